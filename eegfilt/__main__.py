@@ -1,0 +1,28 @@
+"""The `eegfilt` command."""
+
+import os
+import signal
+import sys
+
+from eegfilt import process
+
+
+def main() -> None:
+    try:
+        process.stop_on_signals()
+        process.prepare_for_filtering()
+        from eegfilt.cli.main import run
+
+        status = run(sys.argv[1:])
+    except process.Stopped as stopped:
+        # Dying of the signal, not exiting, lets a shell's loop end too.
+        signal.signal(stopped.signal_number, signal.SIG_DFL)
+        os.kill(os.getpid(), stopped.signal_number)
+        status = 128 + stopped.signal_number
+    for number in process.STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    sys.exit(status)
+
+
+if __name__ == "__main__":
+    main()

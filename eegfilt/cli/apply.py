@@ -1,0 +1,45 @@
+"""eegfilt apply"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from eegfilt.cli.options import PATH, make_command, settings_of, table_options
+from eegfilt.cli.talk import progress_bar, say_summary
+from eegfilt.errors import OptionError
+from eegfilt.job.files import filter_recording, report_path_for
+from eegfilt.options import table, values
+from eegfilt.options.settings import Settings
+
+FILES = [click.Argument(["input"], type=PATH), click.Argument(["output"], type=PATH)]
+_NAMES = table.names_in(*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
+
+
+@make_command(
+    "apply",
+    [*FILES, *table_options(_NAMES)],
+    examples=[
+        "apply in.edf out.edf --l-freq 0.1 --h-freq 40",
+        "apply in.bdf out.h5 --l-freq 1 --notch 50 --notch-harmonics --picks eeg,eog",
+        "apply in.npy out.npy --sfreq 500 --like erplab --l-freq 0.1 --h-freq 30",
+        "zcat in.edf.gz | eegfilt apply - out.edf --h-freq 40 --decimate 2",
+    ],
+)
+def command(input: str, output: str, quiet: bool, **flags: Any) -> None:
+    """Filter one recording.
+
+    Writes OUTPUT, in the format that its extension names, and OUTPUT.report.json.
+    Either name may be - for a pipe.
+    """
+    filter_and_summarise(input, output, settings_of(flags, "apply"), quiet)
+
+
+def filter_and_summarise(input: str, output: str, settings: Settings, quiet: bool) -> None:
+    if not input or not output:
+        raise OptionError("INPUT or OUTPUT is empty. Check the variable that should hold its name.")
+    with progress_bar(quiet) as progress:
+        report = filter_recording(values.path(input), values.path(output), settings, progress)
+    if not quiet:
+        say_summary(report, report_path_for(values.path(output), settings))

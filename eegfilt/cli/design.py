@@ -1,0 +1,72 @@
+"""eegfilt design"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from eegfilt.cli.options import (
+    PATH,
+    GroupedOption,
+    format_option,
+    make_command,
+    settings_of,
+    table_options,
+)
+from eegfilt.cli.talk import say_notices
+from eegfilt.job.designing import design_only
+from eegfilt.options import table
+from eegfilt.report.document import to_json
+from eegfilt.report.text import specification
+
+_RATE = "Sampling rate"
+_PARAMETERS = [
+    GroupedOption(["--sfreq"], _RATE, metavar="HZ", help="The rate to design the filter for."),
+    GroupedOption(
+        ["--input"], _RATE, type=PATH, metavar="FILE", help="Take the rate from a recording."
+    ),
+    GroupedOption(["--dataset"], _RATE, metavar="PATH", help="With --input: the HDF5 dataset."),
+    GroupedOption(["--time-axis"], _RATE, metavar="N", help="With --input: an array's time axis."),
+    GroupedOption(
+        ["--picks"], _RATE, metavar="LIST", multiple=True, help="With --input: the channels."
+    ),
+    *table_options(table.names_in(*table.FILTER_GROUPS)),
+    format_option("text", "json", "methods"),
+    GroupedOption(
+        ["--plot"],
+        table.OUTPUT,
+        type=PATH,
+        metavar="FILE",
+        help="Draw the responses (.png, .svg or .pdf).",
+    ),
+    GroupedOption(
+        ["--export"],
+        table.OUTPUT,
+        type=PATH,
+        metavar="FILE",
+        help="Write the coefficients, for --coefficients.",
+    ),
+    *table_options(["overwrite", "strict"]),
+]
+
+
+@make_command(
+    "design",
+    _PARAMETERS,
+    examples=[
+        "design --sfreq 1000 --l-freq 0.1 --h-freq 40",
+        "design --input in.edf --notch 50 --format methods",
+        "design --sfreq 500 --h-freq 30 --method iir --plot filter.png --export filter.txt",
+    ],
+)
+def command(input: str | None, export: str | None, format: str, quiet: bool, **flags: Any) -> None:
+    """Print a filter's specification without filtering anything."""
+    settings = settings_of(flags, "design")
+    report = design_only(settings, Path(input) if input else None, Path(export) if export else None)
+    if export != "-":
+        text = report["methods"] if format == "methods" else specification(report)
+        click.echo(to_json(report) if format == "json" else text + "\n", nl=False)
+    if not quiet:
+        say_notices(report)

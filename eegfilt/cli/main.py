@@ -1,0 +1,98 @@
+"""Finds the command, and turns every failure into one line and an exit status."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from eegfilt.errors import EegfiltError
+from eegfilt.version import __version__
+from eegfilt.wording import printable
+
+COMMANDS = ("apply", "design", "info", "bank", "simulate", "batch")
+_EXAMPLES = """\b
+Examples:
+  eegfilt apply in.edf out.edf --l-freq 0.1 --h-freq 40
+  eegfilt design --sfreq 1000 --l-freq 0.1 --h-freq 40 --format methods
+  eegfilt apply --help
+"""
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"eegfilt.cli.{cmd_name}").command
+        return command
+
+
+@click.group(
+    cls=_LazyGroup,
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND ...",
+    epilog=_EXAMPLES,
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 100,
+        "token_normalize_func": lambda token: token.replace("_", "-"),
+    },
+)
+@click.version_option(__version__, prog_name="eegfilt", message="%(prog)s %(version)s")
+@click.pass_context
+def eegfilt(context: click.Context) -> None:
+    """Filter EEG and MEG recordings, and report the filter as it was applied."""
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help(), err=True)
+        context.exit(2)
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        status = eegfilt.main(list(arguments), "eegfilt", standalone_mode=False)
+        sys.stdout.flush()
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "eegfilt"
+        return _fail(f"{error.format_message()} See `{command} --help`.", 2)
+    except EegfiltError as error:
+        return _fail(str(error), error.exit_status)
+    except MemoryError:
+        return _fail(
+            "Out of memory. Use fewer --n-jobs or a shorter filter, or ask for more memory.", 1
+        )
+    except (BrokenPipeError, SystemExit) as error:
+        # click turns a closed pipe into an exit of its own. Whoever closed it has what they wanted.
+        if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
+            raise
+        return _leave_stdout(0)
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        return _leave_stdout(
+            _fail(f"{error.strerror or error}{where}. Check the disk and the permissions.", 1)
+        )
+    except Exception as error:
+        if os.environ.get("EEGFILT_DEBUG"):
+            raise
+        return _fail(
+            f"eegfilt itself failed ({type(error).__name__}: {error}). Run again with "
+            "EEGFILT_DEBUG=1, and report what that prints.",
+            1,
+        )
+    return status if isinstance(status, int) else 0
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"Error: {printable(message)}", err=True)
+    return status
+
+
+def _leave_stdout(status: int) -> int:
+    """Python flushes standard output once more as it ends, and would complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    return status

@@ -1,0 +1,113 @@
+"""Makes click options from the table, and help that shows them in groups."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import click
+
+from eegfilt.options.settings import Settings, settings_from
+from eegfilt.options.table import OPTIONS, OUTPUT, RUN, Option
+from eegfilt.wording import flag
+
+PATH = click.Path(readable=False)
+
+
+class GroupedOption(click.Option):
+    def __init__(self, flags: Sequence[str], group: str, **attributes: Any) -> None:
+        super().__init__(flags, **attributes)
+        self.group = group
+
+
+class Command(click.Command):
+    """`examples` are command lines, without the leading `eegfilt`."""
+
+    def __init__(self, *arguments: Any, examples: Sequence[str], **attributes: Any) -> None:
+        super().__init__(*arguments, **attributes)
+        self.examples = examples
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                groups.setdefault(getattr(parameter, "group", RUN), []).append(record)
+        for title in sorted(groups, key=lambda title: (title == RUN, title == OUTPUT)):
+            with formatter.section(title):
+                formatter.write_dl(groups[title], col_max=32)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        lines = "\n".join(e if "eegfilt " in e else f"eegfilt {e}" for e in self.examples)
+        formatter.write(f"\nExamples:\n{textwrap.indent(lines, '  ')}\n")
+
+
+def make_command(
+    name: str, parameters: Sequence[click.Parameter], examples: Sequence[str]
+) -> Callable[[Callable[..., Any]], Command]:
+    def decorate(callback: Callable[..., Any]) -> Command:
+        quiet = GroupedOption(
+            ["--quiet", "-q"], RUN, is_flag=True, help="Print nothing but errors on stderr."
+        )
+        return Command(
+            name,
+            callback=callback,
+            params=[*parameters, quiet],
+            help=callback.__doc__,
+            examples=examples,
+        )
+
+    return decorate
+
+
+def table_options(names: Sequence[str], repeatable: Collection[str] = ()) -> list[click.Parameter]:
+    return [_click_option(OPTIONS[name], name in repeatable) for name in names]
+
+
+def format_option(*formats: str) -> click.Parameter:
+    choice = click.Choice(formats, case_sensitive=False)
+    return GroupedOption(
+        ["--format"], OUTPUT, type=choice, default=formats[0], help=f"Default: {formats[0]}."
+    )
+
+
+def settings_of(flags: Mapping[str, Any], command: str) -> Settings:
+    """`flags` holds the command's table options, and nothing else."""
+    given = {
+        name: _joined(OPTIONS[name], value)
+        for name, value in flags.items()
+        if value not in ((), False)
+    }
+    return settings_from(given, flags.keys(), f"`eegfilt {command}`")
+
+
+def _joined(option: Option, value: Any) -> Any:
+    """Lists with commas that were given in several flags become one."""
+    is_comma_list = option.repeats and option.metavar not in ("LO HI", "PREFIX")
+    return ",".join(value) if is_comma_list else value
+
+
+def _click_option(option: Option, repeats: bool) -> click.Parameter:
+    flags = [
+        option.name,
+        *(f"-{n}" if len(n) == 1 else flag(n) for n in (option.name, *option.aliases)),
+    ]
+    if option.metavar is None:
+        return GroupedOption(flags, option.group, is_flag=True, help=option.help)
+    return GroupedOption(
+        flags,
+        option.group,
+        type=PATH if option.metavar in ("FILE", "PATH|-") else str,
+        metavar=option.metavar,
+        nargs=2 if option.metavar == "LO HI" else 1,
+        multiple=repeats or option.repeats,
+        shell_complete=partial(_complete, option.choices) if option.choices else None,
+        help=option.help,
+    )
+
+
+def _complete(
+    choices: Sequence[str], context: click.Context, parameter: click.Parameter, typed: str
+) -> list[str]:
+    return [choice for choice in choices if choice.startswith(typed)]

@@ -1,0 +1,1 @@
+"""FilterSpec -> Filter, and its measured response. No I/O."""

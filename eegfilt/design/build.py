@@ -1,0 +1,188 @@
+"""FilterSpec -> Filter: chooses the designs, and checks the options and the result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+from eegfilt.design.bands import Band, typed_band
+from eegfilt.design.custom import design_from_coefficients
+from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.fir import design_fir
+from eegfilt.design.gabor import design_gabor
+from eegfilt.design.iir import design_iir, design_time_constant
+from eegfilt.design.measure import measure
+from eegfilt.design.notch import design_notch
+from eegfilt.design.peers import PEERS, Peer
+from eegfilt.design.smoothing import SHAPES, design_smoothing
+from eegfilt.design.spec import AUTO, Choices, FilterSpec
+from eegfilt.design.steps import FirStep
+from eegfilt.errors import OptionError
+from eegfilt.wording import flag, number, series
+
+WEAK_ATTENUATION_DB = 30.0
+LEAKING_DC_GAIN = 1e-4
+_DEFINING_OPTIONS = (
+    "l_freq", "h_freq", "bandstop", "notch", "sigma", "fwhm", "points", "time_constant",
+    "coefficients", "band", "gabor",
+)  # fmt: skip
+_NEEDS = {
+    "order": "--method iir",
+    "iir_type": "--method iir",
+    "sigma": "--fir-design gaussian or half-gaussian",
+    "fwhm": "--fir-design gaussian or half-gaussian",
+    "points": "--fir-design moving-average",
+    "ripple": "a Kaiser, Remez, Chebyshev I or elliptic design, or --order auto",
+    "attenuation": "a Kaiser, Remez, Chebyshev II or elliptic design, or --order auto",
+    "notch_harmonics": "--notch",
+    "notch_width": "--notch",
+    "l_trans_bandwidth": "a lower edge, and a FIR design or --order auto",
+    "h_trans_bandwidth": "an upper edge, and a FIR design or --order auto",
+    "stopband": "--order auto or --method fir",
+    "cycles": "--gabor",
+}
+
+
+def check_has_filter(spec: FilterSpec) -> None:
+    if not any(getattr(spec, name) for name in _DEFINING_OPTIONS):
+        raise OptionError(
+            "No frequency was given, and there is no default filter. Give --l-freq (a high-pass), "
+            "--h-freq (a low-pass), both, --bandstop or --notch."
+        )
+
+
+def design(spec: FilterSpec, sfreq: float, source: str | None = None) -> Filter:
+    """`source` is the recording's name, for messages."""
+    try:
+        return _design_once(spec, sfreq)
+    except OptionError:
+        if source is None:
+            raise
+    # The name would keep files from sharing a design, so only a failure is redone with it.
+    return _design(Choices(spec, sfreq, source))
+
+
+@lru_cache(maxsize=64)
+def _design_once(spec: FilterSpec, sfreq: float) -> Filter:
+    return _design(Choices(spec, sfreq))
+
+
+def _design(choices: Choices) -> Filter:
+    check_has_filter(choices.spec)
+    like = choices.take("like")
+    peer = PEERS[like] if like else Peer("")
+    choices.presets.update(peer.presets)
+    if choices.spec.band and not peer.design:
+        choices.presets.update(_bank_presets(choices.spec))
+    stages = [replace(stage, like=peer.title or None) for stage in _stages(choices, peer)]
+    _refuse_unused(choices, stages)
+    for stage in stages:
+        _warn_of_weaknesses(choices, stage)
+    spreads_gaps = like == "mne"
+    return Filter(choices.sfreq, tuple(stages), choices.resolved, choices.notices, spreads_gaps)
+
+
+def _bank_presets(spec: FilterSpec) -> dict[str, str]:
+    return {"method": "iir", "order": AUTO} if spec.method != "fir" else {}
+
+
+def _stages(choices: Choices, peer: Peer) -> list[Stage]:
+    spec = choices.spec
+    if peer.design:
+        band = typed_band(choices)
+        return [peer.design(choices, band)] if band else []
+    if spec.gabor:
+        return [design_gabor(choices)]
+    stages = []
+    if spec.coefficients:
+        stages += design_from_coefficients(choices, choices.take("coefficients"))
+    elif (band := typed_band(choices)) or spec.fir_design in SHAPES:
+        stages.append(_band_stage(choices, band))
+    if spec.notch:
+        stages.append(_notch_stage(choices))
+    if time := choices.take("time_constant"):
+        if spec.l_freq:
+            raise OptionError("--time-constant and --l-freq both set the high-pass. Give one.")
+        if not stages:
+            choices.take_one_of("method", ("iir",), "--time-constant")
+        stages.append(design_time_constant(choices, time))
+    return stages
+
+
+def _band_stage(choices: Choices, band: Band | None) -> Stage:
+    method = choices.take("method", "fir")
+    if method == "fir" and choices.spec.fir_design in SHAPES:
+        return design_smoothing(choices, band)
+    if band is None:
+        raise OptionError("--fir-design does not apply to --method iir. Leave one of them out.")
+    return design_fir(choices, band) if method == "fir" else design_iir(choices, band)
+
+
+def _notch_stage(choices: Choices) -> Stage:
+    method = choices.take("method", "fir")
+    if choices.resolved.get("fir_design") not in SHAPES:
+        return design_notch(choices, method)
+    # A smoothing shape cannot make a notch, so the notch beside it has the default design.
+    phase = {"forward": "minimum"}.get(choices.resolved["phase"], choices.resolved["phase"])
+    plain = Choices(replace(choices.spec, fir_design=None, phase=phase), choices.sfreq)
+    stage = design_notch(plain, method)
+    choices.resolved = plain.resolved | choices.resolved
+    choices.notices.extend(plain.notices)
+    return stage
+
+
+def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
+    spec = choices.spec
+    unused = choices.unused()
+    if lapsed := [flag(name) for name in unused if name in spec.inherited]:
+        choices.notices.note(
+            "recipe-options-dropped",
+            f"The earlier run's {series(lapsed)} did not apply to the changed filter.",
+        )
+    for name in unused:
+        if name in spec.inherited and name not in _DEFINING_OPTIONS:
+            continue
+        chosen = f"a {stages[0].design} {stages[0].method.upper()} filter" if stages else "this"
+        remedy = f" It needs {_NEEDS[name]}." if name in _NEEDS else ""
+        if spec.like and PEERS[spec.like].design:
+            chosen = f"--like {spec.like} as it is set up here"
+            remedy = " Use --bandstop for that package's notch." if name == "notch" else ""
+        raise OptionError(
+            f"{flag(name)} does not apply to {chosen}.{remedy} Or leave it out."
+            if remedy
+            else f"{flag(name)} does not apply to {chosen}. Leave it out."
+        )
+
+
+def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:
+    measured = measure(stage)
+    if measured.attenuation_db is not None and measured.attenuation_db < WEAK_ATTENUATION_DB:
+        choices.notices.warn(
+            "weak-attenuation",
+            f"The stop band is attenuated by only {measured.attenuation_db:.1f} dB at "
+            f"{number(choices.sfreq)} Hz sampling. Choose a longer filter, more --attenuation, or "
+            "another --fir-design or --phase.",
+        )
+    if not stage.band.passes_dc and measured.dc_gain > LEAKING_DC_GAIN:
+        choices.notices.warn(
+            "dc-leak",
+            f"The gain at 0 Hz is {number(measured.dc_gain, 2)}, so an offset of 1000 leaves "
+            f"{number(1000 * measured.dc_gain, 2)}. The default FIR and Butterworth designs "
+            "remove an offset entirely.",
+        )
+    if len(measured.half_amplitude_hz) < len(stage.band.edges):
+        choices.notices.warn(
+            "no-cutoff",
+            "The gain does not cross one half at every edge, so the filter hardly separates its "
+            "bands. Choose a wider band or a higher order.",
+        )
+    if stage.causal and any(_pads_with_later_samples(leaf) for leaf in stage.leaves):
+        choices.notices.warn(
+            "acausal-padding",
+            "The padding is made from later samples, so the filter is not causal at the start of "
+            "a segment. Use --pad edge to make it so.",
+        )
+
+
+def _pads_with_later_samples(leaf: object) -> bool:
+    return isinstance(leaf, FirStep) and leaf.pad not in ("edge", "constant", "linear_ramp")

@@ -1,0 +1,88 @@
+"""A designed filter: what the engine runs and the report describes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eegfilt.arrays import Complexes
+from eegfilt.design.bands import Band
+from eegfilt.design.steps import FirStep, IirStep, Step, leaves, reach_of, response_of
+from eegfilt.errors import Notices
+
+
+@dataclass(frozen=True)
+class Nominal:
+    """The textbook's figures, or the requested ones, for one pass."""
+
+    ripple_db: float | None = None
+    attenuation_db: float | None = None
+    db_per_octave: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The steps behind one entry of the report."""
+
+    sfreq: float
+    band: Band
+    steps: tuple[Step, ...]
+    design: str
+    nominal: Nominal = Nominal()
+    # Figures that only this design has, under their report keys.
+    parameters: dict[str, float] = field(default_factory=dict)
+    notch_hz: tuple[float, ...] = ()
+    # The package and version whose numbers it reproduces.
+    like: str | None = None
+    # Shorter segments are left unfiltered.
+    min_samples: int = 0
+
+    @property
+    def leaves(self) -> list[FirStep | IirStep]:
+        return leaves(self.steps)
+
+    @property
+    def method(self) -> str:
+        return "fir" if all(isinstance(leaf, FirStep) for leaf in self.leaves) else "iir"
+
+    @property
+    def passes(self) -> int:
+        return max(leaf.passes for leaf in self.leaves)
+
+    @property
+    def causal(self) -> bool:
+        return all(leaf.causal for leaf in self.leaves)
+
+    def response(self, hz: ArrayLike) -> Complexes:
+        """The complex gain as applied: both passes, and any delay compensation."""
+        return response_of(self.steps, np.atleast_1d(np.asarray(hz, float)) / self.sfreq)
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    sfreq: float
+    stages: tuple[Stage, ...]
+    # Every option that the design used, defaults included.
+    resolved: dict[str, Any]
+    notices: Notices
+    # A value that is not finite spoils every output that depends on it, as in MNE.
+    spreads_gaps: bool = False
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(step for stage in self.stages for step in stage.steps)
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """How far, in samples, an edge's effect reaches after it and before it."""
+        return reach_of(self.steps)
+
+    @property
+    def min_samples(self) -> int:
+        return max(stage.min_samples for stage in self.stages)
+
+    def response(self, hz: ArrayLike) -> Complexes:
+        return response_of(self.steps, np.atleast_1d(np.asarray(hz, float)) / self.sfreq)

@@ -1,0 +1,283 @@
+"""The figures of a filter, read from its response as applied."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from eegfilt.arrays import Complexes, Floats
+from eegfilt.design.bands import Band, Edge
+from eegfilt.design.filter import Stage
+from eegfilt.design.roots import find_root
+from eegfilt.design.steps import Branches, FirStep, IirStep, Step
+
+HALF_AMPLITUDE = 0.5
+HALF_POWER = math.sqrt(0.5)
+# Below this, a gain is the rounding of an exact zero.
+NO_GAIN = 1e-13
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Delay:
+    # zero, linear, minimum or non-linear
+    phase: str
+    seconds: float
+    # Where the delay was read, if it depends on frequency.
+    at_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    half_amplitude_hz: list[float]
+    half_power_hz: list[float]
+    # The design's band, with any stop edges that only its response reveals.
+    band: Band
+    ripple_db: float | None
+    attenuation_db: float | None
+    dc_gain: float
+    db_per_octave: float | None
+    # The attenuation one octave beyond each half-amplitude point, where there is such an octave.
+    octave_beyond_db: list[float | None]
+    delay: Delay
+
+
+@lru_cache(maxsize=2048)
+def measure(stage: Stage) -> Measurement:
+    band = _with_revealed_stop_edges(stage)
+    ripple_db, attenuation_db = band_figures(stage, band)
+    cutoffs = _cutoffs(stage, HALF_AMPLITUDE)
+    dc_gain = gain_at(stage, 0.0)
+    return Measurement(
+        half_amplitude_hz=[edge.hz for edge in cutoffs],
+        half_power_hz=[edge.hz for edge in _cutoffs(stage, HALF_POWER)],
+        band=band,
+        ripple_db=ripple_db,
+        attenuation_db=attenuation_db,
+        dc_gain=dc_gain if dc_gain > NO_GAIN else 0.0,
+        db_per_octave=_final_slope(stage),
+        octave_beyond_db=[_octave_beyond(stage, edge) for edge in cutoffs],
+        delay=_delay(stage, cutoffs),
+    )
+
+
+def gain_at(stage: Stage, hz: float) -> float:
+    return float(abs(stage.response(hz)[0]))
+
+
+def decibels(gain: float) -> float:
+    return 20 * math.log10(max(gain, 1e-300))
+
+
+def band_figures(stage: Stage, band: Band | None = None) -> tuple[float | None, float | None]:
+    """The largest departure from 0 dB in the pass bands, and the least loss in the stop bands."""
+    passing, stopping = _intervals(band or stage.band, stage.sfreq / 2)
+    extremes = [_extreme(stage, passing, sign) for sign in (1, -1)] if passing else []
+    leak = _extreme(stage, stopping, 1) if stopping else 0.0
+    ripple_db = max((abs(decibels(gain)) for gain in extremes), default=None)
+    return ripple_db, -decibels(leak) if leak > NO_GAIN else None
+
+
+def peak_gain(stage: Stage, low_hz: float, high_hz: float) -> float:
+    return _extreme(stage, [(low_hz, high_hz)], 1)
+
+
+def find_band(stage: Stage) -> Band:
+    """The band of a filter that came without one."""
+    return Band(
+        tuple(_located(stage, cell, HALF_AMPLITUDE) for cell in _cells(stage, HALF_AMPLITUDE))
+    )
+
+
+def group_delay_s(stage: Stage, hz: Floats) -> Floats:
+    longest = max(step.reach[0] for step in stage.steps) + 1
+    step_hz = 1e-4 * stage.sfreq / longest
+    turn = stage.response(hz + step_hz) * stage.response(hz - step_hz).conj()
+    return np.asarray(-np.angle(turn) / (4 * np.pi * step_hz), float)
+
+
+@lru_cache(maxsize=2)
+def gain_curve(stage: Stage) -> tuple[Floats, Floats]:
+    """Frequencies and gains, close enough together to show every ripple."""
+    kernels = [len(leaf.kernel) for leaf in stage.leaves if isinstance(leaf, FirStep)]
+    if stage.method == "iir":
+        hz = _iir_grid(stage, max(kernels, default=0))
+        return hz, np.abs(stage.response(hz))
+    size = max(1 << (6 * sum(kernels)).bit_length(), 4096)
+    gains = np.abs(_on_fft_grid(stage.steps[0], size))
+    for step in stage.steps[1:]:
+        gains *= np.abs(_on_fft_grid(step, size))
+    return np.linspace(0, stage.sfreq / 2, len(gains)), gains
+
+
+def _on_fft_grid(step: Step, size: int) -> Complexes:
+    if isinstance(step, Branches):
+        return step.combine(*(_on_fft_grid(part, size) for part in step.parts))
+    assert isinstance(step, FirStep)
+    placed = np.zeros(size)
+    placed[(np.arange(len(step.kernel)) - step.advance) % size] = step.kernel
+    return np.fft.rfft(placed)
+
+
+def _iir_grid(stage: Stage, taps: int) -> Floats:
+    """A response changes quickly only near its poles, and the faster the nearer they are."""
+    poles = np.concatenate([leaf.poles for leaf in stage.leaves if isinstance(leaf, IirStep)])
+    poles = poles[poles.imag >= 0]
+    offsets = np.sinh(np.linspace(-7, 7, 113))
+    near = (np.angle(poles)[:, None] + (1 - np.abs(poles))[:, None] * offsets).ravel()
+    angles = np.concatenate([np.abs(near), np.linspace(0, np.pi, 2049 + 4 * taps)])
+    return np.sort(angles[angles <= np.pi]) * stage.sfreq / (2 * np.pi)
+
+
+def _extreme(stage: Stage, intervals: list[Interval], sign: int) -> float:
+    """The largest gain over the intervals, or with a negative sign the smallest."""
+    hz, gains = gain_curve(stage)
+    best = (sign * np.abs(stage.response(np.ravel(intervals)))).max()
+    candidates: list[tuple[float, float, float]] = []
+    for low, high in intervals:
+        first, last = np.searchsorted(hz, [low, high])
+        first, last = max(first - 1, 0), min(last + 1, len(hz))
+        candidates += [
+            (
+                height,
+                max(hz[max(first + at - 1, 0)], low),
+                min(hz[min(first + at + 1, len(hz) - 1)], high),
+            )
+            for height, at in _highest_peaks(sign * gains[first:last])
+        ]
+    for _, low, high in sorted(candidates, reverse=True)[:8]:
+        best = max(best, _refined_peak(stage, low, max(high, low), sign))
+    return float(sign * best)
+
+
+def _highest_peaks(values: Floats) -> list[tuple[float, int]]:
+    fenced = np.concatenate([[-np.inf], values, [-np.inf]])
+    peaks = np.flatnonzero((values >= fenced[:-2]) & (values > fenced[2:]))
+    if len(peaks) > 6:
+        peaks = peaks[np.argpartition(values[peaks], -6)[-6:]]
+    return [(float(values[at]), int(at)) for at in peaks]
+
+
+def _refined_peak(stage: Stage, low: float, high: float, sign: int) -> float:
+    hz = np.linspace(low, high, 7)
+    values = sign * np.abs(stage.response(hz))
+    at = min(max(int(values.argmax()), 1), 5)
+    before, middle, after = values[at - 1 : at + 2]
+    if before + after >= 2 * middle:
+        return float(values.max())
+    vertex = hz[at] + (hz[1] - hz[0]) * (before - after) / (2 * (before + after - 2 * middle))
+    return max(float(values.max()), sign * gain_at(stage, min(max(vertex, low), high)))
+
+
+def _intervals(band: Band, nyquist: float) -> tuple[list[Interval], list[Interval]]:
+    """Pass and stop bands, of those whose edges are known."""
+    passing: list[Interval] = []
+    stopping: list[Interval] = []
+    ends = [Edge(0.0, band.passes_dc, 0.0, 0.0), *band.edges, Edge(nyquist, True, nyquist, nyquist)]
+    for below, above in pairwise(ends if band.edges else []):
+        low, high = (edge.pass_hz if below.rising else edge.stop_hz for edge in (below, above))
+        if low is not None and high is not None:
+            if low > high:
+                # The transitions leave this band no room; what is left of it is one point.
+                low = high = (low + high) / 2
+            interval = min(max(low, 0.0), nyquist), min(max(high, 0.0), nyquist)
+            (passing if below.rising else stopping).append(interval)
+    return passing, stopping
+
+
+def _cells(stage: Stage, level: float) -> list[Edge]:
+    """The steps of the gain curve in which it crosses the level."""
+    hz, gains = gain_curve(stage)
+    above = gains > level
+    return [
+        Edge(float(hz[at]), bool(above[at + 1]), float(hz[at]), float(hz[at + 1]))
+        for at in np.flatnonzero(above[:-1] != above[1:])[:4000]
+    ]
+
+
+def _located(stage: Stage, cell: Edge, level: float) -> Edge:
+    root = find_root(lambda hz: gain_at(stage, hz) - level, *cell.transition)
+    nearer = (
+        min(cell.transition, key=lambda hz: abs(gain_at(stage, hz) - level))
+        if root is None
+        else root
+    )
+    return Edge(nearer, cell.rising)
+
+
+def _cutoffs(stage: Stage, level: float) -> list[Edge]:
+    """For each edge of the design, the nearest crossing in its direction."""
+    cells = _cells(stage, level)
+    nearest = {
+        min(alike, key=lambda cell: abs(cell.hz - edge.middle_hz))
+        for edge in stage.band.edges
+        if (alike := [cell for cell in cells if cell.rising == edge.rising])
+    }
+    return [_located(stage, cell, level) for cell in sorted(nearest, key=lambda cell: cell.hz)]
+
+
+def _with_revealed_stop_edges(stage: Stage) -> Band:
+    """An elliptic filter's stop band begins where it first reaches its attenuation."""
+    floor_db, edges = stage.nominal.attenuation_db, stage.band.edges
+    if floor_db is None or all(edge.stop_hz is not None for edge in edges):
+        return stage.band
+    # The ripples touch the floor, so the level lies just above it.
+    found = _cutoffs(stage, 10 ** (-floor_db * stage.passes / 20) * (1 + 1e-6))
+    if len(found) != len(edges):
+        return stage.band
+    return Band(tuple(replace(e, stop_hz=f.hz) for e, f in zip(edges, found, strict=True)))
+
+
+def _final_slope(stage: Stage) -> float | None:
+    """Read deep in the stop band, on the warped axis where a bilinear design has a straight one."""
+    if stage.nominal.db_per_octave is None:
+        return None
+    slopes = []
+    for edge in stage.band.edges:
+        warped = math.tan(math.pi * edge.hz / stage.sfreq)
+        # A very steep filter's gain underflows further out.
+        octaves = min(7.0, 4000 / (stage.nominal.db_per_octave * stage.passes))
+        near, far = (
+            gain_at(
+                stage, math.atan(warped * 2.0 ** (edge.towards_stop * n)) * stage.sfreq / math.pi
+            )
+            for n in (octaves - 1, octaves)
+        )
+        slopes.append(decibels(near) - decibels(far))
+    return min(slopes)
+
+
+def _octave_beyond(stage: Stage, cutoff: Edge) -> float | None:
+    hz = cutoff.hz * 2.0**cutoff.towards_stop
+    if hz >= stage.sfreq / 2 or (stage.band.passes_dc and stage.band.passes_nyquist):
+        return None
+    return -decibels(gain_at(stage, hz))
+
+
+def _delay(stage: Stage, cutoffs: list[Edge]) -> Delay:
+    firs = [leaf for leaf in stage.leaves if isinstance(leaf, FirStep)]
+    is_envelope = any(isinstance(step, Branches) and step.envelope for step in stage.steps)
+    linear = [
+        leaf.symmetric if isinstance(leaf, FirStep) else not leaf.causal for leaf in stage.leaves
+    ]
+    if all(linear) or is_envelope:
+        samples = sum((len(leaf.kernel) - 1) / 2 - leaf.advance for leaf in firs)
+        return Delay("linear" if samples else "zero", samples / stage.sfreq)
+    at_hz = _middle_of_passband(stage, cutoffs)
+    minimum = all(leaf.phase.startswith("minimum") for leaf in stage.leaves)
+    seconds = float(group_delay_s(stage, np.array([at_hz]))[0])
+    return Delay("minimum" if minimum else "non-linear", seconds, at_hz)
+
+
+def _middle_of_passband(stage: Stage, cutoffs: list[Edge]) -> float:
+    """Of the lowest pass band, to two digits where that stays near the middle."""
+    limits = [0.0] * stage.band.passes_dc + [edge.hz for edge in cutoffs or stage.band.edges]
+    low, high = [*limits, stage.sfreq / 2][:2]
+    middle = math.sqrt(low * high) if low else high / 2
+    rounded = float(f"{middle:.2g}")
+    return rounded if abs(rounded - middle) < (high - low) / 10 else middle

@@ -1,0 +1,132 @@
+"""What the user asked for, and a record of which of it a design has used."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar, overload
+
+from eegfilt.errors import Notices, OptionError
+from eegfilt.wording import flag, number
+
+T = TypeVar("T")
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class StepCoefficients:
+    """One pass of taps (rows of one number) or of second-order sections (rows of six)."""
+
+    rows: tuple[tuple[float, ...], ...]
+    phase: str | None = None
+    pad: str | None = None
+    pad_samples: int | None = None
+    # MNE's own edge handling, without eegfilt's departures from it.
+    as_mne: bool = False
+    min_samples: int = 0
+    # Its output is added to the previous step's, both having the same input.
+    added: bool = False
+    # It begins a stage with a report entry of its own.
+    new_stage: bool = False
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    steps: tuple[StepCoefficients, ...]
+    sfreq: float | None = None
+    path: str | None = None
+
+
+@dataclass(frozen=True)
+class FilterSpec:
+    """The filter options as given; None is an option that was left out."""
+
+    l_freq: float | None = None
+    h_freq: float | None = None
+    bandstop: tuple[float, float] | None = None
+    notch: tuple[float, ...] | str | None = None
+    notch_harmonics: bool | None = None
+    notch_width: tuple[float, ...] | None = None
+    cutoff: str | None = None
+    l_trans_bandwidth: float | str | None = None
+    h_trans_bandwidth: float | str | None = None
+    filter_length: int | str | None = None
+    method: str | None = None
+    fir_window: str | None = None
+    fir_design: str | None = None
+    sigma: str | None = None
+    fwhm: str | None = None
+    points: int | None = None
+    iir_type: str | None = None
+    order: int | str | None = None
+    time_constant: str | None = None
+    ripple: float | None = None
+    attenuation: float | None = None
+    phase: str | None = None
+    pad: str | None = None
+    like: str | None = None
+    coefficients: Coefficients | None = None
+    # One band of a filter bank.
+    band: tuple[float, float] | None = None
+    stopband: tuple[float, float] | None = None
+    gabor: float | None = None
+    cycles: float | None = None
+    # Options that an earlier run resolved, and that may lapse when flags change the design.
+    inherited: frozenset[str] = frozenset()
+
+    def given(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "inherited"}
+        return {name: value for name, value in values.items() if value is not None}
+
+
+class Choices:
+    """Hands options to a design, so that none can be ignored and all can be reported."""
+
+    def __init__(self, spec: FilterSpec, sfreq: float, source: str | None = None) -> None:
+        self.spec = spec
+        self.sfreq = sfreq
+        self.nyquist = sfreq / 2
+        self.notices = Notices()
+        self.resolved: dict[str, Any] = {}
+        # Defaults that take the place of a design's own, as --like and bank set them.
+        self.presets: dict[str, Any] = {}
+        self._source = source
+
+    @overload
+    def take(self, name: str) -> Any: ...
+    @overload
+    def take(self, name: str, default: T) -> T: ...
+    def take(self, name: str, default: Any = None) -> Any:
+        value = getattr(self.spec, name)
+        if value is None:
+            value = self.presets.get(name, default)
+        if value is not None:
+            self.resolved[name] = value
+        return value
+
+    def take_one_of(self, name: str, allowed: tuple[str, ...], context: str) -> str:
+        """The first of `allowed` is the default."""
+        value = self.take(name, allowed[0])
+        if value not in allowed:
+            raise OptionError(
+                f"{flag(name)} {value} does not apply to {context}. "
+                f"Choose from {', '.join(allowed)}."
+            )
+        return value
+
+    def unused(self) -> list[str]:
+        """An `auto` that only spells out a default asks for nothing."""
+        asked = (name for name, v in self.spec.given().items() if v != AUTO or name == "order")
+        return [name for name in asked if name not in self.resolved]
+
+    def check_below_nyquist(self, option: str, hz: float) -> None:
+        if hz >= self.nyquist:
+            of_source = f" of {self._source}" if self._source else ""
+            raise OptionError(
+                f"{option} {number(hz)} is not below half the sampling rate{of_source} "
+                f"({number(self.nyquist)} Hz). Choose a lower frequency, or leave it out."
+            )
+
+
+def seconds(time: str) -> float:
+    """The value of a checked time such as "10s" or "500ms"."""
+    return float(time[:-2]) * 1e-3 if time.endswith("ms") else float(time[:-1])

@@ -1,0 +1,1 @@
+"""Steps x blocks -> blocks. Knows no file format."""

@@ -1,0 +1,110 @@
+"""A signal after an IIR step.
+
+An IIR output depends on the whole segment. A segment that spans several tiles is therefore surveyed
+first, which leaves the exact filter states at each tile's ends. Then each tile is computed alone.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from functools import lru_cache
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.design.statespace import state_space
+from eegfilt.design.steps import IirStep
+from eegfilt.engine.padding import Padded
+from eegfilt.engine.recursion import Recursion, carry
+from eegfilt.engine.signals import Rows, Signal
+
+
+class IirSignal(Signal):
+    """`cuts` divide the signal into cells, one per tile. `lane` is the block's rows that use it."""
+
+    def __init__(self, inner: Signal, step: IirStep, cuts: range, lane: range) -> None:
+        self.length = inner.length
+        self._step = step
+        self._recursion = _recursion(step)
+        pad = 0 if step.causal else min(step.pad_samples, inner.length - 1)
+        self._padded = Padded(inner, "reflect", pad) if pad else inner
+        self._cuts = cuts
+        self._first, self._last = -pad, inner.length + pad
+        self._lane = lane
+        width = self._recursion.n_forward + self._recursion.n_backward
+        # Each cell's summary after the survey; the states that enter it once settled.
+        self._cells = np.empty((len(lane), len(cuts) + 1, width))
+        self._ends = np.empty((len(lane), 2))
+
+    def survey(self, rows: Rows, start: int) -> None:
+        cell, own = bisect_right(self._cuts, start), self._own(rows)
+        samples = self._padded.read(rows, *self._limits(cell))
+        if cell == 0:
+            self._ends[own, 0] = samples[:, 0]
+        if cell == len(self._cuts):
+            self._ends[own, 1] = samples[:, -1]
+        self._cells[own, cell] = self._recursion.summarise(samples[:, : self._recursed(cell)])
+
+    def settle(self) -> None:
+        links = [self._recursion.link(self._recursed(cell)) for cell in range(len(self._cuts) + 1)]
+        for first in range(0, len(self._lane), 8):
+            cells, ends = self._cells[first : first + 8], self._ends[first : first + 8]
+            entering = self._start_state(ends[:, :1])
+            cells[...] = carry(links, cells, entering, _Turn(self._recursion, ends[:, 1:]))[0]
+
+    def read(self, rows: Rows, start: int, stop: int) -> Floats:
+        cells = range(bisect_right(self._cuts, start), bisect_left(self._cuts, stop) + 1)
+        outputs = [self._cell_output(rows, cell) for cell in cells]
+        origin = self._limits(cells[0])[0]
+        return (np.hstack(outputs) if len(cells) > 1 else outputs[0])[
+            :, start - origin : stop - origin
+        ]
+
+    def _cell_output(self, rows: Rows, cell: int) -> Floats:
+        samples = self._padded.read(rows, *self._limits(cell))
+        out, count = np.empty(samples.shape), self._recursed(cell)
+        split = self._recursion.n_forward
+        states = self._cells[self._own(rows), cell]
+        entering = states[:, :split] if self._cuts else self._start_state(samples[:, :1])
+        if cell < len(self._cuts):
+            self._recursion.apply(samples, entering, lambda _: states[:, split:], out)
+            return out
+        turn = _Turn(self._recursion, samples[:, -1:])
+        self._recursion.apply(samples[:, :count], entering, turn, out[:, :count])
+        out[:, -1:] = turn.last_output
+        return out
+
+    def _limits(self, cell: int) -> tuple[int, int]:
+        start = self._cuts[cell - 1] if cell else self._first
+        return start, self._cuts[cell] if cell < len(self._cuts) else self._last
+
+    def _recursed(self, cell: int) -> int:
+        """The cell's samples, but for the very last of all, at which the filter turns round."""
+        start, stop = self._limits(cell)
+        return stop - start - (cell == len(self._cuts))
+
+    def _start_state(self, first_samples: Floats) -> Floats:
+        return first_samples * self._step.steady_start * self._recursion.system.steady_state
+
+    def _own(self, rows: Rows) -> slice:
+        return slice(rows.first - self._lane.start, rows.last - self._lane.start)
+
+
+class _Turn:
+    """The backward pass starts in the steady state for the forward pass's last output."""
+
+    def __init__(self, recursion: Recursion, last_samples: Floats) -> None:
+        self._recursion = recursion
+        self._last_samples = last_samples
+        self.last_output = last_samples
+
+    def __call__(self, forward: Floats) -> Floats:
+        system, n_backward = self._recursion.system, self._recursion.n_backward
+        last = forward @ system.c[:, None] + system.d * self._last_samples
+        self.last_output = last * system.dc_gain if n_backward else last
+        return last * system.steady_state[:n_backward]
+
+
+@lru_cache(maxsize=16)
+def _recursion(step: IirStep) -> Recursion:
+    return Recursion(state_space(step.sos), two_pass=not step.causal)

@@ -1,0 +1,182 @@
+"""An IIR filter, forward or in both directions, as matrix products.
+
+Over any run of samples the filter is linear in three things: the samples, the forward state that
+enters on the left, and the backward state that enters on the right. So a run has a *summary*, the
+two states that leave it when none enter, and a *link*, which adds the effect of those that do.
+Summaries are built upwards through runs of growing length; states are then handed back down.
+Nothing is truncated, and the arithmetic is BLAS's instead of one sample after another.
+
+States are rows: forward, then backward. A one-pass filter's backward state has no elements.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.design.statespace import StateSpace, orbit
+
+_RUNS_PER_GROUP = 4
+_LONGEST_RUN = 2**16
+# Beyond this many states a group's matrices cost more than the loop that they save.
+_MOST_STATES_TO_GROUP = 48
+
+# From the forward state that leaves on the right to the backward state that enters there.
+Turn = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    forward: Floats
+    backward: Floats
+    forward_to_backward: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """Its inputs are samples or, for a group, its members' summaries; its outputs likewise."""
+
+    length: int
+    link: Link
+    input_to_summary: Floats
+    input_to_output: Floats
+    states_to_output: Floats
+    member: _Run | None = None
+
+    def inputs(self, samples: Floats) -> list[Floats]:
+        """At each level from the samples up, shaped (rows, runs, inputs per run)."""
+        below = self.member.inputs(samples) if self.member else []
+        values = below[-1] @ self.member.input_to_summary if self.member else samples
+        return [*below, values.reshape(len(samples), -1, len(self.input_to_summary))]
+
+    def write_output(self, inputs: list[Floats], states: Floats, out: Floats) -> None:
+        target = None if self.member else out.reshape(inputs[-1].shape)
+        outputs = np.matmul(inputs[-1], self.input_to_output, out=target)
+        outputs += states @ self.states_to_output
+        if self.member:
+            self.member.write_output(
+                inputs[:-1], outputs.reshape(len(out), -1, states.shape[2]), out
+            )
+
+
+def carry(
+    links: Sequence[Link], summaries: Floats, entering: Floats, turn: Turn
+) -> tuple[Floats, Floats]:
+    """The states that enter each of a row of runs, and the pair that leaves them all."""
+    split = entering.shape[1]
+    states = np.empty_like(summaries)
+    forward = entering
+    for index, link in enumerate(links):
+        states[:, index, :split] = forward
+        forward = forward @ link.forward + summaries[:, index, :split]
+    backward = turn(forward)
+    for index, link in reversed(list(enumerate(links))) if backward.size else ():
+        states[:, index, split:] = backward
+        backward = backward @ link.backward + summaries[:, index, split:]
+        backward += states[:, index, :split] @ link.forward_to_backward
+    return states, np.hstack([forward, backward])
+
+
+class Recursion:
+    def __init__(self, system: StateSpace, two_pass: bool) -> None:
+        self.system = system
+        self.n_forward = len(system.b)
+        self.n_backward = self.n_forward * two_pass
+        self._of_samples = lru_cache(maxsize=128)(self._run_of_samples)
+        self.link = lru_cache(maxsize=64)(self._link)
+        grouped = self.n_forward <= _MOST_STATES_TO_GROUP
+        self._runs = [self._of_samples(64 if self.n_forward <= 16 else 128 if grouped else 512)]
+        while grouped and self._runs[-1].length * _RUNS_PER_GROUP <= _LONGEST_RUN:
+            self._runs.append(self._group_of(self._runs[-1]))
+
+    def summarise(self, samples: Floats) -> Floats:
+        links, summaries, _ = self._climb(samples)
+        rest = np.zeros((len(samples), self.n_forward))
+        return carry(links, summaries, rest, lambda _: rest[:, : self.n_backward])[1]
+
+    def apply(self, samples: Floats, entering: Floats, turn: Turn, out: Floats) -> None:
+        links, summaries, parts = self._climb(samples)
+        states, _ = carry(links, summaries, entering, turn)
+        first = 0
+        for run, where, inputs in parts:
+            count = inputs[-1].shape[1]
+            run.write_output(inputs, states[:, first : first + count], out[:, where])
+            first += count
+
+    def _climb(
+        self, samples: Floats
+    ) -> tuple[list[Link], Floats, list[tuple[_Run, slice, list[Floats]]]]:
+        links: list[Link] = []
+        summaries = [np.empty((len(samples), 0, self.n_forward + self.n_backward))]
+        parts = []
+        start = 0
+        for run, count in self._cover(samples.shape[1]):
+            where = slice(start, start + count * run.length)
+            inputs = run.inputs(samples[:, where])
+            links += [run.link] * count
+            summaries.append(inputs[-1] @ run.input_to_summary)
+            parts.append((run, where, inputs))
+            start = where.stop
+        return links, np.hstack(summaries), parts
+
+    def _cover(self, length: int) -> list[tuple[_Run, int]]:
+        cover = []
+        for run in reversed(self._runs):
+            count, length = divmod(length, run.length)
+            cover += [(run, count)] if count else []
+        return cover + ([(self._of_samples(length), 1)] if length else [])
+
+    def _link(self, length: int) -> Link:
+        links = [run.link for run, count in self._cover(length) for _ in range(count)]
+        width = self.n_forward + self.n_backward
+        return self._as_link(self._carry_units(links, np.zeros((width, len(links), width)))[1])
+
+    def _carry_units(self, links: list[Link], summaries: Floats) -> tuple[Floats, Floats]:
+        """As `carry`, with the last rows each given one unit of one entering state."""
+        width = summaries.shape[2]
+        entering = np.eye(len(summaries), width, width - len(summaries))
+        split = self.n_forward
+        return carry(links, summaries, entering[:, :split], lambda _: entering[:, split:])
+
+    def _as_link(self, leaving: Floats) -> Link:
+        split = self.n_forward
+        parts = leaving[:split, :split], leaving[split:, split:], leaving[:split, split:]
+        return Link(*map(_tidy, parts))
+
+    def _group_of(self, member: _Run) -> _Run:
+        width = self.n_forward + self.n_backward
+        n_inputs = _RUNS_PER_GROUP * width
+        units = np.eye(n_inputs + width, n_inputs).reshape(-1, _RUNS_PER_GROUP, width)
+        states, leaving = self._carry_units([member.link] * _RUNS_PER_GROUP, units)
+        states = states.reshape(len(states), -1)
+        matrices = leaving[:n_inputs], states[:n_inputs], states[n_inputs:]
+        summary, direct, from_states = map(_tidy, matrices)
+        length = member.length * _RUNS_PER_GROUP
+        return _Run(length, self._as_link(leaving[n_inputs:]), summary, direct, from_states, member)
+
+    def _run_of_samples(self, length: int) -> _Run:
+        system = self.system
+        driven, observed = orbit(system.a, system.b, length), orbit(system.a.T, system.c, length)
+        impulse = np.concatenate([[system.d], driven[:-1] @ system.c])
+        lags = np.arange(length) - np.arange(length)[:, None]
+        through = np.where(lags >= 0, impulse[lags], 0.0)
+        decay = _tidy(np.linalg.matrix_power(system.a, length).T)
+        if not self.n_backward:
+            link = Link(decay, decay[:0, :0], decay[:, :0])
+            return _Run(length, link, _tidy(driven[::-1]), _tidy(through), _tidy(observed.T))
+        return _Run(
+            length,
+            Link(decay, decay, _tidy(observed.T @ driven)),
+            _tidy(np.hstack([driven[::-1], through @ driven])),
+            _tidy(through @ through.T),
+            _tidy(np.vstack([observed.T @ through.T, observed[::-1].T])),
+        )
+
+
+def _tidy(matrix: Floats) -> Floats:
+    """Contiguous, and without the tiny values whose products take a processor's slow path."""
+    return np.ascontiguousarray(np.where(np.abs(matrix) < 1e-250, 0.0, matrix))

@@ -1,0 +1,162 @@
+"""Runs a filter over channels of one rate, tile by tile, from a recording into a sink."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from os import environ
+
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.design.filter import Filter
+from eegfilt.design.steps import IirStep, leaves
+from eegfilt.engine.pieces import Gaps, Lane, Piece, lanes
+from eegfilt.engine.signals import Block
+from eegfilt.engine.tiles import Tile, Tiling
+from eegfilt.engine.workers import for_each
+from eegfilt.recording import Recording, Sink
+from eegfilt.segments import Span
+
+
+@dataclass(frozen=True)
+class Task:
+    """Ascending channels that share a grid. Without a filter they are copied."""
+
+    channels: Sequence[int]
+    spans: Sequence[Span]
+    filter: Filter | None
+
+
+class _GapFound(Exception):
+    pass
+
+
+def run(
+    recording: Recording,
+    task: Task,
+    sink: Sink,
+    n_threads: int = 1,
+    advance: Callable[[int], object] = lambda samples: None,
+) -> dict[int, Gaps]:
+    """Returns the gaps of the channels that have any. `advance` hears of finished samples."""
+    steps = task.filter.steps if task.filter else ()
+    tiling = Tiling(recording, task.channels, steps)
+    n_surveys = sum(isinstance(leaf, IirStep) for leaf in leaves(steps))
+    sweep = partial(_Sweep, task, tiling, sink, advance)
+    with _one_blas_thread() if n_surveys else nullcontext():
+        try:
+            # Few recordings have gaps, so the search for them waits until one turns up.
+            watch = bool(steps) and recording.stored_dtype.kind == "f"
+            sweep({}, watch).run(n_surveys, n_threads)
+            return {}
+        except _GapFound:
+            pass
+        gaps = _find_gaps(tiling, n_threads)
+        sweep(gaps, False).run(n_surveys, n_threads)
+        return gaps
+
+
+class _Sweep:
+    def __init__(
+        self,
+        task: Task,
+        tiling: Tiling,
+        sink: Sink,
+        advance: Callable[[int], object],
+        gaps: dict[int, Gaps],
+        watch_for_gaps: bool,
+    ) -> None:
+        self._tiling, self._sink, self._advance = tiling, sink, advance
+        self._watch_for_gaps = watch_for_gaps
+        self._lanes = [
+            lanes(task.spans, [gaps.get(index, ()) for index in group], task.filter, tiling.length)
+            for group in tiling.groups
+        ]
+
+    def run(self, n_surveys: int, n_threads: int) -> None:
+        chains = [
+            chain for group in self._lanes for lane in group for chain in lane.chains.values()
+        ]
+        for depth in range(n_surveys if chains else 0):
+            for_each(partial(self._survey, depth), self._tiling.tiles, n_threads)
+            for chain in chains:
+                chain.recursive[depth].settle()
+        for_each(self._compute, self._tiling.tiles, n_threads)
+
+    def _load(self, tile: Tile) -> Block:
+        block = self._tiling.load(tile)
+        if self._watch_for_gaps and not all(np.isfinite(row).all() for row in block.stored):
+            raise _GapFound
+        return block
+
+    def _survey(self, depth: int, tile: Tile) -> None:
+        block = None
+        for lane in self._lanes[tile.group]:
+            for piece in lane.overlapping(tile.start, tile.stop):
+                if piece.start in lane.chains:
+                    block = block or self._load(tile)
+                    start, stop = max(tile.start, piece.start), min(tile.stop, piece.stop)
+                    for rows in self._tiling.batches(block, lane.rows, stop - start):
+                        lane.chains[piece.start].recursive[depth].survey(rows, start - piece.start)
+
+    def _compute(self, tile: Tile) -> None:
+        block = self._load(tile)
+        if block.stored.dtype == self._sink.stored_dtype:
+            # A piece of a row is read in full before it is written, so the block can take it.
+            out = block.stored[:, tile.start - block.start : tile.stop - block.start]
+        else:
+            out = np.empty((len(block.channels), tile.stop - tile.start), self._sink.stored_dtype)
+        for lane in self._lanes[tile.group]:
+            for piece in lane.overlapping(tile.start, tile.stop):
+                start, stop = max(tile.start, piece.start), min(tile.stop, piece.stop)
+                self._encode(
+                    block, lane, piece, start, out[:, start - tile.start : stop - tile.start]
+                )
+        self._sink.store(block.channels, tile.start, out)
+        self._advance(out.size)
+
+    def _encode(self, block: Block, lane: Lane, piece: Piece, start: int, out: Array) -> None:
+        signal, length = lane.signal(piece), out.shape[1]
+        for rows in self._tiling.batches(block, lane.rows, length):
+            values = signal.read(rows, start - piece.start, start - piece.start + length)
+            if piece.unspoiled:
+                _spoil(values, piece.unspoiled[0] - start, piece.unspoiled[1] - start)
+            self._sink.encode(block.channels[rows.slice], values, out[rows.slice])
+
+
+def _spoil(values: Floats, keep_from: int, keep_to: int) -> None:
+    values[:, : max(keep_from, 0)] = np.nan
+    values[:, max(keep_to, 0) :] = np.nan
+
+
+def _find_gaps(tiling: Tiling, n_threads: int) -> dict[int, Gaps]:
+    changes: dict[int, list[Array]] = {index: [] for group in tiling.groups for index in group}
+
+    def search(tile: Tile) -> None:
+        block = tiling.load(tile)
+        stored = block.stored_range(slice(None), tile.start, tile.stop)
+        for index, row in zip(block.channels, stored, strict=True):
+            if (at := np.flatnonzero(np.diff(np.isfinite(row), prepend=True, append=True))).size:
+                changes[index].append(at + tile.start)
+
+    for_each(search, tiling.tiles, n_threads)
+    gaps = {}
+    for index, found in changes.items():
+        if found:
+            # A gap that crosses from one tile to the next shows as a stop and a start at one place.
+            at, times = np.unique(np.concatenate(found), return_counts=True)
+            gaps[index] = tuple(map(tuple, at[times == 1].reshape(-1, 2).tolist()))
+    return gaps
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads would compete with ours, and could change the rounding."""
+    if environ.get("OPENBLAS_NUM_THREADS") == "1":
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits

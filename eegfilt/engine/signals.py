@@ -1,0 +1,101 @@
+"""Signals that are computed on request, any range at a time.
+
+A segment becomes a chain of these, from the recording through each step. Because any range can be
+asked for, blocks are independent of one another and can run on any thread.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.recording import Recording
+
+# How many samples one call works on, over all its rows: about what the caches hold.
+BATCH_SAMPLES = 2**18
+
+
+class Block:
+    """Stored samples of some channels, held in memory while one tile is worked on."""
+
+    def __init__(
+        self, recording: Recording, channels: Sequence[int], start: int, stop: int
+    ) -> None:
+        self.recording = recording
+        self.channels = channels
+        self.start, self.stop = start, stop
+        self.stored = recording.read_stored(channels, start, stop)
+        self.gains = np.array([[recording.channels[index].gain] for index in channels])
+        self.offsets = np.array([[recording.channels[index].offset] for index in channels])
+
+    def stored_range(self, rows: slice, start: int, stop: int) -> Array:
+        if self.start <= start and stop <= self.stop:
+            return self.stored[rows, start - self.start : stop - self.start]
+        return self.recording.read_stored(self.channels[rows], start, stop)
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """A few neighbouring rows of a block, which are computed together."""
+
+    block: Block
+    first: int
+    last: int
+
+    def __len__(self) -> int:
+        return self.last - self.first
+
+    @property
+    def slice(self) -> slice:
+        return slice(self.first, self.last)
+
+
+class Signal(ABC):
+    length: int
+
+    @abstractmethod
+    def read(self, rows: Rows, start: int, stop: int) -> Floats:
+        """(rows, samples), which the caller may change."""
+
+    def fill(self, rows: Rows, start: int, out: Floats) -> None:
+        out[...] = self.read(rows, start, start + out.shape[1])
+
+
+class Recorded(Signal):
+    """A stretch of the recording itself, in physical units."""
+
+    def __init__(self, start: int, stop: int) -> None:
+        self._origin = start
+        self.length = stop - start
+
+    def read(self, rows: Rows, start: int, stop: int) -> Floats:
+        out = np.empty((len(rows), stop - start))
+        self.fill(rows, start, out)
+        return out
+
+    def fill(self, rows: Rows, start: int, out: Floats) -> None:
+        block, start = rows.block, self._origin + start
+        out[...] = block.stored_range(rows.slice, start, start + out.shape[1])
+        if (block.gains[rows.slice] != 1).any():
+            out *= block.gains[rows.slice]
+        if block.offsets[rows.slice].any():
+            out += block.offsets[rows.slice]
+
+
+class Combined(Signal):
+    def __init__(self, first: Signal, second: Signal, envelope: bool) -> None:
+        self._parts = first, second
+        self._envelope = envelope
+        self.length = first.length
+
+    def read(self, rows: Rows, start: int, stop: int) -> Floats:
+        first, second = (part.read(rows, start, stop) for part in self._parts)
+        if not self._envelope:
+            return np.add(first, second, out=first)
+        first *= first
+        first += np.square(second, out=second)
+        return np.sqrt(first, out=first)

@@ -1,0 +1,84 @@
+"""How a recording is divided into units of work. It never depends on the number of threads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from eegfilt.design.steps import Branches, FirStep, Step
+from eegfilt.engine.convolution import FFT_SIZES
+from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
+from eegfilt.recording import Recording
+
+SHORTEST_TILE = 2**16
+_BLOCK_BYTES = 24 * 2**20
+# Taking channels in groups means going through an interleaved file once for each.
+_INTERLEAVED_BLOCK_BYTES = 96 * 2**20
+_LONGEST_IIR_MARGIN = 2**12
+_FEWEST_TILES = 8
+_SMALLEST_TILE_SAMPLES = 2**19
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A group of channels over a range of samples."""
+
+    group: int
+    start: int
+    stop: int
+
+
+class Tiling:
+    def __init__(
+        self, recording: Recording, channels: Sequence[int], steps: tuple[Step, ...]
+    ) -> None:
+        self._recording = recording
+        self._n_samples = recording.channels[channels[0]].n_samples
+        self._margins = [sum(_margins(step)[side] for step in steps) for side in (0, 1)]
+        self.length = _tile_length(sum(sum(_fir_reach(step)) for step in steps))
+        starts = range(0, self._n_samples, self.length)
+        size = self._rows_per_group(len(channels), len(starts))
+        self.groups = [channels[first : first + size] for first in range(0, len(channels), size)]
+        self.tiles = [
+            Tile(group, start, min(start + self.length, self._n_samples))
+            for group in range(len(self.groups))
+            for start in starts
+        ]
+
+    def load(self, tile: Tile) -> Block:
+        start, stop = tile.start - self._margins[0], tile.stop + self._margins[1]
+        channels = self.groups[tile.group]
+        return Block(self._recording, channels, max(start, 0), min(stop, self._n_samples))
+
+    def batches(self, block: Block, rows: range, n_samples: int) -> Iterator[Rows]:
+        # NumPy's FFT takes rows in pairs, one in each half of a vector register.
+        size = 2 * max(round(BATCH_SAMPLES / 2 / (n_samples + sum(self._margins))), 1)
+        return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
+
+    def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
+        width = min(self.length + sum(self._margins), self._n_samples)
+        budget = _INTERLEAVED_BLOCK_BYTES if self._recording.interleaved else _BLOCK_BYTES
+        for_memory = -(-n_rows * width * self._recording.stored_dtype.itemsize // budget)
+        for_threads = min(-(-_FEWEST_TILES // n_ranges), n_rows * width // _SMALLEST_TILE_SAMPLES)
+        size = -(-n_rows // max(for_memory, for_threads, 1))
+        return size + size % 2 if size > 2 else size
+
+
+def _tile_length(overlap: int) -> int:
+    """With its margins a tile fills one transform, unless the kernel is short."""
+    wanted = overlap * (4.5 if overlap < 2**17 else 2.5)
+    size = next(size for size in FFT_SIZES if size >= min(wanted, FFT_SIZES[-1]))
+    return size - overlap if size - overlap >= SHORTEST_TILE else SHORTEST_TILE
+
+
+def _fir_reach(step: Step) -> tuple[int, int]:
+    leaf = step.parts[0] if isinstance(step, Branches) else step
+    return step.reach if isinstance(leaf, FirStep) else (0, 0)
+
+
+def _margins(step: Step) -> tuple[int, int]:
+    """What a block holds beyond its tile. Anything further is read when it is asked for."""
+    leaf = step.parts[0] if isinstance(step, Branches) else step
+    if isinstance(leaf, FirStep):
+        return step.reach
+    return (min(leaf.pad_samples + 1, _LONGEST_IIR_MARGIN),) * 2

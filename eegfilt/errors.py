@@ -1,0 +1,74 @@
+"""What can go wrong, and what is worth saying when nothing does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+class EegfiltError(Exception):
+    """The base of every error that eegfilt raises. Its text names the cause and the way out."""
+
+    exit_status = 1
+
+
+class OptionError(EegfiltError):
+    """The options are wrong, incomplete, or describe an impossible filter."""
+
+    exit_status = 2
+
+
+class RecordingError(EegfiltError):
+    """An input cannot be read or processed."""
+
+
+class OutputError(EegfiltError):
+    """An output cannot be written."""
+
+
+class MissingExtraError(EegfiltError):
+    """An optional dependency is not installed."""
+
+    @classmethod
+    def naming(cls, purpose: str, extra: str) -> MissingExtraError:
+        return cls(
+            f"{purpose} needs the optional extra eegfilt[{extra}]. Install it with "
+            f"pip install '.[{extra}]' in eegfilt's source folder."
+        )
+
+
+@dataclass(frozen=True)
+class Notice:
+    """One entry of a report's `warnings` or `notes`."""
+
+    code: str
+    message: str
+
+
+@dataclass
+class Notices:
+    """Warnings fail a job under --strict; notes record what was inferred or repaired."""
+
+    warnings: list[Notice] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        _add_once(self.warnings, Notice(code, message))
+
+    def note(self, code: str, message: str) -> None:
+        _add_once(self.notes, Notice(code, message))
+
+    def fail_if(self, strict: bool) -> None:
+        if strict and self.warnings:
+            more = f" (and {len(self.warnings) - 1} more)" if self.warnings[1:] else ""
+            raise EegfiltError(f"--strict stops at this warning{more}: {self.warnings[0].message}")
+
+    def extend(self, other: Notices) -> None:
+        for warning in other.warnings:
+            _add_once(self.warnings, warning)
+        for note in other.notes:
+            _add_once(self.notes, note)
+
+
+def _add_once(notices: list[Notice], notice: Notice) -> None:
+    if notice not in notices:
+        notices.append(notice)

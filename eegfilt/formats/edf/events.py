@@ -1,0 +1,150 @@
+"""Reads the annotation signals: the annotations, and the clock that shows the gaps."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from eegfilt import wording
+from eegfilt.errors import Notices, RecordingError
+from eegfilt.formats.edf import tal
+from eegfilt.formats.edf.fields import decode
+from eegfilt.formats.edf.header import Header
+from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
+from eegfilt.limits import MAX_ANNOTATIONS
+from eegfilt.timeline import GAP, Annotation, Join, Stretch, Timeline, precision_of
+
+_ONLY_THE_TIME = re.compile(rb"(\+\d{1,11}(?:\.\d{1,30})?)\x14\x14\0+")
+_TOLERANCE_SAMPLES = Decimal("0.45")
+
+
+@dataclass(frozen=True)
+class Events:
+    timeline: Timeline
+    # Of the first record, after the header's whole second.
+    first_onset: Decimal = Decimal(0)
+    # A strict reader takes the annotation signals as they are.
+    valid: bool = True
+
+
+class _Clock:
+    """Follows the records' onsets."""
+
+    def __init__(self, header: Header) -> None:
+        self._duration = Decimal(header.duration)
+        fastest = max(s.samples_per_record for s in header.signals if not s.holds_annotations)
+        self._tolerance = _TOLERANCE_SAMPLES * self._duration / fastest
+        self.first: Decimal | None = None
+        self.exact = True
+        self.ran = False
+        self.stretches = [Stretch(Fraction(0), Fraction(0))]
+        self.joins: list[Join] = []
+        # How far the clock was ahead of the samples, at the last record and the last stretch.
+        self._lead = self._stretch_lead = Decimal(0)
+
+    def tick(self, record: int, onset: Decimal) -> None:
+        position = record * self._duration
+        if self.first is None:
+            self.first = onset - position
+        self.ran |= onset != self.first
+        lead = onset - self.first - position
+        if lead == self._lead:
+            return
+        self.exact = False
+        jumped = abs(lead - self._lead) > self._tolerance
+        if jumped:
+            self.joins.append(Join(Fraction(position), GAP))
+        # A clock that drifts is no gap, but annotations must still land on their samples.
+        if jumped or abs(lead - self._stretch_lead) > self._tolerance:
+            self.stretches.append(Stretch(Fraction(position), Fraction(position + lead)))
+            self._stretch_lead = lead
+        self._lead = lead
+
+
+def read_events(file: BinaryFile, header: Header, data_start: int, notices: Notices) -> Events:
+    columns = [
+        i for i, s in enumerate(header.signals) if s.holds_annotations and s.samples_per_record
+    ]
+    if not columns:
+        return Events(Timeline())
+    clock, lists, valid, unreadable = _Clock(header), [], True, 0
+    for record, keeps_time, raw in _annotation_bytes(file, header, data_start, columns):
+        if keeps_time and (only_time := _ONLY_THE_TIME.fullmatch(raw)):
+            clock.tick(record, Decimal(only_time[1].decode()))
+            continue
+        parsed = list(tal.parse(raw, keeps_time))
+        unreadable += parsed.count(None)
+        has_time = keeps_time and parsed and parsed[0] and not any(parsed[0].texts[:1])
+        if has_time and parsed[0]:
+            clock.tick(record, parsed[0].onset)
+        lists += [found for found in parsed if found and any(found.texts)]
+        valid = valid and _is_strict(raw, keeps_time, len(parsed))
+        if len(lists) > MAX_ANNOTATIONS:
+            raise RecordingError(
+                f"{file.name} has over {MAX_ANNOTATIONS:,} annotations, which is the limit. "
+                "Cut the recording into parts."
+            )
+    if unreadable:
+        notices.warn(
+            "annotations-unreadable",
+            f"{wording.count(unreadable, 'piece')} of the annotation signals had no readable onset "
+            "and were left out. A boundary may be among them; add it with --split-at.",
+        )
+    return _events(clock, lists, valid, notices)
+
+
+def _is_strict(raw: bytes, keeps_time: bool, n_lists: int) -> bool:
+    starts_with_time = (
+        raw.partition(b"\x14")[2].startswith(b"\x14") and b"\x15" not in raw.partition(b"\x14")[0]
+    )
+    return (
+        tal.is_valid(raw)
+        and raw.count(b"\x14\0") == n_lists
+        and (starts_with_time or not keeps_time)
+    )
+
+
+def _events(clock: _Clock, lists: list[tal.Tal], valid: bool, notices: Notices) -> Events:
+    first = clock.first or Decimal(0)
+    decimals = max((-int(found.onset.as_tuple().exponent) for found in lists), default=0)
+    annotations = tuple(
+        Annotation(
+            float(found.onset - first), float(found.duration), decode(text), precision_of(decimals)
+        )
+        for found in lists
+        for text in found.texts
+        if text
+    )
+    if clock.joins and not clock.ran:
+        notices.warn(
+            "clock-stopped",
+            "Every data record has the same onset; they were taken to be continuous.",
+        )
+        return Events(Timeline(annotations), first, valid=False)
+    timeline = Timeline(annotations, tuple(clock.joins), tuple(clock.stretches))
+    return Events(
+        timeline, first, valid and (timeline.has_gaps or (clock.exact and 0 <= first < 1))
+    )
+
+
+def _annotation_bytes(
+    file: BinaryFile, header: Header, data_start: int, columns: list[int]
+) -> Iterator[tuple[int, bool, bytes]]:
+    """Each record's number, whether the signal is its first annotation signal, and its bytes."""
+    size = header.record_bytes
+    limits = [header.byte_offsets[column : column + 2] for column in columns]
+    batch = CHUNK_BYTES // size if size < 4096 else 1
+    for first in range(0, header.n_records, batch):
+        at = data_start + first * size
+        chunk = file.read(at, batch * size) if batch > 1 else b""
+        for index in range(min(batch, header.n_records - first)):
+            for order, (start, stop) in enumerate(limits):
+                raw = (
+                    chunk[index * size + start : index * size + stop]
+                    if chunk
+                    else file.read(at + start, stop - start)
+                )
+                yield first + index, order == 0, raw

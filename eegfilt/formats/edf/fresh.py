@@ -1,0 +1,121 @@
+"""The layout of a file that cannot keep its source's records: converted, decimated or too long."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+from fractions import Fraction
+
+from eegfilt import wording
+from eegfilt.arrays import Array
+from eegfilt.channel_types import infer_type, is_data
+from eegfilt.errors import Notices, OutputError
+from eegfilt.formats.edf import dates
+from eegfilt.formats.edf.durations import choose_records, common_tick, with_writable_rates
+from eegfilt.formats.edf.fields import to_ascii
+from eegfilt.formats.edf.header import (
+    MAX_SIGNALS,
+    SIGNAL_FIELDS,
+    Header,
+    Signal,
+    Variant,
+)
+from eegfilt.formats.edf.layout import AnnotationTrack, Layout
+from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.repair import valid_header
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.timeline import Annotation, Timeline
+
+PADDING_MARK = "BAD_ACQ_SKIP"
+
+
+def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout:
+    if len(plan.channels) >= MAX_SIGNALS:
+        raise OutputError(
+            f"{variant.name} holds at most {MAX_SIGNALS - 1} channels. Write HDF5 or NPY instead."
+        )
+    plan = with_writable_rates(plan, variant, notices)
+    tick_s = common_tick({channel.sfreq for channel in plan.channels})
+    records, timeline = choose_records(plan, tick_s, variant, notices)
+    record_s = records.ticks * tick_s
+    n_records = max(math.ceil(c.n_samples / (c.sfreq * record_s)) for c in plan.channels)
+    timeline = _with_padding_marked(plan, timeline, n_records * record_s, notices)
+    signals = [
+        _signal(plan, index, int(c.sfreq * record_s)) for index, c in enumerate(plan.channels)
+    ]
+    _warn_of_names(plan, signals, variant, notices)
+    header, first_onset = _identity(plan, variant, timeline.has_gaps)
+    header = replace(header, n_records=n_records, duration=records.duration)
+    track = AnnotationTrack(timeline, header, first_onset - math.floor(first_onset))
+    header = replace(header, signals=(*signals, track.signal))
+    # What was never in an EDF header needs no note of its repair.
+    repairs = notices if isinstance(plan.source, EdfRecording) else Notices(notices.warnings)
+    header = valid_header(header, math.floor(first_onset), repairs)
+
+    def prefill(first: int, out: Array) -> None:
+        out[...] = 0
+        track.fill(first, out[:, header.byte_offsets[-2] :])
+
+    return Layout(header, list(range(len(signals))), prefill, copies_channels=False)
+
+
+def _identity(plan: OutputPlan, variant: Variant, has_gaps: bool) -> tuple[Header, Decimal]:
+    """The fields that say who and when, and the first sample's time after the header's start."""
+    reserved = f"{variant.name}+{'D' if has_gaps else 'C'}"
+    source, start = plan.source, plan.start
+    if isinstance(source, EdfRecording):
+        trimmed = start - source.start if start and source.start else timedelta()
+        onset = source.events.first_onset + Decimal(trimmed // timedelta(microseconds=1)) / 10**6
+        header = replace(source.header, variant=variant, reserved=reserved)
+        return header, onset
+    day, clock = (start.date(), start.time()) if start else (None, None)
+    recording = f"Startdate {dates.long_date(day)} X X X"
+    date, time = dates.short_date(day), dates.short_time(clock)
+    header = Header(variant, "X X X X", recording, date, time, reserved, 0, "1", ())
+    return header, Decimal((start or datetime.min).microsecond) / 10**6
+
+
+def _signal(plan: OutputPlan, index: int, per_record: int) -> Signal:
+    source, channel = plan.source, plan.channels[index]
+    if isinstance(source, EdfRecording):
+        return replace(source.header.signals[source.columns[index]], samples_per_record=per_record)
+    label = to_ascii(channel.name)[: SIGNAL_FIELDS["label"]]
+    signal = Signal(label, per_record, to_ascii(channel.unit))
+    return replace(signal, label=label.replace(" ", "_")) if signal.holds_annotations else signal
+
+
+def _warn_of_names(
+    plan: OutputPlan, signals: list[Signal], variant: Variant, notices: Notices
+) -> None:
+    if isinstance(plan.source, EdfRecording):
+        return
+    pairs = list(zip(plan.channels, signals, strict=True))
+    losses = {
+        "names of over 16 ASCII characters": [c.name for c, s in pairs if c.name != s.label],
+        "units of over 8 characters": [c.name for c, s in pairs if len(s.unit) > 8],
+        "channel types that the name does not show": [
+            c.name for c, s in pairs if is_data(c.kind) != is_data(infer_type(s.label, s.unit))
+        ],
+    }
+    for what, names in losses.items():
+        if names:
+            notices.warn(
+                "lost-in-conversion", f"{variant.name} cannot hold {what} ({wording.some(names)})."
+            )
+
+
+def _with_padding_marked(
+    plan: OutputPlan, timeline: Timeline, total_s: Fraction, notices: Notices
+) -> Timeline:
+    end_s = min(channel.n_samples / channel.sfreq for channel in plan.channels)
+    if end_s == total_s:
+        return timeline
+    notices.warn(
+        "padded",
+        f"No record length divides the data, so {wording.number(total_s - end_s, 3)} s were added "
+        f"at the end and annotated {PADDING_MARK}.",
+    )
+    mark = Annotation(timeline.onset(float(end_s)), float(total_s - end_s), PADDING_MARK)
+    return replace(timeline, annotations=(*timeline.annotations, mark))

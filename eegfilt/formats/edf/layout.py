@@ -1,0 +1,144 @@
+"""The header of an output file, and what its records hold before any channel is written."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.errors import Notices
+from eegfilt.formats.edf import tal
+from eegfilt.formats.edf.header import Header, Signal, annotation_signal
+from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.repair import valid_header
+from eegfilt.timeline import Timeline
+
+_TICK = Decimal("1e-7")
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Header
+    # Each channel's place among the header's signals.
+    columns: list[int]
+    # Fills (records, bytes), from the record with the given number on.
+    prefill: Callable[[int, Array], None]
+    # The unfiltered channels are among what `prefill` supplies.
+    copies_channels: bool
+
+
+class AnnotationTrack:
+    """A timeline as the bytes of one annotation signal."""
+
+    def __init__(self, timeline: Timeline, header: Header, first_onset: Decimal) -> None:
+        self._duration = Decimal(header.duration)
+        self._first_records = [round(s.position_s / header.duration_s) for s in timeline.stretches]
+        self._onsets = [first_onset + _decimal(stretch.onset_s) for stretch in timeline.stretches]
+        lists = [
+            (
+                int(timeline.position(a.onset_s) / header.duration_s),
+                tal.annotation_list(
+                    first_onset + _decimal(a.onset_s), _decimal(a.duration_s), a.text
+                ),
+            )
+            for a in timeline.annotations
+            if a.text
+        ]
+        room = max((len(raw) for _, raw in lists), default=0)
+        room = max(room, sum(len(raw) for _, raw in lists) // header.n_records)
+        while (placed := _place(lists, room, header.n_records)) is None:
+            room += room // 2
+        self._lists = placed
+        longest = max(map(abs, self._onsets)) + header.n_records * self._duration
+        stamp_bytes = len(tal.record_stamp(longest.quantize(_TICK) + _TICK)) + 8
+        self.signal = annotation_signal(
+            header.variant, -(-(room + stamp_bytes) // header.variant.sample_bytes)
+        )
+
+    def fill(self, first: int, out: Array) -> None:
+        rows = (self._bytes(first + index).ljust(out.shape[1], b"\0") for index in range(len(out)))
+        out[...] = np.frombuffer(b"".join(rows), np.uint8).reshape(out.shape)
+
+    def _bytes(self, record: int) -> bytes:
+        stretch = bisect_right(self._first_records, record) - 1
+        onset = self._onsets[stretch] + (record - self._first_records[stretch]) * self._duration
+        return tal.record_stamp(onset) + self._lists.get(record, b"")
+
+
+def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
+    """The source's own records, changed only where a strict reader would refuse them."""
+    header, events = source.header, source.events
+    annotated = any(s.holds_annotations and s.samples_per_record for s in header.signals)
+    reserved = _flagged(header, annotated, events.timeline.has_gaps)
+    if reserved != header.reserved:
+        notices.note(
+            "header-repaired", "The EDF+ flag did not match the records, and was corrected."
+        )
+    header = replace(header, reserved=reserved)
+    if events.valid and all(signal.samples_per_record for signal in header.signals):
+        return Layout(valid_header(header, 0, notices), source.columns, source.read_records, True)
+    return _relaid(source, header, annotated, notices)
+
+
+def _flagged(header: Header, annotated: bool, has_gaps: bool) -> str:
+    if not (header.is_plus or has_gaps):
+        return header.reserved
+    rest = header.reserved.strip()[5:] if header.is_plus else ""
+    return f"{header.variant.name}+{'D' if has_gaps else 'C'}{rest}" if annotated else ""
+
+
+def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Notices) -> Layout:
+    """The ordinary signals byte for byte, then one new annotation signal."""
+    events, old = source.events, source.header
+    later_s = 0 if events.timeline.has_gaps else math.floor(events.first_onset)
+    signals: list[Signal] = [old.signals[column] for column in source.columns]
+    track = None
+    if annotated:
+        first_onset = (events.first_onset - later_s).quantize(_TICK, "ROUND_DOWN")
+        track = AnnotationTrack(events.timeline, header, first_onset)
+        signals.append(track.signal)
+        notices.note(
+            "annotations-rewritten", "The annotation signals were rewritten in valid form."
+        )
+    if not all(signal.samples_per_record for signal in old.signals):
+        notices.note("header-repaired", "Signals without samples were left out.")
+    header = valid_header(replace(header, signals=tuple(signals)), later_s, notices)
+
+    def prefill(first: int, out: Array) -> None:
+        records = np.empty((len(out), old.record_bytes), np.uint8)
+        source.read_records(first, records)
+        for index, column in enumerate(source.columns):
+            new_bytes = slice(*header.byte_offsets[index : index + 2])
+            out[:, new_bytes] = records[:, slice(*old.byte_offsets[column : column + 2])]
+        if track:
+            track.fill(first, out[:, header.byte_offsets[-2] :])
+
+    return Layout(header, list(range(len(source.columns))), prefill, True)
+
+
+def _place(lists: list[tuple[int, bytes]], room: int, n_records: int) -> dict[int, bytes] | None:
+    """In order, each in the record of its onset or as near as there is room; None if too many."""
+    for direction in (1, -1):
+        placed: dict[int, list[bytes]] = {}
+        record, used = (0 if direction > 0 else n_records - 1), 0
+        for own, raw in lists[::direction]:
+            own = min(max(own, 0), n_records - 1)
+            if (own - record) * direction > 0:
+                record, used = own, 0
+            if used + len(raw) > room:
+                record, used = record + direction, 0
+            placed.setdefault(record, []).append(raw)
+            used += len(raw)
+        if 0 <= record < n_records:
+            return {record: b"".join(raws[::direction]) for record, raws in placed.items()}
+    return None
+
+
+def _decimal(seconds: float | Fraction) -> Decimal:
+    return Decimal(repr(max(min(float(seconds), 9e10), -9e10))).quantize(_TICK)

@@ -1,0 +1,65 @@
+"""The prefilter field, in its usual form: HP:0.1Hz LP:75Hz N:50Hz."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+
+from eegfilt.formats.edf.fields import plain
+from eegfilt.formats.edf.header import SIGNAL_FIELDS
+from eegfilt.formats.requests import Stamp
+
+_WIDTH = SIGNAL_FIELDS["prefilter"]
+_SAYS_NOTHING = {"no filtering", "none", "nan", "n/a", "unknown", "unfiltered"}
+_CUTOFF = r"\b{kind}: ?(\d+(?:[.,]\d*)?) ?(k)?(?:Hz)?"
+
+
+def with_filter(field: str, stamp: Stamp) -> tuple[str, bool]:
+    """The field with the filter added, and whether all that it said before is still there.
+
+    MNE believes the last HP and LP, so a cutoff weaker than an earlier one goes in front.
+    """
+    earlier = "" if field.strip().lower() in _SAYS_NOTHING else field.strip()
+    weaker: list[str] = []
+    stronger: list[str] = []
+    strongest: list[str] = []
+    for kind, hz, pick in (("HP", stamp.highpass_hz, max), ("LP", stamp.lowpass_hz, min)):
+        known = [*_cutoffs(earlier, kind), *([hz] if hz else [])]
+        strongest += [f"{kind}:{_hertz(pick(known))}Hz"] if known else []
+        if hz:
+            (stronger if hz == pick(known) else weaker).append(f"{kind}:{_hertz(hz)}Hz")
+    stops = _stop_terms(stamp)
+    whole = " ".join(filter(None, [*weaker, earlier, *stronger, *stops]))
+    if len(whole) <= _WIDTH:
+        return whole, True
+    rest = re.sub(_CUTOFF.format(kind="[HL]P"), "", earlier, flags=re.IGNORECASE).split()
+    terms = [*strongest, *stops, *rest]
+    while len(" ".join(terms)) > _WIDTH:
+        terms.pop()
+    return " ".join(terms), False
+
+
+def recorded_band(field: str) -> tuple[float | None, float | None]:
+    """The strongest high-pass and low-pass that the field names."""
+    return max(_cutoffs(field, "HP"), default=None), min(_cutoffs(field, "LP"), default=None)
+
+
+def _cutoffs(field: str, kind: str) -> list[float]:
+    found = re.findall(_CUTOFF.format(kind=kind), field, re.IGNORECASE)
+    values = [float(text.replace(",", ".")) * (1000 if kilo else 1) for text, kilo in found]
+    for low, high in re.findall(r"\bBP: ?(\d+\.?\d*) ?- ?(\d+\.?\d*)", field):
+        values.append(float(low if kind == "HP" else high))
+    return [hz for hz in values if hz > 0]
+
+
+def _stop_terms(stamp: Stamp) -> list[str]:
+    terms = [f"N:{_hertz(hz)}Hz" for hz in stamp.notch_hz]
+    if len(terms) > 3:
+        terms = [*terms[:2], f"(+{len(terms) - 2}_notches)"]
+    if stamp.bandstop_hz:
+        terms.append(f"BS:{'-'.join(map(_hertz, stamp.bandstop_hz))}Hz")
+    return terms
+
+
+def _hertz(hz: float) -> str:
+    return plain(Decimal(f"{hz:.6g}"))

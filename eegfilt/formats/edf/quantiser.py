@@ -1,0 +1,214 @@
+"""Turns physical values into stored integers, and finds out whether they fitted."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegfilt import units, wording
+from eegfilt.arrays import Array, Floats
+from eegfilt.channel_types import TRIGGER
+from eegfilt.errors import Notices, OutputError
+from eegfilt.formats.edf.header import Signal, Variant
+from eegfilt.formats.edf.ranges import expected_range, fitted_range, whole_number_range
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.recording import Channel
+
+# A signal that spans fewer steps than this gets a range of its own, to keep rounding out of it.
+_FEWEST_STEPS = 32
+_TRIGGER_BITS = 16
+
+
+@dataclass
+class _Track:
+    """One channel on its way into the file."""
+
+    channel: Channel
+    signal: Signal
+    filtered: bool
+    # Until then the values are only measured.
+    has_range: bool
+    lowest: float = math.inf
+    highest: float = -math.inf
+    whole_numbers: bool = True
+    has_gaps: bool = False
+    low_bits_only: bool = False
+
+    @property
+    def line(self) -> tuple[float, float]:
+        """The scale and the shift from the channel's values to stored ones."""
+        if not self.has_range:
+            return 1.0, 0.0
+        factor = units.factor_between(self.channel.unit, self.signal.unit)
+        return factor / self.signal.gain, -self.signal.offset / self.signal.gain
+
+
+class Quantiser:
+    """`signals` maps each channel to be written to its header entry, as the source had it."""
+
+    def __init__(
+        self, plan: OutputPlan, variant: Variant, signals: dict[int, Signal], notices: Notices
+    ) -> None:
+        self._plan, self._variant, self._notices = plan, variant, notices
+        self._tracks = {index: self._track(index, signal) for index, signal in signals.items()}
+        self._lines = {index: track.line for index, track in self._tracks.items()}
+        self._lock = threading.Lock()
+        self._settled = False
+
+    @property
+    def signals(self) -> dict[int, Signal]:
+        return {index: track.signal for index, track in self._tracks.items()}
+
+    @property
+    def inexact(self) -> set[int]:
+        return {index for index, t in self._tracks.items() if t.has_gaps or t.low_bits_only}
+
+    def only_measures(self, channels: Sequence[int]) -> bool:
+        return not any(self._tracks[index].has_range for index in channels)
+
+    def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
+        tracks = [self._tracks[index] for index in channels]
+        for track, row in zip(tracks, values, strict=True):
+            if not track.filtered:
+                _inspect_copied(track, row)
+        lines = np.array([self._lines[index] for index in channels])
+        values *= lines[:, :1]
+        values += lines[:, 1:]
+        lowest, highest = values.min(axis=1), values.max(axis=1)
+        for row in np.flatnonzero(~np.isfinite(highest - lowest)):
+            tracks[row].has_gaps = True
+            values[row, ~np.isfinite(values[row])] = lines[row, 1]
+            lowest[row], highest[row] = values[row].min(), values[row].max()
+        stored[...] = np.rint(values, out=values)
+        with self._lock:
+            for track, low, high in zip(tracks, lowest.tolist(), highest.tolist(), strict=True):
+                track.lowest, track.highest = min(track.lowest, low), max(track.highest, high)
+
+    def refit(self) -> list[int]:
+        """Give a range to the channels that have none or did not fit theirs, and name them."""
+        unfit = [index for index, track in self._tracks.items() if not self._fitted(track)]
+        if self._settled and unfit:
+            raise OutputError(
+                f"{self._plan.source.name} changed while it was being filtered. Run again once "
+                "nothing else is writing to it."
+            )
+        if not self._settled:
+            steps = {index: self._give_range(self._tracks[index]) for index in unfit}
+            self._lines = {index: track.line for index, track in self._tracks.items()}
+            self._warn(steps)
+        self._settled = True
+        return unfit
+
+    def _track(self, index: int, signal: Signal) -> _Track:
+        channel, stamp = self._plan.channels[index], self._plan.stamps.get(index)
+        source = self._plan.source
+        is_as_wide = source.format == "edf" or source.format == self._plan.format
+        known = signal if is_as_wide else None
+        if known and stamp:
+            known = expected_range(signal, self._variant, keeps_offset=stamp.dc_gain > 0.5)
+        return _Track(channel, known or signal, stamp is not None, known is not None)
+
+    def _fitted(self, track: _Track) -> bool:
+        low, high = self._variant.digital_range
+        if track.filtered:
+            low, high = track.signal.digital_min, track.signal.digital_max
+        too_coarse = (
+            track.filtered
+            and not self._settled
+            and 0.5 < track.highest - track.lowest < _FEWEST_STEPS
+        )
+        return (
+            track.has_range
+            and low - 0.5 < track.lowest
+            and track.highest < high + 0.5
+            and not too_coarse
+        )
+
+    def _give_range(self, track: _Track) -> float:
+        """Returns how many steps of the new range the values span."""
+        scale, shift = track.line
+        lowest, highest = sorted(((track.lowest - shift) / scale, (track.highest - shift) / scale))
+        signal, variant = (
+            replace(track.signal, unit=track.signal.unit or track.channel.unit),
+            self._variant,
+        )
+        fitted = None
+        if not track.filtered and track.whole_numbers:
+            fitted = whole_number_range(signal, variant, lowest, highest)
+        if (
+            not fitted
+            and not track.filtered
+            and track.channel.kind == TRIGGER
+            and self._holds_codes(track)
+        ):
+            track.low_bits_only = True
+            fitted = whole_number_range(replace(signal, unit=""), variant, 0, 2**_TRIGGER_BITS - 1)
+        is_converted = self._plan.source.format not in ("edf", "bdf")
+        fitted = fitted or fitted_range(signal, variant, lowest, highest, is_converted)
+        if fitted is None:
+            raise OutputError(
+                f"{track.channel.name} reaches {wording.number(max(-lowest, highest), 3)}, more "
+                "than "
+                f"the 8 digits of an {variant.name} header. Write HDF5 or NPY instead."
+            )
+        track.signal, track.has_range = fitted, True
+        track.lowest, track.highest = math.inf, -math.inf
+        return (highest - lowest) * abs(track.line[0])
+
+    def _holds_codes(self, track: _Track) -> bool:
+        return track.whole_numbers or (
+            self._plan.source.format == "bdf" and track.channel.name == "Status"
+        )
+
+    def _warn(self, steps: dict[int, float]) -> None:
+        name, tracks = self._variant.name, self._tracks
+        stepped = self._plan.source.stored_dtype.kind != "f"
+        varying = [i for i, count in steps.items() if count and not _is_code(tracks[i])]
+        faint = [i for i in varying if steps[i] < _FEWEST_STEPS and not stepped]
+        if faint and faint == varying and units.in_si(tracks[faint[0]].channel.unit) is None:
+            raise OutputError(
+                f"The values are too small for the 8 digits of an {name} header. Give their unit "
+                "with --unit (such as V or T), so that they can be rescaled, or write HDF5 or NPY."
+            )
+        coarser = [
+            i
+            for i in varying
+            if stepped and abs(tracks[i].line[0] * tracks[i].channel.gain) < 1 - 1e-9
+        ]
+        if names := self._names(coarser + faint):
+            self._notices.warn(
+                "coarser-step",
+                f"To hold {names} without clipping, the output's step is coarser than the "
+                "input's. HDF5 and NPY keep every digit.",
+            )
+        if names := self._names([i for i, track in tracks.items() if track.has_gaps]):
+            self._notices.warn(
+                "lost-in-conversion",
+                f"{name} cannot hold NaN or infinity, so the gaps in {names} are written as 0. "
+                "HDF5 and NPY keep them.",
+            )
+        if names := self._names([i for i, track in tracks.items() if track.low_bits_only]):
+            self._notices.warn(
+                "lost-in-conversion",
+                f"{name} holds only the low 16 bits of {names}: trigger codes, but no status bits.",
+            )
+
+    def _names(self, indices: list[int]) -> str:
+        return wording.some([self._tracks[index].channel.name for index in indices])
+
+
+def _is_code(track: _Track) -> bool:
+    return track.low_bits_only or (
+        not track.filtered and track.whole_numbers and track.signal.gain == 1
+    )
+
+
+def _inspect_copied(track: _Track, row: Floats) -> None:
+    if track.low_bits_only:
+        row[...] = np.rint((row - track.channel.offset) / track.channel.gain) % 2**_TRIGGER_BITS
+    elif not track.has_range and not (row == np.rint(row)).all():
+        track.whole_numbers = False

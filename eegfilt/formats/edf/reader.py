@@ -1,0 +1,151 @@
+"""An EDF or BDF file as a Recording."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.arrays import Array
+from eegfilt.channel_types import infer_type
+from eegfilt.errors import Notices, RecordingError
+from eegfilt.formats.edf.dates import start_of
+from eegfilt.formats.edf.events import read_events
+from eegfilt.formats.edf.header import BDF, Signal
+from eegfilt.formats.edf.parse import read_header
+from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
+from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.limits import MAX_SFREQ_HZ
+from eegfilt.recording import Channel, Recording
+from eegfilt.timeline import Join
+
+NEW_EPOCH_BIT = 1 << 16
+# Reading one signal of one record costs about as much as copying this many bytes.
+_COST_OF_A_READ = 2**16
+_LARGEST_RECORD_READ_WHOLE = 2**22
+
+
+class EdfRecording(Recording):
+    interleaved = True
+
+    def __init__(self, file: BinaryFile) -> None:
+        self.file, self.name = file, file.name
+        self.notices = Notices()
+        self.header, self.data_start = header, _ = read_header(file, self.notices)
+        self.format = header.variant.name.lower()
+        self.stored_dtype = stored_dtype(header)
+        # Each channel's place among the header's signals.
+        self.columns = [
+            i
+            for i, s in enumerate(header.signals)
+            if s.samples_per_record and not s.holds_annotations
+        ]
+        self.channels = tuple(self._channel(header.signals[column]) for column in self.columns)
+        self._check_channels()
+        self.events = read_events(file, header, self.data_start, self.notices)
+        timeline = self.events.timeline
+        self.timeline = replace(timeline, joins=(*timeline.joins, *self._biosemi_restarts()))
+        if start := start_of(header):
+            with suppress(OverflowError):
+                self.start = start + timedelta(seconds=float(self.events.first_onset))
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        signals = [self.columns[index] for index in channels]
+        out = np.empty((len(signals), stop - start), self.stored_dtype)
+        if self.header.record_bytes > min(
+            len(signals) * _COST_OF_A_READ, _LARGEST_RECORD_READ_WHOLE
+        ):
+            for signal, row in zip(signals, out, strict=True):
+                self._read_signal(signal, start, row)
+            return out
+        columns, step = Columns(self.header, signals), records_per_chunk(self.header)
+        wanted = columns.records(start, stop)
+        buffer = RecordBuffer(min(step, len(wanted)) * self.header.record_bytes)
+        for first in wanted[::step]:
+            records = range(first, min(first + step, wanted.stop))
+            self.read_records(first, buffer.bytes[: len(records) * self.header.record_bytes])
+            columns.unpack(buffer, records, start, out)
+        return out
+
+    def read_records(self, first: int, out: Array) -> None:
+        self.file.read_into(self.data_start + first * self.header.record_bytes, out)
+
+    def close(self) -> None:
+        self.file.close()
+
+    def _read_signal(self, signal: int, start: int, out: Array) -> None:
+        header, width = self.header, self.header.variant.sample_bytes
+        per_record = header.signals[signal].samples_per_record
+        buffer, done = RecordBuffer(len(out) * width), 0
+        while done < len(out):
+            record, within = divmod(start + done, per_record)
+            count = min(per_record - within, len(out) - done)
+            offset = record * header.record_bytes + header.byte_offsets[signal] + within * width
+            self.file.read_into(
+                self.data_start + offset, buffer.bytes[done * width : (done + count) * width]
+            )
+            done += count
+        buffer.unpack(0, (width,), out)
+
+    def _channel(self, signal: Signal) -> Channel:
+        name, unit = signal.label.strip(), signal.unit.strip()
+        return Channel(
+            name,
+            infer_type(name, unit),
+            unit,
+            signal.samples_per_record / self.header.duration_s,
+            signal.samples_per_record * self.header.n_records,
+            signal.gain,
+            signal.offset,
+            signal.calibrated,
+        )
+
+    def _check_channels(self) -> None:
+        if (
+            not 1e-9 < self.header.duration_s < 1e9
+            or max(c.sfreq for c in self.channels) > MAX_SFREQ_HZ
+        ):
+            raise RecordingError(
+                f"The header of {self.name} is broken: a record duration of "
+                f"{self.header.duration} s "
+                "gives no possible sampling rate. Export the recording again."
+            )
+        if uncalibrated := [channel.name for channel in self.channels if not channel.calibrated]:
+            self.notices.warn(
+                "no-calibration",
+                f"The header gives no usable range for {wording.some(uncalibrated)}, so the stored "
+                "numbers are copied unfiltered. Repair the minimum and maximum to filter them.",
+            )
+
+    def _biosemi_restarts(self) -> Iterator[Join]:
+        for index, channel in enumerate(self.channels):
+            # An exporter that has rescaled the channel has scrambled its bits.
+            holds_bits = abs(channel.offset) <= 2 * abs(channel.gain)
+            if self.header.variant is BDF and channel.name.lower() == "status" and holds_bits:
+                for sample in self._rising_edges(index):
+                    yield Join(sample / channel.sfreq, "BioSemi Status bit 16")
+
+    def _rising_edges(self, index: int) -> Iterator[int]:
+        """BioSemi holds the bit high for seconds after a restart, so only its rise counts."""
+        length = self.channels[index].n_samples
+        for start in range(0, length - 1, 2**18):
+            high = (
+                self.read_stored([index], start, min(start + 2**18 + 1, length))[0] & NEW_EPOCH_BIT
+            )
+            yield from (start + 1 + np.flatnonzero(high[1:] > high[:-1])).tolist()
+
+
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    options.refuse_array_options(name)
+    file = BinaryFile(path, name=name)
+    try:
+        return EdfRecording(file)
+    except BaseException:
+        file.close()
+        raise

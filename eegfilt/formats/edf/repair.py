@@ -1,0 +1,138 @@
+"""Turns a header that could be read into one that the strictest reader accepts.
+
+Messages name the field, never its contents, which may identify a patient.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from typing import TypeVar
+
+from eegfilt.errors import Notices, OutputError
+from eegfilt.formats.edf import dates
+from eegfilt.formats.edf.fields import fit_number, to_ascii
+from eegfilt.formats.edf.header import Header, Signal, Variant, annotation_signal
+
+T = TypeVar("T", Header, Signal)
+_EARLIEST_YEAR = 1970
+_FIELD_TITLES = {
+    "physical_min": "physical range", "physical_max": "physical range",
+    "digital_min": "digital range", "digital_max": "digital range",
+    "date": "start date", "time": "start time",
+}  # fmt: skip
+
+
+def valid_header(header: Header, later_s: int, notices: Notices) -> Header:
+    """`later_s` moves the start, for a first record that begins whole seconds after it."""
+    day, clock = dates.start_date(header), dates.start_time(header)
+    valid = _ascii(header, ("patient", "recording", "reserved"))
+    if later_s:
+        try:
+            moved = datetime.combine(day or dates.UNKNOWN_DATE, clock or datetime.min.time())
+            moved += timedelta(seconds=later_s)
+        except OverflowError:
+            day = clock = None
+        else:
+            day, clock = day and moved.date(), None if clock is None else moved.time()
+    if day and day.year < _EARLIEST_YEAR and header.is_plus:
+        notices.warn(
+            "lost-in-conversion", "EDF+ cannot hold a start before 1970, so it is left unknown."
+        )
+        day = None
+    if clock is None and dates.start_time(header) is None:
+        notices.note(
+            "header-repaired", "The start time was impossible; 00.00.00 stands for unknown."
+        )
+    if day is None and dates.short_start_date(header) is None:
+        notices.note(
+            "header-repaired", "The start date was impossible; 01.01.85 stands for unknown."
+        )
+    valid = replace(valid, date=dates.short_date(day), time=dates.short_time(clock))
+    if header.is_plus:
+        valid = replace(
+            valid, patient=_patient(valid.patient), recording=_recording(valid.recording, day)
+        )
+    _note_changes(header, valid, notices)
+    signals = tuple(_signal(signal, header.variant, notices) for signal in header.signals)
+    return replace(valid, signals=signals)
+
+
+def _signal(signal: Signal, variant: Variant, notices: Notices) -> Signal:
+    valid = _ascii(signal, ("label", "transducer", "unit", "prefilter", "reserved"))
+    if signal.holds_annotations:
+        blank = annotation_signal(variant, signal.samples_per_record)
+        limits = (signal.physical_min, signal.physical_max) if signal.calibrated else ("-1", "1")
+        valid = replace(blank, physical_min=limits[0], physical_max=limits[1], unit=valid.unit,
+                        reserved=valid.reserved)  # fmt: skip
+    else:
+        valid = _with_valid_range(valid, variant)
+    _note_changes(signal, valid, notices)
+    return valid
+
+
+def _with_valid_range(signal: Signal, variant: Variant) -> Signal:
+    """The same line from stored to physical values, through points that the format allows."""
+    if signal.digital_min > signal.digital_max:
+        signal = replace(
+            signal, digital_min=signal.digital_max, digital_max=signal.digital_min,
+            physical_min=signal.physical_max, physical_max=signal.physical_min,
+        )  # fmt: skip
+    low, high = variant.digital_range
+    if low <= signal.digital_min and signal.digital_max <= high:
+        return signal
+    ends = [_any_number(signal.offset + signal.gain * stored) for stored in (low, high)]
+    if float(ends[0]) == float(ends[1]):
+        raise OutputError(
+            f"The digital range of {signal.label} lies far outside what its samples can hold, and "
+            "no valid header describes it. Write HDF5 or NPY instead, or repair the header."
+        )
+    return replace(
+        signal, digital_min=low, digital_max=high, physical_min=ends[0], physical_max=ends[1]
+    )
+
+
+def _any_number(value: float) -> str:
+    with_exponent = f"{value:.1e}" if value < 0 else f"{value:.2e}"
+    return fit_number(value) or with_exponent if abs(value) > 1e-4 or not value else with_exponent
+
+
+def _patient(text: str) -> str:
+    """Code, sex, birth date and name, each X if unknown, then anything else."""
+    words = text.split()
+    if len(words) >= 4 and words[1].upper() in ("M", "F", "X"):
+        born = dates.long_date(dates.parse_long_date(words[2]))
+        if born != "X" or words[2].upper() == "X" or words[2].count("-") == 2:
+            return _rejoined(text, [words[0], words[1].upper(), born, words[3]])
+    return f"X X X X {text.strip()}".rstrip()
+
+
+def _recording(text: str, day: date | None) -> str:
+    """The word Startdate, the date, and three codes, then anything else."""
+    words = text.split()
+    if len(words) < 2 or words[0].lower() != "startdate":
+        return f"Startdate {dates.long_date(day)} X X X {text.strip()}".rstrip()
+    stated = "X" if words[1] == "X" else dates.long_date(day)
+    return _rejoined(text, ["Startdate", stated, *[*words[2:], "X", "X", "X"][:3]])
+
+
+def _rejoined(text: str, subfields: list[str]) -> str:
+    rest = text.split(None, len(subfields))[len(subfields) :]
+    rejoined = " ".join([*subfields, *rest])
+    if text.startswith(" ".join(subfields) + " ") and len(text) <= 80:
+        return text
+    if len(" ".join(subfields)) > 80:
+        return " ".join([*(subfield[:18] for subfield in subfields)])
+    return rejoined
+
+
+def _ascii(values: T, names: tuple[str, ...]) -> T:
+    return replace(values, **{name: to_ascii(getattr(values, name)).rstrip() for name in names})  # type: ignore[arg-type]
+
+
+def _note_changes(before: T, after: T, notices: Notices) -> None:
+    owner = "A signal's" if isinstance(before, Signal) else "The"
+    for name in before.__dataclass_fields__:
+        if name != "calibrated" and getattr(before, name) != getattr(after, name):
+            title = _FIELD_TITLES.get(name, name)
+            notices.note("header-repaired", f"{owner} {title} field was rewritten in valid form.")

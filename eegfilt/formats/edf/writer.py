@@ -1,0 +1,139 @@
+"""Writes EDF and BDF, in blocks that come in any order."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.errors import OutputError
+from eegfilt.formats.edf.header import BDF, EDF, MAX_RECORD_BYTES, Header
+from eegfilt.formats.edf.layout import Layout, kept_layout
+from eegfilt.formats.edf.prefilter import with_filter
+from eegfilt.formats.edf.quantiser import Quantiser
+from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
+from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.writer import Writer
+from eegfilt.recording import Recording, Sink
+from eegfilt.staging import Staging
+
+_N_LOCKS = 64
+
+
+class EdfWriter(Writer, Sink):
+    """The file is made of chunks of records. A chunk is prefilled when it is first touched."""
+
+    def __init__(self, plan: OutputPlan, staging: Staging) -> None:
+        super().__init__(plan)
+        self._layout = self._choose_layout()
+        self._header = header = self._layout.header
+        self.stored_dtype = stored_dtype(header)
+        signals = {
+            index: header.signals[self._layout.columns[index]] for index in self.channels_to_write
+        }
+        self._quantiser = Quantiser(plan, header.variant, signals, self.notices)
+        self._chunk_records = records_per_chunk(header)
+        self._written = bytearray(-(-header.n_records // self._chunk_records))
+        self._locks = [threading.Lock() for _ in range(_N_LOCKS)]
+        self._path = staging.add(plan.path)
+        self._file = BinaryFile(self._path, writable=True)
+
+    @property
+    def channels_to_write(self) -> Sequence[int]:
+        return (
+            sorted(self.plan.stamps) if self._layout.copies_channels else super().channels_to_write
+        )
+
+    def sink(self, band: int = 0) -> Sink:
+        return self
+
+    def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
+        self._quantiser.encode(channels, values, stored)
+
+    def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
+        if self._quantiser.only_measures(channels) or not stored.size:
+            return
+        columns = Columns(self._header, [self._layout.columns[index] for index in channels])
+        self._write(columns, start, stored)
+        stop = start + stored.shape[1]
+        padding = columns.per_record * self._header.n_records - stop
+        if padding and stop == self.plan.channels[channels[0]].n_samples:
+            self._write(columns, stop, np.broadcast_to(stored[:, -1:], (len(stored), padding)))
+
+    def channels_to_rewrite(self) -> Sequence[int]:
+        return self._quantiser.refit()
+
+    def finish(self) -> None:
+        self.inexact_channels = self._quantiser.inexact
+        self._file.write(0, self._final_header().to_bytes())
+
+    def read_back(self, band: int = 0) -> Recording:
+        return EdfRecording(BinaryFile(self._path))
+
+    def read_back_strictly(self, band: int = 0) -> Recording:
+        from eegfilt.formats.edf.crosscheck import through_pyedflib
+
+        return through_pyedflib(self._path)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _choose_layout(self) -> Layout:
+        source = self.plan.source
+        is_alike = isinstance(source, EdfRecording) and source.format == self.plan.format
+        if isinstance(source, EdfRecording) and is_alike and self.plan.keeps_samples:
+            if source.header.record_bytes <= MAX_RECORD_BYTES:
+                return kept_layout(source, self.notices)
+            self.notices.note(
+                "records-shortened",
+                "Records of over 10 MiB, which strict readers refuse, were divided.",
+            )
+        from eegfilt.formats.edf.fresh import fresh_layout
+
+        layout = fresh_layout(self.plan, BDF if self.plan.format == "bdf" else EDF, self.notices)
+        if layout.header.record_bytes > MAX_RECORD_BYTES:
+            raise OutputError(
+                "The annotations do not fit into the data records. Write HDF5 instead."
+            )
+        return layout
+
+    def _write(self, columns: Columns, start: int, stored: Array) -> None:
+        header, step = self._header, self._chunk_records
+        wanted = columns.records(start, start + stored.shape[1])
+        buffer = RecordBuffer(min(step, header.n_records) * header.record_bytes)
+        for chunk in range(wanted.start // step, -(-wanted.stop // step)):
+            records = range(chunk * step, min((chunk + 1) * step, header.n_records))
+            offset = header.size + records.start * header.record_bytes
+            raw = buffer.bytes[: len(records) * header.record_bytes].reshape(len(records), -1)
+            with self._locks[chunk % _N_LOCKS]:
+                if self._written[chunk]:
+                    self._file.read_into(offset, raw)
+                else:
+                    self._layout.prefill(records.start, raw)
+                columns.pack(buffer, records, start, stored)
+                self._file.write(offset, raw)
+                self._written[chunk] = True
+
+    def _final_header(self) -> Header:
+        signals = list(self._header.signals)
+        for index, signal in self._quantiser.signals.items():
+            if stamp := self.plan.stamps.get(index):
+                prefilter, complete = with_filter(signal.prefilter, stamp)
+                signal = replace(signal, prefilter=prefilter)
+                if not complete:
+                    self.notices.note(
+                        "prefilter-shortened",
+                        "A prefilter field was full, so it keeps the strongest cutoffs and what "
+                        "else fits.",
+                    )
+            signals[self._layout.columns[index]] = signal
+        return replace(self._header, signals=tuple(signals))
+
+
+def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
+    return EdfWriter(plan, staging)

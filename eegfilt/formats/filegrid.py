@@ -1,0 +1,78 @@
+"""An N-dimensional array in a file, read and written by slices without mapping it into memory."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
+
+Key = tuple[slice, ...]
+# A system call costs about as much as copying this many bytes.
+_WORTH_A_CALL = 2**14
+
+
+class FileGrid:
+    """C order, from byte `offset`. A key has one slice per axis, with a start and a stop."""
+
+    def __init__(
+        self, file: BinaryFile, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> None:
+        self._file = file
+        self._offset = offset
+        self.shape = shape
+        self.dtype = dtype
+        self._partial_write = threading.Lock()
+
+    def __getitem__(self, key: Key) -> Array:
+        out = np.empty([part.stop - part.start for part in key], self.dtype)
+        for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
+            target = out[where]
+            if target.shape == shape and target.flags.c_contiguous:
+                self._file.read_into(offset, target)
+            else:
+                target[...] = self._read(offset, shape)[wanted]
+        return out
+
+    def __setitem__(self, key: Key, values: Array) -> None:
+        for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
+            part = values[where]
+            if part.shape == shape:
+                self._file.write(offset, part.astype(self.dtype, copy=False))
+                continue
+            with self._partial_write:
+                slab = self._read(offset, shape)
+                slab[wanted] = part
+                self._file.write(offset, slab)
+
+    def _read(self, offset: int, shape: tuple[int, ...]) -> Array:
+        slab = np.empty(shape, self.dtype)
+        self._file.read_into(offset, slab)
+        return slab
+
+    def _slabs(
+        self, key: Key, offset: int, outer: tuple[int, ...]
+    ) -> Iterator[tuple[int, tuple[int, ...], Key, tuple[int | slice, ...]]]:
+        """Contiguous parts of the file: offset, shape, the wanted part, and where that goes."""
+        here, inner_key, inner_shape = key[0], key[1:], self.shape[len(outer) + 1 :]
+        stride = math.prod(inner_shape) * self.dtype.itemsize
+        wanted = math.prod(part.stop - part.start for part in inner_key) * self.dtype.itemsize
+        if stride - wanted > _WORTH_A_CALL or (inner_shape and stride > CHUNK_BYTES):
+            for index in range(here.start, here.stop):
+                yield from self._slabs(
+                    inner_key, offset + index * stride, (*outer, index - here.start)
+                )
+            return
+        step = max(CHUNK_BYTES // stride, 1) if inner_shape else max(here.stop - here.start, 1)
+        for first in range(here.start, here.stop, step):
+            count = min(step, here.stop - first)
+            where: tuple[int | slice, ...] = (
+                *outer,
+                slice(first - here.start, first - here.start + count),
+            )
+            yield offset + first * stride, (count, *inner_shape), (slice(None), *inner_key), where

@@ -1,0 +1,133 @@
+"""A recording, and a sink, on anything that is indexed like an array."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.channel_types import UNKNOWN, infer_type
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.axes import Axes, find_axes
+from eegfilt.formats.files import CHUNK_BYTES
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.recording import Channel, Recording, Sink
+from eegfilt.timeline import TRIAL, Join, Timeline
+
+
+class Grid(Protocol):
+    """A NumPy array, an HDF5 dataset or a FileGrid."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+    def __setitem__(self, key: Any, values: Any, /) -> None: ...
+
+
+class GridRecording(Recording):
+    def __init__(self, grid: Grid, axes: Axes, channels: Sequence[Channel], name: str) -> None:
+        self.grid = grid
+        self.axes = axes
+        self.name = name
+        self.channels = tuple(channels)
+        self.stored_dtype = grid.dtype.newbyteorder("=")
+        self.trial_shape = axes.trial_shape
+        self.interleaved = axes.channel is not None and axes.channel > axes.time
+        self.notices = Notices()
+        trial_s = axes.trial_samples / self.channels[0].sfreq
+        self.timeline = Timeline(
+            joins=tuple(Join(n * trial_s, TRIAL) for n in range(1, self.n_trials))
+        )
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        out = np.empty((len(channels), stop - start), self.stored_dtype)
+        for rows, span, picked in _runs(channels, self.interleaved):
+            for key, part in self.axes.slabs(
+                span, start, stop, _slab_samples(self.axes, span, self.grid)
+            ):
+                slab = self.grid[key].transpose(self.axes.order)
+                out[rows, part] = slab.reshape(span.stop - span.start, -1)[picked]
+        return out
+
+
+class GridSink(Sink):
+    """With `band`, the grid has one more axis at its end, and this sink fills one index of it."""
+
+    def __init__(self, grid: Grid, axes: Axes, band: int | None = None) -> None:
+        self._grid = grid
+        self._axes = axes
+        self._band = () if band is None else (slice(band, band + 1),)
+        self.stored_dtype = grid.dtype.newbyteorder("=")
+
+    def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
+        axes = self._axes
+        for rows, span, _ in _runs(channels, spanning=False):
+            most = _slab_samples(axes, span, self._grid)
+            for key, part in axes.slabs(span, start, start + stored.shape[1], most):
+                shape = [key[axis].stop - key[axis].start for axis in axes.order]
+                slab = stored[rows, part].reshape(shape).transpose(np.argsort(axes.order))
+                self._grid[key + self._band] = slab[..., None] if self._band else slab
+
+
+def plain_recording(
+    grid: Grid, shape: tuple[int, ...], name: str, options: ReadOptions
+) -> GridRecording:
+    """A bare array: everything about it comes from the options."""
+    check_sample_type(grid.dtype, name)
+    if options.sfreq is None:
+        raise OptionError(f"{name} does not hold its sampling rate. Give it with --sfreq HZ.")
+    notices = Notices()
+    axes = find_axes(shape, options.time_axis, name, notices)
+    channels = array_channels(axes, rate_of(options.sfreq), unit=options.unit or "")
+    recording = GridRecording(grid, axes, channels, name)
+    recording.format, recording.notices = "array", notices
+    return recording
+
+
+def array_channels(
+    axes: Axes, sfreq: Fraction, names: Sequence[str] | None = None, unit: str = ""
+) -> list[Channel]:
+    n_samples = axes.trial_samples * math.prod(axes.trial_shape)
+    if names is None:
+        return [Channel(f"ch{n}", UNKNOWN, unit, sfreq, n_samples) for n in range(axes.n_channels)]
+    return [Channel(name, infer_type(name, unit), unit, sfreq, n_samples) for name in names]
+
+
+def rate_of(sfreq: float) -> Fraction:
+    """The simple fraction that the float stands for, if there is one."""
+    simple = Fraction(sfreq).limit_denominator(10**6)
+    return simple if float(simple) == sfreq else Fraction(sfreq)
+
+
+def check_sample_type(dtype: np.dtype[Any], name: str) -> None:
+    if dtype.kind not in "iuf":
+        raise RecordingError(
+            f"{name} holds values of type {dtype}, not real numbers. Save the samples as an array "
+            "of floats or integers."
+        )
+
+
+def _runs(channels: Sequence[int], spanning: bool) -> Iterator[tuple[slice, slice, Any]]:
+    """Rows of the block, the channels to fetch for them, and which of those are wanted."""
+    if channels[-1] - channels[0] == len(channels) - 1 or spanning:
+        span = slice(channels[0], channels[-1] + 1)
+        complete = span.stop - span.start == len(channels)
+        yield slice(None), span, slice(None) if complete else np.array(channels) - channels[0]
+        return
+    starts = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist()]
+    for first, last in zip(starts, [*starts[1:], len(channels)], strict=True):
+        yield slice(first, last), slice(channels[first], channels[last - 1] + 1), slice(None)
+
+
+def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
+    """Where slabs must be transposed they are small enough for that to happen in the cache."""
+    transposed = axes.channel is not None and axes.channel > axes.time
+    budget = CHUNK_BYTES if transposed else 16 * CHUNK_BYTES
+    fitting = max(budget // (int(span.stop - span.start) * grid.dtype.itemsize), 64)
+    # Part of a compressed chunk costs as much as all of it.
+    chunks = getattr(grid, "chunks", None)
+    return max(fitting, 8 * chunks[axes.time]) if chunks else fitting

@@ -1,0 +1,73 @@
+"""What a format's reader and writer are told."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegfilt.errors import OptionError
+from eegfilt.recording import Channel, Recording
+from eegfilt.timeline import Timeline
+from eegfilt.wording import flag
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    sfreq: float | None = None
+    dataset: str | None = None
+    time_axis: int | None = None
+    unit: str | None = None
+
+    def refuse_array_options(self, name: str) -> None:
+        for option in ("dataset", "time_axis", "unit"):
+            if getattr(self, option) is not None:
+                raise OptionError(
+                    f"{flag(option)} does not apply to {name}, whose header describes its "
+                    "channels. Leave it out."
+                )
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What a header can record of the filter that a channel went through."""
+
+    highpass_hz: float | None
+    lowpass_hz: float | None
+    notch_hz: tuple[float, ...]
+    bandstop_hz: tuple[float, float] | None
+    dc_gain: float
+
+
+@dataclass(frozen=True)
+class OutputPlan:
+    path: Path
+    format: str
+    source: Recording
+    # The source's channels, in its order, with the rates and lengths that they are written at.
+    channels: tuple[Channel, ...]
+    # The channels that are filtered. The others are copied.
+    stamps: Mapping[int, Stamp]
+    # The source's timeline on the output's samples, with any --annotations added.
+    timeline: Timeline
+    start: datetime | None
+    # The methods paragraph, for formats with a field for it.
+    methods: str
+    # --dtype, if it was given.
+    dtype: str | None = None
+    # The length of a last axis of bands, for formats that can have one.
+    n_bands: int | None = None
+
+    @property
+    def keeps_samples(self) -> bool:
+        """No channel was decimated or trimmed."""
+        return self.channels == self.source.channels
+
+    @property
+    def float_dtype(self) -> np.dtype[Any]:
+        stored = self.source.stored_dtype
+        return np.dtype(self.dtype or (stored if stored.kind == "f" else np.float64))

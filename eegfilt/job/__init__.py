@@ -1,0 +1,1 @@
+"""One recording, top to bottom: open, pick, split, design, run, write, report."""

@@ -1,0 +1,60 @@
+"""A filter designed for its own sake: its report, its plot and its coefficients."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from eegfilt.design.build import check_has_filter, design
+from eegfilt.design.custom import coefficients_of
+from eegfilt.design.filter import Filter
+from eegfilt.errors import OptionError
+from eegfilt.options.settings import Settings
+from eegfilt.report.document import design_document
+from eegfilt.report.items import Entry
+from eegfilt.staging import Staging
+
+
+def design_only(settings: Settings, input_path: Path | None, export_path: Path | None) -> Entry:
+    """With an input, the plot and the coefficients are for its fastest picked channel."""
+    check_has_filter(settings.specs[0])
+    with Staging(
+        settings.overwrite, [*filter(None, [input_path]), *settings.option_files]
+    ) as staging:
+        filters = (
+            _for_recording(input_path, settings, staging) if input_path else [_for_rate(settings)]
+        )
+        report = design_document(*filters)
+        filters[0].notices.fail_if(settings.strict)
+        if export_path:
+            from eegfilt.options.coefficients import coefficients_text
+
+            text = coefficients_text(coefficients_of(filters[0]), export_path)
+            staging.add(export_path).write_text(text, "ascii")
+        if settings.plot:
+            from eegfilt.report.plots import check_plot_path, plot_design
+
+            check_plot_path(settings.plot)
+            plot_design(settings.plot, staging.add(settings.plot), filters[0])
+        staging.commit()
+    return report
+
+
+def _for_rate(settings: Settings) -> Filter:
+    if settings.read.sfreq is None:
+        raise OptionError("A design needs a sampling rate. Give --sfreq HZ, or --input FILE.")
+    return design(settings.specs[0], settings.read.sfreq)
+
+
+def _for_recording(path: Path, settings: Settings, staging: Staging) -> list[Filter]:
+    from eegfilt.job.groups import design_groups
+    from eegfilt.job.source import check_has_work, look_over, open_input
+
+    with closing(open_input(path, settings, staging)) as recording:
+        staging.protect(*map(Path, recording.companion_files))
+        source = look_over(recording, settings)
+        check_has_work(source)
+        fastest, *slower = (g.filters[0] for g in design_groups(source))
+    assert fastest is not None
+    return [replace(fastest, notices=source.notices), *filter(None, slower)]

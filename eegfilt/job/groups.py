@@ -1,0 +1,126 @@
+"""One filter for each sampling rate among the picked channels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from eegfilt import wording
+from eegfilt.design.bands import BANDSTOP
+from eegfilt.design.build import design
+from eegfilt.design.filter import Filter
+from eegfilt.design.measure import measure
+from eegfilt.design.rates import fit_to_slower_rate
+from eegfilt.design.spec import FilterSpec
+from eegfilt.design.steps import FirStep
+from eegfilt.errors import OptionError
+from eegfilt.formats.requests import Stamp
+from eegfilt.job.source import Source
+from eegfilt.recording import by_grid
+from eegfilt.segments import Span
+
+
+@dataclass(frozen=True)
+class Group:
+    """Picked channels of one rate. A band that is too fast for them has no filter."""
+
+    channels: list[int]
+    spans: list[Span]
+    filters: tuple[Filter | None, ...]
+
+
+def design_groups(source: Source) -> list[Group]:
+    """The fastest comes first, and must hold the whole filter."""
+    recording = source.recording
+    groups: list[Group] = []
+    for channels in by_grid(recording.channels, source.selection.picked):
+        first = recording.channels[channels[0]]
+        filters = tuple(
+            _for_slower(source, spec, channels) if first.sfreq < source.reference.sfreq
+            else design(spec, float(first.sfreq), recording.name)
+            for spec in source.settings.specs
+        )  # fmt: skip
+        groups.append(Group(channels, source.spans(first), filters))
+        for designed in filter(None, filters):
+            source.notices.warnings += [
+                w for w in designed.notices.warnings if w not in source.notices.warnings
+            ]
+            _warn_of_short_segments(source, groups[-1].spans, designed)
+    for designed in filter(None, groups[0].filters):
+        source.notices.extend(designed.notices)
+    return groups
+
+
+def stamp_of(designed: Filter) -> Stamp:
+    """Headers hold the typed frequencies, as MNE's do."""
+    highpass, lowpass, bandstop = [], [], None
+    for stage in designed.stages:
+        band = stage.band
+        if band.kind == BANDSTOP and not stage.notch_hz and len(band.edges) == 2:
+            bandstop = band.hz[0], band.hz[1]
+        highpass += [] if band.passes_dc else band.hz[:1]
+        lowpass += [] if band.passes_nyquist else band.hz[-1:]
+    return Stamp(
+        max(highpass, default=None),
+        min(lowpass, default=None),
+        tuple(hz for stage in designed.stages for hz in stage.notch_hz),
+        bandstop,
+        math.prod(measure(stage).dc_gain for stage in designed.stages),
+    )
+
+
+def _for_slower(source: Source, spec: FilterSpec, channels: list[int]) -> Filter | None:
+    sfreq = float(source.recording.channels[channels[0]].sfreq)
+    names = wording.some([source.recording.channels[index].name for index in channels])
+    too_slow = f"A rate of {wording.number(sfreq)} Hz ({names}) is too low for"
+    reduced, dropped = fit_to_slower_rate(spec, sfreq)
+    try:
+        designed = design(reduced, sfreq)
+    except OptionError:
+        source.notices.warn(
+            "channel-too-slow", f"{too_slow} this filter, so those samples are copied unfiltered."
+        )
+        return None
+    if dropped:
+        source.notices.warn(
+            "filter-reduced", f"{too_slow} {wording.series(dropped)}, which is left out there."
+        )
+    return designed
+
+
+def _warn_of_short_segments(source: Source, spans: list[Span], designed: Filter) -> None:
+    lengths = [len(span) for span in spans if not span.skipped]
+    if tiny := sum(length < designed.min_samples for length in lengths):
+        source.notices.warn(
+            "segment-unfiltered",
+            f"Segments of under {designed.min_samples} samples are left unfiltered, as in ERPLAB; "
+            f"the recording has {tiny}.",
+        )
+    leaves = [leaf for stage in designed.stages for leaf in stage.leaves]
+    needed = max(
+        len(leaf.kernel) if isinstance(leaf, FirStep) else leaf.reach[0] for leaf in leaves
+    )
+    if short := [length for length in lengths if length < needed]:
+        what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
+        verb = "is" if len(short) == 1 else "are"
+        source.notices.warn(
+            "short-segment",
+            f"{len(short)} of {wording.count(len(lengths), 'segment')} {verb} shorter than {what} "
+            f"({wording.number(needed / designed.sfreq, 4)} s), so padding affects the whole of "
+            f"{'it' if len(short) == 1 else 'each'}; the shortest is "
+            f"{wording.number(min(short) / designed.sfreq, 4)} s. "
+            f"{_remedy(designed, needed, min(short))}",
+        )
+
+
+def _remedy(designed: Filter, needed: int, shortest: int) -> str:
+    edges = [e for s in designed.stages if s.method == "fir" for e in s.band.edges if e.width_hz]
+    if not edges:
+        return "A higher cutoff, a wider band or a lower order would shorten it."
+    narrowest = min(edges, key=lambda edge: edge.width_hz)
+    width = narrowest.width_hz * needed / max(shortest - 4, 1)
+    scale = 10.0 ** (math.floor(math.log10(width)) - 1)
+    width = math.ceil(width / scale) * scale
+    needs_room = narrowest.rising and width > narrowest.hz
+    condition = ", which needs a high-pass edge at least that high" if needs_room else ""
+    return f"A transition width of {wording.number(width)} Hz would fit{condition}."

@@ -1,0 +1,47 @@
+"""The same job for an array in memory."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.design.build import check_has_filter
+from eegfilt.errors import Notices
+from eegfilt.formats.grids import GridRecording, GridSink, plain_recording
+from eegfilt.formats.npy import output_axes
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.writer import Writer
+from eegfilt.job.source import look_over
+from eegfilt.job.work import Work
+from eegfilt.options.settings import Settings
+from eegfilt.recording import Recording, Sink
+
+
+def filter_in_memory(data: Array, settings: Settings) -> tuple[Array, Notices]:
+    check_has_filter(settings.specs[0])
+    work = Work(look_over(plain_recording(data, data.shape, "the array", settings.read), settings))
+    writer = _ArrayWriter(work.output_plan(Path(), "array", [0], "", band_axis=False))
+    work.write(writer, [0])
+    work.source.notices.fail_if(settings.strict)
+    return writer.array, work.source.notices
+
+
+class _ArrayWriter(Writer):
+    def __init__(self, plan: OutputPlan) -> None:
+        super().__init__(plan)
+        self._axes = output_axes(plan)
+        self.array = np.empty(self._axes.shape, plan.float_dtype)
+
+    def sink(self, band: int = 0) -> Sink:
+        return GridSink(self.array, self._axes)
+
+    def read_back(self, band: int = 0) -> Recording:
+        return GridRecording(self.array, self._axes, self.plan.channels, "the output")
+
+    def finish(self) -> None:
+        """The array is complete once it is filled."""
+
+    def close(self) -> None:
+        """Nothing is held open."""

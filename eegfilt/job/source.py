@@ -1,0 +1,129 @@
+"""An input, opened and looked over: its channels picked and its segments found."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+
+from eegfilt import formats, wording
+from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
+from eegfilt.options.settings import Settings
+from eegfilt.picks import Selection, describe_channels, select_channels
+from eegfilt.recording import Channel, Recording
+from eegfilt.segments import Span, find_spans
+from eegfilt.staging import STANDARD_STREAM, Staging, is_stream
+from eegfilt.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Source:
+    recording: Recording
+    # The recording's, with any --annotations added.
+    timeline: Timeline
+    selection: Selection
+    settings: Settings
+    notices: Notices
+    _spans: dict[tuple[Fraction, int], list[Span]] = field(default_factory=dict)
+
+    @property
+    def reference(self) -> Channel:
+        """The fastest picked channel, in whose samples segments are reported."""
+        channels = self.recording.channels
+        return max(
+            (channels[i] for i in self.selection.picked or range(len(channels))),
+            key=lambda c: c.grid,
+        )
+
+    def spans(self, channel: Channel) -> list[Span]:
+        if channel.grid not in self._spans:
+            self._spans[channel.grid] = find_spans(self.timeline, channel, self.settings.split)
+        return self._spans[channel.grid]
+
+
+def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
+    if not is_stream(path):
+        return formats.open_recording(path, settings.read)
+    name = "standard input" if path == STANDARD_STREAM else str(path)
+    if path == STANDARD_STREAM and (sys.stdin is None or sys.stdin.isatty()):
+        raise OptionError(
+            "INPUT is -, but nothing is piped in. Pipe a recording in, or name a file."
+        )
+    # Filtering goes back and forth in its input, which a pipe does not allow.
+    spool = staging.scratch_file()
+    with spool.open("wb") as file:
+        if path == STANDARD_STREAM:
+            shutil.copyfileobj(sys.stdin.buffer, file, 2**20)
+        else:
+            with path.open("rb") as stream:
+                shutil.copyfileobj(stream, file, 2**20)
+    return formats.open_recording(spool, settings.read, name)
+
+
+def look_over(recording: Recording, settings: Settings) -> Source:
+    notices = Notices()
+    notices.extend(recording.notices)
+    _check_stated_rate(recording, settings.read.sfreq)
+    if types := settings.channel_types:
+        recording.channels = tuple(
+            replace(c, kind=types.get(c.name, c.kind)) for c in recording.channels
+        )
+    timeline = recording.timeline
+    if settings.annotations:
+        from eegfilt.formats.annotation_table import read_annotation_table
+
+        added = read_annotation_table(settings.annotations, recording.start, notices)
+        timeline = replace(timeline, annotations=(*timeline.annotations, *added))
+    selection = select_channels(
+        recording.channels, settings.picks, settings.exclude, recording.name
+    )
+    source = Source(recording, timeline, selection, settings, notices)
+    _check_split_times(source)
+    return source
+
+
+def _check_stated_rate(recording: Recording, stated: float | None) -> None:
+    rates = sorted({float(channel.sfreq) for channel in recording.channels})
+    if stated is not None and all(abs(stated / rate - 1) > 1e-6 for rate in rates):
+        raise OptionError(
+            f"--sfreq {wording.number(stated, 10)} contradicts {recording.name}, which is "
+            "sampled at "
+            f"{wording.numbers(rates, 10)} Hz. Leave --sfreq out."
+        )
+
+
+def _check_split_times(source: Source) -> None:
+    channel = source.reference
+    end_s = source.timeline.onset(float(channel.n_samples / channel.sfreq))
+    if late := [time for time in source.settings.split.split_at_s if time > end_s]:
+        raise OptionError(
+            f"--split-at {wording.number(late[0])} lies after the end of {source.recording.name} "
+            f"({wording.number(end_s)} s). Give times in seconds from its first sample."
+        )
+
+
+def check_has_work(source: Source) -> None:
+    recording = source.recording
+    if not source.selection.picked:
+        raise _nothing_picked(source)
+    if all(span.skipped for span in source.spans(source.reference)):
+        raise RecordingError(
+            f"Annotations mark all of {recording.name} to be skipped, so there is nothing to "
+            "filter. "
+            "Change --skip-by-annotation, or add --no-split."
+        )
+
+
+def _nothing_picked(source: Source) -> EegfiltError:
+    recording, settings = source.recording, source.settings
+    rest = (
+        f"{recording.name}, which has {describe_channels(recording.channels)}. "
+        "Name the channels to filter with --picks."
+    )
+    if "no calibration" in source.selection.left_alone.values():
+        return RecordingError(f"No picked channel has a usable calibration in {rest}")
+    if settings.picks == ("data",) and not settings.exclude:
+        return RecordingError(f"There are no data channels (EEG, MEG or the like) in {rest}")
+    return OptionError(f"--picks and --exclude leave no channel to filter in {rest}")

@@ -1,0 +1,156 @@
+"""Which samples reach the output, after --decimate and --tmin."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.arrays import Array, Floats
+from eegfilt.channel_types import TRIGGER
+from eegfilt.design.rates import allows_decimation, check_decimation
+from eegfilt.errors import OptionError
+from eegfilt.job.groups import Group
+from eegfilt.job.source import Source
+from eegfilt.recording import Channel, Sink
+from eegfilt.timeline import Annotation, Join, Stretch, Timeline, nearest_sample
+
+
+@dataclass(frozen=True)
+class Thinning:
+    """Of each trial, every `factor`th sample after the `dropped` first ones.
+
+    The count runs on across boundaries, so that the output has one clock and annotations keep
+    their times.
+    """
+
+    trial_samples: int
+    factor: int = 1
+    dropped: int = 0
+
+    @property
+    def keeps_all(self) -> bool:
+        return self.factor == 1 and not self.dropped
+
+    @property
+    def kept_per_trial(self) -> int:
+        return -(-(self.trial_samples - self.dropped) // self.factor)
+
+    def kept_before(self, sample: Any) -> Any:
+        """Of one sample number or an array of them; so also the next kept sample's new number."""
+        trial, within = np.divmod(sample, self.trial_samples)
+        return trial * self.kept_per_trial - (np.minimum(self.dropped - within, 0) // self.factor)
+
+    def origin_of(self, kept: Array) -> Array:
+        trial, within = np.divmod(kept, self.kept_per_trial)
+        return np.asarray(trial * self.trial_samples + self.dropped + within * self.factor)
+
+    def channel(self, channel: Channel) -> Channel:
+        n_samples = int(self.kept_before(channel.n_samples))
+        return replace(channel, sfreq=channel.sfreq / self.factor, n_samples=n_samples)
+
+
+class ThinnedSink(Sink):
+    def __init__(self, inner: Sink, thinning: Thinning) -> None:
+        self._inner, self._thinning = inner, thinning
+        self.stored_dtype = inner.stored_dtype
+
+    def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
+        self._inner.encode(channels, values, stored)
+
+    def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
+        first, last = (
+            int(self._thinning.kept_before(at)) for at in (start, start + stored.shape[1])
+        )
+        if first < last:
+            kept = self._thinning.origin_of(np.arange(first, last)) - start
+            self._inner.store(channels, first, stored.take(kept, axis=1))
+
+
+def plan_thinnings(source: Source, groups: list[Group]) -> list[Thinning]:
+    """One for each channel. Another rate is decimated only where its own filter allows that."""
+    settings, channels = source.settings, source.recording.channels
+    factor = settings.decimate
+    decimated = set()
+    if factor > 1:
+        for spec, designed in zip(settings.specs, groups[0].filters, strict=True):
+            assert designed is not None
+            check_decimation(spec, designed, factor)
+        allowed = (g for g in groups if all(f and allows_decimation(f, factor) for f in g.filters))
+        decimated = {channels[group.channels[0]].sfreq for group in allowed}
+        _say_what_is_decimated(source, decimated)
+    thinnings = [
+        Thinning(
+            channel.n_samples // source.recording.n_trials,
+            factor if channel.sfreq in decimated else 1,
+            int(abs(settings.tmin * float(channel.sfreq))),
+        )
+        for channel in channels
+    ]
+    if any(thinning.dropped >= thinning.trial_samples for thinning in thinnings):
+        raise OptionError(
+            f"--tmin {wording.number(settings.tmin)} would leave nothing of "
+            f"{source.recording.name}. Choose a time shorter than a trial."
+        )
+    return thinnings
+
+
+def thinned_timeline(
+    timeline: Timeline, thinning: Thinning, sfreq: Fraction, n_trials: int
+) -> Timeline:
+    if thinning.keeps_all:
+        return timeline
+
+    def position(position_s: Fraction) -> Fraction:
+        kept = int(thinning.kept_before(nearest_sample(float(position_s), float(sfreq))))
+        return kept * thinning.factor / sfreq
+
+    joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
+    if n_trials > 1 or thinning.dropped:
+        moved = (
+            _moved(a, thinning, float(sfreq), n_trials) for a in timeline.without_gaps().annotations
+        )
+        return Timeline(tuple(filter(None, moved)), joins)
+    stretches = {
+        position(s.position_s): s.onset_s + position(s.position_s) - s.position_s
+        for s in timeline.stretches
+    }
+    return Timeline(
+        timeline.annotations, joins, tuple(Stretch(*pair) for pair in stretches.items())
+    )
+
+
+def _moved(
+    annotation: Annotation, thinning: Thinning, sfreq: float, n_trials: int
+) -> Annotation | None:
+    """To the same place in its trial; None if all of it is dropped."""
+    trial = min(
+        max(nearest_sample(annotation.onset_s, sfreq) // thinning.trial_samples, 0), n_trials - 1
+    )
+    within_s = annotation.onset_s - (trial * thinning.trial_samples + thinning.dropped) / sfreq
+    if within_s + annotation.duration_s < -0.5 / sfreq:
+        return None
+    trial_start_s = trial * thinning.kept_per_trial * thinning.factor / sfreq
+    duration_s = max(annotation.duration_s + min(within_s, 0.0), 0.0)
+    return replace(annotation, onset_s=trial_start_s + max(within_s, 0.0), duration_s=duration_s)
+
+
+def _say_what_is_decimated(source: Source, decimated: set[Fraction]) -> None:
+    channels = source.recording.channels
+    unfiltered = [channels[index] for index in source.selection.left_alone]
+    if aliased := [
+        c.name for c in unfiltered if c.sfreq in decimated and c.kind not in (TRIGGER, "checksum")
+    ]:
+        source.notices.warn(
+            "aliasing",
+            f"Not being picked, {wording.some(aliased)} will be decimated without a low-pass, and "
+            "may alias. Add to --picks what should be filtered too.",
+        )
+    if kept := [channel.name for channel in channels if channel.sfreq not in decimated]:
+        source.notices.note(
+            "rate-kept", f"Channels at other rates are not decimated: {wording.some(kept)}."
+        )

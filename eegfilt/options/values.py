@@ -1,0 +1,138 @@
+"""Converters from what a user types, or passes in Python, to checked values.
+
+Each raises ValueError with a description of what it expects.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from eegfilt.design.spec import AUTO
+from eegfilt.wording import number, series
+
+Converter = Callable[[Any], Any]
+_TIME = re.compile(r"\s*(.+?)\s*(ms|s)\s*")
+
+
+def real(what: str, least: float = -1e12, most: float = 1e12) -> Converter:
+    def convert(value: Any) -> float:
+        with suppress(TypeError, ValueError, OverflowError):
+            if not isinstance(value, bool) and least <= float(value) <= most:
+                return float(value)
+        raise ValueError(what)
+
+    return convert
+
+
+def integer(least: int, most: int) -> Converter:
+    what = f"a whole number from {least} to {most:,}"
+
+    def convert(value: Any) -> int:
+        found = real(what, least, most)(value)
+        if found != math.floor(found):
+            raise ValueError(what)
+        return int(found)
+
+    return convert
+
+
+hertz = real("a frequency above 0, in Hz", 1e-9)
+decibels = real("a level in dB, above 0 and up to 300", 1e-6, 300)
+
+
+def one_of(*choices: str, **synonyms: str) -> Converter:
+    def convert(value: Any) -> str:
+        word = str(value).strip().lower()
+        spellings = {choice.replace("_", "-"): choice for choice in choices} | synonyms
+        if word.replace("_", "-") not in spellings:
+            raise ValueError(series(choices, "or"))
+        return spellings[word.replace("_", "-")]
+
+    return convert
+
+
+def either(word: str, convert: Converter, meaning: Any = ...) -> Converter:
+    """`word` stands for itself, or for `meaning`."""
+
+    def convert_either(value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() == word:
+            return word if meaning is ... else meaning
+        try:
+            return convert(value)
+        except ValueError as error:
+            raise ValueError(f"{error}, or {word}") from None
+
+    return convert_either
+
+
+def or_auto(convert: Converter) -> Converter:
+    return either(AUTO, convert)
+
+
+def lower_edge(value: Any) -> float | None:
+    """As in MNE, 0 means no high-pass."""
+    found = either("none", real("a frequency in Hz, 0 or more", 0), None)(value)
+    return hertz(found) if found else None
+
+
+def time(value: Any) -> str:
+    what = "a time above 0 with its unit, such as 1s or 6ms"
+    match = _TIME.fullmatch(str(value).lower())
+    if match is None:
+        raise ValueError(what)
+    return number(real(what, 1e-6, 1e9)(match[1]), 15) + match[2]
+
+
+def length(value: Any) -> int | str:
+    try:
+        return (
+            time(value) if str(value).strip().lower().endswith("s") else integer(1, 10**12)(value)
+        )
+    except ValueError:
+        raise ValueError("a number of taps, or a time such as 10s or 500ms") from None
+
+
+def several(convert: Converter, split: bool = True) -> Converter:
+    """One value, a list, or text with commas."""
+
+    def convert_each(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str):
+            value = [part.strip() for part in value.split(",")] if split else [value]
+        return tuple(map(convert, value if isinstance(value, Iterable) else [value]))
+
+    return convert_each
+
+
+def frequency_pair(value: Any) -> tuple[float, float]:
+    what = "two frequencies above 0 in Hz, the lower one first"
+    try:
+        low, high = several(hertz)(value)
+    except ValueError:
+        raise ValueError(what) from None
+    if low >= high:
+        raise ValueError(what)
+    return low, high
+
+
+def text(value: Any) -> str:
+    if isinstance(value, bool) or str(value) == "":
+        raise ValueError("some text")
+    return str(value)
+
+
+def switch(value: Any) -> bool | None:
+    if value not in (True, False):
+        raise ValueError("true or false")
+    return True if value else None
+
+
+def path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise ValueError("the name of a file")
+    return Path(value)

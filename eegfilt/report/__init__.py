@@ -1,0 +1,1 @@
+"""Filter -> seven items -> JSON, text, methods paragraph and plots."""

@@ -1,0 +1,202 @@
+"""The methods paragraph, made from a report's other keys."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from eegfilt.report import phrases
+from eegfilt.report.items import Entry
+from eegfilt.version import __version__
+from eegfilt.wording import number, numbers, series
+
+_MOST_NOTCHES_LISTED = 4
+_MONOTONIC = ("Butterworth", "Bessel", "Gaussian", "half-Gaussian", "one-pole (RC)", "Gabor pair")
+
+
+def methods_paragraph(report: Entry) -> str:
+    entries = report["filters"]
+    return " ".join(
+        [*filter_sentences(entries), *_recording_sentences(report), software_sentence(entries)]
+    )
+
+
+def filter_sentences(entries: Sequence[Entry]) -> list[str]:
+    """The seven items and the handling of edges, for every rate, band and stage."""
+    if all(entry["type"]["design"] == "Gabor pair" for entry in entries):
+        by_rate = groupby(sorted(entries, key=lambda e: -e["sfreq_hz"]), lambda e: e["sfreq_hz"])
+        sentences = [sentence for _, group in by_rate for sentence in _gabor_sentences(list(group))]
+        return [*sentences, *_edge_sentences(entries)]
+    several_rates = len({entry["sfreq_hz"] for entry in entries}) > 1
+    sentences = []
+    for (sfreq, band), stages in groupby(entries, lambda e: (e["sfreq_hz"], e.get("band_index"))):
+        subject = "channels" if several_rates else "data"
+        opening = "The" if band is None else f"For band {band + 1}, the"
+        for index, entry in enumerate(stages):
+            first = f"{opening} {subject}, sampled at {number(sfreq, 7)} Hz, were"
+            sentences += _stage_sentences(entry, "They were then" if index else first)
+    return [*sentences, *_edge_sentences(entries)]
+
+
+def software_sentence(entries: Sequence[Entry]) -> str:
+    like = entries[0]["like"]
+    reproducing = f", reproducing the filter of {like}" if like else ""
+    return f"Filtering was done with eegfilt {__version__}{reproducing}."
+
+
+def _stage_sentences(entry: Entry, opening: str) -> list[str]:
+    where = f" at {numbers(entry['notch_hz'])} Hz" if entry["notch_hz"] else ""
+    if passband := phrases.passband(entry):
+        where = f" (pass band {passband})"
+    design = phrases.design_name(entry)
+    article = "an" if design.startswith("e") else "a"
+    details = phrases.parameters(entry)
+    how = f"{article} {design} filter" + (f" ({', '.join(details)})" if details else "")
+    return [
+        f"{opening} {phrases.band_name(entry)} filtered{where} with {how} of order "
+        f"{phrases.order(entry)}.",
+        *_cutoff_sentence(entry),
+        _ripple_sentence(entry),
+        _direction_sentence(entry),
+    ]
+
+
+def _cutoff_sentence(entry: Entry) -> list[str]:
+    cutoffs, notches = entry["cutoff"]["hz"], entry["notch_hz"] or []
+    clauses = []
+    if len(notches) > _MOST_NOTCHES_LISTED and len(cutoffs) == 2 * len(notches):
+        halves = [(high - low) / 2 for low, high in zip(cutoffs[::2], cutoffs[1::2], strict=True)]
+        spread = " to ".join(dict.fromkeys(number(half, 3) for half in (min(halves), max(halves))))
+        clauses.append(
+            f"the half-amplitude (-6 dB) cutoffs lay {spread} Hz either side of each notch"
+        )
+    elif cutoffs:
+        were = "cutoff was" if len(cutoffs) == 1 else "cutoffs were"
+        clauses.append(f"the half-amplitude (-6 dB) {were} {phrases.frequencies(entry)}")
+        if not entry["cutoff"]["passband_edges_hz"] and entry["cutoff"]["half_power_hz"]:
+            clauses[0] += f" (half power, -3 dB, at {phrases.frequencies(entry, 'half_power_hz')})"
+    if widths := phrases.transitions(entry):
+        were = "band was" if len(entry["rolloff"]["transition_bandwidth_hz"]) == 1 else "bands were"
+        clauses.append(f"the transition {were} {widths} wide")
+    if slope := phrases.slope(entry):
+        clauses.append(f"the roll-off was {slope}")
+    return [_sentence(clauses)] if clauses else []
+
+
+def _ripple_sentence(entry: Entry) -> str:
+    item, design = entry["ripple"], entry["type"]["design"]
+    clauses = []
+    if item["passband_ripple_db"] is not None:
+        clauses.append(
+            f"the measured pass-band {_ripple_word(design)} was "
+            f"{phrases.ripple_db(item['passband_ripple_db'])}"
+        )
+    elif design in _MONOTONIC or design == "Chebyshev type II":
+        clauses.append("the pass band had no ripple")
+    if item["stopband_attenuation_db"] is not None:
+        measured = "" if item["passband_ripple_db"] is not None else "measured "
+        clauses.append(
+            f"the {measured}stop-band attenuation was {item['stopband_attenuation_db']:.1f} dB"
+        )
+    elif entry["cutoff"]["stopband_edges_hz"] == [0]:
+        clauses.append("the stop band was the single frequency 0 Hz, which was removed completely")
+    elif design in _MONOTONIC or design == "Chebyshev type I":
+        clauses.append("the attenuation grew steadily into the stop band")
+    return _sentence(
+        clauses or ["the design specifies no pass-band ripple or stop-band attenuation"]
+    )
+
+
+def _ripple_word(design: str) -> str:
+    return "loss" if design in (*_MONOTONIC, "Chebyshev type II") else "ripple"
+
+
+def _direction_sentence(entry: Entry) -> str:
+    if entry["direction"]["passes"] == 2:
+        return (
+            f"The filter was applied forward and in reverse, which made it {phrases.phase(entry)}; "
+            "the figures above are for both passes together."
+        )
+    compensated = "" if entry["delay"]["causal"] else " with its delay compensated"
+    return (
+        f"The filter was applied in one forward pass{compensated}, and was {phrases.phase(entry)}."
+    )
+
+
+def _gabor_sentences(entries: list[Entry]) -> list[str]:
+    def listed(key: str, digits: int = 3) -> str:
+        return numbers((entry["parameters"][key] for entry in entries), digits)
+
+    first = entries[0]
+    taps = series(str(entry["order"]["length_samples"]) for entry in entries)
+    return [
+        f"Amplitude over time at {listed('centre_hz', 6)} Hz was computed from the data, sampled "
+        "at "
+        f"{number(first['sfreq_hz'], 7)} Hz, by convolution with a sine and a cosine Gabor "
+        "function of "
+        f"{number(first['parameters']['cycles'])} cycles (band-pass FIR filters of {taps} taps, "
+        "with a "
+        "Gaussian roll-off and no ripple), as the root of the two outputs' summed squares, "
+        "scaled so "
+        "that a steady sinusoid reads its own amplitude.",
+        f"The full width at half maximum was {listed('fwhm_ms')} ms in time, and "
+        f"{listed('fwhm_hz')} Hz in frequency (between the half-amplitude, -6 dB, points).",
+        _direction_sentence(first),
+    ]
+
+
+def _edge_sentences(entries: Sequence[Entry]) -> list[str]:
+    handlings = list(dict.fromkeys(entry["edges"]["handling"] for entry in entries))
+    if len(handlings) == 1:
+        return [f"Each continuous segment was {handlings[0]}."]
+    if all("up to" in handling for handling in handlings):
+        pads = [int(handling.split("up to ")[1].split()[0]) for handling in handlings]
+        span = (
+            f"up to {numbers(pads)} samples, in that order,"
+            if len(pads) == len(entries)
+            else f"up to {max(pads)} samples"
+        )
+        return [f"Each continuous segment was extended at both ends by {span} of odd reflection."]
+    return [f"For the filters in turn, each continuous segment was {'; '.join(handlings)}."]
+
+
+def _recording_sentences(report: Entry) -> list[str]:
+    if "segments" not in report:
+        return ["Segments between discontinuities in the recording were filtered separately."]
+    recipe, n_segments = report["recipe"], len(report["segments"])
+    if recipe["no_split"]:
+        sentences = ["The recording was filtered as one segment, across any discontinuities."]
+    elif n_segments > 1:
+        are_trials = all(segment["begins_at"] == "trial" for segment in report["segments"][1:])
+        split = "The recording was split at its discontinuities, and each"
+        sentences = [
+            f"{'Each' if are_trials else split} of the {n_segments} "
+            f"{'trials' if are_trials else 'segments'} was filtered separately."
+        ]
+    else:
+        sentences = ["The recording was filtered as one continuous segment."]
+    if skipped := report["skipped_spans"]:
+        total_s = sum(span["stop_s"] - span["start_s"] for span in skipped)
+        spans = f"{len(skipped)} annotated spans" if skipped[1:] else "one annotated span"
+        sentences.append(f"The data in {spans} ({number(total_s, 4)} s) were left unfiltered.")
+    if report["gaps"]:
+        spread = recipe.get("like") == "mne"
+        fate = (
+            "spread to every sample that depended on them"
+            if spread
+            else "were kept, and the data either side of them were filtered separately"
+        )
+        sentences.append(f"Missing values {fate}.")
+    if recipe.get("tmin"):
+        sentences.append(
+            f"The first {number(abs(recipe['tmin']))} s of each trial were then discarded."
+        )
+    if factor := recipe.get("decimate"):
+        rate = number(report["filters"][0]["sfreq_hz"] / factor, 7)
+        sentences.append(f"The filtered data were decimated by a factor of {factor}, to {rate} Hz.")
+    return sentences
+
+
+def _sentence(clauses: list[str]) -> str:
+    text = ", and ".join([", ".join(clauses[:-1]), clauses[-1]]) if len(clauses) > 1 else clauses[0]
+    return text[0].upper() + text[1:] + "."

@@ -1,0 +1,135 @@
+"""Parts of an entry in words, shared by the text specification and the methods paragraph."""
+
+from __future__ import annotations
+
+import math
+
+from eegfilt.report.items import Entry
+from eegfilt.wording import number, numbers, series
+
+BAND_NAMES = {
+    "lowpass": "low-pass",
+    "highpass": "high-pass",
+    "bandpass": "band-pass",
+    "bandstop": "band-stop",
+    "multiband": "multi-band",
+    "allpass": "all-pass",
+}
+_PARAMETERS = {
+    "sigma_ms": "standard deviation {} ms",
+    "fwhm_ms": "full width at half maximum {} ms",
+    "sigma_hz": "spectral standard deviation {} Hz",
+    "fwhm_hz": "spectral full width at half maximum {} Hz",
+    "cycles": "{} cycles",
+    "points": "{} points",
+    "kaiser_beta": "beta = {}",
+    "time_constant_s": "time constant {} s",
+}
+
+
+def band_name(entry: Entry) -> str:
+    return "notch" if entry["notch_hz"] else BAND_NAMES[entry["type"]["band"]]
+
+
+def design_name(entry: Entry) -> str:
+    return f"{entry['type']['design']} {entry['type']['method'].upper()}"
+
+
+def frequencies(entry: Entry, key: str = "hz") -> str:
+    """Each to a hundredth of its distance from 0 Hz, its neighbours and its band's edge."""
+    values = entry["cutoff"][key]
+    widths = entry["rolloff"]["transition_bandwidth_hz"] or []
+    texts = []
+    for index, hz in enumerate(values):
+        scales = [
+            hz,
+            *(abs(hz - other) for other in values if other != hz),
+            *widths[index : index + 1],
+        ]
+        decimals = 2 - math.floor(math.log10(max(min(scales), 1e-9) * 1.005))
+        texts.append(f"{hz:.{max(decimals, 0)}f}")
+    return series(texts) + " Hz"
+
+
+def passband(entry: Entry) -> str | None:
+    edges, band = entry["cutoff"]["passband_edges_hz"], entry["type"]["band"]
+    if edges is None or entry["notch_hz"]:
+        return None
+    texts = [number(hz, 5) for hz in edges]
+    forms = {
+        "lowpass": "0 to {}",
+        "highpass": "above {}",
+        "bandpass": "{} to {}",
+        "bandstop": "below {} and above {}",
+    }
+    return forms[band].format(*texts) + " Hz" if band in forms else None
+
+
+def transitions(entry: Entry) -> str | None:
+    widths = entry["rolloff"]["transition_bandwidth_hz"]
+    if widths is None:
+        return None
+    return numbers(widths[:1] if len({number(w, 4) for w in widths}) == 1 else widths, 4) + " Hz"
+
+
+def slope(entry: Entry) -> str | None:
+    """The roll-off of a filter that has no transition bands, or has a final slope too."""
+    rolloff = entry["rolloff"]
+    if rolloff["db_per_octave"] is not None:
+        return f"{rolloff['nominal_db_per_octave'] or round(rolloff['db_per_octave'])} dB/octave"
+    beyond = [db for db in rolloff["attenuation_one_octave_beyond_db"] if db is not None]
+    if rolloff["transition_bandwidth_hz"] is not None:
+        return None
+    if beyond:
+        levels = series("over 200" if db > 200 else f"{db:.1f}" for db in beyond)
+        return f"such that the attenuation one octave beyond the cutoff was {levels} dB"
+    half_power = entry["cutoff"]["half_power_hz"]
+    if half_power and len(half_power) == len(entry["cutoff"]["hz"]):
+        widest = max(abs(a - b) for a, b in zip(half_power, entry["cutoff"]["hz"], strict=True))
+        return f"from -3 to -6 dB within {number(widest, 2)} Hz"
+    return None
+
+
+def parameters(entry: Entry) -> list[str]:
+    found = []
+    for key, value in entry["parameters"].items():
+        edge = next((kind for kind in ("highpass", "lowpass") if key.startswith(kind)), "")
+        if form := _PARAMETERS.get(key.removeprefix(f"{edge}_")):
+            found.append(f"{BAND_NAMES.get(edge, '')} {form.format(number(value, 4))}".strip())
+    return found
+
+
+def order(entry: Entry) -> str:
+    """What follows "order"."""
+    item, details = entry["order"], []
+    if item["length_samples"]:
+        details.append(f"{item['length_samples']} taps, {duration(item['length_s'])}")
+    if entry["direction"]["passes"] == 2:
+        details.append(f"{item['order_per_pass']} in each of two passes")
+    prototype = entry["parameters"].get("prototype_order")
+    if prototype not in (None, item["order_per_pass"]):
+        details.append(f"from a prototype of order {prototype}")
+    separator = "; " if item["length_samples"] else ", "
+    return f"{item['order']} ({separator.join(details)})" if details else str(item["order"])
+
+
+def duration(seconds: float) -> str:
+    return f"{number(seconds, 5)} s" if abs(seconds) >= 1 else f"{number(seconds * 1e3, 4)} ms"
+
+
+def ripple_db(value: float) -> str:
+    return "under 0.000001 dB" if value < 1e-6 else f"{number(value, 2 if value < 1 else 3)} dB"
+
+
+def phase(entry: Entry) -> str:
+    delay = entry["delay"]
+    kind = f"{delay['phase']}-phase" if delay["phase"] != "non-linear" else "non-linear in phase"
+    text = f"{kind} and {'causal' if delay['causal'] else 'non-causal'}"
+    if delay["group_delay_at_hz"] is not None:
+        at = f"{duration(delay['group_delay_s'])} at {number(delay['group_delay_at_hz'], 4)} Hz"
+        return f"{text}, with a group delay that depends on frequency ({at})"
+    return (
+        f"{text}, with a delay of {duration(delay['group_delay_s'])}"
+        if delay["group_delay_s"]
+        else text
+    )

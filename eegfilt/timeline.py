@@ -1,0 +1,125 @@
+"""When things happened in a recording.
+
+Two times are kept apart. An *onset* is clock time since the first sample. A *position* is time
+along the stored samples, so it equals the onset until the recording pauses.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+# Marks, by their opening words, that say the samples either side were not recorded in one go.
+BOUNDARY_PREFIXES = ("boundary", "New Segment", "DC Correction")
+TRIAL = "trial"
+GAP = "gap in the recording"
+
+
+@dataclass(frozen=True, slots=True)
+class Annotation:
+    onset_s: float
+    duration_s: float
+    text: str
+    # The unit of the onset's last stored digit, which decides what counts as half-way.
+    precision_s: float = 1e-6
+
+    @property
+    def boundary_prefix(self) -> str | None:
+        text = self.text.lstrip().lower()
+        return next((p for p in BOUNDARY_PREFIXES if text.startswith(p.lower())), None)
+
+
+@dataclass(frozen=True, slots=True)
+class Join:
+    """A break in the signal that the file shows by its structure, not by an annotation."""
+
+    position_s: Fraction
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """The start of a run of samples over which the clock did not jump."""
+
+    position_s: Fraction
+    onset_s: Fraction
+
+
+UNBROKEN = (Stretch(Fraction(0), Fraction(0)),)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    annotations: tuple[Annotation, ...] = ()
+    joins: tuple[Join, ...] = ()
+    stretches: tuple[Stretch, ...] = UNBROKEN
+
+    @property
+    def has_gaps(self) -> bool:
+        return len(self.stretches) > 1
+
+    def position(self, onset_s: float) -> float:
+        """An onset inside a pause goes to the first sample after it."""
+        if not self.has_gaps:
+            return onset_s
+        index = max(bisect_right(self._onsets, onset_s) - 1, 0)
+        position = self._positions[index] + onset_s - self._onsets[index]
+        return min([position, *self._positions[index + 1 : index + 2]])
+
+    def onset(self, position_s: float) -> float:
+        index = max(bisect_right(self._positions, position_s + 1e-9) - 1, 0)
+        return self._onsets[index] + position_s - self._positions[index]
+
+    def without_gaps(self) -> Timeline:
+        """The same marks on the same samples, for a format whose clock cannot jump."""
+        if not self.has_gaps:
+            return self
+        return Timeline(tuple(map(self._at_position, self.annotations)), self.joins)
+
+    def with_joins_annotated(self) -> Timeline:
+        """Joins as `boundary` annotations, so that any format can carry them."""
+        marks = {self.onset(float(join.position_s)) for join in self.joins if join.position_s}
+        added = (Annotation(onset, 0.0, BOUNDARY_PREFIXES[0]) for onset in marks)
+        annotations = sorted((*self.annotations, *added), key=lambda a: a.onset_s)
+        return Timeline(tuple(annotations), (), self.stretches)
+
+    def scaled(self, factor: Fraction) -> Timeline:
+        """For samples that come `factor` times as far apart."""
+        return Timeline(
+            tuple(
+                replace(a, onset_s=a.onset_s * factor, duration_s=a.duration_s * factor)
+                for a in self.annotations
+            ),
+            tuple(Join(join.position_s * factor, join.cause) for join in self.joins),
+            tuple(Stretch(s.position_s * factor, s.onset_s * factor) for s in self.stretches),
+        )
+
+    def _at_position(self, annotation: Annotation) -> Annotation:
+        start = self.position(annotation.onset_s)
+        if annotation.boundary_prefix:
+            # A boundary's duration is that of data cut out, not of a span of samples.
+            return replace(annotation, onset_s=start)
+        stop = self.position(annotation.onset_s + annotation.duration_s)
+        return replace(annotation, onset_s=start, duration_s=max(round(stop - start, 9), 0.0))
+
+    @cached_property
+    def _onsets(self) -> list[float]:
+        return [float(stretch.onset_s) for stretch in self.stretches]
+
+    @cached_property
+    def _positions(self) -> list[float]:
+        return [float(stretch.position_s) for stretch in self.stretches]
+
+
+def nearest_sample(position_s: float, sfreq: float, precision_s: float = 0.0) -> int:
+    """Half-way, as far as the stored digits can tell, goes to the later sample."""
+    doubt = min(precision_s * sfreq / 2, 0.24) + 1e-6
+    return math.floor(max(min(position_s * sfreq, 1e18), -1e18) + 0.5 + doubt)
+
+
+def precision_of(decimals: int) -> float:
+    """Short onsets such as 10.4 are exact values with their zeros left off, not coarse ones."""
+    return 10.0 ** -min(max(decimals, 4), 12)
