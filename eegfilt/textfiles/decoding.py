@@ -1,0 +1,102 @@
+"""The one place where a user's text file becomes a string."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegfilt.errors import OptionError
+from eegfilt.limits import MAX_TEXT_FILE_BYTES
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_PLAIN_TEXT = {
+    b"PK\x03\x04": "a workbook or another zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word document",
+    b"{\\rtf": "rich text",
+    b"\x1f\x8b": "compressed",
+    b"MATLAB 5.0 MAT": "a MAT-file",
+    b"MATLAB 7.3 MAT": "a MAT-file",
+}
+_REPLACEMENTS = (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", ""))
+
+
+@dataclass(frozen=True)
+class TextFile:
+    text: str
+    # Its role and its path, as in "recipe a.toml".
+    name: str
+    # It is not Unicode, so whatever lies outside ASCII was taken for Windows-1252.
+    code_page_guessed: bool = False
+
+    def error(self, complaint: str) -> OptionError:
+        return OptionError(f"The {self.name} {complaint}")
+
+    def error_at(self, line: int, complaint: str) -> OptionError:
+        return OptionError(f"Line {line} of the {self.name} {complaint}")
+
+
+def read_text(path: Path, what: str) -> str:
+    """The file's text with plain newlines. `what` names its role in messages."""
+    return read_text_file(path, what).text
+
+
+def read_text_file(path: Path, what: str) -> TextFile:
+    return decode(read_bytes(path, what), f"{what} {path}")
+
+
+def read_bytes(path: Path, what: str) -> bytes:
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            raw = file.read(MAX_TEXT_FILE_BYTES + 1) if size <= MAX_TEXT_FILE_BYTES else b""
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", "not a possible name")
+        raise OptionError(
+            f"Cannot read the {what} {path}: {cause}. Check its name and permissions."
+        ) from error
+    if max(size, len(raw)) > MAX_TEXT_FILE_BYTES:
+        raise OptionError(
+            f"The {what} {path} is over the limit of {MAX_TEXT_FILE_BYTES >> 20} MiB. "
+            "Check that it is the right file."
+        )
+    return raw
+
+
+def decode(raw: bytes, name: str) -> TextFile:
+    for opening, kind in _NOT_PLAIN_TEXT.items():
+        if raw.startswith(opening):
+            raise OptionError(f"The {name} is {kind}. Save it as plain text or CSV, in UTF-8.")
+    not_text = OptionError(f"The {name} is not text, or is damaged. Save it as UTF-8 text.")
+    encoding = _evident_encoding(raw)
+    try:
+        text, guessed = raw.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError:
+        if encoding:
+            raise not_text from None
+        text, guessed = raw.decode("cp1252", "replace"), True
+    if "\0" in text:
+        raise not_text
+    for old, new in _REPLACEMENTS:
+        text = text.replace(old, new)
+    # DOS programs end a file with Ctrl-Z.
+    return TextFile(text.rstrip("\x1a"), name, guessed)
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without its mark, UTF-16 shows by the zero half of each digit, separator and newline.
+    even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
+    if max(even, odd) > len(raw[:4096]) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
