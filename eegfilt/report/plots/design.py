@@ -1,0 +1,92 @@
+"""A filter's four responses."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from eegfilt.arrays import Floats
+from eegfilt.design.filter import Filter
+from eegfilt.report.plots import parts
+from eegfilt.report.plots.frequency import (
+    draw_group_delay,
+    draw_magnitude,
+    narrow_view,
+    whole_view,
+)
+from eegfilt.report.probe import probe
+
+# The share of the response's length, either side of its peak, that counts as the spike.
+_SPIKE = 0.02
+_MOST_MARKERS = 70
+
+
+def design_figure(designed: Filter) -> Figure:
+    impulse, step, first = _time_responses(designed)
+    whole, narrow = whole_view(designed), narrow_view(designed)
+    tail = _tail_height(impulse)
+    has_spike = 0 < tail < 0.2 * np.abs(impulse).max()
+    figure = parts.new_figure(7.0, parts.filter_title(designed))
+    panels = figure.subplot_mosaic(
+        [
+            ["magnitude", "narrow" if narrow else "magnitude"],
+            ["centre" if has_spike else "impulse", "impulse"],
+            ["step", "delay"],
+        ]
+    )
+    draw_magnitude(panels["magnitude"], designed, whole, "Magnitude")
+    if narrow:
+        draw_magnitude(panels["narrow"], designed, narrow, "Magnitude, in detail")
+    _draw_in_time(panels["impulse"], impulse, first, designed.sfreq, "Impulse response")
+    if has_spike:
+        centre = _centre(impulse)
+        title = "Impulse response, at its peak"
+        _draw_in_time(
+            panels["centre"], impulse[centre], first + centre.start, designed.sfreq, title
+        )
+        panels["impulse"].set_title("Impulse response, whole (peak off scale)")
+        panels["impulse"].set_ylim(-1.5 * tail, 1.5 * tail)
+    _draw_in_time(panels["step"], step, first, designed.sfreq, "Step response")
+    draw_group_delay(panels["delay"], designed, whole)
+    parts.legend_below(figure)
+    return figure
+
+
+def _time_responses(designed: Filter) -> tuple[Floats, Floats, int]:
+    """As far as the filter reaches, with the number of the first sample."""
+    response, lead = probe(designed, np.ones(1))
+    after, before = designed.reach
+    margin = max((after + before) // 40, 3)
+    padded = np.pad(response, margin)
+    shown = slice(lead - before, lead + after + 2 * margin + 1)
+    return padded[shown], padded.cumsum()[shown], -before - margin
+
+
+def _tail_height(impulse: Floats) -> float:
+    sizes = np.abs(impulse)
+    peak, half = int(sizes.argmax()), int(_SPIKE * len(sizes))
+    rounding = 1e-13 * sizes[peak]
+    sizes[max(peak - half, 0) : peak + half + 1] = 0
+    return float(sizes.max()) if sizes.max() > rounding else 0.0
+
+
+def _centre(impulse: Floats) -> slice:
+    sizes = np.abs(impulse)
+    first, last = np.flatnonzero(sizes > 0.03 * sizes.max())[[0, -1]]
+    margin = max((last - first) // 4, 15)
+    return slice(max(first - margin, 0), last + margin + 1)
+
+
+def _draw_in_time(axes: Axes, values: Floats, first: int, sfreq: float, title: str) -> None:
+    scale, time_label = parts.time_unit(max(-first, first + len(values)) / sfreq)
+    parts.draw_samples(
+        axes,
+        scale * first / sfreq,
+        scale / sfreq,
+        values,
+        color=parts.BLUE,
+        marker="." if len(values) <= _MOST_MARKERS else "",
+    )
+    axes.set(title=title, xlabel=time_label, ylabel="Amplitude (input = 1)")
+    axes.locator_params(axis="x", nbins=6)

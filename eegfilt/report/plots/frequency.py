@@ -1,0 +1,154 @@
+"""The panels of a design that have frequency along them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from eegfilt.arrays import Floats
+from eegfilt.design.bands import Band
+from eegfilt.design.filter import Filter
+from eegfilt.design.measure import HALF_AMPLITUDE, gain_curve, group_delay_s, measure
+from eegfilt.report.plots import parts
+
+PASS_BAND, STOP_BAND = "Pass band", "Stop band"
+_SHADES = {PASS_BAND: parts.GREEN, STOP_BAND: parts.RED}
+# Where less gets through, the delay swings wildly and affects nothing.
+_DELAY_SHOWN_ABOVE_DB = -20
+_POINTS = 700
+
+
+@dataclass(frozen=True)
+class View:
+    low_hz: float
+    high_hz: float
+    logarithmic: bool = False
+
+    def grid(self) -> Floats:
+        spaced = np.geomspace if self.logarithmic else np.linspace
+        return np.asarray(spaced(self.low_hz, self.high_hz, _POINTS), float)
+
+    def set_up(self, axes: Axes) -> None:
+        if self.logarithmic:
+            parts.log_frequency_axis(axes, self.low_hz, self.high_hz)
+        else:
+            axes.set(xlim=(self.low_hz, self.high_hz), xlabel="Frequency (Hz)")
+            axes.locator_params(axis="x", nbins=7)
+
+
+def whole_view(designed: Filter) -> View:
+    nyquist = designed.sfreq / 2
+    edges = [edge.hz for stage in designed.stages for edge in stage.band.edges]
+    lowest = min(filter(None, edges + _cutoffs(designed)), default=nyquist)
+    return View(lowest / 10, nyquist, True) if lowest < nyquist / 15 else View(0.0, nyquist)
+
+
+def narrow_view(designed: Filter) -> View | None:
+    """Around the first notch or band that is too narrow to read from the whole view."""
+    for stage in designed.stages:
+        for below, above in pairwise(stage.band.edges):
+            low, high = below.transition[0], above.transition[1]
+            if 0 < high - low < 0.25 * high or stage.notch_hz:
+                return View(max(2 * low - high, 0.0), min(2 * high - low, designed.sfreq / 2))
+    return None
+
+
+def draw_magnitude(axes: Axes, designed: Filter, view: View, title: str) -> None:
+    hz = _frequencies(designed, view)
+    gain_db = _gain_db(designed, hz)
+    for kind, low, high in bands(designed):
+        axes.axvspan(low, high, color=_SHADES[kind], alpha=0.13, linewidth=0, label=kind)
+    axes.plot(hz, gain_db, color=parts.BLUE)
+    # One stage's cutoff is none of the whole filter's where another stage attenuates too.
+    cutoffs = np.array([f for f in _cutoffs(designed) if view.low_hz <= f <= view.high_hz])
+    levels = _gain_db(designed, cutoffs)
+    if (true := np.abs(levels - 20 * math.log10(HALF_AMPLITUDE)) < 0.25).any():
+        name = "Half amplitude (−6 dB)"
+        axes.plot(cutoffs[true], levels[true], "o", color=parts.RED, markersize=4, label=name)
+    view.set_up(axes)
+    floor = max(_floor_db(designed), min(gain_db.min() - 3, -12))
+    top = max(gain_db.max(), 0)
+    axes.set(title=title, ylabel="Gain (dB)", ylim=(floor, top + 0.06 * (top - floor)))
+
+
+def draw_group_delay(axes: Axes, designed: Filter, view: View) -> None:
+    hz = _frequencies(designed, view)
+    gain_db = _gain_db(designed, hz)
+    passes = gain_db > min(gain_db.max(), 0) + _DELAY_SHOWN_ABOVE_DB
+    delay_ms = np.full(len(hz), np.nan)
+    delay_ms[passes] = 1e3 * _delay_s(designed, hz[passes])
+    axes.plot(hz, delay_ms, color=parts.BLUE)
+    view.set_up(axes)
+    title = f"Group delay (gain above −{-_DELAY_SHOWN_ABOVE_DB} dB)"
+    axes.set(title=title, ylabel="Delay (ms)")
+    sizes = np.abs(delay_ms[passes])
+    low, high = min(delay_ms[passes].min(), 0), max(delay_ms[passes].max(), 0)
+    if sizes.max() > 50 * np.quantile(sizes, 0.1):
+        linear_up_to = max(np.quantile(sizes, 0.1), sizes.max() / 1e4)
+        axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(linear_up_to)))
+        axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
+        axes.set(ylim=(2 * low, 2 * high), ylabel="Delay (ms, logarithmic)")
+    else:
+        margin = 0.08 * (high - low) or 1.0
+        axes.set_ylim(low - margin, high + margin)
+
+
+def bands(designed: Filter) -> list[tuple[str, float, float]]:
+    """What every stage is asked to pass, and what any is asked to stop."""
+    stages = [measure(stage).band for stage in designed.stages]
+    nyquist = designed.sfreq / 2
+    ends = {hz for band in stages for edge in band.edges for hz in edge.transition}
+    limits = sorted({0.0, nyquist, *(hz for hz in ends if 0 < hz < nyquist)})
+
+    def kind_between(limit: tuple[float, float]) -> str | None:
+        kinds = {_kind_at(band, sum(limit) / 2) for band in stages}
+        return STOP_BAND if STOP_BAND in kinds else None if None in kinds else PASS_BAND
+
+    runs = ((kind, list(run)) for kind, run in groupby(pairwise(limits), kind_between))
+    return [(kind, run[0][0], run[-1][1]) for kind, run in runs if kind]
+
+
+def _kind_at(band: Band, hz: float) -> str | None:
+    below = [edge for edge in band.edges if edge.transition[0] < hz][-1:]
+    above = [edge for edge in band.edges if edge.transition[0] >= hz][:1]
+    if below and hz < below[0].transition[1]:
+        return None
+    if below[0].rising if below else band.passes_dc:
+        return PASS_BAND
+    return STOP_BAND if all(edge.stop_hz is not None for edge in below + above) else None
+
+
+def _cutoffs(designed: Filter) -> list[float]:
+    return [hz for stage in designed.stages for hz in measure(stage).half_amplitude_hz]
+
+
+def _frequencies(designed: Filter, view: View) -> Floats:
+    """An even grid would miss narrow notches and alias ripple, so their extremes are added."""
+    grid = view.grid()
+    found = [grid, np.array(_cutoffs(designed))]
+    for stage in designed.stages:
+        hz, gains = gain_curve(stage)
+        found.append(hz[parts.extremes(gains, np.searchsorted(hz, grid))])
+    every = np.unique(np.concatenate(found))
+    return every[(every >= view.low_hz) & (every <= view.high_hz)]
+
+
+def _gain_db(designed: Filter, hz: Floats) -> Floats:
+    return np.asarray(20 * np.log10(np.maximum(np.abs(designed.response(hz)), 1e-15)))
+
+
+def _floor_db(designed: Filter) -> float:
+    attenuation = max(measure(stage).attenuation_db or 0.0 for stage in designed.stages)
+    return -min(max(attenuation + 35, 80.0), 240.0)
+
+
+def _delay_s(designed: Filter, hz: Floats) -> Floats:
+    total = np.zeros(len(hz))
+    for stage in designed.stages:
+        delay = measure(stage).delay
+        total += delay.seconds if delay.at_hz is None else group_delay_s(stage, hz)
+    return total

@@ -1,0 +1,94 @@
+"""What the figures have in common."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.design.filter import Filter
+from eegfilt.report import phrases
+from eegfilt.report.items import seven_items
+from eegfilt.report.text import headline
+from eegfilt.wording import number, printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "0.55"
+WIDTH_INCHES = 7.5
+PLAIN_NUMBERS = FuncFormatter(lambda value, _: number(value).replace("-", "−"))
+_TITLE_COLUMNS = 100
+_BUCKETS = 1500
+
+
+def new_figure(height_inches: float, title_lines: Iterable[str]) -> Figure:
+    lines = [part for line in title_lines for part in textwrap.wrap(line, _TITLE_COLUMNS)]
+    figure = Figure(figsize=(WIDTH_INCHES, height_inches + 0.16 * len(lines)))
+    figure.suptitle("\n".join(lines))
+    return figure
+
+
+def filter_title(designed: Filter) -> list[str]:
+    lines = []
+    for entry in map(seven_items, designed.stages):
+        passes = " over both passes" if entry["direction"]["passes"] == 2 else ""
+        line = f"{headline(entry)}, order {entry['order']['order']}{passes}"
+        if len(notches := entry["notch_hz"] or ()) > 2:
+            span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
+            line = line.replace(phrases.band_name(entry), span, 1)
+        lines.append(line[0].upper() + line[1:])
+    like = designed.stages[0].like
+    return [*lines, f"Sampled at {number(designed.sfreq, 9)} Hz" + (f", as in {like}" * bool(like))]
+
+
+def label(text: str, most: int = 24) -> str:
+    """A user's text, on one line and short enough to fit."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def legend_below(figure: Figure, columns: int = 4) -> None:
+    """One legend for all panels, outside them so that it hides no data."""
+    handles = {
+        text: handle
+        for axes in figure.axes
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if handles:
+        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
+
+
+def log_frequency_axis(axes: Axes, low_hz: float, high_hz: float) -> None:
+    axes.set(xscale="log", xlim=(low_hz, high_hz), xlabel="Frequency (Hz)")
+    wide = high_hz / low_hz > 300
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5), numticks=12))
+    axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
+    axes.xaxis.set_minor_locator(LogLocator(subs=range(2, 10), numticks=12))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def draw_samples(axes: Axes, start: float, step: float, values: Floats, **style: Any) -> None:
+    """Evenly spaced samples; of a long run, only those that shape its outline."""
+    kept = np.arange(len(values))
+    if len(values) > 4 * _BUCKETS:
+        kept = extremes(values, np.linspace(0, len(values), _BUCKETS + 1).astype(int))
+    axes.plot(start + step * kept, values[kept], **style)
+
+
+def extremes(values: Floats, limits: Array) -> Array:
+    """Where the lowest and highest value lie between each two limits, and both ends."""
+    found = [limits[0], limits[-1] - 1]
+    for start, stop in pairwise(np.unique(limits)):
+        found += [start + values[start:stop].argmin(), start + values[start:stop].argmax()]
+    return np.unique(found)
+
+
+def time_unit(longest_s: float) -> tuple[float, str]:
+    """What turns seconds into the unit that suits an axis, and the axis's label."""
+    return (1.0, "Time (s)") if longest_s >= 1 else (1e3, "Time (ms)")

@@ -1,0 +1,175 @@
+"""A bounded sample of a recording and of its filtered copy, and their spectra."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfilt import units
+from eegfilt.arrays import Floats
+from eegfilt.recording import Channel, Recording
+from eegfilt.segments import Span
+
+_USUAL_UNITS = {"V": "µV", "T": "fT", "T/m": "fT/cm"}
+# Long enough to show a 0.1 Hz high-pass, whose cutoff is near 0.05 Hz.
+_WINDOW_S = 100
+_SHORTEST_WINDOW = 8
+# These two count the samples of all channels together.
+_MOST_AT_ONCE = 2**20
+_MOST_IN_ALL = 2**22
+_MOST_CHANNELS = 8
+_MOST_WINDOWS = 100
+# Frequencies this close are averaged. A default notch's stop band is twice as wide.
+_RELATIVE_BIN = 1 / 400
+
+
+@dataclass(frozen=True)
+class Block:
+    """(channels, samples) in the units to show. `position_s` is that of the first sample."""
+
+    values: Floats
+    position_s: float
+    sfreq: float
+
+
+@dataclass(frozen=True)
+class Pair:
+    before: Recording
+    after: Recording
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> tuple[Block, Block]:
+        """The same stretch of both. `start` and `stop` count the input's samples."""
+        source = self.before.channels[channels[0]]
+        sfreq = float(source.sfreq)
+        factor = round(source.sfreq / self.after.channels[channels[0]].sfreq)
+        per_trial = source.n_samples // self.before.n_trials
+        kept_per_trial = -(-per_trial // factor)
+        first, last = (
+            at // per_trial * kept_per_trial - (-(at % per_trial) // factor) for at in (start, stop)
+        )
+        origin = first // kept_per_trial * per_trial + first % kept_per_trial * factor
+        return (
+            Block(self._values(self.before, channels, start, stop), start / sfreq, sfreq),
+            Block(self._values(self.after, channels, first, last), origin / sfreq, sfreq / factor),
+        )
+
+    def _values(self, side: Recording, channels: Sequence[int], start: int, stop: int) -> Floats:
+        if start == stop:
+            return np.empty((len(channels), 0))
+        values = side.read(channels, start, stop)
+        for row, index in zip(values, channels, strict=True):
+            source = self.before.channels[index]
+            row *= units.factor_between(side.channels[index].unit, source.unit)
+            row *= units.factor_between(source.unit, shown_unit(source))
+        values[~np.isfinite(values)] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    hz: Floats
+    # In the shown unit, squared, per hertz.
+    density: Floats
+
+
+@dataclass(frozen=True)
+class Spectra:
+    before: Spectrum
+    after: Spectrum
+    n_channels: int
+    n_windows: int
+    window_s: float
+
+
+def shown_unit(channel: Channel) -> str:
+    if in_si := units.in_si(channel.unit):
+        return _USUAL_UNITS.get(in_si[1], channel.unit)
+    return "" if units.is_missing(channel.unit) else channel.unit.strip()
+
+
+def by_unit(recording: Recording, channels: Sequence[int]) -> dict[str, list[int]]:
+    """The commonest unit comes first."""
+    groups: dict[str, list[int]] = {}
+    for index in channels:
+        groups.setdefault(shown_unit(recording.channels[index]), []).append(index)
+    return dict(sorted(groups.items(), key=lambda group: -len(group[1])))
+
+
+def spread(items: Sequence[int], most: int) -> list[int]:
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [int(items[round(place)]) for place in places]
+
+
+def spectra(pair: Pair, channels: Sequence[int], spans: Sequence[Span]) -> Spectra | None:
+    """Welch's method on the same windows of both; None if no window is usable."""
+    segments = [span for span in spans if not span.skipped]
+    lengths = np.sort([len(segment) for segment in segments])
+    # At least half of the samples lie in segments of this length or more.
+    typical = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2, "right")])
+    window = min(typical, int(_WINDOW_S * pair.before.channels[channels[0]].sfreq), _MOST_AT_ONCE)
+    while window >= _SHORTEST_WINDOW:
+        chosen = spread(channels, min(_MOST_CHANNELS, _MOST_AT_ONCE // window))
+        most = min(_MOST_WINDOWS, _MOST_IN_ALL // (window * len(chosen)))
+        if found := _averaged(pair, chosen, _window_starts(segments, window, most), window):
+            return found
+        # Shorter windows may fit between the gaps.
+        window //= 8
+    return None
+
+
+def _window_starts(segments: Sequence[Span], window: int, most: int) -> list[int]:
+    """Windows that overlap by half, each inside one segment, spread over the recording."""
+    hop = window // 2
+    counts = [max((len(segment) - window) // hop + 1, 0) for segment in segments]
+    firsts = np.cumsum([0, *counts])
+    chosen = spread(range(firsts[-1]), most)
+    places = np.searchsorted(firsts, chosen, "right") - 1
+    return [
+        segments[place].start + hop * int(index - firsts[place])
+        for index, place in zip(chosen, places, strict=True)
+    ]
+
+
+def _averaged(pair: Pair, channels: list[int], starts: list[int], window: int) -> Spectra | None:
+    totals: list[Floats | float] = [0.0, 0.0]
+    uses = np.zeros(len(channels), int)
+    n_windows = 0
+    for start in starts:
+        before, after = pair.read(channels, start, start + window)
+        # After decimation, windows differ by a sample; all are cut to the shorter length.
+        lengths = window, window // round(before.sfreq / after.sfreq)
+        if lengths[1] < _SHORTEST_WINDOW // 2:
+            return None
+        usable = (np.ptp(before.values, axis=1) > 0) & ~np.isnan(after.values).any(axis=1)
+        uses += usable
+        n_windows += bool(usable.any())
+        for side, (block, length) in enumerate(zip((before, after), lengths, strict=True)):
+            totals[side] += _summed_density(block.values[usable, :length], block.sfreq)
+    if not n_windows:
+        return None
+    return Spectra(
+        _binned(np.divide(totals[0], uses.sum()), before.sfreq / lengths[0]),
+        _binned(np.divide(totals[1], uses.sum()), after.sfreq / lengths[1]),
+        np.count_nonzero(uses),
+        n_windows,
+        window / before.sfreq,
+    )
+
+
+def _summed_density(rows: Floats, sfreq: float) -> Floats:
+    """From the first frequency above 0 to the last below half the rate."""
+    length = rows.shape[1]
+    taper = np.hanning(length + 1)[:-1]
+    transform = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper)
+    power = (np.abs(transform[:, 1 : (length + 1) // 2]) ** 2).sum(axis=0)
+    return np.asarray(2 * power / (sfreq * (taper**2).sum()))
+
+
+def _binned(density: Floats, step_hz: float) -> Spectrum:
+    hz = step_hz * np.arange(1, len(density) + 1)
+    _, starts, counts = np.unique(
+        np.log(hz / step_hz) // _RELATIVE_BIN, return_index=True, return_counts=True
+    )
+    return Spectrum(*(np.add.reduceat(values, starts) / counts for values in (hz, density)))
