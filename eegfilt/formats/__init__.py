@@ -12,6 +12,7 @@ from pathlib import Path
 from eegfilt import wording
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.requests import OutputPlan, ReadOptions
+from eegfilt.formats.vendors.sniffing import header_beside, is_fif
 from eegfilt.formats.writer import Writer
 from eegfilt.recording import Recording
 from eegfilt.staging import Staging
@@ -38,6 +39,7 @@ FORMATS = {
     "eeglab": Format("vendors", (".set",), streams=False),
 }
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_VENDORS_IN_HDF5 = (".set", ".snirf")
 _ARCHIVES = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"BZh": "bzip2"}
 
 
@@ -76,7 +78,8 @@ def output_format_of(path: Path) -> str:
 
 
 def _module_for(path: Path, name: str) -> str:
-    if path.is_dir():
+    # Bare samples can begin with any bytes, so their header is looked for first.
+    if path.is_dir() or header_beside(path):
         return "vendors"
     with path.open("rb") as file:
         head = file.read(4096 + len(_HDF5_SIGNATURE))
@@ -87,11 +90,13 @@ def _module_for(path: Path, name: str) -> str:
         return "npy"
     if head.startswith((b"0       ", b"\xffBIOSEMI")):
         return "edf"
+    if is_fif(head):
+        return "vendors"
     # A user block, such as MATLAB's, may come before the signature.
     if any(head.startswith(_HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096)):
-        return "vendors" if named == "eeglab" else "hdf5"
+        return "vendors" if path.suffix.lower() in _VENDORS_IN_HDF5 else "hdf5"
     archive = next((kind for mark, kind in _ARCHIVES.items() if head.startswith(mark)), None)
-    if archive and named != "fif":
+    if archive:
         raise RecordingError(
             f"{name} is a {archive} archive, not a recording. Unpack it first, or in a pipe: "
             "zcat FILE | eegfilt apply - OUTPUT."

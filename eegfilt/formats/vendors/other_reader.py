@@ -1,0 +1,28 @@
+"""Any other format that MNE-Python reads, block by block through MNE."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from eegfilt.errors import MissingExtraError, RecordingError
+from eegfilt.formats.vendors.bridge import has_mne
+from eegfilt.recording import Recording
+
+_UNKNOWN = "is not EDF, BDF, NPY, HDF5, FIF, BrainVision or EEGLAB"
+
+
+def open_recording(path: Path, name: str) -> Recording:
+    what = f"{name} is a folder" if path.is_dir() else f"{name} {_UNKNOWN}"
+    if not has_mne():
+        raise MissingExtraError.naming(f"{what}. If it is another vendor's recording, it", "mne")
+    from eegfilt.formats.vendors.mne_recording import MneRecording, UnknownToMne
+
+    try:
+        return MneRecording(path, name)
+    except UnknownToMne as error:
+        way_out = (
+            "Name a recording, or use eegfilt batch for a folder of them."
+            if path.is_dir()
+            else "Check that it is a recording, under its original name."
+        )
+        raise RecordingError(f"{what}, and no format that MNE-Python knows. {way_out}") from error

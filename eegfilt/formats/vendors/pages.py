@@ -1,0 +1,147 @@
+"""Samples that lie in files as pages, each with every channel over a stretch of time."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
+from eegfilt.recording import Sink
+
+# A system call costs about as much as copying this many bytes.
+_WORTH_A_CALL = 2**14
+
+
+@dataclass(frozen=True, slots=True)
+class Page:
+    """Without a file, it stands for zeros that were never stored."""
+
+    file: BinaryFile | None
+    offset: int
+    n_samples: int
+    dtype: np.dtype[Any]
+
+
+class Pages:
+    """Within a page, channels alternate if `multiplexed`, and otherwise follow one another."""
+
+    def __init__(self, pages: Sequence[Page], n_channels: int, multiplexed: bool) -> None:
+        self.pages = pages
+        self.n_channels = n_channels
+        self.multiplexed = multiplexed
+        self.dtype = np.result_type(*{page.dtype for page in pages}).newbyteorder("=")
+        self._starts = [0, *accumulate(page.n_samples for page in pages)]
+        self.n_samples = self._starts[-1]
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        out = np.empty((len(channels), stop - start), self.dtype)
+        read = self._read_frames if self.multiplexed else self._read_rows
+        runs = runs_of(channels)
+        for page, first, part in self.overlapping(start, stop):
+            if page.file is None:
+                out[:, part] = 0
+            else:
+                read(page.file, page, runs, first, out[:, part])
+        return out
+
+    def overlapping(self, start: int, stop: int) -> Iterator[tuple[Page, int, slice]]:
+        """Each page, the first wanted sample in it, and where its samples lie in the range."""
+        index, at = bisect_right(self._starts, start) - 1, start
+        while at < stop:
+            end = min(self._starts[index + 1], stop)
+            yield self.pages[index], at - self._starts[index], slice(at - start, end - start)
+            index, at = index + 1, end
+
+    def _read_frames(
+        self, file: BinaryFile, page: Page, runs: list[tuple[slice, int]], first: int, out: Array
+    ) -> None:
+        frame_bytes = self.n_channels * page.dtype.itemsize
+        step = min(max(CHUNK_BYTES // frame_bytes, 16), out.shape[1]) or 1
+        chunk = np.empty((step, self.n_channels), page.dtype)
+        for at in range(0, out.shape[1], step):
+            frames = chunk[: out.shape[1] - at]
+            file.read_into(page.offset + (first + at) * frame_bytes, frames)
+            for rows, channel in runs:
+                out[rows, at : at + step] = frames.T[channel : channel + rows.stop - rows.start]
+
+    def _read_rows(
+        self, file: BinaryFile, page: Page, runs: list[tuple[slice, int]], first: int, out: Array
+    ) -> None:
+        size, count = page.dtype.itemsize, out.shape[1]
+        for rows, channel in runs:
+            offset = page.offset + channel * page.n_samples * size
+            if (page.n_samples - count) * size < _WORTH_A_CALL:
+                whole = np.empty((rows.stop - rows.start, page.n_samples), page.dtype)
+                file.read_into(offset, whole)
+                out[rows] = whole[:, first : first + count]
+                continue
+            row = np.empty(count, page.dtype)
+            for index, target in enumerate(out[rows]):
+                file.read_into(offset + (index * page.n_samples + first) * size, row)
+                target[...] = row
+
+
+class PageSink(Sink):
+    """Stores values divided by `scales`.
+
+    Until `finish`, every page holds one channel after another, so that blocks of different
+    channels never share bytes, and none has to read what the others wrote.
+    """
+
+    def __init__(self, pages: Pages, scales: Sequence[float]) -> None:
+        self._pages = pages
+        self._scales = np.array(scales)[:, None]
+        self.stored_dtype = pages.dtype
+
+    def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
+        np.divide(values, self._scales[list(channels)], out=stored, casting="same_kind")
+
+    def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
+        runs = runs_of(channels)
+        for page, first, part in self._pages.overlapping(start, start + stored.shape[1]):
+            assert page.file is not None
+            row_bytes = page.n_samples * page.dtype.itemsize
+            for rows, channel in runs:
+                values = np.ascontiguousarray(stored[rows, part], page.dtype)
+                offset = page.offset + channel * row_bytes + first * page.dtype.itemsize
+                if values.shape[1] == page.n_samples:
+                    page.file.write(offset, values)
+                    continue
+                for index, row in enumerate(values):
+                    page.file.write(offset + index * row_bytes, row)
+
+    def finish(self) -> None:
+        for page in self._pages.pages if self._pages.multiplexed else ():
+            assert page.file is not None
+            rows = np.empty((self._pages.n_channels, page.n_samples), f"u{page.dtype.itemsize}")
+            page.file.read_into(page.offset, rows)
+            page.file.write(page.offset, rows.T)
+
+
+def runs_of(channels: Sequence[int]) -> list[tuple[slice, int]]:
+    """The rows that hold neighbouring channels, and the first of those channels."""
+    edges = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist(), len(channels)]
+    return [(slice(first, last), channels[first]) for first, last in pairwise(edges)]
+
+
+def page_lengths(n_samples: int, most: int) -> list[int]:
+    return [min(most, n_samples - start) for start in range(0, n_samples, most)]
+
+
+def float32_frames(file: BinaryFile, n_channels: int, n_samples: int) -> Pages:
+    """Makes the whole of an empty file multiplexed little-endian floats."""
+    dtype = np.dtype("<f4")
+    frame_bytes = n_channels * dtype.itemsize
+    most = max(2 * CHUNK_BYTES // frame_bytes, 256)
+    file.resize(n_samples * frame_bytes)
+    pages = [
+        Page(file, index * most * frame_bytes, length, dtype)
+        for index, length in enumerate(page_lengths(n_samples, most))
+    ]
+    return Pages(pages, n_channels, multiplexed=True)
