@@ -71,6 +71,12 @@ class Recording(ABC):
     def n_trials(self) -> int:
         return int(np.prod(self.trial_shape))
 
+    @property
+    def end_s(self) -> float:
+        """On the recording's clock, so with any gaps."""
+        grids = {channel.grid for channel in self.channels}
+        return self.timeline.onset(float(max(length / sfreq for sfreq, length in grids)))
+
     def close(self) -> None:  # noqa: B027
         """Release the file, if one is held."""
 

@@ -37,7 +37,7 @@ class Staging:
 
     def __init__(self, overwrite: bool = False, inputs: Sequence[Path] = ()) -> None:
         self._overwrite = overwrite
-        self._inputs = list(inputs)
+        self.inputs = list(inputs)
         # Each destination, and the temporary file that will become it.
         self.files: dict[Path, Path] = {}
         self._reports: list[Path] = []
@@ -58,13 +58,13 @@ class Staging:
             raise write_error(next(iter(self.files), Path("a temporary file")), error) from error
 
     def protect(self, *inputs: Path) -> None:
-        self._inputs += inputs
+        self.inputs += inputs
 
     def check(self, destination: Path) -> None:
         """Refuse a destination that must not be written, before any work is done for it."""
         if is_stream(destination):
             return
-        for source in self._inputs:
+        for source in self.inputs:
             if _same_file(source, destination):
                 raise OptionError(
                     f"{destination} is the input {source} itself, which eegfilt never changes. "
@@ -135,12 +135,11 @@ class Staging:
 
 
 def is_stream(path: Path) -> bool:
-    """Standard input or output, a named pipe or a device: something that cannot be renamed over."""
+    """A standard stream, a named pipe or a device: something that cannot be renamed over."""
+    if path == STANDARD_STREAM or str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+        return True
     try:
-        return path == STANDARD_STREAM or stat.S_IFMT(path.stat().st_mode) in (
-            stat.S_IFIFO,
-            stat.S_IFCHR,
-        )
+        return stat.S_IFMT(path.stat().st_mode) in (stat.S_IFIFO, stat.S_IFCHR)
     except OSError:
         return False
 
@@ -153,13 +152,14 @@ def write_error(destination: Path, error: OSError) -> OutputError:
 
 
 def _pour(source: Path, destination: Path) -> None:
-    with source.open("rb") as file:
-        if destination == STANDARD_STREAM:
-            shutil.copyfileobj(file, sys.stdout.buffer, 2**20)
-            sys.stdout.buffer.flush()
-        else:
-            with destination.open("wb") as stream:
-                shutil.copyfileobj(file, stream, 2**20)
+    """Always through a buffered file: an unbuffered sys.stdout may write less than it is given."""
+    is_stdout = destination == STANDARD_STREAM
+    sys.stdout.flush()
+    with (
+        source.open("rb") as file,
+        open(1 if is_stdout else destination, "wb", closefd=not is_stdout) as stream,
+    ):
+        shutil.copyfileobj(file, stream, 2**20)
 
 
 def _temporary_folder() -> Path:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -72,6 +73,16 @@ class Timeline:
     def onset(self, position_s: float) -> float:
         index = max(bisect_right(self._positions, position_s + 1e-9) - 1, 0)
         return self._onsets[index] + position_s - self._positions[index]
+
+    def with_annotations(self, added: Sequence[Annotation]) -> Timeline:
+        """A table often repeats what the file holds, which is not taken a second time."""
+
+        def likeness(annotation: Annotation) -> tuple[str, float, float]:
+            return annotation.text, round(annotation.onset_s, 4), round(annotation.duration_s, 4)
+
+        held = set(map(likeness, self.annotations)) if added else set()
+        new = (annotation for annotation in added if likeness(annotation) not in held)
+        return replace(self, annotations=(*self.annotations, *new))
 
     def without_gaps(self) -> Timeline:
         """The same marks on the same samples, for a format whose clock cannot jump."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 import click
@@ -31,6 +32,13 @@ class _LazyGroup(click.Group):
             return None
         command: click.Command = import_module(f"eegfilt.cli.{cmd_name}").command
         return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # Whoever closed the pipe has what they wanted, so it is no failure, as click has it.
+            return _leave_stdout(0)
 
 
 @click.group(
@@ -66,10 +74,7 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(
             "Out of memory. Use fewer --n-jobs or a shorter filter, or ask for more memory.", 1
         )
-    except (BrokenPipeError, SystemExit) as error:
-        # click turns a closed pipe into an exit of its own. Whoever closed it has what they wanted.
-        if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
-            raise
+    except BrokenPipeError:
         return _leave_stdout(0)
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
@@ -88,7 +93,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    click.echo(f"Error: {printable(message)}", err=True)
+    with suppress(OSError):
+        click.echo(f"Error: {printable(message)}", err=True)
     return status
 
 

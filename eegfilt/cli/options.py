@@ -62,7 +62,7 @@ def make_command(
 
 
 def table_options(names: Sequence[str], repeatable: Collection[str] = ()) -> list[click.Parameter]:
-    return [_click_option(OPTIONS[name], name in repeatable) for name in names]
+    return [click_option(OPTIONS[name], name in repeatable) for name in names]
 
 
 def format_option(*formats: str) -> click.Parameter:
@@ -88,7 +88,7 @@ def _joined(option: Option, value: Any) -> Any:
     return ",".join(value) if is_comma_list else value
 
 
-def _click_option(option: Option, repeats: bool) -> click.Parameter:
+def click_option(option: Option, repeats: bool) -> click.Parameter:
     flags = [
         option.name,
         *(f"-{n}" if len(n) == 1 else flag(n) for n in (option.name, *option.aliases)),
@@ -98,7 +98,7 @@ def _click_option(option: Option, repeats: bool) -> click.Parameter:
     return GroupedOption(
         flags,
         option.group,
-        type=PATH if option.metavar in ("FILE", "PATH|-") else str,
+        type=PATH if option.metavar in ("FILE", "PATH|-", "DIR", "FILE|-") else str,
         metavar=option.metavar,
         nargs=2 if option.metavar == "LO HI" else 1,
         multiple=repeats or option.repeats,

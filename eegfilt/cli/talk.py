@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import click
 
@@ -17,7 +17,9 @@ _MOST_HEADLINES = 6
 
 
 def say(line: str) -> None:
-    click.echo(printable(line), err=True)
+    # Nobody listening is no reason to fail a job.
+    with suppress(OSError):
+        click.echo(printable(line), err=True)
 
 
 def say_notices(report: Entry) -> None:

@@ -78,7 +78,8 @@ def _design(choices: Choices) -> Filter:
     _refuse_unused(choices, stages)
     for stage in stages:
         _warn_of_weaknesses(choices, stage)
-    spreads_gaps = like == "mne"
+    coefficients = choices.spec.coefficients
+    spreads_gaps = like == "mne" or bool(coefficients and coefficients.spreads_gaps)
     return Filter(choices.sfreq, tuple(stages), choices.resolved, choices.notices, spreads_gaps)
 
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
+from itertools import pairwise
 
 from eegfilt.design import optimal, windowed
 from eegfilt.design.application import Application, choose_application
-from eegfilt.design.bands import Band
+from eegfilt.design.bands import Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.measure import band_figures
 from eegfilt.design.plans import FirPlan, FirRequest
@@ -85,12 +84,15 @@ def _tuned(band: Band, plan: FirPlan, application: Application, gain: float, sfr
     def build(middles_hz: Sequence[float]) -> tuple[Step, ...]:
         return (application.step(plan.taps(moved(middles_hz))),)
 
-    walls = [0.0, *np.convolve(band.hz, [0.5, 0.5], "same")[1:].tolist(), sfreq / 2]
+    # A transition that just touches 0 Hz or half the rate may pass it by a little.
+    slack = min(edge.width_hz for edge in band.edges) / 5
+    walls = [-slack, *(sum(pair) / 2 for pair in pairwise(band.hz)), sfreq / 2 + slack]
     bounds = [
-        (
-            max(e.hz - e.width_hz, low + e.width_hz / 2),
-            min(e.hz + e.width_hz, high - e.width_hz / 2),
-        )
-        for e, low, high in zip(band.edges, walls, walls[1:], strict=False)
+        _room_to_move(edge, *pair) for edge, pair in zip(band.edges, pairwise(walls), strict=True)
     ]
     return moved(tune(build, band, gain, sfreq, bounds))
+
+
+def _room_to_move(edge: Edge, low_hz: float, high_hz: float) -> tuple[float, float]:
+    width = edge.width_hz
+    return max(edge.hz - width, low_hz + width / 2), min(edge.hz + width, high_hz - width / 2)

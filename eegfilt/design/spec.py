@@ -34,6 +34,8 @@ class Coefficients:
     steps: tuple[StepCoefficients, ...]
     sfreq: float | None = None
     path: str | None = None
+    # They were exported from a filter under which values that are not finite spread.
+    spreads_gaps: bool = False
 
 
 @dataclass(frozen=True)

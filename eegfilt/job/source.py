@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +16,7 @@ from eegfilt.picks import Selection, describe_channels, select_channels
 from eegfilt.recording import Channel, Recording
 from eegfilt.segments import Span, find_spans
 from eegfilt.staging import STANDARD_STREAM, Staging, is_stream
-from eegfilt.timeline import Timeline
+from eegfilt.timeline import Annotation, Timeline
 
 
 @dataclass(frozen=True)
@@ -70,18 +71,31 @@ def look_over(recording: Recording, settings: Settings) -> Source:
         recording.channels = tuple(
             replace(c, kind=types.get(c.name, c.kind)) for c in recording.channels
         )
-    timeline = recording.timeline
+    timeline = recording.timeline.with_annotations(settings.dataset_annotations)
     if settings.annotations:
         from eegfilt.formats.annotation_table import read_annotation_table
 
-        added = read_annotation_table(settings.annotations, recording.start, notices)
-        timeline = replace(timeline, annotations=(*timeline.annotations, *added))
+        prefixes = settings.split.skip_prefixes
+        added = read_annotation_table(settings.annotations, recording.start, notices, prefixes)
+        _warn_of_strays(added, recording, notices)
+        timeline = timeline.with_annotations(added)
     selection = select_channels(
         recording.channels, settings.picks, settings.exclude, recording.name
     )
     source = Source(recording, timeline, selection, settings, notices)
     _check_split_times(source)
     return source
+
+
+def _warn_of_strays(table: Sequence[Annotation], recording: Recording, notices: Notices) -> None:
+    """They are the only sign of a table in other units, in another time zone or of another run."""
+    end_s = recording.end_s
+    if strays := sum(a.onset_s > end_s + 1e-3 or a.onset_s + a.duration_s < -1e-3 for a in table):
+        notices.warn(
+            "annotation-outside",
+            f"{strays} of the {len(table)} rows of --annotations lie outside the recording (0 to "
+            f"{wording.number(end_s)} s). Check that it is this recording's table, in seconds.",
+        )
 
 
 def _check_stated_rate(recording: Recording, stated: float | None) -> None:
@@ -95,8 +109,7 @@ def _check_stated_rate(recording: Recording, stated: float | None) -> None:
 
 
 def _check_split_times(source: Source) -> None:
-    channel = source.reference
-    end_s = source.timeline.onset(float(channel.n_samples / channel.sfreq))
+    end_s = source.recording.end_s
     if late := [time for time in source.settings.split.split_at_s if time > end_s]:
         raise OptionError(
             f"--split-at {wording.number(late[0])} lies after the end of {source.recording.name} "

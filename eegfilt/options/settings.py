@@ -13,6 +13,7 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_BANDS
 from eegfilt.options.table import BAND, BANK, OPTIONS, Option, option_called
 from eegfilt.segments import DEFAULT_SKIP_PREFIXES, SplitRules
+from eegfilt.timeline import Annotation
 from eegfilt.wording import count, flag
 
 _SPEC_NAMES = frozenset(f.name for f in fields(FilterSpec))
@@ -44,6 +45,8 @@ class Settings:
     n_jobs: int = 0
     # Types, by channel name, that a dataset's metadata give in place of the file's own.
     channel_types: Mapping[str, str] = field(default_factory=dict)
+    # Boundaries and spans to skip that a dataset's metadata give.
+    dataset_annotations: tuple[Annotation, ...] = ()
     # The files that the options came from, which no output may replace.
     option_files: tuple[Path, ...] = ()
 

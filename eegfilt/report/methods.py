@@ -12,6 +12,7 @@ from eegfilt.wording import number, numbers, series
 
 _MOST_NOTCHES_LISTED = 4
 _MONOTONIC = ("Butterworth", "Bessel", "Gaussian", "half-Gaussian", "one-pole (RC)", "Gabor pair")
+_SMOOTH_PASSBAND = (*_MONOTONIC, "Chebyshev type II")
 
 
 def methods_paragraph(report: Entry) -> str:
@@ -87,11 +88,12 @@ def _ripple_sentence(entry: Entry) -> str:
     item, design = entry["ripple"], entry["type"]["design"]
     clauses = []
     if item["passband_ripple_db"] is not None:
+        level = phrases.ripple_db(item["passband_ripple_db"])
+        smooth = f"the pass band had no ripple and lost at most {level}, at its edge"
         clauses.append(
-            f"the measured pass-band {_ripple_word(design)} was "
-            f"{phrases.ripple_db(item['passband_ripple_db'])}"
+            smooth if design in _SMOOTH_PASSBAND else f"the measured pass-band ripple was {level}"
         )
-    elif design in _MONOTONIC or design == "Chebyshev type II":
+    elif design in _SMOOTH_PASSBAND:
         clauses.append("the pass band had no ripple")
     if item["stopband_attenuation_db"] is not None:
         measured = "" if item["passband_ripple_db"] is not None else "measured "
@@ -105,10 +107,6 @@ def _ripple_sentence(entry: Entry) -> str:
     return _sentence(
         clauses or ["the design specifies no pass-band ripple or stop-band attenuation"]
     )
-
-
-def _ripple_word(design: str) -> str:
-    return "loss" if design in (*_MONOTONIC, "Chebyshev type II") else "ripple"
 
 
 def _direction_sentence(entry: Entry) -> str:

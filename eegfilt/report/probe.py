@@ -9,8 +9,8 @@ from eegfilt.design.filter import Filter
 from eegfilt.design.steps import FirStep, leaves, reach_of
 from eegfilt.engine.run import Task, run
 from eegfilt.errors import OptionError
-from eegfilt.formats.axes import Axes
-from eegfilt.formats.grids import GridRecording, GridSink, array_channels, rate_of
+from eegfilt.formats.grids import GridSink, plain_recording
+from eegfilt.formats.requests import ReadOptions
 from eegfilt.segments import Span
 from eegfilt.wording import number
 
@@ -53,9 +53,9 @@ def check_probe_size(n_samples: float, sfreq: float) -> None:
 
 
 def _filtered(designed: Filter, signal: Floats) -> Floats:
-    rows = signal[None]
-    axes = Axes.with_time(rows.shape, 1)
-    recording = GridRecording(rows, axes, array_channels(axes, rate_of(designed.sfreq)), "probe")
-    out = np.empty(rows.shape)
-    run(recording, Task([0], [Span(0, len(signal))], designed), GridSink(out, axes))
-    return out.ravel()
+    recording = plain_recording(
+        signal, signal.shape, "the probe", ReadOptions(sfreq=designed.sfreq)
+    )
+    out = np.empty(signal.shape)
+    run(recording, Task([0], [Span(0, len(signal))], designed), GridSink(out, recording.axes))
+    return out

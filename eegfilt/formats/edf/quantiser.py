@@ -132,10 +132,7 @@ class Quantiser:
         """Returns how many steps of the new range the values span."""
         scale, shift = track.line
         lowest, highest = sorted(((track.lowest - shift) / scale, (track.highest - shift) / scale))
-        signal, variant = (
-            replace(track.signal, unit=track.signal.unit or track.channel.unit),
-            self._variant,
-        )
+        signal, variant = track.signal, self._variant
         fitted = None
         if not track.filtered and track.whole_numbers:
             fitted = whole_number_range(signal, variant, lowest, highest)

@@ -63,8 +63,13 @@ def _signal(signal: Signal, variant: Variant, notices: Notices) -> Signal:
     if signal.holds_annotations:
         blank = annotation_signal(variant, signal.samples_per_record)
         limits = (signal.physical_min, signal.physical_max) if signal.calibrated else ("-1", "1")
-        valid = replace(blank, physical_min=limits[0], physical_max=limits[1], unit=valid.unit,
-                        reserved=valid.reserved)  # fmt: skip
+        valid = replace(
+            blank,
+            physical_min=limits[0],
+            physical_max=limits[1],
+            unit=valid.unit,
+            reserved=valid.reserved,
+        )
     else:
         valid = _with_valid_range(valid, variant)
     _note_changes(signal, valid, notices)
@@ -81,8 +86,10 @@ def _with_valid_range(signal: Signal, variant: Variant) -> Signal:
     low, high = variant.digital_range
     if low <= signal.digital_min and signal.digital_max <= high:
         return signal
-    ends = [_any_number(signal.offset + signal.gain * stored) for stored in (low, high)]
-    if float(ends[0]) == float(ends[1]):
+    exact = [signal.offset + signal.gain * stored for stored in (low, high)]
+    ends = [fit_number(value) or "inf" for value in exact]
+    error = max(abs(float(text) - value) for text, value in zip(ends, exact, strict=True))
+    if error >= 1e-5 * abs(exact[1] - exact[0]):
         raise OutputError(
             f"The digital range of {signal.label} lies far outside what its samples can hold, and "
             "no valid header describes it. Write HDF5 or NPY instead, or repair the header."
@@ -90,11 +97,6 @@ def _with_valid_range(signal: Signal, variant: Variant) -> Signal:
     return replace(
         signal, digital_min=low, digital_max=high, physical_min=ends[0], physical_max=ends[1]
     )
-
-
-def _any_number(value: float) -> str:
-    with_exponent = f"{value:.1e}" if value < 0 else f"{value:.2e}"
-    return fit_number(value) or with_exponent if abs(value) > 1e-4 or not value else with_exponent
 
 
 def _patient(text: str) -> str:

@@ -69,7 +69,7 @@ class EdfWriter(Writer, Sink):
         return self._quantiser.refit()
 
     def finish(self) -> None:
-        self.inexact_channels = self._quantiser.inexact
+        self.inexact_channels = self._quantiser.inexact | self._rescaled_copies()
         self._file.write(0, self._final_header().to_bytes())
 
     def read_back(self, band: int = 0) -> Recording:
@@ -118,6 +118,12 @@ class EdfWriter(Writer, Sink):
                 columns.pack(buffer, records, start, stored)
                 self._file.write(offset, raw)
                 self._written[chunk] = True
+
+    def _rescaled_copies(self) -> set[int]:
+        """Channels copied byte for byte whose impossible range had to be restated, and rounded."""
+        copied = set(range(len(self.plan.channels))).difference(self.channels_to_write)
+        gains = [self._header.signals[column].gain for column in self._layout.columns]
+        return {index for index in copied if gains[index] != self.plan.channels[index].gain}
 
     def _final_header(self) -> Header:
         signals = list(self._header.signals)
