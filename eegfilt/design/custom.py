@@ -17,7 +17,7 @@ from eegfilt.design.application import (
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.iir import IIR_PHASES
-from eegfilt.design.measure import find_band
+from eegfilt.design.measure import find_band, gain_curve
 from eegfilt.design.sections import is_stable, ringing_samples
 from eegfilt.design.spec import AUTO, Choices, Coefficients, StepCoefficients
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step, is_symmetric
@@ -25,16 +25,22 @@ from eegfilt.errors import OptionError
 from eegfilt.limits import MAX_IIR_ORDER, MAX_NOTCHES
 from eegfilt.wording import number
 
+PHASES_OF_TAPS = (*FIR_PHASES, "forward")
+_MOST_SECTIONS = max(MAX_IIR_ORDER, MAX_NOTCHES)
+_USUAL_PEAK_GAIN = (0.7, 1.4)
+_MOST_GAIN = 1e30
+
 
 def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> list[Stage]:
     if coefficients.sfreq and abs(coefficients.sfreq / choices.sfreq - 1) > 1e-9:
         raise OptionError(
-            f"The coefficients were made for {number(coefficients.sfreq)} Hz, and mean other "
-            f"frequencies at {number(choices.sfreq)} Hz. Export them again for this rate."
+            f"The coefficients were made for {number(coefficients.sfreq, 12)} Hz, and mean other "
+            f"frequencies at {number(choices.sfreq, 12)} Hz. Export them again for this rate."
         )
+    asked = _asked_phase(choices, coefficients.steps[0])
     groups: list[list[Step]] = []
     for stored in coefficients.steps:
-        step = _fir(choices, stored) if len(stored.rows[0]) == 1 else _iir(choices, stored)
+        step = (_fir if _method(stored) == "fir" else _iir)(choices, stored, asked)
         if stored.new_stage or not groups:
             groups.append([step])
         elif stored.added and not isinstance(groups[-1][-1], Branches):
@@ -43,6 +49,8 @@ def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> li
             groups[-1].append(step)
     min_samples = max(stored.min_samples for stored in coefficients.steps)
     stages = [Stage(choices.sfreq, Band(()), tuple(steps), "user-supplied") for steps in groups]
+    for stage in stages:
+        _check_gain(choices, stage, is_exported=coefficients.sfreq is not None)
     return [replace(stage, band=find_band(stage), min_samples=min_samples) for stage in stages]
 
 
@@ -50,10 +58,16 @@ def coefficients_of(designed: Filter) -> Coefficients:
     stored = []
     for stage in designed.stages:
         added = [step.parts[1] for step in stage.steps if isinstance(step, Branches)]
-        for index, leaf in enumerate(stage.leaves):
-            place = {"added": leaf in added, "new_stage": index == 0}
-            stored.append(replace(_stored(leaf), min_samples=stage.min_samples, **place))  # type: ignore[arg-type]
-    return Coefficients(tuple(stored), designed.sfreq)
+        stored += [
+            replace(
+                _stored(leaf),
+                min_samples=stage.min_samples,
+                added=leaf in added,
+                new_stage=index == 0,
+            )
+            for index, leaf in enumerate(stage.leaves)
+        ]
+    return Coefficients(tuple(stored), designed.sfreq, spreads_gaps=designed.spreads_gaps)
 
 
 def _stored(leaf: FirStep | IirStep) -> StepCoefficients:
@@ -66,55 +80,107 @@ def _stored(leaf: FirStep | IirStep) -> StepCoefficients:
     )
 
 
-def _phase(choices: Choices, stored: StepCoefficients, allowed: tuple[str, ...], kind: str) -> str:
-    if choices.spec.method:
-        choices.take_one_of("method", (kind,), "these coefficients")
-    if stored.phase in allowed and choices.spec.phase is None:
-        return stored.phase
-    return choices.take_one_of("phase", allowed, f"{kind.upper()} coefficients")
+def _method(stored: StepCoefficients) -> str:
+    return "fir" if len(stored.rows[0]) == 1 else "iir"
 
 
-def _fir(choices: Choices, stored: StepCoefficients) -> FirStep:
-    taps = np.array(stored.rows, float)[:, 0]
-    checked_length(len(taps))
-    if not taps.any():
-        raise OptionError("The coefficients are all zero. Check the file.")
-    phase = _phase(choices, stored, (*FIR_PHASES, "forward"), "fir")
-    as_stored = phase == stored.phase
+def _asked_phase(choices: Choices, first: StepCoefficients) -> str | None:
+    """The phase for every step, or None to leave each step of an export its own.
+
+    The first step's method and phase are also a notch's defaults, and go into the report. So
+    naming them again, as a repeated run does, changes nothing.
+    """
+    spec, method = choices.spec, _method(first)
+    choices.presets["method"] = method
+    if spec.method and not spec.notch:
+        choices.take_one_of("method", (method,), "these coefficients")
+    if first.phase is None:
+        return choices.take("phase", "zero")
+    needs_causal_taps = spec.notch and (spec.method or method) == "fir" and first.phase == "forward"
+    own = choices.presets["phase"] = "minimum" if needs_causal_taps else first.phase
+    if "phase" in spec.inherited and "coefficients" not in spec.inherited and not spec.notch:
+        # That phase was resolved for the earlier run's filter, which these coefficients replace.
+        choices.resolved["phase"] = own
+        return None
+    phase: str = choices.take("phase")
+    return None if phase == own else phase
+
+
+def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirStep:
+    checked_length(len(stored.rows))
+    taps, phase = np.array(stored.rows, float)[:, 0], asked or str(stored.phase)
+    _check_size(taps)
     if phase in ("zero", "linear") and not is_symmetric(taps):
         raise OptionError(
             f"These taps are not symmetric, so they cannot have --phase {phase}. Use --phase "
             "forward to apply them as they are, or --phase zero-double for two passes."
         )
-    if as_stored and stored.pad and choices.spec.pad in (None, AUTO):
-        choices.take("pad")
+    if phase == "zero" and len(taps) % 2 == 0:
+        choices.notices.warn(
+            "half-sample-delay",
+            f"An even number of taps ({len(taps)}) has no middle, so the output is half a sample "
+            "late. Use an odd number, or --phase zero-double.",
+        )
+    is_unchanged, pad = phase == stored.phase, choices.take("pad", AUTO)
+    if is_unchanged and stored.pad and pad == AUTO and stored.as_mne >= follows_mne(choices):
         return FirStep(taps, phase, stored.pad, stored.as_mne)
-    application = application_of(phase, choices.take("pad", AUTO), follows_mne(choices))
-    if phase in MINIMUM_PHASES and not as_stored and is_symmetric(taps):
-        return application.step(taps)
-    applied = "forward" if phase in MINIMUM_PHASES and not as_stored else phase
-    return FirStep(taps, applied, application.pad, application.limited_pad)
+    application = application_of(phase, pad, stored.as_mne or follows_mne(choices))
+    if phase in MINIMUM_PHASES and not is_unchanged:
+        if is_symmetric(taps):
+            return application.step(taps)
+        phase = "forward"
+    return FirStep(taps, phase, application.pad, application.limited_pad)
 
 
-def _iir(choices: Choices, stored: StepCoefficients) -> IirStep:
-    sos = _normalised(np.array(stored.rows, float))
-    phase = _phase(choices, stored, IIR_PHASES, "iir")
-    known_pad = phase == stored.phase and stored.pad_samples is not None
-    pad_samples = stored.pad_samples or 0 if known_pad else ringing_samples(sos)
+def _iir(choices: Choices, stored: StepCoefficients, asked: str | None) -> IirStep:
+    phase = asked or stored.phase
+    if phase not in IIR_PHASES:
+        raise OptionError(
+            f"--phase {phase} does not apply to second-order sections. "
+            f"Choose from {', '.join(IIR_PHASES)}."
+        )
+    sos = _normalised(stored)
+    pad_samples = stored.pad_samples if phase == stored.phase else None
+    if pad_samples is None:
+        pad_samples = ringing_samples(sos)
     from_rest = phase == "forward" and (stored.as_mne or follows_mne(choices))
     return IirStep(sos, phase, pad_samples, steady_start=not from_rest)
 
 
-def _normalised(sos: Floats) -> Floats:
-    if len(sos) > max(MAX_IIR_ORDER, MAX_NOTCHES):
+def _normalised(stored: StepCoefficients) -> Floats:
+    if len(stored.rows) > _MOST_SECTIONS:
         raise OptionError(
-            f"{len(sos)} second-order sections are over the limit of {MAX_NOTCHES}. Check the file."
+            f"{len(stored.rows)} second-order sections are over the limit of {_MOST_SECTIONS}. "
+            "If they are taps, put them in one column."
         )
+    sos: Floats = np.array(stored.rows, float)
     with np.errstate(all="ignore"):
         sos = sos / sos[:, 3:4]
-    if not is_stable(sos):
-        raise OptionError(
-            "These second-order sections are not stable. Check that each row is "
-            "b0 b1 b2 a0 a1 a2, with all its digits."
-        )
+        if not is_stable(sos):
+            raise OptionError(
+                "These second-order sections are not stable, or one passes nothing. Check that "
+                "each row is b0 b1 b2 a0 a1 a2, with all its digits."
+            )
+        # A gain that is far too large would overflow in whatever looked at the filter next.
+        peak = gain_curve(Stage(1.0, Band(()), (IirStep(sos, "forward"),), ""))[1].max()
+    _check_size(np.array([peak]))
     return sos
+
+
+def _check_size(values: Floats) -> None:
+    if not 1 / _MOST_GAIN < np.abs(values).max() < _MOST_GAIN:
+        raise OptionError(
+            "The coefficients are all zero, or their gain is too small or too large to compute "
+            "with. Scale them to a gain of 1."
+        )
+
+
+def _check_gain(choices: Choices, stage: Stage, is_exported: bool) -> None:
+    peak = float(gain_curve(stage)[1].max())
+    if not (is_exported or _USUAL_PEAK_GAIN[0] < peak < _USUAL_PEAK_GAIN[1]):
+        choices.notices.warn(
+            "coefficient-gain",
+            f"The coefficients' largest gain is {number(peak, 4)}, not about 1, so amplitudes "
+            "change, and the report's cutoffs are still where the gain is 0.5. Scale them; for "
+            "MATLAB's [sos, g], multiply the first row's b0 b1 b2 by g.",
+        )

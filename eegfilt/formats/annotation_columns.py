@@ -98,9 +98,9 @@ def _implied_header(file: TextFile) -> Header:
     names = ["onset", "duration", "description", "ch_names"]
     rows = (row.cells for row in rows_under(Header(names, ",", 0, 0), file))
     first = [c.strip() for c in next((r for r in rows if not r[0].startswith("#")), [])]
-    if len(first) in (3, 4) and list(map(is_number, first[:3])) == [True, True, False]:
-        if not re.search(r"[\t;]", first[2]):
-            return Header(names[: len(first)], ",", 0, 0)
+    numeric = list(map(is_number, first[:3]))
+    if numeric == [True, True, False] and len(first) <= 4 and not re.search(r"[\t;]", first[2]):
+        return Header(names[: len(first)], ",", 0, 0)
     raise file.error(
         "has no header line that names an onset column and a description, trial_type or value "
         "column. Add one, such as onset,duration,description."

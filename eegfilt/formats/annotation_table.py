@@ -46,6 +46,8 @@ def read_annotation_table(
     rows = list(_data_rows(file, columns))
     times = _Times(file, columns, rows, Calendar(file, start, notices))
     marks = tuple(prefix.casefold() for prefix in (*skip_prefixes, *BOUNDARY_PREFIXES))
+    # MNE writes its .txt in Latin-1.
+    is_guessed = file.code_page_guessed and not file.text.startswith("# MNE-Annotations")
     annotations, untimed, unnamed, guessed = [], [], [], []
     for row in rows:
         text = _text(row, columns, marks)
@@ -57,7 +59,7 @@ def read_annotation_table(
             annotations.append(annotation)
         else:
             unnamed.append(row.line)
-        if file.code_page_guessed and not text.isascii():
+        if is_guessed and not text.isascii():
             guessed.append(row.line)
     _tell_of_doubts(file, columns, notices, untimed, unnamed, guessed)
     return annotations
@@ -66,6 +68,8 @@ def read_annotation_table(
 def _data_rows(file: TextFile, columns: Columns) -> Iterator[Row]:
     """Trimmed, and as wide as the header."""
     width, onset = len(columns.header.names), columns.onset.index
+    # Empty cells at a row's end are padding, except for MNE's ch_names.
+    is_padding = not file.text[: columns.header.end].rstrip().endswith(", ch_names")
     for line, cells in rows_under(columns.header, file):
         first = cells[0].lstrip()
         if first.startswith("#") and not SPREADSHEET_ERROR.match(first):
@@ -73,7 +77,7 @@ def _data_rows(file: TextFile, columns: Columns) -> Iterator[Row]:
             is_text = any(column.index == 0 for column in columns.texts)
             if not (is_text and re.match(r"\s*[+-]?[0-9]", "".join(cells[onset : onset + 1]))):
                 continue
-        while len(cells) > width and not cells[-1].strip():
+        while is_padding and len(cells) > width and not cells[-1].strip():
             cells.pop()
         if len(cells) > width:
             cells = _with_text_rejoined(file, columns, Row(line, cells))

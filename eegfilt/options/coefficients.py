@@ -1,26 +1,32 @@
-"""Coefficient files: a column of taps or rows of sections, under optional comment lines.
-
-An exported file says in those comments how each step is applied, so it still loads in NumPy.
-"""
+"""Reads --coefficients: bare taps or sections, as text or an array, or what --export wrote."""
 
 from __future__ import annotations
 
-import json
+import io
 import math
 import os
-from dataclasses import asdict, replace
+import warnings
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eegfilt.arrays import Floats
 from eegfilt.design.spec import Coefficients, StepCoefficients
+from eegfilt.design.steps import is_symmetric
 from eegfilt.errors import OptionError
-from eegfilt.textfiles import read_text
-from eegfilt.version import COEFFICIENTS_VERSION
+from eegfilt.limits import MAX_FIR_TAPS
+from eegfilt.options.exports import coefficients_text, is_export, read_export, read_json_export
+from eegfilt.textfiles.decoding import TextFile, decode, read_bytes
+from eegfilt.textfiles.documents import json_value
+from eegfilt.textfiles.number_rows import number_rows
 
-_FILE_MARK = "# eegfilt coefficients "
-_STEP_MARK = "# step "
+__all__ = ["coefficients_from", "coefficients_text"]
+
+_WHAT = "coefficient file"
+_SHAPES = "one column of FIR taps, or second-order sections in rows of six (b0 b1 b2 a0 a1 a2)"
 
 
 def coefficients_from(value: Any) -> Coefficients:
@@ -29,54 +35,100 @@ def coefficients_from(value: Any) -> Coefficients:
         return value
     if isinstance(value, str | os.PathLike):
         path = Path(value)
-        return replace(_parse(read_text(path, "coefficient file"), path), path=str(path.absolute()))
+        return replace(_read(path), path=str(path.absolute()))
+    numbers = _real_array(value)
+    if numbers is None:
+        raise ValueError("a file, a list of taps, or rows of six numbers")
+    return _bare(numbers, "array of coefficients")
+
+
+def _read(path: Path) -> Coefficients:
+    raw, name = read_bytes(path, _WHAT), f"{_WHAT} {path}"
+    if raw.startswith(np.lib.format.MAGIC_PREFIX):
+        return _bare(_npy_array(raw, name), name)
+    file = decode(raw, name)
+    opening = file.text[:1000].lstrip()
+    if opening.startswith("{") and '"' in opening:
+        return read_json_export(file)
+    if is_export(file):
+        return read_export(file)
+    numbers = _json_array(file) if opening.startswith("[") else None
+    return _bare(_text_array(file) if numbers is None else numbers, name)
+
+
+def _real_array(value: Any) -> Floats | None:
+    with suppress(TypeError, ValueError, OverflowError):
+        array = np.asarray(value)
+        if array.dtype.kind in "iufU" and array.ndim:
+            return array.astype(float)
+    return None
+
+
+def _json_array(file: TextFile) -> Floats | None:
+    """JSON may spread a section over six lines, which would pass for taps."""
+    with suppress(OptionError):
+        if file.text.count("[", 0, 1000) > 1:
+            return _real_array(json_value(file))
+    return None
+
+
+def _npy_array(raw: bytes, name: str) -> Floats:
+    """Nothing is unpickled, and nothing is allocated for what a header merely claims."""
+    stream, npy = io.BytesIO(raw), np.lib.format
     try:
-        rows = np.array(value, float).reshape(len(value), -1).tolist()
-    except (TypeError, ValueError):
-        raise ValueError("a file, a list of taps, or rows of six numbers") from None
-    return Coefficients((_step(rows, {}, "The coefficients"),))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            is_short = npy.read_magic(stream)[0] == 1
+            read_header = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
+            shape, fortran_order, dtype = read_header(stream)
+    except Exception as error:  # The header goes through Python's parser, which raises anything.
+        raise OptionError(f"The {name} has a damaged NPY header. Save it again.") from error
+    if dtype.kind not in "iuf":
+        raise OptionError(f"The {name} does not hold real numbers. Save a float array.")
+    size = math.prod(shape)
+    if min(shape, default=0) < 0 or size * dtype.itemsize != len(raw) - stream.tell():
+        raise OptionError(f"The {name} is not as long as its header says. Save it again.")
+    if not 0 < size <= MAX_FIR_TAPS or len(shape) > 2:
+        raise OptionError(f"The {name} must be {_SHAPES}, with up to {MAX_FIR_TAPS:,} numbers.")
+    stored = np.frombuffer(raw, dtype, size, stream.tell())
+    with np.errstate(all="ignore"):
+        return stored.reshape(shape, order="F" if fortran_order else "C").astype(float)
 
 
-def coefficients_text(coefficients: Coefficients, path: Path) -> str:
-    lines = [
-        _FILE_MARK + json.dumps({"version": COEFFICIENTS_VERSION, "sfreq_hz": coefficients.sfreq})
-    ]
-    for step in coefficients.steps:
-        how = {
-            key: value
-            for key, value in asdict(replace(step, rows=())).items()
-            if value or (value == 0 and value is not False)
-        }
-        lines.append(_STEP_MARK + json.dumps(how))
-        lines += (" ".join(map(repr, row)) for row in step.rows)
-    return "\n".join(lines) + "\n"
-
-
-def _parse(text: str, path: Path) -> Coefficients:
-    sfreq = None
-    blocks: list[tuple[dict[str, Any], list[list[float]]]] = []
-    for number, line in enumerate(text.split("\n"), 1):
-        try:
-            if line.startswith(_FILE_MARK):
-                sfreq = json.loads(line[len(_FILE_MARK) :])["sfreq_hz"]
-            elif line.startswith(_STEP_MARK + "{"):
-                blocks.append((json.loads(line[len(_STEP_MARK) :]), []))
-            elif cells := line.partition("#")[0].split():
-                blocks = blocks or [({}, [])]
-                blocks[-1][1].append([float(cell) for cell in cells])
-        except (ValueError, KeyError) as error:
-            raise OptionError(
-                f"Line {number} of {path} is not a row of numbers. Correct it."
-            ) from error
-    return Coefficients(
-        tuple(_step(rows, how, str(path)) for how, rows in blocks or [({}, [])]), sfreq
-    )
-
-
-def _step(rows: list[list[float]], how: dict[str, Any], name: str) -> StepCoefficients:
-    if {len(row) for row in rows} not in ({1}, {6}) or not all(map(math.isfinite, np.ravel(rows))):
-        raise OptionError(
-            f"{name} must be one column of FIR taps, or second-order sections in rows of six "
-            "finite numbers (b0 b1 b2 a0 a1 a2)."
+def _text_array(file: TextFile) -> Floats:
+    numbers = np.array(number_rows(file))
+    if len(numbers) > 1 and numbers.shape[1] in (2, 7):
+        # pandas and R number the rows that they save.
+        counted = numbers[:, 0] - np.arange(len(numbers))
+        if (counted == 0).all() or (counted == 1).all():
+            return numbers[:, 1:]
+    if numbers.shape != (1, 6):
+        return numbers
+    like_section, like_taps = numbers[0, 3] == 1, is_symmetric(numbers[0] / 2)
+    if like_section == like_taps:
+        raise file.error(
+            "has one row of six numbers, which may be six taps or one second-order section. Put "
+            "taps in a column, or write the section as [[b0, b1, b2, a0, a1, a2]]."
         )
-    return StepCoefficients(tuple(map(tuple, rows)), **how)
+    return numbers if like_section else numbers[0]
+
+
+def _bare(numbers: Floats, name: str) -> Coefficients:
+    if numbers.ndim == 1 or (numbers.ndim == 2 and len(numbers) == 1 and numbers.size != 6):
+        numbers = numbers.reshape(-1, 1)
+    if numbers.ndim != 2 or not numbers.size:
+        raise OptionError(f"The {name} must be {_SHAPES}.")
+    if not np.isfinite(numbers).all():
+        raise OptionError(f"The {name} holds NaN or infinity. Design the filter again.")
+    (rows, columns), is_normalised = numbers.shape, (numbers[:, 3:4] == 1).all()
+    is_b_and_a = (rows == 2 and columns > 1 and numbers[1, 0] == 1) or (
+        columns == 2 and numbers[0, 1] == 1
+    )
+    if is_b_and_a and not (columns == 6 and is_normalised):
+        raise OptionError(
+            f"The {name} looks like a numerator and a denominator (b, a), a form that loses "
+            "precision. Save second-order sections, from tf2sos or output='sos'."
+        )
+    if columns not in (1, 6):
+        raise OptionError(f"The {name} has {rows} rows of {columns} numbers. It must be {_SHAPES}.")
+    return Coefficients((StepCoefficients(tuple(map(tuple, numbers.tolist()))),))

@@ -14,6 +14,8 @@ from eegfilt.textfiles.numerals import (
     Numerals,
     is_number,
 )
+from eegfilt.textfiles.tables import split_line
+from eegfilt.wording import count
 
 Line = tuple[int, str]
 
@@ -27,6 +29,7 @@ _NO_VALUE = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a|null|none)", re.IGNORECAS
 _LETTERS = re.compile(r"[^\W\d]{2}|^[^\W\d]\w*(?:$|[\s,;|\"(\[:])|^[-=*_]{3,}$")
 _ONE_DECIMAL_COMMA = re.compile(r"[+−-]?[0-9]+(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 _NOT_TWO_INTEGERS = re.compile(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$")
+_ROW_OF_DECIMAL_COMMAS = re.compile(r"^-?0,[0-9]+(?:,-?0,[0-9]+)+$|,0[0-9]")
 
 
 def read_number_rows(path: Path, what: str) -> list[list[float]]:
@@ -34,9 +37,13 @@ def read_number_rows(path: Path, what: str) -> list[list[float]]:
     return number_rows(read_text_file(path, what))
 
 
-def number_rows(file: TextFile, first_line: int = 1) -> list[list[float]]:
+def check_number_count(file: TextFile) -> None:
     if max(map(file.text.count, "\n,;\t ")) > MAX_FIR_TAPS + 1000:
         raise file.error(f"is over the limit of {MAX_FIR_TAPS:,} numbers. Give a shorter one.")
+
+
+def number_rows(file: TextFile, first_line: int = 1) -> list[list[float]]:
+    check_number_count(file)
     lines = _content(file, first_line)
     titles = next((i for i, (_, text) in enumerate(lines) if not _is_title(text)), len(lines))
     if titles == len(lines):
@@ -89,9 +96,9 @@ def _separator(file: TextFile, lines: list[Line], header: str) -> str | None:
         return mark
     if re.search(r'[,"]\s*,|,[ \t"]', text):
         return ","
-    if "\t" in text:
+    if "\t" in text and not re.search(r"[0-9] +[-+.0-9]", text):
         return "\t"
-    if "," not in text or " " in text or '"' in text:
+    if "," not in text or re.search(r'[ \t"]', text):
         return None
     return "," if "." in text or _commas_separate(file, lines, header) else None
 
@@ -106,9 +113,8 @@ def _commas_separate(file: TextFile, lines: list[Line], header: str) -> bool:
             return False
         if re.fullmatch(r"[^,]+,[^, ][^,]*", header):
             return True
-    elif not any(re.fullmatch(r"(?:-?0,[0-9]+,){2,}", text + ",") for text in texts):
-        if not any(re.search(r",0[0-9]", text) for text in texts):
-            return True
+    elif not any(map(_ROW_OF_DECIMAL_COMMAS.search, texts)):
+        return True
     number = next(number for number, text in lines if "," in text)
     raise file.error_at(
         number,
@@ -118,13 +124,7 @@ def _commas_separate(file: TextFile, lines: list[Line], header: str) -> bool:
 
 
 def _split(text: str, separator: str | None) -> list[str]:
-    if separator == "," and '"' in text:
-        return [
-            quoted or bare.strip()
-            for quoted, bare in re.findall(r'"([^"]*)"|([^,"]+)', text)
-            if (quoted or bare).strip()
-        ]
-    cells = text.split(separator)
+    cells = split_line(text, ",") if separator == "," and '"' in text else text.split(separator)
     return [cell.strip().strip("\"'") for cell in cells]
 
 
@@ -142,6 +142,6 @@ def _values(
         ) from None
     if len(values) != width:
         raise file.error_at(
-            line, f"has {len(values)} numbers where the first row has {width}. Correct it."
+            line, f"has {count(len(values), 'number')} where the first row has {width}. Correct it."
         )
     return values

@@ -88,8 +88,11 @@ def rows_under(header: Header, file: TextFile) -> Iterator[Row]:
     position, line = header.end, header.line + 1
     while position < len(text):
         end = _line_end(text, position)
-        if text.find('"', position, end) < 0:
-            cells, lines = _split(text[position:end], separator), 1
+        whole = text[position:end]
+        # NumPy writes headers as comments and quotes nothing, so a quote after a blank is text.
+        is_literal = header.commented and f'{separator}"' not in separator + whole
+        if is_literal or '"' not in whole:
+            cells, lines = _split(whole, separator), 1
         else:
             cells, end = _quoted_row(text, position, header)
             lines = text.count("\n", position, end) + 1

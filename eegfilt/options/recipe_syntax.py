@@ -1,0 +1,189 @@
+"""The lines of a recipe: TOML, and what people type when they mean TOML.
+
+A TOML parser would not do. It reads `[49,5, 60]` as three numbers and the `\\t` of a Windows
+path as a tab, so values are kept as typed until their option is known.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from eegfilt.options.table import OPTIONS
+from eegfilt.textfiles.decoding import TextFile
+
+# Tables only group options, so a name that could narrow their meaning is refused.
+TABLES = (
+    "filter", "recording", "channels", "output", "options", "settings", "recipe", "eegfilt",
+    "tool.eegfilt",
+)  # fmt: skip
+_KEYS = [name for option in OPTIONS.values() for name in (option.name, *option.aliases)]
+_QUOTES = "\"'“”„‘’‚«»"  # noqa: RUF001
+_NOTHING = re.compile(
+    r"(?:[\s,;]*\n|[^\S\n]*(?:#|;|%|//|sep=.$|[-=*]{3,}$).*|\s|[,;]+\Z)*", re.MULTILINE
+)
+_TABLE = re.compile(r"\[([^\[\]\n]*)\]")
+_KEY = re.compile(rf"([\w .\-–{_QUOTES}\xa0]{{1,100}}?)[^\S\n]*=")
+# Other notations: `l_freq: 1`, two cells of a spreadsheet, and a flag.
+_LOOSE_KEY = re.compile(r"([\w-]{1,100})(?:[^\S\n]*[:;,]|(?=\s|\Z))")
+_STRING = re.compile(
+    r'"""\n?(?P<basic3>.*?)"""|' r"'''\n?(?P<literal3>.*?)'''|"
+    r'"(?P<basic>(?:[^"\\\n]|\\[^\n])*)"|' r"'(?P<literal>[^'\n]*)'|"
+    rf"[{_QUOTES}](?P<smart>[^\n]*?)[{_QUOTES}](?!\w)",
+    re.DOTALL,
+)  # fmt: skip
+_BARE_VALUE = re.compile(r"(?:[^#\n]|(?<=[^\W\d])#(?=\w))*")
+_BARE_ITEMS = re.compile(rf"(?:(?![,;] *[{_QUOTES}])[^\[\]#\n])+")
+_BARE_IN_BRACES = re.compile(r"[^,}\n]*")
+_BLANKS = re.compile(r"[^\S\n]*")
+_BETWEEN_ITEMS = re.compile(r"(?:[\s,;]|#.*)*")
+_NEXT_STRING = re.compile(rf"[ \t,;]*(?=[{_QUOTES}])")
+_LINE_END = re.compile(r"(?:[^\S\n]|[,;])*(?:#.*)?(?:\n|\Z)")
+_REST_OF_LINE = re.compile(r".*")
+
+
+@dataclass(frozen=True)
+class Typed:
+    """A value, or a run of unquoted values, as it stands in the file."""
+
+    text: str
+    quoted: bool = False
+    # Backslashes in it may be TOML's escapes.
+    has_escapes: bool = False
+
+
+Value = Typed | list["Value"]
+
+
+@dataclass(frozen=True)
+class Statement:
+    line: int
+    key: str
+    value: Value
+
+
+def statements(file: TextFile) -> list[Statement]:
+    return list(_Scanner(file).statements())
+
+
+def plain_key(key: str) -> str:
+    return re.sub(r"[\s\-–]+", "_", key.strip(f" \xa0-–{_QUOTES}").lower())
+
+
+class _Scanner:
+    def __init__(self, file: TextFile) -> None:
+        self._file, self._position, self._line = file, 0, 1
+
+    def statements(self) -> Iterator[Statement]:
+        begun = False
+        while self._take(_NOTHING) and self._position < len(self._file.text):
+            line = self._line
+            if table := self._take(_TABLE):
+                self._check_table(table[1])
+            elif key := self._take(_KEY):
+                yield from self._assignment(key[1])
+                begun = True
+            elif key := self._take_loose_key(begun):
+                is_bare_switch = _LINE_END.match(self._file.text, self._position) and _is_switch(
+                    key[1]
+                )
+                yield Statement(line, key[1], Typed("true") if is_bare_switch else self._value())
+                begun = True
+            elif begun or not self._take_title():
+                raise self._error("is not an option. Write name = value, or begin it with #.")
+            if not self._take(_LINE_END):
+                raise self._error("has more after its value. Give one option a line.")
+
+    def _assignment(self, dotted: str, in_braces: bool = False) -> Iterator[Statement]:
+        table, _, key = dotted.rpartition(".")
+        if table:
+            self._check_table(table)
+        self._take(_BLANKS)
+        if in_braces or not self._take_mark("{"):
+            yield Statement(self._line, key, self._value(in_braces))
+            return
+        self._check_table(dotted)
+        while self._take(_BETWEEN_ITEMS) and not self._take_mark("}"):
+            if not (inner := self._take(_KEY)):
+                raise self._error("has a { that is not closed. Give one option a line.")
+            yield from self._assignment(inner[1], in_braces=True)
+
+    def _value(self, in_braces: bool = False) -> Value:
+        self._take(_BLANKS)
+        if self._take_mark("["):
+            return self._list(depth=1)
+        if (first := self._string()) is None:
+            bare = self._take(_BARE_IN_BRACES if in_braces else _BARE_VALUE)
+            return Typed(bare[0].strip().rstrip(",; \t") if bare else "")
+        strings: list[Value] = [first]
+        while not in_braces and self._take(_NEXT_STRING) and (string := self._string()):
+            strings.append(string)
+        return strings if strings[1:] else first
+
+    def _list(self, depth: int) -> list[Value]:
+        items: list[Value] = []
+        unclosed = self._error("has a [ that is not closed. Add its ].")
+        while self._take(_BETWEEN_ITEMS) and not self._take_mark("]"):
+            if depth < 3 and self._take_mark("["):
+                items.append(self._list(depth + 1))
+            elif string := self._string():
+                items.append(string)
+            elif (bare := self._take(_BARE_ITEMS)) and "=" not in bare[0]:
+                items.append(Typed(bare[0].strip().rstrip(",; \t")))
+            else:
+                raise unclosed
+        return items
+
+    def _string(self) -> Typed | None:
+        if not self._file.text.startswith(tuple(_QUOTES), self._position):
+            return None
+        if not (found := self._take(_STRING)):
+            raise self._error("has a quote that is not closed. Close it.")
+        kind = str(found.lastgroup)
+        return Typed(found[kind], quoted=True, has_escapes=kind.startswith("basic"))
+
+    def _take_loose_key(self, begun: bool) -> re.Match[str] | None:
+        key = _LOOSE_KEY.match(self._file.text, self._position)
+        if key is None or plain_key(key[1]) not in _KEYS:
+            return None
+        # "Notch filter of the sleep study" is a title.
+        rest = self._file.text[key.end() : key.end() + 200].partition("\n")[0]
+        is_prose = key[0] == key[1] and key[1].istitle() and len(rest.split()) > 1
+        if is_prose and not begun and not re.match(r"\s*[\[0-9]", rest):
+            return None
+        return self._take(_LOOSE_KEY)
+
+    def _take_title(self) -> bool:
+        """A line that looks like a mistyped option must not be dropped as a title."""
+        line = self._take(_REST_OF_LINE)
+        text = line[0][:200] if line else ""
+        opening = plain_key(re.split(r"[:0-9]", text)[0])
+        is_option = "=" in text or text.startswith(("-", "[")) or re.fullmatch(r"\w+_\w+\W.*", text)
+        return not (is_option or get_close_matches(opening, _KEYS, 1, 0.8))
+
+    def _check_table(self, name: str) -> None:
+        if plain_key(name) not in TABLES:
+            raise self._error(
+                f"has the table [{name.strip()[:40]}], but all options of a recipe make one "
+                "filter. Call it [filter] or [recording], or delete its name."
+            )
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        found = pattern.match(self._file.text, self._position)
+        if found:
+            self._position, self._line = found.end(), self._line + found[0].count("\n")
+        return found
+
+    def _take_mark(self, mark: str) -> bool:
+        is_next = self._file.text.startswith(mark, self._position)
+        self._position += is_next
+        return is_next
+
+    def _error(self, complaint: str) -> Exception:
+        return self._file.error_at(self._line, complaint)
+
+
+def _is_switch(key: str) -> bool:
+    return plain_key(key) in OPTIONS and OPTIONS[plain_key(key)].metavar is None

@@ -1,0 +1,40 @@
+"""JSON documents, and the format versions that eegfilt's own files carry."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from eegfilt.textfiles.decoding import TextFile
+
+
+def json_value(file: TextFile) -> Any:
+    """A key that is given twice is an error, since one of its values would be lost."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in found:
+                raise file.error(f"has the key {key[:60]} twice. Give it once.")
+            found[key] = value
+        return found
+
+    try:
+        return json.loads(file.text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise file.error_at(
+            error.lineno, f"is not valid JSON ({error.msg}). Correct it, or use the whole original."
+        ) from error
+    except (ValueError, RecursionError) as error:
+        raise file.error("is not usable JSON. Check that it is the right file.") from error
+
+
+def check_version(file: TextFile, found: object, newest: int) -> None:
+    if isinstance(found, str) and found.isascii() and found.isdigit() and len(found) < 10:
+        found = int(found)
+    if type(found) is not int or found < 1:
+        raise file.error(f"has no valid format version. It must be a whole number, up to {newest}.")
+    if found > newest:
+        raise file.error(
+            f"has format version {found}, and this eegfilt reads up to {newest}. Upgrade eegfilt."
+        )
