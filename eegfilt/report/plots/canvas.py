@@ -83,7 +83,7 @@ def save(figure: Figure, path: Path, target: Path) -> None:
 
 def _import_matplotlib() -> None:
     # No backend is used here, but one that a notebook passed down can make the import fail.
-    backend = os.environ.pop("MPLBACKEND", None)
+    backend = None if sys.modules.get("matplotlib") else os.environ.pop("MPLBACKEND", None)
     try:
         import matplotlib
     except ImportError as error:
@@ -91,7 +91,7 @@ def _import_matplotlib() -> None:
     finally:
         if backend is not None:
             os.environ["MPLBACKEND"] = backend
-    if backend and "matplotlib.pyplot" not in sys.modules:
+    if backend:
         with suppress(ValueError):
             matplotlib.rcParams["backend"] = backend
 

@@ -25,8 +25,9 @@ _MOST_MARKERS = 70
 def design_figure(designed: Filter) -> Figure:
     impulse, step, first = _time_responses(designed)
     whole, narrow = whole_view(designed), narrow_view(designed)
-    tail = _tail_height(impulse)
-    has_spike = 0 < tail < 0.2 * np.abs(impulse).max()
+    centre = _centre(impulse)
+    tail = _height_outside(impulse, _spike(impulse))
+    has_spike = 1e-13 < tail / np.abs(impulse).max() < 0.2
     figure = parts.new_figure(7.0, parts.filter_title(designed))
     panels = figure.subplot_mosaic(
         [
@@ -40,13 +41,14 @@ def design_figure(designed: Filter) -> Figure:
         draw_magnitude(panels["narrow"], designed, narrow, "Magnitude, in detail")
     _draw_in_time(panels["impulse"], impulse, first, designed.sfreq, "Impulse response")
     if has_spike:
-        centre = _centre(impulse)
         title = "Impulse response, at its peak"
         _draw_in_time(
             panels["centre"], impulse[centre], first + centre.start, designed.sfreq, title
         )
-        panels["impulse"].set_title("Impulse response, whole (peak off scale)")
-        panels["impulse"].set_ylim(-1.5 * tail, 1.5 * tail)
+        panels["impulse"].set_title("Impulse response, magnified")
+        # Where the other panel shows the ringing, this one is for the slow part beyond it.
+        limit = 2 * max(min(tail, _height_outside(impulse, centre)), tail / 10)
+        panels["impulse"].set_ylim(-limit, limit)
     _draw_in_time(panels["step"], step, first, designed.sfreq, "Step response")
     draw_group_delay(panels["delay"], designed, whole)
     parts.legend_below(figure)
@@ -63,12 +65,13 @@ def _time_responses(designed: Filter) -> tuple[Floats, Floats, int]:
     return padded[shown], padded.cumsum()[shown], -before - margin
 
 
-def _tail_height(impulse: Floats) -> float:
-    sizes = np.abs(impulse)
-    peak, half = int(sizes.argmax()), int(_SPIKE * len(sizes))
-    rounding = 1e-13 * sizes[peak]
-    sizes[max(peak - half, 0) : peak + half + 1] = 0
-    return float(sizes.max()) if sizes.max() > rounding else 0.0
+def _height_outside(impulse: Floats, part: slice) -> float:
+    return float(np.abs(np.delete(impulse, part)).max(initial=0.0))
+
+
+def _spike(impulse: Floats) -> slice:
+    peak, half = int(np.abs(impulse).argmax()), int(_SPIKE * len(impulse))
+    return slice(max(peak - half, 0), peak + half + 1)
 
 
 def _centre(impulse: Floats) -> slice:

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.report import phrases
-from eegfilt.report.items import seven_items
+from eegfilt.report.items import Entry, seven_items
 from eegfilt.report.text import headline
 from eegfilt.wording import number, printable
 
@@ -37,14 +37,21 @@ def new_figure(height_inches: float, title_lines: Iterable[str]) -> Figure:
 def filter_title(designed: Filter) -> list[str]:
     lines = []
     for entry in map(seven_items, designed.stages):
-        passes = " over both passes" if entry["direction"]["passes"] == 2 else ""
-        line = f"{headline(entry)}, order {entry['order']['order']}{passes}"
-        if len(notches := entry["notch_hz"] or ()) > 2:
+        line = f"{headline(entry)}, {_steepness(entry)}"
+        if len(notches := entry["notch_hz"] or []) > 2:
             span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
             line = line.replace(phrases.band_name(entry), span, 1)
         lines.append(line[0].upper() + line[1:])
     like = designed.stages[0].like
     return [*lines, f"Sampled at {number(designed.sfreq, 9)} Hz" + (f", as in {like}" * bool(like))]
+
+
+def _steepness(entry: Entry) -> str:
+    if taps := entry["order"]["length_samples"]:
+        return f"{taps} taps"
+    if entry["rolloff"]["db_per_octave"] is not None:
+        return str(phrases.slope(entry))
+    return f"order {entry['order']['order']} in all"
 
 
 def label(text: str, most: int = 24) -> str:
@@ -66,8 +73,10 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 def log_frequency_axis(axes: Axes, low_hz: float, high_hz: float) -> None:
     axes.set(xscale="log", xlim=(low_hz, high_hz), xlabel="Frequency (Hz)")
-    wide = high_hz / low_hz > 300
-    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5), numticks=12))
+    decades = np.log10(high_hz / low_hz)
+    has_room = axes.get_position().width / decades > 0.14 and low_hz > 1e-3 and high_hz < 1e4
+    steps = (1, 2, 5) if has_room or decades < 2 else (1,)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
     axes.xaxis.set_minor_locator(LogLocator(subs=range(2, 10), numticks=12))
     axes.xaxis.set_minor_formatter(NullFormatter())

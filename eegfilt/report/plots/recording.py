@@ -33,7 +33,7 @@ def recording_figure(
     sfreq = float(pair.before.channels[channels[0]].sfreq)
     heights = [2.4] * len(groups) + [1.05 * len(traces) + 0.6]
     figure = parts.new_figure(sum(heights) + 0.4, [_title(pair, channels)])
-    *upper, lower = figure.subfigures(len(heights), 1, height_ratios=heights)
+    *upper, lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     for panel, (unit, group) in zip(upper, groups, strict=True):
         _draw_spectra(panel.subplots(), spectra(pair, group, spans), unit, len(group))
     rows = lower.subplots(len(traces), 2, sharex=True, squeeze=False)

@@ -152,7 +152,7 @@ def _averaged(pair: Pair, channels: list[int], starts: list[int], window: int) -
     return Spectra(
         _binned(np.divide(totals[0], uses.sum()), before.sfreq / lengths[0]),
         _binned(np.divide(totals[1], uses.sum()), after.sfreq / lengths[1]),
-        np.count_nonzero(uses),
+        int(np.count_nonzero(uses)),
         n_windows,
         window / before.sfreq,
     )
@@ -162,7 +162,8 @@ def _summed_density(rows: Floats, sfreq: float) -> Floats:
     """From the first frequency above 0 to the last below half the rate."""
     length = rows.shape[1]
     taper = np.hanning(length + 1)[:-1]
-    transform = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper)
+    # Taking off the plain mean would put a segment's edge effects into the lowest frequency.
+    transform = np.fft.rfft((rows - (rows @ taper)[:, None] / taper.sum()) * taper)
     power = (np.abs(transform[:, 1 : (length + 1) // 2]) ** 2).sum(axis=0)
     return np.asarray(2 * power / (sfreq * (taper**2).sum()))
 

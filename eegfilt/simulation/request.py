@@ -1,0 +1,103 @@
+"""The options that only a simulation has."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from eegfilt.errors import OptionError
+from eegfilt.options import values as v
+from eegfilt.options.table import Option
+
+WAVEFORM = "Waveform"
+DEFAULT_BASELINE_S = (-0.2, 0.0)
+_TIME = re.compile(r"(.*?)(ms|s)?")
+# A bare number of this size is far more likely to be milliseconds than seconds.
+_AMBIGUOUS_FROM = 10
+
+
+def _seconds(value: Any) -> float:
+    match = _TIME.fullmatch("".join(str(value).lower().split()))
+    assert match is not None
+    amount = v.real("a time in seconds, or with its unit: -0.2, -200ms", -1e6, 1e6)(match[1])
+    if not match[2] and abs(amount) >= _AMBIGUOUS_FROM:
+        raise ValueError(f"the unit too, {match[1]}ms or {match[1]}s")
+    return float(amount / 1e3 if match[2] == "ms" else amount)
+
+
+def _duration(value: Any) -> float:
+    if (seconds := _seconds(value)) <= 0:
+        raise ValueError("a time above 0, such as 50ms")
+    return seconds
+
+
+def _interval(value: Any) -> tuple[float, float]:
+    start, stop = map(_seconds, value)
+    if start >= stop:
+        raise ValueError("the earlier time first, such as -0.2 0")
+    return start, stop
+
+
+def _amplitude(value: Any) -> float:
+    what = "an amplitude in microvolts other than 0, such as 5 or -5"
+    if abs(amplitude := float(v.real(what)(value))) < 1e-12:
+        raise ValueError(what)
+    return amplitude
+
+
+# fmt: off
+OPTIONS = (
+    Option("waveform", WAVEFORM, "NAME|FILE", v.text,
+           "tanner (the default), morlet, sine-cycle, gaussian or step; or your own ERP, as a text "
+           "or NPY file of values, or of times and values."),
+    Option("amplitude", WAVEFORM, "UV", _amplitude,
+           "A built-in waveform's height, which may be negative. Default: 5."),
+    Option("frequency", WAVEFORM, "HZ", v.hertz, "For morlet (default 40) and sine-cycle (10)."),
+    Option("latency", WAVEFORM, "TIME", _seconds, "For gaussian: its peak. Default: 100ms."),
+    Option("width", WAVEFORM, "TIME", _duration,
+           "For gaussian: its full width at half maximum. Default: 50ms."),
+    Option("start", WAVEFORM, "TIME", _seconds,
+           "For a file without times: that of its first value. Default: 0."),
+    Option("baseline", WAVEFORM, "START STOP", _interval,
+           "Also show the result after subtracting its mean over this period, such as -0.2 0 or "
+           "-200ms 0."),
+    Option("pre_stimulus", WAVEFORM, None, v.switch,
+           "Add activity to the baseline period, which is -0.2 0 unless given."),
+)
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Request:
+    """Times are in seconds. What is None was not given."""
+
+    waveform: str = "tanner"
+    amplitude: float | None = None
+    frequency: float | None = None
+    latency: float | None = None
+    width: float | None = None
+    start: float | None = None
+    baseline: tuple[float, float] | None = None
+    pre_stimulus: bool = False
+
+    def shape_options(self, defaults: Mapping[str, float], waveform: str) -> dict[str, float]:
+        """The values of the options that a waveform has, refusing any others."""
+        names = ("amplitude", "frequency", "latency", "width", "start")
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        if unused := [name for name in given if name not in defaults]:
+            raise OptionError(f"--{unused[0]} does not apply to {waveform}. Leave it out.")
+        return {**defaults, **given}
+
+
+def request_from(given: Mapping[str, Any]) -> Request:
+    """`given` holds raw values, or None."""
+    values = {
+        option.name: option.value_of(given[option.name])
+        for option in OPTIONS
+        if given.get(option.name) not in (None, False)
+    }
+    if values.get("pre_stimulus"):
+        values.setdefault("baseline", DEFAULT_BASELINE_S)
+    return Request(**values)

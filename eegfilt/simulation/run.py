@@ -1,0 +1,73 @@
+"""One simulation, from its options to its report and its plot."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from eegfilt.design.build import check_has_filter, design
+from eegfilt.errors import Notices, OptionError
+from eegfilt.options.settings import Settings
+from eegfilt.report.document import design_document
+from eegfilt.report.items import Entry, rounded
+from eegfilt.report.plots import check_plot_path, plot_simulation
+from eegfilt.simulation.erp_file import from_file
+from eegfilt.simulation.outcome import Outcome
+from eegfilt.simulation.request import Request
+from eegfilt.simulation.shapes import SHAPES, built_in
+from eegfilt.simulation.waveform import Waveform
+from eegfilt.staging import Staging
+from eegfilt.wording import series
+
+
+def simulate(settings: Settings, request: Request) -> Entry:
+    """Returns the design's report, with `waveform` and `distortion` added."""
+    check_has_filter(settings.specs[0])
+    if (sfreq := settings.read.sfreq) is None:
+        raise OptionError("A simulation needs a sampling rate. Give --sfreq HZ.")
+    designed, notices = design(settings.specs[0], sfreq), Notices()
+    # Designs are shared, so their own notices stay as they are.
+    notices.extend(designed.notices)
+    waveform = choose_waveform(request, sfreq, notices)
+    notices.fail_if(settings.strict)
+    inputs = [*filter(None, [waveform.path]), *settings.option_files]
+    with Staging(settings.overwrite, inputs) as staging:
+        if settings.plot:
+            check_plot_path(settings.plot)
+            staging.check(settings.plot)
+        outcome = Outcome(designed, waveform, request)
+        added = {"waveform": _described(waveform, request), "distortion": outcome.figures()}
+        report: Entry = design_document(replace(designed, notices=notices)) | rounded(added)
+        if settings.plot:
+            target = staging.add(settings.plot)
+            plot_simulation(settings.plot, target, designed, outcome.comparison())
+        staging.commit()
+    return report
+
+
+def choose_waveform(request: Request, sfreq: float, notices: Notices) -> Waveform:
+    """A built-in name wins over a file of that name, which ./ in front of it reaches."""
+    name = request.waveform.lower().replace("_", "-")
+    if name in SHAPES:
+        return built_in(name, request, sfreq)
+    if not os.path.lexists(request.waveform):
+        raise OptionError(
+            f"--waveform {request.waveform[:200]} is neither a file nor a built-in waveform. Give "
+            f"{series(SHAPES, 'or')}, or the name of a text or NPY file."
+        )
+    return from_file(Path(request.waveform), request, sfreq, notices)
+
+
+def _described(waveform: Waveform, request: Request) -> Entry:
+    return {
+        "name": waveform.name,
+        "description": waveform.description,
+        "path": waveform.path and str(waveform.path),
+        "unit": waveform.unit,
+        "start_ms": 1e3 * waveform.start_s,
+        "n_samples": len(waveform.values),
+        **waveform.parameters,
+        "baseline_ms": request.baseline and [1e3 * end for end in request.baseline],
+        "pre_stimulus": request.pre_stimulus,
+    }
