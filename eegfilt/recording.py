@@ -52,6 +52,8 @@ class Recording(ABC):
     interleaved: bool = False
     # Other files that hold part of it, which no output may replace.
     companion_files: tuple[str, ...] = ()
+    # What else the file holds, which only an output in its own format keeps.
+    extras: tuple[str, ...] = ()
 
     @abstractmethod
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
@@ -70,6 +72,11 @@ class Recording(ABC):
     @property
     def n_trials(self) -> int:
         return int(np.prod(self.trial_shape))
+
+    @property
+    def start_in_mne(self) -> datetime | None:
+        """The time that MNE gives the first sample, and so writes into annotation tables."""
+        return self.start
 
     @property
     def end_s(self) -> float:

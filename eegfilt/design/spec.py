@@ -75,6 +75,11 @@ class FilterSpec:
     # Options that an earlier run resolved, and that may lapse when flags change the design.
     inherited: frozenset[str] = frozenset()
 
+    @property
+    def band_hz(self) -> tuple[float, ...]:
+        """What names a band of a bank; empty for any other filter."""
+        return self.band or ((self.gabor,) if self.gabor else ())
+
     def given(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "inherited"}
         return {name: value for name, value in values.items() if value is not None}

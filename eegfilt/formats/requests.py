@@ -22,6 +22,8 @@ class ReadOptions:
     dataset: str | None = None
     time_axis: int | None = None
     unit: str | None = None
+    # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
+    scratch_folder: Path | None = None
 
     def refuse_array_options(self, name: str) -> None:
         for option in ("dataset", "time_axis", "unit"):
@@ -61,6 +63,10 @@ class OutputPlan:
     dtype: str | None = None
     # The length of a last axis of bands, for formats that can have one.
     n_bands: int | None = None
+    # With that axis, each band's edges, or its one Gabor frequency.
+    bands_hz: tuple[tuple[float, ...], ...] = ()
+    # For work of the writer's own, such as compression.
+    n_threads: int = 1
 
     @property
     def keeps_samples(self) -> bool:

@@ -22,7 +22,7 @@ from eegfilt.report.document import document, to_json
 from eegfilt.report.items import Entry
 from eegfilt.report.methods import methods_paragraph
 from eegfilt.staging import STANDARD_STREAM, Staging, is_stream
-from eegfilt.wording import number
+from eegfilt.wording import number, some
 
 REPORT_SUFFIX = ".report.json"
 # May add to the report, and stage more files, before anything takes its name.
@@ -61,6 +61,7 @@ def filter_recording(
             staging.protect(*map(Path, recording.companion_files))
             format = _checked_format(format or recording.format, output_path, settings)
             work = Work(look_over(recording, settings), progress)
+            _warn_of_extras(work, format)
             work.source.notices.fail_if(settings.strict)
             for output in _outputs(output_path, format, settings):
                 _write(work, output, format, staging)
@@ -127,6 +128,16 @@ def _checked_format(format: str, output_path: Path, settings: Settings) -> str:
     return format
 
 
+def _warn_of_extras(work: Work, format: str) -> None:
+    recording = work.source.recording
+    if recording.extras and format != recording.format:
+        work.source.notices.warn(
+            "lost-in-conversion",
+            f"The output does not hold {some(recording.extras)} of {recording.name}. "
+            f"Write {recording.format} to keep everything.",
+        )
+
+
 def _outputs(path: Path, format: str, settings: Settings) -> list[_Output]:
     bands = range(len(settings.specs))
     if not settings.is_bank or formats.FORMATS[format].is_array or is_stream(path):
@@ -135,7 +146,7 @@ def _outputs(path: Path, format: str, settings: Settings) -> list[_Output]:
 
 
 def _band_path(path: Path, spec: FilterSpec) -> Path:
-    label = "-".join(number(hz) for hz in spec.band or (spec.gabor or 0,))
+    label = "-".join(number(hz) for hz in spec.band_hz)
     suffix = "".join(path.suffixes[-2:]) if path.suffix == ".gz" else path.suffix
     return path.with_name(f"{path.name.removesuffix(suffix)}_{label}Hz{suffix}")
 

@@ -9,8 +9,7 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.design.build import check_has_filter
 from eegfilt.errors import Notices
-from eegfilt.formats.grids import GridRecording, GridSink, plain_recording
-from eegfilt.formats.npy import output_axes
+from eegfilt.formats.grids import GridRecording, GridSink, output_axes, plain_recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job.source import look_over

@@ -45,8 +45,9 @@ class Source:
 
 
 def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
+    options = replace(settings.read, scratch_folder=staging.scratch_parent)
     if not is_stream(path):
-        return formats.open_recording(path, settings.read)
+        return formats.open_recording(path, options)
     name = "standard input" if path == STANDARD_STREAM else str(path)
     if path == STANDARD_STREAM and (sys.stdin is None or sys.stdin.isatty()):
         raise OptionError(
@@ -60,7 +61,7 @@ def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
         else:
             with path.open("rb") as stream:
                 shutil.copyfileobj(stream, file, 2**20)
-    return formats.open_recording(spool, settings.read, name)
+    return formats.open_recording(spool, options, name)
 
 
 def look_over(recording: Recording, settings: Settings) -> Source:
@@ -76,7 +77,9 @@ def look_over(recording: Recording, settings: Settings) -> Source:
         from eegfilt.formats.annotation_table import read_annotation_table
 
         prefixes = settings.split.skip_prefixes
-        added = read_annotation_table(settings.annotations, recording.start, notices, prefixes)
+        added = read_annotation_table(
+            settings.annotations, recording.start_in_mne, notices, prefixes
+        )
         _warn_of_strays(added, recording, notices)
         timeline = timeline.with_annotations(added)
     selection = select_channels(

@@ -63,6 +63,8 @@ class Work:
             methods=methods,
             dtype=source.settings.dtype,
             n_bands=len(bands) if band_axis else None,
+            bands_hz=tuple(source.settings.specs[band].band_hz for band in bands if band_axis),
+            n_threads=self._n_threads,
         )
 
     def write(self, writer: Writer, bands: Sequence[int]) -> None:

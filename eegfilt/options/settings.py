@@ -11,7 +11,15 @@ from eegfilt.design.spec import Coefficients, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_BANDS
-from eegfilt.options.table import BAND, BANK, OPTIONS, Option, option_called
+from eegfilt.options.table import (
+    BAND,
+    BANK,
+    DESIGN_GROUPS,
+    OPTIONS,
+    Option,
+    names_in,
+    option_called,
+)
 from eegfilt.segments import DEFAULT_SKIP_PREFIXES, SplitRules
 from eegfilt.timeline import Annotation
 from eegfilt.wording import count, flag
@@ -52,7 +60,7 @@ class Settings:
 
     @property
     def is_bank(self) -> bool:
-        return bool(self.specs[0].band or self.specs[0].gabor)
+        return bool(self.specs[0].band_hz)
 
     def recording_recipe(self) -> dict[str, Any]:
         """The resolved options that are not the filter's."""
@@ -63,7 +71,7 @@ class Settings:
             "annotations": self.annotations and str(self.annotations.absolute()),
             "split_at": self.split.split_at_s or None,
             "no_split": not self.split.enabled,
-            **vars(self.read),
+            **_among(vars(self.read), OPTIONS),
             "decimate": self.decimate if self.decimate > 1 else None,
             "tmin": self.tmin or None,
             "dtype": self.dtype,
@@ -161,6 +169,9 @@ def _under_recipe(
     values = _among(_converted(recipe.values, is_bank, where), allowed)
     if any(flags.get(name) for name in _SPLITTING):
         values.pop("no_split", None)
+    if recipe.from_report and flags.get("like", values.get("like")) != values.get("like"):
+        # The other package's defaults, not those that the earlier run resolved, are wanted.
+        values = _among(values, values.keys() - set(names_in(*DESIGN_GROUPS)) | {"coefficients"})
     changes_filter = recipe.from_report and not _SPEC_NAMES.isdisjoint(flags)
     return values | flags, frozenset(values.keys() - flags.keys() if changes_filter else ())
 

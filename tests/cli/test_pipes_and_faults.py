@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,10 +150,10 @@ def test_running_out_of_space_loses_nothing(tmp_path, suffix):
     assert output.read_bytes() == b"earlier"
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")  # noqa: PTH110
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_standard_output_is_an_error(spool):
     with (
-        open("/dev/full", "wb") as full,
+        Path("/dev/full").open("wb") as full,
         start("apply", SAMPLE, "-", "--l-freq", 1, stdout=full) as process,
     ):
         (line,) = process.stderr.read().splitlines()

@@ -319,9 +319,15 @@ def test_only_a_rise_of_status_bit_16_splits(apply):
 
 @pytest.mark.parametrize(
     ("before", "highpass", "lowpass"),
-    [("HP:0.1Hz LP:70Hz", 1, 40), ("HP:2Hz LP:30Hz", 2, 30), ("HP: DC; LP: 417 Hz", 1, 40), ("No filtering", 1, 40),
-     ("HP:0Hz LP:0Hz N:0Hz", 1, 40), ("HP:5Hz " + "x" * 72, 5, 40)],
-)  # fmt: skip
+    [
+        ("HP:0.1Hz LP:70Hz", 1, 40),
+        ("HP:2Hz LP:30Hz", 2, 30),
+        ("HP: DC; LP: 417 Hz", 1, 40),
+        ("No filtering", 1, 40),
+        ("HP:0Hz LP:0Hz N:0Hz", 1, 40),
+        ("HP:5Hz " + "x" * 72, 5, 40),
+    ],
+)
 def test_mne_reads_the_strongest_cutoffs_from_the_prefilter_field(apply, before, highpass, lowpass):
     file = simple_edf(labels=["Cz"])
     file.signals[0].prefilter = before

@@ -7,8 +7,28 @@ from eegfilt import EegfiltError, filter_file
 from tests.support import simple_edf
 
 HEADER_BYTES = 1024
-WORDS = [b"", b"0", b"-1", b"1e99", b"1e-99", b"99999999", b"-9999999", b"0.000001", b"nan", b"inf", b"1,5",
-         b"EDF+D", b"\xff\xfe", b"EDF Annotations", b"Status", b"+1\x14", b"\x15", b"\x14\x14", b"X", b"01.01.70"]  # fmt: skip
+WORDS = [
+    b"",
+    b"0",
+    b"-1",
+    b"1e99",
+    b"1e-99",
+    b"99999999",
+    b"-9999999",
+    b"0.000001",
+    b"nan",
+    b"inf",
+    b"1,5",
+    b"EDF+D",
+    b"\xff\xfe",
+    b"EDF Annotations",
+    b"Status",
+    b"+1\x14",
+    b"\x15",
+    b"\x14\x14",
+    b"X",
+    b"01.01.70",
+]
 FIELD_STARTS = [
     0,
     8,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +54,11 @@ class EdfRecording(Recording):
         if start := start_of(header):
             with suppress(OverflowError):
                 self.start = start + timedelta(seconds=float(self.events.first_onset))
+
+    @property
+    def start_in_mne(self) -> datetime | None:
+        """MNE drops the fraction of a second that the first record adds to the header's time."""
+        return start_of(self.header)
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         signals = [self.columns[index] for index in channels]
