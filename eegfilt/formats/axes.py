@@ -46,6 +46,11 @@ class Axes:
         return 1 if self.channel is None else self.shape[self.channel]
 
     @property
+    def interleaved(self) -> bool:
+        """In C order, channels alternate."""
+        return self.channel is not None and self.channel > self.time
+
+    @property
     def order(self) -> tuple[int, ...]:
         """The axes as (channels, trials..., time)."""
         return (*(() if self.channel is None else (self.channel,)), *self.trials, self.time)
@@ -77,10 +82,7 @@ class Axes:
 
 
 def find_axes(shape: tuple[int, ...], time_axis: int | None, name: str, notices: Notices) -> Axes:
-    if not shape or 0 in shape:
-        raise RecordingError(
-            f"{name} holds no samples (its shape is {shape}), so there is nothing to filter."
-        )
+    check_has_samples(shape, name)
     if time_axis is None:
         time_axis = _infer_time_axis(shape, name, notices)
     elif not -len(shape) <= time_axis < len(shape):
@@ -88,10 +90,20 @@ def find_axes(shape: tuple[int, ...], time_axis: int | None, name: str, notices:
             f"--time-axis {time_axis} is not an axis of {name}, whose shape is {shape}. "
             f"Choose from 0 to {len(shape) - 1}."
         )
-    axes = Axes.with_time(shape, time_axis % len(shape))
+    return within_limits(Axes.with_time(shape, time_axis % len(shape)), name)
+
+
+def check_has_samples(shape: tuple[int, ...] | None, name: str) -> None:
+    if not shape or 0 in shape:
+        raise RecordingError(
+            f"{name} holds no samples (its shape is {shape}), so there is nothing to filter."
+        )
+
+
+def within_limits(axes: Axes, name: str) -> Axes:
     if axes.n_channels > MAX_CHANNELS or math.prod(axes.trial_shape) > MAX_TRIALS:
         raise RecordingError(
-            f"With time on axis {axes.time}, {name} (shape {shape}) is over the limit of "
+            f"With time on axis {axes.time}, {name} (shape {axes.shape}) is over the limit of "
             f"{MAX_CHANNELS:,} channels or {MAX_TRIALS:,} trials. Check --time-axis."
         )
     return axes

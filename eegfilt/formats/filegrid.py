@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
 Key = tuple[slice, ...]
 # A system call costs about as much as copying this many bytes.
 _WORTH_A_CALL = 2**14
+_BLOCK_BYTES = 2**22
 
 
 class FileGrid:
@@ -27,7 +29,8 @@ class FileGrid:
         self._offset = offset
         self.shape = shape
         self.dtype = dtype
-        self._partial_write = threading.Lock()
+        # A slab that is read, changed and written back also covers other threads' samples.
+        self._writing = threading.Lock()
 
     def __getitem__(self, key: Key) -> Array:
         out = np.empty([part.stop - part.start for part in key], self.dtype)
@@ -43,9 +46,11 @@ class FileGrid:
         for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
             part = values[where]
             if part.shape == shape:
-                self._file.write(offset, part.astype(self.dtype, copy=False))
+                part = np.ascontiguousarray(part, self.dtype)
+                with self._writing:
+                    self._file.write(offset, part)
                 continue
-            with self._partial_write:
+            with self._writing:
                 slab = self._read(offset, shape)
                 slab[wanted] = part
                 self._file.write(offset, slab)
@@ -76,3 +81,40 @@ class FileGrid:
                 slice(first - here.start, first - here.start + count),
             )
             yield offset + first * stride, (count, *inner_shape), (slice(None), *inner_key), where
+
+
+class BandStack:
+    """One array per band, end to end in a file, read as one array with a last axis of bands.
+
+    Bands are computed one after another, and writing each into a last axis would rewrite the whole
+    output once per band.
+    """
+
+    def __init__(
+        self, file: BinaryFile, shape: tuple[int, ...], dtype: np.dtype[Any], n_bands: int
+    ) -> None:
+        start, size = file.size, math.prod(shape) * dtype.itemsize
+        file.resize(start + n_bands * size)
+        self.bands = [FileGrid(file, start + n * size, shape, dtype) for n in range(n_bands)]
+        self.shape = (*shape, n_bands)
+
+    def __getitem__(self, key: Key) -> Array:
+        return np.stack([band[key[:-1]] for band in self.bands[key[-1]]], axis=-1)
+
+
+def blocks(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None = None) -> Iterator[Key]:
+    """Keys of a few megabytes, made of whole units, that cover an array in storage order."""
+    size = list(unit or [1] * len(shape))
+    for axis in reversed(range(len(shape))):
+        fitting = max(_BLOCK_BYTES // (math.prod(size) * itemsize), 1)
+        size[axis] *= min(fitting, max(-(-shape[axis] // size[axis]), 1))
+    return cells(shape, size)
+
+
+def cells(shape: Sequence[int], size: Sequence[int]) -> Iterator[Key]:
+    """Keys of this size, or less at the edges, that cover an array in storage order."""
+    per_axis = [
+        [slice(start, min(start + step, length)) for start in range(0, length, step)]
+        for length, step in zip(shape, size, strict=True)
+    ]
+    return itertools.product(*per_axis)

@@ -10,11 +10,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.channel_types import UNKNOWN, infer_type
+from eegfilt.channel_types import UNKNOWN
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.axes import Axes, find_axes
+from eegfilt.formats.filegrid import Key
 from eegfilt.formats.files import CHUNK_BYTES
-from eegfilt.formats.requests import ReadOptions
+from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.recording import Channel, Recording, Sink
 from eegfilt.timeline import TRIAL, Join, Timeline
 
@@ -25,10 +26,21 @@ class Grid(Protocol):
     @property
     def dtype(self) -> np.dtype[Any]: ...
     def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class WritableGrid(Grid, Protocol):
     def __setitem__(self, key: Any, values: Any, /) -> None: ...
 
 
-class GridRecording(Recording):
+class ArrayRecording(Recording):
+    """A recording that may be one array, whose shape and orientation an array output then keeps."""
+
+    axes: Axes | None
+
+
+class GridRecording(ArrayRecording):
+    axes: Axes
+
     def __init__(self, grid: Grid, axes: Axes, channels: Sequence[Channel], name: str) -> None:
         self.grid = grid
         self.axes = axes
@@ -36,31 +48,20 @@ class GridRecording(Recording):
         self.channels = tuple(channels)
         self.stored_dtype = grid.dtype.newbyteorder("=")
         self.trial_shape = axes.trial_shape
-        self.interleaved = axes.channel is not None and axes.channel > axes.time
+        self.interleaved = axes.interleaved
         self.notices = Notices()
-        trial_s = axes.trial_samples / self.channels[0].sfreq
-        self.timeline = Timeline(
-            joins=tuple(Join(n * trial_s, TRIAL) for n in range(1, self.n_trials))
-        )
+        self.timeline = trial_timeline(axes, self.channels[0].sfreq)
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         out = np.empty((len(channels), stop - start), self.stored_dtype)
-        for rows, span, picked in _runs(channels, self.interleaved):
-            for key, part in self.axes.slabs(
-                span, start, stop, _slab_samples(self.axes, span, self.grid)
-            ):
-                slab = self.grid[key].transpose(self.axes.order)
-                out[rows, part] = slab.reshape(span.stop - span.start, -1)[picked]
+        read_rows(self.grid, self.axes, channels, start, out)
         return out
 
 
 class GridSink(Sink):
-    """With `band`, the grid has one more axis at its end, and this sink fills one index of it."""
-
-    def __init__(self, grid: Grid, axes: Axes, band: int | None = None) -> None:
+    def __init__(self, grid: WritableGrid, axes: Axes) -> None:
         self._grid = grid
         self._axes = axes
-        self._band = () if band is None else (slice(band, band + 1),)
         self.stored_dtype = grid.dtype.newbyteorder("=")
 
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
@@ -70,7 +71,45 @@ class GridSink(Sink):
             for key, part in axes.slabs(span, start, start + stored.shape[1], most):
                 shape = [key[axis].stop - key[axis].start for axis in axes.order]
                 slab = stored[rows, part].reshape(shape).transpose(np.argsort(axes.order))
-                self._grid[key + self._band] = slab[..., None] if self._band else slab
+                self._grid[key] = slab
+
+
+class BandOf:
+    """One index of a grid's last axis."""
+
+    def __init__(self, grid: Grid, band: int) -> None:
+        self._grid = grid
+        self._band = slice(band, band + 1)
+        self.dtype = grid.dtype
+
+    def __getitem__(self, key: Key) -> Array:
+        return np.asarray(self._grid[(*key, self._band)])[..., 0]
+
+
+def read_rows(grid: Grid, axes: Axes, channels: Sequence[int], start: int, out: Array) -> None:
+    """Fill `out`, which is (channels, samples)."""
+    for rows, span, picked in _runs(channels, axes.interleaved):
+        most = _slab_samples(axes, span, grid)
+        for key, part in axes.slabs(span, start, start + out.shape[1], most):
+            slab = grid[key].transpose(axes.order)
+            out[rows, part] = slab.reshape(span.stop - span.start, -1)[picked]
+
+
+def trial_timeline(axes: Axes, sfreq: Fraction) -> Timeline:
+    trial_s = axes.trial_samples / sfreq
+    return Timeline(
+        joins=tuple(Join(n * trial_s, TRIAL) for n in range(1, math.prod(axes.trial_shape)))
+    )
+
+
+def output_axes(plan: OutputPlan) -> Axes:
+    """An array's own layout; for any other recording (trials, channels, samples)."""
+    source = plan.source
+    trial_samples = plan.channels[0].n_samples // source.n_trials
+    if isinstance(source, ArrayRecording) and source.axes:
+        return source.axes.with_trial_samples(trial_samples)
+    shape = (*source.trial_shape, len(plan.channels), trial_samples)
+    return Axes.with_time(shape, len(shape) - 1)
 
 
 def plain_recording(
@@ -82,25 +121,26 @@ def plain_recording(
         raise OptionError(f"{name} does not hold its sampling rate. Give it with --sfreq HZ.")
     notices = Notices()
     axes = find_axes(shape, options.time_axis, name, notices)
-    channels = array_channels(axes, rate_of(options.sfreq), unit=options.unit or "")
+    channels = array_channels(axes, rate_of(options.sfreq), options.unit or "")
     recording = GridRecording(grid, axes, channels, name)
     recording.format, recording.notices = "array", notices
     return recording
 
 
-def array_channels(
-    axes: Axes, sfreq: Fraction, names: Sequence[str] | None = None, unit: str = ""
-) -> list[Channel]:
+def array_channels(axes: Axes, sfreq: Fraction, unit: str = "") -> list[Channel]:
     n_samples = axes.trial_samples * math.prod(axes.trial_shape)
-    if names is None:
-        return [Channel(f"ch{n}", UNKNOWN, unit, sfreq, n_samples) for n in range(axes.n_channels)]
-    return [Channel(name, infer_type(name, unit), unit, sfreq, n_samples) for name in names]
+    names = map(default_name, range(axes.n_channels))
+    return [Channel(name, UNKNOWN, unit, sfreq, n_samples) for name in names]
+
+
+def default_name(index: int) -> str:
+    return f"ch{index}"
 
 
 def rate_of(sfreq: float) -> Fraction:
-    """The simple fraction that the float stands for, if there is one."""
+    """The simple fraction that the float stands for, if there is one, or else its decimal."""
     simple = Fraction(sfreq).limit_denominator(10**6)
-    return simple if float(simple) == sfreq else Fraction(sfreq)
+    return simple if float(simple) == sfreq else Fraction(str(sfreq))
 
 
 def check_sample_type(dtype: np.dtype[Any], name: str) -> None:
@@ -125,8 +165,7 @@ def _runs(channels: Sequence[int], spanning: bool) -> Iterator[tuple[slice, slic
 
 def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
     """Where slabs must be transposed they are small enough for that to happen in the cache."""
-    transposed = axes.channel is not None and axes.channel > axes.time
-    budget = CHUNK_BYTES if transposed else 16 * CHUNK_BYTES
+    budget = CHUNK_BYTES if axes.interleaved else 16 * CHUNK_BYTES
     fitting = max(budget // (int(span.stop - span.start) * grid.dtype.itemsize), 64)
     # Part of a compressed chunk costs as much as all of it.
     chunks = getattr(grid, "chunks", None)

@@ -1,0 +1,176 @@
+"""The two shapes of an HDF5 output: a copy of its input, or eegfilt's own layout."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.errors import Notices, OptionError
+from eegfilt.formats.axes import Axes
+from eegfilt.formats.grids import output_axes
+from eegfilt.formats.hdf5 import native
+from eegfilt.formats.hdf5.contents import BANDS, Layout
+from eegfilt.formats.hdf5.datasets import create_dataset, fill, lossy_filters
+from eegfilt.formats.hdf5.edits import CannotKeepLayout, describing_edits
+from eegfilt.formats.hdf5.entries import Entry, matlab_class
+from eegfilt.formats.hdf5.nodes import Node, identity, path_of
+from eegfilt.formats.hdf5.output import FileProperties, OutputFile
+from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
+from eegfilt.formats.hdf5.rebuild import Rebuild, properties_of
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.recording import Channel, by_grid
+
+# Programs that open these would fail on any other layout.
+_PROMISING_SUFFIXES = {".nwb": "NWB", ".mat": "MATLAB"}
+
+
+@dataclass(frozen=True)
+class Target:
+    """A dataset of the output, before any axis of bands. Without a type it is copied as it is."""
+
+    axes: Axes
+    dtype: np.dtype[Any] | None
+
+
+class Arrangement(ABC):
+    properties = FileProperties()
+    targets: list[Target]
+    places: Places
+    # With the gains and offsets that the output states.
+    channels: list[Channel]
+
+    def __init__(self, plan: OutputPlan) -> None:
+        self._plan = plan
+        self._band_axis = (plan.n_bands,) if plan.n_bands else ()
+
+    def build(self, root: Node, output: OutputFile) -> list[bytes]:
+        """Write all but the new samples. Returns the targets' paths."""
+        paths = self._build(root, output)
+        for path in paths if self._band_axis else ():
+            root[path].attrs[BANDS] = np.array(self._plan.bands_hz, "<f8")
+        return paths
+
+    @abstractmethod
+    def _build(self, root: Node, output: OutputFile) -> list[bytes]: ...
+
+
+class OwnLayout(Arrangement):
+    def __init__(self, plan: OutputPlan) -> None:
+        super().__init__(plan)
+        groups = sorted(by_grid(plan.channels, range(len(plan.channels))))
+        owners = {index: number for number, group in enumerate(groups) for index in group}
+        self.places = Places([owners[index] for index in range(len(owners))])
+        self.channels = [replace(channel, gain=1.0, offset=0.0) for channel in plan.channels]
+        shapes = [output_axes(plan)] if len(groups) == 1 else map(self._axes_of, groups)
+        self.targets = [Target(axes, plan.float_dtype) for axes in shapes]
+
+    def _axes_of(self, group: list[int]) -> Axes:
+        source = self._plan.source
+        length = self.channels[group[0]].n_samples // source.n_trials
+        return Axes.with_time(
+            (*source.trial_shape, len(group), length), len(source.trial_shape) + 1
+        )
+
+    def _build(self, root: Node, output: OutputFile) -> list[bytes]:
+        names = native.dataset_names(len(self.targets))
+        native.describe(
+            root, self._plan, [names[n] for n in self.places.owners], _methods_of(self._plan)
+        )
+        for number, (name, target) in enumerate(zip(names, self.targets, strict=True)):
+            shape = target.axes.shape + self._band_axis
+            root[name] = create_dataset(root, shape, self._plan.float_dtype)
+            native.label(root[name], target.axes, self.channels[self.places.members[number][0]])
+        return [name.encode() for name in names]
+
+
+class InputLayout(Arrangement):
+    def __init__(self, plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> None:
+        super().__init__(plan)
+        self._source, self._notices = source, notices
+        self._edits = describing_edits(plan, source, notices)
+        self.properties, self.places = properties_of(source.file), source.places
+        self.channels = list(plan.channels)
+        self.targets = [self._target(number) for number in range(len(source.contents.parts))]
+
+    def _target(self, number: int) -> Target:
+        plan, part = self._plan, self._source.contents.parts[number]
+        members = self.places.members[number]
+        axes = part.axes.with_trial_samples(
+            plan.channels[members[0]].n_samples // plan.source.n_trials
+        )
+        stamps = [plan.stamps[index] for index in members if index in plan.stamps]
+        if not stamps and axes == part.axes and not plan.n_bands:
+            return Target(axes, None)
+        stored = part.dataset.dtype
+        keeps_type = stored.kind == "f" and plan.dtype in (None, stored.name)
+        dtype = stored if keeps_type else np.dtype(plan.dtype or np.float64)
+        self._edits.replace(part.dataset, axes.shape + self._band_axis, dtype)
+        if part.offset_entry and part.channels[0].offset and any(s.dc_gain < 0.5 for s in stamps):
+            self._edits.set(part.offset_entry, np.zeros_like(part.offset_entry.value()))
+            for index in members:
+                self.channels[index] = replace(self.channels[index], offset=0.0)
+        if lossy := lossy_filters(part.dataset):
+            self._notices.note(
+                "compression-changed",
+                f"{path_of(part.dataset)} is written without HDF5 filter {wording.numbers(lossy)}, "
+                "which could round the filtered samples.",
+            )
+        return Target(axes, dtype)
+
+    def _build(self, root: Node, output: OutputFile) -> list[bytes]:
+        contents = self._source.contents
+        rebuild = Rebuild(self._source.file.root, root, self._edits, output.check)
+        rebuild.run()
+        for key, values in self._edits.values.items():
+            fill(root[rebuild.paths[key]], values, output.check, self._plan.n_threads)
+        if contents.layout is Layout.NATIVE:
+            homes = [path_of(contents.parts[n].dataset).lstrip("/") for n in self.places.owners]
+            native.describe(root, self._plan, homes, _methods_of(self._plan))
+        return [rebuild.paths[identity(part.dataset)] for part in contents.parts]
+
+
+def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
+    source = plan.source
+    promised = _PROMISING_SUFFIXES.get(plan.path.suffix.lower())
+    is_renamed = Path(source.name).suffix.lower() != plan.path.suffix.lower()
+    is_kept = isinstance(source, Hdf5Recording) and (
+        not is_renamed or _program_of(source) == promised
+    )
+    if promised and not is_kept:
+        raise OptionError(
+            f"eegfilt writes a {promised} file only from an HDF5-based {promised} file, which "
+            f"{source.name} is not. End the output's name in .h5."
+        )
+    if not isinstance(source, Hdf5Recording):
+        return OwnLayout(plan)
+    try:
+        return InputLayout(plan, source, notices)
+    except CannotKeepLayout as reason:
+        cause = f"The layout of {source.name} cannot be kept, because {reason}."
+        if promised:
+            raise OptionError(
+                f"{cause} End the output's name in .h5 to get eegfilt's own layout."
+            ) from None
+        lost = wording.some([*source.extras, "its other attributes"])
+        notices.warn("lost-in-conversion", f"{cause} The output has eegfilt's own, without {lost}.")
+    return OwnLayout(plan)
+
+
+def _methods_of(plan: OutputPlan) -> str:
+    """What earlier runs have done to the input."""
+    source = plan.source
+    if isinstance(source, Hdf5Recording) and source.contents.layout is Layout.NATIVE:
+        return Entry(source.file.root, "methods").text()
+    return ""
+
+
+def _program_of(source: Hdf5Recording) -> str | None:
+    if source.file.bytes.read(0, 6) == b"MATLAB" or matlab_class(source.contents.parts[0].dataset):
+        return "MATLAB"
+    is_nwb = source.contents.layout is Layout.NWB or "nwb_version" in source.file.root.attrs
+    return "NWB" if is_nwb else None

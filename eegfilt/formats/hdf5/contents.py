@@ -1,0 +1,171 @@
+"""What a layout's reader finds in a file, and how the options are checked against it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import Enum
+from fractions import Fraction
+
+import h5py
+
+from eegfilt import units, wording
+from eegfilt.channel_types import infer_type
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.axes import Axes, check_has_samples, within_limits
+from eegfilt.formats.grids import check_sample_type, default_name
+from eegfilt.formats.hdf5.entries import Entry
+from eegfilt.formats.hdf5.nodes import Elsewhere, Node, follow, is_stored_elsewhere, path_of
+from eegfilt.formats.hdf5.storage import check_readable
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
+from eegfilt.recording import Channel
+from eegfilt.timeline import Timeline
+
+# The attribute that marks a dataset whose last axis is one of bands.
+BANDS = "bands_hz"
+
+
+class Layout(Enum):
+    NATIVE = "eegfilt"
+    NWB = "NWB"
+    GTEC = "g.tec"
+    PLAIN = "plain"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One dataset of samples."""
+
+    dataset: Node
+    axes: Axes
+    channels: Sequence[Channel]
+    # Where the file states its rate, and the number that is added to its samples.
+    rate_entries: Sequence[Entry] = ()
+    offset_entry: Entry | None = None
+
+
+@dataclass(frozen=True)
+class Contents:
+    layout: Layout
+    parts: Sequence[Part]
+    timeline: Timeline = field(default_factory=Timeline)
+    start: datetime | None = None
+    # The part that each channel is in, unless they come part after part.
+    owners: Sequence[int] = ()
+    # The groups and datasets, besides the parts, that all this was read from.
+    sources: Sequence[Node] = ()
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """An open file, and what the user said of it."""
+
+    root: Node
+    name: str
+    options: ReadOptions
+    notices: Notices
+
+    def title(self, node: Node) -> str:
+        return f"{path_of(node)} in {self.name}"
+
+    def find(self, group: Node, path: str) -> Node | None:
+        node = follow(group, path)
+        if isinstance(node, Elsewhere):
+            raise RecordingError(
+                f"{path} in {self.name} is a link to the file {node.file}, and eegfilt does not "
+                "follow links out of a file. Give that file as INPUT."
+            )
+        return node
+
+    def samples(self, dataset: Node) -> Node:
+        """The dataset, if it can be filtered at all."""
+        title = self.title(dataset)
+        if is_stored_elsewhere(dataset):
+            raise RecordingError(
+                f"{title} is virtual or has external storage, and eegfilt does not follow a "
+                "dataset out of its file. Save the samples as an ordinary dataset."
+            )
+        if BANDS in dataset.attrs:
+            raise RecordingError(
+                f"{title} is the output of a filter bank, with a last axis of bands. Filter the "
+                "original recording, or save one band as an array of its own."
+            )
+        check_sample_type(dataset.dtype, title)
+        check_has_samples(dataset.shape, title)
+        check_readable(dataset, title, self.notices)
+        return dataset
+
+    def stated_axes(self, dataset: Node, time: int, channel: int | None) -> Axes:
+        self.check_time_axis(dataset, time)
+        return within_limits(Axes(dataset.shape, time, channel), self.title(dataset))
+
+    def check_time_axis(self, dataset: Node, time: int) -> None:
+        given, rank = self.options.time_axis, dataset.ndim
+        if given is not None and given not in (time, time - rank):
+            raise OptionError(
+                f"--time-axis {given} contradicts {self.title(dataset)}, which has time on axis "
+                f"{time}. Leave it out."
+            )
+
+    def missing_rate(self, dataset: Node) -> float:
+        if self.options.sfreq is None:
+            raise OptionError(
+                f"{self.name} does not hold a usable sampling rate for {path_of(dataset)}. "
+                "Give it with --sfreq HZ."
+            )
+        return self.options.sfreq
+
+    def units(self, stated: Sequence[str]) -> list[str]:
+        """With --unit in place of those that are missing."""
+        given = self.options.unit
+        if given is None:
+            return list(stated)
+        differing = [unit for unit in stated if not (units.is_missing(unit) or _same(unit, given))]
+        fills_none = not any(map(units.is_missing, stated))
+        if any(fills_none or units.in_si(unit) for unit in differing):
+            raise OptionError(
+                f"--unit {given} contradicts {self.name}, whose samples are in "
+                f"{wording.some(sorted(set(stated)))}. Leave it out."
+            )
+        return [given if units.is_missing(unit) else unit for unit in stated]
+
+    def channels(
+        self, axes: Axes, sfreq: Fraction, names: Sequence[str], stated_units: Sequence[str]
+    ) -> list[Channel]:
+        """Names and units are used if there is one for each channel, or one unit for all."""
+        count, length = axes.n_channels, axes.trial_samples * math.prod(axes.trial_shape)
+        if len(names) != count:
+            names = [""] * count
+        if len(stated_units) != count:
+            stated_units = [stated_units[0] if len(stated_units) == 1 else ""] * count
+        # One unit for a whole array, such as "counts", sets no channel apart from the others.
+        telling = len(set(stated_units)) > 1
+        return [
+            Channel(name or default_name(n), infer_type(name, unit * telling), unit, sfreq, length)
+            for n, (name, unit) in enumerate(zip(names, self.units(stated_units), strict=True))
+        ]
+
+    def damaged(self, cause: str) -> RecordingError:
+        return RecordingError(f"{self.name} is damaged: {cause}. Copy or save it again.")
+
+    def chosen(self) -> Node | None:
+        """What --dataset names."""
+        path = self.options.dataset
+        node = None if path is None else self.find(self.root, path)
+        return node if isinstance(node, h5py.Group | h5py.Dataset) else None
+
+    def choose_from(self, problem: str, candidates: Sequence[str]) -> OptionError:
+        if not candidates:
+            return OptionError(f"{problem}, nor any other array of numbers. Check the file.")
+        return OptionError(f"{problem}. Choose with --dataset from {wording.some(candidates, 12)}.")
+
+
+def is_rate(value: float | None) -> bool:
+    return value is not None and MIN_SFREQ_HZ <= value <= MAX_SFREQ_HZ
+
+
+def _same(unit: str, other: str) -> bool:
+    return (units.in_si(unit) or unit) == (units.in_si(other) or other)

@@ -1,0 +1,124 @@
+"""The rate, names and units of a dataset, wherever a lab's script has put them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+import h5py
+
+from eegfilt import wording
+from eegfilt.errors import OptionError
+from eegfilt.formats.hdf5.contents import Inquiry, is_rate
+from eegfilt.formats.hdf5.entries import Entry, attributes, folded
+from eegfilt.formats.hdf5.nodes import (
+    Identity,
+    Node,
+    ancestors,
+    dataset_at,
+    decode,
+    identity,
+    links,
+    path_of,
+    walk,
+)
+
+# These match folded names.
+RATE = re.compile(r"(sfreq|fs|srate|fsample|sampl(e|ing)(rate|freq|frequency))(hz)?")
+CHANNEL_NAMES = re.compile(r"(ch|chan|channel|electrode)(names?|labels?)|channels|electrodes")
+OTHER_NAMES = re.compile(r"labels?|names|columns")
+UNITS = re.compile(r"(ch|chan|channel|physical|data)?units?")
+START = re.compile(r"start(time|date|datetime)?|measdate")
+_ANY = re.compile("|".join(p.pattern for p in (RATE, CHANNEL_NAMES, OTHER_NAMES, UNITS, START)))
+_HEADER_GROUP = re.compile(r"info|hdr|header|meta(data)?|param(eter)?s|settings|config|cfg")
+
+
+class Descriptions:
+    def __init__(self, inquiry: Inquiry) -> None:
+        self._inquiry = inquiry
+        self._entries: dict[Identity, list[Entry]] = {}
+        # The datasets whose values have been taken.
+        self.used: list[Node] = []
+
+    def rate(self, dataset: Node) -> tuple[float, list[Entry]]:
+        """The nearest statement counts. Also returns every entry that agrees with it."""
+        inquiry = self._inquiry
+        levels = [
+            rates
+            for entries in self._levels(dataset, RATE)
+            if (rates := [(e, rate) for e in entries if (rate := e.number()) and is_rate(rate)])
+        ]
+        if not levels:
+            return inquiry.missing_rate(dataset), []
+        rate = self._agreed(dataset, levels[0])
+        stated = [pair for level in levels for pair in level]
+        agreeing = [entry for entry, other in stated if _close(rate, other)]
+        if others := [_stating(*pair) for pair in stated if not _close(rate, pair[1])]:
+            say = inquiry.notices.note if inquiry.options.sfreq else inquiry.notices.warn
+            say(
+                "rates-differ",
+                f"The rate was taken from {_stating(agreeing[0], rate)}, not from "
+                f"{wording.some(others)}.",
+            )
+        self.used += [entry.node for entry in agreeing]
+        return rate, agreeing
+
+    def texts(self, dataset: Node, pattern: re.Pattern[str], *counts: int) -> list[str]:
+        """The nearest list of texts that has one of these lengths."""
+        for entry in self.near(dataset, pattern):
+            texts = entry.texts()
+            if len(texts) == 1 and 1 not in counts:
+                texts = [name.strip("[]'\" ") for name in re.split("[,;]", texts[0])]
+            if len(texts) in counts:
+                self.used.append(entry.node)
+                return [text.strip() for text in texts]
+        return []
+
+    def near(self, dataset: Node, pattern: re.Pattern[str]) -> Iterator[Entry]:
+        return (entry for entries in self._levels(dataset, pattern) for entry in entries)
+
+    def _levels(self, dataset: Node, pattern: re.Pattern[str]) -> Iterator[list[Entry]]:
+        """On the dataset, in each group above it, and last in groups such as /info beside those."""
+        above = list(ancestors(dataset))
+        paths = set(map(path_of, above))
+        headers = [group for parent, group in self._header_groups if parent in paths]
+        for nodes in ([dataset], *([group] for group in above), headers):
+            entries = (entry for node in nodes for entry in self._of(node))
+            yield [entry for entry in entries if pattern.fullmatch(folded(entry.name))]
+
+    @cached_property
+    def _header_groups(self) -> list[tuple[str, Node]]:
+        groups = (node for node in walk(self._inquiry.root) if isinstance(node, h5py.Group))
+        named = ((*path_of(group).rsplit("/", 1), group) for group in groups)
+        return [(up or "/", g) for up, name, g in named if _HEADER_GROUP.fullmatch(folded(name))]
+
+    def _of(self, node: Node) -> list[Entry]:
+        if identity(node) not in self._entries:
+            names = [link.name for link in links(node)] if isinstance(node, h5py.Group) else []
+            inside = (dataset_at(node, n) for n in names if _ANY.fullmatch(folded(decode(n))))
+            self._entries[identity(node)] = [
+                *attributes(node),
+                *(Entry(dataset) for dataset in inside if dataset is not None),
+            ]
+        return self._entries[identity(node)]
+
+    def _agreed(self, dataset: Node, stated: list[tuple[Entry, float]]) -> float:
+        given, first = self._inquiry.options.sfreq, stated[0][1]
+        if all(_close(first, rate) for _, rate in stated):
+            return first
+        if given is not None and any(_close(given, rate) for _, rate in stated):
+            return given
+        raise OptionError(
+            f"{self._inquiry.title(dataset)} has more than one sampling rate: "
+            f"{wording.some([_stating(*pair) for pair in stated])}. Choose one with --sfreq."
+        )
+
+
+def _close(rate: float, other: float) -> bool:
+    return math.isclose(rate, other, rel_tol=1e-6)
+
+
+def _stating(entry: Entry, rate: float) -> str:
+    return f"{entry} ({wording.number(rate, 10)} Hz)"

@@ -1,0 +1,143 @@
+"""The small values that describe the samples, whether a file has them as attributes or datasets."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import h5py
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.formats.hdf5.nodes import (
+    Node,
+    dataset_at,
+    decode,
+    identity,
+    is_stored_elsewhere,
+    name_of,
+    path_of,
+)
+from eegfilt.limits import MAX_ANNOTATIONS, MAX_TEXT_FILE_BYTES
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An attribute of `node`, or without one the dataset `node` itself."""
+
+    node: Node
+    attribute: str | bytes | None = None
+
+    def __str__(self) -> str:
+        return path_of(self.node) + (f"@{self.name}" if self.attribute else "")
+
+    @property
+    def name(self) -> str:
+        return _text(self.attribute) if self.attribute else name_of(self.node)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return identity(self.node), self.attribute
+
+    @property
+    def stored(self) -> Any:
+        """Has the value's shape and dtype."""
+        return self.node.attrs.get_id(self.attribute) if self.attribute else self.node
+
+    def value(self) -> Array | None:
+        """None if it is missing, empty, in another file, or too large to be a description."""
+        if self.attribute and self.attribute not in self.node.attrs:
+            return None
+        try:
+            shape, dtype = self.stored.shape, self.stored.dtype
+        except TypeError:  # A type that NumPy has no match for.
+            return None
+        size = 0 if shape is None else math.prod(shape)
+        if not 0 < size <= MAX_ANNOTATIONS or size * dtype.itemsize > MAX_TEXT_FILE_BYTES:
+            return None
+        if self.attribute:
+            return np.asarray(self.node.attrs[self.attribute])
+        return None if is_stored_elsewhere(self.node) else np.asarray(self.node[()])
+
+    def texts(self) -> list[str]:
+        """Empty unless it holds text."""
+        value = self.value()
+        if value is None:
+            return []
+        kind = None if self.attribute else matlab_class(self.node)
+        if kind == "char":
+            rows = np.atleast_2d(value).T.astype("<u2")
+            return [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
+        if kind == "cell":
+            return [_cell_text(self.node.file[cell]) if cell else "" for cell in value.flat]
+        if not isinstance(value.flat[0], str | bytes):
+            return []
+        return [_text(item) for item in value.flat]
+
+    def text(self) -> str:
+        return "".join(self.texts()[:1])
+
+    def numbers(self) -> Floats:
+        """Flat, and empty unless it holds numbers."""
+        value = self.value()
+        if value is None or value.dtype.kind not in "iuf":
+            return np.empty(0)
+        return value.astype(np.float64).ravel()
+
+    def number(self) -> float | None:
+        """The one number that it states, however often, in digits or as text."""
+        if texts := self.texts():
+            with suppress(ValueError):
+                return float(texts[0].lower().strip().removesuffix("hz"))
+            return None
+        value = self.value()
+        if value is None or value.dtype.kind not in "iuf" or (value != value.flat[0]).any():
+            return None
+        # Through its digits, so that a single-precision 0.1 is 0.1.
+        return float(str(value.flat[0]))
+
+
+def attributes(node: Node) -> Iterator[Entry]:
+    return (Entry(node, name) for name in node.attrs)
+
+
+def texts_at(group: Node, path: str) -> list[str]:
+    dataset = dataset_at(group, path)
+    return [] if dataset is None else Entry(dataset).texts()
+
+
+def numbers_at(group: Node, path: str) -> Floats:
+    dataset = dataset_at(group, path)
+    return np.empty(0) if dataset is None else Entry(dataset).numbers()
+
+
+def matlab_class(node: Node) -> str:
+    return Entry(node, "MATLAB_class").text()
+
+
+def folded(name: str) -> str:
+    """sample_rate, sampleRate and "Sample rate" are one name."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def wall_clock(text: str) -> datetime | None:
+    """An ISO 8601 time as the clock on the wall showed it, which is what other formats hold."""
+    match = re.match(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d{1,6}))?", text.strip())
+    with suppress(ValueError):
+        if match:
+            return datetime.fromisoformat(f"{match[1]}.{match[2] or '':0<6}")
+    return None
+
+
+def _text(item: str | bytes) -> str:
+    return decode(item if isinstance(item, bytes) else item.encode("utf-8", "surrogateescape"))
+
+
+def _cell_text(node: Node) -> str:
+    is_text = isinstance(node, h5py.Dataset) and matlab_class(node) == "char"
+    return Entry(node).text() if is_text and "MATLAB_empty" not in node.attrs else ""

@@ -1,0 +1,139 @@
+"""Getting about in an HDF5 file without leaving it, and without going round in circles."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+from h5py import h5, h5g, h5i, h5l
+
+# A group, a dataset or a named type.
+Node = Any
+# Equal for all the names of one object.
+Identity = tuple[int, int]
+_MOST_SOFT_LINKS = 16
+
+
+@dataclass(frozen=True)
+class Link:
+    name: bytes
+    kind: int
+    encoding: int
+
+
+@dataclass(frozen=True)
+class Elsewhere:
+    """Where an external link leads."""
+
+    file: str
+
+
+def identity(node: Node) -> Identity:
+    number: Identity = h5g.get_objinfo(node.id).objno
+    return number
+
+
+def raw_path(node: Node) -> bytes:
+    path: bytes = h5i.get_name(node.id)
+    return path
+
+
+def path_of(node: Node) -> str:
+    return decode(raw_path(node))
+
+
+def name_of(node: Node) -> str:
+    return path_of(node).rpartition("/")[2]
+
+
+def decode(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def links(group: Node) -> list[Link]:
+    """In the order of their creation, where the file has kept it."""
+    found: list[Link] = []
+    is_ordered = group.id.get_create_plist().get_link_creation_order()
+    group.id.links.iterate(
+        lambda name, info: found.append(Link(name, info.type, info.cset)),
+        info=True,
+        idx_type=h5.INDEX_CRT_ORDER if is_ordered else h5.INDEX_NAME,
+    )
+    return found
+
+
+def follow(group: Node, path: str | bytes) -> Node | Elsewhere | None:
+    """None for a path that leads nowhere, or in a circle."""
+    node, steps, n_soft = group, _steps(os.fsencode(path)), 0
+    while steps:
+        name = steps.pop()
+        if name == b"/":
+            node = group["/"]
+            continue
+        if not isinstance(node, h5py.Group) or not node.id.links.exists(name):
+            return None
+        kind = node.id.links.get_info(name).type
+        if kind == h5l.TYPE_HARD:
+            node = node[name]
+        elif kind == h5l.TYPE_EXTERNAL:
+            return Elsewhere(decode(node.id.links.get_val(name)[0]))
+        elif (n_soft := n_soft + 1) > _MOST_SOFT_LINKS:
+            return None
+        else:
+            steps += _steps(node.id.links.get_val(name))
+    return node
+
+
+def dataset_at(group: Node, path: str | bytes) -> Node | None:
+    node = follow(group, path)
+    return node if isinstance(node, h5py.Dataset) else None
+
+
+def group_at(group: Node, path: str | bytes) -> Node | None:
+    node = follow(group, path)
+    return node if isinstance(node, h5py.Group) else None
+
+
+def ancestors(node: Node) -> Iterator[Node]:
+    """From its parent up to the root."""
+    path, file = raw_path(node), node.file
+    while path := path.rpartition(b"/")[0]:
+        yield file[path]
+    yield file["/"]
+
+
+def walk(top: Node) -> Iterator[Node]:
+    """`top` and each object below it, once. MATLAB's stores of cell contents are passed over."""
+    seen, waiting = {identity(top)}, [top]
+    yield top
+    while waiting:
+        group, below = waiting.pop(), []
+        for link in links(group):
+            if link.kind != h5l.TYPE_HARD or link.name in (b"#refs#", b"#subsystem#"):
+                continue
+            node = group[link.name]
+            if identity(node) not in seen:
+                seen.add(identity(node))
+                below += [node] * isinstance(node, h5py.Group)
+                yield node
+        waiting += reversed(below)
+
+
+def datasets_below(top: Node) -> Iterator[Node]:
+    return (node for node in walk(top) if isinstance(node, h5py.Dataset))
+
+
+def is_stored_elsewhere(dataset: Node) -> bool:
+    return bool(dataset.is_virtual or dataset.external)
+
+
+def _steps(path: bytes) -> list[bytes]:
+    """Last first."""
+    names = [name for name in path.split(b"/") if name not in (b"", b".")]
+    return [*reversed(names), *([b"/"] if path.startswith(b"/") else [])]

@@ -1,0 +1,173 @@
+"""An input file, and the quickest safe way to each dataset's samples."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+import h5py
+from h5py import h5d, h5t, h5z
+
+from eegfilt.arrays import Array
+from eegfilt.errors import Notices, RecordingError
+from eegfilt.formats.axes import Axes
+from eegfilt.formats.filegrid import FileGrid, Key, blocks
+from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.grids import Grid
+from eegfilt.formats.hdf5.nodes import Node, path_of
+from eegfilt.staging import TEMPORARY_PREFIX
+
+# h5py turns the library's complaints into any of these.
+LIBRARY_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)
+_CHUNK_CACHE_BYTES = 2**23
+# A compressed chunk that spans more samples would be unpacked again by tile after tile.
+_LONGEST_CHUNK = 2**17
+_MOST_UNWRITTEN_BYTES = 2**28
+
+
+@contextmanager
+def damage_reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except LIBRARY_ERRORS as error:
+        raise damage(name, error) from error
+
+
+def damage(name: str, error: BaseException) -> RecordingError:
+    detail = " ".join(str(error.args[-1] if error.args else error).split())[:200]
+    state = "is cut short" if "truncated file" in detail else "is damaged, or is not HDF5"
+    return RecordingError(f"{name} {state} ({detail}). Copy or save it again.")
+
+
+class InputFile:
+    def __init__(self, path: Path, name: str, scratch_folder: Path | None = None) -> None:
+        self.name = name
+        self._scratch_folder = scratch_folder
+        with ExitStack() as opened:
+            self.bytes = opened.enter_context(closing(BinaryFile(path, name=name)))
+            # Given a stream, the library takes no lock, and shares nothing with other openers.
+            stream = opened.enter_context(path.open("rb", buffering=0))
+            with damage_reported(name):
+                self.file = h5py.File(stream, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
+                opened.callback(self._close_library)
+                self.root = self.file["/"]
+            self._opened = opened.pop_all()
+
+    def grid(self, dataset: Node, axes: Axes) -> Grid:
+        title = f"{path_of(dataset)} in {self.name}"
+        properties = dataset.id.get_create_plist()
+        is_plain = dataset.id.get_type() == h5t.py_create(dataset.dtype)
+        if properties.get_layout() == h5d.CONTIGUOUS and is_plain:
+            # Threads can read this at once, which the library's one lock would not allow.
+            offset = dataset.id.get_offset()
+            if offset + dataset.nbytes > self.bytes.size:
+                raise RecordingError(f"{title} is cut short. Copy or save the file again.")
+            return FileGrid(self.bytes, offset, dataset.shape, dataset.dtype)
+        grid = _LibraryGrid(dataset, title)
+        if properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK:
+            return self._opened.enter_context(closing(_Unpacked(grid, self._scratch_folder)))
+        return grid
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _close_library(self) -> None:
+        # Nothing was written, so a complaint about a damaged file adds nothing now.
+        with suppress(*LIBRARY_ERRORS):
+            self.file.close()
+
+
+class _LibraryGrid:
+    def __init__(self, dataset: Node, title: str) -> None:
+        self._dataset, self._title = dataset, title
+        self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
+
+    def __getitem__(self, key: Key) -> Array:
+        with damage_reported(self._title):
+            values: Array = self._dataset[key]
+        return values
+
+
+class _Unpacked:
+    """A copy in a file without a name, made when samples are first asked for."""
+
+    def __init__(self, packed: _LibraryGrid, folder: Path | None) -> None:
+        self._packed, self._folder = packed, folder
+        self.dtype = packed.dtype
+        self._copy: FileGrid | None = None
+        self._lock = threading.Lock()
+        self._opened = ExitStack()
+
+    def __getitem__(self, key: Key) -> Array:
+        with self._lock:
+            copy = self._copy = self._copy or self._unpack()
+        return copy[key]
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _unpack(self) -> FileGrid:
+        packed = self._packed
+        with tempfile.NamedTemporaryFile(dir=self._folder, prefix=TEMPORARY_PREFIX) as named:
+            file = self._opened.enter_context(closing(BinaryFile(Path(named.name), writable=True)))
+        file.resize(math.prod(packed.shape) * self.dtype.itemsize)
+        copy = FileGrid(file, 0, packed.shape, self.dtype)
+        for key in blocks(packed.shape, self.dtype.itemsize, packed.chunks):
+            copy[key] = packed[key]
+        return copy
+
+
+def check_readable(dataset: Node, title: str, notices: Notices) -> None:
+    _check_written(dataset, title, notices)
+    _check_filters(dataset, title)
+
+
+def filters_of(dataset: Node) -> list[tuple[int, int, tuple[int, ...], bytes]]:
+    """Each one's number, flags, settings and name."""
+    properties = dataset.id.get_create_plist()
+    return [properties.get_filter(index) for index in range(properties.get_nfilters())]
+
+
+def _chunk_span(chunks: tuple[int, ...], axes: Axes) -> int:
+    """How many samples apart a chunk's first and last are, with trials laid end to end."""
+    span, stride = 1, 1
+    for axis in (axes.time, *reversed(axes.trials)):
+        span += (min(chunks[axis], axes.shape[axis]) - 1) * stride
+        stride *= axes.shape[axis]
+    return span
+
+
+def _check_written(dataset: Node, title: str, notices: Notices) -> None:
+    share = float(dataset.id.get_storage_size() > 0)
+    if dataset.chunks:
+        per_axis = (-(-n // size) for n, size in zip(dataset.shape, dataset.chunks, strict=True))
+        share = dataset.id.get_num_chunks() / math.prod(per_axis)
+    unwritten = (1 - share) * math.prod(dataset.shape) * dataset.dtype.itemsize
+    if share == 0 or (share < 0.1 and unwritten > _MOST_UNWRITTEN_BYTES):
+        raise RecordingError(
+            f"{title} declares the shape {dataset.shape}, but {'few' if share else 'none'} of its "
+            "samples were ever written. Save it again, at its true length."
+        )
+    if share < 1:
+        notices.warn(
+            "unwritten-samples",
+            f"About {math.ceil(100 * (1 - share))} % of {title} was never written, and reads as "
+            f"its fill value ({dataset.fillvalue}).",
+        )
+
+
+def _check_filters(dataset: Node, title: str) -> None:
+    for number, _, _, name in filters_of(dataset):
+        if not h5z.filter_avail(number):
+            with suppress(ImportError):
+                import hdf5plugin  # noqa: F401
+        if not h5z.filter_avail(number):
+            called = f" ({name.decode('latin-1').split(';')[0]})" if name else ""
+            raise RecordingError(
+                f"{title} is compressed with HDF5 filter {number}{called}, whose plug-in is not "
+                "installed. Run pip install hdf5plugin, or save the file with gzip."
+            )

@@ -1,0 +1,139 @@
+"""Writes HDF5. The library lays the file out; threads then write the samples straight into it.
+
+Samples that go into chunks or along an axis of bands wait in a scratch file until all are there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+from eegfilt.errors import Notices
+from eegfilt.formats.filegrid import BandStack, FileGrid, blocks
+from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.grids import GridSink
+from eegfilt.formats.hdf5.arrangements import arrange
+from eegfilt.formats.hdf5.contents import Contents, Layout, Part
+from eegfilt.formats.hdf5.datasets import fill
+from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.formats.hdf5.output import OutputFile
+from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.hdf5.sinks import PartsSink
+from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile, damage, damage_reported
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.rounding import RoundingWatch
+from eegfilt.formats.writer import Writer
+from eegfilt.recording import Recording, Sink, by_grid
+from eegfilt.staging import Staging
+
+_COPIED_SAMPLES = 2**20
+
+
+class Hdf5Writer(Writer):
+    def __init__(self, plan: OutputPlan, staging: Staging) -> None:
+        super().__init__(plan)
+        with damage_reported(plan.source.name):
+            self._arrangement = arrange(plan, self.notices)
+        self._rounding = RoundingWatch(plan)
+        self._path = staging.add(plan.path)
+        # By target: its place in the output, unless it has chunks, and in the scratch file.
+        self._direct: dict[int, FileGrid] = {}
+        self._waiting: dict[int, BandStack] = {}
+        with ExitStack() as opened:
+            self._file = opened.enter_context(closing(BinaryFile(self._path, writable=True)))
+            self._output = OutputFile(self._file, self._arrangement.properties)
+            with self._input_blamed():
+                self._output.create(self._lay_out)
+            scratch = None
+            for number, target in enumerate(self._arrangement.targets):
+                if target.dtype is not None and (plan.n_bands or number not in self._direct):
+                    scratch = scratch or BinaryFile(staging.scratch_file(), writable=True)
+                    opened.callback(scratch.close)
+                    self._waiting[number] = BandStack(
+                        scratch, target.axes.shape, target.dtype, plan.n_bands or 1
+                    )
+            self._opened = opened.pop_all()
+        owners, grids = self._arrangement.places.owners, self._grids(0)
+        self._written = [index for index, owner in enumerate(owners) if owner in grids]
+        self._copied = [index for index in self._written if self._is_copied_as_stored(index)]
+
+    @property
+    def channels_to_write(self) -> Sequence[int]:
+        return sorted(set(self._written).difference(self._copied))
+
+    def sink(self, band: int = 0) -> Sink:
+        arrangement = self._arrangement
+        sinks = {n: GridSink(g, arrangement.targets[n].axes) for n, g in self._grids(band).items()}
+        return self._rounding.around(PartsSink(sinks, arrangement.places, arrangement.channels))
+
+    def finish(self) -> None:
+        self._copy_as_stored()
+        for number in self._waiting.keys() & self._direct.keys():
+            stack, grid = self._waiting[number], self._direct[number]
+            for key in blocks(stack.shape, grid.dtype.itemsize):
+                grid[key] = stack[key]
+        if self._waiting.keys() - self._direct.keys():
+            with self._input_blamed():
+                self._output.change(self._fill_chunks)
+        self._rounding.warn(self.notices)
+
+    def read_back(self, band: int = 0) -> Recording:
+        arrangement, file = self._arrangement, InputFile(self._path, str(self.plan.path))
+        parts = [
+            Part(file.root[path], target.axes, [arrangement.channels[index] for index in members])
+            for path, target, members in zip(
+                self._paths, arrangement.targets, arrangement.places.members.values(), strict=True
+            )
+        ]
+        contents = Contents(
+            Layout.PLAIN, parts, self.plan.timeline, None, arrangement.places.owners
+        )
+        return Hdf5Recording(file, contents, Notices(), band if self.plan.n_bands else None)
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _lay_out(self, root: Node) -> None:
+        self._paths = self._arrangement.build(root, self._output)
+        for number, target in enumerate(self._arrangement.targets):
+            dataset = root[self._paths[number]]
+            if target.dtype is not None and not dataset.chunks:
+                offset = dataset.id.get_offset()
+                self._direct[number] = FileGrid(self._file, offset, dataset.shape, target.dtype)
+
+    def _grids(self, band: int) -> dict[int, FileGrid]:
+        return self._direct | {number: stack.bands[band] for number, stack in self._waiting.items()}
+
+    def _fill_chunks(self, root: Node) -> None:
+        for number, stack in self._waiting.items():
+            if number not in self._direct:
+                values = stack if self.plan.n_bands else stack.bands[0]
+                fill(root[self._paths[number]], values, self._output.check, self.plan.n_threads)
+
+    def _is_copied_as_stored(self, index: int) -> bool:
+        """Scaling an unfiltered channel to volts and back would change its last bits."""
+        old, new = self.plan.source.channels[index], self._arrangement.channels[index]
+        is_unchanged = old == new and index not in self.plan.stamps and not self.plan.n_bands
+        return is_unchanged and (old.gain, old.offset) != (1, 0)
+
+    def _copy_as_stored(self) -> None:
+        source, sink = self.plan.source, self.sink()
+        for channels in by_grid(source.channels, self._copied):
+            length, step = source.channels[channels[0]].n_samples, _COPIED_SAMPLES // len(channels)
+            for start in range(0, length, step):
+                stored = source.read_stored(channels, start, min(start + step, length))
+                sink.store(channels, start, stored.astype(sink.stored_dtype))
+
+    @contextmanager
+    def _input_blamed(self) -> Iterator[None]:
+        """The library never sees a write fail, so what it complains of is in the input."""
+        try:
+            yield
+        except LIBRARY_ERRORS as error:
+            if getattr(error, "errno", None) or not isinstance(self.plan.source, Hdf5Recording):
+                raise
+            raise damage(self.plan.source.name, error) from error
+
+
+def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
+    return Hdf5Writer(plan, staging)
