@@ -23,12 +23,12 @@ _NOTABLE_END = 0.05
 
 
 def from_file(path: Path, request: Request, sfreq: float, notices: Notices) -> Waveform:
-    *times, values = _columns(path, _npy_table(path, sfreq) if _is_npy(path) else _text_table(path))
-    if times:
-        request.shape_options({}, f"{path}, which holds its own times and values")
-        start_s = _first_time_s(path, times[0], sfreq)
-    else:
+    columns = _columns(path, _npy_table(path, sfreq) if _is_npy(path) else _text_table(path))
+    start_s, values = _start_and_values(path, columns, sfreq)
+    if start_s is None:
         start_s = request.shape_options({"start": 0.0}, f"the waveform file {path}")["start"]
+    else:
+        request.shape_options({}, f"{path}, which holds its own times and values")
     _warn_of_shape(path, values, notices)
     description = f"{printable(path.name)}, {count(len(values), 'value')}"
     return Waveform("file", description, values, start_s, sfreq, {}, path=path)
@@ -94,30 +94,50 @@ def _columns(path: Path, table: Floats) -> list[Floats]:
             f"Sample {bad[0] + 1} of the waveform {path} is NaN or infinite. Give a waveform "
             "without gaps."
         )
-    if (size := np.abs(columns[-1]).max()) and not _SIZES[0] < size < _SIZES[1]:
+    if (size := np.abs(columns).max()) and not _SIZES[0] < size < _SIZES[1]:
         raise OptionError(
             f"The values of the waveform {path} reach {number(size, 2)}. Scale them to microvolts."
         )
     return list(columns)
 
 
-def _first_time_s(path: Path, times: Floats, sfreq: float) -> float:
-    """The rate tells seconds from milliseconds. Times may be rounded by up to half a sample."""
-    counted = np.arange(len(times))
+def _start_and_values(
+    path: Path, columns: list[Floats], sfreq: float
+) -> tuple[float | None, Floats]:
+    for index, column in enumerate(columns):
+        if (start_s := _first_time_s(column, sfreq)) is None:
+            continue
+        if len(columns) == 1:
+            raise OptionError(
+                f"The waveform {path} rises by one sampling interval at every step, so it seems to "
+                "hold times but no values. Save it again with its values."
+            )
+        return start_s, columns[1 - index]
+    if len(columns) == 2:
+        raise _wrong_times(path, columns[0], sfreq)
+    return None, columns[0]
+
+
+def _first_time_s(times: Floats, sfreq: float) -> float | None:
+    """If these are the times of samples, in seconds or milliseconds, however coarsely rounded."""
     for per_second in (1.0, 1e3):
-        starts = times * sfreq / per_second - counted
+        starts = times * sfreq / per_second - np.arange(len(times))
         if np.ptp(starts) < 1.1 and np.abs(np.diff(starts)).max() < 0.9:
             start = float(starts.mean())
             # An epoch's samples nearly always include time zero, whatever the rounding says.
             on_grid = np.abs(starts - round(start)).max() <= max(np.ptp(starts), 0.01)
             return (round(start) if on_grid else start) / sfreq
-    step = (times[-1] - times[0]) / counted[-1]
+    return None
+
+
+def _wrong_times(path: Path, times: Floats, sfreq: float) -> OptionError:
+    step = (times[-1] - times[0]) / (len(times) - 1)
     if not step > 0 or np.abs(np.diff(times) / step - 1).max() > 0.6:
-        raise OptionError(
+        return OptionError(
             f"The first column of the waveform {path} is not evenly rising times. Give one "
             "column of values, or two of times and values with no row missing."
         )
-    raise OptionError(
+    return OptionError(
         f"The times in the waveform {path} are {number(step, 5)} apart, which is "
         f"{number(1 / step, 5)} Hz in seconds or {number(1e3 / step, 5)} Hz in milliseconds, not "
         f"--sfreq {number(sfreq)}. Give the waveform's own rate, or leave out its first column."

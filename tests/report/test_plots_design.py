@@ -109,6 +109,12 @@ def test_a_notch_inside_another_stages_stop_band_gets_no_false_marks():
     assert shaded(whole, "Pass band") == approx(np.array([[1, 30]]))
 
 
+def test_a_chebyshev_ii_filters_frequency_begins_its_stop_band_and_ends_no_pass_band():
+    (axes,) = panels(design("--h-freq 40 --method iir --iir-type cheby2"), "Magnitude")
+    assert shaded(axes, "Stop band") == approx(np.array([[40, 500]]))
+    assert not shaded(axes, "Pass band").size
+
+
 @pytest.mark.parametrize("flags", FILTERS)
 def test_a_design_is_labelled_and_nothing_overlaps(flags):
     figure = design(flags)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eegfilt.arrays import Floats
+from eegfilt.design.bands import BANDPASS
 from eegfilt.design.filter import Filter
 from eegfilt.report.plots import parts
 from eegfilt.report.plots.frequency import (
@@ -50,7 +51,8 @@ def design_figure(designed: Filter) -> Figure:
         limit = 2 * max(min(tail, _height_outside(impulse, centre)), tail / 10)
         panels["impulse"].set_ylim(-limit, limit)
     _draw_in_time(panels["step"], step, first, designed.sfreq, "Step response")
-    draw_group_delay(panels["delay"], designed, whole)
+    passes_one_band = [stage.band.kind for stage in designed.stages] == [BANDPASS]
+    draw_group_delay(panels["delay"], designed, narrow if narrow and passes_one_band else whole)
     parts.legend_below(figure)
     return figure
 

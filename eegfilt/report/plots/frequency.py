@@ -115,10 +115,12 @@ def bands(designed: Filter) -> list[tuple[str, float, float]]:
 def _kind_at(band: Band, hz: float) -> str | None:
     below = [edge for edge in band.edges if edge.transition[0] < hz][-1:]
     above = [edge for edge in band.edges if edge.transition[0] >= hz][:1]
-    if below and hz < below[0].transition[1]:
+    if not band.edges or (below and hz < below[0].transition[1]):
         return None
     if below[0].rising if below else band.passes_dc:
-        return PASS_BAND
+        # A Chebyshev II filter is asked for its stop band alone.
+        only_stops = any(e.pass_hz is None and e.stop_hz is not None for e in below + above)
+        return None if only_stops else PASS_BAND
     return STOP_BAND if all(edge.stop_hz is not None for edge in below + above) else None
 
 

@@ -17,12 +17,12 @@ from eegfilt.design.filter import Filter
 from eegfilt.report import phrases
 from eegfilt.report.items import Entry, seven_items
 from eegfilt.report.text import headline
-from eegfilt.wording import number, printable
+from eegfilt.wording import count, number, printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "0.55"
 WIDTH_INCHES = 7.5
-PLAIN_NUMBERS = FuncFormatter(lambda value, _: number(value).replace("-", "−"))
+PLAIN_NUMBERS = FuncFormatter(lambda value, _: number(value, 10).replace("-", "−"))
 _TITLE_COLUMNS = 100
 _BUCKETS = 1500
 
@@ -48,7 +48,7 @@ def filter_title(designed: Filter) -> list[str]:
 
 def _steepness(entry: Entry) -> str:
     if taps := entry["order"]["length_samples"]:
-        return f"{taps} taps"
+        return count(taps, "tap")
     if entry["rolloff"]["db_per_octave"] is not None:
         return str(phrases.slope(entry))
     return f"order {entry['order']['order']} in all"
@@ -74,7 +74,8 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 def log_frequency_axis(axes: Axes, low_hz: float, high_hz: float) -> None:
     axes.set(xscale="log", xlim=(low_hz, high_hz), xlabel="Frequency (Hz)")
     decades = np.log10(high_hz / low_hz)
-    has_room = axes.get_position().width / decades > 0.14 and low_hz > 1e-3 and high_hz < 1e4
+    has_short_labels = low_hz > 1e-3 and high_hz < 1e4
+    has_room = axes.get_position().width / decades > (0.14 if has_short_labels else 0.22)
     steps = (1, 2, 5) if has_room or decades < 2 else (1,)
     axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axes.xaxis.set_major_formatter(PLAIN_NUMBERS)

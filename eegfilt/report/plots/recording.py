@@ -31,11 +31,14 @@ def recording_figure(
     groups = list(by_unit(pair.before, channels).items())[:_MOST_UNITS]
     traces = sorted(i for _, group in groups for i in spread(group, _MOST_TRACES // len(groups)))
     sfreq = float(pair.before.channels[channels[0]].sfreq)
-    heights = [2.4] * len(groups) + [1.05 * len(traces) + 0.6]
+    estimates = [(spectra(pair, group, spans), unit, len(group)) for unit, group in groups]
+    # One empty panel stays where there is no spectrum at all, to say why.
+    estimates = [estimate for estimate in estimates if estimate[0]] or estimates[:1]
+    heights = [2.4] * len(estimates) + [1.05 * len(traces) + 0.6]
     figure = parts.new_figure(sum(heights) + 0.4, [_title(pair, channels)])
     *upper, lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
-    for panel, (unit, group) in zip(upper, groups, strict=True):
-        _draw_spectra(panel.subplots(), spectra(pair, group, spans), unit, len(group))
+    for panel, estimate in zip(upper, estimates, strict=True):
+        _draw_spectra(panel.subplots(), *estimate)
     rows = lower.subplots(len(traces), 2, sharex=True, squeeze=False)
     shown = _stretch(spans, sfreq)
     for row, index in zip(rows, traces, strict=True):
