@@ -54,6 +54,8 @@ class Recording(ABC):
     companion_files: tuple[str, ...] = ()
     # What else the file holds, which only an output in its own format keeps.
     extras: tuple[str, ...] = ()
+    # The format that keeps them, where its own cannot be written.
+    extras_format: str | None = None
 
     @abstractmethod
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:

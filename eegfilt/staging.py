@@ -65,7 +65,7 @@ class Staging:
         if is_stream(destination):
             return
         for source in self.inputs:
-            if _same_file(source, destination):
+            if _is_part_of(destination, source):
                 raise OptionError(
                     f"{destination} is the input {source} itself, which eegfilt never changes. "
                     "Choose another name for the output."
@@ -172,11 +172,10 @@ def _resolved(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _same_file(first: Path, second: Path) -> bool:
+def _is_part_of(destination: Path, source: Path) -> bool:
+    """A recording may be a folder."""
     try:
-        return first.samefile(second) or (
-            first.is_dir() and _resolved(first) in _resolved(second).parents
-        )
+        return _resolved(source) in _resolved(destination).parents or source.samefile(destination)
     except OSError:
         return False
 

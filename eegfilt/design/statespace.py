@@ -46,6 +46,11 @@ def state_space(sos: Floats) -> StateSpace:
     return reduce(StateSpace.then, map(_section, sos))
 
 
+def section_terms(sos: Floats) -> Floats:
+    """Per section: the diagonal, upper and lower element of a, then c, then d. b is (1, 0)."""
+    return np.array([(*part.a.flat[:3], *part.c, part.d) for part in map(_section, sos)])
+
+
 def orbit(matrix: Floats, vector: Floats, length: int) -> Floats:
     """Row k is matrix**k @ vector."""
     rows = np.empty((length, len(vector)))

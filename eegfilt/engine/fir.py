@@ -8,7 +8,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.steps import FirStep
-from eegfilt.engine.convolution import Convolver
+from eegfilt.engine.convolution import Convolver, convolver_for
 from eegfilt.engine.padding import Padded
 from eegfilt.engine.signals import Rows, Signal
 
@@ -71,11 +71,11 @@ class _Held(Signal):
 
 @lru_cache(maxsize=4)
 def _convolver(step: FirStep) -> Convolver:
-    return Convolver(step.kernel)
+    return convolver_for(step.kernel)
 
 
 @lru_cache(maxsize=8)
 def _folded(step: FirStep, period: int) -> tuple[Convolver, float]:
     laps, within = np.divmod(np.arange(len(step.kernel)) - step.advance + period // 2, period)
     kernel = np.asarray(np.bincount(within, step.kernel, period), float)
-    return Convolver(kernel), -float((laps * step.kernel).sum())
+    return convolver_for(kernel), -float((laps * step.kernel).sum())

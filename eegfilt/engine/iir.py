@@ -11,11 +11,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from eegfilt.accelerator import kernels
 from eegfilt.arrays import Floats
-from eegfilt.design.statespace import state_space
 from eegfilt.design.steps import IirStep
 from eegfilt.engine.padding import Padded
-from eegfilt.engine.recursion import Recursion, carry
+from eegfilt.engine.recursion import CompiledRecursion, Recursion, carry
 from eegfilt.engine.signals import Rows, Signal
 
 
@@ -62,15 +62,13 @@ class IirSignal(Signal):
 
     def _cell_output(self, rows: Rows, cell: int) -> Floats:
         samples = self._padded.read(rows, *self._limits(cell))
-        out, count = np.empty(samples.shape), self._recursed(cell)
-        split = self._recursion.n_forward
+        length, split = self._recursed(cell), self._recursion.n_forward
         states = self._cells[self._own(rows), cell]
         entering = states[:, :split] if self._cuts else self._start_state(samples[:, :1])
         if cell < len(self._cuts):
-            self._recursion.apply(samples, entering, lambda _: states[:, split:], out)
-            return out
+            return self._recursion.apply(samples, length, entering, lambda _: states[:, split:])
         turn = _Turn(self._recursion, samples[:, -1:])
-        self._recursion.apply(samples[:, :count], entering, turn, out[:, :count])
+        out = self._recursion.apply(samples, length, entering, turn)
         out[:, -1:] = turn.last_output
         return out
 
@@ -107,4 +105,6 @@ class _Turn:
 
 @lru_cache(maxsize=16)
 def _recursion(step: IirStep) -> Recursion:
-    return Recursion(state_space(step.sos), two_pass=not step.causal)
+    if kernels:
+        return CompiledRecursion(step.sos, not step.causal, kernels)
+    return Recursion(step.sos, not step.causal)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.engine.signals import Rows, Signal
+from eegfilt.engine.signals import Rows, Signal, filled
 from eegfilt.engine.statistics import STATISTICS
 
 Inwards = Callable[[int], Floats]
@@ -24,9 +24,7 @@ class Padded(Signal):
         self.length = inner.length
 
     def read(self, rows: Rows, start: int, stop: int) -> Floats:
-        out = np.empty((len(rows), stop - start))
-        self.fill(rows, start, out)
-        return out
+        return filled(self, rows, start, stop)
 
     def fill(self, rows: Rows, start: int, out: Floats) -> None:
         stop = start + out.shape[1]

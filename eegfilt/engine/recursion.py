@@ -13,12 +13,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from eegfilt.accelerator import Kernels
 from eegfilt.arrays import Floats
-from eegfilt.design.statespace import StateSpace, orbit
+from eegfilt.design.statespace import orbit, section_terms, state_space
 
 _RUNS_PER_GROUP = 4
 _LONGEST_RUN = 2**16
@@ -82,30 +83,37 @@ def carry(
 
 
 class Recursion:
-    def __init__(self, system: StateSpace, two_pass: bool) -> None:
-        self.system = system
-        self.n_forward = len(system.b)
+    def __init__(self, sos: Floats, two_pass: bool) -> None:
+        self.system = state_space(sos)
+        self.n_forward = len(self.system.b)
         self.n_backward = self.n_forward * two_pass
         self._of_samples = lru_cache(maxsize=128)(self._run_of_samples)
         self.link = lru_cache(maxsize=64)(self._link)
-        grouped = self.n_forward <= _MOST_STATES_TO_GROUP
-        self._runs = [self._of_samples(64 if self.n_forward <= 16 else 128 if grouped else 512)]
-        while grouped and self._runs[-1].length * _RUNS_PER_GROUP <= _LONGEST_RUN:
-            self._runs.append(self._group_of(self._runs[-1]))
 
     def summarise(self, samples: Floats) -> Floats:
         links, summaries, _ = self._climb(samples)
         rest = np.zeros((len(samples), self.n_forward))
         return carry(links, summaries, rest, lambda _: rest[:, : self.n_backward])[1]
 
-    def apply(self, samples: Floats, entering: Floats, turn: Turn, out: Floats) -> None:
-        links, summaries, parts = self._climb(samples)
+    def apply(self, samples: Floats, length: int, entering: Floats, turn: Turn) -> Floats:
+        """In the shape of `samples`, which may be overwritten; only `length` columns are filled."""
+        out = np.empty(samples.shape)
+        links, summaries, parts = self._climb(samples[:, :length])
         states, _ = carry(links, summaries, entering, turn)
         first = 0
         for run, where, inputs in parts:
             count = inputs[-1].shape[1]
             run.write_output(inputs, states[:, first : first + count], out[:, where])
             first += count
+        return out
+
+    @cached_property
+    def _runs(self) -> list[_Run]:
+        grouped = self.n_forward <= _MOST_STATES_TO_GROUP
+        runs = [self._of_samples(64 if self.n_forward <= 16 else 128 if grouped else 512)]
+        while grouped and runs[-1].length * _RUNS_PER_GROUP <= _LONGEST_RUN:
+            runs.append(self._group_of(runs[-1]))
+        return runs
 
     def _climb(
         self, samples: Floats
@@ -175,6 +183,23 @@ class Recursion:
             _tidy(through @ through.T),
             _tidy(np.vstack([observed.T @ through.T, observed[::-1].T])),
         )
+
+
+class CompiledRecursion(Recursion):
+    """One sample after another, but several rows at once, with the same states."""
+
+    def __init__(self, sos: Floats, two_pass: bool, kernels: Kernels) -> None:
+        super().__init__(sos, two_pass)
+        self._kernels = kernels
+        self._sections = section_terms(sos)
+
+    def apply(self, samples: Floats, length: int, entering: Floats, turn: Turn) -> Floats:
+        forward = entering.copy()
+        self._kernels.recurse(samples[:, :length], self._sections, forward, False)
+        backward = turn(forward).copy()
+        if self.n_backward:
+            self._kernels.recurse(samples[:, :length], self._sections, backward, True)
+        return samples
 
 
 def _tidy(matrix: Floats) -> Floats:

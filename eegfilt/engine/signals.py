@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats
 from eegfilt.recording import Recording
 
@@ -29,8 +30,9 @@ class Block:
         self.channels = channels
         self.start, self.stop = start, stop
         self.stored = recording.read_stored(channels, start, stop)
-        self.gains = np.array([[recording.channels[index].gain] for index in channels])
-        self.offsets = np.array([[recording.channels[index].offset] for index in channels])
+        described = (recording.channels[index] for index in channels)
+        self.lines = np.array([(channel.gain, channel.offset) for channel in described], float)
+        self.is_scaled = bool((self.lines != (1, 0)).any())
 
     def stored_range(self, rows: slice, start: int, stop: int) -> Array:
         if self.start <= start and stop <= self.stop:
@@ -65,6 +67,14 @@ class Signal(ABC):
         out[...] = self.read(rows, start, start + out.shape[1])
 
 
+def filled(signal: Signal, rows: Rows, start: int, stop: int) -> Floats:
+    """`read`, for a signal that has its own `fill`."""
+    # Rows that lie a power of two apart would fight over the same places in the cache.
+    out = np.empty((len(rows), (stop - start) | 8))[:, : stop - start]
+    signal.fill(rows, start, out)
+    return out
+
+
 class Recorded(Signal):
     """A stretch of the recording itself, in physical units."""
 
@@ -73,17 +83,19 @@ class Recorded(Signal):
         self.length = stop - start
 
     def read(self, rows: Rows, start: int, stop: int) -> Floats:
-        out = np.empty((len(rows), stop - start))
-        self.fill(rows, start, out)
-        return out
+        return filled(self, rows, start, stop)
 
     def fill(self, rows: Rows, start: int, out: Floats) -> None:
         block, start = rows.block, self._origin + start
-        out[...] = block.stored_range(rows.slice, start, start + out.shape[1])
-        if (block.gains[rows.slice] != 1).any():
-            out *= block.gains[rows.slice]
-        if block.offsets[rows.slice].any():
-            out += block.offsets[rows.slice]
+        stored = block.stored_range(rows.slice, start, start + out.shape[1])
+        lines = block.lines[rows.slice]
+        if kernels and stored.dtype in (np.int16, np.int32):
+            kernels.scale(stored, lines, out)
+            return
+        out[...] = stored
+        if block.is_scaled:
+            out *= lines[:, :1]
+            out += lines[:, 1:]
 
 
 class Combined(Signal):

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from eegfilt.design.steps import Branches, FirStep, Step
+from eegfilt.accelerator import kernels
+from eegfilt.design.steps import Branches, FirStep, IirStep, Step, leaves
 from eegfilt.engine.convolution import FFT_SIZES
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
 from eegfilt.recording import Recording
@@ -36,6 +37,7 @@ class Tiling:
         self._n_samples = recording.channels[channels[0]].n_samples
         self._margins = [sum(_margins(step)[side] for step in steps) for side in (0, 1)]
         self.length = _tile_length(sum(sum(_fir_reach(step)) for step in steps))
+        self._lanes = _rows_per_vector(steps)
         starts = range(0, self._n_samples, self.length)
         size = self._rows_per_group(len(channels), len(starts))
         self.groups = [channels[first : first + size] for first in range(0, len(channels), size)]
@@ -51,8 +53,8 @@ class Tiling:
         return Block(self._recording, channels, max(start, 0), min(stop, self._n_samples))
 
     def batches(self, block: Block, rows: range, n_samples: int) -> Iterator[Rows]:
-        # NumPy's FFT takes rows in pairs, one in each half of a vector register.
-        size = 2 * max(round(BATCH_SAMPLES / 2 / (n_samples + sum(self._margins))), 1)
+        vectors = BATCH_SAMPLES / self._lanes / (n_samples + min(sum(self._margins), 2 * n_samples))
+        size = self._lanes * max(round(vectors), 1)
         return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
 
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
@@ -61,7 +63,14 @@ class Tiling:
         for_memory = -(-n_rows * width * self._recording.stored_dtype.itemsize // budget)
         for_threads = min(-(-_FEWEST_TILES // n_ranges), n_rows * width // _SMALLEST_TILE_SAMPLES)
         size = -(-n_rows // max(for_memory, for_threads, 1))
-        return size + size % 2 if size > 2 else size
+        return size + -size % self._lanes if size > self._lanes else size
+
+
+def _rows_per_vector(steps: tuple[Step, ...]) -> int:
+    """The compiled recursion takes rows in eights, and NumPy's FFT takes them in pairs."""
+    if not kernels:
+        return 2
+    return 8 if any(isinstance(leaf, IirStep) for leaf in leaves(steps)) else 1
 
 
 def _tile_length(overlap: int) -> int:

@@ -130,11 +130,12 @@ def _checked_format(format: str, output_path: Path, settings: Settings) -> str:
 
 def _warn_of_extras(work: Work, format: str) -> None:
     recording = work.source.recording
-    if recording.extras and format != recording.format:
+    keeper = recording.extras_format or recording.format
+    if recording.extras and format != keeper:
         work.source.notices.warn(
             "lost-in-conversion",
             f"The output does not hold {some(recording.extras)} of {recording.name}. "
-            f"Write {recording.format} to keep everything.",
+            f"Write {keeper} to keep everything.",
         )
 
 

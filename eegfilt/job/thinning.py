@@ -17,7 +17,6 @@ from eegfilt.errors import OptionError
 from eegfilt.job.groups import Group
 from eegfilt.job.source import Source
 from eegfilt.recording import Channel, Sink
-from eegfilt.timeline import Annotation, Join, Stretch, Timeline, nearest_sample
 
 
 @dataclass(frozen=True)
@@ -97,46 +96,6 @@ def plan_thinnings(source: Source, groups: list[Group]) -> list[Thinning]:
             f"{source.recording.name}. Choose a time shorter than a trial."
         )
     return thinnings
-
-
-def thinned_timeline(
-    timeline: Timeline, thinning: Thinning, sfreq: Fraction, n_trials: int
-) -> Timeline:
-    if thinning.keeps_all:
-        return timeline
-
-    def position(position_s: Fraction) -> Fraction:
-        kept = int(thinning.kept_before(nearest_sample(float(position_s), float(sfreq))))
-        return kept * thinning.factor / sfreq
-
-    joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
-    if n_trials > 1 or thinning.dropped:
-        moved = (
-            _moved(a, thinning, float(sfreq), n_trials) for a in timeline.without_gaps().annotations
-        )
-        return Timeline(tuple(filter(None, moved)), joins)
-    stretches = {
-        position(s.position_s): s.onset_s + position(s.position_s) - s.position_s
-        for s in timeline.stretches
-    }
-    return Timeline(
-        timeline.annotations, joins, tuple(Stretch(*pair) for pair in stretches.items())
-    )
-
-
-def _moved(
-    annotation: Annotation, thinning: Thinning, sfreq: float, n_trials: int
-) -> Annotation | None:
-    """To the same place in its trial; None if all of it is dropped."""
-    trial = min(
-        max(nearest_sample(annotation.onset_s, sfreq) // thinning.trial_samples, 0), n_trials - 1
-    )
-    within_s = annotation.onset_s - (trial * thinning.trial_samples + thinning.dropped) / sfreq
-    if within_s + annotation.duration_s < -0.5 / sfreq:
-        return None
-    trial_start_s = trial * thinning.kept_per_trial * thinning.factor / sfreq
-    duration_s = max(annotation.duration_s + min(within_s, 0.0), 0.0)
-    return replace(annotation, onset_s=trial_start_s + max(within_s, 0.0), duration_s=duration_s)
 
 
 def _say_what_is_decimated(source: Source, decimated: set[Fraction]) -> None:

@@ -39,13 +39,14 @@ class _Comparison(Sink):
         found = self._written.read(channels, start, start + stored.shape[1])
         is_stepped = self._written.stored_dtype.kind != "f"
         # Readers may widen what they read, so only a half-precision file shows its precision.
-        precision = 1e-3 if self._written.stored_dtype == np.float16 else 3e-7
+        is_half = self._written.stored_dtype == np.float16
+        precision, smallest = (1e-3, 6e-8) if is_half else (3e-7, 1e-37)
         for index, expected, row in zip(channels, stored, found, strict=True):
             channel = self._written.channels[index]
             expected = expected * units.factor_between(
                 self._plan.channels[index].unit, channel.unit
             )
-            slack = abs(channel.gain) * (0.51 if is_stepped else 1e-37) + precision * abs(
+            slack = abs(channel.gain) * (0.51 if is_stepped else smallest) + precision * abs(
                 channel.offset
             )
             agrees = np.isclose(row, expected, precision, slack, equal_nan=True)

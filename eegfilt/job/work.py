@@ -15,8 +15,9 @@ from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job.groups import design_groups, stamp_of
 from eegfilt.job.pulses import PulseKeeper
+from eegfilt.job.retiming import thinned_timeline
 from eegfilt.job.source import Source, check_has_work
-from eegfilt.job.thinning import ThinnedSink, plan_thinnings, thinned_timeline
+from eegfilt.job.thinning import ThinnedSink, plan_thinnings
 from eegfilt.recording import Recording, Sink, by_grid
 from eegfilt.segments import Span
 
@@ -58,7 +59,7 @@ class Work:
                 t.channel(c) for t, c in zip(self.thinnings, recording.channels, strict=True)
             ),
             stamps=stamps,
-            timeline=thinned_timeline(source.timeline, thinning, sfreq, recording.n_trials),
+            timeline=thinned_timeline(source, thinning),
             start=recording.start and recording.start + trimmed,
             methods=methods,
             dtype=source.settings.dtype,

@@ -80,7 +80,7 @@ def test_edf_keeps_annotations_pulses_and_valid_records(tmp_path, factor):
     expected = mne_filter(file.signals[0].values, 500, None, 20, [5001])[::factor]
     assert np.abs(eeg - expected).max() < 0.0501
     assert [header["sample_frequency"] for header in headers] == pytest.approx([500 / factor] * 2)
-    assert marks == [(3.333, "stimulus"), (10.002, "boundary")]
+    assert marks == [(3.333, "stimulus"), (pytest.approx(10.002, abs=factor / 500), "boundary")]
     for (at, code), (old_at, old_code) in zip(pulses(status), pulses(trigger), strict=True):
         assert code == old_code
         assert abs(at - old_at / factor) <= 2.5
@@ -117,3 +117,13 @@ def test_triggers_too_dense_to_keep_are_refused(tmp_path):
     source = simple_edf(labels=("Cz", "Trigger")).write(tmp_path / "in.edf")
     with pytest.raises(OptionError, match="every pulse"):
         filter_file(source, tmp_path / "out.edf", h_freq=10, decimate=2)
+
+
+@pytest.mark.parametrize("text", ["boundary", "EDGE boundary"])
+@pytest.mark.parametrize("sample", [5000, 5001, 5002, 5003])
+def test_a_second_filter_still_finds_the_jump_at_the_boundary(tmp_path, text, sample):
+    step = EdfSignal("Cz", 10_000 * (np.arange(10_000) >= sample))
+    file = EdfFile([step], 20, tals=[tals(range(20), [(sample / 500, 0, text)])])
+    filter_file(file.write(tmp_path / "in.edf"), tmp_path / "slow.edf", h_freq=40, decimate=4)
+    filter_file(tmp_path / "slow.edf", tmp_path / "out.edf", l_freq=1)
+    assert np.abs(read_edf(tmp_path / "out.edf")[0]).max() < 0.06

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eegfilt import units, wording
+from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats
 from eegfilt.channel_types import TRIGGER
 from eegfilt.errors import Notices, OutputError
@@ -76,16 +77,14 @@ class Quantiser:
             if not track.filtered:
                 _inspect_copied(track, row)
         lines = np.array([self._lines[index] for index in channels])
-        values *= lines[:, :1]
-        values += lines[:, 1:]
-        lowest, highest = values.min(axis=1), values.max(axis=1)
-        for row in np.flatnonzero(~np.isfinite(highest - lowest)):
+        extremes = _quantise(values, lines, stored)
+        for row in np.flatnonzero(~np.isfinite(extremes).all(axis=1)):
             tracks[row].has_gaps = True
-            values[row, ~np.isfinite(values[row])] = lines[row, 1]
-            lowest[row], highest[row] = values[row].min(), values[row].max()
-        stored[...] = np.rint(values, out=values)
+            one = slice(row, row + 1)
+            closed = np.where(np.isfinite(values[one]), values[one], 0.0)
+            extremes[one] = _quantise(closed, lines[one], stored[one])
         with self._lock:
-            for track, low, high in zip(tracks, lowest.tolist(), highest.tolist(), strict=True):
+            for track, (low, high) in zip(tracks, extremes.tolist(), strict=True):
                 track.lowest, track.highest = min(track.lowest, low), max(track.highest, high)
 
     def refit(self) -> list[int]:
@@ -196,6 +195,19 @@ class Quantiser:
 
     def _names(self, indices: list[int]) -> str:
         return wording.some([self._tracks[index].channel.name for index in indices])
+
+
+def _quantise(values: Floats, lines: Floats, stored: Array) -> Floats:
+    """Returns each row's lowest and highest value in steps, before rounding."""
+    extremes = np.empty((len(values), 2))
+    if kernels:
+        kernels.quantise(values, lines, stored, extremes)
+        return extremes
+    steps = values * lines[:, :1]
+    steps += lines[:, 1:]
+    extremes[:, 0], extremes[:, 1] = steps.min(axis=1), steps.max(axis=1)
+    stored[...] = np.rint(steps, out=steps)
+    return extremes
 
 
 def _is_code(track: _Track) -> bool:

@@ -1,0 +1,39 @@
+"""Optional compiled inner loops. Each has a NumPy counterpart that agrees with it to rounding.
+
+They are built on installation if there is a C compiler. EEGFILT_NO_ACCELERATOR=1 turns them off.
+"""
+
+from __future__ import annotations
+
+import os
+from importlib import import_module
+from typing import Protocol
+
+from eegfilt.arrays import Array, Floats
+
+
+class Kernels(Protocol):
+    """Arrays are 2-D, with contiguous rows. The C files describe each function."""
+
+    def convolve(
+        self, samples: Floats, response: Floats, roots: Floats, overlap: int, /
+    ) -> None: ...
+    def recurse(
+        self, samples: Floats, sections: Floats, states: Floats, backward: bool, /
+    ) -> None: ...
+    def scale(self, stored: Array, lines: Floats, values: Floats, /) -> None: ...
+    def quantise(
+        self, values: Floats, lines: Floats, stored: Array, extremes: Floats, /
+    ) -> None: ...
+
+
+def _load() -> Kernels | None:
+    if os.environ.get("EEGFILT_NO_ACCELERATOR"):
+        return None
+    try:
+        return import_module(f"{__name__}._kernels")
+    except ImportError:
+        return None
+
+
+kernels = _load()

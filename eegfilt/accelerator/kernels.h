@@ -1,0 +1,39 @@
+#ifndef EEGFILT_KERNELS_H
+#define EEGFILT_KERNELS_H
+
+#include <stddef.h>
+#include <stdlib.h>
+
+/* Loops over this many doubles become vector instructions. */
+#define LANES 8
+#define EACH_LANE(lane) _Pragma("omp simd") for (int lane = 0; lane < LANES; lane++)
+
+/* One copy per instruction set, chosen at load time. */
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define VECTORISED __attribute__((target_clones("avx512f", "fma", "default")))
+#else
+#define VECTORISED
+#endif
+
+/* A 2-D array whose rows are contiguous. `type` is its code in Python's struct module. */
+typedef struct {
+    char *data;
+    ptrdiff_t rows, columns, row_bytes;
+    char type;
+} Matrix;
+
+static inline void *row_of(const Matrix *matrix, ptrdiff_t row) {
+    return matrix->data + row * matrix->row_bytes;
+}
+
+#define SECTION_TERMS 6
+#define RESPONSE_TERMS (8 * LANES)
+
+/* These two return 0 if they ran out of memory. */
+int convolve(const Matrix *samples, const Matrix *response, const Matrix *roots, ptrdiff_t overlap);
+int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward);
+void scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
+void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
+              const Matrix *extremes);
+
+#endif
