@@ -25,7 +25,7 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     if format:
         require_mne(f"Reading {name}, a file in {TITLES[format]} format,")
     module = import_module(f"{__name__}.{format or 'other'}_reader")
-    recording: Recording = module.open_recording(path, name)
+    recording: Recording = module.open_recording(path, name, options.scratch_folder)
     try:
         options.refuse_array_options(name)
     except BaseException:

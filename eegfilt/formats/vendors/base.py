@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path, PureWindowsPath
+from tempfile import NamedTemporaryFile
 
 from eegfilt import channel_types, units, wording
 from eegfilt.arrays import Array, Floats
@@ -18,6 +19,7 @@ from eegfilt.formats.grids import rate_of
 from eegfilt.formats.vendors.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.recording import Recording
+from eegfilt.staging import TEMPORARY_PREFIX
 from eegfilt.timeline import TRIAL, Annotation, Join, Timeline
 
 # The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
@@ -37,15 +39,20 @@ class VendorRecording(Recording):
     trial_start_s: float = 0.0
     # (channels, 3) in metres: right, nose, up. NaN where unknown.
     positions: Floats | None = None
-    # What it holds that only its own format can.
-    own_extras: tuple[str, ...] = ()
     _read: Callable[[Sequence[int], int, int], Array]
 
-    def __init__(self, path: Path, name: str, staged: Mapping[str, Path] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        scratch_folder: Path | None,
+        staged: Mapping[str, Path] | None = None,
+    ) -> None:
         """`staged` has the temporary files of an output's parts, by their final names."""
         self.name = name
         self.notices = Notices()
         self._path = path
+        self._scratch_folder = scratch_folder
         self._staged = staged or {}
         self._held = ExitStack()
         try:
@@ -69,6 +76,12 @@ class VendorRecording(Recording):
 
     def _open(self, path: Path, name: str | None = None) -> BinaryFile:
         return self._held.enter_context(closing(BinaryFile(path, name=name)))
+
+    def _scratch_file(self) -> BinaryFile:
+        """It has no name, so it is gone when it is closed, or however the process ends."""
+        with NamedTemporaryFile(prefix=TEMPORARY_PREFIX, dir=self._scratch_folder) as named:
+            file = BinaryFile(Path(named.name), writable=True, name=self.name)
+        return self._held.enter_context(closing(file))
 
     def _companion(self, stated: str, *usual_suffixes: str) -> Path | None:
         """The file of that name beside this one, or else the one that was renamed with it."""

@@ -10,12 +10,12 @@ from datetime import datetime
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 
 import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError
+from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.vendors.base import Mark, VendorRecording, kind_by_name
 from eegfilt.formats.vendors.brainvision_text import (
     DATE_FORMAT,
@@ -120,7 +120,7 @@ class BrainVisionRecording(VendorRecording):
         path = self._samples_file(self._named("DataFile"), ".eeg", ".dat", ".seg")
         dtype: np.dtype[np.generic]
         if self._setting("DataFormat", "ASCII") == "ASCII":
-            file = self._open(self._as_binary(path, width, multiplexed), str(path))
+            file = self._as_binary(path, width, multiplexed)
             dtype, offset, size = np.dtype("f8"), 0, file.size
         else:
             file, dtype = self._open(path), self._binary_type()
@@ -153,18 +153,17 @@ class BrainVisionRecording(VendorRecording):
         self._warn_of_size(f"{holds}; {length:,} were read")
         return length
 
-    def _as_binary(self, path: Path, width: int, multiplexed: bool) -> Path:
+    def _as_binary(self, path: Path, width: int, multiplexed: bool) -> BinaryFile:
         """Text cannot be entered at a given sample, so it is turned into a temporary file."""
-        binary = self._held.enter_context(NamedTemporaryFile(prefix="eegfilt-"))  # noqa: SIM115
+        binary = self._scratch_file()
         lengths, n_rows = set(), 0
         for row in self._text_rows(path):
-            binary.write(row.tobytes())
+            binary.write(binary.size, row)
             lengths.add(len(row))
             n_rows += 1
-        binary.flush()
         if len(lengths) > 1 or width not in (lengths if multiplexed else {n_rows}):
             raise self.broken(f"has a data file that is no table of {width} channels")
-        return Path(binary.name)
+        return binary
 
     def _text_rows(self, path: Path) -> Iterator[Array]:
         has_commas = self._setting("DecimalSymbol", ".", "ASCII Infos") == ","
@@ -224,5 +223,5 @@ class BrainVisionRecording(VendorRecording):
         return [Join(start / sfreq, TRIAL) for start in starts if start not in marked]
 
 
-def open_recording(path: Path, name: str) -> Recording:
-    return BrainVisionRecording(path, name)
+def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
+    return BrainVisionRecording(path, name, scratch_folder)

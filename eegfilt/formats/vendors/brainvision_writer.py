@@ -29,7 +29,7 @@ from eegfilt.formats.vendors.output import (
 )
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Channel, Recording
+from eegfilt.recording import Channel
 from eegfilt.staging import Staging
 from eegfilt.timeline import Annotation, nearest_sample
 
@@ -44,6 +44,8 @@ _SEGMENT_SETTINGS = ("SegmentationType", "SegmentDataPoints", "Averaged", "Avera
 
 
 class BrainVisionWriter(VendorWriter):
+    _reader = BrainVisionRecording
+
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
         self._check_name_fits_header()
@@ -57,10 +59,6 @@ class BrainVisionWriter(VendorWriter):
         self._stage(marks).write_bytes(self._marker_file(common))
         self._stage(plan.path).write_bytes(self._header(common | {"MarkerFile": marks.name}))
         self._warn_of_losses()
-
-    def read_back(self, band: int = 0) -> Recording:
-        path = self.plan.path
-        return BrainVisionRecording(self._staged[path.name], str(path), self._staged)
 
     def _scale(self, channel: Channel) -> float:
         """The source's resolution is kept, so that copied channels keep their very numbers."""

@@ -7,7 +7,7 @@ import math
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.base import Mark
 from eegfilt.formats.vendors.eeglab_reader import NUMERIC_BOUNDARY, EeglabRecording
-from eegfilt.formats.vendors.matfile import EMPTY, Record, cell, number, records, struct, text
+from eegfilt.formats.vendors.matlab import EMPTY, Record, cell, number, records, struct, text
 from eegfilt.formats.vendors.output import annotations_of, sample_of, trial_samples, trial_start_s
 from eegfilt.timeline import Annotation, nearest_sample
 

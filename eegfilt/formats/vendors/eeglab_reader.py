@@ -15,9 +15,10 @@ from eegfilt import channel_types
 from eegfilt.errors import RecordingError
 from eegfilt.formats.axes import Axes
 from eegfilt.formats.grids import GridRecording
+from eegfilt.formats.vendors import mat5
 from eegfilt.formats.vendors.base import HEAD_RADIUS_M, Mark, VendorRecording, kind_by_name
 from eegfilt.formats.vendors.bridge import cause_of
-from eegfilt.formats.vendors.matfile import Record, number, read_variables, records, text
+from eegfilt.formats.vendors.matlab import Record, number, records, text
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.recording import Channel, Recording
 
@@ -28,6 +29,7 @@ NO_UNIT = "n/a"
 DERIVED_FIELDS = ("times", "icaact", "specdata", "specicaact")
 # Where all event types are numbers, this one is a boundary.
 NUMERIC_BOUNDARY = -99.0
+_HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
 _KINDS = {
     *channel_types.BRAIN_TYPES,
     *("eog", "ecg", "emg", "misc", "stim", "resp", "bio", "gsr", "temperature"),
@@ -73,12 +75,14 @@ class EeglabRecording(VendorRecording):
         self._set_timeline(_mark(row, event, float(sfreq)) for row, event in enumerate(self.events))
         self._read_positions(locations)
         self._read_start()
-        self.own_extras = ("ICA weights",) * bool(np.size(self.fields.get("icaweights", ())))
+        self.extras = ("the ICA weights",) * bool(np.size(self.fields.get("icaweights", ())))
 
     def _read_fields(self) -> Record:
         try:
-            fields = read_variables(self._path, "EEG", DERIVED_FIELDS, "data", self._held)
-        except Exception as error:  # SciPy and h5py let errors of every kind through.
+            fields = self._read_variables()
+        except Exception as error:  # Damage can show as an error of any kind.
+            if isinstance(error, OSError) and error.errno:
+                raise
             raise self.broken(f"is not a sound MATLAB file ({cause_of(error)})") from error
         if not {"data", "srate", "nbchan", "pnts"} <= fields.keys():
             raise RecordingError(
@@ -86,6 +90,15 @@ class EeglabRecording(VendorRecording):
                 "or with save -v7.3 as a .mat file."
             )
         return fields
+
+    def _read_variables(self) -> Record:
+        """The fields of EEG, which recent versions save as variables. `data` stays on disk."""
+        file, wanted = self._open(self._path), ("EEG", DERIVED_FIELDS, "data")
+        if file.read(mat5.HEADER_BYTES - 4, 4) in _HDF5_VERSIONS:
+            from eegfilt.formats.vendors import mat73
+
+            return mat73.read_variables(self._path, *wanted, self._held)
+        return mat5.read_variables(file, *wanted, self._scratch_file)
 
     def _count(self, field: str) -> int:
         value = number(self.fields.get(field, 1))
@@ -113,7 +126,7 @@ class EeglabRecording(VendorRecording):
         shapes = (n_trials, length, len(self.channels)), (n_trials * length, len(self.channels))
         if grid.shape not in shapes or grid.dtype.kind not in "iuf":
             raise self.broken("holds data that are not the real numbers that its header describes")
-        axes = Axes(grid.shape, time=grid.ndim - 2, channel=grid.ndim - 1)
+        axes = Axes(grid.shape, time=len(grid.shape) - 2, channel=len(grid.shape) - 1)
         samples = GridRecording(grid, axes, self.channels, self.name)
         self._read, self.stored_dtype = samples.read_stored, samples.stored_dtype
 
@@ -140,8 +153,8 @@ class EeglabRecording(VendorRecording):
             self.start = midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)
 
 
-def open_recording(path: Path, name: str) -> Recording:
-    return EeglabRecording(path, name)
+def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
+    return EeglabRecording(path, name, scratch_folder)
 
 
 def _channel(index: int, location: Record, sfreq: Fraction, n_samples: int) -> Channel:

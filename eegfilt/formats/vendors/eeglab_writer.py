@@ -17,7 +17,15 @@ from eegfilt.formats.vendors.eeglab_reader import (
     UNIT_FIELD,
     EeglabRecording,
 )
-from eegfilt.formats.vendors.matfile import EMPTY, Record, records, struct, text, write_struct
+from eegfilt.formats.vendors.matlab import (
+    EMPTY,
+    Record,
+    holds_unreadable,
+    records,
+    struct,
+    text,
+    write_struct,
+)
 from eegfilt.formats.vendors.output import (
     VendorWriter,
     known_positions,
@@ -27,7 +35,7 @@ from eegfilt.formats.vendors.output import (
 )
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Channel, Recording
+from eegfilt.recording import Channel
 from eegfilt.staging import Staging
 
 _MICRO = 1e-6
@@ -42,6 +50,8 @@ _POSITION_FIELDS = ("theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "s
 
 
 class EeglabWriter(VendorWriter):
+    _reader = EeglabRecording
+
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
         self._check_name_fits_header()
@@ -57,15 +67,14 @@ class EeglabWriter(VendorWriter):
             "data": data.name,
             "datfile": data.name,
         }
-        if not write_struct(self._stage(plan.path), "EEG", fields | names):
+        write_struct(self._stage(plan.path), "EEG", fields | names)
+        if any(map(holds_unreadable, fields.values())):
             self.notices.warn(
                 "lost-in-conversion",
-                f"{source.name} holds MATLAB objects or function handles, which were left out.",
+                f"{source.name} holds MATLAB objects, sparse matrices or function handles, which "
+                "were written as empty arrays.",
             )
         self._warn_of_losses()
-
-    def read_back(self, band: int = 0) -> Recording:
-        return EeglabRecording(self._staged[self.plan.path.name], str(self.plan.path), self._staged)
 
     def _warn_of_losses(self) -> None:
         plan = self.plan

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 from mne.io.constants import FIFF
 
 from eegfilt import channel_types
@@ -38,13 +39,15 @@ def stamp_of(date: datetime | None) -> tuple[int, int] | None:
 
 
 def new_header(plan: OutputPlan, date: tuple[int, int] | None, scratch: Path) -> Block:
-    """For a source in another format. Every channel's calibration is 1."""
+    """For a source in another format."""
     source = plan.source
     with calling_mne(f"FIF cannot describe {source.name}", "Write HDF5 instead.", OutputError):
         info = source.info.copy() if isinstance(source, MeasuredRecording) else _new_info(plan)
         info.set_meas_date(None)
-        for stored in info["chs"]:
-            stored["cal"] = 1.0
+        # MNE's reader of CTF may leave None here, which its writer does not take.
+        dict.update(info, comps=info["comps"] or [])
+        for index, stored in enumerate(info["chs"]):
+            stored["cal"] = calibration(plan, index)
         mne.io.write_info(scratch / "header.fif", info)
     with closing(BinaryFile(scratch / "header.fif")) as file:
         root = _anonymous(read_tree(file)[0])
@@ -54,6 +57,17 @@ def new_header(plan: OutputPlan, date: tuple[int, int] | None, scratch: Path) ->
     if date:
         block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
     return root
+
+
+def calibration(plan: OutputPlan, index: int) -> float:
+    """MEG sensors keep theirs, since compensation matrices are stored relative to it."""
+    source = plan.source
+    if (
+        isinstance(source, MeasuredRecording)
+        and plan.channels[index].kind in channel_types.MEG_TYPES
+    ):
+        return float(np.float32(source.info["chs"][index]["cal"])) or 1.0
+    return 1.0
 
 
 def info_block(root: Block) -> Block:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import struct
 from dataclasses import replace
@@ -75,18 +76,22 @@ def new_epochs_parts(
 ) -> list[Part]:
     length, sfreq = trial_samples(plan), float(plan.channels[0].sfreq)
     zero = -round(trial_start_s(plan) * sfreq)
-    samples = range(zero, zero + plan.channels[0].n_samples, length)
-    marked = {sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
+    # An event cannot have a negative number, even if it comes before its trial.
+    first = max(-zero, 0)
+    samples = range(first + zero, first + zero + plan.channels[0].n_samples, length)
+    marked = {first + sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
     names = [marked.get(sample, "").replace(";", ",") or _UNNAMED_TRIAL for sample in samples]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
     per_part = max(PART_BYTES // (len(plan.channels) * length * NUMBER_TYPES[type].itemsize), 1)
-    annotations, parts = _annotations(plan, 0, date, None, True), []
+    annotations, parts = _annotations(plan, first, date, None, True), []
     for start in range(0, len(samples), per_part):
         here = slice(start, start + per_part)
         data = Block(FIFF.FIFFB_MNE_EPOCHS, [*annotations])
         data.items.append(events_block(samples[here], names[here], codes))
-        data.put(int_tag(FIFF.FIFF_MNE_EPOCHS_SELECTION, range(len(samples))[here]))
-        data.put(text_tag(FIFF.FIFF_MNE_EPOCHS_DROP_LOG, str([[]] * len(samples))))
+        selection = range(len(samples))[here]
+        log = [[] if trial in selection else ["IGNORED"] for trial in range(len(samples))]
+        data.put(int_tag(FIFF.FIFF_MNE_EPOCHS_SELECTION, selection))
+        data.put(text_tag(FIFF.FIFF_MNE_EPOCHS_DROP_LOG, json.dumps(log)))
         _put_epochs(data, len(samples[here]), plan, type)
         parts.append(_part(header, Block(FIFF.FIFFB_PROCESSED_DATA, [data]), data))
     return parts

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import re
-import shutil
 import zlib
 from contextlib import closing
 from dataclasses import dataclass
@@ -35,6 +34,7 @@ from eegfilt.formats.vendors.measurement import MeasuredRecording
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.sniffing import GZIP_SIGNATURE
 from eegfilt.recording import Recording
+from eegfilt.staging import TEMPORARY_PREFIX
 from eegfilt.timeline import GAP, Annotation, Join
 
 MOST_SAMPLES = 2**31 - 1
@@ -114,7 +114,7 @@ class FifRecording(MeasuredRecording):
     def _read_part(self, path: Path, name: str) -> Part:
         file = self._open(path, name)
         if file.read(0, len(GZIP_SIGNATURE)) == GZIP_SIGNATURE:
-            file = self._unpacked(path, name)
+            file = self._unpacked(path)
         root, is_whole = read_tree(file)
         found = root.blocks(*RAW_BLOCKS) or root.blocks(FIFF.FIFFB_MNE_EPOCHS)
         if not found and not is_whole:
@@ -128,19 +128,22 @@ class FifRecording(MeasuredRecording):
             self.notices.warn("damaged", f"{name} is cut short. Its whole buffers were read.")
         return Part(root, found[0])
 
-    def _unpacked(self, path: Path, name: str) -> BinaryFile:
+    def _unpacked(self, path: Path) -> BinaryFile:
         """Compressed data cannot be entered at a given sample."""
-        with NamedTemporaryFile(prefix="eegfilt-") as plain, gzip.open(path) as packed:
+        plain = self._scratch_file()
+        with gzip.open(path) as packed:
             try:
-                shutil.copyfileobj(packed, plain, 2**20)
+                while chunk := packed.read(2**20):
+                    plain.write(plain.size, chunk)
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:
                 raise BrokenFif("is compressed, and cut short or damaged") from error
-            plain.flush()
-            return self._open(Path(plain.name), name)
+        return plain
 
     def _read_info(self, root: Block) -> list[str]:
         """MNE is given the header alone, so that it need not go through every buffer again."""
-        with NamedTemporaryFile(prefix="eegfilt-", suffix=".fif") as header:
+        with NamedTemporaryFile(
+            prefix=TEMPORARY_PREFIX, suffix=".fif", dir=self._scratch_folder
+        ) as header:
             with closing(BinaryFile(Path(header.name), writable=True)) as file:
                 write_tree(file, root.without(*RAW_BLOCKS, FIFF.FIFFB_MNE_EPOCHS))
             with calling_mne(f"The measurement info of {self.name} is broken") as caught:
@@ -252,7 +255,7 @@ class FifRecording(MeasuredRecording):
             "the trials' metadata": FIFF.FIFFB_MNE_METADATA,
             "the annotations that MNE keeps with epochs": FIFF.FIFFB_MNE_ANNOTATIONS,
         }
-        self.own_extras += tuple(t for t, kind in extras.items() if self.parts[0].data.blocks(kind))
+        self.extras += tuple(t for t, kind in extras.items() if self.parts[0].data.blocks(kind))
         return Pages(found, len(kinds), multiplexed=False)
 
     def _trials(self, block: Block, n_trials: int, n_channels: int, length: int) -> list[Page]:
@@ -265,5 +268,5 @@ class FifRecording(MeasuredRecording):
         raise BrokenFif("does not hold the epochs that its events describe")
 
 
-def open_recording(path: Path, name: str) -> Recording:
-    return FifRecording(path, name)
+def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
+    return FifRecording(path, name, scratch_folder)

@@ -20,7 +20,7 @@ from eegfilt.formats.vendors.measurement import MeasuredRecording
 from eegfilt.formats.vendors.output import VendorWriter, si_unit, trial_start_s, with_large_codes
 from eegfilt.formats.vendors.pages import Page, Pages, PageSink
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Channel, Recording
+from eegfilt.recording import Channel
 from eegfilt.staging import Staging, is_stream
 
 _ENDING = re.compile(r"(\.[^.]*)?(\.gz)?$", re.I)
@@ -30,6 +30,8 @@ _CONTINUOUS_NAME = re.compile(r"raw(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
 
 
 class FifWriter(VendorWriter):
+    _reader = FifRecording
+
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
         self._original = source if isinstance(source, FifRecording) else None
@@ -62,9 +64,6 @@ class FifWriter(VendorWriter):
                 gzip.GzipFile("", "wb", 1, file, mtime=0) as target,
             ):
                 shutil.copyfileobj(source, target, 2**20)
-
-    def read_back(self, band: int = 0) -> Recording:
-        return FifRecording(self._staged[self.plan.path.name], str(self.plan.path), self._staged)
 
     def _parts(self) -> list[Part]:
         plan, original = self.plan, self._original
@@ -116,7 +115,7 @@ class FifWriter(VendorWriter):
         """The source's calibration is kept, so that copied channels keep their very numbers."""
         if not self._original:
             si = si_unit(channel)
-            return 1 / si[0] if si else 1.0
+            return fif_header.calibration(self.plan, index) / (si[0] if si else 1.0)
         if is_continuous and self._original.trial_shape:
             # Epochs are stored without the channel's range, and continuous data with it.
             return channel.gain * (float(self._original.info["chs"][index]["range"]) or 1.0)
@@ -138,11 +137,6 @@ class FifWriter(VendorWriter):
         if not isinstance(self.plan.source, MeasuredRecording):
             self._warn_of_assumed_unit("volts")
             self._lose(fif_header.losses(self.plan))
-
-    def _lose_extras(self) -> None:
-        """All that MNE's measurement info holds is kept."""
-        if not isinstance(self.plan.source, MeasuredRecording):
-            super()._lose_extras()
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

@@ -35,6 +35,7 @@ class MeasuredRecording(VendorRecording):
     """A recording that an mne.Info describes."""
 
     info: Any
+    extras_format = "fif"
 
     def _describe(
         self, kinds: Sequence[str], gains: Sequence[float], n_samples: int, first_sample: int
@@ -57,12 +58,12 @@ class MeasuredRecording(VendorRecording):
             ]
         )
         extras = {
-            "MEG sensor geometry": channel_types.MEG_TYPES.intersection(kinds),
-            "projectors": info["projs"],
-            "compensation matrices": info["comps"],
+            "the MEG sensor geometry": channel_types.MEG_TYPES.intersection(kinds),
+            "the projectors": info["projs"],
+            "the compensation matrices": info["comps"],
             "the list of bad channels": info["bads"],
         }
-        self.own_extras = tuple(what for what, held in extras.items() if held)
+        self.extras = tuple(what for what, held in extras.items() if held)
         return sfreq
 
 

@@ -11,14 +11,14 @@ from eegfilt.recording import Recording
 _UNKNOWN = "is not EDF, BDF, NPY, HDF5, FIF, BrainVision or EEGLAB"
 
 
-def open_recording(path: Path, name: str) -> Recording:
+def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
     what = f"{name} is a folder" if path.is_dir() else f"{name} {_UNKNOWN}"
     if not has_mne():
         raise MissingExtraError.naming(f"{what}. If it is another vendor's recording, it", "mne")
     from eegfilt.formats.vendors.mne_recording import MneRecording, UnknownToMne
 
     try:
-        return MneRecording(path, name)
+        return MneRecording(path, name, scratch_folder)
     except UnknownToMne as error:
         way_out = (
             "Name a recording, or use eegfilt batch for a folder of them."

@@ -18,7 +18,7 @@ from eegfilt.formats.vendors.base import VendorRecording, listed
 from eegfilt.formats.vendors.pages import PageSink
 from eegfilt.formats.vendors.sniffing import TITLES
 from eegfilt.formats.writer import Writer, check_one_rate
-from eegfilt.recording import Channel, Sink
+from eegfilt.recording import Channel, Recording, Sink
 from eegfilt.staging import Staging
 from eegfilt.timeline import Annotation, Timeline, nearest_sample
 
@@ -27,6 +27,7 @@ _SCAN_SAMPLES = 2**20
 
 
 class VendorWriter(Writer):
+    _reader: type[VendorRecording]
     _sink: PageSink
 
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
@@ -41,7 +42,6 @@ class VendorWriter(Writer):
         except BaseException:
             self.close()
             raise
-        self._lose_extras()
         self._lose(["the lengths of gaps, which become boundaries"] * plan.timeline.has_gaps)
 
     @abstractmethod
@@ -53,6 +53,10 @@ class VendorWriter(Writer):
 
     def finish(self) -> None:
         self._sink.finish()
+
+    def read_back(self, band: int = 0) -> Recording:
+        path, scratch = self.plan.path, self._staging.scratch_parent
+        return self._reader(self._staged[path.name], str(path), scratch, self._staged)
 
     def close(self) -> None:
         self._held.close()
@@ -66,11 +70,6 @@ class VendorWriter(Writer):
 
     def _lose(self, lost: Sequence[str], advice: str = "") -> None:
         self.warn_of_loss(self.title, lost, advice)
-
-    def _lose_extras(self) -> None:
-        source = self.plan.source
-        if isinstance(source, VendorRecording) and source.format != self.plan.format:
-            self._lose(source.own_extras)
 
     def _lose_large_codes(self) -> None:
         self.inexact_channels |= set(large := with_large_codes(self.plan))
