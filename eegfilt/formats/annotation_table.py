@@ -30,6 +30,9 @@ _NO_NUMBER = frozenset(("", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none", 
 # In other letter cases, some of these are real labels: "na" is a syllable.
 _NO_TEXT = frozenset(("", "n/a", "N/A", "N/a", "#N/A", "NA", "NaN", "NULL"))
 _WITH_UNIT = re.compile(r"(.*[0-9]) ?(s|sec|ms)")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+# MNE writes its .txt in Latin-1, whose words do not look like this.
+_FOREIGN_TO_LATIN_1 = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\xff]")
 _LATEST_S = 1e10
 
 
@@ -46,8 +49,7 @@ def read_annotation_table(
     rows = list(_data_rows(file, columns))
     times = _Times(file, columns, rows, Calendar(file, start, notices))
     marks = tuple(prefix.casefold() for prefix in (*skip_prefixes, *BOUNDARY_PREFIXES))
-    # MNE writes its .txt in Latin-1.
-    is_guessed = file.code_page_guessed and not file.text.startswith("# MNE-Annotations")
+    doubtful = _FOREIGN_TO_LATIN_1 if file.text.startswith("# MNE-Annotations") else _NOT_ASCII
     annotations, untimed, unnamed, guessed = [], [], [], []
     for row in rows:
         text = _text(row, columns, marks)
@@ -59,9 +61,14 @@ def read_annotation_table(
             annotations.append(annotation)
         else:
             unnamed.append(row.line)
-        if is_guessed and not text.isascii():
+        if file.code_page_guessed and doubtful.search(text):
             guessed.append(row.line)
     _tell_of_doubts(file, columns, notices, untimed, unnamed, guessed)
+    if rows and not annotations:
+        notices.warn(
+            "no-annotations",
+            f"No row of the {file.name} has both an onset and a text. Check its columns.",
+        )
     return annotations
 
 

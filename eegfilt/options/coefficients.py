@@ -21,11 +21,14 @@ from eegfilt.limits import MAX_FIR_TAPS
 from eegfilt.options.exports import coefficients_text, is_export, read_export, read_json_export
 from eegfilt.textfiles.decoding import TextFile, decode, read_bytes
 from eegfilt.textfiles.documents import json_value
-from eegfilt.textfiles.number_rows import number_rows
+from eegfilt.textfiles.number_rows import number_rows, row_of_numbers
+from eegfilt.textfiles.numerals import Numerals
+from eegfilt.textfiles.tables import check_row_count, find_header, rows_under
 
 __all__ = ["coefficients_from", "coefficients_text"]
 
 _WHAT = "coefficient file"
+_SECTION = ["b0", "b1", "b2", "a0", "a1", "a2"]
 _SHAPES = "one column of FIR taps, or second-order sections in rows of six (b0 b1 b2 a0 a1 a2)"
 
 
@@ -95,7 +98,27 @@ def _npy_array(raw: bytes, name: str) -> Floats:
         return stored.reshape(shape, order="F" if fortran_order else "C").astype(float)
 
 
+def _named_sections(file: TextFile) -> Floats | None:
+    """A header that names a section's six columns says where each is."""
+    header = find_header(file, lambda h: set(_SECTION) <= set(map(str.lower, h.names)))
+    names = [name.lower() for name in header.names] if header else []
+    # A comment such as "# columns: b0 b1 b2 a0 a1 a2" has more words than there are columns.
+    is_prose = header and len(names) > 6 and (header.commented or header.separator == " ")
+    if header is None or names == _SECTION or is_prose:
+        return None
+    check_row_count(file)
+    rows = [
+        (line, [(cells + [""] * len(names))[names.index(name)].strip() for name in _SECTION])
+        for line, cells in rows_under(header, file)
+        if not cells[0].startswith("# ")
+    ]
+    numerals = Numerals((cell for _, cells in rows for cell in cells), header.separator)
+    return np.array([row_of_numbers(file, line, cells, numerals, 6) for line, cells in rows])
+
+
 def _text_array(file: TextFile) -> Floats:
+    if (sections := _named_sections(file)) is not None:
+        return sections
     numbers = np.array(number_rows(file))
     if len(numbers) > 1 and numbers.shape[1] in (2, 7):
         # pandas and R number the rows that they save.

@@ -62,7 +62,7 @@ def _from_json(file: TextFile) -> Recipe:
         elif (name := option_called(plain_key(key), f" in the {file.name}").name) in values:
             raise file.error(f"gives {name} twice. Give it once.")
         else:
-            values[name] = value
+            values[name] = None if value in ("n/a", "N/A") else value
     return Recipe(values, from_report)
 
 
@@ -95,6 +95,8 @@ def _by_option(file: TextFile, found: list[Statement]) -> list[tuple[Option, Sta
             raise file.error_at(
                 statement.line, f"gives {option.name} twice (see line {first}). Give it once."
             )
+        if statement.value == Typed(""):
+            raise file.error_at(statement.line, "has no value. Give one, or n/a to leave it out.")
         given[option.name] = option, statement
     return list(given.values())
 

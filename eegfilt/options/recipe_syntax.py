@@ -21,9 +21,7 @@ TABLES = (
 )  # fmt: skip
 _KEYS = [name for option in OPTIONS.values() for name in (option.name, *option.aliases)]
 _QUOTES = "\"'“”„‘’‚«»"  # noqa: RUF001
-_NOTHING = re.compile(
-    r"(?:[\s,;]*\n|[^\S\n]*(?:#|;|%|//|sep=.$|[-=*]{3,}$).*|\s|[,;]+\Z)*", re.MULTILINE
-)
+_NOTHING = re.compile(r"(?:[\s,;]*\n|\s+|(?:#|;|%|//|sep=.$|[-=*]{3,}$).*|[,;]+\Z)*", re.MULTILINE)
 _TABLE = re.compile(r"\[([^\[\]\n]*)\]")
 _KEY = re.compile(rf"([\w .\-–{_QUOTES}\xa0]{{1,100}}?)[^\S\n]*=")
 # Other notations: `l_freq: 1`, two cells of a spreadsheet, and a flag.

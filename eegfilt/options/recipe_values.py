@@ -10,7 +10,7 @@ from eegfilt.options.recipe_syntax import Typed, Value
 from eegfilt.options.table import Option
 from eegfilt.textfiles.numerals import AmbiguousNumberError, Numerals, is_number
 
-_LEFT_OUT = ("", "n/a", "#n/a", "null")
+_LEFT_OUT = ("n/a", "#n/a", "null")
 _NO_NUMBER = (*_LEFT_OUT, "none", "na", "-")
 _SWITCHES = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,8 @@ _NOT_PLAIN_TEXT = {
     b"MATLAB 5.0 MAT": "a MAT-file",
     b"MATLAB 7.3 MAT": "a MAT-file",
 }
+_AS_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _REPLACEMENTS = (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", ""))
 
 
@@ -34,7 +37,7 @@ class TextFile:
     text: str
     # Its role and its path, as in "recipe a.toml".
     name: str
-    # It is not Unicode, so whatever lies outside ASCII was taken for Windows-1252.
+    # Some of it is not Unicode, and was taken for Windows-1252.
     code_page_guessed: bool = False
 
     def error(self, complaint: str) -> OptionError:
@@ -82,13 +85,27 @@ def decode(raw: bytes, name: str) -> TextFile:
     except UnicodeDecodeError:
         if encoding:
             raise not_text from None
-        text, guessed = raw.decode("cp1252", "replace"), True
+        text, guessed = _with_code_page(raw), True
     if "\0" in text:
         raise not_text
     for old, new in _REPLACEMENTS:
         text = text.replace(old, new)
+    if "```" in text:
+        text = _CODE_FENCE.sub("", text)
     # DOS programs end a file with Ctrl-Z.
     return TextFile(text.rstrip("\x1a"), name, guessed)
+
+
+def _with_code_page(raw: bytes) -> str:
+    """A stray byte must not garble what is mostly UTF-8, unless the file is too big to sift."""
+    valid = raw.decode("utf-8", "ignore") if len(raw) <= 2**22 else ""
+    strays, letters = (
+        len(raw) - len(valid.encode()),
+        len(valid) - len(valid.encode("ascii", "ignore")),
+    )
+    if strays > letters:
+        return raw.decode("cp1252", "replace")
+    return raw.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS_1252)
 
 
 def _evident_encoding(raw: bytes) -> str | None:

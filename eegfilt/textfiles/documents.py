@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from eegfilt.textfiles.decoding import TextFile
@@ -30,11 +31,10 @@ def json_value(file: TextFile) -> Any:
 
 
 def check_version(file: TextFile, found: object, newest: int) -> None:
-    if isinstance(found, str) and found.isascii() and found.isdigit() and len(found) < 10:
-        found = int(found)
-    if type(found) is not int or found < 1:
+    whole = re.fullmatch(r"([1-9][0-9]{0,8})(?:\.0)?", str(found))
+    if whole is None:
         raise file.error(f"has no valid format version. It must be a whole number, up to {newest}.")
-    if found > newest:
+    if int(whole[1]) > newest:
         raise file.error(
-            f"has format version {found}, and this eegfilt reads up to {newest}. Upgrade eegfilt."
+            f"has format version {whole[1]}, and this eegfilt reads up to {newest}. Upgrade it."
         )

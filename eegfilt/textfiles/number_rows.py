@@ -27,6 +27,7 @@ _AROUND_A_ROW = " \t\xa0,;|[](){}"
 _WORD = re.compile(r"[^\s,;|\"']+")
 _NO_VALUE = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a|null|none)", re.IGNORECASE)
 _LETTERS = re.compile(r"[^\W\d]{2}|^[^\W\d]\w*(?:$|[\s,;|\"(\[:])|^[-=*_]{3,}$")
+_FRACTION_WITH_A_WORD = re.compile(r"(?:[^\W\d]+\.? )?[+−-]?[0-9]+[.,][0-9]+[^\W\d]*")
 _ONE_DECIMAL_COMMA = re.compile(r"[+−-]?[0-9]+(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 _NOT_TWO_INTEGERS = re.compile(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$")
 _ROW_OF_DECIMAL_COMMAS = re.compile(r"^-?0,[0-9]+(?:,-?0,[0-9]+)+$|,0[0-9]")
@@ -53,7 +54,7 @@ def number_rows(file: TextFile, first_line: int = 1) -> list[list[float]]:
     table = [(number, _split(text, separator)) for number, text in lines]
     numerals = Numerals(chain.from_iterable(cells for _, cells in table), separator or "")
     width = len(table[0][1])
-    return [_values(file, number, cells, numerals, width) for number, cells in table]
+    return [row_of_numbers(file, number, cells, numerals, width) for number, cells in table]
 
 
 def _content(file: TextFile, first_line: int) -> list[Line]:
@@ -84,7 +85,8 @@ def _is_title(text: str) -> bool:
     text = text.lstrip("\"'")
     words = _WORD.findall(text[:1000])
     numeric = [is_number(word) or bool(_NO_VALUE.fullmatch(word)) for word in words]
-    if not words or (numeric[0] and 2 * sum(numeric) >= len(words)):
+    is_mostly_numbers = bool(words) and 2 * sum(numeric) + numeric[0] > len(words)
+    if is_mostly_numbers or _FRACTION_WITH_A_WORD.fullmatch(text):
         return False
     return bool(_LETTERS.search(text[:1000]))
 
@@ -128,7 +130,7 @@ def _split(text: str, separator: str | None) -> list[str]:
     return [cell.strip().strip("\"'") for cell in cells]
 
 
-def _values(
+def row_of_numbers(
     file: TextFile, line: int, cells: list[str], numerals: Numerals, width: int
 ) -> list[float]:
     try:

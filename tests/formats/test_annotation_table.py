@@ -187,6 +187,16 @@ def test_what_is_guessed_or_left_out_is_warned_of(read):
     assert "ller" not in str(read.notices)
 
 
+def test_a_table_that_gives_nothing_is_warned_of(read):
+    assert read("onset,duration,label\n1,0,\n") == []
+    assert read.warnings == ["no-annotations"]
+
+
+def test_mnes_text_in_another_code_page_is_warned_of(read):
+    read("# MNE-Annotations\n1.0,0.0,шум".encode("cp1251"))
+    assert read.warnings == ["annotation-encoding"]
+
+
 def test_precision_follows_the_digits_and_the_unit(read):
     read("onset (ms),duration (s),label\n1.25,0,a\n1.953125e1,0,b\n5,0,c")
     assert read.precisions == pytest.approx([1e-5, 1e-8, 1e-4])

@@ -165,6 +165,19 @@ def test_bare_coefficients_are_read_however_they_were_saved(tmp_path, saver, sha
     np.testing.assert_array_equal(designed.taps if numbers.ndim == 1 else designed.sos, numbers)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A0,a1,a2,remark,b0,b1,b2\n1,-0.4,0.2,first,0.2,0.4,0.2",
+        "# columns: b0 b1 b2 a0 a1 a2\n0.2 0.4 0.2 1 -0.4 0.2",
+        "# one section, b0, b1, b2, a0, a1, a2\n0.2,0.4,0.2,1,-0.4,0.2",
+    ],
+)
+def test_named_columns_of_sections_may_come_in_any_order(tmp_path, text):
+    (tmp_path / "filter.csv").write_text(text)
+    assert design_of(tmp_path / "filter.csv").sos.tolist() == [[0.2, 0.4, 0.2, 1, -0.4, 0.2]]
+
+
 def test_taps_are_centred_and_the_ends_reflected():
     padded = np.pad(DATA[0], 20, "reflect", reflect_type="odd")
     assert_close(applied(TAPS)[0], np.convolve(padded, TAPS, "valid"))

@@ -34,6 +34,7 @@ SAVED_FORMS = {
     "clean": CLEAN,
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be")},
     "code page": ("# für µV\n" + CLEAN).encode("cp1252"),
+    "code fence": f"```toml\n{CLEAN}```\n",
     "CR": CLEAN.replace("\n", "\r"),
     "comments": CLEAN.replace("\n", " # a = 1\n\n; b\n  "),
     "capitals": CLEAN.upper(),
@@ -46,7 +47,7 @@ SAVED_FORMS = {
     "decimal comma": CLEAN.replace("0.5", "0,5"),
     "quoted number": CLEAN.replace("0.5", '"0,5"'),
     "units": CLEAN.replace("0.5", "0,5 Hz").replace("[50]", "50Hz"),
-    "n/a": CLEAN + 'order = n/a\nripple = "N/A"\npad =\nsigma = None\n',
+    "n/a": CLEAN + 'order = n/a\nripple = "N/A"\nsigma = None\n',
     "smart quotes": CLEAN.replace('"iir"', "“iir”"),
     "German quotes": CLEAN.replace('"iir"', "„iir“"),
     "no quotes": CLEAN.replace('"', ""),
@@ -122,6 +123,8 @@ def test_values_mean_what_was_typed(read, text, meant):
         ("notch = [50\nl_freq = 1", r"Line 1 .* \[ that is not closed"),
         ("method = 'iir", "quote that is not closed"),
         ("method = 'iir' 4", "more after its value"),
+        ("l_freq =\nh_freq = 40", "Line 1 .* no value"),
+        ('method = ""', "cannot be empty"),
         ("no_split = maybe", "true or false"),
         ("overwrite = true", "does not apply"),
         ("# nothing", "holds no options"),
@@ -145,6 +148,10 @@ def test_a_doubtful_recipe_is_refused(read, text, words):
 )
 def test_a_file_is_found_from_the_recipes_folder_with_either_slash(read, tmp_path, typed):
     assert read(f"annotations = {typed}")["annotations"] == tmp_path / "new" / "table.tsv"
+
+
+def test_a_stray_byte_does_not_garble_the_rest(read):
+    assert read(b"# \xe9\n" + "unit = µV".encode()) == settings_of(unit="µV")
 
 
 def test_flags_override_a_recipe(read):

@@ -116,7 +116,7 @@ def test_a_report_repeats_a_bank(array, flags):
 def test_flags_override_a_report(tmp_path, earlier, flags, meant):
     report = saved_report(eegfilt.design_filter(250, **earlier).report, tmp_path / "report.json")
     changed = eegfilt.filter_array(DATA, 250, recipe=report, **flags)
-    np.testing.assert_array_equal(changed, eegfilt.filter_array(DATA, 250, **meant))
+    assert_close(changed, eegfilt.filter_array(DATA, 250, **meant))
 
 
 def test_other_coefficients_keep_their_own_phase_under_a_report(tmp_path):

@@ -52,6 +52,8 @@ def test_numbers_read_the_same_however_they_were_saved(tmp_path, text, expected)
         ('"1",,"2"', "empty cell"),
         ("0.5x\n1", "Line 1 .* '0.5x'"),
         ("O.5\n1", "Line 1"),
+        ("about 0.5\n1", "Line 1"),
+        ("ca. 1,2,3\n4,5,6", "Line 1"),
         ("nan\n1", "Line 1"),
         ("n/a\n1", "Line 1"),
         ("1\n1e999", "Line 2"),
