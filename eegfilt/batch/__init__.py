@@ -1,0 +1,1 @@
+"""Many recordings in one run: finding them, resuming, sharing out the work, and BIDS."""

@@ -1,0 +1,1 @@
+"""Reads a BIDS dataset's metadata, and writes the filtered recordings as a derivative."""

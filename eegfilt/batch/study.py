@@ -1,0 +1,115 @@
+"""A batch from top to bottom: check, plan, run, summarise."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegfilt.batch import checks, summary
+from eegfilt.batch.bids.dataset import write_dataset_files
+from eegfilt.batch.leftovers import clear_leftovers
+from eegfilt.batch.local import run_locally
+from eegfilt.batch.methods import study_methods
+from eegfilt.batch.options import BatchOptions
+from eegfilt.batch.outcome import FAILED, Outcome, Treatment
+from eegfilt.batch.plan import Item, Plan, make_plan
+from eegfilt.batch.task import Task, attempt
+from eegfilt.job.work import Progress
+from eegfilt.options.settings import Settings
+from eegfilt.staging import write_error
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Where each file's JSON line goes, and each error and remark."""
+
+    result: Callable[[str], None]
+    error: Callable[[str], None]
+    remark: Callable[[str], None]
+    progress: Progress
+
+
+def run_study(options: BatchOptions, settings: Settings, audience: Audience) -> bool:
+    """Whether no file failed."""
+    checks.check_filter(settings)
+    plan = make_plan(options, settings.output_format)
+    checks.check_against_plan(settings, plan)
+    root = plan.bids_root and plan.bids_root.absolute()
+    task = Task(_with_absolute_paths(settings), root, options.dry_run)
+    if options.dry_run:
+        results, written = _collect(task, plan, options, audience), []
+        _show_job_script(options, audience)
+    else:
+        results = _filter_all(task, plan, options, audience)
+        methods = study_methods([outcome for _, outcome in results], settings)
+        written = summary.write_summary(results, methods, options)
+    for line in summary.closing_lines(results, written):
+        audience.remark(line)
+    return all(outcome.status != FAILED for _, outcome in results)
+
+
+def _filter_all(
+    task: Task, plan: Plan, options: BatchOptions, audience: Audience
+) -> list[summary.Result]:
+    try:
+        options.out_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(options.out_dir, error) from error
+    folders = {options.out_dir, *(item.output.parent for item in plan.items)}
+    clear_leftovers(folders)
+    if plan.bids_root:
+        recordings = [item.input for item in plan.items]
+        write_dataset_files(plan.bids_root, recordings, options.out_dir, task.settings.overwrite)
+    try:
+        return _collect(task, plan, options, audience)
+    finally:
+        clear_leftovers(folders)
+
+
+def _collect(
+    task: Task, plan: Plan, options: BatchOptions, audience: Audience
+) -> list[summary.Result]:
+    """In the plan's order, though each is announced as it ends."""
+    outcomes: dict[Item, Outcome] = {}
+    # One copy of each treatment's prose keeps a large study's memory level.
+    known: dict[Treatment | None, Treatment | None] = {}
+    audience.progress(0, len(plan.items))
+    with closing(_outcomes(task, plan.items, options, audience)) as stream:
+        for item, outcome in stream:
+            shared = known.setdefault(outcome.treatment, outcome.treatment)
+            outcomes[item] = replace(outcome, treatment=shared)
+            audience.result(summary.json_line(item, outcome))
+            if outcome.cause:
+                audience.error(f"Error: {item.input}: {outcome.cause}")
+            audience.progress(1, 0)
+    return [(item, outcomes[item]) for item in plan.items]
+
+
+def _outcomes(
+    task: Task, items: list[Item], options: BatchOptions, audience: Audience
+) -> Generator[summary.Result, None, None]:
+    if options.dry_run or not items:
+        return ((item, attempt(task, item)) for item in items)
+    if options.scheduler or options.job_queue:
+        from eegfilt.batch.remote import run_on_dask
+
+        return run_on_dask(task, items, options, audience.remark)
+    return run_locally(task, items)
+
+
+def _show_job_script(options: BatchOptions, audience: Audience) -> None:
+    if options.job_queue:
+        from eegfilt.batch.cluster import job_script
+
+        for line in job_script(options.job_queue).splitlines():
+            audience.remark(line)
+
+
+def _with_absolute_paths(settings: Settings) -> Settings:
+    return replace(
+        settings,
+        annotations=settings.annotations and settings.annotations.absolute(),
+        option_files=tuple(map(Path.absolute, settings.option_files)),
+    )

@@ -1,0 +1,100 @@
+"""What a run tells: a line for each file, the summary table, and the closing words."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from eegfilt.batch.options import BatchOptions
+from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome
+from eegfilt.batch.plan import Item
+from eegfilt.staging import Staging
+from eegfilt.wording import count, number, printable, series
+
+Result = tuple[Item, Outcome]
+_COLUMNS = (
+    "input", "output", "status", "cause", "sfreq_hz", "filtered_channels", "unfiltered_channels",
+    "segments", "filtered_s", "skipped_s", "filter", "warnings",
+)  # fmt: skip
+_FORMULA_OPENINGS = ("=", "+", "-", "@")
+
+
+def json_line(item: Item, outcome: Outcome) -> str:
+    line: dict[str, object] = {
+        "input": str(item.input),
+        "output": str(item.output),
+        "status": outcome.status,
+    }
+    if outcome.cause:
+        line["cause"] = outcome.cause
+    if outcome.warnings:
+        line["warnings"] = _warning_codes(outcome)
+    return json.dumps(line)
+
+
+def write_summary(results: Sequence[Result], methods: str, options: BatchOptions) -> list[Path]:
+    shard = options.shard
+    part = f".shard-{shard.index}-of-{shard.count}" if shard else ""
+    texts = {
+        options.out_dir / f"eegfilt-summary{part}.csv": _table(results),
+        options.out_dir / f"eegfilt-methods{part}.txt": methods + "\n",
+    }
+    with Staging(overwrite=True) as staging:
+        for path, text in texts.items():
+            staging.add(path).write_bytes(text.encode())
+        staging.commit()
+    return list(texts)
+
+
+def closing_lines(results: Sequence[Result], written: Sequence[Path]) -> Iterator[str]:
+    """Each kind of warning is told once, in the words of the first file that had it."""
+    first: dict[str, str] = {}
+    for item, outcome in results:
+        for warning in outcome.warnings:
+            first.setdefault(warning.code, f"{item.input}: {warning.message}")
+    n_warned = Counter(code for _, outcome in results for code in _warning_codes(outcome))
+    for code, message in first.items():
+        more = f" ({count(n_warned[code] - 1, 'more file')} likewise)" if n_warned[code] > 1 else ""
+        yield f"Warning: {message}{more}"
+    statuses = Counter(outcome.status for _, outcome in results)
+    shown = (DONE if written else PLANNED, SKIPPED, FAILED)
+    yield f"{count(len(results), 'recording')}: {', '.join(f'{statuses[s]} {s}' for s in shown)}."
+    if written:
+        yield f"Wrote {series(map(str, written))}."
+
+
+def _table(results: Sequence[Result]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
+    writer.writerow(_COLUMNS)
+    for item, outcome in results:
+        cells = [str(item.input), str(item.output), outcome.status, outcome.cause or ""]
+        cells += _figures(outcome) or [""] * (len(_COLUMNS) - len(cells))
+        writer.writerow(map(_as_text, cells))
+    return text.getvalue()
+
+
+def _figures(outcome: Outcome) -> list[str]:
+    if outcome.treatment is None:
+        return []
+    return [
+        " ".join(number(hz, 10) for hz in outcome.treatment.rates_hz),
+        *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.n_segments)),
+        *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
+        "; ".join(outcome.treatment.headlines),
+        " ".join(_warning_codes(outcome)),
+    ]
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet takes a cell that opens with an apostrophe as text, never as a formula."""
+    cell = printable(cell)
+    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_OPENINGS) else cell
+
+
+def _warning_codes(outcome: Outcome) -> list[str]:
+    return list(dict.fromkeys(warning.code for warning in outcome.warnings))

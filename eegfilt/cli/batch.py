@@ -1,0 +1,56 @@
+"""eegfilt batch"""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from eegfilt.batch.options import ROWS, batch_options_from
+from eegfilt.batch.study import Audience, run_study
+from eegfilt.cli.options import PATH, click_option, make_command, settings_of, table_options
+from eegfilt.cli.talk import progress_bar, say
+from eegfilt.options import table
+
+_GROUPS = (*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
+_NAMES = [name for name in table.names_in(*_GROUPS) if name not in ("report", "plot")]
+_INPUTS = click.Argument(["inputs"], type=PATH, nargs=-1, metavar="INPUT...")
+
+
+@make_command(
+    "batch",
+    [_INPUTS, *(click_option(row, False) for row in ROWS), *table_options(_NAMES)],
+    examples=[
+        "batch raw --out-dir filtered --l-freq 0.1 --h-freq 40",
+        "batch ds --out-dir ds/derivatives/eegfilt --l-freq 1 --notch line",
+        "batch raw --out-dir filtered --l-freq 1 --shard $SLURM_ARRAY_TASK_ID/8",
+        "batch raw --out-dir filtered --l-freq 1 --cluster slurm --workers 4 --cores 8",
+        "find raw -name '*.edf' -print0 | eegfilt batch --files-from - --out-dir out --l-freq 1",
+    ],
+)
+def command(inputs: tuple[str, ...], quiet: bool, **flags: Any) -> int:
+    """Filter many recordings, on one machine or a cluster.
+
+    An INPUT is a file, a folder to search, or the root of a BIDS dataset. Prints one JSON line
+    for each recording, and leaves a summary table and a methods paragraph in --out-dir. Running
+    again resumes: outputs that are whole and up to date are skipped.
+    """
+    options = batch_options_from(inputs, flags)
+    settings = settings_of({name: flags[name] for name in _NAMES}, "batch")
+    with progress_bar(quiet or sys.stdout.isatty(), " files") as progress:
+        audience = Audience(_print, say, _ignore if quiet else say, progress or _ignore)
+        return 0 if run_study(options, settings, audience) else 1
+
+
+def _print(line: str) -> None:
+    try:
+        click.echo(line)
+    except BrokenPipeError:
+        # A reader that has had enough, such as `head`, must not leave the study half done.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def _ignore(*_: object) -> None:
+    """For what --quiet leaves out."""

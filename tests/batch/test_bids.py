@@ -1,0 +1,187 @@
+import csv
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import mne
+import mne_bids
+import numpy as np
+import pytest
+
+from tests.batch.studies import BAND, batch, refused, write_edf
+from tests.support import assert_close, mne_filter, noise, read_edf, report_of, step_of
+
+DERIVATIVE = Path("ds/derivatives/eegfilt")
+STUDY = ("ds", "--out-dir", DERIVATIVE)
+RAW = "ds/sub-01/eeg/sub-01_task-rest"
+DERIVED = f"{DERIVATIVE}/sub-01/eeg/sub-01_task-rest_desc-filtered"
+
+
+def write_json(path, **values):
+    Path(path).write_text(json.dumps(values))
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text())
+
+
+def write_tsv(path, *lines):
+    Path(path).write_text("".join("\t".join(line.split("|")) + "\n" for line in lines))
+
+
+def column(path, name):
+    with Path(path).open() as file:
+        return [row[name] for row in csv.DictReader(file, delimiter="\t")]
+
+
+@pytest.fixture
+def dataset():
+    write_edf(f"{RAW}_eeg.edf", sfreq=200, labels=("Fz", "Cz", "X1"))
+    write_json("ds/dataset_description.json", Name="Study", BIDSVersion="1.9.0", License="CC0")
+    earlier = {"Anti-aliasing": {"cutoff": 80}}
+    write_json("ds/task-rest_eeg.json", PowerLineFrequency=60, SoftwareFilters=earlier, Task="a")
+    write_json("ds/task-other_eeg.json", Task="b")
+    write_json(f"{RAW}_eeg.json", PowerLineFrequency=50, SamplingFrequency=200)
+    write_tsv(
+        f"{RAW}_channels.tsv",
+        "name|type|units|low_cutoff|high_cutoff|notch|sampling_frequency",
+        "Fz|EEG|uV|0.1|80|60|200",
+        "Cz|EEG|uV|2|n/a|n/a|200",
+        "X1|VEOG|uV|0.1|80|n/a|200",
+    )
+    write_tsv(
+        f"{RAW}_events.tsv",
+        "onset|duration|trial_type|value|sample",
+        '2|n/a|"go" cue|1|400',
+        "n/a|n/a|missed|2|n/a",
+        "8.0025|3|n/a|boundary|1600.5",
+    )
+
+
+def test_types_and_boundaries_come_from_the_tables(dataset):
+    batch(*STUDY, *BAND)
+    before, after = read_edf(f"{RAW}_eeg.edf"), read_edf(f"{DERIVED}_eeg.edf")
+    expected = mne_filter(before[0][:2], 200, 1, 30, starts=[1601])
+    np.testing.assert_allclose(after[0][:2], expected, rtol=0, atol=step_of(after[1][0]))
+    np.testing.assert_array_equal(after[0][2], before[0][2])
+    assert Path(f"{DERIVED}_events.tsv").read_text() == Path(f"{RAW}_events.tsv").read_text()
+
+
+def test_sidecars_add_the_filter_to_what_was_there(dataset):
+    batch(*STUDY, *BAND, "--notch", "line")
+    sidecar, report = read_json(f"{DERIVED}_eeg.json"), report_of(f"{DERIVED}_eeg.edf")
+    earlier, band, notch = sidecar["SoftwareFilters"].values()
+    assert (earlier, sidecar["Task"]) == ({"cutoff": 80}, "a")
+    for item in ("type", "cutoff", "order", "rolloff", "ripple", "delay", "direction"):
+        assert [band[item], notch[item]] == [entry[item] for entry in report["filters"]]
+    assert column(f"{DERIVED}_channels.tsv", "low_cutoff") == ["1", "2", "0.1"]
+    assert column(f"{DERIVED}_channels.tsv", "high_cutoff") == ["30", "30", "80"]
+    assert column(f"{DERIVED}_channels.tsv", "notch") == ["[50, 60]", "50", "n/a"]
+    description = read_json(DERIVATIVE / "dataset_description.json")
+    assert (description["DatasetType"], description["License"]) == ("derivative", "CC0")
+    _, link, place = sidecar["Sources"][0].split(":")
+    assert (DERIVATIVE / description["DatasetLinks"][link] / place).samefile(f"{RAW}_eeg.edf")
+
+
+def test_decimation_reaches_every_rate_and_sample_number(dataset):
+    batch(*STUDY, *BAND, "--decimate", 2)
+    assert read_json(f"{DERIVED}_eeg.json")["SamplingFrequency"] == 100
+    assert column(f"{DERIVED}_channels.tsv", "sampling_frequency") == ["100"] * 3
+    assert column(f"{DERIVED}_events.tsv", "sample") == ["200", "n/a", "800"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda: write_tsv(f"{RAW}_channels.tsv", "name|type", "Fz|EEG", "Cz|EEG", "X1|EEG"),
+        lambda: write_json("ds/task-rest_eeg.json", Task="c"),
+        Path(f"{RAW}_events.tsv").unlink,
+        Path(f"{DERIVED}_eeg.json").unlink,
+    ],
+)
+def test_a_change_to_any_sidecar_redoes_the_recording(dataset, change):
+    batch(*STUDY, *BAND)
+    assert [line["status"] for line in batch(*STUDY, *BAND).lines] == ["skipped"]
+    change()
+    assert [line["status"] for line in batch(*STUDY, *BAND).lines] == ["done"]
+    assert Path(f"{DERIVED}_events.tsv").exists() == Path(f"{RAW}_events.tsv").exists()
+
+
+def test_a_recording_with_bad_metadata_fails_alone(dataset):
+    write_edf("ds/sub-02/eeg/sub-02_task-other_eeg.edf", sfreq=200)
+    assert "PowerLineFrequency" in batch(*STUDY, "--notch", "line", status=1).cause
+    Path("ds/task-other_eeg.json").write_text("{")
+    assert "not valid JSON" in batch(*STUDY, "--notch", "line", status=1).cause
+
+
+def test_a_channel_that_the_table_lacks_is_a_warning(dataset):
+    write_tsv(f"{RAW}_channels.tsv", "name|type|units", "Fz|EEG|uV")
+    assert "does not list Cz" in batch(*STUDY, *BAND, "--strict", status=1).cause
+    assert batch(*STUDY, *BAND).lines[0]["warnings"] == ["channel-not-listed"]
+
+
+def test_a_derivative_of_a_derivative_keeps_both_filters(dataset):
+    batch(*STUDY, *BAND)
+    batch(DERIVATIVE, "--out-dir", "twice", "--l-freq", 2, "--h-freq", 20)
+    sidecar = read_json("twice/sub-01/eeg/sub-01_task-rest_desc-filteredFiltered_eeg.json")
+    assert len(sidecar["SoftwareFilters"]) == 3
+
+
+def test_other_datasets_and_a_users_additions_are_kept(dataset):
+    Path("theirs").mkdir()
+    write_json("theirs/dataset_description.json", Name="Theirs")
+    assert "did not make" in refused("ds", "--out-dir", "theirs", *BAND, status=1)
+    assert "own folder" in refused("ds", "--out-dir", "ds", *BAND, "--overwrite")
+    assert "only input" in refused("ds", "theirs", "--out-dir", "out", *BAND)
+    assert "does not allow" in refused(*STUDY, *BAND, "--output-format", "npy")
+    batch(*STUDY, *BAND)
+    path = DERIVATIVE / "dataset_description.json"
+    edited = read_json(path) | {"Authors": ["The lab"]}
+    write_json(path, **edited)
+    batch(*STUDY, *BAND)
+    assert read_json(path) == edited
+
+
+def write_with_mne_bids(subject, format, kind):
+    info = mne.create_info(["Fz", "Cz", "Pz"], 200.0, [kind, kind, "eog"])
+    info["line_freq"] = 50
+    scale = 1e-6 if kind == "eeg" else 1e-13
+    raw = mne.io.RawArray(noise(3, 4000) * scale, info, verbose="error")
+    raw.set_annotations(mne.Annotations([2, 12], [0, 0], ["go", "stop"]))
+    raw.info["bads"] = ["Cz"]
+    if kind == "eeg":
+        raw.set_montage("standard_1020", verbose="error")
+    else:
+        raw.info["dev_head_t"] = mne.Transform("meg", "head")
+    path = mne_bids.BIDSPath(subject=subject, session="a", task="rest", root="ds")
+    return mne_bids.write_raw_bids(raw, path, format=format, allow_preload=True, verbose="error")
+
+
+@pytest.mark.parametrize(
+    ("format", "kind"), [("EDF", "eeg"), ("BrainVision", "eeg"), ("EEGLAB", "eeg"), ("FIF", "mag")]
+)
+def test_mne_bids_reads_the_derivative(format, kind):
+    source = write_with_mne_bids("01", format, kind)
+    batch(*STUDY, *BAND)
+    derived = source.copy().update(root=DERIVATIVE, description="filtered")
+    before, after = (mne_bids.read_raw_bids(path, verbose="error") for path in (source, derived))
+    assert_close(after.get_data()[:2], mne_filter(before.get_data()[:2], 200, 1, 30), 1e-4)
+    assert_close(after.get_data()[2], before.get_data()[2], 1e-6)
+    assert list(after.annotations.description) == ["go", "stop"]
+    assert after.get_channel_types() == before.get_channel_types()
+    assert after.info["bads"] == ["Cz"]
+    np.testing.assert_allclose(after.info["chs"][0]["loc"], before.info["chs"][0]["loc"])
+
+
+@pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="needs bids-validator-deno")
+def test_the_validator_accepts_a_derivative_made_in_shards():
+    write_with_mne_bids("01", "EDF", "eeg")
+    write_with_mne_bids("02", "BrainVision", "eeg")
+    write_with_mne_bids("03", "FIF", "mag")
+    for shard in ("0/2", "1/2"):
+        batch("ds", "--out-dir", "out", *BAND, "--notch", "50,70", "--shard", shard)
+    command = ["bids-validator-deno", "out", "--json"]
+    result = json.loads(subprocess.run(command, capture_output=True, timeout=300).stdout)
+    assert [issue for issue in result["issues"]["issues"] if issue["severity"] == "error"] == []
+    assert sorted(result["summary"]["subjects"]) == ["01", "02", "03"]
