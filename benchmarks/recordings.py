@@ -1,5 +1,7 @@
-"""Synthetic recordings for the benchmarks: noise, alpha, mains, an offset and a drift."""
+"""Makes a synthetic recording (noise, alpha, mains, offset, drift): python recordings.py PATH"""
 
+import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -65,3 +67,28 @@ def write_meg(path: Path, n_channels: int, sfreq: int, duration_s: int) -> None:
     info = mne.create_info(n_channels, sfreq, (["grad", "grad", "mag"] * n_channels)[:n_channels])
     data = np.hstack(list(seconds_of(n_channels, sfreq, duration_s))) * 1e-14
     mne.io.RawArray(data, info, verbose="error").save(path, verbose="error")
+
+
+def write_folder(path: Path, n_files: int) -> None:
+    path.mkdir()
+    write_edf(first := path / "000.edf", 64, 160, 120)
+    for index in range(1, n_files):
+        shutil.copy(first, path / f"{index:03}.edf")
+
+
+MAKERS = {
+    "main.edf": lambda path: write_edf(path, 64, 1000, 3600),
+    "main.bdf": lambda path: write_edf(path, 64, 1000, 3600),
+    "ten-hours.edf": lambda path: write_edf(path, 64, 1000, 36_000),
+    "segments.edf": lambda path: write_edf(path, 64, 1000, 3600, n_segments=1000),
+    "small.edf": lambda path: write_edf(path, 64, 160, 120),
+    "study": lambda path: write_folder(path, 200),
+    "channels-first.npy": lambda path: write_array(path, 64, 1000, 3600, time_first=False),
+    "time-first.npy": lambda path: write_array(path, 64, 1000, 3600, time_first=True),
+    "channels-first.h5": lambda path: write_array(path, 64, 1000, 3600, time_first=False),
+    "time-first.h5": lambda path: write_array(path, 64, 1000, 3600, time_first=True),
+    "meg_raw.fif": lambda path: write_meg(path, 306, 1000, 600),
+}
+
+if __name__ == "__main__":
+    MAKERS[Path(sys.argv[1]).name](Path(sys.argv[1]))

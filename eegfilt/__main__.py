@@ -1,5 +1,6 @@
 """The `eegfilt` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -11,6 +12,8 @@ def main() -> None:
     try:
         process.stop_on_signals()
         process.prepare_for_filtering()
+        # Loading makes many objects and no garbage, so collecting would only cost time.
+        gc.set_threshold(50_000)
         from eegfilt.cli.main import run
 
         status = run(sys.argv[1:])
@@ -21,6 +24,7 @@ def main() -> None:
         status = 128 + stopped.signal_number
     for number in process.STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)
+    gc.freeze()
     sys.exit(status)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from eegfilt import units
 
@@ -36,6 +37,7 @@ _BY_NAME = (
 )  # fmt: skip
 
 
+@lru_cache(maxsize=4096)
 def infer_type(name: str, unit: str) -> str:
     words = re.sub(r"[\W_]+", " ", name.lower()).strip()
     for kind, pattern in _BY_NAME:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SPELLED_OUT = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f"}
@@ -11,6 +12,7 @@ _UNIT = re.compile(r"([kmunpf]?)(v|t)(/[cm]?m)?")
 _NO_UNIT = {"", "n/a", "na", "none", "unknown", "a.u.", "au", "-", "?"}
 
 
+@lru_cache(maxsize=4096)
 def in_si(unit: str) -> tuple[float, str] | None:
     """("uV") -> (1e-6, "V"); None for anything but volts, tesla and tesla per length."""
     text = re.sub(r"[\s.]", "", unit.lower()).replace("µ", "u").replace("μ", "u")

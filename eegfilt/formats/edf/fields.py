@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from decimal import ROUND_HALF_EVEN, Decimal
+from functools import lru_cache
 
 NUMBER_WIDTH = 8
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
@@ -29,12 +30,14 @@ def to_ascii(text: str) -> str:
     return "".join(" " if not c.isprintable() else c if c.isascii() else "_" for c in plain)
 
 
+@lru_cache(maxsize=4096)
 def clean_number(text: str) -> str | None:
     """Without padding and with a decimal point; None if it is no number."""
     text = text.strip(" \0\t").replace(",", ".")
     return text if _NUMBER.fullmatch(text) else None
 
 
+@lru_cache(maxsize=4096)
 def parse_integer(text: str) -> int | None:
     cleaned = clean_number(text)
     if cleaned is None or Decimal(cleaned) != int(Decimal(cleaned)):
@@ -49,6 +52,7 @@ def plain(value: Decimal) -> str:
     return "0" if text == "-0" else text
 
 
+@lru_cache(maxsize=4096)
 def fit_number(value: float | Decimal, rounding: str = ROUND_HALF_EVEN) -> str | None:
     """As many digits as a number field holds; None if even the whole part is too long."""
     if not abs(value) < 10**NUMBER_WIDTH:

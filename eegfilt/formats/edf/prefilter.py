@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 
 from eegfilt.formats.edf.fields import plain
 from eegfilt.formats.edf.header import SIGNAL_FIELDS
@@ -14,6 +15,7 @@ _SAYS_NOTHING = {"no filtering", "none", "nan", "n/a", "unknown", "unfiltered"}
 _CUTOFF = r"\b{kind}: ?(\d+(?:[.,]\d*)?) ?(k)?(?:Hz)?"
 
 
+@lru_cache(maxsize=4096)
 def with_filter(field: str, stamp: Stamp) -> tuple[str, bool]:
     """The field with the filter added, and whether all that it said before is still there.
 

@@ -33,8 +33,6 @@ class _Track:
     filtered: bool
     # Until then the values are only measured.
     has_range: bool
-    lowest: float = math.inf
-    highest: float = -math.inf
     whole_numbers: bool = True
     has_gaps: bool = False
     low_bits_only: bool = False
@@ -56,7 +54,12 @@ class Quantiser:
     ) -> None:
         self._plan, self._variant, self._notices = plan, variant, notices
         self._tracks = {index: self._track(index, signal) for index, signal in signals.items()}
-        self._lines = {index: track.line for index, track in self._tracks.items()}
+        self._copied = signals.keys() - plan.stamps.keys()
+        # By channel: the scale and shift to stored values, and the extremes that those reached.
+        self._lines = np.zeros((len(plan.channels), 2))
+        self._lowest, self._highest = np.zeros((2, len(plan.channels)))
+        for index in signals:
+            self._restart(index)
         self._lock = threading.Lock()
         self._settled = False
 
@@ -72,33 +75,30 @@ class Quantiser:
         return not any(self._tracks[index].has_range for index in channels)
 
     def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
-        tracks = [self._tracks[index] for index in channels]
-        for track, row in zip(tracks, values, strict=True):
-            if not track.filtered:
-                _inspect_copied(track, row)
-        lines = np.array([self._lines[index] for index in channels])
+        for index in self._copied.intersection(channels):
+            _inspect_copied(self._tracks[index], values[channels.index(index)])
+        at = np.array(channels)
+        lines = self._lines[at]
         extremes = _quantise(values, lines, stored)
-        for row in np.flatnonzero(~np.isfinite(extremes).all(axis=1)):
-            tracks[row].has_gaps = True
+        for row in np.flatnonzero(~np.isfinite(extremes[:, 1] - extremes[:, 0])):
+            self._tracks[channels[row]].has_gaps = True
             one = slice(row, row + 1)
             closed = np.where(np.isfinite(values[one]), values[one], 0.0)
             extremes[one] = _quantise(closed, lines[one], stored[one])
         with self._lock:
-            for track, (low, high) in zip(tracks, extremes.tolist(), strict=True):
-                track.lowest, track.highest = min(track.lowest, low), max(track.highest, high)
+            self._lowest[at] = np.minimum(self._lowest[at], extremes[:, 0])
+            self._highest[at] = np.maximum(self._highest[at], extremes[:, 1])
 
     def refit(self) -> list[int]:
         """Give a range to the channels that have none or did not fit theirs, and name them."""
-        unfit = [index for index, track in self._tracks.items() if not self._fitted(track)]
+        unfit = [index for index in self._tracks if not self._fitted(index)]
         if self._settled and unfit:
             raise OutputError(
                 f"{self._plan.source.name} changed while it was being filtered. Run again once "
                 "nothing else is writing to it."
             )
         if not self._settled:
-            steps = {index: self._give_range(self._tracks[index]) for index in unfit}
-            self._lines = {index: track.line for index, track in self._tracks.items()}
-            self._warn(steps)
+            self._warn({index: self._give_range(index) for index in unfit})
         self._settled = True
         return unfit
 
@@ -111,26 +111,25 @@ class Quantiser:
             known = expected_range(signal, self._variant, keeps_offset=stamp.dc_gain > 0.5)
         return _Track(channel, known or signal, stamp is not None, known is not None)
 
-    def _fitted(self, track: _Track) -> bool:
+    def _restart(self, index: int) -> None:
+        self._lines[index] = self._tracks[index].line
+        self._lowest[index], self._highest[index] = math.inf, -math.inf
+
+    def _fitted(self, index: int) -> bool:
+        track, lowest, highest = self._tracks[index], self._lowest[index], self._highest[index]
         low, high = self._variant.digital_range
         if track.filtered:
             low, high = track.signal.digital_min, track.signal.digital_max
-        too_coarse = (
-            track.filtered
-            and not self._settled
-            and 0.5 < track.highest - track.lowest < _FEWEST_STEPS
-        )
-        return (
-            track.has_range
-            and low - 0.5 < track.lowest
-            and track.highest < high + 0.5
-            and not too_coarse
-        )
+            if not self._settled and 0.5 < highest - lowest < _FEWEST_STEPS:
+                return False
+        return track.has_range and bool(low - 0.5 < lowest and highest < high + 0.5)
 
-    def _give_range(self, track: _Track) -> float:
+    def _give_range(self, index: int) -> float:
         """Returns how many steps of the new range the values span."""
+        track = self._tracks[index]
         scale, shift = track.line
-        lowest, highest = sorted(((track.lowest - shift) / scale, (track.highest - shift) / scale))
+        reached = float(self._lowest[index]), float(self._highest[index])
+        lowest, highest = sorted((steps - shift) / scale for steps in reached)
         signal, variant = track.signal, self._variant
         fitted = None
         if not track.filtered and track.whole_numbers:
@@ -152,7 +151,7 @@ class Quantiser:
                 f"the 8 digits of an {variant.name} header. Write HDF5 or NPY instead."
             )
         track.signal, track.has_range = fitted, True
-        track.lowest, track.highest = math.inf, -math.inf
+        self._restart(index)
         return (highest - lowest) * abs(track.line[0])
 
     def _holds_codes(self, track: _Track) -> bool:

@@ -1,0 +1,90 @@
+"""The compiled kernels and their NumPy counterparts give the same numbers."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from eegfilt import filter_array
+from eegfilt.accelerator import kernels
+from eegfilt.engine.convolution import Convolver, convolver_for
+from tests.designs import ALL
+from tests.support import ROOT, SAMPLES, assert_close, noise, read_edf, run
+
+WITHOUT = os.environ | {"EEGFILT_NO_ACCELERATOR": "1"}
+needs_kernels = pytest.mark.skipif(kernels is None, reason="the accelerator is not in use")
+
+
+@pytest.mark.skipif(
+    not shutil.which("cc") or "EEGFILT_NO_ACCELERATOR" in os.environ, reason="needs a compiler"
+)
+def test_the_accelerator_was_built():
+    assert kernels is not None
+
+
+@pytest.mark.parametrize("make", [Convolver, convolver_for])
+@pytest.mark.parametrize("seed", range(40))
+def test_block_convolution_equals_numpys(make, seed):
+    rng = np.random.default_rng(seed)
+    n_taps, n_out = (int(2 ** rng.uniform(0, power)) for power in (12, 15))
+    kernel, samples = rng.normal(size=n_taps), noise(3, n_out + n_taps - 1, seed=seed)
+    actual = make(kernel).valid(3, n_out, lambda out: np.copyto(out, samples))
+    assert_close(actual, [np.convolve(row, kernel, "valid") for row in samples], 1e-13)
+
+
+@needs_kernels
+def test_every_design_agrees_without_the_accelerator(tmp_path):
+    data = np.rint(noise(9, 70_000, offset=500)).astype(np.int16)
+    np.save(tmp_path / "data.npy", data)
+    program = (
+        "import sys, numpy, eegfilt, tests.designs; data = numpy.load(sys.argv[1] + '/data.npy')\n"
+        "for name, options in tests.designs.ALL.items():\n"
+        "    numpy.save(f'{sys.argv[1]}/{name}.npy', eegfilt.filter_array(data, 250, "
+        "split_at=[1, 9], **options))"
+    )
+    subprocess.run(
+        [sys.executable, "-c", program, tmp_path],
+        env=WITHOUT,
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    for name, options in ALL.items():
+        assert_close(
+            filter_array(data, 250, split_at=[1, 9], **options),
+            np.load(tmp_path / f"{name}.npy"),
+            1e-11,
+            data,
+        )
+
+
+@needs_kernels
+@pytest.mark.parametrize("suffix", ["edf", "bdf"])
+def test_files_agree_without_the_accelerator(tmp_path, suffix):
+    for name, environment in (("with", None), ("without", WITHOUT)):
+        run(
+            "apply",
+            SAMPLES / "sample.edf",
+            tmp_path / f"{name}.{suffix}",
+            "--l-freq",
+            1,
+            env=environment,
+        )
+    np.testing.assert_array_equal(
+        *(read_edf(tmp_path / f"{name}.{suffix}")[0] for name in ("with", "without"))
+    )
+
+
+@needs_kernels
+def test_the_kernels_refuse_arrays_that_do_not_fit():
+    values, lines = np.zeros((2, 8)), np.ones((2, 2))
+    for stored in (
+        np.zeros((2, 9), np.int16),
+        np.zeros((2, 8), np.int8),
+        np.zeros((2, 16), np.int16)[:, ::2],
+    ):
+        with pytest.raises(ValueError, match="array"):
+            kernels.scale(stored, lines, values)
