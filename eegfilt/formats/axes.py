@@ -62,11 +62,11 @@ class Axes:
     def slabs(
         self, channels: slice, start: int, stop: int, most: int
     ) -> Iterator[tuple[Key, slice]]:
-        """Keys that cover the range in order, each with its part of it, at most `most` long."""
+        """Keys that cover the range in order, cut at multiples of `most`, each with its part."""
         at, length = start, self.trial_samples
         while at < stop:
             trial, within = divmod(at, length)
-            count = min(length - within, stop - at, most)
+            count = min(length - within, stop - at, most - within % most)
             index = (
                 [int(i) for i in np.unravel_index(trial, self.trial_shape)] if self.trials else []
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import groupby
 from typing import Any, Protocol
 
 import numpy as np
@@ -66,7 +67,7 @@ class GridSink(Sink):
 
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
         axes = self._axes
-        for rows, span, _ in _runs(channels, spanning=False):
+        for rows, span, _ in _runs(channels):
             most = _slab_samples(axes, span, self._grid)
             for key, part in axes.slabs(span, start, start + stored.shape[1], most):
                 shape = [key[axis].stop - key[axis].start for axis in axes.order]
@@ -88,11 +89,20 @@ class BandOf:
 
 def read_rows(grid: Grid, axes: Axes, channels: Sequence[int], start: int, out: Array) -> None:
     """Fill `out`, which is (channels, samples)."""
-    for rows, span, picked in _runs(channels, axes.interleaved):
+    width = channels_stored_together(grid, axes)
+    fetches = _spans(channels, width) if axes.interleaved or width > 1 else _runs(channels)
+    for rows, span, picked in fetches:
         most = _slab_samples(axes, span, grid)
         for key, part in axes.slabs(span, start, start + out.shape[1], most):
             slab = grid[key].transpose(axes.order)
             out[rows, part] = slab.reshape(span.stop - span.start, -1)[picked]
+
+
+def channels_stored_together(grid: Grid, axes: Axes) -> int:
+    """Reading one of them costs as much as reading them all."""
+    if (chunks := getattr(grid, "chunks", None)) and axes.channel is not None:
+        return int(chunks[axes.channel])
+    return axes.n_channels if axes.interleaved else 1
 
 
 def trial_timeline(axes: Axes, sfreq: Fraction) -> Timeline:
@@ -151,13 +161,19 @@ def check_sample_type(dtype: np.dtype[Any], name: str) -> None:
         )
 
 
-def _runs(channels: Sequence[int], spanning: bool) -> Iterator[tuple[slice, slice, Any]]:
+def _spans(channels: Sequence[int], width: int) -> Iterator[tuple[slice, slice, Any]]:
     """Rows of the block, the channels to fetch for them, and which of those are wanted."""
-    if channels[-1] - channels[0] == len(channels) - 1 or spanning:
-        span = slice(channels[0], channels[-1] + 1)
-        complete = span.stop - span.start == len(channels)
-        yield slice(None), span, slice(None) if complete else np.array(channels) - channels[0]
-        return
+    at = 0
+    for _, together in groupby(channels, lambda channel: channel // width):
+        wanted = np.array(list(together))
+        span = slice(int(wanted[0]), int(wanted[-1]) + 1)
+        is_complete = span.stop - span.start == len(wanted)
+        yield slice(at, at + len(wanted)), span, slice(None) if is_complete else wanted - span.start
+        at += len(wanted)
+
+
+def _runs(channels: Sequence[int]) -> Iterator[tuple[slice, slice, Any]]:
+    """The same for runs of neighbours, in which all are wanted."""
     starts = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist()]
     for first, last in zip(starts, [*starts[1:], len(channels)], strict=True):
         yield slice(first, last), slice(channels[first], channels[last - 1] + 1), slice(None)
@@ -169,4 +185,4 @@ def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
     fitting = max(budget // (int(span.stop - span.start) * grid.dtype.itemsize), 64)
     # Part of a compressed chunk costs as much as all of it.
     chunks = getattr(grid, "chunks", None)
-    return max(fitting, 8 * chunks[axes.time]) if chunks else fitting
+    return -(-fitting // chunks[axes.time]) * chunks[axes.time] if chunks else fitting

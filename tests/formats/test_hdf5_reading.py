@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 
 from eegfilt import EegfiltError, OptionError, RecordingError
-from tests.formats.hdf5_support import apply, column, expected, info, load, messages, refused, save
+from tests.formats.hdf5_support import (
+    apply,
+    bank,
+    column,
+    expected,
+    info,
+    load,
+    messages,
+    refused,
+    save,
+)
 from tests.support import SAMPLES, assert_close, noise, read_edf, recording
 
 DATA = noise(3, 2000, offset=50)
@@ -187,6 +197,11 @@ def test_dreem_channels_are_filtered_at_their_groups_rates(path):
     for name, sfreq in (("signals/eeg/F4_O2", 100), ("signals/eog/E1", 80)):
         assert_close(load(output, name), expected(signals[name], sfreq), 1e-7)
     assert load(output, "signals/emg/ECG").tobytes() == signals["signals/emg/ECG"].tobytes()
+    banded = bank(path, path.with_name("bank.h5"))
+    assert np.array_equal(load(banded, "signals/eog/E1")[:, 1], signals["signals/eog/E1"])
+    with h5py.File(apply(path, h_freq=10, decimate=2)[0]) as file:
+        assert [group.attrs["fs"] for group in file["signals"].values()] == [50, 50, 80]
+        assert [len(file[name]) for name in signals] == [1000, 1000, 1000, 1600, 5]
 
 
 def save_gtec(path):

@@ -86,7 +86,7 @@ def test_a_low_pass_keeps_the_offset_and_every_bit_of_an_unpicked_channel(path):
 
 
 def test_timestamps_split_at_a_jump_and_place_invalid_times(path):
-    save_nwb(path, invalid=[(75.123, 76.123)], timestamps=PAUSED)
+    save_nwb(path, invalid=[(1, 2), (75.123, 76.123)], timestamps=PAUSED)
     output, report = apply(path, "out.nwb", picks="all")
     volts, times, _ = read_valid(output)
     wanted = expected(VOLTS, starts=[1200, 1800, 1900])

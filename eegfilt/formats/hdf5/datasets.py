@@ -19,10 +19,11 @@ from eegfilt.formats.filegrid import blocks, cells
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.hdf5.storage import filters_of
 
+_BITSHUFFLE = 32008
 # The others, such as scale-offset, may round the filtered samples.
 _LOSSLESS = {
     *(h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.FILTER_SZIP),
-    *(h5z.FILTER_LZF, 307, 32001, 32004, 32008, 32015, 32026),  # bzip2, Blosc, LZ4, zstd and kin
+    *(h5z.FILTER_LZF, 307, 32001, 32004, _BITSHUFFLE, 32015, 32026),  # bzip2, Blosc, LZ4, zstd
 }
 # For smaller chunks the library's own loop is quicker than threads.
 _SMALLEST_THREADED_CHUNK_BYTES = 2**13
@@ -98,5 +99,6 @@ def _chunk_like(like: Node, shape: tuple[int, ...], properties: Any) -> tuple[in
     properties.set_chunk(tuple(map(min, (*like.chunks, 1), limits)))
     for number, flags, values, _ in filters_of(like):
         if number in _LOSSLESS:
-            properties.set_filter(number, flags, values)
+            # Bitshuffle puts three settings of its own before those that it is given.
+            properties.set_filter(number, flags, values[3:] if number == _BITSHUFFLE else values)
     return tuple(limits)

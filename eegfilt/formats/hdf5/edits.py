@@ -67,7 +67,9 @@ def _check_reshapeable(plan: OutputPlan, source: Hdf5Recording) -> None:
 def _restated(entry: Entry, rate: float) -> Any:
     """In the entry's own shape, and in its own type if that can hold the number."""
     old = entry.value()
-    if old is None or entry.texts():
+    if old is None:
+        return np.float64(rate)
+    if entry.texts():
         if not entry.attribute:
             raise CannotKeepLayout(f"{entry} states the rate as text")
         return repr(rate).removesuffix(".0")

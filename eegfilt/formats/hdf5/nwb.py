@@ -122,6 +122,7 @@ def _clock(
             raise inquiry.damaged(f"{path_of(series)} does not hold one timestamp for each sample")
         stamps = Timestamps(inquiry, inquiry.samples(times))
         sfreq, first_s, timeline, entries = stamps.sfreq, stamps.first_s, stamps.timeline, []
+        invalid = invalid[invalid[:, 1] >= first_s]
         if invalid.size:
             # By the samples' own times, from which a steady clock may drift.
             positions = stamps.samples_at(invalid.ravel()) / float(sfreq)

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.grids import ArrayRecording, BandOf, read_rows
+from eegfilt.formats.grids import ArrayRecording, BandOf, channels_stored_together, read_rows
 from eegfilt.formats.hdf5 import gtec, native, nwb, plain
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout
 from eegfilt.formats.hdf5.nodes import datasets_below, identity, path_of
@@ -66,7 +66,8 @@ class Hdf5Recording(ArrayRecording):
         self._grids = grids if band is None else [BandOf(grid, band) for grid in grids]
         self.stored_dtype = np.result_type(*{grid.dtype for grid in grids}).newbyteorder("=")
         self.trial_shape = parts[0].axes.trial_shape
-        self.interleaved = parts[0].axes.interleaved
+        together = channels_stored_together(grids[0], parts[0].axes)
+        self.interleaved = 2 * together > max(parts[0].axes.n_channels, 2)
         is_array = len(parts) == 1 and contents.layout in (Layout.PLAIN, Layout.NATIVE)
         self.axes = parts[0].axes if is_array else None
 
