@@ -15,7 +15,11 @@ FNIRS_TYPES = frozenset(
 )
 BRAIN_TYPES = MEG_TYPES | FNIRS_TYPES | {"eeg", "seeg", "ecog", "dbs", "csd"}
 
-_ELECTRODE = r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|\d{1,2})h?"
+# The 10-5 system, the mastoids, and the numbering of BioSemi's and EGI's caps.
+_ELECTRODE = (
+    r"(fp|afp?|aff|f|ffc|fft|ftt?|fcc?|t|ttp|c|ccp|tpp?|cpp?|p|ppo|poo?|oi?|i)(z|\d{1,2})h?"
+    r"|m[12]|cb[12]|[a-h]\d{1,3}"
+)
 # The first match wins. A name is matched in lower case, with its punctuation turned into spaces.
 _BY_NAME = (
     (TRIGGER, r"^(status|sti ?\d+|stim( ?\d*| channel)|events?( ?\d*)|dig .*|ttl ?\d*|mk|mkr ?\d*"
@@ -33,7 +37,7 @@ _BY_NAME = (
     ("seeg", r"^seeg"),
     ("ecog", r"^ecog"),
     ("meg", r"^meg"),
-    ("eeg", rf"^(ref )?eeg|^{_ELECTRODE}\b|^iz\b"),
+    ("eeg", rf"^(ref )?eeg|^({_ELECTRODE})\b"),
 )  # fmt: skip
 
 

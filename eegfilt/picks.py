@@ -65,6 +65,9 @@ def _matching(channels: Sequence[Channel], pattern: str) -> list[int]:
     folded = pattern.casefold()
     names = [channel.name for channel in channels]
     of_type = [i for i, channel in enumerate(channels) if _is_of_type(channel, folded)]
+    if folded == "eeg" and not of_type and pattern not in names:
+        # Where no name shows the type, the channels are EEG, as MNE too would have it.
+        of_type = [i for i, c in enumerate(channels) if c.kind == channel_types.UNKNOWN]
     if pattern == folded and of_type:
         return of_type
     if pattern in names:

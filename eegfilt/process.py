@@ -17,6 +17,9 @@ _BLAS_THREAD_VARIABLES = (
 )
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
+# A library may turn Stopped into an error of its own, so what arrived is also kept here.
+received_signals: list[int] = []
+
 
 class Stopped(BaseException):
     """A signal asked the process to end."""
@@ -43,6 +46,7 @@ def stop_on_signals() -> None:
     """Unwind as from an error, so that temporary files go. What nohup ignores stays ignored."""
 
     def stop(number: int, _: FrameType | None) -> None:
+        received_signals.append(number)
         raise Stopped(number)
 
     for number in STOP_SIGNALS:

@@ -16,12 +16,15 @@ from eegfilt.cli.options import (
     table_options,
 )
 from eegfilt.cli.talk import say_notices
+from eegfilt.errors import OptionError
 from eegfilt.job.designing import design_only
 from eegfilt.options import table
 from eegfilt.report.document import to_json
 from eegfilt.report.text import specification
+from eegfilt.wording import flag
 
 _RATE = "Sampling rate"
+_WITH_INPUT = ("dataset", "time_axis", "picks")
 _PARAMETERS = [
     GroupedOption(["--sfreq"], _RATE, metavar="HZ", help="The rate to design the filter for."),
     GroupedOption(
@@ -63,6 +66,8 @@ _PARAMETERS = [
 )
 def command(input: str | None, export: str | None, format: str, quiet: bool, **flags: Any) -> None:
     """Print a filter's specification without filtering anything."""
+    if not input and (idle := [name for name in _WITH_INPUT if flags[name]]):
+        raise OptionError(f"{flag(idle[0])} applies only with --input. Leave it out.")
     settings = settings_of(flags, "design")
     report = design_only(settings, Path(input) if input else None, Path(export) if export else None)
     if export != "-":

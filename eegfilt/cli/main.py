@@ -10,6 +10,7 @@ from importlib import import_module
 
 import click
 
+from eegfilt import process
 from eegfilt.errors import EegfiltError
 from eegfilt.version import __version__
 from eegfilt.wording import printable
@@ -93,6 +94,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
+    if process.received_signals:
+        raise process.Stopped(process.received_signals[0])
     with suppress(OSError):
         click.echo(f"Error: {printable(message)}", err=True)
     return status

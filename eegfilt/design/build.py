@@ -141,18 +141,16 @@ def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
             f"The earlier run's {series(lapsed)} did not apply to the changed filter.",
         )
     for name in unused:
-        if name in spec.inherited and name not in _DEFINING_OPTIONS:
-            continue
-        chosen = f"a {stages[0].design} {stages[0].method.upper()} filter" if stages else "this"
-        remedy = f" It needs {_NEEDS[name]}." if name in _NEEDS else ""
-        if spec.like and PEERS[spec.like].design:
-            chosen = f"--like {spec.like} as it is set up here"
-            remedy = " Use --bandstop for that package's notch." if name == "notch" else ""
-        raise OptionError(
-            f"{flag(name)} does not apply to {chosen}.{remedy} Or leave it out."
-            if remedy
-            else f"{flag(name)} does not apply to {chosen}. Leave it out."
-        )
+        if name not in spec.inherited or name in _DEFINING_OPTIONS:
+            raise OptionError(f"{flag(name)} does not apply to {_why_not(name, spec, stages)}")
+
+
+def _why_not(name: str, spec: FilterSpec, stages: list[Stage]) -> str:
+    if spec.like and PEERS[spec.like].design:
+        remedy = "Use --bandstop for that package's notch" if name == "notch" else "Leave it out"
+        return f"--like {spec.like} with these options. {remedy}, or leave out --like."
+    remedy = f"Leave it out; it needs {_NEEDS[name]}" if name in _NEEDS else "Leave it out"
+    return f"this {stages[0].design} {stages[0].method.upper()} filter. {remedy}."
 
 
 def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:

@@ -114,8 +114,8 @@ class Work:
             [self.source.recording.channels[index].name for index in sorted(self.gaps)]
         )
         fate = "They stay as they are, and the data either side are filtered apart."
-        if self.source.settings.specs[0].like == "mne":
-            fate = "With --like mne they spread to every sample that depends on them."
+        if any(designed and designed.spreads_gaps for designed in self.groups[0].filters):
+            fate = "As in MNE, they spread to every sample that depends on them."
         n_gaps = wording.count(sum(map(len, self.gaps.values())), "run")
         self.source.notices.warn(
             "non-finite", f"There is NaN or infinity in {names} ({n_gaps}). {fate}"

@@ -164,16 +164,26 @@ def _under_recipe(
     names = {option_called(name, where).name for name in recipe.values}
     for name in names - set(allowed) | names & set(_NOT_IN_RECIPES):
         # One recipe serves `design` and `apply` alike, but no part of its filter may get lost.
-        if name in _NOT_IN_RECIPES or OPTIONS[name].group in (BAND, BANK):
+        if name in _NOT_IN_RECIPES or (OPTIONS[name].group in (BAND, BANK) and "method" in allowed):
             raise OptionError(f"{name}{where} does not apply to {user} from a recipe. Take it out.")
     values = _among(_converted(recipe.values, is_bank, where), allowed)
     if any(flags.get(name) for name in _SPLITTING):
         values.pop("no_split", None)
-    if recipe.from_report and flags.get("like", values.get("like")) != values.get("like"):
-        # The other package's defaults, not those that the earlier run resolved, are wanted.
-        values = _among(values, values.keys() - set(names_in(*DESIGN_GROUPS)) | {"coefficients"})
-    changes_filter = recipe.from_report and not _SPEC_NAMES.isdisjoint(flags)
-    return values | flags, frozenset(values.keys() - flags.keys() if changes_filter else ())
+    if not recipe.from_report or _SPEC_NAMES.isdisjoint(flags):
+        return values | flags, frozenset()
+    values = _without_old_defaults(values, flags)
+    return values | flags, frozenset(values.keys() - flags.keys())
+
+
+def _without_old_defaults(resolved: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Where flags choose another design, its own defaults are wanted, not the earlier run's."""
+    changed = {name for name, value in flags.items() if value != resolved.get(name)}
+    if "like" in changed:
+        return _among(resolved, resolved.keys() - set(names_in(*DESIGN_GROUPS)) | {"coefficients"})
+    if changed & {"method", "iir_type", "fir_design"}:
+        defaults = (("cutoff", "edge"), ("phase", "zero"))
+        return dict(item for item in resolved.items() if item not in defaults)
+    return resolved
 
 
 def _bank_specs(shared: FilterSpec, values: dict[str, Any]) -> tuple[FilterSpec, ...]:

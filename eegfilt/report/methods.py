@@ -7,6 +7,7 @@ from itertools import groupby
 
 from eegfilt.report import phrases
 from eegfilt.report.items import Entry
+from eegfilt.timeline import TRIAL
 from eegfilt.version import __version__
 from eegfilt.wording import number, numbers, series
 
@@ -161,38 +162,38 @@ def _edge_sentences(entries: Sequence[Entry]) -> list[str]:
 def _recording_sentences(report: Entry) -> list[str]:
     if "segments" not in report:
         return ["Segments between discontinuities in the recording were filtered separately."]
-    recipe, n_segments = report["recipe"], len(report["segments"])
-    if recipe["no_split"]:
-        sentences = ["The recording was filtered as one segment, across any discontinuities."]
-    elif n_segments > 1:
-        are_trials = all(segment["begins_at"] == "trial" for segment in report["segments"][1:])
-        split = "The recording was split at its discontinuities, and each"
-        sentences = [
-            f"{'Each' if are_trials else split} of the {n_segments} "
-            f"{'trials' if are_trials else 'segments'} was filtered separately."
-        ]
-    else:
-        sentences = ["The recording was filtered as one continuous segment."]
+    recipe, sentences = report["recipe"], [_splitting_sentence(report)]
     if skipped := report["skipped_spans"]:
         total_s = sum(span["stop_s"] - span["start_s"] for span in skipped)
         spans = f"{len(skipped)} annotated spans" if skipped[1:] else "one annotated span"
         sentences.append(f"The data in {spans} ({number(total_s, 4)} s) were left unfiltered.")
-    if report["gaps"]:
-        spread = recipe.get("like") == "mne"
-        fate = (
-            "spread to every sample that depended on them"
-            if spread
-            else "were kept, and the data either side of them were filtered separately"
-        )
-        sentences.append(f"Missing values {fate}.")
-    if recipe.get("tmin"):
-        sentences.append(
-            f"The first {number(abs(recipe['tmin']))} s of each trial were then discarded."
-        )
+    if report["gaps"] and recipe.get("like") == "mne":
+        sentences.append("Missing values spread to every sample that depended on them.")
+    elif report["gaps"]:
+        sentences.append("The data either side of missing values were filtered separately.")
+    if others := [channel["name"] for channel in report["unfiltered_channels"]]:
+        named = f"{len(others)} other channels" if others[4:] else series(others)
+        sentences.append(f"The filter was not applied to {named}.")
+    if tmin := recipe.get("tmin"):
+        sentences.append(f"The first {number(abs(tmin))} s of each trial were then discarded.")
     if factor := recipe.get("decimate"):
         rate = number(report["filters"][0]["sfreq_hz"] / factor, 7)
         sentences.append(f"The filtered data were decimated by a factor of {factor}, to {rate} Hz.")
     return sentences
+
+
+def _splitting_sentence(report: Entry) -> str:
+    later = report["segments"][1:]
+    if report["recipe"]["no_split"]:
+        return "The recording was filtered as one segment, across any discontinuities."
+    if not later:
+        return "The recording was filtered as one continuous segment."
+    if all(segment["begins_at"] == TRIAL for segment in later):
+        return f"Each of the {len(later) + 1} trials was filtered separately."
+    return (
+        "The recording was split at its discontinuities, and the "
+        f"{len(later) + 1} segments were filtered separately."
+    )
 
 
 def _sentence(clauses: list[str]) -> str:

@@ -101,6 +101,8 @@ def test_a_report_repeats_a_bank(array, flags):
         (BAND, {"l_freq": "none"}, {"h_freq": 40}),
         (BAND, {"method": "iir"}, IIR),
         (IIR, {"method": "fir"}, BAND),
+        (BAND, {"method": "iir", "iir_type": "cheby2"}, {**IIR, "iir_type": "cheby2"}),
+        (BAND, {"fir_design": "gaussian"}, {**BAND, "fir_design": "gaussian"}),
         (IIR, {"order": 2}, {**IIR, "order": 2}),
         (BAND, {"notch": 60}, {**BAND, "notch": 60}),
         (BAND, {"phase": "minimum"}, {**BAND, "phase": "minimum"}),
