@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from eegfilt.arrays import Floats
+from eegfilt.design.cepstrum import minimum_phase_as_scipy
 from eegfilt.design.spec import AUTO, Choices
 from eegfilt.design.steps import TWO_PASS_PHASES, FirStep
 from eegfilt.errors import OptionError
-from eegfilt.limits import MAX_FIR_TAPS, MAX_MINIMUM_PHASE_FFT
+from eegfilt.limits import MAX_FIR_TAPS
 
 FIR_PHASES = ("zero", "zero-double", "minimum", "minimum-half", "linear")
 MINIMUM_PHASES = ("minimum", "minimum-half")
@@ -26,7 +24,7 @@ class Application:
     def step(self, linear_phase_taps: Floats) -> FirStep:
         taps = linear_phase_taps
         if self.phase in MINIMUM_PHASES:
-            taps = _minimum_phase(taps, half=self.phase == "minimum-half")
+            taps = minimum_phase_as_scipy(taps, half=self.phase == "minimum-half")
         return FirStep(taps, self.phase, self.pad, self.limited_pad)
 
 
@@ -56,23 +54,3 @@ def checked_length(taps: float) -> float:
             "transitions, a higher frequency or a shorter --filter-length, or use --method iir."
         )
     return taps
-
-
-def minimum_phase_fft_size(at_least: int) -> int:
-    size = 1 << max(math.ceil(math.log2(max(at_least, 2))), 1)
-    if size > MAX_MINIMUM_PHASE_FFT:
-        raise OptionError(
-            f"This filter is too long to turn into a minimum-phase one: that takes a transform of "
-            f"{size:,} points, over the limit of {MAX_MINIMUM_PHASE_FFT:,}. Choose wider "
-            "transitions, or --method iir --phase forward for a causal filter."
-        )
-    return size
-
-
-def _minimum_phase(taps: Floats, half: bool) -> Floats:
-    if len(taps) < 3:
-        raise OptionError("A minimum-phase filter needs at least 3 taps. Choose a longer filter.")
-    size = minimum_phase_fft_size(200 * (len(taps) - 1))
-    from scipy.signal import minimum_phase
-
-    return np.asarray(minimum_phase(taps, n_fft=size, half=half), float)

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from eegfilt.arrays import Floats
-from eegfilt.design.application import checked_length, minimum_phase_fft_size
+from eegfilt.design.application import checked_length
 from eegfilt.design.bands import BANDSTOP, HIGHPASS, Band
+from eegfilt.design.cepstrum import minimum_phase_as_firfilt
 from eegfilt.design.filter import Stage
 from eegfilt.design.spec import AUTO, Choices
 from eegfilt.design.steps import FirStep
@@ -65,7 +65,7 @@ def design_firws(choices: Choices, band: Band, context: str) -> Stage:
 def _stage(choices: Choices, band: Band, window: Window, order: int, context: str) -> Stage:
     phase = choices.take_one_of("phase", ("zero", "minimum"), context)
     taps = windowed_sincs(band, choices.sfreq, window, [order + 1] * len(band.edges))
-    step = FirStep(_minimum_phase(taps) if phase == "minimum" else taps, phase, "edge")
+    step = FirStep(minimum_phase_as_firfilt(taps) if phase == "minimum" else taps, phase, "edge")
     return Stage(choices.sfreq, band, (step,), window.design, window.nominal, window.parameters)
 
 
@@ -130,12 +130,3 @@ def _warn_of_low_order(choices: Choices, order: int, width: float, room: float) 
         f"An order of {order} gives a transition of {number(width, 3)} Hz, but there is room for "
         f"only {number(room, 3)} Hz, so the filter does not reach its bands. Raise --order.",
     )
-
-
-def _minimum_phase(taps: Floats) -> Floats:
-    """Folds the real cepstrum. The size and the floor are firfilt's, and differ from SciPy's."""
-    size = minimum_phase_fft_size(1000 * len(taps))
-    cepstrum = np.fft.irfft(np.log(np.maximum(np.abs(np.fft.rfft(taps, size)), 1e-8)), size)
-    cepstrum[1 : size // 2] *= 2
-    cepstrum[size // 2 + 1 :] = 0
-    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum)), size)[: len(taps)].copy()

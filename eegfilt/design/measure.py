@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from eegfilt.arrays import Complexes, Floats
-from eegfilt.design.bands import Band, Edge
+from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.roots import find_root
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step
@@ -41,6 +41,11 @@ class Measurement:
     ripple_db: float | None
     attenuation_db: float | None
     dc_gain: float
+    peak_gain: float
+    # The gain moves one way only between each band and the next.
+    monotonic: bool
+    # For band-stops, the least attenuation in the middle of a stop band.
+    centre_attenuation_db: float | None
     db_per_octave: float | None
     # The attenuation one octave beyond each half-amplitude point, where there is such an octave.
     octave_beyond_db: list[float | None]
@@ -60,6 +65,9 @@ def measure(stage: Stage) -> Measurement:
         ripple_db=ripple_db,
         attenuation_db=attenuation_db,
         dc_gain=dc_gain if dc_gain > NO_GAIN else 0.0,
+        peak_gain=peak_gain(stage, 0.0, stage.sfreq / 2),
+        monotonic=_is_monotonic(stage),
+        centre_attenuation_db=_centre_attenuation(stage),
         db_per_octave=_final_slope(stage),
         octave_beyond_db=[_octave_beyond(stage, edge) for edge in cutoffs],
         delay=_delay(stage, cutoffs),
@@ -108,7 +116,8 @@ def gain_curve(stage: Stage) -> tuple[Floats, Floats]:
     if stage.method == "iir":
         hz = _iir_grid(stage, max(kernels, default=0))
         return hz, np.abs(stage.response(hz))
-    size = max(1 << (6 * sum(kernels)).bit_length(), 4096)
+    points_per_tap = 6 if sum(kernels) < 2**18 else 3
+    size = max(1 << (points_per_tap * sum(kernels)).bit_length(), 4096)
     gains = np.abs(_on_fft_grid(stage.steps[0], size))
     for step in stage.steps[1:]:
         gains *= np.abs(_on_fft_grid(step, size))
@@ -233,6 +242,20 @@ def _with_revealed_stop_edges(stage: Stage) -> Band:
     return Band(tuple(replace(e, stop_hz=f.hz) for e, f in zip(edges, found, strict=True)))
 
 
+def _is_monotonic(stage: Stage) -> bool:
+    changes = np.diff(gain_curve(stage)[1])
+    rising = changes[np.abs(changes) > 1e-8] > 0
+    return np.count_nonzero(rising[1:] != rising[:-1]) < len(stage.band.edges)
+
+
+def _centre_attenuation(stage: Stage) -> float | None:
+    if stage.band.kind != BANDSTOP:
+        return None
+    centres = stage.notch_hz or np.reshape(stage.band.hz, (-1, 2)).mean(axis=1)
+    leak = float(np.abs(stage.response(centres)).max())
+    return -decibels(leak) if leak > NO_GAIN else None
+
+
 def _final_slope(stage: Stage) -> float | None:
     """Read deep in the stop band, on the warped axis where a bilinear design has a straight one."""
     if stage.nominal.db_per_octave is None:
@@ -278,6 +301,6 @@ def _middle_of_passband(stage: Stage, cutoffs: list[Edge]) -> float:
     """Of the lowest pass band, to two digits where that stays near the middle."""
     limits = [0.0] * stage.band.passes_dc + [edge.hz for edge in cutoffs or stage.band.edges]
     low, high = [*limits, stage.sfreq / 2][:2]
-    middle = math.sqrt(low * high) if low else high / 2
+    middle = min(math.sqrt(low * high), 10 * low) if low else high / 2
     rounded = float(f"{middle:.2g}")
     return rounded if abs(rounded - middle) < (high - low) / 10 else middle

@@ -66,7 +66,8 @@ def _erplab(choices: Choices, band: Band) -> Stage:
     if band.kind == BANDSTOP:
         steps = (Branches((parts[0], parts[1])),)
     stage = iir_stage(choices.sfreq, band, steps, prototype, Nominal())
-    return replace(stage, min_samples=3 * both_passes.order + 1)
+    parameters = stage.parameters | ({"order_per_edge": both_passes.order} if parts[1:] else {})
+    return replace(stage, parameters=parameters, min_samples=3 * both_passes.order + 1)
 
 
 def _butterworth(choices: Choices, default_order: int, context: str) -> Prototype:

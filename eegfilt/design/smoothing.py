@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -96,7 +97,20 @@ def _running_average(choices: Choices, typed: Band | None, application: Applicat
     parameters: dict[str, float] = {
         _prefix(band, edge) + "points": n for edge, n in zip(band.edges, lengths, strict=True)
     }
+    if band.kind != BANDSTOP:
+        band = Band(
+            tuple(_ending_at(sfreq / n, e) for e, n in zip(band.edges, lengths, strict=True))
+        )
     return Stage(sfreq, band, (step,), SHAPES["moving-average"], parameters=parameters)
+
+
+def _ending_at(first_null_hz: float, edge: Edge) -> Edge:
+    """Beyond its first null an average has only side lobes: a stop band, or a high-pass's ripple."""
+    return (
+        replace(edge, pass_hz=first_null_hz)
+        if edge.rising
+        else replace(edge, stop_hz=first_null_hz)
+    )
 
 
 def _points_for(choices: Choices, edge: Edge, application: Application) -> int:

@@ -79,6 +79,7 @@ def _cutoff(measured: Measurement) -> Entry:
         "hz": measured.half_amplitude_hz,
         "definition": "half amplitude (-6 dB)",
         "half_power_hz": measured.half_power_hz,
+        "nominal_hz": measured.band.hz,
         "passband_edges_hz": _all_known(edge.pass_hz for edge in edges),
         "stopband_edges_hz": stops and sorted(max(round(hz, 12), 0.0) for hz in stops),
     }
@@ -120,6 +121,9 @@ def _ripple(stage: Stage, measured: Measurement) -> Entry:
         "passband_ripple_db": measured.ripple_db,
         "stopband_attenuation_db": measured.attenuation_db,
         "dc_gain": measured.dc_gain,
+        "peak_gain": measured.peak_gain,
+        "monotonic": measured.monotonic,
+        "centre_attenuation_db": measured.centre_attenuation_db,
         "nominal_passband_ripple_db": nominal.ripple_db and nominal.ripple_db * exponent,
         "nominal_stopband_attenuation_db": nominal.attenuation_db
         and nominal.attenuation_db * exponent,
@@ -137,6 +141,7 @@ def _edge_handling(stage: Stage) -> str:
     leaf = stage.leaves[0]
     if isinstance(leaf, FirStep):
         how = _PAD_MODES.get(leaf.pad, f"its {leaf.pad}")
+        how = how.replace("the end sample", "the first sample") if leaf.causal else how
         limit = " (to at most its own length, and then by zeros)" if leaf.limited_pad else ""
         return f"extended at {'its start' if leaf.causal else 'both ends'} by {how}{limit}"
     pad = max(step.pad_samples for step in stage.leaves if isinstance(step, IirStep))

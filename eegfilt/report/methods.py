@@ -12,8 +12,6 @@ from eegfilt.version import __version__
 from eegfilt.wording import number, numbers, series
 
 _MOST_NOTCHES_LISTED = 4
-_MONOTONIC = ("Butterworth", "Bessel", "Gaussian", "half-Gaussian", "one-pole (RC)", "Gabor pair")
-_SMOOTH_PASSBAND = (*_MONOTONIC, "Chebyshev type II")
 
 
 def methods_paragraph(report: Entry) -> str:
@@ -77,6 +75,11 @@ def _cutoff_sentence(entry: Entry) -> list[str]:
         clauses.append(f"the half-amplitude (-6 dB) {were} {phrases.frequencies(entry)}")
         if not entry["cutoff"]["passband_edges_hz"] and entry["cutoff"]["half_power_hz"]:
             clauses[0] += f" (half power, -3 dB, at {phrases.frequencies(entry, 'half_power_hz')})"
+    elif nominal := entry["cutoff"]["nominal_hz"]:
+        clauses.append(
+            f"the nominal cutoffs were {numbers(nominal)} Hz, but the gain did not cross one "
+            "half (-6 dB)"
+        )
     if widths := phrases.transitions(entry):
         were = "band was" if len(entry["rolloff"]["transition_bandwidth_hz"]) == 1 else "bands were"
         clauses.append(f"the transition {were} {widths} wide")
@@ -86,28 +89,38 @@ def _cutoff_sentence(entry: Entry) -> list[str]:
 
 
 def _ripple_sentence(entry: Entry) -> str:
-    item, design = entry["ripple"], entry["type"]["design"]
-    clauses = []
+    return _sentence([_passband_clause(entry), *_stopband_clause(entry)])
+
+
+def _passband_clause(entry: Entry) -> str:
+    item = entry["ripple"]
+    is_smooth = item["monotonic"] or entry["type"]["design"] == "Chebyshev type II"
     if item["passband_ripple_db"] is not None:
         level = phrases.ripple_db(item["passband_ripple_db"])
-        smooth = f"the pass band had no ripple and lost at most {level}, at its edge"
-        clauses.append(
-            smooth if design in _SMOOTH_PASSBAND else f"the measured pass-band ripple was {level}"
-        )
-    elif design in _SMOOTH_PASSBAND:
-        clauses.append("the pass band had no ripple")
-    if item["stopband_attenuation_db"] is not None:
-        measured = "" if item["passband_ripple_db"] is not None else "measured "
-        clauses.append(
-            f"the {measured}stop-band attenuation was {item['stopband_attenuation_db']:.1f} dB"
-        )
-    elif entry["cutoff"]["stopband_edges_hz"] == [0]:
-        clauses.append("the stop band was the single frequency 0 Hz, which was removed completely")
-    elif design in _MONOTONIC or design == "Chebyshev type I":
-        clauses.append("the attenuation grew steadily into the stop band")
-    return _sentence(
-        clauses or ["the design specifies no pass-band ripple or stop-band attenuation"]
+        if is_smooth:
+            return f"the pass band had no ripple and lost at most {level}"
+        return f"the measured pass-band ripple was {level}"
+    if is_smooth:
+        return "the pass band had no ripple"
+    return (
+        "the design sets no limit to pass-band ripple (the gain peaked at "
+        f"{number(item['peak_gain'], 3)})"
     )
+
+
+def _stopband_clause(entry: Entry) -> list[str]:
+    item = entry["ripple"]
+    if item["stopband_attenuation_db"] is not None:
+        return [f"the stop-band attenuation was {item['stopband_attenuation_db']:.1f} dB"]
+    if entry["cutoff"]["stopband_edges_hz"] == [0]:
+        return ["the stop band was the single frequency 0 Hz, which was removed completely"]
+    if entry["type"]["band"] == "bandstop":
+        depth = item["centre_attenuation_db"]
+        level = "over 200" if depth is None or depth > 200 else f"{depth:.1f}"
+        return [f"the attenuation in the middle of the stop band was {level} dB"]
+    if item["monotonic"] or entry["type"]["design"] == "Chebyshev type I":
+        return ["the attenuation grew steadily into the stop band"]
+    return []
 
 
 def _direction_sentence(entry: Entry) -> str:

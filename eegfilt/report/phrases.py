@@ -102,6 +102,9 @@ def parameters(entry: Entry) -> list[str]:
 def order(entry: Entry) -> str:
     """What follows "order"."""
     item, details = entry["order"], []
+    if each := entry["parameters"].get("order_per_edge"):
+        how = "followed by" if entry["type"]["band"] == "bandpass" else "added to"
+        return f"{item['order']} (a low-pass {how} a high-pass, each of order {each})"
     if item["length_samples"]:
         details.append(f"{item['length_samples']} taps, {duration(item['length_s'])}")
     if entry["direction"]["passes"] == 2:

@@ -81,5 +81,6 @@ def _ripple(item: Entry) -> list[str | None]:
         None
         if attenuation is None
         else with_nominal(f"stop-band attenuation {attenuation:.1f} dB", "stopband_attenuation_db"),
+        "none: the gain changes steadily" if item["monotonic"] and ripple is None else None,
         f"gain at 0 Hz {number(item['dc_gain'], 4)}",
     ]
