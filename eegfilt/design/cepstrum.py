@@ -1,0 +1,52 @@
+"""Minimum-phase filters by the homomorphic method (Oppenheim and Schafer).
+
+A high-pass has a zero at 0 Hz, whose logarithm makes the result depend on the size of the transform
+and on the floor under the magnitude. So each package's choices are followed exactly.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.errors import OptionError
+from eegfilt.limits import MAX_MINIMUM_PHASE_FFT
+
+
+def minimum_phase_as_scipy(taps: Floats, half: bool) -> Floats:
+    """With `half`, the root of the magnitude in half the taps."""
+    if len(taps) < 3:
+        raise OptionError("A minimum-phase filter needs at least 3 taps. Choose a longer filter.")
+    magnitude = _magnitude(taps, 200 * (len(taps) - 1))
+    magnitude += 1e-7 * magnitude[magnitude > 0].min()
+    if half:
+        return _with_magnitude(np.sqrt(magnitude), (len(taps) + 1) // 2, middle_weight=0)
+    return _with_magnitude(magnitude, len(taps), middle_weight=0)
+
+
+def minimum_phase_as_firfilt(taps: Floats) -> Floats:
+    magnitude = np.maximum(_magnitude(taps, 1000 * len(taps)), 1e-8)
+    return _with_magnitude(magnitude, len(taps), middle_weight=1)
+
+
+def _magnitude(taps: Floats, at_least: int) -> Floats:
+    size = 1 << (at_least - 1).bit_length()
+    if size > MAX_MINIMUM_PHASE_FFT:
+        raise OptionError(
+            "This filter is too long to turn into a minimum-phase one: that takes a transform of "
+            f"{size:,} points, over the limit of {MAX_MINIMUM_PHASE_FFT:,}. Choose wider "
+            "transitions, or --method iir --phase forward for a causal filter."
+        )
+    return np.abs(np.fft.rfft(taps, size))
+
+
+def _with_magnitude(magnitude: Floats, length: int, middle_weight: int) -> Floats:
+    """Folds the cepstrum onto its causal half. `magnitude` is overwritten."""
+    middle = len(magnitude) - 1
+    spectrum = np.log(magnitude, out=magnitude).astype(complex)
+    cepstrum = np.fft.irfft(spectrum)
+    cepstrum[1:middle] *= 2
+    cepstrum[middle] *= middle_weight
+    cepstrum[middle + 1 :] = 0
+    np.exp(np.fft.rfft(cepstrum, out=spectrum), out=spectrum)
+    return np.fft.irfft(spectrum, out=cepstrum)[:length].copy()
