@@ -245,7 +245,7 @@ def _with_revealed_stop_edges(stage: Stage) -> Band:
 def _is_monotonic(stage: Stage) -> bool:
     changes = np.diff(gain_curve(stage)[1])
     rising = changes[np.abs(changes) > 1e-8] > 0
-    return np.count_nonzero(rising[1:] != rising[:-1]) < len(stage.band.edges)
+    return int(np.count_nonzero(rising[1:] != rising[:-1])) < len(stage.band.edges)
 
 
 def _centre_attenuation(stage: Stage) -> float | None:

@@ -105,7 +105,7 @@ def _running_average(choices: Choices, typed: Band | None, application: Applicat
 
 
 def _ending_at(first_null_hz: float, edge: Edge) -> Edge:
-    """Beyond its first null an average has only side lobes: a stop band, or a high-pass's ripple."""
+    """Past its first null an average has only side lobes: a stop band, or a high-pass's ripple."""
     return (
         replace(edge, pass_hz=first_null_hz)
         if edge.rising

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 
 from eegfilt import formats, wording
@@ -29,7 +30,7 @@ class Source:
     notices: Notices
     _spans: dict[tuple[Fraction, int], list[Span]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def reference(self) -> Channel:
         """The fastest picked channel, in whose samples segments are reported."""
         channels = self.recording.channels

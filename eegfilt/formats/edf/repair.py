@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import date, datetime, timedelta
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf import dates
@@ -129,10 +129,14 @@ def _rejoined(text: str, subfields: list[str]) -> str:
 
 
 def _ascii(values: T, names: tuple[str, ...]) -> T:
-    return replace(values, **{name: to_ascii(getattr(values, name)).rstrip() for name in names})  # type: ignore[arg-type]
+    texts = {name: getattr(values, name) for name in names}
+    plain: dict[str, Any] = {name: to_ascii(text).rstrip() for name, text in texts.items()}
+    return values if plain == texts else replace(values, **plain)
 
 
 def _note_changes(before: T, after: T, notices: Notices) -> None:
+    if before is after:
+        return
     owner = "A signal's" if isinstance(before, Signal) else "The"
     for name in before.__dataclass_fields__:
         if name != "calibrated" and getattr(before, name) != getattr(after, name):
