@@ -203,10 +203,11 @@ def test_names_and_annotations_stay_text(tmp_path, target):
     assert (back.names, [text for _, text in back.marks]) == (names, texts)
 
 
-def test_repeated_names_are_numbered_for_fif(tmp_path):
+@pytest.mark.parametrize("name", ["out.fif", "out.vhdr"])
+def test_repeated_names_are_numbered(tmp_path, name):
     source = simple_edf(labels=("Cz", "Cz", "Cz-0")).write(tmp_path / "in.edf")
-    assert "lost-in-conversion" in warning_codes(low_pass(source, tmp_path / "out.fif"))
-    assert mne.io.read_raw(tmp_path / "out.fif").ch_names == ["Cz-0-0", "Cz-1", "Cz-0"]
+    assert "lost-in-conversion" in warning_codes(low_pass(source, tmp_path / name))
+    assert mne.io.read_raw(tmp_path / name).ch_names == ["Cz-0-0", "Cz-1", "Cz-0"]
 
 
 @pytest.mark.parametrize("target", ["vhdr", "set", "h5", "bdf"])

@@ -159,7 +159,10 @@ def test_trials_are_filtered_apart_and_keep_their_times_and_events(epoched, name
     assert_close(found.get_data(), expected, SINGLE)
     np.testing.assert_allclose(found.times, before.times[::decimate], atol=1e-9)
     assert (found.event_id, found.events[:, 2].tolist()) == ({"a": 1, "b": 2}, [1, 2, 1, 2])
-    assert (found.events[:, 0] * decimate).tolist() == [20, 220, 420, 620]
+    samples = found.events[:, 0]
+    if name == "out.set":
+        samples = np.array([event["latency"] - 1 for event in read_eeglab(out)["event"]])
+    assert (samples * decimate).tolist() == [20, 220, 420, 620]
 
 
 def test_trials_of_an_array_become_an_epoched_dataset(tmp_path, out):

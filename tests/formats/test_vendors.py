@@ -115,8 +115,8 @@ def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("noise", "no format that MNE-Python knows"),
-        ("noise.xyz", "no format that MNE-Python knows"),
+        ("noise", "not in any format that MNE-Python knows"),
+        ("noise.xyz", "not in any format that MNE-Python knows"),
         ("noise.txt", "not a recording that eegfilt can read"),
         ("noise.gdf", "not a recording that eegfilt can read"),
         ("noise.fif", "does not begin as a FIF file does"),

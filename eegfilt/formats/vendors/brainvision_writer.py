@@ -22,10 +22,12 @@ from eegfilt.formats.vendors.output import (
     VendorWriter,
     annotations_of,
     known_positions,
+    lost_names,
     sample_of,
     si_unit,
     trial_samples,
     trial_start_s,
+    unique_names,
 )
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.writer import Writer
@@ -94,7 +96,8 @@ class BrainVisionWriter(VendorWriter):
 
     def _channels(self) -> Iterator[str]:
         if not self._original:
-            return (entry(c.name, "", 1, _unit(c)) for c in self.plan.channels)
+            named = zip(unique_names(self.plan), self.plan.channels, strict=True)
+            return (entry(name, "", 1, _unit(channel)) for name, channel in named)
         return (entry(*fields) for fields in self._original.entries)
 
     def _segmentation(self) -> Section:
@@ -171,7 +174,9 @@ class BrainVisionWriter(VendorWriter):
             if channel_types.is_data(c.kind)
             != channel_types.is_data(kind_by_name(c.name, _unit(c)))
         )
-        lost = [] if self._original else listed(mistaken, "types that the name does not show")
+        lost = []
+        if not self._original:
+            lost = lost_names(self.plan) + listed(mistaken, "types that the name does not show")
         if any(writable(text) != text for text in texts):
             lost.append("line breaks and the like in names and annotations")
         self._lose(lost)

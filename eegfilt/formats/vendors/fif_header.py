@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import struct
-from collections import Counter
 from contextlib import closing
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
@@ -21,7 +20,7 @@ from eegfilt.formats.vendors.base import KIND_OF_UNIT, listed
 from eegfilt.formats.vendors.bridge import calling_mne
 from eegfilt.formats.vendors.fiff import Block, Tag, float_tag, int_tag, read_tree, text_tag
 from eegfilt.formats.vendors.measurement import ELECTRODE_TYPES, UNIT_CODES, MeasuredRecording
-from eegfilt.formats.vendors.output import known_positions, si_unit
+from eegfilt.formats.vendors.output import known_positions, lost_names, si_unit, unique_names
 from eegfilt.recording import Channel
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
@@ -53,7 +52,7 @@ def new_header(plan: OutputPlan, date: tuple[int, int] | None, scratch: Path) ->
         root = _anonymous(read_tree(file)[0])
     block = info_block(root)
     if not isinstance(source, MeasuredRecording):
-        _name_channels(block, _unique([channel.name for channel in plan.channels]))
+        _name_channels(block, unique_names(plan))
     if date:
         block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
     return root
@@ -93,15 +92,13 @@ def record_filter(root: Block, plan: OutputPlan) -> None:
 
 def losses(plan: OutputPlan) -> list[str]:
     """Of a source in another format."""
-    names = [channel.name for channel in plan.channels]
-    renamed = (name for name, unique in zip(names, _unique(names), strict=True) if name != unique)
     odd = (
         c.name
         for c in plan.channels
         if c.unit and c.kind != channel_types.TRIGGER and _unit(c) not in UNIT_CODES
     )
     return [
-        *listed(renamed, "repeated or empty names, which were numbered"),
+        *lost_names(plan),
         *listed(odd, "the units of some channels"),
         *["a start before 1902 or after 2037"] * bool(plan.start and not stamp_of(plan.start)),
     ]
@@ -136,17 +133,6 @@ def _kind(channel: Channel) -> str:
     if kind in (channel_types.UNKNOWN, "meg", "mag", "grad"):
         return by_unit or {channel_types.UNKNOWN: "eeg", "meg": "mag"}.get(kind, kind)
     return kind if kind in mne.io.get_channel_type_constants() else "misc"
-
-
-def _unique(names: list[str]) -> list[str]:
-    counts, taken, unique = Counter(names), set(names), []
-    for index, name in enumerate(names):
-        if counts[name] > 1 or not name:
-            while name in taken:
-                name = f"{name}-{index}"
-            taken.add(name)
-        unique.append(name)
-    return unique
 
 
 def _name_channels(block: Block, names: list[str]) -> None:

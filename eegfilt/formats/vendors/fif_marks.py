@@ -54,7 +54,7 @@ def annotations_block(
     onsets = np.array([first_s + a.onset_s for a in annotations])
     ends = onsets + [a.duration_s for a in annotations]
     # Hours into a recording, the usual single precision would move them to other samples.
-    is_coarse = np.abs([onsets, ends]).max() * sfreq > 2**20
+    is_coarse = np.abs([onsets, ends]).max() * sfreq > 2**22
     type = FIFF.FIFFT_DOUBLE if is_coarse else FIFF.FIFFT_FLOAT
     texts = ":".join(a.text.replace(":", _COLON) for a in annotations) or " "
     block = Block(FIFF.FIFFB_MNE_ANNOTATIONS)

@@ -136,7 +136,9 @@ def _annotations(
         replace(
             a,
             onset_s=(
-                sample_of(a, sfreq * stretch) / sfreq if a.boundary_prefix else a.onset_s * stretch
+                sample_of(a, sfreq * stretch) / sfreq
+                if a.boundary_prefix and not original
+                else a.onset_s * stretch
             ),
             duration_s=a.duration_s * stretch,
         )

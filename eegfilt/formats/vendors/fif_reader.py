@@ -115,16 +115,16 @@ class FifRecording(MeasuredRecording):
         file = self._open(path, name)
         if file.read(0, len(GZIP_SIGNATURE)) == GZIP_SIGNATURE:
             file = self._unpacked(path)
-        root, is_whole = read_tree(file)
+        root, unclosed = read_tree(file)
         found = root.blocks(*RAW_BLOCKS) or root.blocks(FIFF.FIFFB_MNE_EPOCHS)
-        if not found and not is_whole:
+        if not found and unclosed:
             raise BrokenFif("is cut short before its samples")
         if not found or not root.blocks(FIFF.FIFFB_MEAS_INFO):
             holds = "averages" if root.blocks(FIFF.FIFFB_EVOKED) else "no recording"
             raise RecordingError(
                 f"{name} is a FIF file that holds {holds}. Give one of continuous data or epochs."
             )
-        if not is_whole:
+        if found[0].kind in unclosed:
             self.notices.warn("damaged", f"{name} is cut short. Its whole buffers were read.")
         return Part(root, found[0])
 

@@ -27,6 +27,7 @@ _ENDING = re.compile(r"(\.[^.]*)?(\.gz)?$", re.I)
 # MNE's naming conventions.
 _EPOCHS_NAME = re.compile(r"[-_]epo(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
 _CONTINUOUS_NAME = re.compile(r"raw(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
+_NAME_ADVICE = "End the name in -epo.fif to keep them."
 
 
 class FifWriter(VendorWriter):
@@ -76,6 +77,8 @@ class FifWriter(VendorWriter):
             ]
         if original:
             header = self._updated(original.parts[0].root)
+            if original.trial_shape:
+                self._lose(["the records of epochs in a file named as continuous"], _NAME_ADVICE)
         else:
             header = self._updated(
                 fif_header.new_header(plan, date, self._staging.scratch_folder())

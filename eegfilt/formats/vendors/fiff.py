@@ -137,8 +137,8 @@ def text_tag(kind: int, text: str) -> Tag:
     return Tag(kind, FIFF.FIFFT_STRING, text.encode("latin-1"))
 
 
-def read_tree(file: BinaryFile) -> tuple[Block, bool]:
-    """The root, whose first item is the file's identifier, and whether the file is whole."""
+def read_tree(file: BinaryFile) -> tuple[Block, list[int]]:
+    """The root, whose first item is the file's identifier, and the kinds of blocks left open."""
     tags = _tags(file)
     identifier = next(tags, None)
     if identifier is None or identifier.kind != FIFF.FIFF_FILE_ID:
@@ -155,7 +155,7 @@ def read_tree(file: BinaryFile) -> tuple[Block, bool]:
             open_blocks[-1].items.append(tag)
         if not 0 < len(open_blocks) <= _DEEPEST:
             raise BrokenFif("has blocks that do not nest")
-    return open_blocks[0], len(open_blocks) == 1
+    return open_blocks[0], [block.kind for block in open_blocks[1:]]
 
 
 def write_tree(file: BinaryFile, root: Block) -> list[tuple[int, Room]]:

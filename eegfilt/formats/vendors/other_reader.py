@@ -25,4 +25,6 @@ def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Record
             if path.is_dir()
             else "Check that it is a recording, under its original name."
         )
-        raise RecordingError(f"{what}, and no format that MNE-Python knows. {way_out}") from error
+        raise RecordingError(
+            f"{what}, and not in any format that MNE-Python knows. {way_out}"
+        ) from error

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -99,6 +100,25 @@ class VendorWriter(Writer):
 def si_unit(channel: Channel) -> tuple[float, str] | None:
     """Trigger codes are never scaled, whichever unit their header claims."""
     return None if channel.kind == channel_types.TRIGGER else units.in_si(channel.unit)
+
+
+def unique_names(plan: OutputPlan) -> list[str]:
+    """MNE cannot open a FIF or BrainVision file in which two channels share a name."""
+    names = [channel.name for channel in plan.channels]
+    counts, taken, unique = Counter(names), set(names), []
+    for index, name in enumerate(names):
+        if counts[name] > 1 or not name:
+            while name in taken:
+                name = f"{name}-{index}"
+            taken.add(name)
+        unique.append(name)
+    return unique
+
+
+def lost_names(plan: OutputPlan) -> list[str]:
+    pairs = zip(plan.channels, unique_names(plan), strict=True)
+    changed = (channel.name for channel, name in pairs if channel.name != name)
+    return listed(changed, "repeated or empty names, which were numbered")
 
 
 def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotation]:
