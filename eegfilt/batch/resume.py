@@ -80,7 +80,7 @@ class Resumption:
             ],
             "digests": self._digests,
         }
-        owned = self._earlier.output_names if self._earlier else frozenset()
+        owned = self._owned_names()
         self._obsolete = set(owned) - {output["name"] for output in report["batch"]["outputs"]}
         replaced = [path for path in staging.files if path.exists()]
         if replaced and not self._settings.overwrite and not self._claim.exists():
@@ -93,6 +93,13 @@ class Resumption:
         """Once the output is in place, with its report."""
         for name in (self._claim.name, *self._obsolete):
             (self._item.output.parent / name).unlink(missing_ok=True)
+
+    def _owned_names(self) -> frozenset[str]:
+        """`apply` may name its input from anywhere, so its work counts only where that is sure."""
+        earlier = self._earlier
+        if earlier and (earlier.record or _is_same_file(earlier.input, self._item.input)):
+            return earlier.output_names
+        return frozenset()
 
     def _other_input(self, earlier: _Earlier) -> str | None:
         """An input that is gone from its old place is taken to have moved."""
@@ -145,6 +152,10 @@ class Resumption:
         )
 
 
+def _is_same_file(path: Path, other: Path) -> bool:
+    return path.exists() and path.samefile(other)
+
+
 def _read_report(path: Path) -> _Earlier | None:
     try:
         report = json.loads(path.read_bytes())
@@ -168,5 +179,5 @@ def _check_nothing_is_lost(existing: Path, staged: Path) -> None:
     """A run that was killed before it renamed the report left just what this one has made."""
     if not fingerprints.begins_with(staged, existing):
         raise OutputError(
-            f"{existing} exists already, and no report shows it to be of this recipe. {_WAY_OUT}"
+            f"{existing} exists already, and no report ties it to this input and recipe. {_WAY_OUT}"
         )

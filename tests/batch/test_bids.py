@@ -143,6 +143,13 @@ def test_other_datasets_and_a_users_additions_are_kept(dataset):
     assert read_json(path) == edited
 
 
+@pytest.mark.parametrize("out_dir", [DERIVATIVE, "out"])
+def test_a_derivative_has_one_source(dataset, out_dir):
+    shutil.copytree("ds", "other ds")
+    batch("other ds", "--out-dir", out_dir, *BAND)
+    assert "did not make from ds" in refused("ds", "--out-dir", out_dir, *BAND, status=1)
+
+
 def write_with_mne_bids(subject, format, kind):
     info = mne.create_info(["Fz", "Cz", "Pz"], 200.0, [kind, kind, "eog"])
     info["line_freq"] = 50
@@ -172,6 +179,21 @@ def test_mne_bids_reads_the_derivative(format, kind):
     assert after.get_channel_types() == before.get_channel_types()
     assert after.info["bads"] == ["Cz"]
     np.testing.assert_allclose(after.info["chs"][0]["loc"], before.info["chs"][0]["loc"])
+
+
+def test_a_split_recording_is_one_recording_with_parts_named_as_bids_has_them(monkeypatch):
+    source = write_with_mne_bids("01", "FIF", "mag")
+    info = mne.io.read_info(source.fpath, verbose="error")
+    raw = mne.io.RawArray(noise(3, 200_000) * 1e-13, info, verbose="error")
+    source.fpath.unlink()
+    raw.save(source.fpath, split_size="2MB", split_naming="bids", verbose="error")
+    monkeypatch.setattr("eegfilt.formats.vendors.fif_parts.PART_BYTES", 1_500_000)
+    (line,) = batch(*STUDY, *BAND).lines
+    parts = sorted(path.name for path in DERIVATIVE.rglob("*.fif"))
+    assert parts == [f"sub-01_ses-a_task-rest_split-0{n}_desc-filtered_meg.fif" for n in (1, 2)]
+    derived = mne_bids.get_bids_path_from_fname(line["output"])
+    after = mne_bids.read_raw_bids(derived, verbose="error")
+    assert_close(after.get_data()[:2], mne_filter(raw.get_data()[:2], 200, 1, 30), 1e-6)
 
 
 @pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="needs bids-validator-deno")

@@ -21,6 +21,7 @@ from tests.batch.studies import (
     start,
     temporary_files,
     wait_until,
+    write_edf,
     write_study,
 )
 from tests.support import refusal
@@ -77,7 +78,7 @@ def finished(process, status):
 
 def test_every_file_is_done_as_by_apply_though_a_worker_is_killed(cluster):
     address, folder = cluster
-    inputs = write_study(10)
+    inputs = [*write_study(9), write_edf(os.fsdecode(b"raw/-caf\xe9 \n.edf"))]
     Path("marks.tsv").write_text("onset\tduration\tdescription\n9\t0\tboundary\n")
     (folder / "hang-at-04.edf").write_text("1")
     options = (*STUDY, "--method", "iir", "--annotations", "marks.tsv")

@@ -94,6 +94,12 @@ def test_a_file_that_batch_never_made_is_kept(inputs):
     assert again(*BAND, "--overwrite").statuses["00.edf"] == "done"
 
 
+def test_what_apply_made_from_another_input_is_kept(inputs):
+    eegfilt.filter_file("raw/01.edf", OUTPUT, l_freq=1, h_freq=30, overwrite=True)
+    assert "--overwrite" in again(status=1).cause
+    assert OUTPUT.read_bytes() == Path("out/01.edf").read_bytes()
+
+
 def test_the_output_of_another_input_of_equal_size_and_time_is_kept(inputs):
     shutil.copytree("raw", "other")
     flip_a_bit(Path("other/00.edf"))

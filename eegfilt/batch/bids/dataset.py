@@ -9,10 +9,11 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import unquote_to_bytes
 
 from eegfilt.batch.bids.derivative import SOURCE_LINK
 from eegfilt.batch.bids.files import json_bytes, read_json
-from eegfilt.batch.bids.layout import DESCRIPTION, Name
+from eegfilt.batch.bids.layout import DESCRIPTION, Name, is_dataset
 from eegfilt.errors import OutputError
 from eegfilt.job.files import REPORT_SUFFIX
 from eegfilt.report.items import Entry
@@ -53,18 +54,19 @@ def write_dataset_files(
 def _description(root: Path, out_dir: Path, overwrite: bool) -> Entry:
     """One that eegfilt wrote is kept, with whatever its user has added."""
     source, path = read_json(root / DESCRIPTION), out_dir / DESCRIPTION
-    links = {"DatasetLinks": {SOURCE_LINK: _link(root, out_dir)}}
+    link = {SOURCE_LINK: _link(root, out_dir)}
     if path.exists():
         existing = read_json(path)
-        if generators := _generators_if_ours(existing):
+        kept = existing.get("DatasetLinks")
+        kept = kept if isinstance(kept, dict) else {}
+        generators = _generators_if_ours(existing)
+        if generators and not _is_other_dataset(str(kept.get(SOURCE_LINK)), root, out_dir):
             newer = [] if any(_GENERATOR.items() <= g.items() for g in generators) else [_GENERATOR]
-            kept = existing.get("DatasetLinks")
-            links["DatasetLinks"] = (kept if isinstance(kept, dict) else {}) | links["DatasetLinks"]
-            return existing | links | {"GeneratedBy": [*newer, *generators]}
+            return existing | {"DatasetLinks": kept | link, "GeneratedBy": [*newer, *generators]}
         if not overwrite:
             raise OutputError(
-                f"{out_dir} holds a BIDS dataset that eegfilt did not make. Choose another "
-                "--out-dir, or add --overwrite."
+                f"{out_dir} holds a BIDS dataset that eegfilt did not make from {root}. Choose "
+                "another --out-dir, or add --overwrite."
             )
     doi = {"DOI": source["DatasetDOI"]} if source.get("DatasetDOI") else {}
     return {
@@ -73,7 +75,7 @@ def _description(root: Path, out_dir: Path, overwrite: bool) -> Entry:
         "DatasetType": "derivative",
         "GeneratedBy": [_GENERATOR],
         "SourceDatasets": [{"URL": f"bids:{SOURCE_LINK}:", **doi}],
-        **links,
+        "DatasetLinks": link,
         **{key: source[key] for key in _CARRIED_KEYS if key in source},
     }
 
@@ -90,6 +92,12 @@ def _link(root: Path, out_dir: Path) -> str:
     if derivative.is_relative_to(source):
         return os.path.relpath(source, derivative)
     return source.as_uri()
+
+
+def _is_other_dataset(link: str, root: Path, out_dir: Path) -> bool:
+    """A source that is gone from its old place is taken to have moved."""
+    linked = out_dir / os.fsdecode(unquote_to_bytes(link.removeprefix("file://")))
+    return is_dataset(linked) and not linked.samefile(root)
 
 
 def _shared_files(root: Path, recordings: Sequence[Path]) -> Iterator[Path]:

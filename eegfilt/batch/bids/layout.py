@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from eegfilt import formats
@@ -42,7 +42,9 @@ class Name:
         return "_".join([*pairs, self.suffix]) + self.extension
 
     def beside(self, suffix: str, extension: str) -> str:
-        return str(replace(self, suffix=suffix, extension=extension))
+        """The name of a sidecar, which serves all the parts of a split recording."""
+        entities = {key: value for key, value in self.entities.items() if key != "split"}
+        return str(Name(entities, suffix, extension))
 
 
 def is_dataset(path: Path) -> bool:
@@ -90,7 +92,7 @@ def _is_recording(name: Name, folder: Path) -> bool:
 
 
 def _derived(name: Name, extension: str) -> Name:
-    entities = {key: value for key, value in name.entities.items() if key not in ("split", "desc")}
+    entities = {key: value for key, value in name.entities.items() if key != "desc"}
     earlier = name.entities.get("desc")
     label = earlier + _LABEL.title() if earlier else _LABEL
     return Name(entities | {"desc": label}, name.suffix, extension)
