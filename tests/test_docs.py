@@ -1,0 +1,81 @@
+"""Runs what the manual shows."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from eegfilt.cli.main import COMMANDS, run
+from tests.support import ROOT, SAMPLES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path / "sample_data")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@each_page
+def test_commands_run_and_print_what_is_shown(page, folder):
+    for block in blocks(page, "console"):
+        for example in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+            command, *shown = example.splitlines()
+            result = subprocess.run(
+                ["bash", "-o", "pipefail", "-c", command],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+            )
+            assert result.returncode == 0, result.stdout
+            for part in (part for line in shown for part in line.split("...")):
+                assert part.strip() in result.stdout, result.stdout
+
+
+def test_the_python_example_runs(folder):
+    (example,) = blocks(ROOT / "docs" / "commands.md", "python")
+    names = {}
+    exec(example, names)
+    assert names["report"]["filters"][0]["channels"] == ["Cz", "Pz"]
+
+
+def test_the_other_packages_flags_run(folder):
+    text = (ROOT / "docs" / "other-packages.md").read_text()
+    rows = re.findall(r"\| `(--(?:like|band) .*)` \|$", text, re.MULTILINE)
+    assert len(rows) > 10
+    for flags in rows:
+        command = "bank" if flags.startswith("--band") else "apply"
+        assert (
+            run([command, "sample_data/sample.edf", "out.npy", "--overwrite", "-q", *flags.split()])
+            == 0
+        )
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+            ]
+
+
+def test_the_readme_lists_every_page_and_the_manual_every_command():
+    readme, commands = (ROOT / "README.md").read_text(), (ROOT / "docs" / "commands.md").read_text()
+    assert all(f"docs/{page.name}" in readme for page in PAGES[1:])
+    assert all(f"`{command}" in commands for command in COMMANDS)
