@@ -165,7 +165,9 @@ def _pour(source: Path, destination: Path) -> None:
 def _temporary_folder() -> Path:
     import tempfile
 
-    return Path(tempfile.gettempdir())
+    # It tries the folder out with a file of its own, which a signal would leave behind.
+    with _signals_deferred():
+        return Path(tempfile.gettempdir())
 
 
 def _resolved(path: Path) -> Path:

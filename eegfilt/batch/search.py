@@ -74,7 +74,7 @@ def is_part_of_another(path: Path, named: Collection[Path]) -> bool:
         return _first_fif_part(path) in named
     if formats.format_of_name(path):
         return False
-    from eegfilt.formats.vendors.sniffing import header_beside
+    from eegfilt.formats.sniffing import header_beside
 
     return header_beside(path) in named
 

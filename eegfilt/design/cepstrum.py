@@ -37,7 +37,10 @@ def _magnitude(taps: Floats, at_least: int) -> Floats:
             f"{size:,} points, over the limit of {MAX_MINIMUM_PHASE_FFT:,}. Choose wider "
             "transitions, or --method iir --phase forward for a causal filter."
         )
-    return np.abs(np.fft.rfft(taps, size))
+    # Where the magnitude is mere rounding, only SciPy's own transform rounds as it does in MNE.
+    from scipy.fft import rfft
+
+    return np.asarray(np.abs(rfft(taps, size)), float)
 
 
 def _with_magnitude(magnitude: Floats, length: int, middle_weight: int) -> Floats:

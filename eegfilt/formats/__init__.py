@@ -12,7 +12,7 @@ from pathlib import Path
 from eegfilt import wording
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.requests import OutputPlan, ReadOptions
-from eegfilt.formats.vendors.sniffing import header_beside, is_fif
+from eegfilt.formats.sniffing import header_beside, is_fif
 from eegfilt.formats.writer import Writer
 from eegfilt.recording import Recording
 from eegfilt.staging import Staging

@@ -16,7 +16,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.grids import rate_of
-from eegfilt.formats.vendors.sniffing import existing_sibling
+from eegfilt.formats.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.recording import Recording
 from eegfilt.staging import TEMPORARY_PREFIX

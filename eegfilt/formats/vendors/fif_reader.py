@@ -32,7 +32,7 @@ from eegfilt.formats.vendors.fiff import (
 )
 from eegfilt.formats.vendors.measurement import MeasuredRecording
 from eegfilt.formats.vendors.pages import Page, Pages
-from eegfilt.formats.vendors.sniffing import GZIP_SIGNATURE
+from eegfilt.formats.sniffing import GZIP_SIGNATURE
 from eegfilt.recording import Recording
 from eegfilt.staging import TEMPORARY_PREFIX
 from eegfilt.timeline import GAP, Annotation, Join

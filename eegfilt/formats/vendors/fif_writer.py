@@ -23,6 +23,7 @@ from eegfilt.formats.writer import Writer
 from eegfilt.recording import Channel
 from eegfilt.staging import Staging, is_stream
 
+_FIRST_BIDS_SPLIT = re.compile(r"(?<=split-)0*1(?=_)")
 _ENDING = re.compile(r"(\.[^.]*)?(\.gz)?$", re.I)
 # MNE's naming conventions.
 _EPOCHS_NAME = re.compile(r"[-_]epo(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
@@ -103,8 +104,7 @@ class FifWriter(VendorWriter):
                 f"This FIF output needs {n_parts} files, which cannot share a pipe. Give OUTPUT a "
                 "name."
             )
-        later = (_ENDING.sub(rf"-{n}\g<0>", path.name, count=1) for n in range(1, n_parts))
-        return [path, *map(path.with_name, later)]
+        return [path, *(path.with_name(_part_name(path.name, n)) for n in range(1, n_parts))]
 
     def _write(self, part: Part, path: Path) -> list[Page]:
         file = self._open(path)
@@ -140,6 +140,13 @@ class FifWriter(VendorWriter):
         if not isinstance(self.plan.source, MeasuredRecording):
             self._warn_of_assumed_unit("volts")
             self._lose(fif_header.losses(self.plan))
+
+
+def _part_name(first_name: str, part: int) -> str:
+    """As BIDS numbers the parts, if the first has such a name, and else as MNE does."""
+    if split := _FIRST_BIDS_SPLIT.search(first_name):
+        return _FIRST_BIDS_SPLIT.sub(str(part + 1).zfill(len(split[0])), first_name, count=1)
+    return _ENDING.sub(rf"-{part}\g<0>", first_name, count=1)
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
