@@ -30,9 +30,9 @@ class Channel:
     calibrated: bool = True
 
     @property
-    def grid(self) -> tuple[Fraction, int]:
+    def grid(self) -> tuple[float, int]:
         """Channels with equal grids can be read and filtered together."""
-        return self.sfreq, self.n_samples
+        return self.sfreq.numerator / self.sfreq.denominator, self.n_samples
 
 
 class Recording(ABC):
@@ -106,7 +106,7 @@ class Sink(ABC):
 
 def by_grid(channels: Sequence[Channel], indices: Sequence[int]) -> list[list[int]]:
     """`indices` in groups that share a rate and a length, the fastest first."""
-    groups: dict[tuple[Fraction, int], list[int]] = {}
+    groups: dict[tuple[float, int], list[int]] = {}
     for index in indices:
         groups.setdefault(channels[index].grid, []).append(index)
     return [groups[grid] for grid in sorted(groups, reverse=True)]

@@ -15,9 +15,7 @@ from eegfilt.arrays import Array, Floats
 class Kernels(Protocol):
     """Arrays are 2-D, with contiguous rows. The C files describe each function."""
 
-    def convolve(
-        self, samples: Floats, response: Floats, roots: Floats, overlap: int, /
-    ) -> None: ...
+    def convolve(self, frames: Floats, response: Floats, roots: Floats, /) -> None: ...
     def recurse(
         self, samples: Floats, sections: Floats, states: Floats, backward: bool, /
     ) -> None: ...

@@ -1,11 +1,9 @@
-/* Overlap-save convolution whose every operation is on whole vectors.
+/* Circular convolution whose every operation is on whole vectors.
 
    A frame is read as 16 interleaved signals (its polyphase components), paired into 8 complex ones,
-   which is the order that it already has in memory. These are transformed side by side. In each
-   frequency bin the filter is then a 16 x 16 Toeplitz matrix. Bins stay in bit-reversed order,
-   since the inverse transform takes them so. */
-
-#include <string.h>
+   which is the order that it already has in memory. These are transformed side by side. One more
+   butterfly leaves 8 phases in each of two bins, where the filter is an 8 x 8 Toeplitz matrix.
+   Bins stay in bit-reversed order, since the inverse transform takes them so. */
 
 #include "kernels.h"
 
@@ -17,12 +15,12 @@ typedef struct {
     double re, im;
 } Root;
 
-/* Entry 15 + d of either part is the diagonal that takes phase j to phase j + d. */
+/* For each of two bins, entry 7 + d is the diagonal that takes phase j to phase j + d.
+   The last entry is the twiddle factor of the butterfly between the bins. */
 typedef struct {
-    double re[4 * LANES], im[4 * LANES];
+    double re[2][2 * LANES], im[2][2 * LANES];
 } Response;
 
-#define PHASES (2 * LANES)
 /* A block of this many points fits the first-level cache, and is finished level by level. */
 #define CACHED_POINTS 256
 
@@ -113,28 +111,40 @@ static void inverse(Point *points, ptrdiff_t size, ptrdiff_t block, const Root *
     merge(points, size / 4, block, 1, roots);
 }
 
+/* One output phase. Four short sums, unlike two long ones, need not wait for each other. */
+static inline Root toeplitz(const double *g_re, const double *g_im, const double *re,
+                            const double *im) {
+    double re_re = 0, re_im = 0, im_re = 0, im_im = 0;
+#pragma GCC unroll 8
+    for (int phase = 0; phase < LANES; phase++) {
+        const int at = LANES - 1 - phase;
+        re_re += g_re[at] * re[phase], re_im += g_re[at] * im[phase];
+        im_re += g_im[at] * re[phase], im_im += g_im[at] * im[phase];
+    }
+    return (Root){re_re - im_im, re_im + im_re};
+}
+
 /* Filters `count` pairs of mirror-image bins: `bin` moves up by two, and `mirror` down. */
 VECTORISED static void multiply(Point *bin, Point *mirror, const Response *response,
                                 ptrdiff_t count) {
     for (; count > 0; count--, bin += 2, mirror -= 2, response++) {
-        double re[PHASES], im[PHASES];
+        const Root twiddle = {response->re[0][2 * LANES - 1], response->im[0][2 * LANES - 1]};
+        double re[2][LANES], im[2][LANES];
         EACH_LANE(l) {
-            re[l] = bin->re[l] + mirror->re[l], re[LANES + l] = bin->im[l] + mirror->im[l];
-            im[l] = bin->im[l] - mirror->im[l], im[LANES + l] = mirror->re[l] - bin->re[l];
+            Root low = {bin->re[l] + mirror->re[l], bin->im[l] - mirror->im[l]};
+            Root high = {bin->im[l] + mirror->im[l], mirror->re[l] - bin->re[l]};
+            high = times(twiddle, high);
+            re[0][l] = low.re + high.re, im[0][l] = low.im + high.im;
+            re[1][l] = low.re - high.re, im[1][l] = low.im - high.im;
         }
         EACH_LANE(l) {
-            double low_re = 0, low_im = 0, high_re = 0, high_im = 0;
-#pragma GCC unroll 16
-            for (int phase = 0; phase < PHASES; phase++) {
-                const double *g_re = response->re + PHASES - 1 - phase;
-                const double *g_im = response->im + PHASES - 1 - phase;
-                low_re += g_re[l] * re[phase] - g_im[l] * im[phase];
-                low_im += g_re[l] * im[phase] + g_im[l] * re[phase];
-                high_re += g_re[LANES + l] * re[phase] - g_im[LANES + l] * im[phase];
-                high_im += g_re[LANES + l] * im[phase] + g_im[LANES + l] * re[phase];
-            }
-            mirror->re[l] = low_re + high_im, mirror->im[l] = high_re - low_im;
-            bin->re[l] = low_re - high_im, bin->im[l] = low_im + high_re;
+            const Root sum = toeplitz(response->re[0] + l, response->im[0] + l, re[0], im[0]);
+            const Root difference = toeplitz(response->re[1] + l, response->im[1] + l, re[1], im[1]);
+            Root low = {sum.re + difference.re, sum.im + difference.im};
+            Root high = times((Root){twiddle.re, -twiddle.im},
+                              (Root){sum.re - difference.re, sum.im - difference.im});
+            mirror->re[l] = low.re + high.im, mirror->im[l] = high.re - low.im;
+            bin->re[l] = low.re - high.im, bin->im[l] = low.im + high.re;
         }
     }
 }
@@ -155,22 +165,9 @@ static void filter_frame(Point *points, ptrdiff_t size, const Response *response
     if (parts == 2) sum_and_difference(points, size / 2);
 }
 
-/* Each row's first (columns - overlap) samples become the outputs that the row fully determines. */
-int convolve(const Matrix *samples, const Matrix *response, const Matrix *roots, ptrdiff_t overlap) {
-    const ptrdiff_t size = 2 * (response->rows - 1), length = size * PHASES;
-    double *frame = aligned_alloc(sizeof(Point), size * sizeof(Point));
-    if (!frame) return 0;
-    for (ptrdiff_t row = 0; row < samples->rows; row++) {
-        double *at = row_of(samples, row);
-        for (ptrdiff_t left = samples->columns; left > overlap;) {
-            const ptrdiff_t taken = left < length ? left : length;
-            memcpy(frame, at, taken * sizeof *at);
-            memset(frame + taken, 0, (length - taken) * sizeof *at);
-            filter_frame((Point *)frame, size, row_of(response, 0), row_of(roots, 0));
-            memcpy(at, frame + overlap, (taken - overlap) * sizeof *at);
-            at += taken - overlap, left -= taken - overlap;
-        }
-    }
-    free(frame);
-    return 1;
+/* Each row is one frame, and is filtered in place. */
+void convolve(const Matrix *frames, const Matrix *response, const Matrix *roots) {
+    for (ptrdiff_t row = 0; row < frames->rows; row++)
+        filter_frame(row_of(frames, row), 2 * (response->rows - 1), row_of(response, 0),
+                     row_of(roots, 0));
 }

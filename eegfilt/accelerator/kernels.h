@@ -29,8 +29,8 @@ static inline void *row_of(const Matrix *matrix, ptrdiff_t row) {
 #define SECTION_TERMS 6
 #define RESPONSE_TERMS (8 * LANES)
 
-/* These two return 0 if they ran out of memory. */
-int convolve(const Matrix *samples, const Matrix *response, const Matrix *roots, ptrdiff_t overlap);
+void convolve(const Matrix *frames, const Matrix *response, const Matrix *roots);
+/* Returns 0 if it ran out of memory. */
 int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward);
 void scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
 void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,

@@ -43,16 +43,15 @@ static int pairs_with(const Matrix *stored, const Matrix *lines, const Matrix *v
     return done ? Py_NewRef(Py_None) : PyErr_NoMemory()
 
 static PyObject *py_convolve(PyObject *module, PyObject *arguments) {
-    Matrix samples, response, roots;
-    Py_ssize_t overlap;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&n", as_matrix, &samples, as_matrix, &response,
-                          as_matrix, &roots, &overlap))
+    Matrix frames, response, roots;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&", as_matrix, &frames, as_matrix, &response, as_matrix,
+                          &roots))
         return NULL;
     const ptrdiff_t half = response.rows - 1;
-    RUN(samples.type == 'd' && is_table(&response, RESPONSE_TERMS) && is_table(&roots, 2) &&
-            half > 0 && !(half & (half - 1)) && roots.rows >= half && 0 <= overlap &&
-            overlap < half * 4 * LANES,
-        convolve(&samples, &response, &roots, overlap));
+    RUN(is_table(&response, RESPONSE_TERMS) && is_table(&roots, 2) && half > 0 &&
+            !(half & (half - 1)) && roots.rows >= half &&
+            has_doubles(&frames, frames.rows, 4 * LANES * half),
+        (convolve(&frames, &response, &roots), 1));
 }
 
 static PyObject *py_recurse(PyObject *module, PyObject *arguments) {

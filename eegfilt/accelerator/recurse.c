@@ -13,52 +13,66 @@ typedef struct {
     double first[LANES], second[LANES];
 } State;
 
-#define STEPS_PER_BATCH 64
+#define STEPS_PER_BATCH 128
 
-VECTORISED static void run_batch(double (*restrict batch)[LANES], ptrdiff_t steps,
-                                 const Section *restrict sections, State *restrict states,
-                                 ptrdiff_t n_sections) {
-    for (ptrdiff_t step = 0; step < steps; step++) {
-        for (ptrdiff_t index = 0; index < n_sections; index++) {
-            const Section s = sections[index];
-            State *state = states + index;
-            EACH_LANE(l) {
-                double in = batch[step][l], first = state->first[l], second = state->second[l];
-                batch[step][l] = s.first_out * first + s.second_out * second + s.through * in;
-                state->first[l] = s.middle * first + (s.upper * second + in);
-                state->second[l] = s.lower * first + s.middle * second;
-            }
+static inline double advance(Section s, double in, double *first, double *second) {
+    const double out = s.first_out * *first + s.second_out * *second + s.through * in;
+    const double next = s.middle * *first + (s.upper * *second + in);
+    *second = s.lower * *first + s.middle * *second;
+    *first = next;
+    return out;
+}
+
+/* A state that dies away on a flat signal would end in the processor's slow subnormal path. */
+static inline double flushed(double state) { return fabs(state) < 1e-250 ? 0 : state; }
+
+/* Two sections at a time keep the processor busy while each waits for its own last result. */
+VECTORISED static void run_two(double (*at)[LANES], ptrdiff_t steps, ptrdiff_t direction,
+                               Section one, Section two, State *restrict states) {
+    State a = states[0], b = states[1];
+    for (; steps > 0; steps--, at += direction) {
+        EACH_LANE(l) {
+            const double between = advance(one, (*at)[l], a.first + l, a.second + l);
+            (*at)[l] = advance(two, between, b.first + l, b.second + l);
         }
     }
-    /* A state that dies away on a flat signal would end in the processor's slow subnormal path. */
-    for (State *state = states; state < states + n_sections; state++) {
-        EACH_LANE(l) {
-            state->first[l] = fabs(state->first[l]) < 1e-250 ? 0 : state->first[l];
-            state->second[l] = fabs(state->second[l]) < 1e-250 ? 0 : state->second[l];
-        }
+    EACH_LANE(l) {
+        states[0].first[l] = flushed(a.first[l]), states[0].second[l] = flushed(a.second[l]);
+        states[1].first[l] = flushed(b.first[l]), states[1].second[l] = flushed(b.second[l]);
     }
 }
 
+/* Spelled out, these become vector shuffles. */
+#define EACH_ROW(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5) DO(6) DO(7)
+#define POINT_AT(n) double *const row##n = rows[n] + start;
+#define GATHER(n) batch[step][n] = row##n[step];
+#define SCATTER(n) row##n[step] = batch[step][n];
+
 VECTORISED static void run_rows(double *const rows[LANES], ptrdiff_t length, int backward,
                                 const Section *sections, State *states, ptrdiff_t n_sections) {
+    static const Section unchanged = {.through = 1};
     _Alignas(64) double batch[STEPS_PER_BATCH][LANES];
-    const ptrdiff_t direction = backward ? -1 : 1;
     for (ptrdiff_t done = 0; done < length; done += STEPS_PER_BATCH) {
         const ptrdiff_t steps = length - done < STEPS_PER_BATCH ? length - done : STEPS_PER_BATCH;
-        const ptrdiff_t start = backward ? length - 1 - done : done;
-        for (int lane = 0; lane < LANES; lane++)
-            for (ptrdiff_t step = 0; step < steps; step++)
-                batch[step][lane] = rows[lane][start + direction * step];
-        run_batch(batch, steps, sections, states, n_sections);
-        for (int lane = 0; lane < LANES; lane++)
-            for (ptrdiff_t step = 0; step < steps; step++)
-                rows[lane][start + direction * step] = batch[step][lane];
+        const ptrdiff_t start = backward ? length - done - steps : done;
+        EACH_ROW(POINT_AT)
+#pragma omp simd
+        for (ptrdiff_t step = 0; step < steps; step++) {
+            EACH_ROW(GATHER)
+        }
+        for (ptrdiff_t index = 0; index < n_sections; index += 2)
+            run_two(batch + (backward ? steps - 1 : 0), steps, backward ? -1 : 1, sections[index],
+                    index + 1 < n_sections ? sections[index + 1] : unchanged, states + index);
+#pragma omp simd
+        for (ptrdiff_t step = 0; step < steps; step++) {
+            EACH_ROW(SCATTER)
+        }
     }
 }
 
 /* Filters `samples` in place. `states` holds two numbers per section, and is updated. */
 int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward) {
-    State *lanes = aligned_alloc(sizeof(State), sections->rows * sizeof(State));
+    State *lanes = calloc(sections->rows + 1, sizeof(State));
     if (!lanes) return 0;
     for (ptrdiff_t first = 0; first < samples->rows; first += LANES) {
         double *rows[LANES], *own[LANES];

@@ -44,6 +44,7 @@ def run(
     """Returns the gaps of the channels that have any. `advance` hears of finished samples."""
     steps = task.filter.steps if task.filter else ()
     tiling = Tiling(recording, task.channels, steps)
+    n_threads = min(n_threads, tiling.most_threads)
     n_surveys = sum(isinstance(leaf, IirStep) for leaf in leaves(steps))
     sweep = partial(_Sweep, task, tiling, sink, advance)
     with _one_blas_thread() if n_surveys else nullcontext():

@@ -16,6 +16,9 @@ _BLOCK_BYTES = 24 * 2**20
 # Taking channels in groups means going through an interleaved file once for each.
 _INTERLEAVED_BLOCK_BYTES = 96 * 2**20
 _LONGEST_IIR_MARGIN = 2**12
+_LONG_KERNEL = 2**17
+# On a machine with many CPUs, memory is what limits the number of threads.
+_ALL_BLOCKS_BYTES = 2**30
 _FEWEST_TILES = 8
 _SMALLEST_TILE_SAMPLES = 2**20
 
@@ -38,6 +41,8 @@ class Tiling:
         self._margins = [sum(_margins(step)[side] for step in steps) for side in (0, 1)]
         self.length = _tile_length(sum(sum(_fir_reach(step)) for step in steps))
         self._lanes = _rows_per_vector(steps)
+        self._width = min(self.length + sum(self._margins), self._n_samples)
+        self._row_bytes = self._width * recording.stored_dtype.itemsize
         starts = range(0, self._n_samples, self.length)
         size = self._rows_per_group(len(channels), len(starts))
         self.groups = [channels[first : first + size] for first in range(0, len(channels), size)]
@@ -46,6 +51,10 @@ class Tiling:
             for group in range(len(self.groups))
             for start in starts
         ]
+
+    @property
+    def most_threads(self) -> int:
+        return max(_ALL_BLOCKS_BYTES // (len(self.groups[0]) * self._row_bytes), 2)
 
     def load(self, tile: Tile) -> Block:
         start, stop = tile.start - self._margins[0], tile.stop + self._margins[1]
@@ -58,26 +67,29 @@ class Tiling:
         return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
 
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
-        width = min(self.length + sum(self._margins), self._n_samples)
         budget = _INTERLEAVED_BLOCK_BYTES if self._recording.interleaved else _BLOCK_BYTES
-        for_memory = -(-n_rows * width * self._recording.stored_dtype.itemsize // budget)
-        for_threads = min(-(-_FEWEST_TILES // n_ranges), n_rows * width // _SMALLEST_TILE_SAMPLES)
+        for_memory = -(-n_rows * self._row_bytes // budget)
+        for_threads = min(
+            -(-_FEWEST_TILES // n_ranges), n_rows * self._width // _SMALLEST_TILE_SAMPLES
+        )
         size = -(-n_rows // max(for_memory, for_threads, 1))
         return size + -size % self._lanes if size > self._lanes else size
 
 
 def _rows_per_vector(steps: tuple[Step, ...]) -> int:
-    """The compiled recursion takes rows in eights, and NumPy's FFT takes them in pairs."""
-    if not kernels:
-        return 2
-    return 8 if any(isinstance(leaf, IirStep) for leaf in leaves(steps)) else 1
+    """The compiled recursion takes rows in eights. NumPy's FFT has a cost per call to share."""
+    if any(isinstance(leaf, IirStep) for leaf in leaves(steps)):
+        return 8 if kernels else 1
+    is_long = sum(sum(step.reach) for step in steps) >= _LONG_KERNEL
+    return 1 if kernels else 2 if is_long else 4
 
 
 def _tile_length(overlap: int) -> int:
     """With its margins a tile fills one transform, unless the kernel is short."""
-    wanted = overlap * (4.5 if overlap < 2**17 else 2.5)
-    size = next(size for size in FFT_SIZES if size >= min(wanted, FFT_SIZES[-1]))
-    return size - overlap if size - overlap >= SHORTEST_TILE else SHORTEST_TILE
+    # A larger transform wastes less on its margins, and takes more memory.
+    most = overlap * (5 if overlap < _LONG_KERNEL else 4)
+    size = max((size for size in FFT_SIZES if size <= most), default=0)
+    return max(size - overlap, SHORTEST_TILE)
 
 
 def _fir_reach(step: Step) -> tuple[int, int]:

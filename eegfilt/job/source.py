@@ -6,7 +6,6 @@ import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 
@@ -28,7 +27,7 @@ class Source:
     selection: Selection
     settings: Settings
     notices: Notices
-    _spans: dict[tuple[Fraction, int], list[Span]] = field(default_factory=dict)
+    _spans: dict[tuple[float, int], list[Span]] = field(default_factory=dict)
 
     @cached_property
     def reference(self) -> Channel:

@@ -49,6 +49,8 @@ class Thinning:
         return np.asarray(trial * self.trial_samples + self.dropped + within * self.factor)
 
     def channel(self, channel: Channel) -> Channel:
+        if self.keeps_all:
+            return channel
         n_samples = int(self.kept_before(channel.n_samples))
         return replace(channel, sfreq=channel.sfreq / self.factor, n_samples=n_samples)
 

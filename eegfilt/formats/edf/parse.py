@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 from eegfilt import wording
 from eegfilt.errors import Notices, RecordingError
@@ -51,11 +52,11 @@ def read_header(file: BinaryFile, notices: Notices) -> tuple[Header, int]:
         raise _broken(
             file, f"it claims {n_signals} signals, but the file ends before their headers do"
         )
-    rows = _split(file.read(BLOCK, BLOCK * n_signals), SIGNAL_FIELDS, n_signals)
-    _note_odd_numbers(
-        [main[name] for name in ("n_records", "duration", "n_signals")], rows, notices
-    )
-    signals = tuple(_signal(file, index, row, variant) for index, row in enumerate(rows))
+    try:
+        signals, numbers = _signals(file.read(BLOCK, BLOCK * n_signals), variant)
+    except ValueError as error:
+        raise _broken(file, str(error)) from error
+    _note_odd_numbers({main["n_records"], main["duration"], main["n_signals"], *numbers}, notices)
     texts = (main[name] for name in ("patient", "recording", "date", "time", "reserved"))
     patient, recording, date, time, reserved = texts
     header = Header(variant, patient, recording, date, time, reserved, 0, duration, signals)
@@ -75,10 +76,18 @@ def _split(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str
     return rows
 
 
-def _signal(file: BinaryFile, index: int, row: dict[str, str], variant: Variant) -> Signal:
+@lru_cache(maxsize=4)
+def _signals(raw: bytes, variant: Variant) -> tuple[tuple[Signal, ...], frozenset[str]]:
+    """The signals, and their numbers as written. A study's files mostly share these bytes."""
+    rows = _split(raw, SIGNAL_FIELDS, len(raw) // BLOCK)
+    numbers = frozenset(row[name] for row in rows for name in _NUMERIC_FIELDS)
+    return tuple(_signal(index, row, variant) for index, row in enumerate(rows)), numbers
+
+
+def _signal(index: int, row: dict[str, str], variant: Variant) -> Signal:
     count = parse_integer(row["samples_per_record"])
     if count is None or count < 0:
-        raise _broken(file, f"signal {index} has no valid number of samples per record")
+        raise ValueError(f"signal {index} has no valid number of samples per record")
     low, high = variant.digital_range
     signal = Signal(
         row["label"], count, row["unit"], str(low), str(high), low, high,
@@ -96,8 +105,7 @@ def _signal(file: BinaryFile, index: int, row: dict[str, str], variant: Variant)
     )  # fmt: skip
 
 
-def _note_odd_numbers(main: list[str], rows: list[dict[str, str]], notices: Notices) -> None:
-    texts = [*main, *(row[name] for row in rows for name in _NUMERIC_FIELDS)]
+def _note_odd_numbers(texts: set[str], notices: Notices) -> None:
     if any("," in text for text in texts):
         notices.note("header-repaired", "Decimal commas in the header were read as points.")
     if any(text.startswith(" ") for text in texts):

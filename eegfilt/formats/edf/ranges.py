@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR
+from functools import lru_cache
 
 from eegfilt import units
 from eegfilt.formats.edf.fields import fit_number
@@ -16,6 +17,7 @@ _OTHER_UNITS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def expected_range(signal: Signal, variant: Variant, keeps_offset: bool) -> Signal | None:
     """A range as fine as the input's that the output will very probably fit.
 
