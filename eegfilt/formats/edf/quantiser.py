@@ -80,7 +80,7 @@ class Quantiser:
         at = np.array(channels)
         lines = self._lines[at]
         extremes = _quantise(values, lines, stored)
-        for row in np.flatnonzero(~np.isfinite(extremes[:, 1] - extremes[:, 0])):
+        for row in np.flatnonzero(~np.isfinite(extremes[:, 1] - extremes[:, 0])).tolist():
             self._tracks[channels[row]].has_gaps = True
             one = slice(row, row + 1)
             closed = np.where(np.isfinite(values[one]), values[one], 0.0)

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.requests import OutputPlan, ReadOptions
-from eegfilt.formats.vendors.bridge import require_mne
 from eegfilt.formats.sniffing import TITLES, header_beside, own_format
+from eegfilt.formats.vendors.bridge import require_mne
 from eegfilt.formats.writer import Writer
 from eegfilt.recording import Recording
 from eegfilt.staging import Staging

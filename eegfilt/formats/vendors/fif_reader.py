@@ -18,6 +18,7 @@ from mne.io.constants import FIFF
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.sniffing import GZIP_SIGNATURE
 from eegfilt.formats.vendors import fif_marks
 from eegfilt.formats.vendors.bridge import calling_mne, pass_on
 from eegfilt.formats.vendors.fiff import (
@@ -32,7 +33,6 @@ from eegfilt.formats.vendors.fiff import (
 )
 from eegfilt.formats.vendors.measurement import MeasuredRecording
 from eegfilt.formats.vendors.pages import Page, Pages
-from eegfilt.formats.sniffing import GZIP_SIGNATURE
 from eegfilt.recording import Recording
 from eegfilt.staging import TEMPORARY_PREFIX
 from eegfilt.timeline import GAP, Annotation, Join

@@ -15,9 +15,9 @@ from eegfilt.arrays import Floats
 from eegfilt.errors import OutputError
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.sniffing import TITLES
 from eegfilt.formats.vendors.base import VendorRecording, listed
 from eegfilt.formats.vendors.pages import PageSink
-from eegfilt.formats.sniffing import TITLES
 from eegfilt.formats.writer import Writer, check_one_rate
 from eegfilt.recording import Channel, Recording, Sink
 from eegfilt.staging import Staging
