@@ -1,12 +1,21 @@
-"""Filter EEG and MEG recordings, with a measured report. Only the names here are public."""
+"""Filter EEG and MEG recordings, with a measured report. Only the names here are public.
 
-from typing import TYPE_CHECKING, Any
+They load on first use: the command line must set up its signals and threads before anything else.
+"""
 
-from eegfilt.errors import EegfiltError, MissingExtraError, OptionError, OutputError, RecordingError
 from eegfilt.version import __version__
 
+# Type checkers know this name, and importing it from typing would delay every start.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from eegfilt.api import FilterDesign, design_filter, filter_array, filter_file
+    from eegfilt.errors import (
+        EegfiltError,
+        MissingExtraError,
+        OptionError,
+        OutputError,
+        RecordingError,
+    )
 
 __all__ = [
     "EegfiltError",
@@ -22,13 +31,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    # NumPy must not load before the command line has set its number of threads.
+def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'eegfilt' has no attribute {name!r}")
-    from eegfilt import api
+    from importlib import import_module
 
-    return getattr(api, name)
+    return getattr(
+        import_module("eegfilt.errors" if name.endswith("Error") else "eegfilt.api"), name
+    )
 
 
 def __dir__() -> list[str]:
