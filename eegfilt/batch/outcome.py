@@ -58,8 +58,12 @@ def outcome_of(status: str, report: Entry) -> Outcome:
         filtered_s=_total_s(segments),
         skipped_s=_total_s(report["skipped_spans"]),
         has_gaps=bool(report["gaps"]),
-        warnings=tuple(Notice(each["code"], each["message"]) for each in report["warnings"]),
+        warnings=tuple(warnings_in(report)),
     )
+
+
+def warnings_in(report: Entry) -> list[Notice]:
+    return [Notice(each["code"], each["message"]) for each in report["warnings"]]
 
 
 def _total_s(spans: list[Entry]) -> float:

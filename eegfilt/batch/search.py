@@ -14,6 +14,7 @@ from pathlib import Path
 
 from eegfilt import formats
 from eegfilt.errors import OptionError
+from eegfilt.formats.sniffing import header_beside
 from eegfilt.staging import STANDARD_STREAM
 
 # Formats that eegfilt reads but does not write.
@@ -74,8 +75,6 @@ def is_part_of_another(path: Path, named: Collection[Path]) -> bool:
         return _first_fif_part(path) in named
     if formats.format_of_name(path):
         return False
-    from eegfilt.formats.sniffing import header_beside
-
     return header_beside(path) in named
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from eegfilt.batch.bids.derivative import stage_sidecars
 from eegfilt.batch.bids.metadata import read_metadata
-from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of
+from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of, warnings_in
 from eegfilt.batch.plan import Item
 from eegfilt.batch.resume import Resumption
 from eegfilt.batch.search import is_searchable
-from eegfilt.errors import EegfiltError, Notice, Notices, RecordingError
+from eegfilt.errors import EegfiltError, Notices, RecordingError
 from eegfilt.job.files import filter_recording
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import Entry
@@ -93,5 +93,4 @@ def _check_readable(path: Path) -> None:
 
 
 def _fail_if_strict(report: Entry, settings: Settings) -> None:
-    warnings = [Notice(each["code"], each["message"]) for each in report["warnings"]]
-    Notices(warnings).fail_if(settings.strict)
+    Notices(warnings_in(report)).fail_if(settings.strict)
