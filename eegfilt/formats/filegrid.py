@@ -15,8 +15,9 @@ from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
 
 Key = tuple[slice, ...]
 # A system call costs about as much as copying this many bytes.
-_WORTH_A_CALL = 2**14
+WORTH_A_CALL = 2**14
 _BLOCK_BYTES = 2**22
+_SQUARE_SIDE = 2**11
 
 
 class FileGrid:
@@ -67,7 +68,7 @@ class FileGrid:
         here, inner_key, inner_shape = key[0], key[1:], self.shape[len(outer) + 1 :]
         stride = math.prod(inner_shape) * self.dtype.itemsize
         wanted = math.prod(part.stop - part.start for part in inner_key) * self.dtype.itemsize
-        if stride - wanted > _WORTH_A_CALL or (inner_shape and stride > CHUNK_BYTES):
+        if stride - wanted > WORTH_A_CALL or (inner_shape and stride > CHUNK_BYTES):
             for index in range(here.start, here.stop):
                 yield from self._slabs(
                     inner_key, offset + index * stride, (*outer, index - here.start)
@@ -111,6 +112,18 @@ def blocks(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None = Non
     return cells(shape, size)
 
 
+def square_blocks(shape: Sequence[int]) -> Iterator[Key]:
+    """Keys that cover an array, each made of long runs both in C order and in Fortran order."""
+
+    def along(lengths: Sequence[int]) -> list[int]:
+        sizes: list[int] = []
+        for length in lengths:
+            sizes.append(min(length, _SQUARE_SIDE // math.prod(sizes)))
+        return sizes
+
+    return cells(shape, list(map(max, along(shape), along(shape[::-1])[::-1])))
+
+
 def cells(shape: Sequence[int], size: Sequence[int]) -> Iterator[Key]:
     """Keys of this size, or less at the edges, that cover an array in storage order."""
     per_axis = [
@@ -118,3 +131,9 @@ def cells(shape: Sequence[int], size: Sequence[int]) -> Iterator[Key]:
         for length, step in zip(shape, size, strict=True)
     ]
     return itertools.product(*per_axis)
+
+
+def runs_of(channels: Sequence[int]) -> list[tuple[slice, int]]:
+    """The rows that hold neighbouring channels, and the first of those channels."""
+    edges = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist(), len(channels)]
+    return [(slice(first, last), channels[first]) for first, last in itertools.pairwise(edges)]

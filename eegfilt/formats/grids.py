@@ -14,7 +14,7 @@ from eegfilt.arrays import Array
 from eegfilt.channel_types import UNKNOWN
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.axes import Axes, find_axes
-from eegfilt.formats.filegrid import Key
+from eegfilt.formats.filegrid import Key, runs_of
 from eegfilt.formats.files import CHUNK_BYTES
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.recording import Channel, Recording, Sink
@@ -174,9 +174,8 @@ def _spans(channels: Sequence[int], width: int) -> Iterator[tuple[slice, slice, 
 
 def _runs(channels: Sequence[int]) -> Iterator[tuple[slice, slice, Any]]:
     """The same for runs of neighbours, in which all are wanted."""
-    starts = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist()]
-    for first, last in zip(starts, [*starts[1:], len(channels)], strict=True):
-        yield slice(first, last), slice(channels[first], channels[last - 1] + 1), slice(None)
+    for rows, first in runs_of(channels):
+        yield rows, slice(first, first + rows.stop - rows.start), slice(None)
 
 
 def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:

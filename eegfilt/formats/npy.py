@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import io
 import math
-import warnings
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy_format
 
 from eegfilt.arrays import Array
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats.filegrid import BandStack, FileGrid, Key, blocks
+from eegfilt.formats.axes import Axes
+from eegfilt.formats.filegrid import BandStack, FileGrid, Key, blocks, square_blocks
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.grids import (
     BandOf,
+    Grid,
     GridRecording,
     GridSink,
     WritableGrid,
@@ -27,26 +27,22 @@ from eegfilt.formats.grids import (
     output_axes,
     plain_recording,
 )
+from eegfilt.formats.npy_header import header_bytes, parse_header
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.formats.rounding import RoundingWatch
+from eegfilt.formats.scratch import ScratchCopy
 from eegfilt.formats.writer import Writer, check_one_rate
 from eegfilt.recording import Recording, Sink
 from eegfilt.staging import Staging
 from eegfilt.timeline import TRIAL
-
-# Version 3 differs from 2 only in the names that a record's fields may have.
-_HEADER_READERS = {
-    (1, 0): npy_format.read_array_header_1_0,
-    (2, 0): npy_format.read_array_header_2_0,
-    (3, 0): npy_format.read_array_header_2_0,
-}
 
 
 class NpyRecording(GridRecording):
     format = "npy"
 
     def __init__(self, file: BinaryFile, options: ReadOptions) -> None:
-        self._file = file
+        self._opened = ExitStack()
+        self._opened.callback(file.close)
         shape, self.fortran_order, dtype, offset = _read_header(file)
         plain = plain_recording(
             _grid(file, offset, shape, dtype, self.fortran_order), shape, file.name, options
@@ -60,9 +56,12 @@ class NpyRecording(GridRecording):
                 "further arrays. They are left out, as np.load leaves them out.",
             )
         self.interleaved = self.axes.channel is not None and self.interleaved != self.fortran_order
+        if _scatters_trials(self.axes, self.fortran_order):
+            self.grid = _in_c_order(self.grid, shape, options.scratch_folder, self._opened)
+            self.interleaved = self.axes.interleaved
 
     def close(self) -> None:
-        self._file.close()
+        self._opened.close()
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
@@ -82,21 +81,22 @@ class NpyWriter(Writer):
         check_one_rate(plan, "An NPY file")
         self._axes = output_axes(plan)
         self._rounding = RoundingWatch(plan)
+        self._staging = staging
         dtype, n_bands = plan.float_dtype, plan.n_bands
         fortran = (
             isinstance(plan.source, NpyRecording) and plan.source.fortran_order and not n_bands
         )
         shape = self._axes.shape + ((n_bands,) if n_bands else ())
-        header = _header(shape, dtype, fortran)
+        header = header_bytes(shape, dtype, fortran)
         with ExitStack() as opened:
             self._file = opened.enter_context(closing(BinaryFile(staging.add(plan.path), True)))
             self._file.write(0, header)
             self._file.resize(len(header) + math.prod(shape) * dtype.itemsize)
             self._grid = _grid(self._file, len(header), shape, dtype, fortran)
             self._stack = None
-            if n_bands:
+            if n_bands or _scatters_trials(self._axes, fortran):
                 scratch = opened.enter_context(closing(BinaryFile(staging.scratch_file(), True)))
-                self._stack = BandStack(scratch, self._axes.shape, dtype, n_bands)
+                self._stack = BandStack(scratch, self._axes.shape, dtype, n_bands or 1)
             self._opened = opened.pop_all()
         self._say_what_is_lost()
 
@@ -105,16 +105,21 @@ class NpyWriter(Writer):
         return self._rounding.around(GridSink(grid, self._axes))
 
     def finish(self) -> None:
-        if self._stack:
+        if self._stack and self.plan.n_bands:
             for key in blocks(self._stack.shape, self._grid.dtype.itemsize):
                 self._grid[key] = self._stack[key]
+        elif self._stack:
+            for key in square_blocks(self._axes.shape):
+                self._grid[key] = self._stack.bands[0][key]
         self._rounding.warn(self.notices)
 
     def read_back(self, band: int = 0) -> Recording:
         shape, fortran, dtype, offset = _read_header(self._file)
         whole = _grid(self._file, offset, shape, dtype, fortran)
         channels = [replace(channel, gain=1.0, offset=0.0) for channel in self.plan.channels]
-        grid = BandOf(whole, band) if self.plan.n_bands else whole
+        grid: Grid = BandOf(whole, band) if self.plan.n_bands else whole
+        if _scatters_trials(self._axes, fortran):
+            grid = _in_c_order(grid, shape, self._staging.scratch_parent, self._opened)
         return GridRecording(grid, self._axes, channels, str(self.plan.path))
 
     def close(self) -> None:
@@ -151,33 +156,31 @@ def _grid(
     return FileGrid(file, offset, shape, dtype)
 
 
+def _scatters_trials(axes: Axes, fortran: bool) -> bool:
+    """Then every few trials would take a pass through the whole file."""
+    return fortran and any(axis < axes.time and axes.shape[axis] > 1 for axis in axes.trials)
+
+
+def _in_c_order(grid: Grid, shape: tuple[int, ...], folder: Path | None, held: ExitStack) -> Grid:
+    copy = ScratchCopy(grid, shape, partial(square_blocks, shape), folder)
+    return held.enter_context(closing(copy))
+
+
 def _read_header(file: BinaryFile) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
-    stream = io.BytesIO(file.read(0, 2**16))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            shape, fortran, dtype = _HEADER_READERS[npy_format.read_magic(stream)](stream)
-        if any(isinstance(length, bool) or length < 0 for length in shape):
-            raise ValueError(shape)
-    except Exception as error:  # NumPy lets its tokenizer's and parser's errors through.
+        shape, fortran, dtype, offset = parse_header(file.read(0, 2**16))
+    except ValueError as error:
         raise RecordingError(
             f"The NPY header of {file.name} is broken. Save the array again."
         ) from error
     check_sample_type(dtype, file.name)
     needed = math.prod(shape) * dtype.itemsize
-    if needed > file.size - stream.tell():
+    if needed > file.size - offset:
         raise RecordingError(
             f"{file.name} is cut short: its shape {shape} needs {needed:,} bytes of samples, and "
-            f"it has {file.size - stream.tell():,}. Copy or save it again."
+            f"it has {file.size - offset:,}. Copy or save it again."
         )
-    return shape, fortran, dtype, stream.tell()
-
-
-def _header(shape: tuple[int, ...], dtype: np.dtype[Any], fortran: bool) -> bytes:
-    stream = io.BytesIO()
-    fields = {"descr": dtype.str, "fortran_order": fortran, "shape": shape}
-    npy_format.write_array_header_1_0(stream, fields)
-    return stream.getvalue()
+    return shape, fortran, dtype, offset
 
 
 def _lost(plan: OutputPlan) -> list[str]:

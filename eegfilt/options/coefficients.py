@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import math
 import os
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +15,7 @@ from eegfilt.arrays import Floats
 from eegfilt.design.spec import Coefficients, StepCoefficients
 from eegfilt.design.steps import is_symmetric
 from eegfilt.errors import OptionError
+from eegfilt.formats.npy_header import parse_header
 from eegfilt.limits import MAX_FIR_TAPS
 from eegfilt.options.exports import coefficients_text, is_export, read_export, read_json_export
 from eegfilt.textfiles.decoding import TextFile, decode, read_bytes
@@ -77,23 +76,18 @@ def _json_array(file: TextFile) -> Floats | None:
 
 def _npy_array(raw: bytes, name: str) -> Floats:
     """Nothing is unpickled, and nothing is allocated for what a header merely claims."""
-    stream, npy = io.BytesIO(raw), np.lib.format
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            is_short = npy.read_magic(stream)[0] == 1
-            read_header = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
-            shape, fortran_order, dtype = read_header(stream)
-    except Exception as error:  # The header goes through Python's parser, which raises anything.
+        shape, fortran_order, dtype, offset = parse_header(raw)
+    except ValueError as error:
         raise OptionError(f"The {name} has a damaged NPY header. Save it again.") from error
     if dtype.kind not in "iuf":
         raise OptionError(f"The {name} does not hold real numbers. Save a float array.")
     size = math.prod(shape)
-    if min(shape, default=0) < 0 or size * dtype.itemsize != len(raw) - stream.tell():
+    if size * dtype.itemsize != len(raw) - offset:
         raise OptionError(f"The {name} is not as long as its header says. Save it again.")
     if not 0 < size <= MAX_FIR_TAPS or len(shape) > 2:
         raise OptionError(f"The {name} must be {_SHAPES}, with up to {MAX_FIR_TAPS:,} numbers.")
-    stored = np.frombuffer(raw, dtype, size, stream.tell())
+    stored = np.frombuffer(raw, dtype, size, offset)
     with np.errstate(all="ignore"):
         return stored.reshape(shape, order="F" if fortran_order else "C").astype(float)
 

@@ -203,6 +203,35 @@ def test_public_continuous_dataset_matches_mne(out):
     np.testing.assert_equal(*([c["loc"] for c in raw.info["chs"]] for raw in (found, before)))
 
 
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_dataset_saved_as_a_mat_file_has_its_boundaries_and_channels(tmp_path, wrapped):
+    source, out = tmp_path / "in.mat", tmp_path / "out.mat"
+    names = matlab_structs([{"labels": name} for name in ("Fz", "Cz", "VEOG")])
+    write_v73(source, eeglab_fields(DATA, EVENTS, chanlocs=names))
+    if wrapped:
+        with h5py.File(source, "r+") as file:
+            for name in set(file) - {"#refs#"}:
+                file.move(name, f"EEG/{name}")
+    place = "EEG/data" if wrapped else "data"
+    for dataset in (None, place):
+        assert starts(low_pass(source, out, dataset=dataset, overwrite=True)) == [0, 400]
+    with h5py.File(out) as file:
+        found = file[place][()].T
+    assert_close(found[:2], mne_filter(DATA[:2], 100, None, 20, [400]), SINGLE)
+    assert np.array_equal(found[2], DATA[2])
+    assert starts(low_pass(source, tmp_path / "out.h5", h_freq=10, decimate=2)) == [0, 400]
+
+
+def test_damaged_samples_in_a_v73_dataset_are_blamed_on_the_input(source, out):
+    write_v73(source, eeglab_fields(DATA, EVENTS))
+    with h5py.File(source, "r+") as file:
+        del file["data"]
+        packed = file.create_dataset("data", data=DATA.T, compression="gzip")
+        packed.id.write_direct_chunk((0, 0), b"not gzip")
+    with pytest.raises(eegfilt.RecordingError, match=r"in\.set has damaged samples"):
+        low_pass(source, out)
+
+
 def test_public_epoched_v73_dataset_matches_mne(out):
     source = recording("eegUtils/eeglab_hdf5.set")
     assert starts(low_pass(source, out)) == [0, 512, 1024, 1536, 2048]

@@ -4,6 +4,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from eegfilt import EegfiltError, OptionError, RecordingError
 from tests.formats.hdf5_support import (
@@ -150,6 +151,30 @@ def test_packed_integers_are_filtered_in_their_physical_unit(path):
         x = file["x"]
         found = x[()] * x.attrs["scale_factor"] + x.attrs["add_offset"]
     assert_close(found, expected(data * 0.5 + 300))
+
+
+def test_each_channel_may_have_a_packing_of_its_own(path):
+    data, gains, offsets = DATA.astype("i2"), np.array([0.5, 2, 4]), np.array([0, 300.0, -7])
+    save(path, {"x": data}, {"x@fs": 100, "x@scale_factor": gains, "x@add_offset": offsets})
+    wanted = expected(data * gains[:, None] + offsets[:, None])
+    assert_close(np.load(apply(path, "out.npy")[0]), wanted)
+    with h5py.File(apply(path)[0]) as file:
+        x = file["x"]
+        assert_close((x[()].T * x.attrs["scale_factor"] + x.attrs["add_offset"]).T, wanted)
+    save(path, {"x": data}, {"x@fs": 100, "x@scale_factor": gains[:2]})
+    assert "one for each channel" in refused(path, RecordingError)
+
+
+def test_a_scale_that_is_not_applied_is_a_warning_where_it_would_mislead(path):
+    save(path, {"x": DATA}, {"x@fs": 100, "x@gain": 0.1, "x@offset": 50, "x@unit": "uV"})
+    assert "does not hold /x@gain and /x@offset" in messages(apply(path, "out.edf")[1])
+    assert "/x@offset is copied as it is" in messages(apply(path)[1])
+    assert not messages(apply(path, l_freq=None)[1])
+
+
+def test_an_older_matlab_file_is_refused_for_its_version(tmp_path):
+    savemat(tmp_path / "in.mat", {"data": DATA, "srate": 100})
+    assert "save -v7.3" in refused(tmp_path / "in.mat", RecordingError)
 
 
 def test_several_candidates_are_named_and_one_can_be_chosen(path):

@@ -87,6 +87,31 @@ def test_a_type_too_narrow_for_an_unpicked_row_is_warned_of(path):
     assert "float32 cannot hold the unfiltered values of ch2 exactly" in messages(report)
 
 
+@pytest.mark.parametrize(("first", "is_rounded"), [(2**40, False), (2**60, True)])
+def test_integers_too_long_for_any_float_are_warned_of(path, first, is_rounded):
+    data = np.vstack([DATA[0].astype("i8"), first + np.arange(2000)])
+    found, report = filtered(path, data, picks="0")
+    assert np.array_equal(found[1].astype("i8"), data[1]) != is_rounded
+    assert ("cannot hold the unfiltered values of ch1" in messages(report)) == is_rounded
+
+
+def test_trials_in_fortran_order_are_read_a_fixed_number_of_times(path, monkeypatch):
+    read_into, sizes, passes = BinaryFile.read_into, [], []
+
+    def counted(file, offset, out):
+        sizes.append(out.nbytes)
+        read_into(file, offset, out)
+
+    monkeypatch.setattr(BinaryFile, "read_into", counted)
+    for n_trials in (60, 600):
+        data = np.asfortranarray(noise(n_trials, 2, 2500), "f4")
+        sizes.clear()
+        found, _ = filtered(path, data, verify=False)
+        passes.append(sum(sizes) / data.nbytes)
+        assert_close(found[-3:], expected(data[-3:]), 1e-6)
+    assert passes[1] < 1.5 * passes[0]
+
+
 @pytest.mark.parametrize("shape", [(900,), (900, 3), (4, 3, 900), (2, 300_000)])
 def test_a_bank_adds_a_last_axis(path, shape):
     data = np.asfortranarray(noise(*shape))
@@ -104,8 +129,11 @@ def test_every_version_of_the_header_is_read(path, version):
     assert_close(np.load(apply(path, "out.npy", sfreq=100)[0]), expected(DATA))
 
 
-def test_a_public_array_equals_mne(path):
-    data = np.load(recording("neurodsp/sample_data_1.npy"))
+@pytest.mark.parametrize("name", ["sample_data_1.npy", "sample_data_2.npy"])
+def test_a_public_array_equals_mne(path, name):
+    data = np.load(recording(f"neurodsp/{name}"))
+    np.save(path, data)
+    assert "--sfreq" in refusal_of(path, OptionError, sfreq=None)
     assert_close(filtered(path, data)[0], expected(data))
 
 

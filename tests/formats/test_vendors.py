@@ -90,6 +90,19 @@ def test_a_bank_writes_a_whole_recording_for_each_band(tmp_path, name):
         assert_close(found[:, 100:], expected, SINGLE)
 
 
+@pytest.mark.parametrize("ending", ["edf", "bdf", "npy", "h5", "fif", "vhdr", "set"])
+def test_lost_positions_and_times_of_trials_are_warned_of(tmp_path, ending):
+    def warned(source):
+        report = low_pass(source, tmp_path / f"out.{ending}", overwrite=True)
+        text = " ".join(warning["message"] for warning in report["warnings"])
+        return "electrode positions" in text, "time zero" in text
+
+    is_lost, sources = ending in ("edf", "bdf", "npy", "h5"), examples(tmp_path)
+    assert warned(sources["fif"]) == warned(sources["set"]) == (is_lost, False)
+    assert warned(sources["vhdr"]) == (False, False)
+    assert warned(write_ctf(tmp_path / "in.ds", TRIALS, before_trigger=20))[1] == is_lost
+
+
 def test_an_existing_companion_stops_the_run_before_anything_is_written(tmp_path):
     source = examples(tmp_path)["fif"]
     (tmp_path / "out.vmrk").write_text("mine")

@@ -14,10 +14,10 @@ from eegfilt.errors import Notices, OptionError
 from eegfilt.formats.axes import Axes
 from eegfilt.formats.grids import output_axes
 from eegfilt.formats.hdf5 import native
-from eegfilt.formats.hdf5.contents import BANDS, Layout
+from eegfilt.formats.hdf5.contents import BANDS, Layout, Part
 from eegfilt.formats.hdf5.datasets import create_dataset, fill, lossy_filters
 from eegfilt.formats.hdf5.edits import CannotKeepLayout, describing_edits
-from eegfilt.formats.hdf5.entries import Entry, matlab_class
+from eegfilt.formats.hdf5.entries import Entry, folded, matlab_class
 from eegfilt.formats.hdf5.nodes import Node, identity, path_of
 from eegfilt.formats.hdf5.output import FileProperties, OutputFile
 from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
@@ -110,10 +110,8 @@ class InputLayout(Arrangement):
         keeps_type = stored.kind == "f" and plan.dtype in (None, stored.name)
         dtype = stored if keeps_type else np.dtype(plan.dtype or np.float64)
         self._edits.replace(part.dataset, axes.shape + self._band_axis, dtype)
-        if part.offset_entry and part.channels[0].offset and any(s.dc_gain < 0.5 for s in stamps):
-            self._edits.set(part.offset_entry, np.zeros_like(part.offset_entry.value()))
-            for index in members:
-                self.channels[index] = replace(self.channels[index], offset=0.0)
+        if any(stamp.dc_gain < 0.5 for stamp in stamps):
+            self._remove_offset(part, members)
         if lossy := lossy_filters(part.dataset):
             self._notices.note(
                 "compression-changed",
@@ -121,6 +119,19 @@ class InputLayout(Arrangement):
                 "which could round the filtered samples.",
             )
         return Target(axes, dtype)
+
+    def _remove_offset(self, part: Part, members: list[int]) -> None:
+        if part.offset_entry and any(channel.offset for channel in part.channels):
+            self._edits.set(part.offset_entry, np.zeros_like(part.offset_entry.value()))
+            for index in members:
+                self.channels[index] = replace(self.channels[index], offset=0.0)
+        for entry in part.unapplied:
+            if folded(entry.name) == "offset" and entry.numbers().any():
+                self._notices.warn(
+                    "offset-kept",
+                    f"The filter removes any offset from the samples, but {entry} is copied as it "
+                    "is. Do not apply it to the filtered channels.",
+                )
 
     def _build(self, root: Node, output: OutputFile) -> list[bytes]:
         contents = self._source.contents

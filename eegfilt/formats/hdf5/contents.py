@@ -45,6 +45,8 @@ class Part:
     # Where the file states its rate, and the number that is added to its samples.
     rate_entries: Sequence[Entry] = ()
     offset_entry: Entry | None = None
+    # Attributes that may scale the samples, in a way that the file does not state.
+    unapplied: Sequence[Entry] = ()
 
 
 @dataclass(frozen=True)

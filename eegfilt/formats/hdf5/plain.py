@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
+
+import numpy as np
 
 from eegfilt import wording
 from eegfilt.channel_types import UNKNOWN, infer_type
@@ -52,20 +53,35 @@ def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
     names = names or descriptions.texts(dataset, OTHER_NAMES, axes.n_channels)
     units = descriptions.texts(dataset, UNITS, 1, axes.n_channels)
     channels = inquiry.channels(axes, rate_of(rate), names, units)
-    # netCDF's packing, which is the one way of scaling that files agree on.
-    offset_entry = Entry(dataset, "add_offset")
-    gain, offset = Entry(dataset, "scale_factor").number() or 1.0, offset_entry.number() or 0.0
-    if not math.isfinite(gain + offset):
-        raise inquiry.damaged(f"the scale_factor or add_offset of {path_of(dataset)} is not finite")
-    if unclear := [
-        e.name for e in attributes(dataset) if _UNCLEAR_SCALES.fullmatch(folded(e.name))
-    ]:
+    return _scaled(inquiry, Part(dataset, axes, channels, rate_entries))
+
+
+def _scaled(inquiry: Inquiry, part: Part) -> Part:
+    """By netCDF's packing, which is the one way of scaling that files agree on."""
+    offset_entry = Entry(part.dataset, "add_offset")
+    gains = _per_channel(inquiry, Entry(part.dataset, "scale_factor"), len(part.channels))
+    offsets = _per_channel(inquiry, offset_entry, len(part.channels))
+    channels = [
+        replace(channel, gain=gain or 1.0, offset=offset)
+        for channel, gain, offset in zip(part.channels, gains, offsets, strict=True)
+    ]
+    unclear = [e for e in attributes(part.dataset) if _UNCLEAR_SCALES.fullmatch(folded(e.name))]
+    if unclear:
         inquiry.notices.note(
             "scale-not-applied",
-            f"The samples are read as stored, without their {wording.series(unclear)}.",
+            "The samples are read as stored, without their "
+            f"{wording.series(entry.name for entry in unclear)}.",
         )
-    channels = [replace(channel, gain=gain, offset=offset) for channel in channels]
-    return Part(dataset, axes, channels, rate_entries, offset_entry)
+    return replace(part, channels=channels, offset_entry=offset_entry, unapplied=unclear)
+
+
+def _per_channel(inquiry: Inquiry, entry: Entry, count: int) -> list[float]:
+    """Zeros if it is absent."""
+    single, several = entry.number(), entry.numbers()
+    values = several if single is None and several.size else np.full(count, single or 0.0)
+    if len(values) != count or not np.isfinite(values).all():
+        raise inquiry.damaged(f"{entry} is not one finite number, or one for each channel")
+    return list(map(float, values))
 
 
 def _axes(inquiry: Inquiry, dataset: Node, n_names: int) -> Axes:

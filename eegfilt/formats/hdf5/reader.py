@@ -11,7 +11,7 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.grids import ArrayRecording, BandOf, channels_stored_together, read_rows
-from eegfilt.formats.hdf5 import gtec, native, nwb, plain
+from eegfilt.formats.hdf5 import eeglab, gtec, native, nwb, plain
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout
 from eegfilt.formats.hdf5.nodes import datasets_below, identity, path_of
 from eegfilt.formats.hdf5.storage import InputFile, damage_reported
@@ -90,6 +90,7 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
                 native.read(inquiry)
                 or nwb.read(inquiry)
                 or gtec.read(inquiry)
+                or eeglab.read(inquiry)
                 or plain.read(inquiry)
             )
             recording = Hdf5Recording(file, contents, inquiry.notices)
@@ -104,4 +105,6 @@ def _unread(inquiry: Inquiry, contents: Contents) -> tuple[str, ...]:
     if contents.layout in (Layout.NWB, Layout.GTEC):
         return (f"the other {contents.layout.value} data and metadata",)
     read = {identity(node) for node in (*contents.sources, *(p.dataset for p in contents.parts))}
-    return tuple(path_of(d) for d in datasets_below(inquiry.root) if identity(d) not in read)
+    unapplied = (str(entry) for part in contents.parts for entry in part.unapplied)
+    others = (path_of(d) for d in datasets_below(inquiry.root) if identity(d) not in read)
+    return (*unapplied, *others)

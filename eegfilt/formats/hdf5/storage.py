@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -19,7 +18,7 @@ from eegfilt.formats.filegrid import FileGrid, Key, blocks
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.grids import Grid
 from eegfilt.formats.hdf5.nodes import Node, path_of
-from eegfilt.staging import TEMPORARY_PREFIX
+from eegfilt.formats.scratch import ScratchCopy
 
 # h5py turns the library's complaints into any of these.
 LIBRARY_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)
@@ -69,7 +68,9 @@ class InputFile:
             return FileGrid(self.bytes, offset, dataset.shape, dataset.dtype)
         grid = _LibraryGrid(dataset, title)
         if properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK:
-            return self._opened.enter_context(closing(_Unpacked(grid, self._scratch_folder)))
+            keys = partial(blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
+            unpacked = ScratchCopy(grid, grid.shape, keys, self._scratch_folder)
+            return self._opened.enter_context(closing(unpacked))
         return grid
 
     def close(self) -> None:
@@ -90,35 +91,6 @@ class _LibraryGrid:
         with damage_reported(self._title):
             values: Array = self._dataset[key]
         return values
-
-
-class _Unpacked:
-    """A copy in a file without a name, made when samples are first asked for."""
-
-    def __init__(self, packed: _LibraryGrid, folder: Path | None) -> None:
-        self._packed, self._folder = packed, folder
-        self.dtype = packed.dtype
-        self._copy: FileGrid | None = None
-        self._lock = threading.Lock()
-        self._opened = ExitStack()
-
-    def __getitem__(self, key: Key) -> Array:
-        with self._lock:
-            copy = self._copy = self._copy or self._unpack()
-        return copy[key]
-
-    def close(self) -> None:
-        self._opened.close()
-
-    def _unpack(self) -> FileGrid:
-        packed = self._packed
-        with tempfile.NamedTemporaryFile(dir=self._folder, prefix=TEMPORARY_PREFIX) as named:
-            file = self._opened.enter_context(closing(BinaryFile(Path(named.name), writable=True)))
-        file.resize(math.prod(packed.shape) * self.dtype.itemsize)
-        copy = FileGrid(file, 0, packed.shape, self.dtype)
-        for key in blocks(packed.shape, self.dtype.itemsize, packed.chunks):
-            copy[key] = packed[key]
-        return copy
 
 
 def check_readable(dataset: Node, title: str, notices: Notices) -> None:

@@ -9,17 +9,16 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path, PureWindowsPath
-from tempfile import NamedTemporaryFile
 
 from eegfilt import channel_types, units, wording
-from eegfilt.arrays import Array, Floats
+from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.geometry import PlacedRecording
 from eegfilt.formats.grids import rate_of
+from eegfilt.formats.scratch import nameless_file
 from eegfilt.formats.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
-from eegfilt.recording import Recording
-from eegfilt.staging import TEMPORARY_PREFIX
 from eegfilt.timeline import TRIAL, Annotation, Join, Timeline
 
 # The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
@@ -34,11 +33,7 @@ class Mark(Annotation):
     row: int = 0
 
 
-class VendorRecording(Recording):
-    # The time of each trial's first sample, from the trial's event.
-    trial_start_s: float = 0.0
-    # (channels, 3) in metres: right, nose, up. NaN where unknown.
-    positions: Floats | None = None
+class VendorRecording(PlacedRecording):
     _read: Callable[[Sequence[int], int, int], Array]
 
     def __init__(
@@ -78,10 +73,7 @@ class VendorRecording(Recording):
         return self._held.enter_context(closing(BinaryFile(path, name=name)))
 
     def _scratch_file(self) -> BinaryFile:
-        """It has no name, so it is gone when it is closed, or however the process ends."""
-        with NamedTemporaryFile(prefix=TEMPORARY_PREFIX, dir=self._scratch_folder) as named:
-            file = BinaryFile(Path(named.name), writable=True, name=self.name)
-        return self._held.enter_context(closing(file))
+        return self._held.enter_context(closing(nameless_file(self._scratch_folder, self.name)))
 
     def _companion(self, stated: str, *usual_suffixes: str) -> Path | None:
         """The file of that name beside this one, or else the one that was renamed with it."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eegfilt import channel_types, units
+from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.base import Mark, kind_by_name, listed
 from eegfilt.formats.vendors.brainvision_reader import BrainVisionRecording, Marker
@@ -21,7 +22,6 @@ from eegfilt.formats.vendors.brainvision_text import (
 from eegfilt.formats.vendors.output import (
     VendorWriter,
     annotations_of,
-    known_positions,
     lost_names,
     sample_of,
     si_unit,
@@ -84,7 +84,7 @@ class BrainVisionWriter(VendorWriter):
         }
         if original:
             sections |= {t: s for t in _KEPT_SECTIONS if (s := original.header.section(t))}
-        elif positions := known_positions(plan):
+        elif positions := known_positions(plan.source):
             sections["Coordinates"] = {
                 f"Ch{index + 1}": coordinates_of(positions[index])
                 if index in positions

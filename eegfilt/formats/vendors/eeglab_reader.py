@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from fractions import Fraction
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from eegfilt import channel_types
+from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError
 from eegfilt.formats.axes import Axes
 from eegfilt.formats.grids import GridRecording
@@ -63,7 +65,7 @@ class EeglabRecording(VendorRecording):
         if len(locations) != n_channels:
             raise self.broken(f"has {n_channels} channels, but describes {len(locations)}")
         self.channels = tuple(
-            _channel(index, location, sfreq, length * n_trials)
+            channel_of(index, location, sfreq, length * n_trials)
             for index, location in enumerate(locations)
         )
         data = self.fields.pop("data")
@@ -72,7 +74,9 @@ class EeglabRecording(VendorRecording):
         else:
             self._use_array(data, length, n_trials)
         self.events = records(self.fields.get("event"))
-        self._set_timeline(_mark(row, event, float(sfreq)) for row, event in enumerate(self.events))
+        self._set_timeline(
+            mark_of(row, event, float(sfreq)) for row, event in enumerate(self.events)
+        )
         self._read_positions(locations)
         self._read_start()
         self.extras = ("the ICA weights",) * bool(np.size(self.fields.get("icaweights", ())))
@@ -127,8 +131,14 @@ class EeglabRecording(VendorRecording):
         if grid.shape not in shapes or grid.dtype.kind not in "iuf":
             raise self.broken("holds data that are not the real numbers that its header describes")
         axes = Axes(grid.shape, time=len(grid.shape) - 2, channel=len(grid.shape) - 1)
-        samples = GridRecording(grid, axes, self.channels, self.name)
-        self._read, self.stored_dtype = samples.read_stored, samples.stored_dtype
+        self._embedded = GridRecording(grid, axes, self.channels, self.name)
+        self._read, self.stored_dtype = self._read_embedded, self._embedded.stored_dtype
+
+    def _read_embedded(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        try:
+            return self._embedded.read_stored(channels, start, stop)
+        except OSError as error:
+            raise self.broken(f"has damaged samples ({cause_of(error)})") from error
 
     def _read_positions(self, locations: list[Record]) -> None:
         x, y, z = (np.array([number(row.get(axis)) for row in locations]) for axis in "XYZ")
@@ -157,7 +167,7 @@ def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Record
     return EeglabRecording(path, name, scratch_folder)
 
 
-def _channel(index: int, location: Record, sfreq: Fraction, n_samples: int) -> Channel:
+def channel_of(index: int, location: Record, sfreq: Fraction, n_samples: int) -> Channel:
     name = text(location.get("labels")) or f"EEG {index:03d}"
     unit = text(location.get(UNIT_FIELD)) or "uV"
     unit = "" if unit == NO_UNIT else unit
@@ -166,7 +176,7 @@ def _channel(index: int, location: Record, sfreq: Fraction, n_samples: int) -> C
     return Channel(name, kind, unit, sfreq, n_samples)
 
 
-def _mark(row: int, event: Record, sfreq: float) -> Mark:
+def mark_of(row: int, event: Record, sfreq: float) -> Mark:
     """Latencies count from 1, and a boundary's x.5 is half-way to the segment's first sample."""
     label = "boundary" if number(event.get("type")) == NUMERIC_BOUNDARY else text(event.get("type"))
     duration = number(event.get("duration"))

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegfilt import channel_types
 from eegfilt.arrays import Floats
+from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.base import listed
 from eegfilt.formats.vendors.eeglab_events import event_fields
@@ -28,7 +29,6 @@ from eegfilt.formats.vendors.matlab import (
 )
 from eegfilt.formats.vendors.output import (
     VendorWriter,
-    known_positions,
     si_unit,
     trial_samples,
     trial_start_s,
@@ -104,7 +104,7 @@ def _unit(channel: Channel) -> str:
 
 
 def _new_dataset(plan: OutputPlan) -> Record:
-    positions = known_positions(plan)
+    positions = known_positions(plan.source)
     locations = [
         {"labels": c.name, "type": "" if c.kind == channel_types.UNKNOWN else c.kind.upper()}
         | (

@@ -15,12 +15,13 @@ from mne.io.constants import FIFF
 from eegfilt import channel_types
 from eegfilt.errors import OutputError
 from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.base import KIND_OF_UNIT, listed
 from eegfilt.formats.vendors.bridge import calling_mne
 from eegfilt.formats.vendors.fiff import Block, Tag, float_tag, int_tag, read_tree, text_tag
 from eegfilt.formats.vendors.measurement import ELECTRODE_TYPES, UNIT_CODES, MeasuredRecording
-from eegfilt.formats.vendors.output import known_positions, lost_names, si_unit, unique_names
+from eegfilt.formats.vendors.output import lost_names, si_unit, unique_names
 from eegfilt.recording import Channel
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
@@ -112,7 +113,9 @@ def _new_info(plan: OutputPlan) -> Any:
         if not channel_types.is_data(kind):
             stored["unit"] = UNIT_CODES.get(_unit(channel), FIFF.FIFF_UNIT_NONE)
     placed = {
-        str(i): xyz for i, xyz in known_positions(plan).items() if kinds[i] in ELECTRODE_TYPES
+        str(i): xyz
+        for i, xyz in known_positions(plan.source).items()
+        if kinds[i] in ELECTRODE_TYPES
     }
     if placed:
         montage = mne.channels.make_dig_montage(placed, coord_frame="head")

@@ -22,7 +22,7 @@ def read_variables(
     if isinstance(members.get(wrapper), h5py.Group):
         members = _members(members[wrapper])
     return {
-        name: node if name == streamed and _is_numeric(node) else _converted(node)
+        name: node if name == streamed and _is_numeric(node) else converted(node)
         for name, node in members.items()
         if name not in unwanted and not name.startswith("#")
     }
@@ -45,7 +45,7 @@ def _is_numeric(node: Any) -> bool:
     return is_array and node.dtype.kind in "iuf" and _class_of(node) != "char"
 
 
-def _converted(node: Any) -> Any:
+def converted(node: Any) -> Any:
     matlab_class = _class_of(node)
     if not hasattr(node, "dtype"):
         return _struct_of(node) if matlab_class == "struct" else UNREADABLE
@@ -62,13 +62,13 @@ def _converted(node: Any) -> Any:
         )
     if values.dtype.hasobject:
         file = node.file
-        return cell([_converted(file[item]) for item in values.flat]).reshape(values.shape)
+        return cell([converted(file[item]) for item in values.flat]).reshape(values.shape)
     return values.astype(bool) if matlab_class == "logical" else values
 
 
 def _struct_of(group: Any) -> Array:
     members = _members(group)
-    fields = {name: _converted(node) for name, node in members.items()}
+    fields = {name: converted(node) for name, node in members.items()}
     # The fields of a struct array are tables of references, with no class of their own.
     if not members or any(map(_class_of, members.values())):
         return struct([fields])

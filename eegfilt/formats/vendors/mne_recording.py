@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.formats import format_of_name
+from eegfilt.formats.names import format_of_name
 from eegfilt.formats.vendors.bridge import calling_mne, pass_on
 from eegfilt.formats.vendors.measurement import MeasuredRecording
 from eegfilt.timeline import GAP, Annotation, Join

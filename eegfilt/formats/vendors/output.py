@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt import channel_types, units, wording
-from eegfilt.arrays import Floats
 from eegfilt.errors import OutputError
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.requests import OutputPlan
@@ -149,15 +148,6 @@ def trimmed_s(plan: OutputPlan) -> float:
 def trial_start_s(plan: OutputPlan) -> float:
     source = plan.source
     return (source.trial_start_s if isinstance(source, VendorRecording) else 0.0) + trimmed_s(plan)
-
-
-def known_positions(plan: OutputPlan) -> dict[int, Floats]:
-    source = plan.source
-    if not isinstance(source, VendorRecording) or source.positions is None:
-        return {}
-    return {
-        i: xyz for i, xyz in enumerate(source.positions) if np.isfinite(xyz).all() and xyz.any()
-    }
 
 
 def with_large_codes(plan: OutputPlan) -> list[int]:

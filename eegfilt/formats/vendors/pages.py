@@ -5,17 +5,15 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
+from eegfilt.formats.filegrid import WORTH_A_CALL, runs_of
 from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
 from eegfilt.recording import Sink
-
-# A system call costs about as much as copying this many bytes.
-_WORTH_A_CALL = 2**14
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +74,7 @@ class Pages:
         size, count = page.dtype.itemsize, out.shape[1]
         for rows, channel in runs:
             offset = page.offset + channel * page.n_samples * size
-            if (page.n_samples - count) * size < _WORTH_A_CALL:
+            if (page.n_samples - count) * size < WORTH_A_CALL:
                 whole = np.empty((rows.stop - rows.start, page.n_samples), page.dtype)
                 file.read_into(offset, whole)
                 out[rows] = whole[:, first : first + count]
@@ -122,12 +120,6 @@ class PageSink(Sink):
             rows = np.empty((self._pages.n_channels, page.n_samples), f"u{page.dtype.itemsize}")
             page.file.read_into(page.offset, rows)
             page.file.write(page.offset, rows.T)
-
-
-def runs_of(channels: Sequence[int]) -> list[tuple[slice, int]]:
-    """The rows that hold neighbouring channels, and the first of those channels."""
-    edges = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist(), len(channels)]
-    return [(slice(first, last), channels[first]) for first, last in pairwise(edges)]
 
 
 def page_lengths(n_samples: int, most: int) -> list[int]:

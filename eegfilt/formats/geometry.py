@@ -1,0 +1,35 @@
+"""Where a recording's electrodes are, and where its trials lie around their events."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.formats.writer import Writer
+from eegfilt.recording import Recording
+
+
+class PlacedRecording(Recording):
+    """Several formats can hold these, so they are not among one format's `extras`."""
+
+    # The time of each trial's first sample, from the trial's event.
+    trial_start_s: float = 0.0
+    # (channels, 3) in metres: right, nose, up. NaN where unknown.
+    positions: Floats | None = None
+
+
+def known_positions(source: Recording) -> dict[int, Floats]:
+    if not isinstance(source, PlacedRecording) or source.positions is None:
+        return {}
+    return {
+        i: xyz for i, xyz in enumerate(source.positions) if np.isfinite(xyz).all() and xyz.any()
+    }
+
+
+def warn_of_lost_geometry(writer: Writer) -> None:
+    """For a format that has no place for either."""
+    source, title = writer.plan.source, writer.plan.format.upper()
+    if known_positions(source):
+        writer.warn_of_loss(title, ["electrode positions"], "FIF, BrainVision and EEGLAB can.")
+    if isinstance(source, PlacedRecording) and source.trial_shape and source.trial_start_s:
+        writer.warn_of_loss(title, ["the trials' time zero"], "EEGLAB and FIF epochs can.")
