@@ -84,6 +84,28 @@ class FileGrid:
             yield offset + first * stride, (count, *inner_shape), (slice(None), *inner_key), where
 
 
+class PermutedGrid:
+    """A FileGrid whose axes are stored in `order`, the slowest first."""
+
+    def __init__(
+        self,
+        file: BinaryFile,
+        offset: int,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        order: tuple[int, ...],
+    ) -> None:
+        self._stored = FileGrid(file, offset, tuple(shape[axis] for axis in order), dtype)
+        self._inverse = np.argsort(order).tolist()
+        self.shape, self.dtype, self.order = shape, dtype, order
+
+    def __getitem__(self, key: Key) -> Array:
+        return self._stored[tuple(key[axis] for axis in self.order)].transpose(self._inverse)
+
+    def __setitem__(self, key: Key, values: Array) -> None:
+        self._stored[tuple(key[axis] for axis in self.order)] = values.transpose(self.order)
+
+
 class BandStack:
     """One array per band, end to end in a file, read as one array with a last axis of bands.
 
@@ -112,16 +134,15 @@ def blocks(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None = Non
     return cells(shape, size)
 
 
-def square_blocks(shape: Sequence[int]) -> Iterator[Key]:
-    """Keys that cover an array, each made of long runs both in C order and in Fortran order."""
-
-    def along(lengths: Sequence[int]) -> list[int]:
-        sizes: list[int] = []
-        for length in lengths:
-            sizes.append(min(length, _SQUARE_SIDE // math.prod(sizes)))
-        return sizes
-
-    return cells(shape, list(map(max, along(shape), along(shape[::-1])[::-1])))
+def square_blocks(shape: Sequence[int], *orders: Sequence[int]) -> Iterator[Key]:
+    """Keys that cover an array, each made of long runs in every one of these orders of axes."""
+    size = [1] * len(shape)
+    for order in orders:
+        room = _SQUARE_SIDE
+        for axis in reversed(order):
+            length = min(shape[axis], room)
+            size[axis], room = max(size[axis], length), room // length
+    return cells(shape, size)
 
 
 def cells(shape: Sequence[int], size: Sequence[int]) -> Iterator[Key]:

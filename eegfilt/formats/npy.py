@@ -11,17 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.arrays import Array
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.axes import Axes
-from eegfilt.formats.filegrid import BandStack, FileGrid, Key, blocks, square_blocks
+from eegfilt.formats.filegrid import BandStack, PermutedGrid, blocks, square_blocks
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.grids import (
     BandOf,
     Grid,
     GridRecording,
     GridSink,
-    WritableGrid,
     check_sample_type,
     default_name,
     output_axes,
@@ -44,9 +42,8 @@ class NpyRecording(GridRecording):
         self._opened = ExitStack()
         self._opened.callback(file.close)
         shape, self.fortran_order, dtype, offset = _read_header(file)
-        plain = plain_recording(
-            _grid(file, offset, shape, dtype, self.fortran_order), shape, file.name, options
-        )
+        stored = _grid(file, offset, shape, dtype, self.fortran_order)
+        plain = plain_recording(stored, shape, file.name, options)
         super().__init__(plain.grid, plain.axes, plain.channels, file.name)
         self.notices = plain.notices
         if surplus := file.size - offset - math.prod(shape) * dtype.itemsize:
@@ -55,10 +52,12 @@ class NpyRecording(GridRecording):
                 f"{file.name} has {surplus:,} bytes after its array of shape {shape}, perhaps "
                 "further arrays. They are left out, as np.load leaves them out.",
             )
-        self.interleaved = self.axes.channel is not None and self.interleaved != self.fortran_order
-        if _scatters_trials(self.axes, self.fortran_order):
-            self.grid = _in_c_order(self.grid, shape, options.scratch_folder, self._opened)
-            self.interleaved = self.axes.interleaved
+        self.grid = _gathered(stored, self.axes, options.scratch_folder, self._opened)
+        self.interleaved = (
+            self.grid is stored
+            and self.axes.channel is not None
+            and (self.axes.interleaved != self.fortran_order)
+        )
 
     def close(self) -> None:
         self._opened.close()
@@ -93,33 +92,40 @@ class NpyWriter(Writer):
             self._file.write(0, header)
             self._file.resize(len(header) + math.prod(shape) * dtype.itemsize)
             self._grid = _grid(self._file, len(header), shape, dtype, fortran)
-            self._stack = None
-            if n_bands or _scatters_trials(self._axes, fortran):
+            self._stack, self._waiting = None, None
+            order = _gathering_order(self._grid, self._axes)
+            if n_bands or order:
                 scratch = opened.enter_context(closing(BinaryFile(staging.scratch_file(), True)))
-                self._stack = BandStack(scratch, self._axes.shape, dtype, n_bands or 1)
+            if n_bands:
+                self._stack = BandStack(scratch, self._axes.shape, dtype, n_bands)
+            elif order:
+                scratch.resize(math.prod(shape) * dtype.itemsize)
+                self._waiting = PermutedGrid(scratch, 0, shape, dtype, order)
             self._opened = opened.pop_all()
         self._say_what_is_lost()
 
     def sink(self, band: int = 0) -> Sink:
-        grid = self._stack.bands[band] if self._stack else self._grid
+        grid = self._stack.bands[band] if self._stack else self._waiting or self._grid
         return self._rounding.around(GridSink(grid, self._axes))
 
     def finish(self) -> None:
-        if self._stack and self.plan.n_bands:
+        if self._stack:
             for key in blocks(self._stack.shape, self._grid.dtype.itemsize):
                 self._grid[key] = self._stack[key]
-        elif self._stack:
-            for key in square_blocks(self._axes.shape):
-                self._grid[key] = self._stack.bands[0][key]
+        if self._waiting:
+            for key in square_blocks(self._axes.shape, self._grid.order, self._waiting.order):
+                self._grid[key] = self._waiting[key]
         self._rounding.warn(self.notices)
 
     def read_back(self, band: int = 0) -> Recording:
         shape, fortran, dtype, offset = _read_header(self._file)
         whole = _grid(self._file, offset, shape, dtype, fortran)
         channels = [replace(channel, gain=1.0, offset=0.0) for channel in self.plan.channels]
-        grid: Grid = BandOf(whole, band) if self.plan.n_bands else whole
-        if _scatters_trials(self._axes, fortran):
-            grid = _in_c_order(grid, shape, self._staging.scratch_parent, self._opened)
+        grid = (
+            BandOf(whole, band)
+            if self.plan.n_bands
+            else _gathered(whole, self._axes, self._staging.scratch_parent, self._opened)
+        )
         return GridRecording(grid, self._axes, channels, str(self.plan.path))
 
     def close(self) -> None:
@@ -136,34 +142,27 @@ def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return NpyWriter(plan, staging)
 
 
-class _Transposed:
-    def __init__(self, grid: FileGrid) -> None:
-        self._grid = grid
-        self.dtype = grid.dtype
-
-    def __getitem__(self, key: Key) -> Array:
-        return self._grid[key[::-1]].T
-
-    def __setitem__(self, key: Key, values: Array) -> None:
-        self._grid[key[::-1]] = values.T
-
-
 def _grid(
     file: BinaryFile, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], fortran: bool
-) -> WritableGrid:
-    if fortran:
-        return _Transposed(FileGrid(file, offset, shape[::-1], dtype))
-    return FileGrid(file, offset, shape, dtype)
+) -> PermutedGrid:
+    order = tuple(range(len(shape)))
+    return PermutedGrid(file, offset, shape, dtype, order[::-1] if fortran else order)
 
 
-def _scatters_trials(axes: Axes, fortran: bool) -> bool:
-    """Then every few trials would take a pass through the whole file."""
-    return fortran and any(axis < axes.time and axes.shape[axis] > 1 for axis in axes.trials)
+def _gathering_order(grid: PermutedGrid, axes: Axes) -> tuple[int, ...] | None:
+    """One that keeps each trial together, if every few take a pass through the whole file now."""
+    within_time = grid.order[grid.order.index(axes.time) :]
+    if axes.channel is None or all(grid.shape[n] == 1 for n in within_time if n in axes.trials):
+        return None
+    return (*axes.trials, axes.channel, axes.time)
 
 
-def _in_c_order(grid: Grid, shape: tuple[int, ...], folder: Path | None, held: ExitStack) -> Grid:
-    copy = ScratchCopy(grid, shape, partial(square_blocks, shape), folder)
-    return held.enter_context(closing(copy))
+def _gathered(grid: PermutedGrid, axes: Axes, folder: Path | None, held: ExitStack) -> Grid:
+    order = _gathering_order(grid, axes)
+    if order is None:
+        return grid
+    keys = partial(square_blocks, grid.shape, grid.order, order)
+    return held.enter_context(closing(ScratchCopy(grid, grid.shape, order, keys, folder)))
 
 
 def _read_header(file: BinaryFile) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:

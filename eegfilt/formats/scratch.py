@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from eegfilt.arrays import Array
-from eegfilt.formats.filegrid import FileGrid, Key
+from eegfilt.formats.filegrid import Key, PermutedGrid
 from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.grids import Grid
 from eegfilt.staging import TEMPORARY_PREFIX
@@ -24,18 +24,20 @@ def nameless_file(folder: Path | None, name: str | None = None) -> BinaryFile:
 
 
 class ScratchCopy:
-    """A grid in C order, made when samples are first asked for, from the blocks of `keys`."""
+    """A grid with its axes in `order`, copied by `keys` when samples are first asked for."""
 
     def __init__(
         self,
         original: Grid,
         shape: tuple[int, ...],
+        order: tuple[int, ...],
         keys: Callable[[], Iterable[Key]],
         folder: Path | None,
     ) -> None:
         self._original, self._shape, self._keys, self._folder = original, shape, keys, folder
+        self._order = order
         self.dtype = original.dtype
-        self._copy: FileGrid | None = None
+        self._copy: PermutedGrid | None = None
         self._lock = threading.Lock()
         self._opened = ExitStack()
 
@@ -47,10 +49,10 @@ class ScratchCopy:
     def close(self) -> None:
         self._opened.close()
 
-    def _make(self) -> FileGrid:
+    def _make(self) -> PermutedGrid:
         file = self._opened.enter_context(closing(nameless_file(self._folder)))
         file.resize(math.prod(self._shape) * self.dtype.itemsize)
-        copy = FileGrid(file, 0, self._shape, self.dtype)
+        copy = PermutedGrid(file, 0, self._shape, self.dtype, self._order)
         for key in self._keys():
             copy[key] = self._original[key]
         return copy

@@ -95,7 +95,8 @@ def test_integers_too_long_for_any_float_are_warned_of(path, first, is_rounded):
     assert ("cannot hold the unfiltered values of ch1" in messages(report)) == is_rounded
 
 
-def test_trials_in_fortran_order_are_read_a_fixed_number_of_times(path, monkeypatch):
+@pytest.mark.parametrize(("order", "axis"), [("F", 2), ("C", 0)])
+def test_scattered_trials_are_read_a_fixed_number_of_times(path, monkeypatch, order, axis):
     read_into, sizes, passes = BinaryFile.read_into, [], []
 
     def counted(file, offset, out):
@@ -104,11 +105,12 @@ def test_trials_in_fortran_order_are_read_a_fixed_number_of_times(path, monkeypa
 
     monkeypatch.setattr(BinaryFile, "read_into", counted)
     for n_trials in (60, 600):
-        data = np.asfortranarray(noise(n_trials, 2, 2500), "f4")
+        data = noise(n_trials, 2, 2500).astype("f4")
         sizes.clear()
-        found, _ = filtered(path, data, verify=False)
+        stored = np.moveaxis(data, 2, axis).copy(order)
+        found, _ = filtered(path, stored, time_axis=axis, verify=False)
         passes.append(sum(sizes) / data.nbytes)
-        assert_close(found[-3:], expected(data[-3:]), 1e-6)
+        assert_close(np.moveaxis(found, axis, 2)[-3:], expected(data[-3:]), 1e-6)
     assert passes[1] < 1.5 * passes[0]
 
 

@@ -69,7 +69,9 @@ class InputFile:
         grid = _LibraryGrid(dataset, title)
         if properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK:
             keys = partial(blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
-            unpacked = ScratchCopy(grid, grid.shape, keys, self._scratch_folder)
+            unpacked = ScratchCopy(
+                grid, grid.shape, tuple(range(dataset.ndim)), keys, self._scratch_folder
+            )
             return self._opened.enter_context(closing(unpacked))
         return grid
 
