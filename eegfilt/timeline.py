@@ -15,6 +15,8 @@ from functools import cached_property
 
 # Marks, by their opening words, that say the samples either side were not recorded in one go.
 BOUNDARY_PREFIXES = ("boundary", "New Segment", "DC Correction")
+# MNE's mark for samples that are only filler, which is skipped by default.
+SKIP_MARK = "BAD_ACQ_SKIP"
 TRIAL = "trial"
 GAP = "gap in the recording"
 

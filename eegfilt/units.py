@@ -15,7 +15,8 @@ _NO_UNIT = {"", "n/a", "na", "none", "unknown", "a.u.", "au", "-", "?"}
 @lru_cache(maxsize=4096)
 def in_si(unit: str) -> tuple[float, str] | None:
     """("uV") -> (1e-6, "V"); None for anything but volts, tesla and tesla per length."""
-    text = re.sub(r"[\s.]", "", unit.lower()).replace("µ", "u").replace("μ", "u")
+    # Whatever code page a micro sign was written in, it is the only prefix outside ASCII.
+    text = re.sub(r"^([^\x00-\x7f]+|mu|mc)(?=[vt])", "u", re.sub(r"[ .]", "", unit.lower()))
     for word, letter in _SPELLED_OUT.items():
         text = text.replace(word, letter)
     match = _UNIT.fullmatch(re.sub(r"volts?", "v", re.sub(r"teslas?", "t", text)))

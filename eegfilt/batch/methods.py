@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 
 from eegfilt.batch.outcome import Outcome, Treatment
 from eegfilt.options.settings import Settings
@@ -18,6 +19,7 @@ def study_methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     sentences = [
         *_filter_sentences(treatments),
         *_segment_sentences(filtered, settings),
+        *_channel_sentence(filtered),
         *_decimation_sentence(treatments, settings.decimate),
     ]
     if n_failed := len(outcomes) - len(filtered):
@@ -31,16 +33,38 @@ def study_methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
 def _filter_sentences(treatments: Sequence[Treatment]) -> list[str]:
     groups = Counter((each.rates_hz, each.sentences) for each in treatments)
     if len(groups) == 1:
-        alike = [f"All {len(treatments)} recordings were filtered alike."]
+        every = "Both" if len(treatments) == 2 else f"All {len(treatments)}"
+        alike = [f"{every} recordings were filtered alike."]
         return [*(alike if treatments[1:] else []), *treatments[0].sentences]
     opening = f"The filters differed among the {len(treatments)} recordings"
     if len({rates for rates, _ in groups}) > 1:
         rates = numbers(sorted({hz for each in treatments for hz in each.rates_hz}), 7)
         opening += f", whose sampling rates differed ({rates} Hz)"
     sentences = [f"{opening}."]
+    shared = _shared_ending([own for _, own in groups])
     for (_, (first, *rest)), n in sorted(groups.items(), key=lambda group: (-group[1], group[0])):
-        sentences += [_for(n, first), *rest]
+        sentences += [_for(n, first), *rest[: len(rest) - len(shared)]]
+    if shared:
+        sentences += [f"In every recording, {_continuing(shared[0])}", *shared[1:]]
     return sentences
+
+
+def _shared_ending(descriptions: Sequence[Sequence[str]]) -> list[str]:
+    """The closing sentences that all have in common, and that need saying only once."""
+    backwards = zip(*(reversed(sentences[1:]) for sentences in descriptions), strict=False)
+    return [alike[0] for alike in takewhile(lambda alike: len(set(alike)) == 1, backwards)][::-1]
+
+
+def _channel_sentence(outcomes: Sequence[Outcome]) -> list[str]:
+    if not (partly := [outcome for outcome in outcomes if outcome.n_unfiltered]):
+        return []
+    left, total = (
+        sum(o.n_unfiltered for o in partly),
+        sum(o.n_unfiltered + o.n_filtered for o in partly),
+    )
+    return [
+        _for(len(partly), f"The filter was not applied to {left} of the {total} channels in all.")
+    ]
 
 
 def _segment_sentences(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:
@@ -68,7 +92,7 @@ def _segment_sentences(outcomes: Sequence[Outcome], settings: Settings) -> list[
         fate = (
             "spread to every sample that depended on them"
             if settings.specs[0].like == "mne"
-            else "were kept, and the data either side of them were filtered separately"
+            else "did not spread, since the data either side of them were filtered separately"
         )
         sentences.append(_for(n_with_gaps, f"Missing values {fate}."))
     return sentences
@@ -83,4 +107,8 @@ def _decimation_sentence(treatments: Sequence[Treatment], factor: int) -> list[s
 
 
 def _for(n_recordings: int, sentence: str) -> str:
-    return f"In {count(n_recordings, 'recording')}, {sentence[0].lower()}{sentence[1:]}"
+    return f"In {count(n_recordings, 'recording')}, {_continuing(sentence)}"
+
+
+def _continuing(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]

@@ -39,10 +39,11 @@ def json_line(item: Item, outcome: Outcome) -> str:
 def write_summary(results: Sequence[Result], methods: str, options: BatchOptions) -> list[Path]:
     shard = options.shard
     part = f".shard-{shard.index}-of-{shard.count}" if shard else ""
-    texts = {
-        options.out_dir / f"eegfilt-summary{part}.csv": _table(results),
-        options.out_dir / f"eegfilt-methods{part}.txt": methods + "\n",
-    }
+    texts = {options.out_dir / f"eegfilt-summary{part}.csv": _table(results)}
+    paragraph = options.out_dir / f"eegfilt-methods{part}.txt"
+    # A run in which every file failed has left the earlier outputs, and so their paragraph, true.
+    if any(outcome.treatment for _, outcome in results) or not paragraph.exists():
+        texts[paragraph] = methods + "\n"
     with Staging(overwrite=True) as staging:
         for path, text in texts.items():
             staging.add(path).write_bytes(text.encode())

@@ -27,8 +27,8 @@ def command(input: str, output: str, quiet: bool, **flags: Any) -> None:
     """Make one filtered copy per band.
 
     NPY and HDF5 gain a last axis of bands; other formats get one file per band, such as
-    out_8-12Hz.edf. The default is a zero-phase Butterworth filter of the lowest order that loses
-    at most 3 dB in the band and at least 40 dB outside it. --order, --gpass and --gstop are given
-    once, or once per band.
+    out_8-12Hz.edf. The default is a two-pass Butterworth filter of the lowest order that loses,
+    per pass, at most 3 dB in the band and at least 40 dB outside it. --order, --gpass and --gstop
+    are given once, or once per band.
     """
     filter_and_summarise(input, output, settings_of(flags, "bank"), quiet)

@@ -67,8 +67,8 @@ def run(arguments: Sequence[str]) -> int:
         status = eegfilt.main(list(arguments), "eegfilt", standalone_mode=False)
         sys.stdout.flush()
     except click.UsageError as error:
-        command = error.ctx.command_path if error.ctx else "eegfilt"
-        return _fail(f"{error.format_message()} See `{command} --help`.", 2)
+        command = " ".join(["eegfilt", *(word for word in arguments[:1] if word in COMMANDS)])
+        return _fail(f"{_usage_message(error)} See `{command} --help`.", 2)
     except EegfiltError as error:
         return _fail(str(error), error.exit_status)
     except MemoryError:
@@ -91,6 +91,16 @@ def run(arguments: Sequence[str]) -> int:
             1,
         )
     return status if isinstance(status, int) else 0
+
+
+def _usage_message(error: click.UsageError) -> str:
+    if getattr(error, "option_name", "").replace("-", "") == "bandpass":
+        # The nearest spelling, which click would offer, is the opposite filter.
+        return "There is no --bandpass. Give both --l-freq and --h-freq."
+    message = error.format_message()
+    if "unexpected extra argument" in message:
+        return f"{message}. Separate the items of a list with commas, as in --notch 50,100."
+    return message
 
 
 def _fail(message: str, status: int) -> int:

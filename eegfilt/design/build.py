@@ -16,11 +16,11 @@ from eegfilt.design.notch import design_notch
 from eegfilt.design.peers import PEERS, Peer
 from eegfilt.design.smoothing import SHAPES, design_smoothing
 from eegfilt.design.spec import AUTO, Choices, FilterSpec
-from eegfilt.design.steps import FirStep
 from eegfilt.errors import OptionError
 from eegfilt.wording import flag, number, series
 
 WEAK_ATTENUATION_DB = 30.0
+LOW_PEAK_GAIN = 0.8
 LEAKING_DC_GAIN = 1e-4
 _DEFINING_OPTIONS = (
     "l_freq", "h_freq", "bandstop", "notch", "sigma", "fwhm", "points", "time_constant",
@@ -159,8 +159,8 @@ def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:
         choices.notices.warn(
             "weak-attenuation",
             f"The stop band is attenuated by only {measured.attenuation_db:.1f} dB at "
-            f"{number(choices.sfreq)} Hz sampling. Choose a longer filter, more --attenuation, or "
-            "another --fir-design or --phase.",
+            f"{number(choices.sfreq)} Hz sampling. The default design, with a "
+            "Hamming window, reaches about 50 dB.",
         )
     if not stage.band.passes_dc and measured.dc_gain > LEAKING_DC_GAIN:
         choices.notices.warn(
@@ -175,13 +175,15 @@ def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:
             "The gain does not cross one half at every edge, so the filter hardly separates its "
             "bands. Choose a wider band or a higher order.",
         )
-    if stage.causal and any(_pads_with_later_samples(leaf) for leaf in stage.leaves):
+    elif measured.peak_gain < LOW_PEAK_GAIN and stage.band.edges:
+        choices.notices.warn(
+            "low-gain",
+            f"The gain is at most {number(measured.peak_gain, 2)}, even in the pass band. Choose a "
+            "wider band or a steeper design.",
+        )
+    if stage.causal and stage.pads_with_later_samples:
         choices.notices.warn(
             "acausal-padding",
             "The padding is made from later samples, so the filter is not causal at the start of "
             "a segment. Use --pad edge to make it so.",
         )
-
-
-def _pads_with_later_samples(leaf: object) -> bool:
-    return isinstance(leaf, FirStep) and leaf.pad not in ("edge", "constant", "linear_ramp")

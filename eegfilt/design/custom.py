@@ -15,6 +15,7 @@ from eegfilt.design.application import (
     follows_mne,
 )
 from eegfilt.design.bands import Band
+from eegfilt.design.conditioning import well_ordered
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.iir import IIR_PHASES
 from eegfilt.design.measure import find_band, gain_curve
@@ -139,7 +140,7 @@ def _iir(choices: Choices, stored: StepCoefficients, asked: str | None) -> IirSt
             f"--phase {phase} does not apply to second-order sections. "
             f"Choose from {', '.join(IIR_PHASES)}."
         )
-    sos = _normalised(stored)
+    sos = well_ordered(_normalised(stored))
     pad_samples = stored.pad_samples if phase == stored.phase else None
     if pad_samples is None:
         pad_samples = ringing_samples(sos)

@@ -56,6 +56,11 @@ class Stage:
     def causal(self) -> bool:
         return all(leaf.causal for leaf in self.leaves)
 
+    @property
+    def pads_with_later_samples(self) -> bool:
+        pads = {leaf.pad for leaf in self.leaves if isinstance(leaf, FirStep)}
+        return not pads <= {"edge", "constant", "linear_ramp"}
+
     def response(self, hz: ArrayLike) -> Complexes:
         """The complex gain as applied: both passes, and any delay compensation."""
         return response_of(self.steps, np.atleast_1d(np.asarray(hz, float)) / self.sfreq)

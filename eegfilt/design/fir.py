@@ -82,8 +82,10 @@ def _tuned(band: Band, plan: FirPlan, application: Application, gain: float, sfr
         return Band(tuple(edge.centred(hz, edge.width_hz) for edge, hz in pairs))
 
     def build(middles_hz: Sequence[float]) -> tuple[Step, ...]:
-        return (application.step(plan.taps(moved(middles_hz))),)
+        return (searched.step(plan.taps(moved(middles_hz))),)
 
+    # Making a filter minimum-phase is slow, and leaves its magnitude as it is.
+    searched = replace(application, phase="zero") if application.phase == "minimum" else application
     # A transition that just touches 0 Hz or half the rate may pass it by a little.
     slack = min(edge.width_hz for edge in band.edges) / 5
     walls = [-slack, *(sum(pair) / 2 for pair in pairwise(band.hz)), sfreq / 2 + slack]

@@ -12,6 +12,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.application import follows_mne
 from eegfilt.design.bands import BANDSTOP, Band, Edge
+from eegfilt.design.conditioning import well_ordered
 from eegfilt.design.filter import Nominal, Stage
 from eegfilt.design.sections import FAMILIES, Prototype, ringing_samples
 from eegfilt.design.spec import AUTO, Choices, seconds
@@ -86,6 +87,7 @@ def choose_prototype(choices: Choices, order: int | None = None) -> Prototype:
 
 
 def iir_step(choices: Choices, sos: Floats, phase: str) -> IirStep:
+    sos = well_ordered(sos)
     if phase == "forward":
         return IirStep(sos, phase, steady_start=not follows_mne(choices))
     # A bank pads as pyntbci does, by three times the number of polynomial coefficients.

@@ -117,7 +117,8 @@ def _iir_notches(choices: Choices, band: Band) -> Stage:
     systems = [prototype.sections(BANDSTOP, pair, choices.sfreq) for pair in pairs]
     steps = tuple(iir_step(choices, sos, phase) for sos in systems)
     if len(steps) > _MOST_APPLIED_IN_TURN:
-        steps = (replace(max(steps, key=lambda step: step.pad_samples), sos=np.vstack(systems)),)
+        cascade = np.vstack([step.sos for step in steps])
+        steps = (replace(max(steps, key=lambda step: step.pad_samples), sos=cascade),)
     nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
     band = natural_band(prototype, band, band.hz)
     return iir_stage(choices.sfreq, band, steps, prototype, nominal)

@@ -12,6 +12,7 @@ import numpy as np
 from eegfilt.design import firfilt
 from eegfilt.design.application import choose_application
 from eegfilt.design.bands import BANDSTOP, HIGHPASS, LOWPASS, Band, Edge
+from eegfilt.design.conditioning import well_ordered
 from eegfilt.design.filter import Nominal, Stage
 from eegfilt.design.iir import iir_stage
 from eegfilt.design.sections import Prototype
@@ -40,7 +41,7 @@ def _fieldtrip(choices: Choices, band: Band) -> Stage:
     if phase == "zero":
         choices.take_one_of("cutoff", ("half-amplitude",), "--like fieldtrip")
     prototype = _butterworth(choices, 6 if len(band.edges) == 1 else 4, "--like fieldtrip")
-    sos = prototype.sections(band.kind, band.hz, choices.sfreq)
+    sos = well_ordered(prototype.sections(band.kind, band.hz, choices.sfreq))
     step = IirStep(sos, phase, pad_samples=3 * prototype.order * len(band.edges))
     return iir_stage(choices.sfreq, band, (step,), prototype, Nominal())
 
@@ -58,7 +59,7 @@ def _erplab(choices: Choices, band: Band) -> Stage:
 
     def one_edge(edge: Edge) -> IirStep:
         sos = prototype.sections(HIGHPASS if edge.rising else LOWPASS, [edge.hz], choices.sfreq)
-        return IirStep(sos, "zero", pad_samples=3 * prototype.order)
+        return IirStep(well_ordered(sos), "zero", pad_samples=3 * prototype.order)
 
     # The low-pass runs first, which matters at the edges.
     parts = [one_edge(edge) for edge in sorted(band.edges, key=lambda edge: edge.rising)]

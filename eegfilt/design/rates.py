@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import decibels, peak_gain
 from eegfilt.design.notch import fits_below_nyquist, typed_widths
+from eegfilt.design.smoothing import SHAPES
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.wording import number, numbers
@@ -15,30 +18,38 @@ from eegfilt.wording import number, numbers
 ALIAS_ATTENUATION_DB = 40.0
 
 
-def fit_to_slower_rate(spec: FilterSpec, sfreq: float) -> tuple[FilterSpec, list[str]]:
-    """The spec without the low-pass and notches that the rate cannot hold, and their names."""
-    dropped = []
+def design_for_slower_rate(spec: FilterSpec, sfreq: float) -> tuple[Filter | None, list[str]]:
+    """As much of the filter as the rate can hold, and the names of the parts left out."""
     if spec.band and spec.band[1] >= sfreq / 2:
-        spec = replace(spec, band=None, stopband=None, l_freq=spec.band[0], h_freq=spec.band[1],
-                       method=spec.method or "iir")  # fmt: skip
-    is_lowpass = spec.h_freq and (spec.l_freq or 0) < spec.h_freq
-    if is_lowpass and spec.h_freq and not _holds_lowpass(spec, spec.h_freq, sfreq):
-        dropped.append(f"the {number(spec.h_freq)} Hz low-pass")
-        spec = replace(spec, h_freq=None)
-    if isinstance(spec.notch, tuple):
-        widths = dict(zip(spec.notch, typed_widths(spec.notch, spec.notch_width), strict=True))
-        kept = {hz: w for hz, w in widths.items() if fits_below_nyquist(hz, w, sfreq / 2)}
-        if len(kept) < len(widths):
-            dropped.append(f"the notch at {numbers(hz for hz in widths if hz not in kept)} Hz")
-            kept_widths = tuple(width for width in kept.values() if width is not None)
-            spec = replace(spec, notch=tuple(kept) or None, notch_width=kept_widths or None)
-    # The fastest rate has vouched for every option; here some have lost their purpose.
-    return replace(spec, inherited=frozenset(spec.given())), dropped
+        (low, high), method = spec.band, spec.method or "iir"
+        spec = replace(spec, band=None, stopband=None, l_freq=low, h_freq=high, method=method)
+    # The fastest rate has vouched for every option; here some lose their purpose.
+    spec, notches = _without_high_notches(replace(spec, inherited=frozenset(spec.given())), sfreq)
+    for reduced, part in ((spec, []), _without_upper_edge(spec)):
+        with suppress(OptionError):
+            return design(reduced, sfreq), [*part, *notches]
+    return None, []
 
 
-def _holds_lowpass(spec: FilterSpec, h_freq: float, sfreq: float) -> bool:
-    width = spec.h_trans_bandwidth if isinstance(spec.h_trans_bandwidth, float) else 0.0
-    return h_freq < sfreq / 2 and h_freq + width <= sfreq / 2
+def _without_high_notches(spec: FilterSpec, sfreq: float) -> tuple[FilterSpec, list[str]]:
+    if not isinstance(spec.notch, tuple):
+        return spec, []
+    widths = dict(zip(spec.notch, typed_widths(spec.notch, spec.notch_width), strict=True))
+    kept = {hz: width for hz, width in widths.items() if fits_below_nyquist(hz, width, sfreq / 2)}
+    if len(kept) == len(widths):
+        return spec, []
+    kept_widths = tuple(width for width in kept.values() if width is not None)
+    spec = replace(spec, notch=tuple(kept) or None, notch_width=kept_widths or None)
+    return spec, [f"the notch at {numbers(hz for hz in widths if hz not in kept)} Hz"]
+
+
+def _without_upper_edge(spec: FilterSpec) -> tuple[FilterSpec, list[str]]:
+    if spec.bandstop or (spec.l_freq or 0) > (spec.h_freq or math.inf):
+        return replace(spec, bandstop=None, l_freq=None, h_freq=None), ["the band-stop"]
+    name = f"the {number(spec.h_freq)} Hz low-pass" if spec.h_freq else "the low-pass"
+    # A smoothing shape with no edge left is no filter, though a notch beside it still is one.
+    shape = spec.fir_design if spec.l_freq or spec.fir_design not in SHAPES else None
+    return replace(spec, h_freq=None, sigma=None, fwhm=None, points=None, fir_design=shape), [name]
 
 
 def alias_attenuation_db(designed: Filter, factor: int) -> float:

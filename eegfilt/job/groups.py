@@ -6,14 +6,14 @@ import math
 from dataclasses import dataclass
 
 from eegfilt import wording
+from eegfilt.channel_types import TRIGGER
 from eegfilt.design.bands import BANDSTOP
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
-from eegfilt.design.rates import fit_to_slower_rate
+from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import FilterSpec
 from eegfilt.design.steps import FirStep
-from eegfilt.errors import OptionError
 from eegfilt.formats.requests import Stamp
 from eegfilt.job.source import Source
 from eegfilt.recording import by_grid
@@ -48,7 +48,29 @@ def design_groups(source: Source) -> list[Group]:
             _warn_of_short_segments(source, groups[-1].spans, designed)
     for designed in filter(None, groups[0].filters):
         source.notices.extend(designed.notices)
+        _note_delay(source, designed)
+    _warn_of_triggers(source)
     return groups
+
+
+def _note_delay(source: Source, designed: Filter) -> None:
+    delays = [measure(stage).delay for stage in designed.stages]
+    if delay_s := sum(delay.seconds for delay in delays if delay.phase == "linear"):
+        source.notices.note(
+            "delayed",
+            f"The filter delays the data by {wording.number(delay_s, 5)} s. Annotations, triggers "
+            "and other unfiltered channels are not shifted with them.",
+        )
+
+
+def _warn_of_triggers(source: Source) -> None:
+    picked = (source.recording.channels[index] for index in source.selection.picked)
+    if triggers := [channel.name for channel in picked if channel.kind == TRIGGER]:
+        source.notices.warn(
+            "trigger-filtered",
+            f"Filtering {wording.some(triggers)} destroys any trigger codes there. Add "
+            "--exclude stim to keep them.",
+        )
 
 
 def stamp_of(designed: Filter) -> Stamp:
@@ -72,18 +94,23 @@ def stamp_of(designed: Filter) -> Stamp:
 def _for_slower(source: Source, spec: FilterSpec, channels: list[int]) -> Filter | None:
     sfreq = float(source.recording.channels[channels[0]].sfreq)
     names = wording.some([source.recording.channels[index].name for index in channels])
-    too_slow = f"A rate of {wording.number(sfreq)} Hz ({names}) is too low for"
-    reduced, dropped = fit_to_slower_rate(spec, sfreq)
-    try:
-        designed = design(reduced, sfreq)
-    except OptionError:
+    rate = f"{wording.number(sfreq)} Hz ({names})"
+    designed, dropped = design_for_slower_rate(spec, sfreq)
+    if designed is None:
         source.notices.warn(
-            "channel-too-slow", f"{too_slow} this filter, so those samples are copied unfiltered."
+            "channel-too-slow",
+            f"The filter does not fit a rate of {rate}, so those samples are copied unfiltered.",
         )
-        return None
-    if dropped:
+    elif dropped:
         source.notices.warn(
-            "filter-reduced", f"{too_slow} {wording.series(dropped)}, which is left out there."
+            "filter-reduced",
+            f"A rate of {rate} is too low for {wording.series(dropped)}, which is left out there.",
+        )
+    elif spec.points or spec.coefficients:
+        source.notices.warn(
+            "filter-in-samples",
+            f"The filter is given in samples, so its frequencies are lower at {rate}. Filter each "
+            "rate in a run of its own, with --picks.",
         )
     return designed
 
@@ -121,6 +148,8 @@ def _remedy(designed: Filter, needed: int, shortest: int) -> str:
     width = narrowest.width_hz * needed / max(shortest - 4, 1)
     scale = 10.0 ** (math.floor(math.log10(width)) - 1)
     width = math.ceil(width / scale) * scale
+    if width > designed.sfreq / 4:
+        return "That is too short for any such filter, so leave it out of the analysis."
     needs_room = narrowest.rising and width > narrowest.hz
     condition = ", which needs a high-pass edge at least that high" if needs_room else ""
     return f"A transition width of {wording.number(width)} Hz would fit{condition}."

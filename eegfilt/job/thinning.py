@@ -97,6 +97,12 @@ def plan_thinnings(source: Source, groups: list[Group]) -> list[Thinning]:
             f"--tmin {wording.number(settings.tmin)} would leave nothing of "
             f"{source.recording.name}. Choose a time shorter than a trial."
         )
+    if settings.tmin and source.recording.n_trials == 1 and groups[0].spans[1:]:
+        source.notices.warn(
+            "tmin-once",
+            f"{source.recording.name} has segments but no axis of trials, so --tmin trims only its "
+            "very start. To trim each, save them as epochs or as a 3-D array.",
+        )
     return thinnings
 
 
@@ -110,6 +116,12 @@ def _say_what_is_decimated(source: Source, decimated: set[Fraction]) -> None:
             "aliasing",
             f"Not being picked, {wording.some(aliased)} will be decimated without a low-pass, and "
             "may alias. Add to --picks what should be filtered too.",
+        )
+    if any(span.skipped for span in source.spans(source.reference)):
+        source.notices.warn(
+            "aliasing",
+            "The skipped spans are not filtered, so decimating them may alias. Leave them out of "
+            "any analysis.",
         )
     if kept := [channel.name for channel in channels if channel.sfreq not in decimated]:
         source.notices.note(

@@ -113,7 +113,7 @@ class Work:
         names = wording.some(
             [self.source.recording.channels[index].name for index in sorted(self.gaps)]
         )
-        fate = "They stay as they are, and the data either side are filtered apart."
+        fate = "They do not spread: the data either side of each are filtered apart."
         if any(designed and designed.spreads_gaps for designed in self.groups[0].filters):
             fate = "As in MNE, they spread to every sample that depends on them."
         n_gaps = wording.count(sum(map(len, self.gaps.values())), "run")

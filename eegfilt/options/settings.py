@@ -162,6 +162,8 @@ def _under_recipe(
 
     recipe, where = read_recipe(flags["recipe"]), f" in {flags['recipe']}"
     names = {option_called(name, where).name for name in recipe.values}
+    if names & {"band", "gabor"} and "method" in allowed and not is_bank:
+        raise OptionError(f"{flags['recipe']} is a filter bank's recipe. Use `eegfilt bank`.")
     for name in names - set(allowed) | names & set(_NOT_IN_RECIPES):
         # One recipe serves `design` and `apply` alike, but no part of its filter may get lost.
         if name in _NOT_IN_RECIPES or (OPTIONS[name].group in (BAND, BANK) and "method" in allowed):

@@ -71,6 +71,7 @@ def _coefficients(value: Any) -> Any:
 
 
 _NAMES = v.several(v.text)
+_NOTCHES = v.either("none", v.either("line", v.several(v.hertz)), None)
 _WIDTH = v.or_auto(v.hertz)
 _FIR_DESIGNS = (
     "firwin",
@@ -90,7 +91,7 @@ _ROWS = (
     Option("h_freq", BAND, "HZ", v.either("none", v.hertz, None),
            "Low-pass, likewise. With --l-freq, a band-pass.", ("lowpass",)),
     Option("bandstop", BAND, "LO HI", v.frequency_pair, "A band-stop between two frequencies."),
-    Option("notch", BAND, "HZ[,HZ...]", v.either("line", v.several(v.hertz)),
+    Option("notch", BAND, "HZ[,HZ...]", _NOTCHES,
            "Notches, as a second stage. For a BIDS dataset, `line` is its mains frequency.",
            repeats=True),
     _switch("notch_harmonics", BAND, "Also notch every multiple below half the sampling rate."),
@@ -110,8 +111,8 @@ _ROWS = (
            "Drop this many seconds from the start of each trial after filtering."),
 
     Option("l_trans_bandwidth", FIR, "HZ|auto", _WIDTH,
-           "The transition below --l-freq. Default: a quarter of it, at least 2 Hz if they fit."),
-    Option("h_trans_bandwidth", FIR, "HZ|auto", _WIDTH, "The transition above --h-freq, likewise."),
+           "The transition below the pass band. Default: a quarter of its edge, or 2 Hz."),
+    Option("h_trans_bandwidth", FIR, "HZ|auto", _WIDTH, "The transition above it, likewise."),
     Option("filter_length", FIR, "auto|N|10s", v.or_auto(v.length),
            "Taps, or a time. Default: what the narrowest transition needs."),
     _choice("fir_window", FIR, ("hamming", "hann", "blackman", "kaiser", "rectangular"),
@@ -124,7 +125,7 @@ _ROWS = (
     _choice("iir_type", IIR, ("butter", "cheby1", "cheby2", "ellip", "bessel"), "Default: butter.",
             butterworth="butter", chebyshev1="cheby1", chebyshev2="cheby2", elliptic="ellip"),
     Option("order", IIR, "N|auto", v.or_auto(v.integer(1, limits.MAX_FIR_TAPS)),
-           "The prototype's order (default 4); auto is the lowest that meets the next two."),
+           "The prototype's; auto is the lowest that meets the next two. Default: 4; bank: auto."),
     Option("ripple", IIR, "DB", v.decibels,
            "The most that one pass may lose in the pass band. Also for Kaiser and Remez.",
            ("gpass",)),
@@ -134,7 +135,7 @@ _ROWS = (
 
     _choice("method", APPLYING, ("fir", "iir"), "Default: fir, but iir in a bank."),
     _choice("cutoff", APPLYING, ("edge", "half-amplitude", "half-power"),
-            "What the typed frequencies mean for the filter as applied."),
+            "What the typed frequencies mean, for both passes. Default: the design's own."),
     _choice("phase", APPLYING, _PHASES, "Default: zero. The last four are causal."),
     _choice("pad", APPLYING, PAD_MODES, "How a FIR filter extends a segment. Default: auto."),
     _choice("like", APPLYING, ("mne", "mne-0.13", "mne-c", "eeglab", "fieldtrip", "erplab"),

@@ -42,7 +42,7 @@ def integer(least: int, most: int) -> Converter:
     return convert
 
 
-hertz = real("a frequency above 0, in Hz", 1e-9)
+hertz = real("a frequency above 0, in Hz, as a plain number such as 0.5", 1e-9)
 decibels = real("a level in dB, above 0 and up to 300", 1e-6, 300)
 
 
@@ -77,7 +77,7 @@ def or_auto(convert: Converter) -> Converter:
 
 def lower_edge(value: Any) -> float | None:
     """As in MNE, 0 means no high-pass."""
-    found = either("none", real("a frequency in Hz, 0 or more", 0), None)(value)
+    found = either("none", real("a frequency in Hz, as a plain number such as 0.5", 0), None)(value)
     return hertz(found) if found else None
 
 

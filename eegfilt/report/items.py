@@ -44,6 +44,8 @@ def seven_items(stage: Stage) -> Entry:
             "direction": {"passes": stage.passes, "description": _direction(stage)},
             "edges": {
                 "handling": _edge_handling(stage),
+                "pad_samples": _pad_samples(stage) or None,
+                "breaks_causality": stage.causal and stage.pads_with_later_samples,
                 "effect_after_start_s": after / stage.sfreq,
                 "effect_before_stop_s": before / stage.sfreq,
             },
@@ -136,6 +138,11 @@ def _direction(stage: Stage) -> str:
     return "one pass forward" if stage.causal else "one pass forward, delay compensated"
 
 
+def _pad_samples(stage: Stage) -> int:
+    padded = (leaf for leaf in stage.leaves if isinstance(leaf, IirStep) and not leaf.causal)
+    return max((leaf.pad_samples for leaf in padded), default=0)
+
+
 def _edge_handling(stage: Stage) -> str:
     """A clause that follows "Each segment was"."""
     leaf = stage.leaves[0]
@@ -144,8 +151,7 @@ def _edge_handling(stage: Stage) -> str:
         how = how.replace("the end sample", "the first sample") if leaf.causal else how
         limit = " (to at most its own length, and then by zeros)" if leaf.limited_pad else ""
         return f"extended at {'its start' if leaf.causal else 'both ends'} by {how}{limit}"
-    pad = max(step.pad_samples for step in stage.leaves if isinstance(step, IirStep))
-    if leaf.causal or not pad:
+    if not (pad := _pad_samples(stage)):
         state = "the steady state for its first sample" if leaf.steady_start else "a state of rest"
         return f"filtered without padding, starting from {state}"
     return f"extended at both ends by up to {pad} samples of odd reflection"

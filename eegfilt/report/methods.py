@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -12,6 +13,7 @@ from eegfilt.version import __version__
 from eegfilt.wording import number, numbers, series
 
 _MOST_NOTCHES_LISTED = 4
+_MOST_CHANNELS_LISTED = 4
 
 
 def methods_paragraph(report: Entry) -> str:
@@ -30,11 +32,12 @@ def filter_sentences(entries: Sequence[Entry]) -> list[str]:
     several_rates = len({entry["sfreq_hz"] for entry in entries}) > 1
     sentences = []
     for (sfreq, band), stages in groupby(entries, lambda e: (e["sfreq_hz"], e.get("band_index"))):
-        subject = "channels" if several_rates else "data"
-        opening = "The" if band is None else f"For band {band + 1}, the"
+        rate = f"sampled at {number(sfreq, 7)} Hz"
+        subject = f"channels {rate}" if several_rates else f"data, {rate},"
+        first = f"{'The' if band is None else f'For band {band + 1}, the'} {subject} were"
+        later = f"{'Those channels' if several_rates else 'The data'} were then"
         for index, entry in enumerate(stages):
-            first = f"{opening} {subject}, sampled at {number(sfreq, 7)} Hz, were"
-            sentences += _stage_sentences(entry, "They were then" if index else first)
+            sentences += _stage_sentences(entry, later if index else first)
     return [*sentences, *_edge_sentences(entries)]
 
 
@@ -73,7 +76,7 @@ def _cutoff_sentence(entry: Entry) -> list[str]:
     elif cutoffs:
         were = "cutoff was" if len(cutoffs) == 1 else "cutoffs were"
         clauses.append(f"the half-amplitude (-6 dB) {were} {phrases.frequencies(entry)}")
-        if not entry["cutoff"]["passband_edges_hz"] and entry["cutoff"]["half_power_hz"]:
+        if _needs_half_power(entry["cutoff"]):
             clauses[0] += f" (half power, -3 dB, at {phrases.frequencies(entry, 'half_power_hz')})"
     elif nominal := entry["cutoff"]["nominal_hz"]:
         clauses.append(
@@ -84,8 +87,15 @@ def _cutoff_sentence(entry: Entry) -> list[str]:
         were = "band was" if len(entry["rolloff"]["transition_bandwidth_hz"]) == 1 else "bands were"
         clauses.append(f"the transition {were} {widths} wide")
     if slope := phrases.slope(entry):
-        clauses.append(f"the roll-off was {slope}")
+        clauses.append(slope)
     return [_sentence(clauses)] if clauses else []
+
+
+def _needs_half_power(cutoff: Entry) -> bool:
+    """Where no pass band shows the filter's width, or where those points are what was typed."""
+    pairs = zip(cutoff["half_power_hz"], cutoff["nominal_hz"], strict=False)
+    as_typed = all(math.isclose(found, typed, rel_tol=1e-4) for found, typed in pairs)
+    return bool(cutoff["half_power_hz"]) and (as_typed or not cutoff["passband_edges_hz"])
 
 
 def _ripple_sentence(entry: Entry) -> str:
@@ -101,7 +111,8 @@ def _passband_clause(entry: Entry) -> str:
             return f"the pass band had no ripple and lost at most {level}"
         return f"the measured pass-band ripple was {level}"
     if is_smooth:
-        return "the pass band had no ripple"
+        peak = f" and a largest gain of {number(item['peak_gain'], 2)}"
+        return "the pass band had no ripple" + (peak if item["peak_gain"] < 0.985 else "")
     return (
         "the design sets no limit to pass-band ripple (the gain peaked at "
         f"{number(item['peak_gain'], 3)})"
@@ -143,14 +154,11 @@ def _gabor_sentences(entries: list[Entry]) -> list[str]:
     taps = series(str(entry["order"]["length_samples"]) for entry in entries)
     return [
         f"Amplitude over time at {listed('centre_hz', 6)} Hz was computed from the data, sampled "
-        "at "
-        f"{number(first['sfreq_hz'], 7)} Hz, by convolution with a sine and a cosine Gabor "
-        "function of "
-        f"{number(first['parameters']['cycles'])} cycles (band-pass FIR filters of {taps} taps, "
-        "with a "
-        "Gaussian roll-off and no ripple), as the root of the two outputs' summed squares, "
-        "scaled so "
-        "that a steady sinusoid reads its own amplitude.",
+        f"at {number(first['sfreq_hz'], 7)} Hz, by convolution with a sine and a cosine Gabor "
+        f"function of {number(first['parameters']['cycles'])} cycles (band-pass FIR filters of "
+        f"{taps} taps, with a Gaussian roll-off and no ripple).",
+        "It was the root of the two outputs' summed squares, scaled so that a steady sinusoid "
+        "reads its own amplitude.",
         f"The full width at half maximum was {listed('fwhm_ms')} ms in time, and "
         f"{listed('fwhm_hz')} Hz in frequency (between the half-amplitude, -6 dB, points).",
         _direction_sentence(first),
@@ -161,14 +169,10 @@ def _edge_sentences(entries: Sequence[Entry]) -> list[str]:
     handlings = list(dict.fromkeys(entry["edges"]["handling"] for entry in entries))
     if len(handlings) == 1:
         return [f"Each continuous segment was {handlings[0]}."]
-    if all("up to" in handling for handling in handlings):
-        pads = [int(handling.split("up to ")[1].split()[0]) for handling in handlings]
-        span = (
-            f"up to {numbers(pads)} samples, in that order,"
-            if len(pads) == len(entries)
-            else f"up to {max(pads)} samples"
-        )
-        return [f"Each continuous segment was extended at both ends by {span} of odd reflection."]
+    pads = [entry["edges"]["pad_samples"] for entry in entries]
+    if all(pads):
+        lengths = f"up to {numbers(pads)} samples for the filters in turn"
+        return [f"Each continuous segment was extended at both ends by odd reflection ({lengths})."]
     return [f"For the filters in turn, each continuous segment was {'; '.join(handlings)}."]
 
 
@@ -184,15 +188,31 @@ def _recording_sentences(report: Entry) -> list[str]:
         sentences.append("Missing values spread to every sample that depended on them.")
     elif report["gaps"]:
         sentences.append("The data either side of missing values were filtered separately.")
-    if others := [channel["name"] for channel in report["unfiltered_channels"]]:
-        named = f"{len(others)} other channels" if others[4:] else series(others)
-        sentences.append(f"The filter was not applied to {named}.")
+    sentences += _channel_sentences(report)
     if tmin := recipe.get("tmin"):
-        sentences.append(f"The first {number(abs(tmin))} s of each trial were then discarded.")
+        whole = "each trial" if _are_trials(report) else "the recording"
+        sentences.append(f"The first {number(abs(tmin))} s of {whole} were then discarded.")
     if factor := recipe.get("decimate"):
         rate = number(report["filters"][0]["sfreq_hz"] / factor, 7)
         sentences.append(f"The filtered data were decimated by a factor of {factor}, to {rate} Hz.")
     return sentences
+
+
+def _channel_sentences(report: Entry) -> list[str]:
+    others = [channel["name"] for channel in report["unfiltered_channels"]]
+    by_rate = {entry["sfreq_hz"]: entry["channels"] for entry in report["filters"]}
+    filtered = [name for names in by_rate.values() for name in names]
+    if not others:
+        return []
+    if len(filtered) < min(len(others), _MOST_CHANNELS_LISTED + 1):
+        return [f"The filter was applied only to {series(filtered)}."]
+    if len(others) <= _MOST_CHANNELS_LISTED:
+        return [f"The filter was not applied to {series(others)}."]
+    return [f"The filter was applied to {len(filtered)} of the {len(filtered + others)} channels."]
+
+
+def _are_trials(report: Entry) -> bool:
+    return any(segment["begins_at"] == TRIAL for segment in report["segments"])
 
 
 def _splitting_sentence(report: Entry) -> str:

@@ -72,21 +72,28 @@ def transitions(entry: Entry) -> str | None:
     return numbers(widths[:1] if len({number(w, 4) for w in widths}) == 1 else widths, 4) + " Hz"
 
 
+def final_slope(entry: Entry) -> str | None:
+    rolloff = entry["rolloff"]
+    if rolloff["db_per_octave"] is None:
+        return None
+    return f"{rolloff['nominal_db_per_octave'] or round(rolloff['db_per_octave'])} dB/octave"
+
+
 def slope(entry: Entry) -> str | None:
-    """The roll-off of a filter that has no transition bands, or has a final slope too."""
+    """A clause on the roll-off, for a filter with no transition bands or with a final slope."""
     rolloff = entry["rolloff"]
     if rolloff["db_per_octave"] is not None:
-        return f"{rolloff['nominal_db_per_octave'] or round(rolloff['db_per_octave'])} dB/octave"
+        return f"the roll-off was {final_slope(entry)}"
     beyond = [db for db in rolloff["attenuation_one_octave_beyond_db"] if db is not None]
     if rolloff["transition_bandwidth_hz"] is not None:
         return None
     if beyond:
         levels = series("over 200" if db > 200 else f"{db:.1f}" for db in beyond)
-        return f"such that the attenuation one octave beyond the cutoff was {levels} dB"
+        return f"the roll-off one octave beyond the cutoff reached {levels} dB"
     half_power = entry["cutoff"]["half_power_hz"]
     if half_power and len(half_power) == len(entry["cutoff"]["hz"]):
         widest = max(abs(a - b) for a, b in zip(half_power, entry["cutoff"]["hz"], strict=True))
-        return f"from -3 to -6 dB within {number(widest, 2)} Hz"
+        return f"the roll-off from -3 to -6 dB took {number(widest, 2)} Hz"
     return None
 
 
@@ -108,7 +115,7 @@ def order(entry: Entry) -> str:
     if item["length_samples"]:
         details.append(f"{item['length_samples']} taps, {duration(item['length_s'])}")
     if entry["direction"]["passes"] == 2:
-        details.append(f"{item['order_per_pass']} in each of two passes")
+        details.append(f"order {item['order_per_pass']} in each of two passes")
     prototype = entry["parameters"].get("prototype_order")
     if prototype not in (None, item["order_per_pass"]):
         details.append(f"from a prototype of order {prototype}")
@@ -128,6 +135,8 @@ def phase(entry: Entry) -> str:
     delay = entry["delay"]
     kind = f"{delay['phase']}-phase" if delay["phase"] != "non-linear" else "non-linear in phase"
     text = f"{kind} and {'causal' if delay['causal'] else 'non-causal'}"
+    if entry["edges"]["breaks_causality"]:
+        text += " (except at a segment's start, whose padding was made from later samples)"
     if delay["group_delay_at_hz"] is not None:
         at = f"{duration(delay['group_delay_s'])} at {number(delay['group_delay_at_hz'], 4)} Hz"
         return f"{text}, with a group delay that depends on frequency ({at})"

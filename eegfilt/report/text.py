@@ -32,8 +32,8 @@ def _stage(entry: Entry) -> str:
         "Order": [phrases.order(entry)],
         "Roll-off": [
             (widths := phrases.transitions(entry)) and f"transition width {widths}",
-            (slope := phrases.slope(entry))
-            and slope.removeprefix("such that the ").replace(" was ", " "),
+            phrases.final_slope(entry)
+            or (phrases.slope(entry) or "").removeprefix("the roll-off "),
         ],
         "Ripple": _ripple(entry["ripple"]),
         "Delay": [phrases.phase(entry)],

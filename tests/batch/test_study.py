@@ -120,3 +120,11 @@ def test_a_warning_is_told_once_and_fails_even_a_finished_file_under_strict():
     assert [line["warnings"] for line in run.lines] == [["short-segment"]] * 3
     strict = batch("raw", "--out-dir", "out", "--l-freq", 0.1, "--strict", status=1)
     assert set(strict.statuses.values()) == {"failed"}
+
+
+def test_a_run_that_is_refused_whole_leaves_the_paragraph():
+    write_study(2)
+    batch("raw", "--out-dir", "out", *BAND)
+    earlier = methods()
+    batch("raw", "--out-dir", "out", "--h-freq", "17", status=1)
+    assert methods() == earlier

@@ -126,7 +126,10 @@ def test_picks(tmp_path, options, names):
         ("--h-freq 40 --time-axis 0", "does not apply"),
         ("--h-freq 40 --split-at 61", "after the end"),
         ("--h-freq 40 --split-at 6 --no-split", "contradict"),
-        ("--h-freq 40 --frobnicate", "--help"),
+        ("--h-freq 40 --frobnicate", "apply --help"),
+        ("--bandpass 1 40", "both --l-freq and --h-freq"),
+        ("--notch 50 100", "commas"),
+        ("--l-freq 0,5", "such as 0.5"),
     ],
 )
 def test_a_wrong_command_line_gets_one_line_and_status_2(tmp_path, flags, cause):

@@ -126,6 +126,7 @@ def test_erplab_roll_off(order, slope):
 DESIGNS = [
     {},
     {"phase": "zero-double"},
+    {"phase": "minimum"},
     {"phase": "minimum-half"},
     {"fir_design": "firwin2"},
     {"fir_window": "kaiser"},
@@ -243,6 +244,7 @@ def test_a_time_constant_is_the_decay_of_a_step():
         ({"h_freq": 40, "phase": "minimum-half"}, "weak-attenuation"),
         ({"h_freq": 40, "filter_length": "10s"}, "length-adds-zeros"),
         ({"l_freq": 60, "h_freq": 30}, "reversed-band"),
+        ({"l_freq": 8, "h_freq": 12, "fir_design": "gaussian"}, "low-gain"),
         ({"l_freq": 1, "phase": "minimum", "like": "mne"}, "acausal-padding"),
         ({"h_freq": 40, "fir_window": "kaiser", "filter_length": 31}, "specification-missed"),
         ({"l_freq": 1, "like": "eeglab", "order": 2000}, "order-too-low"),

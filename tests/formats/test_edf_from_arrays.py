@@ -4,7 +4,7 @@ import pyedflib
 import pytest
 
 from eegfilt import OutputError, filter_array, filter_file
-from tests.support import EdfFile, EdfSignal, noise, read_edf, step_of, warning_codes
+from tests.support import EdfFile, EdfSignal, noise, read_edf, step_of, tals, warning_codes
 
 
 def convert(tmp_path, data, sfreq, suffix=".edf", **options):
@@ -96,3 +96,16 @@ def test_bdf_to_edf_keeps_trigger_codes_and_restarts(tmp_path):
     assert marks == [(9, "boundary")]
     assert pyedflib.EdfReader(str(tmp_path / "out.edf")).getStartdatetime().year == 2020
     assert edfio.read_edf(tmp_path / "out.edf").signals[0].prefiltering == "HP:1Hz"
+
+
+@pytest.mark.parametrize("physical", [(-1, 1), (0, 1), (1000, 1100), (262143, -262144)])
+def test_any_bdf_range_converts_to_edf(tmp_path, physical):
+    signals = [
+        EdfSignal(name, np.rint(1e5 * noise(2000)), "mV", physical, (-8388608, 8388607))
+        for name in ("Cz", "ECG")
+    ]
+    source = EdfFile(signals, 20, bdf=True, tals=[tals(range(20))]).write(tmp_path / "in.bdf")
+    report = filter_file(source, tmp_path / "out.edf", l_freq=1, verify=True)
+    (_, ecg), headers, _ = read_edf(tmp_path / "out.edf")
+    assert np.abs(ecg - signals[1].values).max() <= 0.501 * step_of(headers[1])
+    assert report["notes"] == []

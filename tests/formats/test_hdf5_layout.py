@@ -86,7 +86,7 @@ def test_a_second_run_adds_to_the_methods_and_keeps_what_was_added(converted):
         twice = mne_filter(load(source, "data")[:2], 100, None, 10, [1000])
         assert_close(file["data"][:2], twice[:, ::2])
     assert [segment["start_s"] for segment in info(output)["segments"]] == [0, 10]
-    assert not second["warnings"]
+    assert [warning["code"] for warning in second["warnings"]] == ["trigger-filtered"]
 
 
 @pytest.mark.parametrize(("shape", "axis"), [((900,), 0), ((900, 3), 0), ((2, 900, 3), 1)])

@@ -142,3 +142,10 @@ def test_a_gabor_pair_spreads_as_the_report_says(bank):
     above_half = (amplitude > amplitude.max() / 2).sum() / 250
     assert above_half == pytest.approx(entry["parameters"]["fwhm_ms"] / 1e3, abs=1 / 250)
     assert np.diff(entry["cutoff"]["hz"]) == pytest.approx(entry["parameters"]["fwhm_hz"], rel=1e-4)
+
+
+def test_tmin_trims_a_continuous_recording_once_and_says_so(bank):
+    filtered, report = bank("--band 8 12 --tmin 0.1 --split-at 2", TRIALS[0])
+    assert filtered.shape == (4, 975, 1)
+    assert "0.1 s of the recording" in report["methods"]
+    assert "tmin-once" in [warning["code"] for warning in report["warnings"]]

@@ -127,3 +127,9 @@ def test_a_second_filter_still_finds_the_jump_at_the_boundary(tmp_path, text, sa
     filter_file(file.write(tmp_path / "in.edf"), tmp_path / "slow.edf", h_freq=40, decimate=4)
     filter_file(tmp_path / "slow.edf", tmp_path / "out.edf", l_freq=1)
     assert np.abs(read_edf(tmp_path / "out.edf")[0]).max() < 0.06
+
+
+def test_a_skipped_span_that_may_alias_is_warned_of(tmp_path):
+    source = simple_edf(annotations=[(8, 2, "BAD_ACQ_SKIP")]).write(tmp_path / "in.edf")
+    report = filter_file(source, tmp_path / "out.edf", h_freq=10, decimate=2)
+    assert warning_codes(report) == {"aliasing"}

@@ -11,7 +11,7 @@ from eegfilt.batch.bids.files import MISSING, Table, json_bytes, number_in
 from eegfilt.batch.bids.layout import Name
 from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.design.build import design
-from eegfilt.design.rates import fit_to_slower_rate
+from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.errors import Notice
 from eegfilt.formats.requests import Stamp
 from eegfilt.job.groups import stamp_of
@@ -82,8 +82,9 @@ def _stamps(settings: Settings, report: Entry) -> dict[str, Stamp]:
     stamps: dict[str, Stamp] = {}
     for entry in report["filters"]:
         sfreq = entry["sfreq_hz"]
-        fitted = spec if sfreq == fastest else fit_to_slower_rate(spec, sfreq)[0]
-        stamps |= dict.fromkeys(entry["channels"], stamp_of(design(fitted, sfreq)))
+        used = design(spec, sfreq) if sfreq == fastest else design_for_slower_rate(spec, sfreq)[0]
+        assert used is not None
+        stamps |= dict.fromkeys(entry["channels"], stamp_of(used))
     return stamps
 
 

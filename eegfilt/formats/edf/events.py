@@ -41,7 +41,8 @@ class _Clock:
         self.exact = True
         self.ran = False
         self.stretches = [Stretch(Fraction(0), Fraction(0))]
-        self.joins: list[Join] = []
+        self._jumps: list[tuple[Decimal, Decimal]] = []
+        self._decimals = 0
         # How far the clock was ahead of the samples, at the last record and the last stretch.
         self._lead = self._stretch_lead = Decimal(0)
 
@@ -50,18 +51,33 @@ class _Clock:
         if self.first is None:
             self.first = onset - position
         self.ran |= onset != self.first
+        self._decimals = max(self._decimals, _decimals(onset))
         lead = onset - self.first - position
         if lead == self._lead:
             return
         self.exact = False
         jumped = abs(lead - self._lead) > self._tolerance
         if jumped:
-            self.joins.append(Join(Fraction(position), GAP))
+            self._jumps.append((position, abs(lead - self._lead)))
         # A clock that drifts is no gap, but annotations must still land on their samples.
         if jumped or abs(lead - self._stretch_lead) > self._tolerance:
             self.stretches.append(Stretch(Fraction(position), Fraction(position + lead)))
             self._stretch_lead = lead
         self._lead = lead
+
+    @property
+    def joins(self) -> tuple[Join, ...]:
+        """Onsets with fewer digits than the record duration jump by their rounding alone."""
+        digit = Decimal(10) ** -self._decimals
+        is_rounded = (
+            _decimals(self._duration.normalize()) > self._decimals and 2 * digit < self._duration
+        )
+        rounding = digit if is_rounded else 0
+        return tuple(Join(Fraction(at), GAP) for at, size in self._jumps if size > rounding)
+
+
+def _decimals(seconds: Decimal) -> int:
+    return -int(seconds.as_tuple().exponent)
 
 
 def read_events(file: BinaryFile, header: Header, data_start: int, notices: Notices) -> Events:
@@ -109,7 +125,7 @@ def _is_strict(raw: bytes, keeps_time: bool, n_lists: int) -> bool:
 
 def _events(clock: _Clock, lists: list[tal.Tal], valid: bool, notices: Notices) -> Events:
     first = clock.first or Decimal(0)
-    decimals = max((-int(found.onset.as_tuple().exponent) for found in lists), default=0)
+    decimals = max((_decimals(found.onset) for found in lists), default=0)
     annotations = tuple(
         Annotation(
             float(found.onset - first), float(found.duration), decode(text), precision_of(decimals)
@@ -124,7 +140,14 @@ def _events(clock: _Clock, lists: list[tal.Tal], valid: bool, notices: Notices) 
             "Every data record has the same onset; they were taken to be continuous.",
         )
         return Events(Timeline(annotations), first, valid=False)
-    timeline = Timeline(annotations, tuple(clock.joins), tuple(clock.stretches))
+    timeline = Timeline(annotations, clock.joins, tuple(clock.stretches))
+    if timeline.has_gaps and not timeline.joins:
+        notices.note(
+            "clock-drift",
+            "The record onsets stray from the sampling rate, but show no gap. Annotations stay on "
+            "their samples.",
+        )
+        return Events(timeline.without_gaps(), first, valid=False)
     return Events(
         timeline, first, valid and (timeline.has_gaps or (clock.exact and 0 <= first < 1))
     )

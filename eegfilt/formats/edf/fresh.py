@@ -26,9 +26,7 @@ from eegfilt.formats.edf.layout import AnnotationTrack, Layout
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.repair import valid_header
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.timeline import Annotation, Timeline
-
-PADDING_MARK = "BAD_ACQ_SKIP"
+from eegfilt.timeline import SKIP_MARK, Annotation, Timeline
 
 
 def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout:
@@ -80,7 +78,16 @@ def _identity(plan: OutputPlan, variant: Variant, has_gaps: bool) -> tuple[Heade
 def _signal(plan: OutputPlan, index: int, per_record: int) -> Signal:
     source, channel = plan.source, plan.channels[index]
     if isinstance(source, EdfRecording):
-        return replace(source.header.signals[source.columns[index]], samples_per_record=per_record)
+        signal = replace(
+            source.header.signals[source.columns[index]], samples_per_record=per_record
+        )
+        if (source.format, plan.format) != ("bdf", "edf"):
+            return signal
+        # A 24-bit range means nothing in 16 bits. Until one is fitted, only its polarity stays.
+        ends = ("-1", "1") if signal.gain > 0 else ("1", "-1")
+        return replace(
+            signal, physical_min=ends[0], physical_max=ends[1], digital_min=-1, digital_max=1
+        )
     label = to_ascii(channel.name)[: SIGNAL_FIELDS["label"]]
     signal = Signal(label, per_record, to_ascii(channel.unit))
     return replace(signal, label=label.replace(" ", "_")) if signal.holds_annotations else signal
@@ -115,7 +122,7 @@ def _with_padding_marked(
     notices.warn(
         "padded",
         f"No record length divides the data, so {wording.number(total_s - end_s, 3)} s were added "
-        f"at the end and annotated {PADDING_MARK}.",
+        f"at the end and annotated {SKIP_MARK}.",
     )
-    mark = Annotation(timeline.onset(float(end_s)), float(total_s - end_s), PADDING_MARK)
+    mark = Annotation(timeline.onset(float(end_s)), float(total_s - end_s), SKIP_MARK)
     return replace(timeline, annotations=(*timeline.annotations, mark))

@@ -41,11 +41,6 @@ def with_filter(field: str, stamp: Stamp) -> tuple[str, bool]:
     return " ".join(terms), False
 
 
-def recorded_band(field: str) -> tuple[float | None, float | None]:
-    """The strongest high-pass and low-pass that the field names."""
-    return max(_cutoffs(field, "HP"), default=None), min(_cutoffs(field, "LP"), default=None)
-
-
 def _cutoffs(field: str, kind: str) -> list[float]:
     found = re.findall(_CUTOFF.format(kind=kind), field, re.IGNORECASE)
     values = [float(text.replace(",", ".")) * (1000 if kilo else 1) for text, kilo in found]

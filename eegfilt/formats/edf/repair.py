@@ -13,6 +13,7 @@ from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf import dates
 from eegfilt.formats.edf.fields import fit_number, to_ascii
 from eegfilt.formats.edf.header import Header, Signal, Variant, annotation_signal
+from eegfilt.units import in_si
 
 T = TypeVar("T", Header, Signal)
 _EARLIEST_YEAR = 1970
@@ -72,6 +73,8 @@ def _signal(signal: Signal, variant: Variant, notices: Notices) -> Signal:
         )
     else:
         valid = _with_valid_range(valid, variant)
+        if not signal.unit.isascii() and in_si(signal.unit) == in_si("uV"):
+            valid = replace(valid, unit="uV")
     _note_changes(signal, valid, notices)
     return valid
 

@@ -28,10 +28,9 @@ from eegfilt.formats.hdf5.nodes import (
     walk,
 )
 from eegfilt.formats.hdf5.timestamps import Timestamps
-from eegfilt.timeline import Annotation, Timeline
+from eegfilt.timeline import SKIP_MARK, Annotation, Timeline
 
 _INVALID_TIMES = "invalid_times"
-_SKIP_MARK = "BAD_ACQ_SKIP"
 _NAME_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_name", "labels")
 
 
@@ -138,7 +137,7 @@ def _clock(
         first_s = first_s if math.isfinite(first_s) else 0.0
         invalid = invalid - first_s
     end_s = timeline.onset(float(len(data) / sfreq))
-    marks = _annotations(_SKIP_MARK, invalid, end_s)
+    marks = _annotations(SKIP_MARK, invalid, end_s)
     for name, table in spans.items():
         marks += _annotations(name, table - first_s, end_s)
     marks.sort(key=lambda mark: mark.onset_s)

@@ -35,10 +35,9 @@ from eegfilt.formats.vendors.measurement import MeasuredRecording
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.recording import Recording
 from eegfilt.staging import TEMPORARY_PREFIX
-from eegfilt.timeline import GAP, Annotation, Join
+from eegfilt.timeline import GAP, SKIP_MARK, Annotation, Join
 
 MOST_SAMPLES = 2**31 - 1
-_SKIP_MARK = "BAD_ACQ_SKIP"
 # The three lengths of an array of epochs, and their number.
 _DIMENSIONS_BYTES = 16
 
@@ -224,11 +223,11 @@ class FifRecording(MeasuredRecording):
         skips = {
             (round(a.onset_s * sfreq, 3), round(a.duration_s * sfreq, 3))
             for a in marks
-            if a.text == _SKIP_MARK
+            if a.text == SKIP_MARK
         }
         starts = accumulate((page.n_samples for page in pages), initial=0)
         return marks + [
-            Annotation(float(start / sfreq), float(page.n_samples / sfreq), _SKIP_MARK)
+            Annotation(float(start / sfreq), float(page.n_samples / sfreq), SKIP_MARK)
             for start, page in zip(starts, pages, strict=False)
             if page.file is None and (start, page.n_samples) not in skips
         ]

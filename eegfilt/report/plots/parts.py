@@ -49,9 +49,7 @@ def filter_title(designed: Filter) -> list[str]:
 def _steepness(entry: Entry) -> str:
     if taps := entry["order"]["length_samples"]:
         return count(taps, "tap")
-    if entry["rolloff"]["db_per_octave"] is not None:
-        return str(phrases.slope(entry))
-    return f"order {entry['order']['order']} in all"
+    return phrases.final_slope(entry) or f"order {entry['order']['order']} in all"
 
 
 def label(text: str, most: int = 24) -> str:

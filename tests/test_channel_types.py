@@ -1,0 +1,43 @@
+import pytest
+
+from eegfilt.channel_types import infer_type, is_data
+
+BRAIN = (
+    "Fz,Fc5.,EEG Fp1-Ref,A17,AFF1h,EXG1,ACC1,L ACC 1,ACC1-ACC2,TEMP1,Ant Temp 3,EEG "
+    "Temp-1,STRIG1,LAT3,LOC1,POL E"
+)
+OTHERS = {
+    "emg": "Leg1,LegL,Lchin,LChin-RChin,LAT,TibL,EMG submental",
+    "eog": "VEO,HEOL,Left Eye,E1M2,LOCA2,EEG E1-M2,ROC-A1,EOG(L)",
+    "ecg": "EKG,EEG EKG1-REF",
+    "stim": "TRG,MarkerValueInt,Sync,DIG DTRIG,STI 014,TrigCycEvt.40ms,HWTrigger",
+    "resp": "PTAF,CPAP,Ribcage,THOR RES",
+    "bio": "IBI,OSAT,PR,PULS+,BEAT+,SpO2,Temp rectal",
+    "misc": "BURSTS,SUPPR,BodyPos,Hypnogram,Photodiode,F4 quality,AccX",
+}
+
+
+@pytest.mark.parametrize("name", BRAIN.split(","))
+def test_brain_contacts_are_data(name):
+    assert is_data(infer_type(name, "uV"))
+
+
+@pytest.mark.parametrize("kind", OTHERS)
+def test_sensors_are_known_by_name_even_in_microvolts(kind):
+    assert {name: infer_type(name, "uV") for name in OTHERS[kind].split(",")} == dict.fromkeys(
+        OTHERS[kind].split(","), kind
+    )
+
+
+@pytest.mark.parametrize(
+    "unit", ["uV", "µV", "μV", "\x83\xcaV", "\xe6V", "muV", "microvolts", "mV", "fT", "fT/cm", ""]
+)
+def test_an_unknown_name_is_data_in_volts_tesla_or_no_unit(unit):
+    assert is_data(infer_type("LA1", unit))
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"), [("LA1", "degC"), ("C3", "kOhm"), ("F4", "%"), ("Temp1", "")]
+)
+def test_other_units_are_not_data(name, unit):
+    assert not is_data(infer_type(name, unit))
