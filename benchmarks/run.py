@@ -27,6 +27,8 @@ class Workload:
     commands: dict[str, str]
     # Titles whose output is not the reference's filtered recording.
     unchecked: tuple[str, ...] = ("cp",)
+    # A close ratio between short runs needs more of them.
+    rounds_factor: int = 1
 
 
 def against_mne(source: str, flags: str = BAND, peer_arguments: str = "", **more: str) -> Workload:
@@ -39,7 +41,6 @@ def against_mne(source: str, flags: str = BAND, peer_arguments: str = "", **more
 
 def main_workload(method: str) -> Workload:
     more = {
-        "eegfilt, one thread": "OURS -j 1",
         "eegfilt, no accelerator": f"{PLAIN} OURS",
         "edfio + SciPy": f"peers script IN OUT {method}",
         "cp": "cp IN OUT",
@@ -60,6 +61,11 @@ def against_edf(source: str) -> Workload:
 WORKLOADS = {
     "fir": main_workload("fir"),
     "iir": main_workload("iir"),
+    "threads": Workload(
+        "main.edf",
+        {f"eegfilt -j {n}": f"eegfilt apply IN OUT -q {BAND} -j {n}" for n in (1, 2)},
+        rounds_factor=5,
+    ),
     "small": against_mne("small.edf"),
     "design": Workload(
         None, {"MNE": "peers design", "eegfilt": f"eegfilt design --sfreq 1000 {BAND}"}
@@ -138,7 +144,7 @@ def measure(name: str, workload: Workload, cwd: Path, repeats: int) -> None:
     one_round()
     if workload.source:
         check_agreement([folders[title] for title in folders if title not in workload.unchecked])
-    rounds = [one_round() for _ in range(repeats)]
+    rounds = [one_round() for _ in range(repeats * workload.rounds_factor)]
     medians = {title: statistics.median(r[title][0] for r in rounds) for title in folders}
     reference = next(iter(medians.values()))
     for title, seconds in medians.items():
