@@ -37,3 +37,12 @@ def test_sections_that_no_order_can_save_are_refused():
     peak, dip = [1, 0, 0.5, 1, 0, 1 - 1e-11], [1, 0, 1 - 1e-11, 1, 0, 0.5]
     with pytest.raises(OptionError, match="double precision"):
         design_filter(250, coefficients=[peak, dip])
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
+def test_a_very_low_high_pass_equals_extended_precision():
+    data, options = noise(300_000, offset=1000), {"l_freq": 0.01, "method": "iir"}
+    sos = design_filter(1000, **options).sos.astype(np.longdouble)
+    forward = signal.sosfilt(sos, data.astype(np.longdouble) - data[0])
+    expected = signal.sosfilt(sos, (forward - forward[-1])[::-1])[::-1]
+    assert_close(filter_array(data, 1000, **options), expected.astype(float), 1e-12, data)
