@@ -37,10 +37,12 @@ def _magnitude(taps: Floats, at_least: int) -> Floats:
             f"{size:,} points, over the limit of {MAX_MINIMUM_PHASE_FFT:,}. Choose wider "
             "transitions, or --method iir --phase forward for a causal filter."
         )
-    # Where the magnitude is mere rounding, only SciPy's own transform rounds as it does in MNE.
-    from scipy.fft import rfft
+    # Where the magnitude is mere rounding, only the transform that SciPy uses gives MNE's result.
+    import scipy.fft
 
-    return np.asarray(np.abs(rfft(taps, size)), float)
+    if np.lib.NumpyVersion(scipy.__version__) < "1.16.0":
+        return np.abs(np.fft.fft(taps, size)[: size // 2 + 1])
+    return np.asarray(np.abs(scipy.fft.rfft(taps, size)), float)
 
 
 def _with_magnitude(magnitude: Floats, length: int, middle_weight: int) -> Floats:

@@ -201,6 +201,8 @@ def test_the_validator_accepts_a_derivative_made_in_shards():
     write_with_mne_bids("01", "EDF", "eeg")
     write_with_mne_bids("02", "BrainVision", "eeg")
     write_with_mne_bids("03", "FIF", "mag")
+    for optional_in_raw_data in Path("ds/sub-01").rglob("*_electrodes.json"):
+        optional_in_raw_data.unlink()
     for shard in ("0/2", "1/2"):
         batch("ds", "--out-dir", "out", *BAND, "--notch", "50,70", "--shard", shard)
     command = ["bids-validator-deno", "out", "--json"]

@@ -45,10 +45,22 @@ def write_dataset_files(
     _put(ignore_file, b"\n".join(lines) + b"\n")
     if not any(out_dir.glob("README*")):
         _put(out_dir / "README", _README.encode())
-    for place in _shared_files(root, recordings):
+    places = list(_shared_files(root, recordings))
+    for place in places:
         source, copy = root / place, out_dir / place
         if overwrite or not copy.exists() or (is_resumed and _is_newer(source, copy)):
             _put(copy, source.read_bytes())
+
+    for place in places:
+        if "_space-" in place.name and place.name.endswith("_electrodes.tsv"):
+            _state_spatial_reference((out_dir / place).with_suffix(".json"))
+
+
+def _state_spatial_reference(sidecar: Path) -> None:
+    """A derivative must have this key, though the raw dataset need not."""
+    stated = read_json(sidecar) if sidecar.exists() else {}
+    if "SpatialReference" not in stated:
+        _put(sidecar, json_bytes(stated | {"SpatialReference": "n/a"}))
 
 
 def _description(root: Path, out_dir: Path, overwrite: bool) -> Entry:
