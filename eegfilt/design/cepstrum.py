@@ -14,10 +14,19 @@ from eegfilt.limits import MAX_MINIMUM_PHASE_FFT
 
 
 def minimum_phase_as_scipy(taps: Floats, half: bool) -> Floats:
-    """With `half`, the root of the magnitude in half the taps."""
+    """SciPy's result in a third of its memory. With `half`, the root of the magnitude."""
     if len(taps) < 3:
         raise OptionError("A minimum-phase filter needs at least 3 taps. Choose a longer filter.")
-    magnitude = _magnitude(taps, 200 * (len(taps) - 1))
+    size = _transform_size(200 * (len(taps) - 1))
+    import scipy.fft
+
+    # Where the magnitude is mere rounding, the transform's own rounding shapes the result, and
+    # older releases have one that only their own function reproduces.
+    if np.lib.NumpyVersion(scipy.__version__) < "1.16.0":
+        from scipy.signal import minimum_phase
+
+        return np.asarray(minimum_phase(taps, n_fft=size, half=half), float)
+    magnitude = np.abs(scipy.fft.rfft(taps, size))
     magnitude += 1e-7 * magnitude[magnitude > 0].min()
     if half:
         return _with_magnitude(np.sqrt(magnitude), (len(taps) + 1) // 2, middle_weight=0)
@@ -25,11 +34,11 @@ def minimum_phase_as_scipy(taps: Floats, half: bool) -> Floats:
 
 
 def minimum_phase_as_firfilt(taps: Floats) -> Floats:
-    magnitude = np.maximum(_magnitude(taps, 1000 * len(taps)), 1e-8)
-    return _with_magnitude(magnitude, len(taps), middle_weight=1)
+    magnitude = np.abs(np.fft.rfft(taps, _transform_size(1000 * len(taps))))
+    return _with_magnitude(np.maximum(magnitude, 1e-8), len(taps), middle_weight=1)
 
 
-def _magnitude(taps: Floats, at_least: int) -> Floats:
+def _transform_size(at_least: int) -> int:
     size = 1 << (at_least - 1).bit_length()
     if size > MAX_MINIMUM_PHASE_FFT:
         raise OptionError(
@@ -37,12 +46,7 @@ def _magnitude(taps: Floats, at_least: int) -> Floats:
             f"{size:,} points, over the limit of {MAX_MINIMUM_PHASE_FFT:,}. Choose wider "
             "transitions, or --method iir --phase forward for a causal filter."
         )
-    # Where the magnitude is mere rounding, only the transform that SciPy uses gives MNE's result.
-    import scipy.fft
-
-    if np.lib.NumpyVersion(scipy.__version__) < "1.16.0":
-        return np.abs(np.fft.fft(taps, size)[: size // 2 + 1])
-    return np.asarray(np.abs(scipy.fft.rfft(taps, size)), float)
+    return size
 
 
 def _with_magnitude(magnitude: Floats, length: int, middle_weight: int) -> Floats:
