@@ -166,8 +166,8 @@ def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:
         choices.notices.warn(
             "dc-leak",
             f"The gain at 0 Hz is {number(measured.dc_gain, 2)}, so an offset of 1000 leaves "
-            f"{number(1000 * measured.dc_gain, 2)}. The default FIR and Butterworth designs "
-            "remove an offset entirely.",
+            f"{number(1000 * measured.dc_gain, 2)}. The default zero-phase FIR and any "
+            "Butterworth design remove an offset entirely.",
         )
     if len(measured.half_amplitude_hz) < len(stage.band.edges):
         choices.notices.warn(

@@ -14,7 +14,7 @@ from eegfilt.limits import MAX_MINIMUM_PHASE_FFT
 
 
 def minimum_phase_as_scipy(taps: Floats, half: bool) -> Floats:
-    """SciPy's result in a third of its memory. With `half`, the root of the magnitude."""
+    """SciPy's result in half of its memory. With `half`, the root of the magnitude."""
     if len(taps) < 3:
         raise OptionError("A minimum-phase filter needs at least 3 taps. Choose a longer filter.")
     size = _transform_size(200 * (len(taps) - 1))
