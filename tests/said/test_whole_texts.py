@@ -1,0 +1,61 @@
+"""Compares whole paragraphs, summaries and reports with the files in expected/.
+
+EEGFILT_REWRITE_EXPECTED=1 writes those files instead. Read every line that then changes.
+"""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from eegfilt import __version__
+from eegfilt.cli.main import run
+from tests.said.situations import DESIGNS, RUNS, write_inputs
+
+EXPECTED = Path(__file__).parent / "expected"
+# The paragraph is compared on its own; the others depend on the day or the release.
+NOT_COMPARED = ("methods", "modified_ns", "size_bytes", "version")
+
+
+def flattened(value, path=""):
+    """One line per value, with numbers short enough to hold on any processor."""
+    if isinstance(value, dict):
+        kept = (key for key in value if key not in NOT_COMPARED)
+        return [line for key in kept for line in flattened(value[key], f"{path}.{key}")]
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return [line for n, item in enumerate(value) for line in flattened(item, f"{path}[{n}]")]
+    short = json.loads(json.dumps(value), parse_float=lambda x: float(f"{round(float(x), 7):.4g}"))
+    return [f"{path[1:]} = {json.dumps(short)}"]
+
+
+def assert_says(name, *parts):
+    said, path = "\n\n".join(parts).replace(__version__, "VERSION") + "\n", EXPECTED / f"{name}.txt"
+    if os.environ.get("EEGFILT_REWRITE_EXPECTED"):
+        path.write_text(said, "utf-8")
+    assert said == path.read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_a_design_is_described_in_these_words(name, capsys):
+    command = ["design", "--sfreq", "500", *DESIGNS[name].split()]
+    assert run(command) == 0
+    table, notices = capsys.readouterr()
+    assert run([*command, "--format", "json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert_says(f"design-{name}", table + notices, report["methods"], "\n".join(flattened(report)))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_is_described_in_these_words(name, tmp_path, monkeypatch, capsys):
+    write_inputs(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    command = RUNS[name].split()
+    assert run(command) == 0
+    summary = capsys.readouterr().err
+    if command[0] == "batch":
+        parts = [Path("out", f"eegfilt-{n}").read_text() for n in ("methods.txt", "summary.csv")]
+    else:
+        report = json.loads(Path(f"{command[2]}.report.json").read_text())
+        parts = [report["methods"], "\n".join(flattened(report))]
+    assert_says(name, summary, *parts)
