@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from eegfilt import process
+from eegfilt.system import process
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from eegfilt import formats
 from eegfilt.errors import OptionError
 from eegfilt.formats.sniffing import header_beside
-from eegfilt.staging import STANDARD_STREAM
+from eegfilt.system.staging import STANDARD_STREAM
 
 # Formats that eegfilt reads but does not write.
 _FOLDER_EXTENSIONS = (".ds", ".mff", ".mefd")

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt.batch import checks, summary
+from eegfilt.batch.backends.local import run_locally
 from eegfilt.batch.bids.dataset import write_dataset_files
-from eegfilt.batch.leftovers import clear_leftovers
-from eegfilt.batch.local import run_locally
 from eegfilt.batch.methods import study_methods
 from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import FAILED, Outcome, Treatment
 from eegfilt.batch.plan import Item, Plan, make_plan
 from eegfilt.batch.task import Task, attempt
-from eegfilt.job.work import Progress
+from eegfilt.job.filtering import Progress
 from eegfilt.options.settings import Settings
-from eegfilt.staging import write_error
+from eegfilt.system.leftovers import clear_leftovers
+from eegfilt.system.staging import write_error
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _outcomes(
     if options.dry_run or not items:
         return ((item, attempt(task, item)) for item in items)
     if options.scheduler or options.job_queue:
-        from eegfilt.batch.remote import run_on_dask
+        from eegfilt.batch.backends.remote import run_on_dask
 
         return run_on_dask(task, items, options, audience.remark)
     return run_locally(task, items)
@@ -101,7 +101,7 @@ def _outcomes(
 
 def _show_job_script(options: BatchOptions, audience: Audience) -> None:
     if options.job_queue:
-        from eegfilt.batch.cluster import job_script
+        from eegfilt.batch.backends.cluster import job_script
 
         for line in job_script(options.job_queue).splitlines():
             audience.remark(line)

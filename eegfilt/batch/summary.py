@@ -12,7 +12,7 @@ from pathlib import Path
 from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome
 from eegfilt.batch.plan import Item
-from eegfilt.staging import Staging
+from eegfilt.system.staging import Staging
 from eegfilt.wording import count, number, printable, series
 
 Result = tuple[Item, Outcome]

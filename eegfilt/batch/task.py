@@ -17,7 +17,7 @@ from eegfilt.errors import EegfiltError, Notices, RecordingError
 from eegfilt.job.files import filter_recording
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import Entry
-from eegfilt.staging import Staging, write_error
+from eegfilt.system.staging import Staging, write_error
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from eegfilt.cli.messages import progress_bar, say_summary
 from eegfilt.cli.options import PATH, make_command, settings_of, table_options
-from eegfilt.cli.talk import progress_bar, say_summary
 from eegfilt.errors import OptionError
 from eegfilt.job.files import filter_recording, report_path_for
 from eegfilt.options import table, values

@@ -10,8 +10,8 @@ import click
 
 from eegfilt.batch.options import ROWS, batch_options_from
 from eegfilt.batch.study import Audience, run_study
+from eegfilt.cli.messages import progress_bar, say
 from eegfilt.cli.options import PATH, click_option, make_command, settings_of, table_options
-from eegfilt.cli.talk import progress_bar, say
 from eegfilt.options import table
 
 _GROUPS = (*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)

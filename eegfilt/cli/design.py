@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from eegfilt.cli.messages import say_notices
 from eegfilt.cli.options import (
     PATH,
     GroupedOption,
@@ -15,7 +16,6 @@ from eegfilt.cli.options import (
     settings_of,
     table_options,
 )
-from eegfilt.cli.talk import say_notices
 from eegfilt.errors import OptionError
 from eegfilt.job.designing import design_only
 from eegfilt.options import table

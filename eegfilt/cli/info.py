@@ -9,14 +9,14 @@ from typing import Any
 
 import click
 
+from eegfilt.cli.messages import say_notices
 from eegfilt.cli.options import PATH, format_option, make_command, settings_of, table_options
-from eegfilt.cli.talk import say_notices
 from eegfilt.job.describe import describe_recording
-from eegfilt.job.source import look_over, open_input
+from eegfilt.job.prepare import look_over, open_input
 from eegfilt.options import table
 from eegfilt.report.document import to_json
 from eegfilt.report.items import Entry
-from eegfilt.staging import Staging
+from eegfilt.system.staging import Staging
 from eegfilt.wording import count, number, printable
 
 _NAMES = (*table.names_in(*table.RECORDING_GROUPS), "recipe")

@@ -10,8 +10,8 @@ from importlib import import_module
 
 import click
 
-from eegfilt import process
 from eegfilt.errors import EegfiltError
+from eegfilt.system import process
 from eegfilt.version import __version__
 from eegfilt.wording import printable
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from eegfilt.cli.messages import say_notices
 from eegfilt.cli.options import (
     PATH,
     GroupedOption,
@@ -14,7 +15,6 @@ from eegfilt.cli.options import (
     settings_of,
     table_options,
 )
-from eegfilt.cli.talk import say_notices
 from eegfilt.options import table
 from eegfilt.report.document import to_json
 from eegfilt.simulation.request import OPTIONS, request_from

@@ -8,13 +8,13 @@ from functools import lru_cache
 from eegfilt.design.bands import Band, typed_band
 from eegfilt.design.custom import design_from_coefficients
 from eegfilt.design.filter import Filter, Stage
-from eegfilt.design.fir import design_fir
-from eegfilt.design.gabor import design_gabor
-from eegfilt.design.iir import design_iir, design_time_constant
+from eegfilt.design.fir.gabor import design_gabor
+from eegfilt.design.fir.smoothing import SHAPES, design_smoothing
+from eegfilt.design.fir.transition_bands import design_fir
+from eegfilt.design.iir.families import design_iir, design_time_constant
+from eegfilt.design.like.presets import PEERS, Peer
 from eegfilt.design.measure import measure
 from eegfilt.design.notch import design_notch
-from eegfilt.design.peers import PEERS, Peer
-from eegfilt.design.smoothing import SHAPES, design_smoothing
 from eegfilt.design.spec import AUTO, Choices, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.wording import flag, number, series

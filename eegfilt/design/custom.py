@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.design.application import (
+from eegfilt.design.bands import Band
+from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.fir.plans import (
     FIR_PHASES,
     MINIMUM_PHASES,
     application_of,
     checked_length,
     follows_mne,
 )
-from eegfilt.design.bands import Band
-from eegfilt.design.conditioning import well_ordered
-from eegfilt.design.filter import Filter, Stage
-from eegfilt.design.iir import IIR_PHASES
+from eegfilt.design.iir.conditioning import well_ordered
+from eegfilt.design.iir.families import IIR_PHASES
+from eegfilt.design.iir.sections import is_stable, ringing_samples
 from eegfilt.design.measure import find_band, gain_curve
-from eegfilt.design.sections import is_stable, ringing_samples
 from eegfilt.design.spec import AUTO, Choices, Coefficients, StepCoefficients
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step, is_symmetric
 from eegfilt.errors import OptionError

@@ -10,8 +10,8 @@ import numpy as np
 
 from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Nominal, Stage
-from eegfilt.design.fir import fir_stage
-from eegfilt.design.iir import (
+from eegfilt.design.fir.transition_bands import fir_stage
+from eegfilt.design.iir.families import (
     DEFAULT_ORDER,
     choose_phase,
     choose_prototype,

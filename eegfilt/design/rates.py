@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
+from eegfilt.design.fir.smoothing import SHAPES
 from eegfilt.design.measure import decibels, peak_gain
 from eegfilt.design.notch import fits_below_nyquist, typed_widths
-from eegfilt.design.smoothing import SHAPES
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.wording import number, numbers

@@ -12,7 +12,7 @@ from eegfilt.design.steps import Branches, FirStep, IirStep, Step, leaves
 from eegfilt.engine.fir import fir_signal
 from eegfilt.engine.iir import IirSignal
 from eegfilt.engine.signals import Combined, Recorded, Signal
-from eegfilt.segments import Span
+from eegfilt.model.segments import Span
 
 # The starts and stops of one channel's runs of values that are not finite.
 Gaps = tuple[tuple[int, int], ...]

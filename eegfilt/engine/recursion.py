@@ -19,7 +19,7 @@ import numpy as np
 
 from eegfilt.accelerator import Kernels
 from eegfilt.arrays import Floats
-from eegfilt.design.statespace import orbit, section_terms, state_space
+from eegfilt.design.iir.statespace import orbit, section_terms, state_space
 
 _RUNS_PER_GROUP = 4
 _LONGEST_RUN = 2**16

@@ -17,8 +17,8 @@ from eegfilt.engine.pieces import Gaps, Lane, Piece, lanes
 from eegfilt.engine.signals import Block
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.engine.workers import for_each
-from eegfilt.recording import Recording, Sink
-from eegfilt.segments import Span
+from eegfilt.model.recording import Recording, Sink
+from eegfilt.model.segments import Span
 
 
 @dataclass(frozen=True)

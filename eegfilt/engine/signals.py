@@ -14,7 +14,7 @@ import numpy as np
 
 from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats
-from eegfilt.recording import Recording
+from eegfilt.model.recording import Recording
 
 # How many samples one call works on, over all its rows: about what the caches hold.
 BATCH_SAMPLES = 2**18

@@ -9,7 +9,7 @@ from eegfilt.accelerator import kernels
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step, leaves
 from eegfilt.engine.convolution import FFT_SIZES
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
-from eegfilt.recording import Recording
+from eegfilt.model.recording import Recording
 
 SHORTEST_TILE = 2**16
 _BLOCK_BYTES = 24 * 2**20

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.geometry import warn_of_lost_geometry
-from eegfilt.formats.names import FORMATS, format_of_name, output_format_of
+from eegfilt.formats.registry import FORMATS, format_of_name, output_format_of
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.formats.sniffing import module_for
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Recording
-from eegfilt.staging import Staging
+from eegfilt.model.recording import Recording
+from eegfilt.system.staging import Staging
 
 __all__ = ["FORMATS", "create_writer", "format_of_name", "open_recording", "output_format_of"]
 

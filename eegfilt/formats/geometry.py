@@ -6,7 +6,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Recording
+from eegfilt.model.recording import Recording
 
 
 class PlacedRecording(Recording):

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from eegfilt.errors import OptionError
-from eegfilt.recording import Channel, Recording
-from eegfilt.timeline import Timeline
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.timeline import Timeline
 from eegfilt.wording import flag
 
 

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from eegfilt.errors import RecordingError
-from eegfilt.formats.names import FORMATS, format_of_name
+from eegfilt.formats.registry import FORMATS, format_of_name
 
 TITLES = {"fif": "FIF", "brainvision": "BrainVision", "eeglab": "EEGLAB"}
 _HEAD_BYTES = 4096
@@ -41,7 +41,7 @@ def module_for(path: Path, name: str) -> str:
     if not head:
         raise RecordingError(f"{name} is empty. Check the step that should have written it.")
     if head.startswith(b"\x93NUMPY"):
-        return "npy"
+        return "npy.reader"
     if head.startswith((b"0       ", b"\xffBIOSEMI")):
         return "edf"
     if _is_fif(head):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from eegfilt import wording
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.recording import Recording, Sink
+from eegfilt.model.recording import Recording, Sink
 
 
 class Writer(ABC):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from eegfilt.job.source import Source
-from eegfilt.job.work import Work
+from eegfilt.job.filtering import Work
+from eegfilt.job.prepare import Source
 from eegfilt.options.settings import filter_recipe
 from eegfilt.report.document import filter_entries
 from eegfilt.report.items import Entry

@@ -13,7 +13,7 @@ from eegfilt.errors import OptionError
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import design_document
 from eegfilt.report.items import Entry
-from eegfilt.staging import Staging
+from eegfilt.system.staging import Staging
 
 
 def design_only(settings: Settings, input_path: Path | None, export_path: Path | None) -> Entry:
@@ -28,7 +28,7 @@ def design_only(settings: Settings, input_path: Path | None, export_path: Path |
         report = design_document(*filters)
         filters[0].notices.fail_if(settings.strict)
         if export_path:
-            from eegfilt.options.coefficients import coefficients_text
+            from eegfilt.options.coefficients.reading import coefficients_text
 
             text = coefficients_text(coefficients_of(filters[0]), export_path)
             staging.add(export_path).write_text(text, "ascii")
@@ -49,7 +49,7 @@ def _for_rate(settings: Settings) -> Filter:
 
 def _for_recording(path: Path, settings: Settings, staging: Staging) -> list[Filter]:
     from eegfilt.job.groups import design_groups
-    from eegfilt.job.source import check_has_work, look_over, open_input
+    from eegfilt.job.prepare import check_has_work, look_over, open_input
 
     with closing(open_input(path, settings, staging)) as recording:
         staging.protect(*map(Path, recording.companion_files))

@@ -14,14 +14,14 @@ from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats.writer import Writer
 from eegfilt.job.describe import report_body
-from eegfilt.job.source import look_over, open_input
+from eegfilt.job.filtering import Progress, Work
+from eegfilt.job.prepare import look_over, open_input
 from eegfilt.job.verify import verify
-from eegfilt.job.work import Progress, Work
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import document, to_json
 from eegfilt.report.items import Entry
 from eegfilt.report.methods import methods_paragraph
-from eegfilt.staging import STANDARD_STREAM, Staging, is_stream
+from eegfilt.system.staging import STANDARD_STREAM, Staging, is_stream
 from eegfilt.wording import number, some
 
 REPORT_SUFFIX = ".report.json"

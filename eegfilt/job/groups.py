@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 from eegfilt import wording
-from eegfilt.channel_types import TRIGGER
 from eegfilt.design.bands import BANDSTOP
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
@@ -15,9 +14,10 @@ from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import FilterSpec
 from eegfilt.design.steps import FirStep
 from eegfilt.formats.requests import Stamp
-from eegfilt.job.source import Source
-from eegfilt.recording import by_grid
-from eegfilt.segments import Span
+from eegfilt.job.prepare import Source
+from eegfilt.model.channel_types import TRIGGER
+from eegfilt.model.recording import by_grid
+from eegfilt.model.segments import Span
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.design.build import check_has_filter
 from eegfilt.errors import Notices
-from eegfilt.formats.grids import GridRecording, GridSink, output_axes, plain_recording
+from eegfilt.formats.arrays.grids import GridRecording, GridSink, output_axes, plain_recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.job.source import look_over
-from eegfilt.job.work import Work
+from eegfilt.job.filtering import Work
+from eegfilt.job.prepare import look_over
+from eegfilt.model.recording import Recording, Sink
 from eegfilt.options.settings import Settings
-from eegfilt.recording import Recording, Sink
 
 
 def filter_in_memory(data: Array, settings: Settings) -> tuple[Array, Notices]:

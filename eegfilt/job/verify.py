@@ -7,13 +7,13 @@ from contextlib import closing
 
 import numpy as np
 
-from eegfilt import units
 from eegfilt.arrays import Array
 from eegfilt.errors import OutputError
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.job.work import Work
-from eegfilt.recording import Recording, Sink
+from eegfilt.job.filtering import Work
+from eegfilt.model import units
+from eegfilt.model.recording import Recording, Sink
 
 
 def verify(work: Work, writer: Writer, bands: Sequence[int]) -> None:

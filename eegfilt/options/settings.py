@@ -11,6 +11,8 @@ from eegfilt.design.spec import Coefficients, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_BANDS
+from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES, SplitRules
+from eegfilt.model.timeline import Annotation
 from eegfilt.options.table import (
     BAND,
     BANK,
@@ -20,8 +22,6 @@ from eegfilt.options.table import (
     names_in,
     option_called,
 )
-from eegfilt.segments import DEFAULT_SKIP_PREFIXES, SplitRules
-from eegfilt.timeline import Annotation
 from eegfilt.wording import count, flag
 
 _SPEC_NAMES = frozenset(f.name for f in fields(FilterSpec))
@@ -158,7 +158,7 @@ def _per_band(option: Option, raw: Any, where: str) -> tuple[Any, ...]:
 def _under_recipe(
     flags: dict[str, Any], allowed: Collection[str], is_bank: bool, user: str
 ) -> tuple[dict[str, Any], frozenset[str]]:
-    from eegfilt.options.recipe import read_recipe
+    from eegfilt.options.recipe.reading import read_recipe
 
     recipe, where = read_recipe(flags["recipe"]), f" in {flags['recipe']}"
     names = {option_called(name, where).name for name in recipe.values}

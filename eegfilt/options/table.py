@@ -65,7 +65,7 @@ def _switch(name: str, group: str, help: str) -> Option:
 
 
 def _coefficients(value: Any) -> Any:
-    from eegfilt.options.coefficients import coefficients_from
+    from eegfilt.options.coefficients.reading import coefficients_from
 
     return coefficients_from(value)
 

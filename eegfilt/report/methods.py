@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from itertools import groupby
 
+from eegfilt.model.timeline import TRIAL
 from eegfilt.report import phrases
 from eegfilt.report.items import Entry
-from eegfilt.timeline import TRIAL
 from eegfilt.version import __version__
 from eegfilt.wording import number, numbers, series
 

@@ -9,9 +9,9 @@ from eegfilt.design.filter import Filter
 from eegfilt.design.steps import FirStep, leaves, reach_of
 from eegfilt.engine.run import Task, run
 from eegfilt.errors import OptionError
-from eegfilt.formats.grids import GridSink, plain_recording
+from eegfilt.formats.arrays.grids import GridSink, plain_recording
 from eegfilt.formats.requests import ReadOptions
-from eegfilt.segments import Span
+from eegfilt.model.segments import Span
 from eegfilt.wording import number
 
 MAX_PROBE_SAMPLES = 2**25

@@ -17,7 +17,7 @@ from eegfilt.simulation.outcome import Outcome
 from eegfilt.simulation.request import Request
 from eegfilt.simulation.shapes import SHAPES, built_in
 from eegfilt.simulation.waveform import Waveform
-from eegfilt.staging import Staging
+from eegfilt.system.staging import Staging
 from eegfilt.wording import series
 
 

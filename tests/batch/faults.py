@@ -27,7 +27,7 @@ def _faulty_replace(path, target):
 
 
 def install():
-    from eegfilt.staging import Staging
+    from eegfilt.system.staging import Staging
 
     commit = Staging.commit
 

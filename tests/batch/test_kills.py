@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from eegfilt.batch import local
+from eegfilt.batch.backends import local
 from eegfilt.batch.outcome import Outcome
 from tests.batch.studies import (
     BAND,

@@ -7,8 +7,8 @@ import pytest
 from numpy.lib import format as npy_format
 
 from eegfilt import EegfiltError, OptionError, RecordingError
-from eegfilt.formats.filegrid import FileGrid
-from eegfilt.formats.files import BinaryFile
+from eegfilt.formats.arrays.filegrid import FileGrid
+from eegfilt.system.files import BinaryFile
 from tests.formats.hdf5_support import apply, bank, expected, messages, refused
 from tests.support import assert_close, noise, recording, simple_edf
 

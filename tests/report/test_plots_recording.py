@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 from scipy import signal
 
-from eegfilt.recording import Channel, Recording
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.segments import Span
 from eegfilt.report.plots.sampling import Pair, spectra
-from eegfilt.segments import Span
 from tests.report.figures import assert_tidy, curve, figure_of, panels, shaded
 from tests.support import EdfFile, EdfSignal, noise, read_edf, run, simple_edf, tals
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from eegfilt import OutputError, design_filter, filter_file, units
-from eegfilt.recording import Recording
+from eegfilt import OutputError, design_filter, filter_file
+from eegfilt.model import units
+from eegfilt.model.recording import Recording
 from tests.support import EdfFile, EdfSignal, noise, read_edf, simple_edf, step_of
 
 

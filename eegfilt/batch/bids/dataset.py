@@ -17,7 +17,7 @@ from eegfilt.batch.bids.layout import DESCRIPTION, Name, is_dataset
 from eegfilt.errors import OutputError
 from eegfilt.job.files import REPORT_SUFFIX
 from eegfilt.report.items import Entry
-from eegfilt.staging import Staging
+from eegfilt.system.staging import Staging
 from eegfilt.version import __version__
 
 _BIDS_VERSION = "1.11.0"

@@ -18,7 +18,7 @@ from eegfilt.job.groups import stamp_of
 from eegfilt.options.settings import Settings
 from eegfilt.report import phrases
 from eegfilt.report.items import Entry
-from eegfilt.staging import Staging
+from eegfilt.system.staging import Staging
 
 # The derivative's name for its source, in DatasetLinks and in BIDS URIs.
 SOURCE_LINK = "raw"

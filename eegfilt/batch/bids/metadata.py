@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from eegfilt import channel_types
 from eegfilt.batch import fingerprints
 from eegfilt.batch.bids.files import MISSING, Table, number_in, read_json, read_table
 from eegfilt.batch.bids.layout import Name, inherited_files
 from eegfilt.errors import RecordingError
+from eegfilt.model import channel_types
+from eegfilt.model.segments import SplitRules
+from eegfilt.model.timeline import Annotation, precision_of
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import Entry
-from eegfilt.segments import SplitRules
-from eegfilt.timeline import Annotation, precision_of
 
 # Types that are not here are `misc`.
 _TYPES = {

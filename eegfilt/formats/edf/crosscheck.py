@@ -13,8 +13,8 @@ import pyedflib
 from eegfilt.arrays import Array
 from eegfilt.errors import OutputError
 from eegfilt.formats.edf.reader import EdfRecording
-from eegfilt.formats.files import BinaryFile
-from eegfilt.recording import Recording
+from eegfilt.model.recording import Recording
+from eegfilt.system.files import BinaryFile
 
 _MOST_SIGNALS_IN_PYEDFLIB = 640
 

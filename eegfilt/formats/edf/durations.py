@@ -11,7 +11,7 @@ from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf.fields import fit_number
 from eegfilt.formats.edf.header import MAX_RECORD_BYTES, MAX_RECORDS, Variant
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.timeline import GAP, Timeline
+from eegfilt.model.timeline import GAP, Timeline
 
 # Each record carries an annotation signal, so a great many tiny ones cost more than padding does.
 _MOST_SHORT_RECORDS = 200_000

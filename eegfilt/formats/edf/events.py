@@ -13,9 +13,9 @@ from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.edf import tal
 from eegfilt.formats.edf.fields import decode
 from eegfilt.formats.edf.header import Header
-from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
 from eegfilt.limits import MAX_ANNOTATIONS
-from eegfilt.timeline import GAP, Annotation, Join, Stretch, Timeline, precision_of
+from eegfilt.model.timeline import GAP, Annotation, Join, Stretch, Timeline, precision_of
+from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
 _ONLY_THE_TIME = re.compile(rb"(\+\d{1,11}(?:\.\d{1,30})?)\x14\x14\0+")
 _TOLERANCE_SAMPLES = Decimal("0.45")

@@ -10,7 +10,6 @@ from fractions import Fraction
 
 from eegfilt import wording
 from eegfilt.arrays import Array
-from eegfilt.channel_types import infer_type, is_data
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf import dates
 from eegfilt.formats.edf.durations import choose_records, common_tick, with_writable_rates
@@ -26,7 +25,8 @@ from eegfilt.formats.edf.layout import AnnotationTrack, Layout
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.repair import valid_header
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.timeline import SKIP_MARK, Annotation, Timeline
+from eegfilt.model.channel_types import infer_type, is_data
+from eegfilt.model.timeline import SKIP_MARK, Annotation, Timeline
 
 
 def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout:

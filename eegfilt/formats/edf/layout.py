@@ -17,7 +17,7 @@ from eegfilt.formats.edf import tal
 from eegfilt.formats.edf.header import Header, Signal, annotation_signal
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.repair import valid_header
-from eegfilt.timeline import Timeline
+from eegfilt.model.timeline import Timeline
 
 _TICK = Decimal("1e-7")
 

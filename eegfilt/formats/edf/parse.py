@@ -18,7 +18,7 @@ from eegfilt.formats.edf.header import (
     Signal,
     Variant,
 )
-from eegfilt.formats.files import BinaryFile
+from eegfilt.system.files import BinaryFile
 
 _NUMERIC_FIELDS = (
     "physical_min",

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eegfilt import units, wording
+from eegfilt import wording
 from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats
-from eegfilt.channel_types import TRIGGER
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf.header import Signal, Variant
 from eegfilt.formats.edf.ranges import expected_range, fitted_range, whole_number_range
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.recording import Channel
+from eegfilt.model import units
+from eegfilt.model.channel_types import TRIGGER
+from eegfilt.model.recording import Channel
 
 # A signal that spans fewer steps than this gets a range of its own, to keep rounding out of it.
 _FEWEST_STEPS = 32

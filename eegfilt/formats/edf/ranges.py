@@ -6,9 +6,9 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR
 from functools import lru_cache
 
-from eegfilt import units
 from eegfilt.formats.edf.fields import fit_number
 from eegfilt.formats.edf.header import Signal, Variant
+from eegfilt.model import units
 
 _OTHER_UNITS = {
     "V": ("uV", "mV", "V"),

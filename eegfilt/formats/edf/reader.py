@@ -12,18 +12,18 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.arrays import Array
-from eegfilt.channel_types import infer_type
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.edf.dates import start_of
 from eegfilt.formats.edf.events import read_events
 from eegfilt.formats.edf.header import BDF, Signal
 from eegfilt.formats.edf.parse import read_header
 from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
-from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ
-from eegfilt.recording import Channel, Recording
-from eegfilt.timeline import Join
+from eegfilt.model.channel_types import infer_type
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.timeline import Join
+from eegfilt.system.files import BinaryFile
 
 NEW_EPOCH_BIT = 1 << 16
 # Reading one signal of one record costs about as much as copying this many bytes.

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.formats.edf.header import Header
-from eegfilt.formats.files import CHUNK_BYTES
+from eegfilt.system.files import CHUNK_BYTES
 
 
 def stored_dtype(header: Header) -> np.dtype[np.signedinteger]:

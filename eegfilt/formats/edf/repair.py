@@ -13,7 +13,7 @@ from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf import dates
 from eegfilt.formats.edf.fields import fit_number, to_ascii
 from eegfilt.formats.edf.header import Header, Signal, Variant, annotation_signal
-from eegfilt.units import in_si
+from eegfilt.model.units import in_si
 
 T = TypeVar("T", Header, Signal)
 _EARLIEST_YEAR = 1970

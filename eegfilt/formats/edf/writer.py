@@ -16,11 +16,11 @@ from eegfilt.formats.edf.prefilter import with_filter
 from eegfilt.formats.edf.quantiser import Quantiser
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
-from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Recording, Sink
-from eegfilt.staging import Staging
+from eegfilt.model.recording import Recording, Sink
+from eegfilt.system.files import BinaryFile
+from eegfilt.system.staging import Staging
 
 _N_LOCKS = 64
 

@@ -11,19 +11,19 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.errors import Notices, OptionError
-from eegfilt.formats.axes import Axes
-from eegfilt.formats.grids import output_axes
-from eegfilt.formats.hdf5 import native
+from eegfilt.formats.arrays.axes import Axes
+from eegfilt.formats.arrays.grids import output_axes
 from eegfilt.formats.hdf5.contents import BANDS, Layout, Part
+from eegfilt.formats.hdf5.copy.edits import CannotKeepLayout, describing_edits
+from eegfilt.formats.hdf5.copy.rebuild import Rebuild, properties_of
 from eegfilt.formats.hdf5.datasets import create_dataset, fill, lossy_filters
-from eegfilt.formats.hdf5.edits import CannotKeepLayout, describing_edits
 from eegfilt.formats.hdf5.entries import Entry, folded, matlab_class
+from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.nodes import Node, identity, path_of
 from eegfilt.formats.hdf5.output import FileProperties, OutputFile
 from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
-from eegfilt.formats.hdf5.rebuild import Rebuild, properties_of
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.recording import Channel, by_grid
+from eegfilt.model.recording import Channel, by_grid
 
 # Programs that open these would fail on any other layout.
 _PROMISING_SUFFIXES = {".nwb": "NWB", ".mat": "MATLAB"}

@@ -11,18 +11,19 @@ from fractions import Fraction
 
 import h5py
 
-from eegfilt import units, wording
-from eegfilt.channel_types import infer_type
+from eegfilt import wording
 from eegfilt.errors import Notices, OptionError, RecordingError
-from eegfilt.formats.axes import Axes, check_has_samples, within_limits
-from eegfilt.formats.grids import check_sample_type, default_name
+from eegfilt.formats.arrays.axes import Axes, check_has_samples, within_limits
+from eegfilt.formats.arrays.grids import check_sample_type, default_name
 from eegfilt.formats.hdf5.entries import Entry
 from eegfilt.formats.hdf5.nodes import Elsewhere, Node, follow, is_stored_elsewhere, path_of
 from eegfilt.formats.hdf5.storage import check_readable
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
-from eegfilt.recording import Channel
-from eegfilt.timeline import Timeline
+from eegfilt.model import units
+from eegfilt.model.channel_types import infer_type
+from eegfilt.model.recording import Channel
+from eegfilt.model.timeline import Timeline
 
 # The attribute that marks a dataset whose last axis is one of bands.
 BANDS = "bands_hz"

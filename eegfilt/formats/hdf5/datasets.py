@@ -15,7 +15,7 @@ import numpy as np
 from h5py import h5d, h5p, h5s, h5t, h5z
 
 from eegfilt.arrays import Array
-from eegfilt.formats.filegrid import blocks, cells
+from eegfilt.formats.arrays.filegrid import blocks, cells
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.hdf5.storage import filters_of
 

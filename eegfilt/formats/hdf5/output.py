@@ -18,8 +18,8 @@ import h5py
 import numpy as np
 from h5py import h5f, h5fd, h5p
 
-from eegfilt.formats.files import BinaryFile
 from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.system.files import BinaryFile
 
 # After a failure, writes of a size that the library may read again are held in memory.
 _LARGEST_HELD_WRITE = 2**16

@@ -10,14 +10,14 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.grids import ArrayRecording, BandOf, channels_stored_together, read_rows
-from eegfilt.formats.hdf5 import eeglab, gtec, native, nwb, plain
+from eegfilt.formats.arrays.grids import ArrayRecording, BandOf, channels_stored_together, read_rows
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout
+from eegfilt.formats.hdf5.layouts import eeglab, gtec, native, nwb, plain
 from eegfilt.formats.hdf5.nodes import datasets_below, identity, path_of
 from eegfilt.formats.hdf5.storage import InputFile, damage_reported
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_CHANNELS
-from eegfilt.recording import Recording
+from eegfilt.model.recording import Recording
 
 
 class Places:

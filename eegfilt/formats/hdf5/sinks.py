@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.formats.grids import GridSink
+from eegfilt.formats.arrays.grids import GridSink
 from eegfilt.formats.hdf5.reader import Places
-from eegfilt.recording import Channel, Sink
+from eegfilt.model.recording import Channel, Sink
 
 
 class PartsSink(Sink):

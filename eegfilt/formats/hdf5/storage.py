@@ -13,12 +13,12 @@ from h5py import h5d, h5t, h5z
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.axes import Axes
-from eegfilt.formats.filegrid import FileGrid, Key, blocks
-from eegfilt.formats.files import BinaryFile
-from eegfilt.formats.grids import Grid
+from eegfilt.formats.arrays.axes import Axes
+from eegfilt.formats.arrays.filegrid import FileGrid, Key, blocks
+from eegfilt.formats.arrays.grids import Grid
+from eegfilt.formats.arrays.scratch import ScratchCopy
 from eegfilt.formats.hdf5.nodes import Node, path_of
-from eegfilt.formats.scratch import ScratchCopy
+from eegfilt.system.files import BinaryFile
 
 # h5py turns the library's complaints into any of these.
 LIBRARY_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)

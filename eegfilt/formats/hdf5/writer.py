@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
 from eegfilt.errors import Notices
-from eegfilt.formats.filegrid import BandStack, FileGrid, blocks
-from eegfilt.formats.files import BinaryFile
-from eegfilt.formats.grids import GridSink
+from eegfilt.formats.arrays.filegrid import BandStack, FileGrid, blocks
+from eegfilt.formats.arrays.grids import GridSink
+from eegfilt.formats.arrays.rounding import RoundingWatch
 from eegfilt.formats.hdf5.arrangements import arrange
 from eegfilt.formats.hdf5.contents import Contents, Layout, Part
 from eegfilt.formats.hdf5.datasets import fill
@@ -21,10 +21,10 @@ from eegfilt.formats.hdf5.reader import Hdf5Recording
 from eegfilt.formats.hdf5.sinks import PartsSink
 from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile, damage, damage_reported
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.formats.rounding import RoundingWatch
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Recording, Sink, by_grid
-from eegfilt.staging import Staging
+from eegfilt.model.recording import Recording, Sink, by_grid
+from eegfilt.system.files import BinaryFile
+from eegfilt.system.staging import Staging
 
 _COPIED_SAMPLES = 2**20
 

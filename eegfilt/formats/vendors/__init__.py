@@ -12,10 +12,10 @@ from pathlib import Path
 from eegfilt.errors import RecordingError
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.formats.sniffing import TITLES, header_beside, own_format
-from eegfilt.formats.vendors.bridge import require_mne
+from eegfilt.formats.via_mne.bridge import require_mne
 from eegfilt.formats.writer import Writer
-from eegfilt.recording import Recording
-from eegfilt.staging import Staging
+from eegfilt.model.recording import Recording
+from eegfilt.system.staging import Staging
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
@@ -24,7 +24,7 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     format = own_format(path, name)
     if format:
         require_mne(f"Reading {name}, a file in {TITLES[format]} format,")
-    module = import_module(f"{__name__}.{format or 'other'}_reader")
+    module = import_module(f"eegfilt.formats.{format or 'via_mne'}.reader")
     recording: Recording = module.open_recording(path, name, options.scratch_folder)
     try:
         options.refuse_array_options(name)
@@ -36,7 +36,9 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     require_mne(f"Writing {TITLES[plan.format]}")
-    writer: Writer = import_module(f"{__name__}.{plan.format}_writer").create_writer(plan, staging)
+    writer: Writer = import_module(f"eegfilt.formats.{plan.format}.writer").create_writer(
+        plan, staging
+    )
     return writer
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.formats.filegrid import WORTH_A_CALL, runs_of
-from eegfilt.formats.files import CHUNK_BYTES, BinaryFile
-from eegfilt.recording import Sink
+from eegfilt.formats.arrays.filegrid import WORTH_A_CALL, runs_of
+from eegfilt.model.recording import Sink
+from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
 
 @dataclass(frozen=True, slots=True)

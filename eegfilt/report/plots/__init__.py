@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegfilt.design.filter import Filter
-from eegfilt.recording import Recording
+from eegfilt.model.recording import Recording
+from eegfilt.model.segments import Span
+from eegfilt.model.timeline import Timeline
 from eegfilt.report.plots.canvas import drawing, format_of, save
 from eegfilt.report.plots.comparison import Comparison
 from eegfilt.report.plots.sampling import Pair
-from eegfilt.segments import Span
-from eegfilt.timeline import Timeline
 
 
 def check_plot_path(path: Path) -> None:

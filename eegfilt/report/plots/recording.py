@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from eegfilt.model.segments import Span
+from eegfilt.model.timeline import Timeline
 from eegfilt.report.plots import parts
 from eegfilt.report.plots.sampling import Pair, Spectra, by_unit, shown_unit, spectra, spread
-from eegfilt.segments import Span
-from eegfilt.timeline import Timeline
 from eegfilt.wording import count, number
 
 _SIDES = (("Before", parts.GREY), ("After", parts.BLUE))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegfilt import units
 from eegfilt.arrays import Floats
-from eegfilt.recording import Channel, Recording
-from eegfilt.segments import Span
+from eegfilt.model import units
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.segments import Span
 
 _USUAL_UNITS = {"V": "µV", "T": "fT", "T/m": "fT/cm"}
 # Long enough to show a 0.1 Hz high-pass, whose cutoff is near 0.05 Hz.

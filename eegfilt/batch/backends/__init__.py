@@ -1,0 +1,1 @@
+"""Where the files of a batch are filtered: local processes, or Dask workers."""

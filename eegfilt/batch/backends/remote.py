@@ -1,0 +1,169 @@
+"""Hands files to Dask workers. Only paths and options travel."""
+
+from __future__ import annotations
+
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from eegfilt.batch.backends.cluster import connected
+from eegfilt.batch.backends.local import worker_died
+from eegfilt.batch.options import BatchOptions
+from eegfilt.batch.outcome import DONE, FAILED, SKIPPED, Outcome
+from eegfilt.batch.plan import Item
+from eegfilt.batch.task import Task, attempt
+from eegfilt.job.files import REPORT_SUFFIX
+from eegfilt.system import process
+from eegfilt.system.leftovers import Owner, clear_leftovers, this_process
+from eegfilt.version import __version__
+from eegfilt.wording import number
+
+_POLL_S = 1.0
+_INSTALL = f"Install eegfilt {__version__} where the scheduler and the workers run."
+
+
+def run_on_dask(
+    task: Task, items: Sequence[Item], options: BatchOptions, say: Callable[[str], None]
+) -> Generator[tuple[Item, Outcome], None, None]:
+    cancelled: list[Owner] = []
+    try:
+        with connected(options) as client:
+            try:
+                yield from _run_all(_Dispatcher(client, task, options.worker_timeout, say), items)
+            except BaseException:
+                # Cancelling a job kills its workers without letting them tidy up.
+                with suppress(Exception):
+                    cancelled += client.run(this_process).values() if options.job_queue else ()
+                raise
+    finally:
+        if cancelled:
+            clear_leftovers({item.output.parent for item in items}, cancelled)
+
+
+def _run_all(dispatcher: _Dispatcher, items: Sequence[Item]) -> Iterator[tuple[Item, Outcome]]:
+    suspects = []
+    for item, outcome in dispatcher.run(items):
+        if outcome:
+            yield item, outcome
+        else:
+            suspects.append(item)
+    # Dask blames all the files that a dying worker held. Alone, only the guilty one fails.
+    for item, outcome in dispatcher.run(suspects, one_by_one=True):
+        yield item, outcome or worker_died("as the Dask scheduler reports")
+
+
+def attempt_on_worker(version: str, task: Task, item: Item) -> Outcome:
+    if version != __version__:
+        return Outcome(
+            FAILED, f"The Dask worker has eegfilt {__version__}, not {version}. Install that there."
+        )
+    _prepare_process()
+    return attempt(task, item)
+
+
+@cache
+def _prepare_process() -> None:
+    """NumPy is loaded by now, and a limit that each thread set and lifted would not hold."""
+    process.prepare_for_filtering()
+    threadpool_limits(1, "blas")
+
+
+class _Dispatcher:
+    """Keeps few files in flight, so that memory is level and an interruption leaves no backlog."""
+
+    def __init__(
+        self, client: Any, task: Task, timeout_s: float, say: Callable[[str], None]
+    ) -> None:
+        self._client, self._timeout_s, self._say = client, timeout_s, say
+        self._task, self._n_jobs = task.with_threads(1), task.settings.n_jobs
+        self._stamps: dict[Item, int | None] = {}
+        self._n_threads = 0
+        self._counted_at = -_POLL_S
+        self._alone_since: float | None = None
+
+    def run(
+        self, items: Sequence[Item], one_by_one: bool = False
+    ) -> Iterator[tuple[Item, Outcome | None]]:
+        """The outcome is None where the file's workers died."""
+        most = 1 if one_by_one else self._n_jobs if self._n_jobs > 0 else len(items)
+        waiting = deque(items)
+        running: dict[Any, Item] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while waiting or running:
+            if cause := self._why_hopeless():
+                yield from ((i, Outcome(FAILED, cause)) for i in (*running.values(), *waiting))
+                return
+            while waiting and len(running) < min(2 * self._n_threads, most):
+                future = self._submit(waiting[0])
+                running[future] = waiting.popleft()
+                future.add_done_callback(finished.put)
+            try:
+                future = finished.get(timeout=_POLL_S)
+            except queue.Empty:
+                continue
+            item = running.pop(future)
+            yield item, self._credited(item, _outcome(future))
+
+    def _credited(self, item: Item, outcome: Outcome | None) -> Outcome | None:
+        """Dask repeats a file whose result died with its worker, and the repeat finds it done."""
+        if outcome and outcome.status == SKIPPED and _report_stamp(item) != self._stamps[item]:
+            return replace(outcome, status=DONE)
+        return outcome
+
+    def _submit(self, item: Item) -> Any:
+        self._stamps.setdefault(item, _report_stamp(item))
+        absolute = Item(item.input.absolute(), item.output.absolute())
+        return self._client.submit(attempt_on_worker, __version__, self._task, absolute, pure=False)
+
+    def _why_hopeless(self) -> str | None:
+        now = time.monotonic()
+        lost = "The Dask scheduler went away. Start it again, and run this again to resume."
+        if self._client.status != "running":
+            return lost
+        if now - self._counted_at >= _POLL_S:
+            try:
+                self._n_threads, self._counted_at = sum(self._client.nthreads().values()), now
+            except (OSError, AttributeError):
+                return lost
+        if self._n_threads:
+            self._alone_since = None
+        elif self._alone_since is None:
+            self._alone_since = now
+            self._say("Waiting for Dask workers.")
+        elif now - self._alone_since > self._timeout_s:
+            return (
+                f"The cluster had no worker for {number(self._timeout_s)} s. See the workers' logs "
+                "or raise --worker-timeout, and run this again to resume."
+            )
+        return None
+
+
+def _report_stamp(item: Item) -> int | None:
+    try:
+        return Path(f"{item.output}{REPORT_SUFFIX}").stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def _outcome(future: Any) -> Outcome | None:
+    from distributed import KilledWorker
+
+    try:
+        outcome: Outcome = future.result()
+    except KilledWorker:
+        return None
+    except Exception as error:
+        first_line = str(error).strip().partition("\n")[0]
+        advice = "Run this again to resume." if future.cancelled() else _INSTALL
+        return Outcome(
+            FAILED, f"Dask could not run it ({type(error).__name__}: {first_line}). {advice}"
+        )
+    return outcome

@@ -1,0 +1,1 @@
+"""IIR designs, as second-order sections."""

@@ -1,0 +1,212 @@
+"""IIR designs: from an order and natural frequencies, or from a specification."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.design.bands import BANDSTOP, Band, Edge
+from eegfilt.design.filter import Nominal, Stage
+from eegfilt.design.fir.plans import follows_mne
+from eegfilt.design.iir.conditioning import well_ordered
+from eegfilt.design.iir.sections import FAMILIES, Prototype, ringing_samples
+from eegfilt.design.spec import AUTO, Choices, seconds
+from eegfilt.design.steps import IirStep, Step
+from eegfilt.design.transitions import with_transitions
+from eegfilt.design.tuning import CUTOFF_GAINS, tune
+from eegfilt.errors import OptionError
+from eegfilt.wording import number
+
+IIR_PHASES = ("zero", "zero-double", "forward")
+DB_PER_OCTAVE_PER_POLE = 20 * math.log10(2)
+DEFAULT_ORDER = 4
+DEFAULT_RIPPLE_DB = 0.5
+DEFAULT_LOSS_DB = 3.0
+DEFAULT_ATTENUATION_DB = 40.0
+_HAS_RIPPLE = ("cheby1", "ellip")
+_HAS_STOP_FLOOR = ("cheby2", "ellip")
+
+
+def design_iir(choices: Choices, typed: Band) -> Stage:
+    phase = choose_phase(choices)
+    band, natural_hz = typed, typed.hz
+    if choices.take("order") == AUTO:
+        band = _specified_band(choices, typed)
+        prototype, natural_hz, nominal = _lowest_order(choices, band)
+    else:
+        prototype = choose_prototype(choices)
+        nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
+    if (gain := _cutoff_gain(choices, prototype, phase)) is not None:
+        natural_hz = _tuned(prototype, typed, gain, phase, choices.sfreq)
+    if band is typed or gain is not None:
+        band = natural_band(prototype, typed, natural_hz)
+    step = iir_step(choices, prototype.sections(band.kind, natural_hz, choices.sfreq), phase)
+    return iir_stage(choices.sfreq, band, (step,), prototype, nominal)
+
+
+def design_time_constant(choices: Choices, time: str) -> Stage:
+    """An RC coupling: its response to a step decays as exp(-t / time constant)."""
+    tau_s = seconds(time)
+    corner_hz = 1 / (2 * math.pi * tau_s)
+    choices.check_below_nyquist(f"The corner of --time-constant {time} at", corner_hz)
+    pole = math.exp(-1 / (tau_s * choices.sfreq))
+    if pole > 1 - 1e-12:
+        raise OptionError(f"--time-constant {time} is too long to compute. Choose a shorter one.")
+    sos = np.array([[(1 + pole) / 2, -(1 + pole) / 2, 0, 1, -pole, 0]])
+    alone = "phase" not in choices.resolved
+    phase = (
+        choices.take_one_of("phase", IIR_PHASES[::-1], "--time-constant") if alone else "forward"
+    )
+    return Stage(
+        choices.sfreq,
+        Band((Edge(corner_hz, rising=True),)),
+        (iir_step(choices, sos, phase),),
+        "one-pole (RC)",
+        Nominal(db_per_octave=DB_PER_OCTAVE_PER_POLE),
+        {"time_constant_s": tau_s},
+    )
+
+
+def choose_phase(choices: Choices) -> str:
+    return choices.take_one_of("phase", IIR_PHASES, "an IIR filter")
+
+
+def choose_prototype(choices: Choices, order: int | None = None) -> Prototype:
+    family = choices.take("iir_type", "butter")
+    ripple = choices.take("ripple", DEFAULT_RIPPLE_DB) if family in _HAS_RIPPLE else None
+    has_floor = family in _HAS_STOP_FLOOR
+    attenuation = choices.take("attenuation", DEFAULT_ATTENUATION_DB) if has_floor else None
+    if ripple and attenuation:
+        _check_specification(ripple, attenuation)
+    return Prototype(family, order or choices.take("order", DEFAULT_ORDER), ripple, attenuation)
+
+
+def iir_step(choices: Choices, sos: Floats, phase: str) -> IirStep:
+    sos = well_ordered(sos)
+    if phase == "forward":
+        return IirStep(sos, phase, steady_start=not follows_mne(choices))
+    # A bank pads as pyntbci does, by three times the number of polynomial coefficients.
+    in_bank = choices.spec.band and not follows_mne(choices)
+    return IirStep(sos, phase, 3 * (2 * len(sos) + 1) if in_bank else ringing_samples(sos))
+
+
+def iir_stage(
+    sfreq: float, band: Band, steps: tuple[Step, ...], prototype: Prototype, nominal: Nominal
+) -> Stage:
+    if prototype.family not in _HAS_STOP_FLOOR and band.kind != BANDSTOP:
+        nominal = replace(nominal, db_per_octave=DB_PER_OCTAVE_PER_POLE * prototype.order)
+    parameters: dict[str, float] = {"prototype_order": prototype.order}
+    return Stage(sfreq, band, steps, FAMILIES[prototype.family], nominal, parameters)
+
+
+def natural_band(prototype: Prototype, typed: Band, natural_hz: Sequence[float]) -> Band:
+    """The natural frequency is where a Chebyshev or elliptic filter's ripple ends."""
+    edges = [
+        Edge(
+            edge.hz,
+            edge.rising,
+            pass_hz=hz if prototype.family in _HAS_RIPPLE else None,
+            stop_hz=hz if prototype.family == "cheby2" else None,
+        )
+        for edge, hz in zip(typed.edges, natural_hz, strict=True)
+    ]
+    return Band(tuple(edges))
+
+
+def _specified_band(choices: Choices, typed: Band) -> Band:
+    """A stop edge at 0 Hz or half the rate asks for nothing, so an automatic one stays clear."""
+    if choices.spec.band and not _has_typed_stop_edges(choices):
+        low, high = typed.hz
+        stop_low = max(low - 2, 0.1) if low > 0.1 else low / 2
+        choices.presets["stopband"] = (stop_low, min(high + 7, choices.nyquist))
+    band = with_transitions(choices, typed)
+    if "stopband" in choices.resolved:
+        return band
+    return Band(tuple(_clear_of_the_ends(choices, edge) for edge in band.edges))
+
+
+def _has_typed_stop_edges(choices: Choices) -> bool:
+    spec = choices.spec
+    return any(w not in (None, AUTO) for w in (spec.l_trans_bandwidth, spec.h_trans_bandwidth))
+
+
+def _clear_of_the_ends(choices: Choices, edge: Edge) -> Edge:
+    low, high = edge.transition
+    width = choices.spec.l_trans_bandwidth if edge.rising else choices.spec.h_trans_bandwidth
+    touches = low <= 0 or high >= choices.nyquist
+    return edge.widened(edge.width_hz / 2) if touches and width in (None, AUTO) else edge
+
+
+def _lowest_order(choices: Choices, band: Band) -> tuple[Prototype, list[float], Nominal]:
+    from scipy import signal
+
+    family = choices.take_one_of("iir_type", tuple(FAMILIES)[:4], "--order auto")
+    # pyntbci finds a Chebyshev filter's order for 3 dB, and then designs it with 0.5 dB.
+    as_pyntbci = bool(choices.spec.band) and family == "cheby1" and choices.spec.ripple is None
+    default_loss = DEFAULT_RIPPLE_DB if family in _HAS_RIPPLE else DEFAULT_LOSS_DB
+    if choices.spec.band:
+        default_loss = DEFAULT_LOSS_DB
+    loss = DEFAULT_LOSS_DB if as_pyntbci else choices.take("ripple", default_loss)
+    attenuation = choices.take("attenuation", DEFAULT_ATTENUATION_DB)
+    _check_specification(loss, attenuation)
+    finder = {"butter": "buttord", "cheby1": "cheb1ord", "cheby2": "cheb2ord", "ellip": "ellipord"}
+    pass_hz = np.squeeze([edge.pass_hz or 0.0 for edge in band.edges])
+    stop_hz = np.squeeze([max(edge.stop_hz or 0.0, 1e-9 * edge.hz) for edge in band.edges])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = getattr(signal, finder[family])(
+            pass_hz, stop_hz, loss, attenuation, fs=choices.sfreq
+        )
+    ripple = DEFAULT_RIPPLE_DB if as_pyntbci else loss
+    prototype = Prototype(family, max(int(found[0]), 1), ripple, attenuation)
+    return prototype, np.atleast_1d(found[1]).tolist(), Nominal(ripple, attenuation)
+
+
+def _check_specification(ripple_db: float, attenuation_db: float) -> None:
+    if ripple_db >= attenuation_db:
+        raise OptionError(
+            f"--ripple {number(ripple_db)} is not below --attenuation {number(attenuation_db)}. "
+            "The pass band must lose less than the stop band; change one of them."
+        )
+
+
+def _cutoff_gain(choices: Choices, prototype: Prototype, phase: str) -> float | None:
+    """The gain that the typed frequencies must have, if their natural meaning is not wanted."""
+    cutoff = choices.take("cutoff")
+    if cutoff != "edge":
+        return CUTOFF_GAINS.get(cutoff)
+    if choices.spec.order == AUTO or "stopband" in choices.resolved:
+        return None
+    if prototype.family in _HAS_RIPPLE:
+        return None
+    loss_db = choices.take("ripple") or 10 * math.log10(2)
+    return float(10 ** (-loss_db * (1 if phase == "forward" else 2) / 20))
+
+
+def _tuned(prototype: Prototype, band: Band, gain: float, phase: str, sfreq: float) -> list[float]:
+    """Band transforms keep the geometric centre, so one factor on the warped axis moves all."""
+    warped = np.tan(np.pi * np.array(band.hz) / sfreq)
+
+    def natural(stretch: float) -> list[float]:
+        if len(warped) == 1:
+            moved = warped * stretch
+        else:
+            half = (warped[1] - warped[0]) * stretch / 2
+            moved = math.sqrt(half**2 + warped.prod()) + np.array([-half, half])
+        natural_hz: list[float] = (np.arctan(moved) * sfreq / np.pi).tolist()
+        return natural_hz
+
+    first = Band(band.edges[:1])
+    scale_hz = first.hz[0]
+
+    def build(scaled: Sequence[float]) -> tuple[Step, ...]:
+        stretch = math.exp(scaled[0] / scale_hz - 1)
+        return (IirStep(prototype.sections(band.kind, natural(stretch), sfreq), phase),)
+
+    (scaled,) = tune(build, first, gain, sfreq, [(-9 * scale_hz, 11 * scale_hz)])
+    return natural(math.exp(scaled / scale_hz - 1))

@@ -1,0 +1,133 @@
+"""Second-order sections of the five IIR families."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.design.bands import BANDPASS, BANDSTOP, HIGHPASS, LOWPASS
+from eegfilt.design.iir.statespace import state_space
+from eegfilt.errors import OptionError
+from eegfilt.limits import MAX_IIR_ORDER
+from eegfilt.wording import numbers
+
+FAMILIES = {
+    "butter": "Butterworth",
+    "cheby1": "Chebyshev type I",
+    "cheby2": "Chebyshev type II",
+    "ellip": "elliptic",
+    "bessel": "Bessel",
+}
+
+
+@dataclass(frozen=True)
+class Prototype:
+    family: str
+    order: int
+    ripple_db: float | None = None
+    attenuation_db: float | None = None
+
+    def sections(self, kind: str, natural_hz: Sequence[float], sfreq: float) -> Floats:
+        if self.order > MAX_IIR_ORDER:
+            raise OptionError(
+                f"An IIR order of {self.order} is over the limit of {MAX_IIR_ORDER}. Choose a "
+                "lower --order, wider transitions, or --method fir."
+            )
+        fractions = np.array(natural_hz) / (sfreq / 2)
+        with np.errstate(all="ignore"):
+            own = self.family == "butter"
+            sos = _butterworth(self.order, kind, fractions) if own else self._scipy(kind, fractions)
+        if not is_stable(sos):
+            raise OptionError(
+                f"A {FAMILIES[self.family]} filter of order {self.order} at {numbers(natural_hz)} "
+                "Hz is not stable in double precision. Choose a lower --order, or frequencies "
+                "further from 0 Hz and from half the sampling rate."
+            )
+        return sos
+
+    def _scipy(self, kind: str, fractions: Floats) -> Floats:
+        from scipy.signal import iirfilter
+
+        try:
+            sos = iirfilter(
+                self.order, np.squeeze(fractions), self.ripple_db, self.attenuation_db,
+                kind, ftype=self.family, output="sos",
+            )  # fmt: skip
+        except Exception as error:  # SciPy's Bessel solver raises the bare class.
+            raise OptionError(
+                f"A {FAMILIES[self.family]} filter of order {self.order} cannot be designed with "
+                f"these values ({error}). Choose a lower --order, or other --ripple and "
+                "--attenuation."
+            ) from error
+        return np.asarray(sos, float)
+
+
+def is_stable(sos: Floats) -> bool:
+    """The stability triangle, with room for the rounding of the coefficients."""
+    a1, a2 = sos[:, 4], sos[:, 5]
+    inside = (np.abs(a2) < 1 - 1e-14) & (1 + a2 - np.abs(a1) > 1e-14)
+    return bool(np.isfinite(sos).all() and inside.all() and sos[:, :3].any(axis=1).all())
+
+
+def ringing_samples(sos: Floats) -> int:
+    """MNE's pad length: the last sample of the impulse response above 0.1 % of its peak.
+
+    MNE looks at blocks of 1000 samples, and stops at the first one that has none above.
+    """
+    blocks = np.abs(state_space(sos).impulse_response(100_000)).reshape(-1, 1000)
+    above = blocks > 1e-3 * np.maximum.accumulate(blocks.max(axis=1))[:, None]
+    quiet = np.flatnonzero(~above.any(axis=1))
+    if not len(quiet):
+        return blocks.size
+    return int(np.flatnonzero(above[: quiet[0]]).max(initial=0))
+
+
+def _butterworth(order: int, kind: str, fractions: Floats) -> Floats:
+    """Closed form, which spares the default IIR filter the import of scipy.signal."""
+    warped = 4 * np.tan(np.pi * fractions / 2)
+    # The upper half of the prototype's poles, the most damped first.
+    prototype = -np.exp(-1j * np.pi * np.arange(1 - order % 2, order, 2) / (2 * order))
+    rows = []
+    for index, pole in enumerate(prototype):
+        is_real = index == 0 and order % 2 == 1
+        rows += _sections_of_pole(complex(pole), is_real, kind, warped)
+    return np.array(rows)
+
+
+def _sections_of_pole(pole: complex, is_real: bool, kind: str, warped: Floats) -> list[list[float]]:
+    """The pole and its conjugate moved to the band, with a gain of one in the pass band."""
+    if kind in (LOWPASS, HIGHPASS):
+        sign = 1.0 if kind == LOWPASS else -1.0
+        moved = complex(warped[0] * pole if kind == LOWPASS else warped[0] / pole)
+        zeros = [1, sign, 0] if is_real else [1, 2 * sign, 1]
+        rows = [zeros + _denominator(moved, None if is_real else moved.conjugate())]
+        return _normalised(rows, sign)
+    centre, half_width = math.sqrt(warped[0] * warped[1]), float(warped[1] - warped[0]) / 2
+    scaled = pole * half_width if kind == BANDPASS else half_width / pole
+    spread = complex(np.sqrt(complex(scaled.real if is_real else scaled) ** 2 - centre**2))
+    low, high = sorted((scaled + spread, scaled - spread), key=abs)
+    at_centre = (4 + 1j * centre) / (4 - 1j * centre)
+    pairs = [(low, high)] if is_real else [(high, high.conjugate()), (low, low.conjugate())]
+    if kind == BANDSTOP:
+        return _normalised([[1, -2 * at_centre.real, 1, *_denominator(*p)] for p in pairs], 1.0)
+    numerators = [[1.0, 0, -1]] if is_real else [[1.0, 2, 1], [1.0, -2, 1]]
+    rows = [zeros + _denominator(*pair) for zeros, pair in zip(numerators, pairs, strict=True)]
+    return _normalised(rows, at_centre)
+
+
+def _denominator(first: complex, second: complex | None) -> list[float]:
+    """The bilinear transform of one or two analogue poles."""
+    analogue = np.array([first] if second is None else [first, second])
+    coefficients: list[float] = np.poly((4 + analogue) / (4 - analogue)).real.tolist()
+    return [*coefficients, 0.0][:3]
+
+
+def _normalised(rows: list[list[float]], z: complex) -> list[list[float]]:
+    for row in rows:
+        scale = float(abs(np.polyval(row[3:], z) / np.polyval(row[:3], z)))
+        row[:3] = [scale * value for value in row[:3]]
+    return rows

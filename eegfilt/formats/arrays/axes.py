@@ -1,0 +1,124 @@
+"""Which axis of an array is time, and how its trials lie end to end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.arrays.filegrid import Key
+from eegfilt.limits import MAX_CHANNELS, MAX_TRIALS
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Every axis that is neither time nor channels counts trials."""
+
+    shape: tuple[int, ...]
+    time: int
+    channel: int | None
+
+    @classmethod
+    def with_time(cls, shape: tuple[int, ...], time: int) -> Axes:
+        """The last of the other axes holds the channels."""
+        others = [axis for axis in range(len(shape)) if axis != time]
+        return cls(shape, time, others[-1] if others else None)
+
+    @property
+    def trials(self) -> tuple[int, ...]:
+        return tuple(
+            axis for axis in range(len(self.shape)) if axis not in (self.time, self.channel)
+        )
+
+    @property
+    def trial_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.trials)
+
+    @property
+    def trial_samples(self) -> int:
+        return self.shape[self.time]
+
+    @property
+    def n_channels(self) -> int:
+        return 1 if self.channel is None else self.shape[self.channel]
+
+    @property
+    def interleaved(self) -> bool:
+        """In C order, channels alternate."""
+        return self.channel is not None and self.channel > self.time
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The axes as (channels, trials..., time)."""
+        return (*(() if self.channel is None else (self.channel,)), *self.trials, self.time)
+
+    def with_trial_samples(self, count: int) -> Axes:
+        shape = tuple(count if axis == self.time else n for axis, n in enumerate(self.shape))
+        return Axes(shape, self.time, self.channel)
+
+    def slabs(
+        self, channels: slice, start: int, stop: int, most: int
+    ) -> Iterator[tuple[Key, slice]]:
+        """Keys that cover the range in order, cut at multiples of `most`, each with its part."""
+        at, length = start, self.trial_samples
+        while at < stop:
+            trial, within = divmod(at, length)
+            count = min(length - within, stop - at, most - within % most)
+            index = (
+                [int(i) for i in np.unravel_index(trial, self.trial_shape)] if self.trials else []
+            )
+            parts = {axis: slice(i, i + 1) for axis, i in zip(self.trials, index, strict=True)}
+            parts[self.time] = slice(within, within + count)
+            if index and count == length:
+                whole = min(min(stop - at, most) // length, self.trial_shape[-1] - index[-1])
+                parts[self.trials[-1]] = slice(index[-1], index[-1] + whole)
+                count *= whole
+            key = tuple(parts.get(axis, channels) for axis in range(len(self.shape)))
+            yield key, slice(at - start, at - start + count)
+            at += count
+
+
+def find_axes(shape: tuple[int, ...], time_axis: int | None, name: str, notices: Notices) -> Axes:
+    check_has_samples(shape, name)
+    if time_axis is None:
+        time_axis = _infer_time_axis(shape, name, notices)
+    elif not -len(shape) <= time_axis < len(shape):
+        raise OptionError(
+            f"--time-axis {time_axis} is not an axis of {name}, whose shape is {shape}. "
+            f"Choose from 0 to {len(shape) - 1}."
+        )
+    return within_limits(Axes.with_time(shape, time_axis % len(shape)), name)
+
+
+def check_has_samples(shape: tuple[int, ...] | None, name: str) -> None:
+    if not shape or 0 in shape:
+        raise RecordingError(
+            f"{name} holds no samples (its shape is {shape}), so there is nothing to filter."
+        )
+
+
+def within_limits(axes: Axes, name: str) -> Axes:
+    if axes.n_channels > MAX_CHANNELS or math.prod(axes.trial_shape) > MAX_TRIALS:
+        raise RecordingError(
+            f"With time on axis {axes.time}, {name} (shape {axes.shape}) is over the limit of "
+            f"{MAX_CHANNELS:,} channels or {MAX_TRIALS:,} trials. Check --time-axis."
+        )
+    return axes
+
+
+def _infer_time_axis(shape: tuple[int, ...], name: str, notices: Notices) -> int:
+    if len(shape) == 1 or shape[-1] >= shape[-2]:
+        return len(shape) - 1
+    if len(shape) == 2 and shape[0] >= 10 * shape[1]:
+        notices.note(
+            "time-axis-inferred",
+            f"The array's shape is {shape}, so it was read as (samples, channels).",
+        )
+        return 0
+    raise OptionError(
+        f"It is not clear which axis of {name} is time: its shape is {shape}. "
+        f"Give --time-axis {len(shape) - 2} or --time-axis {len(shape) - 1}."
+    )

@@ -1,0 +1,160 @@
+"""An N-dimensional array in a file, read and written by slices without mapping it into memory."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.system.files import CHUNK_BYTES, BinaryFile
+
+Key = tuple[slice, ...]
+# A system call costs about as much as copying this many bytes.
+WORTH_A_CALL = 2**14
+_BLOCK_BYTES = 2**22
+_SQUARE_SIDE = 2**11
+
+
+class FileGrid:
+    """C order, from byte `offset`. A key has one slice per axis, with a start and a stop."""
+
+    def __init__(
+        self, file: BinaryFile, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> None:
+        self._file = file
+        self._offset = offset
+        self.shape = shape
+        self.dtype = dtype
+        # A slab that is read, changed and written back also covers other threads' samples.
+        self._writing = threading.Lock()
+
+    def __getitem__(self, key: Key) -> Array:
+        out = np.empty([part.stop - part.start for part in key], self.dtype)
+        for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
+            target = out[where]
+            if target.shape == shape and target.flags.c_contiguous:
+                self._file.read_into(offset, target)
+            else:
+                target[...] = self._read(offset, shape)[wanted]
+        return out
+
+    def __setitem__(self, key: Key, values: Array) -> None:
+        for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
+            part = values[where]
+            if part.shape == shape:
+                part = np.ascontiguousarray(part, self.dtype)
+                with self._writing:
+                    self._file.write(offset, part)
+                continue
+            with self._writing:
+                slab = self._read(offset, shape)
+                slab[wanted] = part
+                self._file.write(offset, slab)
+
+    def _read(self, offset: int, shape: tuple[int, ...]) -> Array:
+        slab = np.empty(shape, self.dtype)
+        self._file.read_into(offset, slab)
+        return slab
+
+    def _slabs(
+        self, key: Key, offset: int, outer: tuple[int, ...]
+    ) -> Iterator[tuple[int, tuple[int, ...], Key, tuple[int | slice, ...]]]:
+        """Contiguous parts of the file: offset, shape, the wanted part, and where that goes."""
+        here, inner_key, inner_shape = key[0], key[1:], self.shape[len(outer) + 1 :]
+        stride = math.prod(inner_shape) * self.dtype.itemsize
+        wanted = math.prod(part.stop - part.start for part in inner_key) * self.dtype.itemsize
+        if stride - wanted > WORTH_A_CALL or (inner_shape and stride > CHUNK_BYTES):
+            for index in range(here.start, here.stop):
+                yield from self._slabs(
+                    inner_key, offset + index * stride, (*outer, index - here.start)
+                )
+            return
+        step = max(CHUNK_BYTES // stride, 1) if inner_shape else max(here.stop - here.start, 1)
+        for first in range(here.start, here.stop, step):
+            count = min(step, here.stop - first)
+            where: tuple[int | slice, ...] = (
+                *outer,
+                slice(first - here.start, first - here.start + count),
+            )
+            yield offset + first * stride, (count, *inner_shape), (slice(None), *inner_key), where
+
+
+class PermutedGrid:
+    """A FileGrid whose axes are stored in `order`, the slowest first."""
+
+    def __init__(
+        self,
+        file: BinaryFile,
+        offset: int,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        order: tuple[int, ...],
+    ) -> None:
+        self._stored = FileGrid(file, offset, tuple(shape[axis] for axis in order), dtype)
+        self._inverse = np.argsort(order).tolist()
+        self.shape, self.dtype, self.order = shape, dtype, order
+
+    def __getitem__(self, key: Key) -> Array:
+        return self._stored[tuple(key[axis] for axis in self.order)].transpose(self._inverse)
+
+    def __setitem__(self, key: Key, values: Array) -> None:
+        self._stored[tuple(key[axis] for axis in self.order)] = values.transpose(self.order)
+
+
+class BandStack:
+    """One array per band, end to end in a file, read as one array with a last axis of bands.
+
+    Bands are computed one after another, and writing each into a last axis would rewrite the whole
+    output once per band.
+    """
+
+    def __init__(
+        self, file: BinaryFile, shape: tuple[int, ...], dtype: np.dtype[Any], n_bands: int
+    ) -> None:
+        start, size = file.size, math.prod(shape) * dtype.itemsize
+        file.resize(start + n_bands * size)
+        self.bands = [FileGrid(file, start + n * size, shape, dtype) for n in range(n_bands)]
+        self.shape = (*shape, n_bands)
+
+    def __getitem__(self, key: Key) -> Array:
+        return np.stack([band[key[:-1]] for band in self.bands[key[-1]]], axis=-1)
+
+
+def blocks(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None = None) -> Iterator[Key]:
+    """Keys of a few megabytes, made of whole units, that cover an array in storage order."""
+    size = list(unit or [1] * len(shape))
+    for axis in reversed(range(len(shape))):
+        fitting = max(_BLOCK_BYTES // (math.prod(size) * itemsize), 1)
+        size[axis] *= min(fitting, max(-(-shape[axis] // size[axis]), 1))
+    return cells(shape, size)
+
+
+def square_blocks(shape: Sequence[int], *orders: Sequence[int]) -> Iterator[Key]:
+    """Keys that cover an array, each made of long runs in every one of these orders of axes."""
+    size = [1] * len(shape)
+    for order in orders:
+        room = _SQUARE_SIDE
+        for axis in reversed(order):
+            length = min(shape[axis], room)
+            size[axis], room = max(size[axis], length), room // length
+    return cells(shape, size)
+
+
+def cells(shape: Sequence[int], size: Sequence[int]) -> Iterator[Key]:
+    """Keys of this size, or less at the edges, that cover an array in storage order."""
+    per_axis = [
+        [slice(start, min(start + step, length)) for start in range(0, length, step)]
+        for length, step in zip(shape, size, strict=True)
+    ]
+    return itertools.product(*per_axis)
+
+
+def runs_of(channels: Sequence[int]) -> list[tuple[slice, int]]:
+    """The rows that hold neighbouring channels, and the first of those channels."""
+    edges = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist(), len(channels)]
+    return [(slice(first, last), channels[first]) for first, last in itertools.pairwise(edges)]

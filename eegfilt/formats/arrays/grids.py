@@ -1,0 +1,187 @@
+"""A recording, and a sink, on anything that is indexed like an array."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import groupby
+from typing import Any, Protocol
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.arrays.axes import Axes, find_axes
+from eegfilt.formats.arrays.filegrid import Key, runs_of
+from eegfilt.formats.requests import OutputPlan, ReadOptions
+from eegfilt.model.channel_types import UNKNOWN
+from eegfilt.model.recording import Channel, Recording, Sink
+from eegfilt.model.timeline import TRIAL, Join, Timeline
+from eegfilt.system.files import CHUNK_BYTES
+
+
+class Grid(Protocol):
+    """A NumPy array, an HDF5 dataset or a FileGrid."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class WritableGrid(Grid, Protocol):
+    def __setitem__(self, key: Any, values: Any, /) -> None: ...
+
+
+class ArrayRecording(Recording):
+    """A recording that may be one array, whose shape and orientation an array output then keeps."""
+
+    axes: Axes | None
+
+
+class GridRecording(ArrayRecording):
+    axes: Axes
+
+    def __init__(self, grid: Grid, axes: Axes, channels: Sequence[Channel], name: str) -> None:
+        self.grid = grid
+        self.axes = axes
+        self.name = name
+        self.channels = tuple(channels)
+        self.stored_dtype = grid.dtype.newbyteorder("=")
+        self.trial_shape = axes.trial_shape
+        self.interleaved = axes.interleaved
+        self.notices = Notices()
+        self.timeline = trial_timeline(axes, self.channels[0].sfreq)
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        out = np.empty((len(channels), stop - start), self.stored_dtype)
+        read_rows(self.grid, self.axes, channels, start, out)
+        return out
+
+
+class GridSink(Sink):
+    def __init__(self, grid: WritableGrid, axes: Axes) -> None:
+        self._grid = grid
+        self._axes = axes
+        self.stored_dtype = grid.dtype.newbyteorder("=")
+
+    def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
+        axes = self._axes
+        for rows, span, _ in _runs(channels):
+            most = _slab_samples(axes, span, self._grid)
+            for key, part in axes.slabs(span, start, start + stored.shape[1], most):
+                shape = [key[axis].stop - key[axis].start for axis in axes.order]
+                slab = stored[rows, part].reshape(shape).transpose(np.argsort(axes.order))
+                self._grid[key] = slab
+
+
+class BandOf:
+    """One index of a grid's last axis."""
+
+    def __init__(self, grid: Grid, band: int) -> None:
+        self._grid = grid
+        self._band = slice(band, band + 1)
+        self.dtype = grid.dtype
+
+    def __getitem__(self, key: Key) -> Array:
+        return np.asarray(self._grid[(*key, self._band)])[..., 0]
+
+
+def read_rows(grid: Grid, axes: Axes, channels: Sequence[int], start: int, out: Array) -> None:
+    """Fill `out`, which is (channels, samples)."""
+    width = channels_stored_together(grid, axes)
+    fetches = _spans(channels, width) if axes.interleaved or width > 1 else _runs(channels)
+    for rows, span, picked in fetches:
+        most = _slab_samples(axes, span, grid)
+        for key, part in axes.slabs(span, start, start + out.shape[1], most):
+            slab = grid[key].transpose(axes.order)
+            out[rows, part] = slab.reshape(span.stop - span.start, -1)[picked]
+
+
+def channels_stored_together(grid: Grid, axes: Axes) -> int:
+    """Reading one of them costs as much as reading them all."""
+    if (chunks := getattr(grid, "chunks", None)) and axes.channel is not None:
+        return int(chunks[axes.channel])
+    return axes.n_channels if axes.interleaved else 1
+
+
+def trial_timeline(axes: Axes, sfreq: Fraction) -> Timeline:
+    trial_s = axes.trial_samples / sfreq
+    return Timeline(
+        joins=tuple(Join(n * trial_s, TRIAL) for n in range(1, math.prod(axes.trial_shape)))
+    )
+
+
+def output_axes(plan: OutputPlan) -> Axes:
+    """An array's own layout; for any other recording (trials, channels, samples)."""
+    source = plan.source
+    trial_samples = plan.channels[0].n_samples // source.n_trials
+    if isinstance(source, ArrayRecording) and source.axes:
+        return source.axes.with_trial_samples(trial_samples)
+    shape = (*source.trial_shape, len(plan.channels), trial_samples)
+    return Axes.with_time(shape, len(shape) - 1)
+
+
+def plain_recording(
+    grid: Grid, shape: tuple[int, ...], name: str, options: ReadOptions
+) -> GridRecording:
+    """A bare array: everything about it comes from the options."""
+    check_sample_type(grid.dtype, name)
+    if options.sfreq is None:
+        raise OptionError(f"{name} does not hold its sampling rate. Give it with --sfreq HZ.")
+    notices = Notices()
+    axes = find_axes(shape, options.time_axis, name, notices)
+    channels = array_channels(axes, rate_of(options.sfreq), options.unit or "")
+    recording = GridRecording(grid, axes, channels, name)
+    recording.format, recording.notices = "array", notices
+    return recording
+
+
+def array_channels(axes: Axes, sfreq: Fraction, unit: str = "") -> list[Channel]:
+    n_samples = axes.trial_samples * math.prod(axes.trial_shape)
+    names = map(default_name, range(axes.n_channels))
+    return [Channel(name, UNKNOWN, unit, sfreq, n_samples) for name in names]
+
+
+def default_name(index: int) -> str:
+    return f"ch{index}"
+
+
+def rate_of(sfreq: float) -> Fraction:
+    """The simple fraction that the float stands for, if there is one, or else its decimal."""
+    simple = Fraction(sfreq).limit_denominator(10**6)
+    return simple if float(simple) == sfreq else Fraction(str(sfreq))
+
+
+def check_sample_type(dtype: np.dtype[Any], name: str) -> None:
+    if dtype.kind not in "iuf":
+        raise RecordingError(
+            f"{name} holds values of type {dtype}, not real numbers. Save the samples as an array "
+            "of floats or integers."
+        )
+
+
+def _spans(channels: Sequence[int], width: int) -> Iterator[tuple[slice, slice, Any]]:
+    """Rows of the block, the channels to fetch for them, and which of those are wanted."""
+    at = 0
+    for _, together in groupby(channels, lambda channel: channel // width):
+        wanted = np.array(list(together))
+        span = slice(int(wanted[0]), int(wanted[-1]) + 1)
+        is_complete = span.stop - span.start == len(wanted)
+        yield slice(at, at + len(wanted)), span, slice(None) if is_complete else wanted - span.start
+        at += len(wanted)
+
+
+def _runs(channels: Sequence[int]) -> Iterator[tuple[slice, slice, Any]]:
+    """The same for runs of neighbours, in which all are wanted."""
+    for rows, first in runs_of(channels):
+        yield rows, slice(first, first + rows.stop - rows.start), slice(None)
+
+
+def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
+    """Where slabs must be transposed they are small enough for that to happen in the cache."""
+    budget = CHUNK_BYTES if axes.interleaved else 16 * CHUNK_BYTES
+    fitting = max(budget // (int(span.stop - span.start) * grid.dtype.itemsize), 64)
+    # Part of a compressed chunk costs as much as all of it.
+    chunks = getattr(grid, "chunks", None)
+    return -(-fitting // chunks[axes.time]) * chunks[axes.time] if chunks else fitting

@@ -1,0 +1,194 @@
+"""Writes BrainVision: multiplexed 32-bit floats, with UTF-8 header and markers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from eegfilt.formats.brainvision.reader import BrainVisionRecording, Marker
+from eegfilt.formats.brainvision.text import (
+    DATE_FORMAT,
+    NEW_SEGMENT,
+    Section,
+    coordinates_of,
+    document_bytes,
+    entry,
+    writable,
+)
+from eegfilt.formats.geometry import known_positions
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.vendors.pages import PageSink, float32_frames
+from eegfilt.formats.vendors.reader import Mark, kind_by_name, listed
+from eegfilt.formats.vendors.writer import (
+    VendorWriter,
+    annotations_of,
+    lost_names,
+    sample_of,
+    si_unit,
+    trial_samples,
+    trial_start_s,
+    unique_names,
+)
+from eegfilt.formats.writer import Writer
+from eegfilt.model import channel_types, units
+from eegfilt.model.recording import Channel
+from eegfilt.model.timeline import Annotation, nearest_sample
+from eegfilt.system.staging import Staging
+
+_MARKER_TYPES = (
+    *("Stimulus", "Response", "Comment", "Event", "Optic", "SyncStatus", "Scanner", "Time 0"),
+    *("Bad Interval", "Peak", "Threshold", "UserDefined", NEW_SEGMENT, "DC Correction"),
+)
+# Readers put the type first, and these are known by how they begin.
+_OWN_TYPES = ("bad", "edge")
+_KEPT_SECTIONS = ("Coordinates", "User Infos", "Channel User Infos")
+_SEGMENT_SETTINGS = ("SegmentationType", "SegmentDataPoints", "Averaged", "AveragedSegments")
+
+
+class BrainVisionWriter(VendorWriter):
+    _reader = BrainVisionRecording
+
+    def _begin(self) -> None:
+        plan, source = self.plan, self.plan.source
+        self._check_name_fits_header()
+        self._original = source if isinstance(source, BrainVisionRecording) else None
+        self._sfreq = float(plan.channels[0].sfreq)
+        data, marks = plan.path.with_suffix(".eeg"), plan.path.with_suffix(".vmrk")
+        file = self._open(self._stage(data))
+        pages = float32_frames(file, len(plan.channels), plan.channels[0].n_samples)
+        self._sink = PageSink(pages, [self._scale(channel) for channel in plan.channels])
+        common = {"Codepage": "UTF-8", "DataFile": data.name}
+        self._stage(marks).write_bytes(self._marker_file(common))
+        self._stage(plan.path).write_bytes(self._header(common | {"MarkerFile": marks.name}))
+        self._warn_of_losses()
+
+    def _scale(self, channel: Channel) -> float:
+        """The source's resolution is kept, so that copied channels keep their very numbers."""
+        if self._original:
+            return channel.gain or 1.0
+        return units.factor_between(_unit(channel), channel.unit) if si_unit(channel) else 1.0
+
+    def _header(self, common: Section) -> bytes:
+        plan, original = self.plan, self._original
+        common = common | {
+            "DataFormat": "BINARY",
+            "DataOrientation": "MULTIPLEXED",
+            "NumberOfChannels": str(len(plan.channels)),
+            "DataPoints": str(plan.channels[0].n_samples),
+            "SamplingInterval": repr(float(10**6 / plan.channels[0].sfreq)).removesuffix(".0"),
+        }
+        sections = {
+            "Common Infos": common | self._segmentation(),
+            "Binary Infos": {"BinaryFormat": "IEEE_FLOAT_32"},
+            "Channel Infos": {f"Ch{n}": text for n, text in enumerate(self._channels(), 1)},
+        }
+        if original:
+            sections |= {t: s for t in _KEPT_SECTIONS if (s := original.header.section(t))}
+        elif positions := known_positions(plan.source):
+            sections["Coordinates"] = {
+                f"Ch{index + 1}": coordinates_of(positions[index])
+                if index in positions
+                else "0,0,0"
+                for index in range(len(plan.channels))
+            }
+        comments = [original.header.comment] if original else []
+        return document_bytes("Header", sections, "\n\n".join([*comments, plan.methods]))
+
+    def _channels(self) -> Iterator[str]:
+        if not self._original:
+            named = zip(unique_names(self.plan), self.plan.channels, strict=True)
+            return (entry(name, "", 1, _unit(channel)) for name, channel in named)
+        return (entry(*fields) for fields in self._original.entries)
+
+    def _segmentation(self) -> Section:
+        if self._original and self.plan.keeps_samples:
+            header = self._original.header
+            return {k: v for k in _SEGMENT_SETTINGS if (v := header.value("Common Infos", k))}
+        if not self.plan.source.trial_shape:
+            return {}
+        length = str(trial_samples(self.plan))
+        return {"SegmentationType": "MARKERBASED", "SegmentDataPoints": length}
+
+    def _marker_file(self, common: Section) -> bytes:
+        start = self.plan.start
+        date = [start.strftime(DATE_FORMAT).zfill(20)] if start else []
+        markers = [Marker(0, NEW_SEGMENT, "", 0, 1, ["0", *date]), *self._time_zeros()]
+        markers += [
+            m for a in annotations_of(self.plan) if not (m := self._marker(a)).opens_recording
+        ]
+        markers.sort(key=lambda marker: marker.sample)
+        sections = {
+            "Common Infos": common,
+            "Marker Infos": {
+                f"Mk{n}": entry(m.type, m.description, m.sample + 1, m.size, *m.rest)
+                for n, m in enumerate(markers, 1)
+            },
+        }
+        if properties := self._marker_properties(markers):
+            sections["Marker User Infos"] = properties
+        return document_bytes("Marker", sections)
+
+    def _time_zeros(self) -> list[Marker]:
+        length, zero = trial_samples(self.plan), round(-trial_start_s(self.plan) * self._sfreq)
+        if not self.plan.source.trial_shape or not 0 < zero < length:
+            return []
+        samples = range(zero, self.plan.channels[0].n_samples, length)
+        return [Marker(0, "Time 0", "", sample, 1, ["0"]) for sample in samples]
+
+    def _marker(self, annotation: Annotation) -> Marker:
+        sample = max(sample_of(annotation, self._sfreq), 0)
+        end_s = annotation.onset_s + annotation.duration_s
+        size = max(nearest_sample(end_s, self._sfreq, annotation.precision_s) - sample, 0)
+        if self._original and isinstance(annotation, Mark):
+            marker = self._original.markers[annotation.row]
+            return replace(marker, sample=sample, size=max(size, min(marker.size, 1)))
+        type, _, description = annotation.text.partition("/")
+        if type in _MARKER_TYPES:
+            return Marker(0, type, description, sample, size, ["0"])
+        if annotation.boundary_prefix:
+            description = "" if annotation.text == "boundary" else annotation.text
+            return Marker(0, NEW_SEGMENT, description, sample, 1, ["0"])
+        if annotation.text.lower().startswith(_OWN_TYPES):
+            return Marker(0, type, description, sample, size, ["0"])
+        return Marker(0, "Comment", annotation.text, sample, size, ["0"])
+
+    def _marker_properties(self, markers: list[Marker]) -> Section:
+        """They name their markers by number, which has changed."""
+        if not self._original:
+            return {}
+        renamed = {f"mk{marker.number}": f"Mk{n}" for n, marker in enumerate(markers, 1)}
+        properties = self._original.marker_file.numbered("Marker User Infos", "Prop")
+        return {
+            f"Prop{number}": entry(renamed[owner.lower()], *fields)
+            for number, (owner, *fields) in properties
+            if owner.lower() in renamed
+        }
+
+    def _warn_of_losses(self) -> None:
+        self._lose_large_codes()
+        channels, annotations = self.plan.channels, self.plan.timeline.annotations
+        texts = [*(c.name for c in channels), *(a.text for a in annotations)]
+        mistaken = (
+            c.name
+            for c in channels
+            if channel_types.is_data(c.kind)
+            != channel_types.is_data(kind_by_name(c.name, _unit(c)))
+        )
+        lost = []
+        if not self._original:
+            lost = lost_names(self.plan) + listed(mistaken, "types that the name does not show")
+        if any(writable(text) != text for text in texts):
+            lost.append("line breaks and the like in names and annotations")
+        self._lose(lost)
+
+
+def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
+    return BrainVisionWriter(plan, staging)
+
+
+def _unit(channel: Channel) -> str:
+    """An empty unit would mean microvolts."""
+    if channel.kind == channel_types.TRIGGER or not channel.unit.strip():
+        return "n/a"
+    si = si_unit(channel)
+    return "µV" if si and si[1] == "V" else channel.unit

@@ -1,0 +1,160 @@
+"""Writes EEGLAB: a .set file that describes the dataset, and its samples in an .fdt file."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.formats.eeglab.events import event_fields
+from eegfilt.formats.eeglab.reader import (
+    DERIVED_FIELDS,
+    NO_UNIT,
+    UNIT_FIELD,
+    EeglabRecording,
+)
+from eegfilt.formats.geometry import known_positions
+from eegfilt.formats.matlab.values import (
+    EMPTY,
+    Record,
+    holds_unreadable,
+    records,
+    struct,
+    text,
+    write_struct,
+)
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.vendors.pages import PageSink, float32_frames
+from eegfilt.formats.vendors.reader import listed
+from eegfilt.formats.vendors.writer import (
+    VendorWriter,
+    si_unit,
+    trial_samples,
+    trial_start_s,
+)
+from eegfilt.formats.writer import Writer
+from eegfilt.model import channel_types
+from eegfilt.model.recording import Channel
+from eegfilt.system.staging import Staging
+
+_MICRO = 1e-6
+_TEXT_FIELDS = (
+    *("setname", "subject", "group", "condition", "comments", "splinefile", "icasplinefile"),
+)
+_EMPTY_FIELDS = (
+    *("session", "icawinv", "icasphere", "icaweights", "icachansind", "urchanlocs", "urevent"),
+    *("eventdescription", "epochdescription", "reject", "stats", "dipfit", "etc"),
+)
+_POSITION_FIELDS = ("theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "sph_radius")
+
+
+class EeglabWriter(VendorWriter):
+    _reader = EeglabRecording
+
+    def _begin(self) -> None:
+        plan, source = self.plan, self.plan.source
+        self._check_name_fits_header()
+        data = plan.path.with_suffix(".fdt")
+        file = self._open(self._stage(data))
+        pages = float32_frames(file, len(plan.channels), plan.channels[0].n_samples)
+        self._sink = PageSink(pages, [_scale(channel) for channel in plan.channels])
+        fields = source.fields if isinstance(source, EeglabRecording) else _new_dataset(plan)
+        fields = fields | _sizes(plan) | event_fields(plan) | _provenance(plan, fields)
+        names = {
+            "filename": plan.path.name,
+            "filepath": "",
+            "data": data.name,
+            "datfile": data.name,
+        }
+        write_struct(self._stage(plan.path), "EEG", fields | names)
+        if any(map(holds_unreadable, fields.values())):
+            self.notices.warn(
+                "lost-in-conversion",
+                f"{source.name} holds MATLAB objects, sparse matrices or function handles, which "
+                "were written as empty arrays.",
+            )
+        self._warn_of_losses()
+
+    def _warn_of_losses(self) -> None:
+        plan = self.plan
+        self._lose_large_codes()
+        self._warn_of_assumed_unit("microvolts")
+        if plan.source.format != plan.format:
+            odd = (c.name for c in plan.channels if _unit(c) not in ("uV", NO_UNIT))
+            self._lose(
+                listed(odd, "units other than microvolts"), f"chanlocs.{UNIT_FIELD} names them."
+            )
+
+
+def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
+    return EeglabWriter(plan, staging)
+
+
+def _scale(channel: Channel) -> float:
+    """Tesla become microtesla, so that readers which assume a millionth get them right too."""
+    si = si_unit(channel)
+    return _MICRO / si[0] if si else 1.0
+
+
+def _unit(channel: Channel) -> str:
+    if si := si_unit(channel):
+        return "u" + si[1]
+    return NO_UNIT if channel.kind == channel_types.TRIGGER else channel.unit or NO_UNIT
+
+
+def _new_dataset(plan: OutputPlan) -> Record:
+    positions = known_positions(plan.source)
+    locations = [
+        {"labels": c.name, "type": "" if c.kind == channel_types.UNKNOWN else c.kind.upper()}
+        | (
+            _position_fields(positions[i])
+            if i in positions
+            else dict.fromkeys(_POSITION_FIELDS, EMPTY)
+        )
+        | ({} if _unit(c) == "uV" else {UNIT_FIELD: _unit(c)})
+        for i, c in enumerate(plan.channels)
+    ]
+    return {
+        **dict.fromkeys(_TEXT_FIELDS, ""),
+        **dict.fromkeys(_EMPTY_FIELDS, EMPTY),
+        "chanlocs": struct(locations),
+        "chaninfo": struct([{"nosedir": "+X"}]),
+        "ref": "common",
+    }
+
+
+def _position_fields(position: Floats) -> Record:
+    """X points to the nose and Y to the left ear, in millimetres."""
+    right, x, z = (1e3 * position).tolist()
+    azimuth = math.degrees(math.atan2(-right, x))
+    elevation = math.degrees(math.atan2(z, math.hypot(right, x)))
+    values = -azimuth, 0.5 - elevation / 180, x, -right, z, azimuth, elevation
+    return dict(zip(_POSITION_FIELDS, (*values, math.hypot(right, x, z)), strict=True))
+
+
+def _sizes(plan: OutputPlan) -> Record:
+    sfreq, length = float(plan.channels[0].sfreq), trial_samples(plan)
+    has_trials = plan.source.n_trials > 1
+    start_s = trial_start_s(plan) if has_trials or plan.keeps_samples else 0.0
+    return dict.fromkeys(DERIVED_FIELDS, EMPTY) | {
+        "nbchan": float(len(plan.channels)),
+        "trials": float(plan.source.n_trials),
+        "pnts": float(length),
+        "srate": sfreq,
+        "xmin": start_s,
+        "xmax": start_s + (length - 1) / sfreq,
+        # That of a continuous recording would grow with its length; EEGLAB fills it in on loading.
+        "times": 1e3 * (start_s + np.arange(length) / sfreq) if has_trials else EMPTY,
+    }
+
+
+def _provenance(plan: OutputPlan, fields: Record) -> Record:
+    # The history is a script, so the paragraph must stay within its comment.
+    history = f"{text(fields.get('history'))}\n% {' '.join(plan.methods.split())}"
+    changed: Record = {"history": history, "saved": "yes"}
+    if start := plan.start:
+        clock = [*start.timetuple()[:5], start.second + start.microsecond / 1e6]
+        etc = (records(fields.get("etc")) or [{}])[0]
+        changed["etc"] = struct([etc | {"T0": np.array([clock], float)}])
+    return changed

@@ -1,0 +1,169 @@
+"""The measurement info of a FIF output: the source's own tags, or else tags that MNE makes."""
+
+from __future__ import annotations
+
+import struct
+from contextlib import closing
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from eegfilt.errors import OutputError
+from eegfilt.formats.fif.tags import Block, Tag, float_tag, int_tag, read_tree, text_tag
+from eegfilt.formats.geometry import known_positions
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.vendors.reader import KIND_OF_UNIT, listed
+from eegfilt.formats.vendors.writer import lost_names, si_unit, unique_names
+from eegfilt.formats.via_mne.bridge import calling_mne
+from eegfilt.formats.via_mne.measurement import ELECTRODE_TYPES, UNIT_CODES, MeasuredRecording
+from eegfilt.model import channel_types
+from eegfilt.model.recording import Channel
+from eegfilt.system.files import BinaryFile
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+# An identifier holds a machine and a time. These say that neither is known.
+_BLANK_ID = struct.pack(">5i", FIFF.FIFFC_VERSION, 0, 0, 0, 2**31 - 1)
+_NAME_AT, _NAME_BYTES = 80, 15
+
+
+def stamp_of(date: datetime | None) -> tuple[int, int] | None:
+    """Seconds and microseconds since 1970; None for a date that FIF cannot hold."""
+    if date is None:
+        return None
+    seconds = (date.replace(tzinfo=date.tzinfo or timezone.utc) - _EPOCH) // timedelta(seconds=1)
+    return (seconds, date.microsecond) if abs(seconds) < 2**31 else None
+
+
+def new_header(plan: OutputPlan, date: tuple[int, int] | None, scratch: Path) -> Block:
+    """For a source in another format."""
+    source = plan.source
+    with calling_mne(f"FIF cannot describe {source.name}", "Write HDF5 instead.", OutputError):
+        info = source.info.copy() if isinstance(source, MeasuredRecording) else _new_info(plan)
+        info.set_meas_date(None)
+        # MNE's reader of CTF may leave None here, which its writer does not take.
+        dict.update(info, comps=info["comps"] or [])
+        for index, stored in enumerate(info["chs"]):
+            stored["cal"] = calibration(plan, index)
+        mne.io.write_info(scratch / "header.fif", info)
+    with closing(BinaryFile(scratch / "header.fif")) as file:
+        root = _anonymous(read_tree(file)[0])
+    block = info_block(root)
+    if not isinstance(source, MeasuredRecording):
+        _name_channels(block, unique_names(plan))
+    if date:
+        block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
+    return root
+
+
+def calibration(plan: OutputPlan, index: int) -> float:
+    """MEG sensors keep theirs, since compensation matrices are stored relative to it."""
+    source = plan.source
+    if (
+        isinstance(source, MeasuredRecording)
+        and plan.channels[index].kind in channel_types.MEG_TYPES
+    ):
+        return float(np.float32(source.info["chs"][index]["cal"])) or 1.0
+    return 1.0
+
+
+def info_block(root: Block) -> Block:
+    return root.blocks(FIFF.FIFFB_MEAS_INFO)[0]
+
+
+def record_filter(root: Block, plan: OutputPlan) -> None:
+    """As in MNE, the pass-band narrows only if every data channel went through the filter."""
+    block, sfreq = info_block(root), float(plan.channels[0].sfreq)
+    stamps = [
+        plan.stamps.get(index)
+        for index, channel in enumerate(plan.channels)
+        if channel_types.is_data(channel.kind)
+    ]
+    highpass = min((s.highpass_hz or 0.0 if s else 0.0 for s in stamps), default=0.0)
+    lowpass = max((s.lowpass_hz or sfreq if s else sfreq for s in stamps), default=sfreq)
+    highpass = max([highpass, *block.numbers(FIFF.FIFF_HIGHPASS)])
+    lowpass = min([lowpass, sfreq / 2, *(hz for hz in block.numbers(FIFF.FIFF_LOWPASS) if hz > 0)])
+    block.put(float_tag(FIFF.FIFF_SFREQ, sfreq))
+    block.put(float_tag(FIFF.FIFF_HIGHPASS, highpass))
+    block.put(float_tag(FIFF.FIFF_LOWPASS, lowpass))
+
+
+def losses(plan: OutputPlan) -> list[str]:
+    """Of a source in another format."""
+    odd = (
+        c.name
+        for c in plan.channels
+        if c.unit and c.kind != channel_types.TRIGGER and _unit(c) not in UNIT_CODES
+    )
+    return [
+        *lost_names(plan),
+        *listed(odd, "the units of some channels"),
+        *["a start before 1902 or after 2037"] * bool(plan.start and not stamp_of(plan.start)),
+    ]
+
+
+def _new_info(plan: OutputPlan) -> Any:
+    """Its channels are named by number, since MNE writes only ASCII there."""
+    kinds = [_kind(channel) for channel in plan.channels]
+    info = mne.create_info(len(kinds), float(plan.channels[0].sfreq), kinds)
+    for stored, channel, kind in zip(info["chs"], plan.channels, kinds, strict=True):
+        if not channel_types.is_data(kind):
+            stored["unit"] = UNIT_CODES.get(_unit(channel), FIFF.FIFF_UNIT_NONE)
+    placed = {
+        str(i): xyz
+        for i, xyz in known_positions(plan.source).items()
+        if kinds[i] in ELECTRODE_TYPES
+    }
+    if placed:
+        montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+        info.set_montage(montage, on_missing="ignore")
+    return info
+
+
+def _unit(channel: Channel) -> str:
+    si = si_unit(channel)
+    return si[1] if si else "" if channel.kind == channel_types.TRIGGER else channel.unit
+
+
+def _kind(channel: Channel) -> str:
+    """In FIF a brain channel's type fixes its unit, so the unit has the last word."""
+    kind, by_unit = channel.kind, KIND_OF_UNIT.get(_unit(channel))
+    if kind in ELECTRODE_TYPES and by_unit in ("mag", "grad"):
+        return str(by_unit)
+    if kind in (channel_types.UNKNOWN, "meg", "mag", "grad"):
+        return by_unit or {channel_types.UNKNOWN: "eeg", "meg": "mag"}.get(kind, kind)
+    return kind if kind in mne.io.get_channel_type_constants() else "misc"
+
+
+def _name_channels(block: Block, names: list[str]) -> None:
+    """Where a name does not fit a channel's own field, further blocks hold them all."""
+    fits = all(name.isascii() and name.isprintable() and len(name) <= _NAME_BYTES for name in names)
+    places = [
+        at
+        for at, item in enumerate(block.items)
+        if isinstance(item, Tag) and item.kind == FIFF.FIFF_CH_INFO
+    ]
+    for index, (at, tag) in enumerate(zip(places, block.tags(FIFF.FIFF_CH_INFO), strict=True)):
+        name = names[index]
+        if not fits:
+            block.items.append(Block(FIFF.FIFFB_CH_INFO, [text_tag(FIFF.FIFF_CH_DACQ_NAME, name)]))
+            plain = "".join(c if c.isascii() and c.isprintable() else "_" for c in name)
+            name = f"{plain[: _NAME_BYTES - len(str(index)) - 1]}-{index}"
+        field = name.encode().ljust(_NAME_BYTES + 1, b"\0")
+        block.items[at] = Tag(tag.kind, tag.type, tag.data[:_NAME_AT] + field)
+
+
+def _anonymous(block: Block) -> Block:
+    """Held in memory, and without identifiers that would differ from run to run."""
+
+    def copy(item: Tag | Block) -> Tag | Block:
+        if isinstance(item, Block):
+            return _anonymous(item)
+        return Tag(
+            item.kind, item.type, _BLANK_ID if item.type == FIFF.FIFFT_ID_STRUCT else item.data
+        )
+
+    return Block(block.kind, [copy(item) for item in block.items])

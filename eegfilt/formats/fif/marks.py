@@ -1,0 +1,96 @@
+"""FIF's annotations, whose onsets count from the measurement's start, and the events of epochs."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from mne.io.constants import FIFF
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.formats.fif.tags import Block, BrokenFif, int_tag, number_tag, text_tag
+from eegfilt.formats.vendors.reader import Mark
+from eegfilt.model.timeline import Annotation
+
+_ONSETS, _ENDS = FIFF.FIFF_MNE_BASELINE_MIN, FIFF.FIFF_MNE_BASELINE_MAX
+# Lists in JSON with one item per annotation: the channels that it is about, and extra fields.
+_DETAILS: dict[int, object] = {FIFF.FIFF_MNE_EPOCHS_DROP_LOG: [], FIFF.FIFF_FREE_LIST: {}}
+_COLON = "{COLON}"
+
+
+def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
+    """`first_s` is the time of the first sample on the annotations' clock."""
+    onsets, ends = block.numbers(_ONSETS), block.numbers(_ENDS)
+    texts = block.text(FIFF.FIFF_COMMENT).split(":") if len(onsets) else []
+    if not len(onsets) == len(ends) == len(texts):
+        raise BrokenFif("has annotations whose times and texts differ in number")
+    with np.errstate(all="ignore"):
+        precisions = np.spacing(np.abs(onsets)).tolist()
+        starts, stops = (_snapped(times, first_s, sfreq).tolist() for times in (onsets, ends))
+    return [
+        Mark(start, max(stop - start, 0.0), text.replace(_COLON, ":"), precision, row)
+        for row, (start, stop, text, precision) in enumerate(
+            zip(starts, stops, texts, precisions, strict=True)
+        )
+    ]
+
+
+def clock_of(block: Block) -> float | None:
+    """The annotations' zero as a POSIX time, if they have one."""
+    stamp = block.numbers(FIFF.FIFF_MEAS_DATE)[:2]
+    return float(stamp @ np.array([1, 1e-6])[: len(stamp)]) if len(stamp) else None
+
+
+def annotations_block(
+    annotations: Sequence[Annotation],
+    first_s: float,
+    sfreq: float,
+    date: tuple[int, int] | None,
+    original: Block | None,
+) -> Block:
+    onsets = np.array([first_s + a.onset_s for a in annotations])
+    ends = onsets + [a.duration_s for a in annotations]
+    # Hours into a recording, the usual single precision would move them to other samples.
+    is_coarse = np.abs([onsets, ends]).max() * sfreq > 2**22
+    type = FIFF.FIFFT_DOUBLE if is_coarse else FIFF.FIFFT_FLOAT
+    texts = ":".join(a.text.replace(":", _COLON) for a in annotations) or " "
+    block = Block(FIFF.FIFFB_MNE_ANNOTATIONS)
+    block.items.extend([number_tag(_ONSETS, type, onsets), number_tag(_ENDS, type, ends)])
+    block.items.append(text_tag(FIFF.FIFF_COMMENT, texts))
+    if date:
+        block.items.append(number_tag(FIFF.FIFF_MEAS_DATE, FIFF.FIFFT_DOUBLE, date))
+    for kind, blank in _DETAILS.items() if original else ():
+        with suppress(ValueError, LookupError, TypeError):
+            rows = json.loads(original.text(kind) if original else "")
+            kept = [rows[a.row] if isinstance(a, Mark) else blank for a in annotations]
+            block.items.append(text_tag(kind, json.dumps(kept)))
+    return block
+
+
+def event_names(epochs: Block) -> Iterator[str]:
+    """One for each trial."""
+    for block in epochs.blocks(FIFF.FIFFB_MNE_EVENTS)[:1]:
+        pairs = (pair.rpartition(":") for pair in block.text(FIFF.FIFF_DESCRIPTION).split(";"))
+        names = {code: name for name, _, code in pairs}
+        for code in map(str, block.numbers(FIFF.FIFF_MNE_EVENT_LIST)[2::3].tolist()):
+            yield names.get(code, code)
+
+
+def events_block(samples: Sequence[int], names: Sequence[str], codes: dict[str, int]) -> Block:
+    events: list[Any] = [(at, 0, codes[name]) for at, name in zip(samples, names, strict=True)]
+    legend = ";".join(f"{name}:{code}" for name, code in codes.items())
+    return Block(
+        FIFF.FIFFB_MNE_EVENTS,
+        [int_tag(FIFF.FIFF_MNE_EVENT_LIST, events), text_tag(FIFF.FIFF_DESCRIPTION, legend)],
+    )
+
+
+def _snapped(stored: Array, first_s: float, sfreq: float) -> Floats:
+    """A time that is a sample's, as nearly as its precision can tell, becomes exactly that."""
+    times = stored.astype(np.float64) - first_s
+    nearest = np.rint(times * sfreq) / sfreq
+    # An end is a sum of two rounded numbers, so it may be a whole step off.
+    return np.where(np.abs(nearest - times) <= np.spacing(np.abs(stored)), nearest, times)

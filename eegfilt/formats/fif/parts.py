@@ -1,0 +1,170 @@
+"""The files of a FIF output as trees of tags, with room left for the samples."""
+
+from __future__ import annotations
+
+import json
+import math
+import struct
+from dataclasses import replace
+
+import numpy as np
+from mne.io.constants import FIFF
+
+from eegfilt.formats.fif.marks import annotations_block, events_block
+from eegfilt.formats.fif.reader import FifRecording, Part
+from eegfilt.formats.fif.tags import (
+    NUMBER_TYPES,
+    RAW_BLOCKS,
+    Block,
+    Room,
+    Tag,
+    float_tag,
+    int_tag,
+    text_tag,
+)
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.vendors.pages import page_lengths
+from eegfilt.formats.vendors.writer import (
+    annotations_of,
+    sample_of,
+    trial_samples,
+    trial_start_s,
+    trimmed_s,
+)
+
+# Offsets in FIF have 31 bits. This leaves 128 MiB for the tags around the samples.
+PART_BYTES = 2**31 - 2**27
+_LARGEST_BUFFER_BYTES = 2**22
+_SMALLEST_BUFFER_BYTES = 2**16
+_UNNAMED_TRIAL = "trial"
+
+
+def continuous_parts(
+    header: Block, plan: OutputPlan, type: int, date: tuple[int, int] | None
+) -> list[Part]:
+    source, channel = plan.source, plan.channels[0]
+    original = source if isinstance(source, FifRecording) else None
+    first = _first_sample(plan, original)
+    kind = FIFF.FIFFB_RAW_DATA
+    if original and original.parts[0].data.kind == FIFF.FIFFB_IAS_RAW_DATA:
+        kind = FIFF.FIFFB_IAS_RAW_DATA
+    header = header.without(*RAW_BLOCKS, FIFF.FIFFB_PROCESSED_DATA, FIFF.FIFFB_MNE_ANNOTATIONS)
+    _measurement(header).items.extend(_annotations(plan, first, date, original, False))
+    frame_bytes = len(plan.channels) * NUMBER_TYPES[type].itemsize
+    per_buffer = _buffer_samples(float(channel.sfreq), frame_bytes)
+    per_part = per_buffer * max(PART_BYTES // (per_buffer * frame_bytes), 1)
+    parts = []
+    for index, length in enumerate(page_lengths(channel.n_samples, per_part)):
+        data = Block(kind, [int_tag(FIFF.FIFF_FIRST_SAMPLE, first + index * per_part)])
+        rooms = (Room(1, n, n * frame_bytes) for n in page_lengths(length, per_buffer))
+        data.items.extend(Tag(FIFF.FIFF_DATA_BUFFER, type, room) for room in rooms)
+        parts.append(_part(header, data, data))
+    return parts
+
+
+def copied_epochs_part(root: Block, n_trials: int, plan: OutputPlan, type: int) -> Part:
+    """A part of the source, with its events, metadata and log of dropped epochs."""
+    data = root.blocks(FIFF.FIFFB_MNE_EPOCHS)[0]
+    if not data.tags(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ):
+        data.put(float_tag(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ, float(plan.source.channels[0].sfreq)))
+    _put_epochs(data, n_trials, plan, type)
+    return Part(root, data)
+
+
+def new_epochs_parts(
+    header: Block, plan: OutputPlan, type: int, date: tuple[int, int] | None
+) -> list[Part]:
+    length, sfreq = trial_samples(plan), float(plan.channels[0].sfreq)
+    zero = -round(trial_start_s(plan) * sfreq)
+    # An event cannot have a negative number, even if it comes before its trial.
+    first = max(-zero, 0)
+    samples = range(first + zero, first + zero + plan.channels[0].n_samples, length)
+    marked = {first + sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
+    names = [marked.get(sample, "").replace(";", ",") or _UNNAMED_TRIAL for sample in samples]
+    codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
+    per_part = max(PART_BYTES // (len(plan.channels) * length * NUMBER_TYPES[type].itemsize), 1)
+    annotations, parts = _annotations(plan, first, date, None, True), []
+    for start in range(0, len(samples), per_part):
+        here = slice(start, start + per_part)
+        data = Block(FIFF.FIFFB_MNE_EPOCHS, [*annotations])
+        data.items.append(events_block(samples[here], names[here], codes))
+        selection = range(len(samples))[here]
+        log = [[] if trial in selection else ["IGNORED"] for trial in range(len(samples))]
+        data.put(int_tag(FIFF.FIFF_MNE_EPOCHS_SELECTION, selection))
+        data.put(text_tag(FIFF.FIFF_MNE_EPOCHS_DROP_LOG, json.dumps(log)))
+        _put_epochs(data, len(samples[here]), plan, type)
+        parts.append(_part(header, Block(FIFF.FIFFB_PROCESSED_DATA, [data]), data))
+    return parts
+
+
+def link(parts: list[Part], names: list[str]) -> None:
+    def reference(role: int, index: int) -> Block:
+        name = text_tag(FIFF.FIFF_REF_FILE_NAME, names[index])
+        number = int_tag(FIFF.FIFF_REF_FILE_NUM, index)
+        return Block(FIFF.FIFFB_REF, [int_tag(FIFF.FIFF_REF_ROLE, role), name, number])
+
+    for index in range(1, len(parts)):
+        parts[index - 1].data.items.append(reference(FIFF.FIFFV_ROLE_NEXT_FILE, index))
+        parts[index].data.items.insert(1, reference(FIFF.FIFFV_ROLE_PREV_FILE, index - 1))
+
+
+def _first_sample(plan: OutputPlan, original: FifRecording | None) -> int:
+    if not original:
+        return 0
+    ratio = plan.channels[0].sfreq / original.channels[0].sfreq
+    return round(original.first_sample * ratio) + round(trimmed_s(plan) * plan.channels[0].sfreq)
+
+
+def _buffer_samples(sfreq: float, frame_bytes: int) -> int:
+    """Whole seconds, as acquisition systems write, unless one is very large."""
+    second = math.ceil(sfreq)
+    seconds = min(math.ceil(_SMALLEST_BUFFER_BYTES / (second * frame_bytes)), 10)
+    return max(min(seconds * second, _LARGEST_BUFFER_BYTES // frame_bytes), 1)
+
+
+def _annotations(
+    plan: OutputPlan,
+    first_sample: int,
+    date: tuple[int, int] | None,
+    original: FifRecording | None,
+    keeps_trials: bool,
+) -> list[Block]:
+    # The rate is stored in single precision, and annotations must stay on their samples.
+    sfreq = float(np.float32(float(plan.channels[0].sfreq)))
+    stretch = float(plan.channels[0].sfreq) / sfreq
+    annotations = [
+        replace(
+            a,
+            onset_s=(
+                sample_of(a, sfreq * stretch) / sfreq
+                if a.boundary_prefix and not original
+                else a.onset_s * stretch
+            ),
+            duration_s=a.duration_s * stretch,
+        )
+        for a in annotations_of(plan, keeps_trials)
+    ]
+    if not annotations:
+        return []
+    details = original.annotations_block if original else None
+    return [annotations_block(annotations, first_sample / sfreq, sfreq, date, details)]
+
+
+def _put_epochs(data: Block, n_trials: int, plan: OutputPlan, type: int) -> None:
+    length, n_channels = trial_samples(plan), len(plan.channels)
+    first = round(trial_start_s(plan) * plan.channels[0].sfreq)
+    data.put(int_tag(FIFF.FIFF_FIRST_SAMPLE, first))
+    data.put(int_tag(FIFF.FIFF_LAST_SAMPLE, first + length - 1))
+    dimensions = struct.pack(">4i", length, n_channels, n_trials, 3)
+    room = Room(n_trials, length, n_channels * length * NUMBER_TYPES[type].itemsize, dimensions)
+    data.put(Tag(FIFF.FIFF_EPOCH, type | FIFF.FIFFT_MATRIX, room))
+
+
+def _measurement(root: Block) -> Block:
+    return root.blocks(FIFF.FIFFB_MEAS)[0]
+
+
+def _part(header: Block, added: Block, data: Block) -> Part:
+    root = header.without()
+    _measurement(root).items.append(added)
+    return Part(root, data)

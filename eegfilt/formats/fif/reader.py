@@ -1,0 +1,271 @@
+"""FIF files of continuous data or of epochs, whole or split, plain or compressed."""
+
+from __future__ import annotations
+
+import gzip
+import re
+import zlib
+from contextlib import closing
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+import numpy as np
+from mne.io import read_info
+from mne.io.constants import FIFF
+
+from eegfilt.errors import RecordingError
+from eegfilt.formats.fif import marks as fif_marks
+from eegfilt.formats.fif.tags import (
+    NUMBER_TYPES,
+    RAW_BLOCKS,
+    Block,
+    BrokenFif,
+    Extent,
+    Tag,
+    read_tree,
+    write_tree,
+)
+from eegfilt.formats.sniffing import GZIP_SIGNATURE
+from eegfilt.formats.vendors.pages import Page, Pages
+from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
+from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.model.recording import Recording
+from eegfilt.model.timeline import GAP, SKIP_MARK, Annotation, Join
+from eegfilt.system.files import BinaryFile
+from eegfilt.system.staging import TEMPORARY_PREFIX
+
+MOST_SAMPLES = 2**31 - 1
+# The three lengths of an array of epochs, and their number.
+_DIMENSIONS_BYTES = 16
+
+
+@dataclass(frozen=True)
+class Part:
+    root: Block
+    # The block that holds the samples.
+    data: Block
+
+    @property
+    def layout(self) -> list[bytes]:
+        """What all parts of one recording agree in: the rate, and each channel's calibration."""
+        info = self.root.blocks(FIFF.FIFFB_MEAS_INFO)[0]
+        channels = (tag.data[12:20] + tag.data[80:] for tag in info.tags(FIFF.FIFF_CH_INFO))
+        return [info.numbers(FIFF.FIFF_SFREQ).tobytes(), bytes([self.holds_epochs]), *channels]
+
+    @property
+    def holds_epochs(self) -> bool:
+        return self.data.kind not in RAW_BLOCKS
+
+    def reference(self, role: int) -> Block | None:
+        references = self.root.blocks(FIFF.FIFFB_REF)
+        return next((b for b in references if b.integer(FIFF.FIFF_REF_ROLE) == role), None)
+
+
+class FifRecording(MeasuredRecording):
+    format = "fif"
+    first_sample = 0
+    annotations_block: Block | None = None
+
+    def _load(self) -> None:
+        try:
+            self.parts = self._read_parts()
+            kinds = self._read_info(self.parts[0].root)
+            load = self._load_epochs if self.parts[0].holds_epochs else self._load_continuous
+            pages = load(kinds)
+        except BrokenFif as error:
+            raise self.broken(str(error)) from error
+        self._read, self.stored_dtype = pages.read_stored, pages.dtype
+        self.interleaved = pages.multiplexed
+
+    def _read_parts(self) -> list[Part]:
+        parts, seen = [self._read_part(self._path, self.name)], [self._path]
+        if parts[0].reference(FIFF.FIFFV_ROLE_PREV_FILE):
+            self.notices.warn(
+                "later-part",
+                f"{self.name} continues another file, which was not read. Give the first part to "
+                "filter the whole recording.",
+            )
+        while following := parts[-1].reference(FIFF.FIFFV_ROLE_NEXT_FILE):
+            path = self._next_path(following)
+            if any(map(path.samefile, seen)):
+                raise BrokenFif("is split into parts that lead in a circle")
+            parts.append(self._read_part(path, str(path)))
+            seen.append(path)
+            if parts[-1].layout != parts[0].layout:
+                raise BrokenFif(f"continues in {path.name}, which has other channels")
+        return parts
+
+    def _next_path(self, reference: Block) -> Path:
+        """Early files give only the part's number."""
+        stem, dot, ending = self._path.name.partition(".")
+        numbered = f"{re.sub(r'-[0-9]+$', '', stem)}-{reference.integer(FIFF.FIFF_REF_FILE_NUM)}"
+        name = reference.text(FIFF.FIFF_REF_FILE_NAME) or numbered + dot + ending
+        if path := self._companion(name):
+            return path
+        raise RecordingError(
+            f"{self.name} is split, and its next part {Path(name).name} is missing. Put that file "
+            "in the same folder, under that name."
+        )
+
+    def _read_part(self, path: Path, name: str) -> Part:
+        file = self._open(path, name)
+        if file.read(0, len(GZIP_SIGNATURE)) == GZIP_SIGNATURE:
+            file = self._unpacked(path)
+        root, unclosed = read_tree(file)
+        found = root.blocks(*RAW_BLOCKS) or root.blocks(FIFF.FIFFB_MNE_EPOCHS)
+        if not found and unclosed:
+            raise BrokenFif("is cut short before its samples")
+        if not found or not root.blocks(FIFF.FIFFB_MEAS_INFO):
+            holds = "averages" if root.blocks(FIFF.FIFFB_EVOKED) else "no recording"
+            raise RecordingError(
+                f"{name} is a FIF file that holds {holds}. Give one of continuous data or epochs."
+            )
+        if found[0].kind in unclosed:
+            self.notices.warn("damaged", f"{name} is cut short. Its whole buffers were read.")
+        return Part(root, found[0])
+
+    def _unpacked(self, path: Path) -> BinaryFile:
+        """Compressed data cannot be entered at a given sample."""
+        plain = self._scratch_file()
+        with gzip.open(path) as packed:
+            try:
+                while chunk := packed.read(2**20):
+                    plain.write(plain.size, chunk)
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                raise BrokenFif("is compressed, and cut short or damaged") from error
+        return plain
+
+    def _read_info(self, root: Block) -> list[str]:
+        """MNE is given the header alone, so that it need not go through every buffer again."""
+        with NamedTemporaryFile(
+            prefix=TEMPORARY_PREFIX, suffix=".fif", dir=self._scratch_folder
+        ) as header:
+            with closing(BinaryFile(Path(header.name), writable=True)) as file:
+                write_tree(file, root.without(*RAW_BLOCKS, FIFF.FIFFB_MNE_EPOCHS))
+            with calling_mne(f"The measurement info of {self.name} is broken") as caught:
+                self.info = read_info(header.name)
+                kinds: list[str] = self.info.get_channel_types()
+        pass_on(caught, self.name, self.notices)
+        self._check_counts(len(kinds), 1)
+        return kinds
+
+    def _load_continuous(self, kinds: list[str]) -> Pages:
+        firsts, runs = zip(*(self._buffers(p.data, len(kinds)) for p in self.parts), strict=True)
+        found = [page for run in runs for page in run]
+        self._check_counts(len(kinds), len(found))
+        pages = Pages(found, len(kinds), multiplexed=True)
+        self.first_sample = firsts[0]
+        if abs(self.first_sample) + pages.n_samples > MOST_SAMPLES:
+            raise BrokenFif("claims more samples than FIF can number")
+        gains = [stored["range"] * stored["cal"] for stored in self.info["chs"]]
+        sfreq = self._describe(kinds, gains, pages.n_samples, self.first_sample)
+        starts = [0, *accumulate(sum(page.n_samples for page in run) for run in runs)]
+        joins = [
+            Join(starts[n] / sfreq, GAP)
+            for n in range(1, len(runs))
+            if firsts[n] and firsts[n] - firsts[n - 1] != starts[n] - starts[n - 1]
+        ]
+        self._set_timeline(self._with_skips(self._annotations(sfreq), found, sfreq), joins)
+        return pages
+
+    def _buffers(self, block: Block, n_channels: int) -> tuple[int, list[Page]]:
+        """The first sample's number, and the pages. A skip counts buffers like the next one."""
+        first, skipped = block.integer(FIFF.FIFF_FIRST_SAMPLE), 0
+        pages: list[Page] = []
+        for tag in (item for item in block.items if isinstance(item, Tag)):
+            if tag.kind == FIFF.FIFF_DATA_SKIP:
+                skipped += max(Block(0, [tag]).integer(tag.kind), 0)
+            elif tag.kind == FIFF.FIFF_DATA_BUFFER:
+                page = self._page(tag, tag.type, n_channels)
+                if skipped and pages:
+                    pages.append(Page(None, 0, skipped * page.n_samples, page.dtype))
+                else:
+                    first += skipped * page.n_samples
+                pages.append(page)
+                skipped = 0
+        return first, pages
+
+    def _page(self, tag: Tag, type: int, n_channels: int, trailer: int = 0) -> Page:
+        if type not in NUMBER_TYPES:
+            raise RecordingError(
+                f"{self.name} holds samples that are not real numbers. Filter the recording that "
+                "they were computed from."
+            )
+        assert isinstance(tag.content, Extent)
+        dtype = NUMBER_TYPES[type]
+        n_samples, spare = divmod(tag.content.size - trailer, n_channels * dtype.itemsize)
+        if spare or n_samples < 0:
+            raise BrokenFif(f"has samples that do not divide among its {n_channels} channels")
+        return Page(tag.content.file, tag.content.offset, n_samples, dtype)
+
+    def _annotations(self, sfreq: Fraction) -> list[Annotation]:
+        """MNE's three conventions for their zero."""
+        part, date = self.parts[0], self.info["meas_date"]
+        self.annotations_block = next(iter(part.root.blocks(FIFF.FIFFB_MNE_ANNOTATIONS)), None)
+        if not self.annotations_block:
+            return []
+        clock = fif_marks.clock_of(self.annotations_block)
+        if date is None:
+            first_s = float(part.data.integer(FIFF.FIFF_FIRST_SAMPLE) / sfreq)
+        elif clock is None:
+            first_s = 0.0
+        else:
+            first_s = float(self.first_sample / sfreq) + round(date.timestamp() - clock, 6)
+        return list(fif_marks.read_marks(self.annotations_block, first_s, float(sfreq)))
+
+    @staticmethod
+    def _with_skips(
+        marks: list[Annotation], pages: list[Page], sfreq: Fraction
+    ) -> list[Annotation]:
+        skips = {
+            (round(a.onset_s * sfreq, 3), round(a.duration_s * sfreq, 3))
+            for a in marks
+            if a.text == SKIP_MARK
+        }
+        starts = accumulate((page.n_samples for page in pages), initial=0)
+        return marks + [
+            Annotation(float(start / sfreq), float(page.n_samples / sfreq), SKIP_MARK)
+            for start, page in zip(starts, pages, strict=False)
+            if page.file is None and (start, page.n_samples) not in skips
+        ]
+
+    def _load_epochs(self, kinds: list[str]) -> Pages:
+        first = self.parts[0].data.integer(FIFF.FIFF_FIRST_SAMPLE)
+        length = self.parts[0].data.integer(FIFF.FIFF_LAST_SAMPLE) - first + 1
+        names = [list(fif_marks.event_names(part.data)) for part in self.parts]
+        self.trials_per_part = list(map(len, names))
+        self._check_counts(len(kinds), length, sum(self.trials_per_part))
+        found = [
+            page
+            for part, n_trials in zip(self.parts, self.trials_per_part, strict=True)
+            for page in self._trials(part.data, n_trials, len(kinds), length)
+        ]
+        self.trial_shape = (len(found),)
+        gains = [stored["cal"] for stored in self.info["chs"]]
+        sfreq = self._describe(kinds, gains, len(found) * length, 0)
+        self.trial_start_s = float(first / sfreq)
+        zero = int(np.clip(-first, 0, length - 1))
+        labels = enumerate(name for part in names for name in part)
+        self._set_timeline(Annotation(float((n * length + zero) / sfreq), 0, t) for n, t in labels)
+        extras = {
+            "the trials' metadata": FIFF.FIFFB_MNE_METADATA,
+            "the annotations that MNE keeps with epochs": FIFF.FIFFB_MNE_ANNOTATIONS,
+        }
+        self.extras += tuple(t for t, kind in extras.items() if self.parts[0].data.blocks(kind))
+        return Pages(found, len(kinds), multiplexed=False)
+
+    def _trials(self, block: Block, n_trials: int, n_channels: int, length: int) -> list[Page]:
+        for tag in block.tags(FIFF.FIFF_EPOCH)[:1]:
+            whole = self._page(tag, tag.type ^ FIFF.FIFFT_MATRIX, n_channels, _DIMENSIONS_BYTES)
+            size = n_channels * length * whole.dtype.itemsize
+            if whole.n_samples == n_trials * length:
+                offsets = range(whole.offset, whole.offset + n_trials * size, size)
+                return [Page(whole.file, offset, length, whole.dtype) for offset in offsets]
+        raise BrokenFif("does not hold the epochs that its events describe")
+
+
+def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
+    return FifRecording(path, name, scratch_folder)

@@ -1,0 +1,201 @@
+"""The FIF container: big-endian tags, nested in blocks."""
+
+from __future__ import annotations
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from mne.io.constants import FIFF
+
+from eegfilt.arrays import Array
+from eegfilt.system.files import BinaryFile
+
+HEADER = struct.Struct(">iIii")
+NUMBER_TYPES: dict[int, np.dtype[Any]] = {
+    FIFF.FIFFT_SHORT: np.dtype(">i2"),
+    FIFF.FIFFT_DAU_PACK16: np.dtype(">i2"),
+    FIFF.FIFFT_INT: np.dtype(">i4"),
+    FIFF.FIFFT_FLOAT: np.dtype(">f4"),
+    FIFF.FIFFT_DOUBLE: np.dtype(">f8"),
+}
+RAW_BLOCKS = (FIFF.FIFFB_RAW_DATA, FIFF.FIFFB_CONTINUOUS_DATA, FIFF.FIFFB_IAS_RAW_DATA)
+# Tags about where things lie in one particular file.
+_DIRECTORY, _FREE_BLOCK = 102, 107
+_BOOKKEEPING = {FIFF.FIFF_FILE_ID, FIFF.FIFF_DIR_POINTER, FIFF.FIFF_NOP, _DIRECTORY, _FREE_BLOCK}
+# At the top it is bookkeeping too; among annotations MNE uses it for their extra fields.
+_FREE_LIST = FIFF.FIFF_FREE_LIST
+_DEEPEST = 64
+
+
+class BrokenFif(ValueError):
+    """Its text completes a sentence that begins with the file's name."""
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    file: BinaryFile
+    offset: int
+    size: int
+
+
+@dataclass(frozen=True, slots=True)
+class Room:
+    """Space in an output for `n_pages` equal pages of samples, and what follows them in the tag."""
+
+    n_pages: int
+    n_samples: int
+    page_bytes: int
+    trailer: bytes = b""
+
+
+@dataclass(frozen=True, slots=True)
+class Tag:
+    kind: int
+    type: int
+    content: bytes | Extent | Room
+
+    @property
+    def data(self) -> bytes:
+        assert not isinstance(self.content, Room)
+        if isinstance(self.content, Extent):
+            return self.content.file.read(self.content.offset, self.content.size)
+        return self.content
+
+    @property
+    def numbers(self) -> Array:
+        if self.type not in NUMBER_TYPES:
+            raise BrokenFif(f"has no numbers in its tag {self.kind}")
+        dtype, data = NUMBER_TYPES[self.type], self.data
+        return np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+
+    @property
+    def text(self) -> str:
+        def character(match: re.Match[str]) -> str:
+            return chr(int(match[1])) if int(match[1]) < 0x110000 else match[0]
+
+        return re.sub(r"&#(\d{1,7});", character, self.data.decode("latin-1"))
+
+
+@dataclass(frozen=True)
+class Block:
+    kind: int
+    items: list[Tag | Block] = field(default_factory=list)
+
+    def tags(self, kind: int) -> list[Tag]:
+        return [item for item in self.items if isinstance(item, Tag) and item.kind == kind]
+
+    def blocks(self, *kinds: int) -> list[Block]:
+        """At any depth."""
+        inner = [item for item in self.items if isinstance(item, Block)]
+        return [
+            b for block in inner for b in [block] * (block.kind in kinds) + block.blocks(*kinds)
+        ]
+
+    def numbers(self, kind: int) -> Array:
+        return next((tag.numbers for tag in self.tags(kind)), np.zeros(0))
+
+    def integer(self, kind: int, default: int = 0) -> int:
+        return next((int(value) for value in np.nan_to_num(self.numbers(kind))), default)
+
+    def text(self, kind: int) -> str:
+        return next((tag.text for tag in self.tags(kind)), "")
+
+    def put(self, tag: Tag) -> None:
+        """In the place of any tags of its kind, or else at the end."""
+        same = [isinstance(item, Tag) and item.kind == tag.kind for item in self.items]
+        self.items[:] = [tag if s else item for s, item in zip(same, self.items, strict=True)]
+        self.items.extend([] if any(same) else [tag])
+
+    def without(self, *block_kinds: int) -> Block:
+        """A copy at every depth, so changing it leaves this one as it is."""
+        kept = (i for i in self.items if isinstance(i, Tag) or i.kind not in block_kinds)
+        return Block(
+            self.kind, [i if isinstance(i, Tag) else i.without(*block_kinds) for i in kept]
+        )
+
+
+def number_tag(kind: int, type: int, values: Any) -> Tag:
+    return Tag(kind, type, np.asarray(values, NUMBER_TYPES[type]).tobytes())
+
+
+def int_tag(kind: int, values: Any) -> Tag:
+    return number_tag(kind, FIFF.FIFFT_INT, values)
+
+
+def float_tag(kind: int, values: Any) -> Tag:
+    return number_tag(kind, FIFF.FIFFT_FLOAT, values)
+
+
+def text_tag(kind: int, text: str) -> Tag:
+    """Text is Latin-1. MNE reads other characters from references, if one has six digits."""
+    if re.search(r"&#|[^\x00-\xff]", text):
+        text = re.sub(r"&|[^\x00-\xff]", lambda match: f"&#{ord(match[0]):06d};", text)
+    return Tag(kind, FIFF.FIFFT_STRING, text.encode("latin-1"))
+
+
+def read_tree(file: BinaryFile) -> tuple[Block, list[int]]:
+    """The root, whose first item is the file's identifier, and the kinds of blocks left open."""
+    tags = _tags(file)
+    identifier = next(tags, None)
+    if identifier is None or identifier.kind != FIFF.FIFF_FILE_ID:
+        raise BrokenFif("does not begin as a FIF file does")
+    open_blocks = [Block(FIFF.FIFFB_ROOT, [identifier])]
+    for tag in tags:
+        if tag.kind == FIFF.FIFF_BLOCK_START:
+            block = Block(int.from_bytes(tag.data[:4], "big", signed=True))
+            open_blocks[-1].items.append(block)
+            open_blocks.append(block)
+        elif tag.kind == FIFF.FIFF_BLOCK_END:
+            open_blocks.pop()
+        elif tag.kind not in _BOOKKEEPING and (tag.kind, len(open_blocks)) != (_FREE_LIST, 1):
+            open_blocks[-1].items.append(tag)
+        if not 0 < len(open_blocks) <= _DEEPEST:
+            raise BrokenFif("has blocks that do not nest")
+    return open_blocks[0], [block.kind for block in open_blocks[1:]]
+
+
+def write_tree(file: BinaryFile, root: Block) -> list[tuple[int, Room]]:
+    """Returns each room with its offset."""
+    identifier, *items = root.items
+    pointers = [int_tag(FIFF.FIFF_DIR_POINTER, -1), int_tag(_FREE_LIST, -1)]
+    rooms, at = [], 0
+    for tag in _flattened([identifier, *pointers, *items]):
+        room = tag.content if isinstance(tag.content, Room) else None
+        space, data = (room.n_pages * room.page_bytes, room.trailer) if room else (0, tag.data)
+        file.write(at, HEADER.pack(tag.kind, tag.type, space + len(data), FIFF.FIFFV_NEXT_SEQ))
+        rooms += [(at + HEADER.size, room)] if room else []
+        file.write(at + HEADER.size + space, data)
+        at += HEADER.size + space + len(data)
+    file.write(at, HEADER.pack(FIFF.FIFF_NOP, FIFF.FIFFT_VOID, 0, FIFF.FIFFV_NEXT_NONE))
+    return rooms
+
+
+def _flattened(items: list[Tag | Block]) -> Iterator[Tag]:
+    for item in items:
+        if isinstance(item, Tag):
+            yield item
+        else:
+            yield int_tag(FIFF.FIFF_BLOCK_START, item.kind)
+            yield from _flattened(item.items)
+            yield int_tag(FIFF.FIFF_BLOCK_END, item.kind)
+
+
+def _tags(file: BinaryFile) -> Iterator[Tag]:
+    """Along the chain from each tag to the next, as far as the file holds them whole."""
+    at, end, jumps = 0, file.size, set()
+    while 0 <= at <= end - HEADER.size:
+        kind, type, size, following = HEADER.unpack(file.read(at, HEADER.size))
+        if kind <= 0 or not 0 <= size <= end - at - HEADER.size:
+            return
+        yield Tag(kind, type, Extent(file, at + HEADER.size, size))
+        if following in jumps:
+            raise BrokenFif("has tags that lead in a circle")
+        if following == FIFF.FIFFV_NEXT_SEQ:
+            at += HEADER.size + size
+        else:
+            at = following
+            jumps.add(following)

@@ -1,0 +1,154 @@
+"""Writes FIF: continuous data or epochs, split where it would pass 2 GiB."""
+
+from __future__ import annotations
+
+import gzip
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+from mne.io.constants import FIFF
+
+from eegfilt import wording
+from eegfilt.errors import OutputError
+from eegfilt.formats.fif import header as fif_header
+from eegfilt.formats.fif import parts as fif_parts
+from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
+from eegfilt.formats.fif.tags import NUMBER_TYPES, Block, int_tag, write_tree
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.vendors.pages import Page, Pages, PageSink
+from eegfilt.formats.vendors.writer import VendorWriter, si_unit, trial_start_s, with_large_codes
+from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.formats.writer import Writer
+from eegfilt.model.recording import Channel
+from eegfilt.system.staging import Staging, is_stream
+
+_FIRST_BIDS_SPLIT = re.compile(r"(?<=split-)0*1(?=_)")
+_ENDING = re.compile(r"(\.[^.]*)?(\.gz)?$", re.I)
+# MNE's naming conventions.
+_EPOCHS_NAME = re.compile(r"[-_]epo(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
+_CONTINUOUS_NAME = re.compile(r"raw(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
+_NAME_ADVICE = "End the name in -epo.fif to keep them."
+
+
+class FifWriter(VendorWriter):
+    _reader = FifRecording
+
+    def _begin(self) -> None:
+        plan, source = self.plan, self.plan.source
+        self._original = source if isinstance(source, FifRecording) else None
+        if plan.channels[0].n_samples > MOST_SAMPLES:
+            raise OutputError(f"FIF holds at most {MOST_SAMPLES:,} samples. Write HDF5 instead.")
+        is_double = (self._original and source.stored_dtype == np.float64) or with_large_codes(plan)
+        self._type = FIFF.FIFFT_DOUBLE if is_double else FIFF.FIFFT_FLOAT
+        parts = self._parts()
+        paths = self._paths(len(parts))
+        fif_parts.link(parts, [path.name for path in paths])
+        # The first part takes its name last.
+        staged = [self._stage(path) for path in reversed(paths)][::-1]
+        is_packed = plan.path.name.lower().endswith(".gz")
+        plain = [self._staging.scratch_file() for _ in staged] if is_packed else staged
+        self._to_pack = list(zip(plain, staged, strict=True)) if is_packed else []
+        pages = [
+            p for part, path in zip(parts, plain, strict=True) for p in self._write(part, path)
+        ]
+        multiplexed = not parts[0].holds_epochs
+        scales = [self._scale(index, c, multiplexed) for index, c in enumerate(plan.channels)]
+        self._sink = PageSink(Pages(pages, len(plan.channels), multiplexed), scales)
+        self._warn_of_losses()
+
+    def finish(self) -> None:
+        super().finish()
+        for plain, packed in self._to_pack:
+            with (
+                plain.open("rb") as source,
+                packed.open("wb") as file,
+                gzip.GzipFile("", "wb", 1, file, mtime=0) as target,
+            ):
+                shutil.copyfileobj(source, target, 2**20)
+
+    def _parts(self) -> list[Part]:
+        plan, original = self.plan, self._original
+        date = fif_header.stamp_of(original.info["meas_date"] if original else plan.start)
+        if original and original.trial_shape and not _CONTINUOUS_NAME.search(plan.path.name):
+            self._check_epochs()
+            return [
+                fif_parts.copied_epochs_part(self._updated(part.root), n_trials, plan, self._type)
+                for part, n_trials in zip(original.parts, original.trials_per_part, strict=True)
+            ]
+        if original:
+            header = self._updated(original.parts[0].root)
+            if original.trial_shape:
+                self._lose(["the records of epochs in a file named as continuous"], _NAME_ADVICE)
+        else:
+            header = self._updated(
+                fif_header.new_header(plan, date, self._staging.scratch_folder())
+            )
+        if plan.source.trial_shape and _EPOCHS_NAME.search(plan.path.name):
+            self._check_epochs()
+            return fif_parts.new_epochs_parts(header, plan, self._type, date)
+        return fif_parts.continuous_parts(header, plan, self._type, date)
+
+    def _updated(self, root: Block) -> Block:
+        # The acquisition system's list of events counts the source's samples.
+        stale = () if self.plan.keeps_samples else (FIFF.FIFFB_EVENTS,)
+        root = root.without(FIFF.FIFFB_REF, *stale)
+        fif_header.record_filter(root, self.plan)
+        fif_header.info_block(root).put(int_tag(FIFF.FIFF_DATA_PACK, self._type))
+        return root
+
+    def _paths(self, n_parts: int) -> list[Path]:
+        path = self.plan.path
+        if n_parts > 1 and is_stream(path):
+            raise OutputError(
+                f"This FIF output needs {n_parts} files, which cannot share a pipe. Give OUTPUT a "
+                "name."
+            )
+        return [path, *(path.with_name(_part_name(path.name, n)) for n in range(1, n_parts))]
+
+    def _write(self, part: Part, path: Path) -> list[Page]:
+        file = self._open(path)
+        return [
+            Page(file, offset + n * room.page_bytes, room.n_samples, NUMBER_TYPES[self._type])
+            for offset, room in write_tree(file, part.root)
+            for n in range(room.n_pages)
+        ]
+
+    def _scale(self, index: int, channel: Channel, is_continuous: bool) -> float:
+        """The source's calibration is kept, so that copied channels keep their very numbers."""
+        if not self._original:
+            si = si_unit(channel)
+            return fif_header.calibration(self.plan, index) / (si[0] if si else 1.0)
+        if is_continuous and self._original.trial_shape:
+            # Epochs are stored without the channel's range, and continuous data with it.
+            return channel.gain * (float(self._original.info["chs"][index]["range"]) or 1.0)
+        return channel.gain
+
+    def _check_epochs(self) -> None:
+        plan, sfreq = self.plan, float(self.plan.channels[0].sfreq)
+        first = trial_start_s(plan) * sfreq
+        if abs(first - round(first)) > 1e-3:
+            shift_ms = wording.number(1e3 * (round(first) - first) / sfreq, 3)
+            self._lose(
+                ["trials whose time zero lies between samples"],
+                f"Their times are shifted by {shift_ms} ms.",
+            )
+        if self._original and len(plan.timeline.annotations) > plan.source.n_trials:
+            self._lose(["annotations that are added to epochs"])
+
+    def _warn_of_losses(self) -> None:
+        if not isinstance(self.plan.source, MeasuredRecording):
+            self._warn_of_assumed_unit("volts")
+            self._lose(fif_header.losses(self.plan))
+
+
+def _part_name(first_name: str, part: int) -> str:
+    """As BIDS numbers the parts, if the first has such a name, and else as MNE does."""
+    if split := _FIRST_BIDS_SPLIT.search(first_name):
+        return _FIRST_BIDS_SPLIT.sub(str(part + 1).zfill(len(split[0])), first_name, count=1)
+    return _ENDING.sub(rf"-{part}\g<0>", first_name, count=1)
+
+
+def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
+    return FifWriter(plan, staging)

@@ -1,0 +1,1 @@
+"""An HDF5 output that keeps the layout of its input."""

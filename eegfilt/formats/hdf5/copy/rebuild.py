@@ -1,0 +1,207 @@
+"""A copy of an HDF5 file, object by object, with some of its objects changed.
+
+Copying the bytes instead would leave the old samples behind as dead space. In a new file every
+object has a new address, so all references are made again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5a, h5d, h5g, h5l, h5o, h5p, h5r, h5s, h5t
+
+from eegfilt.arrays import Array
+from eegfilt.formats.arrays.filegrid import blocks
+from eegfilt.formats.hdf5.datasets import create_dataset
+from eegfilt.formats.hdf5.entries import Entry
+from eegfilt.formats.hdf5.nodes import Identity, Link, Node, identity, is_stored_elsewhere, links
+from eegfilt.formats.hdf5.output import FileProperties
+from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile
+
+
+@dataclass
+class Edits:
+    # The shape and type of each dataset that is made anew, and left for the caller to fill.
+    replaced: dict[Identity, tuple[tuple[int, ...], np.dtype[Any]]] = field(default_factory=dict)
+    dropped: set[Identity] = field(default_factory=set)
+    # New values of attributes. None leaves one out.
+    attributes: dict[Identity, dict[str | bytes, Any]] = field(default_factory=dict)
+    # What to fill replaced datasets with that hold no samples: anything that can be sliced.
+    values: dict[Identity, Any] = field(default_factory=dict)
+
+    def replace(self, dataset: Node, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self.replaced[identity(dataset)] = shape, dtype
+        if "MATLAB_class" in dataset.attrs and dtype.kind == "f" and dtype != dataset.dtype:
+            name = np.bytes_("single" if dtype.itemsize == 4 else "double")
+            self.set(Entry(dataset, "MATLAB_class"), name)
+
+    def set(self, entry: Entry, value: Any) -> None:
+        if entry.attribute:
+            self.attributes.setdefault(identity(entry.node), {})[entry.attribute] = value
+        elif value is None:
+            self.dropped.add(identity(entry.node))
+        else:
+            self.replace(entry.node, value.shape, value.dtype)
+            self.values[identity(entry.node)] = value
+
+
+def properties_of(source: InputFile) -> FileProperties:
+    block_size, root = source.file.userblock_size, source.root.id.get_create_plist()
+    # The superblock's version follows its signature.
+    is_modern = source.bytes.read(block_size + 8, 1) >= b"\2"
+    return FileProperties(
+        source.bytes.read(0, block_size),
+        is_modern,
+        root.get_link_creation_order(),
+        root.get_attr_creation_order(),
+    )
+
+
+class Rebuild:
+    def __init__(self, old: Node, new: Node, edits: Edits, check: Callable[[], None]) -> None:
+        self._old, self._new, self._edits, self._check = old, new, edits, check
+        # Where each object is, in both files.
+        self.paths: dict[Identity, bytes] = {identity(old): b"/"}
+        # Objects whose attributes and values wait until all that they may refer to exists.
+        self._unfinished = [b"/"]
+
+    def run(self) -> None:
+        groups = [b"/"]
+        while groups:
+            groups += self._copy_members(groups.pop())
+        for path in self._unfinished:
+            self._check()
+            old, new = self._old[path], self._new[path]
+            self._copy_attributes(old, new)
+            if isinstance(old, h5py.Dataset) and identity(old) not in self._edits.replaced:
+                self._copy_values(old, new)
+
+    def _copy_members(self, path: bytes) -> Iterator[bytes]:
+        """Yields the paths of the new groups among them."""
+        old, new = self._old[path], self._new[path]
+        for link in links(old):
+            self._check()
+            naming = h5p.create(h5p.LINK_CREATE)
+            naming.set_char_encoding(link.encoding)
+            if link.kind == h5l.TYPE_SOFT:
+                new.id.links.create_soft(link.name, old.id.links.get_val(link.name), naming)
+            elif link.kind == h5l.TYPE_EXTERNAL:
+                new.id.links.create_external(link.name, *old.id.links.get_val(link.name), naming)
+            elif self._copy_object(old[link.name], new, link, naming, _joined(path, link)):
+                yield _joined(path, link)
+
+    def _copy_object(self, node: Node, parent: Node, link: Link, naming: Any, path: bytes) -> bool:
+        """Whether it is a group whose members are still to come."""
+        edits, key = self._edits, identity(node)
+        if key in edits.dropped:
+            return False
+        if key in self.paths:
+            parent.id.links.create_hard(link.name, self._new.id, self.paths[key], naming)
+            return False
+        self.paths[key] = path
+        if isinstance(node, h5py.Group):
+            h5g.create(parent.id, link.name, naming, _group_properties(node))
+        elif key in edits.replaced:
+            made = create_dataset(parent, *edits.replaced[key], like=node)
+            h5o.link(made.id, parent.id, link.name, naming)
+        elif isinstance(node, h5py.Dataset) and (key in edits.attributes or _refers(node)):
+            # Changing a copy that the library has made would stamp it with the time.
+            properties = node.id.get_create_plist()
+            properties.set_obj_track_times(False)
+            kind, space = node.id.get_type().copy(), node.id.get_space()
+            h5d.create(parent.id, link.name, kind, space, properties, naming)
+        else:
+            h5o.copy(node.id, b".", parent.id, link.name, lcpl=naming)
+            return False
+        self._unfinished.append(path)
+        return isinstance(node, h5py.Group)
+
+    def _copy_attributes(self, old: Node, new: Node) -> None:
+        changes = dict(self._edits.attributes.get(identity(old), {}))
+        for name in old.attrs:
+            if name in changes:
+                _set_attribute(new, name, changes.pop(name))
+                continue
+            source = old.attrs.get_id(name)
+            kind = source.get_type().copy()
+            target = h5a.create(new.id, source.name, kind, source.get_space())
+            if source.shape is not None and 0 not in source.shape:
+                values, in_memory = _buffer(kind, source.shape)
+                source.read(values, in_memory)
+                target.write(self._with_new_references(values), in_memory)
+        for name, value in changes.items():
+            _set_attribute(new, name, value)
+
+    def _copy_values(self, old: Node, new: Node) -> None:
+        if is_stored_elsewhere(old) or not old.id.get_storage_size():
+            return
+        kind, space = old.id.get_type().copy(), old.id.get_space()
+        for key in blocks(old.shape, kind.get_size(), old.chunks):
+            self._check()
+            shape = tuple(part.stop - part.start for part in key)
+            if key:
+                space.select_hyperslab(tuple(part.start for part in key), shape)
+            values, in_memory = _buffer(kind, shape)
+            old.id.read(h5s.create_simple(shape), space, values, in_memory)
+            values = self._with_new_references(values)
+            new.id.write(h5s.create_simple(shape), space, values, in_memory)
+
+    def _with_new_references(self, values: Array) -> Array:
+        """Changes them in place, however deep in records and lists they lie."""
+        if values.dtype.names:
+            for name in values.dtype.names:
+                self._with_new_references(values[name])
+        elif values.dtype.hasobject:
+            for index, item in np.ndenumerate(values):
+                if isinstance(item, h5py.Reference):
+                    values[index] = self._new_reference(item)
+                elif isinstance(item, np.ndarray):
+                    self._with_new_references(item)
+        return values
+
+    def _new_reference(self, reference: Any) -> Any:
+        """One that leads nowhere, or to what is left out, becomes a null reference."""
+        try:
+            node = self._old[reference]
+            path = self.paths[identity(node)]
+        except LIBRARY_ERRORS:
+            return type(reference)()
+        if not isinstance(reference, h5py.RegionReference):
+            return h5r.create(self._new.id, path, h5r.OBJECT)
+        if node.shape != self._new[path].shape:
+            return h5py.RegionReference()
+        region = h5r.get_region(reference, self._old.id)
+        return h5r.create(self._new.id, path, h5r.DATASET_REGION, region)
+
+
+def _joined(path: bytes, link: Link) -> bytes:
+    return path.rstrip(b"/") + b"/" + link.name
+
+
+def _group_properties(group: Node) -> Any:
+    original, properties = group.id.get_create_plist(), h5p.create(h5p.GROUP_CREATE)
+    properties.set_link_creation_order(original.get_link_creation_order())
+    properties.set_attr_creation_order(original.get_attr_creation_order())
+    properties.set_obj_track_times(False)
+    return properties
+
+
+def _refers(dataset: Node) -> bool:
+    holders = [dataset.id, *map(dataset.attrs.get_id, dataset.attrs)]
+    return any(holder.get_type().detect_class(h5t.REFERENCE) for holder in holders)
+
+
+def _buffer(kind: Any, shape: tuple[int, ...]) -> tuple[Array, Any]:
+    """Values without references go as raw bytes, since converting text can change its padding."""
+    if kind.detect_class(h5t.REFERENCE):
+        return np.zeros(shape, kind.dtype), h5t.py_create(kind.dtype)
+    return np.zeros(shape, f"V{kind.get_size()}"), kind
+
+
+def _set_attribute(node: Node, name: str | bytes, value: Any) -> None:
+    if value is not None:
+        node.attrs[name] = value

@@ -1,0 +1,103 @@
+"""What else in a file would be wrong once its samples have been decimated or trimmed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+
+import h5py
+import numpy as np
+
+from eegfilt.errors import Notices
+from eegfilt.formats.hdf5.contents import Inquiry, Part
+from eegfilt.formats.hdf5.copy.rebuild import Edits
+from eegfilt.formats.hdf5.entries import Entry, attributes, folded
+from eegfilt.formats.hdf5.layouts.candidates import LONGEST_TABLE, has_own_rate, is_array
+from eegfilt.formats.hdf5.layouts.descriptions import RATE, Descriptions
+from eegfilt.formats.hdf5.nodes import identity, walk
+from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.model.recording import Channel
+
+# These are searched for in folded names, or for arrays in folded paths.
+_COUNTS_SAMPLES = re.compile(
+    r"sampl|idx|ind(ex|ices)|onset|latenc|event|trig|mark|stim|annot|bound|segment|dur|^pos$"
+)
+_STATES_RATE_OR_LENGTH = re.compile(
+    r"sampl|pnts|points|ntimes|^nt?$|len|size|shape|rate|freq|^[fs]?[sr]$|hz|^dt$|period|interval|step"
+)
+_STATES_TIME = re.compile(r"^[tx](0|min)$|start|dur|measdate|onset|baseline")
+_RATE_IN_TEXT = re.compile(rf"(?<![a-z])({RATE.pattern})[\"']? ?[:=>]")
+
+
+def stale_entries(
+    source: Hdf5Recording, thinned: Mapping[int, Channel], edits: Edits
+) -> list[Entry]:
+    """Judged by shape, name and value. `thinned` has a written channel for each changed part."""
+    contents = source.contents
+    changes = {(contents.parts[n].channels[0].grid, c.grid): (n, c) for n, c in thinned.items()}
+    samples = {identity(part.dataset) for part in contents.parts}
+    described = {identity(node) for node in contents.sources}
+    rates = {entry.key for part in contents.parts for entry in part.rate_entries}
+    restated = {
+        entry.key
+        for n, new in thinned.items()
+        if new.sfreq != contents.parts[n].channels[0].sfreq
+        for entry in contents.parts[n].rate_entries
+    }
+    descriptions = Descriptions(Inquiry(source.file.root, source.name, ReadOptions(), Notices()))
+    stale: list[Entry] = []
+    for node in walk(source.file.root):
+        key = identity(node)
+        is_other = isinstance(node, h5py.Dataset) and key not in samples and key not in described
+        for entry in (*[Entry(node)] * is_other, *attributes(node)):
+            if entry.key in rates or entry.attribute in edits.attributes.get(key, {}):
+                continue
+            # Another dataset's attributes speak of that dataset.
+            if is_other and entry.attribute:
+                break
+            if any(_is_stale(entry, contents.parts[n], new) for n, new in changes.values()) or (
+                not entry.attribute and _relies_on(entry, restated, descriptions)
+            ):
+                stale.append(entry)
+    return stale
+
+
+def _is_stale(entry: Entry, part: Part, new: Channel) -> bool:
+    old, name, shape = part.channels[0], folded(entry.name), entry.stored.shape or ()
+    if not entry.attribute and has_own_rate(entry.node):
+        return False
+    if math.prod(shape) <= len(part.axes.shape) and _states_old_figure(entry, part, new):
+        return True
+    if math.prod(shape) == 1:
+        is_trimmed = new.n_samples < math.floor(old.n_samples * new.sfreq / old.sfreq)
+        text = entry.text().lower().replace("_", "")
+        return bool(
+            (is_trimmed and _STATES_TIME.search(name))
+            or (new.sfreq != old.sfreq and _RATE_IN_TEXT.search(text))
+        )
+    if part.axes.trial_samples in shape or old.n_samples in shape:
+        return True
+    is_per_trial = bool(part.axes.trials) and math.prod(shape) == math.prod(part.axes.trial_shape)
+    names = [name] if entry.attribute else map(folded, str(entry).split("/"))
+    return not is_per_trial and any(map(_COUNTS_SAMPLES.search, names))
+
+
+def _states_old_figure(entry: Entry, part: Part, new: Channel) -> bool:
+    old = part.channels[0]
+    figures: list[float] = [part.axes.trial_samples, old.n_samples]
+    if new.sfreq != old.sfreq:
+        figures += [float(old.sfreq), float(1 / old.sfreq), float(1000 / old.sfreq)]
+    if not _STATES_RATE_OR_LENGTH.search(folded(entry.name)):
+        return False
+    values = np.append(entry.numbers(), entry.number() or math.nan)
+    return bool(np.isclose(values[:, None], figures, 1e-6, 0).any())
+
+
+def _relies_on(entry: Entry, restated: set[tuple[object, ...]], descriptions: Descriptions) -> bool:
+    """Whether it looks like another signal, whose rate is stated by an entry that changes."""
+    if not is_array(entry.node) or max(entry.node.shape) < LONGEST_TABLE:
+        return False
+    nearest = next(descriptions.near(entry.node, RATE), None)
+    return nearest is not None and nearest.key in restated

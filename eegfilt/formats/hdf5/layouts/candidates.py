@@ -1,0 +1,153 @@
+"""Which datasets hold the samples, in a file whose layout does not say."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+import h5py
+
+from eegfilt import wording
+from eegfilt.errors import RecordingError
+from eegfilt.formats.hdf5.contents import Inquiry
+from eegfilt.formats.hdf5.entries import attributes, folded, matlab_class
+from eegfilt.formats.hdf5.layouts.descriptions import RATE
+from eegfilt.formats.hdf5.nodes import (
+    Node,
+    datasets_below,
+    decode,
+    group_at,
+    links,
+    name_of,
+    path_of,
+    walk,
+)
+from eegfilt.model.channel_types import infer_type, is_data
+
+_NOT_SAMPLES = re.compile(
+    r"t|ts|time(s|stamps?|vec(tor)?|axis|points)?|trig(ger)?s?|stim|status|(event|marker|label)\w*"
+    r"|hypnogram|(sleep)?stages?|onsets?|idx|indices"
+)
+# A table of positions or weights is shorter than this, and than a twentieth of the recording.
+LONGEST_TABLE = 512
+
+
+def choose(inquiry: Inquiry) -> list[Node]:
+    """One dataset of any shape, or several that are one channel each."""
+    top, path = inquiry.chosen(), inquiry.options.dataset
+    if isinstance(top, h5py.Dataset):
+        return [top]
+    if top is None and path is not None:
+        arrays = list(filter(is_array, datasets_below(inquiry.root)))
+        raise inquiry.choose_from(f"{inquiry.name} has no dataset {path}", _described(arrays))
+    if top is None:
+        top = _dreem_signals(inquiry.root)
+    arrays = list(filter(is_array, datasets_below(inquiry.root if top is None else top)))
+    if not arrays:
+        raise _nothing_found(inquiry, inquiry.root if top is None else top)
+    likely = _likely(arrays)
+    if top is not None and all(map(_is_vector, likely)):
+        likely = _channels_among(arrays, likely, top)
+    elif len(likely) > 1:
+        raise _ambiguity(inquiry, likely)
+    taken = [path_of(array) for array in likely]
+    if others := sorted(set(map(path_of, arrays)).difference(taken)):
+        inquiry.notices.note(
+            "dataset-inferred",
+            f"The samples were taken to be {wording.some(taken)}, not {wording.some(others)}.",
+        )
+    return likely
+
+
+def is_array(dataset: Node) -> bool:
+    try:
+        is_numeric = dataset.dtype.kind in "iuf"
+    except TypeError:  # A type that NumPy has no match for.
+        return False
+    return (
+        is_numeric
+        and _size(dataset) > 1
+        and matlab_class(dataset) not in ("char", "logical")
+        and "MATLAB_empty" not in dataset.attrs
+        and not RATE.fullmatch(folded(name_of(dataset)))
+    )
+
+
+def _dreem_signals(root: Node) -> Node | None:
+    signals = group_at(root, "signals")
+    groups = [] if signals is None else [group_at(signals, link.name) for link in links(signals)]
+    return signals if any(group is not None and "fs" in group.attrs for group in groups) else None
+
+
+def _likely(arrays: list[Node]) -> list[Node]:
+    """Each test narrows the field, unless nothing would pass it."""
+    arrays = [a for a in arrays if not _is_auxiliary(a)] or arrays
+    longest = max(max(array.shape) for array in arrays)
+    arrays = [a for a in arrays if max(a.shape) >= min(LONGEST_TABLE, longest / 20)]
+    if all(map(_is_vector, arrays)):
+        rated = list(filter(has_own_rate, arrays))
+        return rated if len(rated) == 1 else arrays
+    largest = max(arrays, key=_size)
+    return [array for array in arrays if has_own_rate(array) or not _accompanies(array, largest)]
+
+
+def _accompanies(array: Node, largest: Node) -> bool:
+    """A vector beside a matrix, or a small matrix beside an array of trials."""
+    if _is_vector(array):
+        return not _is_vector(largest)
+    return bool(array.ndim < largest.ndim and 20 * _size(array) < _size(largest))
+
+
+def _channels_among(arrays: list[Node], likely: list[Node], top: Node) -> list[Node]:
+    """The likely ones, triggers and the like of their length, and all that Dreem would count."""
+    taken, shapes = set(likely), {array.shape for array in likely}
+
+    def is_channel(array: Node) -> bool:
+        if _is_auxiliary(array):
+            return array.shape in shapes and not is_data(infer_type(name_of(array), ""))
+        return _is_vector(array) and array.parent != top and "fs" in array.parent.attrs
+
+    return [array for array in arrays if array in taken or is_channel(array)]
+
+
+def _size(dataset: Node) -> int:
+    return int(math.prod(dataset.shape or ()))
+
+
+def _is_auxiliary(dataset: Node) -> bool:
+    return bool(dataset.is_scale or _NOT_SAMPLES.fullmatch(folded(name_of(dataset))))
+
+
+def _is_vector(dataset: Node) -> bool:
+    return bool(dataset.ndim <= 2 and max(dataset.shape) == _size(dataset))
+
+
+def has_own_rate(dataset: Node) -> bool:
+    return any(RATE.fullmatch(folded(entry.name)) for entry in attributes(dataset))
+
+
+def _described(arrays: Sequence[Node]) -> list[str]:
+    largest_first = sorted(arrays, key=_size, reverse=True)
+    return [f"{path_of(array)} {array.shape}" for array in largest_first]
+
+
+def _ambiguity(inquiry: Inquiry, likely: list[Node]) -> Exception:
+    problem = f"Several datasets of {inquiry.name} could hold the samples"
+    parents = {path_of(array).rpartition("/")[0] or "/" for array in likely}
+    if len(parents) == 1 and all(map(_is_vector, likely)):
+        problem += f" (--dataset {parents.pop()} takes each as a channel)"
+    return inquiry.choose_from(problem, _described(likely))
+
+
+def _nothing_found(inquiry: Inquiry, top: Node) -> Exception:
+    for group in (node for node in walk(top) if isinstance(node, h5py.Group)):
+        for link in links(group):
+            if link.kind == h5py.h5l.TYPE_EXTERNAL:
+                # This raises the error that names the other file.
+                inquiry.find(group, decode(link.name))
+    where = inquiry.name if path_of(top) == "/" else inquiry.title(top)
+    return RecordingError(
+        f"{where} holds no array of real numbers, so there is nothing to filter. Save the samples "
+        "as a dataset of floats or integers."
+    )

@@ -1,0 +1,199 @@
+"""Neurodata Without Borders: one series of a file."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+from fractions import Fraction
+
+import h5py
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.errors import RecordingError
+from eegfilt.formats.arrays.grids import rate_of
+from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
+from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at, wall_clock
+from eegfilt.formats.hdf5.layouts.timestamps import Timestamps
+from eegfilt.formats.hdf5.nodes import (
+    Node,
+    dataset_at,
+    decode,
+    follow,
+    group_at,
+    links,
+    name_of,
+    path_of,
+    walk,
+)
+from eegfilt.model.timeline import SKIP_MARK, Annotation, Timeline
+
+_INVALID_TIMES = "invalid_times"
+_NAME_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_name", "labels")
+
+
+def read(inquiry: Inquiry) -> Contents | None:
+    """The first of its sources is the series."""
+    series = _choose_series(inquiry)
+    if series is None:
+        return None
+    dataset = inquiry.find(series, "data")
+    if not isinstance(dataset, h5py.Dataset):
+        raise inquiry.damaged(f"{path_of(series)} has no data")
+    if inquiry.samples(dataset).ndim > 2:
+        raise RecordingError(
+            f"{inquiry.title(dataset)} has the shape {dataset.shape}, not (time, channels). "
+            "Choose another series with --dataset."
+        )
+    axes = inquiry.stated_axes(dataset, 0, 1 if dataset.ndim == 2 else None)
+    sfreq, first_s, timeline, rate_entries = _clock(inquiry, series, dataset)
+    unit = Entry(dataset, "unit").text() or "volts"
+    channels = inquiry.channels(
+        axes, sfreq, _channel_names(series), ["V" if unit.lower() in ("volt", "volts") else unit]
+    )
+    gains, offset = _scaling(inquiry, series, dataset, len(channels))
+    channels = [
+        replace(channel, gain=gain, offset=offset)
+        for channel, gain in zip(channels, gains, strict=True)
+    ]
+    part = Part(dataset, axes, channels, rate_entries, Entry(dataset, "offset"))
+    return Contents(Layout.NWB, [part], timeline, _start(inquiry.root, first_s), sources=[series])
+
+
+def all_series(top: Node) -> list[Node]:
+    return [node for node in walk(top) if _is_series(node)]
+
+
+def is_electrical(series: Node) -> bool:
+    """Extensions derive types of their own from ElectricalSeries."""
+    kind = Entry(series, "neurodata_type").text()
+    has_electrodes = follow(series, "electrodes") is not None
+    return kind == "ElectricalSeries" or (has_electrodes and kind != "SpikeEventSeries")
+
+
+def _is_series(node: Node) -> bool:
+    return (
+        isinstance(node, h5py.Group)
+        and follow(node, "data") is not None
+        and (follow(node, "starting_time") is not None or follow(node, "timestamps") is not None)
+        and (
+            "neurodata_type" in node.attrs
+            or "nwb_version" in node.file.attrs
+            or "rate" in getattr(dataset_at(node, "starting_time"), "attrs", ())
+        )
+    )
+
+
+def _choose_series(inquiry: Inquiry) -> Node | None:
+    path, chosen = inquiry.options.dataset, inquiry.chosen()
+    if isinstance(chosen, h5py.Dataset):
+        # The path as typed comes first, since several series may share one dataset.
+        typed = group_at(inquiry.root, str(path).rstrip("/").rpartition("/")[0])
+        holders = filter(_is_series, [typed, *all_series(inquiry.root)])
+        return next((series for series in holders if dataset_at(series, "data") == chosen), None)
+    if chosen is not None and _is_series(chosen):
+        return chosen
+    found = all_series(inquiry.root if chosen is None else chosen)
+    if not found:
+        return None
+    electrical = list(filter(is_electrical, found))
+    if path is not None and chosen is None:
+        electrical = [series for series in found if name_of(series) == path]
+        problem = f"{inquiry.name} has {'several' if electrical else 'no'} series named {path}"
+    else:
+        problem = f"{inquiry.name} has {'more than one' if electrical else 'no'} ElectricalSeries"
+    if len(electrical) == 1 or (len(found) == 1 and chosen is not None):
+        return (electrical or found)[0]
+    raise inquiry.choose_from(problem, list(map(path_of, electrical or found)))
+
+
+def _clock(
+    inquiry: Inquiry, series: Node, data: Node
+) -> tuple[Fraction, float, Timeline, list[Entry]]:
+    """The rate, the first sample's time in the session, the timeline, and what states the rate."""
+    spans = _intervals(inquiry)
+    invalid = spans.pop(_INVALID_TIMES, np.empty((0, 2)))
+    times = inquiry.find(series, "timestamps")
+    if isinstance(times, h5py.Dataset):
+        if times.shape != data.shape[:1]:
+            raise inquiry.damaged(f"{path_of(series)} does not hold one timestamp for each sample")
+        stamps = Timestamps(inquiry, inquiry.samples(times))
+        sfreq, first_s, timeline, entries = stamps.sfreq, stamps.first_s, stamps.timeline, []
+        invalid = invalid[invalid[:, 1] >= first_s]
+        if invalid.size:
+            # By the samples' own times, from which a steady clock may drift.
+            positions = stamps.samples_at(invalid.ravel()) / float(sfreq)
+            invalid = np.reshape([timeline.onset(at) for at in positions.tolist()], (-1, 2))
+    else:
+        starting_time = dataset_at(series, "starting_time")
+        if starting_time is None:
+            raise inquiry.damaged(f"{path_of(series)} has neither timestamps nor a starting_time")
+        entries = [Entry(starting_time, "rate")]
+        rate = entries[0].number()
+        sfreq = rate_of(rate if rate and is_rate(rate) else inquiry.missing_rate(data))
+        first_s, timeline = Entry(starting_time).number() or 0.0, Timeline()
+        first_s = first_s if math.isfinite(first_s) else 0.0
+        invalid = invalid - first_s
+    end_s = timeline.onset(float(len(data) / sfreq))
+    marks = _annotations(SKIP_MARK, invalid, end_s)
+    for name, table in spans.items():
+        marks += _annotations(name, table - first_s, end_s)
+    marks.sort(key=lambda mark: mark.onset_s)
+    return sfreq, first_s, replace(timeline, annotations=tuple(marks)), entries
+
+
+def _intervals(inquiry: Inquiry) -> dict[str, Floats]:
+    """Each table's rows of start and stop."""
+    group, tables = group_at(inquiry.root, "intervals"), {}
+    for name in [] if group is None else [decode(link.name) for link in links(group)]:
+        table = inquiry.find(group, name) if name == _INVALID_TIMES else group_at(group, name)
+        if isinstance(table, h5py.Group):
+            starts, stops = numbers_at(table, "start_time"), numbers_at(table, "stop_time")
+            column = dataset_at(table, "start_time")
+            if not len(starts) == len(stops) == (0 if column is None else column.size):
+                raise inquiry.damaged(f"{path_of(table)} lacks a readable start or stop for a row")
+            rows = np.column_stack([starts, np.fmax(starts, stops)])
+            tables[name] = rows[~np.isnan(starts)]
+    return tables
+
+
+def _annotations(text: str, spans_s: Floats, end_s: float) -> list[Annotation]:
+    """A session's tables also cover times before and after this series."""
+    inside = spans_s[(spans_s[:, 1] >= 0) & (spans_s[:, 0] < end_s)].clip(0, end_s).round(9)
+    return [Annotation(start, round(stop - start, 9), text) for start, stop in inside.tolist()]
+
+
+def _scaling(inquiry: Inquiry, series: Node, data: Node, count: int) -> tuple[list[float], float]:
+    conversion = Entry(data, "conversion").numbers()
+    per_channel = inquiry.find(series, "channel_conversion")
+    gains = np.ones(count) if per_channel is None else Entry(per_channel).numbers()
+    if len(gains) != count:
+        raise inquiry.damaged(f"{path_of(series)} lacks a channel_conversion for each channel")
+    gains = gains * conversion[:1].prod()
+    offset = float(Entry(data, "offset").numbers()[:1].sum())
+    if not np.isfinite(gains + offset).all() or not gains.all():
+        raise inquiry.damaged(f"a conversion of {path_of(series)} is zero or not finite")
+    return gains.tolist(), offset
+
+
+def _channel_names(series: Node) -> list[str]:
+    region = dataset_at(series, "electrodes")
+    reference = None if region is None else region.attrs.get("table")
+    if not isinstance(reference, h5py.Reference) or not reference:
+        return []
+    table, rows = series.file[reference], numbers_at(series, "electrodes")
+    for column in _NAME_COLUMNS:
+        names = texts_at(table, column)
+        if names and ((rows >= 0) & (rows < len(names))).all():
+            return [names[int(row)] for row in rows]
+    return []
+
+
+def _start(root: Node, first_s: float) -> datetime | None:
+    texts = texts_at(root, "timestamps_reference_time") or texts_at(root, "session_start_time")
+    reference = wall_clock("".join(texts))
+    with suppress(OverflowError):
+        return reference and reference + timedelta(seconds=first_s)
+    return None

@@ -1,0 +1,158 @@
+"""What the vendors' readers share."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path, PureWindowsPath
+
+from eegfilt import wording
+from eegfilt.arrays import Array
+from eegfilt.errors import Notices, RecordingError
+from eegfilt.formats.arrays.grids import rate_of
+from eegfilt.formats.arrays.scratch import nameless_file
+from eegfilt.formats.geometry import PlacedRecording
+from eegfilt.formats.sniffing import existing_sibling
+from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
+from eegfilt.model import channel_types, units
+from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
+from eegfilt.system.files import BinaryFile
+
+# The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
+HEAD_RADIUS_M = 0.095
+KIND_OF_UNIT = {"V": "eeg", "T": "mag", "T/m": "grad"}
+
+
+@dataclass(frozen=True, slots=True)
+class Mark(Annotation):
+    """Remembers its row in the file's own table, where a writer finds its other fields."""
+
+    row: int = 0
+
+
+class VendorRecording(PlacedRecording):
+    _read: Callable[[Sequence[int], int, int], Array]
+
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        scratch_folder: Path | None,
+        staged: Mapping[str, Path] | None = None,
+    ) -> None:
+        """`staged` has the temporary files of an output's parts, by their final names."""
+        self.name = name
+        self.notices = Notices()
+        self._path = path
+        self._scratch_folder = scratch_folder
+        self._staged = staged or {}
+        self._held = ExitStack()
+        try:
+            self._load()
+        except BaseException:
+            self.close()
+            raise
+
+    @abstractmethod
+    def _load(self) -> None:
+        """Read all but the samples, and set `_read`."""
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        return self._read(channels, start, stop)
+
+    def close(self) -> None:
+        self._held.close()
+
+    def broken(self, cause: str) -> RecordingError:
+        return RecordingError(f"{self.name} {cause}. Copy or export it again.")
+
+    def _open(self, path: Path, name: str | None = None) -> BinaryFile:
+        return self._held.enter_context(closing(BinaryFile(path, name=name)))
+
+    def _scratch_file(self) -> BinaryFile:
+        return self._held.enter_context(closing(nameless_file(self._scratch_folder, self.name)))
+
+    def _companion(self, stated: str, *usual_suffixes: str) -> Path | None:
+        """The file of that name beside this one, or else the one that was renamed with it."""
+        base = PureWindowsPath(stated).name
+        if stated in self._staged:
+            return self._staged[stated]
+        if self.name != str(self._path):
+            raise RecordingError(
+                f"{self.name} is one file of several, which cannot come through a pipe. Give the "
+                "name of the file instead."
+            )
+        beside = (self._path.parent / name for name in (base, stated) if "\0" not in name)
+        found = next((path for path in beside if _is_file(path)), None)
+        if not found and (found := existing_sibling(self._path, *usual_suffixes)):
+            self.notices.warn(
+                "companion-renamed",
+                f"{self.name} names a file that is not there, so {found} was read in its place.",
+            )
+        if found:
+            self.companion_files += (str(found),)
+        return found
+
+    def _samples_file(self, stated: str, *usual_suffixes: str) -> Path:
+        if found := self._companion(stated, *usual_suffixes):
+            return found
+        raise RecordingError(
+            f"{self.name} keeps its samples in {PureWindowsPath(stated).name}, which is missing. "
+            "Put that file in the same folder."
+        )
+
+    def _checked_rate(self, sfreq: float) -> Fraction:
+        if not MIN_SFREQ_HZ <= sfreq <= MAX_SFREQ_HZ:
+            raise self.broken("has no usable sampling rate in its header")
+        return rate_of(sfreq)
+
+    def _check_counts(self, n_channels: int, n_samples: int, n_trials: int = 1) -> None:
+        if min(n_channels, n_samples, n_trials) < 1:
+            raise RecordingError(f"{self.name} holds no samples, so there is nothing to filter.")
+        self._check_count(n_channels, MAX_CHANNELS, "channels")
+        self._check_count(n_trials, MAX_TRIALS, "trials")
+
+    def _check_count(self, count: int, most: int, what: str) -> None:
+        if count > most:
+            raise RecordingError(
+                f"{self.name} has {count:,} {what}, and eegfilt takes at most {most:,}. Check "
+                "that its header is sound, or split it."
+            )
+
+    def _set_timeline(self, annotations: Iterable[Annotation], joins: Iterable[Join] = ()) -> None:
+        """Needs `channels` and `trial_shape`."""
+        timed = [a for a in annotations if math.isfinite(a.onset_s + a.duration_s)]
+        self._check_count(len(timed), MAX_ANNOTATIONS, "annotations")
+        trial_s = self.channels[0].n_samples // self.n_trials / self.channels[0].sfreq
+        trials = (Join(n * trial_s, TRIAL) for n in range(1, self.n_trials))
+        self.timeline = Timeline(tuple(timed), (*trials, *joins))
+
+    def _warn_of_size(self, cause: str) -> None:
+        self.notices.warn("damaged", f"{self.name} {cause}.")
+
+
+def kind_by_name(name: str, unit: str) -> str:
+    """For EEG formats, in which a channel in volts is EEG unless its name says otherwise."""
+    kind, si = channel_types.infer_type(name, unit), units.in_si(unit)
+    if not channel_types.is_data(kind) or units.is_missing(unit):
+        return kind
+    if si is None:
+        return "misc"
+    return kind if si[1] == "V" and kind in ("seeg", "ecog") else KIND_OF_UNIT.get(si[1], "misc")
+
+
+def listed(names: Iterable[str], what: str) -> list[str]:
+    """For a list of losses: ["what (names)"], or nothing if there are no names."""
+    found = list(names)
+    return [f"{what} ({wording.some(found, 4)})"] if found else []
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False

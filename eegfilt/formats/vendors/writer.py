@@ -1,0 +1,176 @@
+"""What the vendors' writers share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.errors import OutputError
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.sniffing import TITLES
+from eegfilt.formats.vendors.pages import PageSink
+from eegfilt.formats.vendors.reader import VendorRecording, listed
+from eegfilt.formats.writer import Writer, check_one_rate
+from eegfilt.model import channel_types, units
+from eegfilt.model.recording import Channel, Recording, Sink
+from eegfilt.model.timeline import Annotation, Timeline, nearest_sample
+from eegfilt.system.files import BinaryFile
+from eegfilt.system.staging import Staging
+
+_LARGEST_EXACT_FLOAT32 = 2**24
+_SCAN_SAMPLES = 2**20
+
+
+class VendorWriter(Writer):
+    _reader: type[VendorRecording]
+    _sink: PageSink
+
+    def __init__(self, plan: OutputPlan, staging: Staging) -> None:
+        super().__init__(plan)
+        self.title = TITLES[plan.format]
+        check_one_rate(plan, self.title)
+        self._staging = staging
+        self._staged: dict[str, Path] = {}
+        self._held = ExitStack()
+        try:
+            self._begin()
+        except BaseException:
+            self.close()
+            raise
+        self._lose(["the lengths of gaps, which become boundaries"] * plan.timeline.has_gaps)
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Stage the files, write all but the samples, and set `_sink`."""
+
+    def sink(self, band: int = 0) -> Sink:
+        return self._sink
+
+    def finish(self) -> None:
+        self._sink.finish()
+
+    def read_back(self, band: int = 0) -> Recording:
+        path, scratch = self.plan.path, self._staging.scratch_parent
+        return self._reader(self._staged[path.name], str(path), scratch, self._staged)
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _stage(self, destination: Path) -> Path:
+        self._staged[destination.name] = self._staging.add(destination)
+        return self._staged[destination.name]
+
+    def _open(self, path: Path) -> BinaryFile:
+        return self._held.enter_context(closing(BinaryFile(path, writable=True)))
+
+    def _lose(self, lost: Sequence[str], advice: str = "") -> None:
+        self.warn_of_loss(self.title, lost, advice)
+
+    def _lose_large_codes(self) -> None:
+        self.inexact_channels |= set(large := with_large_codes(self.plan))
+        names = (self.plan.channels[index].name for index in large)
+        self._lose(listed(names, "codes above 16,777,216 exactly"), "FIF and HDF5 can.")
+
+    def _check_name_fits_header(self) -> None:
+        name = self.plan.path.name
+        if not name.isprintable() or name != name.strip() or "[Comment]" in name:
+            raise OutputError(
+                f"A {self.title} header cannot name the files of {wording.printable(name)}. Choose "
+                "a plainer name."
+            )
+
+    def _warn_of_assumed_unit(self, assumed: str) -> None:
+        channels = self.plan.channels
+        bare = [c.name for c in channels if channel_types.is_data(c.kind) and not c.unit]
+        if bare and self.plan.source.format != self.plan.format:
+            self.notices.warn(
+                "unit-assumed",
+                f"No unit is known for {wording.some(bare, 4)}. The values are written as they "
+                f"are, and readers of {self.title} will take them for {assumed}. For an array, "
+                "give --unit.",
+            )
+
+
+def si_unit(channel: Channel) -> tuple[float, str] | None:
+    """Trigger codes are never scaled, whichever unit their header claims."""
+    return None if channel.kind == channel_types.TRIGGER else units.in_si(channel.unit)
+
+
+def unique_names(plan: OutputPlan) -> list[str]:
+    """MNE cannot open a FIF or BrainVision file in which two channels share a name."""
+    names = [channel.name for channel in plan.channels]
+    counts, taken, unique = Counter(names), set(names), []
+    for index, name in enumerate(names):
+        if counts[name] > 1 or not name:
+            while name in taken:
+                name = f"{name}-{index}"
+            taken.add(name)
+        unique.append(name)
+    return unique
+
+
+def lost_names(plan: OutputPlan) -> list[str]:
+    pairs = zip(plan.channels, unique_names(plan), strict=True)
+    changed = (channel.name for channel, name in pairs if channel.name != name)
+    return listed(changed, "repeated or empty names, which were numbered")
+
+
+def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotation]:
+    """On a clock that never jumps, with a boundary at each join that has none yet."""
+    timeline, sfreq = plan.timeline.without_gaps(), float(plan.channels[0].sfreq)
+    marked = {sample_of(a, sfreq) for a in timeline.annotations if a.boundary_prefix}
+    if keeps_trials:
+        marked.update(range(0, plan.channels[0].n_samples, trial_samples(plan)))
+    joins = (j for j in timeline.joins if nearest_sample(float(j.position_s), sfreq) not in marked)
+    return list(Timeline(timeline.annotations, tuple(joins)).with_joins_annotated().annotations)
+
+
+def sample_of(annotation: Annotation, sfreq: float) -> int:
+    return nearest_sample(annotation.onset_s, sfreq, annotation.precision_s)
+
+
+def trial_samples(plan: OutputPlan) -> int:
+    return plan.channels[0].n_samples // plan.source.n_trials
+
+
+def trimmed_s(plan: OutputPlan) -> float:
+    """What was cut from the start of each trial. Trimmed data are never also decimated."""
+    before, after = plan.source.channels[0], plan.channels[0]
+    dropped = (before.n_samples - after.n_samples) // plan.source.n_trials
+    return float(dropped / after.sfreq) if before.sfreq == after.sfreq else 0.0
+
+
+def trial_start_s(plan: OutputPlan) -> float:
+    source = plan.source
+    return (source.trial_start_s if isinstance(source, VendorRecording) else 0.0) + trimmed_s(plan)
+
+
+def with_large_codes(plan: OutputPlan) -> list[int]:
+    """Copied channels with whole numbers that single precision would change."""
+    source = plan.source
+    if np.can_cast(source.stored_dtype, np.float32):
+        return []
+    copied = [
+        index
+        for index, channel in enumerate(source.channels)
+        if index not in plan.stamps
+        and (channel.kind == channel_types.TRIGGER or source.format == plan.format)
+    ]
+    return sorted(set(_large_codes(plan, copied))) if copied else []
+
+
+def _large_codes(plan: OutputPlan, channels: list[int]) -> Iterator[int]:
+    length, step = plan.source.channels[0].n_samples, max(_SCAN_SAMPLES // len(channels), 1)
+    for start in range(0, length, step):
+        block = plan.source.read_stored(channels, start, min(start + step, length))
+        for index, row in zip(channels, block.astype(np.float64), strict=True):
+            large = row[np.abs(row) > _LARGEST_EXACT_FLOAT32]
+            with np.errstate(over="ignore"):
+                if ((large == np.rint(large)) & (large != large.astype(np.float32))).any():
+                    yield index

@@ -1,0 +1,145 @@
+"""An input, opened and looked over: its channels picked and its segments found."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from eegfilt import formats, wording
+from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
+from eegfilt.model.picks import Selection, describe_channels, select_channels
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.segments import Span, find_spans
+from eegfilt.model.timeline import Annotation, Timeline
+from eegfilt.options.settings import Settings
+from eegfilt.system.staging import STANDARD_STREAM, Staging, is_stream
+
+
+@dataclass(frozen=True)
+class Source:
+    recording: Recording
+    # The recording's, with any --annotations added.
+    timeline: Timeline
+    selection: Selection
+    settings: Settings
+    notices: Notices
+    _spans: dict[tuple[float, int], list[Span]] = field(default_factory=dict)
+
+    @cached_property
+    def reference(self) -> Channel:
+        """The fastest picked channel, in whose samples segments are reported."""
+        channels = self.recording.channels
+        return max(
+            (channels[i] for i in self.selection.picked or range(len(channels))),
+            key=lambda c: c.grid,
+        )
+
+    def spans(self, channel: Channel) -> list[Span]:
+        if channel.grid not in self._spans:
+            self._spans[channel.grid] = find_spans(self.timeline, channel, self.settings.split)
+        return self._spans[channel.grid]
+
+
+def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
+    options = replace(settings.read, scratch_folder=staging.scratch_parent)
+    if not is_stream(path):
+        return formats.open_recording(path, options)
+    name = "standard input" if path == STANDARD_STREAM else str(path)
+    if path == STANDARD_STREAM and (sys.stdin is None or sys.stdin.isatty()):
+        raise OptionError(
+            "INPUT is -, but nothing is piped in. Pipe a recording in, or name a file."
+        )
+    # Filtering goes back and forth in its input, which a pipe does not allow.
+    spool = staging.scratch_file()
+    with spool.open("wb") as file:
+        if path == STANDARD_STREAM:
+            shutil.copyfileobj(sys.stdin.buffer, file, 2**20)
+        else:
+            with path.open("rb") as stream:
+                shutil.copyfileobj(stream, file, 2**20)
+    return formats.open_recording(spool, options, name)
+
+
+def look_over(recording: Recording, settings: Settings) -> Source:
+    notices = Notices()
+    notices.extend(recording.notices)
+    _check_stated_rate(recording, settings.read.sfreq)
+    if types := settings.channel_types:
+        recording.channels = tuple(
+            replace(c, kind=types.get(c.name, c.kind)) for c in recording.channels
+        )
+    timeline = recording.timeline.with_annotations(settings.dataset_annotations)
+    if settings.annotations:
+        from eegfilt.textfiles.annotations.table import read_annotation_table
+
+        prefixes = settings.split.skip_prefixes
+        added = read_annotation_table(
+            settings.annotations, recording.start_in_mne, notices, prefixes
+        )
+        _warn_of_strays(added, recording, notices)
+        timeline = timeline.with_annotations(added)
+    selection = select_channels(
+        recording.channels, settings.picks, settings.exclude, recording.name
+    )
+    source = Source(recording, timeline, selection, settings, notices)
+    _check_split_times(source)
+    return source
+
+
+def _warn_of_strays(table: Sequence[Annotation], recording: Recording, notices: Notices) -> None:
+    """They are the only sign of a table in other units, in another time zone or of another run."""
+    end_s = recording.end_s
+    if strays := sum(a.onset_s > end_s + 1e-3 or a.onset_s + a.duration_s < -1e-3 for a in table):
+        notices.warn(
+            "annotation-outside",
+            f"{strays} of the {len(table)} rows of --annotations lie outside the recording (0 to "
+            f"{wording.number(end_s)} s). Check that it is this recording's table, in seconds.",
+        )
+
+
+def _check_stated_rate(recording: Recording, stated: float | None) -> None:
+    rates = sorted({float(channel.sfreq) for channel in recording.channels})
+    if stated is not None and all(abs(stated / rate - 1) > 1e-6 for rate in rates):
+        raise OptionError(
+            f"--sfreq {wording.number(stated, 10)} contradicts {recording.name}, which is "
+            "sampled at "
+            f"{wording.numbers(rates, 10)} Hz. Leave --sfreq out."
+        )
+
+
+def _check_split_times(source: Source) -> None:
+    end_s = source.recording.end_s
+    if late := [time for time in source.settings.split.split_at_s if time > end_s]:
+        raise OptionError(
+            f"--split-at {wording.number(late[0])} lies after the end of {source.recording.name} "
+            f"({wording.number(end_s)} s). Give times in seconds from its first sample."
+        )
+
+
+def check_has_work(source: Source) -> None:
+    recording = source.recording
+    if not source.selection.picked:
+        raise _nothing_picked(source)
+    if all(span.skipped for span in source.spans(source.reference)):
+        raise RecordingError(
+            f"Annotations mark all of {recording.name} to be skipped, so there is nothing to "
+            "filter. "
+            "Change --skip-by-annotation, or add --no-split."
+        )
+
+
+def _nothing_picked(source: Source) -> EegfiltError:
+    recording, settings = source.recording, source.settings
+    rest = (
+        f"{recording.name}, which has {describe_channels(recording.channels)}. "
+        "Name the channels to filter with --picks."
+    )
+    if "no calibration" in source.selection.left_alone.values():
+        return RecordingError(f"No picked channel has a usable calibration in {rest}")
+    if settings.picks == ("data",) and not settings.exclude:
+        return RecordingError(f"There are no data channels (EEG, MEG or the like) in {rest}")
+    return OptionError(f"--picks and --exclude leave no channel to filter in {rest}")

@@ -1,0 +1,70 @@
+"""A trigger channel as it should look after decimation, with every pulse still in it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.errors import Notices, OptionError
+from eegfilt.job.sampling import Thinning
+from eegfilt.model.recording import Recording
+from eegfilt.wording import number
+
+_BLOCK = 2**18
+# In output samples: how far crowded pulses may push one another along.
+_LONGEST_DELAY = 4
+
+
+class PulseKeeper(Recording):
+    """Each run of one value gets at least one kept sample, as near to its onset as is free."""
+
+    def __init__(
+        self, recording: Recording, index: int, thinning: Thinning, notices: Notices
+    ) -> None:
+        self.channels, self.stored_dtype = recording.channels, recording.stored_dtype
+        self._thinning = thinning
+        channel = recording.channels[index]
+        n_kept = int(thinning.kept_before(channel.n_samples))
+        onsets, self._values = _runs(recording, index, most=n_kept)
+        nearest = np.minimum(
+            thinning.kept_before(np.maximum(onsets - thinning.factor // 2, 0)), n_kept - 1
+        )
+        order = np.arange(len(onsets))
+        self._starts = (
+            np.minimum(np.maximum.accumulate(nearest - order), n_kept - len(onsets)) + order
+        )
+        delay = int(np.abs(self._starts - nearest).max())
+        if len(onsets) > n_kept or delay > _LONGEST_DELAY:
+            raise OptionError(
+                f"{channel.name} changes its value too often for every pulse to survive --decimate "
+                f"{thinning.factor}. Choose a smaller factor, or, if it is an analogue signal, add "
+                "it to --picks."
+            )
+        if delay:
+            delay_ms = 1e3 * delay * thinning.factor / channel.sfreq
+            notices.note(
+                "triggers-moved",
+                f"Changes in {channel.name} that fell on one sample were moved apart, by at most "
+                f"{number(delay_ms, 3)} ms.",
+            )
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        kept = self._thinning.kept_before(np.arange(start, stop))
+        return np.atleast_2d(self._values[np.searchsorted(self._starts, kept, "right") - 1])
+
+
+def _runs(recording: Recording, index: int, most: int) -> tuple[Array, Array]:
+    """Where each value begins, and the values. The search ends once there are over `most`."""
+    onsets, values = [np.zeros(1, int)], [recording.read_stored([index], 0, 1)[0]]
+    length = recording.channels[index].n_samples
+    for start in range(0, length - 1, _BLOCK):
+        row = recording.read_stored([index], start, min(start + _BLOCK + 1, length))[0]
+        is_number = row == row
+        changes = 1 + np.flatnonzero((row[1:] != row[:-1]) & (is_number[1:] | is_number[:-1]))
+        onsets.append(start + changes)
+        values.append(row[changes])
+        if sum(map(len, onsets)) > most:
+            break
+    return np.concatenate(onsets), np.concatenate(values)

@@ -1,0 +1,1 @@
+"""What a recording is: channels, timeline, segments and sample maps. No I/O."""

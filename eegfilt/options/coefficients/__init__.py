@@ -1,0 +1,1 @@
+"""Coefficient files, for --coefficients and --export."""

@@ -1,0 +1,225 @@
+"""What `design --export` writes: coefficients, with their rate and how each step is applied.
+
+The text form says that in comments with no commas or quotes, so NumPy and spreadsheets load it.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from eegfilt.design.custom import PHASES_OF_TAPS
+from eegfilt.design.iir.families import IIR_PHASES
+from eegfilt.design.spec import AUTO, Coefficients, StepCoefficients
+from eegfilt.errors import OptionError
+from eegfilt.limits import MAX_FIR_TAPS, MAX_SFREQ_HZ, MAX_TEXT_FILE_BYTES, MIN_SFREQ_HZ
+from eegfilt.options import values as v
+from eegfilt.options.table import PAD_MODES
+from eegfilt.textfiles.decoding import TextFile
+from eegfilt.textfiles.documents import check_version, json_value
+from eegfilt.textfiles.number_rows import check_number_count, number_rows
+from eegfilt.version import COEFFICIENTS_VERSION
+
+Fields = dict[str, Any]
+
+_FORMAT = "eegfilt coefficients"
+_SEPARATORS = {".csv": ",", ".tsv": "\t"} | dict.fromkeys(
+    ("", ".txt", ".dat", ".coef", ".coeffs", ".taps", ".fir", ".sos"), " "
+)
+_MOST_STEPS = 100
+_MARK = re.compile(
+    r"^[ \t\"#]*(?:(?P<file>eegfilt\W{1,3}coefficients)(?=\W*version=)"
+    r"|(?P<step>step)(?=\W*(?:taps|sections)=)|(?P<end>end\W{1,3}of\W{1,3}coefficients))(?P<fields>.*)",
+    re.MULTILINE | re.IGNORECASE,
+)
+_FIELD = re.compile(r"(\w+)=((?:[\w.+-]|,(?=[0-9]))+)")
+_COUNT = v.integer(0, MAX_FIR_TAPS)
+
+
+def _switch(value: Any) -> bool:
+    return bool(v.one_of("true", "false")(value) == "true")
+
+
+_FILE_FIELDS = {
+    "sfreq_hz": v.real("a sampling rate in Hz", MIN_SFREQ_HZ, MAX_SFREQ_HZ),
+    "spreads_gaps": _switch,
+}
+_STEP_FIELDS = {"as_mne": _switch, "min_samples": _COUNT, "added": _switch, "new_stage": _switch}
+_FIELDS_BY_KIND = {
+    "taps": {
+        "phase": v.one_of(*PHASES_OF_TAPS),
+        "pad": v.one_of(*(mode for mode in PAD_MODES if mode not in (AUTO, "reflect_limited"))),
+        **_STEP_FIELDS,
+    },
+    "sections": {"phase": v.one_of(*IIR_PHASES), "pad_samples": _COUNT, **_STEP_FIELDS},
+}
+
+
+def coefficients_text(coefficients: Coefficients, path: Path) -> str:
+    """In the form that the name's extension promises."""
+    suffix = path.suffix.lower()
+    if suffix != ".json" and suffix not in _SEPARATORS:
+        raise OptionError(
+            f"--export writes text, so it cannot write a {suffix} file. End the name in .txt, "
+            ".csv, .tsv or .json."
+        )
+    is_json = suffix == ".json"
+    text = _as_json(coefficients) if is_json else _as_text(coefficients, _SEPARATORS[suffix])
+    if len(text) > MAX_TEXT_FILE_BYTES:
+        raise OptionError(
+            f"These coefficients are over the limit of {MAX_TEXT_FILE_BYTES >> 20} MiB for a "
+            "coefficient file. Keep the report instead, which --recipe repeats exactly."
+        )
+    return text
+
+
+def _kind(step: StepCoefficients) -> str:
+    return "taps" if len(step.rows[0]) == 1 else "sections"
+
+
+def _file_fields(coefficients: Coefficients) -> Fields:
+    return {
+        "version": COEFFICIENTS_VERSION,
+        "sfreq_hz": coefficients.sfreq,
+        "spreads_gaps": coefficients.spreads_gaps,
+    }
+
+
+def _step_fields(step: StepCoefficients) -> Fields:
+    return {name: getattr(step, name) for name in _FIELDS_BY_KIND[_kind(step)]}
+
+
+def _as_json(coefficients: Coefficients) -> str:
+    steps = [
+        {**_step_fields(step), _kind(step): [row if row[1:] else row[0] for row in step.rows]}
+        for step in coefficients.steps
+    ]
+    return json.dumps({"format": _FORMAT, **_file_fields(coefficients), "steps": steps}) + "\n"
+
+
+def _as_text(coefficients: Coefficients, separator: str) -> str:
+    def spelled(fields: Fields) -> str:
+        return " ".join(f"{name}={value}".lower() for name, value in fields.items())
+
+    steps = coefficients.steps
+    lines = [f"# {_FORMAT} {spelled({**_file_fields(coefficients), 'steps': len(steps)})}"]
+    # np.loadtxt must fail on several steps, and not join them into some other filter.
+    mark = "step" if steps[1:] else "# step"
+    for step in steps:
+        lines.append(f"{mark} {spelled({_kind(step): len(step.rows), **_step_fields(step)})}")
+        lines += (separator.join(map(repr, row)) for row in step.rows)
+    return "\n".join([*lines, "# end of coefficients", ""])
+
+
+def is_export(file: TextFile) -> bool:
+    """Also what is left of one, which must not pass for bare coefficients."""
+    ends = (file.text[:10_000], file.text[-1000:])
+    return any(_MARK.search(text) for text in ends)
+
+
+def read_export(file: TextFile) -> Coefficients:
+    check_number_count(file)
+    marks = list(_MARK.finditer(file.text))
+    if not marks or not marks[0]["file"]:
+        raise _damaged(file, "its first line is missing")
+    header = _fields_of(file, marks[0])
+    check_version(file, header.pop("version", None), COEFFICIENTS_VERSION)
+    step_marks = marks[1:-1]
+    if not marks[-1]["end"]:
+        raise _damaged(file, "its last line is missing")
+    if header.pop("steps", None) != str(len(step_marks)) or not all(m["step"] for m in step_marks):
+        raise _damaged(file, "it does not have the steps that its first line counts")
+    outside = (
+        file.text[: marks[0].start()],
+        file.text[marks[0].end() : marks[1].start()],
+        file.text[marks[-1].end() :],
+    )
+    if any(re.search(r'^[ \t"]*[-+.0-9]+(?:$|[\s,;"eE])(?! *[^\W\d])', t, re.M) for t in outside):
+        raise _damaged(file, "it has numbers outside its steps")
+    _check_step_count(file, len(step_marks))
+    pairs = zip(step_marks, marks[2:], strict=True)
+    return _whole(file, header, [_text_step(file, mark, after.start()) for mark, after in pairs])
+
+
+def _text_step(file: TextFile, mark: re.Match[str], end: int) -> StepCoefficients:
+    fields, line = _fields_of(file, mark), file.text.count("\n", 0, mark.start()) + 1
+    kind = next(iter(fields), "")
+    rows = number_rows(replace(file, text=file.text[mark.end() : end]), line)
+    if kind not in _FIELDS_BY_KIND or fields.pop(kind) != str(len(rows)):
+        raise _damaged(file, f"line {line} does not count the {len(rows)} rows under it")
+    return _step(file, kind, rows, fields)
+
+
+def _fields_of(file: TextFile, mark: re.Match[str]) -> Fields:
+    pairs = _FIELD.findall(mark["fields"][:1000].lower())
+    fields = {name: value.replace(",", ".") for name, value in pairs}
+    if len(fields) < len(pairs):
+        raise _damaged(file, "a value is given twice")
+    return fields
+
+
+def read_json_export(file: TextFile) -> Coefficients:
+    check_number_count(file)
+    document = json_value(file)
+    if document.pop("format", None) != _FORMAT:
+        raise file.error(
+            "is JSON, but not what `design --export` writes. Give that, or a column of numbers; a "
+            "report goes with --recipe."
+        )
+    check_version(file, document.pop("version", None), COEFFICIENTS_VERSION)
+    steps = document.pop("steps", None)
+    if not isinstance(steps, list) or not all(isinstance(step, dict) for step in steps):
+        raise _damaged(file, "it has no list of steps")
+    _check_step_count(file, len(steps))
+    return _whole(file, document, [_json_step(file, step) for step in steps])
+
+
+def _json_step(file: TextFile, fields: Fields) -> StepCoefficients:
+    kind = "taps" if "taps" in fields else "sections"
+    numbers, finite = fields.pop(kind, None), v.real("finite", -1e308, 1e308)
+    try:
+        rows = [[n] if kind == "taps" else n for n in numbers] if isinstance(numbers, list) else []
+        rows = [[finite(number) for number in row] for row in rows]
+    except (TypeError, ValueError):
+        raise _damaged(file, f"its {kind} are not all finite numbers") from None
+    return _step(file, kind, rows, fields)
+
+
+def _check_step_count(file: TextFile, steps: int) -> None:
+    if not 0 < steps <= _MOST_STEPS:
+        raise _damaged(file, f"it has {steps} steps, and not from 1 to {_MOST_STEPS}")
+
+
+def _step(file: TextFile, kind: str, rows: list[list[float]], fields: Fields) -> StepCoefficients:
+    if {len(row) for row in rows} != {1 if kind == "taps" else 6}:
+        raise _damaged(file, f"its {kind} are missing or have the wrong number of columns")
+    return StepCoefficients(
+        tuple(map(tuple, rows)), **_checked(file, fields, _FIELDS_BY_KIND[kind])
+    )
+
+
+def _whole(file: TextFile, header: Fields, steps: list[StepCoefficients]) -> Coefficients:
+    for before, step in zip([None, *steps], steps, strict=False):
+        if step.added and (step.new_stage or before is None or before.added):
+            raise _damaged(file, "an added step has no step of its own to be added to")
+    fields = _checked(file, header, _FILE_FIELDS)
+    return Coefficients(tuple(steps), fields["sfreq_hz"], spreads_gaps=fields["spreads_gaps"])
+
+
+def _checked(file: TextFile, fields: Fields, converters: dict[str, v.Converter]) -> Fields:
+    if odd := sorted(fields.keys() ^ converters.keys()):
+        raise _damaged(file, f"{odd[0][:40]} is {'unknown' if odd[0] in fields else 'missing'}")
+    checked = {}
+    for name, convert in converters.items():
+        try:
+            checked[name] = convert(fields[name])
+        except ValueError as error:
+            raise _damaged(file, f"{name} must be {error}") from None
+    return checked
+
+
+def _damaged(file: TextFile, sign: str) -> OptionError:
+    return file.error(f"is cut short or damaged: {sign}. Export it again.")

@@ -1,0 +1,1 @@
+"""Recipes: options in a TOML file or in an earlier report."""

@@ -1,0 +1,61 @@
+"""Clears the temporary files of processes that were killed."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import time
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from eegfilt.system.staging import TEMPORARY_PREFIX
+
+# A host's name and a process's number.
+Owner = tuple[str, int]
+_NAME = re.compile(re.escape(TEMPORARY_PREFIX) + r"(.*)-([0-9]{1,9})-[0-9a-f]+\.part")
+# Whether another host's process lives cannot be asked, but none pauses for this long.
+_ABANDONED_AFTER_S = 7 * 86400
+
+
+def this_process() -> Owner:
+    return os.uname().nodename, os.getpid()
+
+
+def clear_leftovers(folders: Iterable[Path], ended: Collection[Owner] = ()) -> None:
+    """`ended` are processes, on any host, that are known to have been told to end."""
+    for folder in folders:
+        for path in _temporary_files(folder):
+            with suppress(OSError):
+                if _is_abandoned(path, ended):
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _temporary_files(folder: Path) -> list[Path]:
+    try:
+        with os.scandir(folder) as entries:
+            return [Path(each) for each in entries if each.name.startswith(TEMPORARY_PREFIX)]
+    except OSError:
+        return []
+
+
+def _is_abandoned(path: Path, ended: Collection[Owner]) -> bool:
+    match = _NAME.fullmatch(path.name)
+    if match is None:
+        return False
+    host, pid = match[1], int(match[2])
+    if (host, pid) in ended or (host == os.uname().nodename and not _is_running(pid)):
+        return True
+    return time.time() - path.stat().st_mtime > _ABANDONED_AFTER_S
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+        # An orphan that nobody has reaped still takes signals.
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2][:1] != b"Z"
+    except ProcessLookupError:
+        return False
+    except OSError:
+        return True
