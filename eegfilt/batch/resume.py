@@ -69,7 +69,9 @@ class Resumption:
         others = (self._item.input, *self._settings.option_files)
         companions = [path for path in staging.inputs if path not in others]
         report["batch"] = {
-            "inputs": fingerprints.stamps([self._item.input, *companions], self._item.input.parent),
+            "inputs": fingerprints.file_states(
+                [self._item.input, *companions], self._item.input.parent
+            ),
             "outputs": [
                 {
                     "name": os.path.relpath(destination, folder),
@@ -130,14 +132,14 @@ class Resumption:
     def _is_current(self, earlier: _Earlier) -> bool:
         record, source = earlier.record, self._item.input
         try:
-            stamped = [source.parent / each["name"] for each in record["inputs"]]
+            listed = [source.parent / each["name"] for each in record["inputs"]]
             status, described = source.stat(), earlier.report["input"]
-            # The report's own stamp is from before the reading, so it shows a change during it.
-            stamp = described["size_bytes"], described["modified_ns"]
+            # The report's own state is from before the reading, so it shows a change during it.
+            state = described["size_bytes"], described["modified_ns"]
             return (
-                (source.is_dir() or stamp == (status.st_size, status.st_mtime_ns))
+                (source.is_dir() or state == (status.st_size, status.st_mtime_ns))
                 and record["digests"] == self._digests
-                and record["inputs"] == fingerprints.stamps([source, *stamped], source.parent)
+                and record["inputs"] == fingerprints.file_states([source, *listed], source.parent)
                 and self._item.output.name in earlier.output_names
                 and all(map(self._is_whole, record["outputs"]))
             )

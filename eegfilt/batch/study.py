@@ -22,7 +22,7 @@ from eegfilt.system.staging import write_error
 
 
 @dataclass(frozen=True)
-class Audience:
+class Callbacks:
     """Where each file's JSON line goes, and each error and remark."""
 
     result: Callable[[str], None]
@@ -31,7 +31,7 @@ class Audience:
     progress: Progress
 
 
-def run_study(options: BatchOptions, settings: Settings, audience: Audience) -> bool:
+def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -> bool:
     """Whether no file failed."""
     checks.check_filter(settings)
     plan = make_plan(options, settings.output_format)
@@ -39,19 +39,19 @@ def run_study(options: BatchOptions, settings: Settings, audience: Audience) -> 
     root = plan.bids_root and plan.bids_root.absolute()
     task = Task(_with_absolute_paths(settings), root, options.dry_run)
     if options.dry_run:
-        results, written = _collect(task, plan, options, audience), []
-        _show_job_script(options, audience)
+        results, written = _collect(task, plan, options, callbacks), []
+        _show_job_script(options, callbacks)
     else:
-        results = _filter_all(task, plan, options, audience)
+        results = _filter_all(task, plan, options, callbacks)
         methods = study_methods([outcome for _, outcome in results], settings)
         written = summary.write_summary(results, methods, options)
     for line in summary.closing_lines(results, written):
-        audience.remark(line)
+        callbacks.remark(line)
     return all(outcome.status != FAILED for _, outcome in results)
 
 
 def _filter_all(
-    task: Task, plan: Plan, options: BatchOptions, audience: Audience
+    task: Task, plan: Plan, options: BatchOptions, callbacks: Callbacks
 ) -> list[summary.Result]:
     try:
         options.out_dir.mkdir(parents=True, exist_ok=True)
@@ -63,48 +63,48 @@ def _filter_all(
         recordings = [item.input for item in plan.items]
         write_dataset_files(plan.bids_root, recordings, options.out_dir, task.settings.overwrite)
     try:
-        return _collect(task, plan, options, audience)
+        return _collect(task, plan, options, callbacks)
     finally:
         clear_leftovers(folders)
 
 
 def _collect(
-    task: Task, plan: Plan, options: BatchOptions, audience: Audience
+    task: Task, plan: Plan, options: BatchOptions, callbacks: Callbacks
 ) -> list[summary.Result]:
     """In the plan's order, though each is announced as it ends."""
     outcomes: dict[Item, Outcome] = {}
     # One copy of each treatment's prose keeps a large study's memory level.
     known: dict[Treatment | None, Treatment | None] = {}
-    audience.progress(0, len(plan.items))
-    with closing(_outcomes(task, plan.items, options, audience)) as stream:
+    callbacks.progress(0, len(plan.items))
+    with closing(_outcomes(task, plan.items, options, callbacks)) as stream:
         for item, outcome in stream:
             shared = known.setdefault(outcome.treatment, outcome.treatment)
             outcomes[item] = replace(outcome, treatment=shared)
-            audience.result(summary.json_line(item, outcome))
+            callbacks.result(summary.json_line(item, outcome))
             if outcome.cause:
-                audience.error(f"Error: {item.input}: {outcome.cause}")
-            audience.progress(1, 0)
+                callbacks.error(f"Error: {item.input}: {outcome.cause}")
+            callbacks.progress(1, 0)
     return [(item, outcomes[item]) for item in plan.items]
 
 
 def _outcomes(
-    task: Task, items: list[Item], options: BatchOptions, audience: Audience
+    task: Task, items: list[Item], options: BatchOptions, callbacks: Callbacks
 ) -> Generator[summary.Result, None, None]:
     if options.dry_run or not items:
         return ((item, attempt(task, item)) for item in items)
     if options.scheduler or options.job_queue:
         from eegfilt.batch.backends.remote import run_on_dask
 
-        return run_on_dask(task, items, options, audience.remark)
+        return run_on_dask(task, items, options, callbacks.remark)
     return run_locally(task, items)
 
 
-def _show_job_script(options: BatchOptions, audience: Audience) -> None:
+def _show_job_script(options: BatchOptions, callbacks: Callbacks) -> None:
     if options.job_queue:
         from eegfilt.batch.backends.cluster import job_script
 
         for line in job_script(options.job_queue).splitlines():
-            audience.remark(line)
+            callbacks.remark(line)
 
 
 def _with_absolute_paths(settings: Settings) -> Settings:

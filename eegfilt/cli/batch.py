@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from eegfilt.batch.options import ROWS, batch_options_from
-from eegfilt.batch.study import Audience, run_study
+from eegfilt.batch.study import Callbacks, run_study
 from eegfilt.cli.messages import progress_bar, say
 from eegfilt.cli.options import PATH, click_option, make_command, settings_of, table_options
 from eegfilt.options import table
@@ -40,8 +40,8 @@ def command(inputs: tuple[str, ...], quiet: bool, **flags: Any) -> int:
     options = batch_options_from(inputs, flags)
     settings = settings_of({name: flags[name] for name in _NAMES}, "batch")
     with progress_bar(quiet or sys.stdout.isatty(), " files") as progress:
-        audience = Audience(_print, say, _ignore if quiet else say, progress or _ignore)
-        return 0 if run_study(options, settings, audience) else 1
+        callbacks = Callbacks(_print, say, _ignore if quiet else say, progress or _ignore)
+        return 0 if run_study(options, settings, callbacks) else 1
 
 
 def _print(line: str) -> None:

@@ -12,7 +12,7 @@ import click
 from eegfilt.cli.messages import say_notices
 from eegfilt.cli.options import PATH, format_option, make_command, settings_of, table_options
 from eegfilt.job.describe import describe_recording
-from eegfilt.job.prepare import look_over, open_input
+from eegfilt.job.prepare import open_input, prepare_input
 from eegfilt.options import table
 from eegfilt.report.document import to_json
 from eegfilt.report.items import Entry
@@ -31,7 +31,7 @@ def command(input: str, format: str, quiet: bool, **flags: Any) -> None:
     """Show the channels and segments that apply would use."""
     settings = settings_of(flags, "info")
     with Staging() as staging, closing(open_input(Path(input), settings, staging)) as recording:
-        described = describe_recording(look_over(recording, settings))
+        described = describe_recording(prepare_input(recording, settings))
     click.echo(to_json(described) if format == "json" else _text(described), nl=False)
     if not quiet:
         say_notices(described)

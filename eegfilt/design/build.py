@@ -12,7 +12,7 @@ from eegfilt.design.fir.gabor import design_gabor
 from eegfilt.design.fir.smoothing import SHAPES, design_smoothing
 from eegfilt.design.fir.transition_bands import design_fir
 from eegfilt.design.iir.families import design_iir, design_time_constant
-from eegfilt.design.like.presets import PEERS, Peer
+from eegfilt.design.like.presets import PRESETS, Preset
 from eegfilt.design.measure import measure
 from eegfilt.design.notch import design_notch
 from eegfilt.design.spec import AUTO, Choices, FilterSpec
@@ -70,28 +70,28 @@ def _design_once(spec: FilterSpec, sfreq: float) -> Filter:
 def _design(choices: Choices) -> Filter:
     check_has_filter(choices.spec)
     like = choices.take("like")
-    peer = PEERS[like] if like else Peer("")
-    choices.presets.update(peer.presets)
-    if choices.spec.band and not peer.design:
-        choices.presets.update(_bank_presets(choices.spec))
-    stages = [replace(stage, like=peer.title or None) for stage in _stages(choices, peer)]
+    preset = PRESETS[like] if like else Preset("")
+    choices.defaults.update(preset.defaults)
+    if choices.spec.band and not preset.design:
+        choices.defaults.update(_bank_presets(choices.spec))
+    stages = [replace(stage, like=preset.title or None) for stage in _stages(choices, preset)]
     _refuse_unused(choices, stages)
     for stage in stages:
         _warn_of_weaknesses(choices, stage)
     coefficients = choices.spec.coefficients
-    spreads_gaps = like == "mne" or bool(coefficients and coefficients.spreads_gaps)
-    return Filter(choices.sfreq, tuple(stages), choices.resolved, choices.notices, spreads_gaps)
+    spreads_nan = like == "mne" or bool(coefficients and coefficients.spreads_nan)
+    return Filter(choices.sfreq, tuple(stages), choices.resolved, choices.notices, spreads_nan)
 
 
 def _bank_presets(spec: FilterSpec) -> dict[str, str]:
     return {"method": "iir", "order": AUTO} if spec.method != "fir" else {}
 
 
-def _stages(choices: Choices, peer: Peer) -> list[Stage]:
+def _stages(choices: Choices, preset: Preset) -> list[Stage]:
     spec = choices.spec
-    if peer.design:
+    if preset.design:
         band = typed_band(choices)
-        return [peer.design(choices, band)] if band else []
+        return [preset.design(choices, band)] if band else []
     if spec.gabor:
         return [design_gabor(choices)]
     stages = []
@@ -146,7 +146,7 @@ def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
 
 
 def _why_not(name: str, spec: FilterSpec, stages: list[Stage]) -> str:
-    if spec.like and PEERS[spec.like].design:
+    if spec.like and PRESETS[spec.like].design:
         remedy = "Use --bandstop for that package's notch" if name == "notch" else "Leave it out"
         return f"--like {spec.like} with these options. {remedy}, or leave out --like."
     remedy = f"Leave it out; it needs {_NEEDS[name]}" if name in _NEEDS else "Leave it out"

@@ -12,9 +12,9 @@ from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.fir.plans import (
     FIR_PHASES,
     MINIMUM_PHASES,
-    application_of,
     checked_length,
     follows_mne,
+    phase_and_padding,
 )
 from eegfilt.design.iir.conditioning import well_ordered
 from eegfilt.design.iir.families import IIR_PHASES
@@ -68,7 +68,7 @@ def coefficients_of(designed: Filter) -> Coefficients:
             )
             for index, leaf in enumerate(stage.leaves)
         ]
-    return Coefficients(tuple(stored), designed.sfreq, spreads_gaps=designed.spreads_gaps)
+    return Coefficients(tuple(stored), designed.sfreq, spreads_nan=designed.spreads_nan)
 
 
 def _stored(leaf: FirStep | IirStep) -> StepCoefficients:
@@ -92,13 +92,13 @@ def _asked_phase(choices: Choices, first: StepCoefficients) -> str | None:
     naming them again, as a repeated run does, changes nothing.
     """
     spec, method = choices.spec, _method(first)
-    choices.presets["method"] = method
+    choices.defaults["method"] = method
     if spec.method and not spec.notch:
         choices.take_one_of("method", (method,), "these coefficients")
     if first.phase is None:
         return choices.take("phase", "zero")
     needs_causal_taps = spec.notch and (spec.method or method) == "fir" and first.phase == "forward"
-    own = choices.presets["phase"] = "minimum" if needs_causal_taps else first.phase
+    own = choices.defaults["phase"] = "minimum" if needs_causal_taps else first.phase
     if "phase" in spec.inherited and "coefficients" not in spec.inherited and not spec.notch:
         # That phase was resolved for the earlier run's filter, which these coefficients replace.
         choices.resolved["phase"] = own
@@ -125,12 +125,12 @@ def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirSt
     is_unchanged, pad = phase == stored.phase, choices.take("pad", AUTO)
     if is_unchanged and stored.pad and pad == AUTO and stored.as_mne >= follows_mne(choices):
         return FirStep(taps, phase, stored.pad, stored.as_mne)
-    application = application_of(phase, pad, stored.as_mne or follows_mne(choices))
+    applying = phase_and_padding(phase, pad, stored.as_mne or follows_mne(choices))
     if phase in MINIMUM_PHASES and not is_unchanged:
         if is_symmetric(taps):
-            return application.step(taps)
+            return applying.step(taps)
         phase = "forward"
-    return FirStep(taps, phase, application.pad, application.limited_pad)
+    return FirStep(taps, phase, applying.pad, applying.limited_pad)
 
 
 def _iir(choices: Choices, stored: StepCoefficients, asked: str | None) -> IirStep:

@@ -74,7 +74,7 @@ class Filter:
     resolved: dict[str, Any]
     notices: Notices
     # A value that is not finite spoils every output that depends on it, as in MNE.
-    spreads_gaps: bool = False
+    spreads_nan: bool = False
 
     @property
     def steps(self) -> tuple[Step, ...]:

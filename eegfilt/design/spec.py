@@ -35,7 +35,7 @@ class Coefficients:
     sfreq: float | None = None
     path: str | None = None
     # They were exported from a filter under which values that are not finite spread.
-    spreads_gaps: bool = False
+    spreads_nan: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Choices:
         self.notices = Notices()
         self.resolved: dict[str, Any] = {}
         # Defaults that take the place of a design's own, as --like and bank set them.
-        self.presets: dict[str, Any] = {}
+        self.defaults: dict[str, Any] = {}
         self._source = source
 
     @overload
@@ -105,7 +105,7 @@ class Choices:
     def take(self, name: str, default: Any = None) -> Any:
         value = getattr(self.spec, name)
         if value is None:
-            value = self.presets.get(name, default)
+            value = self.defaults.get(name, default)
         if value is not None:
             self.resolved[name] = value
         return value

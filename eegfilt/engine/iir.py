@@ -20,9 +20,9 @@ from eegfilt.engine.signals import Rows, Signal
 
 
 class IirSignal(Signal):
-    """`cuts` divide the signal into cells, one per tile. `lane` is the block's rows that use it."""
+    """`cuts` divide the signal into cells, one per tile. `rows` is the block's rows that use it."""
 
-    def __init__(self, inner: Signal, step: IirStep, cuts: range, lane: range) -> None:
+    def __init__(self, inner: Signal, step: IirStep, cuts: range, rows: range) -> None:
         self.length = inner.length
         self._step = step
         self._recursion = _recursion(step)
@@ -30,11 +30,11 @@ class IirSignal(Signal):
         self._padded = Padded(inner, "reflect", pad) if pad else inner
         self._cuts = cuts
         self._first, self._last = -pad, inner.length + pad
-        self._lane = lane
+        self._rows = rows
         width = self._recursion.n_forward + self._recursion.n_backward
         # Each cell's summary after the survey; the states that enter it once settled.
-        self._cells = np.empty((len(lane), len(cuts) + 1, width))
-        self._ends = np.empty((len(lane), 2))
+        self._cells = np.empty((len(rows), len(cuts) + 1, width))
+        self._ends = np.empty((len(rows), 2))
 
     def survey(self, rows: Rows, start: int) -> None:
         cell, own = bisect_right(self._cuts, start), self._own(rows)
@@ -47,7 +47,7 @@ class IirSignal(Signal):
 
     def settle(self) -> None:
         links = [self._recursion.link(self._recursed(cell)) for cell in range(len(self._cuts) + 1)]
-        for first in range(0, len(self._lane), 8):
+        for first in range(0, len(self._rows), 8):
             cells, ends = self._cells[first : first + 8], self._ends[first : first + 8]
             entering = self._start_state(ends[:, :1])
             cells[...] = carry(links, cells, entering, _Turn(self._recursion, ends[:, 1:]))[0]
@@ -85,7 +85,7 @@ class IirSignal(Signal):
         return first_samples * self._step.steady_start * self._recursion.system.steady_state
 
     def _own(self, rows: Rows) -> slice:
-        return slice(rows.first - self._lane.start, rows.last - self._lane.start)
+        return slice(rows.first - self._rows.start, rows.last - self._rows.start)
 
 
 class _Turn:

@@ -1,4 +1,4 @@
-"""The stretches of each channel that are filtered on their own: segments, cut again at gaps."""
+"""The stretches of each channel that are filtered on their own: segments, cut again at NaN."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from eegfilt.engine.signals import Combined, Recorded, Signal
 from eegfilt.model.segments import Span
 
 # The starts and stops of one channel's runs of values that are not finite.
-Gaps = tuple[tuple[int, int], ...]
+NanRuns = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,11 +23,11 @@ class Piece:
     start: int
     stop: int
     filtered: bool
-    # Where gaps spread, the part of the piece that they do not reach.
-    unspoiled: tuple[int, int] | None = None
+    # Where NaN spreads, the part of the piece that it does not reach.
+    valid_range: tuple[int, int] | None = None
 
 
-class Lane:
+class RowGroup:
     """Neighbouring rows of a block that have the same pieces."""
 
     def __init__(
@@ -75,41 +75,41 @@ class Chain:
         return self.recursive[-1]
 
 
-def lanes(
-    spans: Sequence[Span], gaps: Sequence[Gaps], designed: Filter | None, tile: int
-) -> list[Lane]:
-    """`gaps` has one entry per row."""
+def row_groups(
+    spans: Sequence[Span], nan_runs: Sequence[NanRuns], designed: Filter | None, tile: int
+) -> list[RowGroup]:
+    """`nan_runs` has one entry per row."""
     found, first = [], 0
-    for own_gaps, alike in groupby(gaps):
+    for own_runs, alike in groupby(nan_runs):
         rows = range(first, first + len(list(alike)))
-        pieces = [piece for span in spans for piece in _pieces(span, own_gaps, designed)]
-        found.append(Lane(rows, pieces, designed.steps if designed else (), tile))
+        pieces = [piece for span in spans for piece in _pieces(span, own_runs, designed)]
+        found.append(RowGroup(rows, pieces, designed.steps if designed else (), tile))
         first = rows.stop
     return found
 
 
-def _pieces(span: Span, gaps: Gaps, designed: Filter | None) -> Iterator[Piece]:
+def _pieces(span: Span, nan_runs: NanRuns, designed: Filter | None) -> Iterator[Piece]:
     if designed is None or span.skipped:
         yield Piece(span.start, span.stop, filtered=False)
         return
     start = span.start
-    for index in range(bisect_right(gaps, start, key=lambda gap: gap[1]), len(gaps)):
-        gap_start, gap_stop = max(gaps[index][0], start), min(gaps[index][1], span.stop)
-        if gap_start >= span.stop:
+    for index in range(bisect_right(nan_runs, start, key=lambda run: run[1]), len(nan_runs)):
+        nan_start, nan_stop = max(nan_runs[index][0], start), min(nan_runs[index][1], span.stop)
+        if nan_start >= span.stop:
             break
-        if gap_start > start:
-            yield _finite_piece(start, gap_start, span, designed)
-        yield Piece(gap_start, gap_stop, filtered=False)
-        start = gap_stop
+        if nan_start > start:
+            yield _finite_piece(start, nan_start, span, designed)
+        yield Piece(nan_start, nan_stop, filtered=False)
+        start = nan_stop
     if start < span.stop:
         yield _finite_piece(start, span.stop, span, designed)
 
 
 def _finite_piece(start: int, stop: int, span: Span, designed: Filter) -> Piece:
     filtered = stop - start >= designed.min_samples
-    if not designed.spreads_gaps or (start, stop) == (span.start, span.stop):
+    if not designed.spreads_nan or (start, stop) == (span.start, span.stop):
         return Piece(start, stop, filtered)
     endless = any(isinstance(leaf, IirStep) for leaf in leaves(designed.steps))
     after, before = (len(span) if endless and reach else reach for reach in designed.reach)
-    unspoiled = start + after * (start > span.start), stop - before * (stop < span.stop)
-    return Piece(start, stop, filtered, unspoiled)
+    valid_range = start + after * (start > span.start), stop - before * (stop < span.stop)
+    return Piece(start, stop, filtered, valid_range)

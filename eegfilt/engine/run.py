@@ -13,7 +13,7 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.design.steps import IirStep, leaves
-from eegfilt.engine.pieces import Gaps, Lane, Piece, lanes
+from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.engine.workers import for_each
@@ -30,7 +30,7 @@ class Task:
     filter: Filter | None
 
 
-class _GapFound(Exception):
+class _NanFound(Exception):
     pass
 
 
@@ -40,8 +40,11 @@ def run(
     sink: Sink,
     n_threads: int = 1,
     advance: Callable[[int], object] = lambda samples: None,
-) -> dict[int, Gaps]:
-    """Returns the gaps of the channels that have any. `advance` hears of finished samples."""
+) -> dict[int, NanRuns]:
+    """Filter or copy the task's channels into the sink, and return the NaN runs of each.
+
+    `advance` hears of finished samples.
+    """
     steps = task.filter.steps if task.filter else ()
     tiling = Tiling(recording, task.channels, steps)
     n_threads = min(n_threads, tiling.most_threads)
@@ -49,15 +52,15 @@ def run(
     sweep = partial(_Sweep, task, tiling, sink, advance)
     with _one_blas_thread() if n_surveys else nullcontext():
         try:
-            # Few recordings have gaps, so the search for them waits until one turns up.
+            # Few recordings have NaN, so the search for it waits until some turns up.
             watch = bool(steps) and recording.stored_dtype.kind == "f"
             sweep({}, watch).run(n_surveys, n_threads)
             return {}
-        except _GapFound:
+        except _NanFound:
             pass
-        gaps = _find_gaps(tiling, n_threads)
-        sweep(gaps, False).run(n_surveys, n_threads)
-        return gaps
+        nan_runs = _find_nan_runs(tiling, n_threads)
+        sweep(nan_runs, False).run(n_surveys, n_threads)
+        return nan_runs
 
 
 class _Sweep:
@@ -67,19 +70,24 @@ class _Sweep:
         tiling: Tiling,
         sink: Sink,
         advance: Callable[[int], object],
-        gaps: dict[int, Gaps],
-        watch_for_gaps: bool,
+        nan_runs: dict[int, NanRuns],
+        watch_for_nan: bool,
     ) -> None:
         self._tiling, self._sink, self._advance = tiling, sink, advance
-        self._watch_for_gaps = watch_for_gaps
-        self._lanes = [
-            lanes(task.spans, [gaps.get(index, ()) for index in group], task.filter, tiling.length)
+        self._watch_for_nan = watch_for_nan
+        self._row_groups = [
+            row_groups(
+                task.spans, [nan_runs.get(index, ()) for index in group], task.filter, tiling.length
+            )
             for group in tiling.groups
         ]
 
     def run(self, n_surveys: int, n_threads: int) -> None:
         chains = [
-            chain for group in self._lanes for lane in group for chain in lane.chains.values()
+            chain
+            for group in self._row_groups
+            for alike in group
+            for chain in alike.chains.values()
         ]
         for depth in range(n_surveys if chains else 0):
             for_each(partial(self._survey, depth), self._tiling.tiles, n_threads)
@@ -89,19 +97,19 @@ class _Sweep:
 
     def _load(self, tile: Tile) -> Block:
         block = self._tiling.load(tile)
-        if self._watch_for_gaps and not all(np.isfinite(row).all() for row in block.stored):
-            raise _GapFound
+        if self._watch_for_nan and not all(np.isfinite(row).all() for row in block.stored):
+            raise _NanFound
         return block
 
     def _survey(self, depth: int, tile: Tile) -> None:
         block = None
-        for lane in self._lanes[tile.group]:
-            for piece in lane.overlapping(tile.start, tile.stop):
-                if piece.start in lane.chains:
+        for alike in self._row_groups[tile.group]:
+            for piece in alike.overlapping(tile.start, tile.stop):
+                if piece.start in alike.chains:
                     block = block or self._load(tile)
                     start, stop = max(tile.start, piece.start), min(tile.stop, piece.stop)
-                    for rows in self._tiling.batches(block, lane.rows, stop - start):
-                        lane.chains[piece.start].recursive[depth].survey(rows, start - piece.start)
+                    for rows in self._tiling.batches(block, alike.rows, stop - start):
+                        alike.chains[piece.start].recursive[depth].survey(rows, start - piece.start)
 
     def _compute(self, tile: Tile) -> None:
         block = self._load(tile)
@@ -110,21 +118,21 @@ class _Sweep:
             out = block.stored[:, tile.start - block.start : tile.stop - block.start]
         else:
             out = np.empty((len(block.channels), tile.stop - tile.start), self._sink.stored_dtype)
-        for lane in self._lanes[tile.group]:
-            for piece in lane.overlapping(tile.start, tile.stop):
+        for alike in self._row_groups[tile.group]:
+            for piece in alike.overlapping(tile.start, tile.stop):
                 start, stop = max(tile.start, piece.start), min(tile.stop, piece.stop)
                 self._encode(
-                    block, lane, piece, start, out[:, start - tile.start : stop - tile.start]
+                    block, alike, piece, start, out[:, start - tile.start : stop - tile.start]
                 )
         self._sink.store(block.channels, tile.start, out)
         self._advance(out.size)
 
-    def _encode(self, block: Block, lane: Lane, piece: Piece, start: int, out: Array) -> None:
-        signal, length = lane.signal(piece), out.shape[1]
-        for rows in self._tiling.batches(block, lane.rows, length):
+    def _encode(self, block: Block, alike: RowGroup, piece: Piece, start: int, out: Array) -> None:
+        signal, length = alike.signal(piece), out.shape[1]
+        for rows in self._tiling.batches(block, alike.rows, length):
             values = signal.read(rows, start - piece.start, start - piece.start + length)
-            if piece.unspoiled:
-                _spoil(values, piece.unspoiled[0] - start, piece.unspoiled[1] - start)
+            if piece.valid_range:
+                _spoil(values, piece.valid_range[0] - start, piece.valid_range[1] - start)
             self._sink.encode(block.channels[rows.slice], values, out[rows.slice])
 
 
@@ -133,7 +141,7 @@ def _spoil(values: Floats, keep_from: int, keep_to: int) -> None:
     values[:, max(keep_to, 0) :] = np.nan
 
 
-def _find_gaps(tiling: Tiling, n_threads: int) -> dict[int, Gaps]:
+def _find_nan_runs(tiling: Tiling, n_threads: int) -> dict[int, NanRuns]:
     changes: dict[int, list[Array]] = {index: [] for group in tiling.groups for index in group}
 
     def search(tile: Tile) -> None:
@@ -144,13 +152,13 @@ def _find_gaps(tiling: Tiling, n_threads: int) -> dict[int, Gaps]:
                 changes[index].append(at + tile.start)
 
     for_each(search, tiling.tiles, n_threads)
-    gaps = {}
+    nan_runs = {}
     for index, found in changes.items():
         if found:
             # A gap that crosses from one tile to the next shows as a stop and a start at one place.
             at, times = np.unique(np.concatenate(found), return_counts=True)
-            gaps[index] = tuple(map(tuple, at[times == 1].reshape(-1, 2).tolist()))
-    return gaps
+            nan_runs[index] = tuple(map(tuple, at[times == 1].reshape(-1, 2).tolist()))
+    return nan_runs
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:

@@ -40,7 +40,7 @@ class Tiling:
         self._n_samples = recording.channels[channels[0]].n_samples
         self._margins = [sum(_margins(step)[side] for step in steps) for side in (0, 1)]
         self.length = _tile_length(sum(sum(_fir_reach(step)) for step in steps))
-        self._lanes = _rows_per_vector(steps)
+        self._vector_rows = _rows_per_vector(steps)
         self._width = min(self.length + sum(self._margins), self._n_samples)
         self._row_bytes = self._width * recording.stored_dtype.itemsize
         starts = range(0, self._n_samples, self.length)
@@ -62,8 +62,10 @@ class Tiling:
         return Block(self._recording, channels, max(start, 0), min(stop, self._n_samples))
 
     def batches(self, block: Block, rows: range, n_samples: int) -> Iterator[Rows]:
-        vectors = BATCH_SAMPLES / self._lanes / (n_samples + min(sum(self._margins), 2 * n_samples))
-        size = self._lanes * max(round(vectors), 1)
+        vectors = (
+            BATCH_SAMPLES / self._vector_rows / (n_samples + min(sum(self._margins), 2 * n_samples))
+        )
+        size = self._vector_rows * max(round(vectors), 1)
         return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
 
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
@@ -73,7 +75,7 @@ class Tiling:
             -(-_FEWEST_TILES // n_ranges), n_rows * self._width // _SMALLEST_TILE_SAMPLES
         )
         size = -(-n_rows // max(for_memory, for_threads, 1))
-        return size + -size % self._lanes if size > self._lanes else size
+        return size + -size % self._vector_rows if size > self._vector_rows else size
 
 
 def _rows_per_vector(steps: tuple[Step, ...]) -> int:

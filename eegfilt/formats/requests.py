@@ -35,7 +35,7 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
-class Stamp:
+class HeaderCutoffs:
     """What a header can record of the filter that a channel went through."""
 
     highpass_hz: float | None
@@ -53,7 +53,7 @@ class OutputPlan:
     # The source's channels, in its order, with the rates and lengths that they are written at.
     channels: tuple[Channel, ...]
     # The channels that are filtered. The others are copied.
-    stamps: Mapping[int, Stamp]
+    cutoffs: Mapping[int, HeaderCutoffs]
     # The source's timeline on the output's samples, with any --annotations added.
     timeline: Timeline
     start: datetime | None

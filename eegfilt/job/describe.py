@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from eegfilt.job.filtering import Work
-from eegfilt.job.prepare import Source
+from eegfilt.job.filtering import FilterJob
+from eegfilt.job.prepare import PreparedInput
 from eegfilt.options.settings import filter_recipe
 from eegfilt.report.document import filter_entries
 from eegfilt.report.items import Entry
@@ -11,7 +11,7 @@ from eegfilt.report.items import Entry
 _MOST_GAPS_LISTED = 100
 
 
-def report_body(work: Work) -> Entry:
+def report_body(work: FilterJob) -> Entry:
     source, channels = work.source, work.source.recording.channels
     is_bank = source.settings.is_bank
     resolved = [designed.resolved for designed in work.groups[0].filters if designed]
@@ -57,7 +57,7 @@ def report_body(work: Work) -> Entry:
     }
 
 
-def describe_spans(source: Source) -> Entry:
+def describe_spans(source: PreparedInput) -> Entry:
     """Times are on the recording's clock; sample numbers are at its fastest picked rate."""
     channel = source.reference
     sfreq = float(channel.sfreq)
@@ -76,7 +76,7 @@ def describe_spans(source: Source) -> Entry:
     return lists
 
 
-def describe_recording(source: Source) -> Entry:
+def describe_recording(source: PreparedInput) -> Entry:
     """What `eegfilt info` prints."""
     recording, reference = source.recording, source.reference
     return {

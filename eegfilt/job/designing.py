@@ -49,11 +49,11 @@ def _for_rate(settings: Settings) -> Filter:
 
 def _for_recording(path: Path, settings: Settings, staging: Staging) -> list[Filter]:
     from eegfilt.job.groups import design_groups
-    from eegfilt.job.prepare import check_has_work, look_over, open_input
+    from eegfilt.job.prepare import check_has_work, open_input, prepare_input
 
     with closing(open_input(path, settings, staging)) as recording:
         staging.protect(*map(Path, recording.companion_files))
-        source = look_over(recording, settings)
+        source = prepare_input(recording, settings)
         check_has_work(source)
         fastest, *slower = (g.filters[0] for g in design_groups(source))
     assert fastest is not None

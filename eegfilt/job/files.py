@@ -14,8 +14,8 @@ from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats.writer import Writer
 from eegfilt.job.describe import report_body
-from eegfilt.job.filtering import Progress, Work
-from eegfilt.job.prepare import look_over, open_input
+from eegfilt.job.filtering import FilterJob, Progress
+from eegfilt.job.prepare import open_input, prepare_input
 from eegfilt.job.verify import verify
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import document, to_json
@@ -60,7 +60,7 @@ def filter_recording(
             recording = opened.enter_context(closing(open_input(input_path, settings, staging)))
             staging.protect(*map(Path, recording.companion_files))
             format = _checked_format(format or recording.format, output_path, settings)
-            work = Work(look_over(recording, settings), progress)
+            work = FilterJob(prepare_input(recording, settings), progress)
             _warn_of_extras(work, format)
             work.source.notices.fail_if(settings.strict)
             for output in _outputs(output_path, format, settings):
@@ -128,7 +128,7 @@ def _checked_format(format: str, output_path: Path, settings: Settings) -> str:
     return format
 
 
-def _warn_of_extras(work: Work, format: str) -> None:
+def _warn_of_extras(work: FilterJob, format: str) -> None:
     recording = work.source.recording
     keeper = recording.extras_format or recording.format
     if recording.extras and format != keeper:
@@ -152,7 +152,7 @@ def _band_path(path: Path, spec: FilterSpec) -> Path:
     return path.with_name(f"{path.name.removesuffix(suffix)}_{label}Hz{suffix}")
 
 
-def _write(work: Work, output: _Output, format: str, staging: Staging) -> None:
+def _write(work: FilterJob, output: _Output, format: str, staging: Staging) -> None:
     settings = work.source.settings
     plan = work.output_plan(
         output.path, format, output.bands, _methods(work, output), output.band_axis
@@ -165,7 +165,7 @@ def _write(work: Work, output: _Output, format: str, staging: Staging) -> None:
             _plot(work, writer, settings.plot, staging)
 
 
-def _methods(work: Work, output: _Output) -> str:
+def _methods(work: FilterJob, output: _Output) -> str:
     body = report_body(work)
     body["filters"] = [
         entry for entry in body["filters"] if entry.get("band_index", 0) in output.bands
@@ -173,7 +173,7 @@ def _methods(work: Work, output: _Output) -> str:
     return methods_paragraph(body)
 
 
-def _plot(work: Work, writer: Writer, path: Path, staging: Staging) -> None:
+def _plot(work: FilterJob, writer: Writer, path: Path, staging: Staging) -> None:
     from eegfilt.report.plots import plot_before_and_after
 
     group = work.groups[0]

@@ -7,14 +7,14 @@ from datetime import timedelta
 from pathlib import Path
 
 from eegfilt import wording
-from eegfilt.engine.pieces import Gaps
+from eegfilt.engine.pieces import NanRuns
 from eegfilt.engine.run import Task, run
 from eegfilt.engine.workers import available_cpus
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.job.groups import design_groups, stamp_of
+from eegfilt.job.groups import design_groups, header_cutoffs
 from eegfilt.job.map_timeline import thinned_timeline
-from eegfilt.job.prepare import Source, check_has_work
+from eegfilt.job.prepare import PreparedInput, check_has_work
 from eegfilt.job.sampling import ThinnedSink, plan_thinnings
 from eegfilt.job.triggers import PulseKeeper
 from eegfilt.model.channel_types import TRIGGER
@@ -25,13 +25,13 @@ from eegfilt.model.segments import Span
 Progress = Callable[[int, int], object]
 
 
-class Work:
-    def __init__(self, source: Source, progress: Progress | None = None) -> None:
+class FilterJob:
+    def __init__(self, source: PreparedInput, progress: Progress | None = None) -> None:
         check_has_work(source)
         self.source = source
         self.groups = design_groups(source)
         self.thinnings = plan_thinnings(source, self.groups)
-        self.gaps: dict[int, Gaps] = {}
+        self.gaps: dict[int, NanRuns] = {}
         self._progress = progress or (lambda done, to_do: None)
         self._n_threads = source.settings.n_jobs if source.settings.n_jobs > 0 else available_cpus()
         self._triggers = {
@@ -49,7 +49,7 @@ class Work:
         stamps = {}
         for group in self.groups:
             if designed := next(filter(None, (group.filters[band] for band in bands)), None):
-                stamps.update(dict.fromkeys(group.channels, stamp_of(designed)))
+                stamps.update(dict.fromkeys(group.channels, header_cutoffs(designed)))
         trimmed = timedelta(seconds=float(thinning.dropped / sfreq))
         return OutputPlan(
             path=path,
@@ -58,7 +58,7 @@ class Work:
             channels=tuple(
                 t.channel(c) for t, c in zip(self.thinnings, recording.channels, strict=True)
             ),
-            stamps=stamps,
+            cutoffs=stamps,
             timeline=thinned_timeline(source, thinning),
             start=recording.start and recording.start + trimmed,
             methods=methods,
@@ -72,13 +72,13 @@ class Work:
         channels = writer.channels_to_write
         while channels:
             for place, band in enumerate(bands):
-                self.pour(channels, band, writer.sink(place))
+                self.run_into(channels, band, writer.sink(place))
             channels = writer.channels_to_rewrite()
         writer.finish()
         self.source.notices.extend(writer.notices)
-        self._warn_of_gaps()
+        self._warn_of_nan()
 
-    def pour(self, channels: Sequence[int], band: int, sink: Sink) -> None:
+    def run_into(self, channels: Sequence[int], band: int, sink: Sink) -> None:
         """Filter or copy these channels, as the band has it, into the sink."""
         tasks = self._tasks(channels, band)
         self._progress(0, sum(len(task.channels) * task.spans[-1].stop for _, task in tasks))
@@ -107,14 +107,14 @@ class Work:
             add_copy(recording, indices)
         return tasks
 
-    def _warn_of_gaps(self) -> None:
+    def _warn_of_nan(self) -> None:
         if not self.gaps:
             return
         names = wording.some(
             [self.source.recording.channels[index].name for index in sorted(self.gaps)]
         )
         fate = "They do not spread: the data either side of each are filtered apart."
-        if any(designed and designed.spreads_gaps for designed in self.groups[0].filters):
+        if any(designed and designed.spreads_nan for designed in self.groups[0].filters):
             fate = "As in MNE, they spread to every sample that depends on them."
         n_gaps = wording.count(sum(map(len, self.gaps.values())), "run")
         self.source.notices.warn(

@@ -13,8 +13,8 @@ from eegfilt.design.measure import measure
 from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import FilterSpec
 from eegfilt.design.steps import FirStep
-from eegfilt.formats.requests import Stamp
-from eegfilt.job.prepare import Source
+from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import by_grid
 from eegfilt.model.segments import Span
@@ -29,7 +29,7 @@ class Group:
     filters: tuple[Filter | None, ...]
 
 
-def design_groups(source: Source) -> list[Group]:
+def design_groups(source: PreparedInput) -> list[Group]:
     """The fastest comes first, and must hold the whole filter."""
     recording = source.recording
     groups: list[Group] = []
@@ -53,7 +53,7 @@ def design_groups(source: Source) -> list[Group]:
     return groups
 
 
-def _note_delay(source: Source, designed: Filter) -> None:
+def _note_delay(source: PreparedInput, designed: Filter) -> None:
     delays = [measure(stage).delay for stage in designed.stages]
     if delay_s := sum(delay.seconds for delay in delays if delay.phase == "linear"):
         source.notices.note(
@@ -63,7 +63,7 @@ def _note_delay(source: Source, designed: Filter) -> None:
         )
 
 
-def _warn_of_triggers(source: Source) -> None:
+def _warn_of_triggers(source: PreparedInput) -> None:
     picked = (source.recording.channels[index] for index in source.selection.picked)
     if triggers := [channel.name for channel in picked if channel.kind == TRIGGER]:
         source.notices.warn(
@@ -73,7 +73,7 @@ def _warn_of_triggers(source: Source) -> None:
         )
 
 
-def stamp_of(designed: Filter) -> Stamp:
+def header_cutoffs(designed: Filter) -> HeaderCutoffs:
     """Headers hold the typed frequencies, as MNE's do."""
     highpass, lowpass, bandstop = [], [], None
     for stage in designed.stages:
@@ -82,7 +82,7 @@ def stamp_of(designed: Filter) -> Stamp:
             bandstop = band.hz[0], band.hz[1]
         highpass += [] if band.passes_dc else band.hz[:1]
         lowpass += [] if band.passes_nyquist else band.hz[-1:]
-    return Stamp(
+    return HeaderCutoffs(
         max(highpass, default=None),
         min(lowpass, default=None),
         tuple(hz for stage in designed.stages for hz in stage.notch_hz),
@@ -91,7 +91,7 @@ def stamp_of(designed: Filter) -> Stamp:
     )
 
 
-def _for_slower(source: Source, spec: FilterSpec, channels: list[int]) -> Filter | None:
+def _for_slower(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
     sfreq = float(source.recording.channels[channels[0]].sfreq)
     names = wording.some([source.recording.channels[index].name for index in channels])
     rate = f"{wording.number(sfreq)} Hz ({names})"
@@ -115,7 +115,7 @@ def _for_slower(source: Source, spec: FilterSpec, channels: list[int]) -> Filter
     return designed
 
 
-def _warn_of_short_segments(source: Source, spans: list[Span], designed: Filter) -> None:
+def _warn_of_short_segments(source: PreparedInput, spans: list[Span], designed: Filter) -> None:
     lengths = [len(span) for span in spans if not span.skipped]
     if tiny := sum(length < designed.min_samples for length in lengths):
         source.notices.warn(

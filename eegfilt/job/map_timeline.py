@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from eegfilt.job.prepare import Source
-from eegfilt.job.sampling import Thinning
-from eegfilt.model.timeline import Annotation, Join, Stretch, Timeline, nearest_sample
+from eegfilt.job.prepare import PreparedInput
+from eegfilt.job.sampling import SampleMap
+from eegfilt.model.timeline import Annotation, ClockReading, Join, Timeline, nearest_sample
 
 
-def thinned_timeline(source: Source, thinning: Thinning) -> Timeline:
+def thinned_timeline(source: PreparedInput, thinning: SampleMap) -> Timeline:
     timeline, sfreq, n_trials = source.timeline, source.reference.sfreq, source.recording.n_trials
     if thinning.keeps_all:
         return timeline
@@ -21,18 +21,20 @@ def thinned_timeline(source: Source, thinning: Thinning) -> Timeline:
 
     joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
     if n_trials > 1 or thinning.dropped:
-        joined = timeline.without_gaps().annotations
+        joined = timeline.without_pauses().annotations
         moved = (_moved(annotation, thinning, float(sfreq), n_trials) for annotation in joined)
         return Timeline(tuple(filter(None, moved)), joins)
     stretches = {
         position(s.position_s): s.onset_s + position(s.position_s) - s.position_s
-        for s in timeline.stretches
+        for s in timeline.clock
     }
     annotations = tuple(_between_segments(a, source, thinning) for a in timeline.annotations)
-    return Timeline(annotations, joins, tuple(Stretch(*pair) for pair in stretches.items()))
+    return Timeline(annotations, joins, tuple(ClockReading(*pair) for pair in stretches.items()))
 
 
-def _between_segments(annotation: Annotation, source: Source, thinning: Thinning) -> Annotation:
+def _between_segments(
+    annotation: Annotation, source: PreparedInput, thinning: SampleMap
+) -> Annotation:
     """A boundary whose nearest kept sample is of the segment before moves to the next one.
 
     Otherwise a second filter would find that sample on the wrong side, and smear the jump.
@@ -60,7 +62,7 @@ def _between_segments(annotation: Annotation, source: Source, thinning: Thinning
 
 
 def _moved(
-    annotation: Annotation, thinning: Thinning, sfreq: float, n_trials: int
+    annotation: Annotation, thinning: SampleMap, sfreq: float, n_trials: int
 ) -> Annotation | None:
     """To the same place in its trial; None if all of it is dropped."""
     trial = min(

@@ -12,15 +12,17 @@ from eegfilt.errors import Notices
 from eegfilt.formats.arrays.grids import GridRecording, GridSink, output_axes, plain_recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.job.filtering import Work
-from eegfilt.job.prepare import look_over
+from eegfilt.job.filtering import FilterJob
+from eegfilt.job.prepare import prepare_input
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.options.settings import Settings
 
 
 def filter_in_memory(data: Array, settings: Settings) -> tuple[Array, Notices]:
     check_has_filter(settings.specs[0])
-    work = Work(look_over(plain_recording(data, data.shape, "the array", settings.read), settings))
+    work = FilterJob(
+        prepare_input(plain_recording(data, data.shape, "the array", settings.read), settings)
+    )
     writer = _ArrayWriter(work.output_plan(Path(), "array", [0], "", band_axis=False))
     work.write(writer, [0])
     work.source.notices.fail_if(settings.strict)

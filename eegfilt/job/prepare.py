@@ -20,7 +20,7 @@ from eegfilt.system.staging import STANDARD_STREAM, Staging, is_stream
 
 
 @dataclass(frozen=True)
-class Source:
+class PreparedInput:
     recording: Recording
     # The recording's, with any --annotations added.
     timeline: Timeline
@@ -64,7 +64,7 @@ def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
     return formats.open_recording(spool, options, name)
 
 
-def look_over(recording: Recording, settings: Settings) -> Source:
+def prepare_input(recording: Recording, settings: Settings) -> PreparedInput:
     notices = Notices()
     notices.extend(recording.notices)
     _check_stated_rate(recording, settings.read.sfreq)
@@ -85,7 +85,7 @@ def look_over(recording: Recording, settings: Settings) -> Source:
     selection = select_channels(
         recording.channels, settings.picks, settings.exclude, recording.name
     )
-    source = Source(recording, timeline, selection, settings, notices)
+    source = PreparedInput(recording, timeline, selection, settings, notices)
     _check_split_times(source)
     return source
 
@@ -111,7 +111,7 @@ def _check_stated_rate(recording: Recording, stated: float | None) -> None:
         )
 
 
-def _check_split_times(source: Source) -> None:
+def _check_split_times(source: PreparedInput) -> None:
     end_s = source.recording.end_s
     if late := [time for time in source.settings.split.split_at_s if time > end_s]:
         raise OptionError(
@@ -120,7 +120,7 @@ def _check_split_times(source: Source) -> None:
         )
 
 
-def check_has_work(source: Source) -> None:
+def check_has_work(source: PreparedInput) -> None:
     recording = source.recording
     if not source.selection.picked:
         raise _nothing_picked(source)
@@ -132,7 +132,7 @@ def check_has_work(source: Source) -> None:
         )
 
 
-def _nothing_picked(source: Source) -> EegfiltError:
+def _nothing_picked(source: PreparedInput) -> EegfiltError:
     recording, settings = source.recording, source.settings
     rest = (
         f"{recording.name}, which has {describe_channels(recording.channels)}. "

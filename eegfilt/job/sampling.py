@@ -14,13 +14,13 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.errors import OptionError
 from eegfilt.job.groups import Group
-from eegfilt.job.prepare import Source
+from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Channel, Sink
 
 
 @dataclass(frozen=True)
-class Thinning:
+class SampleMap:
     """Of each trial, every `factor`th sample after the `dropped` first ones.
 
     The count runs on across boundaries, so that the output has one clock and annotations keep
@@ -56,7 +56,7 @@ class Thinning:
 
 
 class ThinnedSink(Sink):
-    def __init__(self, inner: Sink, thinning: Thinning) -> None:
+    def __init__(self, inner: Sink, thinning: SampleMap) -> None:
         self._inner, self._thinning = inner, thinning
         self.stored_dtype = inner.stored_dtype
 
@@ -72,7 +72,7 @@ class ThinnedSink(Sink):
             self._inner.store(channels, first, stored.take(kept, axis=1))
 
 
-def plan_thinnings(source: Source, groups: list[Group]) -> list[Thinning]:
+def plan_thinnings(source: PreparedInput, groups: list[Group]) -> list[SampleMap]:
     """One for each channel. Another rate is decimated only where its own filter allows that."""
     settings, channels = source.settings, source.recording.channels
     factor = settings.decimate
@@ -85,7 +85,7 @@ def plan_thinnings(source: Source, groups: list[Group]) -> list[Thinning]:
         decimated = {channels[group.channels[0]].sfreq for group in allowed}
         _say_what_is_decimated(source, decimated)
     thinnings = [
-        Thinning(
+        SampleMap(
             channel.n_samples // source.recording.n_trials,
             factor if channel.sfreq in decimated else 1,
             int(abs(settings.tmin * float(channel.sfreq))),
@@ -106,7 +106,7 @@ def plan_thinnings(source: Source, groups: list[Group]) -> list[Thinning]:
     return thinnings
 
 
-def _say_what_is_decimated(source: Source, decimated: set[Fraction]) -> None:
+def _say_what_is_decimated(source: PreparedInput, decimated: set[Fraction]) -> None:
     channels = source.recording.channels
     unfiltered = [channels[index] for index in source.selection.left_alone]
     if aliased := [

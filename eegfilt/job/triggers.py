@@ -8,7 +8,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, OptionError
-from eegfilt.job.sampling import Thinning
+from eegfilt.job.sampling import SampleMap
 from eegfilt.model.recording import Recording
 from eegfilt.wording import number
 
@@ -21,7 +21,7 @@ class PulseKeeper(Recording):
     """Each run of one value gets at least one kept sample, as near to its onset as is free."""
 
     def __init__(
-        self, recording: Recording, index: int, thinning: Thinning, notices: Notices
+        self, recording: Recording, index: int, thinning: SampleMap, notices: Notices
     ) -> None:
         self.channels, self.stored_dtype = recording.channels, recording.stored_dtype
         self._thinning = thinning

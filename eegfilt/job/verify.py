@@ -11,12 +11,12 @@ from eegfilt.arrays import Array
 from eegfilt.errors import OutputError
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.job.filtering import Work
+from eegfilt.job.filtering import FilterJob
 from eegfilt.model import units
 from eegfilt.model.recording import Recording, Sink
 
 
-def verify(work: Work, writer: Writer, bands: Sequence[int]) -> None:
+def verify(work: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
     plan = writer.plan
     for place, band in enumerate(bands):
         with closing(writer.read_back_strictly(place)) as written:
@@ -26,7 +26,7 @@ def verify(work: Work, writer: Writer, bands: Sequence[int]) -> None:
             ):
                 raise _failure(plan, "it has other channels or fewer samples than were written")
             channels = sorted(set(range(len(plan.channels))) - writer.inexact_channels)
-            work.pour(channels, band, _Comparison(plan, written))
+            work.run_into(channels, band, _Comparison(plan, written))
 
 
 class _Comparison(Sink):

@@ -82,7 +82,7 @@ class Recording(ABC):
 
     @property
     def end_s(self) -> float:
-        """On the recording's clock, so with any gaps."""
+        """On the recording's clock, so with any pauses."""
         grids = {channel.grid for channel in self.channels}
         return self.timeline.onset(float(max(length / sfreq for sfreq, length in grids)))
 

@@ -18,7 +18,7 @@ BOUNDARY_PREFIXES = ("boundary", "New Segment", "DC Correction")
 # MNE's mark for samples that are only filler, which is skipped by default.
 SKIP_MARK = "BAD_ACQ_SKIP"
 TRIAL = "trial"
-GAP = "gap in the recording"
+PAUSE = "gap in the recording"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,29 +44,29 @@ class Join:
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
-    """The start of a run of samples over which the clock did not jump."""
+class ClockReading:
+    """What the clock read at one sample. It runs on evenly from there to the next reading."""
 
     position_s: Fraction
     onset_s: Fraction
 
 
-UNBROKEN = (Stretch(Fraction(0), Fraction(0)),)
+NO_PAUSES = (ClockReading(Fraction(0), Fraction(0)),)
 
 
 @dataclass(frozen=True)
 class Timeline:
     annotations: tuple[Annotation, ...] = ()
     joins: tuple[Join, ...] = ()
-    stretches: tuple[Stretch, ...] = UNBROKEN
+    clock: tuple[ClockReading, ...] = NO_PAUSES
 
     @property
-    def has_gaps(self) -> bool:
-        return len(self.stretches) > 1
+    def has_pauses(self) -> bool:
+        return len(self.clock) > 1
 
     def position(self, onset_s: float) -> float:
         """An onset inside a pause goes to the first sample after it."""
-        if not self.has_gaps:
+        if not self.has_pauses:
             return onset_s
         index = max(bisect_right(self._onsets, onset_s) - 1, 0)
         position = self._positions[index] + onset_s - self._onsets[index]
@@ -86,9 +86,9 @@ class Timeline:
         new = (annotation for annotation in added if likeness(annotation) not in held)
         return replace(self, annotations=(*self.annotations, *new))
 
-    def without_gaps(self) -> Timeline:
+    def without_pauses(self) -> Timeline:
         """The same marks on the same samples, for a format whose clock cannot jump."""
-        if not self.has_gaps:
+        if not self.has_pauses:
             return self
         return Timeline(tuple(map(self._at_position, self.annotations)), self.joins)
 
@@ -97,7 +97,7 @@ class Timeline:
         marks = {self.onset(float(join.position_s)) for join in self.joins if join.position_s}
         added = (Annotation(onset, 0.0, BOUNDARY_PREFIXES[0]) for onset in marks)
         annotations = sorted((*self.annotations, *added), key=lambda a: a.onset_s)
-        return Timeline(tuple(annotations), (), self.stretches)
+        return Timeline(tuple(annotations), (), self.clock)
 
     def scaled(self, factor: Fraction) -> Timeline:
         """For samples that come `factor` times as far apart."""
@@ -107,7 +107,7 @@ class Timeline:
                 for a in self.annotations
             ),
             tuple(Join(join.position_s * factor, join.cause) for join in self.joins),
-            tuple(Stretch(s.position_s * factor, s.onset_s * factor) for s in self.stretches),
+            tuple(ClockReading(s.position_s * factor, s.onset_s * factor) for s in self.clock),
         )
 
     def _at_position(self, annotation: Annotation) -> Annotation:
@@ -120,11 +120,11 @@ class Timeline:
 
     @cached_property
     def _onsets(self) -> list[float]:
-        return [float(stretch.onset_s) for stretch in self.stretches]
+        return [float(reading.onset_s) for reading in self.clock]
 
     @cached_property
     def _positions(self) -> list[float]:
-        return [float(stretch.position_s) for stretch in self.stretches]
+        return [float(reading.position_s) for reading in self.clock]
 
 
 def nearest_sample(position_s: float, sfreq: float, precision_s: float = 0.0) -> int:

@@ -107,12 +107,12 @@ class Staging:
         files = [path for path in in_order if not is_stream(path)]
         streams = [path for path in in_order if path not in files]
         for destination in (path for path in streams if path not in self._reports):
-            _pour(self.files[destination], destination)
+            _copy_to_stream(self.files[destination], destination)
         if files:
             with _folder_locked(_resolved(files[0]).parent), _signals_deferred():
                 self._rename(files)
         for destination in (path for path in streams if path in self._reports):
-            _pour(self.files[destination], destination)
+            _copy_to_stream(self.files[destination], destination)
 
     def _rename(self, files: list[Path]) -> None:
         for destination in files:
@@ -151,7 +151,7 @@ def write_error(destination: Path, error: OSError) -> OutputError:
     return OutputError(f"Cannot write {name}: {cause}. {way_out}")
 
 
-def _pour(source: Path, destination: Path) -> None:
+def _copy_to_stream(source: Path, destination: Path) -> None:
     """Always through a buffered file: an unbuffered sys.stdout may write less than it is given."""
     is_stdout = destination == STANDARD_STREAM
     sys.stdout.flush()

@@ -33,23 +33,23 @@ def connected(options: BatchOptions) -> Iterator[Any]:
         target = stack.enter_context(_started(jobs)) if jobs else options.scheduler
         try:
             if not jobs:
-                asyncio.run(_knock(distributed, target))
+                asyncio.run(_probe_address(distributed, target))
             client = distributed.Client(target, set_as_default=False)
         except (ValueError, TypeError) as error:
             raise OptionError(
-                f"--scheduler cannot be {options.scheduler}: {_gist(error)}. Give an address such "
-                "as tcp://HOST:8786, or tls://HOST:8786 with Dask's TLS settings."
+                f"--scheduler cannot be {options.scheduler}: {_short_error(error)}. Give an "
+                "address such as tcp://HOST:8786, or tls://HOST:8786 with Dask's TLS settings."
             ) from error
         except (OSError, RuntimeError) as error:
             raise EegfiltError(
                 f"Cannot reach the Dask scheduler at {options.scheduler or target}: "
-                f"{_gist(error)}. Check that it runs, its address, and any TLS settings."
+                f"{_short_error(error)}. Check that it runs, its address, and any TLS settings."
             ) from error
         stack.callback(client.close)
         yield client
 
 
-async def _knock(distributed: Any, address: object) -> None:
+async def _probe_address(distributed: Any, address: object) -> None:
     """A client that fails to start prints a traceback at exit, so the address is tried first."""
     connection = await distributed.comm.connect(
         address, **distributed.Security().get_connection_args("client")
@@ -89,8 +89,8 @@ def _started(jobs: JobQueue) -> Iterator[Any]:
             cluster.sync(_submit, cluster, jobs.workers)
         except (OSError, RuntimeError, ValueError, TypeError) as error:
             raise EegfiltError(
-                f"Cannot start the {jobs.cluster} cluster: {_gist(error)}. Check the cluster "
-                "flags; --dry-run shows the job script."
+                f"Cannot start the {jobs.cluster} cluster: {_short_error(error)}. Check the "
+                "cluster flags; --dry-run shows the job script."
             ) from error
         yield cluster
 
@@ -149,7 +149,7 @@ def _imported(name: str) -> Any:
         raise MissingExtraError.naming("Running on a Dask cluster", "cluster") from error
 
 
-def _gist(error: BaseException) -> str:
+def _short_error(error: BaseException) -> str:
     """A refused job's error ends in what the submit command said."""
     return " ".join(str(error).rpartition("stderr:")[2].split()).rstrip(".")
 

@@ -84,7 +84,7 @@ class _Dispatcher:
     ) -> None:
         self._client, self._timeout_s, self._say = client, timeout_s, say
         self._task, self._n_jobs = task.with_threads(1), task.settings.n_jobs
-        self._stamps: dict[Item, int | None] = {}
+        self._report_times: dict[Item, int | None] = {}
         self._n_threads = 0
         self._counted_at = -_POLL_S
         self._alone_since: float | None = None
@@ -114,12 +114,12 @@ class _Dispatcher:
 
     def _credited(self, item: Item, outcome: Outcome | None) -> Outcome | None:
         """Dask repeats a file whose result died with its worker, and the repeat finds it done."""
-        if outcome and outcome.status == SKIPPED and _report_stamp(item) != self._stamps[item]:
+        if outcome and outcome.status == SKIPPED and _report_time(item) != self._report_times[item]:
             return replace(outcome, status=DONE)
         return outcome
 
     def _submit(self, item: Item) -> Any:
-        self._stamps.setdefault(item, _report_stamp(item))
+        self._report_times.setdefault(item, _report_time(item))
         absolute = Item(item.input.absolute(), item.output.absolute())
         return self._client.submit(attempt_on_worker, __version__, self._task, absolute, pure=False)
 
@@ -146,7 +146,7 @@ class _Dispatcher:
         return None
 
 
-def _report_stamp(item: Item) -> int | None:
+def _report_time(item: Item) -> int | None:
     try:
         return Path(f"{item.output}{REPORT_SUFFIX}").stat().st_mtime_ns
     except OSError:

@@ -13,8 +13,8 @@ from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.design.build import design
 from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.errors import Notice
-from eegfilt.formats.requests import Stamp
-from eegfilt.job.groups import stamp_of
+from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.job.groups import header_cutoffs
 from eegfilt.options.settings import Settings
 from eegfilt.report import phrases
 from eegfilt.report.items import Entry
@@ -76,19 +76,19 @@ def _software_filters(earlier: object, report: Entry) -> Entry:
     return filters
 
 
-def _stamps(settings: Settings, report: Entry) -> dict[str, Stamp]:
+def _stamps(settings: Settings, report: Entry) -> dict[str, HeaderCutoffs]:
     """By channel name. The same frequencies as the recording's own header gets."""
     spec, fastest = settings.specs[0], report["filters"][0]["sfreq_hz"]
-    stamps: dict[str, Stamp] = {}
+    stamps: dict[str, HeaderCutoffs] = {}
     for entry in report["filters"]:
         sfreq = entry["sfreq_hz"]
         used = design(spec, sfreq) if sfreq == fastest else design_for_slower_rate(spec, sfreq)[0]
         assert used is not None
-        stamps |= dict.fromkeys(entry["channels"], stamp_of(used))
+        stamps |= dict.fromkeys(entry["channels"], header_cutoffs(used))
     return stamps
 
 
-def _channels(table: Table, stamps: dict[str, Stamp], settings: Settings) -> Table:
+def _channels(table: Table, stamps: dict[str, HeaderCutoffs], settings: Settings) -> Table:
     rows = [dict(row) for row in table.rows]
     for row in rows:
         if stamp := stamps.get(row["name"]):
@@ -99,7 +99,7 @@ def _channels(table: Table, stamps: dict[str, Stamp], settings: Settings) -> Tab
     return Table([*table.columns, *added], rows)
 
 
-def _filter_cells(row: dict[str, str], stamp: Stamp) -> dict[str, str]:
+def _filter_cells(row: dict[str, str], stamp: HeaderCutoffs) -> dict[str, str]:
     """A column holds the stronger of two filters. BIDS calls the high-pass the low cutoff."""
     cells = {}
     if hz := stamp.highpass_hz:

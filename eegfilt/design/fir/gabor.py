@@ -9,7 +9,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import band_between
 from eegfilt.design.filter import Stage
-from eegfilt.design.fir.plans import choose_application
+from eegfilt.design.fir.plans import choose_phase_and_padding
 from eegfilt.design.fir.smoothing import FWHM_PER_SIGMA, gaussian_window
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import Branches, FirStep
@@ -20,7 +20,7 @@ DEFAULT_CYCLES = 7.0
 def design_gabor(choices: Choices) -> Stage:
     hz, cycles = choices.take("gabor"), choices.take("cycles", DEFAULT_CYCLES)
     choices.check_below_nyquist("--gabor", hz)
-    application = choose_application(choices, ("zero",), "--gabor")
+    applying = choose_phase_and_padding(choices, ("zero",), "--gabor")
     sigma_s, sigma_hz = cycles / (2 * math.pi * hz), hz / cycles
     window = gaussian_window(sigma_s * choices.sfreq)
     angles = 2 * np.pi * hz / choices.sfreq * (np.arange(len(window)) - len(window) // 2)
@@ -28,7 +28,7 @@ def design_gabor(choices: Choices) -> Stage:
     def gabor(wave: Floats) -> FirStep:
         # Without a mean it ignores an offset; with a gain of one it reads a sinusoid's amplitude.
         taps = window * (wave - window @ wave / window.sum())
-        return application.step(taps / (taps @ wave))
+        return applying.step(taps / (taps @ wave))
 
     fwhm_hz = sigma_hz * FWHM_PER_SIGMA
     return Stage(

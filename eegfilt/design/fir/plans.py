@@ -67,7 +67,7 @@ MINIMUM_PHASES = ("minimum", "minimum-half")
 
 
 @dataclass(frozen=True)
-class Application:
+class PhaseAndPadding:
     phase: str
     pad: str
     limited_pad: bool
@@ -83,19 +83,19 @@ def follows_mne(choices: Choices) -> bool:
     return (choices.spec.like or "").startswith("mne")
 
 
-def choose_application(
+def choose_phase_and_padding(
     choices: Choices, phases: tuple[str, ...] = FIR_PHASES, context: str = "a FIR filter"
-) -> Application:
+) -> PhaseAndPadding:
     phase = choices.take_one_of("phase", phases, context)
-    return application_of(phase, choices.take("pad", AUTO), follows_mne(choices))
+    return phase_and_padding(phase, choices.take("pad", AUTO), follows_mne(choices))
 
 
-def application_of(phase: str, pad: str, as_mne: bool) -> Application:
+def phase_and_padding(phase: str, pad: str, as_mne: bool) -> PhaseAndPadding:
     if pad == AUTO:
         pad = "reflect" if as_mne or phase in TWO_PASS_PHASES else "edge"
     if pad == "reflect_limited":
-        return Application(phase, "reflect", limited_pad=True)
-    return Application(phase, pad, limited_pad=as_mne)
+        return PhaseAndPadding(phase, "reflect", limited_pad=True)
+    return PhaseAndPadding(phase, pad, limited_pad=as_mne)
 
 
 def checked_length(taps: float) -> float:

@@ -16,9 +16,9 @@ from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.fir.plans import (
     FIR_PHASES,
-    Application,
+    PhaseAndPadding,
     checked_length,
-    choose_application,
+    choose_phase_and_padding,
     odd,
 )
 from eegfilt.design.spec import Choices, seconds
@@ -43,10 +43,10 @@ _SIGMAS_KEPT = 6
 def design_smoothing(choices: Choices, typed: Band | None) -> Stage:
     shape = choices.take("fir_design")
     phases = ("forward",) if shape == "half-gaussian" else FIR_PHASES
-    application = choose_application(choices, phases, f"--fir-design {shape}")
+    applying = choose_phase_and_padding(choices, phases, f"--fir-design {shape}")
     if shape == "moving-average":
-        return _running_average(choices, typed, application)
-    return _gaussian(choices, typed, application, causal=shape == "half-gaussian")
+        return _running_average(choices, typed, applying)
+    return _gaussian(choices, typed, applying, causal=shape == "half-gaussian")
 
 
 def gaussian_window(sigma_samples: float) -> Floats:
@@ -55,7 +55,7 @@ def gaussian_window(sigma_samples: float) -> Floats:
 
 
 def _gaussian(
-    choices: Choices, typed: Band | None, application: Application, causal: bool
+    choices: Choices, typed: Band | None, applying: PhaseAndPadding, causal: bool
 ) -> Stage:
     sfreq, sigma_s = choices.sfreq, _typed_sigma(choices)
     fixed_hz = [] if sigma_s is None else [HALF_AMPLITUDE_SIGMA / sigma_s]
@@ -66,7 +66,7 @@ def _gaussian(
             gaussian_window(HALF_AMPLITUDE_SIGMA / hz * sfreq) for hz in (*design_hz, *fixed_hz)
         ]
         lowpasses = [window[len(window) // 2 :] if causal else window for window in windows]
-        return (_step(application, _combined(band, lowpasses, causal)),)
+        return (_step(applying, _combined(band, lowpasses, causal)),)
 
     design_hz: list[float] = []
     if typed is not None:
@@ -81,13 +81,13 @@ def _gaussian(
     return Stage(sfreq, band, build(design_hz), design, parameters=parameters)
 
 
-def _running_average(choices: Choices, typed: Band | None, application: Application) -> Stage:
+def _running_average(choices: Choices, typed: Band | None, applying: PhaseAndPadding) -> Stage:
     sfreq, points = choices.sfreq, choices.take("points")
     fixed_hz = [_HALF_AMPLITUDE_SINC * sfreq / checked_length(points)] if points else []
     band = _with_lowpass(choices, typed, fixed_hz, "points")
-    lengths = [_points_for(choices, edge, application) for edge in (typed.edges if typed else ())]
+    lengths = [_points_for(choices, edge, applying) for edge in (typed.edges if typed else ())]
     lengths += [points] if points else []
-    step = _step(application, _combined(band, [np.ones(n) for n in lengths], causal=False))
+    step = _step(applying, _combined(band, [np.ones(n) for n in lengths], causal=False))
     if step.phase == "zero" and len(step.taps) % 2 == 0:
         choices.notices.warn(
             "half-sample-delay",
@@ -113,15 +113,15 @@ def _ending_at(first_null_hz: float, edge: Edge) -> Edge:
     )
 
 
-def _points_for(choices: Choices, edge: Edge, application: Application) -> int:
+def _points_for(choices: Choices, edge: Edge, applying: PhaseAndPadding) -> int:
     """The odd length whose gain at the edge is nearest to the wanted one."""
     gain, at_edge = _cutoff_gain(choices), np.array([edge.hz / choices.sfreq])
-    exponent = {"zero-double": 0.5, "minimum-half": 2.0}.get(application.phase, 1.0)
+    exponent = {"zero-double": 0.5, "minimum-half": 2.0}.get(applying.phase, 1.0)
     lowpass_gain = 1 - gain**exponent if edge.rising else gain**exponent
     lengths = np.arange(3, odd(int(checked_length(choices.sfreq / edge.hz))) + 3, 2)
     gains = np.sinc(at_edge * lengths) / np.sinc(at_edge)
     best = int(lengths[np.abs(gains - lowpass_gain).argmin()])
-    alone = _step(application, _combined(Band((edge,)), [np.ones(best)], causal=False))
+    alone = _step(applying, _combined(Band((edge,)), [np.ones(best)], causal=False))
     reached = float(abs(response_of((alone,), at_edge)[0]))
     if abs(reached - gain) > 0.05:
         choices.notices.warn(
@@ -180,10 +180,10 @@ def _combined(band: Band, windows: Sequence[Floats], causal: bool) -> Floats:
     return complement(taps) if inverted else taps
 
 
-def _step(application: Application, taps: Floats) -> FirStep:
-    if application.phase == "minimum-half":
+def _step(applying: PhaseAndPadding, taps: Floats) -> FirStep:
+    if applying.phase == "minimum-half":
         taps = np.pad(taps, len(taps) // 2)
-    return application.step(taps)
+    return applying.step(taps)
 
 
 def _prefix(band: Band, edge: Edge) -> str:

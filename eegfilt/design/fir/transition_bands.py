@@ -10,7 +10,7 @@ from itertools import pairwise
 from eegfilt.design.bands import Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.fir import optimal, windowed
-from eegfilt.design.fir.plans import Application, FirPlan, FirRequest, choose_application
+from eegfilt.design.fir.plans import FirPlan, FirRequest, PhaseAndPadding, choose_phase_and_padding
 from eegfilt.design.measure import band_figures
 from eegfilt.design.spec import AUTO, Choices
 from eegfilt.design.steps import FirStep, Step
@@ -34,12 +34,12 @@ def design_fir(choices: Choices, typed: Band) -> Stage:
 def fir_stage(choices: Choices, band: Band, cutoff_gain: float | None = None) -> Stage:
     """`band` has its transitions. With `cutoff_gain`, they move until its edges have that gain."""
     design = choices.take_one_of("fir_design", tuple(PLANNERS), "a filter with transition bands")
-    application = choose_application(choices)
-    request = FirRequest(choices, band, application.phase, choices.take("filter_length", AUTO))
+    applying = choose_phase_and_padding(choices)
+    request = FirRequest(choices, band, applying.phase, choices.take("filter_length", AUTO))
     plan = _plan_meeting_request(design, request)
     if cutoff_gain is not None:
-        band = _tuned(band, plan, application, cutoff_gain, choices.sfreq)
-    step = application.step(plan.taps(band))
+        band = _tuned(band, plan, applying, cutoff_gain, choices.sfreq)
+    step = applying.step(plan.taps(band))
     stage = Stage(choices.sfreq, band, (step,), plan.design, plan.nominal, plan.parameters)
     if design in ("remez", "firls"):
         optimal.check_shape(choices, stage)
@@ -75,7 +75,7 @@ def _shortfall_db(plan: FirPlan, request: FirRequest) -> float:
     return max(shortfalls)
 
 
-def _tuned(band: Band, plan: FirPlan, application: Application, gain: float, sfreq: float) -> Band:
+def _tuned(band: Band, plan: FirPlan, applying: PhaseAndPadding, gain: float, sfreq: float) -> Band:
     def moved(middles_hz: Sequence[float]) -> Band:
         pairs = zip(band.edges, middles_hz, strict=True)
         return Band(tuple(edge.centred(hz, edge.width_hz) for edge, hz in pairs))
@@ -84,7 +84,7 @@ def _tuned(band: Band, plan: FirPlan, application: Application, gain: float, sfr
         return (searched.step(plan.taps(moved(middles_hz))),)
 
     # Making a filter minimum-phase is slow, and leaves its magnitude as it is.
-    searched = replace(application, phase="zero") if application.phase == "minimum" else application
+    searched = replace(applying, phase="zero") if applying.phase == "minimum" else applying
     # A transition that just touches 0 Hz or half the rate may pass it by a little.
     slack = min(edge.width_hz for edge in band.edges) / 5
     walls = [-slack, *(sum(pair) / 2 for pair in pairwise(band.hz)), sfreq / 2 + slack]

@@ -123,7 +123,7 @@ def _specified_band(choices: Choices, typed: Band) -> Band:
     if choices.spec.band and not _has_typed_stop_edges(choices):
         low, high = typed.hz
         stop_low = max(low - 2, 0.1) if low > 0.1 else low / 2
-        choices.presets["stopband"] = (stop_low, min(high + 7, choices.nyquist))
+        choices.defaults["stopband"] = (stop_low, min(high + 7, choices.nyquist))
     band = with_transitions(choices, typed)
     if "stopband" in choices.resolved:
         return band

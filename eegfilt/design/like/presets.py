@@ -11,7 +11,7 @@ import numpy as np
 
 from eegfilt.design.bands import BANDSTOP, HIGHPASS, LOWPASS, Band, Edge
 from eegfilt.design.filter import Nominal, Stage
-from eegfilt.design.fir.plans import choose_application
+from eegfilt.design.fir.plans import choose_phase_and_padding
 from eegfilt.design.iir.conditioning import well_ordered
 from eegfilt.design.iir.families import iir_stage
 from eegfilt.design.iir.sections import Prototype
@@ -26,11 +26,11 @@ _MNE_C_BINS = 4096
 
 
 @dataclass(frozen=True)
-class Peer:
+class Preset:
     title: str
-    # None for a package whose filters are eegfilt's own designs, under `presets`.
+    # None for a package whose filters are eegfilt's own designs, under `defaults`.
     design: Callable[[Choices, Band], Stage] | None = None
-    presets: dict[str, Any] = field(default_factory=dict)
+    defaults: dict[str, Any] = field(default_factory=dict)
 
 
 def _fieldtrip(choices: Choices, band: Band) -> Stage:
@@ -94,7 +94,7 @@ def _mne_c(choices: Choices, band: Band) -> Stage:
         low, high = max(centre - half_width, 0), min(centre + half_width, _MNE_C_BINS)
         edges.append(edge.centred((low + high) / 2 * bin_hz, (high - low) * bin_hz))
     taps = np.fft.fftshift(np.fft.irfft(gains, 2 * _MNE_C_BINS + 1))
-    step = choose_application(choices, ("zero",), "--like mne-c").step(taps)
+    step = choose_phase_and_padding(choices, ("zero",), "--like mne-c").step(taps)
     return Stage(choices.sfreq, Band(tuple(edges)), (step,), "raised-cosine frequency-sampling")
 
 
@@ -116,11 +116,11 @@ def _mne_c_ramp(choices: Choices, edge: Edge) -> tuple[int, int]:
     return centre, half_width
 
 
-PEERS = {
-    "mne": Peer("MNE-Python 1.13.2"),
-    "mne-0.13": Peer(
+PRESETS = {
+    "mne": Preset("MNE-Python 1.13.2"),
+    "mne-0.13": Preset(
         "MNE-Python 0.13",
-        presets={
+        defaults={
             "l_trans_bandwidth": 0.5,
             "h_trans_bandwidth": 0.5,
             "filter_length": "10s",
@@ -129,8 +129,8 @@ PEERS = {
             "phase": "zero-double",
         },
     ),
-    "mne-c": Peer("MNE-C (as design_mne_c_filter of MNE-Python 1.13.2)", _mne_c),
-    "eeglab": Peer("EEGLAB (firfilt 2.8)", firfilt.design_eeglab),
-    "fieldtrip": Peer("FieldTrip (commit 4c553bda, July 2026)", _fieldtrip),
-    "erplab": Peer("ERPLAB 13.00", _erplab),
+    "mne-c": Preset("MNE-C (as design_mne_c_filter of MNE-Python 1.13.2)", _mne_c),
+    "eeglab": Preset("EEGLAB (firfilt 2.8)", firfilt.design_eeglab),
+    "fieldtrip": Preset("FieldTrip (commit 4c553bda, July 2026)", _fieldtrip),
+    "erplab": Preset("ERPLAB 13.00", _erplab),
 }

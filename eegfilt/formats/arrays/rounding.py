@@ -31,7 +31,7 @@ class RoundingWatch:
             return sink
         unscaled = (n for n, c in enumerate(plan.channels) if (c.gain, c.offset) == (1, 0))
         largest = _LARGEST_EXACT_FLOAT64 if is_long else np.inf
-        return _WatchedSink(sink, set(unscaled).difference(plan.stamps), self._rounded, largest)
+        return _WatchedSink(sink, set(unscaled).difference(plan.cutoffs), self._rounded, largest)
 
     def warn(self, notices: Notices) -> None:
         if names := [self._plan.channels[index].name for index in sorted(self._rounded)]:

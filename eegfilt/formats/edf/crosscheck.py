@@ -64,7 +64,7 @@ class _ThroughPyedflib(Recording):
 def through_pyedflib(path: Path) -> Recording:
     """pyedflib refuses gaps and very many signals; such files are read by eegfilt's own reader."""
     own = EdfRecording(BinaryFile(path))
-    if own.timeline.has_gaps or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB:
+    if own.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB:
         return own
     try:
         return _ThroughPyedflib(path, own)

@@ -11,7 +11,7 @@ from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf.fields import fit_number
 from eegfilt.formats.edf.header import MAX_RECORD_BYTES, MAX_RECORDS, Variant
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.model.timeline import GAP, Timeline
+from eegfilt.model.timeline import PAUSE, Timeline
 
 # Each record carries an annotation signal, so a great many tiny ones cost more than padding does.
 _MOST_SHORT_RECORDS = 200_000
@@ -74,10 +74,10 @@ def choose_records(
     most_ticks = _most_ticks(plan, tick_s, variant)
     total = max(channel.n_samples / channel.sfreq for channel in plan.channels) / tick_s
     timeline = plan.timeline.with_joins_annotated()
-    if plan.timeline.has_gaps:
-        starts = [stretch.position_s / tick_s for stretch in timeline.stretches]
+    if plan.timeline.has_pauses:
+        starts = [reading.position_s / tick_s for reading in timeline.clock]
         if records := _dividing([*starts, total], tick_s, most_ticks):
-            joins = tuple(join for join in plan.timeline.joins if join.cause != GAP)
+            joins = tuple(join for join in plan.timeline.joins if join.cause != PAUSE)
             return records, replace(plan.timeline, joins=joins).with_joins_annotated()
         notices.warn(
             "lost-in-conversion",
@@ -85,7 +85,7 @@ def choose_records(
             "marked "
             "with `boundary` annotations. HDF5 keeps them.",
         )
-        timeline = timeline.without_gaps()
+        timeline = timeline.without_pauses()
     records = _dividing([total], tick_s, most_ticks) or _padded(tick_s, most_ticks)
     if records is None or total / records.ticks > MAX_RECORDS:
         raise OutputError(

@@ -14,7 +14,7 @@ from eegfilt.formats.edf import tal
 from eegfilt.formats.edf.fields import decode
 from eegfilt.formats.edf.header import Header
 from eegfilt.limits import MAX_ANNOTATIONS
-from eegfilt.model.timeline import GAP, Annotation, Join, Stretch, Timeline, precision_of
+from eegfilt.model.timeline import PAUSE, Annotation, ClockReading, Join, Timeline, precision_of
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
 _ONLY_THE_TIME = re.compile(rb"(\+\d{1,11}(?:\.\d{1,30})?)\x14\x14\0+")
@@ -40,11 +40,11 @@ class _Clock:
         self.first: Decimal | None = None
         self.exact = True
         self.ran = False
-        self.stretches = [Stretch(Fraction(0), Fraction(0))]
+        self.readings = [ClockReading(Fraction(0), Fraction(0))]
         self._jumps: list[tuple[Decimal, Decimal]] = []
         self._decimals = 0
-        # How far the clock was ahead of the samples, at the last record and the last stretch.
-        self._lead = self._stretch_lead = Decimal(0)
+        # How far the clock was ahead of the samples, at the last record and the last reading.
+        self._lead = self._reading_lead = Decimal(0)
 
     def tick(self, record: int, onset: Decimal) -> None:
         position = record * self._duration
@@ -60,9 +60,9 @@ class _Clock:
         if jumped:
             self._jumps.append((position, abs(lead - self._lead)))
         # A clock that drifts is no gap, but annotations must still land on their samples.
-        if jumped or abs(lead - self._stretch_lead) > self._tolerance:
-            self.stretches.append(Stretch(Fraction(position), Fraction(position + lead)))
-            self._stretch_lead = lead
+        if jumped or abs(lead - self._reading_lead) > self._tolerance:
+            self.readings.append(ClockReading(Fraction(position), Fraction(position + lead)))
+            self._reading_lead = lead
         self._lead = lead
 
     @property
@@ -73,7 +73,7 @@ class _Clock:
             _decimals(self._duration.normalize()) > self._decimals and 2 * digit < self._duration
         )
         rounding = digit if is_rounded else 0
-        return tuple(Join(Fraction(at), GAP) for at, size in self._jumps if size > rounding)
+        return tuple(Join(Fraction(at), PAUSE) for at, size in self._jumps if size > rounding)
 
 
 def _decimals(seconds: Decimal) -> int:
@@ -140,16 +140,16 @@ def _events(clock: _Clock, lists: list[tal.Tal], valid: bool, notices: Notices) 
             "Every data record has the same onset; they were taken to be continuous.",
         )
         return Events(Timeline(annotations), first, valid=False)
-    timeline = Timeline(annotations, clock.joins, tuple(clock.stretches))
-    if timeline.has_gaps and not timeline.joins:
+    timeline = Timeline(annotations, clock.joins, tuple(clock.readings))
+    if timeline.has_pauses and not timeline.joins:
         notices.note(
             "clock-drift",
             "The record onsets stray from the sampling rate, but show no gap. Annotations stay on "
             "their samples.",
         )
-        return Events(timeline.without_gaps(), first, valid=False)
+        return Events(timeline.without_pauses(), first, valid=False)
     return Events(
-        timeline, first, valid and (timeline.has_gaps or (clock.exact and 0 <= first < 1))
+        timeline, first, valid and (timeline.has_pauses or (clock.exact and 0 <= first < 1))
     )
 
 

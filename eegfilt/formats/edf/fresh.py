@@ -44,7 +44,7 @@ def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout
         _signal(plan, index, int(c.sfreq * record_s)) for index, c in enumerate(plan.channels)
     ]
     _warn_of_names(plan, signals, variant, notices)
-    header, first_onset = _identity(plan, variant, timeline.has_gaps)
+    header, first_onset = _identity(plan, variant, timeline.has_pauses)
     header = replace(header, n_records=n_records, duration=records.duration)
     track = AnnotationTrack(timeline, header, first_onset - math.floor(first_onset))
     header = replace(header, signals=(*signals, track.signal))
@@ -59,9 +59,9 @@ def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout
     return Layout(header, list(range(len(signals))), prefill, copies_channels=False)
 
 
-def _identity(plan: OutputPlan, variant: Variant, has_gaps: bool) -> tuple[Header, Decimal]:
+def _identity(plan: OutputPlan, variant: Variant, has_pauses: bool) -> tuple[Header, Decimal]:
     """The fields that say who and when, and the first sample's time after the header's start."""
-    reserved = f"{variant.name}+{'D' if has_gaps else 'C'}"
+    reserved = f"{variant.name}+{'D' if has_pauses else 'C'}"
     source, start = plan.source, plan.start
     if isinstance(source, EdfRecording):
         trimmed = start - source.start if start and source.start else timedelta()

@@ -38,8 +38,8 @@ class AnnotationTrack:
 
     def __init__(self, timeline: Timeline, header: Header, first_onset: Decimal) -> None:
         self._duration = Decimal(header.duration)
-        self._first_records = [round(s.position_s / header.duration_s) for s in timeline.stretches]
-        self._onsets = [first_onset + _decimal(stretch.onset_s) for stretch in timeline.stretches]
+        self._first_records = [round(s.position_s / header.duration_s) for s in timeline.clock]
+        self._onsets = [first_onset + _decimal(reading.onset_s) for reading in timeline.clock]
         lists = [
             (
                 int(timeline.position(a.onset_s) / header.duration_s),
@@ -56,9 +56,9 @@ class AnnotationTrack:
             room += room // 2
         self._lists = placed
         longest = max(map(abs, self._onsets)) + header.n_records * self._duration
-        stamp_bytes = len(tal.record_stamp(longest.quantize(_TICK) + _TICK)) + 8
+        onset_bytes = len(tal.record_onset_tal(longest.quantize(_TICK) + _TICK)) + 8
         self.signal = annotation_signal(
-            header.variant, -(-(room + stamp_bytes) // header.variant.sample_bytes)
+            header.variant, -(-(room + onset_bytes) // header.variant.sample_bytes)
         )
 
     def fill(self, first: int, out: Array) -> None:
@@ -66,16 +66,16 @@ class AnnotationTrack:
         out[...] = np.frombuffer(b"".join(rows), np.uint8).reshape(out.shape)
 
     def _bytes(self, record: int) -> bytes:
-        stretch = bisect_right(self._first_records, record) - 1
-        onset = self._onsets[stretch] + (record - self._first_records[stretch]) * self._duration
-        return tal.record_stamp(onset) + self._lists.get(record, b"")
+        reading = bisect_right(self._first_records, record) - 1
+        onset = self._onsets[reading] + (record - self._first_records[reading]) * self._duration
+        return tal.record_onset_tal(onset) + self._lists.get(record, b"")
 
 
 def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
     """The source's own records, changed only where a strict reader would refuse them."""
     header, events = source.header, source.events
     annotated = any(s.holds_annotations and s.samples_per_record for s in header.signals)
-    reserved = _flagged(header, annotated, events.timeline.has_gaps)
+    reserved = _flagged(header, annotated, events.timeline.has_pauses)
     if reserved != header.reserved:
         notices.note(
             "header-repaired", "The EDF+ flag did not match the records, and was corrected."
@@ -86,17 +86,17 @@ def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
     return _relaid(source, header, annotated, notices)
 
 
-def _flagged(header: Header, annotated: bool, has_gaps: bool) -> str:
-    if not (header.is_plus or has_gaps):
+def _flagged(header: Header, annotated: bool, has_pauses: bool) -> str:
+    if not (header.is_plus or has_pauses):
         return header.reserved
     rest = header.reserved.strip()[5:] if header.is_plus else ""
-    return f"{header.variant.name}+{'D' if has_gaps else 'C'}{rest}" if annotated else ""
+    return f"{header.variant.name}+{'D' if has_pauses else 'C'}{rest}" if annotated else ""
 
 
 def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Notices) -> Layout:
     """The ordinary signals byte for byte, then one new annotation signal."""
     events, old = source.events, source.header
-    later_s = 0 if events.timeline.has_gaps else math.floor(events.first_onset)
+    later_s = 0 if events.timeline.has_pauses else math.floor(events.first_onset)
     signals: list[Signal] = [old.signals[column] for column in source.columns]
     track = None
     if annotated:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from eegfilt.formats.edf.fields import plain
 from eegfilt.formats.edf.header import SIGNAL_FIELDS
-from eegfilt.formats.requests import Stamp
+from eegfilt.formats.requests import HeaderCutoffs
 
 _WIDTH = SIGNAL_FIELDS["prefilter"]
 _SAYS_NOTHING = {"no filtering", "none", "nan", "n/a", "unknown", "unfiltered"}
@@ -16,7 +16,7 @@ _CUTOFF = r"\b{kind}: ?(\d+(?:[.,]\d*)?) ?(k)?(?:Hz)?"
 
 
 @lru_cache(maxsize=4096)
-def with_filter(field: str, stamp: Stamp) -> tuple[str, bool]:
+def with_filter(field: str, cutoffs: HeaderCutoffs) -> tuple[str, bool]:
     """The field with the filter added, and whether all that it said before is still there.
 
     MNE believes the last HP and LP, so a cutoff weaker than an earlier one goes in front.
@@ -25,12 +25,12 @@ def with_filter(field: str, stamp: Stamp) -> tuple[str, bool]:
     weaker: list[str] = []
     stronger: list[str] = []
     strongest: list[str] = []
-    for kind, hz, pick in (("HP", stamp.highpass_hz, max), ("LP", stamp.lowpass_hz, min)):
+    for kind, hz, pick in (("HP", cutoffs.highpass_hz, max), ("LP", cutoffs.lowpass_hz, min)):
         known = [*_cutoffs(earlier, kind), *([hz] if hz else [])]
         strongest += [f"{kind}:{_hertz(pick(known))}Hz"] if known else []
         if hz:
             (stronger if hz == pick(known) else weaker).append(f"{kind}:{_hertz(hz)}Hz")
-    stops = _stop_terms(stamp)
+    stops = _stop_terms(cutoffs)
     whole = " ".join(filter(None, [*weaker, earlier, *stronger, *stops]))
     if len(whole) <= _WIDTH:
         return whole, True
@@ -49,12 +49,12 @@ def _cutoffs(field: str, kind: str) -> list[float]:
     return [hz for hz in values if hz > 0]
 
 
-def _stop_terms(stamp: Stamp) -> list[str]:
-    terms = [f"N:{_hertz(hz)}Hz" for hz in stamp.notch_hz]
+def _stop_terms(cutoffs: HeaderCutoffs) -> list[str]:
+    terms = [f"N:{_hertz(hz)}Hz" for hz in cutoffs.notch_hz]
     if len(terms) > 3:
         terms = [*terms[:2], f"(+{len(terms) - 2}_notches)"]
-    if stamp.bandstop_hz:
-        terms.append(f"BS:{'-'.join(map(_hertz, stamp.bandstop_hz))}Hz")
+    if cutoffs.bandstop_hz:
+        terms.append(f"BS:{'-'.join(map(_hertz, cutoffs.bandstop_hz))}Hz")
     return terms
 
 

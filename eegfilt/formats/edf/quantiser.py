@@ -35,7 +35,7 @@ class _Track:
     # Until then the values are only measured.
     has_range: bool
     whole_numbers: bool = True
-    has_gaps: bool = False
+    has_nan: bool = False
     low_bits_only: bool = False
 
     @property
@@ -55,7 +55,7 @@ class Quantiser:
     ) -> None:
         self._plan, self._variant, self._notices = plan, variant, notices
         self._tracks = {index: self._track(index, signal) for index, signal in signals.items()}
-        self._copied = signals.keys() - plan.stamps.keys()
+        self._copied = signals.keys() - plan.cutoffs.keys()
         # By channel: the scale and shift to stored values, and the extremes that those reached.
         self._lines = np.zeros((len(plan.channels), 2))
         self._lowest, self._highest = np.zeros((2, len(plan.channels)))
@@ -70,7 +70,7 @@ class Quantiser:
 
     @property
     def inexact(self) -> set[int]:
-        return {index for index, t in self._tracks.items() if t.has_gaps or t.low_bits_only}
+        return {index for index, t in self._tracks.items() if t.has_nan or t.low_bits_only}
 
     def only_measures(self, channels: Sequence[int]) -> bool:
         return not any(self._tracks[index].has_range for index in channels)
@@ -82,7 +82,7 @@ class Quantiser:
         lines = self._lines[at]
         extremes = _quantise(values, lines, stored)
         for row in np.flatnonzero(~np.isfinite(extremes[:, 1] - extremes[:, 0])).tolist():
-            self._tracks[channels[row]].has_gaps = True
+            self._tracks[channels[row]].has_nan = True
             one = slice(row, row + 1)
             closed = np.where(np.isfinite(values[one]), values[one], 0.0)
             extremes[one] = _quantise(closed, lines[one], stored[one])
@@ -104,13 +104,13 @@ class Quantiser:
         return unfit
 
     def _track(self, index: int, signal: Signal) -> _Track:
-        channel, stamp = self._plan.channels[index], self._plan.stamps.get(index)
+        channel, cutoffs = self._plan.channels[index], self._plan.cutoffs.get(index)
         source = self._plan.source
         is_as_wide = source.format == "edf" or source.format == self._plan.format
         known = signal if is_as_wide else None
-        if known and stamp:
-            known = expected_range(signal, self._variant, keeps_offset=stamp.dc_gain > 0.5)
-        return _Track(channel, known or signal, stamp is not None, known is not None)
+        if known and cutoffs:
+            known = expected_range(signal, self._variant, keeps_offset=cutoffs.dc_gain > 0.5)
+        return _Track(channel, known or signal, cutoffs is not None, known is not None)
 
     def _restart(self, index: int) -> None:
         self._lines[index] = self._tracks[index].line
@@ -181,7 +181,7 @@ class Quantiser:
                 f"To hold {names} without clipping, the output's step is coarser than the "
                 "input's. HDF5 and NPY keep every digit.",
             )
-        if names := self._names([i for i, track in tracks.items() if track.has_gaps]):
+        if names := self._names([i for i, track in tracks.items() if track.has_nan]):
             self._notices.warn(
                 "lost-in-conversion",
                 f"{name} cannot hold NaN or infinity, so the gaps in {names} are written as 0. "

@@ -12,7 +12,7 @@ from eegfilt.formats.edf.fields import plain
 _SECONDS = rb"\d{1,11}(?:\.\d{1,30})?"
 _STRICT = re.compile(rb"(?:[+-]%b(?:\x15%b)?\x14(?:[^\0\x14\x15]*\x14)+\0)*" % (_SECONDS, _SECONDS))
 _LOOSE_SECONDS = rb"(?:\d{1,11}(?:[.,]\d{0,30})?|[.,]\d{1,30})"
-_STAMP = re.compile(rb" *([+-]?%b) *(?:\x15 *\+?(%b)? *)?" % (_LOOSE_SECONDS, _LOOSE_SECONDS))
+_ONSET_FIELD = re.compile(rb" *([+-]?%b) *(?:\x15 *\+?(%b)? *)?" % (_LOOSE_SECONDS, _LOOSE_SECONDS))
 _CANNOT_BE_TEXT = re.compile(rb"[+-]\d+(\.\d{3,}|[\d.]*\x15.*)")
 _SEPARATORS = str.maketrans("\0\x14\x15", "   ")
 
@@ -38,17 +38,17 @@ def parse(raw: bytes, keeps_time: bool) -> Iterator[Tal | None]:
     """None stands for bytes that have no onset, and so are no annotation."""
     run_together = False
     for chunk in filter(None, raw.rstrip(b"\0").split(b"\0")):
-        stamp, *texts = chunk.removesuffix(b"\x14").split(b"\x14")
-        if not _STAMP.fullmatch(stamp):
+        onset_field, *texts = chunk.removesuffix(b"\x14").split(b"\x14")
+        if not _ONSET_FIELD.fullmatch(onset_field):
             yield from [None] if chunk.strip(b" \x14") else []
             continue
-        current = _begin(stamp)
+        current = _begin(onset_field)
         for index, text in enumerate(texts):
             # Nihon Kohden leaves out the NUL, so a list's onset stands where a text would.
-            looks_like_stamp = (
-                text[:1] in b"+-" and _STAMP.fullmatch(text) and index + 1 < len(texts)
+            looks_like_onset = (
+                text[:1] in b"+-" and _ONSET_FIELD.fullmatch(text) and index + 1 < len(texts)
             )
-            if looks_like_stamp and current.texts:
+            if looks_like_onset and current.texts:
                 run_together |= keeps_time and current.texts[0] == b""
                 if run_together or _CANNOT_BE_TEXT.fullmatch(text):
                     yield current
@@ -58,7 +58,7 @@ def parse(raw: bytes, keeps_time: bool) -> Iterator[Tal | None]:
         yield current
 
 
-def record_stamp(onset: Decimal) -> bytes:
+def record_onset_tal(onset: Decimal) -> bytes:
     return f"{_signed(onset)}\x14\x14\0".encode()
 
 
@@ -69,8 +69,8 @@ def annotation_list(onset: Decimal, duration: Decimal, text: str) -> bytes:
     )
 
 
-def _begin(stamp: bytes) -> Tal:
-    match = _STAMP.fullmatch(stamp)
+def _begin(onset_field: bytes) -> Tal:
+    match = _ONSET_FIELD.fullmatch(onset_field)
     assert match is not None
     onset, duration = (Decimal(part.replace(b",", b".").decode()) for part in match.groups(b"0"))
     return Tal(onset, duration, [])

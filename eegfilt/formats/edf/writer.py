@@ -46,7 +46,7 @@ class EdfWriter(Writer, Sink):
     @property
     def channels_to_write(self) -> Sequence[int]:
         return (
-            sorted(self.plan.stamps) if self._layout.copies_channels else super().channels_to_write
+            sorted(self.plan.cutoffs) if self._layout.copies_channels else super().channels_to_write
         )
 
     def sink(self, band: int = 0) -> Sink:
@@ -128,8 +128,8 @@ class EdfWriter(Writer, Sink):
     def _final_header(self) -> Header:
         signals = list(self._header.signals)
         for index, signal in self._quantiser.signals.items():
-            if stamp := self.plan.stamps.get(index):
-                prefilter, complete = with_filter(signal.prefilter, stamp)
+            if cutoffs := self.plan.cutoffs.get(index):
+                prefilter, complete = with_filter(signal.prefilter, cutoffs)
                 signal = replace(signal, prefilter=prefilter)
                 if not complete:
                     self.notices.note(

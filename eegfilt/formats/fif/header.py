@@ -30,7 +30,7 @@ _BLANK_ID = struct.pack(">5i", FIFF.FIFFC_VERSION, 0, 0, 0, 2**31 - 1)
 _NAME_AT, _NAME_BYTES = 80, 15
 
 
-def stamp_of(date: datetime | None) -> tuple[int, int] | None:
+def meas_date_of(date: datetime | None) -> tuple[int, int] | None:
     """Seconds and microseconds since 1970; None for a date that FIF cannot hold."""
     if date is None:
         return None
@@ -77,13 +77,13 @@ def info_block(root: Block) -> Block:
 def record_filter(root: Block, plan: OutputPlan) -> None:
     """As in MNE, the pass-band narrows only if every data channel went through the filter."""
     block, sfreq = info_block(root), float(plan.channels[0].sfreq)
-    stamps = [
-        plan.stamps.get(index)
+    cutoffs = [
+        plan.cutoffs.get(index)
         for index, channel in enumerate(plan.channels)
         if channel_types.is_data(channel.kind)
     ]
-    highpass = min((s.highpass_hz or 0.0 if s else 0.0 for s in stamps), default=0.0)
-    lowpass = max((s.lowpass_hz or sfreq if s else sfreq for s in stamps), default=sfreq)
+    highpass = min((s.highpass_hz or 0.0 if s else 0.0 for s in cutoffs), default=0.0)
+    lowpass = max((s.lowpass_hz or sfreq if s else sfreq for s in cutoffs), default=sfreq)
     highpass = max([highpass, *block.numbers(FIFF.FIFF_HIGHPASS)])
     lowpass = min([lowpass, sfreq / 2, *(hz for hz in block.numbers(FIFF.FIFF_LOWPASS) if hz > 0)])
     block.put(float_tag(FIFF.FIFF_SFREQ, sfreq))
@@ -101,7 +101,7 @@ def losses(plan: OutputPlan) -> list[str]:
     return [
         *lost_names(plan),
         *listed(odd, "the units of some channels"),
-        *["a start before 1902 or after 2037"] * bool(plan.start and not stamp_of(plan.start)),
+        *["a start before 1902 or after 2037"] * bool(plan.start and not meas_date_of(plan.start)),
     ]
 
 

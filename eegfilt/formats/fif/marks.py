@@ -40,8 +40,8 @@ def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
 
 def clock_of(block: Block) -> float | None:
     """The annotations' zero as a POSIX time, if they have one."""
-    stamp = block.numbers(FIFF.FIFF_MEAS_DATE)[:2]
-    return float(stamp @ np.array([1, 1e-6])[: len(stamp)]) if len(stamp) else None
+    date = block.numbers(FIFF.FIFF_MEAS_DATE)[:2]
+    return float(date @ np.array([1, 1e-6])[: len(date)]) if len(date) else None
 
 
 def annotations_block(

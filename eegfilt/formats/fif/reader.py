@@ -33,7 +33,7 @@ from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
-from eegfilt.model.timeline import GAP, SKIP_MARK, Annotation, Join
+from eegfilt.model.timeline import PAUSE, SKIP_MARK, Annotation, Join
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import TEMPORARY_PREFIX
 
@@ -164,7 +164,7 @@ class FifRecording(MeasuredRecording):
         sfreq = self._describe(kinds, gains, pages.n_samples, self.first_sample)
         starts = [0, *accumulate(sum(page.n_samples for page in run) for run in runs)]
         joins = [
-            Join(starts[n] / sfreq, GAP)
+            Join(starts[n] / sfreq, PAUSE)
             for n in range(1, len(runs))
             if firsts[n] and firsts[n] - firsts[n - 1] != starts[n] - starts[n - 1]
         ]

@@ -70,7 +70,7 @@ class FifWriter(VendorWriter):
 
     def _parts(self) -> list[Part]:
         plan, original = self.plan, self._original
-        date = fif_header.stamp_of(original.info["meas_date"] if original else plan.start)
+        date = fif_header.meas_date_of(original.info["meas_date"] if original else plan.start)
         if original and original.trial_shape and not _CONTINUOUS_NAME.search(plan.path.name):
             self._check_epochs()
             return [

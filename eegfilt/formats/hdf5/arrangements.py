@@ -103,14 +103,14 @@ class InputLayout(Arrangement):
         axes = part.axes.with_trial_samples(
             plan.channels[members[0]].n_samples // plan.source.n_trials
         )
-        stamps = [plan.stamps[index] for index in members if index in plan.stamps]
-        if not stamps and axes == part.axes and not plan.n_bands:
+        cutoffs = [plan.cutoffs[index] for index in members if index in plan.cutoffs]
+        if not cutoffs and axes == part.axes and not plan.n_bands:
             return Target(axes, None)
         stored = part.dataset.dtype
         keeps_type = stored.kind == "f" and plan.dtype in (None, stored.name)
         dtype = stored if keeps_type else np.dtype(plan.dtype or np.float64)
         self._edits.replace(part.dataset, axes.shape + self._band_axis, dtype)
-        if any(stamp.dc_gain < 0.5 for stamp in stamps):
+        if any(each.dc_gain < 0.5 for each in cutoffs):
             self._remove_offset(part, members)
         if lossy := lossy_filters(part.dataset):
             self._notices.note(

@@ -113,7 +113,7 @@ class Hdf5Writer(Writer):
     def _is_copied_as_stored(self, index: int) -> bool:
         """Scaling an unfiltered channel to volts and back would change its last bits."""
         old, new = self.plan.source.channels[index], self._arrangement.channels[index]
-        is_unchanged = old == new and index not in self.plan.stamps and not self.plan.n_bands
+        is_unchanged = old == new and index not in self.plan.cutoffs and not self.plan.n_bands
         return is_unchanged and (old.gain, old.offset) != (1, 0)
 
     def _copy_as_stored(self) -> None:

@@ -43,7 +43,7 @@ class VendorWriter(Writer):
         except BaseException:
             self.close()
             raise
-        self._lose(["the lengths of gaps, which become boundaries"] * plan.timeline.has_gaps)
+        self._lose(["the lengths of gaps, which become boundaries"] * plan.timeline.has_pauses)
 
     @abstractmethod
     def _begin(self) -> None:
@@ -123,7 +123,7 @@ def lost_names(plan: OutputPlan) -> list[str]:
 
 def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotation]:
     """On a clock that never jumps, with a boundary at each join that has none yet."""
-    timeline, sfreq = plan.timeline.without_gaps(), float(plan.channels[0].sfreq)
+    timeline, sfreq = plan.timeline.without_pauses(), float(plan.channels[0].sfreq)
     marked = {sample_of(a, sfreq) for a in timeline.annotations if a.boundary_prefix}
     if keeps_trials:
         marked.update(range(0, plan.channels[0].n_samples, trial_samples(plan)))
@@ -159,7 +159,7 @@ def with_large_codes(plan: OutputPlan) -> list[int]:
     copied = [
         index
         for index, channel in enumerate(source.channels)
-        if index not in plan.stamps
+        if index not in plan.cutoffs
         and (channel.kind == channel_types.TRIGGER or source.format == plan.format)
     ]
     return sorted(set(_large_codes(plan, copied))) if copied else []

@@ -15,7 +15,7 @@ from eegfilt.arrays import Array
 from eegfilt.formats.registry import format_of_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
-from eegfilt.model.timeline import GAP, Annotation, Join
+from eegfilt.model.timeline import PAUSE, Annotation, Join
 
 # MNE's readers hold every channel of what they are asked for, in double precision.
 _VALUES_PER_READ = 2**21
@@ -89,9 +89,9 @@ class MneRecording(MeasuredRecording):
         starts = range(length, total, length)
         clock = [i for i, c in enumerate(self.channels) if c.name.startswith(_CTF_CLOCK)][:1]
         if before > 0:
-            return [Join(at / sfreq, GAP) for at in starts]
+            return [Join(at / sfreq, PAUSE) for at in starts]
         if clock:
-            return [Join(at / sfreq, GAP) for at in starts if self._jumps(clock, at, length)]
+            return [Join(at / sfreq, PAUSE) for at in starts if self._jumps(clock, at, length)]
         self.notices.warn(
             "trials-joined",
             f"{self.name} is stored in blocks of {length} samples, and has no clock channel to "

@@ -84,7 +84,7 @@ def _file_fields(coefficients: Coefficients) -> Fields:
     return {
         "version": COEFFICIENTS_VERSION,
         "sfreq_hz": coefficients.sfreq,
-        "spreads_gaps": coefficients.spreads_gaps,
+        "spreads_gaps": coefficients.spreads_nan,
     }
 
 
@@ -206,7 +206,7 @@ def _whole(file: TextFile, header: Fields, steps: list[StepCoefficients]) -> Coe
         if step.added and (step.new_stage or before is None or before.added):
             raise _damaged(file, "an added step has no step of its own to be added to")
     fields = _checked(file, header, _FILE_FIELDS)
-    return Coefficients(tuple(steps), fields["sfreq_hz"], spreads_gaps=fields["spreads_gaps"])
+    return Coefficients(tuple(steps), fields["sfreq_hz"], spreads_nan=fields["spreads_gaps"])
 
 
 def _checked(file: TextFile, fields: Fields, converters: dict[str, v.Converter]) -> Fields:

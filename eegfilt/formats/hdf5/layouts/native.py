@@ -20,7 +20,7 @@ from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import UNBROKEN, Annotation, Join, Stretch, Timeline
+from eegfilt.model.timeline import NO_PAUSES, Annotation, ClockReading, Join, Timeline
 from eegfilt.version import HDF5_LAYOUT_VERSION, __version__
 
 _VERSION = "eegfilt_layout_version"
@@ -92,7 +92,7 @@ def describe(root: Node, plan: OutputPlan, homes: Sequence[str], earlier_methods
             (a.text, a.onset_s, a.duration_s, a.precision_s) for a in timeline.annotations
         ],
         "joins": [(join.cause, join.position_s) for join in timeline.joins],
-        "stretches": [(stretch.position_s, stretch.onset_s) for stretch in timeline.stretches],
+        "stretches": [(reading.position_s, reading.onset_s) for reading in timeline.clock],
     }
     for table, rows in tables.items():
         group = root.create_group(table)
@@ -168,7 +168,7 @@ def _timeline(inquiry: Inquiry) -> Timeline:
     return Timeline(
         tuple(Annotation(onset, length, text, digit) for text, onset, length, digit in annotations),
         tuple(Join(rate_of(position), cause) for cause, position in joins),
-        tuple(Stretch(rate_of(at), rate_of(onset)) for at, onset in stretches) or UNBROKEN,
+        tuple(ClockReading(rate_of(at), rate_of(onset)) for at, onset in stretches) or NO_PAUSES,
     )
 
 

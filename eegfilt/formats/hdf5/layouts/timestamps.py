@@ -16,7 +16,7 @@ from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.limits import MAX_TRIALS
-from eegfilt.model.timeline import GAP, Join, Stretch, Timeline
+from eegfilt.model.timeline import PAUSE, ClockReading, Join, Timeline
 
 _BLOCK = 2**18
 _PROBES, _PROBE_LENGTH = 16, 2**13
@@ -133,12 +133,12 @@ class Timestamps:
 
     def _timeline(self) -> Timeline:
         """Where the timestamps go back, the recording's clock runs on."""
-        joins, stretches = [], [Stretch(Fraction(0), Fraction(0))]
+        joins, stretches = [], [ClockReading(Fraction(0), Fraction(0))]
         for start, time_s in zip(self._runs.starts[1:], self._runs.first_s[1:], strict=True):
             position, onset = int(start) / self.sfreq, Fraction(f"{time_s - self.first_s:.9f}")
-            joins.append(Join(position, GAP))
+            joins.append(Join(position, PAUSE))
             if onset - position > stretches[-1].onset_s - stretches[-1].position_s:
-                stretches.append(Stretch(position, onset))
+                stretches.append(ClockReading(position, onset))
         return Timeline((), tuple(joins), tuple(stretches))
 
     def _irregular(self) -> RecordingError:
