@@ -1,8 +1,6 @@
 """The `eegfilt` command."""
 
 import gc
-import os
-import signal
 import sys
 
 from eegfilt.system import process
@@ -18,12 +16,9 @@ def main() -> None:
 
         status = run(sys.argv[1:])
     except process.Stopped as stopped:
-        # Dying of the signal, not exiting, lets a shell's loop end too.
-        signal.signal(stopped.signal_number, signal.SIG_DFL)
-        os.kill(os.getpid(), stopped.signal_number)
+        process.die_of(stopped.signal_number)
         status = 128 + stopped.signal_number
-    for number in process.STOP_SIGNALS:
-        signal.signal(number, signal.SIG_DFL)
+    process.restore_signals()
     gc.freeze()
     sys.exit(status)
 

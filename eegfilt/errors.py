@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
+
+from eegfilt import wording
 
 
 class EegfiltError(Exception):
@@ -72,3 +75,14 @@ class Notices:
 def _add_once(notices: list[Notice], notice: Notice) -> None:
     if notice not in notices:
         notices.append(notice)
+
+
+_QUOTED = re.compile(r"""(?<!\w)b?('[^']*'|"[^"]*")""")
+
+
+def cause_of(error: BaseException) -> str:
+    """The first sentence of another library's error, without what it quotes from the file."""
+    text = re.split(r"\n|(?<=\w)\. ", str(error).strip())[0].rstrip(".:")
+    if not isinstance(error, OSError | ImportError):
+        text = _QUOTED.sub("...", text)
+    return wording.printable(text[:200]) if text.strip(".") else type(error).__name__

@@ -9,6 +9,9 @@ cd "$work"
 
 check() {
   venv/bin/eegfilt apply "$source/sample_data/sample.edf" out.edf --l-freq 1 --h-freq 40 --verify --overwrite -q
+  for name in out.vhdr out.set; do
+    venv/bin/eegfilt apply out.edf "$name" --h-freq 30 --verify --overwrite -q
+  done
   venv/bin/python - "$1" <<'PYTHON'
 import sys
 from importlib.resources import files

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from eegfilt import formats
 from eegfilt.batch.plan import Plan
 from eegfilt.design.build import check_has_filter, design
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
+from eegfilt.formats import registry
 from eegfilt.options.settings import Settings
 from eegfilt.textfiles import read_text
 from eegfilt.wording import flag
@@ -43,8 +43,8 @@ def check_against_plan(settings: Settings, plan: Plan) -> None:
             "--notch line takes the mains frequency from a BIDS sidecar. Give a dataset's root as "
             "the input, or the frequency itself, such as --notch 50."
         )
-    inputs = {formats.format_of_name(item.input) for item in plan.everything}
-    outputs = {formats.format_of_name(item.output) for item in plan.everything}
+    inputs = {registry.writable_format_of(item.input) for item in plan.everything}
+    outputs = {registry.writable_format_of(item.output) for item in plan.everything}
     for name in ("dataset", "time_axis", "unit"):
         if getattr(settings.read, name) is not None and _has_no_array(inputs):
             raise OptionError(
@@ -57,7 +57,7 @@ def check_against_plan(settings: Settings, plan: Plan) -> None:
 
 
 def _has_no_array(names: set[str | None]) -> bool:
-    return all(name and not formats.FORMATS[name].is_array for name in names)
+    return all(name and not registry.WRITABLE[name].is_array for name in names)
 
 
 def _trial_rates(spec: FilterSpec) -> list[float]:

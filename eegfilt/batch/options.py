@@ -10,8 +10,9 @@ from typing import Any
 
 from eegfilt.errors import OptionError
 from eegfilt.limits import MAX_JOBS
+from eegfilt.options import kinds as k
 from eegfilt.options import values as v
-from eegfilt.options.table import Option
+from eegfilt.options.kinds import Option
 from eegfilt.wording import flag
 
 STUDY, CLUSTER = "Files", "Dask and clusters"
@@ -76,29 +77,30 @@ _WALLTIME = _matching(r"(\d+-)?\d+(:\d+){0,3}", "a time as the scheduler takes i
 
 # fmt: off
 ROWS = (
-    Option("out_dir", STUDY, "DIR", v.path, "Where the outputs and the summary go. Required."),
-    Option("files_from", STUDY, "FILE|-", v.path, "More inputs, one a line or NUL-separated."),
-    Option("base_dir", STUDY, "DIR", v.path,
+    Option("out_dir", STUDY, k.path("DIR"), "Where the outputs and the summary go. Required."),
+    Option("files_from", STUDY, k.path("FILE|-"), "More inputs, one a line or NUL-separated."),
+    Option("base_dir", STUDY, k.path("DIR"),
            "Mirror every input's path below this folder. Default: named files go straight "
            "into --out-dir."),
-    Option("shard", STUDY, "I/N", _shard, "Take only part I of N, counting from 0."),
-    Option("dry_run", STUDY, None, v.switch, "List what would be done, and write nothing."),
+    Option("shard", STUDY, k.text("I/N", _shard), "Take only part I of N, counting from 0."),
+    Option("dry_run", STUDY, k.SWITCH, "List what would be done, and write nothing."),
 
-    Option("scheduler", CLUSTER, "ADDRESS", v.text, "Join this running Dask scheduler."),
-    Option("cluster", CLUSTER, "NAME", v.one_of(*CLUSTER_KINDS),
-           f"Submit Dask workers as jobs. [{'|'.join(CLUSTER_KINDS)}]", choices=CLUSTER_KINDS),
-    Option("workers", CLUSTER, "N", v.integer(1, 100_000), "Jobs to submit. Default: 1."),
-    Option("cores", CLUSTER, "N", v.integer(1, MAX_JOBS),
+    Option("scheduler", CLUSTER, k.text("ADDRESS"), "Join this running Dask scheduler."),
+    Option("cluster", CLUSTER, k.choice(*CLUSTER_KINDS), "Submit Dask workers as jobs."),
+    Option("workers", CLUSTER, k.integer(1, 100_000), "Jobs to submit. Default: 1."),
+    Option("cores", CLUSTER, k.integer(1, MAX_JOBS),
            "Cores, and so files at a time, in each job. Default: 1."),
-    Option("memory", CLUSTER, "SIZE", _MEMORY, "Memory for each job. Default: 2GB for each core."),
-    Option("queue", CLUSTER, "NAME", _NAME, "The queue or partition."),
-    Option("walltime", CLUSTER, "TIME", _WALLTIME, "Each job's time limit, such as 02:00:00."),
-    Option("account", CLUSTER, "NAME", _NAME, "The account or project to charge."),
-    Option("interface", CLUSTER, "NAME", _NAME,
+    Option("memory", CLUSTER, k.text("SIZE", _MEMORY),
+           "Memory for each job. Default: 2GB for each core."),
+    Option("queue", CLUSTER, k.text("NAME", _NAME), "The queue or partition."),
+    Option("walltime", CLUSTER, k.text("TIME", _WALLTIME),
+           "Each job's time limit, such as 02:00:00."),
+    Option("account", CLUSTER, k.text("NAME", _NAME), "The account or project to charge."),
+    Option("interface", CLUSTER, k.text("NAME", _NAME),
            "The network interface of the scheduler and the workers, such as ib0."),
-    Option("scheduler_host", CLUSTER, "HOST[:PORT]", _NAME,
+    Option("scheduler_host", CLUSTER, k.text("HOST[:PORT]", _NAME),
            "Where the scheduler that --cluster starts listens."),
-    Option("worker_timeout", CLUSTER, "S", v.real("a time in seconds above 0", 1e-3),
+    Option("worker_timeout", CLUSTER, k.seconds(v.real("a time in seconds above 0", 1e-3)),
            "Give up after this long without any Dask worker. Default: 3600."),
 )
 # fmt: on

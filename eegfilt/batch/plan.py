@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegfilt import formats
 from eegfilt.batch import search
 from eegfilt.batch.bids import layout
 from eegfilt.batch.options import BatchOptions, Shard
 from eegfilt.errors import OptionError, RecordingError
+from eegfilt.formats import registry
 from eegfilt.wording import series
 
 # For inputs whose own format eegfilt cannot write.
@@ -91,9 +91,9 @@ def _below(path: Path, base: Path) -> Path:
 
 
 def _output_name(path: Path, output_format: str | None) -> str:
-    extension, own_format = search.extension_of(path), formats.format_of_name(path)
+    extension, own_format = registry.extension_of(path), registry.writable_format_of(path)
     if output_format and output_format != own_format:
-        return path.name.removesuffix(extension) + formats.FORMATS[output_format].extensions[0]
+        return path.name.removesuffix(extension) + registry.WRITABLE[output_format].extensions[0]
     if extension and not own_format:
         return path.name.removesuffix(extension) + _FALLBACK_EXTENSION
     return path.name

@@ -14,7 +14,8 @@ from eegfilt.errors import OptionError, OutputError
 from eegfilt.job.files import REPORT_SUFFIX
 from eegfilt.options.settings import Settings, filter_recipe
 from eegfilt.report.items import Entry
-from eegfilt.system.staging import TEMPORARY_PREFIX, Staging
+from eegfilt.system.files import TEMPORARY_PREFIX
+from eegfilt.system.staging import Staging
 from eegfilt.wording import flag, series
 
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)

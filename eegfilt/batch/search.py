@@ -2,52 +2,21 @@
 
 from __future__ import annotations
 
-import gzip
 import os
-import re
-import struct
 import sys
-import zlib
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from pathlib import Path
 
-from eegfilt import formats
 from eegfilt.errors import OptionError
-from eegfilt.formats.sniffing import header_beside
-from eegfilt.system.staging import STANDARD_STREAM
-
-# Formats that eegfilt reads but does not write.
-_FOLDER_EXTENSIONS = (".ds", ".mff", ".mefd")
-_READ_ONLY_EXTENSIONS = (
-    ".ahdr", ".cdt", ".cnt", ".con", ".eeg", ".gdf", ".lay", ".nedf", ".ns2", ".ns3", ".ns4",
-    ".ns5", ".ns6", ".nxe", ".snirf", ".sqd",
-)  # fmt: skip
-_EXTENSIONS = (
-    *(extension for row in formats.FORMATS.values() for extension in row.extensions),
-    *_FOLDER_EXTENSIONS,
-    *_READ_ONLY_EXTENSIONS,
-)
-# MNE's names for FIF files that hold no samples to filter.
-_OTHER_FIF = re.compile(
-    r"[-_](annot|bem|bem-sol|cov|crosstalk_meg|eve|fiducials|fwd|head|ica|inv|morph|proj|src|trans)"
-    r"\.fif(\.gz)?$|^ct_sparse"
-)
-_NUMBERED_FIF = re.compile(r"(?:(epo-|split-)|-)(\d+)(?:_\w+)?\.fif(\.gz)?$")
-# A FIFF_REF_ROLE tag whose value says that the file has a part before it.
-_FIF_HAS_EARLIER_PART = struct.pack(">5i", 115, 3, 4, 0, 1)
-_FIF_HEAD_BYTES = 4 * 2**20
-
-
-def extension_of(path: Path) -> str:
-    """As the name spells it. Empty if it is not that of a recording."""
-    name = path.name.lower()
-    found = next((extension for extension in _EXTENSIONS if name.endswith(extension)), "")
-    return path.name[len(path.name) - len(found) :]
+from eegfilt.formats.registry import format_of_name
+from eegfilt.formats.sniffing import header_beside, header_extensions
+from eegfilt.system.streams import STANDARD_STREAM
 
 
 def is_searchable(path: Path) -> bool:
-    return path.suffix.lower() not in _FOLDER_EXTENSIONS and os.path.isdir(path)  # noqa: PTH112
+    """Whether it is a folder, and not one that is itself a recording."""
+    row = format_of_name(path)
+    return not (row and row.is_folder) and os.path.isdir(path)  # noqa: PTH112
 
 
 def recordings_in(folder: Path, left_out: Path, above: tuple[str, ...] = ()) -> Iterator[Path]:
@@ -61,21 +30,19 @@ def recordings_in(folder: Path, left_out: Path, above: tuple[str, ...] = ()) -> 
     except OSError:
         yield folder
         return
-    has_headers = any(name.lower().endswith((".vhdr", ".ahdr")) for name in names)
+    extensions = {Path(name).suffix.lower() for name in names}
     for path in (folder / name for name in names):
         if is_searchable(path):
             yield from recordings_in(path, left_out, (*above, place))
-        elif _is_recording(path, has_headers):
+        elif _is_recording(path, extensions):
             yield path
 
 
 def is_part_of_another(path: Path, named: Collection[Path]) -> bool:
-    """A shell's `*` names a recording's data and marker files along with its header."""
-    if _is_later_fif_part(path):
-        return _first_fif_part(path) in named
-    if formats.format_of_name(path):
-        return False
-    return header_beside(path) in named
+    """Whether it belongs to another of the named files, as when a shell's `*` names them all."""
+    row = format_of_name(path)
+    first = header_beside(path) or (row and row.first_file(path))
+    return first != path and first in named
 
 
 def listed_paths(list_file: Path) -> list[Path]:
@@ -96,34 +63,9 @@ def listed_paths(list_file: Path) -> list[Path]:
     return [Path(os.fsdecode(name)) for name in names if name.strip()]
 
 
-def _is_recording(path: Path, beside_brainvision: bool) -> bool:
-    extension = extension_of(path).lower()
-    if extension == ".eeg":
-        # Without a BrainVision header it is Nihon Kohden's.
-        return not beside_brainvision
-    if extension == ".mat":
-        return _head(path, 10) in (b"MATLAB 7.3", b"\x89HDF\r\n\x1a\n\0\0", b"")
-    if extension.startswith(".fif"):
-        return not (_OTHER_FIF.search(path.name.lower()) or _is_later_fif_part(path))
-    return bool(extension)
-
-
-def _is_later_fif_part(path: Path) -> bool:
-    """A name such as sub-1.fif does not tell, so the file is asked."""
-    match = _NUMBERED_FIF.search(path.name)
-    if match is None or not os.path.lexists(first := _first_fif_part(path)) or first == path:
+def _is_recording(path: Path, extensions_in_folder: set[str]) -> bool:
+    """Whether a search takes it. Beside BrainVision's headers, .eeg is not Nihon Kohden's."""
+    row = format_of_name(path)
+    if row is None or extensions_in_folder.intersection(header_extensions(path)):
         return False
-    return bool(match[1]) or _FIF_HAS_EARLIER_PART in _head(path, _FIF_HEAD_BYTES)
-
-
-def _first_fif_part(path: Path) -> Path:
-    name, found = re.subn(r"(?<=split-)\d+", lambda m: "1".zfill(len(m[0])), path.name)
-    return path.with_name(name if found else re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", name))
-
-
-def _head(path: Path, size: int) -> bytes:
-    with suppress(OSError, EOFError, zlib.error):
-        if path.is_file():
-            with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-                return file.read(size)
-    return b""
+    return row.first_file(path) == path

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from typing import Any
 
@@ -13,6 +12,7 @@ from eegfilt.batch.study import Callbacks, run_study
 from eegfilt.cli.messages import progress_bar, say
 from eegfilt.cli.options import PATH, click_option, make_command, settings_of, table_options
 from eegfilt.options import table
+from eegfilt.system.streams import discard_stdout
 
 _GROUPS = (*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
 _NAMES = [name for name in table.names_in(*_GROUPS) if name not in ("report", "plot")]
@@ -21,7 +21,7 @@ _INPUTS = click.Argument(["inputs"], type=PATH, nargs=-1, metavar="INPUT...")
 
 @make_command(
     "batch",
-    [_INPUTS, *(click_option(row, False) for row in ROWS), *table_options(_NAMES)],
+    [_INPUTS, *map(click_option, ROWS), *table_options(_NAMES)],
     examples=[
         "batch raw --out-dir filtered --l-freq 0.1 --h-freq 40",
         "batch ds --out-dir ds/derivatives/eegfilt --l-freq 1 --notch line",
@@ -49,7 +49,7 @@ def _print(line: str) -> None:
         click.echo(line)
     except BrokenPipeError:
         # A reader that has had enough, such as `head`, must not leave the study half done.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        discard_stdout()
 
 
 def _ignore(*_: object) -> None:

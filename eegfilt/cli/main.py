@@ -12,6 +12,7 @@ import click
 
 from eegfilt.errors import EegfiltError
 from eegfilt.system import process
+from eegfilt.system.streams import discard_stdout
 from eegfilt.version import __version__
 from eegfilt.wording import printable
 
@@ -113,5 +114,5 @@ def _fail(message: str, status: int) -> int:
 
 def _leave_stdout(status: int) -> int:
     """Python flushes standard output once more as it ends, and would complain again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    discard_stdout()
     return status

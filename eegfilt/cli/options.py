@@ -9,8 +9,9 @@ from typing import Any
 
 import click
 
+from eegfilt.options.kinds import Form, Option
 from eegfilt.options.settings import Settings, settings_from
-from eegfilt.options.table import OPTIONS, OUTPUT, RUN, Option
+from eegfilt.options.table import OPTIONS, OUTPUT, RUN
 from eegfilt.wording import flag
 
 PATH = click.Path(readable=False)
@@ -83,27 +84,28 @@ def settings_of(flags: Mapping[str, Any], command: str) -> Settings:
 
 
 def _joined(option: Option, value: Any) -> Any:
-    """Lists with commas that were given in several flags become one."""
-    is_comma_list = option.repeats and option.metavar not in ("LO HI", "PREFIX")
+    """Join the lists with commas that several flags gave."""
+    is_comma_list = option.repeats and option.kind.form in (Form.NAMES, Form.NUMBERS)
     return ",".join(value) if is_comma_list else value
 
 
-def click_option(option: Option, repeats: bool) -> click.Parameter:
+def click_option(option: Option, repeats: bool = False) -> click.Parameter:
     flags = [
         option.name,
         *(f"-{n}" if len(n) == 1 else flag(n) for n in (option.name, *option.aliases)),
     ]
-    if option.metavar is None:
+    kind = option.kind
+    if kind.form is Form.SWITCH:
         return GroupedOption(flags, option.group, is_flag=True, help=option.help)
     return GroupedOption(
         flags,
         option.group,
-        type=PATH if option.metavar in ("FILE", "PATH|-", "DIR", "FILE|-") else str,
-        metavar=option.metavar,
-        nargs=2 if option.metavar == "LO HI" else 1,
+        type=PATH if kind.form is Form.PATH else str,
+        metavar=kind.placeholder,
+        nargs=2 if kind.form is Form.PAIR else 1,
         multiple=repeats or option.repeats,
-        shell_complete=partial(_complete, option.choices) if option.choices else None,
-        help=option.help,
+        shell_complete=partial(_complete, kind.choices) if kind.choices else None,
+        help=f"{option.help} [{'|'.join(kind.choices)}]" if kind.choices else option.help,
     )
 
 

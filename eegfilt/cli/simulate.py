@@ -8,8 +8,8 @@ import click
 
 from eegfilt.cli.messages import say_notices
 from eegfilt.cli.options import (
-    PATH,
     GroupedOption,
+    click_option,
     format_option,
     make_command,
     settings_of,
@@ -20,20 +20,10 @@ from eegfilt.report.document import to_json
 from eegfilt.simulation.request import OPTIONS, request_from
 from eegfilt.simulation.run import simulate
 from eegfilt.simulation.text import summary
-from eegfilt.wording import flag
-
-
-def _waveform_option(option: table.Option) -> click.Parameter:
-    form: dict[str, Any] = {"is_flag": True}
-    if option.metavar:
-        kind = PATH if "FILE" in option.metavar else str
-        form = {"metavar": option.metavar, "nargs": len(option.metavar.split()), "type": kind}
-    return GroupedOption([flag(option.name)], option.group, help=option.help, **form)
-
 
 _PARAMETERS = [
     GroupedOption(["--sfreq"], "Sampling rate", metavar="HZ", help="The rate to simulate at."),
-    *map(_waveform_option, OPTIONS),
+    *map(click_option, OPTIONS),
     *table_options(table.names_in(*table.FILTER_GROUPS)),
     format_option("text", "json"),
     *table_options(["plot", "overwrite", "strict"]),

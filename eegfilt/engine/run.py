@@ -15,8 +15,8 @@ from eegfilt.design.filter import Filter
 from eegfilt.design.steps import IirStep, leaves
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block
+from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
-from eegfilt.engine.workers import for_each
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.model.segments import Span
 

@@ -1,41 +1,69 @@
-"""File formats. Each is one module and one row of FORMATS; none knows of filters.
+"""File formats. Each is one folder and one row of the registry; none knows of filters.
 
-A module offers `open_recording(path, name, options)` and `create_writer(plan, staging)`.
+A row's reader offers `open_recording(path, name, options)`, and its writer
+`create_writer(plan, staging)`.
 """
 
 from __future__ import annotations
 
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.geometry import warn_of_lost_geometry
-from eegfilt.formats.registry import FORMATS, format_of_name, output_format_of
+from eegfilt.formats.registry import WRITABLE, Format
 from eegfilt.formats.requests import OutputPlan, ReadOptions
-from eegfilt.formats.sniffing import module_for
+from eegfilt.formats.sniffing import format_of_file, header_beside
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Recording
 from eegfilt.system.staging import Staging
 
-__all__ = ["FORMATS", "create_writer", "format_of_name", "open_recording", "output_format_of"]
-
 
 def open_recording(path: Path, options: ReadOptions, name: str | None = None) -> Recording:
-    """The format is known from the file's first bytes, and failing that from its name."""
+    """Open a file in whichever format it is. Messages call it `name`."""
     name = name or str(path)
     try:
-        module = import_module(f"{__name__}.{module_for(path, name)}")
-        recording: Recording = module.open_recording(path, name, options)
+        # Bare samples can begin with any bytes, so their header is looked for first.
+        if header := header_beside(path):
+            return _open_through(header, path, options)
+        row = format_of_file(path, name)
+        reader = _imported(row, row.reader, f"Reading {name}, a file in {row.title} format,")
+        recording: Recording = reader.open_recording(path, name, options)
     except OSError as error:
         raise RecordingError(
             f"Cannot read {name}: {error.strerror or error}. Check its name and permissions."
         ) from error
+    if not row.is_array and (refusal := options.refusal_of_array_options(name)):
+        recording.close()
+        raise refusal
     return recording
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
-    module = import_module(f"{__name__}.{FORMATS[plan.format].module}")
+    row = WRITABLE[plan.format]
+    module = _imported(row, str(row.writer), f"Writing {row.title}")
     writer: Writer = module.create_writer(plan, staging)
-    if FORMATS[plan.format].module != "vendors":
+    if not row.holds_geometry:
         warn_of_lost_geometry(writer)
     return writer
+
+
+def _imported(row: Format, module: str, purpose: str) -> ModuleType:
+    if row.needs_mne:
+        from eegfilt.formats.via_mne.bridge import require_mne
+
+        require_mne(purpose)
+    return import_module(f"{__name__}.{module}")
+
+
+def _open_through(header: Path, companion: Path, options: ReadOptions) -> Recording:
+    recording = open_recording(header, options)
+    if not header.is_dir() and not any(map(companion.samefile, recording.companion_files)):
+        recording.close()
+        raise RecordingError(
+            f"{companion} is not one of the files that {header} describes. Give the header file "
+            "that belongs to it."
+        )
+    recording.companion_files += (str(header),)
+    return recording

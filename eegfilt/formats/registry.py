@@ -1,45 +1,154 @@
-"""The table of formats, and which of them a file's name stands for."""
+"""The one table of formats, by which files are recognised, searched for and named."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from eegfilt import wording
 from eegfilt.errors import OptionError
 
+GZIP_SIGNATURE = b"\x1f\x8b"
+OLD_MATLAB_SIGNATURE = b"MATLAB 5.0 MAT-file"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# The file's identifier: a tag of kind 100 and type 31, with 20 bytes.
+_FIF_SIGNATURE = bytes.fromhex("00000064 0000001f 00000014")
 
-@dataclass(frozen=True)
-class Format:
-    module: str
+
+class Format(NamedTuple):
+    """A file format. Without a `writer` it is read-only."""
+
+    name: str
+    title: str
     # The first is the usual one.
     extensions: tuple[str, ...]
+    # Modules of eegfilt.formats, with `open_recording` and `create_writer`.
+    reader: str = "via_mne.reader"
+    writer: str | None = None
+    # Whether a file that begins with these bytes can be in this format.
+    signature: Callable[[bytes], object] = lambda head: False
+    # The extensions of the files that belong to the header of the same name.
+    companions: tuple[str, ...] = ()
+    # For a search: the file that begins this one's recording, or None if it is no recording.
+    first_file: Callable[[Path], Path | None] = lambda path: path
+    # The kinds of data for which BIDS allows it.
+    bids: tuple[str, ...] = ()
+    is_folder: bool = False
     # Its samples are an array, which can have a --dtype and an axis of bands.
     is_array: bool = False
     # It is one file, so it can go through a pipe.
     streams: bool = True
+    # It holds electrode positions and the time zero of trials.
+    holds_geometry: bool = False
+    needs_mne: bool = False
 
 
-FORMATS = {
-    "edf": Format("edf", (".edf", ".rec")),
-    "bdf": Format("edf", (".bdf",)),
-    "npy": Format("npy.reader", (".npy",), is_array=True),
-    "hdf5": Format("hdf5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), is_array=True),
-    "fif": Format("vendors", (".fif", ".fif.gz")),
-    "brainvision": Format("vendors", (".vhdr",), streams=False),
-    "eeglab": Format("vendors", (".set",), streams=False),
-}
+def _starts_with(pattern: bytes) -> Callable[[bytes], object]:
+    return lambda head: re.match(pattern, head)
 
 
-def format_of_name(path: Path) -> str | None:
+def _is_hdf5(head: bytes) -> bool:
+    # A user block, such as MATLAB's, may come before the signature.
+    return any(head.startswith(_HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096))
+
+
+def _is_matlab(head: bytes) -> bool:
+    return head.startswith(OLD_MATLAB_SIGNATURE) or _is_hdf5(head)
+
+
+def _is_fif(head: bytes) -> bool:
+    if head.startswith(GZIP_SIGNATURE):
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, len(_FIF_SIGNATURE))
+        except zlib.error:
+            return False
+    return head.startswith(_FIF_SIGNATURE)
+
+
+def _first_fif_file(path: Path) -> Path | None:
+    from eegfilt.formats.fif.names import first_file
+
+    return first_file(path)
+
+
+def _unless_old_matlab(path: Path) -> Path | None:
+    """Keep a search from taking the many MAT-files that are not HDF5."""
+    if path.suffix.lower() != ".mat":
+        return path
+    try:
+        with path.open("rb") as file:
+            head = file.read(10)
+    except OSError:
+        return path
+    return path if head in (b"MATLAB 7.3", _HDF5_SIGNATURE + b"\0\0", b"") else None
+
+
+_IS_EDF = _starts_with(rb"0       |\xffBIOSEMI")
+_IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File")
+
+# Where several signatures fit a file, its extension decides, and failing that this order.
+# fmt: off
+ROWS = (
+    Format("edf", "EDF", (".edf", ".rec"), "edf.reader", "edf.writer", _IS_EDF,
+           bids=("eeg", "ieeg", "emg")),
+    Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", _IS_EDF, bids=("eeg", "emg")),
+    Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer", _starts_with(rb"\x93NUMPY"),
+           is_array=True),
+    Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
+           "hdf5.writer", _is_hdf5, first_file=_unless_old_matlab, is_array=True),
+    Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", _is_fif,
+           first_file=_first_fif_file, bids=("meg",), holds_geometry=True, needs_mne=True),
+    Format("brainvision", "BrainVision", (".vhdr",), "brainvision.reader", "brainvision.writer",
+           _IS_BRAINVISION, (".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"),
+           streams=False, holds_geometry=True),
+    Format("eeglab", "EEGLAB", (".set",), "eeglab.reader", "eeglab.writer", _is_matlab,
+           (".dat", ".fdt"), bids=("eeg", "ieeg"), streams=False, holds_geometry=True),
+    Format("ahdr", "BrainVision", (".ahdr",), "brainvision.reader", companions=(".eeg", ".amrk")),
+    Format("ctf", "CTF", (".ds",), companions=(".meg4", ".res4"), is_folder=True),
+    Format("mff", "EGI MFF", (".mff",), is_folder=True),
+    Format("mef", "MEF3", (".mefd",), is_folder=True),
+    Format("cnt", "Neuroscan or ANT", (".cnt",)),
+    Format("curry", "Curry", (".cdt",)),
+    Format("eximia", "eXimia", (".nxe",)),
+    Format("gdf", "GDF", (".gdf",)),
+    Format("kit", "KIT", (".con", ".sqd")),
+    Format("nedf", "NEDF", (".nedf",)),
+    Format("nihon", "Nihon Kohden", (".eeg",)),
+    Format("nsx", "Blackrock NSx", (".ns2", ".ns3", ".ns4", ".ns5", ".ns6")),
+    Format("persyst", "Persyst", (".lay",)),
+    Format("snirf", "SNIRF", (".snirf",), signature=_is_hdf5),
+)
+# fmt: on
+# For a file that no row claims.
+LEFT_TO_MNE = Format("other", "another vendor's", ())
+WRITABLE = {row.name: row for row in ROWS if row.writer}
+
+
+def format_of_name(path: Path) -> Format | None:
+    """The format that a name's extension stands for, read-only ones included."""
     name = path.name.lower()
-    return next((key for key, row in FORMATS.items() if name.endswith(row.extensions)), None)
+    return next((row for row in ROWS if name.endswith(row.extensions)), None)
+
+
+def writable_format_of(path: Path) -> str | None:
+    row = format_of_name(path)
+    return row.name if row and row.writer else None
+
+
+def extension_of(path: Path) -> str:
+    """A recording's extension as its name spells it; empty if it has none of the table's."""
+    row, name = format_of_name(path), path.name
+    return next(name[-len(e) :] for e in row.extensions if name.lower().endswith(e)) if row else ""
 
 
 def output_format_of(path: Path) -> str:
-    if found := format_of_name(path):
+    """The format to write under this name, which must tell."""
+    if found := writable_format_of(path):
         return found
-    usual = wording.series((row.extensions[0] for row in FORMATS.values()), "or")
+    usual = wording.series((row.extensions[0] for row in WRITABLE.values()), "or")
     raise OptionError(
         f"The name {path} does not say which format to write. End it in {usual}, "
         "or give --output-format."

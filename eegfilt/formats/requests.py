@@ -25,13 +25,15 @@ class ReadOptions:
     # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
     scratch_folder: Path | None = None
 
-    def refuse_array_options(self, name: str) -> None:
+    def refusal_of_array_options(self, name: str) -> OptionError | None:
+        """The error for a recording that is no array, if an option for arrays was given."""
         for option in ("dataset", "time_axis", "unit"):
             if getattr(self, option) is not None:
-                raise OptionError(
+                return OptionError(
                     f"{flag(option)} does not apply to {name}, whose header describes its "
                     "channels. Leave it out."
                 )
+        return None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from eegfilt import formats
 from eegfilt.design.build import check_has_filter
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
+from eegfilt.formats import registry
 from eegfilt.formats.writer import Writer
 from eegfilt.job.describe import report_body
 from eegfilt.job.filtering import FilterJob, Progress
@@ -21,7 +22,8 @@ from eegfilt.options.settings import Settings
 from eegfilt.report.document import document, to_json
 from eegfilt.report.items import Entry
 from eegfilt.report.methods import methods_paragraph
-from eegfilt.system.staging import STANDARD_STREAM, Staging, is_stream
+from eegfilt.system.staging import Staging
+from eegfilt.system.streams import STANDARD_STREAM, is_stream
 from eegfilt.wording import number, some
 
 REPORT_SUFFIX = ".report.json"
@@ -47,7 +49,7 @@ def filter_recording(
     check_has_filter(settings.specs[0])
     report_path = report_path_for(output_path, settings)
     format = settings.output_format or (
-        None if is_stream(output_path) else formats.output_format_of(output_path)
+        None if is_stream(output_path) else registry.output_format_of(output_path)
     )
     inputs = [
         Path("/dev/stdin") if input_path == STANDARD_STREAM else input_path,
@@ -112,7 +114,7 @@ def _check_destinations(
 
 
 def _checked_format(format: str, output_path: Path, settings: Settings) -> str:
-    row = formats.FORMATS.get(format)
+    row = registry.WRITABLE.get(format)
     if row is None or (is_stream(output_path) and not row.streams):
         raise OptionError(
             f"eegfilt cannot write the {format} format to a pipe. Choose another with "
@@ -141,8 +143,8 @@ def _warn_of_extras(work: FilterJob, format: str) -> None:
 
 def _outputs(path: Path, format: str, settings: Settings) -> list[_Output]:
     bands = range(len(settings.specs))
-    if not settings.is_bank or formats.FORMATS[format].is_array or is_stream(path):
-        return [_Output(path, bands, settings.is_bank and formats.FORMATS[format].is_array)]
+    if not settings.is_bank or registry.WRITABLE[format].is_array or is_stream(path):
+        return [_Output(path, bands, settings.is_bank and registry.WRITABLE[format].is_array)]
     return [_Output(_band_path(path, settings.specs[n]), range(n, n + 1), False) for n in bands]
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from eegfilt import wording
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.engine.run import Task, run
-from eegfilt.engine.workers import available_cpus
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job.groups import design_groups, header_cutoffs
@@ -20,6 +19,7 @@ from eegfilt.job.triggers import PulseKeeper
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Recording, Sink, by_grid
 from eegfilt.model.segments import Span
+from eegfilt.system.cpus import available_cpus
 
 # Hears of samples that are done, and of samples that are newly known to be to do.
 Progress = Callable[[int, int], object]

@@ -16,7 +16,8 @@ from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.segments import Span, find_spans
 from eegfilt.model.timeline import Annotation, Timeline
 from eegfilt.options.settings import Settings
-from eegfilt.system.staging import STANDARD_STREAM, Staging, is_stream
+from eegfilt.system.staging import Staging
+from eegfilt.system.streams import STANDARD_STREAM, is_stream
 
 
 @dataclass(frozen=True)

@@ -13,15 +13,8 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_BANDS
 from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES, SplitRules
 from eegfilt.model.timeline import Annotation
-from eegfilt.options.table import (
-    BAND,
-    BANK,
-    DESIGN_GROUPS,
-    OPTIONS,
-    Option,
-    names_in,
-    option_called,
-)
+from eegfilt.options.kinds import Option
+from eegfilt.options.table import BAND, BANK, DESIGN_GROUPS, OPTIONS, names_in, option_called
 from eegfilt.wording import count, flag
 
 _SPEC_NAMES = frozenset(f.name for f in fields(FilterSpec))

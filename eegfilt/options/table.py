@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 from eegfilt import limits
+from eegfilt.design.fir.plans import PAD_MODES
+from eegfilt.design.like.presets import PRESETS
 from eegfilt.errors import OptionError
-from eegfilt.formats import FORMATS
+from eegfilt.formats.registry import WRITABLE
+from eegfilt.options import kinds as k
 from eegfilt.options import values as v
-from eegfilt.wording import flag
+from eegfilt.options.kinds import Form, Kind, Option
 
 BAND, FIR, IIR, APPLYING = "Frequencies", "FIR design", "IIR design", "Phase, edges and presets"
 BANK, CHANNELS, ARRAYS, OUTPUT, RUN = (
@@ -22,46 +24,6 @@ BANK, CHANNELS, ARRAYS, OUTPUT, RUN = (
 DESIGN_GROUPS = (FIR, IIR, APPLYING)
 FILTER_GROUPS = (BAND, *DESIGN_GROUPS)
 RECORDING_GROUPS = (CHANNELS, ARRAYS)
-PAD_MODES = (
-    "auto", "reflect_limited", "reflect", "edge", "constant", "symmetric", "wrap", "linear_ramp",
-    "mean", "median", "maximum", "minimum",
-)  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Option:
-    name: str
-    group: str
-    # None for a switch.
-    metavar: str | None
-    convert: v.Converter
-    help: str
-    aliases: tuple[str, ...] = ()
-    # The flag may be given several times.
-    repeats: bool = False
-    choices: tuple[str, ...] = ()
-
-    def value_of(self, raw: Any, where: str = "") -> Any:
-        try:
-            return self.convert(raw)
-        except ValueError as error:
-            typed = " ".join(map(str, raw)) if isinstance(raw, list | tuple) else str(raw)
-            raise OptionError(
-                f"{flag(self.name)}{where} cannot be {typed[:60] or 'empty'}. Give {error}."
-            ) from None
-
-
-def _choice(
-    name: str, group: str, choices: tuple[str, ...], help: str, *aliases: str, **synonyms: str
-) -> Option:
-    listed = f"{help} [{'|'.join(choices)}]"
-    return Option(
-        name, group, "NAME", v.one_of(*choices, **synonyms), listed, aliases, choices=choices
-    )
-
-
-def _switch(name: str, group: str, help: str) -> Option:
-    return Option(name, group, None, v.switch, help)
 
 
 def _coefficients(value: Any) -> Any:
@@ -70,116 +32,117 @@ def _coefficients(value: Any) -> Any:
     return coefficients_from(value)
 
 
-_NAMES = v.several(v.text)
 _NOTCHES = v.either("none", v.either("line", v.several(v.hertz)), None)
-_WIDTH = v.or_auto(v.hertz)
-_FIR_DESIGNS = (
-    "firwin",
-    "firwin2",
-    "remez",
-    "firls",
-    "gaussian",
-    "half-gaussian",
-    "moving-average",
-)
-_PHASES = ("zero", "zero-double", "minimum", "minimum-half", "linear", "forward")
+_WIDTH = k.hertz(v.or_auto(v.hertz), "HZ|auto")
+_SFREQ = v.real("a sampling rate above 0, in Hz", limits.MIN_SFREQ_HZ, limits.MAX_SFREQ_HZ)
 
 # fmt: off
 _ROWS = (
-    Option("l_freq", BAND, "HZ", v.lower_edge,
+    Option("l_freq", BAND, k.hertz(v.lower_edge),
            "High-pass: the pass-band edge (FIR) or natural frequency (IIR).", ("highpass",)),
-    Option("h_freq", BAND, "HZ", v.either("none", v.hertz, None),
+    Option("h_freq", BAND, k.hertz(v.either("none", v.hertz, None)),
            "Low-pass, likewise. With --l-freq, a band-pass.", ("lowpass",)),
-    Option("bandstop", BAND, "LO HI", v.frequency_pair, "A band-stop between two frequencies."),
-    Option("notch", BAND, "HZ[,HZ...]", _NOTCHES,
+    Option("bandstop", BAND, k.BAND_EDGES, "A band-stop between two frequencies."),
+    Option("notch", BAND, k.frequencies(_NOTCHES, "HZ[,HZ...]"),
            "Notches, as a second stage. For a BIDS dataset, `line` is its mains frequency.",
            repeats=True),
-    _switch("notch_harmonics", BAND, "Also notch every multiple below half the sampling rate."),
-    Option("notch_width", BAND, "HZ", v.several(v.real("a width in Hz, 0 or more", 0)),
+    Option("notch_harmonics", BAND, k.SWITCH,
+           "Also notch every multiple below half the sampling rate."),
+    Option("notch_width", BAND,
+           k.frequencies(v.several(v.real("a width in Hz, 0 or more", 0)), "HZ"),
            "The width of each notch's stop band. Default: its frequency / 200."),
-    Option("time_constant", BAND, "TIME", v.time, "An amplifier's one-pole high-pass, such as 1s."),
+    Option("time_constant", BAND, k.TIME, "An amplifier's one-pole high-pass, such as 1s."),
 
-    Option("band", BANK, "LO HI", v.frequency_pair, "A pass band. Repeat it for each band.",
-           repeats=True),
-    Option("stopband", BANK, "LO HI", v.frequency_pair,
+    Option("band", BANK, k.BAND_EDGES, "A pass band. Repeat it for each band.", repeats=True),
+    Option("stopband", BANK, k.BAND_EDGES,
            "Stop edges, once or once per band. Default: 2 Hz below and 7 Hz above.", repeats=True),
-    Option("gabor", BANK, "HZ,HZ,...", v.several(v.hertz),
+    Option("gabor", BANK, k.frequencies(v.several(v.hertz), "HZ,HZ,..."),
            "Amplitude over time at these frequencies, instead of bands.", repeats=True),
-    Option("cycles", BANK, "N", v.real("a number of cycles from 1 to 1000", 1, 1000),
+    Option("cycles", BANK, k.number(v.real("a number of cycles from 1 to 1000", 1, 1000)),
            "The Gabor functions' width: sigma is N / (2 pi f). Default: 7."),
-    Option("tmin", BANK, "S", v.real("a time in seconds"),
+    Option("tmin", BANK, k.seconds(v.real("a time in seconds")),
            "Drop this many seconds from the start of each trial after filtering."),
 
-    Option("l_trans_bandwidth", FIR, "HZ|auto", _WIDTH,
+    Option("l_trans_bandwidth", FIR, _WIDTH,
            "The transition below the pass band. Default: a quarter of its edge, or 2 Hz."),
-    Option("h_trans_bandwidth", FIR, "HZ|auto", _WIDTH, "The transition above it, likewise."),
-    Option("filter_length", FIR, "auto|N|10s", v.or_auto(v.length),
+    Option("h_trans_bandwidth", FIR, _WIDTH, "The transition above it, likewise."),
+    Option("filter_length", FIR, k.number(v.or_auto(v.length), "auto|N|10s"),
            "Taps, or a time. Default: what the narrowest transition needs."),
-    _choice("fir_window", FIR, ("hamming", "hann", "blackman", "kaiser", "rectangular"),
-            "Default: hamming.", "window", hanning="hann"),
-    _choice("fir_design", FIR, _FIR_DESIGNS, "Default: firwin."),
-    Option("sigma", FIR, "TIME", v.time, "A Gaussian low-pass's standard deviation, such as 6ms."),
-    Option("fwhm", FIR, "TIME", v.time, "Its full width at half maximum, such as 14ms."),
-    Option("points", FIR, "N", v.integer(2, limits.MAX_FIR_TAPS), "A running average's length."),
+    Option("fir_window", FIR,
+           k.choice("hamming", "hann", "blackman", "kaiser", "rectangular", hanning="hann"),
+           "Default: hamming.", ("window",)),
+    Option("fir_design", FIR,
+           k.choice("firwin", "firwin2", "remez", "firls", "gaussian", "half-gaussian",
+                    "moving-average"),
+           "Default: firwin."),
+    Option("sigma", FIR, k.TIME, "A Gaussian low-pass's standard deviation, such as 6ms."),
+    Option("fwhm", FIR, k.TIME, "Its full width at half maximum, such as 14ms."),
+    Option("points", FIR, k.integer(2, limits.MAX_FIR_TAPS), "A running average's length."),
 
-    _choice("iir_type", IIR, ("butter", "cheby1", "cheby2", "ellip", "bessel"), "Default: butter.",
-            butterworth="butter", chebyshev1="cheby1", chebyshev2="cheby2", elliptic="ellip"),
-    Option("order", IIR, "N|auto", v.or_auto(v.integer(1, limits.MAX_FIR_TAPS)),
+    Option("iir_type", IIR,
+           k.choice("butter", "cheby1", "cheby2", "ellip", "bessel", butterworth="butter",
+                    chebyshev1="cheby1", chebyshev2="cheby2", elliptic="ellip"),
+           "Default: butter."),
+    Option("order", IIR, k.number(v.or_auto(v.integer(1, limits.MAX_FIR_TAPS)), "N|auto"),
            "The prototype's; auto is the lowest that meets the next two. Default: 4; bank: auto."),
-    Option("ripple", IIR, "DB", v.decibels,
+    Option("ripple", IIR, k.DECIBELS,
            "The most that one pass may lose in the pass band. Also for Kaiser and Remez.",
            ("gpass",)),
-    Option("attenuation", IIR, "DB", v.decibels,
+    Option("attenuation", IIR, k.DECIBELS,
            "The least that one pass must lose in the stop band. Also for Kaiser and Remez.",
            ("gstop",)),
 
-    _choice("method", APPLYING, ("fir", "iir"), "Default: fir, but iir in a bank."),
-    _choice("cutoff", APPLYING, ("edge", "half-amplitude", "half-power"),
-            "What the typed frequencies mean, for both passes. Default: the design's own."),
-    _choice("phase", APPLYING, _PHASES, "Default: zero. The last four are causal."),
-    _choice("pad", APPLYING, PAD_MODES, "How a FIR filter extends a segment. Default: auto."),
-    _choice("like", APPLYING, ("mne", "mne-0.13", "mne-c", "eeglab", "fieldtrip", "erplab"),
-            "Reproduce that package's design and edge handling."),
-    Option("coefficients", APPLYING, "FILE", _coefficients,
+    Option("method", APPLYING, k.choice("fir", "iir"), "Default: fir, but iir in a bank."),
+    Option("cutoff", APPLYING, k.choice("edge", "half-amplitude", "half-power"),
+           "What the typed frequencies mean, for both passes. Default: the design's own."),
+    Option("phase", APPLYING,
+           k.choice("zero", "zero-double", "minimum", "minimum-half", "linear", "forward"),
+           "Default: zero. The last four are causal."),
+    Option("pad", APPLYING, k.choice(*PAD_MODES),
+           "How a FIR filter extends a segment. Default: auto."),
+    Option("like", APPLYING, k.choice(*PRESETS),
+           "Reproduce that package's design and edge handling."),
+    Option("coefficients", APPLYING, k.path("FILE", _coefficients),
            "Your own taps or second-order sections, or what `design --export` wrote."),
-    Option("recipe", APPLYING, "FILE", v.path,
+    Option("recipe", APPLYING, k.path(),
            "Options from a TOML file or an earlier report. Flags override it."),
 
-    Option("picks", CHANNELS, "LIST", _NAMES,
+    Option("picks", CHANNELS, k.NAMES,
            "Names, globs, 0-based indices, types (eeg, meg, eog, ...), data or all. Default: data.",
            repeats=True),
-    Option("exclude", CHANNELS, "LIST", _NAMES, "Channels to copy unchanged, named likewise.",
+    Option("exclude", CHANNELS, k.NAMES, "Channels to copy unchanged, named likewise.",
            repeats=True),
-    Option("skip_by_annotation", CHANNELS, "PREFIX", v.several(v.text, split=False),
+    Option("skip_by_annotation", CHANNELS,
+           Kind(Form.TEXTS, v.several(v.text, split=False), "PREFIX"),
            "Copy spans so annotated unfiltered. Repeatable. Default: edge, bad_acq_skip.",
            repeats=True),
-    Option("annotations", CHANNELS, "FILE", v.path,
+    Option("annotations", CHANNELS, k.path(),
            "More annotations: a table of onset, duration and description."),
-    Option("split_at", CHANNELS, "S[,S...]", v.several(v.real("times in seconds, 0 or more", 0)),
+    Option("split_at", CHANNELS,
+           Kind(Form.NUMBERS, v.several(v.real("times in seconds, 0 or more", 0)), "S[,S...]", "s"),
            "Further boundaries, in seconds from the first sample.", repeats=True),
-    _switch("no_split", CHANNELS, "Filter across every boundary, and skip nothing."),
+    Option("no_split", CHANNELS, k.SWITCH, "Filter across every boundary, and skip nothing."),
 
-    Option("sfreq", ARRAYS, "HZ",
-           v.real("a sampling rate above 0, in Hz", limits.MIN_SFREQ_HZ, limits.MAX_SFREQ_HZ),
-           "The sampling rate, where no file states it."),
-    Option("dataset", ARRAYS, "PATH", v.text, "The HDF5 dataset or group that holds the samples."),
-    Option("time_axis", ARRAYS, "N", v.integer(-64, 63), "Default: the last, if it is clear."),
-    Option("unit", ARRAYS, "UNIT", v.text, "The samples' unit, such as uV, if no file states it."),
+    Option("sfreq", ARRAYS, k.hertz(_SFREQ), "The sampling rate, where no file states it."),
+    Option("dataset", ARRAYS, k.text("PATH"), "The HDF5 dataset or group that holds the samples."),
+    Option("time_axis", ARRAYS, k.integer(-64, 63), "Default: the last, if it is clear."),
+    Option("unit", ARRAYS, k.text("UNIT"), "The samples' unit, such as uV, if no file states it."),
 
-    Option("decimate", OUTPUT, "N", v.integer(1, 10**6),
+    Option("decimate", OUTPUT, k.integer(1, 10**6),
            "Keep every Nth sample after filtering. Refused if that would alias."),
-    _choice("dtype", OUTPUT, ("float32", "float64"),
-            "For arrays. Default: a float input's own, else float64."),
-    _choice("output_format", OUTPUT, tuple(FORMATS),
-            "Default: by OUTPUT's extension, or the input's.", h5="hdf5", vhdr="brainvision",
-            set="eeglab"),
-    Option("report", OUTPUT, "PATH|-", v.path, "Default: OUTPUT.report.json."),
-    Option("plot", OUTPUT, "FILE", v.path, "Draw the data before and after (.png, .svg or .pdf)."),
-    _switch("overwrite", OUTPUT, "Replace outputs that exist."),
-    _switch("verify", OUTPUT, "Read the output back and compare it before it takes its name."),
+    Option("dtype", OUTPUT, k.choice("float32", "float64"),
+           "For arrays. Default: a float input's own, else float64."),
+    Option("output_format", OUTPUT,
+           k.choice(*WRITABLE, h5="hdf5", vhdr="brainvision", set="eeglab"),
+           "Default: by OUTPUT's extension, or the input's."),
+    Option("report", OUTPUT, k.path("PATH|-"), "Default: OUTPUT.report.json."),
+    Option("plot", OUTPUT, k.path(), "Draw the data before and after (.png, .svg or .pdf)."),
+    Option("overwrite", OUTPUT, k.SWITCH, "Replace outputs that exist."),
+    Option("verify", OUTPUT, k.SWITCH,
+           "Read the output back and compare it before it takes its name."),
 
-    _switch("strict", RUN, "Fail on any warning, and write nothing."),
-    Option("n_jobs", RUN, "N", v.integer(-1, limits.MAX_JOBS),
+    Option("strict", RUN, k.SWITCH, "Fail on any warning, and write nothing."),
+    Option("n_jobs", RUN, k.integer(-1, limits.MAX_JOBS),
            "CPUs to use. Default: all that this process may use.", ("jobs", "j")),
 )
 # fmt: on

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from eegfilt.errors import OptionError
+from eegfilt.options import kinds as k
 from eegfilt.options import values as v
-from eegfilt.options.table import Option
+from eegfilt.options.kinds import Option
 
 WAVEFORM = "Waveform"
 DEFAULT_BASELINE_S = (-0.2, 0.0)
@@ -49,21 +50,22 @@ def _amplitude(value: Any) -> float:
 
 # fmt: off
 OPTIONS = (
-    Option("waveform", WAVEFORM, "NAME|FILE", v.text,
+    Option("waveform", WAVEFORM, k.path("NAME|FILE", v.text),
            "tanner (the default), morlet, sine-cycle, gaussian or step; or your own ERP, as a text "
            "or NPY file of values, or of times and values."),
-    Option("amplitude", WAVEFORM, "UV", _amplitude,
+    Option("amplitude", WAVEFORM, k.number(_amplitude, "UV"),
            "A built-in waveform's height, which may be negative. Default: 5."),
-    Option("frequency", WAVEFORM, "HZ", v.hertz, "For morlet (default 40) and sine-cycle (10)."),
-    Option("latency", WAVEFORM, "TIME", _seconds, "For gaussian: its peak. Default: 100ms."),
-    Option("width", WAVEFORM, "TIME", _duration,
+    Option("frequency", WAVEFORM, k.hertz(), "For morlet (default 40) and sine-cycle (10)."),
+    Option("latency", WAVEFORM, k.number(_seconds, "TIME"),
+           "For gaussian: its peak. Default: 100ms."),
+    Option("width", WAVEFORM, k.number(_duration, "TIME"),
            "For gaussian: its full width at half maximum. Default: 50ms."),
-    Option("start", WAVEFORM, "TIME", _seconds,
+    Option("start", WAVEFORM, k.number(_seconds, "TIME"),
            "For a file without times: that of its first value. Default: 0."),
-    Option("baseline", WAVEFORM, "START STOP", _interval,
+    Option("baseline", WAVEFORM, k.Kind(k.Form.PAIR, _interval, "START STOP"),
            "Also show the result after subtracting its mean over this period, such as -0.2 0 or "
            "-200ms 0."),
-    Option("pre_stimulus", WAVEFORM, None, v.switch,
+    Option("pre_stimulus", WAVEFORM, k.SWITCH,
            "Add activity to the baseline period, which is -0.2 0 unless given."),
 )
 # fmt: on

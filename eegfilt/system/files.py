@@ -1,8 +1,11 @@
-"""Positioned reads and writes, which threads can share a file for."""
+"""Files that threads share for positioned reads and writes; scratch files; locks."""
 
 from __future__ import annotations
 
+import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ from eegfilt.errors import RecordingError
 
 # Small enough to stay in a processor's cache between reading it and taking it apart.
 CHUNK_BYTES = 2**19
+TEMPORARY_PREFIX = ".eegfilt-"
 
 
 class BinaryFile:
@@ -60,4 +64,26 @@ class BinaryFile:
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1
         if descriptor >= 0:
+            os.close(descriptor)
+
+
+def nameless_file(folder: Path | None, name: str | None = None) -> BinaryFile:
+    """Open a scratch file that is gone once it is closed, or however the process ends."""
+    from tempfile import NamedTemporaryFile
+
+    with NamedTemporaryFile(prefix=TEMPORARY_PREFIX, dir=folder) as named:
+        return BinaryFile(Path(named.name), writable=True, name=name)
+
+
+@contextmanager
+def folder_locked(folder: Path) -> Iterator[None]:
+    """Keep two runs' renames apart, on file systems that can lock a folder."""
+    descriptor = None
+    try:
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        if descriptor is not None:
             os.close(descriptor)

@@ -1,4 +1,4 @@
-"""Clears the temporary files of processes that were killed."""
+"""Names temporary files, and clears the files of processes that were killed."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from eegfilt.system.staging import TEMPORARY_PREFIX
+from eegfilt.system.files import TEMPORARY_PREFIX
 
 # A host's name and a process's number.
 Owner = tuple[str, int]
@@ -21,6 +21,12 @@ _ABANDONED_AFTER_S = 7 * 86400
 
 def this_process() -> Owner:
     return os.uname().nodename, os.getpid()
+
+
+def temporary_name() -> str:
+    """A new name that tells its host and process, and so what SIGKILL left from live work."""
+    host, pid = this_process()
+    return f"{TEMPORARY_PREFIX}{host}-{pid}-{os.urandom(6).hex()}.part"
 
 
 def clear_leftovers(folders: Iterable[Path], ended: Collection[Owner] = ()) -> None:

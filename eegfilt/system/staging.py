@@ -6,23 +6,18 @@ Everything is written under a temporary name beside its destination, and renamed
 from __future__ import annotations
 
 import errno
-import fcntl
 import os
 import shutil
-import signal
-import stat
-import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
 from eegfilt.errors import OptionError, OutputError
-from eegfilt.system.process import STOP_SIGNALS
-
-STANDARD_STREAM = Path("-")
-TEMPORARY_PREFIX = ".eegfilt-"
+from eegfilt.system.files import folder_locked
+from eegfilt.system.leftovers import temporary_name
+from eegfilt.system.process import signals_deferred
+from eegfilt.system.streams import STANDARD_STREAM, copy_to_stream, is_stream
 
 _WAYS_OUT = {
     errno.ENOSPC: "Free some space, or write to another disk.",
@@ -51,7 +46,7 @@ class Staging:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        with _signals_deferred():
+        with signals_deferred():
             for path in self._temporary:
                 _remove(path)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
@@ -90,7 +85,8 @@ class Staging:
             self.files[destination] = self._create(folder, private=is_stream(destination))
         except OSError as error:
             raise write_error(destination, error) from error
-        self._reports += [destination] * is_report
+        if is_report:
+            self._reports.append(destination)
         return self.files[destination]
 
     def scratch_file(self) -> Path:
@@ -107,12 +103,12 @@ class Staging:
         files = [path for path in in_order if not is_stream(path)]
         streams = [path for path in in_order if path not in files]
         for destination in (path for path in streams if path not in self._reports):
-            _copy_to_stream(self.files[destination], destination)
+            copy_to_stream(self.files[destination], destination)
         if files:
-            with _folder_locked(_resolved(files[0]).parent), _signals_deferred():
+            with folder_locked(_resolved(files[0]).parent), signals_deferred():
                 self._rename(files)
         for destination in (path for path in streams if path in self._reports):
-            _copy_to_stream(self.files[destination], destination)
+            copy_to_stream(self.files[destination], destination)
 
     def _rename(self, files: list[Path]) -> None:
         for destination in files:
@@ -128,20 +124,8 @@ class Staging:
         return path
 
     def _new_name(self, folder: Path) -> Path:
-        """It names its host and process, so that what SIGKILL leaves can be told from live work."""
-        owner = f"{os.uname().nodename}-{os.getpid()}"
-        self._temporary.append(folder / f"{TEMPORARY_PREFIX}{owner}-{os.urandom(6).hex()}.part")
+        self._temporary.append(folder / temporary_name())
         return self._temporary[-1]
-
-
-def is_stream(path: Path) -> bool:
-    """A standard stream, a named pipe or a device: something that cannot be renamed over."""
-    if path == STANDARD_STREAM or str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
-        return True
-    try:
-        return stat.S_IFMT(path.stat().st_mode) in (stat.S_IFIFO, stat.S_IFCHR)
-    except OSError:
-        return False
 
 
 def write_error(destination: Path, error: OSError) -> OutputError:
@@ -151,22 +135,11 @@ def write_error(destination: Path, error: OSError) -> OutputError:
     return OutputError(f"Cannot write {name}: {cause}. {way_out}")
 
 
-def _copy_to_stream(source: Path, destination: Path) -> None:
-    """Always through a buffered file: an unbuffered sys.stdout may write less than it is given."""
-    is_stdout = destination == STANDARD_STREAM
-    sys.stdout.flush()
-    with (
-        source.open("rb") as file,
-        open(1 if is_stdout else destination, "wb", closefd=not is_stdout) as stream,
-    ):
-        shutil.copyfileobj(file, stream, 2**20)
-
-
 def _temporary_folder() -> Path:
     import tempfile
 
     # It tries the folder out with a file of its own, which a signal would leave behind.
-    with _signals_deferred():
+    with signals_deferred():
         return Path(tempfile.gettempdir())
 
 
@@ -188,37 +161,3 @@ def _remove(path: Path) -> None:
             shutil.rmtree(path)
         else:
             path.unlink()
-
-
-@contextmanager
-def _folder_locked(folder: Path) -> Iterator[None]:
-    """Keeps two runs' renames apart, on file systems that can lock a folder."""
-    descriptor = None
-    try:
-        with suppress(OSError):
-            descriptor = os.open(folder, os.O_RDONLY)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)
-
-
-@contextmanager
-def _signals_deferred() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    received: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _: received.append(number))
-        for number in STOP_SIGNALS
-        if signal.getsignal(number) is not None
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
-            signal.raise_signal(received[0])

@@ -111,8 +111,17 @@ def test_an_existing_companion_stops_the_run_before_anything_is_written(tmp_path
     assert [path.name for path in tmp_path.glob("[o.]*")] == ["out.vmrk"]
 
 
+@pytest.mark.parametrize("suffix", [".vhdr", ".set"])
+def test_brainvision_and_eeglab_need_no_extra(tmp_path, monkeypatch, suffix):
+    np.save(tmp_path / "in.npy", noise(2, 300))
+    monkeypatch.setitem(sys.modules, "mne", None)
+    low_pass(tmp_path / "in.npy", tmp_path / f"between{suffix}", sfreq=100, unit="uV")
+    low_pass(tmp_path / f"between{suffix}", tmp_path / "out.npy")
+    assert np.load(tmp_path / "out.npy").shape == (2, 300)
+
+
 def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatch):
-    sources = [*examples(tmp_path).values(), write_ctf(tmp_path / "in.ds", TRIALS)]
+    sources = [examples(tmp_path)["fif"], write_ctf(tmp_path / "in.ds", TRIALS)]
     np.save(tmp_path / "in.npy", noise(2, 300))
     monkeypatch.setitem(sys.modules, "mne", None)
     for source in sources:

@@ -7,20 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegfilt import formats
 from eegfilt.batch import search
 from eegfilt.errors import OptionError
+from eegfilt.formats import registry
 from eegfilt.wording import series
 
 DESCRIPTION = "dataset_description.json"
 _LABEL = "filtered"
-# The formats that BIDS allows and eegfilt writes. The first is for inputs in any other.
-_FORMATS = {
-    "eeg": ("brainvision", "edf", "bdf", "eeglab"),
-    "ieeg": ("brainvision", "edf", "eeglab"),
-    "meg": ("fif",),
-    "emg": ("edf", "bdf"),
-}
+# For inputs in a read-only format, wherever BIDS allows it: unlike EDF, it stores floats.
+_PREFERRED_FORMAT = "brainvision"
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,7 @@ def _is_recording(name: Name, folder: Path) -> bool:
     is_calibration = name.entities.get("acq") in ("crosstalk", "calibration") and (
         "task" not in name.entities
     )
-    return name.suffix == folder.name and name.suffix in _FORMATS and not is_calibration
+    return name.suffix == folder.name and bool(_formats_for(name.suffix)) and not is_calibration
 
 
 def _derived(name: Name, extension: str) -> Name:
@@ -99,7 +94,7 @@ def _derived(name: Name, extension: str) -> Name:
 
 
 def _extension(path: Path, name: Name, output_format: str | None) -> str:
-    allowed, own = _FORMATS[name.suffix], formats.format_of_name(path)
+    allowed, own = _formats_for(name.suffix), registry.writable_format_of(path)
     if own and output_format in (None, own):
         return name.extension
     if output_format not in (None, *allowed):
@@ -107,4 +102,10 @@ def _extension(path: Path, name: Name, output_format: str | None) -> str:
             f"BIDS does not allow --output-format {output_format} for {name.suffix} data. Choose "
             f"{series(allowed, 'or')}, or leave it out."
         )
-    return formats.FORMATS[output_format or allowed[0]].extensions[0]
+    return registry.WRITABLE[output_format or allowed[0]].extensions[0]
+
+
+def _formats_for(datatype: str) -> list[str]:
+    """The formats that BIDS allows for it and eegfilt writes, the preferred one first."""
+    allowed = [name for name, row in registry.WRITABLE.items() if datatype in row.bids]
+    return sorted(allowed, key=lambda name: name != _PREFERRED_FORMAT)

@@ -64,6 +64,10 @@ def odd(taps: int) -> int:
 
 FIR_PHASES = ("zero", "zero-double", "minimum", "minimum-half", "linear")
 MINIMUM_PHASES = ("minimum", "minimum-half")
+PAD_MODES = (
+    "auto", "reflect_limited", "reflect", "edge", "constant", "symmetric", "wrap", "linear_ramp",
+    "mean", "median", "maximum", "minimum",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,7 @@ from pathlib import Path
 from eegfilt.arrays import Array
 from eegfilt.formats.arrays.filegrid import Key, PermutedGrid
 from eegfilt.formats.arrays.grids import Grid
-from eegfilt.system.files import BinaryFile
-from eegfilt.system.staging import TEMPORARY_PREFIX
-
-
-def nameless_file(folder: Path | None, name: str | None = None) -> BinaryFile:
-    """It is gone when it is closed, or however the process ends. Messages call it `name`."""
-    from tempfile import NamedTemporaryFile
-
-    with NamedTemporaryFile(prefix=TEMPORARY_PREFIX, dir=folder) as named:
-        return BinaryFile(Path(named.name), writable=True, name=name)
+from eegfilt.system.files import nameless_file
 
 
 class ScratchCopy:

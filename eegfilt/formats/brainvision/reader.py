@@ -22,6 +22,7 @@ from eegfilt.formats.brainvision.text import (
     position_of,
     read_document,
 )
+from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import Mark, VendorRecording, kind_by_name
 from eegfilt.model.recording import Channel, Recording
@@ -223,5 +224,5 @@ class BrainVisionRecording(VendorRecording):
         return [Join(start / sfreq, TRIAL) for start in starts if start not in marked]
 
 
-def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
-    return BrainVisionRecording(path, name, scratch_folder)
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    return BrainVisionRecording(path, name, options.scratch_folder)

@@ -147,7 +147,6 @@ class EdfRecording(Recording):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    options.refuse_array_options(name)
     file = BinaryFile(path, name=name)
     try:
         return EdfRecording(file)

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.errors import RecordingError
+from eegfilt.errors import RecordingError, cause_of
 from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import GridRecording
 from eegfilt.formats.matlab import mat5
 from eegfilt.formats.matlab.values import Record, number, records, text
+from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import HEAD_RADIUS_M, Mark, VendorRecording, kind_by_name
-from eegfilt.formats.via_mne.bridge import cause_of
 from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel, Recording
 
@@ -163,8 +163,8 @@ class EeglabRecording(VendorRecording):
             self.start = midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)
 
 
-def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
-    return EeglabRecording(path, name, scratch_folder)
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    return EeglabRecording(path, name, options.scratch_folder)
 
 
 def channel_of(index: int, location: Record, sfreq: Fraction, n_samples: int) -> Channel:

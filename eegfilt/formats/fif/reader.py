@@ -28,14 +28,14 @@ from eegfilt.formats.fif.tags import (
     read_tree,
     write_tree,
 )
-from eegfilt.formats.sniffing import GZIP_SIGNATURE
+from eegfilt.formats.registry import GZIP_SIGNATURE
+from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, SKIP_MARK, Annotation, Join
-from eegfilt.system.files import BinaryFile
-from eegfilt.system.staging import TEMPORARY_PREFIX
+from eegfilt.system.files import TEMPORARY_PREFIX, BinaryFile
 
 MOST_SAMPLES = 2**31 - 1
 # The three lengths of an array of epochs, and their number.
@@ -267,5 +267,5 @@ class FifRecording(MeasuredRecording):
         raise BrokenFif("does not hold the epochs that its events describe")
 
 
-def open_recording(path: Path, name: str, scratch_folder: Path | None) -> Recording:
-    return FifRecording(path, name, scratch_folder)
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    return FifRecording(path, name, options.scratch_folder)

@@ -22,7 +22,8 @@ from eegfilt.formats.vendors.writer import VendorWriter, si_unit, trial_start_s,
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Channel
-from eegfilt.system.staging import Staging, is_stream
+from eegfilt.system.staging import Staging
+from eegfilt.system.streams import is_stream
 
 _FIRST_BIDS_SPLIT = re.compile(r"(?<=split-)0*1(?=_)")
 _ENDING = re.compile(r"(\.[^.]*)?(\.gz)?$", re.I)

@@ -14,13 +14,12 @@ from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.arrays.grids import rate_of
-from eegfilt.formats.arrays.scratch import nameless_file
 from eegfilt.formats.geometry import PlacedRecording
 from eegfilt.formats.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.model import channel_types, units
 from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
-from eegfilt.system.files import BinaryFile
+from eegfilt.system.files import BinaryFile, nameless_file
 
 # The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
 HEAD_RADIUS_M = 0.095

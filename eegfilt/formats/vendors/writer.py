@@ -12,8 +12,8 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.errors import OutputError
+from eegfilt.formats.registry import WRITABLE
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.formats.sniffing import TITLES
 from eegfilt.formats.vendors.pages import PageSink
 from eegfilt.formats.vendors.reader import VendorRecording, listed
 from eegfilt.formats.writer import Writer, check_one_rate
@@ -33,7 +33,7 @@ class VendorWriter(Writer):
 
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
         super().__init__(plan)
-        self.title = TITLES[plan.format]
+        self.title = WRITABLE[plan.format].title
         check_one_rate(plan, self.title)
         self._staging = staging
         self._staged: dict[str, Path] = {}
@@ -43,7 +43,8 @@ class VendorWriter(Writer):
         except BaseException:
             self.close()
             raise
-        self._lose(["the lengths of gaps, which become boundaries"] * plan.timeline.has_pauses)
+        if plan.timeline.has_pauses:
+            self._lose(["the lengths of gaps, which become boundaries"])
 
     @abstractmethod
     def _begin(self) -> None:

@@ -12,7 +12,7 @@ from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 
 from eegfilt import wording
-from eegfilt.errors import EegfiltError, MissingExtraError, Notices, RecordingError
+from eegfilt.errors import EegfiltError, MissingExtraError, Notices, RecordingError, cause_of
 
 # MNE's readers keep state between reads, and what silences them is global.
 _ONE_AT_A_TIME = threading.RLock()
@@ -28,7 +28,6 @@ _WARNINGS = {
     ),
 }
 _HARMLESS = r"naming conventions|expanding outside the data range"
-_QUOTED = re.compile(r"""(?<!\w)b?('[^']*'|"[^"]*")""")
 
 
 def has_mne() -> bool:
@@ -80,14 +79,6 @@ def pass_on(caught: list[warnings.WarningMessage], name: str, notices: Notices) 
             f"MNE-Python gave {wording.count(others, 'warning')} about the header of {name}. "
             "Open it in MNE to read them.",
         )
-
-
-def cause_of(error: BaseException) -> str:
-    """The first sentence of another library's error, without what it quotes from the file."""
-    text = re.split(r"\n|(?<=\w)\. ", str(error).strip())[0].rstrip(".:")
-    if not isinstance(error, OSError | ImportError):
-        text = _QUOTED.sub("...", text)
-    return wording.printable(text[:200]) if text.strip(".") else type(error).__name__
 
 
 def _drop(record: logging.LogRecord) -> bool:

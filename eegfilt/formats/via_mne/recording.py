@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.formats.registry import format_of_name
+from eegfilt.formats.registry import writable_format_of
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.timeline import PAUSE, Annotation, Join
@@ -72,7 +72,7 @@ class MneRecording(MeasuredRecording):
             path
             for path in self._path.parent.iterdir()
             if path.stem == self._path.stem
-            and not (format_of_name(path) or path.suffix in _OUR_OWN_SUFFIXES)
+            and not (writable_format_of(path) or path.suffix in _OUR_OWN_SUFFIXES)
         ]
 
     def _ctf_joins(self, sfreq: Fraction) -> list[Join]:

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from eegfilt.design.custom import PHASES_OF_TAPS
+from eegfilt.design.fir.plans import PAD_MODES
 from eegfilt.design.iir.families import IIR_PHASES
 from eegfilt.design.spec import AUTO, Coefficients, StepCoefficients
 from eegfilt.errors import OptionError
 from eegfilt.limits import MAX_FIR_TAPS, MAX_SFREQ_HZ, MAX_TEXT_FILE_BYTES, MIN_SFREQ_HZ
 from eegfilt.options import values as v
-from eegfilt.options.table import PAD_MODES
 from eegfilt.textfiles.decoding import TextFile
 from eegfilt.textfiles.documents import check_version, json_value
 from eegfilt.textfiles.number_rows import check_number_count, number_rows

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from eegfilt.options.kinds import Form, Option
 from eegfilt.options.recipe.syntax import Statement, Typed, plain_key, statements
 from eegfilt.options.recipe.values import ValueReader
-from eegfilt.options.table import OPTIONS, Option, option_called
+from eegfilt.options.table import OPTIONS, option_called
 from eegfilt.textfiles.decoding import TextFile, read_text_file
 from eegfilt.textfiles.documents import check_version, json_value
 from eegfilt.textfiles.numerals import AmbiguousNumberError
@@ -41,7 +42,7 @@ def read_recipe(path: Path) -> Recipe:
         raise file.error("holds no options. Write one a line, such as l_freq = 0.1.")
     _check_code_page(file, recipe.values)
     for name, value in recipe.values.items():
-        if OPTIONS[name].metavar == "FILE" and isinstance(value, str) and value:
+        if OPTIONS[name].kind.form is Form.PATH and isinstance(value, str) and value:
             recipe.values[name] = _beside(path, value)
     return recipe
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from eegfilt.options.kinds import Form
 from eegfilt.options.table import OPTIONS
 from eegfilt.textfiles.decoding import TextFile
 
@@ -184,4 +185,4 @@ class _Scanner:
 
 
 def _is_switch(key: str) -> bool:
-    return plain_key(key) in OPTIONS and OPTIONS[plain_key(key)].metavar is None
+    return plain_key(key) in OPTIONS and OPTIONS[plain_key(key)].kind.form is Form.SWITCH

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from eegfilt.options.kinds import Form, Option
 from eegfilt.options.recipe.syntax import Typed, Value
-from eegfilt.options.table import Option
 from eegfilt.textfiles.numerals import AmbiguousNumberError, Numerals, is_number
 
 _LEFT_OUT = ("n/a", "#n/a", "null")
@@ -16,8 +16,6 @@ _SWITCHES = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
 }
-_NUMERIC_METAVAR = re.compile(r"\b(?:HZ|LO|N|DB|S|TIME)\b")
-_UNITS = {"HZ": "hz", "LO": "hz", "DB": "db", "S": "s"}
 _NUMBER_AND_UNIT = re.compile(r"(.*[0-9])\s*([a-z]*)", re.IGNORECASE)
 # Everything that parts two numbers, except a comma with a digit on each side.
 _BETWEEN_NUMBERS = re.compile(r"\s*;\s*|,\s+|\s+,\s*|(?<=[0-9zZs])\s+(?=[0-9])")
@@ -30,11 +28,11 @@ class ValueReader:
     """Knows all of a recipe's values, since one decimal mark tells what another comma means."""
 
     def __init__(self, given: Sequence[tuple[Option, Value]]) -> None:
-        numeric = [(option, value) for option, value in given if _is_numeric(option)]
+        numeric = [(option, value) for option, value in given if option.kind.is_numeric]
         single = [
             _split_unit(value.text)[0]
             for option, value in numeric
-            if isinstance(value, Typed) and not _takes_several(option)
+            if isinstance(value, Typed) and option.kind.form is Form.NUMBER
         ]
         self._has_decimal_comma = any("," in text and is_number(text) for text in single)
         self._has_decimal_point = any("." in t.text for _, v in numeric for t in _leaves(v))
@@ -45,24 +43,24 @@ class ValueReader:
         if isinstance(value, list):
             return self._list(option, value)
         word = value.text.strip().lower()
-        if word in (_NO_NUMBER if _is_numeric(option) else _LEFT_OUT):
+        if word in (_NO_NUMBER if option.kind.is_numeric else _LEFT_OUT):
             return None
-        if option.metavar is None:
+        if option.kind.form is Form.SWITCH:
             return _SWITCHES.get(word, word)
-        if _is_numeric(option) and _takes_several(option) and not word.isalpha():
+        if option.kind.form in (Form.NUMBERS, Form.PAIR) and not word.isalpha():
             return self._numbers(option, value.text.strip("() "), is_list=value.quoted)
-        if _is_numeric(option):
+        if option.kind.is_numeric:
             return self._number(option, value.text)
         if option.repeats and not value.quoted:
             return _names(value)
-        return _text(value, is_path=option.metavar == "FILE")
+        return _text(value, is_path=option.kind.form is Form.PATH)
 
     def _list(self, option: Option, values: list[Value]) -> list[Any]:
         items: list[Any] = []
         for value in values:
             if isinstance(value, list):
                 items.append(self._list(option, value))
-            elif _is_numeric(option) or option.name == "coefficients":
+            elif option.kind.is_numeric or option.name == "coefficients":
                 items += self._numbers(option, value.text, is_list=True)
             else:
                 items += [_text(value)] if value.quoted else _names(value)
@@ -70,7 +68,7 @@ class ValueReader:
 
     def _numbers(self, option: Option, text: str, is_list: bool) -> list[str | None]:
         """`is_list` says that valid TOML would have commas between its numbers."""
-        is_pair = option.metavar == "LO HI"
+        is_pair = option.kind.form is Form.PAIR
         parts = _BETWEEN_NUMBERS.split(_RANGE.sub(";", text) if is_pair else text)
         unclear = next((part for part in parts if "," in part and "." not in part), None)
         if unclear and self._commas_separate(text, parts, is_list, is_pair, unclear):
@@ -102,22 +100,13 @@ class ValueReader:
         digits, unit = _split_unit(text)
         if not is_number(digits):
             return text
-        kind = _NUMERIC_METAVAR.search(option.metavar or "")
-        is_implied = kind is not None and _UNITS.get(kind[0]) == unit.lower()
+        is_implied = option.kind.unit == unit.lower()
         try:
             return self._numerals.plain(digits) + ("" if is_implied else unit)
         except AmbiguousNumberError:
             raise
         except ValueError:
             return text
-
-
-def _is_numeric(option: Option) -> bool:
-    return bool(_NUMERIC_METAVAR.search(option.metavar or ""))
-
-
-def _takes_several(option: Option) -> bool:
-    return option.repeats or option.name in ("bandstop", "notch_width")
 
 
 def _leaves(value: Value) -> Iterator[Typed]:

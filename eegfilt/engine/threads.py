@@ -2,29 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
-_SCHEDULER_CPUS = ("SLURM_CPUS_PER_TASK", "NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC")
-
-
-def available_cpus() -> int:
-    """The fewest that affinity, a batch scheduler and a container's quota allow."""
-    has_affinity = hasattr(os, "sched_getaffinity")
-    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
-    allocations = (os.environ.get(name, "") for name in _SCHEDULER_CPUS)
-    limits += [int(text) for text in allocations if text.isdecimal() and int(text) > 0]
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(-(-int(quota) // int(period)))
-    return max(min(limits), 1)
 
 
 def for_each(function: Callable[[T], None], items: Sequence[T], n_threads: int) -> None:
