@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
-from eegfilt.design.steps import FirStep, IirStep
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.job.files import filter_recording
 from eegfilt.job.memory import filter_in_memory
 from eegfilt.options import table, values
 from eegfilt.options.settings import settings_from
-from eegfilt.report.document import design_document
+from eegfilt.report.document import report_of
+from eegfilt.report.result import Result, design_result
 from eegfilt.report.text import specification
 
 _log = logging.getLogger("eegfilt")
@@ -42,6 +42,7 @@ class FilterDesign:
 
     report: dict[str, Any]
     _filter: Filter
+    _result: Result
 
     @property
     def methods(self) -> str:
@@ -51,21 +52,27 @@ class FilterDesign:
     @property
     def taps(self) -> Floats | None:
         """One pass of a filter that is a single FIR step, else None."""
-        step, *others = self._filter.steps
-        return step.taps.copy() if isinstance(step, FirStep) and not others else None
+        rows = self._rows("fir")
+        return rows[0][:, 0] if len(rows) == 1 else None
 
     @property
     def sos(self) -> Floats | None:
         """One pass of a filter that is a cascade of second-order sections, else None."""
-        sections = [step.sos for step in self._filter.steps if isinstance(step, IirStep)]
-        return np.vstack(sections) if len(sections) == len(self._filter.steps) else None
+        return np.vstack(rows) if (rows := self._rows("iir")) else None
 
     def response(self, hz: ArrayLike) -> Complexes:
         """The complex gain at these frequencies, of the whole filter as applied."""
         return self._filter.response(hz)
 
     def __str__(self) -> str:
-        return specification(self.report)
+        return specification(self._result)
+
+    def _rows(self, method: str) -> list[Floats]:
+        """Each step's coefficients, if all steps are single filters of this method."""
+        steps = self._filter.steps
+        if any(step.method != method or step.leaves[1:] for step in steps):
+            return []
+        return [np.array(step.leaves[0].coefficients().rows) for step in steps]
 
 
 def design_filter(sfreq: float | None = None, **options: Any) -> FilterDesign:
@@ -73,11 +80,12 @@ def design_filter(sfreq: float | None = None, **options: Any) -> FilterDesign:
     settings = settings_from(
         {"sfreq": sfreq, **options}, (*_FILTER, "sfreq", "strict"), "design_filter"
     )
-    if settings.read.sfreq is None:
+    if settings.input.read.sfreq is None:
         raise OptionError("A design needs a sampling rate. Give sfreq, in Hz.")
-    designed = design(settings.specs[0], settings.read.sfreq)
+    designed = design(settings.specs[0], settings.input.read.sfreq)
     designed.notices.fail_if(settings.strict)
-    return FilterDesign(_logged(design_document(designed)), designed)
+    result = design_result([designed], designed.notices)
+    return FilterDesign(_report(result), designed, result)
 
 
 def filter_array(data: ArrayLike, sfreq: float | None = None, **options: Any) -> Array:
@@ -87,9 +95,8 @@ def filter_array(data: ArrayLike, sfreq: float | None = None, **options: Any) ->
         samples = np.asarray(data)
     except ValueError as error:
         raise RecordingError("The data are not an array. Give rows of equal length.") from error
-    filtered, notices = filter_in_memory(samples, settings)
-    for warning in notices.warnings:
-        _log.warning("%s", warning.message)
+    filtered, result = filter_in_memory(samples, settings)
+    _log_warnings(result)
     return filtered
 
 
@@ -101,10 +108,14 @@ def filter_file(
         paths = values.path(input), values.path(output)
     except ValueError as error:
         raise OptionError("The input and the output must each be the name of a file.") from error
-    return _logged(filter_recording(*paths, settings_from(options, _FILE, "filter_file")))
+    return _report(filter_recording(*paths, settings_from(options, _FILE, "filter_file")))
 
 
-def _logged(report: dict[str, Any]) -> dict[str, Any]:
-    for warning in report["warnings"]:
-        _log.warning("%s", warning["message"])
-    return report
+def _report(result: Result) -> dict[str, Any]:
+    _log_warnings(result)
+    return report_of(result)
+
+
+def _log_warnings(result: Result) -> None:
+    for warning in result.warnings:
+        _log.warning("%s", warning.message)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from eegfilt import wording
 
@@ -18,6 +19,10 @@ class OptionError(EegfiltError):
     """The options are wrong, incomplete, or describe an impossible filter."""
 
     exit_status = 2
+
+
+class UnfitRateError(OptionError):
+    """The filter is impossible at this sampling rate, but may be possible at another."""
 
 
 class RecordingError(EegfiltError):
@@ -39,8 +44,7 @@ class MissingExtraError(EegfiltError):
         )
 
 
-@dataclass(frozen=True)
-class Notice:
+class Notice(NamedTuple):
     """One entry of a report's `warnings` or `notes`."""
 
     code: str

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from eegfilt.report.items import Entry
+from eegfilt.report.plain import Json
 
 _CHUNK_BYTES = 2**18
 
@@ -27,7 +27,7 @@ def digest(*values: object) -> str:
     return hashlib.sha256(ascii(values).encode()).hexdigest()[:32]
 
 
-def file_states(paths: Iterable[Path], folder: Path) -> list[Entry]:
+def file_states(paths: Iterable[Path], folder: Path) -> list[Json]:
     """Named from `folder`, so that a study can move. A folder stands for the files in it."""
     files = {os.path.relpath(file, folder): file for path in paths for file in _files_of(path)}
     return [

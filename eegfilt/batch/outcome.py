@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 from eegfilt.errors import Notice
-from eegfilt.report.items import Entry
 from eegfilt.report.methods import filter_sentences, software_sentence
+from eegfilt.report.result import Result
 from eegfilt.report.text import headline
-from eegfilt.version import __version__
 
 DONE, SKIPPED, FAILED, PLANNED = "done", "skipped", "failed", "planned"
 
 
 @dataclass(frozen=True, slots=True)
-class Treatment:
+class FilterText:
     """What recordings that were filtered alike have in common."""
 
     rates_hz: tuple[float, ...]
@@ -25,46 +25,45 @@ class Treatment:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """The status of one file, and what the study's table and paragraph need of its result."""
+
     status: str
     cause: str | None = None
-    treatment: Treatment | None = None
+    filter_text: FilterText | None = None
     n_filtered: int = 0
     n_unfiltered: int = 0
     n_segments: int = 0
     are_trials: bool = False
     filtered_s: float = 0.0
     skipped_s: float = 0.0
-    has_gaps: bool = False
+    has_nan: bool = False
+    nan_spread: bool = False
+    was_split: bool = True
+    decimation: Fraction = Fraction(1)
     warnings: tuple[Notice, ...] = ()
 
 
-def outcome_of(status: str, report: Entry) -> Outcome:
-    entries, segments = report["filters"], report["segments"]
-    channels_by_rate = {entry["sfreq_hz"]: len(entry["channels"]) for entry in entries}
-    treatment = Treatment(
-        tuple(channels_by_rate),
-        tuple(dict.fromkeys(map(headline, entries))),
-        tuple(filter_sentences(entries)),
-        # A skipped file may be the work of another release.
-        software_sentence(entries).replace(__version__, report["software"]["version"], 1),
+def outcome_of(status: str, result: Result) -> Outcome:
+    done = result.treatment
+    assert done is not None
+    filter_text = FilterText(
+        tuple(result.channels_by_rate),
+        tuple(dict.fromkeys(map(headline, result.filters))),
+        tuple(filter_sentences(result.filters)),
+        software_sentence(result),
     )
     return Outcome(
         status,
-        treatment=treatment,
-        n_filtered=sum(channels_by_rate.values()),
-        n_unfiltered=len(report["unfiltered_channels"]),
-        n_segments=len(segments),
-        are_trials={segment["begins_at"] for segment in segments[1:]} == {"trial"},
-        filtered_s=_total_s(segments),
-        skipped_s=_total_s(report["skipped_spans"]),
-        has_gaps=bool(report["gaps"]),
-        warnings=tuple(warnings_in(report)),
+        filter_text=filter_text,
+        n_filtered=len(result.filtered_channels),
+        n_unfiltered=len(done.unfiltered_channels),
+        n_segments=len(done.segments),
+        are_trials=done.are_trials,
+        filtered_s=done.filtered_s,
+        skipped_s=done.skipped_s,
+        has_nan=bool(done.nan_channels),
+        nan_spread=done.nan_spread,
+        was_split=done.was_split,
+        decimation=done.sample_map.step,
+        warnings=result.warnings,
     )
-
-
-def warnings_in(report: Entry) -> list[Notice]:
-    return [Notice(each["code"], each["message"]) for each in report["warnings"]]
-
-
-def _total_s(spans: list[Entry]) -> float:
-    return float(sum(span["stop_s"] - span["start_s"] for span in spans))

@@ -12,7 +12,7 @@ from eegfilt.batch.backends.local import run_locally
 from eegfilt.batch.bids.dataset import write_dataset_files
 from eegfilt.batch.methods import study_methods
 from eegfilt.batch.options import BatchOptions
-from eegfilt.batch.outcome import FAILED, Outcome, Treatment
+from eegfilt.batch.outcome import FAILED, FilterText, Outcome
 from eegfilt.batch.plan import Item, Plan, make_plan
 from eegfilt.batch.task import Task, attempt
 from eegfilt.job.filtering import Progress
@@ -33,8 +33,8 @@ class Callbacks:
 
 def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -> bool:
     """Whether no file failed."""
-    checks.check_filter(settings)
-    plan = make_plan(options, settings.output_format)
+    checks.check_filter(settings.specs[0], settings.input.read.sfreq)
+    plan = make_plan(options, settings.output.output_format)
     checks.check_against_plan(settings, plan)
     root = plan.bids_root and plan.bids_root.absolute()
     task = Task(_with_absolute_paths(settings), root, options.dry_run)
@@ -43,7 +43,7 @@ def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -
         _show_job_script(options, callbacks)
     else:
         results = _filter_all(task, plan, options, callbacks)
-        methods = study_methods([outcome for _, outcome in results], settings)
+        methods = study_methods([outcome for _, outcome in results])
         written = summary.write_summary(results, methods, options)
     for line in summary.closing_lines(results, written):
         callbacks.remark(line)
@@ -52,7 +52,7 @@ def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -
 
 def _filter_all(
     task: Task, plan: Plan, options: BatchOptions, callbacks: Callbacks
-) -> list[summary.Result]:
+) -> list[summary.Row]:
     try:
         options.out_dir.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -61,7 +61,9 @@ def _filter_all(
     clear_leftovers(folders)
     if plan.bids_root:
         recordings = [item.input for item in plan.items]
-        write_dataset_files(plan.bids_root, recordings, options.out_dir, task.settings.overwrite)
+        write_dataset_files(
+            plan.bids_root, recordings, options.out_dir, task.settings.output.overwrite
+        )
     try:
         return _collect(task, plan, options, callbacks)
     finally:
@@ -70,16 +72,16 @@ def _filter_all(
 
 def _collect(
     task: Task, plan: Plan, options: BatchOptions, callbacks: Callbacks
-) -> list[summary.Result]:
+) -> list[summary.Row]:
     """In the plan's order, though each is announced as it ends."""
     outcomes: dict[Item, Outcome] = {}
-    # One copy of each treatment's prose keeps a large study's memory level.
-    known: dict[Treatment | None, Treatment | None] = {}
+    # One copy of each filter's prose keeps a large study's memory level.
+    known: dict[FilterText | None, FilterText | None] = {}
     callbacks.progress(0, len(plan.items))
     with closing(_outcomes(task, plan.items, options, callbacks)) as stream:
         for item, outcome in stream:
-            shared = known.setdefault(outcome.treatment, outcome.treatment)
-            outcomes[item] = replace(outcome, treatment=shared)
+            shared = known.setdefault(outcome.filter_text, outcome.filter_text)
+            outcomes[item] = replace(outcome, filter_text=shared)
             callbacks.result(summary.json_line(item, outcome))
             if outcome.cause:
                 callbacks.error(f"Error: {item.input}: {outcome.cause}")
@@ -89,7 +91,7 @@ def _collect(
 
 def _outcomes(
     task: Task, items: list[Item], options: BatchOptions, callbacks: Callbacks
-) -> Generator[summary.Result, None, None]:
+) -> Generator[summary.Row, None, None]:
     if options.dry_run or not items:
         return ((item, attempt(task, item)) for item in items)
     if options.scheduler or options.job_queue:
@@ -108,8 +110,9 @@ def _show_job_script(options: BatchOptions, callbacks: Callbacks) -> None:
 
 
 def _with_absolute_paths(settings: Settings) -> Settings:
+    annotations = settings.input.annotations
     return replace(
         settings,
-        annotations=settings.annotations and settings.annotations.absolute(),
+        input=replace(settings.input, annotations=annotations and annotations.absolute()),
         option_files=tuple(map(Path.absolute, settings.option_files)),
     )

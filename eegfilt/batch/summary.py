@@ -15,7 +15,7 @@ from eegfilt.batch.plan import Item
 from eegfilt.system.staging import Staging
 from eegfilt.wording import count, number, printable, series
 
-Result = tuple[Item, Outcome]
+Row = tuple[Item, Outcome]
 _COLUMNS = (
     "input", "output", "status", "cause", "sfreq_hz", "filtered_channels", "unfiltered_channels",
     "segments", "filtered_s", "skipped_s", "filter", "warnings",
@@ -36,13 +36,13 @@ def json_line(item: Item, outcome: Outcome) -> str:
     return json.dumps(line)
 
 
-def write_summary(results: Sequence[Result], methods: str, options: BatchOptions) -> list[Path]:
+def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -> list[Path]:
     shard = options.shard
     part = f".shard-{shard.index}-of-{shard.count}" if shard else ""
     texts = {options.out_dir / f"eegfilt-summary{part}.csv": _table(results)}
     paragraph = options.out_dir / f"eegfilt-methods{part}.txt"
     # A run in which every file failed has left the earlier outputs, and so their paragraph, true.
-    if any(outcome.treatment for _, outcome in results) or not paragraph.exists():
+    if any(outcome.filter_text for _, outcome in results) or not paragraph.exists():
         texts[paragraph] = methods + "\n"
     with Staging(overwrite=True) as staging:
         for path, text in texts.items():
@@ -51,7 +51,7 @@ def write_summary(results: Sequence[Result], methods: str, options: BatchOptions
     return list(texts)
 
 
-def closing_lines(results: Sequence[Result], written: Sequence[Path]) -> Iterator[str]:
+def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[str]:
     """Each kind of warning is told once, in the words of the first file that had it."""
     first: dict[str, str] = {}
     for item, outcome in results:
@@ -68,7 +68,7 @@ def closing_lines(results: Sequence[Result], written: Sequence[Path]) -> Iterato
         yield f"Wrote {series(map(str, written))}."
 
 
-def _table(results: Sequence[Result]) -> str:
+def _table(results: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
     writer.writerow(_COLUMNS)
@@ -80,13 +80,13 @@ def _table(results: Sequence[Result]) -> str:
 
 
 def _figures(outcome: Outcome) -> list[str]:
-    if outcome.treatment is None:
+    if outcome.filter_text is None:
         return []
     return [
-        " ".join(number(hz, 10) for hz in outcome.treatment.rates_hz),
+        " ".join(number(hz, 10) for hz in outcome.filter_text.rates_hz),
         *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.n_segments)),
         *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
-        "; ".join(outcome.treatment.headlines),
+        "; ".join(outcome.filter_text.headlines),
         " ".join(_warning_codes(outcome)),
     ]
 

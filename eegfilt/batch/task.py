@@ -9,14 +9,14 @@ from pathlib import Path
 
 from eegfilt.batch.bids.derivative import stage_sidecars
 from eegfilt.batch.bids.metadata import read_metadata
-from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of, warnings_in
+from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of
 from eegfilt.batch.plan import Item
 from eegfilt.batch.resume import Resumption
 from eegfilt.batch.search import is_searchable
 from eegfilt.errors import EegfiltError, Notices, RecordingError
-from eegfilt.job.files import filter_recording
+from eegfilt.job.files import commit, report_path_for, stage_outputs
 from eegfilt.options.settings import Settings
-from eegfilt.report.items import Entry
+from eegfilt.report.document import report_of
 from eegfilt.system.staging import Staging, write_error
 
 
@@ -33,7 +33,7 @@ class Task:
 
 
 def attempt(task: Task, item: Item) -> Outcome:
-    """Whatever is wrong with the file becomes its outcome."""
+    """Filter one file. Whatever is wrong with it becomes its outcome."""
     try:
         return _carry_out(task, Item(item.input.absolute(), item.output.absolute()))
     except EegfiltError as error:
@@ -56,27 +56,26 @@ def _carry_out(task: Task, item: Item) -> Outcome:
     metadata = task.bids_root and read_metadata(item.input, task.bids_root)
     settings = metadata.applied_to(task.settings) if metadata else task.settings
     resumption = Resumption(item, settings, metadata.digest if metadata else None)
-    if report := resumption.current_report():
-        _fail_if_strict(report, settings)
-        return outcome_of(SKIPPED, report)
+    if result := resumption.current_result():
+        Notices(list(result.warnings)).fail_if(settings.strict)
+        return outcome_of(SKIPPED, result)
     if task.dry_run:
         return Outcome(PLANNED)
-
-    def finish(report: Entry, staging: Staging) -> None:
-        if metadata:
-            stage_sidecars(metadata, item.output, settings, report, staging)
-            _fail_if_strict(report, settings)
-        resumption.finish(report, staging)
-
     try:
         item.output.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise write_error(item.output, error) from error
     # The resumption, not the staging, knows which files may be replaced.
-    overwriting = replace(settings, overwrite=True)
-    report = filter_recording(item.input, item.output, overwriting, finisher=finish)
+    with Staging(overwrite=True) as staging:
+        result = stage_outputs(item.input, item.output, settings, staging)
+        if metadata:
+            notices = stage_sidecars(metadata, item.output, result, staging)
+            notices.fail_if(settings.strict)
+            result = replace(result, warnings=(*result.warnings, *notices.warnings))
+        report = report_of(result) | {"batch": resumption.claim(staging)}
+        commit(staging, report, report_path_for(item.output, settings.output))
     resumption.tidy()
-    return outcome_of(DONE, report)
+    return outcome_of(DONE, result)
 
 
 def _check_readable(path: Path) -> None:
@@ -90,7 +89,3 @@ def _check_readable(path: Path) -> None:
         ) from error
     if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
         raise RecordingError(f"{path} is a pipe or a device. Filter it with `eegfilt apply`.")
-
-
-def _fail_if_strict(report: Entry, settings: Settings) -> None:
-    Notices(warnings_in(report)).fail_if(settings.strict)

@@ -40,6 +40,6 @@ def filter_and_summarise(input: str, output: str, settings: Settings, quiet: boo
     if not input or not output:
         raise OptionError("INPUT or OUTPUT is empty. Check the variable that should hold its name.")
     with progress_bar(quiet) as progress:
-        report = filter_recording(values.path(input), values.path(output), settings, progress)
+        result = filter_recording(values.path(input), values.path(output), settings, progress)
     if not quiet:
-        say_summary(report, report_path_for(values.path(output), settings))
+        say_summary(result, report_path_for(values.path(output), settings.output))

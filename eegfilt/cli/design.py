@@ -19,7 +19,8 @@ from eegfilt.cli.options import (
 from eegfilt.errors import OptionError
 from eegfilt.job.designing import design_only
 from eegfilt.options import table
-from eegfilt.report.document import to_json
+from eegfilt.report.document import report_of, to_json
+from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.text import specification
 from eegfilt.wording import flag
 
@@ -69,9 +70,9 @@ def command(input: str | None, export: str | None, format: str, quiet: bool, **f
     if not input and (idle := [name for name in _WITH_INPUT if flags[name]]):
         raise OptionError(f"{flag(idle[0])} applies only with --input. Leave it out.")
     settings = settings_of(flags, "design")
-    report = design_only(settings, Path(input) if input else None, Path(export) if export else None)
+    result = design_only(settings, Path(input) if input else None, Path(export) if export else None)
     if export != "-":
-        text = report["methods"] if format == "methods" else specification(report)
-        click.echo(to_json(report) if format == "json" else text + "\n", nl=False)
+        text = methods_paragraph(result) if format == "methods" else specification(result)
+        click.echo(to_json(report_of(result)) if format == "json" else text + "\n", nl=False)
     if not quiet:
-        say_notices(report)
+        say_notices(result)

@@ -15,7 +15,7 @@ from eegfilt.job.describe import describe_recording
 from eegfilt.job.prepare import open_input, prepare_input
 from eegfilt.options import table
 from eegfilt.report.document import to_json
-from eegfilt.report.items import Entry
+from eegfilt.report.plain import Json
 from eegfilt.system.staging import Staging
 from eegfilt.wording import count, number, printable
 
@@ -29,15 +29,16 @@ _NAMES = (*table.names_in(*table.RECORDING_GROUPS), "recipe")
 )
 def command(input: str, format: str, quiet: bool, **flags: Any) -> None:
     """Show the channels and segments that apply would use."""
-    settings = settings_of(flags, "info")
-    with Staging() as staging, closing(open_input(Path(input), settings, staging)) as recording:
-        described = describe_recording(prepare_input(recording, settings))
+    options = settings_of(flags, "info").input
+    with Staging() as staging, closing(open_input(Path(input), options.read, staging)) as recording:
+        source = prepare_input(recording, options)
+        described = describe_recording(source)
     click.echo(to_json(described) if format == "json" else _text(described), nl=False)
     if not quiet:
-        say_notices(described)
+        say_notices(source.notices)
 
 
-def _text(described: Entry) -> str:
+def _text(described: Json) -> str:
     facts = [
         described["input"]["format"],
         count(len(described["channels"]), "channel"),

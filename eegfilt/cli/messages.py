@@ -6,14 +6,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import click
 
-from eegfilt.report.items import Entry
-from eegfilt.report.text import headline
-from eegfilt.wording import count, number, printable, series, some
-
-_MOST_HEADLINES = 6
+from eegfilt.errors import Notices
+from eegfilt.report.result import Result
+from eegfilt.report.text import summary
+from eegfilt.wording import printable
 
 
 def say(line: str) -> None:
@@ -22,29 +22,16 @@ def say(line: str) -> None:
         click.echo(printable(line), err=True)
 
 
-def say_notices(report: Entry) -> None:
-    for key, title in (("notes", "Note"), ("warnings", "Warning")):
-        for notice in report[key]:
-            say(f"{title}: {notice['message']}")
+def say_notices(said: Result | Notices) -> None:
+    for title, notices in (("Note", said.notes), ("Warning", said.warnings)):
+        for notice in notices:
+            say(f"{title}: {notice.message}")
 
 
-def say_summary(report: Entry, report_path: object) -> None:
-    say_notices(report)
-    entries = report["filters"]
-    n_filtered = sum({entry["sfreq_hz"]: len(entry["channels"]) for entry in entries}.values())
-    say(f"Filtered {count(n_filtered, 'channel')} in {count(len(report['segments']), 'segment')}:")
-    for entry in entries[:_MOST_HEADLINES]:
-        say(f"  {number(entry['sfreq_hz'])} Hz: {headline(entry)}")
-    if len(entries) > _MOST_HEADLINES:
-        say(f"  and {len(entries) - _MOST_HEADLINES} more")
-    if copied := [f"{c['name']} ({c['type']})" for c in report["unfiltered_channels"]]:
-        say(f"Copied unfiltered: {some(copied, 20)}.")
-    if skipped := report["skipped_spans"]:
-        say(f"Copied unfiltered: {count(len(skipped), 'annotated span')}.")
-    written = [file["path"] for file in report["output"]["files"]] + (
-        [str(report_path)] if report_path else []
-    )
-    say(f"Wrote {series('standard output' if path == '-' else path for path in written)}.")
+def say_summary(result: Result, report_path: Path | None) -> None:
+    say_notices(result)
+    for line in summary(result, report_path):
+        say(line)
 
 
 @contextmanager

@@ -46,7 +46,7 @@ def command(format: str, quiet: bool, **flags: Any) -> None:
     change, and whether the filter adds a peak of the opposite polarity.
     """
     request = request_from({option.name: flags.pop(option.name) for option in OPTIONS})
-    report = simulate(settings_of(flags, "simulate"), request)
-    click.echo(to_json(report) if format == "json" else summary(report), nl=False)
+    result, report = simulate(settings_of(flags, "simulate"), request)
+    click.echo(to_json(report) if format == "json" else summary(result, report), nl=False)
     if not quiet:
-        say_notices(report)
+        say_notices(result)

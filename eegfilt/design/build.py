@@ -12,10 +12,11 @@ from eegfilt.design.fir.gabor import design_gabor
 from eegfilt.design.fir.smoothing import SHAPES, design_smoothing
 from eegfilt.design.fir.transition_bands import design_fir
 from eegfilt.design.iir.families import design_iir, design_time_constant
+from eegfilt.design.like import pyntbci
 from eegfilt.design.like.presets import PRESETS, Preset
 from eegfilt.design.measure import measure
 from eegfilt.design.notch import design_notch
-from eegfilt.design.spec import AUTO, Choices, FilterSpec
+from eegfilt.design.spec import AboveNyquistError, Choices, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.wording import flag, number, series
 
@@ -51,29 +52,26 @@ def check_has_filter(spec: FilterSpec) -> None:
         )
 
 
-def design(spec: FilterSpec, sfreq: float, source: str | None = None) -> Filter:
-    """`source` is the recording's name, for messages."""
+def design(spec: FilterSpec, sfreq: float, source: str = "") -> Filter:
+    """Design the filter for one rate. `source` is the recording's name, for messages.
+
+    Equal requests share one Filter, which callers must not change.
+    """
     try:
-        return _design_once(spec, sfreq)
-    except OptionError:
-        if source is None:
-            raise
-    # The name would keep files from sharing a design, so only a failure is redone with it.
-    return _design(Choices(spec, sfreq, source))
+        return _design(spec, sfreq)
+    except AboveNyquistError as error:
+        raise AboveNyquistError(*error.args[:2], source) from None
 
 
 @lru_cache(maxsize=64)
-def _design_once(spec: FilterSpec, sfreq: float) -> Filter:
-    return _design(Choices(spec, sfreq))
-
-
-def _design(choices: Choices) -> Filter:
-    check_has_filter(choices.spec)
+def _design(spec: FilterSpec, sfreq: float) -> Filter:
+    check_has_filter(spec)
+    choices = Choices(spec, sfreq)
     like = choices.take("like")
     preset = PRESETS[like] if like else Preset("")
     choices.defaults.update(preset.defaults)
     if choices.spec.band and not preset.design:
-        choices.defaults.update(_bank_presets(choices.spec))
+        choices.defaults.update(pyntbci.bank_defaults(choices.spec))
     stages = [replace(stage, like=preset.title or None) for stage in _stages(choices, preset)]
     _refuse_unused(choices, stages)
     for stage in stages:
@@ -81,10 +79,6 @@ def _design(choices: Choices) -> Filter:
     coefficients = choices.spec.coefficients
     spreads_nan = like == "mne" or bool(coefficients and coefficients.spreads_nan)
     return Filter(choices.sfreq, tuple(stages), choices.resolved, choices.notices, spreads_nan)
-
-
-def _bank_presets(spec: FilterSpec) -> dict[str, str]:
-    return {"method": "iir", "order": AUTO} if spec.method != "fir" else {}
 
 
 def _stages(choices: Choices, preset: Preset) -> list[Stage]:

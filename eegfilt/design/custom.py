@@ -44,8 +44,8 @@ def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> li
         step = (_fir if _method(stored) == "fir" else _iir)(choices, stored, asked)
         if stored.new_stage or not groups:
             groups.append([step])
-        elif stored.added and not isinstance(groups[-1][-1], Branches):
-            groups[-1][-1] = Branches((groups[-1][-1], step))
+        elif stored.added and len(groups[-1][-1].leaves) == 1:
+            groups[-1][-1] = Branches((groups[-1][-1].leaves[0], step))
         else:
             groups[-1].append(step)
     min_samples = max(stored.min_samples for stored in coefficients.steps)
@@ -58,10 +58,10 @@ def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> li
 def coefficients_of(designed: Filter) -> Coefficients:
     stored = []
     for stage in designed.stages:
-        added = [step.parts[1] for step in stage.steps if isinstance(step, Branches)]
+        added = [leaf for step in stage.steps for leaf in step.leaves[1:]]
         stored += [
             replace(
-                _stored(leaf),
+                leaf.coefficients(),
                 min_samples=stage.min_samples,
                 added=leaf in added,
                 new_stage=index == 0,
@@ -69,16 +69,6 @@ def coefficients_of(designed: Filter) -> Coefficients:
             for index, leaf in enumerate(stage.leaves)
         ]
     return Coefficients(tuple(stored), designed.sfreq, spreads_nan=designed.spreads_nan)
-
-
-def _stored(leaf: FirStep | IirStep) -> StepCoefficients:
-    if isinstance(leaf, FirStep):
-        rows = tuple((tap,) for tap in leaf.taps.tolist())
-        return StepCoefficients(rows, leaf.phase, pad=leaf.pad, as_mne=leaf.limited_pad)
-    sections = tuple(tuple(row) for row in leaf.sos.tolist())
-    return StepCoefficients(
-        sections, leaf.phase, pad_samples=leaf.pad_samples, as_mne=not leaf.steady_start
-    )
 
 
 def _method(stored: StepCoefficients) -> str:

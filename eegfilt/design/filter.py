@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike
 
 from eegfilt.arrays import Complexes
 from eegfilt.design.bands import Band
-from eegfilt.design.steps import FirStep, IirStep, Step, leaves, reach_of, response_of
+from eegfilt.design.steps import (
+    Leaf,
+    Step,
+    leaves,
+    method_of,
+    reach_of,
+    response_of,
+)
 from eegfilt.errors import Notices
+
+GABOR = "gabor"
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class Nominal:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The steps behind one entry of the report."""
+    """One filter as a user thinks of it, such as a band-pass or a set of notches."""
 
     sfreq: float
     band: Band
@@ -39,14 +48,16 @@ class Stage:
     like: str | None = None
     # Shorter segments are left unfiltered.
     min_samples: int = 0
+    # For IIR designs, a key of sections.FAMILIES; GABOR for a Gabor pair.
+    family: str | None = None
 
     @property
-    def leaves(self) -> list[FirStep | IirStep]:
+    def leaves(self) -> list[Leaf]:
         return leaves(self.steps)
 
     @property
     def method(self) -> str:
-        return "fir" if all(isinstance(leaf, FirStep) for leaf in self.leaves) else "iir"
+        return method_of(self.steps)
 
     @property
     def passes(self) -> int:
@@ -58,8 +69,8 @@ class Stage:
 
     @property
     def pads_with_later_samples(self) -> bool:
-        pads = {leaf.pad for leaf in self.leaves if isinstance(leaf, FirStep)}
-        return not pads <= {"edge", "constant", "linear_ramp"}
+        pads = {leaf.padding.mode for leaf in self.leaves}
+        return not pads <= {None, "edge", "constant", "linear_ramp"}
 
     def response(self, hz: ArrayLike) -> Complexes:
         """The complex gain as applied: both passes, and any delay compensation."""
@@ -68,6 +79,8 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Filter:
+    """Stages that are applied one after another, at one sampling rate."""
+
     sfreq: float
     stages: tuple[Stage, ...]
     # Every option that the design used, defaults included.

@@ -9,11 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegfilt.arrays import Complexes, Floats
+from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.roots import find_root
-from eegfilt.design.steps import Branches, FirStep, IirStep, Step
 
 HALF_AMPLITUDE = 0.5
 HALF_POWER = math.sqrt(0.5)
@@ -112,30 +111,21 @@ def group_delay_s(stage: Stage, hz: Floats) -> Floats:
 @lru_cache(maxsize=2)
 def gain_curve(stage: Stage) -> tuple[Floats, Floats]:
     """Frequencies and gains, close enough together to show every ripple."""
-    kernels = [len(leaf.kernel) for leaf in stage.leaves if isinstance(leaf, FirStep)]
+    kernels = [leaf.n_taps for leaf in stage.leaves]
     if stage.method == "iir":
-        hz = _iir_grid(stage, max(kernels, default=0))
+        hz = _iir_grid(stage, max(kernels))
         return hz, np.abs(stage.response(hz))
     points_per_tap = 6 if sum(kernels) < 2**18 else 3
     size = max(1 << (points_per_tap * sum(kernels)).bit_length(), 4096)
-    gains = np.abs(_on_fft_grid(stage.steps[0], size))
+    gains = np.abs(stage.steps[0].on_fft_grid(size))
     for step in stage.steps[1:]:
-        gains *= np.abs(_on_fft_grid(step, size))
+        gains *= np.abs(step.on_fft_grid(size))
     return np.linspace(0, stage.sfreq / 2, len(gains)), gains
-
-
-def _on_fft_grid(step: Step, size: int) -> Complexes:
-    if isinstance(step, Branches):
-        return step.combine(*(_on_fft_grid(part, size) for part in step.parts))
-    assert isinstance(step, FirStep)
-    placed = np.zeros(size)
-    placed[(np.arange(len(step.kernel)) - step.advance) % size] = step.kernel
-    return np.fft.rfft(placed)
 
 
 def _iir_grid(stage: Stage, taps: int) -> Floats:
     """A response changes quickly only near its poles, and the faster the nearer they are."""
-    poles = np.concatenate([leaf.poles for leaf in stage.leaves if isinstance(leaf, IirStep)])
+    poles = np.concatenate([leaf.poles for leaf in stage.leaves])
     poles = poles[poles.imag >= 0]
     offsets = np.sinh(np.linspace(-7, 7, 113))
     near = (np.angle(poles)[:, None] + (1 - np.abs(poles))[:, None] * offsets).ravel()
@@ -283,13 +273,11 @@ def _octave_beyond(stage: Stage, cutoff: Edge) -> float | None:
 
 
 def _delay(stage: Stage, cutoffs: list[Edge]) -> Delay:
-    firs = [leaf for leaf in stage.leaves if isinstance(leaf, FirStep)]
-    is_envelope = any(isinstance(step, Branches) and step.envelope for step in stage.steps)
-    linear = [
-        leaf.symmetric if isinstance(leaf, FirStep) else not leaf.causal for leaf in stage.leaves
-    ]
-    if all(linear) or is_envelope:
-        samples = sum((len(leaf.kernel) - 1) / 2 - leaf.advance for leaf in firs)
+    if any(step.is_envelope for step in stage.steps):
+        return Delay("zero", 0.0)
+    delays = [leaf.constant_delay for leaf in stage.leaves]
+    if None not in delays:
+        samples = sum(filter(None, delays))
         return Delay("linear" if samples else "zero", samples / stage.sfreq)
     at_hz = _middle_of_passband(stage, cutoffs)
     minimum = all(leaf.phase.startswith("minimum") for leaf in stage.leaves)

@@ -20,7 +20,7 @@ from eegfilt.design.iir.families import (
     natural_band,
 )
 from eegfilt.design.spec import AUTO, Choices
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_NOTCHES
 from eegfilt.wording import number
 
@@ -72,7 +72,7 @@ def _notches(choices: Choices) -> tuple[tuple[float, ...], Band]:
         edges.append(Edge(hz + half + TRANSITION_HZ, rising=True).widened(TRANSITION_HZ))
     for below, above in pairwise(edges):
         if below.rising and below.hz >= above.hz:
-            raise OptionError(
+            raise (UnfitRateError if choices.spec.notch_harmonics else OptionError)(
                 f"The notches near {number(above.hz, 4)} Hz overlap. Use one notch with a larger "
                 "--notch-width, or --bandstop."
             )
@@ -83,7 +83,7 @@ def _check_fits(choices: Choices, hz: float, width: float | None) -> None:
     choices.check_below_nyquist("--notch", hz)
     too_low = hz - _stop_width(hz, width) / 2 - TRANSITION_HZ <= 0
     if too_low or not fits_below_nyquist(hz, width, choices.nyquist):
-        raise OptionError(
+        raise UnfitRateError(
             f"The notch at {number(hz)} Hz and its transitions do not fit between 0 and "
             f"{number(choices.nyquist)} Hz. Choose a smaller --notch-width, or a high- or low-pass."
         )
@@ -91,7 +91,7 @@ def _check_fits(choices: Choices, hz: float, width: float | None) -> None:
 
 def _check_count(notches: float) -> None:
     if notches > MAX_NOTCHES:
-        raise OptionError(
+        raise UnfitRateError(
             f"{notches:.0f} notches are over the limit of {MAX_NOTCHES}. List those that you need."
         )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar, overload
 
-from eegfilt.errors import Notices, OptionError
+from eegfilt.errors import Notices, OptionError, UnfitRateError
 from eegfilt.wording import flag, number
 
 T = TypeVar("T")
@@ -85,10 +85,21 @@ class FilterSpec:
         return {name: value for name, value in values.items() if value is not None}
 
 
+class AboveNyquistError(UnfitRateError):
+    """A frequency is too high. Its arguments: what was typed, the limit, the recording's name."""
+
+    def __str__(self) -> str:
+        typed, nyquist, source = self.args
+        return (
+            f"{typed} is not below half the sampling rate{source and f' of {source}'} "
+            f"({number(nyquist)} Hz). Choose a lower frequency, or leave it out."
+        )
+
+
 class Choices:
     """Hands options to a design, so that none can be ignored and all can be reported."""
 
-    def __init__(self, spec: FilterSpec, sfreq: float, source: str | None = None) -> None:
+    def __init__(self, spec: FilterSpec, sfreq: float) -> None:
         self.spec = spec
         self.sfreq = sfreq
         self.nyquist = sfreq / 2
@@ -96,7 +107,6 @@ class Choices:
         self.resolved: dict[str, Any] = {}
         # Defaults that take the place of a design's own, as --like and bank set them.
         self.defaults: dict[str, Any] = {}
-        self._source = source
 
     @overload
     def take(self, name: str) -> Any: ...
@@ -127,11 +137,7 @@ class Choices:
 
     def check_below_nyquist(self, option: str, hz: float) -> None:
         if hz >= self.nyquist:
-            of_source = f" of {self._source}" if self._source else ""
-            raise OptionError(
-                f"{option} {number(hz)} is not below half the sampling rate{of_source} "
-                f"({number(self.nyquist)} Hz). Choose a lower frequency, or leave it out."
-            )
+            raise AboveNyquistError(f"{option} {number(hz)}", self.nyquist, "")
 
 
 def seconds(time: str) -> float:

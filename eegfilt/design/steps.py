@@ -3,21 +3,114 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from eegfilt.arrays import Complexes, Floats
+from eegfilt.design.spec import StepCoefficients
 
 TWO_PASS_PHASES = ("zero", "zero-double")
 # An IIR's edge effect counts as over when its slowest pole has decayed to this fraction.
 _SETTLED = 1e-3
 
 
+class Padding(NamedTuple):
+    """How a step treats the ends of a segment."""
+
+    # One of NumPy's pad modes, with odd reflection; None for no padding.
+    mode: str | None
+    # The most that is added at each end; None for as much as the kernel needs.
+    samples: int | None = None
+    # No further than the segment is long, with zeros beyond.
+    limited: bool = False
+    # Without padding: the filter starts in the steady state for the first sample, not at rest.
+    steady_start: bool = True
+
+
+class Step(ABC):
+    """One linear operation on a segment. Frequencies are in cycles per sample."""
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """Either "fir", if an output sample depends on a finite range of the input, or "iir"."""
+
+    @property
+    @abstractmethod
+    def leaves(self) -> tuple[Leaf, ...]:
+        """The single filters that it is made of."""
+
+    @property
+    @abstractmethod
+    def order(self) -> int:
+        """The order of all passes together."""
+
+    @property
+    @abstractmethod
+    def reach(self) -> tuple[int, int]:
+        """How many earlier, and how many later, samples an output sample depends on."""
+
+    @property
+    def is_envelope(self) -> bool:
+        return False
+
+    @abstractmethod
+    def response(self, cycles_per_sample: Floats) -> Complexes:
+        """The complex gain as applied."""
+
+    def on_fft_grid(self, size: int) -> Complexes:
+        """The response at the frequencies of a real FFT of this size."""
+        return self.response(np.fft.rfftfreq(size).astype(float))
+
+
+class Leaf(Step):
+    """A single filter, applied in one pass or in two."""
+
+    phase: str
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return (self,)
+
+    @property
+    def causal(self) -> bool:
+        return self.phase not in TWO_PASS_PHASES
+
+    @property
+    def n_taps(self) -> int:
+        """The length of the kernel that is convolved; 0 for a recursive filter."""
+        return 0
+
+    @property
+    def poles(self) -> Complexes:
+        return np.empty(0, complex)
+
+    @property
+    @abstractmethod
+    def passes(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def constant_delay(self) -> float | None:
+        """The delay in samples; None if it depends on frequency."""
+
+    @property
+    @abstractmethod
+    def padding(self) -> Padding: ...
+
+    @abstractmethod
+    def coefficients(self) -> StepCoefficients:
+        """One pass, as --export stores it."""
+
+
 @dataclass(frozen=True, eq=False)
-class FirStep:
-    """`taps` are one pass. `pad` is "reflect" (odd) or another of NumPy's pad modes."""
+class FirStep(Leaf):
+    """A convolution. `taps` are one pass. `pad` is a NumPy pad mode, with odd reflection."""
 
     taps: Floats
     phase: str
@@ -30,8 +123,8 @@ class FirStep:
         return 2 if self.phase == "zero-double" else 1
 
     @property
-    def causal(self) -> bool:
-        return self.phase not in TWO_PASS_PHASES
+    def method(self) -> str:
+        return "fir"
 
     @property
     def order(self) -> int:
@@ -58,19 +151,35 @@ class FirStep:
 
     @property
     def reach(self) -> tuple[int, int]:
-        """How many earlier, and how many later, samples an output sample depends on."""
         return max(len(self.kernel) - 1 - self.advance, 0), max(self.advance, 0)
 
+    @property
+    def n_taps(self) -> int:
+        return len(self.kernel)
+
     @cached_property
-    def symmetric(self) -> bool:
-        return is_symmetric(self.kernel)
+    def constant_delay(self) -> float | None:
+        return (self.n_taps - 1) / 2 - self.advance if is_symmetric(self.kernel) else None
+
+    @property
+    def padding(self) -> Padding:
+        return Padding(self.pad, limited=self.limited_pad)
+
+    def coefficients(self) -> StepCoefficients:
+        rows = tuple((tap,) for tap in self.taps.tolist())
+        return StepCoefficients(rows, self.phase, pad=self.pad, as_mne=self.limited_pad)
 
     def response(self, cycles_per_sample: Floats) -> Complexes:
         return _transform(self.kernel, self.advance, cycles_per_sample)
 
+    def on_fft_grid(self, size: int) -> Complexes:
+        placed = np.zeros(size)
+        placed[(np.arange(self.n_taps) - self.advance) % size] = self.kernel
+        return np.fft.rfft(placed)
+
 
 @dataclass(frozen=True, eq=False)
-class IirStep:
+class IirStep(Leaf):
     """Second-order sections. Two passes extend each end by `pad_samples` of odd reflection."""
 
     sos: Floats
@@ -84,8 +193,8 @@ class IirStep:
         return 1 if self.causal else 2
 
     @property
-    def causal(self) -> bool:
-        return self.phase not in TWO_PASS_PHASES
+    def method(self) -> str:
+        return "iir"
 
     @property
     def order(self) -> int:
@@ -106,6 +215,21 @@ class IirStep:
         samples = max(math.ceil(decay), self.order)
         return samples, 0 if self.causal else samples
 
+    @property
+    def constant_delay(self) -> float | None:
+        return None if self.causal else 0.0
+
+    @property
+    def padding(self) -> Padding:
+        samples = 0 if self.causal else self.pad_samples
+        return Padding("reflect" if samples else None, samples, steady_start=self.steady_start)
+
+    def coefficients(self) -> StepCoefficients:
+        rows = tuple(tuple(row) for row in self.sos.tolist())
+        return StepCoefficients(
+            rows, self.phase, pad_samples=self.pad_samples, as_mne=not self.steady_start
+        )
+
     def response(self, cycles_per_sample: Floats) -> Complexes:
         # Expanding around z = 1 keeps the digits that a low high-pass would cancel away.
         step = np.expm1(-2j * np.pi * cycles_per_sample)
@@ -116,11 +240,28 @@ class IirStep:
 
 
 @dataclass(frozen=True, eq=False)
-class Branches:
+class Branches(Step):
     """Two filters on one input: their sum, or as `envelope` the root of their summed squares."""
 
-    parts: tuple[FirStep | IirStep, FirStep | IirStep]
+    parts: tuple[Leaf, Leaf]
     envelope: bool = False
+
+    @property
+    def method(self) -> str:
+        return method_of(self.parts)
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return self.parts
+
+    @property
+    def order(self) -> int:
+        orders = [part.order for part in self.parts]
+        return max(orders) if self.method == "fir" else sum(orders)
+
+    @property
+    def is_envelope(self) -> bool:
+        return self.envelope
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -128,20 +269,28 @@ class Branches:
         return max(first[0], second[0]), max(first[1], second[1])
 
     def response(self, cycles_per_sample: Floats) -> Complexes:
-        first, second = (part.response(cycles_per_sample) for part in self.parts)
-        return self.combine(first, second)
+        return self._combined(*(part.response(cycles_per_sample) for part in self.parts))
 
-    def combine(self, first: Complexes, second: Complexes) -> Complexes:
+    def on_fft_grid(self, size: int) -> Complexes:
+        return self._combined(*(part.on_fft_grid(size) for part in self.parts))
+
+    def _combined(self, first: Complexes, second: Complexes) -> Complexes:
         if self.envelope:
             return np.asarray(np.hypot(abs(first), abs(second)) / math.sqrt(2), complex)
         return first + second
 
 
-Step = FirStep | IirStep | Branches
+def leaves(steps: Sequence[Step]) -> list[Leaf]:
+    return [leaf for step in steps for leaf in step.leaves]
 
 
-def leaves(steps: tuple[Step, ...]) -> list[FirStep | IirStep]:
-    return [leaf for s in steps for leaf in (s.parts if isinstance(s, Branches) else (s,))]
+def method_of(steps: Sequence[Step]) -> str:
+    return "fir" if all(step.method == "fir" for step in steps) else "iir"
+
+
+def fir_reach_of(steps: Sequence[Step]) -> tuple[int, int]:
+    """The reach of the FIR steps alone, which unlike an IIR step's is exact."""
+    return reach_of([step for step in steps if step.method == "fir"])
 
 
 def response_of(steps: tuple[Step, ...], cycles_per_sample: Floats) -> Complexes:
@@ -151,7 +300,7 @@ def response_of(steps: tuple[Step, ...], cycles_per_sample: Floats) -> Complexes
     return total
 
 
-def reach_of(steps: tuple[Step, ...]) -> tuple[int, int]:
+def reach_of(steps: Sequence[Step]) -> tuple[int, int]:
     return sum(step.reach[0] for step in steps), sum(step.reach[1] for step in steps)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.spec import AUTO, Choices
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
 
 # Sums such as 49.7 + 0.3 miss a limit by rounding alone.
@@ -39,7 +39,7 @@ def check_transitions(choices: Choices, band: Band) -> Band:
         low, high = edge.transition
         if low < -_SLACK_HZ or high > choices.nyquist + _SLACK_HZ:
             limit = "0 Hz" if low < 0 else f"half the sampling rate ({number(choices.nyquist)} Hz)"
-            raise OptionError(
+            raise (OptionError if low < 0 else UnfitRateError)(
                 f"The transition band from {number(low)} to {number(high)} Hz reaches past "
                 f"{limit}. Choose a narrower {flag(width_option(edge))}, or move the frequency."
             )
@@ -86,7 +86,7 @@ def _automatic(choices: Choices, band: Band, edge: Edge) -> float:
 def _with_stopband(choices: Choices, band: Band, stopband: tuple[float, float]) -> Band:
     (low, high), (stop_low, stop_high) = band.hz, stopband
     if not (stop_low < low and high < stop_high <= choices.nyquist):
-        raise OptionError(
+        raise UnfitRateError(
             f"--stopband {number(stop_low)} {number(stop_high)} must lie outside --band "
             f"{number(low)} {number(high)}, and not above {number(choices.nyquist)} Hz. Move it."
         )

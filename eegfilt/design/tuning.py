@@ -11,7 +11,7 @@ from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.roots import find_root
 from eegfilt.design.steps import Step, response_of
-from eegfilt.errors import OptionError
+from eegfilt.errors import UnfitRateError
 from eegfilt.wording import number, numbers
 
 CUTOFF_GAINS = {"half-amplitude": 0.5, "half-power": math.sqrt(0.5)}
@@ -42,7 +42,7 @@ def tune(
         if worst > 0.95 * before and worst < _CLOSE_ENOUGH:
             break
     if not worst <= _CLOSE_ENOUGH:
-        raise OptionError(
+        raise UnfitRateError(
             f"This design cannot have a gain of {number(gain, 3)} at {numbers(band.hz)} Hz. "
             "Choose a wider band, frequencies further from 0 Hz and from half the sampling rate, "
             "narrower transitions, or another design."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from eegfilt.design.filter import Filter
-from eegfilt.design.steps import Branches, FirStep, IirStep, Step, leaves
+from eegfilt.design.steps import Branches, FirStep, IirStep, Step, method_of
 from eegfilt.engine.fir import fir_signal
 from eegfilt.engine.iir import IirSignal
 from eegfilt.engine.signals import Combined, Recorded, Signal
@@ -20,6 +20,8 @@ NanRuns = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True, slots=True)
 class Piece:
+    """A range of samples that is filtered on its own, or copied."""
+
     start: int
     stop: int
     filtered: bool
@@ -57,6 +59,8 @@ class RowGroup:
 
 
 class Chain:
+    """The signals from a piece of the recording through each step to the output."""
+
     def __init__(self, source: Signal, steps: tuple[Step, ...], cuts: range, rows: range) -> None:
         self._cuts, self._rows = cuts, rows
         # In the order in which they must be surveyed.
@@ -66,13 +70,16 @@ class Chain:
             self.output = self._after(step, self.output)
 
     def _after(self, step: Step, inner: Signal) -> Signal:
-        if isinstance(step, Branches):
-            first, second = (self._after(part, inner) for part in step.parts)
-            return Combined(first, second, step.envelope)
-        if isinstance(step, FirStep):
-            return fir_signal(inner, step)
-        self.recursive.append(IirSignal(inner, step, self._cuts, self._rows))
-        return self.recursive[-1]
+        """The signal that a step makes of `inner`. Only here are the kinds of step told apart."""
+        match step:
+            case FirStep():
+                return fir_signal(inner, step)
+            case IirStep():
+                self.recursive.append(IirSignal(inner, step, self._cuts, self._rows))
+                return self.recursive[-1]
+            case Branches((first, second), envelope):
+                return Combined(self._after(first, inner), self._after(second, inner), envelope)
+        raise NotImplementedError(type(step))
 
 
 def row_groups(
@@ -109,7 +116,7 @@ def _finite_piece(start: int, stop: int, span: Span, designed: Filter) -> Piece:
     filtered = stop - start >= designed.min_samples
     if not designed.spreads_nan or (start, stop) == (span.start, span.stop):
         return Piece(start, stop, filtered)
-    endless = any(isinstance(leaf, IirStep) for leaf in leaves(designed.steps))
+    endless = method_of(designed.steps) == "iir"
     after, before = (len(span) if endless and reach else reach for reach in designed.reach)
     valid_range = start + after * (start > span.start), stop - before * (stop < span.stop)
     return Piece(start, stop, filtered, valid_range)

@@ -12,12 +12,13 @@ import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter
-from eegfilt.design.steps import IirStep, leaves
+from eegfilt.design.steps import leaves
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block
 from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.model.recording import Recording, Sink
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
 
 
@@ -28,6 +29,8 @@ class Task:
     channels: Sequence[int]
     spans: Sequence[Span]
     filter: Filter | None
+    # Which of the filtered samples are stored, and where. Without one, all are.
+    sample_map: SampleMap | None = None
 
 
 class _NanFound(Exception):
@@ -48,7 +51,7 @@ def run(
     steps = task.filter.steps if task.filter else ()
     tiling = Tiling(recording, task.channels, steps)
     n_threads = min(n_threads, tiling.most_threads)
-    n_surveys = sum(isinstance(leaf, IirStep) for leaf in leaves(steps))
+    n_surveys = sum(leaf.method == "iir" for leaf in leaves(steps))
     sweep = partial(_Sweep, task, tiling, sink, advance)
     with _one_blas_thread() if n_surveys else nullcontext():
         try:
@@ -64,6 +67,8 @@ def run(
 
 
 class _Sweep:
+    """One run over all tiles: a survey for each IIR step, and then the output."""
+
     def __init__(
         self,
         task: Task,
@@ -74,7 +79,7 @@ class _Sweep:
         watch_for_nan: bool,
     ) -> None:
         self._tiling, self._sink, self._advance = tiling, sink, advance
-        self._watch_for_nan = watch_for_nan
+        self._watch_for_nan, self._sample_map = watch_for_nan, task.sample_map
         self._row_groups = [
             row_groups(
                 task.spans, [nan_runs.get(index, ()) for index in group], task.filter, tiling.length
@@ -124,7 +129,11 @@ class _Sweep:
                 self._encode(
                     block, alike, piece, start, out[:, start - tile.start : stop - tile.start]
                 )
-        self._sink.store(block.channels, tile.start, out)
+        start, kept = (
+            self._sample_map.take(tile.start, out) if self._sample_map else (tile.start, out)
+        )
+        if kept.size:
+            self._sink.store(block.channels, start, kept)
         self._advance(out.size)
 
     def _encode(self, block: Block, alike: RowGroup, piece: Piece, start: int, out: Array) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from eegfilt.accelerator import kernels
-from eegfilt.design.steps import Branches, FirStep, IirStep, Step, leaves
+from eegfilt.design.steps import Step, fir_reach_of, method_of
 from eegfilt.engine.convolution import FFT_SIZES
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
 from eegfilt.model.recording import Recording
@@ -33,13 +33,15 @@ class Tile:
 
 
 class Tiling:
+    """The tiles of some channels, sized for the steps' margins and for bounded memory."""
+
     def __init__(
         self, recording: Recording, channels: Sequence[int], steps: tuple[Step, ...]
     ) -> None:
         self._recording = recording
         self._n_samples = recording.channels[channels[0]].n_samples
         self._margins = [sum(_margins(step)[side] for step in steps) for side in (0, 1)]
-        self.length = _tile_length(sum(sum(_fir_reach(step)) for step in steps))
+        self.length = _tile_length(sum(fir_reach_of(steps)))
         self._vector_rows = _rows_per_vector(steps)
         self._width = min(self.length + sum(self._margins), self._n_samples)
         self._row_bytes = self._width * recording.stored_dtype.itemsize
@@ -80,7 +82,7 @@ class Tiling:
 
 def _rows_per_vector(steps: tuple[Step, ...]) -> int:
     """The compiled recursion takes rows in eights. NumPy's FFT has a cost per call to share."""
-    if any(isinstance(leaf, IirStep) for leaf in leaves(steps)):
+    if method_of(steps) == "iir":
         return 8 if kernels else 1
     is_long = sum(sum(step.reach) for step in steps) >= _LONG_KERNEL
     return 1 if kernels else 2 if is_long else 4
@@ -94,14 +96,8 @@ def _tile_length(overlap: int) -> int:
     return max(size - overlap, SHORTEST_TILE)
 
 
-def _fir_reach(step: Step) -> tuple[int, int]:
-    leaf = step.parts[0] if isinstance(step, Branches) else step
-    return step.reach if isinstance(leaf, FirStep) else (0, 0)
-
-
 def _margins(step: Step) -> tuple[int, int]:
     """What a block holds beyond its tile. Anything further is read when it is asked for."""
-    leaf = step.parts[0] if isinstance(step, Branches) else step
-    if isinstance(leaf, FirStep):
+    if step.method == "fir":
         return step.reach
-    return (min(leaf.pad_samples + 1, _LONGEST_IIR_MARGIN),) * 2
+    return (min((step.leaves[0].padding.samples or 0) + 1, _LONGEST_IIR_MARGIN),) * 2

@@ -12,12 +12,15 @@ import numpy as np
 
 from eegfilt.errors import OptionError
 from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
 from eegfilt.wording import flag
 
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What the user says about an input that may not say it itself."""
+
     sfreq: float | None = None
     dataset: str | None = None
     time_axis: int | None = None
@@ -49,11 +52,15 @@ class HeaderCutoffs:
 
 @dataclass(frozen=True)
 class OutputPlan:
+    """Everything that a writer needs to know before the first sample comes."""
+
     path: Path
     format: str
     source: Recording
     # The source's channels, in its order, with the rates and lengths that they are written at.
     channels: tuple[Channel, ...]
+    # For each channel, where its samples lie among the source's.
+    sample_maps: tuple[SampleMap, ...]
     # The channels that are filtered. The others are copied.
     cutoffs: Mapping[int, HeaderCutoffs]
     # The source's timeline on the output's samples, with any --annotations added.
@@ -72,8 +79,8 @@ class OutputPlan:
 
     @property
     def keeps_samples(self) -> bool:
-        """No channel was decimated or trimmed."""
-        return self.channels == self.source.channels
+        """Whether every channel keeps its rate and all its samples."""
+        return all(sample_map.is_identity for sample_map in self.sample_maps)
 
     @property
     def float_dtype(self) -> np.dtype[Any]:

@@ -1,84 +1,83 @@
-"""The parts of a report that speak of the recording."""
+"""Turns a job's channels, filters and segments into the parts of its result."""
 
 from __future__ import annotations
 
-from eegfilt.job.filtering import FilterJob
+from collections.abc import Mapping, Sequence
+
+from eegfilt.engine.pieces import NanRuns
+from eegfilt.job.groups import Group
 from eegfilt.job.prepare import PreparedInput
-from eegfilt.options.settings import filter_recipe
-from eegfilt.report.document import filter_entries
-from eegfilt.report.items import Entry
+from eegfilt.report.items import AppliedStage, applied_stage
+from eegfilt.report.plain import Json, to_plain
+from eegfilt.report.result import NanChannel, Segment, SkippedSpan, UnfilteredChannel
 
-_MOST_GAPS_LISTED = 100
-
-
-def report_body(work: FilterJob) -> Entry:
-    source, channels = work.source, work.source.recording.channels
-    is_bank = source.settings.is_bank
-    resolved = [designed.resolved for designed in work.groups[0].filters if designed]
-    reasons = source.selection.left_alone | {
-        index: "sampling rate too low for the filter"
-        for group in work.groups
-        if not any(group.filters)
-        for index in group.channels
-    }
-    return {
-        "recipe": filter_recipe(resolved) | source.settings.recording_recipe(),
-        "filters": [
-            entry
-            for group in work.groups
-            for band, designed in enumerate(group.filters)
-            if designed
-            for entry in filter_entries(
-                designed,
-                [channels[index].name for index in group.channels],
-                band if is_bank else None,
-            )
-        ],
-        "unfiltered_channels": [
-            {
-                "index": index,
-                "name": channels[index].name,
-                "type": channels[index].kind,
-                "reason": reason,
-            }
-            for index, reason in sorted(reasons.items())
-        ],
-        **describe_spans(source),
-        "gaps": [
-            {
-                "index": index,
-                "name": channels[index].name,
-                "count": len(gaps),
-                "n_samples": sum(stop - start for start, stop in gaps),
-                "first_runs": [list(gap) for gap in gaps[:_MOST_GAPS_LISTED]],
-            }
-            for index, gaps in sorted(work.gaps.items())
-        ],
-    }
+_MOST_NAN_RUNS_LISTED = 100
 
 
-def describe_spans(source: PreparedInput) -> Entry:
-    """Times are on the recording's clock; sample numbers are at its fastest picked rate."""
-    channel = source.reference
-    sfreq = float(channel.sfreq)
-    lists: Entry = {"segments_sfreq_hz": sfreq, "segments": [], "skipped_spans": []}
-    for span in source.spans(channel):
-        last_s = source.timeline.onset((span.stop - 1) / sfreq)
-        lists["skipped_spans" if span.skipped else "segments"].append(
-            {
-                "start_s": round(source.timeline.onset(span.start / sfreq), 9),
-                "stop_s": round(last_s + 1 / sfreq, 9),
-                "prefix" if span.skipped else "begins_at": span.cause,
-                "start_sample": span.start,
-                "stop_sample": span.stop,
-            }
+def stages(
+    source: PreparedInput, groups: Sequence[Group], bands: Sequence[int], is_bank: bool
+) -> tuple[AppliedStage, ...]:
+    """Every stage of every band, for each group of channels in turn."""
+    channels = source.recording.channels
+    return tuple(
+        applied_stage(stage)._replace(
+            channels=tuple(channels[index].name for index in group.channels),
+            band_index=band if is_bank else None,
         )
-    return lists
+        for group in groups
+        for band in bands
+        if (designed := group.filters[band])
+        for stage in designed.stages
+    )
 
 
-def describe_recording(source: PreparedInput) -> Entry:
+def unfiltered_channels(
+    source: PreparedInput, groups: Sequence[Group]
+) -> tuple[UnfilteredChannel, ...]:
+    too_slow = (index for group in groups if not any(group.filters) for index in group.channels)
+    reasons = source.selection.left_alone | dict.fromkeys(
+        too_slow, "sampling rate too low for the filter"
+    )
+    channels = source.recording.channels
+    return tuple(
+        UnfilteredChannel(index, channels[index].name, channels[index].kind, reason)
+        for index, reason in sorted(reasons.items())
+    )
+
+
+def nan_channels(source: PreparedInput, nan_runs: Mapping[int, NanRuns]) -> tuple[NanChannel, ...]:
+    return tuple(
+        NanChannel(
+            index,
+            source.recording.channels[index].name,
+            len(runs),
+            sum(stop - start for start, stop in runs),
+            runs[:_MOST_NAN_RUNS_LISTED],
+        )
+        for index, runs in sorted(nan_runs.items())
+    )
+
+
+def segments_and_skipped_spans(
+    source: PreparedInput,
+) -> tuple[tuple[Segment, ...], tuple[SkippedSpan, ...]]:
+    """Both, with times on the recording's clock and samples at its fastest picked rate."""
+    sfreq, onset = float(source.reference.sfreq), source.timeline.onset
+    segments, skipped = [], []
+    for span in source.spans(source.reference):
+        start_s = round(onset(span.start / sfreq), 9)
+        stop_s = round(onset((span.stop - 1) / sfreq) + 1 / sfreq, 9)
+        if span.skipped:
+            skipped.append(SkippedSpan(start_s, stop_s, span.cause, span.start, span.stop))
+        else:
+            segments.append(Segment(start_s, stop_s, span.cause, span.start, span.stop))
+    return tuple(segments), tuple(skipped)
+
+
+def describe_recording(source: PreparedInput) -> Json:
     """What `eegfilt info` prints."""
     recording, reference = source.recording, source.reference
+    segments, skipped = segments_and_skipped_spans(source)
     return {
         "input": {"path": recording.name, "format": recording.format},
         "duration_s": float(reference.n_samples / reference.sfreq),
@@ -97,7 +96,9 @@ def describe_recording(source: PreparedInput) -> Entry:
             }
             for index, channel in enumerate(recording.channels)
         ],
-        **describe_spans(source),
-        "warnings": [vars(notice) for notice in source.notices.warnings],
-        "notes": [vars(notice) for notice in source.notices.notes],
+        "segments_sfreq_hz": float(reference.sfreq),
+        "segments": to_plain(segments),
+        "skipped_spans": to_plain(skipped),
+        "warnings": to_plain(source.notices.warnings),
+        "notes": to_plain(source.notices.notes),
     }

@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt import formats
 from eegfilt.design.build import check_has_filter
 from eegfilt.design.spec import FilterSpec
-from eegfilt.errors import OptionError
+from eegfilt.errors import Notices, OptionError
 from eegfilt.formats import registry
 from eegfilt.formats.writer import Writer
-from eegfilt.job.describe import report_body
 from eegfilt.job.filtering import FilterJob, Progress
-from eegfilt.job.prepare import open_input, prepare_input
+from eegfilt.job.prepare import open_input
 from eegfilt.job.verify import verify
-from eegfilt.options.settings import Settings
-from eegfilt.report.document import document, to_json
-from eegfilt.report.items import Entry
-from eegfilt.report.methods import methods_paragraph
+from eegfilt.model.recording import Recording
+from eegfilt.options.settings import OutputOptions, Settings
+from eegfilt.report.document import report_of, to_json
+from eegfilt.report.plain import Json
+from eegfilt.report.result import Input, Output, Result, WrittenFile
 from eegfilt.system.staging import Staging
-from eegfilt.system.streams import STANDARD_STREAM, is_stream
+from eegfilt.system.streams import STANDARD_INPUT_FILE, STANDARD_STREAM, is_stream
 from eegfilt.wording import number, some
 
 REPORT_SUFFIX = ".report.json"
-# May add to the report, and stage more files, before anything takes its name.
-Finisher = Callable[[Entry, Staging], None]
 
 
 @dataclass(frozen=True)
@@ -39,62 +37,70 @@ class _Output:
 
 
 def filter_recording(
+    input_path: Path, output_path: Path, settings: Settings, progress: Progress | None = None
+) -> Result:
+    """Filter one recording, and write its outputs and its report."""
+    with Staging(settings.output.overwrite) as staging:
+        result = stage_outputs(input_path, output_path, settings, staging, progress)
+        commit(staging, report_of(result), report_path_for(output_path, settings.output))
+    return result
+
+
+def stage_outputs(
     input_path: Path,
     output_path: Path,
     settings: Settings,
+    staging: Staging,
     progress: Progress | None = None,
-    finisher: Finisher | None = None,
-) -> Entry:
-    """Returns the report."""
+) -> Result:
+    """Filter one recording into staged files, to which the caller may add more."""
     check_has_filter(settings.specs[0])
-    report_path = report_path_for(output_path, settings)
-    format = settings.output_format or (
+    options = settings.output
+    format = options.output_format or (
         None if is_stream(output_path) else registry.output_format_of(output_path)
     )
-    inputs = [
-        Path("/dev/stdin") if input_path == STANDARD_STREAM else input_path,
-        *settings.option_files,
-    ]
-    with Staging(settings.overwrite, inputs) as staging:
-        _check_destinations(output_path, report_path, settings, staging)
-        described_input = _describe_input(input_path)
-        with ExitStack() as opened:
-            recording = opened.enter_context(closing(open_input(input_path, settings, staging)))
-            staging.protect(*map(Path, recording.companion_files))
-            format = _checked_format(format or recording.format, output_path, settings)
-            work = FilterJob(prepare_input(recording, settings), progress)
-            _warn_of_extras(work, format)
-            work.source.notices.fail_if(settings.strict)
-            for output in _outputs(output_path, format, settings):
-                _write(work, output, format, staging)
-        body = {
-            "input": described_input | {"format": recording.format},
-            "output": {
-                "path": str(output_path),
-                "format": format,
-                "files": _describe_files(staging, settings),
-            },
-            **report_body(work),
-        }
-        work.source.notices.fail_if(settings.strict)
-        report = document(body, work.source.notices)
-        if finisher:
-            finisher(report, staging)
-        if report_path:
-            staging.add(report_path, is_report=True).write_text(to_json(report), "ascii")
-        staging.commit()
-    return report
+    staging.protect(STANDARD_INPUT_FILE if input_path == STANDARD_STREAM else input_path)
+    staging.protect(*settings.option_files)
+    _check_destinations(output_path, options, settings.is_bank, staging)
+    size_and_time = _size_and_time(input_path)
+    with closing(open_input(input_path, settings.input.read, staging)) as recording:
+        format = format or recording.format
+        _check_format(format, output_path, options, len(settings.specs))
+        job = FilterJob(recording, settings, progress)
+        _warn_of_extras(recording, format, job.source.notices)
+        job.source.notices.fail_if(settings.strict)
+        for output in _outputs(output_path, format, settings.specs):
+            _write(job, output, format, options, staging)
+    job.source.notices.fail_if(settings.strict)
+    written = tuple(
+        WrittenFile(str(destination), temporary.stat().st_size)
+        for destination, temporary in staging.files.items()
+        if destination != options.plot
+    )
+    return replace(
+        job.result(),
+        input=Input(str(input_path), *size_and_time, recording.format),
+        output=Output(str(output_path), format, written),
+    )
 
 
-def report_path_for(output_path: Path, settings: Settings) -> Path | None:
-    return settings.report or (
+def commit(staging: Staging, report: Json, report_path: Path | None) -> None:
+    """Give the staged files their names, and the report its name last."""
+    if report_path:
+        staging.add(report_path, is_report=True).write_text(to_json(report), "ascii")
+    staging.commit()
+
+
+def report_path_for(output_path: Path, options: OutputOptions) -> Path | None:
+    return options.report or (
         None if is_stream(output_path) else Path(f"{output_path}{REPORT_SUFFIX}")
     )
 
 
 def _check_destinations(
-    output: Path, report: Path | None, settings: Settings, staging: Staging
+    output: Path, options: OutputOptions, is_bank: bool, staging: Staging
 ) -> None:
+    report = report_path_for(output, options)
     if output == STANDARD_STREAM and report == STANDARD_STREAM:
         raise OptionError(
             "OUTPUT and --report cannot both be standard output. Give one of them a file."
@@ -103,49 +109,49 @@ def _check_destinations(
         raise OptionError(
             "OUTPUT is -, but binary data is not written to a terminal. Add | or > FILE."
         )
-    if settings.plot:
+    if options.plot:
         from eegfilt.report.plots import check_plot_path
 
-        check_plot_path(settings.plot)
-    for path in filter(None, (None if settings.is_bank else output, report, settings.plot)):
+        check_plot_path(options.plot)
+    for path in filter(None, (None if is_bank else output, report, options.plot)):
         staging.check(path)
     if not is_stream(output) and output.parent.is_dir():
         staging.scratch_parent = output.parent
 
 
-def _checked_format(format: str, output_path: Path, settings: Settings) -> str:
+def _check_format(format: str, output_path: Path, options: OutputOptions, n_bands: int) -> None:
     row = registry.WRITABLE.get(format)
     if row is None or (is_stream(output_path) and not row.streams):
         raise OptionError(
             f"eegfilt cannot write the {format} format to a pipe. Choose another with "
             "--output-format, such as fif, edf or hdf5."
         )
-    if settings.dtype and not row.is_array:
+    if options.dtype and not row.is_array:
         raise OptionError(f"--dtype applies to NPY and HDF5 output, not to {format}. Leave it out.")
-    if settings.is_bank and is_stream(output_path) and not row.is_array and len(settings.specs) > 1:
+    if is_stream(output_path) and not row.is_array and n_bands > 1:
         raise OptionError(
             f"A bank writes one {format} file per band, which cannot share a pipe. Give OUTPUT a "
             "name, or use --output-format npy or hdf5."
         )
-    return format
 
 
-def _warn_of_extras(work: FilterJob, format: str) -> None:
-    recording = work.source.recording
+def _warn_of_extras(recording: Recording, format: str, notices: Notices) -> None:
     keeper = recording.extras_format or recording.format
     if recording.extras and format != keeper:
-        work.source.notices.warn(
+        notices.warn(
             "lost-in-conversion",
             f"The output does not hold {some(recording.extras)} of {recording.name}. "
             f"Write {keeper} to keep everything.",
         )
 
 
-def _outputs(path: Path, format: str, settings: Settings) -> list[_Output]:
-    bands = range(len(settings.specs))
-    if not settings.is_bank or registry.WRITABLE[format].is_array or is_stream(path):
-        return [_Output(path, bands, settings.is_bank and registry.WRITABLE[format].is_array)]
-    return [_Output(_band_path(path, settings.specs[n]), range(n, n + 1), False) for n in bands]
+def _outputs(path: Path, format: str, specs: Sequence[FilterSpec]) -> list[_Output]:
+    """One output, or for a bank in a format without an axis of bands one per band."""
+    bands, is_bank = range(len(specs)), bool(specs[0].band_hz)
+    is_array = registry.WRITABLE[format].is_array
+    if not is_bank or is_array or is_stream(path):
+        return [_Output(path, bands, is_bank and is_array)]
+    return [_Output(_band_path(path, specs[n]), range(n, n + 1), False) for n in bands]
 
 
 def _band_path(path: Path, spec: FilterSpec) -> Path:
@@ -154,55 +160,37 @@ def _band_path(path: Path, spec: FilterSpec) -> Path:
     return path.with_name(f"{path.name.removesuffix(suffix)}_{label}Hz{suffix}")
 
 
-def _write(work: FilterJob, output: _Output, format: str, staging: Staging) -> None:
-    settings = work.source.settings
-    plan = work.output_plan(
-        output.path, format, output.bands, _methods(work, output), output.band_axis
-    )
+def _write(
+    job: FilterJob, output: _Output, format: str, options: OutputOptions, staging: Staging
+) -> None:
+    plan = job.output_plan(output.path, format, output.bands, output.band_axis)
     with closing(formats.create_writer(plan, staging)) as writer:
-        work.write(writer, output.bands)
-        if settings.verify:
-            verify(work, writer, output.bands)
-        if settings.plot:
-            _plot(work, writer, settings.plot, staging)
+        job.write(writer, output.bands)
+        if options.verify:
+            verify(job, writer, output.bands)
+        if options.plot:
+            _plot(job, writer, options.plot, staging)
 
 
-def _methods(work: FilterJob, output: _Output) -> str:
-    body = report_body(work)
-    body["filters"] = [
-        entry for entry in body["filters"] if entry.get("band_index", 0) in output.bands
-    ]
-    return methods_paragraph(body)
-
-
-def _plot(work: FilterJob, writer: Writer, path: Path, staging: Staging) -> None:
+def _plot(job: FilterJob, writer: Writer, path: Path, staging: Staging) -> None:
     from eegfilt.report.plots import plot_before_and_after
 
-    group = work.groups[0]
+    group = job.groups[0]
     with closing(writer.read_back()) as after:
         plot_before_and_after(
             path,
             staging.add(path),
-            work.source.recording,
+            job.source.recording,
             after,
             group.channels,
             group.spans,
-            work.source.timeline,
+            job.source.timeline,
         )
 
 
-def _describe_input(path: Path) -> Entry:
-    described: Entry = {"path": str(path), "size_bytes": None, "modified_ns": None}
+def _size_and_time(path: Path) -> tuple[int | None, int | None]:
     with suppress(OSError):
         if not is_stream(path):
             status = path.stat()
-            described |= {"size_bytes": status.st_size, "modified_ns": status.st_mtime_ns}
-    return described
-
-
-def _describe_files(staging: Staging, settings: Settings) -> list[Entry]:
-    return [
-        {"path": str(destination), "size_bytes": temporary.stat().st_size}
-        for destination, temporary in staging.files.items()
-        if destination != settings.plot
-    ]
+            return status.st_size, status.st_mtime_ns
+    return None, None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from eegfilt import wording
@@ -12,7 +13,7 @@ from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
 from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import FilterSpec
-from eegfilt.design.steps import FirStep
+from eegfilt.design.steps import leaves
 from eegfilt.formats.requests import HeaderCutoffs
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.channel_types import TRIGGER
@@ -29,8 +30,11 @@ class Group:
     filters: tuple[Filter | None, ...]
 
 
-def design_groups(source: PreparedInput) -> list[Group]:
-    """The fastest comes first, and must hold the whole filter."""
+def design_groups(source: PreparedInput, specs: Sequence[FilterSpec]) -> list[Group]:
+    """Design one filter per sampling rate and band, the fastest rate first.
+
+    The fastest rate must hold the whole filter; a slower one may go without a low-pass.
+    """
     recording = source.recording
     groups: list[Group] = []
     for channels in by_grid(recording.channels, source.selection.picked):
@@ -38,7 +42,7 @@ def design_groups(source: PreparedInput) -> list[Group]:
         filters = tuple(
             _for_slower(source, spec, channels) if first.sfreq < source.reference.sfreq
             else design(spec, float(first.sfreq), recording.name)
-            for spec in source.settings.specs
+            for spec in specs
         )  # fmt: skip
         groups.append(Group(channels, source.spans(first), filters))
         for designed in filter(None, filters):
@@ -74,7 +78,7 @@ def _warn_of_triggers(source: PreparedInput) -> None:
 
 
 def header_cutoffs(designed: Filter) -> HeaderCutoffs:
-    """Headers hold the typed frequencies, as MNE's do."""
+    """What a header records of a filter: the typed frequencies, as in MNE."""
     highpass, lowpass, bandstop = [], [], None
     for stage in designed.stages:
         band = stage.band
@@ -123,10 +127,7 @@ def _warn_of_short_segments(source: PreparedInput, spans: list[Span], designed: 
             f"Segments of under {designed.min_samples} samples are left unfiltered, as in ERPLAB; "
             f"the recording has {tiny}.",
         )
-    leaves = [leaf for stage in designed.stages for leaf in stage.leaves]
-    needed = max(
-        len(leaf.kernel) if isinstance(leaf, FirStep) else leaf.reach[0] for leaf in leaves
-    )
+    needed = max(leaf.n_taps or leaf.reach[0] for leaf in leaves(designed.steps))
     if short := [length for length in lengths if length < needed]:
         what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
         verb = "is" if len(short) == 1 else "are"

@@ -2,51 +2,53 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
 from eegfilt.job.prepare import PreparedInput
-from eegfilt.job.sampling import SampleMap
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Annotation, ClockReading, Join, Timeline, nearest_sample
 
 
-def thinned_timeline(source: PreparedInput, thinning: SampleMap) -> Timeline:
+def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
+    """Move the joins, pauses and annotations onto the samples of the output."""
     timeline, sfreq, n_trials = source.timeline, source.reference.sfreq, source.recording.n_trials
-    if thinning.keeps_all:
+    if sample_map.is_identity:
         return timeline
 
     def position(position_s: Fraction) -> Fraction:
-        kept = int(thinning.kept_before(nearest_sample(float(position_s), float(sfreq))))
-        return kept * thinning.factor / sfreq
+        kept = int(sample_map.outputs_before(nearest_sample(float(position_s), float(sfreq))))
+        return kept * sample_map.step / sfreq
 
     joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
-    if n_trials > 1 or thinning.dropped:
+    if n_trials > 1 or sample_map.first:
         joined = timeline.without_pauses().annotations
-        moved = (_moved(annotation, thinning, float(sfreq), n_trials) for annotation in joined)
+        moved = (_moved(annotation, sample_map, float(sfreq), n_trials) for annotation in joined)
         return Timeline(tuple(filter(None, moved)), joins)
-    stretches = {
+    clock = {
         position(s.position_s): s.onset_s + position(s.position_s) - s.position_s
         for s in timeline.clock
     }
-    annotations = tuple(_between_segments(a, source, thinning) for a in timeline.annotations)
-    return Timeline(annotations, joins, tuple(ClockReading(*pair) for pair in stretches.items()))
+    annotations = tuple(_between_segments(a, source, sample_map) for a in timeline.annotations)
+    return Timeline(annotations, joins, tuple(ClockReading(*pair) for pair in clock.items()))
 
 
 def _between_segments(
-    annotation: Annotation, source: PreparedInput, thinning: SampleMap
+    annotation: Annotation, source: PreparedInput, sample_map: SampleMap
 ) -> Annotation:
-    """A boundary whose nearest kept sample is of the segment before moves to the next one.
+    """Move a boundary on by one sample if its nearest output sample is of the segment before.
 
     Otherwise a second filter would find that sample on the wrong side, and smear the jump.
     """
-    is_skipped = source.settings.split.skip_prefix(annotation) is not None
+    is_skipped = source.split.skip_prefix(annotation) is not None
     if not (is_skipped or annotation.boundary_prefix):
         return annotation
     sfreq, precision_s = float(source.reference.sfreq), annotation.precision_s
 
     def delay_s(onset_s: float) -> float:
-        at_s, new_sfreq = source.timeline.position(onset_s), sfreq / thinning.factor
-        first_after = -(-nearest_sample(at_s, sfreq, precision_s) // thinning.factor)
+        at_s, new_sfreq = source.timeline.position(onset_s), sample_map.rate(sfreq)
+        first_after = math.ceil(nearest_sample(at_s, sfreq, precision_s) / sample_map.step)
         is_right = nearest_sample(at_s, new_sfreq, precision_s) == first_after
         return 0.0 if is_right else first_after / new_sfreq - at_s
 
@@ -62,15 +64,15 @@ def _between_segments(
 
 
 def _moved(
-    annotation: Annotation, thinning: SampleMap, sfreq: float, n_trials: int
+    annotation: Annotation, sample_map: SampleMap, sfreq: float, n_trials: int
 ) -> Annotation | None:
-    """To the same place in its trial; None if all of it is dropped."""
+    """Move an annotation to the same place in its trial; None if all of it is trimmed."""
     trial = min(
-        max(nearest_sample(annotation.onset_s, sfreq) // thinning.trial_samples, 0), n_trials - 1
+        max(nearest_sample(annotation.onset_s, sfreq) // sample_map.trial_samples, 0), n_trials - 1
     )
-    within_s = annotation.onset_s - (trial * thinning.trial_samples + thinning.dropped) / sfreq
+    within_s = annotation.onset_s - (trial * sample_map.trial_samples + sample_map.first) / sfreq
     if within_s + annotation.duration_s < -0.5 / sfreq:
         return None
-    trial_start_s = trial * thinning.kept_per_trial * thinning.factor / sfreq
+    trial_start_s = trial * sample_map.outputs_per_trial * sample_map.step / sfreq
     duration_s = max(annotation.duration_s + min(within_s, 0.0), 0.0)
     return replace(annotation, onset_s=trial_start_s + max(within_s, 0.0), duration_s=duration_s)

@@ -8,25 +8,23 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.design.build import check_has_filter
-from eegfilt.errors import Notices
 from eegfilt.formats.arrays.grids import GridRecording, GridSink, output_axes, plain_recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job.filtering import FilterJob
-from eegfilt.job.prepare import prepare_input
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.options.settings import Settings
+from eegfilt.report.result import Result
 
 
-def filter_in_memory(data: Array, settings: Settings) -> tuple[Array, Notices]:
+def filter_in_memory(data: Array, settings: Settings) -> tuple[Array, Result]:
+    """Filter a copy of an array."""
     check_has_filter(settings.specs[0])
-    work = FilterJob(
-        prepare_input(plain_recording(data, data.shape, "the array", settings.read), settings)
-    )
-    writer = _ArrayWriter(work.output_plan(Path(), "array", [0], "", band_axis=False))
-    work.write(writer, [0])
-    work.source.notices.fail_if(settings.strict)
-    return writer.array, work.source.notices
+    job = FilterJob(plain_recording(data, data.shape, "the array", settings.input.read), settings)
+    writer = _ArrayWriter(job.output_plan(Path(), "array", [0]))
+    job.write(writer, [0])
+    job.source.notices.fail_if(settings.strict)
+    return writer.array, job.result()
 
 
 class _ArrayWriter(Writer):

@@ -1,4 +1,4 @@
-"""An input, opened and looked over: its channels picked and its segments found."""
+"""Opens an input, picks its channels and finds its segments."""
 
 from __future__ import annotations
 
@@ -11,22 +11,25 @@ from pathlib import Path
 
 from eegfilt import formats, wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
+from eegfilt.formats.requests import ReadOptions
 from eegfilt.model.picks import Selection, describe_channels, select_channels
 from eegfilt.model.recording import Channel, Recording
-from eegfilt.model.segments import Span, find_spans
+from eegfilt.model.segments import Span, SplitRules, find_spans
 from eegfilt.model.timeline import Annotation, Timeline
-from eegfilt.options.settings import Settings
+from eegfilt.options.settings import InputOptions
 from eegfilt.system.staging import Staging
 from eegfilt.system.streams import STANDARD_STREAM, is_stream
 
 
 @dataclass(frozen=True)
 class PreparedInput:
+    """An open recording with its channels picked, ready to tell its segments."""
+
     recording: Recording
     # The recording's, with any --annotations added.
     timeline: Timeline
     selection: Selection
-    settings: Settings
+    split: SplitRules
     notices: Notices
     _spans: dict[tuple[float, int], list[Span]] = field(default_factory=dict)
 
@@ -41,14 +44,17 @@ class PreparedInput:
 
     def spans(self, channel: Channel) -> list[Span]:
         if channel.grid not in self._spans:
-            self._spans[channel.grid] = find_spans(self.timeline, channel, self.settings.split)
+            self._spans[channel.grid] = find_spans(self.timeline, channel, self.split)
         return self._spans[channel.grid]
 
 
-def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
-    options = replace(settings.read, scratch_folder=staging.scratch_parent)
+def open_input(path: Path, options: ReadOptions, staging: Staging) -> Recording:
+    """Open a file, or a pipe by way of a scratch file, and keep outputs off all its files."""
+    options = replace(options, scratch_folder=staging.scratch_parent)
     if not is_stream(path):
-        return formats.open_recording(path, options)
+        recording = formats.open_recording(path, options)
+        staging.protect(*map(Path, recording.companion_files))
+        return recording
     name = "standard input" if path == STANDARD_STREAM else str(path)
     if path == STANDARD_STREAM and (sys.stdin is None or sys.stdin.isatty()):
         raise OptionError(
@@ -65,34 +71,33 @@ def open_input(path: Path, settings: Settings, staging: Staging) -> Recording:
     return formats.open_recording(spool, options, name)
 
 
-def prepare_input(recording: Recording, settings: Settings) -> PreparedInput:
+def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
+    """Add what the options say to what the recording says, and pick the channels."""
     notices = Notices()
     notices.extend(recording.notices)
-    _check_stated_rate(recording, settings.read.sfreq)
-    if types := settings.channel_types:
+    _check_stated_rate(recording, options.read.sfreq)
+    if types := options.channel_types:
         recording.channels = tuple(
             replace(c, kind=types.get(c.name, c.kind)) for c in recording.channels
         )
-    timeline = recording.timeline.with_annotations(settings.dataset_annotations)
-    if settings.annotations:
+    timeline = recording.timeline.with_annotations(options.dataset_annotations)
+    if options.annotations:
         from eegfilt.textfiles.annotations.table import read_annotation_table
 
-        prefixes = settings.split.skip_prefixes
+        prefixes = options.split.skip_prefixes
         added = read_annotation_table(
-            settings.annotations, recording.start_in_mne, notices, prefixes
+            options.annotations, recording.start_in_mne, notices, prefixes
         )
         _warn_of_strays(added, recording, notices)
         timeline = timeline.with_annotations(added)
-    selection = select_channels(
-        recording.channels, settings.picks, settings.exclude, recording.name
-    )
-    source = PreparedInput(recording, timeline, selection, settings, notices)
+    selection = select_channels(recording.channels, options.picks, options.exclude, recording.name)
+    source = PreparedInput(recording, timeline, selection, options.split, notices)
     _check_split_times(source)
     return source
 
 
 def _warn_of_strays(table: Sequence[Annotation], recording: Recording, notices: Notices) -> None:
-    """They are the only sign of a table in other units, in another time zone or of another run."""
+    """Warn of rows outside the recording: the one sign of other units or of another run's table."""
     end_s = recording.end_s
     if strays := sum(a.onset_s > end_s + 1e-3 or a.onset_s + a.duration_s < -1e-3 for a in table):
         notices.warn(
@@ -114,17 +119,18 @@ def _check_stated_rate(recording: Recording, stated: float | None) -> None:
 
 def _check_split_times(source: PreparedInput) -> None:
     end_s = source.recording.end_s
-    if late := [time for time in source.settings.split.split_at_s if time > end_s]:
+    if late := [time for time in source.split.split_at_s if time > end_s]:
         raise OptionError(
             f"--split-at {wording.number(late[0])} lies after the end of {source.recording.name} "
             f"({wording.number(end_s)} s). Give times in seconds from its first sample."
         )
 
 
-def check_has_work(source: PreparedInput) -> None:
+def check_has_work(source: PreparedInput, options: InputOptions) -> None:
+    """Refuse an input of which nothing would be filtered."""
     recording = source.recording
     if not source.selection.picked:
-        raise _nothing_picked(source)
+        raise _nothing_picked(source, options)
     if all(span.skipped for span in source.spans(source.reference)):
         raise RecordingError(
             f"Annotations mark all of {recording.name} to be skipped, so there is nothing to "
@@ -133,14 +139,14 @@ def check_has_work(source: PreparedInput) -> None:
         )
 
 
-def _nothing_picked(source: PreparedInput) -> EegfiltError:
-    recording, settings = source.recording, source.settings
+def _nothing_picked(source: PreparedInput, options: InputOptions) -> EegfiltError:
+    recording = source.recording
     rest = (
         f"{recording.name}, which has {describe_channels(recording.channels)}. "
         "Name the channels to filter with --picks."
     )
     if "no calibration" in source.selection.left_alone.values():
         return RecordingError(f"No picked channel has a usable calibration in {rest}")
-    if settings.picks == ("data",) and not settings.exclude:
+    if options.picks == ("data",) and not options.exclude:
         return RecordingError(f"There are no data channels (EEG, MEG or the like) in {rest}")
     return OptionError(f"--picks and --exclude leave no channel to filter in {rest}")

@@ -8,8 +8,8 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, OptionError
-from eegfilt.job.sampling import SampleMap
 from eegfilt.model.recording import Recording
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.wording import number
 
 _BLOCK = 2**18
@@ -17,19 +17,22 @@ _BLOCK = 2**18
 _LONGEST_DELAY = 4
 
 
-class PulseKeeper(Recording):
-    """Each run of one value gets at least one kept sample, as near to its onset as is free."""
+class MappedTrigger(Recording):
+    """A trigger channel on the output's samples.
+
+    Each run of one value gets at least one sample, as near to its onset as is free.
+    """
 
     def __init__(
-        self, recording: Recording, index: int, thinning: SampleMap, notices: Notices
+        self, recording: Recording, index: int, sample_map: SampleMap, notices: Notices
     ) -> None:
-        self.channels, self.stored_dtype = recording.channels, recording.stored_dtype
-        self._thinning = thinning
+        self.channels = tuple(map(sample_map.channel, recording.channels))
+        self.stored_dtype = recording.stored_dtype
         channel = recording.channels[index]
-        n_kept = int(thinning.kept_before(channel.n_samples))
+        n_kept = int(sample_map.outputs_before(channel.n_samples))
         onsets, self._values = _runs(recording, index, most=n_kept)
         nearest = np.minimum(
-            thinning.kept_before(np.maximum(onsets - thinning.factor // 2, 0)), n_kept - 1
+            sample_map.outputs_before(np.maximum(onsets - sample_map.step // 2, 0)), n_kept - 1
         )
         order = np.arange(len(onsets))
         self._starts = (
@@ -39,11 +42,11 @@ class PulseKeeper(Recording):
         if len(onsets) > n_kept or delay > _LONGEST_DELAY:
             raise OptionError(
                 f"{channel.name} changes its value too often for every pulse to survive --decimate "
-                f"{thinning.factor}. Choose a smaller factor, or, if it is an analogue signal, add "
+                f"{sample_map.step}. Choose a smaller factor, or, if it is an analogue signal, add "
                 "it to --picks."
             )
         if delay:
-            delay_ms = 1e3 * delay * thinning.factor / channel.sfreq
+            delay_ms = 1e3 * delay * sample_map.step / channel.sfreq
             notices.note(
                 "triggers-moved",
                 f"Changes in {channel.name} that fell on one sample were moved apart, by at most "
@@ -51,8 +54,8 @@ class PulseKeeper(Recording):
             )
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
-        kept = self._thinning.kept_before(np.arange(start, stop))
-        return np.atleast_2d(self._values[np.searchsorted(self._starts, kept, "right") - 1])
+        runs = np.searchsorted(self._starts, np.arange(start, stop), "right") - 1
+        return np.atleast_2d(self._values[runs])
 
 
 def _runs(recording: Recording, index: int, most: int) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from eegfilt.model import units
 from eegfilt.model.recording import Recording, Sink
 
 
-def verify(work: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
+def verify(job: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
     plan = writer.plan
     for place, band in enumerate(bands):
         with closing(writer.read_back_strictly(place)) as written:
@@ -26,7 +26,7 @@ def verify(work: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
             ):
                 raise _failure(plan, "it has other channels or fewer samples than were written")
             channels = sorted(set(range(len(plan.channels))) - writer.inexact_channels)
-            work.run_into(channels, band, _Comparison(plan, written))
+            job.run_into(_Comparison(plan, written), channels, band)
 
 
 class _Comparison(Sink):

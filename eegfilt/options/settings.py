@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from eegfilt.design.spec import Coefficients, FilterSpec
 from eegfilt.errors import OptionError
@@ -25,29 +25,50 @@ _NOT_IN_RECIPES = ("recipe", "report", "plot", "overwrite")
 
 
 @dataclass(frozen=True)
-class Settings:
-    # One, or one per band of a bank.
-    specs: tuple[FilterSpec, ...] = (FilterSpec(),)
+class InputOptions:
+    """How a recording is read, which of its channels are filtered, and where it is split."""
+
     read: ReadOptions = ReadOptions()  # noqa: RUF009
     split: SplitRules = SplitRules()  # noqa: RUF009
     picks: tuple[str, ...] = ("data",)
     exclude: tuple[str, ...] = ()
     annotations: Path | None = None
+    # Types, by channel name, that a dataset's metadata give in place of the file's own.
+    channel_types: Mapping[str, str] = field(default_factory=dict)
+    # Boundaries and spans to skip that a dataset's metadata give.
+    dataset_annotations: tuple[Annotation, ...] = ()
+
+
+class Sampling(NamedTuple):
+    """Which of the filtered samples reach the output."""
+
     decimate: int = 1
     tmin: float = 0.0
+
+
+class OutputOptions(NamedTuple):
+    """What is written, and how."""
+
     dtype: str | None = None
     output_format: str | None = None
     report: Path | None = None
     plot: Path | None = None
     overwrite: bool = False
     verify: bool = False
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All options of one command, in the parts that the steps of a job take."""
+
+    # One, or one per band of a bank.
+    specs: tuple[FilterSpec, ...]
+    input: InputOptions
+    sampling: Sampling
+    output: OutputOptions
     strict: bool = False
     # Less than one means all that the process may use.
     n_jobs: int = 0
-    # Types, by channel name, that a dataset's metadata give in place of the file's own.
-    channel_types: Mapping[str, str] = field(default_factory=dict)
-    # Boundaries and spans to skip that a dataset's metadata give.
-    dataset_annotations: tuple[Annotation, ...] = ()
     # The files that the options came from, which no output may replace.
     option_files: tuple[Path, ...] = ()
 
@@ -57,23 +78,27 @@ class Settings:
 
     def recording_recipe(self) -> dict[str, Any]:
         """The resolved options that are not the filter's."""
+        given, split, sampling = self.input, self.input.split, self.sampling
         recipe = {
-            "picks": self.picks,
-            "exclude": self.exclude,
-            "skip_by_annotation": self.split.skip_prefixes if self.split.enabled else None,
-            "annotations": self.annotations and str(self.annotations.absolute()),
-            "split_at": self.split.split_at_s or None,
-            "no_split": not self.split.enabled,
-            **_among(vars(self.read), OPTIONS),
-            "decimate": self.decimate if self.decimate > 1 else None,
-            "tmin": self.tmin or None,
-            "dtype": self.dtype,
+            "picks": given.picks,
+            "exclude": given.exclude,
+            "skip_by_annotation": split.skip_prefixes if split.enabled else None,
+            "annotations": given.annotations and str(given.annotations.absolute()),
+            "split_at": split.split_at_s or None,
+            "no_split": not split.enabled,
+            **_among(vars(given.read), OPTIONS),
+            "decimate": sampling.decimate if sampling.decimate > 1 else None,
+            "tmin": sampling.tmin or None,
+            "dtype": self.output.dtype,
         }
         return {name: _plain(value) for name, value in recipe.items() if value is not None}
 
 
 def settings_from(given: Mapping[str, Any], allowed: Collection[str], user: str) -> Settings:
-    """`given` holds raw values under any spelling; None is left out. `user` is for messages."""
+    """Check the options of a command or function, and merge them with any recipe.
+
+    `given` holds raw values under any spelling; None is left out. `user` is for messages.
+    """
     is_bank = "band" in allowed
     values = _converted(given, is_bank)
     if unknown := [name for name in values if name not in allowed]:
@@ -89,21 +114,24 @@ def settings_from(given: Mapping[str, Any], allowed: Collection[str], user: str)
     spec = FilterSpec(**_among(values, _SPEC_NAMES), inherited=inherited)
     coefficient_file = spec.coefficients and spec.coefficients.path
     files = (values.get("recipe"), values.get("annotations"), coefficient_file)
+    read = ReadOptions(**_among(values, vars(ReadOptions())))
+    split = SplitRules(
+        values.get("skip_by_annotation", DEFAULT_SKIP_PREFIXES),
+        values.get("split_at", ()),
+        not values.get("no_split"),
+    )
     return Settings(
         specs=_bank_specs(spec, values) if is_bank else (spec,),
-        read=ReadOptions(**_among(values, vars(ReadOptions()))),
-        split=SplitRules(
-            values.get("skip_by_annotation", DEFAULT_SKIP_PREFIXES),
-            values.get("split_at", ()),
-            not values.get("no_split"),
-        ),
+        input=InputOptions(read, split, **_among(values, vars(InputOptions()))),
+        sampling=Sampling(**_among(values, Sampling._fields)),
+        output=OutputOptions(**_among(values, OutputOptions._fields)),
         option_files=tuple(Path(file) for file in files if file),
         **_among(values, (f.name for f in fields(Settings))),
     )
 
 
 def filter_recipe(resolved: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """From what the designs of each band used."""
+    """The filter's part of a recipe, from the options that each band's design used."""
     recipe = {name: value for options in resolved for name, value in options.items()}
     if "band" in recipe or "gabor" in recipe:
         for name in set(PER_BAND) & set(recipe):

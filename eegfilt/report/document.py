@@ -1,50 +1,66 @@
-"""The report as a whole."""
+"""The report: a result as JSON, and back."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from copy import deepcopy
+from fractions import Fraction
 
-from eegfilt.design.filter import Filter
-from eegfilt.errors import Notices
-from eegfilt.options.settings import filter_recipe
-from eegfilt.report.items import Entry, seven_items
+from eegfilt.design.filter import GABOR
+from eegfilt.design.fir.gabor import GABOR_PAIR
+from eegfilt.design.iir.sections import FAMILIES
+from eegfilt.errors import Notice
+from eegfilt.model.sample_map import SampleMap
+from eegfilt.report.items import AppliedStage
 from eegfilt.report.methods import methods_paragraph
-from eegfilt.version import REPORT_VERSION, __version__
+from eegfilt.report.plain import Json, from_plain, to_plain
+from eegfilt.report.result import Input, Output, Result, Treatment
+from eegfilt.version import REPORT_VERSION
+
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_FAMILY_OF_DESIGN = {design: family for family, design in FAMILIES.items()} | {GABOR_PAIR: GABOR}
 
 
-def filter_entries(
-    designed: Filter, channels: Sequence[str], band_index: int | None = None
-) -> list[Entry]:
-    place = {} if band_index is None else {"band_index": band_index}
-    return [
-        {
-            "sfreq_hz": designed.sfreq,
-            "channels": list(channels),
-            **place,
-            **deepcopy(seven_items(stage)),
-        }
-        for stage in designed.stages
-    ]
-
-
-def document(body: Entry, notices: Notices) -> Entry:
+def report_of(result: Result) -> Json:
+    files = {"input": result.input, "output": result.output} if result.output else {}
     return {
         "schema_version": REPORT_VERSION,
-        "software": {"name": "eegfilt", "version": __version__},
-        **body,
-        "methods": methods_paragraph(body),
-        "warnings": [vars(notice).copy() for notice in notices.warnings],
-        "notes": [vars(notice).copy() for notice in notices.notes],
+        "software": {"name": "eegfilt", "version": result.version},
+        **to_plain(files),
+        "recipe": to_plain(result.recipe),
+        "filters": to_plain(result.filters),
+        **(to_plain(result.treatment) or {}),
+        "methods": methods_paragraph(result),
+        "warnings": to_plain(result.warnings),
+        "notes": to_plain(result.notes),
     }
 
 
-def design_document(designed: Filter, *at_slower_rates: Filter) -> Entry:
-    entries = [entry for each in (designed, *at_slower_rates) for entry in filter_entries(each, ())]
-    body = {"recipe": filter_recipe([designed.resolved]), "filters": entries}
-    return document(body, designed.notices)
+def result_of(report: Json) -> Result:
+    """Read the report of a run on a file, by any release. A malformed one raises MALFORMED."""
+    recipe, treatment = dict(report["recipe"]), from_plain(Treatment, report)
+    n_samples = max(span.stop_sample for span in (*treatment.segments, *treatment.skipped_spans))
+    return Result(
+        recipe,
+        tuple(map(_stage_of, report["filters"])),
+        treatment._replace(
+            was_split=not recipe["no_split"],
+            nan_spread=recipe.get("like") == "mne",
+            tmin_s=abs(recipe.get("tmin", 0.0)),
+            sample_map=SampleMap(n_samples, step=Fraction(recipe.get("decimate", 1))),
+        ),
+        from_plain(Input, report["input"]),
+        from_plain(Output, report["output"]),
+        tuple(from_plain(Notice, notice) for notice in report["warnings"]),
+        tuple(from_plain(Notice, notice) for notice in report["notes"]),
+        report["software"]["version"],
+    )
 
 
-def to_json(report: Entry) -> str:
+def to_json(report: Json) -> str:
     return json.dumps(report, indent=2, allow_nan=False) + "\n"
+
+
+def _stage_of(entry: Json) -> AppliedStage:
+    stage: AppliedStage = from_plain(AppliedStage, {"band_index": None} | entry)
+    family = _FAMILY_OF_DESIGN.get(stage.type.design)
+    return stage._replace(type=stage.type._replace(family=family))

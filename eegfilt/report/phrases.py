@@ -1,10 +1,10 @@
-"""Parts of an entry in words, shared by the text specification and the methods paragraph."""
+"""Parts of a stage in words, shared by the text specification and the methods paragraph."""
 
 from __future__ import annotations
 
 import math
 
-from eegfilt.report.items import Entry
+from eegfilt.report.items import AppliedStage
 from eegfilt.wording import number, numbers, series
 
 BAND_NAMES = {
@@ -27,18 +27,18 @@ _PARAMETERS = {
 }
 
 
-def band_name(entry: Entry) -> str:
-    return "notch" if entry["notch_hz"] else BAND_NAMES[entry["type"]["band"]]
+def band_name(stage: AppliedStage) -> str:
+    return "notch" if stage.notch_hz else BAND_NAMES[stage.type.band]
 
 
-def design_name(entry: Entry) -> str:
-    return f"{entry['type']['design']} {entry['type']['method'].upper()}"
+def design_name(stage: AppliedStage) -> str:
+    return f"{stage.type.design} {stage.type.method.upper()}"
 
 
-def frequencies(entry: Entry, key: str = "hz") -> str:
-    """Each to a hundredth of its distance from 0 Hz, its neighbours and its band's edge."""
-    values = entry["cutoff"][key]
-    widths = entry["rolloff"]["transition_bandwidth_hz"] or []
+def frequencies(stage: AppliedStage, half_power: bool = False) -> str:
+    """The cutoffs, each to a hundredth of its distance from 0 Hz, a neighbour or a band's edge."""
+    values = stage.cutoff.half_power_hz if half_power else stage.cutoff.hz
+    widths = stage.rolloff.transition_bandwidth_hz or ()
     texts = []
     for index, hz in enumerate(values):
         scales = [
@@ -51,9 +51,9 @@ def frequencies(entry: Entry, key: str = "hz") -> str:
     return series(texts) + " Hz"
 
 
-def passband(entry: Entry) -> str | None:
-    edges, band = entry["cutoff"]["passband_edges_hz"], entry["type"]["band"]
-    if edges is None or entry["notch_hz"]:
+def passband(stage: AppliedStage) -> str | None:
+    edges, band = stage.cutoff.passband_edges_hz, stage.type.band
+    if edges is None or stage.notch_hz:
         return None
     texts = [number(hz, 5) for hz in edges]
     forms = {
@@ -65,62 +65,62 @@ def passband(entry: Entry) -> str | None:
     return forms[band].format(*texts) + " Hz" if band in forms else None
 
 
-def transitions(entry: Entry) -> str | None:
-    widths = entry["rolloff"]["transition_bandwidth_hz"]
+def transitions(stage: AppliedStage) -> str | None:
+    widths = stage.rolloff.transition_bandwidth_hz
     if widths is None:
         return None
     return numbers(widths[:1] if len({number(w, 4) for w in widths}) == 1 else widths, 4) + " Hz"
 
 
-def final_slope(entry: Entry) -> str | None:
-    rolloff = entry["rolloff"]
-    if rolloff["db_per_octave"] is None:
+def final_slope(stage: AppliedStage) -> str | None:
+    rolloff = stage.rolloff
+    if rolloff.db_per_octave is None:
         return None
-    return f"{rolloff['nominal_db_per_octave'] or round(rolloff['db_per_octave'])} dB/octave"
+    return f"{rolloff.nominal_db_per_octave or round(rolloff.db_per_octave)} dB/octave"
 
 
-def slope(entry: Entry) -> str | None:
+def slope(stage: AppliedStage) -> str | None:
     """A clause on the roll-off, for a filter with no transition bands or with a final slope."""
-    rolloff = entry["rolloff"]
-    if rolloff["db_per_octave"] is not None:
-        return f"the roll-off was {final_slope(entry)}"
-    beyond = [db for db in rolloff["attenuation_one_octave_beyond_db"] if db is not None]
-    if rolloff["transition_bandwidth_hz"] is not None:
+    rolloff = stage.rolloff
+    if rolloff.db_per_octave is not None:
+        return f"the roll-off was {final_slope(stage)}"
+    beyond = [db for db in rolloff.attenuation_one_octave_beyond_db if db is not None]
+    if rolloff.transition_bandwidth_hz is not None:
         return None
     if beyond:
         levels = series("over 200" if db > 200 else f"{db:.1f}" for db in beyond)
         return f"the roll-off one octave beyond the cutoff reached {levels} dB"
-    half_power = entry["cutoff"]["half_power_hz"]
-    if half_power and len(half_power) == len(entry["cutoff"]["hz"]):
-        widest = max(abs(a - b) for a, b in zip(half_power, entry["cutoff"]["hz"], strict=True))
+    half_power = stage.cutoff.half_power_hz
+    if half_power and len(half_power) == len(stage.cutoff.hz):
+        widest = max(abs(a - b) for a, b in zip(half_power, stage.cutoff.hz, strict=True))
         return f"the roll-off from -3 to -6 dB took {number(widest, 2)} Hz"
     return None
 
 
-def parameters(entry: Entry) -> list[str]:
+def parameters(stage: AppliedStage) -> list[str]:
     found = []
-    for key, value in entry["parameters"].items():
+    for key, value in stage.parameters.items():
         edge = next((kind for kind in ("highpass", "lowpass") if key.startswith(kind)), "")
         if form := _PARAMETERS.get(key.removeprefix(f"{edge}_")):
             found.append(f"{BAND_NAMES.get(edge, '')} {form.format(number(value, 4))}".strip())
     return found
 
 
-def order(entry: Entry) -> str:
+def order(stage: AppliedStage) -> str:
     """What follows "order"."""
-    item, details = entry["order"], []
-    if each := entry["parameters"].get("order_per_edge"):
-        how = "followed by" if entry["type"]["band"] == "bandpass" else "added to"
-        return f"{item['order']} (a low-pass {how} a high-pass, each of order {each})"
-    if item["length_samples"]:
-        details.append(f"{item['length_samples']} taps, {duration(item['length_s'])}")
-    if entry["direction"]["passes"] == 2:
-        details.append(f"order {item['order_per_pass']} in each of two passes")
-    prototype = entry["parameters"].get("prototype_order")
-    if prototype not in (None, item["order_per_pass"]):
+    item, details = stage.order, []
+    if each := stage.parameters.get("order_per_edge"):
+        how = "followed by" if stage.type.band == "bandpass" else "added to"
+        return f"{item.order} (a low-pass {how} a high-pass, each of order {each})"
+    if item.length_s:
+        details.append(f"{item.length_samples} taps, {duration(item.length_s)}")
+    if stage.direction.passes == 2:
+        details.append(f"order {item.order_per_pass} in each of two passes")
+    prototype = stage.parameters.get("prototype_order")
+    if prototype not in (None, item.order_per_pass):
         details.append(f"from a prototype of order {prototype}")
-    separator = "; " if item["length_samples"] else ", "
-    return f"{item['order']} ({separator.join(details)})" if details else str(item["order"])
+    separator = "; " if item.length_samples else ", "
+    return f"{item.order} ({separator.join(details)})" if details else str(item.order)
 
 
 def duration(seconds: float) -> str:
@@ -131,17 +131,15 @@ def ripple_db(value: float) -> str:
     return "under 0.000001 dB" if value < 1e-6 else f"{number(value, 2 if value < 1 else 3)} dB"
 
 
-def phase(entry: Entry) -> str:
-    delay = entry["delay"]
-    kind = f"{delay['phase']}-phase" if delay["phase"] != "non-linear" else "non-linear in phase"
-    text = f"{kind} and {'causal' if delay['causal'] else 'non-causal'}"
-    if entry["edges"]["breaks_causality"]:
+def phase(stage: AppliedStage) -> str:
+    delay = stage.delay
+    kind = f"{delay.phase}-phase" if delay.phase != "non-linear" else "non-linear in phase"
+    text = f"{kind} and {'causal' if delay.causal else 'non-causal'}"
+    if stage.edges.breaks_causality:
         text += " (except at a segment's start, whose padding was made from later samples)"
-    if delay["group_delay_at_hz"] is not None:
-        at = f"{duration(delay['group_delay_s'])} at {number(delay['group_delay_at_hz'], 4)} Hz"
+    if delay.group_delay_at_hz is not None:
+        at = f"{duration(delay.group_delay_s)} at {number(delay.group_delay_at_hz, 4)} Hz"
         return f"{text}, with a group delay that depends on frequency ({at})"
     return (
-        f"{text}, with a delay of {duration(delay['group_delay_s'])}"
-        if delay["group_delay_s"]
-        else text
+        f"{text}, with a delay of {duration(delay.group_delay_s)}" if delay.group_delay_s else text
     )

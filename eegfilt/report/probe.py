@@ -6,7 +6,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.filter import Filter
-from eegfilt.design.steps import FirStep, leaves, reach_of
+from eegfilt.design.steps import leaves, reach_of
 from eegfilt.engine.run import Task, run
 from eegfilt.errors import OptionError
 from eegfilt.formats.arrays.grids import GridSink, plain_recording
@@ -25,8 +25,7 @@ def probe(designed: Filter, values: Floats, final: float = 0.0) -> tuple[Floats,
 
     Zeros go before the values, and `final` after them.
     """
-    firs = tuple(leaf for leaf in leaves(designed.steps) if isinstance(leaf, FirStep))
-    fir_reach = reach_of(firs)
+    fir_reach = reach_of([leaf for leaf in leaves(designed.steps) if leaf.method == "fir"])
     decay = max(designed.reach[0] - fir_reach[0], 0)
     # Some pad modes draw on the whole signal, so what FIR padding touches is cut off again.
     guard = max(fir_reach) + designed.min_samples + 1

@@ -1,47 +1,71 @@
-"""The specification as a table for the terminal."""
+"""A result for the terminal: the specification's table, and the summary of a run."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from pathlib import Path
+
 from eegfilt.report import phrases
-from eegfilt.report.items import Entry
-from eegfilt.wording import number, numbers
+from eegfilt.report.items import AppliedStage, Ripple
+from eegfilt.report.result import Result
+from eegfilt.wording import count, number, numbers, series, some
+
+_MOST_HEADLINES = 6
 
 
-def specification(report: Entry) -> str:
-    return "\n\n".join(map(_stage, report["filters"]))
-
-
-def headline(entry: Entry) -> str:
-    cutoffs = (
-        f", -6 dB at {phrases.frequencies(entry)}" if 0 < len(entry["cutoff"]["hz"]) <= 4 else ""
+def summary(result: Result, report_path: Path | None) -> Iterator[str]:
+    """The lines that tell what a run on a file did."""
+    done, stages = result.treatment, result.filters
+    assert done is not None and result.output is not None
+    channels = count(len(result.filtered_channels), "channel")
+    yield f"Filtered {channels} in {count(len(done.segments), 'segment')}:"
+    for stage in stages[:_MOST_HEADLINES]:
+        yield f"  {number(stage.sfreq_hz)} Hz: {headline(stage)}"
+    if len(stages) > _MOST_HEADLINES:
+        yield f"  and {len(stages) - _MOST_HEADLINES} more"
+    if copied := [f"{channel.name} ({channel.type})" for channel in done.unfiltered_channels]:
+        yield f"Copied unfiltered: {some(copied, 20)}."
+    if done.skipped_spans:
+        yield f"Copied unfiltered: {count(len(done.skipped_spans), 'annotated span')}."
+    written = [file.path for file in result.output.files] + (
+        [str(report_path)] if report_path else []
     )
+    yield f"Wrote {series('standard output' if path == '-' else path for path in written)}."
+
+
+def specification(result: Result) -> str:
+    return "\n\n".join(map(_stage, result.filters))
+
+
+def headline(stage: AppliedStage) -> str:
+    cutoffs = f", -6 dB at {phrases.frequencies(stage)}" if 0 < len(stage.cutoff.hz) <= 4 else ""
     return (
-        f"{phrases.band_name(entry)}, {phrases.design_name(entry)}{cutoffs}, "
-        f"{entry['delay']['phase']} phase"
+        f"{phrases.band_name(stage)}, {phrases.design_name(stage)}{cutoffs}, "
+        f"{stage.delay.phase} phase"
     )
 
 
-def _stage(entry: Entry) -> str:
-    edges = entry["edges"]
-    kind = [phrases.band_name(entry), phrases.design_name(entry), *phrases.parameters(entry)]
-    rows = {
-        "Sampling rate": [f"{number(entry['sfreq_hz'], 9)} Hz"],
+def _stage(stage: AppliedStage) -> str:
+    edges = stage.edges
+    kind = [phrases.band_name(stage), phrases.design_name(stage), *phrases.parameters(stage)]
+    rows: dict[str, list[str | None]] = {
+        "Sampling rate": [f"{number(stage.sfreq_hz, 9)} Hz"],
         "Type": [", ".join(kind)],
-        "Reproduces": [entry["like"]],
-        "Cutoff": _cutoffs(entry),
-        "Order": [phrases.order(entry)],
+        "Reproduces": [stage.like],
+        "Cutoff": _cutoffs(stage),
+        "Order": [phrases.order(stage)],
         "Roll-off": [
-            (widths := phrases.transitions(entry)) and f"transition width {widths}",
-            phrases.final_slope(entry)
-            or (phrases.slope(entry) or "").removeprefix("the roll-off "),
+            (widths := phrases.transitions(stage)) and f"transition width {widths}",
+            phrases.final_slope(stage)
+            or (phrases.slope(stage) or "").removeprefix("the roll-off "),
         ],
-        "Ripple": _ripple(entry["ripple"]),
-        "Delay": [phrases.phase(entry)],
-        "Direction": [entry["direction"]["description"]],
+        "Ripple": _ripple(stage.ripple),
+        "Delay": [phrases.phase(stage)],
+        "Direction": [stage.direction.description],
         "Edges": [
-            edges["handling"],
-            f"they affect the first {phrases.duration(edges['effect_after_start_s'])} and the last "
-            f"{phrases.duration(edges['effect_before_stop_s'])} of a segment",
+            edges.handling,
+            f"they affect the first {phrases.duration(edges.effect_after_start_s)} and the last "
+            f"{phrases.duration(edges.effect_before_stop_s)} of a segment",
         ],
     }
     return "\n".join(
@@ -51,36 +75,36 @@ def _stage(entry: Entry) -> str:
     )
 
 
-def _cutoffs(entry: Entry) -> list[str | None]:
-    cutoff = entry["cutoff"]
+def _cutoffs(stage: AppliedStage) -> list[str | None]:
+    cutoff, half_power = stage.cutoff, phrases.frequencies(stage, half_power=True)
+    edges = {"pass-band": cutoff.passband_edges_hz, "stop-band": cutoff.stopband_edges_hz}
     return [
-        f"-6 dB (half amplitude) at {phrases.frequencies(entry)}" if cutoff["hz"] else "none",
-        cutoff["half_power_hz"]
-        and f"-3 dB (half power) at {phrases.frequencies(entry, 'half_power_hz')}",
+        f"-6 dB (half amplitude) at {phrases.frequencies(stage)}" if cutoff.hz else "none",
+        f"-3 dB (half power) at {half_power}" if cutoff.half_power_hz else None,
         *(
-            cutoff[key]
-            and f"{title} {'edge' if len(cutoff[key]) == 1 else 'edges'} {numbers(cutoff[key])} Hz"
-            for title, key in (
-                ("pass-band", "passband_edges_hz"),
-                ("stop-band", "stopband_edges_hz"),
-            )
+            f"{name} edge{'s' if hz[1:] else ''} {numbers(hz)} Hz"
+            for name, hz in edges.items()
+            if hz
         ),
     ]
 
 
-def _ripple(item: Entry) -> list[str | None]:
-    def with_nominal(text: str, key: str) -> str:
-        nominal = item[f"nominal_{key}"]
+def _ripple(item: Ripple) -> list[str | None]:
+    def with_nominal(text: str, nominal: float | None) -> str:
         return text + (f" (nominal {number(nominal, 3)} dB)" if nominal else "")
 
-    ripple, attenuation = item["passband_ripple_db"], item["stopband_attenuation_db"]
+    ripple, attenuation = item.passband_ripple_db, item.stopband_attenuation_db
     return [
         None
         if ripple is None
-        else with_nominal(f"pass-band ripple {phrases.ripple_db(ripple)}", "passband_ripple_db"),
+        else with_nominal(
+            f"pass-band ripple {phrases.ripple_db(ripple)}", item.nominal_passband_ripple_db
+        ),
         None
         if attenuation is None
-        else with_nominal(f"stop-band attenuation {attenuation:.1f} dB", "stopband_attenuation_db"),
-        "none: the gain changes steadily" if item["monotonic"] and ripple is None else None,
-        f"gain at 0 Hz {number(item['dc_gain'], 4)}",
+        else with_nominal(
+            f"stop-band attenuation {attenuation:.1f} dB", item.nominal_stopband_attenuation_db
+        ),
+        "none: the gain changes steadily" if item.monotonic and ripple is None else None,
+        f"gain at 0 Hz {number(item.dc_gain, 4)}",
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
-from eegfilt.report.items import Entry
+from eegfilt.report.plain import Json
 from eegfilt.report.plots.comparison import Comparison, Result
 from eegfilt.report.probe import probe
 from eegfilt.simulation import distortion
@@ -57,7 +57,7 @@ class Outcome:
                 self._measured("With baseline correction", corrected, lead + margin - 1),
             ]
 
-    def figures(self) -> Entry:
+    def figures(self) -> Json:
         """The report's `distortion`."""
         corrected = self._baseline and {
             **self._peak_figures(self._versions[1]),
@@ -112,7 +112,7 @@ class Outcome:
         onset_shift = distortion.onset_shift(self._original, values, max(start, self._onset_from))
         return _Version(title, values, peaks, onset_shift)
 
-    def _peak_figures(self, version: _Version) -> Entry:
+    def _peak_figures(self, version: _Version) -> Json:
         peaks = version.peaks
         artifact = _percent(peaks.artifact_share)
         is_within = artifact is not None and artifact < distortion.ARTIFACT_LIMIT_PERCENT
@@ -130,7 +130,7 @@ class Outcome:
             "onset_shift_ms": self._ms(version.onset_shift),
         }
 
-    def _spread_figures(self) -> Entry:
+    def _spread_figures(self) -> Json:
         activity, ringing = None, None
         if not self._is_flat:
             activity = distortion.activity_before(self._original, self._filtered)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from eegfilt.design.build import check_has_filter, design
 from eegfilt.errors import Notices, OptionError
 from eegfilt.options.settings import Settings
-from eegfilt.report.document import design_document
-from eegfilt.report.items import Entry, rounded
+from eegfilt.report.document import report_of
+from eegfilt.report.plain import Json, rounded
 from eegfilt.report.plots import check_plot_path, plot_simulation
+from eegfilt.report.result import Result, design_result
 from eegfilt.simulation.erp_file import from_file
 from eegfilt.simulation.outcome import Outcome
 from eegfilt.simulation.request import Request
@@ -21,10 +21,10 @@ from eegfilt.system.staging import Staging
 from eegfilt.wording import series
 
 
-def simulate(settings: Settings, request: Request) -> Entry:
-    """Returns the design's report, with `waveform` and `distortion` added."""
+def simulate(settings: Settings, request: Request) -> tuple[Result, Json]:
+    """Filter a known waveform. Returns the design's result, and its report with the figures."""
     check_has_filter(settings.specs[0])
-    if (sfreq := settings.read.sfreq) is None:
+    if (sfreq := settings.input.read.sfreq) is None:
         raise OptionError("A simulation needs a sampling rate. Give --sfreq HZ.")
     designed, notices = design(settings.specs[0], sfreq), Notices()
     # Designs are shared, so their own notices stay as they are.
@@ -32,18 +32,18 @@ def simulate(settings: Settings, request: Request) -> Entry:
     waveform = choose_waveform(request, sfreq, notices)
     notices.fail_if(settings.strict)
     inputs = [*filter(None, [waveform.path]), *settings.option_files]
-    with Staging(settings.overwrite, inputs) as staging:
-        if settings.plot:
-            check_plot_path(settings.plot)
-            staging.check(settings.plot)
+    with Staging(settings.output.overwrite, inputs) as staging:
+        if settings.output.plot:
+            check_plot_path(settings.output.plot)
+            staging.check(settings.output.plot)
         outcome = Outcome(designed, waveform, request)
         added = {"waveform": _described(waveform, request), "distortion": outcome.figures()}
-        report: Entry = design_document(replace(designed, notices=notices)) | rounded(added)
-        if settings.plot:
-            target = staging.add(settings.plot)
-            plot_simulation(settings.plot, target, designed, outcome.comparison())
+        result = design_result([designed], notices)
+        if settings.output.plot:
+            target = staging.add(settings.output.plot)
+            plot_simulation(settings.output.plot, target, designed, outcome.comparison())
         staging.commit()
-    return report
+    return result, report_of(result) | rounded(added)
 
 
 def choose_waveform(request: Request, sfreq: float, notices: Notices) -> Waveform:
@@ -59,7 +59,7 @@ def choose_waveform(request: Request, sfreq: float, notices: Notices) -> Wavefor
     return from_file(Path(request.waveform), request, sfreq, notices)
 
 
-def _described(waveform: Waveform, request: Request) -> Entry:
+def _described(waveform: Waveform, request: Request) -> Json:
     return {
         "name": waveform.name,
         "description": waveform.description,

@@ -147,7 +147,7 @@ def test_a_doubtful_recipe_is_refused(read, text, words):
     "typed", ['"new/table.tsv"', r'"new\table.tsv"', r'"new\\table.tsv"', r".\new\table.tsv"]
 )
 def test_a_file_is_found_from_the_recipes_folder_with_either_slash(read, tmp_path, typed):
-    assert read(f"annotations = {typed}")["annotations"] == tmp_path / "new" / "table.tsv"
+    assert read(f"annotations = {typed}")["input"].annotations == tmp_path / "new" / "table.tsv"
 
 
 def test_a_stray_byte_does_not_garble_the_rest(read):

@@ -16,7 +16,7 @@ from eegfilt.batch.bids.files import json_bytes, read_json
 from eegfilt.batch.bids.layout import DESCRIPTION, Name, is_dataset
 from eegfilt.errors import OutputError
 from eegfilt.job.files import REPORT_SUFFIX
-from eegfilt.report.items import Entry
+from eegfilt.report.plain import Json
 from eegfilt.system.staging import Staging
 from eegfilt.version import __version__
 
@@ -63,7 +63,7 @@ def _state_spatial_reference(sidecar: Path) -> None:
         _put(sidecar, json_bytes(stated | {"SpatialReference": "n/a"}))
 
 
-def _description(root: Path, out_dir: Path, overwrite: bool) -> Entry:
+def _description(root: Path, out_dir: Path, overwrite: bool) -> Json:
     """One that eegfilt wrote is kept, with whatever its user has added."""
     source, path = read_json(root / DESCRIPTION), out_dir / DESCRIPTION
     link = {SOURCE_LINK: _link(root, out_dir)}
@@ -92,7 +92,7 @@ def _description(root: Path, out_dir: Path, overwrite: bool) -> Entry:
     }
 
 
-def _generators_if_ours(description: Entry) -> list[Entry]:
+def _generators_if_ours(description: Json) -> list[Json]:
     listed = description.get("GeneratedBy")
     generators = [g for g in listed if isinstance(g, dict)] if isinstance(listed, list) else []
     return generators if any(g.get("Name") == _GENERATOR["Name"] for g in generators) else []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from pathlib import Path
 
@@ -10,14 +9,13 @@ from eegfilt import wording
 from eegfilt.batch.bids.files import MISSING, Table, json_bytes, number_in
 from eegfilt.batch.bids.layout import Name
 from eegfilt.batch.bids.metadata import Metadata
-from eegfilt.design.build import design
-from eegfilt.design.rates import design_for_slower_rate
-from eegfilt.errors import Notice
+from eegfilt.errors import Notices
 from eegfilt.formats.requests import HeaderCutoffs
-from eegfilt.job.groups import header_cutoffs
-from eegfilt.options.settings import Settings
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.report import phrases
-from eegfilt.report.items import Entry
+from eegfilt.report.methods import methods_paragraph
+from eegfilt.report.plain import Json, to_plain
+from eegfilt.report.result import Result, Treatment
 from eegfilt.system.staging import Staging
 
 # The derivative's name for its source, in DatasetLinks and in BIDS URIs.
@@ -26,111 +24,96 @@ _SEVEN_ITEMS = ("type", "cutoff", "order", "rolloff", "ripple", "delay", "direct
 _FILTER_COLUMNS = ("low_cutoff", "high_cutoff", "notch")
 
 
-def stage_sidecars(
-    metadata: Metadata, output: Path, settings: Settings, report: Entry, staging: Staging
-) -> None:
-    sidecars = metadata.sidecars | {metadata.suffix: _sidecar(metadata, settings, report)}
+def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: Staging) -> Notices:
+    """Write the output's sidecars, and return the warnings about them."""
+    done, notices = result.treatment, Notices()
+    assert done is not None
+    sidecars = metadata.sidecars | {metadata.suffix: _sidecar(metadata, result, done)}
     contents = {(suffix, ".json"): json_bytes(values) for suffix, values in sidecars.items()}
     if metadata.channels:
-        stamps = _stamps(settings, report)
-        contents["channels", ".tsv"] = _channels(metadata.channels, stamps, settings).to_bytes()
-        _warn_of_unlisted(metadata.channels, report)
-    if metadata.events and "sample" in metadata.events.columns and settings.decimate > 1:
-        contents["events", ".tsv"] = _decimated(metadata.events, settings.decimate).to_bytes()
+        contents["channels", ".tsv"] = _channels(metadata.channels, done).to_bytes()
+        _warn_of_unlisted(metadata.channels, result.filtered_channels, notices)
+    if metadata.events and "sample" in metadata.events.columns and not done.sample_map.is_identity:
+        contents["events", ".tsv"] = _mapped(metadata.events, done.sample_map).to_bytes()
     elif metadata.events_file:
         contents["events", ".tsv"] = metadata.events_file.read_bytes()
     for (suffix, extension), content in contents.items():
         if suffix == metadata.suffix or (suffix, ".tsv") in contents:
             name = Name.of(output.name).beside(suffix, extension)
             staging.add(output.with_name(name)).write_bytes(content)
+    return notices
 
 
-def _sidecar(metadata: Metadata, settings: Settings, report: Entry) -> Entry:
+def _sidecar(metadata: Metadata, result: Result, done: Treatment) -> Json:
     sidecar = dict(metadata.sidecars[metadata.suffix])
-    sfreq = number_in(sidecar.get("SamplingFrequency")) or report["segments_sfreq_hz"]
-    if settings.decimate > 1 or "SamplingFrequency" not in sidecar:
-        sidecar["SamplingFrequency"] = sfreq / settings.decimate
-    sidecar["SoftwareFilters"] = _software_filters(sidecar.get("SoftwareFilters"), report)
+    sfreq = number_in(sidecar.get("SamplingFrequency")) or done.segments_sfreq_hz
+    if done.sample_map.step != 1 or "SamplingFrequency" not in sidecar:
+        sidecar["SamplingFrequency"] = done.sample_map.rate(sfreq)
+    sidecar["SoftwareFilters"] = _software_filters(sidecar.get("SoftwareFilters"), result)
     sidecar["Sources"] = [f"bids:{SOURCE_LINK}:{metadata.place.as_posix()}"]
-    sidecar["Description"] = report["methods"]
+    sidecar["Description"] = methods_paragraph(result)
     return sidecar
 
 
-def _software_filters(earlier: object, report: Entry) -> Entry:
+def _software_filters(earlier: object, result: Result) -> Json:
     if isinstance(earlier, dict):
         filters = dict(earlier)
     else:
         # BIDS allows no other text than n/a, but what a dataset says must not get lost.
         filters = {} if earlier in (None, "", MISSING) else {"earlier": {"description": earlier}}
-    for entry in report["filters"]:
-        title = name = f"eegfilt {phrases.band_name(entry)}"
+    for stage in result.filters:
+        title = name = f"eegfilt {phrases.band_name(stage)}"
         n_alike = 1
         while name in filters:
             n_alike += 1
             name = f"{title} {n_alike}"
-        filters[name] = {
-            **{item: entry[item] for item in _SEVEN_ITEMS},
-            "sfreq_hz": entry["sfreq_hz"],
-            "channels": entry["channels"],
-        }
+        entry = to_plain(stage)
+        filters[name] = {key: entry[key] for key in (*_SEVEN_ITEMS, "sfreq_hz", "channels")}
     return filters
 
 
-def _stamps(settings: Settings, report: Entry) -> dict[str, HeaderCutoffs]:
-    """By channel name. The same frequencies as the recording's own header gets."""
-    spec, fastest = settings.specs[0], report["filters"][0]["sfreq_hz"]
-    stamps: dict[str, HeaderCutoffs] = {}
-    for entry in report["filters"]:
-        sfreq = entry["sfreq_hz"]
-        used = design(spec, sfreq) if sfreq == fastest else design_for_slower_rate(spec, sfreq)[0]
-        assert used is not None
-        stamps |= dict.fromkeys(entry["channels"], header_cutoffs(used))
-    return stamps
-
-
-def _channels(table: Table, stamps: dict[str, HeaderCutoffs], settings: Settings) -> Table:
+def _channels(table: Table, done: Treatment) -> Table:
     rows = [dict(row) for row in table.rows]
     for row in rows:
-        if stamp := stamps.get(row["name"]):
-            row |= _filter_cells(row, stamp)
-        if settings.decimate > 1 and (sfreq := number_in(row.get("sampling_frequency"))):
-            row["sampling_frequency"] = _text(sfreq / settings.decimate)
+        if cutoffs := done.cutoffs.get(row["name"]):
+            row |= _filter_cells(row, cutoffs)
+        if done.sample_map.step != 1 and (sfreq := number_in(row.get("sampling_frequency"))):
+            row["sampling_frequency"] = _text(done.sample_map.rate(sfreq))
     added = [c for c in _FILTER_COLUMNS if c not in table.columns and any(c in r for r in rows)]
     return Table([*table.columns, *added], rows)
 
 
-def _filter_cells(row: dict[str, str], stamp: HeaderCutoffs) -> dict[str, str]:
+def _filter_cells(row: dict[str, str], cutoffs: HeaderCutoffs) -> dict[str, str]:
     """A column holds the stronger of two filters. BIDS calls the high-pass the low cutoff."""
     cells = {}
-    if hz := stamp.highpass_hz:
+    if hz := cutoffs.highpass_hz:
         cells["low_cutoff"] = _text(max(hz, number_in(row.get("low_cutoff")) or hz))
-    if hz := stamp.lowpass_hz:
+    if hz := cutoffs.lowpass_hz:
         cells["high_cutoff"] = _text(min(hz, number_in(row.get("high_cutoff")) or hz))
-    if added := stamp.notch_hz + ((sum(stamp.bandstop_hz) / 2,) if stamp.bandstop_hz else ()):
+    if added := cutoffs.notch_hz + ((sum(cutoffs.bandstop_hz) / 2,) if cutoffs.bandstop_hz else ()):
         earlier = map(float, re.findall(r"\d+\.?\d*", row.get("notch", "")))
         notches = [_text(hz) for hz in sorted({*earlier, *added}) if hz]
         cells["notch"] = f"[{', '.join(notches)}]" if notches[1:] else notches[0]
     return cells
 
 
-def _decimated(table: Table, factor: int) -> Table:
-    """Onsets hold as they are, but sample numbers must follow a decimation."""
+def _mapped(table: Table, sample_map: SampleMap) -> Table:
+    """The events with their sample numbers in the output. Their onsets hold as they are."""
     rows = [dict(row) for row in table.rows]
     for row in rows:
         if (sample := number_in(row["sample"])) is not None:
-            row["sample"] = str(math.floor(sample / factor + 0.5))
+            row["sample"] = str(sample_map.nearest_output(sample))
     return Table(table.columns, rows)
 
 
-def _warn_of_unlisted(table: Table, report: Entry) -> None:
+def _warn_of_unlisted(table: Table, filtered: list[str], notices: Notices) -> None:
     listed = {row["name"] for row in table.rows}
-    filtered = dict.fromkeys(name for entry in report["filters"] for name in entry["channels"])
-    if unlisted := [name for name in filtered if name not in listed]:
+    if unlisted := [name for name in dict.fromkeys(filtered) if name not in listed]:
         message = (
             f"channels.tsv does not list {wording.some(unlisted)}, so the recording's own types "
             "were used there, and the table does not show their filter."
         )
-        report["warnings"].append(vars(Notice("channel-not-listed", message)))
+        notices.warn("channel-not-listed", message)
 
 
 def _text(hz: float) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegfilt.errors import RecordingError
-from eegfilt.report.items import Entry
+from eegfilt.report.plain import Json
 from eegfilt.textfiles import read_rows, read_text
 
 MISSING = "n/a"
@@ -35,7 +35,7 @@ def read_table(path: Path | None, first_column: str) -> Table | None:
     return Table(columns, [dict(zip(columns, cells, strict=True)) for cells in rows])
 
 
-def read_json(path: Path) -> Entry:
+def read_json(path: Path) -> Json:
     try:
         # Python writes NaN, which is not JSON.
         value = json.loads(read_text(path, "sidecar"), parse_constant=lambda _: MISSING)
@@ -46,7 +46,7 @@ def read_json(path: Path) -> Entry:
     return value
 
 
-def json_bytes(value: Entry) -> bytes:
+def json_bytes(value: Json) -> bytes:
     return (json.dumps(value, indent=2) + "\n").encode()
 
 

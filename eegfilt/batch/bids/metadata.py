@@ -14,7 +14,7 @@ from eegfilt.model import channel_types
 from eegfilt.model.segments import SplitRules
 from eegfilt.model.timeline import Annotation, precision_of
 from eegfilt.options.settings import Settings
-from eegfilt.report.items import Entry
+from eegfilt.report.plain import Json
 
 # Types that are not here are `misc`.
 _TYPES = {
@@ -39,7 +39,7 @@ class Metadata:
     # The recording's path within its dataset.
     place: Path
     # By suffix (eeg, channels, events), each merged from all the levels that have one.
-    sidecars: dict[str, Entry]
+    sidecars: dict[str, Json]
     channels: Table | None
     events: Table | None
     events_file: Path | None
@@ -57,10 +57,9 @@ class Metadata:
             replace(spec, notch=(self._mains_hz(),)) if spec.notch == "line" else spec
             for spec in settings.specs
         )
-        marks = tuple(self._marks(settings.split)) if settings.split.enabled else ()
-        return replace(
-            settings, specs=specs, channel_types=self._types(), dataset_annotations=marks
-        )
+        marks = tuple(self._marks(settings.input.split)) if settings.input.split.enabled else ()
+        stated = replace(settings.input, channel_types=self._types(), dataset_annotations=marks)
+        return replace(settings, specs=specs, input=stated)
 
     def _mains_hz(self) -> float:
         hz = number_in(self.sidecars[self.suffix].get("PowerLineFrequency"))
@@ -102,7 +101,7 @@ class Metadata:
 
 def read_metadata(recording: Path, root: Path) -> Metadata:
     suffix = Name.of(recording.name).suffix
-    sidecars: dict[str, Entry] = {suffix: {}}
+    sidecars: dict[str, Json] = {suffix: {}}
     tables: dict[str, Path] = {}
     for name, path in inherited_files(recording, root):
         if name.extension == ".json" and name.suffix in (suffix, "channels", "events"):

@@ -9,14 +9,16 @@ from __future__ import annotations
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.errors import OptionError
+from eegfilt.errors import UnfitRateError
 from eegfilt.limits import MAX_MINIMUM_PHASE_FFT
 
 
 def minimum_phase_as_scipy(taps: Floats, half: bool) -> Floats:
     """SciPy's result in half of its memory. With `half`, the root of the magnitude."""
     if len(taps) < 3:
-        raise OptionError("A minimum-phase filter needs at least 3 taps. Choose a longer filter.")
+        raise UnfitRateError(
+            "A minimum-phase filter needs at least 3 taps. Choose a longer filter."
+        )
     size = _transform_size(200 * (len(taps) - 1))
     import scipy.fft
 
@@ -41,7 +43,7 @@ def minimum_phase_as_firfilt(taps: Floats) -> Floats:
 def _transform_size(at_least: int) -> int:
     size = 1 << (at_least - 1).bit_length()
     if size > MAX_MINIMUM_PHASE_FFT:
-        raise OptionError(
+        raise UnfitRateError(
             "This filter is too long to turn into a minimum-phase one: that takes a transform of "
             f"{size:,} points, over the limit of {MAX_MINIMUM_PHASE_FFT:,}. Choose wider "
             "transitions, or --method iir --phase forward for a causal filter."

@@ -8,13 +8,14 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import band_between
-from eegfilt.design.filter import Stage
+from eegfilt.design.filter import GABOR, Stage
 from eegfilt.design.fir.plans import choose_phase_and_padding
 from eegfilt.design.fir.smoothing import FWHM_PER_SIGMA, gaussian_window
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import Branches, FirStep
 
 DEFAULT_CYCLES = 7.0
+GABOR_PAIR = "Gabor pair"
 
 
 def design_gabor(choices: Choices) -> Stage:
@@ -35,7 +36,8 @@ def design_gabor(choices: Choices) -> Stage:
         choices.sfreq,
         band_between(max(hz - fwhm_hz / 2, hz / 100), min(hz + fwhm_hz / 2, choices.nyquist)),
         (Branches((gabor(np.cos(angles)), gabor(np.sin(angles))), envelope=True),),
-        "Gabor pair",
+        GABOR_PAIR,
+        family=GABOR,
         parameters={
             "centre_hz": hz,
             "cycles": cycles,

@@ -14,7 +14,7 @@ from eegfilt.design.fir.plans import FirPlan, FirRequest, odd
 from eegfilt.design.fir.windows import WINDOWS, deviation_of
 from eegfilt.design.measure import band_figures, peak_gain
 from eegfilt.design.spec import Choices
-from eegfilt.errors import OptionError
+from eegfilt.errors import UnfitRateError
 from eegfilt.limits import MAX_OPTIMAL_TAPS
 
 _HAMMING = WINDOWS["hamming"]
@@ -73,7 +73,7 @@ def check_shape(choices: Choices, stage: Stage) -> None:
         raise _not_converged(stage.design)
     problem = f"The {stage.design} design overshoots by {peak_db:.1f} dB in a transition band."
     if peak_db - (ripple_db or 0.0) > _REFUSED_OVERSHOOT_DB:
-        raise OptionError(f"{problem} {_WAY_OUT}")
+        raise UnfitRateError(f"{problem} {_WAY_OUT}")
     if peak_db - (ripple_db or 0.0) > _NOTED_OVERSHOOT_DB:
         choices.notices.warn("transition-overshoot", f"{problem} {_WAY_OUT}")
 
@@ -81,7 +81,7 @@ def check_shape(choices: Choices, stage: Stage) -> None:
 def _length(request: FirRequest, factor: float, design: str) -> int:
     length = max(odd(request.taps(factor)), 3)
     if length > MAX_OPTIMAL_TAPS:
-        raise OptionError(
+        raise UnfitRateError(
             f"--fir-design {design} would need {length} taps, and does not converge beyond its "
             f"limit of {MAX_OPTIMAL_TAPS}. Choose wider transitions, or --fir-design firwin."
         )
@@ -105,5 +105,5 @@ def _with_phase_zeros(request: FirRequest, taps: Floats, design: str) -> Floats:
     return np.pad(taps, (request.with_phase_length(len(taps)) - len(taps)) // 2)
 
 
-def _not_converged(design: str) -> OptionError:
-    return OptionError(f"The {design} design did not converge. {_WAY_OUT}")
+def _not_converged(design: str) -> UnfitRateError:
+    return UnfitRateError(f"The {design} design did not converge. {_WAY_OUT}")

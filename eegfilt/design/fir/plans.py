@@ -12,7 +12,7 @@ from eegfilt.design.filter import Nominal
 from eegfilt.design.fir.cepstrum import minimum_phase_as_scipy
 from eegfilt.design.spec import AUTO, Choices, seconds
 from eegfilt.design.steps import TWO_PASS_PHASES, FirStep
-from eegfilt.errors import OptionError
+from eegfilt.errors import UnfitRateError
 from eegfilt.limits import MAX_FIR_TAPS
 
 
@@ -104,7 +104,7 @@ def phase_and_padding(phase: str, pad: str, as_mne: bool) -> PhaseAndPadding:
 
 def checked_length(taps: float) -> float:
     if not taps <= MAX_FIR_TAPS:
-        raise OptionError(
+        raise UnfitRateError(
             f"This filter needs {taps:.3g} taps, over the limit of {MAX_FIR_TAPS:,}. Choose wider "
             "transitions, a higher frequency or a shorter --filter-length, or use --method iir."
         )

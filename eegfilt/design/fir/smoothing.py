@@ -24,7 +24,7 @@ from eegfilt.design.fir.plans import (
 from eegfilt.design.spec import Choices, seconds
 from eegfilt.design.steps import FirStep, Step, convolve, response_of
 from eegfilt.design.tuning import CUTOFF_GAINS, tune
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
 
 SHAPES = {
@@ -151,7 +151,7 @@ def _with_lowpass(choices: Choices, typed: Band | None, fixed_hz: list[float], n
     edges = typed.edges if typed else ()
     if fixed_hz:
         if any(not edge.rising or edge.hz >= fixed_hz[0] for edge in edges):
-            raise OptionError(
+            raise (UnfitRateError if name == "points" else OptionError)(
                 f"{flag(name)} already sets a low-pass, near {number(fixed_hz[0], 3)} Hz. Leave "
                 "out the frequency, or give only an --l-freq below that."
             )

@@ -16,7 +16,7 @@ from eegfilt.design.fir.windows import (
     windowed_sincs,
 )
 from eegfilt.design.spec import AUTO, Choices
-from eegfilt.errors import OptionError
+from eegfilt.errors import UnfitRateError
 from eegfilt.wording import number
 
 DEFAULT_KAISER_DB = 60.0
@@ -40,7 +40,7 @@ def plan_firwin(request: FirRequest) -> FirPlan:
     elif total > odd(max(lengths) + 2):
         _warn_of_zeros(request, total, max(lengths))
     if max(lengths) > designed:
-        raise OptionError(
+        raise UnfitRateError(
             f"--filter-length {request.length} gives {total} taps, but a transition of "
             f"{number(request.narrowest_hz)} Hz needs {max(lengths)}. Choose a longer filter, "
             "or a wider transition."

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.steps import IirStep
-from eegfilt.errors import OptionError
+from eegfilt.errors import UnfitRateError
 
 # As powers of ten.
 _HARMLESS_GAIN = 3.0
@@ -24,7 +24,7 @@ def well_ordered(sos: Floats) -> Floats:
         return sos
     order = _greedy_order(levels)
     if _rounding_gain(levels[order]) > _UNUSABLE_GAIN:
-        raise OptionError(
+        raise UnfitRateError(
             "This IIR filter is too sharp to compute in double precision: rounding would show in "
             "the output. Choose a lower --order, or --method fir."
         )

@@ -14,12 +14,14 @@ from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Nominal, Stage
 from eegfilt.design.fir.plans import follows_mne
 from eegfilt.design.iir.conditioning import well_ordered
-from eegfilt.design.iir.sections import FAMILIES, Prototype, ringing_samples
+from eegfilt.design.iir.sections import FAMILIES, Prototype, order_too_high, ringing_samples
+from eegfilt.design.like import pyntbci
 from eegfilt.design.spec import AUTO, Choices, seconds
 from eegfilt.design.steps import IirStep, Step
 from eegfilt.design.transitions import with_transitions
 from eegfilt.design.tuning import CUTOFF_GAINS, tune
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, UnfitRateError
+from eegfilt.limits import MAX_IIR_ORDER
 from eegfilt.wording import number
 
 IIR_PHASES = ("zero", "zero-double", "forward")
@@ -56,7 +58,9 @@ def design_time_constant(choices: Choices, time: str) -> Stage:
     choices.check_below_nyquist(f"The corner of --time-constant {time} at", corner_hz)
     pole = math.exp(-1 / (tau_s * choices.sfreq))
     if pole > 1 - 1e-12:
-        raise OptionError(f"--time-constant {time} is too long to compute. Choose a shorter one.")
+        raise UnfitRateError(
+            f"--time-constant {time} is too long to compute. Choose a shorter one."
+        )
     sos = np.array([[(1 + pole) / 2, -(1 + pole) / 2, 0, 1, -pole, 0]])
     alone = "phase" not in choices.resolved
     phase = (
@@ -90,9 +94,9 @@ def iir_step(choices: Choices, sos: Floats, phase: str) -> IirStep:
     sos = well_ordered(sos)
     if phase == "forward":
         return IirStep(sos, phase, steady_start=not follows_mne(choices))
-    # A bank pads as pyntbci does, by three times the number of polynomial coefficients.
-    in_bank = choices.spec.band and not follows_mne(choices)
-    return IirStep(sos, phase, 3 * (2 * len(sos) + 1) if in_bank else ringing_samples(sos))
+    if pyntbci.follows_pyntbci(choices) and not follows_mne(choices):
+        return IirStep(sos, phase, pyntbci.pad_samples(len(sos)))
+    return IirStep(sos, phase, ringing_samples(sos))
 
 
 def iir_stage(
@@ -101,7 +105,9 @@ def iir_stage(
     if prototype.family not in _HAS_STOP_FLOOR and band.kind != BANDSTOP:
         nominal = replace(nominal, db_per_octave=DB_PER_OCTAVE_PER_POLE * prototype.order)
     parameters: dict[str, float] = {"prototype_order": prototype.order}
-    return Stage(sfreq, band, steps, FAMILIES[prototype.family], nominal, parameters)
+    return Stage(
+        sfreq, band, steps, FAMILIES[prototype.family], nominal, parameters, family=prototype.family
+    )
 
 
 def natural_band(prototype: Prototype, typed: Band, natural_hz: Sequence[float]) -> Band:
@@ -120,10 +126,8 @@ def natural_band(prototype: Prototype, typed: Band, natural_hz: Sequence[float])
 
 def _specified_band(choices: Choices, typed: Band) -> Band:
     """A stop edge at 0 Hz or half the rate asks for nothing, so an automatic one stays clear."""
-    if choices.spec.band and not _has_typed_stop_edges(choices):
-        low, high = typed.hz
-        stop_low = max(low - 2, 0.1) if low > 0.1 else low / 2
-        choices.defaults["stopband"] = (stop_low, min(high + 7, choices.nyquist))
+    if pyntbci.follows_pyntbci(choices) and not _has_typed_stop_edges(choices):
+        choices.defaults["stopband"] = pyntbci.stop_edges(typed.hz[0], typed.hz[1], choices.nyquist)
     band = with_transitions(choices, typed)
     if "stopband" in choices.resolved:
         return band
@@ -146,10 +150,9 @@ def _lowest_order(choices: Choices, band: Band) -> tuple[Prototype, list[float],
     from scipy import signal
 
     family = choices.take_one_of("iir_type", tuple(FAMILIES)[:4], "--order auto")
-    # pyntbci finds a Chebyshev filter's order for 3 dB, and then designs it with 0.5 dB.
-    as_pyntbci = bool(choices.spec.band) and family == "cheby1" and choices.spec.ripple is None
+    as_pyntbci = pyntbci.has_two_ripples(choices, family)
     default_loss = DEFAULT_RIPPLE_DB if family in _HAS_RIPPLE else DEFAULT_LOSS_DB
-    if choices.spec.band:
+    if pyntbci.follows_pyntbci(choices):
         default_loss = DEFAULT_LOSS_DB
     loss = DEFAULT_LOSS_DB if as_pyntbci else choices.take("ripple", default_loss)
     attenuation = choices.take("attenuation", DEFAULT_ATTENUATION_DB)
@@ -164,6 +167,8 @@ def _lowest_order(choices: Choices, band: Band) -> tuple[Prototype, list[float],
         )
     ripple = DEFAULT_RIPPLE_DB if as_pyntbci else loss
     prototype = Prototype(family, max(int(found[0]), 1), ripple, attenuation)
+    if prototype.order > MAX_IIR_ORDER:
+        raise UnfitRateError(order_too_high(prototype.order))
     return prototype, np.atleast_1d(found[1]).tolist(), Nominal(ripple, attenuation)
 
 
@@ -210,3 +215,12 @@ def _tuned(prototype: Prototype, band: Band, gain: float, phase: str, sfreq: flo
 
     (scaled,) = tune(build, first, gain, sfreq, [(-9 * scale_hz, 11 * scale_hz)])
     return natural(math.exp(scaled / scale_hz - 1))
+
+
+def choose_butterworth(choices: Choices, default_order: int, context: str) -> Prototype:
+    """The prototype for a package that has no other family, and no automatic order."""
+    family = choices.take_one_of("iir_type", ("butter",), context)
+    order = choices.take("order", default_order)
+    if not isinstance(order, int):
+        raise OptionError(f"--order auto does not apply to {context}. Give --order a number.")
+    return Prototype(family, order)

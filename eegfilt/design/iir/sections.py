@@ -11,7 +11,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDPASS, BANDSTOP, HIGHPASS, LOWPASS
 from eegfilt.design.iir.statespace import state_space
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_IIR_ORDER
 from eegfilt.wording import numbers
 
@@ -33,16 +33,13 @@ class Prototype:
 
     def sections(self, kind: str, natural_hz: Sequence[float], sfreq: float) -> Floats:
         if self.order > MAX_IIR_ORDER:
-            raise OptionError(
-                f"An IIR order of {self.order} is over the limit of {MAX_IIR_ORDER}. Choose a "
-                "lower --order, wider transitions, or --method fir."
-            )
+            raise OptionError(order_too_high(self.order))
         fractions = np.array(natural_hz) / (sfreq / 2)
         with np.errstate(all="ignore"):
             own = self.family == "butter"
             sos = _butterworth(self.order, kind, fractions) if own else self._scipy(kind, fractions)
         if not is_stable(sos):
-            raise OptionError(
+            raise UnfitRateError(
                 f"A {FAMILIES[self.family]} filter of order {self.order} at {numbers(natural_hz)} "
                 "Hz is not stable in double precision. Choose a lower --order, or frequencies "
                 "further from 0 Hz and from half the sampling rate."
@@ -58,12 +55,19 @@ class Prototype:
                 kind, ftype=self.family, output="sos",
             )  # fmt: skip
         except Exception as error:  # SciPy's Bessel solver raises the bare class.
-            raise OptionError(
+            raise UnfitRateError(
                 f"A {FAMILIES[self.family]} filter of order {self.order} cannot be designed with "
                 f"these values ({error}). Choose a lower --order, or other --ripple and "
                 "--attenuation."
             ) from error
         return np.asarray(sos, float)
+
+
+def order_too_high(order: int) -> str:
+    return (
+        f"An IIR order of {order} is over the limit of {MAX_IIR_ORDER}. Choose a lower --order, "
+        "wider transitions, or --method fir."
+    )
 
 
 def is_stable(sos: Floats) -> bool:

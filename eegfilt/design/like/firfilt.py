@@ -21,7 +21,7 @@ from eegfilt.design.fir.windows import (
 from eegfilt.design.spec import AUTO, Choices
 from eegfilt.design.steps import FirStep
 from eegfilt.design.transitions import automatic_width, width_option
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import number
 
 _BLACKMAN_FACTOR = 5.5
@@ -49,7 +49,7 @@ def design_firws(choices: Choices, band: Band, context: str) -> Stage:
     window = _window(choices)
     order, width = _typed_order(choices), _typed_width(choices, band)
     if order and width and order != _order_for(window, width, choices):
-        raise OptionError(
+        raise UnfitRateError(
             f"--order {order} contradicts the transition width, which needs an order of "
             f"{_order_for(window, width, choices)}. Give one of them."
         )
@@ -115,7 +115,7 @@ def _room_beside_passband(band: Band, nyquist: float) -> float:
 
 def _check_room(choices: Choices, order: int, width: float, room: float) -> None:
     if width > 2 * room:
-        raise OptionError(
+        raise UnfitRateError(
             f"--order {order} gives a transition of {number(width, 3)} Hz, too wide for these "
             f"frequencies. Choose at least {_order_for(WINDOWS['hamming'], room, choices)}, "
             "or leave --order out."

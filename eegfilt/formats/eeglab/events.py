@@ -29,7 +29,7 @@ def event_fields(plan: OutputPlan) -> Record:
         events = [event for trial in trials for event in trial]
     fields = {"event": struct(events), "epoch": struct(_epochs(trials, plan))}
     if original:
-        ratio = float(plan.channels[0].sfreq / source.channels[0].sfreq)
+        ratio = float(1 / plan.sample_maps[0].step)
         earlier = records(original.fields.get("urevent"))
         fields["urevent"] = struct([_resampled(event, ratio) for event in earlier])
     return fields

@@ -101,7 +101,11 @@ def losses(plan: OutputPlan) -> list[str]:
     return [
         *lost_names(plan),
         *listed(odd, "the units of some channels"),
-        *["a start before 1902 or after 2037"] * bool(plan.start and not meas_date_of(plan.start)),
+        *(
+            ["a start before 1902 or after 2037"]
+            if plan.start and not meas_date_of(plan.start)
+            else []
+        ),
     ]
 
 

@@ -91,9 +91,12 @@ class Block:
     def blocks(self, *kinds: int) -> list[Block]:
         """At any depth."""
         inner = [item for item in self.items if isinstance(item, Block)]
-        return [
-            b for block in inner for b in [block] * (block.kind in kinds) + block.blocks(*kinds)
-        ]
+        found = []
+        for block in inner:
+            if block.kind in kinds:
+                found.append(block)
+            found += block.blocks(*kinds)
+        return found
 
     def numbers(self, kind: int) -> Array:
         return next((tag.numbers for tag in self.tags(kind)), np.zeros(0))

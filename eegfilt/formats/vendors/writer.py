@@ -137,14 +137,12 @@ def sample_of(annotation: Annotation, sfreq: float) -> int:
 
 
 def trial_samples(plan: OutputPlan) -> int:
-    return plan.channels[0].n_samples // plan.source.n_trials
+    return plan.sample_maps[0].outputs_per_trial
 
 
 def trimmed_s(plan: OutputPlan) -> float:
-    """What was cut from the start of each trial. Trimmed data are never also decimated."""
-    before, after = plan.source.channels[0], plan.channels[0]
-    dropped = (before.n_samples - after.n_samples) // plan.source.n_trials
-    return float(dropped / after.sfreq) if before.sfreq == after.sfreq else 0.0
+    """What was cut from the start of each trial."""
+    return float(plan.sample_maps[0].first / plan.source.channels[0].sfreq)
 
 
 def trial_start_s(plan: OutputPlan) -> float:

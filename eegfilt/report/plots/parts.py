@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.report import phrases
-from eegfilt.report.items import Entry, seven_items
+from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.report.text import headline
 from eegfilt.wording import count, number, printable
 
@@ -36,20 +36,23 @@ def new_figure(height_inches: float, title_lines: Iterable[str]) -> Figure:
 
 def filter_title(designed: Filter) -> list[str]:
     lines = []
-    for entry in map(seven_items, designed.stages):
-        line = f"{headline(entry)}, {_steepness(entry)}"
-        if len(notches := entry["notch_hz"] or []) > 2:
+    for stage in map(applied_stage, designed.stages):
+        line = f"{headline(stage)}, {_steepness(stage)}"
+        if len(notches := stage.notch_hz or ()) > 2:
             span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
-            line = line.replace(phrases.band_name(entry), span, 1)
+            line = line.replace(phrases.band_name(stage), span, 1)
         lines.append(line[0].upper() + line[1:])
     like = designed.stages[0].like
-    return [*lines, f"Sampled at {number(designed.sfreq, 9)} Hz" + (f", as in {like}" * bool(like))]
+    return [
+        *lines,
+        f"Sampled at {number(designed.sfreq, 9)} Hz" + (f", as in {like}" if like else ""),
+    ]
 
 
-def _steepness(entry: Entry) -> str:
-    if taps := entry["order"]["length_samples"]:
+def _steepness(stage: AppliedStage) -> str:
+    if taps := stage.order.length_samples:
         return count(taps, "tap")
-    return phrases.final_slope(entry) or f"order {entry['order']['order']} in all"
+    return phrases.final_slope(stage) or f"order {stage.order.order} in all"
 
 
 def label(text: str, most: int = 24) -> str:

@@ -129,5 +129,11 @@ def _time_axis(
     axes.set_xlim(shown[0].start / sfreq, shown[-1].stop / sfreq)
     axes.locator_params(axis="x", nbins=6)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: number(timeline.onset(at), 7)))
-    detail = ", trials end to end" if has_trials else ", jumping at pauses" * timeline.has_pauses
+    detail = (
+        ", trials end to end"
+        if has_trials
+        else ", jumping at pauses"
+        if timeline.has_pauses
+        else ""
+    )
     axes.set_xlabel(f"Time (s{detail})")

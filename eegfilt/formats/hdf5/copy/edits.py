@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +21,7 @@ from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_
 from eegfilt.formats.hdf5.reader import Hdf5Recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.recording import Channel
+from eegfilt.model.sample_map import SampleMap
 
 
 class CannotKeepLayout(Exception):
@@ -117,8 +117,7 @@ def _edit_series(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
     if follow(series, "control") is not None or _is_indexed(series):
         raise CannotKeepLayout(f"other parts of it count the samples of {path_of(series)}")
     if times is not None:
-        factor = int(part.channels[0].sfreq / plan.channels[0].sfreq)
-        edits.set(Entry(times), _EveryNth(times, factor))
+        edits.set(Entry(times), _MappedTimes(times, plan.sample_maps[0]))
 
 
 def _sharing(everything: list[Node], name: str, dataset: Node | None) -> list[Node]:
@@ -136,11 +135,13 @@ def _is_indexed(series: Node) -> bool:
     )
 
 
-class _EveryNth:
-    def __init__(self, dataset: Node, factor: int) -> None:
-        self._dataset, self._factor = dataset, factor
-        self.shape, self.dtype = (math.ceil(len(dataset) / factor),), dataset.dtype
+class _MappedTimes:
+    """A dataset of one time per input sample, read at the output's samples."""
+
+    def __init__(self, dataset: Node, sample_map: SampleMap) -> None:
+        self._dataset, self._sample_map = dataset, sample_map
+        self.shape, self.dtype = (int(sample_map.outputs_before(len(dataset))),), dataset.dtype
 
     def __getitem__(self, key: Key) -> Array:
-        step = self._factor
-        return np.asarray(self._dataset[key[0].start * step : key[0].stop * step : step])
+        at = self._sample_map.input_at(np.arange(*key[0].indices(self.shape[0])))
+        return np.asarray(self._dataset[at[0] : at[-1] + 1 : int(self._sample_map.step)])
