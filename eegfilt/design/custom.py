@@ -16,9 +16,8 @@ from eegfilt.design.fir.plans import (
     follows_mne,
     phase_and_padding,
 )
-from eegfilt.design.iir.conditioning import well_ordered
 from eegfilt.design.iir.families import IIR_PHASES
-from eegfilt.design.iir.sections import is_stable, ringing_samples
+from eegfilt.design.iir.sections import is_stable, ringing_samples, well_ordered
 from eegfilt.design.measure import find_band, gain_curve
 from eegfilt.design.spec import AUTO, Choices, Coefficients, StepCoefficients
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step, is_symmetric

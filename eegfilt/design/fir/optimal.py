@@ -11,7 +11,7 @@ from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import Nominal, Stage
 from eegfilt.design.fir.plans import FirPlan, FirRequest, odd
-from eegfilt.design.fir.windows import WINDOWS, deviation_of
+from eegfilt.design.fir.windowed import WINDOWS, deviation_of
 from eegfilt.design.measure import band_figures, peak_gain
 from eegfilt.design.spec import Choices
 from eegfilt.errors import UnfitRateError

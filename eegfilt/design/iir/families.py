@@ -13,8 +13,13 @@ from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Nominal, Stage
 from eegfilt.design.fir.plans import follows_mne
-from eegfilt.design.iir.conditioning import well_ordered
-from eegfilt.design.iir.sections import FAMILIES, Prototype, order_too_high, ringing_samples
+from eegfilt.design.iir.sections import (
+    FAMILIES,
+    Prototype,
+    order_too_high,
+    ringing_samples,
+    well_ordered,
+)
 from eegfilt.design.like import pyntbci
 from eegfilt.design.spec import AUTO, Choices, seconds
 from eegfilt.design.steps import IirStep, Step

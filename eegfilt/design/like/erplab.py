@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from eegfilt.design.bands import BANDSTOP, HIGHPASS, LOWPASS, Band, Edge
 from eegfilt.design.filter import Nominal, Stage
-from eegfilt.design.iir.conditioning import well_ordered
 from eegfilt.design.iir.families import choose_butterworth, iir_stage
+from eegfilt.design.iir.sections import well_ordered
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import Branches, IirStep, Step
 from eegfilt.errors import OptionError

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import Nominal, Stage
-from eegfilt.design.iir.conditioning import well_ordered
 from eegfilt.design.iir.families import choose_butterworth, iir_stage
+from eegfilt.design.iir.sections import well_ordered
 from eegfilt.design.like import firfilt
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import IirStep

@@ -10,10 +10,10 @@ from eegfilt.design.bands import BANDSTOP, HIGHPASS, Band
 from eegfilt.design.filter import Stage
 from eegfilt.design.fir.cepstrum import minimum_phase_as_firfilt
 from eegfilt.design.fir.plans import checked_length
-from eegfilt.design.fir.windowed import kaiser_request
-from eegfilt.design.fir.windows import (
+from eegfilt.design.fir.windowed import (
     WINDOWS,
     Window,
+    kaiser_request,
     kaiser_target_db,
     kaiser_window,
     windowed_sincs,

@@ -5,9 +5,12 @@ Samples that go into chunks or along an axis of bands wait in a scratch file unt
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices
 from eegfilt.formats.arrays.filegrid import BandStack, FileGrid, blocks
 from eegfilt.formats.arrays.grids import GridSink
@@ -17,12 +20,11 @@ from eegfilt.formats.hdf5.contents import Contents, Layout, Part
 from eegfilt.formats.hdf5.datasets import fill
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.hdf5.output import OutputFile
-from eegfilt.formats.hdf5.reader import Hdf5Recording
-from eegfilt.formats.hdf5.sinks import PartsSink
+from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
 from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile, damage, damage_reported
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.model.recording import Recording, Sink, by_grid
+from eegfilt.model.recording import Channel, Recording, Sink, by_grid
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
 
@@ -137,3 +139,26 @@ class Hdf5Writer(Writer):
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return Hdf5Writer(plan, staging)
+
+
+class PartsSink(Sink):
+    """`channels` have the gains and offsets that the output states."""
+
+    def __init__(
+        self, sinks: Mapping[int, GridSink], places: Places, channels: Sequence[Channel]
+    ) -> None:
+        self._sinks, self._places = sinks, places
+        self._gains = np.array([[channel.gain] for channel in channels])
+        self._offsets = np.array([[channel.offset] for channel in channels])
+        self._is_scaled = bool((self._gains != 1).any() or self._offsets.any())
+        self.stored_dtype = np.result_type(*{sink.stored_dtype for sink in sinks.values()})
+
+    def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
+        if self._is_scaled:
+            values -= self._offsets[list(channels)]
+            values /= self._gains[list(channels)]
+        stored[...] = values
+
+    def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
+        for owner, rows, where in self._places.split(channels):
+            self._sinks[owner].store(rows, start, stored[where])
