@@ -90,3 +90,18 @@ def cause_of(error: BaseException) -> str:
     if not isinstance(error, OSError | ImportError):
         text = _QUOTED.sub("...", text)
     return wording.printable(text[:200]) if text.strip(".") else type(error).__name__
+
+
+def explain(error: Exception) -> str:
+    """The cause of any failure, and the way out, in one line."""
+    if isinstance(error, EegfiltError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer --n-jobs or a shorter filter, or ask for more memory."
+    if isinstance(error, OSError):
+        where = f" ({error.filename})" if error.filename else ""
+        return f"{error.strerror or error}{where}. Check the disk and the permissions."
+    return (
+        f"eegfilt itself failed ({type(error).__name__}: {error}). Run again with "
+        "EEGFILT_DEBUG=1, and report what that prints."
+    )

@@ -3,7 +3,22 @@
    A frame is read as 16 interleaved signals (its polyphase components), paired into 8 complex ones,
    which is the order that it already has in memory. These are transformed side by side. One more
    butterfly leaves 8 phases in each of two bins, where the filter is an 8 x 8 Toeplitz matrix.
-   Bins stay in bit-reversed order, since the inverse transform takes them so. */
+   Bins stay in bit-reversed order, since the inverse transform takes them so.
+
+   For a frame x and a kernel h of N samples, write the 8 phases as x_j[m] = x[8m + j] and
+   h_j[m] = h[8m + j], with transforms X_j and H_j of M = N / 8 points. Then y = h * x is
+
+       Y_i[k] = sum over j of G_(i-j)[k] X_j[k],    G_d = H_d for d >= 0, W^k H_(d+8) for d < 0,
+
+   with W = exp(-2 pi i / M): a phase that wraps round is one step of m later.
+
+   A Point holds 16 neighbouring samples, so lane j is u_j[m] = x_j[2m] + i x_j[2m + 1]. From its
+   transform U_j, of M / 2 points, `multiply` recovers two bins of X_j at a time:
+
+       E = U[k] + conj(U[M/2 - k]),    O = -i (U[k] - conj(U[M/2 - k])),
+       2 X[k] = E + W^k O,             2 X[k + M/2] = E - W^k O.
+
+   It applies G to both, and undoes those steps. The constant factors are in the Response. */
 
 #include "kernels.h"
 

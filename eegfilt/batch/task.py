@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import stat
+import traceback
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outco
 from eegfilt.batch.plan import Item
 from eegfilt.batch.resume import Resumption
 from eegfilt.batch.search import is_searchable
-from eegfilt.errors import EegfiltError, Notices, RecordingError
+from eegfilt.errors import Notices, RecordingError, explain
 from eegfilt.job.files import commit, report_path_for, stage_outputs
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_of
@@ -36,19 +37,10 @@ def attempt(task: Task, item: Item) -> Outcome:
     """Filter one file. Whatever is wrong with it becomes its outcome."""
     try:
         return _carry_out(task, Item(item.input.absolute(), item.output.absolute()))
-    except EegfiltError as error:
-        cause = str(error)
-    except MemoryError:
-        cause = "Out of memory. Use fewer --n-jobs or a shorter filter, or ask for more memory."
-    except OSError as error:
-        where = f" ({error.filename})" if error.filename else ""
-        cause = f"{error.strerror or error}{where}. Check the disk and the permissions."
     except Exception as error:
-        cause = (
-            f"eegfilt itself failed ({type(error).__name__}: {error}). Run `eegfilt apply` on this "
-            "file with EEGFILT_DEBUG=1, and report what that prints."
-        )
-    return Outcome(FAILED, cause)
+        if os.environ.get("EEGFILT_DEBUG"):
+            traceback.print_exc()
+        return Outcome(FAILED, explain(error))
 
 
 def _carry_out(task: Task, item: Item) -> Outcome:

@@ -10,7 +10,7 @@ from importlib import import_module
 
 import click
 
-from eegfilt.errors import EegfiltError
+from eegfilt.errors import EegfiltError, explain
 from eegfilt.system import process
 from eegfilt.system.streams import discard_stdout
 from eegfilt.version import __version__
@@ -72,25 +72,14 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(f"{_usage_message(error)} See `{command} --help`.", 2)
     except EegfiltError as error:
         return _fail(str(error), error.exit_status)
-    except MemoryError:
-        return _fail(
-            "Out of memory. Use fewer --n-jobs or a shorter filter, or ask for more memory.", 1
-        )
     except BrokenPipeError:
         return _leave_stdout(0)
     except OSError as error:
-        where = f" ({error.filename})" if error.filename else ""
-        return _leave_stdout(
-            _fail(f"{error.strerror or error}{where}. Check the disk and the permissions.", 1)
-        )
+        return _leave_stdout(_fail(explain(error), 1))
     except Exception as error:
         if os.environ.get("EEGFILT_DEBUG"):
             raise
-        return _fail(
-            f"eegfilt itself failed ({type(error).__name__}: {error}). Run again with "
-            "EEGFILT_DEBUG=1, and report what that prints.",
-            1,
-        )
+        return _fail(explain(error), 1)
     return status if isinstance(status, int) else 0
 
 

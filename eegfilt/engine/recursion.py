@@ -1,12 +1,25 @@
 """An IIR filter, forward or in both directions, as matrix products.
 
-Over any run of samples the filter is linear in three things: the samples, the forward state that
-enters on the left, and the backward state that enters on the right. So a run has a *summary*, the
-two states that leave it when none enter, and a *link*, which adds the effect of those that do.
-Summaries are built upwards through runs of growing length; states are then handed back down.
-Nothing is truncated, and the arithmetic is BLAS's instead of one sample after another.
+The sections are one state-space system (A, b, c, d). With input x, the forward pass gives y, and
+the backward pass over y gives the output z:
 
-States are rows: forward, then backward. A one-pass filter's backward state has no elements.
+    f[n+1] = A f[n] + b x[n]        y[n] = c.f[n] + d x[n]
+    g[n-1] = A g[n] + b y[n]        z[n] = c.g[n] + d y[n]
+
+Over a run of L samples everything is linear in the samples, the state f that enters on the left,
+and the state g that enters on the right. The states that leave are
+
+    f' = A^L f + F                  F = sum over n of A^(L-1-n) b x[n]
+    g' = A^L g + C f + G            G = sum over n of A^n b y0[n]
+                                    C = sum over n of A^n b c^T A^n
+
+where y0 is the forward output from rest. (F, G) is the run's *summary*, and (A^L, C) its *link*,
+which depends on L alone. Two neighbouring runs make a longer run by the same equations. So
+summaries are built upwards through runs of growing length, and states are then handed back down.
+A tile is such a run too, which is why tiles can be filtered apart with nothing truncated.
+
+In the code, states are rows (f, then g), so the matrices are the transposes of those above.
+A one-pass filter's g has no elements.
 """
 
 from __future__ import annotations
@@ -32,6 +45,8 @@ Turn = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Link:
+    """How the states that enter a run reach those that leave it: A^L twice, and C."""
+
     forward: Floats
     backward: Floats
     forward_to_backward: Floats
@@ -39,7 +54,11 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """Its inputs are samples or, for a group, its members' summaries; its outputs likewise."""
+    """The matrices for runs of one length.
+
+    The inputs are samples or, for a group, its members' summaries. The outputs are samples, or the
+    states that enter the members.
+    """
 
     length: int
     link: Link
@@ -83,6 +102,8 @@ def carry(
 
 
 class Recursion:
+    """One IIR step's matrices, for runs of any length."""
+
     def __init__(self, sos: Floats, two_pass: bool) -> None:
         self.system = state_space(sos)
         self.n_forward = len(self.system.b)
@@ -96,7 +117,7 @@ class Recursion:
         return carry(links, summaries, rest, lambda _: rest[:, : self.n_backward])[1]
 
     def apply(self, samples: Floats, length: int, entering: Floats, turn: Turn) -> Floats:
-        """In the shape of `samples`, which may be overwritten; only `length` columns are filled."""
+        """Filter the first `length` columns, given the states. `samples` may be overwritten."""
         out = np.empty(samples.shape)
         links, summaries, parts = self._climb(samples[:, :length])
         states, _ = carry(links, summaries, entering, turn)
@@ -186,7 +207,7 @@ class Recursion:
 
 
 class CompiledRecursion(Recursion):
-    """One sample after another, but several rows at once, with the same states."""
+    """Applies the filter in C: sample by sample, several rows at once, with the same states."""
 
     def __init__(self, sos: Floats, two_pass: bool, kernels: Kernels) -> None:
         super().__init__(sos, two_pass)
