@@ -25,6 +25,8 @@ class ReadOptions:
     dataset: str | None = None
     time_axis: int | None = None
     unit: str | None = None
+    stream: str | None = None
+    sample_width: int | None = None
     # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
     scratch_folder: Path | None = None
 

@@ -108,6 +108,10 @@ class AppliedStage(NamedTuple):
     notch_hz: tuple[float, ...] | None
     parameters: dict[str, float]
     like: str | None
+    # "anti-alias" for the low-pass of --resample; None for a filter that was asked for.
+    role: str | None = None
+    # Which --for it belongs to.
+    group_index: int | None = None
 
 
 @lru_cache(maxsize=256)

@@ -14,7 +14,7 @@ Json = dict[str, Any]
 
 # Tuples have methods with these keys' names.
 _KEYS = {"channel_index": "index", "n_runs": "count", "nan_channels": "gaps"}
-_LEFT_OUT_IF_NONE = ("band_index",)
+_LEFT_OUT_IF_NONE = ("band_index", "role", "group_index")
 
 
 def to_plain(value: Any) -> Any:
