@@ -13,6 +13,7 @@ from eegfilt.design.fir.plans import (
     FIR_PHASES,
     MINIMUM_PHASES,
     checked_length,
+    choose_pad,
     follows_mne,
     phase_and_padding,
 )
@@ -111,7 +112,7 @@ def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirSt
             f"An even number of taps ({len(taps)}) has no middle, so the output is half a sample "
             "late. Use an odd number, or --phase zero-double.",
         )
-    is_unchanged, pad = phase == stored.phase, choices.take("pad", AUTO)
+    is_unchanged, pad = phase == stored.phase, choose_pad(choices)
     if is_unchanged and stored.pad and pad == AUTO and stored.as_mne >= follows_mne(choices):
         return FirStep(taps, phase, stored.pad, stored.as_mne)
     applying = phase_and_padding(phase, pad, stored.as_mne or follows_mne(choices))

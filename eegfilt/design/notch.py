@@ -31,7 +31,9 @@ _MOST_APPLIED_IN_TURN = 5
 
 def design_notch(choices: Choices, method: str) -> Stage:
     centres, band = _notches(choices)
-    stage = fir_stage(choices, band) if method == "fir" else _iir_notches(choices, band)
+    stage = (
+        fir_stage(choices, band, is_notch=True) if method == "fir" else _iir_notches(choices, band)
+    )
     return replace(stage, notch_hz=centres)
 
 

@@ -10,6 +10,7 @@ from eegfilt.wording import flag, number
 
 T = TypeVar("T")
 AUTO = "auto"
+_NO_OPTIONS = ("inherited", "on_trials")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ class FilterSpec:
     cycles: float | None = None
     # Options that an earlier run resolved, and that may lapse when flags change the design.
     inherited: frozenset[str] = frozenset()
+    # MNE would hold the recording as Epochs or Evoked, which it pads otherwise than Raw or arrays.
+    on_trials: bool = False
 
     @property
     def band_hz(self) -> tuple[float, ...]:
@@ -81,7 +84,7 @@ class FilterSpec:
         return self.band or ((self.gabor,) if self.gabor else ())
 
     def given(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "inherited"}
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NO_OPTIONS}
         return {name: value for name, value in values.items() if value is not None}
 
 

@@ -88,10 +88,20 @@ def follows_mne(choices: Choices) -> bool:
 
 
 def choose_phase_and_padding(
-    choices: Choices, phases: tuple[str, ...] = FIR_PHASES, context: str = "a FIR filter"
+    choices: Choices,
+    phases: tuple[str, ...] = FIR_PHASES,
+    context: str = "a FIR filter",
+    is_notch: bool = False,
 ) -> PhaseAndPadding:
     phase = choices.take_one_of("phase", phases, context)
-    return phase_and_padding(phase, choices.take("pad", AUTO), follows_mne(choices))
+    return phase_and_padding(phase, choose_pad(choices, is_notch), follows_mne(choices))
+
+
+def choose_pad(choices: Choices, is_notch: bool = False) -> str:
+    """The pad mode. MNE repeats the end samples of epochs, but notches them only as an array."""
+    pad, spec = choices.take("pad", AUTO), choices.spec
+    as_epochs = spec.like == "mne" and spec.on_trials and not is_notch
+    return "edge" if pad == AUTO and as_epochs else pad
 
 
 def phase_and_padding(phase: str, pad: str, as_mne: bool) -> PhaseAndPadding:

@@ -31,10 +31,12 @@ def design_fir(choices: Choices, typed: Band) -> Stage:
     return fir_stage(choices, with_transitions(choices, typed, centred=gain is not None), gain)
 
 
-def fir_stage(choices: Choices, band: Band, cutoff_gain: float | None = None) -> Stage:
+def fir_stage(
+    choices: Choices, band: Band, cutoff_gain: float | None = None, is_notch: bool = False
+) -> Stage:
     """`band` has its transitions. With `cutoff_gain`, they move until its edges have that gain."""
     design = choices.take_one_of("fir_design", tuple(PLANNERS), "a filter with transition bands")
-    applying = choose_phase_and_padding(choices)
+    applying = choose_phase_and_padding(choices, is_notch=is_notch)
     request = FirRequest(choices, band, applying.phase, choices.take("filter_length", AUTO))
     plan = _plan_meeting_request(design, request)
     if cutoff_gain is not None:
