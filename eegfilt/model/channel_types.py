@@ -1,4 +1,4 @@
-"""What a channel records, judged by its name and unit where the file does not say."""
+"""What a channel records: one rule for every format."""
 
 from __future__ import annotations
 
@@ -12,8 +12,37 @@ TRIGGER = "stim"
 MEG_TYPES = frozenset({"mag", "grad", "meg", "ref_meg"})
 FNIRS_TYPES = frozenset(
     {"hbo", "hbr", "fnirs_cw_amplitude", "fnirs_fd_ac_amplitude", "fnirs_fd_phase", "fnirs_od"}
+    | {"fnirs_td_gated_amplitude", "fnirs_td_moments_intensity"}
+    | {"fnirs_td_moments_mean", "fnirs_td_moments_variance"}
 )
 BRAIN_TYPES = MEG_TYPES | FNIRS_TYPES | {"eeg", "seeg", "ecog", "dbs", "csd"}
+_OTHER_TYPES = frozenset(
+    {TRIGGER, "eog", "ecg", "emg", "resp", "bio", "misc", "checksum", "temperature", "gsr"}
+    | {"chpi", "exci", "ias", "syst", "dipole", "gof", "eyegaze", "pupil"}
+)
+# What EDF+, BIDS, EEGLAB, FieldTrip and XDF call these types. Matched in lower case.
+_SYNONYMS = {
+    TRIGGER: r"trig(gers?)?|events?|markers?|status|stimulus",
+    "eog": r"[hv]eog",
+    "ecg": r"ekg",
+    "resp": r"respiration",
+    "bio": r"s[ap]o2|ppg",
+    "gsr": r"eda",
+    "mag": r"megmag",
+    "grad": r"meg(grad(axial|planar)?|planar|axial)",
+    "ref_meg": r"(meg)?ref(mag|grad(axial|planar)?|planar)|megref",
+    "seeg": r"ieeg|lfp",
+    "fnirs_cw_amplitude": r"f?nirs(cwamplitude)?",
+    "fnirs_od": r"nirscwopticaldensity",
+    "hbo": r"nirscwhbo",
+    "hbr": r"nirscwhbr",
+}
+_NO_STATEMENT = frozenset({"", UNKNOWN, "n/a", "na", "none", "?", "[]"})
+# Words that give the type when they open a label. "EEG" is not among them, since many recorders
+# put it before every input, as in "EEG EKG1-REF".
+_TYPE_WORD = re.compile(
+    r"(seeg|ecog|dbs|meg|eog|ecg|ekg|emg|resp|sao2|bio|misc|stim|event) +\S", re.IGNORECASE
+)
 
 # The 10-5 system, the mastoids, and the numbering of BioSemi's and EGI's caps.
 _ELECTRODE = (
@@ -24,7 +53,7 @@ _ELECTRODE = (
 _BY_NAME = (
     (TRIGGER, r"^(status|sti ?\d+|stim( ?\d*| channel)|events?( ?\d*)|dig .*|ttl ?\d*|mk|mkr ?\d*"
               r"|uppt\d+|din ?\d+|trg ?\d*|sync ?\d*)$|\bd?trig(?!em)|trigger|\bmarker"
-              r"|\bevent ?mark|\bannotations?\b"),
+              r"|\bevent ?mark|markers?\b|\bannotations?\b"),
     ("checksum", r"\bcrc ?\d*\b|checksum"),
     ("eog", r"eog|\b[vh]eo[udlr]?\b|\beyes?\b|^(eeg )?(loc|roc)(\b|[am][12]$)"
             r"|^(eeg )?e[12] ?[am][12]$"),
@@ -32,11 +61,12 @@ _BY_NAME = (
     ("emg", r"emg|\b[lrc]?chin|\b[lr]?legs?[lr\d]?\b|submental|\btib(ial|[lr]?\b)|^[lr]at$"),
     ("resp", r"\bresp|flow|\bthor|\babd|\bchest|\bnasal|\bsnor|\bair\b|therm|\beffort|cannula"
              r"|\bptaf\b|\bcpap\b|\bribcage"),
-    ("bio", r"\bs[ap]o2|\bpleth?\b|\bpuls|\btemperature|\bgsr|\beda\b|\bppg|heart|\box stat"
-            r"|co2\b|^(h ?r|pr|ibi|osat|beat)$|^temp( [a-z]+)?$"),
+    ("bio", r"\bs[ap]o2|\bplet(h|\b)|\bpuls|\btemperature|\bgsr|\beda\b|\bppg|heart|\box stat"
+            r"|\b(et|tc|p|pet|tcp)?co2|^(h ?r|pr|ibi|osat|beat)$|^temp( [a-z]+)?$"),
     ("misc", r"\bergo?\d*\b|\b(body)?pos(ition)?\b|\blight|\bsound|\bphotic|\bphotodiode"
              r"|\baccel|\bacc ?[xyz]\b|\bgyro|\bpress|\bbatt|\bcounter|\btime ?stamps?\b|\bmisc"
-             r"|\baux|hypnogram|quality|impedance|^(time|bursts|suppr|(pol )?dc ?\d+)$"),
+             r"|\baux|hypnogram|quality|impedance|pupil|\bgaze|^cq |^interpolated$"
+             r"|^(time|bursts|suppr|(pol )?dc ?\d+( dc)?)$"),
     ("seeg", r"^seeg"),
     ("ecog", r"^ecog"),
     ("meg", r"^meg"),
@@ -48,14 +78,39 @@ _NEVER_A_SIGNALS_UNIT = r"%|ohm|ω"
 
 
 @lru_cache(maxsize=4096)
-def infer_type(name: str, unit: str) -> str:
+def classify(name: str, unit: str, stated: str | None = None) -> str:
+    """A channel's type: the one that the file states, else its label's, else by name and unit.
+
+    A stated type that is not known here is "misc". A library's default is no statement.
+    """
+    if stated and is_statement(stated):
+        return known_type(stated) or "misc"
     words = re.sub(r"[\W_]+", " ", name.lower()).strip()
-    kind = next((kind for kind, pattern in _BY_NAME if re.search(pattern, words)), UNKNOWN)
+    opening = _TYPE_WORD.match(name.strip())
+    by_name = (kind for kind, pattern in _BY_NAME if re.search(pattern, words))
+    kind = (opening and known_type(opening[1])) or next(by_name, UNKNOWN)
     if kind != UNKNOWN or units.in_si(unit):
         is_reading_of_electrode = is_data(kind) and re.search(_NEVER_A_SIGNALS_UNIT, unit.lower())
         return "misc" if is_reading_of_electrode else kind
     is_sensor = not units.is_missing(unit) or re.search(_SENSOR_UNLESS_IN_VOLTS, words)
     return "misc" if is_sensor else UNKNOWN
+
+
+def infer_type(name: str, unit: str) -> str:
+    return classify(name, unit)
+
+
+def is_statement(stated: str | None) -> bool:
+    """Whether a file's type field says anything."""
+    return (stated or "").strip().lower() not in _NO_STATEMENT
+
+
+def known_type(word: str) -> str | None:
+    """The type that a file means by this word, or None if it is not known here."""
+    word = word.strip().lower()
+    if word in BRAIN_TYPES or word in _OTHER_TYPES:
+        return word
+    return next((kind for kind, words in _SYNONYMS.items() if re.fullmatch(words, word)), None)
 
 
 def is_data(kind: str) -> bool:

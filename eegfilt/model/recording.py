@@ -18,7 +18,10 @@ from eegfilt.model.timeline import Timeline
 
 @dataclass(frozen=True, slots=True)
 class Channel:
-    """Its physical value, in `unit`, is the stored value times `gain`, plus `offset`."""
+    """One signal of a recording.
+
+    Its physical value, in `unit`, is the stored value times `gain`, plus `offset`.
+    """
 
     name: str
     kind: str
@@ -28,6 +31,12 @@ class Channel:
     gain: float = 1.0
     offset: float = 0.0
     calibrated: bool = True
+    # The file states the type, which is otherwise judged from the name and the unit.
+    kind_is_stated: bool = False
+    # The earlier filtering that the header states.
+    highpass_hz: float | None = None
+    lowpass_hz: float | None = None
+    notch_hz: tuple[float, ...] = ()
 
     @property
     def grid(self) -> tuple[float, int]:
@@ -46,6 +55,11 @@ class Recording(ABC):
     stored_dtype: np.dtype[Any]
     notices: Notices
     start: datetime | None = None
+    # The number of the first stored sample, counted from the start of the acquisition.
+    first_sample: int = 0
+    # The frequencies of the mains and of the head-position coils, where the header states them.
+    mains_hz: float | None = None
+    chpi_hz: tuple[float, ...] = ()
     # The shape of the axes that count trials; empty for continuous data.
     trial_shape: tuple[int, ...] = ()
     # Channels alternate in the file, so reading a few costs as much as reading all.

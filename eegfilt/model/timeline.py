@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -28,11 +28,17 @@ class Annotation:
     text: str
     # The unit of the onset's last stored digit, which decides what counts as half-way.
     precision_s: float = 1e-6
+    # The names of the channels that it is about; empty if it is about all.
+    channels: tuple[str, ...] = field(default=(), kw_only=True)
+    # The file marks it as a boundary, whatever its text.
+    is_boundary: bool = field(default=False, kw_only=True)
 
     @property
     def boundary_prefix(self) -> str | None:
+        """What kind of boundary it is, or None if it is none."""
         text = self.text.lstrip().lower()
-        return next((p for p in BOUNDARY_PREFIXES if text.startswith(p.lower())), None)
+        by_text = (p for p in BOUNDARY_PREFIXES if text.startswith(p.lower()))
+        return next(by_text, BOUNDARY_PREFIXES[0] if self.is_boundary else None)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from eegfilt.model.channel_types import infer_type, is_data
+from eegfilt.model.channel_types import classify, is_data
 
 BRAIN = (
     "Fz,Fc5.,EEG Fp1-Ref,A17,AFF1h,EXG1,ACC1,L ACC 1,ACC1-ACC2,TEMP1,Ant Temp 3,EEG "
@@ -19,12 +19,12 @@ OTHERS = {
 
 @pytest.mark.parametrize("name", BRAIN.split(","))
 def test_brain_contacts_are_data(name):
-    assert is_data(infer_type(name, "uV"))
+    assert is_data(classify(name, "uV"))
 
 
 @pytest.mark.parametrize("kind", OTHERS)
 def test_sensors_are_known_by_name_even_in_microvolts(kind):
-    assert {name: infer_type(name, "uV") for name in OTHERS[kind].split(",")} == dict.fromkeys(
+    assert {name: classify(name, "uV") for name in OTHERS[kind].split(",")} == dict.fromkeys(
         OTHERS[kind].split(","), kind
     )
 
@@ -33,11 +33,30 @@ def test_sensors_are_known_by_name_even_in_microvolts(kind):
     "unit", ["uV", "µV", "μV", "\x83\xcaV", "\xe6V", "muV", "microvolts", "mV", "fT", "fT/cm", ""]
 )
 def test_an_unknown_name_is_data_in_volts_tesla_or_no_unit(unit):
-    assert is_data(infer_type("LA1", unit))
+    assert is_data(classify("LA1", unit))
 
 
 @pytest.mark.parametrize(
     ("name", "unit"), [("LA1", "degC"), ("C3", "kOhm"), ("F4", "%"), ("Temp1", "")]
 )
 def test_other_units_are_not_data(name, unit):
-    assert not is_data(infer_type(name, unit))
+    assert not is_data(classify(name, unit))
+
+
+@pytest.mark.parametrize(
+    ("name", "stated", "kind"),
+    [
+        ("EOG1", "EEG", "eeg"),
+        ("Cz", "VEOG", "eog"),
+        ("MEG 0112", "MEGGRAD", "grad"),
+        ("Cz", "goniometer", "misc"),
+        ("Cz", "n/a", "eeg"),
+        ("STIM STI 014", None, "stim"),
+        ("Event button", None, "stim"),
+        ("BIO Belt", None, "bio"),
+        ("SEEG SPO2", None, "seeg"),
+        ("LCO2", None, "unknown"),
+    ],
+)
+def test_a_stated_type_comes_first_and_then_the_labels_type_word(name, stated, kind):
+    assert classify(name, "uV", stated) == kind
