@@ -25,8 +25,9 @@ class Piece:
     start: int
     stop: int
     filtered: bool
-    # Where NaN spreads, the part of the piece that it does not reach.
+    # The part of it that is finite, if not all: none of a NaN run, less where NaN spreads.
     valid_range: tuple[int, int] | None = None
+    is_nan_run: bool = False
 
 
 class RowGroup:
@@ -96,9 +97,6 @@ def row_groups(
 
 
 def _pieces(span: Span, nan_runs: NanRuns, designed: Filter | None) -> Iterator[Piece]:
-    if designed is None or span.skipped:
-        yield Piece(span.start, span.stop, filtered=False)
-        return
     start = span.start
     for index in range(bisect_right(nan_runs, start, key=lambda run: run[1]), len(nan_runs)):
         nan_start, nan_stop = max(nan_runs[index][0], start), min(nan_runs[index][1], span.stop)
@@ -106,17 +104,20 @@ def _pieces(span: Span, nan_runs: NanRuns, designed: Filter | None) -> Iterator[
             break
         if nan_start > start:
             yield _finite_piece(start, nan_start, span, designed)
-        yield Piece(nan_start, nan_stop, filtered=False)
+        yield Piece(nan_start, nan_stop, False, (nan_start, nan_start), is_nan_run=True)
         start = nan_stop
     if start < span.stop:
         yield _finite_piece(start, span.stop, span, designed)
 
 
-def _finite_piece(start: int, stop: int, span: Span, designed: Filter) -> Piece:
+def _finite_piece(start: int, stop: int, span: Span, designed: Filter | None) -> Piece:
+    if designed is None or span.skipped:
+        return Piece(start, stop, filtered=False)
     filtered = stop - start >= designed.min_samples
     if not designed.spreads_nan or (start, stop) == (span.start, span.stop):
         return Piece(start, stop, filtered)
     endless = method_of(designed.steps) == "iir"
     after, before = (len(span) if endless and reach else reach for reach in designed.reach)
-    valid_range = start + after * (start > span.start), stop - before * (stop < span.stop)
-    return Piece(start, stop, filtered, valid_range)
+    first = min(start + after, stop) if start > span.start else start
+    last = max(stop - before, first) if stop < span.stop else stop
+    return Piece(start, stop, filtered, (first, last))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from os import environ
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.design.filter import Filter
+from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.resampling import SincStep
 from eegfilt.design.steps import leaves
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
-from eegfilt.engine.signals import Block
+from eegfilt.engine.resampling import Resampler, resampler_for
+from eegfilt.engine.signals import Block, Part
 from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.model.recording import Recording, Sink
@@ -31,6 +34,9 @@ class Task:
     filter: Filter | None
     # Which of the filtered samples are stored, and where. Without one, all are.
     sample_map: SampleMap | None = None
+    # The anti-alias stage, with which samples are computed where the sample map puts them.
+    # Without one, the map holds or drops samples.
+    resampler: Stage | None = None
 
 
 class _NanFound(Exception):
@@ -49,14 +55,15 @@ def run(
     `advance` hears of finished samples.
     """
     steps = task.filter.steps if task.filter else ()
-    tiling = Tiling(recording, task.channels, steps)
+    resampler = _resampler(task)
+    tiling = Tiling(recording, task.channels, steps, resampler)
     n_threads = min(n_threads, tiling.most_threads)
     n_surveys = sum(leaf.method == "iir" for leaf in leaves(steps))
     sweep = partial(_Sweep, task, tiling, sink, advance)
-    with _one_blas_thread() if n_surveys else nullcontext():
+    with _one_blas_thread() if n_surveys or resampler else nullcontext():
         try:
             # Few recordings have NaN, so the search for it waits until some turns up.
-            watch = bool(steps) and recording.stored_dtype.kind == "f"
+            watch = bool(steps or resampler) and recording.stored_dtype.kind == "f"
             sweep({}, watch).run(n_surveys, n_threads)
             return {}
         except _NanFound:
@@ -64,6 +71,15 @@ def run(
         nan_runs = _find_nan_runs(tiling, n_threads)
         sweep(nan_runs, False).run(n_surveys, n_threads)
         return nan_runs
+
+
+def _resampler(task: Task) -> Resampler | None:
+    if task.resampler is None:
+        return None
+    step = task.resampler.steps[0]
+    assert isinstance(step, SincStep)
+    assert task.sample_map is not None
+    return resampler_for(step.sinc, task.sample_map.first, task.sample_map.step)
 
 
 class _Sweep:
@@ -80,6 +96,7 @@ class _Sweep:
     ) -> None:
         self._tiling, self._sink, self._advance = tiling, sink, advance
         self._watch_for_nan, self._sample_map = watch_for_nan, task.sample_map
+        self._resampler = _resampler(task)
         self._row_groups = [
             row_groups(
                 task.spans, [nan_runs.get(index, ()) for index in group], task.filter, tiling.length
@@ -118,6 +135,17 @@ class _Sweep:
 
     def _compute(self, tile: Tile) -> None:
         block = self._load(tile)
+        if self._resampler and self._sample_map:
+            start, out = self._resampled(block, tile, self._resampler, self._sample_map)
+        elif self._sample_map:
+            start, out = self._sample_map.take(tile.start, self._filtered(block, tile))
+        else:
+            start, out = tile.start, self._filtered(block, tile)
+        if out.size:
+            self._sink.store(block.channels, start, out)
+        self._advance(len(block.channels) * (tile.stop - tile.start))
+
+    def _filtered(self, block: Block, tile: Tile) -> Array:
         if block.stored.dtype == self._sink.stored_dtype:
             # A piece of a row is read in full before it is written, so the block can take it.
             out = block.stored[:, tile.start - block.start : tile.stop - block.start]
@@ -129,20 +157,53 @@ class _Sweep:
                 self._encode(
                     block, alike, piece, start, out[:, start - tile.start : stop - tile.start]
                 )
-        start, kept = (
-            self._sample_map.take(tile.start, out) if self._sample_map else (tile.start, out)
-        )
-        if kept.size:
-            self._sink.store(block.channels, start, kept)
-        self._advance(out.size)
+        return out
+
+    def _resampled(
+        self, block: Block, tile: Tile, resampler: Resampler, sample_map: SampleMap
+    ) -> tuple[int, Array]:
+        """The number of the tile's first output sample, and its encoded outputs."""
+        first, last = (int(sample_map.outputs_before(at)) for at in (tile.start, tile.stop))
+        out = np.empty((len(block.channels), last - first), self._sink.stored_dtype)
+        for alike in self._row_groups[tile.group]:
+            for piece in alike.overlapping(tile.start, tile.stop):
+                valid = piece.valid_range or (piece.start, piece.stop)
+                signal = Part(alike.signal(piece), valid[0] - piece.start, valid[1] - piece.start)
+                start, stop = max(tile.start, piece.start), min(tile.stop, piece.stop)
+                for inputs, trial, outputs in _stretches(sample_map, start, stop, valid):
+                    origin = valid[0] - trial * sample_map.trial_samples
+                    at = trial * sample_map.outputs_per_trial + outputs.start - first
+                    for rows in self._tiling.batches(block, alike.rows, len(inputs)):
+                        if valid[0] <= inputs.start < valid[1]:
+                            values = resampler.read(signal, origin, rows, outputs)
+                        else:
+                            values = np.full((len(rows), len(outputs)), np.nan)
+                        stored = out[rows.slice, at : at + len(outputs)]
+                        self._sink.encode(block.channels[rows.slice], values, stored)
+        return first, out
 
     def _encode(self, block: Block, alike: RowGroup, piece: Piece, start: int, out: Array) -> None:
         signal, length = alike.signal(piece), out.shape[1]
         for rows in self._tiling.batches(block, alike.rows, length):
             values = signal.read(rows, start - piece.start, start - piece.start + length)
-            if piece.valid_range:
+            if piece.valid_range and not piece.is_nan_run:
                 _spoil(values, piece.valid_range[0] - start, piece.valid_range[1] - start)
             self._sink.encode(block.channels[rows.slice], values, out[rows.slice])
+
+
+def _stretches(
+    sample_map: SampleMap, start: int, stop: int, cuts: tuple[int, int]
+) -> Iterator[tuple[range, int, range]]:
+    """Cut a range of the input at `cuts` and between trials. Give each part, trial and outputs."""
+    length = sample_map.trial_samples
+    inner = (at for at in cuts if start < at < stop)
+    limits = sorted({start, stop, *inner, *range(start + -start % length, stop, length)})
+    for begin, end in pairwise(limits):
+        trial = begin // length
+        earlier = trial * sample_map.outputs_per_trial
+        outputs = range(*(int(sample_map.outputs_before(at)) - earlier for at in (begin, end)))
+        if outputs:
+            yield range(begin, end), trial, outputs
 
 
 def _spoil(values: Floats, keep_from: int, keep_to: int) -> None:

@@ -98,6 +98,20 @@ class Recorded(Signal):
             out += lines[:, 1:]
 
 
+class Part(Signal):
+    """A range of another signal."""
+
+    def __init__(self, whole: Signal, start: int, stop: int) -> None:
+        self._whole, self._origin = whole, start
+        self.length = stop - start
+
+    def read(self, rows: Rows, start: int, stop: int) -> Floats:
+        return self._whole.read(rows, self._origin + start, self._origin + stop)
+
+    def fill(self, rows: Rows, start: int, out: Floats) -> None:
+        self._whole.fill(rows, self._origin + start, out)
+
+
 class Combined(Signal):
     def __init__(self, first: Signal, second: Signal, envelope: bool) -> None:
         self._parts = first, second

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from eegfilt.accelerator import kernels
 from eegfilt.design.steps import Step, fir_reach_of, method_of
 from eegfilt.engine.convolution import FFT_SIZES
+from eegfilt.engine.resampling import Resampler
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
 from eegfilt.model.recording import Recording
 
@@ -36,15 +38,26 @@ class Tiling:
     """The tiles of some channels, sized for the steps' margins and for bounded memory."""
 
     def __init__(
-        self, recording: Recording, channels: Sequence[int], steps: tuple[Step, ...]
+        self,
+        recording: Recording,
+        channels: Sequence[int],
+        steps: tuple[Step, ...],
+        resampler: Resampler | None = None,
     ) -> None:
         self._recording = recording
         self._n_samples = recording.channels[channels[0]].n_samples
-        self._margins = [sum(_margins(step)[side] for step in steps) for side in (0, 1)]
-        self.length = _tile_length(sum(fir_reach_of(steps)))
-        self._vector_rows = _rows_per_vector(steps)
+        reach, self._growth = (resampler.reach, float(1 / resampler.step)) if resampler else (0, 0)
+        self._margins = [reach + sum(_margins(step)[side] for step in steps) for side in (0, 1)]
+        self.length = _tile_length(sum(fir_reach_of(steps)) + 2 * reach)
+        if self._growth > 2:
+            self.length = math.ceil(self.length * 2 / self._growth)
+        self._vector_rows = max(
+            _rows_per_vector(steps), resampler.rows_per_call if resampler else 1
+        )
         self._width = min(self.length + sum(self._margins), self._n_samples)
-        self._row_bytes = self._width * recording.stored_dtype.itemsize
+        n_outputs = math.ceil(min(self.length, self._n_samples) * self._growth)
+        self._row_bytes = self._width * recording.stored_dtype.itemsize + 8 * n_outputs
+        self._least_width = resampler.least_samples if resampler else 0
         starts = range(0, self._n_samples, self.length)
         size = self._rows_per_group(len(channels), len(starts))
         self.groups = [channels[first : first + size] for first in range(0, len(channels), size)]
@@ -64,9 +77,8 @@ class Tiling:
         return Block(self._recording, channels, max(start, 0), min(stop, self._n_samples))
 
     def batches(self, block: Block, rows: range, n_samples: int) -> Iterator[Rows]:
-        vectors = (
-            BATCH_SAMPLES / self._vector_rows / (n_samples + min(sum(self._margins), 2 * n_samples))
-        )
+        width = n_samples * max(self._growth, 1) + min(sum(self._margins), 2 * n_samples)
+        vectors = BATCH_SAMPLES / self._vector_rows / max(width, self._least_width)
         size = self._vector_rows * max(round(vectors), 1)
         return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
 
