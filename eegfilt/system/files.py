@@ -1,9 +1,9 @@
-"""Files that threads share for positioned reads and writes; scratch files; locks."""
+"""Files that threads share for positioned reads and writes, and scratch files."""
 
 from __future__ import annotations
 
-import fcntl
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,28 +16,35 @@ from eegfilt.errors import RecordingError
 # Small enough to stay in a processor's cache between reading it and taking it apart.
 CHUNK_BYTES = 2**19
 TEMPORARY_PREFIX = ".eegfilt-"
+# Windows would otherwise translate line ends.
+_BINARY = getattr(os, "O_BINARY", 0)
 
 
 class BinaryFile:
-    """An existing file, open until `close`."""
+    """An existing file that threads read and write at given offsets, open until `close`."""
 
     def __init__(self, path: Path, writable: bool = False, name: str | None = None) -> None:
         self.name = name or str(path)
-        self._descriptor = os.open(path, os.O_RDWR if writable else os.O_RDONLY)
+        self._descriptor = self._open(path, (os.O_RDWR if writable else os.O_RDONLY) | _BINARY)
+        # Where the system has no positioned calls, threads take turns to seek.
+        self._turn = threading.Lock()
 
     @property
     def size(self) -> int:
         return os.fstat(self._descriptor).st_size
 
     def read(self, offset: int, count: int) -> bytes:
-        """Fewer bytes where the file ends sooner."""
-        return os.pread(self._descriptor, count, offset)
+        """Read `count` bytes, or fewer where the file ends sooner."""
+        if hasattr(os, "pread"):
+            return os.pread(self._descriptor, count, offset)
+        with self._at(offset):
+            return os.read(self._descriptor, count)
 
     def read_into(self, offset: int, out: Array) -> None:
         rest = out.reshape(-1).view(np.uint8).data
         while rest:
             try:
-                count = os.preadv(self._descriptor, [rest], offset)
+                count = self._read_some(offset, rest)
             except OSError as error:
                 raise RecordingError(
                     f"Cannot read {self.name}: {error.strerror}. Check the disk that holds it."
@@ -55,35 +62,67 @@ class BinaryFile:
         else:
             rest = memoryview(data)
         while rest:
-            count = os.pwrite(self._descriptor, rest, offset)
+            count = self._write_some(offset, rest)
             rest, offset = rest[count:], offset + count
 
     def resize(self, size: int) -> None:
-        os.ftruncate(self._descriptor, size)
+        with self._turn:
+            os.ftruncate(self._descriptor, size)
 
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1
         if descriptor >= 0:
             os.close(descriptor)
 
+    def _open(self, path: Path, flags: int) -> int:
+        return os.open(path, flags)
+
+    def _read_some(self, offset: int, out: memoryview) -> int:
+        if hasattr(os, "preadv"):
+            return os.preadv(self._descriptor, [out], offset)
+        data = self.read(offset, min(len(out), CHUNK_BYTES))
+        out[: len(data)] = data
+        return len(data)
+
+    def _write_some(self, offset: int, data: memoryview) -> int:
+        if hasattr(os, "pwrite"):
+            return os.pwrite(self._descriptor, data, offset)
+        with self._at(offset):
+            return os.write(self._descriptor, data)
+
+    @contextmanager
+    def _at(self, offset: int) -> Iterator[None]:
+        with self._turn:
+            os.lseek(self._descriptor, offset, os.SEEK_SET)
+            yield
+
+
+class _NamelessFile(BinaryFile):
+    """A new file in the folder that it is given, which the system removes once it is closed."""
+
+    def _open(self, path: Path, flags: int) -> int:
+        from tempfile import TemporaryFile
+
+        with TemporaryFile(prefix=TEMPORARY_PREFIX, dir=path) as file:
+            return os.dup(file.fileno())
+
 
 def nameless_file(folder: Path | None, name: str | None = None) -> BinaryFile:
     """Open a scratch file that is gone once it is closed, or however the process ends."""
-    from tempfile import NamedTemporaryFile
+    from tempfile import gettempdir
 
-    with NamedTemporaryFile(prefix=TEMPORARY_PREFIX, dir=folder) as named:
-        return BinaryFile(Path(named.name), writable=True, name=name)
+    return _NamelessFile(folder or Path(gettempdir()), True, name or "a scratch file")
 
 
 @contextmanager
-def folder_locked(folder: Path) -> Iterator[None]:
-    """Keep two runs' renames apart, on file systems that can lock a folder."""
-    descriptor = None
+def named_scratch_file(folder: Path | None, suffix: str = "") -> Iterator[Path]:
+    """Make an empty file for a library to open by name, which Windows allows only if it is shut."""
+    from tempfile import mkstemp
+
+    descriptor, name = mkstemp(suffix, TEMPORARY_PREFIX, folder)
     try:
-        with suppress(OSError):
-            descriptor = os.open(folder, os.O_RDONLY)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
+        os.close(descriptor)
+        yield Path(name)
     finally:
-        if descriptor is not None:
-            os.close(descriptor)
+        with suppress(OSError):
+            Path(name).unlink()

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_HANG_UP = getattr(signal, "SIGHUP", None)
+STOP_SIGNALS = tuple(filter(None, (signal.SIGINT, signal.SIGTERM, _HANG_UP)))
 _BLAS_THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -35,7 +36,7 @@ def prepare_for_filtering() -> None:
     if "numpy" not in sys.modules:
         os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     # glibc otherwise returns each block's buffers to the system, and faults them in again.
-    with suppress(ImportError, OSError, AttributeError):
+    with suppress(ImportError, OSError, AttributeError, TypeError):
         import ctypes
 
         mallopt = ctypes.CDLL(None).mallopt
@@ -44,15 +45,38 @@ def prepare_for_filtering() -> None:
 
 
 def stop_on_signals() -> None:
-    """Make signals raise Stopped, so that temporary files go. What nohup ignores stays ignored."""
+    """Make signals raise Stopped, so that temporary files go."""
 
     def stop(number: int, _: FrameType | None) -> None:
         received_signals.append(number)
         raise Stopped(number)
 
+    handle_stop_signals(stop)
+
+
+def handle_stop_signals(handler: Callable[[int, FrameType | None], None]) -> None:
+    """Set the handler of the signals that stop a process. What nohup ignores stays ignored."""
     for number in STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, stop)
+        if number != _HANG_UP or signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, handler)
+
+
+@contextmanager
+def signals_blocked() -> Iterator[None]:
+    """Block the signals that stop a process, here and in children that start meanwhile."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def unblock_signals() -> None:
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
 @contextmanager
@@ -81,7 +105,7 @@ def signals_deferred() -> Iterator[None]:
 def die_of(signal_number: int) -> None:
     """End the process by that signal, which unlike an exit status also ends a shell's loop."""
     signal.signal(signal_number, signal.SIG_DFL)
-    os.kill(os.getpid(), signal_number)
+    signal.raise_signal(signal_number)
 
 
 def restore_signals() -> None:

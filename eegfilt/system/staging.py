@@ -14,8 +14,11 @@ from pathlib import Path
 from types import TracebackType
 
 from eegfilt.errors import OptionError, OutputError
-from eegfilt.system.files import folder_locked
+from eegfilt.system.durability import WriteBack, force_names_to_disk, force_to_disk
 from eegfilt.system.leftovers import temporary_name
+from eegfilt.system.links import leads_into_store, place_of, places_along, resolved
+from eegfilt.system.locks import name_locked
+from eegfilt.system.permissions import copy_permissions
 from eegfilt.system.process import signals_deferred
 from eegfilt.system.streams import STANDARD_STREAM, copy_to_stream, is_stream
 
@@ -28,10 +31,17 @@ _WAYS_OUT = {
 
 
 class Staging:
-    """A context whose temporary files are all gone when it ends."""
+    """A context that hands out temporary files, which are all gone when it ends.
 
-    def __init__(self, overwrite: bool = False, inputs: Sequence[Path] = ()) -> None:
-        self._overwrite = overwrite
+    With `follow_links`, a destination that is a link stands for the file that it leads to, unless
+    that lies in a store. Any other link is itself replaced.
+    """
+
+    def __init__(
+        self, overwrite: bool = False, inputs: Sequence[Path] = (), follow_links: bool = True
+    ) -> None:
+        self._overwrite, self._follow_links = overwrite, follow_links
+        self._write_back = WriteBack()
         self.inputs = list(inputs)
         # Each destination, and the temporary file that will become it.
         self.files: dict[Path, Path] = {}
@@ -47,6 +57,7 @@ class Staging:
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         with signals_deferred():
+            self._write_back.stop()
             for path in self._temporary:
                 _remove(path)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
@@ -59,30 +70,36 @@ class Staging:
         """Refuse a destination that must not be written, before any work is done for it."""
         if is_stream(destination):
             return
+        target = self._target(destination)
         for source in self.inputs:
-            if _is_part_of(destination, source):
+            if _is_part_of(target, source):
                 raise OptionError(
                     f"{destination} is the input {source} itself, which eegfilt never changes. "
                     "Choose another name for the output."
                 )
         if destination.is_dir():
             raise OutputError(f"{destination} is a folder. Give the name of a file to write.")
-        if destination.exists() and not self._overwrite:
+        if os.path.lexists(target) and not self._overwrite:
             raise OutputError(
                 f"{destination} exists already. Choose another name, or add --overwrite."
             )
 
     def add(self, destination: Path, is_report: bool = False) -> Path:
-        """An empty file that `commit` turns into `destination`. Reports take their names last."""
+        """Make the empty file that `commit` turns into `destination`.
+
+        Reports take their names last.
+        """
         try:
             self.check(destination)
-            if any(_resolved(destination) == _resolved(other) for other in self.files):
+            target, is_piped = self._target(destination), is_stream(destination)
+            if target in map(self._target, self.files):
                 raise OptionError(f"Two outputs are both named {destination}. Rename one of them.")
-            folder = (
-                _temporary_folder() if is_stream(destination) else _resolved(destination).parent
-            )
+            folder = _temporary_folder() if is_piped else target.parent
             self.scratch_parent = self.scratch_parent or folder
-            self.files[destination] = self._create(folder, private=is_stream(destination))
+            # What replaces a file is private until it has that file's permissions.
+            self.files[destination] = self._create(folder, private=is_piped or target.exists())
+            if not is_piped:
+                self._write_back.add(self.files[destination])
         except OSError as error:
             raise write_error(destination, error) from error
         if is_report:
@@ -98,25 +115,41 @@ class Staging:
         return path
 
     def commit(self) -> None:
-        """A run that is killed in here may leave no report, but never one of other data."""
+        """Force the files to disk, and give them their names.
+
+        A run that is killed in here may leave no report, but never one of other data.
+        """
+        self._write_back.stop()
         in_order = sorted(self.files, key=lambda path: path in self._reports)
         files = [path for path in in_order if not is_stream(path)]
         streams = [path for path in in_order if path not in files]
         for destination in (path for path in streams if path not in self._reports):
             copy_to_stream(self.files[destination], destination)
         if files:
-            with folder_locked(_resolved(files[0]).parent), signals_deferred():
-                self._rename(files)
+            targets = {destination: self._target(destination) for destination in files}
+            for destination, target in targets.items():
+                force_to_disk(self.files[destination])
+                copy_permissions(target, self.files[destination])
+            with name_locked(targets[files[0]]), signals_deferred():
+                self._rename(targets)
+            for folder in {target.parent for target in targets.values()}:
+                force_names_to_disk(folder)
         for destination in (path for path in streams if path in self._reports):
             copy_to_stream(self.files[destination], destination)
 
-    def _rename(self, files: list[Path]) -> None:
-        for destination in files:
+    def _target(self, destination: Path) -> Path:
+        """The name that the destination's temporary file will take."""
+        if self._follow_links and not leads_into_store(destination):
+            return resolved(destination)
+        return place_of(destination)
+
+    def _rename(self, targets: dict[Path, Path]) -> None:
+        for destination in targets:
             self.check(destination)
-        for report in set(files) & set(self._reports):
-            _resolved(report).unlink(missing_ok=True)
-        for destination in files:
-            self.files[destination].replace(_resolved(destination))
+        for report in targets.keys() & self._reports:
+            targets[report].unlink(missing_ok=True)
+        for destination, target in targets.items():
+            self.files[destination].replace(target)
 
     def _create(self, folder: Path, private: bool) -> Path:
         path = self._new_name(folder)
@@ -126,6 +159,15 @@ class Staging:
     def _new_name(self, folder: Path) -> Path:
         self._temporary.append(folder / temporary_name())
         return self._temporary[-1]
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Give a file this content in one rename, unless it has it. A link there is replaced."""
+    if path.is_file() and path.read_bytes() == content:
+        return
+    with Staging(overwrite=True, follow_links=False) as staging:
+        staging.add(path).write_bytes(content)
+        staging.commit()
 
 
 def write_error(destination: Path, error: OSError) -> OutputError:
@@ -143,14 +185,15 @@ def _temporary_folder() -> Path:
         return Path(tempfile.gettempdir())
 
 
-def _resolved(path: Path) -> Path:
-    return Path(os.path.realpath(path))
-
-
-def _is_part_of(destination: Path, source: Path) -> bool:
-    """A recording may be a folder."""
+def _is_part_of(target: Path, source: Path) -> bool:
+    """Whether replacing `target` would change the recording, which may be a folder."""
     try:
-        return _resolved(source) in _resolved(destination).parents or source.samefile(destination)
+        if resolved(source) in target.parents:
+            return True
+        # Files of equal content link to one stored object, so a link counts only as itself.
+        if target.is_symlink():
+            return target in places_along(source)
+        return source.samefile(target)
     except OSError:
         return False
 

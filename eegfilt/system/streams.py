@@ -15,7 +15,9 @@ STANDARD_INPUT_FILE = Path("/dev/stdin")
 
 def is_stream(path: Path) -> bool:
     """Whether it is a standard stream, a named pipe or a device, and so cannot be renamed over."""
-    if path == STANDARD_STREAM or str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+    if path == STANDARD_STREAM or path.as_posix().startswith(
+        ("/dev/std", "/dev/fd/", "/proc/self/fd/")
+    ):
         return True
     try:
         return stat.S_IFMT(path.stat().st_mode) in (stat.S_IFIFO, stat.S_IFCHR)

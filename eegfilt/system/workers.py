@@ -28,18 +28,14 @@ class Worker(Generic[Request, Answer]):
         # A forked worker has its imports already, but macOS's libraries do not survive a fork.
         context = (
             multiprocessing.get_context("fork")
-            if sys.platform == "linux"
+            if sys.platform == "linux" and hasattr(os, "fork")
             else multiprocessing.get_context("spawn")
         )
         self.connection, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(work, theirs), daemon=True)
         # Signals wait until the worker has handlers of its own.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, process.STOP_SIGNALS)
-        try:
+        with process.signals_blocked(), theirs:
             self.process.start()
-        finally:
-            theirs.close()
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def give(self, request: Request) -> None:
         # That it is dead shows when its answer is awaited.
@@ -82,11 +78,9 @@ def _become_worker() -> None:
     process.prepare_for_filtering()
     # Standard output is for the parent's lines alone, whatever a library prints.
     os.dup2(2, 1)
-    for number in process.STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, _stop_once)
+    process.handle_stop_signals(_stop_once)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, process.STOP_SIGNALS)
+    process.unblock_signals()
 
 
 def _stop_once(number: int, _: FrameType | None) -> None:
@@ -99,6 +93,9 @@ def _stop_once(number: int, _: FrameType | None) -> None:
 def _stop_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+        if hasattr(signal, "pthread_kill"):
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        else:
+            signal.raise_signal(signal.SIGTERM)
         threading.Event().wait(_GRACE_S)
         os._exit(1)
