@@ -24,7 +24,7 @@ _NAMES = table.names_in(*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUT
         "apply in.edf out.edf --l-freq 0.1 --h-freq 40",
         "apply in.bdf out.h5 --l-freq 1 --notch 50 --notch-harmonics --picks eeg,eog",
         "apply in.npy out.npy --sfreq 500 --like erplab --l-freq 0.1 --h-freq 30",
-        "zcat in.edf.gz | eegfilt apply - out.edf --h-freq 40 --decimate 2",
+        "apply in.edf.gz out.edf --h-freq 40 --decimate 2",
     ],
 )
 def command(input: str, output: str, quiet: bool, **flags: Any) -> None:

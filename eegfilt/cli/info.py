@@ -12,7 +12,8 @@ import click
 from eegfilt.cli.messages import say_notices
 from eegfilt.cli.options import PATH, format_option, make_command, settings_of, table_options
 from eegfilt.job.describe import describe_recording
-from eegfilt.job.prepare import open_input, prepare_input
+from eegfilt.job.inputs import open_input
+from eegfilt.job.prepare import prepare_input
 from eegfilt.options import table
 from eegfilt.report.document import to_json
 from eegfilt.report.plain import Json

@@ -44,6 +44,12 @@ class Format(NamedTuple):
     # It holds electrode positions and the time zero of trials.
     holds_geometry: bool = False
     needs_mne: bool = False
+    # Its name may end in .gz as well. Outputs are not compressed.
+    reads_gzip: bool = False
+    # Most files with its extensions are no recordings, so a search takes them only when asked.
+    on_request: bool = False
+    # Its header holds the methods paragraph.
+    holds_methods: bool = False
 
 
 def _starts_with(pattern: bytes) -> Callable[[bytes], object]:
@@ -59,7 +65,7 @@ def _is_matlab(head: bytes) -> bool:
     return head.startswith(OLD_MATLAB_SIGNATURE) or _is_hdf5(head)
 
 
-def _is_fif(head: bytes) -> bool:
+def is_fif(head: bytes) -> bool:
     if head.startswith(GZIP_SIGNATURE):
         try:
             head = zlib.decompressobj(wbits=31).decompress(head, len(_FIF_SIGNATURE))
@@ -93,19 +99,22 @@ _IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File"
 # fmt: off
 ROWS = (
     Format("edf", "EDF", (".edf", ".rec"), "edf.reader", "edf.writer", _IS_EDF,
-           bids=("eeg", "ieeg", "emg")),
-    Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", _IS_EDF, bids=("eeg", "emg")),
+           bids=("eeg", "ieeg", "emg"), reads_gzip=True),
+    Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", _IS_EDF, bids=("eeg", "emg"),
+           reads_gzip=True),
     Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer", _starts_with(rb"\x93NUMPY"),
            is_array=True),
     Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
-           "hdf5.writer", _is_hdf5, first_file=_unless_old_matlab, is_array=True),
-    Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", _is_fif,
+           "hdf5.writer", _is_hdf5, first_file=_unless_old_matlab, is_array=True,
+           holds_methods=True),
+    Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", is_fif,
            first_file=_first_fif_file, bids=("meg",), holds_geometry=True, needs_mne=True),
     Format("brainvision", "BrainVision", (".vhdr",), "brainvision.reader", "brainvision.writer",
-           _IS_BRAINVISION, (".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"),
+           _IS_BRAINVISION, (".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"), holds_methods=True,
            streams=False, holds_geometry=True),
     Format("eeglab", "EEGLAB", (".set",), "eeglab.reader", "eeglab.writer", _is_matlab,
-           (".dat", ".fdt"), bids=("eeg", "ieeg"), streams=False, holds_geometry=True),
+           (".dat", ".fdt"), bids=("eeg", "ieeg"), streams=False, holds_geometry=True,
+           holds_methods=True),
     Format("ahdr", "BrainVision", (".ahdr",), "brainvision.reader", companions=(".eeg", ".amrk")),
     Format("ctf", "CTF", (".ds",), companions=(".meg4", ".res4"), is_folder=True),
     Format("mff", "EGI MFF", (".mff",), is_folder=True),
@@ -129,19 +138,19 @@ WRITABLE = {row.name: row for row in ROWS if row.writer}
 
 def format_of_name(path: Path) -> Format | None:
     """The format that a name's extension stands for, read-only ones included."""
-    name = path.name.lower()
-    return next((row for row in ROWS if name.endswith(row.extensions)), None)
+    return next((row for row in ROWS if _ending(path, row)), None)
 
 
 def writable_format_of(path: Path) -> str | None:
+    """The format that an output of this name is written in, if any."""
     row = format_of_name(path)
-    return row.name if row and row.writer else None
+    return row.name if row and row.writer and _ending(path, row) in row.extensions else None
 
 
 def extension_of(path: Path) -> str:
     """A recording's extension as its name spells it; empty if it has none of the table's."""
-    row, name = format_of_name(path), path.name
-    return next(name[-len(e) :] for e in row.extensions if name.lower().endswith(e)) if row else ""
+    row = format_of_name(path)
+    return path.name[-len(_ending(path, row)) :] if row else ""
 
 
 def output_format_of(path: Path) -> str:
@@ -153,3 +162,10 @@ def output_format_of(path: Path) -> str:
         f"The name {path} does not say which format to write. End it in {usual}, "
         "or give --output-format."
     )
+
+
+def _ending(path: Path, row: Format) -> str:
+    """The row's extension that the name ends in, with any .gz; empty if there is none."""
+    packed = [f"{extension}.gz" for extension in row.extensions if row.reads_gzip]
+    name = path.name.lower()
+    return next((ending for ending in (*row.extensions, *packed) if name.endswith(ending)), "")

@@ -22,7 +22,7 @@ _NEVER_ALONE = (".vmrk", ".amrk", ".fdt")
 
 def format_of_file(path: Path, name: str) -> Format:
     """Recognise a file by its first bytes, and failing that by its extension."""
-    named = format_of_name(path)
+    named = format_of_name(Path(name))
     if path.is_dir():
         return named if named and named.is_folder else LEFT_TO_MNE
     with path.open("rb") as file:
@@ -37,10 +37,7 @@ def format_of_file(path: Path, name: str) -> Format:
     if found := next((row for row in (named, *ROWS) if row and row.signature(head)), None):
         return found
     if archive := next((kind for mark, kind in _ARCHIVES.items() if head.startswith(mark)), None):
-        raise RecordingError(
-            f"{name} is a {archive} archive, not a recording. Unpack it first, or in a pipe: "
-            "zcat FILE | eegfilt apply - OUTPUT."
-        )
+        raise RecordingError(f"{name} is a {archive} archive, not a recording. Unpack it first.")
     if path.suffix.lower() in _NEVER_ALONE:
         raise RecordingError(
             f"{name} is only part of a recording, and there is no "

@@ -51,7 +51,8 @@ def _for_rate(settings: Settings) -> Filter:
 
 def _for_recording(path: Path, settings: Settings, staging: Staging) -> list[Filter]:
     from eegfilt.job.groups import design_groups
-    from eegfilt.job.prepare import check_has_work, open_input, prepare_input
+    from eegfilt.job.inputs import open_input
+    from eegfilt.job.prepare import check_has_work, prepare_input
 
     with closing(open_input(path, settings.input.read, staging)) as recording:
         source = prepare_input(recording, settings.input)

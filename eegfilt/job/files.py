@@ -15,7 +15,7 @@ from eegfilt.errors import Notices, OptionError
 from eegfilt.formats import registry
 from eegfilt.formats.writer import Writer
 from eegfilt.job.filtering import FilterJob, Progress
-from eegfilt.job.prepare import open_input
+from eegfilt.job.inputs import open_input
 from eegfilt.job.verify import verify
 from eegfilt.model.recording import Recording
 from eegfilt.options.settings import OutputOptions, Settings

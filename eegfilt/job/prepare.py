@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import shutil
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 
-from eegfilt import formats, wording
+from eegfilt import wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
-from eegfilt.formats.requests import ReadOptions
 from eegfilt.model.picks import Selection, describe_channels, select_channels
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.segments import Span, SplitRules, find_spans
 from eegfilt.model.timeline import Annotation, Timeline
 from eegfilt.options.settings import InputOptions
-from eegfilt.system.staging import Staging
-from eegfilt.system.streams import STANDARD_STREAM, is_stream
 
 
 @dataclass(frozen=True)
@@ -46,29 +40,6 @@ class PreparedInput:
         if channel.grid not in self._spans:
             self._spans[channel.grid] = find_spans(self.timeline, channel, self.split)
         return self._spans[channel.grid]
-
-
-def open_input(path: Path, options: ReadOptions, staging: Staging) -> Recording:
-    """Open a file, or a pipe by way of a scratch file, and keep outputs off all its files."""
-    options = replace(options, scratch_folder=staging.scratch_parent)
-    if not is_stream(path):
-        recording = formats.open_recording(path, options)
-        staging.protect(*map(Path, recording.companion_files))
-        return recording
-    name = "standard input" if path == STANDARD_STREAM else str(path)
-    if path == STANDARD_STREAM and (sys.stdin is None or sys.stdin.isatty()):
-        raise OptionError(
-            "INPUT is -, but nothing is piped in. Pipe a recording in, or name a file."
-        )
-    # Filtering goes back and forth in its input, which a pipe does not allow.
-    spool = staging.scratch_file()
-    with spool.open("wb") as file:
-        if path == STANDARD_STREAM:
-            shutil.copyfileobj(sys.stdin.buffer, file, 2**20)
-        else:
-            with path.open("rb") as stream:
-                shutil.copyfileobj(stream, file, 2**20)
-    return formats.open_recording(spool, options, name)
 
 
 def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:

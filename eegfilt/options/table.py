@@ -17,7 +17,7 @@ BAND, FIR, IIR, APPLYING = "Frequencies", "FIR design", "IIR design", "Phase, ed
 BANK, CHANNELS, ARRAYS, OUTPUT, RUN = (
     "Bands",
     "Channels and segments",
-    "Array files",
+    "What a file may not say",
     "Output",
     "Running",
 )
@@ -30,6 +30,10 @@ def _coefficients(value: Any) -> Any:
     from eegfilt.options.coefficients.reading import coefficients_from
 
     return coefficients_from(value)
+
+
+def _sample_width(value: Any) -> int:
+    return int(v.one_of("16", "32")(value))
 
 
 _NOTCHES = v.either("none", v.either("line", v.several(v.hertz)), None)
@@ -126,6 +130,9 @@ _ROWS = (
     Option("sfreq", ARRAYS, k.hertz(_SFREQ), "The sampling rate, where no file states it."),
     Option("dataset", ARRAYS, k.text("PATH"), "The HDF5 dataset or group that holds the samples."),
     Option("time_axis", ARRAYS, k.integer(-64, 63), "Default: the last, if it is clear."),
+    Option("stream", ARRAYS, k.text("NAME"), "The stream of an XDF file. Default: its only one."),
+    Option("sample_width", ARRAYS, k.number(_sample_width, "16|32"),
+           "The bits per sample of a Neuroscan file. Default: found from the file."),
     Option("unit", ARRAYS, k.text("UNIT"), "The samples' unit, such as uV, if no file states it."),
 
     Option("decimate", OUTPUT, k.integer(1, 10**6),
