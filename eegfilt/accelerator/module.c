@@ -5,19 +5,47 @@
 
 #include "kernels.h"
 
-/* A converter for PyArg_ParseTuple. The arguments' tuple keeps the memory alive. */
-static int as_matrix(PyObject *object, void *address) {
-    Py_buffer view;
-    if (PyObject_GetBuffer(object, &view, PyBUF_RECORDS) < 0) return 0;
-    const int fits = view.ndim == 2 && strlen(view.format) == 1 &&
-                     (view.shape[1] <= 1 || view.strides[1] == view.itemsize);
+/* What an array's `__array_struct__` holds, by version 3 of NumPy's array interface protocol. The
+   buffer protocol would do as well, but Python's stable ABI has it only from 3.11. */
+typedef struct {
+    int two, n_dimensions;
+    char kind;
+    int item_bytes, flags;
+    const Py_intptr_t *shape, *strides;
+    char *data;
+} ArrayInterface;
+
+enum { ALIGNED = 0x100, NATIVE_ORDER = 0x200, WRITABLE = 0x400 };
+
+static char type_of(const ArrayInterface *array) {
+    if (array->kind == 'f') return array->item_bytes == 8 ? 'd' : array->item_bytes == 4 ? 'f' : 0;
+    if (array->kind == 'i') return array->item_bytes == 2 ? 'h' : array->item_bytes == 4 ? 'i' : 0;
+    return 0;
+}
+
+static int convert(PyObject *object, Matrix *matrix, int flags) {
+    PyObject *capsule = PyObject_GetAttrString(object, "__array_struct__");
+    if (!capsule) return 0;
+    const ArrayInterface *array = PyCapsule_GetPointer(capsule, NULL);
+    const int fits = array && array->two == 2 && array->n_dimensions == 2 && array->strides &&
+                     (array->flags & flags) == flags &&
+                     (array->shape[1] <= 1 || array->strides[1] == array->item_bytes);
     if (fits)
-        *(Matrix *)address =
-            (Matrix){view.buf, view.shape[0], view.shape[1], view.strides[0], view.format[0]};
+        *matrix = (Matrix){array->data, array->shape[0], array->shape[1], array->strides[0],
+                           type_of(array)};
     else
         PyErr_SetString(PyExc_ValueError, "expected a 2-D native array with contiguous rows");
-    PyBuffer_Release(&view);
+    Py_DECREF(capsule);
     return fits;
+}
+
+/* Converters for PyArg_ParseTuple. The arguments' tuple keeps the memory alive. */
+static int input(PyObject *object, void *matrix) {
+    return convert(object, matrix, ALIGNED | NATIVE_ORDER);
+}
+
+static int output(PyObject *object, void *matrix) {
+    return convert(object, matrix, ALIGNED | NATIVE_ORDER | WRITABLE);
 }
 
 static int has_doubles(const Matrix *matrix, ptrdiff_t rows, ptrdiff_t columns) {
@@ -44,8 +72,7 @@ static int pairs_with(const Matrix *stored, const Matrix *lines, const Matrix *v
 
 static PyObject *py_convolve(PyObject *module, PyObject *arguments) {
     Matrix frames, response, roots;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&", as_matrix, &frames, as_matrix, &response, as_matrix,
-                          &roots))
+    if (!PyArg_ParseTuple(arguments, "O&O&O&", output, &frames, input, &response, input, &roots))
         return NULL;
     const ptrdiff_t half = response.rows - 1;
     RUN(is_table(&response, RESPONSE_TERMS) && is_table(&roots, 2) && half > 0 &&
@@ -57,8 +84,8 @@ static PyObject *py_convolve(PyObject *module, PyObject *arguments) {
 static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
     Matrix samples, sections, states;
     int backward;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&p", as_matrix, &samples, as_matrix, &sections,
-                          as_matrix, &states, &backward))
+    if (!PyArg_ParseTuple(arguments, "O&O&O&p", output, &samples, input, &sections, output, &states,
+                          &backward))
         return NULL;
     RUN(samples.type == 'd' && is_table(&sections, SECTION_TERMS) &&
             has_doubles(&states, samples.rows, 2 * sections.rows),
@@ -67,16 +94,15 @@ static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
 
 static PyObject *py_scale(PyObject *module, PyObject *arguments) {
     Matrix stored, lines, values;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&", as_matrix, &stored, as_matrix, &lines, as_matrix,
-                          &values))
+    if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &stored, input, &lines, output, &values))
         return NULL;
     RUN(pairs_with(&stored, &lines, &values), (scale(&stored, &lines, &values), 1));
 }
 
 static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
     Matrix values, lines, stored, extremes;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&O&", as_matrix, &values, as_matrix, &lines, as_matrix,
-                          &stored, as_matrix, &extremes))
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&", input, &values, input, &lines, output, &stored,
+                          output, &extremes))
         return NULL;
     RUN(pairs_with(&stored, &lines, &values) && has_doubles(&extremes, values.rows, 2),
         (quantise(&values, &lines, &stored, &extremes), 1));

@@ -1,5 +1,6 @@
 """The compiled kernels and their NumPy counterparts give the same numbers."""
 
+import ctypes
 import os
 import shutil
 import subprocess
@@ -88,3 +89,20 @@ def test_the_kernels_refuse_arrays_that_do_not_fit():
     ):
         with pytest.raises(ValueError, match="array"):
             kernels.scale(stored, lines, values)
+
+
+@needs_kernels
+def test_the_kernels_refuse_swapped_bytes_and_write_to_no_read_only_array():
+    stored, lines, values = np.ones((2, 8), np.int16), np.ones((2, 2)), np.zeros((2, 8))
+    with pytest.raises(ValueError, match="array"):
+        kernels.scale(stored.astype(stored.dtype.newbyteorder()), lines, values)
+    values.flags.writeable = False
+    with pytest.raises(ValueError, match="array"):
+        kernels.scale(stored, lines, values)
+
+
+@needs_kernels
+def test_no_other_library_can_stand_in_for_a_kernel():
+    library = ctypes.CDLL(kernels.__file__)
+    assert hasattr(library, "PyInit__kernels")
+    assert not [name for name in dir(kernels) if hasattr(library, name) and name[0] != "_"]
