@@ -1,0 +1,1 @@
+"""What the samples show: steps, flat stretches, cut pulses and mains."""

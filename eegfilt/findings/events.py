@@ -1,0 +1,101 @@
+"""Events: what is found on one channel, kept as rows of an array until all are there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import IntEnum
+from threading import Lock
+from typing import IO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eegfilt.arrays import Array, Floats
+
+# A run of one value is a flat stretch, even without a jump, if it lasts so many windows.
+LONG_FLAT_WINDOWS = 2
+_CHAPTER_S = 128
+_BYTES_IN_MEMORY = 2**22
+
+
+class Kind(IntEnum):
+    STEP = 0
+    SPREAD_STEP = 1
+    FLAT = 2
+    FLAT_STOP = 3
+    FLAT_START = 4
+    PULSE_BEFORE = 5
+    PULSE_AFTER = 6
+
+
+# `jump` and `value` are in stored units. `is_live` says that the signal beyond a flat's end moves.
+EVENT = np.dtype(
+    [
+        ("start", "i8"),
+        ("stop", "i8"),
+        ("jump", "f8"),
+        ("value", "f8"),
+        ("channel", "i4"),
+        ("kind", "i2"),
+        ("is_live", "i2"),
+    ]
+)
+
+
+def events(
+    kind: ArrayLike,
+    rows: Array,
+    start: Array,
+    stop: Array,
+    jump: Floats,
+    value: ArrayLike = 0.0,
+    is_live: ArrayLike = True,
+) -> Array:
+    made = np.empty(len(rows), EVENT)
+    made["kind"], made["channel"], made["start"], made["stop"] = kind, rows, start, stop
+    made["jump"], made["value"], made["is_live"] = np.nan_to_num(jump), value, is_live
+    return made
+
+
+def joined(parts: list[Array]) -> Array:
+    """np.concatenate, which is slow for arrays with fields."""
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), EVENT)
+
+
+class EventLog:
+    """Takes events in any order, from any thread, and gives them back a few minutes at a time.
+
+    Many events go to a temporary file, so that they take no more memory than a few.
+    """
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._chapters: dict[int, list[tuple[int, int]]] = {}
+        self._lock = Lock()
+
+    @property
+    def is_empty(self) -> bool:
+        return self._file is None
+
+    def add(self, found: Array, sfreq: float) -> None:
+        chapters = (found["stop"] / sfreq // _CHAPTER_S).astype(np.int64)
+        with self._lock:
+            if self._file is None:
+                from tempfile import SpooledTemporaryFile
+
+                self._file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+            for chapter in set(chapters.tolist()):
+                place = self._file.tell(), self._file.write(found[chapters == chapter].tobytes())
+                self._chapters.setdefault(chapter, []).append(place)
+
+    def drain(self) -> Iterator[Array]:
+        """The events in batches, by the time at which they stop."""
+        if self._file is None:
+            return
+        with self._file as file:
+            for chapter in sorted(self._chapters):
+                data = bytearray()
+                for offset, size in self._chapters[chapter]:
+                    file.seek(offset)
+                    data += file.read(size)
+                yield np.frombuffer(data, EVENT)

@@ -1,0 +1,47 @@
+"""Steps: jumps after which the level stays moved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.findings.events import Kind, events
+from eegfilt.findings.excerpt import Excerpt, median
+from eegfilt.findings.jumps import Jumps
+
+# An amplifier's own low-pass spreads a step over so many samples either side of its jump.
+_SETTLING = 2
+# The change of level, as a multiple of the jump.
+_LEAST_SHIFT, _MOST_SHIFT = 0.5, 2.5
+# A step is sharp if no change beside its jump is larger than this part of it.
+_SHARP = 0.2
+
+
+def find_steps(excerpt: Excerpt, jumps: Jumps) -> Array:
+    rows, at, _ = jumps
+    near = np.arange(_SETTLING + 2)
+    left, right = excerpt.walk(rows, at - 1, -1, near), excerpt.walk(rows, at, 1, near)
+    jump = right[0] - left[0]
+    earlier, later = (np.fmax.reduce(abs(np.diff(s, axis=0)), initial=0) for s in (left, right))
+    is_sharp = np.maximum(earlier, later) <= _SHARP * abs(jump)
+
+    # Measured in jumps from the sample before, so that every step rises from about 0 to about 1.
+    before = (excerpt.level_points(rows, at - 1, -1, _SETTLING) - left[0]) / jump
+    after = (excerpt.level_points(rows, at, 1, _SETTLING) - left[0]) / jump
+    # Beside an edge the level cannot be seen to stay, so only a sharp step is believed.
+    is_whole = ~np.isnan(before[-1] + after[-1])
+    before[0, np.isnan(before[0])], after[0, np.isnan(after[0])] = 0, 1
+    low, high = median(before), median(after)
+    middle = (low + high) / 2
+    is_step = (
+        (abs(jump) > earlier)
+        & (abs(jump) >= later)
+        & (is_whole | is_sharp)
+        & (high - low >= _LEAST_SHIFT)
+        & (high - low <= _MOST_SHIFT)
+        & (np.fmax.reduce(before) < middle)
+        & (np.fmin.reduce(after) > middle)
+    )
+    size = np.where(is_sharp, jump, jump * (high - low))
+    kind = np.where(is_sharp, Kind.STEP, Kind.SPREAD_STEP)
+    return events(kind, rows, at, at, size)[is_step]

@@ -1,0 +1,187 @@
+"""Turns the events of single channels into findings, and keeps the largest."""
+
+from __future__ import annotations
+
+from array import array
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.findings.events import EVENT, LONG_FLAT_WINDOWS, Kind, joined
+from eegfilt.findings.excerpt import Layout
+from eegfilt.findings.finding import FLAT, PULSE, STEP, Finding
+from eegfilt.model.recording import Channel
+from eegfilt.model.timeline import Timeline
+from eegfilt.model.units import in_si
+
+MOST_FINDINGS = 50
+# Sizes in these units count alike: 1 uV, 10 fT and 2.5 fT/cm are each a small part of a signal.
+_SMALL = {"V": 1e-6, "T": 1e-14, "T/m": 2.5e-13}
+# By how many samples one thing may lie apart on two channels. The sample next to a flat stretch
+# may have its value by chance.
+_SLACK = {Kind.STEP: 0.01, Kind.SPREAD_STEP: 1.01, Kind.FLAT: 3.01}
+_BESIDE_S, _BESIDE_SAMPLES = 0.1, 3
+
+
+class Tally:
+    """Takes batches of events in order of time."""
+
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        timeline: Timeline,
+        layouts: Mapping[int, Layout],
+        keep_cuts: bool,
+    ) -> None:
+        self._channels, self._timeline, self._layouts = channels, timeline, layouts
+        self._keep_cuts = keep_cuts
+        self._sfreqs = np.array([float(channel.sfreq) for channel in channels])
+        self._weights = np.array([_weight(channel) for channel in channels])
+        self._long = np.zeros(len(channels), np.int64)
+        for index, layout in layouts.items():
+            self._long[index] = LONG_FLAT_WINDOWS * layout.window
+        self._unclosed = np.empty(0, EVENT)
+        self._largest: list[tuple[float, Finding]] = []
+        self._cuts: dict[int, array[int]] = {}
+        self.counts: Counter[str] = Counter()
+
+    def add(self, found: Array) -> None:
+        kind = found["kind"]
+        steps = found[kind <= Kind.SPREAD_STEP]
+        ends = found[(kind == Kind.FLAT_START) | (kind == Kind.FLAT_STOP)]
+        flats = joined([_once_each(found[kind == Kind.FLAT]), self._paired(ends)])
+        for code, alike in (
+            (STEP, steps),
+            (FLAT, flats),
+            (PULSE, found[kind >= Kind.PULSE_BEFORE]),
+        ):
+            if len(alike):
+                self._merge(code, alike)
+        if self._keep_cuts:
+            self._cut_at(joined([steps, flats]))
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return tuple(finding for _, finding in self._largest)
+
+    @property
+    def cuts(self) -> dict[int, tuple[int, ...]]:
+        cuts = {}
+        for index, found in sorted(self._cuts.items()):
+            cuts[index] = tuple(np.setdiff1d(found, self._layouts[index].edges).tolist())
+        return cuts
+
+    def _cut_at(self, found: Array) -> None:
+        for index in set(found["channel"].tolist()):
+            own = found[found["channel"] == index]
+            at = np.union1d(own["start"], own["stop"])
+            self._cuts.setdefault(index, array("q")).extend(at.tolist())
+
+    def _paired(self, ends: Array) -> Array:
+        """The long flat stretches that these ends close. On each channel, ends alternate."""
+        ends = joined([self._unclosed, ends])
+        ends = ends[np.lexsort((ends["kind"], ends["start"], ends["channel"]))]
+        closing = np.flatnonzero(ends["kind"] == Kind.FLAT_STOP)
+        flats, stops = ends[closing - 1], ends[closing]
+        self._unclosed = np.delete(ends, np.concatenate([closing - 1, closing]))
+        flats["kind"], flats["stop"] = Kind.FLAT, stops["stop"]
+        larger = abs(stops["jump"]) > abs(flats["jump"])
+        flats["jump"][larger] = stops["jump"][larger]
+        is_long = flats["stop"] - flats["start"] >= self._long[flats["channel"]]
+        return np.asarray(flats[is_long & (flats["is_live"] + stops["is_live"] > 0)])
+
+    def _merge(self, code: str, found: Array) -> None:
+        """Count the groups of events that happen at once, and describe those that are large."""
+        groups = self._groups(code, found)
+        weights = abs(found["jump"]) * self._weights[found["channel"]]
+        largest = np.zeros(groups.max() + 1)
+        np.maximum.at(largest, groups, weights)
+        self.counts[code] += len(largest)
+        least = self._largest[-1][0] if len(self._largest) == MOST_FINDINGS else -1.0
+        for group in np.argsort(-largest, kind="stable")[:MOST_FINDINGS]:
+            if largest[group] > least:
+                self._largest.append((largest[group], self._finding(code, found[groups == group])))
+        self._largest.sort(key=lambda entry: (-entry[0], entry[1].start_s, entry[1].channels))
+        del self._largest[MOST_FINDINGS:]
+
+    def _groups(self, code: str, found: Array) -> Array:
+        sfreqs = self._sfreqs[found["channel"]]
+        slacks = np.array([_SLACK.get(kind, 0.01) for kind in Kind])[found["kind"]] / sfreqs
+        groups = np.zeros(len(found), np.int64)
+        moments = {STEP: [found["start"]], FLAT: [found["stop"], found["start"]]}
+        for samples in moments.get(code) or [_cut_edges(found)]:
+            times = samples / sfreqs
+            order = np.lexsort((found["channel"], times, groups))
+            slack, rates = slacks[order], sfreqs[order]
+            allowed = np.maximum(slack[1:], slack[:-1])
+            slower = np.minimum(rates[1:], rates[:-1])
+            allowed = np.where(rates[1:] == rates[:-1], allowed, np.maximum(allowed, 1 / slower))
+            is_new = (np.diff(times[order]) > allowed) | (np.diff(groups[order]) != 0)
+            groups[order] = np.concatenate([[0], np.cumsum(is_new)])
+        return groups
+
+    def _finding(self, code: str, group: Array) -> Finding:
+        group = group[np.lexsort((group["start"], group["channel"]))]
+        top = group[np.argmax(abs(group["jump"]) * self._weights[group["channel"]])]
+        channel, layout = self._channels[top["channel"]], self._layouts[int(top["channel"])]
+        alike = group[self._sfreqs[group["channel"]] == layout.sfreq]
+        boundary = None
+        if code == FLAT:
+            start, stop = (np.sort(alike[end])[len(alike) // 2] for end in ("start", "stop"))
+        elif code == PULSE:
+            start, stop = alike["start"].min(), alike["stop"].max()
+            boundary = int(_cut_edges(top))
+        else:
+            start = stop = top["start"]
+            boundary = _boundary_beside(layout, start)
+
+        def onset(sample: float) -> float:
+            return round(self._timeline.onset(float(sample) / layout.sfreq), 9)
+
+        jump = float(top["jump"]) * channel.gain
+        held = float(top["value"]) * channel.gain + channel.offset
+        return Finding(
+            code,
+            tuple(self._channels[i].name for i in dict.fromkeys(group["channel"].tolist())),
+            onset(start),
+            # By way of the last sample, since a pause may follow it.
+            round(onset(stop - 1) + 1 / layout.sfreq, 8) if stop > start else onset(stop),
+            _rounded(held if code == FLAT else abs(jump)),
+            channel.unit,
+            _rounded(jump),
+            None if boundary is None else onset(boundary),
+            channel.name,
+        )
+
+
+def _weight(channel: Channel) -> float:
+    """What makes stored values comparable between channels."""
+    factor, base = in_si(channel.unit) or (1e-6, "V")
+    return abs(channel.gain) * factor / _SMALL.get(base, 1.0)
+
+
+def _once_each(flats: Array) -> Array:
+    """A short flat stretch may have been found from both its ends."""
+    flats = flats[np.lexsort((flats["jump"], flats["start"], flats["channel"]))]
+    is_first = np.ones(len(flats), bool)
+    is_first[1:] = (np.diff(flats["channel"]) != 0) | (np.diff(flats["start"]) != 0)
+    return np.asarray(flats[is_first])
+
+
+def _cut_edges(pulses: Array) -> Array:
+    return np.where(pulses["kind"] == Kind.PULSE_AFTER, pulses["start"], pulses["stop"])
+
+
+def _boundary_beside(layout: Layout, sample: int) -> int | None:
+    boundaries = layout.edges[1:-1]
+    if not boundaries.size:
+        return None
+    nearest = int(boundaries[np.argmin(abs(boundaries - sample))])
+    is_near = abs(nearest - sample) <= max(_BESIDE_S * layout.sfreq, _BESIDE_SAMPLES)
+    return nearest if is_near else None
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}") + 0.0
