@@ -58,7 +58,7 @@ class WriteBack:
             self._thread.join()
 
     def _run(self) -> None:
-        with suppress(ImportError, OSError, AttributeError):
+        with suppress(ImportError, AttributeError):
             while not self._stopped.wait(_INTERVAL_S):
                 for path in self._paths:
                     _begin_writing(path)
@@ -68,5 +68,5 @@ def _begin_writing(path: Path) -> None:
     import ctypes
 
     whole_file = ctypes.c_int64(0), ctypes.c_int64(0)
-    with path.open("rb", buffering=0) as file:
+    with suppress(OSError), path.open("rb", buffering=0) as file:
         ctypes.CDLL(None).sync_file_range(file.fileno(), *whole_file, _SYNC_FILE_RANGE_WRITE)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import errno
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -105,6 +105,11 @@ class Staging:
         if is_report:
             self._reports.append(destination)
         return self.files[destination]
+
+    def discard(self, destinations: Iterable[Path]) -> None:
+        """Remove what was staged for these destinations, so that they can be added again."""
+        for destination in list(destinations):
+            _remove(self.files.pop(destination))
 
     def scratch_file(self) -> Path:
         return self._create(self.scratch_parent or _temporary_folder(), private=True)
