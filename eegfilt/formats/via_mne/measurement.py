@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any
@@ -40,13 +41,17 @@ class MeasuredRecording(VendorRecording):
     def _describe(
         self, kinds: Sequence[str], gains: Sequence[float], n_samples: int, first_sample: int
     ) -> Fraction:
-        """Returns the rate."""
+        """Take all that the measurement info says, and return the rate."""
         info, sfreq = self.info, self._checked_rate(float(self.info["sfreq"]))
         self._check_counts(len(kinds), n_samples)
         self.channels = tuple(
-            _channel(stored, kind, sfreq, n_samples, gain)
+            _with_pass_band(_channel(stored, kind, sfreq, n_samples, gain), info)
             for stored, kind, gain in zip(info["chs"], kinds, gains, strict=True)
         )
+        self.first_sample = first_sample
+        self.mains_hz = frequency(info["line_freq"])
+        coils = (coil for measured in info["hpi_meas"][:1] for coil in measured["hpi_coils"])
+        self.chpi_hz = tuple(filter(None, (frequency(coil.get("coil_freq")) for coil in coils)))
         date: datetime | None = info["meas_date"]
         if date:
             with suppress(OverflowError):
@@ -67,8 +72,23 @@ class MeasuredRecording(VendorRecording):
         return sfreq
 
 
+def frequency(stored: Any, below: float = np.inf) -> float | None:
+    """A header's frequency without the noise of single precision. None if it stands for none."""
+    hz = 0.0 if stored is None else float(np.ravel(stored)[0])
+    return float(f"{hz:.7g}") if 0 < hz < below else None
+
+
 def _channel(stored: Any, kind: str, sfreq: Fraction, n_samples: int, gain: float) -> Channel:
     unit = "" if kind == channel_types.TRIGGER else _UNITS.get(int(stored["unit"]), "")
     usable = bool(np.isfinite(gain) and gain != 0)
     name = str(stored["ch_name"])
-    return Channel(name, kind, unit, sfreq, n_samples, gain if usable else 1.0, calibrated=usable)
+    gain = gain if usable else 1.0
+    return Channel(name, kind, unit, sfreq, n_samples, gain, calibrated=usable, kind_is_stated=True)
+
+
+def _with_pass_band(channel: Channel, info: Any) -> Channel:
+    """The info's band is that of the data channels, and 0 to Nyquist where none is known."""
+    if not channel_types.is_data(channel.kind):
+        return channel
+    lowpass = frequency(info["lowpass"], below=float(channel.sfreq) / 2 * (1 - 1e-5))
+    return replace(channel, highpass_hz=frequency(info["highpass"]), lowpass_hz=lowpass)
