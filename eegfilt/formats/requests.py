@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,9 @@ class HeaderCutoffs:
     dc_gain: float
 
 
+NO_CUTOFFS = HeaderCutoffs(None, None, (), None, 1.0)
+
+
 @dataclass(frozen=True)
 class OutputPlan:
     """Everything that a writer needs to know before the first sample comes."""
@@ -83,6 +86,21 @@ class OutputPlan:
     def keeps_samples(self) -> bool:
         """Whether every channel keeps its rate and all its samples."""
         return all(sample_map.is_identity for sample_map in self.sample_maps)
+
+    def filtered_channel(self, index: int) -> Channel:
+        """A channel with all the filtering that it has had, earlier and in this job.
+
+        Each cutoff is the strongest. A change of rate leaves no low-pass above the new Nyquist
+        frequency.
+        """
+        channel = self.channels[index]
+        cutoffs = self.cutoffs.get(index) or NO_CUTOFFS
+        highpass = max(filter(None, (channel.highpass_hz, cutoffs.highpass_hz)), default=None)
+        lowpass = min(filter(None, (channel.lowpass_hz, cutoffs.lowpass_hz)), default=None)
+        if lowpass and self.sample_maps[index].step != 1:
+            lowpass = min(lowpass, float(channel.sfreq / 2))
+        notches = tuple(dict.fromkeys((*channel.notch_hz, *cutoffs.notch_hz)))
+        return replace(channel, highpass_hz=highpass, lowpass_hz=lowpass, notch_hz=notches)
 
     @property
     def float_dtype(self) -> np.dtype[Any]:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from eegfilt import wording
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.model.recording import Recording, Sink
+from eegfilt.model.channel_types import MEG_TYPES, is_data
+from eegfilt.model.recording import Channel, Recording, Sink
+
+_TYPES_SHOWN_BY_UNIT = MEG_TYPES | {"eeg", "misc"}
 
 
 class Writer(ABC):
@@ -18,11 +21,21 @@ class Writer(ABC):
     that names any. `finish` completes the files. `close` follows, whatever has happened.
     """
 
+    # Whether `read_back` gives the annotations and boundaries again, for --verify to compare.
+    keeps_timeline = False
+
     def __init__(self, plan: OutputPlan) -> None:
         self.plan = plan
         self.notices = Notices()
         # Those whose values the format could not hold, as a warning has said.
         self.inexact_channels: set[int] = set()
+        flagged = [channel.name for channel in plan.channels if channel.has_system_bits]
+        if flagged and plan.format != plan.source.format:
+            self.notices.note(
+                "system-bits-dropped",
+                f"{wording.some(flagged)} holds its 16 trigger bits, without the amplifier's flags "
+                "for battery, speed and CMS. BDF keeps those.",
+            )
 
     @property
     def channels_to_write(self) -> Sequence[int]:
@@ -53,6 +66,29 @@ class Writer(ABC):
         if lost:
             message = f"{title} cannot hold {wording.series(lost, 'or')}. {advice}"
             self.notices.warn("lost-in-conversion", message.strip())
+
+    def note_numbering_and_mains(self, title: str) -> None:
+        """For a format that has no place for either. Neither changes what a sample means."""
+        source = self.plan.source
+        facts = {
+            f"the number of the first sample ({source.first_sample})": source.first_sample,
+            f"the mains frequency ({wording.number(source.mains_hz or 0)} Hz)": source.mains_hz,
+        }
+        lost = [what for what, value in facts.items() if value]
+        if lost and source.format != self.plan.format:
+            self.notices.note(
+                "not-in-header", f"{title} has no field for {wording.series(lost, 'or')}."
+            )
+
+
+def with_lost_types(channels: Sequence[Channel], found: Iterable[str]) -> list[str]:
+    """The names of the channels whose types are not those `found` from their written names."""
+
+    def is_lost(channel: Channel, kind: str) -> bool:
+        is_telling = channel.kind_is_stated and channel.kind not in _TYPES_SHOWN_BY_UNIT
+        return kind != channel.kind if is_telling else is_data(kind) != is_data(channel.kind)
+
+    return [c.name for c, kind in zip(channels, found, strict=True) if is_lost(c, kind)]
 
 
 def check_one_rate(plan: OutputPlan, title: str) -> None:

@@ -56,9 +56,10 @@ _BY_NAME = (
               r"|\bevent ?mark|markers?\b|\bannotations?\b"),
     ("checksum", r"\bcrc ?\d*\b|checksum"),
     ("eog", r"eog|\b[vh]eo[udlr]?\b|\beyes?\b|^(eeg )?(loc|roc)(\b|[am][12]$)"
-            r"|^(eeg )?e[12] ?[am][12]$"),
-    ("ecg", r"e[ck]g"),
-    ("emg", r"emg|\b[lrc]?chin|\b[lr]?legs?[lr\d]?\b|submental|\btib(ial|[lr]?\b)|^[lr]at$"),
+            r"|^(eeg )?e[12] ?[am][12]$|эог|眼[电電]"),
+    ("ecg", r"e[ck]g|экг|心[电電]"),
+    ("emg", r"emg|\b[lrc]?chin|\b[lr]?legs?[lr\d]?\b|submental|\btib(ial|[lr]?\b)|^[lr]at$"
+            r"|эмг|[肌筋][电電]"),
     ("resp", r"\bresp|flow|\bthor|\babd|\bchest|\bnasal|\bsnor|\bair\b|therm|\beffort|cannula"
              r"|\bptaf\b|\bcpap\b|\bribcage"),
     ("bio", r"\bs[ap]o2|\bplet(h|\b)|\bpuls|\btemperature|\bgsr|\beda\b|\bppg|heart|\box stat"
@@ -70,7 +71,7 @@ _BY_NAME = (
     ("seeg", r"^seeg"),
     ("ecog", r"^ecog"),
     ("meg", r"^meg"),
-    ("eeg", rf"^(ref )?eeg|^({_ELECTRODE})\b"),
+    ("eeg", rf"^(ref )?eeg|^({_ELECTRODE})\b|^(ээг|[脑腦]电|脳波)"),
 )  # fmt: skip
 # In volts these are contacts in the temporal lobe and the anterior cingulate.
 _SENSOR_UNLESS_IN_VOLTS = r"\b(temp|acc) ?\d+\b"

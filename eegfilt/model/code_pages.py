@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from eegfilt.errors import Notices
+
 WESTERN = "cp1252"
 _LARGEST_SAMPLE = 2**14
 _NAMES = {
@@ -29,6 +31,8 @@ class Decoder:
 
     # None if nothing had to be guessed.
     guessed_code_page: str | None = None
+    # It is Western, and reads as ordinary words with accents.
+    is_sure: bool = True
 
     def __call__(self, raw: bytes) -> str:
         text = _evident(raw)
@@ -40,6 +44,15 @@ class Decoder:
         page = self.guessed_code_page
         return page and f"{_NAMES[page]} ({page})"
 
+    def tell(self, notices: Notices, what: str) -> None:
+        """Give notice of any guess. `what` begins the sentence, as "The annotations" does."""
+        if self.guess:
+            (notices.note if self.is_sure else notices.warn)(
+                "code-page-guessed",
+                f"{what} are not in UTF-8, and were taken for {self.guess} text. Check that they "
+                "read as they should.",
+            )
+
 
 def decoder_for(texts: Iterable[bytes]) -> Decoder:
     """The decoder that suits these texts of one file. The more of them, the surer a guess is."""
@@ -47,14 +60,19 @@ def decoder_for(texts: Iterable[bytes]) -> Decoder:
     if not doubtful:
         return Decoder()
     sample = b"\n".join(doubtful)[:_LARGEST_SAMPLE]
-    return Decoder(max(_NAMES, key=lambda page: _plausible_share(sample, page)))
+    shares = {page: _plausible_share(sample, page) for page in _NAMES}
+    best = max(shares, key=shares.__getitem__)
+    return Decoder(best, is_sure=best == WESTERN and shares[best] > 0.9)
 
 
 def _evident(raw: bytes) -> str | None:
     """The text, if it is UTF-8, or is ASCII but for micro and degree signs."""
     try:
         return raw.decode()
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if error.reason == "unexpected end of data" and not raw[: error.start].isascii():
+            # A field of fixed width has cut its last letter in two.
+            return raw[: error.start].decode()
         text = _MICRO.sub(b"\xb5", raw).decode("latin-1")
         return text if re.sub(r"µ(?=[A-Za-z])|°(?=[CF]\b|\s*$)", "", text).isascii() else None
 

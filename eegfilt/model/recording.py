@@ -37,6 +37,10 @@ class Channel:
     highpass_hz: float | None = None
     lowpass_hz: float | None = None
     notch_hz: tuple[float, ...] = ()
+    # Beside its trigger codes the file has flags of the amplifier, which are not among its values.
+    has_system_bits: bool = False
+    # False for a table's times, counters and markers, which no --picks can have filtered.
+    is_signal: bool = True
 
     @property
     def grid(self) -> tuple[float, int]:

@@ -17,6 +17,8 @@ from functools import cached_property
 BOUNDARY_PREFIXES = ("boundary", "New Segment", "DC Correction")
 # MNE's mark for samples that are only filler, which is skipped by default.
 SKIP_MARK = "BAD_ACQ_SKIP"
+# The pair with which MNE marks a boundary: the first rejects epochs, the second splits filters.
+MNE_BOUNDARY = ("BAD boundary", "EDGE boundary")
 TRIAL = "trial"
 PAUSE = "gap in the recording"
 
@@ -99,10 +101,16 @@ class Timeline:
         return Timeline(tuple(map(self._at_position, self.annotations)), self.joins)
 
     def with_joins_annotated(self) -> Timeline:
-        """Joins as `boundary` annotations, so that any format can carry them."""
+        """Every boundary as an annotation whose text says so, which any format can carry."""
         marks = {self.onset(float(join.position_s)) for join in self.joins if join.position_s}
-        added = (Annotation(onset, 0.0, BOUNDARY_PREFIXES[0]) for onset in marks)
-        annotations = sorted((*self.annotations, *added), key=lambda a: a.onset_s)
+        added = [Annotation(onset, 0.0, BOUNDARY_PREFIXES[0]) for onset in marks]
+        kept = [replace(a, is_boundary=False) if a.is_boundary else a for a in self.annotations]
+        added += [
+            Annotation(a.onset_s, 0.0, BOUNDARY_PREFIXES[0], a.precision_s)
+            for a, by_text in zip(self.annotations, kept, strict=True)
+            if a.is_boundary and not by_text.boundary_prefix and a.onset_s not in marks
+        ]
+        annotations = sorted((*kept, *added), key=lambda a: a.onset_s)
         return Timeline(tuple(annotations), (), self.clock)
 
     def scaled(self, factor: Fraction) -> Timeline:

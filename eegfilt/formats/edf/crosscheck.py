@@ -14,7 +14,6 @@ from eegfilt.arrays import Array
 from eegfilt.errors import OutputError
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.model.recording import Recording
-from eegfilt.system.files import BinaryFile
 
 _MOST_SIGNALS_IN_PYEDFLIB = 640
 
@@ -46,24 +45,24 @@ class _ThroughPyedflib(Recording):
             rows = [
                 self._reader.readSignal(self._signals[i], start, stop - start) for i in channels
             ]
-        offsets = [[self.channels[index].offset] for index in channels]
-        stored = np.rint((np.array(rows) - offsets) / [[self.channels[i].gain] for i in channels])
-        # pyedflib clips to the declared range, outside which a copied channel's samples may lie.
-        own = self._own.read_stored(channels, start, stop)
         signals = [self._own.header.signals[self._own.columns[index]] for index in channels]
+        offsets, gains = [[s.offset] for s in signals], [[s.gain] for s in signals]
+        stored = np.rint((np.array(rows) - offsets) / gains)
+        # pyedflib clips to the declared range, outside which a copied channel's samples may lie.
+        own = self._own.read_words(channels, start, stop)
         outside = (own < [[s.digital_min] for s in signals]) | (
             own > [[s.digital_max] for s in signals]
         )
-        return np.where(outside, own, stored).astype(self.stored_dtype)
+        words = np.where(outside, own, stored).astype(self.stored_dtype)
+        return self._own.without_system_bits(channels, words)
 
     def close(self) -> None:
         self._reader.close()
         self._own.close()
 
 
-def through_pyedflib(path: Path) -> Recording:
+def through_pyedflib(path: Path, own: EdfRecording) -> Recording:
     """pyedflib refuses gaps and very many signals; such files are read by eegfilt's own reader."""
-    own = EdfRecording(BinaryFile(path))
     if own.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB:
         return own
     try:

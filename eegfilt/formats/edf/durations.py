@@ -15,6 +15,8 @@ from eegfilt.model.timeline import PAUSE, Timeline
 
 # Each record carries an annotation signal, so a great many tiny ones cost more than padding does.
 _MOST_SHORT_RECORDS = 200_000
+_USUAL_LONGEST_S = 2
+_NEGLIGIBLE_SAMPLES = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,25 +34,25 @@ def common_tick(rates: set[Fraction]) -> Fraction:
 
 
 def with_writable_rates(plan: OutputPlan, variant: Variant, notices: Notices) -> OutputPlan:
-    """A rate such as 600.614990234375 Hz is replaced by the nearest that a header can state."""
+    """A rate such as 600.614990234375 Hz is replaced by the nearest that a header can state.
+
+    So is one such as 499.83 Hz, whose exact records would last 100 s and be mostly padding.
+    """
     rates = {channel.sfreq for channel in plan.channels}
-    fastest = max(rates)
-    tick_s = common_tick(rates)
-    if _padded(tick_s, _most_ticks(plan, tick_s, variant)):
+    fastest, tick_s = max(rates), common_tick(rates)
+    length_s = max(c.n_samples / c.sfreq for c in plan.channels)
+    most_ticks = _most_ticks(plan, tick_s, variant)
+    exact = _padded(tick_s, most_ticks)
+    if exact and (
+        exact.ticks * tick_s <= _USUAL_LONGEST_S
+        or tick_s > 1
+        or _dividing([length_s / tick_s], tick_s, most_ticks)
+    ):
         return plan
-    per_tick = int(
-        fastest
-        * common_tick({(rate / fastest).limit_denominator(10**4) * fastest for rate in rates})
-    )
-    most = max(
-        min(math.ceil(2 * fastest), _most_ticks(plan, per_tick / fastest, variant) * per_tick),
-        per_tick,
-    )
-    counts = range(most - most % per_tick, 0, -per_tick)[:2000]
-    durations = [(count, fit_number(float(count / fastest))) for count in counts]
-    stated = [count / Fraction(text) for count, text in durations if text and float(text)]
-    stretch = min(stated, key=lambda rate: abs(rate - fastest), default=fastest) / fastest
-    drift_s = abs(1 - stretch) * max(c.n_samples / c.sfreq for c in plan.channels)
+    stretch = _nearest_stated_rate(plan, variant) / fastest
+    drift_s = abs(1 - stretch) * length_s
+    if stretch == 1 or (exact and drift_s * fastest > _NEGLIGIBLE_SAMPLES):
+        return plan
     (notices.warn if drift_s * fastest > 0.5 else notices.note)(
         "rate-rounded",
         f"{variant.name} cannot state a rate of {wording.number(fastest, 15)} Hz. It states "
@@ -59,6 +61,19 @@ def with_writable_rates(plan: OutputPlan, variant: Variant, notices: Notices) ->
     )
     channels = tuple(replace(channel, sfreq=channel.sfreq * stretch) for channel in plan.channels)
     return replace(plan, channels=channels, timeline=plan.timeline.scaled(1 / stretch))
+
+
+def _nearest_stated_rate(plan: OutputPlan, variant: Variant) -> Fraction:
+    """The rate nearest to the fastest channel's that records of usual length can have."""
+    rates = {channel.sfreq for channel in plan.channels}
+    fastest = max(rates)
+    per_tick = int(common_tick({(rate / fastest).limit_denominator(10**4) for rate in rates}))
+    fitting = _most_ticks(plan, per_tick / fastest, variant) * per_tick
+    most = max(min(math.ceil(_USUAL_LONGEST_S * fastest), fitting), per_tick)
+    counts = range(most - most % per_tick, 0, -per_tick)[:2000]
+    durations = [(count, fit_number(float(count / fastest))) for count in counts]
+    stated = [count / Fraction(text) for count, text in durations if text and float(text)]
+    return min(stated, key=lambda rate: abs(rate - fastest), default=fastest)
 
 
 def _most_ticks(plan: OutputPlan, tick_s: Fraction, variant: Variant) -> int:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
 from eegfilt import wording
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.edf import tal
-from eegfilt.formats.edf.fields import decode
 from eegfilt.formats.edf.header import Header
 from eegfilt.limits import MAX_ANNOTATIONS
+from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.timeline import PAUSE, Annotation, ClockReading, Join, Timeline, precision_of
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
@@ -109,7 +109,9 @@ def read_events(file: BinaryFile, header: Header, data_start: int, notices: Noti
             f"{wording.count(unreadable, 'piece')} of the annotation signals had no readable onset "
             "and were left out. A boundary may be among them; add it with --split-at.",
         )
-    return _events(clock, lists, valid, notices)
+    names = {signal.label.strip() for signal in header.signals}
+    annotations = _with_channels(_annotations(lists, clock.first or Decimal(0), notices), names)
+    return _events(clock, annotations, valid, notices)
 
 
 def _is_strict(raw: bytes, keeps_time: bool, n_lists: int) -> bool:
@@ -123,10 +125,11 @@ def _is_strict(raw: bytes, keeps_time: bool, n_lists: int) -> bool:
     )
 
 
-def _events(clock: _Clock, lists: list[tal.Tal], valid: bool, notices: Notices) -> Events:
-    first = clock.first or Decimal(0)
+def _annotations(lists: list[tal.Tal], first: Decimal, notices: Notices) -> Iterator[Annotation]:
     decimals = max((_decimals(found.onset) for found in lists), default=0)
-    annotations = tuple(
+    decode = decoder_for(text for found in lists for text in found.texts)
+    decode.tell(notices, "The annotations")
+    return (
         Annotation(
             float(found.onset - first), float(found.duration), decode(text), precision_of(decimals)
         )
@@ -134,6 +137,26 @@ def _events(clock: _Clock, lists: list[tal.Tal], valid: bool, notices: Notices) 
         for text in found.texts
         if text
     )
+
+
+def _with_channels(found: Iterable[Annotation], names: Collection[str]) -> tuple[Annotation, ...]:
+    """Gather the entries TEXT@@CHANNEL that make up one annotation about some channels."""
+    gathered: dict[object, Annotation] = {}
+    for place, entry in enumerate(found):
+        text, _, name = entry.text.rpartition(tal.CHANNEL_SIGN)
+        if not text or name not in names:
+            gathered[place] = entry
+            continue
+        key = entry.onset_s, entry.duration_s, text
+        earlier = gathered[key].channels if key in gathered else ()
+        gathered[key] = replace(entry, text=text, channels=(*earlier, name))
+    return tuple(gathered.values())
+
+
+def _events(
+    clock: _Clock, annotations: tuple[Annotation, ...], valid: bool, notices: Notices
+) -> Events:
+    first = clock.first or Decimal(0)
     if clock.joins and not clock.ran:
         notices.warn(
             "clock-stopped",

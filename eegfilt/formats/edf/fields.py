@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, Decimal
 from functools import lru_cache
 
@@ -13,21 +15,44 @@ _SPELLED = str.maketrans(
     {"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "ß": "ss", "ø": "o", "Ø": "O", "æ": "ae",
      "Æ": "AE", "ł": "l", "Ł": "L", "–": "-", "−": "-"}
 )  # fmt: skip
-
-
-def decode(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+# U+0430 to U+044F, in the order of the alphabet.
+_CYRILLIC = "a b v g d e zh z i y k l m n o p r s t u f kh ts ch sh shch ' y ' e yu ya"
+_ROMANISED = {
+    first + place: spell(letters)
+    for first, spell in ((0x410, str.capitalize), (0x430, str.lower))
+    for place, letters in enumerate(_CYRILLIC.split())
+}
 
 
 def to_ascii(text: str) -> str:
+    """Text as a header may hold it: without accents, romanised, or else as underscores."""
     if text.isascii() and text.isprintable():
         return text
+    letters = _without_accents(text).translate(_ROMANISED)
+    return "".join(" " if not c.isprintable() else c if c.isascii() else "_" for c in letters)
+
+
+def has_other_script(text: str) -> bool:
+    """Whether `to_ascii` changes more than accents and signs."""
+    letters = "" if text.isascii() else _without_accents(text)
+    return any(c.isalpha() and c > "\u024f" for c in letters)
+
+
+def ascii_labels(names: Sequence[str], width: int) -> list[str]:
+    """Labels of at most `width` characters, numbered where different names would become alike."""
+    labels = [to_ascii(name)[:width].rstrip() for name in names]
+    sharing = Counter(label for label, _ in set(zip(labels, names, strict=True)))
+    return [
+        f"{label[: width - len(str(index)) - 1]}-{index}"
+        if sharing[label] > 1 and label != name
+        else label
+        for index, (label, name) in enumerate(zip(labels, names, strict=True))
+    ]
+
+
+def _without_accents(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.translate(_SPELLED))
-    plain = (c for c in letters if not unicodedata.combining(c))
-    return "".join(" " if not c.isprintable() else c if c.isascii() else "_" for c in plain)
+    return "".join(c for c in letters if not unicodedata.combining(c))
 
 
 @lru_cache(maxsize=4096)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -11,10 +12,11 @@ from fractions import Fraction
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, OutputError
-from eegfilt.formats.edf import dates
+from eegfilt.formats.edf import biosemi, dates
 from eegfilt.formats.edf.durations import choose_records, common_tick, with_writable_rates
-from eegfilt.formats.edf.fields import to_ascii
+from eegfilt.formats.edf.fields import ascii_labels
 from eegfilt.formats.edf.header import (
+    BDF,
     MAX_SIGNALS,
     SIGNAL_FIELDS,
     Header,
@@ -22,10 +24,13 @@ from eegfilt.formats.edf.header import (
     Variant,
 )
 from eegfilt.formats.edf.layout import AnnotationTrack, Layout
+from eegfilt.formats.edf.prefilter import with_filter
 from eegfilt.formats.edf.reader import EdfRecording
-from eegfilt.formats.edf.repair import valid_header
-from eegfilt.formats.requests import OutputPlan
-from eegfilt.model.channel_types import infer_type, is_data
+from eegfilt.formats.edf.repair import ascii_unit, valid_header
+from eegfilt.formats.requests import HeaderCutoffs, OutputPlan
+from eegfilt.formats.writer import with_lost_types
+from eegfilt.model.channel_types import classify
+from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import SKIP_MARK, Annotation, Timeline
 
 
@@ -34,29 +39,44 @@ def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout
         raise OutputError(
             f"{variant.name} holds at most {MAX_SIGNALS - 1} channels. Write HDF5 or NPY instead."
         )
-    plan = with_writable_rates(plan, variant, notices)
+    plan = with_writable_rates(_without_flagged_restarts(plan), variant, notices)
     tick_s = common_tick({channel.sfreq for channel in plan.channels})
     records, timeline = choose_records(plan, tick_s, variant, notices)
     record_s = records.ticks * tick_s
     n_records = max(math.ceil(c.n_samples / (c.sfreq * record_s)) for c in plan.channels)
     timeline = _with_padding_marked(plan, timeline, n_records * record_s, notices)
-    signals = [
-        _signal(plan, index, int(c.sfreq * record_s)) for index, c in enumerate(plan.channels)
-    ]
-    _warn_of_names(plan, signals, variant, notices)
+    signals = _signals(plan, [int(c.sfreq * record_s) for c in plan.channels], variant, notices)
     header, first_onset = _identity(plan, variant, timeline.has_pauses)
-    header = replace(header, n_records=n_records, duration=records.duration)
-    track = AnnotationTrack(timeline, header, first_onset - math.floor(first_onset))
-    header = replace(header, signals=(*signals, track.signal))
+    header = replace(header, n_records=n_records, duration=records.duration, signals=signals)
+    fraction_s, track = first_onset - math.floor(first_onset), None
+    if _was_plain(plan.source) and not (timeline.annotations or timeline.has_pauses or fraction_s):
+        # Some readers of plain files refuse an annotation signal, for its other length.
+        header = replace(header, reserved="24BIT" if variant is BDF else "")
+    else:
+        track = AnnotationTrack(timeline, header, fraction_s, [c.name for c in plan.channels])
+        header = replace(header, signals=(*signals, track.signal))
     # What was never in an EDF header needs no note of its repair.
     repairs = notices if isinstance(plan.source, EdfRecording) else Notices(notices.warnings)
     header = valid_header(header, math.floor(first_onset), repairs)
 
     def prefill(first: int, out: Array) -> None:
         out[...] = 0
-        track.fill(first, out[:, header.byte_offsets[-2] :])
+        if track:
+            track.fill(first, out[:, header.byte_offsets[-2] :])
 
     return Layout(header, list(range(len(signals))), prefill, copies_channels=False)
+
+
+def _was_plain(source: Recording) -> bool:
+    return isinstance(source, EdfRecording) and not source.header.is_plus
+
+
+def _without_flagged_restarts(plan: OutputPlan) -> OutputPlan:
+    """BioSemi's restarts need no annotation where the Status channel still shows them."""
+    if not (isinstance(plan.source, EdfRecording) and biosemi.kept_status(plan)):
+        return plan
+    joins = tuple(join for join in plan.timeline.joins if join.cause != biosemi.RESTART)
+    return replace(plan, timeline=replace(plan.timeline, joins=joins))
 
 
 def _identity(plan: OutputPlan, variant: Variant, has_pauses: bool) -> tuple[Header, Decimal]:
@@ -75,36 +95,45 @@ def _identity(plan: OutputPlan, variant: Variant, has_pauses: bool) -> tuple[Hea
     return header, Decimal((start or datetime.min).microsecond) / 10**6
 
 
-def _signal(plan: OutputPlan, index: int, per_record: int) -> Signal:
-    source, channel = plan.source, plan.channels[index]
+def _signals(
+    plan: OutputPlan, lengths: list[int], variant: Variant, notices: Notices
+) -> tuple[Signal, ...]:
+    """The header's entries, with these numbers of samples per record."""
+    source = plan.source
     if isinstance(source, EdfRecording):
-        signal = replace(
-            source.header.signals[source.columns[index]], samples_per_record=per_record
-        )
-        if (source.format, plan.format) != ("bdf", "edf"):
-            return signal
-        # A 24-bit range means nothing in 16 bits. Until one is fitted, only its polarity stays.
-        ends = ("-1", "1") if signal.gain > 0 else ("1", "-1")
-        return replace(
-            signal, physical_min=ends[0], physical_max=ends[1], digital_min=-1, digital_max=1
-        )
-    label = to_ascii(channel.name)[: SIGNAL_FIELDS["label"]]
-    signal = Signal(label, per_record, to_ascii(channel.unit))
+        return tuple(_carried_signal(source, i, n, plan.format) for i, n in enumerate(lengths))
+    labels = ascii_labels([channel.name for channel in plan.channels], SIGNAL_FIELDS["label"])
+    signals = tuple(map(_new_signal, plan.channels, labels, lengths))
+    _warn_of_names(plan, signals, variant, notices)
+    return signals
+
+
+def _carried_signal(source: EdfRecording, index: int, per_record: int, format: str) -> Signal:
+    signal = replace(source.header.signals[source.columns[index]], samples_per_record=per_record)
+    if (source.format, format) != ("bdf", "edf"):
+        return signal
+    # A 24-bit range means nothing in 16 bits. Until one is fitted, only its polarity stays.
+    low, high = ("-1", "1") if source.channels[index].gain > 0 else ("1", "-1")
+    return replace(signal, physical_min=low, physical_max=high, digital_min=-1, digital_max=1)
+
+
+def _new_signal(channel: Channel, label: str, per_record: int) -> Signal:
+    earlier = HeaderCutoffs(channel.highpass_hz, channel.lowpass_hz, channel.notch_hz, None, 1.0)
+    prefilter, _ = with_filter("", earlier)
+    signal = Signal(label, per_record, ascii_unit(channel.unit), prefilter=prefilter)
     return replace(signal, label=label.replace(" ", "_")) if signal.holds_annotations else signal
 
 
 def _warn_of_names(
-    plan: OutputPlan, signals: list[Signal], variant: Variant, notices: Notices
+    plan: OutputPlan, signals: Sequence[Signal], variant: Variant, notices: Notices
 ) -> None:
-    if isinstance(plan.source, EdfRecording):
-        return
     pairs = list(zip(plan.channels, signals, strict=True))
     losses = {
         "names of over 16 ASCII characters": [c.name for c, s in pairs if c.name != s.label],
         "units of over 8 characters": [c.name for c, s in pairs if len(s.unit) > 8],
-        "channel types that the name does not show": [
-            c.name for c, s in pairs if is_data(c.kind) != is_data(infer_type(s.label, s.unit))
-        ],
+        "channel types that the name does not show": with_lost_types(
+            plan.channels, (classify(s.label, s.unit) for s in signals)
+        ),
     }
     for what, names in losses.items():
         if names:

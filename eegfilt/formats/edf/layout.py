@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -14,10 +14,11 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices
 from eegfilt.formats.edf import tal
-from eegfilt.formats.edf.header import Header, Signal, annotation_signal
+from eegfilt.formats.edf.fields import ascii_labels
+from eegfilt.formats.edf.header import SIGNAL_FIELDS, Header, Signal, annotation_signal
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.repair import valid_header
-from eegfilt.model.timeline import Timeline
+from eegfilt.model.timeline import Annotation, Timeline
 
 _TICK = Decimal("1e-7")
 
@@ -36,7 +37,12 @@ class Layout:
 class AnnotationTrack:
     """A timeline as the bytes of one annotation signal."""
 
-    def __init__(self, timeline: Timeline, header: Header, first_onset: Decimal) -> None:
+    def __init__(
+        self, timeline: Timeline, header: Header, first_onset: Decimal, names: Sequence[str]
+    ) -> None:
+        """`names` are the timeline's names of the header's signals."""
+        written = ascii_labels([s.label for s in header.signals], SIGNAL_FIELDS["label"])
+        labels = dict(zip(names, map(str.strip, written), strict=True))
         self._duration = Decimal(header.duration)
         self._first_records = [round(s.position_s / header.duration_s) for s in timeline.clock]
         self._onsets = [first_onset + _decimal(reading.onset_s) for reading in timeline.clock]
@@ -44,11 +50,12 @@ class AnnotationTrack:
             (
                 int(timeline.position(a.onset_s) / header.duration_s),
                 tal.annotation_list(
-                    first_onset + _decimal(a.onset_s), _decimal(a.duration_s), a.text
+                    first_onset + _decimal(a.onset_s), _decimal(a.duration_s), text
                 ),
             )
             for a in timeline.annotations
             if a.text
+            for text in _texts(a, labels)
         ]
         room = max((len(raw) for _, raw in lists), default=0)
         room = max(room, sum(len(raw) for _, raw in lists) // header.n_records)
@@ -101,7 +108,9 @@ def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Noti
     track = None
     if annotated:
         first_onset = (events.first_onset - later_s).quantize(_TICK, "ROUND_DOWN")
-        track = AnnotationTrack(events.timeline, header, first_onset)
+        names = [channel.name for channel in source.channels]
+        header = replace(header, signals=tuple(signals))
+        track = AnnotationTrack(events.timeline, header, first_onset, names)
         signals.append(track.signal)
         notices.note(
             "annotations-rewritten", "The annotation signals were rewritten in valid form."
@@ -120,6 +129,11 @@ def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Noti
             track.fill(first, out[:, header.byte_offsets[-2] :])
 
     return Layout(header, list(range(len(source.columns))), prefill, True)
+
+
+def _texts(annotation: Annotation, labels: dict[str, str]) -> list[str]:
+    about = [labels[name] for name in annotation.channels if name in labels]
+    return [annotation.text + tal.CHANNEL_SIGN + label for label in about] or [annotation.text]
 
 
 def _place(lists: list[tuple[int, bytes]], room: int, n_records: int) -> dict[int, bytes] | None:

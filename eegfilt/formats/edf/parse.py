@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from eegfilt import wording
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.edf.fields import clean_number, decode, parse_integer
+from eegfilt.formats.edf.fields import clean_number, parse_integer
 from eegfilt.formats.edf.header import (
     BDF,
     BLOCK,
@@ -18,6 +18,7 @@ from eegfilt.formats.edf.header import (
     Signal,
     Variant,
 )
+from eegfilt.model.code_pages import Decoder, decoder_for
 from eegfilt.system.files import BinaryFile
 
 _NUMERIC_FIELDS = (
@@ -37,9 +38,9 @@ def read_header(file: BinaryFile, notices: Notices) -> tuple[Header, int]:
         raise _broken(
             file, f"the file has only {len(raw)} bytes, and a header has at least {BLOCK}"
         )
-    if variant is EDF and clean_number(decode(raw[:8])) is None:
+    if variant is EDF and clean_number(raw[:8].decode("latin-1")) is None:
         raise _broken(file, "it does not begin with the version number of EDF or BDF")
-    (main,) = _split(raw, MAIN_FIELDS, 1)
+    (main,), _ = _split(raw, MAIN_FIELDS, 1)
     n_signals, duration = parse_integer(main["n_signals"]), clean_number(main["duration"])
     if n_signals is None or n_signals < 0:
         raise _broken(
@@ -53,9 +54,11 @@ def read_header(file: BinaryFile, notices: Notices) -> tuple[Header, int]:
             file, f"it claims {n_signals} signals, but the file ends before their headers do"
         )
     try:
-        signals, numbers = _signals(file.read(BLOCK, BLOCK * n_signals), variant)
+        signals, numbers, decoder = _signals(file.read(BLOCK, BLOCK * n_signals), variant)
     except ValueError as error:
         raise _broken(file, str(error)) from error
+    if decoder.guess and not all(f"{s.label}{s.unit.lstrip('µ°')}".isascii() for s in signals):
+        decoder.tell(notices, "The channels' labels or units")
     _note_odd_numbers({main["n_records"], main["duration"], main["n_signals"], *numbers}, notices)
     texts = (main[name] for name in ("patient", "recording", "date", "time", "reserved"))
     patient, recording, date, time, reserved = texts
@@ -66,22 +69,24 @@ def read_header(file: BinaryFile, notices: Notices) -> tuple[Header, int]:
     return replace(header, n_records=n_records), start
 
 
-def _split(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str]]:
-    rows: list[dict[str, str]] = [{} for _ in range(count)]
+def _split(raw: bytes, widths: dict[str, int], count: int) -> tuple[list[dict[str, str]], Decoder]:
+    """`count` rows of fields as text, and the decoder that they needed."""
+    rows: list[dict[str, bytes]] = [{} for _ in range(count)]
     at = 0
     for name, width in widths.items():
         for row in rows:
-            row[name] = decode(raw[at : at + width]).rstrip(" \0")
+            row[name] = raw[at : at + width].rstrip(b" \0")
             at += width
-    return rows
+    decode = decoder_for(field for row in rows for n, field in row.items() if n != "version")
+    return [{name: decode(field) for name, field in row.items()} for row in rows], decode
 
 
 @lru_cache(maxsize=4)
-def _signals(raw: bytes, variant: Variant) -> tuple[tuple[Signal, ...], frozenset[str]]:
+def _signals(raw: bytes, variant: Variant) -> tuple[tuple[Signal, ...], frozenset[str], Decoder]:
     """The signals, and their numbers as written. A study's files mostly share these bytes."""
-    rows = _split(raw, SIGNAL_FIELDS, len(raw) // BLOCK)
+    rows, decoder = _split(raw, SIGNAL_FIELDS, len(raw) // BLOCK)
     numbers = frozenset(row[name] for row in rows for name in _NUMERIC_FIELDS)
-    return tuple(_signal(index, row, variant) for index, row in enumerate(rows)), numbers
+    return tuple(_signal(index, row, variant) for index, row in enumerate(rows)), numbers, decoder
 
 
 def _signal(index: int, row: dict[str, str], variant: Variant) -> Signal:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from decimal import Decimal
 from functools import lru_cache
@@ -12,7 +13,18 @@ from eegfilt.formats.requests import HeaderCutoffs
 
 _WIDTH = SIGNAL_FIELDS["prefilter"]
 _SAYS_NOTHING = {"no filtering", "none", "nan", "n/a", "unknown", "unfiltered"}
-_CUTOFF = r"\b{kind}: ?(\d+(?:[.,]\d*)?) ?(k)?(?:Hz)?"
+_CUTOFF = r"\b{kind} ?[:=] *(\d+(?:[.,]\d*)?|\.\d+) ?(k?Hz|k\b|s\b)?"
+
+
+@lru_cache(maxsize=4096)
+def stated_filters(field: str) -> tuple[float | None, float | None, tuple[float, ...]]:
+    """The strongest high-pass and low-pass that a field states, and its notches."""
+    highpass = max(_cutoffs(field, "HP"), default=None)
+    lowpass = min(_cutoffs(field, "LP"), default=None)
+    if highpass and lowpass and highpass >= lowpass:
+        # Some recorders swap the two, and a file cannot show which was meant.
+        highpass = lowpass = None
+    return highpass, lowpass, tuple(dict.fromkeys(_cutoffs(field, "N(?:otch|F)?")))
 
 
 @lru_cache(maxsize=4096)
@@ -43,10 +55,17 @@ def with_filter(field: str, cutoffs: HeaderCutoffs) -> tuple[str, bool]:
 
 def _cutoffs(field: str, kind: str) -> list[float]:
     found = re.findall(_CUTOFF.format(kind=kind), field, re.IGNORECASE)
-    values = [float(text.replace(",", ".")) * (1000 if kilo else 1) for text, kilo in found]
+    values = [_in_hertz(float(text.replace(",", ".")), unit.lower()) for text, unit in found]
     for low, high in re.findall(r"\bBP: ?(\d+\.?\d*) ?- ?(\d+\.?\d*)", field):
-        values.append(float(low if kind == "HP" else high))
+        values.append(float({"HP": low, "LP": high}.get(kind, 0)))
     return [hz for hz in values if hz > 0]
+
+
+def _in_hertz(value: float, unit: str) -> float:
+    """A value in seconds is a time constant."""
+    if unit == "s" and value:
+        return 1 / (2 * math.pi * value)
+    return 1000 * value if unit.startswith("k") else value
 
 
 def _stop_terms(cutoffs: HeaderCutoffs) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from eegfilt import wording
 from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, OutputError
+from eegfilt.formats.edf.biosemi import TRIGGER_BITS
 from eegfilt.formats.edf.header import Signal, Variant
 from eegfilt.formats.edf.ranges import expected_range, fitted_range, whole_number_range
 from eegfilt.formats.requests import OutputPlan
@@ -22,7 +23,12 @@ from eegfilt.model.recording import Channel
 
 # A signal that spans fewer steps than this gets a range of its own, to keep rounding out of it.
 _FEWEST_STEPS = 32
-_TRIGGER_BITS = 16
+# The middle half of a signal's values must span this many, or outliers have flattened it.
+_FEWEST_TYPICAL_STEPS = 16
+# Differences below this share of a signal's size are the rounding of the computation.
+_ROUNDING = 1e-12
+_PROBES = 512
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass
@@ -37,6 +43,12 @@ class _Track:
     whole_numbers: bool = True
     has_nan: bool = False
     low_bits_only: bool = False
+    # Some of its values, from all over the recording.
+    probes: list[Floats] = field(default_factory=list)
+
+    @property
+    def is_trigger(self) -> bool:
+        return not self.filtered and self.channel.kind == TRIGGER
 
     @property
     def line(self) -> tuple[float, float]:
@@ -63,6 +75,7 @@ class Quantiser:
             self._restart(index)
         self._lock = threading.Lock()
         self._settled = False
+        self._is_stepped = plan.source.stored_dtype.kind != "f"
 
     @property
     def signals(self) -> dict[int, Signal]:
@@ -77,7 +90,9 @@ class Quantiser:
 
     def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
         for index in self._copied.intersection(channels):
-            _inspect_copied(self._tracks[index], values[channels.index(index)])
+            self._inspect_copied(self._tracks[index], values[channels.index(index)])
+        if not (self._is_stepped or self._settled) and values.size:
+            self._probe(channels, values)
         at = np.array(channels)
         lines = self._lines[at]
         extremes = _quantise(values, lines, stored)
@@ -103,10 +118,29 @@ class Quantiser:
         self._settled = True
         return unfit
 
+    def _inspect_copied(self, track: _Track, row: Floats) -> None:
+        if track.low_bits_only:
+            row[...] = np.rint(row) % (TRIGGER_BITS + 1)
+        elif not track.has_range:
+            # Codes that were stored in a fitted range are whole to within half its step.
+            step = abs(track.channel.gain) if track.is_trigger and self._is_stepped else 0.0
+            slack = 0.51 * step if step < 0.1 else 0.0
+            if not (np.abs(row - np.rint(row)) <= slack).all():
+                track.whole_numbers = False
+
+    def _probe(self, channels: Sequence[int], values: Floats) -> None:
+        """Keep a few values, at uneven distances that no rhythm can fall in with."""
+        share = values.shape[1] / self._plan.channels[channels[0]].n_samples
+        places = np.arange(max(_PROBES * share, 8)) * _GOLDEN_RATIO % 1 * values.shape[1]
+        for index, row in zip(channels, values[:, places.astype(int)], strict=True):
+            self._tracks[index].probes.append(row)
+
     def _track(self, index: int, signal: Signal) -> _Track:
         channel, cutoffs = self._plan.channels[index], self._plan.cutoffs.get(index)
         source = self._plan.source
-        is_as_wide = source.format == "edf" or source.format == self._plan.format
+        # Readers of BDF take a trigger's stored numbers for its codes.
+        is_widened = source.format == "edf" and channel.kind != TRIGGER
+        is_as_wide = is_widened or source.format == self._plan.format
         known = signal if is_as_wide else None
         if known and cutoffs:
             known = expected_range(signal, self._variant, keeps_offset=cutoffs.dc_gain > 0.5)
@@ -133,16 +167,14 @@ class Quantiser:
         lowest, highest = sorted((steps - shift) / scale for steps in reached)
         signal, variant = track.signal, self._variant
         fitted = None
+        if track.is_trigger and track.whole_numbers and units.in_si(signal.unit):
+            # Readers would scale codes that claim to be microvolts.
+            signal = replace(signal, unit="")
         if not track.filtered and track.whole_numbers:
-            fitted = whole_number_range(signal, variant, lowest, highest)
-        if (
-            not fitted
-            and not track.filtered
-            and track.channel.kind == TRIGGER
-            and self._holds_codes(track)
-        ):
+            fitted = whole_number_range(signal, variant, round(lowest), round(highest))
+        if not fitted and track.is_trigger and track.whole_numbers:
             track.low_bits_only = True
-            fitted = whole_number_range(replace(signal, unit=""), variant, 0, 2**_TRIGGER_BITS - 1)
+            fitted = whole_number_range(signal, variant, 0, TRIGGER_BITS)
         is_converted = self._plan.source.format not in ("edf", "bdf")
         fitted = fitted or fitted_range(signal, variant, lowest, highest, is_converted)
         if fitted is None:
@@ -155,16 +187,29 @@ class Quantiser:
         self._restart(index)
         return (highest - lowest) * abs(track.line[0])
 
-    def _holds_codes(self, track: _Track) -> bool:
-        return track.whole_numbers or (
-            self._plan.source.format == "bdf" and track.channel.name == "Status"
-        )
+    def _is_flat(self, index: int, n_steps: float) -> bool:
+        """Whether all that varies in a channel is the rounding of a filtered constant."""
+        source = self._plan.source
+        opening = source.read([index], 0, min(source.channels[index].n_samples, _PROBES))
+        size = np.abs(opening[np.isfinite(opening)]).max(initial=0.0)
+        return bool(n_steps <= 1e3 * _ROUNDING * size * abs(self._tracks[index].line[0]))
+
+    def _is_flattened(self, index: int, n_steps: float) -> bool:
+        """Whether a few huge values have left most of a channel with hardly any steps."""
+        track = self._tracks[index]
+        values = np.sort(np.concatenate(track.probes))
+        values = values[np.isfinite(values)]
+        if len(values) < 4:
+            return False
+        typical = (values[len(values) * 3 // 4] - values[len(values) // 4]) * abs(track.line[0])
+        return bool(_ROUNDING / 100 * n_steps < typical < _FEWEST_TYPICAL_STEPS)
 
     def _warn(self, steps: dict[int, float]) -> None:
-        name, tracks = self._variant.name, self._tracks
-        stepped = self._plan.source.stored_dtype.kind != "f"
+        name, tracks, stepped = self._variant.name, self._tracks, self._is_stepped
         varying = [i for i, count in steps.items() if count and not _is_code(tracks[i])]
-        faint = [i for i in varying if steps[i] < _FEWEST_STEPS and not stepped]
+        few = {i for i in varying if steps[i] < _FEWEST_STEPS and not stepped}
+        varying = [i for i in varying if not (i in few and self._is_flat(i, steps[i]))]
+        faint = [i for i in varying if i in few]
         if faint and faint == varying and units.in_si(tracks[faint[0]].channel.unit) is None:
             raise OutputError(
                 f"The values are too small for the 8 digits of an {name} header. Give their unit "
@@ -181,6 +226,13 @@ class Quantiser:
                 f"To hold {names} without clipping, the output's step is coarser than the "
                 "input's. HDF5 and NPY keep every digit.",
             )
+        measured = (i for i in varying if tracks[i].probes and i not in few)
+        if names := self._names([i for i in measured if self._is_flattened(i, steps[i])]):
+            self._notices.warn(
+                "coarser-step",
+                f"A few very large values in {names} leave the rest of the signal fewer than "
+                f"{_FEWEST_TYPICAL_STEPS} of {name}'s steps. FIF, HDF5 and NPY keep every digit.",
+            )
         if names := self._names([i for i, track in tracks.items() if track.has_nan]):
             self._notices.warn(
                 "lost-in-conversion",
@@ -190,7 +242,7 @@ class Quantiser:
         if names := self._names([i for i, track in tracks.items() if track.low_bits_only]):
             self._notices.warn(
                 "lost-in-conversion",
-                f"{name} holds only the low 16 bits of {names}: trigger codes, but no status bits.",
+                f"{name} holds only the low 16 bits of the codes in {names}. FIF holds all.",
             )
 
     def _names(self, indices: list[int]) -> str:
@@ -214,10 +266,3 @@ def _is_code(track: _Track) -> bool:
     return track.low_bits_only or (
         not track.filtered and track.whole_numbers and track.signal.gain == 1
     )
-
-
-def _inspect_copied(track: _Track, row: Floats) -> None:
-    if track.low_bits_only:
-        row[...] = np.rint((row - track.channel.offset) / track.channel.gain) % 2**_TRIGGER_BITS
-    elif not track.has_range and not (row == np.rint(row)).all():
-        track.whole_numbers = False

@@ -13,28 +13,32 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
+from eegfilt.formats.edf import biosemi
 from eegfilt.formats.edf.dates import start_of
 from eegfilt.formats.edf.events import read_events
-from eegfilt.formats.edf.header import BDF, Signal
+from eegfilt.formats.edf.header import Signal
 from eegfilt.formats.edf.parse import read_header
+from eegfilt.formats.edf.prefilter import stated_filters
 from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ
-from eegfilt.model.channel_types import infer_type
+from eegfilt.model.channel_types import TRIGGER, classify
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import Join
+from eegfilt.model.units import in_si
 from eegfilt.system.files import BinaryFile
 
-NEW_EPOCH_BIT = 1 << 16
 # Reading one signal of one record costs about as much as copying this many bytes.
 _COST_OF_A_READ = 2**16
 _LARGEST_RECORD_READ_WHOLE = 2**22
 
 
 class EdfRecording(Recording):
+    """An open EDF or BDF file. BioSemi's Status is read as its trigger codes."""
+
     interleaved = True
 
-    def __init__(self, file: BinaryFile) -> None:
+    def __init__(self, file: BinaryFile, decodes_status: bool = True) -> None:
         self.file, self.name = file, file.name
         self.notices = Notices()
         self.header, self.data_start = header, _ = read_header(file, self.notices)
@@ -46,7 +50,9 @@ class EdfRecording(Recording):
             for i, s in enumerate(header.signals)
             if s.samples_per_record and not s.holds_annotations
         ]
-        self.channels = tuple(self._channel(header.signals[column]) for column in self.columns)
+        self.channels = tuple(
+            self._channel(header.signals[c], decodes_status) for c in self.columns
+        )
         self._check_channels()
         self.events = read_events(file, header, self.data_start, self.notices)
         timeline = self.events.timeline
@@ -61,6 +67,16 @@ class EdfRecording(Recording):
         return start_of(self.header)
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        return self.without_system_bits(channels, self.read_words(channels, start, stop))
+
+    def without_system_bits(self, channels: Sequence[int], words: Array) -> Array:
+        for row, index in enumerate(channels):
+            if self.channels[index].has_system_bits:
+                words[row] &= biosemi.TRIGGER_BITS
+        return words
+
+    def read_words(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        """As `read_stored`, but with every bit that the file holds."""
         signals = [self.columns[index] for index in channels]
         out = np.empty((len(signals), stop - start), self.stored_dtype)
         if self.header.record_bytes > min(
@@ -98,17 +114,26 @@ class EdfRecording(Recording):
             done += count
         buffer.unpack(0, (width,), out)
 
-    def _channel(self, signal: Signal) -> Channel:
+    def _channel(self, signal: Signal, decodes_status: bool) -> Channel:
         name, unit = signal.label.strip(), signal.unit.strip()
+        sfreq = signal.samples_per_record / self.header.duration_s
+        n_samples = signal.samples_per_record * self.header.n_records
+        if decodes_status and biosemi.is_status(signal, self.header.variant):
+            unit = "" if in_si(unit) else unit
+            return Channel(name, TRIGGER, unit, sfreq, n_samples, has_system_bits=True)
+        highpass_hz, lowpass_hz, notch_hz = stated_filters(signal.prefilter)
         return Channel(
             name,
-            infer_type(name, unit),
+            classify(name, unit),
             unit,
-            signal.samples_per_record / self.header.duration_s,
-            signal.samples_per_record * self.header.n_records,
+            sfreq,
+            n_samples,
             signal.gain,
             signal.offset,
             signal.calibrated,
+            highpass_hz=highpass_hz,
+            lowpass_hz=lowpass_hz,
+            notch_hz=notch_hz,
         )
 
     def _check_channels(self) -> None:
@@ -130,20 +155,9 @@ class EdfRecording(Recording):
 
     def _biosemi_restarts(self) -> Iterator[Join]:
         for index, channel in enumerate(self.channels):
-            # An exporter that has rescaled the channel has scrambled its bits.
-            holds_bits = abs(channel.offset) <= 2 * abs(channel.gain)
-            if self.header.variant is BDF and channel.name.lower() == "status" and holds_bits:
-                for sample in self._rising_edges(index):
-                    yield Join(sample / channel.sfreq, "BioSemi Status bit 16")
-
-    def _rising_edges(self, index: int) -> Iterator[int]:
-        """BioSemi holds the bit high for seconds after a restart, so only its rise counts."""
-        length = self.channels[index].n_samples
-        for start in range(0, length - 1, 2**18):
-            high = (
-                self.read_stored([index], start, min(start + 2**18 + 1, length))[0] & NEW_EPOCH_BIT
-            )
-            yield from (start + 1 + np.flatnonzero(high[1:] > high[:-1])).tolist()
+            if channel.has_system_bits:
+                for sample in biosemi.restarts(self.read_words, index, channel.n_samples):
+                    yield Join(sample / channel.sfreq, biosemi.RESTART)
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:

@@ -9,10 +9,11 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
 
+from eegfilt import wording
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf import dates
-from eegfilt.formats.edf.fields import fit_number, to_ascii
-from eegfilt.formats.edf.header import Header, Signal, Variant, annotation_signal
+from eegfilt.formats.edf.fields import ascii_labels, fit_number, has_other_script, to_ascii
+from eegfilt.formats.edf.header import SIGNAL_FIELDS, Header, Signal, Variant, annotation_signal
 from eegfilt.model.units import in_si
 
 T = TypeVar("T", Header, Signal)
@@ -55,12 +56,36 @@ def valid_header(header: Header, later_s: int, notices: Notices) -> Header:
             valid, patient=_patient(valid.patient), recording=_recording(valid.recording, day)
         )
     _note_changes(header, valid, notices)
-    signals = tuple(_signal(signal, header.variant, notices) for signal in header.signals)
+    _warn_of_other_scripts(header, notices)
+    labels = ascii_labels([signal.label for signal in header.signals], SIGNAL_FIELDS["label"])
+    signals = tuple(
+        _signal(signal, label, header.variant, notices)
+        for signal, label in zip(header.signals, labels, strict=True)
+    )
     return replace(valid, signals=signals)
 
 
-def _signal(signal: Signal, variant: Variant, notices: Notices) -> Signal:
-    valid = _ascii(signal, ("label", "transducer", "unit", "prefilter", "reserved"))
+def _warn_of_other_scripts(header: Header, notices: Notices) -> None:
+    texts = {
+        "labels": "".join(s.label for s in header.signals),
+        "units": "".join(s.unit for s in header.signals if not in_si(s.unit)),
+        "transducer fields": "".join(s.transducer for s in header.signals),
+        "patient field": header.patient,
+        "recording field": header.recording,
+    }
+    if lost := [name for name, text in texts.items() if has_other_script(text)]:
+        notices.warn(
+            "lost-in-conversion",
+            f"A valid {header.variant.name} header holds only ASCII, so letters of other scripts "
+            f"in its {wording.series(lost)} were romanised or replaced by _. FIF, BrainVision, "
+            "EEGLAB and HDF5 keep labels in any script.",
+        )
+
+
+def _signal(signal: Signal, label: str, variant: Variant, notices: Notices) -> Signal:
+    valid = _ascii(signal, ("transducer", "unit", "prefilter", "reserved"))
+    if label != signal.label:
+        valid = replace(valid, label=label)
     if signal.holds_annotations:
         blank = annotation_signal(variant, signal.samples_per_record)
         limits = (signal.physical_min, signal.physical_max) if signal.calibrated else ("-1", "1")
@@ -73,10 +98,14 @@ def _signal(signal: Signal, variant: Variant, notices: Notices) -> Signal:
         )
     else:
         valid = _with_valid_range(valid, variant)
-        if not signal.unit.isascii() and in_si(signal.unit) == in_si("uV"):
-            valid = replace(valid, unit="uV")
+        valid = valid if signal.unit.isascii() else replace(valid, unit=ascii_unit(signal.unit))
     _note_changes(signal, valid, notices)
     return valid
+
+
+def ascii_unit(unit: str) -> str:
+    voltages = (name for name in ("uV", "mV", "V") if in_si(name) == in_si(unit))
+    return unit if unit.isascii() else next(voltages, to_ascii(unit))
 
 
 def _with_valid_range(signal: Signal, variant: Variant) -> Signal:

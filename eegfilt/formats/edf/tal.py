@@ -9,6 +9,8 @@ from decimal import Decimal
 
 from eegfilt.formats.edf.fields import plain
 
+# As in MNE, this joins the text of an annotation to each channel that it is about.
+CHANNEL_SIGN = "@@"
 _SECONDS = rb"\d{1,11}(?:\.\d{1,30})?"
 _STRICT = re.compile(rb"(?:[+-]%b(?:\x15%b)?\x14(?:[^\0\x14\x15]*\x14)+\0)*" % (_SECONDS, _SECONDS))
 _LOOSE_SECONDS = rb"(?:\d{1,11}(?:[.,]\d{0,30})?|[.,]\d{1,30})"

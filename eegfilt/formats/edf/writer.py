@@ -10,13 +10,14 @@ import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import OutputError
-from eegfilt.formats.edf.header import BDF, EDF, MAX_RECORD_BYTES, Header
+from eegfilt.formats.edf import biosemi
+from eegfilt.formats.edf.header import BDF, EDF, MAX_RECORD_BYTES, Header, Signal
 from eegfilt.formats.edf.layout import Layout, kept_layout
-from eegfilt.formats.edf.prefilter import with_filter
+from eegfilt.formats.edf.prefilter import stated_filters, with_filter
 from eegfilt.formats.edf.quantiser import Quantiser
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import NO_CUTOFFS, OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.system.files import BinaryFile
@@ -28,14 +29,21 @@ _N_LOCKS = 64
 class EdfWriter(Writer, Sink):
     """The file is made of chunks of records. A chunk is prefilled when it is first touched."""
 
+    keeps_timeline = True
+
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
         super().__init__(plan)
         self._layout = self._choose_layout()
         self._header = header = self._layout.header
         self.stored_dtype = stored_dtype(header)
+        self._status = biosemi.kept_status(plan) if isinstance(plan.source, EdfRecording) else set()
         signals = {
             index: header.signals[self._layout.columns[index]] for index in self.channels_to_write
         }
+        for index in self._status.intersection(signals):
+            # Codes are stored as they are, whatever range the header claims.
+            signals[index] = Signal(signals[index].label, signals[index].samples_per_record)
+        self.note_numbering_and_mains(header.variant.name)
         self._quantiser = Quantiser(plan, header.variant, signals, self.notices)
         self._chunk_records = records_per_chunk(header)
         self._written = bytearray(-(-header.n_records // self._chunk_records))
@@ -58,9 +66,13 @@ class EdfWriter(Writer, Sink):
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
         if self._quantiser.only_measures(channels) or not stored.size:
             return
+        stop = start + stored.shape[1]
+        for index in self._status.intersection(channels):
+            assert isinstance(self.plan.source, EdfRecording)
+            flags = biosemi.system_bits(self.plan.source.read_words, self.plan, index, start, stop)
+            stored[channels.index(index)] |= flags
         columns = Columns(self._header, [self._layout.columns[index] for index in channels])
         self._write(columns, start, stored)
-        stop = start + stored.shape[1]
         padding = columns.per_record * self._header.n_records - stop
         if padding and stop == self.plan.channels[channels[0]].n_samples:
             self._write(columns, stop, np.broadcast_to(stored[:, -1:], (len(stored), padding)))
@@ -72,13 +84,13 @@ class EdfWriter(Writer, Sink):
         self.inexact_channels = self._quantiser.inexact | self._rescaled_copies()
         self._file.write(0, self._final_header().to_bytes())
 
-    def read_back(self, band: int = 0) -> Recording:
-        return EdfRecording(BinaryFile(self._path))
+    def read_back(self, band: int = 0) -> EdfRecording:
+        return EdfRecording(BinaryFile(self._path), decodes_status=bool(self._status))
 
     def read_back_strictly(self, band: int = 0) -> Recording:
         from eegfilt.formats.edf.crosscheck import through_pyedflib
 
-        return through_pyedflib(self._path)
+        return through_pyedflib(self._path, self.read_back())
 
     def close(self) -> None:
         self._file.close()
@@ -121,24 +133,35 @@ class EdfWriter(Writer, Sink):
 
     def _rescaled_copies(self) -> set[int]:
         """Channels copied byte for byte whose impossible range had to be restated, and rounded."""
-        copied = set(range(len(self.plan.channels))).difference(self.channels_to_write)
+        copied = set(range(len(self.plan.channels))).difference(
+            self.channels_to_write, self._status
+        )
         gains = [self._header.signals[column].gain for column in self._layout.columns]
         return {index for index in copied if gains[index] != self.plan.channels[index].gain}
 
     def _final_header(self) -> Header:
         signals = list(self._header.signals)
         for index, signal in self._quantiser.signals.items():
-            if cutoffs := self.plan.cutoffs.get(index):
-                prefilter, complete = with_filter(signal.prefilter, cutoffs)
-                signal = replace(signal, prefilter=prefilter)
-                if not complete:
-                    self.notices.note(
-                        "prefilter-shortened",
-                        "A prefilter field was full, so it keeps the strongest cutoffs and what "
-                        "else fits.",
-                    )
-            signals[self._layout.columns[index]] = signal
+            if index not in self._status:
+                prefilter = self._prefilter(index, signal.prefilter)
+                signals[self._layout.columns[index]] = replace(signal, prefilter=prefilter)
         return replace(self._header, signals=tuple(signals))
+
+    def _prefilter(self, index: int, earlier: str) -> str:
+        cutoffs = self.plan.cutoffs.get(index, NO_CUTOFFS)
+        if self.plan.sample_maps[index].step != 1:
+            lowpass_hz = self.plan.filtered_channel(index).lowpass_hz
+            if cutoffs.lowpass_hz or lowpass_hz != stated_filters(earlier)[1]:
+                cutoffs = replace(cutoffs, lowpass_hz=lowpass_hz)
+        if cutoffs is NO_CUTOFFS:
+            return earlier
+        prefilter, complete = with_filter(earlier, cutoffs)
+        if not complete:
+            self.notices.note(
+                "prefilter-shortened",
+                "A prefilter field was full, so it keeps the strongest cutoffs and what else fits.",
+            )
+        return prefilter
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

@@ -1,0 +1,52 @@
+"""BioSemi's Status channel: 16 bits of trigger codes, below 8 flags of the amplifier."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.formats.edf.header import BDF, Signal, Variant
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.model.timeline import nearest_sample
+
+RESTART = "BioSemi Status bit 16"
+TRIGGER_BITS = 2**16 - 1
+_NEW_EPOCH_BIT = 2**16
+_BLOCK = 2**18
+# Gives the (channels, samples) of all 24 bits, as `Recording.read_stored` is called.
+ReadWords = Callable[[list[int], int, int], Array]
+
+
+def is_status(signal: Signal, variant: Variant) -> bool:
+    """Whether a signal is that field of bits, whatever range and unit its header claims."""
+    # An exporter that has fitted a range to the codes has scrambled the bits.
+    is_named = variant is BDF and signal.label.strip().lower() == "status"
+    return is_named and abs(signal.offset) <= 2 * abs(signal.gain)
+
+
+def restarts(read: ReadWords, index: int, length: int) -> Iterator[int]:
+    """The samples at which recording resumed. The bit stays high for seconds after each."""
+    for start in range(0, length - 1, _BLOCK):
+        high = read([index], start, min(start + _BLOCK + 1, length))[0] & _NEW_EPOCH_BIT
+        yield from (start + 1 + np.flatnonzero(high[1:] > high[:-1])).tolist()
+
+
+def kept_status(plan: OutputPlan) -> set[int]:
+    """The channels that keep their flags in this output."""
+    flagged = {index for index, channel in enumerate(plan.channels) if channel.has_system_bits}
+    return flagged.difference(plan.cutoffs) if plan.format == "bdf" else set()
+
+
+def system_bits(read: ReadWords, plan: OutputPlan, index: int, start: int, stop: int) -> Array:
+    """The source's flags at these samples of the output, with every restart still showing."""
+    places = plan.sample_maps[index].input_at(np.arange(start, stop))
+    first = int(places[0])
+    flags: Array = read([index], first, int(places[-1]) + 1)[0][places - first] & ~TRIGGER_BITS
+    sfreq = float(plan.channels[index].sfreq)
+    joins = (join for join in plan.timeline.joins if join.cause == RESTART)
+    resumed = [nearest_sample(float(join.position_s), sfreq) for join in joins]
+    flags[[at - 1 - start for at in resumed if start < at <= stop]] &= ~_NEW_EPOCH_BIT
+    flags[[at - start for at in resumed if start <= at < stop]] |= _NEW_EPOCH_BIT
+    return flags
