@@ -75,11 +75,10 @@ def read_bytes(path: Path, what: str) -> bytes:
 
 
 def decode(raw: bytes, name: str) -> TextFile:
-    for opening, kind in _NOT_PLAIN_TEXT.items():
-        if raw.startswith(opening):
-            raise OptionError(f"The {name} is {kind}. Save it as plain text or CSV, in UTF-8.")
+    if kind := other_than_plain_text(raw):
+        raise OptionError(f"The {name} is {kind}. Save it as plain text or CSV, in UTF-8.")
     not_text = OptionError(f"The {name} is not text, or is damaged. Save it as UTF-8 text.")
-    encoding = _evident_encoding(raw)
+    encoding = evident_encoding(raw)
     try:
         text, guessed = raw.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
@@ -96,6 +95,13 @@ def decode(raw: bytes, name: str) -> TextFile:
     return TextFile(text.rstrip("\x1a"), name, guessed)
 
 
+def other_than_plain_text(raw: bytes) -> str | None:
+    """What a file that is often mistaken for text is, in words."""
+    return next(
+        (kind for opening, kind in _NOT_PLAIN_TEXT.items() if raw.startswith(opening)), None
+    )
+
+
 def _with_code_page(raw: bytes) -> str:
     """A stray byte must not garble what is mostly UTF-8, unless the file is too big to sift."""
     valid = raw.decode("utf-8", "ignore") if len(raw) <= 2**22 else ""
@@ -108,7 +114,8 @@ def _with_code_page(raw: bytes) -> str:
     return raw.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS_1252)
 
 
-def _evident_encoding(raw: bytes) -> str | None:
+def evident_encoding(raw: bytes) -> str | None:
+    """The encoding that a file's first bytes show, if they show one."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding

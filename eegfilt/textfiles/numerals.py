@@ -29,6 +29,11 @@ class Numerals:
         # Spreadsheets separate by semicolons where the comma is the decimal mark.
         self._marks = shown or {"," if separator == ";" else "."}
 
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, or None if the file uses both."""
+        return min(self._marks) if len(self._marks) == 1 else None
+
     def value(self, cell: str) -> float:
         return float(self.plain(cell))
 

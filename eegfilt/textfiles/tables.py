@@ -14,8 +14,8 @@ from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.textfiles.decoding import TextFile, read_text_file
 
 # A space stands for any run of blanks.
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_DECLARED_SEPARATOR = re.compile(r'\s*"?sep=([^\w"\n])', re.IGNORECASE)
+SEPARATORS = ("\t", ";", ",", "|", " ")
+DECLARED_SEPARATOR = re.compile(r'\s*"?sep=([^\w"\n])', re.IGNORECASE)
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _MOST_LINES_ABOVE_HEADER = 1000
 _LONGEST_HEADER = 100_000
@@ -110,12 +110,12 @@ def _has_data(text: str) -> bool:
 
 
 def _possible_headers(text: str) -> Iterator[Header]:
-    declared = _DECLARED_SEPARATOR.match(text)
-    separators = (declared[1], *_SEPARATORS) if declared else _SEPARATORS
+    declared = DECLARED_SEPARATOR.match(text)
+    separators = (declared[1], *SEPARATORS) if declared else SEPARATORS
     searched = _LINE.finditer(text, 0, 2 * _LONGEST_HEADER)
     for number, found in enumerate(islice(searched, _MOST_LINES_ABOVE_HEADER), 1):
         line = found[0].rstrip()
-        if len(line) > _LONGEST_HEADER or _DECLARED_SEPARATOR.match(line):
+        if len(line) > _LONGEST_HEADER or DECLARED_SEPARATOR.match(line):
             continue
         for separator in sorted(separators, key=lambda each: each not in line):
             names = split_line(line, separator)

@@ -1,0 +1,114 @@
+"""The cells of one line: splitting, quoting, and telling numbers from words."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+
+from eegfilt.arrays import Floats
+from eegfilt.textfiles.numerals import SPREADSHEET_ERROR, is_number
+
+# As a separator it stands for any run of blanks.
+BLANKS = " "
+# Parts the texts of events that share a row.
+BETWEEN_EVENTS = " | "
+# Significant digits. A 24-bit sample has 8, and 15 give back any number that was typed.
+FILTERED_DIGITS, COPIED_DIGITS = 12, 15
+# How many cells are turned into text at a time.
+CELLS_AT_ONCE = 2**17
+# Gives some channels of the output from one sample up to another.
+Samples = Callable[[Sequence[int], int, int], Floats]
+
+_MISSING = re.compile(r"|[+-]?nan|n/?a|<na>|null|none", re.IGNORECASE)
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_OPENS_A_FORMULA = r"\s*[=+\-@]"
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's cells with their quotes and blanks. Raises csv.Error if a quote is left open."""
+    plain = line.split(None if separator == BLANKS else separator)
+    if '"' not in line:
+        return plain
+    text = line.replace("\t", " ").strip() if separator == BLANKS else line
+    # A quote that is left open takes in the second line, which leaves only one row.
+    rows = csv.reader(
+        [text.replace("\0", "") + "\n", ""], delimiter=separator, skipinitialspace=True
+    )
+    cells, *closed = rows
+    if not closed:
+        raise csv.Error
+    return plain if len(plain) == len(cells) else [quoted(cell, separator) for cell in cells]
+
+
+def split_leniently(line: str, separator: str) -> list[str]:
+    """The same, but a quote that is left open is an ordinary character."""
+    try:
+        return split(line, separator)
+    except csv.Error:
+        return line.split(separator)
+
+
+def bare(cell: str) -> str:
+    """A cell without the blanks and quotes around it."""
+    cell = cell.strip().strip("\0\ufeff")
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"').strip()
+    return cell
+
+
+def quoted(text: str, separator: str) -> str:
+    """Text as one cell, whichever separator a spreadsheet expects."""
+    if re.search(r'[",;\t\r\n]', text) or separator in text or (separator == BLANKS and not text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def as_text(text: str) -> str:
+    """Text that no spreadsheet takes for a formula."""
+    return "'" + text if re.match(_OPENS_A_FORMULA, text) and not is_number(text) else text
+
+
+def from_text(text: str) -> str:
+    """The reverse of `as_text`."""
+    return text[1:] if re.match("'" + _OPENS_A_FORMULA, text) else text
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
+
+
+def is_infinite(text: str) -> bool:
+    return bool(_INFINITE.fullmatch(text))
+
+
+def is_value(text: str) -> bool:
+    """Whether it is a number, or a word that stands in for one."""
+    return bool(text) and (is_number(text) or is_missing(text) or is_infinite(text))
+
+
+def is_comment(line: str) -> bool:
+    line = line.lstrip(' "')
+    is_error_mark = SPREADSHEET_ERROR.match(line) and line.strip("#")
+    return line.startswith(("#", "%", "//", "```")) and not is_error_mark
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"\0\xa0')
+
+
+def is_filler(text: str) -> bool:
+    """Whether it stands for "no event" in a column of markers."""
+    return text in ("0", "0.0", "-") or is_missing(text)
+
+
+def numbers_as_cells(values: Floats, digits: int, form: str = "{}", mark: str = ".") -> list[str]:
+    """Each number with so many significant digits, set into `form`."""
+    # One call of % for all is several times as fast as one for each.
+    text = (form.format(f"%.{digits}g") + "\n") * len(values) % tuple(values.tolist())
+    return text.replace(".", mark).split("\n")[:-1]
+
+
+def joined(columns: Sequence[list[str]], separator: str) -> list[str]:
+    """The lines that these columns make."""
+    return list(map(separator.join, zip(*columns, strict=True)))

@@ -1,0 +1,146 @@
+"""What each column of a table holds, judged by its name and its first rows."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.formats.table import times
+from eegfilt.formats.table.cells import from_text, is_missing, is_value
+from eegfilt.formats.table.layout import Layout
+from eegfilt.model import channel_types, units
+
+_COUNTER_NAME = re.compile(
+    r"(eeg )?((sample|packet|package|frame|row) ?)?(index|idx|counter|count|cnt|number|num|nr|no)"
+    r"|(sample|packet|frame) ?id|samples?|packet|frame|row|n|seq(uence)?( number)?|unnamed 0"
+)
+_MARKER_NAME = re.compile(
+    r"marker.*|.*marker|(event|stim|stimulus|stimulation|trigger|class|trial|epoch|label)s?"
+    r"( ?(id|code|type|name|value|label|date|duration|number|\d+))?"
+    r"|annotations?|elements|conditions?|comments?|notes?|tags?|description|stage"
+    r"|(subject|participant|session|run|block)( ?id)?|target"
+)
+_UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
+_NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
+
+
+class Role(Enum):
+    SIGNAL = "signal"
+    TIME = "time"
+    COUNTER = "counter"
+    # Codes of events, or of states.
+    MARKER = "marker"
+    TEXT = "text"
+    # Neither a channel nor events: the readings of a slower sensor, or text that keeps changing.
+    SLOW = "other readings"
+    # Only the whole file can tell.
+    OPEN = "open"
+
+
+@dataclass
+class Column:
+    index: int
+    name: str
+    unit: str
+    role: Role
+    # Its channel's type, where the maker's layout or the values tell more than the name.
+    kind: str | None = None
+    # Its times are dates or times of day.
+    is_clock: bool = False
+    # How far its times advance in a row, near the start.
+    step: float = 0.0
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"column {self.name[:40] or self.index + 1}"
+
+    @property
+    def kind_by_name(self) -> str:
+        return channel_types.classify(self.name, self.unit)
+
+    @property
+    def is_named_as_signal(self) -> bool:
+        kind = self.kind or self.kind_by_name
+        is_numbered = _NUMBERED.fullmatch(times.words_of(self.name))
+        in_volts = units.in_si(self.unit)
+        return bool(kind in channel_types.BRAIN_TYPES or is_numbered or in_volts)
+
+    @property
+    def is_named_as_marker(self) -> bool:
+        is_trigger = self.kind_by_name == channel_types.TRIGGER
+        return is_trigger or bool(_MARKER_NAME.fullmatch(times.words_of(self.name)))
+
+
+def find_columns(layout: Layout, names: list[str], unit_cells: list[str]) -> list[Column]:
+    columns = []
+    for index, cells in enumerate(zip(*layout.first_rows, strict=True)):
+        name, unit = _name_and_unit(from_text(names[index]), unit_cells[index])
+        column = Column(index, name, unit, Role.OPEN)
+        _judge(column, [cell for cell in cells if cell], layout)
+        columns.append(column)
+    return columns
+
+
+def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
+    found = _UNIT_AFTER_NAME.fullmatch(name[:200])
+    stated = (found[2] or found[3]) if found else ""
+    if found and (units.in_si(stated) or times.seconds_in(stated)):
+        return found[1], stated
+    return name, unit.strip("()[] ") or times.unit_in_name(name)
+
+
+def _judge(column: Column, filled: list[str], layout: Layout) -> None:
+    """Give a column its role, or leave it open."""
+    numbers = _numbers(filled, layout)
+    is_dense = 2 * len(filled) > len(layout.first_rows)
+    is_time = times.is_time_name(column.name)
+    if is_dense and 2 * sum(map(times.is_clock, filled[:20])) > len(filled[:20]):
+        column.role, column.is_clock = Role.TIME, True
+        numbers = times.clock_seconds(filled)
+        numbers = numbers[np.isfinite(numbers)]
+        numbers = times.past_midnight(numbers, numbers[0])
+    elif is_time and len(numbers):
+        column.role = Role.TIME
+    elif column.is_named_as_marker:
+        return
+    elif is_dense and 2 * len(numbers) > len(filled):
+        column.role = _role_of_numbers(column, numbers, layout.width)
+    elif column.is_named_as_signal and any(map(is_value, filled)):
+        column.role = Role.SIGNAL
+    if column.role is Role.TIME and len(numbers) > 1:
+        column.step = float(np.maximum(np.diff(numbers), 0).mean())
+
+
+def _numbers(cells: list[str], layout: Layout) -> Floats:
+    numbers = []
+    for cell in cells:
+        with suppress(ValueError):
+            if not is_missing(cell):
+                numbers.append(layout.numerals.value(cell))
+    return np.clip(numbers, -1e300, 1e300)
+
+
+def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
+    steps, is_whole = np.diff(numbers), bool((numbers == np.round(numbers)).all())
+    if is_whole and _COUNTER_NAME.fullmatch(times.words_of(column.name)):
+        return Role.COUNTER
+    # A numbered name, as pandas and R give to an array's columns, says nothing.
+    is_numbered = _NUMBERED.fullmatch(times.words_of(column.name))
+    if (column.is_named_as_signal and not is_numbered) or len(steps) < 8 or width == 1:
+        return Role.SIGNAL
+    usual = float(np.median(steps))
+    is_even = usual > 0 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.95
+    if is_whole and is_even and usual <= 2 and not times.epoch_unit_s(numbers[0]):
+        return Role.COUNTER
+    rises = numbers[-1] > numbers[0] and np.mean(steps >= 0) > 0.9
+    if (is_even and column.index == 0) or (rises and times.epoch_unit_s(numbers[0])):
+        return Role.TIME
+    is_coded = is_whole and np.mean(steps != 0) < 0.1
+    may_be_codes = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
+    return Role.OPEN if is_coded and may_be_codes else Role.SIGNAL

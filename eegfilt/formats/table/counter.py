@@ -1,0 +1,69 @@
+"""What a column that counts samples or packets tells of lost ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.formats.table.clock import Series, probes
+
+_BLOCK = 2**18
+_MOST_BREAKS = 100_000
+
+
+@dataclass(frozen=True)
+class Count:
+    """A counter, summed up."""
+
+    # How far it advances in a row, on average.
+    step: float
+    # Where it starts again by itself; 0 if it never does.
+    modulus: float
+    # By the first row after each break, how many rows are missing; 0 if that is unknown.
+    breaks: dict[int, float]
+    # It skips so often that its skips are not taken for breaks.
+    skips_often: bool
+
+
+def study_counter(counts: Series, length: int) -> Count | None:
+    """None if the column does not count evenly."""
+    stretches = [stretch[np.isfinite(stretch)] for stretch in probes(counts, length)]
+    steps = np.concatenate([np.diff(stretch) for stretch in stretches])
+    values, times = np.unique(steps, return_counts=True)
+    if not values.size or values[times.argmax()] < 0:
+        return None
+    usual = values[times.argmax()]
+    # A count of packets stands still within each, and a resampled count takes two sizes of step.
+    is_own = (np.abs(values - usual) <= 1) & (values >= 0) & (times > 0.05 * len(steps))
+    is_own |= (values == 1) & (usual == 0)
+    own = values[is_own]
+    if times[is_own].sum() < 0.8 * len(steps) or not own.any():
+        return None
+    step = float(np.average(own, weights=times[is_own]))
+    modulus = _modulus(stretches, own)
+    breaks: dict[int, float] = {}
+    for start in range(0, length - 1, _BLOCK):
+        steps = np.diff(counts(start, min(start + _BLOCK + 1, length)))
+        steps = np.where(steps < 0, steps + modulus, steps)
+        for at in np.flatnonzero(~np.isin(steps, own) & np.isfinite(steps)).tolist():
+            breaks[start + at + 1] = max(float(steps[at]) / step - 1, 0.0)
+        if len(breaks) > _MOST_BREAKS:
+            return None
+    return Count(step, modulus, breaks, skips_often=len(own) > 1 and own.min() > 0)
+
+
+def _modulus(stretches: list[Floats], own_steps: Floats) -> float:
+    """Counters of a byte or less wrap anywhere, and longer ones at a power of two."""
+    falls = np.concatenate([-np.diff(stretch) for stretch in stretches])
+    falls = falls[falls > 0]
+    counts = np.concatenate(stretches)
+    highest = float(counts.max())
+    if not falls.size or highest < 1:
+        return 0.0
+    candidates = [2.0 ** np.ceil(np.log2(highest + 1))]
+    if highest <= 256:
+        candidates.append(highest - float(counts.min()) + float(own_steps.max()))
+    fits = [int(np.isin(modulus - falls, own_steps[own_steps > 0]).sum()) for modulus in candidates]
+    return float(candidates[int(np.argmax(fits))]) if max(fits) else 0.0

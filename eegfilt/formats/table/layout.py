@@ -1,0 +1,246 @@
+"""How a table is laid out, judged by its first lines: separator, header, and first row."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from eegfilt.errors import RecordingError
+from eegfilt.formats.table.cells import (
+    BLANKS,
+    bare,
+    is_blank,
+    is_comment,
+    is_value,
+    split_leniently,
+)
+from eegfilt.formats.table.times import is_time_name, seconds_in
+from eegfilt.limits import MAX_TABLE_COLUMNS
+from eegfilt.model import units
+from eegfilt.textfiles.lines import LongText
+from eegfilt.textfiles.numerals import Numerals, is_number
+from eegfilt.textfiles.tables import DECLARED_SEPARATOR, SEPARATORS
+
+_HEAD_LINES, _HEAD_BLOCKS = 2000, 3
+_JUDGED_LINES, _JUDGED_CELLS = 25, 20_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    # The number of cells in a whole row.
+    width: int
+    # Every line above the first row, the header included.
+    preamble: list[str]
+    # The places in the preamble of the names and of the units, if it has those.
+    header_at: int | None
+    units_at: int | None
+    # A bare cell for each column; empty where the file gives none.
+    names: list[str]
+    units: list[str]
+    # The first rows, as bare cells.
+    first_rows: list[list[str]]
+    numerals: Numerals
+    # The place in the preamble of a row of zeros that is no sample.
+    zeros_at: int | None = None
+
+
+def find_layout(text: LongText) -> Layout:
+    with closing(text.blocks()) as blocks:
+        head = chain.from_iterable(lines for _, lines in islice(blocks, _HEAD_BLOCKS))
+        lines = list(islice(head, _HEAD_LINES))
+    content = [n for n, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
+    _check_width(text, lines, content)
+    if not content:
+        raise no_samples(text)
+    width_guess = max(map(lines[content[-1]].count, SEPARATORS)) + 1
+    judged = content[-max(min(_JUDGED_LINES, _JUDGED_CELLS // width_guess), 2) :]
+    separator = _separator(text, lines, content[0], judged)
+    last_rows = [_cells(lines[n], separator) for n in judged]
+    numeric = _numeric_columns(last_rows)
+    start = _first_row(lines, content, separator, numeric)
+    if start is None:
+        raise no_samples(text)
+    below = [n for n in content if n >= start][: max(5 * _JUDGED_CELLS // width_guess, 2)]
+    rows = [_cells(lines[n], separator) for n in below]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    header_at, units_at = _header(lines[:start], separator, width)
+    names, unit_cells = (
+        [] if at is None else header_cells(lines[at], separator) for at in (header_at, units_at)
+    )
+    if header_at is not None:
+        start = next(n for n in content if n > (units_at or header_at))
+    if len(names) == width - 1 and rows[0][0] == "1" and rows[0][-1]:
+        # R writes no name above its row numbers.
+        names.insert(0, "")
+    elif names and any(rows[0][len(names) :]) and not _is_openbci(lines):
+        width = len(names)
+    while len(names) > width and not names[-1]:
+        names.pop()
+    if _is_openbci(lines) and len(names) != width:
+        names = []
+    width = max(width, len(names))
+    return Layout(
+        separator,
+        width,
+        lines[:start],
+        header_at if names else None,
+        units_at,
+        _padded(names, width),
+        _padded(unit_cells, width),
+        [_padded(row, width) for row in rows],
+        Numerals((row[n] for row in rows for n in numeric if n < len(row)), separator),
+    )
+
+
+def no_samples(text: LongText) -> RecordingError:
+    return RecordingError(
+        f"{text.name} has no rows of numbers near its start, so it is no table of samples. Check "
+        "that it is the right file."
+    )
+
+
+def header_cells(line: str, separator: str) -> list[str]:
+    """The bare cells of a line of names, which may be written as a comment."""
+    line = re.sub(r"^\s*(#(?![,;\t])|%) ?", "", line)
+    if separator == BLANKS and '"' not in line:
+        # A unit in brackets belongs to the name before it.
+        return re.split(r"\s+(?![\s(\[])", line.strip())
+    return _cells(line, separator)
+
+
+def _is_openbci(lines: list[str]) -> bool:
+    return lines[0].lstrip('"').startswith("%OpenBCI")
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return list(map(bare, split_leniently(line, separator)))
+
+
+def _check_width(text: LongText, lines: list[str], content: list[int]) -> None:
+    for n in content:
+        if len(lines[n]) > MAX_TABLE_COLUMNS:
+            marks = next(filter(None, map(lines[n].count, "\t;|,")), len(lines[n].split()) - 1)
+            if marks >= MAX_TABLE_COLUMNS:
+                raise text.error_at(
+                    n + 1,
+                    f"is over the limit of {MAX_TABLE_COLUMNS:,} columns. A table needs one row "
+                    "for each sample, and one column for each channel.",
+                )
+
+
+def _separator(text: LongText, lines: list[str], first: int, judged: list[int]) -> str:
+    """The one that leaves the most numbers and the fewest other cells with digits in them."""
+    if declared := DECLARED_SEPARATOR.match(lines[0]):
+        return declared[1]
+    last = [lines[n] for n in judged]
+
+    def merit(separator: str) -> int:
+        cells = [cell for line in last for cell in _cells(line, separator)]
+        return sum(2 if is_number(cell) else -bool(re.search(r"\d", cell)) for cell in cells)
+
+    used = [s for s in SEPARATORS if 2 * sum(len(_cells(line, s)) > 1 for line in last) > len(last)]
+    # A comma may be a decimal mark and a blank may part thousands; these are never in a number.
+    certain = [s for s in used if s in "\t;|" and all(s in line for line in (lines[first], *last))]
+    separator = max(used, key=merit, default=None)
+    if certain and merit(certain[0]) > 0:
+        return certain[0]
+    if separator is None:
+        return ";" if any(re.fullmatch(r"\S*\d,\d+", line) for line in last) else ","
+    if separator == "," and all(is_number(line.strip()) and "." not in line for line in last):
+        return _comma_or_none(text, lines[first], last, judged[0])
+    return separator
+
+
+def _comma_or_none(text: LongText, first: str, last: list[str], at: int) -> str:
+    """For rows like 12,5, which are one number or two. A semicolon stands for no separator."""
+    if not is_number(first.strip()):
+        return "," if "," in first else ";"
+    if any(re.search(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$", line) for line in last):
+        return ";"
+    if any(",-" in line for line in last):
+        return ","
+    raise text.error_at(
+        at + 1,
+        "has a comma that may be a decimal mark or may separate two columns. Add a first line "
+        "that names the columns.",
+    )
+
+
+def _numeric_columns(rows: list[list[str]]) -> list[int]:
+    found = Counter(n for row in rows for n, cell in enumerate(row) if is_number(cell))
+    most = max(found.values(), default=0)
+    return sorted(n for n, count in found.items() if 2 * count > most)
+
+
+def _first_row(
+    lines: list[str], content: list[int], separator: str, numeric: list[int]
+) -> int | None:
+    """The place of the first row of samples. One that is merely damaged is not passed over."""
+
+    def numeric_cells(place: int) -> list[str]:
+        row = _cells(lines[content[place]], separator)
+        return [row[n] if n < len(row) else "?" for n in numeric]
+
+    def is_sound(place: int) -> bool:
+        cells = numeric_cells(place)
+        return any(cells) and all(is_value(cell) for cell in cells if cell)
+
+    def is_damaged(place: int) -> bool:
+        cells = [cell for cell in numeric_cells(place) if cell != "?"]
+        is_lone = len(cells) == len(numeric) == 1 and re.search(r"^\S* ?\d+[.,]\d+\S*$", cells[0])
+        return bool(is_lone) or 2 * sum(map(is_number, cells)) >= max(len(cells), 1)
+
+    place = next(filter(is_sound, range(len(content))), None)
+    if place is None:
+        return None
+    sound = numeric_cells(min(place + 1, len(content) - 1))
+    if place + 1 < len(content) and _numbers_columns(numeric_cells(place), sound):
+        return content[place + 1]
+    while place and is_damaged(place - 1):
+        above = numeric_cells(place - 1)
+        if any(map(is_time_name, above)) or _numbers_columns(above, sound):
+            break
+        place -= 1
+    return content[place]
+
+
+def _numbers_columns(cells: list[str], row: list[str]) -> bool:
+    """Whether a line only numbers the columns, as pandas does for an array: 0,1,2."""
+    labels = cells if cells[0].isdigit() else cells[1:]
+    counts = any(labels == [str(n + base) for n in range(len(labels))] for base in (0, 1))
+    has_fractions = any(re.search(r"[.,]\d", cell) for cell in row)
+    return counts and bool(labels) and (len(labels) > 3 or (has_fractions and len(cells) > 1))
+
+
+def _header(above: list[str], separator: str, width: int) -> tuple[int | None, int | None]:
+    """The places of the names and of the units, among the lines above the first row."""
+
+    def fits(line: str) -> bool:
+        names = header_cells(line, separator)
+        if is_comment(line):
+            return len(names) == width and not re.search(r"[=:`]", line)
+        is_title = sum(map(bool, names)) < min(2, width - 1)
+        return not is_title and not DECLARED_SEPARATOR.match(line) and not line.startswith("title:")
+
+    places = [n for n, line in enumerate(above) if not is_blank(line) and fits(line)]
+    places = [n for n in places if not is_comment(above[n])] or places
+    if not places:
+        return None, None
+    if places[1:] and all(map(_is_unit, header_cells(above[places[-1]], separator))):
+        return places[-2], places[-1]
+    return places[-1], None
+
+
+def _is_unit(cell: str) -> bool:
+    unit = cell.strip("()[] ")
+    is_other = re.fullmatch(r"%|g|#|hz|bpm|counts?|units?|deg/s|\W?[cf]", unit, re.IGNORECASE)
+    is_known = units.is_missing(unit) or units.in_si(unit) or seconds_in(unit) or is_other
+    return bool(is_known) or unit != cell

@@ -1,0 +1,232 @@
+"""Reads tables of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone
+from fractions import Fraction
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.arrays import Array
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.arrays.grids import default_name, rate_of
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.formats.table import cells, makers, times, timing
+from eegfilt.formats.table.clock import study_clock
+from eegfilt.formats.table.columns import Column, Role, find_columns
+from eegfilt.formats.table.counter import study_counter
+from eegfilt.formats.table.layout import find_layout, no_samples
+from eegfilt.formats.table.roles import settle_roles
+from eegfilt.formats.table.rows import Table
+from eegfilt.formats.table.scan import Scan
+from eegfilt.model import channel_types
+from eegfilt.model.code_pages import decoder_for
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.timeline import Annotation
+from eegfilt.textfiles.lines import LongText
+
+_KINDS = {Role.TIME: "time", Role.COUNTER: "counter", Role.MARKER: channel_types.TRIGGER}
+
+
+class TableRecording(Recording):
+    """A table that has been read through once. Its numeric columns are the channels."""
+
+    interleaved = True
+    stored_dtype = np.dtype(np.float64)
+
+    def __init__(self, path: Path, name: str, options: ReadOptions, held: ExitStack) -> None:
+        self.name, self.notices, self._held = name, Notices(), held
+        self.table, maker = _open_table(LongText(path, name), self.notices)
+        self.suffix = Path(name.lower().removesuffix(".gz")).suffix
+        has_tabs = self.table.layout.separator == "\t" and self.suffix != ".csv"
+        self.format = "tsv" if has_tabs else "csv"
+        self.scan = Scan(self.table, options.scratch_folder, held)
+        self.length = self.scan.samples.length
+        self._check_shape(options.time_axis)
+        settle_roles(self.table, self.scan, self.notices)
+        # The column of each channel. Without names, a channel's index is its column's.
+        self.channel_columns = [c for c in self.table.columns if self._is_channel(c)]
+        if not any(column.role is Role.SIGNAL for column in self.channel_columns):
+            raise RecordingError(
+                f"{name} has no column of samples, only times, counters, markers or text. Check "
+                "that it is the right file, and that its numbers have no units beside them."
+            )
+        sfreq = self._find_timeline(maker, options.sfreq)
+        self.channels = tuple(self._channel(c, sfreq, options.unit) for c in self.channel_columns)
+        self._annotate(float(sfreq))
+        self._tell_of_asides()
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        columns = [self.channel_columns[index] for index in channels]
+        values = self.scan.samples.read([self.scan.places[c.index] for c in columns], start, stop)
+        for row, column in zip(values, columns, strict=True):
+            if column.role is Role.MARKER:
+                row[np.isnan(row)] = 0
+        return values
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _check_shape(self, time_axis: int | None) -> None:
+        width = self.table.layout.width
+        if not self.length:
+            raise no_samples(self.table.text)
+        is_named = self.table.layout.header_at is not None and self.scan.time_column
+        if time_axis in (1, -1) or (time_axis is None and width > self.length and not is_named):
+            raise OptionError(
+                f"{self.name} has {wording.count(self.length, 'row')} and {width} columns, so its "
+                "rows seem to be channels. Save it transposed, with a row for each sample. If its "
+                "rows are samples, add --time-axis 0."
+            )
+
+    def _is_channel(self, column: Column) -> bool:
+        if column.role is Role.TIME:
+            return not column.name and not column.is_clock
+        return column.role in (Role.SIGNAL, Role.COUNTER, Role.MARKER)
+
+    def _channel(self, column: Column, sfreq: Fraction, unit: str | None) -> Channel:
+        kind = _KINDS.get(column.role) or column.kind or column.kind_by_name
+        if unit and channel_types.is_data(kind) and column.unit in ("", unit):
+            column.unit = unit
+        elif unit and channel_types.is_data(kind):
+            raise OptionError(
+                f"--unit {unit} contradicts {self.name}, whose {column.title} is in {column.unit}. "
+                "Leave --unit out."
+            )
+        name = column.name or default_name(column.index)
+        is_signal = column.role is Role.SIGNAL and kind != "time"
+        return Channel(
+            name,
+            kind,
+            column.unit,
+            sfreq,
+            self.length,
+            kind_is_stated=bool(column.kind) or not is_signal,
+            is_signal=is_signal,
+        )
+
+    def _find_timeline(self, maker: makers.Maker | None, given_hz: float | None) -> Fraction:
+        """Set the timeline and the start, and return the rate."""
+        scan, column = self.scan, self.scan.time_column
+
+        def stamps(start: int, stop: int) -> Array:
+            return np.asarray(scan.ticks.read([0], start, stop)[0])
+
+        def counts(start: int, stop: int) -> Array:
+            return np.asarray(scan.ticks.read([1], start, stop)[0])
+
+        evidence = timing.Evidence(
+            self.name,
+            given_hz,
+            makers.stated_rate_hz(self.table.layout),
+            maker,
+            column,
+            float(stamps(0, 1)[0]),
+            study_clock(stamps, self.length) if column else None,
+            study_counter(counts, self.length) if scan.counter_column else None,
+        )
+        sfreq = rate_of(timing.find_rate(evidence, self.notices))
+        headers = (a.place for a in scan.asides if a.kind == "header" and 0 < a.place < self.length)
+        self.breaks = dict.fromkeys(headers, ("repeated header", 0.0))
+        self.breaks.update(timing.find_breaks(evidence, float(sfreq), self.notices))
+        self.timeline = timing.timeline_with(self.breaks, sfreq, self.name, self.notices)
+        if column and (unit_s := times.epoch_unit_s(evidence.first_time)):
+            zone = None if column.is_clock else timezone.utc
+            since = timedelta(seconds=evidence.first_time * unit_s)
+            self.start = datetime(1970, 1, 1, tzinfo=zone) + since
+        return sfreq
+
+    def _annotate(self, sfreq: float) -> None:
+        """Turn text into annotations, and name the columns that only a table can keep."""
+        events = list(chain(self._texts_in_columns(), self._texts_in_event_rows()))
+        texts = _decoded([text for *_, text in events], self.name, self.notices)
+        annotations = [
+            Annotation(self.timeline.onset(start / sfreq), length / sfreq, cells.from_text(part))
+            for (start, length, _), text in zip(events, texts, strict=True)
+            for part in text.split(cells.BETWEEN_EVENTS)
+        ]
+        annotations.sort(key=lambda annotation: annotation.onset_s)
+        self.timeline = replace(self.timeline, annotations=tuple(annotations))
+        self.extras = tuple(f"the {c.title}" for c in self.table.columns if c.role is Role.SLOW)
+
+    def _texts_in_columns(self) -> Iterator[tuple[int, int, str]]:
+        """The first row, the length and the text of each run. A single row has no length."""
+        for column in (c for c in self.table.columns if c.role is Role.TEXT):
+            runs = [*(self.scan.tallies[column.index].runs or ()), (self.length, "")]
+            prefix = f"{column.name}: " if column.name and not column.is_named_as_marker else ""
+            for (start, text), (stop, _) in pairwise(runs):
+                if not cells.is_filler(text):
+                    yield start, stop - start if stop - start > 1 else 0, prefix + text
+
+    def _texts_in_event_rows(self) -> Iterator[tuple[int, int, str]]:
+        for aside in (aside for aside in self.scan.asides if aside.kind == "event"):
+            row = cells.split_leniently(aside.text, self.table.layout.separator)
+            if text := cells.bare(row[-1]):
+                yield min(aside.place, self.length - 1), 0, text
+
+    def _tell_of_asides(self) -> None:
+        scan = self.scan
+        is_counted = scan.time_column or scan.counter_column
+        for aside in (aside for aside in scan.asides if aside.kind == "cut"):
+            self.notices.warn(
+                "truncated",
+                f"Line {aside.line}, the last of {self.name}, is no whole row, and is left out.",
+            )
+        empty = [a.line for a in scan.asides if a.kind == "empty" and 0 < a.place < self.length]
+        if empty and not is_counted:
+            self.notices.warn(
+                "empty-rows",
+                f"{self.name} has {wording.count(len(empty), 'empty row')} among its samples, "
+                f"first on line {empty[0]}. They are left out; write NaN for missing samples.",
+            )
+        if scan.n_missing_times:
+            self.notices.note(
+                "times-missing",
+                f"The time is missing in {wording.count(scan.n_missing_times, 'row')}, taken to "
+                "lie evenly between the others.",
+            )
+
+
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    if options.dataset is not None:
+        raise OptionError(f"--dataset does not apply to {name}, a table. Use --picks for columns.")
+    held = ExitStack()
+    try:
+        return TableRecording(path, name, options, held)
+    except BaseException:
+        held.close()
+        raise
+
+
+def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker | None]:
+    maker, layout = makers.recognise(find_layout(text))
+    if makers.opens_with_zeros(layout, maker):
+        first = next(text.blocks(len(layout.preamble)))[1][0]
+        above, rows = layout.preamble, layout.first_rows
+        layout = replace(layout, preamble=[*above, first], first_rows=rows[1:], zeros_at=len(above))
+        notices.note("row-of-zeros", "The first row, of zeros only, is no sample.")
+    labels = _decoded(layout.names + layout.units, text.name, notices)
+    columns = find_columns(layout, labels[: layout.width], labels[layout.width :])
+    if maker:
+        maker.assign(layout, columns)
+        notices.note("table-layout", f"The table is laid out as {maker.title} writes it.")
+    return Table(text, layout, columns, bool(maker and maker.has_event_rows)), maker
+
+
+def _decoded(texts: list[str], name: str, notices: Notices) -> list[str]:
+    """Texts in which the bytes that are not UTF-8 have been given their likeliest meaning."""
+    raw = [text.encode("utf-8", "surrogateescape") for text in texts]
+    decode = decoder_for(raw)
+    if decode.guess:
+        notices.note(
+            "code-page",
+            f"{name} is not UTF-8. Its text was read as {decode.guess}; a table that is written "
+            "from it keeps the bytes.",
+        )
+    return list(map(decode, raw))

@@ -1,0 +1,216 @@
+"""A table written again from its own text, with only the computed cells replaced."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.arrays import Floats
+from eegfilt.errors import RecordingError
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.table import cells
+from eegfilt.formats.table.columns import Column, Role
+from eegfilt.formats.table.following import Stretch, follower_of
+from eegfilt.formats.table.makers import STATED_RATE
+from eegfilt.formats.table.reader import TableRecording
+from eegfilt.formats.table.rows import Rows, Table
+from eegfilt.textfiles.lines import LongText
+from eegfilt.textfiles.tables import DECLARED_SEPARATOR
+
+
+class Rewrite:
+    """Keeps the lines above the rows, the separator, the decimal mark and the encoding."""
+
+    def __init__(self, plan: OutputPlan, source: TableRecording, kept: Sequence[int]) -> None:
+        """`kept` holds, for each channel of the plan, its index in the source."""
+        self._plan, self._source, self._kept = plan, source, kept
+        self._layout, self._map = source.table.layout, plan.sample_maps[0]
+        self._separator = _separator(plan, source)
+        self._channel_columns = [source.channel_columns[index] for index in kept]
+        self._columns = _in_order(source, self._channel_columns)
+        self._is_whole = self._columns == source.table.columns
+        roles = [column.role for column in self._channel_columns]
+        self.marker_channels = [n for n, role in enumerate(roles) if role is Role.MARKER]
+        self.time_channels = [n for n, role in enumerate(roles) if role is Role.TIME]
+        self.computed_channels: Sequence[int] = sorted(plan.cutoffs)
+        self._followers = {}
+        if not plan.keeps_samples:
+            self.computed_channels = [n for n, role in enumerate(roles) if role is not Role.TIME]
+            self._followers = {
+                column.index: follower_of(column, source, self._map)
+                for column in self._columns
+                if column.role in (Role.TIME, Role.TEXT, Role.SLOW)
+            }
+        self._preamble = list(self._lines_above())
+
+    def losses(self) -> tuple[list[str], str]:
+        """What the job has and the table has not, and what to do about it."""
+        added = len(self._plan.timeline.annotations) > len(self._source.timeline.annotations)
+        lost = ["the added annotations in the input's columns"] if added else []
+        return lost, "Keep their table with the output."
+
+    def write(self, path: Path, samples: cells.Samples) -> None:
+        table, start = self._source.table, 0
+        with table.text.create_alike(path) as file:
+            file.writelines(line + "\n" for line in self._preamble)
+            for rows in table.blocks():
+                if start + len(rows) > self._source.length:
+                    break
+                for stretch in self._stretches(rows, start):
+                    if lines := self._lines(stretch, samples):
+                        file.write("\n".join(lines) + "\n")
+                start += len(rows)
+        if start != self._source.length:
+            raise RecordingError(
+                f"{self._source.name} changed while it was being read. Run again once nothing "
+                "else is writing to it."
+            )
+
+    def as_written(self, path: Path) -> tuple[Table, list[Column]]:
+        """The written table, and the column of each channel."""
+        moved = {c.index: replace(c, index=n) for n, c in enumerate(self._columns)}
+        layout = replace(
+            self._layout,
+            separator=self._separator,
+            width=len(moved),
+            preamble=self._preamble,
+            first_rows=[[row[index] for index in moved] for row in self._layout.first_rows[:20]],
+        )
+        text = LongText(path, str(self._plan.path))
+        table = replace(self._source.table, text=text, layout=layout, columns=list(moved.values()))
+        return table, [moved[column.index] for column in self._channel_columns]
+
+    def _lines_above(self) -> Iterator[str]:
+        layout = self._layout
+        labels = {layout.header_at: layout.names, layout.units_at: layout.units}
+        is_alike = self._is_whole and self._separator == layout.separator
+        for at, line in enumerate(layout.preamble):
+            if at in labels:
+                names = [labels[at][column.index] for column in self._columns]
+                safe = [name if name == "-" else cells.as_text(name) for name in names]
+                if safe != names or not is_alike:
+                    opening = re.match(r"\s*[#%] ?|", line if cells.is_comment(line) else "")
+                    quoted = (cells.quoted(name, self._separator) for name in safe)
+                    line = (opening[0] if opening else "") + self._separator.join(quoted)
+            elif DECLARED_SEPARATOR.match(line) and self._separator != layout.separator:
+                line = f"sep={self._separator}"
+            elif at == layout.zeros_at:
+                line = self._aside(line)
+            elif self._map.step != 1:
+                line = STATED_RATE.sub(self._with_new_rate, line, count=1)
+            if not self._is_whole:
+                n_eeg = sum(column.kind == "eeg" for column in self._columns)
+                line = re.sub(r"(?<=^%Number of channels = )\d+", str(n_eeg), line)
+            yield line
+
+    def _with_new_rate(self, found: re.Match[str]) -> str:
+        rate = self._plan.channels[0].sfreq / (1000 if found["kilo"] else 1)
+        line, (first, last) = found.string, found.span("hz")
+        return line[found.start() : first] + wording.number(rate, 15) + line[last : found.end()]
+
+    def _stretches(self, rows: Rows, start: int) -> Iterator[Stretch]:
+        sample_map = self._map
+        first, stop = (int(sample_map.outputs_before(at)) for at in (start, start + len(rows)))
+        most = max(len(rows), cells.CELLS_AT_ONCE // self._layout.width, 1)
+        for at in range(first, max(stop, first + 1), most):
+            outputs = np.arange(at, min(at + most, stop))
+            held = sample_map.input_at(outputs)
+            beyond = float(sample_map.first) + outputs * float(sample_map.step) - held
+            beyond[beyond < 1e-6] = 0
+            yield Stretch(rows, start, at, held - start, beyond, is_last=at + most >= stop)
+
+    def _lines(self, stretch: Stretch, samples: cells.Samples) -> list[str]:
+        computed = self._computed_cells(stretch, samples) if len(stretch.held) else {}
+        columns = [computed.get(c.index) or self._other_cells(c, stretch) for c in self._columns]
+        lines = cells.joined(columns, self._separator)
+        rows = stretch.rows
+        if rows.widths and self._is_whole:
+            for place, held in enumerate(stretch.held.tolist()):
+                left_off = self._separator * (len(columns) - rows.widths.get(held, len(columns)))
+                lines[place] = lines[place].removesuffix(left_off)
+        for aside in reversed(rows.asides):
+            place = int(self._map.outputs_before(stretch.start + aside.place))
+            place -= stretch.first_output
+            is_here = 0 <= place < len(stretch.held) or (stretch.is_last and place >= 0)
+            if is_here and aside.kind != "cut":
+                lines.insert(
+                    place, aside.text if aside.kind == "comment" else self._aside(aside.text)
+                )
+        return lines
+
+    def _computed_cells(self, stretch: Stretch, samples: cells.Samples) -> dict[int, list[str]]:
+        """By the column's index. A cell whose value is unchanged keeps its spelling."""
+        channels, first = self.computed_channels, stretch.first_output
+        values = samples(channels, first, first + len(stretch.held))
+        indices = [self._kept[channel] for channel in channels]
+        before = self._source.read_stored(indices, stretch.start, stretch.start + len(stretch.rows))
+        before = before[:, stretch.held]
+        unchanged = (values == before) | (np.isnan(values) & np.isnan(before))
+        found = {}
+        for channel, row, is_same in zip(channels, values, unchanged, strict=True):
+            column = self._channel_columns[channel]
+            new = self._as_cells(row, column, stretch.rows, channel in self._plan.cutoffs)
+            if is_same.any():
+                old = self._carried_over(stretch.held_cells(column))
+                for place in np.flatnonzero(is_same).tolist():
+                    new[place] = old[place]
+            found[column.index] = new
+        return found
+
+    def _as_cells(self, values: Floats, column: Column, rows: Rows, filtered: bool) -> list[str]:
+        """Numbers in the style of the column: its quotes, its leading blank, its decimal mark."""
+        model, mark = rows.column(column.index)[0], self._layout.numerals.mark or "."
+        form = '"{}"' if '"' in model or mark == self._separator else "{}"
+        if model.startswith(" ") and form == "{}" and self._separator == self._layout.separator:
+            form = " {}"
+        digits = cells.FILTERED_DIGITS if filtered else cells.COPIED_DIGITS
+        found = cells.numbers_as_cells(values, digits, form, mark)
+        tally = self._source.scan.tallies.get(column.index)
+        if column.role is Role.MARKER and tally and tally.n_filled < self._source.length:
+            return [cell if value else "" for cell, value in zip(found, values, strict=True)]
+        return found
+
+    def _other_cells(self, column: Column, stretch: Stretch) -> list[str]:
+        if column.index in self._followers:
+            return self._carried_over(self._followers[column.index](stretch))
+        return self._carried_over(stretch.rows.column(column.index)) if len(stretch.held) else []
+
+    def _carried_over(self, written: list[str]) -> list[str]:
+        """The input's cells, quoted as the output's separator needs."""
+        if self._separator == self._layout.separator:
+            return written
+        return [cells.quoted(cells.bare(cell), self._separator) for cell in written]
+
+    def _aside(self, line: str) -> str:
+        """A line that has the table's cells and is no sample, with the output's columns."""
+        if self._is_whole and self._separator == self._layout.separator:
+            return line
+        row = cells.split_leniently(line, self._layout.separator) + [""] * self._layout.width
+        return self._separator.join(self._carried_over([row[c.index] for c in self._columns]))
+
+
+def _separator(plan: OutputPlan, source: TableRecording) -> str:
+    """The input's own, unless the output's name or format asks for another."""
+    layout, suffix = source.table.layout, plan.path.suffix.lower()
+    asks = suffix == f".{plan.format}" and suffix != source.suffix
+    if not asks and (plan.format == source.format or suffix == ".txt"):
+        return layout.separator
+    if plan.format == "tsv":
+        return "\t"
+    return ";" if layout.separator == ";" or layout.numerals.mark == "," else ","
+
+
+def _in_order(source: TableRecording, wanted: list[Column]) -> list[Column]:
+    """The output's columns: the wanted channels, in their order, fill the places of channels."""
+    channels, kept = {c.index for c in source.channel_columns}, {c.index for c in wanted}
+    following = iter(wanted)
+    return [
+        next(following) if column.index in kept else column
+        for column in source.table.columns
+        if column.index in kept or column.index not in channels
+    ]

@@ -1,0 +1,184 @@
+"""Reads one regular stream of an XDF file, with the markers of the others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.arrays import Array, Floats
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.arrays.grids import default_name, rate_of
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.formats.table import timing
+from eegfilt.formats.table.clock import NOMINAL_TOLERANCE, study_clock
+from eegfilt.formats.table.spool import Spool
+from eegfilt.formats.xdf import streams
+from eegfilt.formats.xdf.streams import Json, Stream, children, text_in
+from eegfilt.model import channel_types, units
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.timeline import PAUSE, Annotation
+
+_SYMBOLS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
+
+
+class XdfRecording(Recording):
+    """Its samples wait in a scratch file; only the timestamps pass through memory whole."""
+
+    format = "xdf"
+    interleaved = True
+
+    def __init__(self, path: Path, name: str, options: ReadOptions, held: ExitStack) -> None:
+        self.name, self.notices, self._held, self._options = name, Notices(), held, options
+        self._spools: dict[int, Spool] = {}
+        loaded = dict(streams.load(path, name, options.scratch_folder, self.notices, self._keep))
+        stream = streams.choose(list(loaded), options.stream, name)
+        self._samples = self._spools[stream.id]
+        self.stored_dtype = self._samples.dtype
+        stamps = loaded[stream]["time_stamps"]
+        if not (np.abs(stamps) < 1e15).all():
+            raise RecordingError(f"{name} has timestamps that are no times. Copy it again.")
+        resets = [first for first, _ in loaded[stream]["info"].get("clock_segments", ())[1:]]
+        sfreq, breaks = self._rate_and_breaks(stream, stamps, resets)
+        self.channels = tuple(_channels(stream, loaded[stream], sfreq, options.unit))
+        self.timeline = timing.timeline_with(breaks, sfreq, name, self.notices)
+        self._annotate(loaded, stamps, [0, *sorted(breaks), len(stamps)])
+        others = [s for s in loaded if s != stream and s.n_samples and not s.holds_markers]
+        left_out = f" Left out: {wording.some(list(map(str, others)))}." if others else ""
+        self.notices.note("stream-taken", f"The samples are those of stream {stream}.{left_out}")
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        return self._samples.read(channels, start, stop)
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _keep(self, stream_id: int, header: Json, values: Array) -> bool:
+        """Put aside the samples of any stream that may be chosen. Only markers stay in memory."""
+        stream = streams.describe(header, stream_id=stream_id)
+        if streams.is_meant(stream, self._options.stream):
+            if stream_id not in self._spools:
+                spool = Spool(self._options.scratch_folder, stream.n_channels, values.dtype)
+                self._spools[stream_id] = self._held.enter_context(closing(spool))
+            self._spools[stream_id].append(values)
+        return stream.holds_markers
+
+    def _rate_and_breaks(
+        self, stream: Stream, stamps: Floats, resets: list[int]
+    ) -> tuple[Fraction, timing.Breaks]:
+        """The nominal rate, unless the stamps bear out another that --sfreq gives."""
+        clock, rate = (
+            study_clock(lambda start, stop: stamps[start:stop], len(stamps)),
+            stream.rate_hz,
+        )
+        breaks = dict.fromkeys(resets, (timing.RESET, 0.0))
+        if len(stamps) > 1 and (clock is None or clock.stray):
+            self.notices.warn(
+                "irregular-timestamps",
+                f"The timestamps of {self.name} follow no steady rate. The samples are filtered "
+                "as if evenly spaced.",
+            )
+        if clock is None:
+            return rate_of(rate), breaks
+        tolerance, given = max(clock.doubt, NOMINAL_TOLERANCE), self._options.sfreq
+        if given and abs(given * clock.period - 1) <= tolerance:
+            rate = given
+        elif abs(rate * clock.period - 1) > tolerance:
+            self.notices.warn(
+                "rate-mismatch",
+                f"The stream declares {wording.number(rate)} Hz, and is filtered as such, but its "
+                f"timestamps advance at {wording.number(1 / clock.period, 5)} Hz. If they are "
+                "right, give that rate with --sfreq.",
+            )
+        for at, shift in clock.breaks.items():
+            cause = PAUSE if shift > 0 and at not in resets else timing.RESET
+            breaks[at] = (cause, max(shift, 0.0))
+        return rate_of(rate), breaks
+
+    def _annotate(self, loaded: dict[Stream, Json], stamps: Floats, edges: list[int]) -> None:
+        """Place each marker by the samples' stamps, since no device keeps its nominal rate."""
+        marks = [mark for s, found in loaded.items() if s.holds_markers for mark in _marks(found)]
+        if not marks:
+            return
+        sfreq = float(self.channels[0].sfreq)
+        places = _places(np.array([time for time, _ in marks]), stamps, edges, sfreq)
+        inside = (places >= -0.5) & (places <= len(stamps))
+        annotations = [
+            Annotation(round(self.timeline.onset(max(place, 0.0) / sfreq), 6), 0.0, text)
+            for place, (_, text), is_inside in zip(places.tolist(), marks, inside, strict=True)
+            if is_inside
+        ]
+        annotations.sort(key=lambda annotation: annotation.onset_s)
+        self.timeline = replace(self.timeline, annotations=tuple(annotations))
+        if outside := len(marks) - len(annotations):
+            self.notices.warn(
+                "annotation-outside",
+                f"{outside} of the {len(marks)} markers of {self.name} lie before the stream's "
+                "first sample or after its last, and are left out.",
+            )
+
+
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    for option in ("dataset", "time_axis"):
+        if getattr(options, option) is not None:
+            raise OptionError(
+                f"{wording.flag(option)} does not apply to {name}. Choose a stream with --stream."
+            )
+    held = ExitStack()
+    try:
+        return XdfRecording(path, name, options, held)
+    except BaseException:
+        held.close()
+        raise
+
+
+def _channels(stream: Stream, loaded: Json, sfreq: Fraction, unit: str | None) -> Iterator[Channel]:
+    described = children(loaded["info"], "desc", "channels", "channel")
+    for index in range(stream.n_channels):
+        entry = described[index] if len(described) == stream.n_channels else None
+        name = text_in(entry, "label") or text_in(entry, "name") or default_name(index)
+        own_unit, stated = _symbol(text_in(entry, "unit")) or unit or "", text_in(entry, "type")
+        by_name = channel_types.classify(name, own_unit)
+        # Many programs call every channel of an EEG stream EEG, the trigger too.
+        if stated.casefold() == stream.type.casefold() and not channel_types.is_data(by_name):
+            stated = ""
+        kind = channel_types.classify(name, own_unit, stated)
+        if kind == channel_types.UNKNOWN:
+            kind = channel_types.known_type(stream.type) or kind
+        is_stated = channel_types.is_statement(stated)
+        yield Channel(name, kind, own_unit, sfreq, stream.n_samples, kind_is_stated=is_stated)
+
+
+def _symbol(unit: str) -> str:
+    """XDF spells its units out, which leaves no room in other formats' headers."""
+    factor, base = units.in_si(unit) or (0.0, "")
+    return _SYMBOLS.get(factor, unit) if base == "V" else unit
+
+
+def _marks(loaded: Json) -> Iterator[tuple[float, str]]:
+    for time, sample in zip(loaded["time_stamps"].tolist(), loaded["time_series"], strict=True):
+        words = (each if isinstance(each, str) else str(each).removesuffix(".0") for each in sample)
+        if text := " ".join(filter(None, words)):
+            yield time, text
+
+
+def _places(times: Floats, stamps: Floats, edges: list[int], sfreq: float) -> Floats:
+    """Times as fractional samples, by a line through each segment's stamps.
+
+    A time within a pause goes to the first sample after it.
+    """
+    places = np.full(len(times), np.nan)
+    for start, stop in pairwise(edges):
+        run, centred = stamps[start:stop], np.arange(stop - start) - (stop - start - 1) / 2
+        middle = float(run.mean())
+        period = float(centred @ (run - middle) / (centred @ centred)) if len(run) > 1 else 0.0
+        found = (start + stop - 1) / 2 + (times - middle) / (period if period > 0 else 1 / sfreq)
+        is_here = np.isnan(places) & (found < (stop if stop == len(stamps) else stop - 0.5))
+        places[is_here] = np.maximum(found[is_here], start if start else -np.inf)
+    return places
