@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eegfilt.arrays import Array, Complexes, Floats
-from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
-from eegfilt.errors import OptionError, RecordingError
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.job.designing import for_rate
 from eegfilt.job.files import filter_recording
 from eegfilt.job.memory import filter_in_memory
+from eegfilt.job.specs import check_has_filters
 from eegfilt.options import table, values
-from eegfilt.options.settings import settings_from
+from eegfilt.options.merging import settings_from
 from eegfilt.report.document import report_of
-from eegfilt.report.result import Result, design_result
+from eegfilt.report.findings import finding_warnings
+from eegfilt.report.result import Result
 from eegfilt.report.text import specification
 
 _log = logging.getLogger("eegfilt")
@@ -31,9 +33,11 @@ _ARRAY = (
     "time_axis",
     "unit",
     "decimate",
+    "resample",
+    "group",
     "dtype",
 )
-_FILE = (*_FILTER, *table.names_in(*table.RECORDING_GROUPS, table.OUTPUT, table.RUN))
+_FILE = table.names_in(*table.APPLY_GROUPS)
 
 
 @dataclass(frozen=True)
@@ -78,13 +82,13 @@ class FilterDesign:
 def design_filter(sfreq: float | None = None, **options: Any) -> FilterDesign:
     """Design a filter for a sampling rate, as `eegfilt design` does."""
     settings = settings_from(
-        {"sfreq": sfreq, **options}, (*_FILTER, "sfreq", "strict"), "design_filter"
+        {"sfreq": sfreq, **options}, (*_FILTER, "sfreq", "resample", "strict"), "design_filter"
     )
     if settings.input.read.sfreq is None:
         raise OptionError("A design needs a sampling rate. Give sfreq, in Hz.")
-    designed = design(settings.specs[0], settings.input.read.sfreq)
-    designed.notices.fail_if(settings.strict)
-    result = design_result([designed], designed.notices)
+    check_has_filters(settings)
+    result, designed = for_rate(settings)
+    Notices(list(result.warnings)).fail_if(settings.strict)
     return FilterDesign(_report(result), designed, result)
 
 
@@ -117,5 +121,5 @@ def _report(result: Result) -> dict[str, Any]:
 
 
 def _log_warnings(result: Result) -> None:
-    for warning in result.warnings:
-        _log.warning("%s", warning.message)
+    for message in (*(warning.message for warning in result.warnings), *finding_warnings(result)):
+        _log.warning("%s", message)

@@ -36,7 +36,8 @@ def some(names: Sequence[str], most: int = 8) -> str:
 
 
 def flag(option_name: str) -> str:
-    return "--" + option_name.replace("_", "-")
+    """The flag that stands for an option."""
+    return "--for" if option_name == "group" else "--" + option_name.replace("_", "-")
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Installs the committed tree in two ways, and runs the main job away from the checkout.
+# Given a wheel, it installs only that, without a compiler.
 set -euo pipefail
 source=$(cd "$(dirname "$0")/.." && pwd)
+wheel=${1:+$(realpath "$1")}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -22,6 +24,13 @@ assert files("eegfilt").joinpath("report/report.schema.json").is_file()
 assert (kernels is not None) == (sys.argv[1] == "compiled")
 PYTHON
 }
+
+if [ -n "$wheel" ]; then
+  CC=false venv/bin/pip install -q "$wheel"
+  check compiled
+  echo "$(basename "$wheel") runs the main job on $(venv/bin/python --version)."
+  exit
+fi
 
 git clone -q "$source" clone
 venv/bin/pip wheel -q --no-deps --wheel-dir wheels ./clone

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from eegfilt.errors import Notice
+from eegfilt.report.findings import finding_warnings
 from eegfilt.report.methods import filter_sentences, software_sentence
 from eegfilt.report.result import Result
 from eegfilt.report.text import headline
@@ -40,6 +41,9 @@ class Outcome:
     nan_spread: bool = False
     was_split: bool = True
     decimation: Fraction = Fraction(1)
+    n_findings: int = 0
+    # The first of the warnings about them.
+    finding: str | None = None
     warnings: tuple[Notice, ...] = ()
 
 
@@ -65,5 +69,7 @@ def outcome_of(status: str, result: Result) -> Outcome:
         nan_spread=done.nan_spread,
         was_split=done.was_split,
         decimation=done.sample_map.step,
+        n_findings=done.findings_count,
+        finding=next(iter(finding_warnings(result)), None),
         warnings=result.warnings,
     )

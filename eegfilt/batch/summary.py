@@ -18,7 +18,7 @@ from eegfilt.wording import count, number, printable, series
 Row = tuple[Item, Outcome]
 _COLUMNS = (
     "input", "output", "status", "cause", "sfreq_hz", "filtered_channels", "unfiltered_channels",
-    "segments", "filtered_s", "skipped_s", "filter", "warnings",
+    "segments", "filtered_s", "skipped_s", "filter", "warnings", "findings",
 )  # fmt: skip
 _FORMULA_OPENINGS = ("=", "+", "-", "@")
 
@@ -33,6 +33,8 @@ def json_line(item: Item, outcome: Outcome) -> str:
         line["cause"] = outcome.cause
     if outcome.warnings:
         line["warnings"] = _warning_codes(outcome)
+    if outcome.n_findings:
+        line["findings"] = outcome.n_findings
     return json.dumps(line)
 
 
@@ -61,6 +63,9 @@ def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[s
     for code, message in first.items():
         more = f" ({count(n_warned[code] - 1, 'more file')} likewise)" if n_warned[code] > 1 else ""
         yield f"Warning: {message}{more}"
+    if found := [(item, outcome.finding) for item, outcome in results if outcome.finding]:
+        more = f" ({count(len(found) - 1, 'more file')} with findings)" if found[1:] else ""
+        yield f"Warning: {found[0][0].input}: {found[0][1]}{more}"
     statuses = Counter(outcome.status for _, outcome in results)
     shown = (DONE if written else PLANNED, SKIPPED, FAILED)
     yield f"{count(len(results), 'recording')}: {', '.join(f'{statuses[s]} {s}' for s in shown)}."
@@ -88,6 +93,7 @@ def _figures(outcome: Outcome) -> list[str]:
         *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
         "; ".join(outcome.filter_text.headlines),
         " ".join(_warning_codes(outcome)),
+        str(outcome.n_findings),
     ]
 
 

@@ -14,7 +14,7 @@ from eegfilt.options import table, values
 from eegfilt.options.settings import Settings
 
 FILES = [click.Argument(["input"], type=PATH), click.Argument(["output"], type=PATH)]
-_NAMES = table.names_in(*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
+_NAMES = table.names_in(*table.APPLY_GROUPS)
 
 
 @make_command(
@@ -24,7 +24,8 @@ _NAMES = table.names_in(*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUT
         "apply in.edf out.edf --l-freq 0.1 --h-freq 40",
         "apply in.bdf out.h5 --l-freq 1 --notch 50 --notch-harmonics --picks eeg,eog",
         "apply in.npy out.npy --sfreq 500 --like erplab --l-freq 0.1 --h-freq 30",
-        "apply in.edf.gz out.edf --h-freq 40 --decimate 2",
+        "apply in.edf.gz out.edf --l-freq 0.1 --resample 250 --drop ecg",
+        "apply in.edf out.edf --for eeg --l-freq 0.3 --h-freq 35 --for emg --l-freq 10",
     ],
 )
 def command(input: str, output: str, quiet: bool, **flags: Any) -> None:

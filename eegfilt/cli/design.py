@@ -36,7 +36,7 @@ _PARAMETERS = [
     GroupedOption(
         ["--picks"], _RATE, metavar="LIST", multiple=True, help="With --input: the channels."
     ),
-    *table_options(table.names_in(*table.FILTER_GROUPS)),
+    *table_options(table.names_in(*table.FILTER_GROUPS, table.GROUPS)),
     format_option("text", "json", "methods"),
     GroupedOption(
         ["--plot"],
@@ -52,7 +52,7 @@ _PARAMETERS = [
         metavar="FILE",
         help="Write the coefficients, for --coefficients.",
     ),
-    *table_options(["overwrite", "strict"]),
+    *table_options(["resample", "overwrite", "strict"]),
 ]
 
 

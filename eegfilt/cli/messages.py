@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 from eegfilt.errors import Notices
+from eegfilt.report.findings import finding_warnings
 from eegfilt.report.result import Result
 from eegfilt.report.text import summary
 from eegfilt.wording import printable
@@ -30,6 +31,8 @@ def say_notices(said: Result | Notices) -> None:
 
 def say_summary(result: Result, report_path: Path | None) -> None:
     say_notices(result)
+    for warning in finding_warnings(result):
+        say(f"Warning: {warning}")
     for line in summary(result, report_path):
         say(line)
 

@@ -9,8 +9,10 @@ from typing import Any
 
 import click
 
+from eegfilt.cli.groups import split_groups
 from eegfilt.options.kinds import Form, Option
-from eegfilt.options.settings import Settings, settings_from
+from eegfilt.options.merging import settings_from
+from eegfilt.options.settings import Settings
 from eegfilt.options.table import OPTIONS, OUTPUT, RUN
 from eegfilt.wording import flag
 
@@ -29,6 +31,13 @@ class Command(click.Command):
     def __init__(self, *arguments: Any, examples: Sequence[str], **attributes: Any) -> None:
         super().__init__(*arguments, **attributes)
         self.examples = examples
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        args, groups = split_groups(args, self.params)
+        rest = super().parse_args(ctx, args)
+        if groups:
+            ctx.params["group"] = groups
+        return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -95,6 +104,8 @@ def click_option(option: Option, repeats: bool = False) -> click.Parameter:
         *(f"-{n}" if len(n) == 1 else flag(n) for n in (option.name, *option.aliases)),
     ]
     kind = option.kind
+    if kind.form is Form.GROUPS:
+        flags = flags[:2]
     if kind.form is Form.SWITCH:
         return GroupedOption(flags, option.group, is_flag=True, help=option.help)
     return GroupedOption(

@@ -10,14 +10,15 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from eegfilt.errors import RecordingError
+from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.geometry import warn_of_lost_geometry
-from eegfilt.formats.registry import WRITABLE, Format
+from eegfilt.formats.registry import ROWS, WRITABLE, Format
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.formats.sniffing import format_of_file, header_beside
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Recording
 from eegfilt.system.staging import Staging
+from eegfilt.wording import flag
 
 
 def open_recording(path: Path, options: ReadOptions, name: str | None = None) -> Recording:
@@ -34,10 +35,19 @@ def open_recording(path: Path, options: ReadOptions, name: str | None = None) ->
         raise RecordingError(
             f"Cannot read {name}: {error.strerror or error}. Check its name and permissions."
         ) from error
-    if not row.is_array and (refusal := options.refusal_of_array_options(name)):
+    if idle := [each for each in options_given(options) if each not in row.read_options]:
         recording.close()
-        raise refusal
+        raise OptionError(
+            f"{flag(idle[0])} does not apply to {name}, which is in {row.title} format. "
+            "Leave it out."
+        )
     return recording
+
+
+def options_given(options: ReadOptions) -> list[str]:
+    """The names of those that only some formats take."""
+    names = dict.fromkeys(name for row in ROWS for name in row.read_options)
+    return [name for name in names if getattr(options, name) is not None]
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

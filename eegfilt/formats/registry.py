@@ -44,6 +44,8 @@ class Format(NamedTuple):
     # It holds electrode positions and the time zero of trials.
     holds_geometry: bool = False
     needs_mne: bool = False
+    # The fields of ReadOptions that apply to it, besides the rate.
+    read_options: tuple[str, ...] = ()
     # Its name may end in .gz as well. Outputs are not compressed.
     reads_gzip: bool = False
     # Most files with its extensions are no recordings, so a search takes them only when asked.
@@ -92,6 +94,7 @@ def _unless_old_matlab(path: Path) -> Path | None:
     return path if head in (b"MATLAB 7.3", _HDF5_SIGNATURE + b"\0\0", b"") else None
 
 
+_OF_ARRAYS = ("dataset", "time_axis", "unit")
 _IS_EDF = _starts_with(rb"0       |\xffBIOSEMI")
 _IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File")
 
@@ -103,23 +106,29 @@ ROWS = (
     Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", _IS_EDF, bids=("eeg", "emg"),
            reads_gzip=True),
     Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer", _starts_with(rb"\x93NUMPY"),
-           is_array=True),
+           is_array=True, read_options=_OF_ARRAYS),
     Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
            "hdf5.writer", _is_hdf5, first_file=_unless_old_matlab, is_array=True,
-           holds_methods=True),
+           holds_methods=True, read_options=_OF_ARRAYS),
     Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", is_fif,
            first_file=_first_fif_file, bids=("meg",), holds_geometry=True, needs_mne=True),
     Format("brainvision", "BrainVision", (".vhdr",), "brainvision.reader", "brainvision.writer",
-           _IS_BRAINVISION, (".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"), holds_methods=True,
-           streams=False, holds_geometry=True),
+           _IS_BRAINVISION, (".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"),
+           streams=False, holds_geometry=True, holds_methods=True),
     Format("eeglab", "EEGLAB", (".set",), "eeglab.reader", "eeglab.writer", _is_matlab,
            (".dat", ".fdt"), bids=("eeg", "ieeg"), streams=False, holds_geometry=True,
            holds_methods=True),
+    Format("csv", "CSV", (".csv", ".txt"), "table.reader", "table.writer", reads_gzip=True,
+           on_request=True, read_options=("time_axis", "unit")),
+    Format("tsv", "TSV", (".tsv", ".tab"), "table.reader", "table.writer", reads_gzip=True,
+           on_request=True, read_options=("time_axis", "unit")),
+    Format("xdf", "XDF", (".xdf", ".xdfz"), "xdf.reader", signature=_starts_with(rb"XDF:"),
+           reads_gzip=True, read_options=("stream", "unit")),
     Format("ahdr", "BrainVision", (".ahdr",), "brainvision.reader", companions=(".eeg", ".amrk")),
     Format("ctf", "CTF", (".ds",), companions=(".meg4", ".res4"), is_folder=True),
     Format("mff", "EGI MFF", (".mff",), is_folder=True),
     Format("mef", "MEF3", (".mefd",), is_folder=True),
-    Format("cnt", "Neuroscan or ANT", (".cnt",)),
+    Format("cnt", "Neuroscan or ANT", (".cnt",), read_options=("sample_width",)),
     Format("curry", "Curry", (".cdt",)),
     Format("eximia", "eXimia", (".nxe",)),
     Format("gdf", "GDF", (".gdf",)),

@@ -10,6 +10,7 @@ from eegfilt.formats.registry import (
     LEFT_TO_MNE,
     OLD_MATLAB_SIGNATURE,
     ROWS,
+    WRITABLE,
     Format,
     format_of_name,
 )
@@ -44,7 +45,15 @@ def format_of_file(path: Path, name: str) -> Format:
             f"{path.with_suffix(header_extensions(path)[0]).name} beside it. Give the header file "
             "that belongs to it."
         )
+    if named is None and _looks_like_table(head):
+        return WRITABLE["csv"]
     return named or LEFT_TO_MNE
+
+
+def _looks_like_table(head: bytes) -> bool:
+    from eegfilt.formats.table.signature import looks_like_table
+
+    return looks_like_table(head)
 
 
 def header_extensions(path: Path) -> list[str]:

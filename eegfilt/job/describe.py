@@ -2,53 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.job.groups import Group
+from eegfilt.job.lengths import needed_samples, piece_lengths, segment_lengths
 from eegfilt.job.prepare import PreparedInput
+from eegfilt.job.sampling import Route
+from eegfilt.model.picks import NO_FILTER, TOO_SLOW
+from eegfilt.model.recording import by_grid
+from eegfilt.options.settings import Settings
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.report.plain import Json, to_plain
-from eegfilt.report.result import NanChannel, Segment, SkippedSpan, UnfilteredChannel
+from eegfilt.report.result import (
+    NanChannel,
+    RateChange,
+    Segment,
+    ShortPieces,
+    SkippedSpan,
+    UnfilteredChannel,
+    anti_alias_result,
+)
 
 _MOST_NAN_RUNS_LISTED = 100
 
 
-def stages(
-    source: PreparedInput, groups: Sequence[Group], bands: Sequence[int], is_bank: bool
-) -> tuple[AppliedStage, ...]:
-    """Every stage of every band, for each group of channels in turn."""
-    channels = source.recording.channels
+def filter_stages(
+    source: PreparedInput, groups: Sequence[Group], bands: Sequence[int], settings: Settings
+) -> Iterator[AppliedStage]:
+    """Every stage of these bands, for each group of channels in turn."""
+    for group in groups:
+        for band in bands:
+            for stage in designed.stages if (designed := group.filters[band]) else ():
+                yield applied_stage(stage)._replace(
+                    channels=source.names(group.channels),
+                    band_index=band if settings.is_bank else None,
+                    group_index=group.spec_indices[0] if settings.input.groups else None,
+                )
+
+
+def anti_alias_stages(source: PreparedInput, routes: Sequence[Route]) -> Iterator[AppliedStage]:
+    """The low-pass of --resample, for each rate of the input."""
+    resampled = [index for index, route in enumerate(routes) if route.resampler]
+    for indices in by_grid(source.recording.channels, resampled):
+        if stage := routes[indices[0]].resampler:
+            sfreq = source.recording.channels[indices[0]].sfreq
+            yield anti_alias_result(
+                stage, float(sfreq), float(sfreq / routes[indices[0]].sample_map.step)
+            )._replace(channels=source.names(indices))
+
+
+def rate_changes(source: PreparedInput, routes: Sequence[Route]) -> tuple[RateChange, ...]:
+    """What became of each rate, for each method; nothing if all samples were kept."""
+    if all(route.sample_map.is_identity for route in routes):
+        return ()
+    alike: dict[tuple[Fraction, Route], list[int]] = {}
+    for index, route in enumerate(routes):
+        key = source.recording.channels[index].sfreq, route._replace(resampler=None)
+        alike.setdefault(key, []).append(index)
     return tuple(
-        applied_stage(stage)._replace(
-            channels=tuple(channels[index].name for index in group.channels),
-            band_index=band if is_bank else None,
+        RateChange(
+            float(sfreq),
+            float(sfreq / route.sample_map.step),
+            route.method,
+            source.names(indices),
+            float(route.sample_map.first / sfreq),
         )
-        for group in groups
-        for band in bands
-        if (designed := group.filters[band])
-        for stage in designed.stages
+        for (sfreq, route), indices in sorted(alike.items(), key=lambda item: -item[0][0])
     )
 
 
 def unfiltered_channels(
-    source: PreparedInput, groups: Sequence[Group]
+    source: PreparedInput, groups: Sequence[Group], routes: Sequence[Route]
 ) -> tuple[UnfilteredChannel, ...]:
+    """Those that no filter was asked for or fitted; without any filter, those not resampled."""
     too_slow = (index for group in groups if not any(group.filters) for index in group.channels)
-    reasons = source.selection.left_alone | dict.fromkeys(
-        too_slow, "sampling rate too low for the filter"
-    )
+    reasons = source.selection.left_alone | dict.fromkeys(too_slow, TOO_SLOW)
+    if not groups:
+        reasons = {index: NO_FILTER for index, route in enumerate(routes) if not route.resampler}
     channels = source.recording.channels
     return tuple(
-        UnfilteredChannel(index, channels[index].name, channels[index].kind, reason)
-        for index, reason in sorted(reasons.items())
+        UnfilteredChannel(source.input_indices[i], channels[i].name, channels[i].kind, reason)
+        for i, reason in sorted(reasons.items())
     )
+
+
+def dropped_channels(source: PreparedInput) -> tuple[str, ...]:
+    kept = set(source.input_indices)
+    return tuple(c.name for index, c in enumerate(source.whole.channels) if index not in kept)
+
+
+def short_pieces(
+    groups: Sequence[Group], bands: Sequence[int], nan_runs: Mapping[int, NanRuns]
+) -> ShortPieces:
+    """Count what was shorter than its filter, as in the channel and band that had most."""
+    counts = []
+    for group in groups:
+        segments = segment_lengths(group.spans)
+        with_nan = [nan_runs[index] for index in group.channels if index in nan_runs]
+        pieces = [list(piece_lengths(group.spans, runs)) for runs in with_nan] or [[]]
+        for designed in filter(None, (group.filters[band] for band in bands)):
+            limits = needed_samples(designed), designed.min_samples
+            counts += [
+                [
+                    sum(length < limit for length in each)
+                    for each in (segments, own)
+                    for limit in limits
+                ]
+                for own in pieces
+            ]
+    return ShortPieces(*map(max, zip(*counts, strict=True)))
 
 
 def nan_channels(source: PreparedInput, nan_runs: Mapping[int, NanRuns]) -> tuple[NanChannel, ...]:
     return tuple(
         NanChannel(
-            index,
+            source.input_indices[index],
             source.recording.channels[index].name,
             len(runs),
             sum(stop - start for start, stop in runs),

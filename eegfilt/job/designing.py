@@ -1,4 +1,4 @@
-"""A filter designed for its own sake: its report, its plot and its coefficients."""
+"""A filter designed for its own sake: its result, its plot and its coefficients."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from eegfilt.design.build import check_has_filter, design
-from eegfilt.design.custom import coefficients_of
+from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
-from eegfilt.errors import OptionError
+from eegfilt.errors import Notices, OptionError
+from eegfilt.job.specs import check_has_filters
 from eegfilt.options.settings import Settings
-from eegfilt.report.result import Result, design_result
+from eegfilt.report.items import applied_stage
+from eegfilt.report.result import Result, anti_alias_result
 from eegfilt.system.staging import Staging
 
 
@@ -20,43 +21,77 @@ def design_only(settings: Settings, input_path: Path | None, export_path: Path |
 
     With an input, those two are for its fastest picked channel.
     """
-    check_has_filter(settings.specs[0])
-    with Staging(
-        settings.output.overwrite, [*filter(None, [input_path]), *settings.option_files]
-    ) as staging:
-        filters = (
-            _for_recording(input_path, settings, staging) if input_path else [_for_rate(settings)]
+    check_has_filters(settings)
+    plot = settings.output.plot
+    if (plot or export_path) and settings.input.groups:
+        raise OptionError("--plot and --export show one filter. Run them for each --for in turn.")
+    if export_path and settings.sampling.resample:
+        raise OptionError("Coefficients cannot hold --resample. Export the filter without it.")
+    protected = [*filter(None, [input_path]), *settings.option_files]
+    with Staging(settings.output.overwrite, protected) as staging:
+        result, designed = (
+            _for_recording(input_path, settings, staging) if input_path else for_rate(settings)
         )
-        result = design_result(filters, filters[0].notices)
-        filters[0].notices.fail_if(settings.strict)
+        Notices(list(result.warnings)).fail_if(settings.strict)
         if export_path:
-            from eegfilt.options.coefficients.reading import coefficients_text
+            from eegfilt.design.custom import coefficients_of
+            from eegfilt.options.coefficients.exports import coefficients_text
 
-            text = coefficients_text(coefficients_of(filters[0]), export_path)
+            text = coefficients_text(coefficients_of(designed), export_path)
             staging.add(export_path).write_text(text, "ascii")
-        if settings.output.plot:
+        if plot:
             from eegfilt.report.plots import check_plot_path, plot_design
 
-            check_plot_path(settings.output.plot)
-            plot_design(settings.output.plot, staging.add(settings.output.plot), filters[0])
+            check_plot_path(plot)
+            plot_design(plot, staging.add(plot), designed)
         staging.commit()
     return result
 
 
-def _for_rate(settings: Settings) -> Filter:
-    if settings.input.read.sfreq is None:
+def for_rate(settings: Settings) -> tuple[Result, Filter]:
+    """Design for the stated rate. The filter is the first group's, or else that of --resample."""
+    if (sfreq := settings.input.read.sfreq) is None:
         raise OptionError("A design needs a sampling rate. Give --sfreq HZ, or --input FILE.")
-    return design(settings.specs[0], settings.input.read.sfreq)
+    filters = [] if settings.only_resamples else [design(spec, sfreq) for spec in settings.specs]
+    notices, groups = Notices(), settings.input.groups
+    for designed in filters:
+        notices.extend(designed.notices)
+    stages = [
+        applied_stage(stage)._replace(group_index=index if groups else None)
+        for index, designed in enumerate(filters)
+        for stage in designed.stages
+    ]
+    recipe = settings.filter_recipe([designed.resolved for designed in filters])
+    if (new_sfreq := settings.sampling.resample) and new_sfreq != sfreq:
+        from eegfilt.job.sampling import anti_alias, warn_of_resampling
+
+        low_pass = anti_alias(sfreq, new_sfreq)
+        for designed in filters:
+            warn_of_resampling(designed, low_pass, notices)
+        stages.append(anti_alias_result(low_pass, sfreq, new_sfreq))
+        filters.append(Filter(low_pass.sfreq, (low_pass,), {}, Notices()))
+        recipe["resample"] = new_sfreq
+    if not filters:
+        raise OptionError("--resample is the rate of --sfreq, so there is nothing to design.")
+    warnings, notes = tuple(notices.warnings), tuple(notices.notes)
+    return Result(recipe, tuple(stages), warnings=warnings, notes=notes), filters[0]
 
 
-def _for_recording(path: Path, settings: Settings, staging: Staging) -> list[Filter]:
-    from eegfilt.job.groups import design_groups
+def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Result, Filter]:
+    from eegfilt.job.filtering import FilterJob
     from eegfilt.job.inputs import open_input
-    from eegfilt.job.prepare import check_has_work, prepare_input
 
     with closing(open_input(path, settings.input.read, staging)) as recording:
-        source = prepare_input(recording, settings.input)
-        check_has_work(source, settings.input)
-        fastest, *slower = (g.filters[0] for g in design_groups(source, settings.specs))
-    assert fastest is not None
-    return [replace(fastest, notices=source.notices), *filter(None, slower)]
+        job = FilterJob(recording, settings)
+        result = job.result()
+    low_passes = (route.resampler for route in job.routes if route.resampler)
+    filters = [
+        *(designed for group in job.groups for designed in group.filters if designed),
+        *(Filter(stage.sfreq, (stage,), {}, Notices()) for stage in low_passes),
+    ]
+    if not filters:
+        raise OptionError(f"--resample is the rate of {path}, so there is nothing to design.")
+    of_recording = settings.recording_recipe().keys() - {"resample"}
+    recipe = {name: value for name, value in result.recipe.items() if name not in of_recording}
+    stages = tuple(stage._replace(channels=()) for stage in result.filters)
+    return replace(result, recipe=recipe, filters=stages, treatment=None), filters[0]

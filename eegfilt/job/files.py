@@ -9,24 +9,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt import formats
-from eegfilt.design.build import check_has_filter
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
 from eegfilt.formats import registry
 from eegfilt.formats.writer import Writer
+from eegfilt.job.earlier import fingerprint
 from eegfilt.job.filtering import FilterJob, Progress
 from eegfilt.job.inputs import open_input
+from eegfilt.job.specs import check_has_filters
 from eegfilt.job.verify import verify
 from eegfilt.model.recording import Recording
 from eegfilt.options.settings import OutputOptions, Settings
-from eegfilt.report.document import report_of, to_json
+from eegfilt.report.document import REPORT_SUFFIX, report_of, to_json
+from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Output, Result, WrittenFile
 from eegfilt.system.staging import Staging
 from eegfilt.system.streams import STANDARD_INPUT_FILE, STANDARD_STREAM, is_stream
 from eegfilt.wording import number, some
 
-REPORT_SUFFIX = ".report.json"
+__all__ = ["REPORT_SUFFIX", "commit", "filter_recording", "report_path_for", "stage_outputs"]
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def stage_outputs(
     progress: Progress | None = None,
 ) -> Result:
     """Filter one recording into staged files, to which the caller may add more."""
-    check_has_filter(settings.specs[0])
+    check_has_filters(settings)
     options = settings.output
     format = options.output_format or (
         None if is_stream(output_path) else registry.output_format_of(output_path)
@@ -65,15 +67,17 @@ def stage_outputs(
     size_and_time = _size_and_time(input_path)
     with closing(open_input(input_path, settings.input.read, staging)) as recording:
         format = format or recording.format
-        _check_format(format, output_path, options, len(settings.specs))
-        job = FilterJob(recording, settings, progress)
-        _warn_of_extras(recording, format, job.source.notices)
+        _check_format(format, output_path, options, len(settings.specs) if settings.is_bank else 1)
+        job = FilterJob(
+            recording, settings, progress, None if is_stream(input_path) else input_path
+        )
+        _warn_of_extras(job.source.recording, format, job.source.notices)
         job.source.notices.fail_if(settings.strict)
         for output in _outputs(output_path, format, settings.specs):
             _write(job, output, format, options, staging)
     job.source.notices.fail_if(settings.strict)
     written = tuple(
-        WrittenFile(str(destination), temporary.stat().st_size)
+        WrittenFile(str(destination), temporary.stat().st_size, fingerprint(temporary))
         for destination, temporary in staging.files.items()
         if destination != options.plot
     )
@@ -137,17 +141,24 @@ def _check_format(format: str, output_path: Path, options: OutputOptions, n_band
 
 def _warn_of_extras(recording: Recording, format: str, notices: Notices) -> None:
     keeper = recording.extras_format or recording.format
-    if recording.extras and format != keeper:
+    if recording.extras and not _is_same_kind(format, keeper):
+        remedy = f"Write {keeper}" if keeper in registry.WRITABLE else "Leave out --keep and --drop"
         notices.warn(
             "lost-in-conversion",
             f"The output does not hold {some(recording.extras)} of {recording.name}. "
-            f"Write {keeper} to keep everything.",
+            f"{remedy} to keep everything.",
         )
+
+
+def _is_same_kind(format: str, other: str) -> bool:
+    """Whether the first keeps all that the second holds. CSV and TSV differ only in separators."""
+    return format == other or {format, other} == {"csv", "tsv"}
 
 
 def _outputs(path: Path, format: str, specs: Sequence[FilterSpec]) -> list[_Output]:
     """One output, or for a bank in a format without an axis of bands one per band."""
-    bands, is_bank = range(len(specs)), bool(specs[0].band_hz)
+    is_bank = bool(specs[0].band_hz)
+    bands = range(len(specs) if is_bank else 1)
     is_array = registry.WRITABLE[format].is_array
     if not is_bank or is_array or is_stream(path):
         return [_Output(path, bands, is_bank and is_array)]
@@ -163,13 +174,20 @@ def _band_path(path: Path, spec: FilterSpec) -> Path:
 def _write(
     job: FilterJob, output: _Output, format: str, options: OutputOptions, staging: Staging
 ) -> None:
+    """Write one output, a second time if its header's paragraph must tell of NaN that turned up."""
     plan = job.output_plan(output.path, format, output.bands, output.band_axis)
+    staged_before = set(staging.files)
     with closing(formats.create_writer(plan, staging)) as writer:
         job.write(writer, output.bands)
-        if options.verify:
-            verify(job, writer, output.bands)
-        if options.plot:
-            _plot(job, writer, options.plot, staging)
+        holds_methods = registry.WRITABLE[format].holds_methods
+        if not holds_methods or plan.methods == methods_paragraph(job.result(output.bands)):
+            if options.verify:
+                verify(job, writer, output.bands)
+            if options.plot:
+                _plot(job, writer, options.plot, staging)
+            return
+    staging.discard(list(staging.files.keys() - staged_before))
+    _write(job, output, format, options, staging)
 
 
 def _plot(job: FilterJob, writer: Writer, path: Path, staging: Staging) -> None:

@@ -7,21 +7,26 @@ from datetime import timedelta
 from pathlib import Path
 
 from eegfilt import wording
+from eegfilt.design.filter import Filter
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.engine.run import Task, run
+from eegfilt.findings.finding import Finding, Mains
 from eegfilt.formats.requests import HeaderCutoffs, OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job import describe
-from eegfilt.job.groups import design_groups, header_cutoffs
+from eegfilt.job.earlier import earlier_runs, header_filters
+from eegfilt.job.groups import Group, design_groups, header_cutoffs, resolved_options
+from eegfilt.job.inspection import Inspection, MainsWatch
+from eegfilt.job.lengths import piece_lengths, warn_if_short
 from eegfilt.job.map_timeline import map_timeline
-from eegfilt.job.prepare import check_has_work, prepare_input
-from eegfilt.job.sampling import plan_sample_maps
+from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
+from eegfilt.job.sampling import plan_routes
+from eegfilt.job.specs import completed_specs, has_notch
 from eegfilt.job.triggers import MappedTrigger
-from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Recording, Sink, by_grid
-from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.sample_map import PULSES
 from eegfilt.model.segments import Span
-from eegfilt.options.settings import Settings, filter_recipe
+from eegfilt.options.settings import Settings
 from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.result import Result, Treatment
 from eegfilt.system.cpus import cpus_for
@@ -29,74 +34,92 @@ from eegfilt.system.cpus import cpus_for
 # Hears of samples that are done, and of samples that are newly known to be to do.
 Progress = Callable[[int, int], object]
 
+_APART = "They do not spread: the data either side of each are filtered apart."
+_SPREAD = "As in MNE, they spread to every sample that depends on them."
+
 
 class FilterJob:
-    """One recording, with its channels picked, its filters designed and its samples mapped."""
+    """One recording, with its channels picked, its filters designed and its samples mapped.
+
+    `path` is the recording's file, if it has one.
+    """
 
     def __init__(
-        self, recording: Recording, settings: Settings, progress: Progress | None = None
+        self,
+        recording: Recording,
+        settings: Settings,
+        progress: Progress | None = None,
+        path: Path | None = None,
     ) -> None:
         source = self.source = prepare_input(recording, settings.input)
-        check_has_work(source, settings.input)
-        self.groups = design_groups(source, settings.specs)
-        self.sample_maps = plan_sample_maps(source, self.groups, settings.specs, settings.sampling)
-        # By channel, once it has been filtered.
-        self.nan_runs: dict[int, NanRuns] = {}
         self._settings = settings
         self._progress = progress or (lambda done, to_do: None)
         self._n_threads = cpus_for(settings.n_jobs)
+        self._earlier_runs = earlier_runs(path, source) if path else ()
+        if not settings.only_resamples:
+            check_has_work(source, settings.input)
+        self._mains = MainsWatch(source, _channels_for_mains(source, settings))
+        self._mains_result: tuple[Mains | None, Finding | None] = None, None
+        self._line_hz = self._mains.line_hz() if has_notch(settings.specs, "line") else None
+        self._specs = completed_specs(source, settings.specs, self._line_hz)
+        self.groups: list[Group] = []
+        if not settings.only_resamples:
+            self.groups = design_groups(source, self._specs, bool(settings.input.groups))
+        self.routes = plan_routes(source, self.groups, self._specs, settings.sampling)
+        self._output_channels = tuple(
+            route.sample_map.channel(channel)
+            for route, channel in zip(self.routes, source.recording.channels, strict=True)
+        )
+        changed = self._cutoffs(self.bands).keys() & source.selection.picked
+        self._inspection = Inspection(source, sorted(changed), settings.unmarked, self._n_threads)
+        # By channel, once it has been filtered.
+        self.nan_runs: dict[int, NanRuns] = {}
         self._triggers = {
-            index: MappedTrigger(recording, index, self.sample_maps[index], source.notices)
-            for index in source.selection.left_alone
-            if recording.channels[index].kind == TRIGGER and self.sample_maps[index].step != 1
+            index: MappedTrigger(source, index, route.sample_map)
+            for index, route in enumerate(self.routes)
+            if route.method == PULSES
         }
+
+    @property
+    def bands(self) -> range:
+        """The bands of a bank. Any other job has one."""
+        return range(len(self._specs) if self._settings.is_bank else 1)
 
     def result(self, bands: Sequence[int] | None = None) -> Result:
         """What has been done so far, for these bands of a bank or for all."""
-        settings, notices = self._settings, self.source.notices
-        bands = range(len(settings.specs)) if bands is None else bands
-        resolved = [designed.resolved for designed in self.groups[0].filters if designed]
+        source, settings, bands = self.source, self._settings, bands or self.bands
+        resolved = resolved_options(self._specs, self.groups)
         return Result(
-            recipe=filter_recipe(resolved) | settings.recording_recipe(),
-            filters=describe.stages(self.source, self.groups, bands, settings.is_bank),
-            treatment=Treatment(
-                describe.unfiltered_channels(self.source, self.groups),
-                float(self.source.reference.sfreq),
-                *describe.segments_and_skipped_spans(self.source),
-                describe.nan_channels(self.source, self.nan_runs),
-                was_split=self.source.split.enabled,
-                nan_spread=self._spreads_nan,
-                tmin_s=abs(settings.sampling.tmin),
-                sample_map=self.sample_maps[self.groups[0].channels[0]],
-                cutoffs={
-                    self.source.recording.channels[index].name: cutoffs
-                    for index, cutoffs in self._cutoffs(bands).items()
-                },
+            recipe=settings.filter_recipe(resolved) | settings.recording_recipe(),
+            filters=(
+                *describe.filter_stages(source, self.groups, bands, settings),
+                *describe.anti_alias_stages(source, self.routes),
             ),
-            warnings=tuple(notices.warnings),
-            notes=tuple(notices.notes),
+            treatment=self._treatment(bands),
+            warnings=tuple(source.notices.warnings),
+            notes=tuple(source.notices.notes),
         )
 
     def output_plan(
         self, path: Path, format: str, bands: Sequence[int], band_axis: bool = False
     ) -> OutputPlan:
         """Describe the output that holds these bands."""
-        recording, reference = self.source.recording, self.groups[0].channels[0]
-        sample_map = self.sample_maps[reference]
-        trimmed = timedelta(seconds=float(sample_map.first / recording.channels[reference].sfreq))
+        recording, sample_maps = self.source.recording, [route.sample_map for route in self.routes]
+        reference = sample_maps[self.source.reference_index]
+        trimmed = timedelta(seconds=float(reference.first / self.source.reference.sfreq))
         return OutputPlan(
             path=path,
             format=format,
             source=recording,
-            channels=tuple(map(SampleMap.channel, self.sample_maps, recording.channels)),
-            sample_maps=tuple(self.sample_maps),
+            channels=self._output_channels,
+            sample_maps=tuple(sample_maps),
             cutoffs=self._cutoffs(bands),
-            timeline=map_timeline(self.source, sample_map),
+            timeline=map_timeline(self.source, reference),
             start=recording.start and recording.start + trimmed,
             methods=methods_paragraph(self.result(bands)),
             dtype=self._settings.output.dtype,
             n_bands=len(bands) if band_axis else None,
-            bands_hz=tuple(self._settings.specs[band].band_hz for band in bands if band_axis),
+            bands_hz=tuple(self._specs[band].band_hz for band in bands if band_axis),
             n_threads=self._n_threads,
         )
 
@@ -105,11 +128,13 @@ class FilterJob:
         channels = writer.channels_to_write
         while channels:
             for place, band in enumerate(bands):
-                self.run_into(writer.sink(place), channels, band)
+                self.run_into(self._tapped(writer.sink(place), band), channels, band)
             channels = writer.channels_to_rewrite()
         writer.finish()
         self.source.notices.extend(writer.notices)
-        self._warn_of_nan()
+        self._warn_of_nan(bands)
+        self._inspection.finish()
+        self._mains_result = self._mains.result(self.groups)
 
     def run_into(self, sink: Sink, channels: Sequence[int], band: int) -> None:
         """Filter or copy these channels, as the band has it, into the sink."""
@@ -120,51 +145,105 @@ class FilterJob:
                 recording, task, sink, self._n_threads, lambda n: self._progress(n, 0)
             )
 
-    @property
-    def _spreads_nan(self) -> bool:
-        return any(designed and designed.spreads_nan for designed in self.groups[0].filters)
+    def _tapped(self, sink: Sink, band: int) -> Sink:
+        """The sink, with the mains meter listening to a bank's first band."""
+        meter = self._mains.meter
+        return sink if band else meter.tapped(sink, self.routes[meter.channels[0]].sample_map)
+
+    def _treatment(self, bands: Sequence[int]) -> Treatment:
+        source, recording, settings = self.source, self.source.recording, self._settings
+        sfreq, cutoffs = float(source.reference.sfreq), self._cutoffs(bands)
+        scan, (mains, missed) = self._inspection.scan, self._mains_result
+        counts = {**scan.counts, **({missed.code: 1} if missed else {})}
+        return Treatment(
+            describe.unfiltered_channels(source, self.groups, self.routes),
+            sfreq,
+            *describe.segments_and_skipped_spans(source),
+            describe.nan_channels(source, self.nan_runs),
+            nan_spread=bool(self._with_spread_nan()),
+            n_trials=recording.n_trials if recording.trial_shape else None,
+            shorter_than_filter=describe.short_pieces(self.groups, bands, self.nan_runs),
+            rate_changes=describe.rate_changes(source, self.routes),
+            dropped_channels=describe.dropped_channels(source),
+            earlier_runs=self._earlier_runs,
+            header_filters=() if self._earlier_runs else header_filters(source),
+            line_hz=self._line_hz,
+            chpi_hz=recording.chpi_hz if has_notch(settings.specs, "chpi") else (),
+            mains=mains,
+            findings=(*scan.findings, *([missed] if missed else [])),
+            findings_count=sum(counts.values()),
+            findings_by_code=counts,
+            unmarked=settings.unmarked,
+            was_split=source.split.enabled,
+            tmin_s=int(abs(self._settings.sampling.tmin * sfreq)) / sfreq,
+            sample_map=self.routes[source.reference_index].sample_map,
+            output_channels=self._output_channels,
+            cutoffs=dict(zip(source.names(cutoffs), cutoffs.values(), strict=True)),
+        )
 
     def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
-        """For each filtered channel, what headers record of the first of these bands."""
-        cutoffs = {}
+        """For each channel whose values change, what headers record of the first of these bands."""
+        stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
+        cutoffs = {index: header_cutoffs(own) for index, own in stages.items()}
         for group in self.groups:
             if designed := next(filter(None, (group.filters[band] for band in bands)), None):
-                cutoffs.update(dict.fromkeys(group.channels, header_cutoffs(designed)))
+                both = (*designed.stages, *stages.get(group.channels[0], ()))
+                cutoffs |= dict.fromkeys(group.channels, header_cutoffs(both))
         return cutoffs
 
     def _tasks(self, channels: Sequence[int], band: int) -> list[tuple[Recording, Task]]:
-        """Share the channels out: those of each filter, then each trigger, then the copies."""
+        """Share the channels out: those of each filter, then each trigger, then the others."""
         recording, remaining = self.source.recording, set(channels)
         tasks: list[tuple[Recording, Task]] = []
         for group in self.groups:
             if group.filters[band] and (wanted := sorted(remaining.intersection(group.channels))):
-                sample_map = self.sample_maps[wanted[0]]
-                tasks.append(
-                    (recording, Task(wanted, group.spans, group.filters[band], sample_map))
-                )
+                tasks += self._filter_tasks(wanted, group.filters[band])
                 remaining -= set(wanted)
         for index in sorted(remaining.intersection(self._triggers)):
-            tasks.append(_copy(self._triggers[index], [index], None))
+            whole = Span(0, self._triggers[index].channels[index].n_samples)
+            tasks.append((self._triggers[index], Task([index], [whole], None)))
         for indices in by_grid(recording.channels, sorted(remaining.difference(self._triggers))):
-            tasks.append(_copy(recording, indices, self.sample_maps[indices[0]]))
+            if resampled := [index for index in indices if self.routes[index].resampler]:
+                tasks += self._filter_tasks(resampled, None)
+            if copied := [index for index in indices if not self.routes[index].resampler]:
+                whole = Span(0, recording.channels[copied[0]].n_samples)
+                tasks.append(
+                    (recording, Task(copied, [whole], None, self.routes[copied[0]].sample_map))
+                )
         return tasks
 
-    def _warn_of_nan(self) -> None:
-        if not self.nan_runs:
-            return
-        channels = self.source.recording.channels
-        names = wording.some([channels[index].name for index in sorted(self.nan_runs)])
-        fate = "They do not spread: the data either side of each are filtered apart."
-        if self._spreads_nan:
-            fate = "As in MNE, they spread to every sample that depends on them."
-        n_runs = wording.count(sum(map(len, self.nan_runs.values())), "run")
-        self.source.notices.warn(
-            "non-finite", f"There is NaN or infinity in {names} ({n_runs}). {fate}"
-        )
+    def _filter_tasks(
+        self, channels: list[int], designed: Filter | None
+    ) -> list[tuple[Recording, Task]]:
+        sample_map, _, resampler = self.routes[channels[0]]
+        return [
+            (self._inspection.recording, Task(alike, spans, designed, sample_map, resampler))
+            for alike, spans in self._inspection.by_spans(channels)
+        ]
+
+    def _with_spread_nan(self) -> set[int]:
+        """The channels whose NaN spoils every sample that depends on it."""
+        spreading = (g for g in self.groups if any(f and f.spreads_nan for f in g.filters))
+        return {index for group in spreading for index in group.channels} & self.nan_runs.keys()
+
+    def _warn_of_nan(self, bands: Sequence[int]) -> None:
+        notices, spread = self.source.notices, self._with_spread_nan()
+        for indices, fate in ((self.nan_runs.keys() - spread, _APART), (spread, _SPREAD)):
+            if indices:
+                names = wording.some(self.source.names(sorted(indices)))
+                n_runs = wording.count(sum(len(self.nan_runs[i]) for i in indices), "run")
+                notices.warn(
+                    "non-finite", f"There is NaN or infinity in {names} ({n_runs}). {fate}"
+                )
+        for group in self.groups:
+            apart = {self.nan_runs[i] for i in self.nan_runs.keys() & set(group.channels) - spread}
+            lengths = [length for runs in apart for length in piece_lengths(group.spans, runs)]
+            for designed in filter(None, (group.filters[band] for band in bands)):
+                warn_if_short(lengths, designed, notices, "piece", " between missing values")
 
 
-def _copy(
-    recording: Recording, channels: list[int], sample_map: SampleMap | None
-) -> tuple[Recording, Task]:
-    whole = Span(0, recording.channels[channels[0]].n_samples)
-    return recording, Task(channels, [whole], None, sample_map)
+def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[int]:
+    """Those of the groups that have a notch; failing that the picked ones, or any."""
+    pairs = zip(source.selection.groups, settings.specs, strict=False)
+    notched = sorted(index for group, spec in pairs if spec.notch for index in group)
+    return notched or source.selection.picked or range(len(source.recording.channels))

@@ -1,20 +1,23 @@
-"""One filter for each sampling rate among the picked channels."""
+"""One filter for each group of channels and each sampling rate in it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from eegfilt import wording
 from eegfilt.design.bands import BANDSTOP
 from eegfilt.design.build import design
-from eegfilt.design.filter import Filter
+from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.measure import measure
 from eegfilt.design.rates import design_for_slower_rate
-from eegfilt.design.spec import FilterSpec
-from eegfilt.design.steps import leaves
+from eegfilt.design.spec import AboveNyquistError, FilterSpec
+from eegfilt.errors import Notices, OptionError, UnfitRateError
 from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.job.lengths import segment_lengths, warn_if_short
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import by_grid
@@ -23,38 +26,86 @@ from eegfilt.model.segments import Span
 
 @dataclass(frozen=True)
 class Group:
-    """Picked channels of one rate. A band that is too fast for them has no filter."""
+    """Picked channels of one rate and one --for, with their filter for each band of a bank."""
 
     channels: list[int]
     spans: list[Span]
+    # None where the rate is too low for the filter.
     filters: tuple[Filter | None, ...]
+    # Which of the settings' specs each filter was designed from.
+    spec_indices: tuple[int, ...]
 
 
-def design_groups(source: PreparedInput, specs: Sequence[FilterSpec]) -> list[Group]:
-    """Design one filter per sampling rate and band, the fastest rate first.
+def design_groups(
+    source: PreparedInput, specs: Sequence[FilterSpec], per_group: bool
+) -> list[Group]:
+    """Design one filter per sampling rate and spec, the fastest rate first.
 
-    The fastest rate must hold the whole filter; a slower one may go without a low-pass.
+    The specs are those of a bank's bands or, if `per_group`, one for each --for. Without --for the
+    fastest rate must hold the whole filter; any other rate may go without a low-pass or a notch.
     """
-    recording = source.recording
     groups: list[Group] = []
-    for channels in by_grid(recording.channels, source.selection.picked):
-        first = recording.channels[channels[0]]
-        filters = tuple(
-            _for_slower(source, spec, channels) if first.sfreq < source.reference.sfreq
-            else design(spec, float(first.sfreq), recording.name)
-            for spec in specs
-        )  # fmt: skip
-        groups.append(Group(channels, source.spans(first), filters))
-        for designed in filter(None, filters):
-            source.notices.warnings += [
-                w for w in designed.notices.warnings if w not in source.notices.warnings
-            ]
-            _warn_of_short_segments(source, groups[-1].spans, designed)
-    for designed in filter(None, groups[0].filters):
-        source.notices.extend(designed.notices)
-        _note_delay(source, designed)
+    for number, picked in enumerate(source.selection.groups):
+        indices = (number,) if per_group else tuple(range(len(specs)))
+        for place, channels in enumerate(by_grid(source.recording.channels, picked)):
+            design_one = _for_slower if place else _for_group if per_group else _for_fastest
+            filters = tuple(design_one(source, specs[index], channels) for index in indices)
+            spans = source.spans(source.recording.channels[channels[0]])
+            groups.append(Group(channels, spans, filters, indices))
+            for designed in filter(None, filters):
+                source.notices.extend(Notices(designed.notices.warnings))
+                warn_if_short(segment_lengths(spans), designed, source.notices)
+                if not place:
+                    source.notices.extend(designed.notices)
+                    _note_delay(source, designed)
+    if not any(any(group.filters) for group in groups):
+        raise OptionError(
+            f"No group's filter fits the sampling rate of its channels in {source.recording.name}. "
+            "Choose lower frequencies."
+        )
     _warn_of_triggers(source)
     return groups
+
+
+def resolved_options(specs: Sequence[FilterSpec], groups: Sequence[Group]) -> list[dict[str, Any]]:
+    """For each spec, the options as given and the defaults that its fastest filter used."""
+    fastest: dict[int, Filter | None] = {}
+    for group in groups:
+        for index, designed in zip(group.spec_indices, group.filters, strict=True):
+            fastest.setdefault(index, designed)
+    return [options_used(spec, fastest.get(index)) for index, spec in enumerate(specs)]
+
+
+def options_used(spec: FilterSpec, designed: Filter | None) -> dict[str, Any]:
+    """What repeats a design. That includes a low-pass or notch which its rate went without."""
+    frequencies = ("l_freq", "h_freq", "bandstop", "notch", "sigma", "fwhm", "points")
+    typed = {name: value for name, value in spec.given().items() if name in frequencies}
+    if designed and typed.items() <= designed.resolved.items():
+        return designed.resolved
+    return spec.given()
+
+
+def check_spec(spec: FilterSpec) -> None:
+    """Refuse a filter that is impossible at any sampling rate."""
+    notches = spec.notch if isinstance(spec.notch, tuple) else ()
+    highest = max(spec.l_freq or 0, spec.h_freq or 0, *(spec.bandstop or ()), *notches)
+    with suppress(UnfitRateError):
+        design(spec, (spec.coefficients and spec.coefficients.sfreq) or max(4 * highest, 250.0))
+
+
+def _for_fastest(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
+    return design(spec, float(source.recording.channels[channels[0]].sfreq), source.recording.name)
+
+
+def _for_group(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
+    try:
+        return _for_fastest(source, spec, channels)
+    except UnfitRateError as error:
+        check_spec(spec)
+        designed = _for_slower(source, spec, channels)
+        if designed is None and not isinstance(error, AboveNyquistError):
+            raise
+        return designed
 
 
 def _note_delay(source: PreparedInput, designed: Filter) -> None:
@@ -77,10 +128,10 @@ def _warn_of_triggers(source: PreparedInput) -> None:
         )
 
 
-def header_cutoffs(designed: Filter) -> HeaderCutoffs:
+def header_cutoffs(stages: Sequence[Stage]) -> HeaderCutoffs:
     """What a header records of a filter: the typed frequencies, as in MNE."""
     highpass, lowpass, bandstop = [], [], None
-    for stage in designed.stages:
+    for stage in stages:
         band = stage.band
         if band.kind == BANDSTOP and not stage.notch_hz and len(band.edges) == 2:
             bandstop = band.hz[0], band.hz[1]
@@ -89,15 +140,15 @@ def header_cutoffs(designed: Filter) -> HeaderCutoffs:
     return HeaderCutoffs(
         max(highpass, default=None),
         min(lowpass, default=None),
-        tuple(hz for stage in designed.stages for hz in stage.notch_hz),
+        tuple(hz for stage in stages for hz in stage.notch_hz),
         bandstop,
-        math.prod(measure(stage).dc_gain for stage in designed.stages),
+        math.prod(measure(stage).dc_gain for stage in stages),
     )
 
 
 def _for_slower(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
     sfreq = float(source.recording.channels[channels[0]].sfreq)
-    names = wording.some([source.recording.channels[index].name for index in channels])
+    names = wording.some(source.names(channels))
     rate = f"{wording.number(sfreq)} Hz ({names})"
     designed, dropped = design_for_slower_rate(spec, sfreq)
     if designed is None:
@@ -113,44 +164,7 @@ def _for_slower(source: PreparedInput, spec: FilterSpec, channels: list[int]) ->
     elif spec.points or spec.coefficients:
         source.notices.warn(
             "filter-in-samples",
-            f"The filter is given in samples, so its frequencies are lower at {rate}. Filter each "
-            "rate in a run of its own, with --picks.",
+            f"The filter is given in samples, so its frequencies are lower at {rate}. Give each "
+            "rate its own filter, with --for.",
         )
     return designed
-
-
-def _warn_of_short_segments(source: PreparedInput, spans: list[Span], designed: Filter) -> None:
-    lengths = [len(span) for span in spans if not span.skipped]
-    if tiny := sum(length < designed.min_samples for length in lengths):
-        source.notices.warn(
-            "segment-unfiltered",
-            f"Segments of under {designed.min_samples} samples are left unfiltered, as in ERPLAB; "
-            f"the recording has {tiny}.",
-        )
-    needed = max(leaf.n_taps or leaf.reach[0] for leaf in leaves(designed.steps))
-    if short := [length for length in lengths if length < needed]:
-        what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
-        verb = "is" if len(short) == 1 else "are"
-        source.notices.warn(
-            "short-segment",
-            f"{len(short)} of {wording.count(len(lengths), 'segment')} {verb} shorter than {what} "
-            f"({wording.number(needed / designed.sfreq, 4)} s), so padding affects the whole of "
-            f"{'it' if len(short) == 1 else 'each'}; the shortest is "
-            f"{wording.number(min(short) / designed.sfreq, 4)} s. "
-            f"{_remedy(designed, needed, min(short))}",
-        )
-
-
-def _remedy(designed: Filter, needed: int, shortest: int) -> str:
-    edges = [e for s in designed.stages if s.method == "fir" for e in s.band.edges if e.width_hz]
-    if not edges:
-        return "A higher cutoff, a wider band or a lower order would shorten it."
-    narrowest = min(edges, key=lambda edge: edge.width_hz)
-    width = narrowest.width_hz * needed / max(shortest - 4, 1)
-    scale = 10.0 ** (math.floor(math.log10(width)) - 1)
-    width = math.ceil(width / scale) * scale
-    if width > designed.sfreq / 4:
-        return "That is too short for any such filter, so leave it out of the analysis."
-    needs_room = narrowest.rising and width > narrowest.hz
-    condition = ", which needs a high-pass edge at least that high" if needs_room else ""
-    return f"A transition width of {wording.number(width)} Hz would fit{condition}."

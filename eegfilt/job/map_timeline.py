@@ -1,4 +1,4 @@
-"""A recording's timeline on the samples that --decimate and --tmin keep."""
+"""A recording's timeline on the samples of the output."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def _between_segments(
     if later_s or longer_s:
         source.notices.note(
             "boundary-moved",
-            "Boundaries moved by less than one output sample, to stay between their segments.",
+            "Boundaries moved by less than one sample, to stay between their segments.",
         )
     duration_s = max(annotation.duration_s + longer_s, 0.0)
     return replace(annotation, onset_s=annotation.onset_s + later_s, duration_s=duration_s)
@@ -71,7 +71,9 @@ def _moved(
         max(nearest_sample(annotation.onset_s, sfreq) // sample_map.trial_samples, 0), n_trials - 1
     )
     within_s = annotation.onset_s - (trial * sample_map.trial_samples + sample_map.first) / sfreq
-    if within_s + annotation.duration_s < -0.5 / sfreq:
+    # Moving the grid onto time zero drops less than a step, and no annotation.
+    slack = 0.5 if sample_map.step == 1 else float(sample_map.step)
+    if within_s + annotation.duration_s < -slack / sfreq:
         return None
     trial_start_s = trial * sample_map.outputs_per_trial * sample_map.step / sfreq
     duration_s = max(annotation.duration_s + min(within_s, 0.0), 0.0)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.design.build import check_has_filter
 from eegfilt.formats.arrays.grids import GridRecording, GridSink, output_axes, plain_recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job.filtering import FilterJob
+from eegfilt.job.specs import check_has_filters
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.options.settings import Settings
 from eegfilt.report.result import Result
@@ -19,7 +19,7 @@ from eegfilt.report.result import Result
 
 def filter_in_memory(data: Array, settings: Settings) -> tuple[Array, Result]:
     """Filter a copy of an array."""
-    check_has_filter(settings.specs[0])
+    check_has_filters(settings)
     job = FilterJob(plain_recording(data, data.shape, "the array", settings.input.read), settings)
     writer = _ArrayWriter(job.output_plan(Path(), "array", [0]))
     job.write(writer, [0])

@@ -1,16 +1,17 @@
-"""Opens an input, picks its channels and finds its segments."""
+"""Picks an open recording's channels, and finds its segments."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from eegfilt import wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
-from eegfilt.model.picks import Selection, describe_channels, select_channels
+from eegfilt.model.picks import UNCALIBRATED, Picker, Selection, describe_channels
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.segments import Span, SplitRules, find_spans
+from eegfilt.model.subset import ChannelSubset
 from eegfilt.model.timeline import Annotation, Timeline
 from eegfilt.options.settings import InputOptions
 
@@ -25,16 +26,25 @@ class PreparedInput:
     selection: Selection
     split: SplitRules
     notices: Notices
+    # The recording before --keep and --drop, and the index that each channel has there.
+    whole: Recording
+    input_indices: Sequence[int]
+    # The mains frequency that a "sidecar" or the "header" states, and which of the two.
+    stated_mains: tuple[float, str] | None
     _spans: dict[tuple[float, int], list[Span]] = field(default_factory=dict)
 
     @cached_property
-    def reference(self) -> Channel:
+    def reference_index(self) -> int:
         """The fastest picked channel, in whose samples segments are reported."""
         channels = self.recording.channels
-        return max(
-            (channels[i] for i in self.selection.picked or range(len(channels))),
-            key=lambda c: c.grid,
-        )
+        return max(self.selection.picked or range(len(channels)), key=lambda i: channels[i].grid)
+
+    @property
+    def reference(self) -> Channel:
+        return self.recording.channels[self.reference_index]
+
+    def names(self, indices: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.recording.channels[index].name for index in indices)
 
     def spans(self, channel: Channel) -> list[Span]:
         if channel.grid not in self._spans:
@@ -47,11 +57,17 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     notices = Notices()
     notices.extend(recording.notices)
     _check_stated_rate(recording, options.read.sfreq)
+    in_header = recording.mains_hz
+    recording.mains_hz = None
+    timeline = options.amend(recording, notices) if options.amend else recording.timeline
+    mains = [(recording.mains_hz, "sidecar"), (in_header, "header")]
+    stated_mains = next(((hz, where) for hz, where in mains if hz), None)
+    recording.mains_hz = recording.mains_hz or in_header
     if types := options.channel_types:
         recording.channels = tuple(
             replace(c, kind=types.get(c.name, c.kind)) for c in recording.channels
         )
-    timeline = recording.timeline.with_annotations(options.dataset_annotations)
+    timeline = timeline.with_annotations(options.dataset_annotations)
     if options.annotations:
         from eegfilt.textfiles.annotations.table import read_annotation_table
 
@@ -61,8 +77,18 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
         )
         _warn_of_strays(added, recording, notices)
         timeline = timeline.with_annotations(added)
-    selection = select_channels(recording.channels, options.picks, options.exclude, recording.name)
-    source = PreparedInput(recording, timeline, selection, options.split, notices)
+    picker = Picker(recording.channels, recording.name, notices)
+    if options.groups:
+        selection = picker.select_groups(options.groups, options.exclude)
+    else:
+        selection = picker.select(options.picks, options.exclude)
+    whole, kept = recording, picker.kept(options.keep, options.drop)
+    if kept != list(range(len(whole.channels))):
+        recording = ChannelSubset(whole, kept)
+        timeline, selection = recording.narrowed(timeline), selection.among(kept)
+    source = PreparedInput(
+        recording, timeline, selection, options.split, notices, whole, kept, stated_mains
+    )
     _check_split_times(source)
     return source
 
@@ -116,8 +142,8 @@ def _nothing_picked(source: PreparedInput, options: InputOptions) -> EegfiltErro
         f"{recording.name}, which has {describe_channels(recording.channels)}. "
         "Name the channels to filter with --picks."
     )
-    if "no calibration" in source.selection.left_alone.values():
+    if UNCALIBRATED in source.selection.left_alone.values():
         return RecordingError(f"No picked channel has a usable calibration in {rest}")
-    if options.picks == ("data",) and not options.exclude:
+    if options.picks == ("data",) and not (options.exclude or options.groups):
         return RecordingError(f"There are no data channels (EEG, MEG or the like) in {rest}")
     return OptionError(f"--picks and --exclude leave no channel to filter in {rest}")

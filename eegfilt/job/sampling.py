@@ -1,62 +1,212 @@
-"""Chooses each channel's sample map, from --decimate and --tmin."""
+"""Decides how each channel reaches the output's samples, from --resample, --decimate and --tmin."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
 
 from eegfilt import wording
+from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.design.spec import FilterSpec
-from eegfilt.errors import OptionError
-from eegfilt.job.groups import Group
+from eegfilt.errors import Notices, OptionError
+from eegfilt.formats.arrays.grids import rate_of
+from eegfilt.job.groups import Group, header_cutoffs
 from eegfilt.job.prepare import PreparedInput
+from eegfilt.limits import MAX_UPSAMPLING
 from eegfilt.model.channel_types import TRIGGER
-from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED, SampleMap
 from eegfilt.options.settings import Sampling
 
+_CODED_NAMES = re.compile(
+    r"hypno|\bstag(e|ing)|count|\bindex|\b(body ?)?pos(ition)?\b|quality|validation|\bcq\b"
+    r"|interpolated|status|\blabel|\bflag"
+)
+_LOOKED_AT_SAMPLES = 2**14
+_MOST_CODES = 32
 
-def plan_sample_maps(
+
+class Route(NamedTuple):
+    """How one channel's samples become the output's."""
+
+    sample_map: SampleMap
+    # One of the methods of model/sample_map.py.
+    method: str
+    # The anti-alias low-pass, if the channel is resampled.
+    resampler: Stage | None = None
+
+
+def plan_routes(
     source: PreparedInput, groups: list[Group], specs: Sequence[FilterSpec], sampling: Sampling
-) -> list[SampleMap]:
-    """Make one map for each channel. A slower rate is decimated only if its filter allows that."""
-    channels, factor = source.recording.channels, sampling.decimate
-    decimated = set()
-    if factor > 1:
-        for spec, designed in zip(specs, groups[0].filters, strict=True):
-            assert designed is not None
-            check_decimation(spec, designed, factor)
-        allowed = (g for g in groups if all(f and allows_decimation(f, factor) for f in g.filters))
-        decimated = {channels[group.channels[0]].sfreq for group in allowed}
-        _say_what_is_decimated(source, decimated)
-    sample_maps = [
-        SampleMap(
-            channel.n_samples // source.recording.n_trials,
-            source.recording.n_trials,
-            step=Fraction(factor if channel.sfreq in decimated else 1),
-            first=Fraction(int(abs(sampling.tmin * float(channel.sfreq)))),
+) -> list[Route]:
+    """Choose one route for each channel."""
+    recording = source.recording
+    filtered = {index for group in groups if any(group.filters) for index in group.channels}
+    if sampling.resample:
+        new_sfreq = _checked_rate(sampling.resample, recording)
+        steps = {channel.sfreq: channel.sfreq / new_sfreq for channel in recording.channels}
+    else:
+        steps = _decimation_steps(source, groups, specs, sampling.decimate)
+    routes = []
+    for index, channel in enumerate(recording.channels):
+        sample_map = _sample_map(
+            recording, channel, steps.get(channel.sfreq, Fraction(1)), sampling
         )
-        for channel in channels
-    ]
-    if any(each.outputs_per_trial < 1 for each in sample_maps):
+        if sample_map.step == 1:
+            routes.append(Route(sample_map, UNCHANGED))
+        elif index not in filtered and channel.kind == TRIGGER:
+            routes.append(Route(sample_map, PULSES))
+        elif not sampling.resample:
+            routes.append(Route(sample_map, DECIMATED))
+        elif index not in filtered and _is_coded(recording, index):
+            routes.append(Route(sample_map, HELD))
+        else:
+            routes.append(
+                Route(sample_map, RESAMPLED, anti_alias(channel.sfreq, sampling.resample))
+            )
+    _check_trimming(source, routes, sampling.tmin)
+    if sampling.resample:
+        _say_what_resampling_does(source, groups, routes)
+    return routes
+
+
+def anti_alias(sfreq: float | Fraction, new_sfreq: float) -> Stage:
+    """The low-pass that resampling from one rate to the other brings."""
+    from eegfilt.design.resampling import anti_alias_stage
+
+    exact = sfreq if isinstance(sfreq, Fraction) else rate_of(sfreq)
+    return anti_alias_stage(exact, rate_of(new_sfreq))
+
+
+def warn_of_resampling(designed: Filter, low_pass: Stage, notices: Notices) -> None:
+    """Tell where the low-pass of --resample undoes what the filter promises."""
+    if any(stage.causal for stage in designed.stages):
+        notices.warn(
+            "resampling-not-causal",
+            "The filter is causal, but the low-pass of --resample is not: it spreads each event to "
+            "both sides. To stay causal, use a low-pass and --decimate.",
+        )
+    typed, own = (header_cutoffs(stages).lowpass_hz for stages in (designed.stages, [low_pass]))
+    if typed and own and typed > own:
+        notices.note(
+            "low-pass-lowered",
+            f"Resampling passes frequencies only up to {wording.number(own)} Hz, which is below "
+            f"the {wording.number(typed)} Hz of the filter.",
+        )
+
+
+def _checked_rate(new_sfreq: float, recording: Recording) -> Fraction:
+    fastest = max(channel.sfreq for channel in recording.channels)
+    if new_sfreq > MAX_UPSAMPLING * fastest:
         raise OptionError(
-            f"--tmin {wording.number(sampling.tmin)} would leave nothing of "
-            f"{source.recording.name}. Choose a time shorter than a trial."
+            f"--resample {wording.number(new_sfreq)} is over {MAX_UPSAMPLING:,} times the rate of "
+            f"{recording.name} ({wording.number(fastest)} Hz). Give the new rate in Hz."
         )
-    if sampling.tmin and source.recording.n_trials == 1 and groups[0].spans[1:]:
+    return rate_of(new_sfreq)
+
+
+def _sample_map(
+    recording: Recording, channel: Channel, step: Fraction, sampling: Sampling
+) -> SampleMap:
+    """Begin after what --tmin drops, and in trials so that one output sample is at time zero."""
+    sfreq, length = float(channel.sfreq), channel.n_samples // recording.n_trials
+    first = Fraction(int(abs(sampling.tmin * sfreq)))
+    if recording.trial_shape and step != 1 and (start_s := getattr(recording, "trial_start_s", 0)):
+        zero = -start_s * sfreq
+        # Formats round the start, so one that is nearly on a sample is on it.
+        exact = Fraction(round(zero)) if abs(zero - round(zero)) < 1e-3 else rate_of(round(zero, 6))
+        first += (exact - first) % step
+    return SampleMap(length, recording.n_trials, step, first)
+
+
+def _check_trimming(source: PreparedInput, routes: Sequence[Route], tmin: float) -> None:
+    name = source.recording.name
+    if any(route.sample_map.outputs_per_trial < 1 for route in routes):
+        raise OptionError(
+            f"--tmin {wording.number(tmin)} would leave nothing of {name}. Choose a time shorter "
+            "than a trial."
+            if tmin
+            else f"The trials of {name} are shorter than one output sample. Choose a higher rate."
+        )
+    if tmin and source.recording.n_trials == 1 and source.spans(source.reference)[1:]:
         source.notices.warn(
             "tmin-once",
-            f"{source.recording.name} has segments but no axis of trials, so --tmin trims only its "
-            "very start. To trim each, save them as epochs or as a 3-D array.",
+            f"{name} has segments but no axis of trials, so --tmin trims only its very start. To "
+            "trim each, save them as epochs or as a 3-D array.",
         )
-    return sample_maps
+
+
+def _is_coded(recording: Recording, index: int) -> bool:
+    """Whether its values are codes or counts, between which nothing may be interpolated."""
+    channel = recording.channels[index]
+    if channel.kind == "checksum" or not (channel.calibrated and channel.is_signal):
+        return True
+    if channel.kind not in ("misc", "syst", "ias", "exci"):
+        return False
+    if _CODED_NAMES.search(re.sub(r"[\W_]+", " ", channel.name.lower())):
+        return True
+    return not channel.unit and _holds_codes(recording, index)
+
+
+def _holds_codes(recording: Recording, index: int) -> bool:
+    """Whether its start, middle and end hold a few whole numbers that last, or a count."""
+    n_samples = recording.channels[index].n_samples
+    size = min(_LOOKED_AT_SAMPLES, n_samples)
+    starts = (0, (n_samples - size) // 2, n_samples - size)
+    values = np.vstack([recording.read([index], start, start + size) for start in starts])
+    if size < 2 or not (np.abs(values - np.rint(values)) < 1e-3).all():
+        return False
+    changes = np.rint(np.diff(values))
+    lasts = len(np.unique(np.rint(values))) <= _MOST_CODES and np.mean(changes == 0) > 0.8
+    return bool(lasts or np.mean(changes == 1) > 0.8)
+
+
+def _say_what_resampling_does(
+    source: PreparedInput, groups: Sequence[Group], routes: Sequence[Route]
+) -> None:
+    if held := source.names(i for i, route in enumerate(routes) if route.method == HELD):
+        source.notices.note(
+            "values-held",
+            f"The values of {wording.some(held)} are taken for codes, so each output sample "
+            "repeats the latest input sample, without a low-pass.",
+        )
+    for group in groups:
+        if low_pass := routes[group.channels[0]].resampler:
+            for designed in filter(None, group.filters):
+                warn_of_resampling(designed, low_pass, source.notices)
+
+
+def _decimation_steps(
+    source: PreparedInput, groups: Sequence[Group], specs: Sequence[FilterSpec], factor: int
+) -> dict[Fraction, Fraction]:
+    """The factor for each rate that is decimated. A slower rate is only if its filters allow it."""
+    if factor == 1:
+        return {}
+    allowed: dict[Fraction, bool] = {}
+    for group in groups:
+        sfreq = source.recording.channels[group.channels[0]].sfreq
+        for index, designed in zip(group.spec_indices, group.filters, strict=True):
+            if designed and sfreq == source.reference.sfreq:
+                check_decimation(specs[index], designed, factor)
+            allows = bool(designed and allows_decimation(designed, factor))
+            allowed[sfreq] = allowed.get(sfreq, True) and allows
+    decimated = {sfreq for sfreq, allows in allowed.items() if allows}
+    _say_what_is_decimated(source, decimated)
+    return dict.fromkeys(decimated, Fraction(factor))
 
 
 def _say_what_is_decimated(source: PreparedInput, decimated: set[Fraction]) -> None:
     channels = source.recording.channels
     unfiltered = [channels[index] for index in source.selection.left_alone]
     if aliased := [
-        c.name for c in unfiltered if c.sfreq in decimated and c.kind not in (TRIGGER, "checksum")
+        c.name
+        for c in unfiltered
+        if c.sfreq in decimated and c.is_signal and c.kind not in (TRIGGER, "checksum")
     ]:
         source.notices.warn(
             "aliasing",

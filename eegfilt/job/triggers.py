@@ -1,4 +1,4 @@
-"""A trigger channel as it should look after decimation, with every pulse still in it."""
+"""A trigger channel as it should look at another rate, with every pulse still in it."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.errors import Notices, OptionError
+from eegfilt.errors import OptionError
+from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.recording import Recording
 from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.segments import Span
 from eegfilt.wording import number
 
 _BLOCK = 2**18
@@ -23,17 +25,14 @@ class MappedTrigger(Recording):
     Each run of one value gets at least one sample, as near to its onset as is free.
     """
 
-    def __init__(
-        self, recording: Recording, index: int, sample_map: SampleMap, notices: Notices
-    ) -> None:
+    def __init__(self, source: PreparedInput, index: int, sample_map: SampleMap) -> None:
+        recording, notices = source.recording, source.notices
         self.channels = tuple(map(sample_map.channel, recording.channels))
         self.stored_dtype = recording.stored_dtype
         channel = recording.channels[index]
         n_kept = int(sample_map.outputs_before(channel.n_samples))
         onsets, self._values = _runs(recording, index, most=n_kept)
-        nearest = np.minimum(
-            sample_map.outputs_before(np.maximum(onsets - sample_map.step // 2, 0)), n_kept - 1
-        )
+        nearest = _nearest_in_segment(onsets, source.spans(channel), sample_map)
         order = np.arange(len(onsets))
         self._starts = (
             np.minimum(np.maximum.accumulate(nearest - order), n_kept - len(onsets)) + order
@@ -41,9 +40,9 @@ class MappedTrigger(Recording):
         delay = int(np.abs(self._starts - nearest).max())
         if len(onsets) > n_kept or delay > _LONGEST_DELAY:
             raise OptionError(
-                f"{channel.name} changes its value too often for every pulse to survive --decimate "
-                f"{sample_map.step}. Choose a smaller factor, or, if it is an analogue signal, add "
-                "it to --picks."
+                f"{channel.name} changes its value too often for every pulse to survive at "
+                f"{number(sample_map.rate(float(channel.sfreq)))} Hz. Choose a higher rate, leave "
+                "it out with --drop, or, if it is an analogue signal, add it to --picks."
             )
         if delay:
             delay_ms = 1e3 * delay * sample_map.step / channel.sfreq
@@ -56,6 +55,14 @@ class MappedTrigger(Recording):
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         runs = np.searchsorted(self._starts, np.arange(start, stop), "right") - 1
         return np.atleast_2d(self._values[runs])
+
+
+def _nearest_in_segment(onsets: Array, spans: Sequence[Span], sample_map: SampleMap) -> Array:
+    """The output sample nearest to each onset, among those of its own segment or trial."""
+    cuts = np.array([*(span.start for span in spans), spans[-1].stop])
+    own, limits = np.searchsorted(cuts, onsets, "right"), sample_map.outputs_before(cuts)
+    nearest = sample_map.outputs_before(np.maximum(onsets - sample_map.step // 2, cuts[own - 1]))
+    return np.asarray(np.maximum(np.minimum(nearest, limits[own] - 1), 0))
 
 
 def _runs(recording: Recording, index: int, most: int) -> tuple[Array, Array]:

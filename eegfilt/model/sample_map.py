@@ -12,6 +12,11 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.model.recording import Channel
 
+# How a channel's values get onto the output's samples, as the report says it.
+UNCHANGED, DECIMATED, RESAMPLED = "unchanged", "decimated", "resampled"
+# Each output sample repeats the latest input sample; or every run of one value gets a sample.
+HELD, PULSES = "values held", "pulses kept"
+
 
 @dataclass(frozen=True)
 class SampleMap:
@@ -49,14 +54,18 @@ class SampleMap:
     def outputs_before(self, sample: Any) -> Any:
         """How many output samples lie before an input sample, or before each of an array."""
         scale, first, step = self._as_integers()
-        trial, within = np.divmod(sample, self.trial_samples)
-        return trial * self.outputs_per_trial - np.minimum(first - within * scale, 0) // step
+        trial, within = divmod(sample, self.trial_samples)
+        ahead = first - self._wide(within) * scale
+        behind = np.minimum(ahead, 0) if isinstance(ahead, np.ndarray) else min(ahead, 0)
+        before = trial * self.outputs_per_trial - behind // step
+        return before.astype(np.int64) if isinstance(before, np.ndarray) else before
 
     def input_at(self, output: Array) -> Array:
         """The last input sample that is not after each of these output samples."""
         scale, first, step = self._as_integers()
         trial, within = np.divmod(output, self.outputs_per_trial)
-        return np.asarray(trial * self.trial_samples + (first + within * step) // scale)
+        place = (first + self._wide(within) * step) // scale
+        return np.asarray(trial * self.trial_samples + place, np.int64)
 
     def nearest_output(self, sample: float) -> int:
         """The output sample nearest to a place in the input. Half-way goes to the later one."""
@@ -70,6 +79,13 @@ class SampleMap:
             return start, block
         first, last = (int(self.outputs_before(at)) for at in (start, start + block.shape[1]))
         return first, block.take(self.input_at(np.arange(first, last)) - start, axis=1)
+
+    def _wide(self, samples: Any) -> Any:
+        """Sample numbers in a type that their products with an odd ratio's terms fit into."""
+        if not isinstance(samples, np.ndarray):
+            return int(samples)
+        scale, _, step = self._as_integers()
+        return samples if self.trial_samples * scale + step < 2**62 else samples.astype(object)
 
     def _as_integers(self) -> tuple[int, int, int]:
         """A common denominator, and `first` and `step` as multiples of its inverse."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -27,17 +28,28 @@ class Span:
 
 @dataclass(frozen=True)
 class SplitRules:
+    """What the options say about boundaries and about spans to skip."""
+
     skip_prefixes: tuple[str, ...] = DEFAULT_SKIP_PREFIXES
     split_at_s: tuple[float, ...] = ()
     enabled: bool = True
+    # How much each span to skip is widened, before it and after it.
+    margins_s: tuple[float, float] = (0.0, 0.0)
 
     def skip_prefix(self, annotation: Annotation) -> str | None:
         text = annotation.text.lstrip().casefold()
         return next((p for p in self.skip_prefixes if text.startswith(p.casefold())), None)
 
+    def skipped_s(self, annotation: Annotation) -> tuple[float, float]:
+        """The onset and the end of what it marks to be skipped; its onset twice if nothing."""
+        onset_s, (before_s, after_s) = annotation.onset_s, self.margins_s
+        if self.skip_prefix(annotation) is None:
+            return onset_s, onset_s
+        return onset_s - before_s, onset_s + annotation.duration_s + after_s
+
 
 def find_spans(timeline: Timeline, channel: Channel, rules: SplitRules) -> list[Span]:
-    """Spans that cover the channel's samples without overlap; none is empty."""
+    """Find the spans that cover the channel's samples without overlap; none is empty."""
     length = channel.n_samples
     if not rules.enabled:
         return [Span(0, length)]
@@ -55,6 +67,19 @@ def find_spans(timeline: Timeline, channel: Channel, rules: SplitRules) -> list[
     return spans
 
 
+def cut_at(spans: Sequence[Span], samples: Sequence[int], cause: str) -> list[Span]:
+    """The spans, with each segment cut again at those of the ascending samples that lie in it."""
+    cut = []
+    for span in spans:
+        inside = samples[bisect_right(samples, span.start) : bisect_left(samples, span.stop)]
+        if span.skipped or not inside:
+            cut.append(span)
+        else:
+            cut.append(Span(span.start, inside[0], span.cause))
+            cut += (Span(start, stop, cause) for start, stop in pairwise((*inside, span.stop)))
+    return cut
+
+
 def _marks(timeline: Timeline, sfreq: float, rules: SplitRules) -> Iterator[Span]:
     """Boundaries as empty spans, and the spans to skip."""
 
@@ -67,9 +92,9 @@ def _marks(timeline: Timeline, sfreq: float, rules: SplitRules) -> Iterator[Span
     for annotation in timeline.annotations:
         skip_prefix = rules.skip_prefix(annotation)
         if cause := skip_prefix or annotation.boundary_prefix:
-            end_s = annotation.onset_s + (annotation.duration_s if skip_prefix else 0.0)
-            start = sample(annotation.onset_s, annotation.precision_s)
-            yield Span(start, sample(end_s, annotation.precision_s), cause)
+            start_s, stop_s = rules.skipped_s(annotation)
+            precision_s = annotation.precision_s
+            yield Span(sample(start_s, precision_s), sample(stop_s, precision_s), cause)
     for onset_s in rules.split_at_s:
         yield Span(sample(onset_s), sample(onset_s), "--split-at")
 

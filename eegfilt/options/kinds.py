@@ -25,6 +25,8 @@ class Form(Enum):
     # Two numbers after one flag.
     PAIR = auto()
     PATH = auto()
+    # Sets of filter options: --for on the command line, and [[group]] in a recipe.
+    GROUPS = auto()
 
 
 class Kind(NamedTuple):

@@ -21,9 +21,11 @@ BANK, CHANNELS, ARRAYS, OUTPUT, RUN = (
     "Output",
     "Running",
 )
+GROUPS = "A filter for each group of channels"
 DESIGN_GROUPS = (FIR, IIR, APPLYING)
 FILTER_GROUPS = (BAND, *DESIGN_GROUPS)
 RECORDING_GROUPS = (CHANNELS, ARRAYS)
+APPLY_GROUPS = (*FILTER_GROUPS, GROUPS, *RECORDING_GROUPS, OUTPUT, RUN)
 
 
 def _coefficients(value: Any) -> Any:
@@ -36,7 +38,6 @@ def _sample_width(value: Any) -> int:
     return int(v.one_of("16", "32")(value))
 
 
-_NOTCHES = v.either("none", v.either("line", v.several(v.hertz)), None)
 _WIDTH = k.hertz(v.or_auto(v.hertz), "HZ|auto")
 _SFREQ = v.real("a sampling rate above 0, in Hz", limits.MIN_SFREQ_HZ, limits.MAX_SFREQ_HZ)
 
@@ -46,9 +47,12 @@ _ROWS = (
            "High-pass: the pass-band edge (FIR) or natural frequency (IIR).", ("highpass",)),
     Option("h_freq", BAND, k.hertz(v.either("none", v.hertz, None)),
            "Low-pass, likewise. With --l-freq, a band-pass.", ("lowpass",)),
-    Option("bandstop", BAND, k.BAND_EDGES, "A band-stop between two frequencies."),
-    Option("notch", BAND, k.frequencies(_NOTCHES, "HZ[,HZ...]"),
-           "Notches, as a second stage. For a BIDS dataset, `line` is its mains frequency.",
+    Option("bandstop", BAND, k.BAND_EDGES,
+           "A band-stop. For a FIR filter LO and HI are the pass bands' edges, so the stop band "
+           "is narrower."),
+    Option("notch", BAND, k.frequencies(v.notches, "HZ[,HZ...]"),
+           "Notches, as a second stage. `line` is the recording's mains frequency, and `chpi` its "
+           "head-position coils'.",
            repeats=True),
     Option("notch_harmonics", BAND, k.SWITCH,
            "Also notch every multiple below half the sampling rate."),
@@ -111,20 +115,30 @@ _ROWS = (
     Option("recipe", APPLYING, k.path(),
            "Options from a TOML file or an earlier report. Flags override it."),
 
+    Option("group", GROUPS, Kind(Form.GROUPS, v.tables, "LIST"),
+           "Channels, as for --picks, with a filter of their own: the filter flags up to the next "
+           "--for. Filter flags before the first --for apply to every group.", ("groups", "for")),
+
     Option("picks", CHANNELS, k.NAMES,
-           "Names, globs, 0-based indices, types (eeg, meg, eog, ...), data or all. Default: data.",
-           repeats=True),
+           "The channels to filter: names, globs, types (eeg, meg, eog, ...), 0-based indices "
+           "(3, 1-4, -1), data or all. Default: data.", repeats=True),
     Option("exclude", CHANNELS, k.NAMES, "Channels to copy unchanged, named likewise.",
            repeats=True),
+    Option("keep", CHANNELS, k.NAMES, "Write only these channels, in this order.", repeats=True),
+    Option("drop", CHANNELS, k.NAMES, "Leave these channels out of the output.", repeats=True),
     Option("skip_by_annotation", CHANNELS,
            Kind(Form.TEXTS, v.several(v.text, split=False), "PREFIX"),
            "Copy spans so annotated unfiltered. Repeatable. Default: edge, bad_acq_skip.",
            repeats=True),
+    Option("skip_margin", CHANNELS, Kind(Form.PAIR, v.margins, "BEFORE AFTER"),
+           "Widen each skipped span or marker, such as by 2ms 15ms around a pulse."),
     Option("annotations", CHANNELS, k.path(),
            "More annotations: a table of onset, duration and description."),
     Option("split_at", CHANNELS,
            Kind(Form.NUMBERS, v.several(v.real("times in seconds, 0 or more", 0)), "S[,S...]", "s"),
            "Further boundaries, in seconds from the first sample.", repeats=True),
+    Option("unmarked", CHANNELS, k.choice("warn", "split", "fail", "ignore"),
+           "What to do about steps and flat stretches that no boundary marks. Default: warn."),
     Option("no_split", CHANNELS, k.SWITCH, "Filter across every boundary, and skip nothing."),
 
     Option("sfreq", ARRAYS, k.hertz(_SFREQ), "The sampling rate, where no file states it."),
@@ -135,6 +149,8 @@ _ROWS = (
            "The bits per sample of a Neuroscan file. Default: found from the file."),
     Option("unit", ARRAYS, k.text("UNIT"), "The samples' unit, such as uV, if no file states it."),
 
+    Option("resample", OUTPUT, k.hertz(_SFREQ),
+           "Give every channel this rate, after any filter, with its own anti-alias low-pass."),
     Option("decimate", OUTPUT, k.integer(1, 10**6),
            "Keep every Nth sample after filtering. Refused if that would alias."),
     Option("dtype", OUTPUT, k.choice("float32", "float64"),

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -107,6 +107,38 @@ def several(convert: Converter, split: bool = True) -> Converter:
         return tuple(map(convert, value if isinstance(value, Iterable) else [value]))
 
     return convert_each
+
+
+def notches(value: Any) -> tuple[float, ...] | str | None:
+    """Frequencies. A list with `line` or `chpi` stays text until a recording is known."""
+    items = several(either("chpi", either("line", hertz)))
+    found: tuple[Any, ...] | None = either("none", items, None)(value)
+    if found and any(isinstance(item, str) for item in found):
+        return ",".join(map(str, found))
+    return found
+
+
+def margins(value: Any) -> tuple[float, float]:
+    """Two times in seconds, each typed with its unit or as plain seconds."""
+    what = "two times of 0 or more, such as 2ms 15ms"
+
+    def seconds(typed: Any) -> float:
+        match = _TIME.fullmatch(str(typed).lower())
+        amount: float = real(what, 0, 1e9)(match[1] if match else typed)
+        if not match and amount >= 1:
+            raise ValueError(f"the unit too, {number(amount)}ms or {number(amount)}s")
+        return amount / 1e3 if match and match[2] == "ms" else amount
+
+    found = several(seconds)(value.replace(",", " ").split() if isinstance(value, str) else value)
+    if len(found) != 2:
+        raise ValueError(what)
+    return found[0], found[1]
+
+
+def tables(value: Any) -> tuple[Mapping[str, Any], ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(v, Mapping) for v in value):
+        raise ValueError('a list of groups, such as [{"picks": "eeg", "l_freq": 0.3}]')
+    return tuple(value)
 
 
 def frequency_pair(value: Any) -> tuple[float, float]:

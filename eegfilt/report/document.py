@@ -16,6 +16,7 @@ from eegfilt.report.plain import Json, from_plain, to_plain
 from eegfilt.report.result import Input, Output, Result, Treatment
 from eegfilt.version import REPORT_VERSION
 
+REPORT_SUFFIX = ".report.json"
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _FAMILY_OF_DESIGN = {design: family for family, design in FAMILIES.items()} | {GABOR_PAIR: GABOR}
 
@@ -38,15 +39,18 @@ def report_of(result: Result) -> Json:
 def result_of(report: Json) -> Result:
     """Read the report of a run on a file, by any release. A malformed one raises MALFORMED."""
     recipe, treatment = dict(report["recipe"]), from_plain(Treatment, report)
+    step = Fraction(recipe.get("decimate", 1))
+    if "resample" in recipe:
+        step = Fraction(treatment.segments_sfreq_hz / recipe["resample"])
     n_samples = max(span.stop_sample for span in (*treatment.segments, *treatment.skipped_spans))
     return Result(
         recipe,
         tuple(map(_stage_of, report["filters"])),
         treatment._replace(
             was_split=not recipe["no_split"],
-            nan_spread=recipe.get("like") == "mne",
+            nan_spread=report.get("nan_spread", recipe.get("like") == "mne"),
             tmin_s=abs(recipe.get("tmin", 0.0)),
-            sample_map=SampleMap(n_samples, step=Fraction(recipe.get("decimate", 1))),
+            sample_map=SampleMap(n_samples, step=step),
         ),
         from_plain(Input, report["input"]),
         from_plain(Output, report["output"]),
@@ -61,6 +65,6 @@ def to_json(report: Json) -> str:
 
 
 def _stage_of(entry: Json) -> AppliedStage:
-    stage: AppliedStage = from_plain(AppliedStage, {"band_index": None} | entry)
+    stage: AppliedStage = from_plain(AppliedStage, entry)
     family = _FAMILY_OF_DESIGN.get(stage.type.design)
     return stage._replace(type=stage.type._replace(family=family))

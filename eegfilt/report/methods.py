@@ -46,7 +46,7 @@ def filter_sentences(stages: Sequence[AppliedStage]) -> list[str]:
 
 
 def software_sentence(result: Result) -> str:
-    like = result.filters[0].like
+    like = result.filters[0].like if result.filters else None
     reproducing = f", reproducing the filter of {like}" if like else ""
     return f"Filtering was done with eegfilt {result.version}{reproducing}."
 

@@ -7,6 +7,7 @@ adding one keeps every earlier report readable.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -14,7 +15,7 @@ Json = dict[str, Any]
 
 # Tuples have methods with these keys' names.
 _KEYS = {"channel_index": "index", "n_runs": "count", "nan_channels": "gaps"}
-_LEFT_OUT_IF_NONE = ("band_index", "role", "group_index")
+_LEFT_OUT_IF_NONE = ("band_index", "role", "group_index", "jump", "boundary_s", "largest_on", "hz")
 
 
 def to_plain(value: Any) -> Any:
@@ -26,13 +27,14 @@ def to_plain(value: Any) -> Any:
             for name, item in zip(value._fields, value, strict=True)
             if name not in unstored and (item is not None or name not in _LEFT_OUT_IF_NONE)
         }
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     return [to_plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def from_plain(kind: Any, value: Any) -> Any:
     """The named tuple that `to_plain` made this of. Keys that it has no field for are ignored."""
+    value = dict.fromkeys(_LEFT_OUT_IF_NONE) | value
     keys = {name: _KEYS.get(name, name) for name in _hints(kind)}
     return kind(**{n: _typed(_hints(kind)[n], value[k]) for n, k in keys.items() if k in value})
 

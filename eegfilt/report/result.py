@@ -7,14 +7,19 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from eegfilt.design.filter import Filter
+from eegfilt.design.filter import Filter, Stage
 from eegfilt.errors import Notice, Notices
+from eegfilt.findings.finding import Finding, Mains
 from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.model.recording import Channel
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import TRIAL
 from eegfilt.options.settings import filter_recipe
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.version import __version__
+
+# The role of the stage that --resample brings.
+ANTI_ALIAS = "anti-alias"
 
 
 class Input(NamedTuple):
@@ -29,6 +34,8 @@ class Input(NamedTuple):
 class WrittenFile(NamedTuple):
     path: str
     size_bytes: int
+    # By which a later run knows that the file beside this report is still this one.
+    fingerprint: str | None = None
 
 
 class Output(NamedTuple):
@@ -74,6 +81,46 @@ class NanChannel(NamedTuple):
     first_runs: tuple[tuple[int, int], ...]
 
 
+class RateChange(NamedTuple):
+    """How some channels of one rate reached the output's samples."""
+
+    input_hz: float
+    output_hz: float
+    # One of the methods of model/sample_map.py.
+    method: str
+    channels: tuple[str, ...]
+    # How long after the input's first sample, or each trial's, the output's first one lies.
+    start_s: float
+
+
+class ShortPieces(NamedTuple):
+    """How many segments and pieces between NaN were shorter than the filter, or left unfiltered."""
+
+    segments: int = 0
+    unfiltered_segments: int = 0
+    pieces: int = 0
+    unfiltered_pieces: int = 0
+
+
+class EarlierRun(NamedTuple):
+    """A run of eegfilt that made the input, as the report beside the input tells it."""
+
+    version: str
+    recipe: dict[str, Any]
+    filters: tuple[AppliedStage, ...]
+    # Its whole paragraph, which tells of the runs before it too.
+    methods: str
+
+
+class StatedFilter(NamedTuple):
+    """The earlier filtering of some channels, as the input's header states it."""
+
+    channels: tuple[str, ...]
+    highpass_hz: float | None
+    lowpass_hz: float | None
+    notch_hz: tuple[float, ...]
+
+
 class Treatment(NamedTuple):
     """What was done to a recording, apart from the filter itself."""
 
@@ -82,18 +129,37 @@ class Treatment(NamedTuple):
     segments: tuple[Segment, ...]
     skipped_spans: tuple[SkippedSpan, ...]
     nan_channels: tuple[NanChannel, ...]
-    was_split: bool = True
     nan_spread: bool = False
+    # None for continuous data.
+    n_trials: int | None = None
+    shorter_than_filter: ShortPieces = ShortPieces()
+    rate_changes: tuple[RateChange, ...] = ()
+    dropped_channels: tuple[str, ...] = ()
+    # The oldest first. Without any, `header_filters` has what the header says.
+    earlier_runs: tuple[EarlierRun, ...] = ()
+    header_filters: tuple[StatedFilter, ...] = ()
+    # What `line` and `chpi` among the notches stood for.
+    line_hz: float | None = None
+    chpi_hz: tuple[float, ...] = ()
+    mains: Mains | None = None
+    # The largest ones, how many there are in all, and what --unmarked did about them.
+    findings: tuple[Finding, ...] = ()
+    findings_count: int = 0
+    findings_by_code: Mapping[str, int] = MappingProxyType({})
+    unmarked: str = "ignore"
+    was_split: bool = True
+    # What --tmin really dropped, in whole samples.
     tmin_s: float = 0.0
     # That of the fastest filtered channels.
     sample_map: SampleMap = SampleMap(1)
+    output_channels: tuple[Channel, ...] = ()
     # By the names of the filtered channels.
     cutoffs: Mapping[str, HeaderCutoffs] = MappingProxyType({})
 
     @staticmethod
     def unstored() -> tuple[str, ...]:
         """The fields that a report holds only in its recipe, or not at all."""
-        return "was_split", "nan_spread", "tmin_s", "sample_map", "cutoffs"
+        return "was_split", "tmin_s", "sample_map", "output_channels", "cutoffs"
 
     @property
     def are_trials(self) -> bool:
@@ -124,9 +190,18 @@ class Result:
     version: str = __version__
 
     @property
+    def asked_filters(self) -> tuple[AppliedStage, ...]:
+        """The stages that options asked for: all but the low-pass of --resample."""
+        return tuple(stage for stage in self.filters if stage.role is None)
+
+    @property
     def channels_by_rate(self) -> dict[float, tuple[str, ...]]:
-        """The names of the filtered channels, the fastest rate first."""
-        return {stage.sfreq_hz: stage.channels for stage in self.filters}
+        """The names of the channels that went through those, the fastest rate first."""
+        groups = {(s.sfreq_hz, s.group_index): s.channels for s in self.asked_filters}
+        by_rate: dict[float, tuple[str, ...]] = {}
+        for (sfreq, _), names in sorted(groups.items(), key=lambda item: -item[0][0]):
+            by_rate[sfreq] = by_rate.get(sfreq, ()) + names
+        return by_rate
 
     @property
     def filtered_channels(self) -> list[str]:
@@ -141,3 +216,10 @@ def design_result(filters: Sequence[Filter], notices: Notices) -> Result:
         warnings=tuple(notices.warnings),
         notes=tuple(notices.notes),
     )
+
+
+def anti_alias_result(stage: Stage, input_hz: float, output_hz: float) -> AppliedStage:
+    """The low-pass of --resample. Its own rate is a multiple of the input's."""
+    measured = applied_stage(stage)
+    rates = {"input_hz": input_hz, "output_hz": output_hz}
+    return measured._replace(role=ANTI_ALIAS, parameters=measured.parameters | rates)

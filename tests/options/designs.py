@@ -3,7 +3,7 @@
 import json
 
 from eegfilt.job.designing import design_only
-from eegfilt.options.settings import settings_from
+from eegfilt.options.merging import settings_from
 from eegfilt.options.table import OPTIONS
 
 BAND = {"l_freq": 2, "h_freq": 40}

@@ -6,7 +6,7 @@ import pytest
 
 import eegfilt
 from eegfilt.errors import OptionError
-from eegfilt.options.settings import settings_from
+from eegfilt.options.merging import settings_from
 from eegfilt.options.table import OPTIONS
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from eegfilt.options.kinds import Form, Option
-from eegfilt.options.recipe.syntax import Statement, Typed, plain_key, statements
+from eegfilt.options.recipe.syntax import GROUP_KEY, Statement, Typed, plain_key, statements
 from eegfilt.options.recipe.values import ValueReader
 from eegfilt.options.table import OPTIONS, option_called
 from eegfilt.textfiles.decoding import TextFile, read_text_file
@@ -41,9 +41,12 @@ def read_recipe(path: Path) -> Recipe:
     if not recipe.values:
         raise file.error("holds no options. Write one a line, such as l_freq = 0.1.")
     _check_code_page(file, recipe.values)
-    for name, value in recipe.values.items():
-        if OPTIONS[name].kind.form is Form.PATH and isinstance(value, str) and value:
-            recipe.values[name] = _beside(path, value)
+    groups = recipe.values.get("group")
+    for table in (recipe.values, *(groups if isinstance(groups, list) else ())):
+        for name, value in table.items() if isinstance(table, dict) else ():
+            is_path = name in OPTIONS and OPTIONS[name].kind.form is Form.PATH
+            if is_path and isinstance(value, str) and value:
+                table[name] = _beside(path, value)
     return recipe
 
 
@@ -70,15 +73,18 @@ def _from_json(file: TextFile) -> Recipe:
 def _from_toml(file: TextFile) -> dict[str, Any]:
     if len(file.text) > _LONGEST_TOML:
         raise file.error("is over the limit of 1 MiB for TOML. Check that it is the right file.")
-    given = _by_option(file, statements(file))
+    found = statements(file)
+    tables: list[dict[str, Any]] = [{}, *({} for s in found if s.key == GROUP_KEY)]
+    given = _by_option(file, [statement for statement in found if statement.key != GROUP_KEY])
     reader = ValueReader([(option, statement.value) for option, statement in given])
-    values = {}
     for option, statement in given:
+        if option.kind.form is Form.GROUPS:
+            raise file.error_at(statement.line, "sets a group. Write each under its own [[group]].")
         try:
-            values[option.name] = reader.read(option, statement.value)
+            tables[statement.group][option.name] = reader.read(option, statement.value)
         except AmbiguousNumberError as error:
             raise file.error_at(statement.line, str(error)) from None
-    return values
+    return tables[0] | ({"group": tables[1:]} if tables[1:] else {})
 
 
 def _by_option(file: TextFile, found: list[Statement]) -> list[tuple[Option, Statement]]:
@@ -86,19 +92,19 @@ def _by_option(file: TextFile, found: list[Statement]) -> list[tuple[Option, Sta
     for statement in (s for s in found if plain_key(s.key) == _VERSION_KEY):
         version = statement.value.text if isinstance(statement.value, Typed) else None
         check_version(file, version, RECIPE_VERSION)
-    given: dict[str, tuple[Option, Statement]] = {}
+    given: dict[tuple[int, str], tuple[Option, Statement]] = {}
     for statement in (s for s in found if plain_key(s.key) != _VERSION_KEY):
         option = option_called(
             plain_key(statement.key), f" in line {statement.line} of the {file.name}"
         )
-        if option.name in given:
-            first = given[option.name][1].line
+        if (place := (statement.group, option.name)) in given:
+            first = given[place][1].line
             raise file.error_at(
                 statement.line, f"gives {option.name} twice (see line {first}). Give it once."
             )
         if statement.value == Typed(""):
             raise file.error_at(statement.line, "has no value. Give one, or n/a to leave it out.")
-        given[option.name] = option, statement
+        given[place] = option, statement
     return list(given.values())
 
 

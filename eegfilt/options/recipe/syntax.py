@@ -20,9 +20,11 @@ TABLES = (
     "filter", "recording", "channels", "output", "options", "settings", "recipe", "eegfilt",
     "tool.eegfilt",
 )  # fmt: skip
+GROUP_KEY = "[[group]]"
 _KEYS = [name for option in OPTIONS.values() for name in (option.name, *option.aliases)]
 _QUOTES = "\"'“”„‘’‚«»"  # noqa: RUF001
 _NOTHING = re.compile(r"(?:[\s,;]*\n|\s+|(?:#|;|%|//|sep=.$|[-=*]{3,}$).*|[,;]+\Z)*", re.MULTILINE)
+_GROUP = re.compile(r"\[\[ *groups? *\]\]", re.IGNORECASE)
 _TABLE = re.compile(r"\[([^\[\]\n]*)\]")
 _KEY = re.compile(rf"([\w .\-–{_QUOTES}\xa0]{{1,100}}?)[^\S\n]*=")
 # Other notations: `l_freq: 1`, two cells of a spreadsheet, and a flag.
@@ -40,6 +42,14 @@ _BLANKS = re.compile(r"[^\S\n]*")
 _BETWEEN_ITEMS = re.compile(r"(?:[\s,;]|#.*)*")
 _NEXT_STRING = re.compile(rf"[ \t,;]*(?=[{_QUOTES}])")
 _LINE_END = re.compile(r"(?:[^\S\n]|[,;])*(?:#.*)?(?:\n|\Z)")
+# A number with a unit of a filter; a short name and a number; or one word and one value.
+_SETS_SOMETHING = re.compile(
+    r"[0-9] *(?:hz|db|ms)\b"
+    r"|^(?:[^\W\d_]+[ -]?){1,3}[ \t:;,]+[-+]?(?![0-9]{4}$)[0-9.]+(?:[ ,;-]+[0-9.]+)?$"
+    r"|^(?!title|name|author|project|study|recipe|note)\w+ *[:;,\t] *"
+    r"(?![0-9]+[-/.][0-9]+[-/.])\S+$",
+    re.IGNORECASE,
+)
 _REST_OF_LINE = re.compile(r".*")
 
 
@@ -61,6 +71,8 @@ class Statement:
     line: int
     key: str
     value: Value
+    # Which [[group]] it stands under, counting from 1; 0 if none.
+    group: int = 0
 
 
 def statements(file: TextFile) -> list[Statement]:
@@ -74,13 +86,19 @@ def plain_key(key: str) -> str:
 class _Scanner:
     def __init__(self, file: TextFile) -> None:
         self._file, self._position, self._line = file, 0, 1
+        self._n_groups = self._group = 0
 
     def statements(self) -> Iterator[Statement]:
         begun = False
         while self._take(_NOTHING) and self._position < len(self._file.text):
             line = self._line
-            if table := self._take(_TABLE):
+            if self._take(_GROUP):
+                self._n_groups = self._group = self._n_groups + 1
+                yield Statement(line, GROUP_KEY, [], self._group)
+                begun = True
+            elif table := self._take(_TABLE):
                 self._check_table(table[1])
+                self._group = 0
             elif key := self._take(_KEY):
                 yield from self._assignment(key[1])
                 begun = True
@@ -88,7 +106,8 @@ class _Scanner:
                 is_bare_switch = _LINE_END.match(self._file.text, self._position) and _is_switch(
                     key[1]
                 )
-                yield Statement(line, key[1], Typed("true") if is_bare_switch else self._value())
+                value = Typed("true") if is_bare_switch else self._value()
+                yield Statement(line, key[1], value, self._group)
                 begun = True
             elif begun or not self._take_title():
                 raise self._error("is not an option. Write name = value, or begin it with #.")
@@ -101,7 +120,7 @@ class _Scanner:
             self._check_table(table)
         self._take(_BLANKS)
         if in_braces or not self._take_mark("{"):
-            yield Statement(self._line, key, self._value(in_braces))
+            yield Statement(self._line, key, self._value(in_braces), self._group)
             return
         self._check_table(dotted)
         while self._take(_BETWEEN_ITEMS) and not self._take_mark("}"):
@@ -155,18 +174,20 @@ class _Scanner:
         return self._take(_LOOSE_KEY)
 
     def _take_title(self) -> bool:
-        """A line that looks like a mistyped option must not be dropped as a title."""
+        """Pass over a line, and tell whether it is a title and not a mistyped option."""
         line = self._take(_REST_OF_LINE)
         text = line[0][:200] if line else ""
         opening = plain_key(re.split(r"[:0-9]", text)[0])
         is_option = "=" in text or text.startswith(("-", "[")) or re.fullmatch(r"\w+_\w+\W.*", text)
+        is_option = is_option or _SETS_SOMETHING.search(text.strip(" ,;\t"))
         return not (is_option or get_close_matches(opening, _KEYS, 1, 0.8))
 
     def _check_table(self, name: str) -> None:
         if plain_key(name) not in TABLES:
             raise self._error(
-                f"has the table [{name.strip()[:40]}], but all options of a recipe make one "
-                "filter. Call it [filter] or [recording], or delete its name."
+                f"has the table [{name.strip()[:40]}], which would not limit its options to "
+                "anything. Call it [filter] or [recording]; or, for a filter on some channels, "
+                "write [[group]] with picks under it."
             )
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:

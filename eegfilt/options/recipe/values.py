@@ -69,6 +69,8 @@ class ValueReader:
     def _numbers(self, option: Option, text: str, is_list: bool) -> list[str | None]:
         """`is_list` says that valid TOML would have commas between its numbers."""
         is_pair = option.kind.form is Form.PAIR
+        # A comma beside a word, such as `line`, is no decimal mark.
+        text = re.sub(r"(?<=[^\W\d]),|,(?=[^\W\d])", ", ", text)
         parts = _BETWEEN_NUMBERS.split(_RANGE.sub(";", text) if is_pair else text)
         unclear = next((part for part in parts if "," in part and "." not in part), None)
         if unclear and self._commas_separate(text, parts, is_list, is_pair, unclear):

@@ -1,0 +1,110 @@
+"""Looks at the samples of a job for what its filter would smear, and at the mains."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from eegfilt.errors import OptionError, RecordingError
+from eegfilt.findings.finding import FLAT, STEP, Finding, Mains
+from eegfilt.findings.mains import MainsMeter
+from eegfilt.findings.scan import Scan, Scanner
+from eegfilt.job.groups import Group
+from eegfilt.job.prepare import PreparedInput
+from eegfilt.model.recording import Recording
+from eegfilt.model.segments import Span, cut_at
+
+_CUT_CAUSE = "unmarked step or flat stretch"
+
+
+class Inspection:
+    """The findings of one job. `action` is the value of --unmarked."""
+
+    def __init__(
+        self, source: PreparedInput, channels: Sequence[int], action: str, n_threads: int
+    ) -> None:
+        self._source, self._n_threads = source, n_threads
+        self._scanner = (
+            None if action == "ignore" else _scanner(source, channels, action == "split")
+        )
+        self.scan = Scan()
+        # What the engine reads from, so that looking needs no pass of its own.
+        self.recording: Recording = source.recording
+        if action in ("split", "fail"):
+            self.finish()
+        elif self._scanner:
+            self.recording = self._scanner.recording
+        if action == "fail" and (self.scan.counts.get(STEP) or self.scan.counts.get(FLAT)):
+            from eegfilt.findings.messages import unmarked
+
+            raise RecordingError(
+                f"{source.recording.name}: {unmarked(self.scan.findings, self.scan.counts)} "
+                "Mark the breaks with --split-at, or give --unmarked split or warn."
+            )
+
+    def finish(self) -> None:
+        """Look at whatever the engine has not read."""
+        if self._scanner:
+            self.scan = self._scanner.finish(self._n_threads)
+
+    def by_spans(self, channels: Sequence[int]) -> list[tuple[list[int], list[Span]]]:
+        """Channels of one grid, in sets that --unmarked split cuts alike, with their spans."""
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for index in channels:
+            alike.setdefault(self.scan.cuts.get(index, ()), []).append(index)
+        spans = self._source.spans(self._source.recording.channels[channels[0]])
+        return [
+            (indices, cut_at(spans, cuts, _CUT_CAUSE) if cuts else spans)
+            for cuts, indices in alike.items()
+        ]
+
+
+class MainsWatch:
+    """The mains frequency of a recording, and its peak before and after filtering."""
+
+    def __init__(self, source: PreparedInput, channels: Sequence[int]) -> None:
+        self._source, self._channels = source, channels
+        # The frequency that --notch line took, and where from.
+        self.taken: tuple[float, str] | None = None
+
+    @cached_property
+    def meter(self) -> MainsMeter:
+        source = self._source
+        return MainsMeter(source.recording, source.timeline, self._channels, source.spans)
+
+    def line_hz(self) -> float:
+        """The frequency for --notch line: the sidecar's, else the header's, else the data's."""
+        self.taken = self._source.stated_mains
+        if self.taken is None and (hz := self.meter.standing_out):
+            self.taken = hz, "data"
+        if self.taken is None:
+            raise OptionError(
+                f"--notch line finds no mains frequency: no BIDS sidecar or header of "
+                f"{self._source.recording.name} states one, and neither 50 nor 60 Hz stands out in "
+                "its data. Give the frequency, such as --notch 50, or leave the notch out."
+            )
+        return self.taken[0]
+
+    def result(self, groups: Sequence[Group]) -> tuple[Mains | None, Finding | None]:
+        """The report's `mains`, and the finding if a notch missed it."""
+        own = (group.filters[0] for group in groups if self.meter.channels[0] in group.channels)
+        if (designed := next(own, None)) is None:
+            return self.meter.result(stated=self.taken)
+        notch_hz = [hz for stage in designed.stages for hz in stage.notch_hz]
+        return self.meter.result(designed.response, notch_hz, self.taken)
+
+
+def scan_all(source: PreparedInput, n_threads: int) -> Scan:
+    """The findings in the picked channels, without filtering."""
+    return _scanner(source, source.selection.picked, keep_cuts=False).finish(n_threads)
+
+
+def _scanner(source: PreparedInput, channels: Sequence[int], keep_cuts: bool) -> Scanner:
+    return Scanner(
+        source.recording,
+        source.timeline,
+        channels,
+        source.spans,
+        keep_cuts=keep_cuts,
+        skip_prefixes=source.split.skip_prefixes,
+    )

@@ -1,0 +1,97 @@
+"""The report's facts about the run: earlier filters, NaN, margins and trimming."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from eegfilt import OptionError, filter_array, filter_file
+from eegfilt.cli.main import run
+from tests.support import EdfFile, EdfSignal, noise, report_of, simple_edf, warning_codes
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    simple_edf().write(tmp_path / "in.edf")
+
+
+@pytest.mark.parametrize("suffix", ["edf", "h5", "vhdr", "set"])
+def test_a_chain_of_runs_is_carried_on(suffix):
+    first = filter_file("in.edf", f"a.{suffix}", l_freq=1.7)
+    filter_file(f"a.{suffix}", "b.edf", h_freq=30)
+    runs = filter_file("b.edf", "c.edf", notch=20)["earlier_runs"]
+    assert [each["recipe"].get("l_freq") for each in runs] == [1.7, None]
+    assert (runs[0]["filters"], runs[0]["methods"]) == (first["filters"], first["methods"])
+
+
+def test_the_report_of_another_file_of_the_same_size_is_not_believed():
+    filter_file("in.edf", "a.edf", l_freq=1.7)
+    filter_file("in.edf", "other.edf", l_freq=2.5)
+    shutil.copy("other.edf", "a.edf")
+    report = filter_file("a.edf", "b.edf", h_freq=30)
+    assert report["earlier_runs"] == []
+    assert "earlier-report-ignored" in {note["code"] for note in report["notes"]}
+
+
+def test_without_a_report_the_header_tells_the_earlier_cutoffs(tmp_path):
+    signals = [EdfSignal("Cz", noise(1000), prefilter="HP:0.1Hz LP:40Hz N:50Hz")]
+    EdfFile(signals, 10).write(tmp_path / "in.edf")
+    assert filter_file("in.edf", "out.edf", h_freq=30)["header_filters"] == [
+        {"channels": ["Cz"], "highpass_hz": 0.1, "lowpass_hz": 40, "notch_hz": [50]}
+    ]
+
+
+def test_pieces_between_nan_get_the_checks_of_segments():
+    data = noise(1, 3000)
+    data[0, [1000, 1005]] = np.nan
+    np.save("in.npy", data)
+    report = filter_file("in.npy", "out.h5", sfreq=250, like="erplab", l_freq=1)
+    assert {"segment-unfiltered", "short-segment"} <= warning_codes(report)
+    assert report["shorter_than_filter"]["unfiltered_pieces"] == 1
+    with h5py.File("out.h5") as file:
+        assert np.array_equal(file["data"][0, 1001:1005], data[0, 1001:1005])
+        assert file.attrs["methods"] == report["methods"]
+
+
+@pytest.mark.parametrize("like", ["mne", None])
+def test_nan_is_said_to_spread_where_it_does(like):
+    data = noise(1, 3000)
+    data[0, 1500] = np.nan
+    np.save("in.npy", data)
+    flags = ["--like", like] if like else []
+    assert run(["design", "--sfreq", "250", "--h-freq", "30", "--export", "c.txt", *flags]) == 0
+    report = filter_file("in.npy", "out.npy", sfreq=250, coefficients="c.txt")
+    assert report["nan_spread"] == (np.isnan(np.load("out.npy")).sum() > 1) == bool(like)
+
+
+def test_a_margin_keeps_a_pulse_out_of_the_filter(tmp_path):
+    data = np.zeros(5000)
+    data[2499:2510] = 5e4
+    np.save("in.npy", data)
+    (tmp_path / "tms.tsv").write_text("onset\tduration\tdescription\n2.5\t0\tTMS\n")
+    flags = "--sfreq 1000 --h-freq 45 --annotations tms.tsv --skip-by-annotation TMS"
+    assert run(f"apply in.npy out.npy {flags} --skip-margin 2ms 15ms".split()) == 0
+    assert np.load("out.npy") == pytest.approx(data)
+    (span,) = report_of("out.npy")["skipped_spans"]
+    assert (span["start_sample"], span["stop_sample"]) == (2498, 2515)
+    (tmp_path / "r.toml").write_text("skip_margin = 2ms 15ms\n")
+    for recipe, more in (("out.npy.report.json", ""), ("r.toml", flags)):
+        assert run(f"apply in.npy again.npy --overwrite --recipe {recipe} {more}".split()) == 0
+        assert report_of("again.npy")["skipped_spans"] == [span]
+
+
+@pytest.mark.parametrize("margin", [(2, 15), ("-1ms", "2ms"), "2ms"])
+def test_a_doubtful_margin_is_refused(margin):
+    with pytest.raises(OptionError, match="--skip-margin cannot be"):
+        filter_array(noise(500), 100, h_freq=20, skip_margin=margin)
+
+
+@pytest.mark.parametrize(
+    "line", ["hp: 1", "HP 0.1", "passband;1;40", "Low cut 0.5 Hz", "window2: hann", "mains,50"]
+)
+def test_a_first_line_that_sets_something_is_no_title(tmp_path, line):
+    (tmp_path / "r.toml").write_text(f"{line}\nh_freq = 40\n")
+    with pytest.raises(OptionError, match=r"(?i)line 1"):
+        filter_file("in.edf", "out.edf", recipe="r.toml")
