@@ -35,7 +35,10 @@ def format_of_file(path: Path, name: str) -> Format:
             f"{name} is a MAT-file older than version 7.3. Save it with save -v7.3, or end its "
             "name in .set if it is an EEGLAB dataset."
         )
-    if found := next((row for row in (named, *ROWS) if row and row.signature(head)), None):
+    found = next((row for row in (named, *ROWS) if row and row.signature(head)), None)
+    if (not found or found.on_request) and (vendor := _vendor_of(path)):
+        return vendor
+    if found:
         return found
     if archive := next((kind for mark, kind in _ARCHIVES.items() if head.startswith(mark)), None):
         raise RecordingError(f"{name} is a {archive} archive, not a recording. Unpack it first.")
@@ -64,7 +67,7 @@ def header_extensions(path: Path) -> list[str]:
 def header_beside(path: Path) -> Path | None:
     """What to open in place of a file that holds only the samples or markers of a recording."""
     extensions, folder = header_extensions(path), path.absolute().parent
-    if not extensions or not path.is_file():
+    if not extensions or not path.is_file() or _vendor_of(path):
         return None
     is_in_recording = (
         folder.suffix in extensions and (row := format_of_name(folder)) and row.is_folder
@@ -75,3 +78,10 @@ def header_beside(path: Path) -> Path | None:
 def existing_sibling(path: Path, *suffixes: str) -> Path | None:
     siblings = (path.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))
     return next((sibling for sibling in siblings if sibling.is_file()), None)
+
+
+def _vendor_of(path: Path) -> Format | None:
+    from eegfilt.formats.via_mne.signatures import identify
+
+    found = identify(path)
+    return next(row for row in ROWS if row.name == found.format) if found else None
