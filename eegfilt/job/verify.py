@@ -36,19 +36,22 @@ class _Comparison(Sink):
         self._plan, self._written = plan, written
 
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
-        found = self._written.read(channels, start, start + stored.shape[1])
+        found = self._written.read_stored(channels, start, start + stored.shape[1])
         is_stepped = self._written.stored_dtype.kind != "f"
         # Readers may widen what they read, so only a half-precision file shows its precision.
         is_half = self._written.stored_dtype == np.float16
         precision, smallest = (1e-3, 6e-8) if is_half else (3e-7, 1e-37)
-        for index, expected, row in zip(channels, stored, found, strict=True):
+        for index, expected, as_stored in zip(channels, stored, found, strict=True):
             channel = self._written.channels[index]
-            expected = expected * units.factor_between(
-                self._plan.channels[index].unit, channel.unit
-            )
+            # One row at a time stays in the cache.
+            row = np.multiply(as_stored, channel.gain, dtype=np.float64)
+            row += channel.offset
+            expected *= units.factor_between(self._plan.channels[index].unit, channel.unit)
             slack = abs(channel.gain) * (0.51 if is_stepped else smallest) + precision * abs(
                 channel.offset
             )
+            if is_stepped and np.abs(row - expected).max() <= slack:
+                continue
             agrees = np.isclose(row, expected, precision, slack, equal_nan=True)
             if not agrees.all():
                 at = start + int(agrees.argmin())

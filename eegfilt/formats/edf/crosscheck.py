@@ -5,10 +5,10 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-import pyedflib
 
 from eegfilt.arrays import Array
 from eegfilt.errors import OutputError
@@ -16,10 +16,14 @@ from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.model.recording import Recording
 
 _MOST_SIGNALS_IN_PYEDFLIB = 640
+# pyedflib is slow. A fault of layout or scale is in every record, so a part of each block shows it.
+_SAMPLES_PER_END = 2048
 
 
 class _ThroughPyedflib(Recording):
     def __init__(self, path: Path, own: EdfRecording) -> None:
+        import pyedflib
+
         self.format, self.name, self.notices = own.format, own.name, own.notices
         self.timeline, self.start = own.timeline, own.start
         self.stored_dtype = own.stored_dtype
@@ -41,20 +45,25 @@ class _ThroughPyedflib(Recording):
         )
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        words = self._own.read_words(channels, start, stop)
+        tail = words[:, _SAMPLES_PER_END:][:, -_SAMPLES_PER_END:]
+        self._read_again(channels, start, words[:, :_SAMPLES_PER_END])
+        if tail.size and stop == self.channels[channels[0]].n_samples:
+            self._read_again(channels, stop - tail.shape[1], tail)
+        return self._own.without_system_bits(channels, words)
+
+    def _read_again(self, channels: Sequence[int], start: int, own: Array) -> None:
+        """Replace samples from eegfilt's own reader by those that pyedflib finds there."""
         with self._lock:
             rows = [
-                self._reader.readSignal(self._signals[i], start, stop - start) for i in channels
+                self._reader.readSignal(self._signals[i], start, own.shape[1]) for i in channels
             ]
         signals = [self._own.header.signals[self._own.columns[index]] for index in channels]
         offsets, gains = [[s.offset] for s in signals], [[s.gain] for s in signals]
         stored = np.rint((np.array(rows) - offsets) / gains)
         # pyedflib clips to the declared range, outside which a copied channel's samples may lie.
-        own = self._own.read_words(channels, start, stop)
-        outside = (own < [[s.digital_min] for s in signals]) | (
-            own > [[s.digital_max] for s in signals]
-        )
-        words = np.where(outside, own, stored).astype(self.stored_dtype)
-        return self._own.without_system_bits(channels, words)
+        lowest, highest = [[s.digital_min] for s in signals], [[s.digital_max] for s in signals]
+        own[...] = np.where((own < lowest) | (own > highest), own, stored)
 
     def close(self) -> None:
         self._reader.close()
@@ -62,8 +71,9 @@ class _ThroughPyedflib(Recording):
 
 
 def through_pyedflib(path: Path, own: EdfRecording) -> Recording:
-    """pyedflib refuses gaps and very many signals; such files are read by eegfilt's own reader."""
-    if own.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB:
+    """An open file, read through pyedflib too if that is installed and can take it."""
+    is_refused = own.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB
+    if is_refused or not find_spec("pyedflib"):
         return own
     try:
         return _ThroughPyedflib(path, own)
