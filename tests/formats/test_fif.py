@@ -207,9 +207,9 @@ def test_epochs_are_filtered_one_by_one_and_stay_epochs(tmp_path, epochs):
     assert_same_samples(np.load(tmp_path / "out.npy"), expected)
     low_pass(epochs, tmp_path / "out_raw.fif")
     assert_same_samples(read(tmp_path / "out_raw.fif").get_data(), np.hstack(expected))
-    assert [text for *_, text in marks_of(read(tmp_path / "out_raw.fif"))] == [
-        *("a:x", "boundary", "b", "boundary", "b")
-    ]
+    join = ["boundary", "BAD boundary", "EDGE boundary"]
+    texts = [text for *_, text in marks_of(read(tmp_path / "out_raw.fif"))]
+    assert texts == ["a:x", *join, "b", *join, "b"]
 
 
 def test_decimated_epochs_keep_their_time_axis_or_say_how_it_moved(tmp_path, epochs):

@@ -15,6 +15,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError
+from eegfilt.formats.brainvision.filters import with_stated_filters
 from eegfilt.formats.brainvision.text import (
     DATE_FORMAT,
     NEW_SEGMENT,
@@ -61,7 +62,7 @@ class BrainVisionRecording(VendorRecording):
     format = "brainvision"
 
     def _load(self) -> None:
-        self.header = read_document(self._path, self.name)
+        self.header = read_document(self._path, self.name, self.notices)
         if not self.header.section(_COMMON):
             raise self.broken("is not a BrainVision header: it has no [Common Infos]")
         if self._setting("DataType", "TIMEDOMAIN") != "TIMEDOMAIN":
@@ -76,7 +77,8 @@ class BrainVisionRecording(VendorRecording):
         self._check_counts(n_channels, pages.n_samples)
         self._read, self.stored_dtype = pages.read_stored, pages.dtype
         self.interleaved = pages.multiplexed
-        self.channels = tuple(self._channel(e, sfreq, pages.n_samples) for e in self.entries)
+        channels = [self._channel(entry, sfreq, pages.n_samples) for entry in self.entries]
+        self.channels = with_stated_filters(channels, self.header.comment)
         self._read_positions()
         self._read_markers(sfreq)
 
@@ -191,8 +193,13 @@ class BrainVisionRecording(VendorRecording):
         for marker in (marker for marker in self.markers if marker.opens_recording):
             with suppress(ValueError, IndexError):
                 self.start = self.start or datetime.strptime(marker.rest[1].strip(), DATE_FORMAT)
+        names = {str(number): (c.name,) for number, c in enumerate(self.channels, 1)}
+
+        def about(marker: Marker) -> tuple[str, ...]:
+            return names.get("".join(marker.rest[:1]).strip(), ())
+
         marks = [
-            Mark(float(m.sample / sfreq), float(m.size / sfreq), m.text, row=row)
+            Mark(float(m.sample / sfreq), float(m.size / sfreq), m.text, row=row, channels=about(m))
             for row, m in enumerate(self.markers)
             if not m.opens_recording
         ]
@@ -201,7 +208,7 @@ class BrainVisionRecording(VendorRecording):
     def _marker_file(self) -> Document:
         if stated := self._named("MarkerFile"):
             if path := self._companion(stated, ".vmrk", ".amrk"):
-                return read_document(path, str(path))
+                return read_document(path, str(path), self.notices)
             self.notices.warn(
                 "markers-missing",
                 f"The marker file of {self.name} is missing, so any pauses in it are unknown.",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import math
 import re
 from dataclasses import dataclass
@@ -10,9 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.errors import RecordingError
+from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.vendors.reader import HEAD_RADIUS_M
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
+from eegfilt.model.code_pages import decoder_for
 
 NEW_SEGMENT = "New Segment"
 DATE_FORMAT = "%Y%m%d%H%M%S%f"
@@ -42,13 +44,19 @@ class Document:
         ]
 
 
-def read_document(path: Path, name: str) -> Document:
+def read_document(path: Path, name: str, notices: Notices) -> Document:
     if path.stat().st_size > MAX_TEXT_FILE_BYTES:
         raise RecordingError(
             f"{name} is over {MAX_TEXT_FILE_BYTES // 2**20} MiB, too large for a BrainVision "
             "header or marker file. Check that it is the right file."
         )
-    lines = re.split(r"\r\n|\r|\n", _decoded(path.read_bytes()))
+    # The stated code page is often missing or wrong, and "ANSI" can mean any.
+    raw = path.read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
+    decode = decoder_for(raw)
+    entries = (line for line in raw if re.match(rb"(?i)(ch|mk)\d+=", line))
+    if decode.guess and decoder_for(entries).guess:
+        decode.tell(notices, f"The names or markers in {name}")
+    lines = list(map(decode, raw))
     sections: dict[str, Section] = {}
     section: Section = {}
     for number, line in enumerate(lines):
@@ -98,11 +106,3 @@ def coordinates_of(position: Floats) -> str:
     theta = side * math.degrees(math.atan2(math.hypot(x, y), z))
     phi = math.degrees(math.atan2(side * y, abs(x)))
     return ",".join(f"{value:.6g}" for value in (1e3 * math.hypot(x, y, z), theta, phi))
-
-
-def _decoded(raw: bytes) -> str:
-    """The stated code page is often missing or wrong, and Windows text is rarely valid UTF-8."""
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")

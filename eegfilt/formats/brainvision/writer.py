@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
+from eegfilt.formats.brainvision.filters import filter_table, superseded
 from eegfilt.formats.brainvision.reader import BrainVisionRecording, Marker
 from eegfilt.formats.brainvision.text import (
     DATE_FORMAT,
@@ -22,6 +22,7 @@ from eegfilt.formats.vendors.reader import Mark, kind_by_name, listed
 from eegfilt.formats.vendors.writer import (
     VendorWriter,
     annotations_of,
+    channel_numbers,
     lost_names,
     sample_of,
     si_unit,
@@ -29,7 +30,7 @@ from eegfilt.formats.vendors.writer import (
     trial_start_s,
     unique_names,
 )
-from eegfilt.formats.writer import Writer
+from eegfilt.formats.writer import Writer, with_lost_types
 from eegfilt.model import channel_types, units
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Annotation, nearest_sample
@@ -69,7 +70,7 @@ class BrainVisionWriter(VendorWriter):
         return units.factor_between(_unit(channel), channel.unit) if si_unit(channel) else 1.0
 
     def _header(self, common: Section) -> bytes:
-        plan, original = self.plan, self._original
+        plan, original, entries = self.plan, self._original, self._entries()
         common = common | {
             "DataFormat": "BINARY",
             "DataOrientation": "MULTIPLEXED",
@@ -80,7 +81,7 @@ class BrainVisionWriter(VendorWriter):
         sections = {
             "Common Infos": common | self._segmentation(),
             "Binary Infos": {"BinaryFormat": "IEEE_FLOAT_32"},
-            "Channel Infos": {f"Ch{n}": text for n, text in enumerate(self._channels(), 1)},
+            "Channel Infos": {f"Ch{n}": entry(*fields) for n, fields in enumerate(entries, 1)},
         }
         if original:
             sections |= {t: s for t in _KEPT_SECTIONS if (s := original.header.section(t))}
@@ -91,14 +92,18 @@ class BrainVisionWriter(VendorWriter):
                 else "0,0,0"
                 for index in range(len(plan.channels))
             }
-        comments = [original.header.comment] if original else []
-        return document_bytes("Header", sections, "\n\n".join([*comments, plan.methods]))
+        filtered = [plan.filtered_channel(index) for index in range(len(entries))]
+        table = filter_table(filtered, [list(map(writable, fields)) for fields in entries])
+        earlier = superseded(original.header.comment) if original else ""
+        comment = "\n\n".join(filter(None, [table, earlier, plan.methods]))
+        return document_bytes("Header", sections, comment)
 
-    def _channels(self) -> Iterator[str]:
-        if not self._original:
-            named = zip(unique_names(self.plan), self.plan.channels, strict=True)
-            return (entry(name, "", 1, _unit(channel)) for name, channel in named)
-        return (entry(*fields) for fields in self._original.entries)
+    def _entries(self) -> list[list[str]]:
+        """Each channel's name, reference, resolution and unit."""
+        if self._original:
+            return self._original.entries
+        named = zip(unique_names(self.plan), self.plan.channels, strict=True)
+        return [[name, "", "1", _unit(channel)] for name, channel in named]
 
     def _segmentation(self) -> Section:
         if self._original and self.plan.keeps_samples:
@@ -113,9 +118,13 @@ class BrainVisionWriter(VendorWriter):
         start = self.plan.start
         date = [start.strftime(DATE_FORMAT).zfill(20)] if start else []
         markers = [Marker(0, NEW_SEGMENT, "", 0, 1, ["0", *date]), *self._time_zeros()]
-        markers += [
-            m for a in annotations_of(self.plan) if not (m := self._marker(a)).opens_recording
-        ]
+        numbers = channel_numbers(self.plan)
+        for annotation in annotations_of(self.plan):
+            marker = self._marker(annotation)
+            # A marker is about one channel or about all.
+            about = [str(numbers[name]) for name in annotation.channels if name in numbers]
+            if not marker.opens_recording:
+                markers += [replace(marker, rest=[n, *marker.rest[1:]]) for n in about] or [marker]
         markers.sort(key=lambda marker: marker.sample)
         sections = {
             "Common Infos": common,
@@ -137,6 +146,10 @@ class BrainVisionWriter(VendorWriter):
 
     def _marker(self, annotation: Annotation) -> Marker:
         sample = max(sample_of(annotation, self._sfreq), 0)
+        n_samples = self.plan.channels[0].n_samples
+        if annotation.onset_s * self._sfreq < n_samples and not annotation.boundary_prefix:
+            # At a lower rate, the nearest sample may be one past the last.
+            sample = min(sample, n_samples - 1)
         end_s = annotation.onset_s + annotation.duration_s
         size = max(nearest_sample(end_s, self._sfreq, annotation.precision_s) - sample, 0)
         if self._original and isinstance(annotation, Mark):
@@ -168,14 +181,10 @@ class BrainVisionWriter(VendorWriter):
         self._lose_large_codes()
         channels, annotations = self.plan.channels, self.plan.timeline.annotations
         texts = [*(c.name for c in channels), *(a.text for a in annotations)]
-        mistaken = (
-            c.name
-            for c in channels
-            if channel_types.is_data(c.kind)
-            != channel_types.is_data(kind_by_name(c.name, _unit(c)))
-        )
+        self.note_numbering_and_mains(self.title)
         lost = []
         if not self._original:
+            mistaken = with_lost_types(channels, (kind_by_name(c.name, _unit(c)) for c in channels))
             lost = lost_names(self.plan) + listed(mistaken, "types that the name does not show")
         if any(writable(text) != text for text in texts):
             lost.append("line breaks and the like in names and annotations")

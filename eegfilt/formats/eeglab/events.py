@@ -8,7 +8,13 @@ from eegfilt.formats.eeglab.reader import NUMERIC_BOUNDARY, EeglabRecording
 from eegfilt.formats.matlab.values import EMPTY, Record, cell, number, records, struct, text
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.reader import Mark
-from eegfilt.formats.vendors.writer import annotations_of, sample_of, trial_samples, trial_start_s
+from eegfilt.formats.vendors.writer import (
+    annotations_of,
+    channel_numbers,
+    sample_of,
+    trial_samples,
+    trial_start_s,
+)
 from eegfilt.model.timeline import Annotation, nearest_sample
 
 # EEGLAB's name for the event that it gives a trial without one.
@@ -21,8 +27,13 @@ def event_fields(plan: OutputPlan) -> Record:
     original = source if isinstance(source, EeglabRecording) else None
     if original and plan.keeps_samples and plan.timeline == source.timeline:
         return {}
-    events = [_event(a, plan, original) for a in annotations_of(plan, keeps_trials=True)]
-    if len({isinstance(event["type"], float) for event in events}) > 1:
+    annotations = annotations_of(plan, keeps_trials=True)
+    events = [_event(a, plan, original) for a in annotations]
+    if not original and any(a.channels for a in annotations):
+        numbers = channel_numbers(plan)
+        for event, a in zip(events, annotations, strict=True):
+            event["channel"] = [float(numbers[n]) for n in a.channels if n in numbers] or 0.0
+    if len(set(map(_is_numeric, events))) > 1:
         events = [event | {"type": _as_text(event["type"])} for event in events]
     trials = _by_trial(events, plan) if source.n_trials > 1 else []
     if trials:
@@ -44,16 +55,20 @@ def _event(annotation: Annotation, plan: OutputPlan, original: EeglabRecording |
         event["latency"] = sample_of(annotation, sfreq) + 0.5
     if original and isinstance(annotation, Mark):
         stored = original.events[annotation.row]
-        code = number(stored.get("type"))
-        return stored | event | {"type": text(stored.get("type")) if math.isnan(code) else code}
+        label = stored.get("type")
+        return stored | event | {"type": label if _is_numeric(stored) else text(label)}
     if annotation.boundary_prefix and not annotation.text.startswith("boundary"):
         # As EEGLAB imports BrainVision's markers.
         return event | {"type": "boundary", "code": annotation.text, "duration": 0.0}
     return event
 
 
-def _as_text(label: float | str) -> str:
-    return "boundary" if label == NUMERIC_BOUNDARY else text(label)
+def _is_numeric(event: Record) -> bool:
+    return not math.isnan(number(event.get("type")))
+
+
+def _as_text(label: object) -> str:
+    return "boundary" if number(label) == NUMERIC_BOUNDARY else text(label)
 
 
 def _by_trial(events: list[Record], plan: OutputPlan) -> list[list[Record]]:
@@ -66,7 +81,7 @@ def _by_trial(events: list[Record], plan: OutputPlan) -> list[list[Record]]:
         index = int(stated) - 1 if 1 <= stated <= n_trials else index
         trials[index].append(event | {"epoch": index + 1.0})
     zero = min(max(-trial_start_s(plan) * float(plan.channels[0].sfreq), 0), length - 1)
-    is_numeric = bool(events) and isinstance(events[0]["type"], float)
+    is_numeric = bool(events) and _is_numeric(events[0])
     filler = {"type": 0.0 if is_numeric else _TIME_LOCKING_EVENT, "duration": 0.0}
     return [
         trial or [filler | {"latency": index * length + zero + 1.0, "epoch": index + 1.0}]

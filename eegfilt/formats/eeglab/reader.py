@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from fractions import Fraction
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError, cause_of
 from eegfilt.formats.arrays.axes import Axes
@@ -20,30 +21,26 @@ from eegfilt.formats.matlab import mat5
 from eegfilt.formats.matlab.values import Record, number, records, text
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
-from eegfilt.formats.vendors.reader import HEAD_RADIUS_M, Mark, VendorRecording, kind_by_name
+from eegfilt.formats.vendors.reader import (
+    HEAD_RADIUS_M,
+    Mark,
+    VendorRecording,
+    is_file,
+    kind_by_name,
+)
 from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel, Recording
 
 # EEGLAB has no units. This field of `chanlocs` has those that are not microvolts.
 UNIT_FIELD = "eegfilt_unit"
 NO_UNIT = "n/a"
+# Nor has it a field for earlier filtering. These of `chanlocs` hold a channel's.
+FILTER_FIELDS = ("eegfilt_highpass_hz", "eegfilt_lowpass_hz", "eegfilt_notch_hz")
 # What follows from the samples, and would be wrong after filtering. EEGLAB computes it again.
 DERIVED_FIELDS = ("times", "icaact", "specdata", "specicaact")
 # Where all event types are numbers, this one is a boundary.
 NUMERIC_BOUNDARY = -99.0
 _HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
-_KINDS = {
-    *channel_types.BRAIN_TYPES,
-    *("eog", "ecg", "emg", "misc", "stim", "resp", "bio", "gsr", "temperature"),
-}
-_OTHER_SPELLINGS = {
-    **dict.fromkeys(("heog", "veog"), "eog"),
-    **dict.fromkeys(("trig", "trigger"), channel_types.TRIGGER),
-    "ekg": "ecg",
-    "megmag": "mag",
-    "meggrad": "grad",
-    "meggradplanar": "grad",
-}
 # The turn about the vertical that brings the nose to +X.
 _NOSE_DIRECTIONS = {"+X": 1, "-X": -1, "+Y": -1j, "-Y": 1j}
 
@@ -74,12 +71,37 @@ class EeglabRecording(VendorRecording):
         else:
             self._use_array(data, length, n_trials)
         self.events = records(self.fields.get("event"))
+        names = [channel.name for channel in self.channels]
         self._set_timeline(
-            mark_of(row, event, float(sfreq)) for row, event in enumerate(self.events)
+            mark_of(row, event, float(sfreq), names) for row, event in enumerate(self.events)
         )
+        self._warn_of_unknown_types(locations)
+        self._read_mains()
         self._read_positions(locations)
         self._read_start()
-        self.extras = ("the ICA weights",) * bool(np.size(self.fields.get("icaweights", ())))
+        if np.size(self.fields.get("icaweights", ())):
+            self.extras = ("the ICA weights",)
+
+    def _warn_of_unknown_types(self, locations: list[Record]) -> None:
+        doubtful = [
+            channel.name
+            for channel, location in zip(self.channels, locations, strict=True)
+            if channel.kind_is_stated
+            and not channel_types.known_type(text(location.get("type")))
+            and channel_types.is_data(kind_by_name(channel.name, channel.unit))
+        ]
+        if doubtful:
+            self.notices.warn(
+                "type-unknown",
+                f"{self.name} gives {wording.some(doubtful, 4)} a type that eegfilt does not know, "
+                "so they count as misc. Name them in --picks to filter them.",
+            )
+
+    def _read_mains(self) -> None:
+        """EEGLAB's importer of BIDS keeps the sidecar in `BIDS.tInfo`."""
+        for study in records(self.fields.get("BIDS"))[:1]:
+            for sidecar in records(study.get("tInfo"))[:1]:
+                self.mains_hz = max(_frequencies(sidecar.get("PowerLineFrequency")), default=None)
 
     def _read_fields(self) -> Record:
         try:
@@ -111,7 +133,7 @@ class EeglabRecording(VendorRecording):
         return int(value)
 
     def _use_file(self, stated: str) -> None:
-        path = self._samples_file(stated, ".fdt")
+        path = self._samples_file(self._data_name(stated), ".fdt")
         file, dtype = self._open(path), np.dtype("<f4")
         n_samples = self.channels[0].n_samples
         needed = len(self.channels) * n_samples * dtype.itemsize
@@ -124,6 +146,20 @@ class EeglabRecording(VendorRecording):
         self.interleaved = path.suffix.lower() != ".dat"
         pages = Pages([Page(file, 0, n_samples, dtype)], len(self.channels), self.interleaved)
         self._read, self.stored_dtype = pages.read_stored, pages.dtype
+
+    def _data_name(self, stated: str) -> str:
+        """As in EEGLAB, the .fdt file that has the dataset's name comes before the stored name."""
+        base = PureWindowsPath(stated).name
+        other, own = self._path.parent / base, self._path.with_suffix(".fdt")
+        both = stated not in self._staged and is_file(own) and is_file(other)
+        if not both or own.samefile(other):
+            return stated
+        self.notices.warn(
+            "companion-renamed",
+            f"{self.name} names {base} for its samples, but {own.name} was read, as EEGLAB would. "
+            "If that is wrong, move it away.",
+        )
+        return own.name
 
     def _use_array(self, data: Any, length: int, n_trials: int) -> None:
         grid = data.T if isinstance(data, np.ndarray) else data
@@ -171,14 +207,37 @@ def channel_of(index: int, location: Record, sfreq: Fraction, n_samples: int) ->
     name = text(location.get("labels")) or f"EEG {index:03d}"
     unit = text(location.get(UNIT_FIELD)) or "uV"
     unit = "" if unit == NO_UNIT else unit
-    stated = text(location.get("type")).strip().lower()
-    kind = stated if stated in _KINDS else _OTHER_SPELLINGS.get(stated) or kind_by_name(name, unit)
-    return Channel(name, kind, unit, sfreq, n_samples)
+    stated = text(location.get("type"))
+    is_stated = channel_types.is_statement(stated)
+    highpass, lowpass, notches = (_frequencies(location.get(field)) for field in FILTER_FIELDS)
+    return Channel(
+        name,
+        channel_types.classify(name, unit, stated) if is_stated else kind_by_name(name, unit),
+        unit,
+        sfreq,
+        n_samples,
+        kind_is_stated=is_stated,
+        highpass_hz=max(highpass, default=None),
+        lowpass_hz=min(lowpass, default=None),
+        notch_hz=notches,
+    )
 
 
-def mark_of(row: int, event: Record, sfreq: float) -> Mark:
+def _frequencies(value: Any) -> tuple[float, ...]:
+    return tuple(hz for hz in _numbers(value) if 0 < hz < math.inf)
+
+
+def _numbers(value: Any) -> list[float]:
+    array = np.ravel(value)
+    return list(map(float, array)) if array.dtype.kind in "iuf" else []
+
+
+def mark_of(row: int, event: Record, sfreq: float, names: Sequence[str] = ()) -> Mark:
     """Latencies count from 1, and a boundary's x.5 is half-way to the segment's first sample."""
     label = "boundary" if number(event.get("type")) == NUMERIC_BOUNDARY else text(event.get("type"))
     duration = number(event.get("duration"))
     duration = max(duration, 0.0) if math.isfinite(duration) else 0.0
-    return Mark((number(event.get("latency")) - 1) / sfreq, duration / sfreq, label, 0.0, row)
+    # As EEGLAB imports BrainVision's markers: counted from 1, with 0 for all.
+    about = tuple(names[int(n) - 1] for n in _numbers(event.get("channel")) if 1 <= n <= len(names))
+    onset_s = (number(event.get("latency")) - 1) / sfreq
+    return Mark(onset_s, duration / sfreq, label, 0.0, row, channels=about)

@@ -8,8 +8,10 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.formats.eeglab.events import event_fields
+from eegfilt.formats.eeglab.matfile import write_struct
 from eegfilt.formats.eeglab.reader import (
     DERIVED_FIELDS,
+    FILTER_FIELDS,
     NO_UNIT,
     UNIT_FIELD,
     EeglabRecording,
@@ -22,9 +24,8 @@ from eegfilt.formats.matlab.values import (
     records,
     struct,
     text,
-    write_struct,
 )
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import NO_CUTOFFS, OutputPlan
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.vendors.reader import listed
 from eegfilt.formats.vendors.writer import (
@@ -61,6 +62,7 @@ class EeglabWriter(VendorWriter):
         self._sink = PageSink(pages, [_scale(channel) for channel in plan.channels])
         fields = source.fields if isinstance(source, EeglabRecording) else _new_dataset(plan)
         fields = fields | _sizes(plan) | event_fields(plan) | _provenance(plan, fields)
+        fields |= _with_filters(plan, fields)
         names = {
             "filename": plan.path.name,
             "filepath": "",
@@ -85,10 +87,44 @@ class EeglabWriter(VendorWriter):
             self._lose(
                 listed(odd, "units other than microvolts"), f"chanlocs.{UNIT_FIELD} names them."
             )
+            self._warn_of_unread_fields()
+        self.note_numbering_and_mains(self.title)
+
+    def _warn_of_unread_fields(self) -> None:
+        """Of facts that are written, but in fields that other programs do not look at."""
+        plan = self.plan
+        if any(annotation.channels for annotation in plan.timeline.annotations):
+            self._lose(["annotations about single channels"], "event.channel numbers them.")
+        outlasting = (c.name for i, c in enumerate(plan.channels) if _has_earlier_band(plan, i))
+        self._lose(
+            listed(outlasting, "the earlier pass-band"),
+            f"chanlocs.{FILTER_FIELDS[0]} and {FILTER_FIELDS[1]} state it.",
+        )
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return EeglabWriter(plan, staging)
+
+
+def _has_earlier_band(plan: OutputPlan, index: int) -> bool:
+    """Whether a data channel's earlier cutoffs are stronger than this job's."""
+    channel, cutoffs = plan.channels[index], plan.cutoffs.get(index, NO_CUTOFFS)
+    return channel_types.is_data(channel.kind) and (
+        (channel.highpass_hz or 0) > (cutoffs.highpass_hz or 0)
+        or (channel.lowpass_hz or math.inf) < (cutoffs.lowpass_hz or channel.sfreq / 2)
+    )
+
+
+def _with_filters(plan: OutputPlan, fields: Record) -> Record:
+    """`chanlocs` with each channel's filtering, where the source stated any."""
+    locations = records(fields.get("chanlocs"))
+    if not locations or not any(c.highpass_hz or c.lowpass_hz or c.notch_hz for c in plan.channels):
+        return {}
+    for index, location in enumerate(locations):
+        channel = plan.filtered_channel(index)
+        values = channel.highpass_hz, channel.lowpass_hz, channel.notch_hz
+        location.update(zip(FILTER_FIELDS, (value or EMPTY for value in values), strict=True))
+    return {"chanlocs": struct(locations)}
 
 
 def _scale(channel: Channel) -> float:

@@ -77,13 +77,14 @@ def info_block(root: Block) -> Block:
 def record_filter(root: Block, plan: OutputPlan) -> None:
     """As in MNE, the pass-band narrows only if every data channel went through the filter."""
     block, sfreq = info_block(root), float(plan.channels[0].sfreq)
-    cutoffs = [
-        plan.cutoffs.get(index)
-        for index, channel in enumerate(plan.channels)
-        if channel_types.is_data(channel.kind)
+    bands = [
+        # A higher rate adds nothing above the source's Nyquist frequency.
+        (c.highpass_hz or 0.0, min(c.lowpass_hz or sfreq, float(before.sfreq / 2)))
+        for index, before in enumerate(plan.source.channels)
+        if channel_types.is_data((c := plan.filtered_channel(index)).kind)
     ]
-    highpass = min((s.highpass_hz or 0.0 if s else 0.0 for s in cutoffs), default=0.0)
-    lowpass = max((s.lowpass_hz or sfreq if s else sfreq for s in cutoffs), default=sfreq)
+    highpass = min((band[0] for band in bands), default=0.0)
+    lowpass = max((band[1] for band in bands), default=sfreq)
     highpass = max([highpass, *block.numbers(FIFF.FIFF_HIGHPASS)])
     lowpass = min([lowpass, sfreq / 2, *(hz for hz in block.numbers(FIFF.FIFF_LOWPASS) if hz > 0)])
     block.put(float_tag(FIFF.FIFF_SFREQ, sfreq))
@@ -116,6 +117,7 @@ def _new_info(plan: OutputPlan) -> Any:
     for stored, channel, kind in zip(info["chs"], plan.channels, kinds, strict=True):
         if not channel_types.is_data(kind):
             stored["unit"] = UNIT_CODES.get(_unit(channel), FIFF.FIFF_UNIT_NONE)
+    info["line_freq"] = plan.source.mains_hz
     placed = {
         str(i): xyz
         for i, xyz in known_positions(plan.source).items()

@@ -17,7 +17,7 @@ from eegfilt.model.timeline import Annotation
 
 _ONSETS, _ENDS = FIFF.FIFF_MNE_BASELINE_MIN, FIFF.FIFF_MNE_BASELINE_MAX
 # Lists in JSON with one item per annotation: the channels that it is about, and extra fields.
-_DETAILS: dict[int, object] = {FIFF.FIFF_MNE_EPOCHS_DROP_LOG: [], FIFF.FIFF_FREE_LIST: {}}
+_CHANNELS, _EXTRAS = FIFF.FIFF_MNE_EPOCHS_DROP_LOG, FIFF.FIFF_FREE_LIST
 _COLON = "{COLON}"
 
 
@@ -30,10 +30,12 @@ def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
     with np.errstate(all="ignore"):
         precisions = np.spacing(np.abs(onsets)).tolist()
         starts, stops = (_snapped(times, first_s, sfreq).tolist() for times in (onsets, ends))
+    listed = _details(block, _CHANNELS, list) or [[]] * len(texts)
+    channels = (tuple(map(str, names)) for names in listed)
     return [
-        Mark(start, max(stop - start, 0.0), text.replace(_COLON, ":"), precision, row)
-        for row, (start, stop, text, precision) in enumerate(
-            zip(starts, stops, texts, precisions, strict=True)
+        Mark(start, max(stop - start, 0.0), text.replace(_COLON, ":"), digit, row, channels=names)
+        for row, (start, stop, text, digit, names) in enumerate(
+            zip(starts, stops, texts, precisions, channels, strict=True)
         )
     ]
 
@@ -62,12 +64,25 @@ def annotations_block(
     block.items.append(text_tag(FIFF.FIFF_COMMENT, texts))
     if date:
         block.items.append(number_tag(FIFF.FIFF_MEAS_DATE, FIFF.FIFFT_DOUBLE, date))
-    for kind, blank in _DETAILS.items() if original else ():
-        with suppress(ValueError, LookupError, TypeError):
-            rows = json.loads(original.text(kind) if original else "")
-            kept = [rows[a.row] if isinstance(a, Mark) else blank for a in annotations]
-            block.items.append(text_tag(kind, json.dumps(kept)))
+    if any(a.channels for a in annotations):
+        block.items.append(text_tag(_CHANNELS, json.dumps([a.channels for a in annotations])))
+    if original and (rows := _details(original, _EXTRAS, object)):
+        kept = [rows[a.row] if isinstance(a, Mark) else {} for a in annotations]
+        block.items.append(text_tag(_EXTRAS, json.dumps(kept)))
     return block
+
+
+def has_extra_fields(block: Block) -> bool:
+    return any(_details(block, _EXTRAS, object))
+
+
+def _details(block: Block, kind: int, item_type: type) -> list[Any]:
+    """One item for each annotation, or none at all if the block has no such list."""
+    with suppress(ValueError, TypeError, RecursionError):
+        rows = list(json.loads(block.text(kind)))
+        if len(rows) == len(block.numbers(_ONSETS)) and all(isinstance(r, item_type) for r in rows):
+            return rows
+    return []
 
 
 def event_names(epochs: Block) -> Iterator[str]:

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 from mne.io.constants import FIFF
 
+from eegfilt.errors import OutputError
 from eegfilt.formats.fif.marks import annotations_block, events_block
-from eegfilt.formats.fif.reader import FifRecording, Part
+from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
 from eegfilt.formats.fif.tags import (
     NUMBER_TYPES,
     RAW_BLOCKS,
@@ -24,13 +25,16 @@ from eegfilt.formats.fif.tags import (
 )
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import page_lengths
+from eegfilt.formats.vendors.reader import Mark
 from eegfilt.formats.vendors.writer import (
     annotations_of,
+    is_edge,
     sample_of,
     trial_samples,
     trial_start_s,
-    trimmed_s,
+    unique_names,
 )
+from eegfilt.model.timeline import MNE_BOUNDARY, Annotation
 
 # Offsets in FIF have 31 bits. This leaves 128 MiB for the tags around the samples.
 PART_BYTES = 2**31 - 2**27
@@ -44,7 +48,7 @@ def continuous_parts(
 ) -> list[Part]:
     source, channel = plan.source, plan.channels[0]
     original = source if isinstance(source, FifRecording) else None
-    first = _first_sample(plan, original)
+    first = first_sample(plan)
     kind = FIFF.FIFFB_RAW_DATA
     if original and original.parts[0].data.kind == FIFF.FIFFB_IAS_RAW_DATA:
         kind = FIFF.FIFFB_IAS_RAW_DATA
@@ -108,11 +112,15 @@ def link(parts: list[Part], names: list[str]) -> None:
         parts[index].data.items.insert(1, reference(FIFF.FIFFV_ROLE_PREV_FILE, index - 1))
 
 
-def _first_sample(plan: OutputPlan, original: FifRecording | None) -> int:
-    if not original:
+def first_sample(plan: OutputPlan) -> int:
+    """The number of the output's first sample, at the output's rate."""
+    source, sample_map = plan.source, plan.sample_maps[0]
+    if not (source.first_sample or isinstance(source, FifRecording)):
         return 0
-    ratio = plan.channels[0].sfreq / original.channels[0].sfreq
-    return round(original.first_sample * ratio) + round(trimmed_s(plan) * plan.channels[0].sfreq)
+    first = round((source.first_sample + sample_map.first) / sample_map.step)
+    if abs(first) + plan.channels[0].n_samples > MOST_SAMPLES:
+        raise OutputError(f"FIF numbers samples only up to {MOST_SAMPLES:,}. Write HDF5 instead.")
+    return first
 
 
 def _buffer_samples(sfreq: float, frame_bytes: int) -> int:
@@ -132,6 +140,7 @@ def _annotations(
     # The rate is stored in single precision, and annotations must stay on their samples.
     sfreq = float(np.float32(float(plan.channels[0].sfreq)))
     stretch = float(plan.channels[0].sfreq) / sfreq
+    written = dict(zip((c.name for c in plan.channels), unique_names(plan), strict=True))
     annotations = [
         replace(
             a,
@@ -141,13 +150,27 @@ def _annotations(
                 else a.onset_s * stretch
             ),
             duration_s=a.duration_s * stretch,
+            channels=tuple(written[name] for name in a.channels if name in written),
         )
-        for a in annotations_of(plan, keeps_trials)
+        for a in _with_mne_boundaries(annotations_of(plan, keeps_trials), plan)
     ]
     if not annotations:
         return []
     details = original.annotations_block if original else None
     return [annotations_block(annotations, first_sample / sfreq, sfreq, date, details)]
+
+
+def _with_mne_boundaries(annotations: list[Annotation], plan: OutputPlan) -> list[Annotation]:
+    """Add MNE's pair of marks to each boundary that has none, unless a FIF source had it so."""
+    sfreq, is_alike = float(plan.channels[0].sfreq), isinstance(plan.source, FifRecording)
+    boundaries = {
+        sample_of(a, sfreq)
+        for a in annotations
+        if a.boundary_prefix and not (is_alike and isinstance(a, Mark))
+    }
+    unmarked = boundaries - {sample_of(a, sfreq) for a in annotations if is_edge(a)}
+    inside = sorted(at for at in unmarked if 0 < at < plan.channels[0].n_samples)
+    return annotations + [Annotation(at / sfreq, 0.0, t) for at in inside for t in MNE_BOUNDARY]
 
 
 def _put_epochs(data: Block, n_trials: int, plan: OutputPlan, type: int) -> None:

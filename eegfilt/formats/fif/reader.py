@@ -66,7 +66,6 @@ class Part:
 
 class FifRecording(MeasuredRecording):
     format = "fif"
-    first_sample = 0
     annotations_block: Block | None = None
 
     def _load(self) -> None:
@@ -207,6 +206,8 @@ class FifRecording(MeasuredRecording):
         self.annotations_block = next(iter(part.root.blocks(FIFF.FIFFB_MNE_ANNOTATIONS)), None)
         if not self.annotations_block:
             return []
+        if fif_marks.has_extra_fields(self.annotations_block):
+            self.extras += ("the annotations' extra fields",)
         clock = fif_marks.clock_of(self.annotations_block)
         if date is None:
             first_s = float(part.data.integer(FIFF.FIFF_FIRST_SAMPLE) / sfreq)

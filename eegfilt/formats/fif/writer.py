@@ -5,6 +5,8 @@ from __future__ import annotations
 import gzip
 import re
 import shutil
+from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +73,7 @@ class FifWriter(VendorWriter):
 
     def _parts(self) -> list[Part]:
         plan, original = self.plan, self._original
-        date = fif_header.meas_date_of(original.info["meas_date"] if original else plan.start)
+        date = fif_header.meas_date_of(original.info["meas_date"] if original else self._start())
         if original and original.trial_shape and not _CONTINUOUS_NAME.search(plan.path.name):
             self._check_epochs()
             return [
@@ -90,6 +92,13 @@ class FifWriter(VendorWriter):
             self._check_epochs()
             return fif_parts.new_epochs_parts(header, plan, self._type, date)
         return fif_parts.continuous_parts(header, plan, self._type, date)
+
+    def _start(self) -> datetime | None:
+        """The time of sample number 0, which may lie before the first that is stored."""
+        before_s = float(fif_parts.first_sample(self.plan) / self.plan.channels[0].sfreq)
+        with suppress(OverflowError):
+            return self.plan.start and self.plan.start - timedelta(seconds=before_s)
+        return None
 
     def _updated(self, root: Block) -> Block:
         # The acquisition system's list of events counts the source's samples.
@@ -128,6 +137,9 @@ class FifWriter(VendorWriter):
 
     def _check_epochs(self) -> None:
         plan, sfreq = self.plan, float(self.plan.channels[0].sfreq)
+        # Epochs are read back with their events alone.
+        is_events = len(plan.timeline.annotations) == plan.source.n_trials
+        self.keeps_timeline = bool(self._original) and is_events
         first = trial_start_s(plan) * sfreq
         if abs(first - round(first)) > 1e-3:
             shift_ms = wording.number(1e3 * (round(first) - first) / sfreq, 3)

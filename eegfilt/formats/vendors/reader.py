@@ -86,7 +86,7 @@ class VendorRecording(PlacedRecording):
                 "name of the file instead."
             )
         beside = (self._path.parent / name for name in (base, stated) if "\0" not in name)
-        found = next((path for path in beside if _is_file(path)), None)
+        found = next((path for path in beside if is_file(path)), None)
         if not found and (found := existing_sibling(self._path, *usual_suffixes)):
             self.notices.warn(
                 "companion-renamed",
@@ -136,7 +136,7 @@ class VendorRecording(PlacedRecording):
 
 def kind_by_name(name: str, unit: str) -> str:
     """For EEG formats, in which a channel in volts is EEG unless its name says otherwise."""
-    kind, si = channel_types.infer_type(name, unit), units.in_si(unit)
+    kind, si = channel_types.classify(name, unit), units.in_si(unit)
     if not channel_types.is_data(kind) or units.is_missing(unit):
         return kind
     if si is None:
@@ -150,7 +150,7 @@ def listed(names: Iterable[str], what: str) -> list[str]:
     return [f"{what} ({wording.some(found, 4)})"] if found else []
 
 
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
     try:
         return path.is_file()
     except OSError:

@@ -19,7 +19,7 @@ from eegfilt.formats.vendors.reader import VendorRecording, listed
 from eegfilt.formats.writer import Writer, check_one_rate
 from eegfilt.model import channel_types, units
 from eegfilt.model.recording import Channel, Recording, Sink
-from eegfilt.model.timeline import Annotation, Timeline, nearest_sample
+from eegfilt.model.timeline import PAUSE, Annotation, Join, Timeline, nearest_sample
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
 
@@ -28,6 +28,7 @@ _SCAN_SAMPLES = 2**20
 
 
 class VendorWriter(Writer):
+    keeps_timeline = True
     _reader: type[VendorRecording]
     _sink: PageSink
 
@@ -128,8 +129,22 @@ def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotat
     marked = {sample_of(a, sfreq) for a in timeline.annotations if a.boundary_prefix}
     if keeps_trials:
         marked.update(range(0, plan.channels[0].n_samples, trial_samples(plan)))
-    joins = (j for j in timeline.joins if nearest_sample(float(j.position_s), sfreq) not in marked)
+    breaks = {nearest_sample(float(join.position_s), sfreq) for join in timeline.joins}
+    if plan.format not in ("fif", plan.source.format):
+        # Only MNE knows its own mark.
+        breaks.update(sample_of(a, sfreq) for a in timeline.annotations if is_edge(a))
+    joins = (Join(at / plan.channels[0].sfreq, PAUSE) for at in sorted(breaks - marked))
     return list(Timeline(timeline.annotations, tuple(joins)).with_joins_annotated().annotations)
+
+
+def is_edge(annotation: Annotation) -> bool:
+    """Whether it is a boundary at which MNE's filters stop."""
+    return annotation.text.lower().startswith("edge") and not annotation.duration_s
+
+
+def channel_numbers(plan: OutputPlan) -> dict[str, int]:
+    """Each name's channel, counted from 1. The first has a name that several share."""
+    return {c.name: n for n, c in reversed(list(enumerate(plan.channels, 1)))}
 
 
 def sample_of(annotation: Annotation, sfreq: float) -> int:
