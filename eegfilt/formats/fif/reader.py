@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 
 import numpy as np
 from mne.io import read_info
@@ -35,7 +34,7 @@ from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, SKIP_MARK, Annotation, Join
-from eegfilt.system.files import TEMPORARY_PREFIX, BinaryFile
+from eegfilt.system.files import BinaryFile, named_scratch_file
 
 MOST_SAMPLES = 2**31 - 1
 # The three lengths of an array of epochs, and their number.
@@ -139,13 +138,11 @@ class FifRecording(MeasuredRecording):
 
     def _read_info(self, root: Block) -> list[str]:
         """MNE is given the header alone, so that it need not go through every buffer again."""
-        with NamedTemporaryFile(
-            prefix=TEMPORARY_PREFIX, suffix=".fif", dir=self._scratch_folder
-        ) as header:
-            with closing(BinaryFile(Path(header.name), writable=True)) as file:
+        with named_scratch_file(self._scratch_folder, ".fif") as header:
+            with closing(BinaryFile(header, writable=True)) as file:
                 write_tree(file, root.without(*RAW_BLOCKS, FIFF.FIFFB_MNE_EPOCHS))
             with calling_mne(f"The measurement info of {self.name} is broken") as caught:
-                self.info = read_info(header.name)
+                self.info = read_info(header)
                 kinds: list[str] = self.info.get_channel_types()
         pass_on(caught, self.name, self.notices)
         self._check_counts(len(kinds), 1)
