@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
 from eegfilt.design.bands import Band, typed_band
-from eegfilt.design.custom import design_from_coefficients
 from eegfilt.design.filter import Filter, Stage
-from eegfilt.design.fir.gabor import design_gabor
-from eegfilt.design.fir.smoothing import SHAPES, design_smoothing
 from eegfilt.design.fir.transition_bands import design_fir
-from eegfilt.design.iir.families import design_iir, design_time_constant
-from eegfilt.design.like import pyntbci
-from eegfilt.design.like.presets import PRESETS, Preset
 from eegfilt.design.measure import measure
-from eegfilt.design.notch import design_notch
-from eegfilt.design.spec import AboveNyquistError, Choices, FilterSpec
+from eegfilt.design.presets import PRESETS
+from eegfilt.design.spec import FREQUENCY_OPTIONS, SHAPES, AboveNyquistError, Choices, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.wording import flag, number, series
 
 WEAK_ATTENUATION_DB = 30.0
 LOW_PEAK_GAIN = 0.8
 LEAKING_DC_GAIN = 1e-4
-_DEFINING_OPTIONS = (
-    "l_freq", "h_freq", "bandstop", "notch", "sigma", "fwhm", "points", "time_constant",
-    "coefficients", "band", "gabor",
-)  # fmt: skip
+_DEFINING_OPTIONS = (*FREQUENCY_OPTIONS, "time_constant")
 _NEEDS = {
     "order": "--method iir",
     "iir_type": "--method iir",
@@ -41,6 +33,7 @@ _NEEDS = {
     "h_trans_bandwidth": "an upper edge, and a FIR design or --order auto",
     "stopband": "--order auto or --method fir",
     "cycles": "--gabor",
+    "time_constant_phase": "--time-constant",
 }
 
 
@@ -67,12 +60,13 @@ def design(spec: FilterSpec, sfreq: float, source: str = "") -> Filter:
 def _design(spec: FilterSpec, sfreq: float) -> Filter:
     check_has_filter(spec)
     choices = Choices(spec, sfreq)
-    like = choices.take("like")
-    preset = PRESETS[like] if like else Preset("")
-    choices.defaults.update(preset.defaults)
-    if choices.spec.band and not preset.design:
-        choices.defaults.update(pyntbci.bank_defaults(choices.spec))
-    stages = [replace(stage, like=preset.title or None) for stage in _stages(choices, preset)]
+    if like := choices.take("like"):
+        choices.defaults.update(PRESETS[like].defaults or {})
+    if spec.band:
+        from eegfilt.design.like.pyntbci import bank_defaults
+
+        choices.defaults.update(bank_defaults(spec))
+    stages = [_credited(choices, stage) for stage in _stages(choices)]
     _refuse_unused(choices, stages)
     for stage in stages:
         _warn_of_weaknesses(choices, stage)
@@ -81,39 +75,75 @@ def _design(spec: FilterSpec, sfreq: float) -> Filter:
     return Filter(choices.sfreq, tuple(stages), choices.resolved, choices.notices, spreads_nan)
 
 
-def _stages(choices: Choices, preset: Preset) -> list[Stage]:
+def _has_own_design(like: str | None) -> bool:
+    return like is not None and PRESETS[like].defaults is None
+
+
+def _credited(choices: Choices, stage: Stage) -> Stage:
+    """The stage with the package of any --like, and the departures that its design recorded."""
+    like, departures, choices.departures = choices.spec.like, choices.departures, []
+    if like is None:
+        return stage
+    if not _has_own_design(like):
+        from eegfilt.design.like import mne_python
+
+        departures = mne_python.departures(choices, stage) + departures
+    return replace(stage, package=PRESETS[like].title, departures=tuple(dict.fromkeys(departures)))
+
+
+def _stages(choices: Choices) -> Iterator[Stage]:
+    """Design the stages one by one. Each design but the default is imported when it is needed."""
     spec = choices.spec
-    if preset.design:
-        band = typed_band(choices)
-        return [preset.design(choices, band)] if band else []
-    if spec.gabor:
-        return [design_gabor(choices)]
-    stages = []
+    if spec.like and _has_own_design(spec.like):
+        from eegfilt.design.like.designs import DESIGNS
+
+        if band := typed_band(choices):
+            yield DESIGNS[spec.like](choices, band)
+    elif spec.gabor:
+        from eegfilt.design.fir.gabor import design_gabor
+
+        yield design_gabor(choices)
+    else:
+        yield from _band_notch_and_coupling(choices)
+
+
+def _band_notch_and_coupling(choices: Choices) -> Iterator[Stage]:
+    spec = choices.spec
     if spec.coefficients:
-        stages += design_from_coefficients(choices, choices.take("coefficients"))
+        from eegfilt.design.custom import design_from_coefficients
+
+        yield from design_from_coefficients(choices, choices.take("coefficients"))
     elif (band := typed_band(choices)) or spec.fir_design in SHAPES:
-        stages.append(_band_stage(choices, band))
+        yield _band_stage(choices, band)
     if spec.notch:
-        stages.append(_notch_stage(choices))
+        yield _notch_stage(choices)
     if time := choices.take("time_constant"):
+        from eegfilt.design.iir.families import design_time_constant
+
         if spec.l_freq:
             raise OptionError("--time-constant and --l-freq both set the high-pass. Give one.")
-        if not stages:
-            choices.take_one_of("method", ("iir",), "--time-constant")
-        stages.append(design_time_constant(choices, time))
-    return stages
+        is_alone = not any(getattr(spec, name) for name in FREQUENCY_OPTIONS)
+        yield design_time_constant(choices, time, is_alone)
 
 
 def _band_stage(choices: Choices, band: Band | None) -> Stage:
     method = choices.take("method", "fir")
     if method == "fir" and choices.spec.fir_design in SHAPES:
+        from eegfilt.design.fir.smoothing import design_smoothing
+
         return design_smoothing(choices, band)
     if band is None:
         raise OptionError("--fir-design does not apply to --method iir. Leave one of them out.")
-    return design_fir(choices, band) if method == "fir" else design_iir(choices, band)
+    if method == "fir":
+        return design_fir(choices, band)
+    from eegfilt.design.iir.families import design_iir
+
+    return design_iir(choices, band)
 
 
 def _notch_stage(choices: Choices) -> Stage:
+    from eegfilt.design.notch import design_notch
+
     method = choices.take("method", "fir")
     if choices.resolved.get("fir_design") not in SHAPES:
         return design_notch(choices, method)
@@ -123,6 +153,7 @@ def _notch_stage(choices: Choices) -> Stage:
     stage = design_notch(plain, method)
     choices.resolved = plain.resolved | choices.resolved
     choices.notices.extend(plain.notices)
+    choices.departures += plain.departures
     return stage
 
 
@@ -140,7 +171,7 @@ def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
 
 
 def _why_not(name: str, spec: FilterSpec, stages: list[Stage]) -> str:
-    if spec.like and PRESETS[spec.like].design:
+    if _has_own_design(spec.like):
         remedy = "Use --bandstop for that package's notch" if name == "notch" else "Leave it out"
         return f"--like {spec.like} with these options. {remedy}, or leave out --like."
     remedy = f"Leave it out; it needs {_NEEDS[name]}" if name in _NEEDS else "Leave it out"
@@ -149,10 +180,11 @@ def _why_not(name: str, spec: FilterSpec, stages: list[Stage]) -> str:
 
 def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:
     measured = measure(stage)
-    if measured.attenuation_db is not None and measured.attenuation_db < WEAK_ATTENUATION_DB:
+    attenuation_db = None if measured.stopband_was_found else measured.attenuation_db
+    if attenuation_db is not None and attenuation_db < WEAK_ATTENUATION_DB:
         choices.notices.warn(
             "weak-attenuation",
-            f"The stop band is attenuated by only {measured.attenuation_db:.1f} dB at "
+            f"The stop band is attenuated by only {attenuation_db:.1f} dB at "
             f"{number(choices.sfreq)} Hz sampling. The default design, with a "
             "Hamming window, reaches about 50 dB.",
         )

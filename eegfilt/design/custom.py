@@ -8,7 +8,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band
-from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.filter import USER_SUPPLIED, Filter, Stage
 from eegfilt.design.fir.plans import (
     FIR_PHASES,
     MINIMUM_PHASES,
@@ -19,6 +19,7 @@ from eegfilt.design.fir.plans import (
 )
 from eegfilt.design.iir.families import IIR_PHASES
 from eegfilt.design.iir.sections import is_stable, ringing_samples, well_ordered
+from eegfilt.design.impulse import is_minimum_phase
 from eegfilt.design.measure import find_band, gain_curve
 from eegfilt.design.spec import AUTO, Choices, Coefficients, StepCoefficients
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step, is_symmetric
@@ -38,7 +39,7 @@ def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> li
             f"The coefficients were made for {number(coefficients.sfreq, 12)} Hz, and mean other "
             f"frequencies at {number(choices.sfreq, 12)} Hz. Export them again for this rate."
         )
-    asked = _asked_phase(choices, coefficients.steps[0])
+    asked = _asked_phase(choices, coefficients.steps)
     groups: list[list[Step]] = []
     for stored in coefficients.steps:
         step = (_fir if _method(stored) == "fir" else _iir)(choices, stored, asked)
@@ -49,7 +50,7 @@ def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> li
         else:
             groups[-1].append(step)
     min_samples = max(stored.min_samples for stored in coefficients.steps)
-    stages = [Stage(choices.sfreq, Band(()), tuple(steps), "user-supplied") for steps in groups]
+    stages = [Stage(choices.sfreq, Band(()), tuple(steps), USER_SUPPLIED) for steps in groups]
     for stage in stages:
         _check_gain(choices, stage, is_exported=coefficients.sfreq is not None)
     return [replace(stage, band=find_band(stage), min_samples=min_samples) for stage in stages]
@@ -75,13 +76,14 @@ def _method(stored: StepCoefficients) -> str:
     return "fir" if len(stored.rows[0]) == 1 else "iir"
 
 
-def _asked_phase(choices: Choices, first: StepCoefficients) -> str | None:
+def _asked_phase(choices: Choices, steps: tuple[StepCoefficients, ...]) -> str | None:
     """The phase for every step, or None to leave each step of an export its own.
 
     The first step's method and phase are also a notch's defaults, and go into the report. So
     naming them again, as a repeated run does, changes nothing.
     """
-    spec, method = choices.spec, _method(first)
+    spec, first = choices.spec, steps[0]
+    method = _method(first)
     choices.defaults["method"] = method
     if spec.method and not spec.notch:
         choices.take_one_of("method", (method,), "these coefficients")
@@ -94,6 +96,11 @@ def _asked_phase(choices: Choices, first: StepCoefficients) -> str | None:
         choices.resolved["phase"] = own
         return None
     phase: str = choices.take("phase")
+    if phase == own == spec.phase and any(step.phase != own for step in steps[1:]):
+        choices.notices.note(
+            "phases-kept",
+            f"--phase {own} is that of the first exported step, so each step keeps its own phase.",
+        )
     return None if phase == own else phase
 
 
@@ -119,8 +126,20 @@ def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirSt
     if phase in MINIMUM_PHASES and not is_unchanged:
         if is_symmetric(taps):
             return applying.step(taps)
-        phase = "forward"
+        phase = _phase_as_they_are(choices, taps, phase)
     return FirStep(taps, phase, applying.pad, applying.limited_pad)
+
+
+def _phase_as_they_are(choices: Choices, taps: Floats, asked: str) -> str:
+    """Taps that are not symmetric are not converted, so they must be minimum-phase already."""
+    if is_minimum_phase(taps):
+        return asked
+    choices.notices.warn(
+        "phase-not-applied",
+        f"These taps are neither symmetric nor minimum-phase, so --phase {asked} only applies "
+        "them as they are. Give symmetric taps, or --phase forward.",
+    )
+    return "forward"
 
 
 def _iir(choices: Choices, stored: StepCoefficients, asked: str | None) -> IirStep:
@@ -131,7 +150,7 @@ def _iir(choices: Choices, stored: StepCoefficients, asked: str | None) -> IirSt
             f"Choose from {', '.join(IIR_PHASES)}."
         )
     sos = well_ordered(_normalised(stored))
-    pad_samples = stored.pad_samples if phase == stored.phase else None
+    pad_samples = stored.pad_samples if phase == stored.phase and not follows_mne(choices) else None
     if pad_samples is None:
         pad_samples = ringing_samples(sos)
     from_rest = phase == "forward" and (stored.as_mne or follows_mne(choices))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eegfilt.arrays import Complexes
 from eegfilt.design.bands import Band
+from eegfilt.design.spec import Departure
 from eegfilt.design.steps import (
     Leaf,
     Step,
@@ -20,7 +21,25 @@ from eegfilt.design.steps import (
 )
 from eegfilt.errors import Notices
 
-GABOR = "gabor"
+GABOR, GABOR_PAIR = "gabor", "Gabor pair"
+USER_SUPPLIED = "user-supplied"
+# The IIR families, and their names in a report.
+FAMILIES = {
+    "butter": "Butterworth",
+    "cheby1": "Chebyshev type I",
+    "cheby2": "Chebyshev type II",
+    "ellip": "elliptic",
+    "bessel": "Bessel",
+}
+# What an IIR filter's order, as a user gives it, stands for.
+PROTOTYPE, BOTH_PASSES, LOWEST_SUFFICIENT = "prototype", "both passes", "lowest sufficient"
+
+
+class AskedOrder(NamedTuple):
+    """An IIR filter's order as --order gives it, or as `auto` found it for the prototype."""
+
+    order: int
+    meaning: str = PROTOTYPE
 
 
 @dataclass(frozen=True)
@@ -44,12 +63,19 @@ class Stage:
     # Figures that only this design has, under their report keys.
     parameters: dict[str, float] = field(default_factory=dict)
     notch_hz: tuple[float, ...] = ()
-    # The package and version whose numbers it reproduces.
-    like: str | None = None
+    # The package and version that --like names, and why the samples are not its own, if so.
+    package: str | None = None
+    departures: tuple[Departure, ...] = ()
     # Shorter segments are left unfiltered.
     min_samples: int = 0
-    # For IIR designs, a key of sections.FAMILIES; GABOR for a Gabor pair.
+    # For IIR designs, a key of FAMILIES; GABOR for a Gabor pair.
     family: str | None = None
+    asked_order: AskedOrder | None = None
+
+    @property
+    def like(self) -> str | None:
+        """The package whose samples this stage gives."""
+        return None if self.departures else self.package
 
     @property
     def leaves(self) -> list[Leaf]:

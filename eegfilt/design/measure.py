@@ -12,6 +12,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Stage
+from eegfilt.design.ripples import entries, regions_between, worst_ripple
 from eegfilt.design.roots import find_root
 
 HALF_AMPLITUDE = 0.5
@@ -24,19 +25,35 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Delay:
+    """A filter's kind of phase and its group delay."""
+
     # zero, linear, minimum or non-linear
     phase: str
     seconds: float
     # Where the delay was read, if it depends on frequency.
     at_hz: float | None = None
+    # With a constant delay: the turn of the pass band's phase that the delay does not explain.
+    offset_degrees: int = 0
 
 
 @dataclass(frozen=True)
 class Measurement:
+    """The figures of one stage."""
+
+    # One for each edge of the design, in its transition.
     half_amplitude_hz: list[float]
     half_power_hz: list[float]
-    # The design's band, with any stop edges that only its response reveals.
+    # Every crossing of those gains, also within a band's ripple.
+    all_half_amplitude_hz: list[float]
+    all_half_power_hz: list[float]
+    # The design's band, with any edges that only its response reveals.
     band: Band
+    # The design has no such band, so it is taken to begin where the gain stays within its ripple.
+    passband_was_found: bool
+    stopband_was_found: bool
+    # None if the gain does not cross one half at every edge.
+    passband_has_ripple: bool | None
+    stopband_has_ripple: bool | None
     ripple_db: float | None
     attenuation_db: float | None
     dc_gain: float
@@ -53,14 +70,22 @@ class Measurement:
 
 @lru_cache(maxsize=2048)
 def measure(stage: Stage) -> Measurement:
-    band = _with_revealed_stop_edges(stage)
+    cutoffs, half_powers = _cutoffs(stage, HALF_AMPLITUDE), _cutoffs(stage, HALF_POWER)
+    designed = _with_revealed_stop_edges(stage)
+    with_stopband, has_lobes = _with_rippled_bands(stage, designed, cutoffs, passes=False)
+    band, has_dips = _with_rippled_bands(stage, with_stopband, cutoffs, passes=True)
     ripple_db, attenuation_db = band_figures(stage, band)
-    cutoffs = _cutoffs(stage, HALF_AMPLITUDE)
     dc_gain = gain_at(stage, 0.0)
     return Measurement(
         half_amplitude_hz=[edge.hz for edge in cutoffs],
-        half_power_hz=[edge.hz for edge in _cutoffs(stage, HALF_POWER)],
+        half_power_hz=[edge.hz for edge in half_powers],
+        all_half_amplitude_hz=_all_crossings(stage, HALF_AMPLITUDE, cutoffs),
+        all_half_power_hz=_all_crossings(stage, HALF_POWER, half_powers),
         band=band,
+        passband_was_found=band != with_stopband,
+        stopband_was_found=with_stopband != designed,
+        passband_has_ripple=has_dips,
+        stopband_has_ripple=has_lobes,
         ripple_db=ripple_db,
         attenuation_db=attenuation_db,
         dc_gain=dc_gain if dc_gain > NO_GAIN else 0.0,
@@ -124,7 +149,7 @@ def gain_curve(stage: Stage) -> tuple[Floats, Floats]:
 
 
 def _iir_grid(stage: Stage, taps: int) -> Floats:
-    """A response changes quickly only near its poles, and the faster the nearer they are."""
+    """Frequencies that crowd around the poles, the more the nearer those lie to the unit circle."""
     poles = np.concatenate([leaf.poles for leaf in stage.leaves])
     poles = poles[poles.imag >= 0]
     offsets = np.sinh(np.linspace(-7, 7, 113))
@@ -220,8 +245,36 @@ def _cutoffs(stage: Stage, level: float) -> list[Edge]:
     return [_located(stage, cell, level) for cell in sorted(nearest, key=lambda cell: cell.hz)]
 
 
+def _all_crossings(stage: Stage, level: float, cutoffs: list[Edge]) -> list[float]:
+    cells = _cells(stage, level)
+    if len(cells) == len(cutoffs):
+        return [edge.hz for edge in cutoffs]
+    return [_located(stage, cell, level).hz for cell in cells]
+
+
+def _with_rippled_bands(
+    stage: Stage, band: Band, cutoffs: list[Edge], passes: bool
+) -> tuple[Band, bool | None]:
+    """The band with the pass (or stop) edges that any ripple reveals, and whether there is one."""
+    if not cutoffs or [e.rising for e in cutoffs] != [e.rising for e in band.edges]:
+        return band, None
+    hz, gains = gain_curve(stage)
+    regions = regions_between(cutoffs, hz, passes)
+    level = worst_ripple(regions, gains)
+    passing, stopping = _intervals(band, stage.sfreq / 2)
+    # A design that bounds only some of its bands has its figures measured on those.
+    if level is None or (passing if passes else stopping):
+        return band, level is not None
+    edges = list(band.edges)
+    for index, (low, high) in entries(regions, gains, level).items():
+        end = _located(stage, Edge(0.0, True, float(hz[low]), float(hz[high])), level).hz
+        edge = edges[index]
+        edges[index] = replace(edge, pass_hz=end) if passes else replace(edge, stop_hz=end)
+    return Band(tuple(edges)), True
+
+
 def _with_revealed_stop_edges(stage: Stage) -> Band:
-    """An elliptic filter's stop band begins where it first reaches its attenuation."""
+    """The band, with stop edges where an elliptic filter first reaches its attenuation."""
     floor_db, edges = stage.nominal.attenuation_db, stage.band.edges
     if floor_db is None or all(edge.stop_hz is not None for edge in edges):
         return stage.band
@@ -247,7 +300,7 @@ def _centre_attenuation(stage: Stage) -> float | None:
 
 
 def _final_slope(stage: Stage) -> float | None:
-    """Read deep in the stop band, on the warped axis where a bilinear design has a straight one."""
+    """The slope deep in the stop band, on the warped axis where a bilinear design's is straight."""
     if stage.nominal.db_per_octave is None:
         return None
     slopes = []
@@ -278,15 +331,25 @@ def _delay(stage: Stage, cutoffs: list[Edge]) -> Delay:
     delays = [leaf.constant_delay for leaf in stage.leaves]
     if None not in delays:
         samples = sum(filter(None, delays))
-        return Delay("linear" if samples else "zero", samples / stage.sfreq)
+        offset = _phase_offset(stage, samples / stage.sfreq)
+        phase = "linear" if samples or offset % 180 else "zero"
+        return Delay(phase, samples / stage.sfreq, offset_degrees=offset)
     at_hz = _middle_of_passband(stage, cutoffs)
     minimum = all(leaf.phase.startswith("minimum") for leaf in stage.leaves)
     seconds = float(group_delay_s(stage, np.array([at_hz]))[0])
     return Delay("minimum" if minimum else "non-linear", seconds, at_hz)
 
 
+def _phase_offset(stage: Stage, delay_s: float) -> int:
+    """In degrees, at the largest gain: 180 for a filter that inverts, 90 for antisymmetric taps."""
+    hz, gains = gain_curve(stage)
+    at_hz = hz[gains.argmax()]
+    turn = np.angle(stage.response(at_hz)[0] * np.exp(2j * np.pi * at_hz * delay_s))
+    return (0, 90, 180, -90)[round(2 * turn / np.pi) % 4]
+
+
 def _middle_of_passband(stage: Stage, cutoffs: list[Edge]) -> float:
-    """Of the lowest pass band, to two digits where that stays near the middle."""
+    """The middle of the lowest pass band, to two digits where that stays near it."""
     limits = [0.0] * stage.band.passes_dc + [edge.hz for edge in cutoffs or stage.band.edges]
     low, high = [*limits, stage.sfreq / 2][:2]
     middle = min(math.sqrt(low * high), 10 * low) if low else high / 2

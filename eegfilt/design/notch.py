@@ -6,35 +6,24 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
-from eegfilt.design.bands import BANDSTOP, Band, Edge
-from eegfilt.design.filter import Nominal, Stage
+from eegfilt.design.bands import Band, Edge
+from eegfilt.design.filter import Stage
 from eegfilt.design.fir.transition_bands import fir_stage
-from eegfilt.design.iir.families import (
-    DEFAULT_ORDER,
-    choose_phase,
-    choose_prototype,
-    iir_stage,
-    iir_step,
-    natural_band,
-)
-from eegfilt.design.spec import AUTO, Choices
+from eegfilt.design.spec import Choices
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_NOTCHES
 from eegfilt.wording import number
 
 TRANSITION_HZ = 0.5
-# Each notch applied on its own costs a further sweep through all the earlier ones.
-_MOST_APPLIED_IN_TURN = 5
 
 
 def design_notch(choices: Choices, method: str) -> Stage:
     centres, band = _notches(choices)
-    stage = (
-        fir_stage(choices, band, is_notch=True) if method == "fir" else _iir_notches(choices, band)
-    )
-    return replace(stage, notch_hz=centres)
+    if method == "fir":
+        return replace(fir_stage(choices, band, is_notch=True), notch_hz=centres)
+    from eegfilt.design.iir.notches import design_iir_notches
+
+    return replace(design_iir_notches(choices, band), notch_hz=centres)
 
 
 def fits_below_nyquist(hz: float, width_hz: float | None, nyquist: float) -> bool:
@@ -58,8 +47,8 @@ def _notches(choices: Choices) -> tuple[tuple[float, ...], Band]:
     typed = choices.take("notch")
     if isinstance(typed, str):
         raise OptionError(
-            "--notch line takes the mains frequency from a BIDS sidecar, and there is none here. "
-            "Give the frequency, such as --notch 50, or run `eegfilt batch` on the dataset's root."
+            f"--notch {typed} takes its frequencies from a recording, and there is none here. "
+            "Give them in Hz, such as --notch 50."
         )
     widths = dict(zip(typed, typed_widths(typed, choices.take("notch_width")), strict=True))
     for hz, width in widths.items():
@@ -104,23 +93,5 @@ def _with_harmonics(widths: dict[float, float | None], nyquist: float) -> dict[f
         round(hz * multiple, 9): width
         for hz, width in widths.items()
         for multiple in range(1, math.ceil(nyquist / hz))
-    }
+    } | {round(hz, 9): width for hz, width in widths.items()}
     return {hz: width for hz, width in harmonics.items() if fits_below_nyquist(hz, width, nyquist)}
-
-
-def _iir_notches(choices: Choices, band: Band) -> Stage:
-    phase = choose_phase(choices)
-    # `auto` belongs to the band's specification; a notch has none.
-    is_auto = choices.resolved.get("order") == AUTO
-    if not is_auto and choices.spec.order == AUTO:
-        raise OptionError("--order auto does not apply to a notch. Give --order a number.")
-    prototype = choose_prototype(choices, DEFAULT_ORDER if is_auto else None)
-    pairs = zip(band.hz[::2], band.hz[1::2], strict=True)
-    systems = [prototype.sections(BANDSTOP, pair, choices.sfreq) for pair in pairs]
-    steps = tuple(iir_step(choices, sos, phase) for sos in systems)
-    if len(steps) > _MOST_APPLIED_IN_TURN:
-        cascade = np.vstack([step.sos for step in steps])
-        steps = (replace(max(steps, key=lambda step: step.pad_samples), sos=cascade),)
-    nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
-    band = natural_band(prototype, band, band.hz)
-    return iir_stage(choices.sfreq, band, steps, prototype, nominal)

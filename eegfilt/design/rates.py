@@ -8,21 +8,25 @@ from dataclasses import replace
 
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
-from eegfilt.design.fir.smoothing import SHAPES
 from eegfilt.design.measure import decibels, peak_gain
-from eegfilt.design.notch import fits_below_nyquist, typed_widths
-from eegfilt.design.spec import FilterSpec
+from eegfilt.design.spec import FREQUENCY_OPTIONS, SHAPES, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.wording import number, numbers
 
 ALIAS_ATTENUATION_DB = 40.0
+# A filter that is designed for exactly that figure misses it by rounding alone.
+_SLACK_DB = 1e-3
 
 
 def design_for_slower_rate(spec: FilterSpec, sfreq: float) -> tuple[Filter | None, list[str]]:
     """As much of the filter as the rate can hold, and the names of the parts left out."""
     if spec.band and spec.band[1] >= sfreq / 2:
-        (low, high), method = spec.band, spec.method or "iir"
+        from eegfilt.design.like.pyntbci import bank_defaults
+
+        (low, high), method = spec.band, spec.method or bank_defaults(spec).get("method")
         spec = replace(spec, band=None, stopband=None, l_freq=low, h_freq=high, method=method)
+    if spec.time_constant and any(getattr(spec, name) for name in FREQUENCY_OPTIONS):
+        spec = replace(spec, time_constant_phase=spec.coupling_phase)
     # The fastest rate has vouched for every option; here some lose their purpose.
     spec, notches = _without_high_notches(replace(spec, inherited=frozenset(spec.given())), sfreq)
     for reduced, part in ((spec, []), _without_upper_edge(spec)):
@@ -34,6 +38,8 @@ def design_for_slower_rate(spec: FilterSpec, sfreq: float) -> tuple[Filter | Non
 def _without_high_notches(spec: FilterSpec, sfreq: float) -> tuple[FilterSpec, list[str]]:
     if not isinstance(spec.notch, tuple):
         return spec, []
+    from eegfilt.design.notch import fits_below_nyquist, typed_widths
+
     widths = dict(zip(spec.notch, typed_widths(spec.notch, spec.notch_width), strict=True))
     kept = {hz: width for hz, width in widths.items() if fits_below_nyquist(hz, width, sfreq / 2)}
     if len(kept) == len(widths):
@@ -59,19 +65,21 @@ def alias_attenuation_db(designed: Filter, factor: int) -> float:
 
 
 def allows_decimation(designed: Filter, factor: int) -> bool:
-    return alias_attenuation_db(designed, factor) >= ALIAS_ATTENUATION_DB
+    return alias_attenuation_db(designed, factor) >= ALIAS_ATTENUATION_DB - _SLACK_DB
 
 
 def check_decimation(spec: FilterSpec, designed: Filter, factor: int) -> None:
     if allows_decimation(designed, factor):
         return
     new_nyquist = designed.sfreq / 2 / factor
+    # Rounded down, so that it never reads as the figure that is needed.
+    reached_db = math.floor(100 * max(alias_attenuation_db(designed, factor), 0)) / 100
     raise OptionError(
         f"--decimate {factor} would cause aliasing: the filter attenuates frequencies above "
-        f"{number(new_nyquist)} Hz by only {max(alias_attenuation_db(designed, factor), 0):.0f} "
-        "dB, "
-        f"and {ALIAS_ATTENUATION_DB:.0f} dB are needed. "
-        f"{_lowpass_advice(spec, designed.sfreq, factor)}"
+        f"{number(new_nyquist)} Hz by only {number(reached_db)} dB, and "
+        f"{ALIAS_ATTENUATION_DB:.0f} dB are needed. "
+        f"{_lowpass_advice(spec, designed.sfreq, factor)} "
+        f"Or use --resample {number(2 * new_nyquist, 12)}, which has a low-pass of its own."
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, overload
 
 from eegfilt.errors import Notices, OptionError, UnfitRateError
 from eegfilt.wording import flag, number
@@ -11,6 +11,29 @@ from eegfilt.wording import flag, number
 T = TypeVar("T")
 AUTO = "auto"
 _NO_OPTIONS = ("inherited", "on_trials")
+TWO_PASS_PHASES = ("zero", "zero-double")
+# The FIR designs that are defined by their shape in time, and their names in a report.
+SHAPES = {
+    "gaussian": "Gaussian",
+    "half-gaussian": "half-Gaussian",
+    "moving-average": "running-average",
+}
+# The options that make a filter, apart from --time-constant.
+FREQUENCY_OPTIONS = (
+    "l_freq", "h_freq", "bandstop", "notch", "sigma", "fwhm", "points", "coefficients", "band",
+    "gabor",
+)  # fmt: skip
+# The parts of a filter that can be another package's.
+DESIGN, EDGE_HANDLING = "design", "edge handling"
+
+
+class Departure(NamedTuple):
+    """One reason why a stage does not give the samples of the package that --like names."""
+
+    # DESIGN or EDGE_HANDLING; None if only the arithmetic differs.
+    part: str | None
+    # A clause in the past tense.
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,8 @@ class StepCoefficients:
 
 @dataclass(frozen=True)
 class Coefficients:
+    """A filter as bare numbers: the user's own, or what --export stores."""
+
     steps: tuple[StepCoefficients, ...]
     sfreq: float | None = None
     path: str | None = None
@@ -62,6 +87,7 @@ class FilterSpec:
     iir_type: str | None = None
     order: int | str | None = None
     time_constant: str | None = None
+    time_constant_phase: str | None = None
     ripple: float | None = None
     attenuation: float | None = None
     phase: str | None = None
@@ -82,6 +108,16 @@ class FilterSpec:
     def band_hz(self) -> tuple[float, ...]:
         """What names a band of a bank; empty for any other filter."""
         return self.band or ((self.gabor,) if self.gabor else ())
+
+    @property
+    def coupling_phase(self) -> str:
+        """The phase of --time-constant beside other stages: causal, unless another was typed."""
+        own, shared = self.time_constant_phase, self.phase
+        if own and "time_constant_phase" not in self.inherited:
+            return own
+        if shared and "phase" not in self.inherited:
+            return "zero" if shared in TWO_PASS_PHASES else "forward"
+        return own or "forward"
 
     def given(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NO_OPTIONS}
@@ -110,6 +146,12 @@ class Choices:
         self.resolved: dict[str, Any] = {}
         # Defaults that take the place of a design's own, as --like and bank set them.
         self.defaults: dict[str, Any] = {}
+        # Those of the stage that is being designed.
+        self.departures: list[Departure] = []
+
+    def depart(self, part: str | None, reason: str) -> None:
+        """Record that the package of any --like would not have done this."""
+        self.departures.append(Departure(part, reason))
 
     @overload
     def take(self, name: str) -> Any: ...
@@ -134,13 +176,20 @@ class Choices:
         return value
 
     def unused(self) -> list[str]:
-        """An `auto` that only spells out a default asks for nothing."""
+        """The options that no design took. An `auto` that spells out a default does not count."""
         asked = (name for name, v in self.spec.given().items() if v != AUTO or name == "order")
         return [name for name in asked if name not in self.resolved]
 
     def check_below_nyquist(self, option: str, hz: float) -> None:
         if hz >= self.nyquist:
             raise AboveNyquistError(f"{option} {number(hz)}", self.nyquist, "")
+
+
+def completed_recipe(recipe: dict[str, Any]) -> dict[str, Any]:
+    """A report's recipe, with what release 0.1.0 left unsaid: its added coupling was causal."""
+    if recipe.get("time_constant") and any(map(recipe.get, FREQUENCY_OPTIONS)):
+        return {"time_constant_phase": "forward"} | recipe
+    return recipe
 
 
 def seconds(time: str) -> float:

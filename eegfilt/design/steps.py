@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt.arrays import Complexes, Floats
-from eegfilt.design.spec import StepCoefficients
+from eegfilt.design.spec import TWO_PASS_PHASES, StepCoefficients
 
-TWO_PASS_PHASES = ("zero", "zero-double")
 # An IIR's edge effect counts as over when its slowest pole has decayed to this fraction.
 _SETTLED = 1e-3
+# A window's own ends and the rounding of a length leave up to this many zeros: no padding.
+_ZEROS_OF_A_DESIGN = 4
 
 
 class Padding(NamedTuple):
@@ -128,7 +129,14 @@ class FirStep(Leaf):
 
     @property
     def order(self) -> int:
-        return (len(self.taps) - 1) * self.passes
+        is_padded = len(self.taps) > self.acting_taps + _ZEROS_OF_A_DESIGN
+        return ((self.acting_taps if is_padded else len(self.taps)) - 1) * self.passes
+
+    @cached_property
+    def acting_taps(self) -> int:
+        """One pass's taps from the first that is more than rounding up to the last."""
+        sizes = np.abs(self.taps)
+        return int(np.ptp(np.flatnonzero(sizes >= 1e-14 * sizes.max()))) + 1
 
     @cached_property
     def support(self) -> tuple[int, int]:
@@ -159,7 +167,8 @@ class FirStep(Leaf):
 
     @cached_property
     def constant_delay(self) -> float | None:
-        return (self.n_taps - 1) / 2 - self.advance if is_symmetric(self.kernel) else None
+        is_linear = is_symmetric(self.kernel) or is_symmetric(self.kernel, sign=-1)
+        return (self.n_taps - 1) / 2 - self.advance if is_linear else None
 
     @property
     def padding(self) -> Padding:
@@ -304,8 +313,9 @@ def reach_of(steps: Sequence[Step]) -> tuple[int, int]:
     return sum(step.reach[0] for step in steps), sum(step.reach[1] for step in steps)
 
 
-def is_symmetric(taps: Floats) -> bool:
-    return bool(np.abs(taps - taps[::-1]).max() <= 1e-9 * np.abs(taps).max())
+def is_symmetric(taps: Floats, sign: int = 1) -> bool:
+    """Whether the taps equal their reverse, or with a negative sign its negative."""
+    return bool(np.abs(taps - sign * taps[::-1]).max() <= 1e-9 * np.abs(taps).max())
 
 
 def convolve(first: Floats, second: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 from eegfilt.design.bands import BANDSTOP, Band, Edge
-from eegfilt.design.spec import AUTO, Choices
+from eegfilt.design.spec import AUTO, DESIGN, Choices
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
 
@@ -23,7 +23,7 @@ def width_option(edge: Edge) -> str:
 
 
 def with_transitions(choices: Choices, band: Band, centred: bool = False) -> Band:
-    """Typed frequencies are pass-band edges, or if `centred` the middles of the transitions."""
+    """Add transitions beside the typed frequencies, or if `centred` around them."""
     if stopband := choices.take("stopband"):
         return _with_stopband(choices, band, stopband)
     widths = _widths(choices, band, centred)
@@ -57,18 +57,26 @@ def check_transitions(choices: Choices, band: Band) -> Band:
     return band
 
 
-def _widths(choices: Choices, band: Band, centred: bool) -> list[float]:
+def unfitted_widths(choices: Choices, band: Band) -> list[float]:
+    """Each edge's typed or automatic width, whatever room the other edge leaves it."""
     typed = [choices.take(width_option(edge), AUTO) for edge in band.edges]
-    widths = [
+    return [
         _automatic(choices, band, edge) if width == AUTO else float(width)
         for edge, width in zip(band.edges, typed, strict=True)
     ]
+
+
+def _widths(choices: Choices, band: Band, centred: bool) -> list[float]:
+    widths = unfitted_widths(choices, band)
     if len(band.edges) == 1 or not (centred or band.kind == BANDSTOP):
         return widths
     # These transitions point at each other, so automatic ones shrink until both fit.
     gap = band.edges[1].hz - band.edges[0].hz
     if sum(widths) < gap:
         return widths
+    typed = [choices.take(width_option(edge), AUTO) for edge in band.edges]
+    if AUTO in typed:
+        choices.depart(DESIGN, "the transition bands were narrowed to fit the band")
     fixed = sum(float(width) for width in typed if width != AUTO)
     share = max(gap - fixed, gap / 100) / (typed.count(AUTO) + 1)
     return [min(w, share) if t == AUTO else w for w, t in zip(widths, typed, strict=True)]

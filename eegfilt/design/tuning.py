@@ -15,6 +15,7 @@ from eegfilt.errors import UnfitRateError
 from eegfilt.wording import number, numbers
 
 CUTOFF_GAINS = {"half-amplitude": 0.5, "half-power": math.sqrt(0.5)}
+MOVED = "the design's frequencies were moved to put the cutoffs where they were asked for"
 _EXACT = 1e-9
 # Remez and minimum-phase designs are not quite smooth in their frequencies.
 _CLOSE_ENOUGH = 5e-4

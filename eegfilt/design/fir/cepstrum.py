@@ -40,6 +40,13 @@ def minimum_phase_as_firfilt(taps: Floats) -> Floats:
     return _with_magnitude(np.maximum(magnitude, 1e-8), len(taps), middle_weight=1)
 
 
+def rough_minimum_phase(taps: Floats) -> Floats:
+    """A quick estimate, good enough to compare a filter's delay with."""
+    size = 1 << max(8 * len(taps), 4096).bit_length()
+    magnitude = np.abs(np.fft.rfft(taps, size))
+    return _with_magnitude(np.maximum(magnitude, 1e-8 * magnitude.max()), len(taps), 1)
+
+
 def _transform_size(at_least: int) -> int:
     size = 1 << (at_least - 1).bit_length()
     if size > MAX_MINIMUM_PHASE_FFT:

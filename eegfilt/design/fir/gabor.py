@@ -9,13 +9,13 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import band_between
 from eegfilt.design.filter import GABOR, Stage
+from eegfilt.design.filter import GABOR_PAIR as GABOR_PAIR
 from eegfilt.design.fir.plans import choose_phase_and_padding
 from eegfilt.design.fir.smoothing import FWHM_PER_SIGMA, gaussian_window
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import Branches, FirStep
 
 DEFAULT_CYCLES = 7.0
-GABOR_PAIR = "Gabor pair"
 
 
 def design_gabor(choices: Choices) -> Stage:

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import Nominal
-from eegfilt.design.fir.cepstrum import minimum_phase_as_scipy
-from eegfilt.design.spec import AUTO, Choices, seconds
-from eegfilt.design.steps import TWO_PASS_PHASES, FirStep
+from eegfilt.design.spec import AUTO, TWO_PASS_PHASES, Choices, seconds
+from eegfilt.design.steps import FirStep
 from eegfilt.errors import UnfitRateError
 from eegfilt.limits import MAX_FIR_TAPS
 
@@ -79,6 +78,8 @@ class PhaseAndPadding:
     def step(self, linear_phase_taps: Floats) -> FirStep:
         taps = linear_phase_taps
         if self.phase in MINIMUM_PHASES:
+            from eegfilt.design.fir.cepstrum import minimum_phase_as_scipy
+
             taps = minimum_phase_as_scipy(taps, half=self.phase == "minimum-half")
         return FirStep(taps, self.phase, self.pad, self.limited_pad)
 

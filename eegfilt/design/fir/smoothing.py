@@ -21,17 +21,12 @@ from eegfilt.design.fir.plans import (
     choose_phase_and_padding,
     odd,
 )
-from eegfilt.design.spec import Choices, seconds
+from eegfilt.design.spec import SHAPES, Choices, seconds
 from eegfilt.design.steps import FirStep, Step, convolve, response_of
 from eegfilt.design.tuning import CUTOFF_GAINS, tune
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
 
-SHAPES = {
-    "gaussian": "Gaussian",
-    "half-gaussian": "half-Gaussian",
-    "moving-average": "running-average",
-}
 # Half-amplitude frequency times standard deviation: 187.4 Hz ms.
 HALF_AMPLITUDE_SIGMA = math.sqrt(2 * math.log(2)) / (2 * math.pi)
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))

@@ -7,35 +7,59 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from eegfilt.design.bands import Band, Edge
+from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Stage
-from eegfilt.design.fir import optimal, windowed
-from eegfilt.design.fir.plans import FirPlan, FirRequest, PhaseAndPadding, choose_phase_and_padding
+from eegfilt.design.fir import windowed
+from eegfilt.design.fir.plans import (
+    FirPlan,
+    FirRequest,
+    PhaseAndPadding,
+    choose_phase_and_padding,
+    follows_mne,
+)
 from eegfilt.design.measure import band_figures
-from eegfilt.design.spec import AUTO, Choices
+from eegfilt.design.spec import AUTO, DESIGN, Choices
 from eegfilt.design.steps import FirStep, Step
 from eegfilt.design.transitions import with_transitions
-from eegfilt.design.tuning import CUTOFF_GAINS, tune
+from eegfilt.design.tuning import CUTOFF_GAINS, MOVED, tune
+from eegfilt.errors import OptionError
 
-PLANNERS = {
-    "firwin": windowed.plan_firwin,
-    "firwin2": windowed.plan_firwin2,
-    "remez": optimal.plan_remez,
-    "firls": optimal.plan_firls,
-}
+_WINDOWED = {"firwin": windowed.plan_firwin, "firwin2": windowed.plan_firwin2}
+DESIGNS = (*_WINDOWED, "remez", "firls")
 _MAX_MARGIN_DB = 15.0
 
 
 def design_fir(choices: Choices, typed: Band) -> Stage:
-    gain = CUTOFF_GAINS.get(choices.take("cutoff", "edge"))
-    return fir_stage(choices, with_transitions(choices, typed, centred=gain is not None), gain)
+    if gain := CUTOFF_GAINS.get(choices.take("cutoff", "edge")):
+        choices.depart(DESIGN, MOVED)
+        return fir_stage(choices, with_transitions(choices, typed, centred=True), gain)
+    as_mne = _bandstop_of_mne(choices, typed) if follows_mne(choices) else None
+    return fir_stage(choices, as_mne or with_transitions(choices, typed))
+
+
+def _bandstop_of_mne(choices: Choices, typed: Band) -> Band | None:
+    """MNE's transitions, if the band is a band-stop that MNE can design with these options."""
+    from eegfilt.design.like import mne_python
+
+    if typed.kind != BANDSTOP or not (band := mne_python.bandstop(choices, typed)):
+        return None
+    trial = Choices(choices.spec, choices.sfreq)
+    trial.defaults = choices.defaults
+    try:
+        stage = fir_stage(trial, band)
+    except OptionError:
+        return None
+    return None if trial.departures or mne_python.departures(trial, stage) else band
 
 
 def fir_stage(
     choices: Choices, band: Band, cutoff_gain: float | None = None, is_notch: bool = False
 ) -> Stage:
-    """`band` has its transitions. With `cutoff_gain`, they move until its edges have that gain."""
-    design = choices.take_one_of("fir_design", tuple(PLANNERS), "a filter with transition bands")
+    """Design the filter for a band that has its transitions.
+
+    With `cutoff_gain`, they move until its edges have that gain.
+    """
+    design = choices.take_one_of("fir_design", DESIGNS, "a filter with transition bands")
     applying = choose_phase_and_padding(choices, is_notch=is_notch)
     request = FirRequest(choices, band, applying.phase, choices.take("filter_length", AUTO))
     plan = _plan_meeting_request(design, request)
@@ -43,14 +67,24 @@ def fir_stage(
         band = _tuned(band, plan, applying, cutoff_gain, choices.sfreq)
     step = applying.step(plan.taps(band))
     stage = Stage(choices.sfreq, band, (step,), plan.design, plan.nominal, plan.parameters)
-    if design in ("remez", "firls"):
-        optimal.check_shape(choices, stage)
+    if design not in _WINDOWED:
+        from eegfilt.design.fir.optimal import check_shape
+
+        check_shape(choices, stage)
     return stage
 
 
+def _plan(design: str, request: FirRequest) -> FirPlan:
+    if design in _WINDOWED:
+        return _WINDOWED[design](request)
+    from eegfilt.design.fir.optimal import plan_firls, plan_remez
+
+    return plan_remez(request) if design == "remez" else plan_firls(request)
+
+
 def _plan_meeting_request(design: str, request: FirRequest) -> FirPlan:
-    """Length formulas are estimates, so a requested figure is measured, and the design redone."""
-    plan = PLANNERS[design](request)
+    """Plan until the measured figures are those asked for, since length formulas are estimates."""
+    plan = _plan(design, request)
     while plan.promised and (shortfall := _shortfall_db(plan, request)) > 0:
         margin = request.margin_db + shortfall + 0.05
         if request.length != AUTO or margin > _MAX_MARGIN_DB:
@@ -61,7 +95,7 @@ def _plan_meeting_request(design: str, request: FirRequest) -> FirPlan:
             )
             break
         request = replace(request, margin_db=margin)
-        plan = PLANNERS[design](request)
+        plan = _plan(design, request)
     return plan
 
 

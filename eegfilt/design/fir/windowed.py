@@ -12,7 +12,7 @@ from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band, Edge
 from eegfilt.design.filter import Nominal
 from eegfilt.design.fir.plans import FirPlan, FirRequest, checked_length, odd
-from eegfilt.design.spec import AUTO, Choices
+from eegfilt.design.spec import AUTO, DESIGN, TWO_PASS_PHASES, Choices
 from eegfilt.errors import UnfitRateError
 from eegfilt.wording import number
 
@@ -65,9 +65,10 @@ def plan_firwin(request: FirRequest) -> FirPlan:
     total = odd(_as_mne_rounds_it(request, odd(request.taps(window.length_factor))))
     lengths = [_own_length(edge, window, request.sfreq) for edge in request.band.edges]
     designed = request.with_phase_length(total)
-    if request.length == AUTO:
-        designed = max(designed, *lengths)
-    elif total > odd(max(lengths) + 2):
+    if request.length == AUTO and max(lengths) > designed:
+        request.choices.depart(DESIGN, "the filter was lengthened to hold its transitions")
+        designed = max(lengths)
+    elif request.length != AUTO and total > odd(max(lengths) + 2):
         _warn_of_zeros(request, total, max(lengths))
     if max(lengths) > designed:
         raise UnfitRateError(
@@ -134,6 +135,8 @@ def _firwin2_length(request: FirRequest, window: Window) -> int:
     length = _as_mne_rounds_it(request, request.taps(2 * window.length_factor))
     # An even number of symmetric taps has no gain at half the sampling rate.
     needs_odd = request.band.passes_nyquist and request.phase != "minimum-half"
+    if needs_odd and length % 2 == 0 and request.phase not in TWO_PASS_PHASES:
+        request.choices.depart(DESIGN, "a tap was added, to pass half the sampling rate")
     return odd(length) if request.phase == "zero" or needs_odd else length
 
 

@@ -11,27 +11,26 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge
-from eegfilt.design.filter import Nominal, Stage
+from eegfilt.design.filter import FAMILIES, LOWEST_SUFFICIENT, AskedOrder, Nominal, Stage
 from eegfilt.design.fir.plans import follows_mne
 from eegfilt.design.iir.sections import (
-    FAMILIES,
+    DEFAULT_ORDER,
     Prototype,
     order_too_high,
     ringing_samples,
     well_ordered,
 )
 from eegfilt.design.like import pyntbci
-from eegfilt.design.spec import AUTO, Choices, seconds
+from eegfilt.design.spec import AUTO, DESIGN, Choices, seconds
 from eegfilt.design.steps import IirStep, Step
 from eegfilt.design.transitions import with_transitions
-from eegfilt.design.tuning import CUTOFF_GAINS, tune
+from eegfilt.design.tuning import CUTOFF_GAINS, MOVED, tune
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_IIR_ORDER
 from eegfilt.wording import number
 
 IIR_PHASES = ("zero", "zero-double", "forward")
 DB_PER_OCTAVE_PER_POLE = 20 * math.log10(2)
-DEFAULT_ORDER = 4
 DEFAULT_RIPPLE_DB = 0.5
 DEFAULT_LOSS_DB = 3.0
 DEFAULT_ATTENUATION_DB = 40.0
@@ -45,19 +44,25 @@ def design_iir(choices: Choices, typed: Band) -> Stage:
     if choices.take("order") == AUTO:
         band = _specified_band(choices, typed)
         prototype, natural_hz, nominal = _lowest_order(choices, band)
+        choices.depart(DESIGN, "the order was found from a specification")
     else:
         prototype = choose_prototype(choices)
         nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
     if (gain := _cutoff_gain(choices, prototype, phase)) is not None:
         natural_hz = _tuned(prototype, typed, gain, phase, choices.sfreq)
+        if not np.allclose(natural_hz, typed.hz, rtol=1e-12, atol=0):
+            choices.depart(DESIGN, MOVED)
     if band is typed or gain is not None:
         band = natural_band(prototype, typed, natural_hz)
-    step = iir_step(choices, prototype.sections(band.kind, natural_hz, choices.sfreq), phase)
-    return iir_stage(choices.sfreq, band, (step,), prototype, nominal)
+    step = prototype_step(choices, prototype, band.kind, natural_hz, phase)
+    stage = iir_stage(choices.sfreq, band, (step,), prototype, nominal)
+    if choices.resolved["order"] == AUTO:
+        return replace(stage, asked_order=AskedOrder(prototype.order, LOWEST_SUFFICIENT))
+    return stage
 
 
-def design_time_constant(choices: Choices, time: str) -> Stage:
-    """An RC coupling: its response to a step decays as exp(-t / time constant)."""
+def design_time_constant(choices: Choices, time: str, is_alone: bool) -> Stage:
+    """Design an RC coupling, whose response to a step decays as exp(-t / time constant)."""
     tau_s = seconds(time)
     corner_hz = 1 / (2 * math.pi * tau_s)
     choices.check_below_nyquist(f"The corner of --time-constant {time} at", corner_hz)
@@ -67,18 +72,23 @@ def design_time_constant(choices: Choices, time: str) -> Stage:
             f"--time-constant {time} is too long to compute. Choose a shorter one."
         )
     sos = np.array([[(1 + pole) / 2, -(1 + pole) / 2, 0, 1, -pole, 0]])
-    alone = "phase" not in choices.resolved
-    phase = (
-        choices.take_one_of("phase", IIR_PHASES[::-1], "--time-constant") if alone else "forward"
-    )
     return Stage(
         choices.sfreq,
         Band((Edge(corner_hz, rising=True),)),
-        (iir_step(choices, sos, phase),),
+        (iir_step(choices, sos, _coupling_phase(choices, is_alone)),),
         "one-pole (RC)",
         Nominal(db_per_octave=DB_PER_OCTAVE_PER_POLE),
         {"time_constant_s": tau_s},
+        asked_order=AskedOrder(1),
     )
+
+
+def _coupling_phase(choices: Choices, is_alone: bool) -> str:
+    if is_alone and not choices.spec.time_constant_phase:
+        choices.take_one_of("method", ("iir",), "--time-constant")
+        return choices.take_one_of("phase", IIR_PHASES[::-1], "--time-constant")
+    phase = choices.resolved["time_constant_phase"] = choices.spec.coupling_phase
+    return phase
 
 
 def choose_phase(choices: Choices) -> str:
@@ -93,6 +103,15 @@ def choose_prototype(choices: Choices, order: int | None = None) -> Prototype:
     if ripple and attenuation:
         _check_specification(ripple, attenuation)
     return Prototype(family, order or choices.take("order", DEFAULT_ORDER), ripple, attenuation)
+
+
+def prototype_step(
+    choices: Choices, prototype: Prototype, kind: str, natural_hz: Sequence[float], phase: str
+) -> IirStep:
+    step = iir_step(choices, prototype.sections(kind, natural_hz, choices.sfreq), phase)
+    if follows_mne(choices) and not prototype.is_exact_in_scipy(kind, natural_hz, choices.sfreq):
+        choices.depart(None, "the sections were reordered, since rounding would distort the filter")
+    return step
 
 
 def iir_step(choices: Choices, sos: Floats, phase: str) -> IirStep:
@@ -111,12 +130,13 @@ def iir_stage(
         nominal = replace(nominal, db_per_octave=DB_PER_OCTAVE_PER_POLE * prototype.order)
     parameters: dict[str, float] = {"prototype_order": prototype.order}
     return Stage(
-        sfreq, band, steps, FAMILIES[prototype.family], nominal, parameters, family=prototype.family
-    )
+        sfreq, band, steps, FAMILIES[prototype.family], nominal, parameters,
+        family=prototype.family, asked_order=AskedOrder(prototype.order),
+    )  # fmt: skip
 
 
 def natural_band(prototype: Prototype, typed: Band, natural_hz: Sequence[float]) -> Band:
-    """The natural frequency is where a Chebyshev or elliptic filter's ripple ends."""
+    """The band with the edges at which a Chebyshev or elliptic filter's ripple ends."""
     edges = [
         Edge(
             edge.hz,
@@ -130,7 +150,7 @@ def natural_band(prototype: Prototype, typed: Band, natural_hz: Sequence[float])
 
 
 def _specified_band(choices: Choices, typed: Band) -> Band:
-    """A stop edge at 0 Hz or half the rate asks for nothing, so an automatic one stays clear."""
+    """The pass and stop edges that --order auto must meet."""
     if pyntbci.follows_pyntbci(choices) and not _has_typed_stop_edges(choices):
         choices.defaults["stopband"] = pyntbci.stop_edges(typed.hz[0], typed.hz[1], choices.nyquist)
     band = with_transitions(choices, typed)
@@ -145,6 +165,7 @@ def _has_typed_stop_edges(choices: Choices) -> bool:
 
 
 def _clear_of_the_ends(choices: Choices, edge: Edge) -> Edge:
+    """Halve an automatic transition that ends at 0 Hz or half the rate, and so asks for nothing."""
     low, high = edge.transition
     width = choices.spec.l_trans_bandwidth if edge.rising else choices.spec.h_trans_bandwidth
     touches = low <= 0 or high >= choices.nyquist
@@ -199,7 +220,10 @@ def _cutoff_gain(choices: Choices, prototype: Prototype, phase: str) -> float | 
 
 
 def _tuned(prototype: Prototype, band: Band, gain: float, phase: str, sfreq: float) -> list[float]:
-    """Band transforms keep the geometric centre, so one factor on the warped axis moves all."""
+    """The natural frequencies that give `gain` at the band's edges.
+
+    Band transforms keep the geometric centre, so one factor on the warped axis moves all.
+    """
     warped = np.tan(np.pi * np.array(band.hz) / sfreq)
 
     def natural(stretch: float) -> list[float]:

@@ -10,27 +10,23 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDPASS, BANDSTOP, HIGHPASS, LOWPASS
+from eegfilt.design.filter import FAMILIES as FAMILIES
 from eegfilt.design.iir.statespace import state_space
 from eegfilt.design.steps import IirStep
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_IIR_ORDER
 from eegfilt.wording import numbers
 
+DEFAULT_ORDER = 4
 # As powers of ten.
 _HARMLESS_GAIN = 3.0
-_UNUSABLE_GAIN = 9.0
-
-FAMILIES = {
-    "butter": "Butterworth",
-    "cheby1": "Chebyshev type I",
-    "cheby2": "Chebyshev type II",
-    "ellip": "elliptic",
-    "bessel": "Bessel",
-}
+_VISIBLE_GAIN = 9.0
 
 
 @dataclass(frozen=True)
 class Prototype:
+    """An analogue low-pass, from which the digital filter for any band is made."""
+
     family: str
     order: int
     ripple_db: float | None = None
@@ -50,6 +46,14 @@ class Prototype:
                 "further from 0 Hz and from half the sampling rate."
             )
         return sos
+
+    def is_exact_in_scipy(self, kind: str, natural_hz: Sequence[float], sfreq: float) -> bool:
+        """Whether rounding stays out of sight with the sections in SciPy's order."""
+        if self.order <= DEFAULT_ORDER and self.family == "butter":
+            return True
+        with np.errstate(all="ignore"):
+            sos = self._scipy(kind, np.array(natural_hz) / (sfreq / 2))
+            return is_stable(sos) and _rounding_gain(_levels(sos)) <= _VISIBLE_GAIN
 
     def _scipy(self, kind: str, fractions: Floats) -> Floats:
         from scipy.signal import iirfilter
@@ -152,7 +156,7 @@ def well_ordered(sos: Floats) -> Floats:
     if _rounding_gain(levels) <= _HARMLESS_GAIN:
         return sos
     order = _greedy_order(levels)
-    if _rounding_gain(levels[order]) > _UNUSABLE_GAIN:
+    if _rounding_gain(levels[order]) > _VISIBLE_GAIN:
         raise UnfitRateError(
             "This IIR filter is too sharp to compute in double precision: rounding would show in "
             "the output. Choose a lower --order, or --method fir."

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from eegfilt.design.bands import BANDSTOP, HIGHPASS, LOWPASS, Band, Edge
-from eegfilt.design.filter import Nominal, Stage
+from eegfilt.design.filter import BOTH_PASSES, AskedOrder, Nominal, Stage
 from eegfilt.design.iir.families import choose_butterworth, iir_stage
 from eegfilt.design.iir.sections import well_ordered
+from eegfilt.design.like.polynomials import check_rounding
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import Branches, IirStep, Step
 from eegfilt.errors import OptionError
@@ -30,9 +31,16 @@ def design_erplab(choices: Choices, band: Band) -> Stage:
 
     # The low-pass runs first, which matters at the edges.
     parts = [one_edge(edge) for edge in sorted(band.edges, key=lambda edge: edge.rising)]
+    for part in parts:
+        check_rounding(choices, part)
     steps: tuple[Step, ...] = tuple(parts)
     if band.kind == BANDSTOP:
         steps = (Branches((parts[0], parts[1])),)
     stage = iir_stage(choices.sfreq, band, steps, prototype, Nominal())
     parameters = stage.parameters | ({"order_per_edge": both_passes.order} if parts[1:] else {})
-    return replace(stage, parameters=parameters, min_samples=3 * both_passes.order + 1)
+    return replace(
+        stage,
+        parameters=parameters,
+        min_samples=3 * both_passes.order + 1,
+        asked_order=AskedOrder(both_passes.order, BOTH_PASSES),
+    )

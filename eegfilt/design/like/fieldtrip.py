@@ -7,6 +7,7 @@ from eegfilt.design.filter import Nominal, Stage
 from eegfilt.design.iir.families import choose_butterworth, iir_stage
 from eegfilt.design.iir.sections import well_ordered
 from eegfilt.design.like import firfilt
+from eegfilt.design.like.polynomials import check_rounding
 from eegfilt.design.spec import Choices
 from eegfilt.design.steps import IirStep
 
@@ -24,4 +25,5 @@ def design_fieldtrip(choices: Choices, band: Band) -> Stage:
     prototype = choose_butterworth(choices, 6 if len(band.edges) == 1 else 4, "--like fieldtrip")
     sos = well_ordered(prototype.sections(band.kind, band.hz, choices.sfreq))
     step = IirStep(sos, phase, pad_samples=3 * prototype.order * len(band.edges))
+    check_rounding(choices, step)
     return iir_stage(choices.sfreq, band, (step,), prototype, Nominal())

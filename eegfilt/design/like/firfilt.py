@@ -28,7 +28,7 @@ _BLACKMAN_FACTOR = 5.5
 
 
 def design_eeglab(choices: Choices, band: Band) -> Stage:
-    """pop_eegfiltnew, whose frequencies are pass-band edges, or else pop_firws."""
+    """Design as pop_eegfiltnew, whose frequencies are pass-band edges, or else as pop_firws."""
     choices.take_one_of("method", ("fir",), "--like eeglab")
     if choices.take_one_of("cutoff", ("edge", "half-amplitude"), "--like eeglab") != "edge":
         return design_firws(choices, band, "--like eeglab")
@@ -44,7 +44,7 @@ def design_eeglab(choices: Choices, band: Band) -> Stage:
 
 
 def design_firws(choices: Choices, band: Band, context: str) -> Stage:
-    """Frequencies are the middles of the transitions."""
+    """Design as firws, whose frequencies are the middles of the transitions."""
     choices.take_one_of("cutoff", ("half-amplitude",), context)
     window = _window(choices)
     order, width = _typed_order(choices), _typed_width(choices, band)

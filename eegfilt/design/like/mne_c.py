@@ -9,7 +9,7 @@ import numpy as np
 from eegfilt.design.bands import BANDSTOP, Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.fir.plans import choose_phase_and_padding
-from eegfilt.design.spec import AUTO, Choices
+from eegfilt.design.spec import AUTO, EDGE_HANDLING, Choices
 from eegfilt.design.transitions import width_option
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
@@ -18,7 +18,7 @@ _MNE_C_BINS = 4096
 
 
 def design_mne_c(choices: Choices, band: Band) -> Stage:
-    """Raised-cosine ramps on a fixed grid of frequencies, transformed back."""
+    """Design raised-cosine ramps on a fixed grid of frequencies, and transform them back."""
     if band.kind == BANDSTOP:
         raise OptionError("MNE-C has no band-stop filter. Use --like mne, or leave --like out.")
     choices.take_one_of("method", ("fir",), "--like mne-c")
@@ -33,6 +33,7 @@ def design_mne_c(choices: Choices, band: Band) -> Stage:
         edges.append(edge.centred((low + high) / 2 * bin_hz, (high - low) * bin_hz))
     taps = np.fft.fftshift(np.fft.irfft(gains, 2 * _MNE_C_BINS + 1))
     step = choose_phase_and_padding(choices, ("zero",), "--like mne-c").step(taps)
+    choices.depart(EDGE_HANDLING, "the taps were applied as MNE-Python applies its own")
     return Stage(choices.sfreq, Band(tuple(edges)), (step,), "raised-cosine frequency-sampling")
 
 

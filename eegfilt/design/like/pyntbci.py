@@ -2,12 +2,32 @@
 
 from __future__ import annotations
 
+from eegfilt.design.presets import PRESETS
 from eegfilt.design.spec import AUTO, Choices, FilterSpec
 
 
-def bank_defaults(spec: FilterSpec) -> dict[str, object]:
-    """An IIR filter of the lowest order that loses at most 3 dB in the band."""
-    return {} if spec.method == "fir" else {"method": "iir", "order": AUTO}
+def bank_defaults(spec: FilterSpec) -> dict[str, str]:
+    """The defaults of a band: an IIR filter of the lowest order that loses at most 3 dB in it.
+
+    Under --like they are the package's, as far as the other options allow.
+    """
+    if spec.method == "fir" or (spec.like and PRESETS[spec.like].defaults is None):
+        return {}
+    if not spec.like or _has_specification(spec):
+        return {"method": "iir", "order": AUTO}
+    is_iir = spec.order or spec.iir_type or spec.phase == "forward"
+    return {"method": "iir"} if is_iir else {}
+
+
+def _has_specification(spec: FilterSpec) -> bool:
+    """Whether an option was given that only an automatic order would use."""
+    widths = {spec.l_trans_bandwidth, spec.h_trans_bandwidth} - {None, AUTO}
+    return bool(
+        spec.stopband
+        or (spec.ripple and spec.iir_type not in ("cheby1", "ellip"))
+        or (spec.attenuation and spec.iir_type not in ("cheby2", "ellip"))
+        or (widths and (spec.method or spec.iir_type))
+    )
 
 
 def follows_pyntbci(choices: Choices) -> bool:
