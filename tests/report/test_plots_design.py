@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 from scipy import signal
 
+import eegfilt
 from eegfilt.cli.main import run as run_in_process
 from tests.report.figures import assert_tidy, curve, figure_of, panels, shaded
 from tests.support import SAMPLES, run
@@ -56,7 +57,11 @@ def test_a_long_band_pass_is_drawn_from_mnes_taps():
     assert shaded(magnitude, "Stop band") == approx(np.array([[50, 500]]))
     marks = curve(magnitude, "Half amplitude (−6 dB)")
     assert marks == approx(np.array([[0.05, 45], [-6.02, -6.02]]), rel=5e-3)
-    assert np.nanmax(np.abs(curve(*panels(figure, "Group delay"))[1])) == 0
+    assert not panels(figure, "Group delay") + panels(figure, "Phase")
+    (ripple,) = panels(figure, "Pass band")
+    hz, gain_db = curve(ripple, "_gain")
+    assert gain_db[::9] == approx(decibels(signal.freqz(taps, worN=hz[::9], fs=1000)[1]), abs=1e-5)
+    assert np.ptp(ripple.get_ylim()) < 1.2 * np.ptp(gain_db) < 0.2
 
 
 @pytest.mark.parametrize("hz", [0.1, 1])
@@ -74,6 +79,9 @@ def test_a_forward_iir_is_drawn_as_scipy_computes_it():
     assert list(shown) == list(np.abs(signal.sosfreqz(sos, hz, fs=1000)[1]) > 0.1)
     expected = signal.group_delay(signal.sos2tf(sos), hz[shown], fs=1000)[1]
     assert delay_ms[shown] == approx(expected, rel=1e-5)
+    degrees = curve(*panels(figure, "Phase"))[1]
+    angles = np.unwrap(np.angle(signal.sosfreqz(sos, hz[shown], fs=1000)[1]))
+    assert degrees[shown] == approx(np.degrees(angles), abs=1e-6)
     ms, step = curve(*panels(figure, "Step response"))
     assert step == approx(signal.sosfilt(sos, ms > -0.5), abs=1e-12)
 
@@ -88,10 +96,23 @@ def test_two_passes_are_drawn_as_applied():
     assert values == approx(expected[np.rint(ms).astype(int) + 2000], abs=1e-9)
 
 
+@pytest.mark.parametrize("family", ["butter", "bessel", "cheby1", "cheby2", "ellip"])
+def test_a_pass_band_is_shaded_only_where_the_report_has_one(family):
+    figure = design(f"--h-freq 30 --method iir --iir-type {family}")
+    (stage,) = eegfilt.design_filter(1000, h_freq=30, method="iir", iir_type=family).report[
+        "filters"
+    ]
+    edges = stage["cutoff"]["passband_edges_hz"] or []
+    assert (family in ("cheby1", "ellip")) == bool(edges) == bool(panels(figure, "Pass band"))
+    assert [high for _, high in shaded(*panels(figure, "Magnitude"), "Pass band")] == approx(edges)
+
+
 def test_a_linear_phase_is_drawn_at_half_the_filters_length():
     figure = design("--h-freq 40 --phase linear")
-    delay_ms = curve(*panels(figure, "Group delay"))[1]
-    assert delay_ms[np.isfinite(delay_ms)] == approx(165)
+    hz, degrees = curve(*panels(figure, "Phase: a delay of 165 ms"))
+    shown = np.isfinite(degrees)
+    assert degrees[shown] == approx(-360 * 0.165 * hz[shown], abs=1e-6)
+    assert not panels(figure, "Group delay")
     ms, values = curve(*panels(figure, "Impulse response"))
     assert ms[values.argmax()] == approx(165)
 

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import signal
 
 from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
 from eegfilt.report.plots.sampling import Pair, spectra
 from tests.report.figures import assert_tidy, curve, figure_of, panels, shaded
@@ -162,7 +163,9 @@ class _Endless(Recording):
 
 def test_a_huge_recording_is_only_sampled_and_another_unit_is_converted():
     before, after = _Endless("uV", 1.0), _Endless("V", 1e-6)
-    found = spectra(Pair(before, after), range(300), [Span(0, 5000 * 86400)])
+    found = spectra(
+        Pair(before, after, [SampleMap(5000 * 86400)] * 300), range(300), [Span(0, 5000 * 86400)]
+    )
     assert max(before.reads) <= 2**20
     assert sum(before.reads) <= 2**22
     assert found.before.hz[0] == approx(0.01)

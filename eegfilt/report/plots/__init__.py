@@ -10,11 +10,20 @@ from pathlib import Path
 
 from eegfilt.design.filter import Filter
 from eegfilt.model.recording import Recording
-from eegfilt.model.segments import Span
-from eegfilt.model.timeline import Timeline
 from eegfilt.report.plots.canvas import drawing, format_of, save
 from eegfilt.report.plots.comparison import Comparison
-from eegfilt.report.plots.sampling import Pair
+from eegfilt.report.plots.sampling import Pair, Run, Trace
+
+__all__ = [
+    "Run",
+    "Trace",
+    "band_trace",
+    "check_plot_path",
+    "plot_bank",
+    "plot_design",
+    "plot_recording",
+    "plot_simulation",
+]
 
 
 def check_plot_path(path: Path) -> None:
@@ -31,20 +40,38 @@ def plot_design(path: Path, target: Path, designed: Filter) -> None:
         save(design_figure(designed), path, target)
 
 
-def plot_before_and_after(
-    path: Path,
-    target: Path,
-    before: Recording,
-    after: Recording,
-    channels: Sequence[int],
-    spans: Sequence[Span],
-    timeline: Timeline,
-) -> None:
-    """`channels` share a rate, and `spans` count the samples of `before`."""
+def plot_recording(path: Path, target: Path, run: Run, after: Recording) -> None:
     with drawing():
         from eegfilt.report.plots.recording import recording_figure
 
-        save(recording_figure(Pair(before, after), channels, spans, timeline), path, target)
+        save(recording_figure(run, Pair(run.recording, after, run.sample_maps)), path, target)
+
+
+def plot_before_and_after(path, target, before, after, channels, spans, timeline):  # type: ignore[no-untyped-def]
+    from eegfilt.model.sample_map import SampleMap
+
+    maps = [
+        SampleMap(b.n_samples // before.n_trials, before.n_trials, b.sfreq / a.sfreq)
+        for b, a in zip(before.channels, after.channels, strict=False)
+    ]
+    plot_recording(
+        path, target, Run(before, timeline, lambda _: spans, maps, [channels], ()), after
+    )
+
+
+def band_trace(run: Run, after: Recording) -> Trace:
+    """What a bank's plot shows of one band's output, which need not stay open."""
+    pair = Pair(run.recording, after, run.sample_maps)
+    return pair.trace(run.lead, run.spans(run.lead), run.stretch())
+
+
+def plot_bank(
+    path: Path, target: Path, run: Run, filters: Sequence[Filter], bands: Sequence[Trace]
+) -> None:
+    with drawing():
+        from eegfilt.report.plots.bank import bank_figure
+
+        save(bank_figure(run, filters, bands), path, target)
 
 
 def plot_simulation(path: Path, target: Path, designed: Filter, comparison: Comparison) -> None:

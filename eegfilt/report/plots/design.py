@@ -1,6 +1,8 @@
-"""A filter's four responses."""
+"""A filter's responses, in frequency and in time."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,9 +13,15 @@ from eegfilt.design.bands import BANDPASS
 from eegfilt.design.filter import Filter
 from eegfilt.report.plots import parts
 from eegfilt.report.plots.frequency import (
+    PASS_BAND,
+    bands,
+    delay_varies,
     draw_group_delay,
     draw_magnitude,
+    draw_phase,
+    draw_ripple,
     narrow_view,
+    shared_delay_s,
     whole_view,
 )
 from eegfilt.report.probe import probe
@@ -29,14 +37,17 @@ def design_figure(designed: Filter) -> Figure:
     centre = _centre(impulse)
     tail = _height_outside(impulse, _spike(impulse))
     has_spike = 1e-13 < tail / np.abs(impulse).max() < 0.2
-    figure = parts.new_figure(7.0, parts.filter_title(designed))
-    panels = figure.subplot_mosaic(
-        [
-            ["magnitude", "narrow" if narrow else "magnitude"],
-            ["centre" if has_spike else "impulse", "impulse"],
-            ["step", "delay"],
-        ]
-    )
+    wanted = {
+        "narrow": narrow is not None,
+        "ripple": any(kind == PASS_BAND for kind, _, _ in bands(designed)),
+        "phase": delay_varies(designed) or shared_delay_s(designed) != 0,
+        "delay": delay_varies(designed),
+    }
+    in_frequency = [name for name, is_wanted in wanted.items() if is_wanted]
+    in_time = ["centre", "impulse"] if has_spike else ["impulse"]
+    rows = _in_pairs(["magnitude", *in_frequency], 0) + _in_pairs([*in_time, "step"], -1)
+    figure = parts.new_figure(0.4 + 2.2 * len(rows), parts.filter_title(designed))
+    panels = figure.subplot_mosaic(rows)
     draw_magnitude(panels["magnitude"], designed, whole, "Magnitude")
     if narrow:
         draw_magnitude(panels["narrow"], designed, narrow, "Magnitude, in detail")
@@ -52,13 +63,26 @@ def design_figure(designed: Filter) -> Figure:
         panels["impulse"].set_ylim(-limit, limit)
     _draw_in_time(panels["step"], step, first, designed.sfreq, "Step response")
     passes_one_band = [stage.band.kind for stage in designed.stages] == [BANDPASS]
-    draw_group_delay(panels["delay"], designed, narrow if narrow and passes_one_band else whole)
+    view = narrow if narrow and passes_one_band else whole
+    if "ripple" in panels:
+        draw_ripple(panels["ripple"], designed)
+    if "phase" in panels:
+        draw_phase(panels["phase"], designed, view)
+    if "delay" in panels:
+        draw_group_delay(panels["delay"], designed, view)
     parts.legend_below(figure)
     return figure
 
 
+def _in_pairs(names: list[str], wide: int) -> list[list[Any]]:
+    """Rows of two panels. Of an odd number, the one at index `wide` has a row to itself."""
+    if len(names) % 2:
+        names.insert(wide, names[wide])
+    return [names[first : first + 2] for first in range(0, len(names), 2)]
+
+
 def _time_responses(designed: Filter) -> tuple[Floats, Floats, int]:
-    """As far as the filter reaches, with the number of the first sample."""
+    """The impulse and step responses as far as the filter reaches, and their first sample."""
     response, lead = probe(designed, np.ones(1))
     after, before = designed.reach
     margin = max((after + before) // 40, 3)

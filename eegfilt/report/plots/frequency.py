@@ -9,11 +9,13 @@ from itertools import groupby, pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from eegfilt.arrays import Floats
+from eegfilt.arrays import Array, Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import HALF_AMPLITUDE, gain_curve, group_delay_s, measure
+from eegfilt.report.items import applied_stage
 from eegfilt.report.plots import parts
+from eegfilt.wording import number
 
 PASS_BAND, STOP_BAND = "Pass band", "Stop band"
 _SHADES = {PASS_BAND: parts.GREEN, STOP_BAND: parts.RED}
@@ -24,6 +26,8 @@ _POINTS = 700
 
 @dataclass(frozen=True)
 class View:
+    """A range of frequencies to draw."""
+
     low_hz: float
     high_hz: float
     logarithmic: bool = False
@@ -57,9 +61,14 @@ def narrow_view(designed: Filter) -> View | None:
     return None
 
 
-def draw_magnitude(axes: Axes, designed: Filter, view: View, title: str) -> None:
+def magnitude(designed: Filter, view: View) -> tuple[Floats, Floats]:
+    """Frequencies, and the gain at each in dB."""
     hz = _frequencies(designed, view)
-    gain_db = _gain_db(designed, hz)
+    return hz, _gain_db(designed, hz)
+
+
+def draw_magnitude(axes: Axes, designed: Filter, view: View, title: str) -> None:
+    hz, gain_db = magnitude(designed, view)
     for kind, low, high in bands(designed):
         axes.axvspan(low, high, color=_SHADES[kind], alpha=0.13, linewidth=0, label=kind)
     axes.plot(hz, gain_db, color=parts.BLUE)
@@ -75,10 +84,69 @@ def draw_magnitude(axes: Axes, designed: Filter, view: View, title: str) -> None
     axes.set(title=title, ylabel="Gain (dB)", ylim=(floor, top + 0.06 * (top - floor)))
 
 
+def draw_ripple(axes: Axes, designed: Filter) -> None:
+    """The gain in the pass bands alone, on a scale that fits it."""
+    passing = [(low, high) for kind, low, high in bands(designed) if kind == PASS_BAND]
+    lowest, highest = passing[0][0], passing[-1][1]
+    view = View(lowest, highest, logarithmic=0 < lowest < highest / 15)
+    hz = np.union1d(_frequencies(designed, view), passing)
+    inside = np.any([(hz >= low) & (hz <= high) for low, high in passing], axis=0)
+    gain_db = np.where(inside, _gain_db(designed, hz), np.nan)
+    axes.axhline(0, color=parts.GREY, linewidth=0.6)
+    axes.plot(hz, gain_db, color=parts.BLUE, linewidth=0.8, label="_gain")
+    view.set_up(axes)
+    axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
+    largest = number(np.nanmax(np.abs(gain_db)), 2)
+    axes.set(title=f"Pass band: within {largest} dB", ylabel="Gain (dB)")
+
+
+def draw_phase(axes: Axes, designed: Filter, view: View) -> None:
+    hz, passes = _where_passing(designed, view)
+    degrees, shown = np.full(len(hz), np.nan), np.flatnonzero(passes)
+    for run in np.split(shown, np.flatnonzero(np.diff(shown) > 1) + 1):
+        degrees[run] = np.degrees(_unwrapped_phase(designed, hz[run]))
+    axes.plot(hz, degrees, color=parts.BLUE)
+    view.set_up(axes)
+    axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
+    title = f"Phase (gain above −{-_DELAY_SHOWN_ABOVE_DB} dB)"
+    if not delay_varies(designed):
+        title = f"Phase: a delay of {number(1e3 * shared_delay_s(designed), 5)} ms"
+    axes.set(title=title, ylabel="Phase (degrees)")
+
+
+def shared_delay_s(designed: Filter) -> float:
+    """The delay of the stages that delay all frequencies alike."""
+    delays = (measure(stage).delay for stage in designed.stages)
+    return sum(delay.seconds for delay in delays if delay.at_hz is None)
+
+
+def delay_varies(designed: Filter) -> bool:
+    return any(measure(stage).delay.at_hz is not None for stage in designed.stages)
+
+
+def _unwrapped_phase(designed: Filter, hz: Floats) -> Floats:
+    """The phase over one band that passes, counted from where the band is least delayed."""
+    response, delay_s = designed.response(hz), _delay_s(designed, hz)
+    angles, gains = np.angle(response), np.abs(response)
+    # A long delay turns the phase many times between two points. The delay tells how many.
+    expected = -np.pi * np.diff(hz) * (delay_s[1:] + delay_s[:-1])
+    phase = np.concatenate([[0.0], np.cumsum(expected + _wrapped(np.diff(angles) - expected))])
+    anchor = int(np.argmin(np.where(gains >= 0.9 * gains.max(), delay_s, np.inf)))
+    linear = -2 * np.pi * hz[anchor] * shared_delay_s(designed)
+    return np.asarray(phase - phase[anchor] + linear + _wrapped(angles[anchor] - linear))
+
+
+def _wrapped(angles: Floats) -> Floats:
+    return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
+def _where_passing(designed: Filter, view: View) -> tuple[Floats, Array]:
+    hz, gain_db = magnitude(designed, view)
+    return hz, gain_db > min(gain_db.max(), 0) + _DELAY_SHOWN_ABOVE_DB
+
+
 def draw_group_delay(axes: Axes, designed: Filter, view: View) -> None:
-    hz = _frequencies(designed, view)
-    gain_db = _gain_db(designed, hz)
-    passes = gain_db > min(gain_db.max(), 0) + _DELAY_SHOWN_ABOVE_DB
+    hz, passes = _where_passing(designed, view)
     delay_ms = np.full(len(hz), np.nan)
     delay_ms[passes] = 1e3 * _delay_s(designed, hz[passes])
     axes.plot(hz, delay_ms, color=parts.BLUE)
@@ -98,15 +166,19 @@ def draw_group_delay(axes: Axes, designed: Filter, view: View) -> None:
 
 
 def bands(designed: Filter) -> list[tuple[str, float, float]]:
-    """What every stage is asked to pass, and what any is asked to stop."""
+    """The bands that the report states: what every stage passes, and what any stops."""
     stages = [measure(stage).band for stage in designed.stages]
+    # A filter whose gain falls steadily, as a Butterworth filter's does, has no pass-band edges.
+    has_pass_band = all(applied_stage(s).cutoff.passband_edges_hz for s in designed.stages)
     nyquist = designed.sfreq / 2
     ends = {hz for band in stages for edge in band.edges for hz in edge.transition}
     limits = sorted({0.0, nyquist, *(hz for hz in ends if 0 < hz < nyquist)})
 
     def kind_between(limit: tuple[float, float]) -> str | None:
         kinds = {_kind_at(band, sum(limit) / 2) for band in stages}
-        return STOP_BAND if STOP_BAND in kinds else None if None in kinds else PASS_BAND
+        if STOP_BAND in kinds:
+            return STOP_BAND
+        return PASS_BAND if has_pass_band and None not in kinds else None
 
     runs = ((kind, list(run)) for kind, run in groupby(pairwise(limits), kind_between))
     return [(kind, run[0][0], run[-1][1]) for kind, run in runs if kind]
@@ -118,9 +190,7 @@ def _kind_at(band: Band, hz: float) -> str | None:
     if not band.edges or (below and hz < below[0].transition[1]):
         return None
     if below[0].rising if below else band.passes_dc:
-        # A Chebyshev II filter is asked for its stop band alone.
-        only_stops = any(e.pass_hz is None and e.stop_hz is not None for e in below + above)
-        return None if only_stops else PASS_BAND
+        return PASS_BAND
     return STOP_BAND if all(edge.stop_hz is not None for edge in below + above) else None
 
 
@@ -129,7 +199,7 @@ def _cutoffs(designed: Filter) -> list[float]:
 
 
 def _frequencies(designed: Filter, view: View) -> Floats:
-    """An even grid would miss narrow notches and alias ripple, so their extremes are added."""
+    """The view's grid, with the extremes of the gain, which an even grid would miss."""
     grid = view.grid()
     found = [grid, np.array(_cutoffs(designed))]
     for stage in designed.stages:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -21,6 +22,7 @@ from eegfilt.wording import count, number, printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "0.55"
+_PALETTE = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9")
 WIDTH_INCHES = 7.5
 PLAIN_NUMBERS = FuncFormatter(lambda value, _: number(value, 10).replace("-", "−"))
 _TITLE_COLUMNS = 100
@@ -35,18 +37,30 @@ def new_figure(height_inches: float, title_lines: Iterable[str]) -> Figure:
 
 
 def filter_title(designed: Filter) -> list[str]:
-    lines = []
-    for stage in map(applied_stage, designed.stages):
-        line = f"{headline(stage)}, {_steepness(stage)}"
-        if len(notches := stage.notch_hz or ()) > 2:
-            span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
-            line = line.replace(phrases.band_name(stage), span, 1)
-        lines.append(line[0].upper() + line[1:])
     like = designed.stages[0].like
     return [
-        *lines,
+        *(capitalised(stage_line(applied_stage(stage))) for stage in designed.stages),
         f"Sampled at {number(designed.sfreq, 9)} Hz" + (f", as in {like}" if like else ""),
     ]
+
+
+def stage_line(stage: AppliedStage) -> str:
+    line = f"{headline(stage)}, {_steepness(stage)}"
+    if len(notches := stage.notch_hz or ()) > 2:
+        span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
+        line = line.replace(phrases.band_name(stage), span, 1)
+    return f"{stage.role} {line}" if stage.role and stage.role not in line else line
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def colours(n_lines: int) -> list[Any]:
+    """A colour for each of several lines, which run from dark to light if they are many."""
+    if n_lines <= len(_PALETTE):
+        return list(_PALETTE[:n_lines])
+    return list(colormaps["viridis"](np.linspace(0, 0.9, n_lines)))
 
 
 def _steepness(stage: AppliedStage) -> str:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from eegfilt.arrays import Floats
+from eegfilt.findings.finding import MAINS, Finding
 from eegfilt.model import units
 from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
+from eegfilt.model.timeline import Timeline
+from eegfilt.report.items import AppliedStage
 
 _USUAL_UNITS = {"V": "µV", "T": "fT", "T/m": "fT/cm"}
 # Long enough to show a 0.1 Hz high-pass, whose cutoff is near 0.05 Hz.
@@ -23,6 +28,72 @@ _MOST_CHANNELS = 8
 _MOST_WINDOWS = 100
 # Frequencies this close are averaged. A default notch's stop band is twice as wide.
 _RELATIVE_BIN = 1 / 400
+_STRETCH_S = 6
+_STRETCH_SAMPLES = (50, 2**18)
+_MOST_SPANS_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a job did to a recording, as far as a plot shows it."""
+
+    recording: Recording
+    timeline: Timeline
+    spans_of: Callable[[Channel], Sequence[Span]]
+    # One for each channel of the recording.
+    sample_maps: Sequence[SampleMap]
+    # Ascending channels that share a rate and a filter. The first group decides the stretch shown.
+    groups: Sequence[Sequence[int]]
+    stages: Sequence[AppliedStage]
+    # The largest first.
+    findings: Sequence[Finding] = ()
+
+    def spans(self, index: int) -> Sequence[Span]:
+        return self.spans_of(self.recording.channels[index])
+
+    @property
+    def finding(self) -> Finding | None:
+        """The largest finding that has a place in time."""
+        return next((finding for finding in self.findings if finding.code != MAINS), None)
+
+    @property
+    def lead(self) -> int:
+        """The channel of the largest finding, or else the first."""
+        name, channels = self.finding and self.finding.largest_on, self.recording.channels
+        named = (index for group in self.groups for index in group if channels[index].name == name)
+        return next(named, self.groups[0][0])
+
+    def stretch(self) -> tuple[float, float]:
+        """The positions to show: around the largest finding, a boundary, or else the middle."""
+        spans, sfreq = self.spans(self.lead), float(self.recording.channels[self.lead].sfreq)
+        length_s: float = _STRETCH_S
+        if finding := self.finding:
+            first, last = map(self.timeline.position, (finding.start_s, finding.stop_s))
+            reach_s = max((stage.edges.effect_after_start_s for stage in self.stages), default=0)
+            length_s = max(last - first + 2 * reach_s, 2 * (last - first), _STRETCH_S / 3)
+        length = int(np.clip(length_s * sfreq, *_STRETCH_SAMPLES))
+        total = spans[-1].stop
+        if finding:
+            # Of a flat stretch that is too long to show, an end that lies within the recording.
+            middle = (first + last) / 2 if (last - first) * sfreq < length else first or last
+            centre = round(middle * sfreq)
+        else:
+            # A boundary beside a very short span would show little of the filter's effect.
+            roomy = (b.start for a, b in pairwise(spans) if min(len(a), len(b)) >= length // 8)
+            centre = next(roomy, spans[1].start if spans[1:] else total // 2)
+        start = max(min(centre - length // 2, total - length), 0)
+        inside = clipped(spans, start, start + length)
+        skipped = max(sum(span.start < centre for span in inside) - _MOST_SPANS_SHOWN // 2, 0)
+        inside = inside[skipped : skipped + _MOST_SPANS_SHOWN]
+        return inside[0].start / sfreq, inside[-1].stop / sfreq
+
+
+def clipped(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
+    return [
+        Span(max(span.start, start), min(span.stop, stop), skipped=span.skipped)
+        for span in spans
+        if span.stop > start and span.start < stop
+    ]
 
 
 @dataclass(frozen=True)
@@ -35,25 +106,43 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Trace:
+    """A stretch of one channel, with a block for each of its spans."""
+
+    channel: Channel
+    spans: list[Span]
+    before: list[Block]
+    after: list[Block]
+
+
+@dataclass(frozen=True)
 class Pair:
+    """A recording and its output, with the map from each channel's samples to the output's."""
+
     before: Recording
     after: Recording
+    sample_maps: Sequence[SampleMap]
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> tuple[Block, Block]:
         """The same stretch of both. `start` and `stop` count the input's samples."""
-        source = self.before.channels[channels[0]]
-        sfreq = float(source.sfreq)
-        factor = round(source.sfreq / self.after.channels[channels[0]].sfreq)
-        per_trial = source.n_samples // self.before.n_trials
-        kept_per_trial = -(-per_trial // factor)
-        first, last = (
-            at // per_trial * kept_per_trial - (-(at % per_trial) // factor) for at in (start, stop)
+        sfreq, mapped = (
+            float(self.before.channels[channels[0]].sfreq),
+            self.sample_maps[channels[0]],
         )
-        origin = first // kept_per_trial * per_trial + first % kept_per_trial * factor
+        first, last = (int(mapped.outputs_before(at)) for at in (start, stop))
+        trial, within = divmod(first, mapped.outputs_per_trial)
+        origin = float(trial * mapped.trial_samples + mapped.first + within * mapped.step)
+        after = self._values(self.after, channels, first, last)
         return (
             Block(self._values(self.before, channels, start, stop), start / sfreq, sfreq),
-            Block(self._values(self.after, channels, first, last), origin / sfreq, sfreq / factor),
+            Block(after, origin / sfreq, mapped.rate(sfreq)),
         )
+
+    def trace(self, index: int, spans: Sequence[Span], stretch: tuple[float, float]) -> Trace:
+        channel = self.before.channels[index]
+        shown = clipped(spans, *(round(position * channel.sfreq) for position in stretch))
+        blocks = [self.read([index], span.start, span.stop) for span in shown]
+        return Trace(channel, shown, [pair[0] for pair in blocks], [pair[1] for pair in blocks])
 
     def _values(self, side: Recording, channels: Sequence[int], start: int, stop: int) -> Floats:
         if start == stop:
@@ -69,6 +158,8 @@ class Pair:
 
 @dataclass(frozen=True)
 class Spectrum:
+    """Power at each of some frequencies."""
+
     hz: Floats
     # In the shown unit, squared, per hertz.
     density: Floats
@@ -76,6 +167,8 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Spectra:
+    """The spectra before and after filtering, and what they were averaged over."""
+
     before: Spectrum
     after: Spectrum
     n_channels: int
@@ -90,7 +183,7 @@ def shown_unit(channel: Channel) -> str:
 
 
 def by_unit(recording: Recording, channels: Sequence[int]) -> dict[str, list[int]]:
-    """The commonest unit comes first."""
+    """The channels by the unit to show them in, the commonest first."""
     groups: dict[str, list[int]] = {}
     for index in channels:
         groups.setdefault(shown_unit(recording.channels[index]), []).append(index)
@@ -108,9 +201,10 @@ def spectra(pair: Pair, channels: Sequence[int], spans: Sequence[Span]) -> Spect
     lengths = np.sort([len(segment) for segment in segments])
     # At least half of the samples lie in segments of this length or more.
     typical = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2, "right")])
-    window = min(typical, int(_WINDOW_S * pair.before.channels[channels[0]].sfreq), _MOST_AT_ONCE)
+    longest = int(_MOST_AT_ONCE * min(pair.sample_maps[channels[0]].step, 1))
+    window = min(typical, int(_WINDOW_S * pair.before.channels[channels[0]].sfreq), longest)
     while window >= _SHORTEST_WINDOW:
-        chosen = spread(channels, min(_MOST_CHANNELS, _MOST_AT_ONCE // window))
+        chosen = spread(channels, min(_MOST_CHANNELS, longest // window))
         most = min(_MOST_WINDOWS, _MOST_IN_ALL // (window * len(chosen)))
         if found := _averaged(pair, chosen, _window_starts(segments, window, most), window):
             return found
@@ -138,8 +232,8 @@ def _averaged(pair: Pair, channels: list[int], starts: list[int], window: int) -
     n_windows = 0
     for start in starts:
         before, after = pair.read(channels, start, start + window)
-        # After decimation, windows differ by a sample; all are cut to the shorter length.
-        lengths = window, window // round(before.sfreq / after.sfreq)
+        # At another rate, windows differ by a sample; all are cut to the shorter length.
+        lengths = window, int(window / pair.sample_maps[channels[0]].step)
         if lengths[1] < _SHORTEST_WINDOW // 2:
             return None
         usable = (np.ptp(before.values, axis=1) > 0) & ~np.isnan(after.values).any(axis=1)
