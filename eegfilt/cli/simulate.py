@@ -15,16 +15,33 @@ from eegfilt.cli.options import (
     settings_of,
     table_options,
 )
+from eegfilt.errors import OptionError
 from eegfilt.options import table
+from eegfilt.options.settings import Settings
 from eegfilt.report.document import to_json
-from eegfilt.simulation.request import OPTIONS, request_from
+from eegfilt.simulation.request import OPTIONS, Request, request_from
 from eegfilt.simulation.run import simulate
-from eegfilt.simulation.text import summary
+from eegfilt.simulation.variation import variation_from
 
+_COMPARING = "Comparing filters"
 _PARAMETERS = [
     GroupedOption(["--sfreq"], "Sampling rate", metavar="HZ", help="The rate to simulate at."),
     *map(click_option, OPTIONS),
     *table_options(table.names_in(*table.FILTER_GROUPS)),
+    GroupedOption(
+        ["--vary"],
+        _COMPARING,
+        nargs=2,
+        multiple=True,
+        metavar="FLAG V,V,...",
+        help="One row, and one curve, for each value of a flag, as in l-freq 0.01,0.1,0.3.",
+    ),
+    GroupedOption(
+        ["--find"],
+        _COMPARING,
+        metavar="l-freq",
+        help="Find the highest high-pass whose artifactual peak stays under the limit.",
+    ),
     format_option("text", "json"),
     *table_options(["plot", "overwrite", "strict"]),
 ]
@@ -37,16 +54,38 @@ _PARAMETERS = [
         "simulate --sfreq 1000 --like erplab --l-freq 0.3 --plot tanner.png",
         "simulate --sfreq 500 --h-freq 30 --waveform gaussian --latency 170ms --amplitude -5",
         "simulate --sfreq 250 --l-freq 0.5 --waveform my-erp.csv --baseline -0.2 0 --format json",
+        "simulate --sfreq 500 --vary l-freq 0.01,0.1,0.3 --plot compared.png",
+        "simulate --sfreq 500 --like erplab --find l-freq",
+        "simulate --sfreq 1000 --waveform morlet --h-freq 40 --noise 0.5 --mains 60",
     ],
 )
-def command(format: str, quiet: bool, **flags: Any) -> None:
+def command(
+    vary: tuple[tuple[str, str], ...], find: str | None, format: str, quiet: bool, **flags: Any
+) -> None:
     """Show what a filter does to a known waveform.
 
-    Filters a noise-free waveform set in zeros, and reports how its peak, its onset and its length
+    Filters a waveform set in zeros, and reports how its peak, its onset and its length
     change, and whether the filter adds a peak of the opposite polarity.
     """
-    request = request_from({option.name: flags.pop(option.name) for option in OPTIONS})
-    result, report = simulate(settings_of(flags, "simulate"), request)
-    click.echo(to_json(report) if format == "json" else summary(result, report), nl=False)
+    if len(vary) > 1:
+        raise OptionError("--vary is given twice. Vary one flag at a time.")
+    variation = variation_from(vary[0]) if vary else None
+    each = variation.flags(flags) if variation else [flags]
+    if find is not None:
+        _check_find(find, each[0])
+    simulation = simulate(list(map(_case, each)), variation, find is not None)
+    click.echo(to_json(simulation.report()) if format == "json" else simulation.summary(), nl=False)
     if not quiet:
-        say_notices(result)
+        say_notices(simulation.result)
+
+
+def _check_find(name: str, flags: dict[str, Any]) -> None:
+    if name.lstrip("-").lower().replace("_", "-") not in ("l-freq", "highpass"):
+        raise OptionError(f"--find cannot find {name[:60]}. Give --find l-freq.")
+    if flags["l_freq"]:
+        raise OptionError("--find l-freq chooses --l-freq. Do not give it or vary it as well.")
+
+
+def _case(flags: dict[str, Any]) -> tuple[Settings, Request]:
+    request = request_from({option.name: flags.pop(option.name) for option in OPTIONS})
+    return settings_of(flags, "simulate"), request

@@ -184,7 +184,7 @@ class _Tap(Sink):
 
 
 def _chosen(channels: Sequence[Channel], picked: Sequence[int]) -> list[int]:
-    """A few channels of one grid, evenly spread: the fastest, and brain signals if there are any."""
+    """A few evenly spread channels of the fastest grid; brain signals, if there are any."""
     fast = [index for index in picked if channels[index].sfreq > 2 * min(MAINS_HZ)]
     brain = [index for index in fast if is_data(channels[index].kind)]
     alike = by_grid(channels, sorted(brain or fast or picked))[0]

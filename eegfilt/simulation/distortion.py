@@ -23,7 +23,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Peaks:
-    """None where there is no meaning: a flat waveform, a peak that is gone, a step's latency."""
+    """The filtered peak and the artifactual one. A figure without meaning is None."""
 
     height: float | None = None
     shift: float | None = None
@@ -41,7 +41,7 @@ def best_lag(original: Floats, filtered: Floats) -> int:
 
 
 def peaks(original: Floats, filtered: Floats, lag: int) -> Peaks:
-    """`lag` says where the filter has moved the original's features to."""
+    """Measure the peaks. `lag` says where the filter has moved the original's features to."""
     top = int(np.argmax(original >= 1 - ROUNDING))
     hill = _run_around(original >= 0.5, top)
     height, place = _summit(filtered, hill.start + lag, hill.stop + lag)
@@ -54,7 +54,10 @@ def peaks(original: Floats, filtered: Floats, lag: int) -> Peaks:
 
 
 def onset_shift(original: Floats, filtered: Floats, start: int) -> int | None:
-    """One level serves both, so that a lower peak cannot pass for an earlier onset."""
+    """How much later the filtered waveform reaches the onset level than the original.
+
+    One level serves both, so that a lower peak cannot pass for an earlier onset.
+    """
     before, after = (
         _first(np.abs(x[start:]) >= ONSET_LEVEL - ROUNDING) for x in (original, filtered)
     )
@@ -79,7 +82,7 @@ def ringing(original: Floats, filtered: Floats, delay: float) -> tuple[float, fl
 
 
 def extent(values: Floats) -> slice | None:
-    """From leaving the level at which it starts to reaching the one at which it ends."""
+    """The samples from where it leaves its first level to where it reaches its last."""
     start = _first(np.abs(values) > RINGING_LEVEL)
     from_end = _first(np.abs(values[::-1] - values[-1]) > RINGING_LEVEL)
     return None if start is None or from_end is None else slice(start, len(values) - from_end)

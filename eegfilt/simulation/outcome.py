@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from eegfilt.arrays import Floats
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
 from eegfilt.report.plain import Json
-from eegfilt.report.plots.comparison import Comparison, Result
+from eegfilt.report.plots.comparison import Comparison, Version
 from eegfilt.report.probe import probe
 from eegfilt.simulation import distortion
 from eegfilt.simulation.distortion import Peaks
@@ -29,9 +30,13 @@ class _Version:
 
 
 class Outcome:
-    """Inside, values are in units of the true peak, so that its polarity plays no part."""
+    """A waveform as a filter leaves it.
+
+    Inside, values are in units of the true peak, so that its polarity plays no part.
+    """
 
     def __init__(self, designed: Filter, waveform: Waveform, request: Request) -> None:
+        self._designed = designed
         self._is_flat = not waveform.final and not np.ptp(waveform.values)
         if request.baseline:
             waveform = waveform.with_baseline(request.baseline, request.pre_stimulus)
@@ -57,6 +62,11 @@ class Outcome:
                 self._measured("With baseline correction", corrected, lead + margin - 1),
             ]
 
+    @property
+    def is_within_limit(self) -> bool:
+        """Whether the artifactual peak, without baseline correction, is under the limit."""
+        return bool(self._peak_figures(self._versions[0])["within_limit"])
+
     def figures(self) -> Json:
         """The report's `distortion`."""
         corrected = self._baseline and {
@@ -70,7 +80,8 @@ class Outcome:
             "baseline_corrected": corrected,
         }
 
-    def comparison(self) -> Comparison:
+    def comparison(self, captions: Sequence[dict[str, str]]) -> Comparison:
+        """The curves to draw, with a caption for each version."""
         n_samples = len(self._filtered)
         near = slice(self._frame.start, min(self._frame.stop + max(self._lag, 0), n_samples))
         ringing = distortion.extent(self._filtered) or near
@@ -80,13 +91,14 @@ class Outcome:
             min(max(near.stop, ringing.stop + margin), n_samples),
         )
         return Comparison(
+            designed=self._designed,
             description=f"Waveform: {self._waveform.description}",
             unit=self._waveform.unit,
             start_s=self._waveform.start_s,
             original=self._waveform.values,
-            results=[
-                Result(version.title, version.values * self._scale, version.peaks.artifact_at)
-                for version in self._versions
+            versions=[
+                Version(each.title, each.values * self._scale, each.peaks.artifact_at, caption)
+                for each, caption in zip(self._versions, captions, strict=True)
             ],
             baseline=self._baseline,
             near=near,

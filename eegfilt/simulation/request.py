@@ -17,6 +17,7 @@ DEFAULT_BASELINE_S = (-0.2, 0.0)
 _TIME = re.compile(r"(.*?)(ms|s)?")
 # A bare number of this size is far more likely to be milliseconds than seconds.
 _AMBIGUOUS_FROM = 10
+_SIZE = v.real("a size above 0, in the waveform's unit, such as 0.5", 1e-100, 1e100)
 
 
 def _seconds(value: Any) -> float:
@@ -67,13 +68,18 @@ OPTIONS = (
            "-200ms 0."),
     Option("pre_stimulus", WAVEFORM, k.SWITCH,
            "Add activity to the baseline period, which is -0.2 0 unless given."),
+    Option("noise", WAVEFORM, k.number(_SIZE, "UV"),
+           "Add white noise of this standard deviation, and tell how much is left."),
+    Option("mains", WAVEFORM, k.hertz(), "Add mains of this frequency, and tell how much is left."),
+    Option("mains_amplitude", WAVEFORM, k.number(_SIZE, "UV"),
+           "Its amplitude. Default: 5 % of the waveform's peak."),
 )
 # fmt: on
 
 
 @dataclass(frozen=True)
 class Request:
-    """Times are in seconds. What is None was not given."""
+    """The waveform to simulate, and what to add to it. Times are in seconds; None is not given."""
 
     waveform: str = "tanner"
     amplitude: float | None = None
@@ -83,6 +89,9 @@ class Request:
     start: float | None = None
     baseline: tuple[float, float] | None = None
     pre_stimulus: bool = False
+    noise: float | None = None
+    mains: float | None = None
+    mains_amplitude: float | None = None
 
     def shape_options(self, defaults: Mapping[str, float], waveform: str) -> dict[str, float]:
         """The values of the options that a waveform has, refusing any others."""
@@ -94,12 +103,14 @@ class Request:
 
 
 def request_from(given: Mapping[str, Any]) -> Request:
-    """`given` holds raw values, or None."""
+    """Check the waveform's options. `given` holds raw values, or None."""
     values = {
         option.name: option.value_of(given[option.name])
         for option in OPTIONS
         if given.get(option.name) not in (None, False)
     }
+    if "mains_amplitude" in values and "mains" not in values:
+        raise OptionError("--mains-amplitude needs a frequency. Add --mains 50 or --mains 60.")
     if values.get("pre_stimulus"):
         values.setdefault("baseline", DEFAULT_BASELINE_S)
     return Request(**values)

@@ -1,73 +1,87 @@
-"""One simulation, from its options to its report and its plot."""
+"""A simulation, from its options to its report and its plot."""
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from eegfilt.design.build import check_has_filter, design
-from eegfilt.errors import Notices, OptionError
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_of
-from eegfilt.report.plain import Json, rounded
-from eegfilt.report.plots import check_plot_path, plot_simulation
-from eegfilt.report.result import Result, design_result
-from eegfilt.simulation.erp_file import from_file
-from eegfilt.simulation.outcome import Outcome
+from eegfilt.report.plain import Json
+from eegfilt.report.plots import check_plot_path, plot_simulation, plot_variation
+from eegfilt.report.plots.comparison import Comparison
+from eegfilt.report.result import Result
+from eegfilt.simulation import text
 from eegfilt.simulation.request import Request
-from eegfilt.simulation.shapes import SHAPES, built_in
-from eegfilt.simulation.waveform import Waveform
+from eegfilt.simulation.trial import Trial, run_trial
+from eegfilt.simulation.variation import Variation
 from eegfilt.system.staging import Staging
-from eegfilt.wording import series
 
 
-def simulate(settings: Settings, request: Request) -> tuple[Result, Json]:
-    """Filter a known waveform. Returns the design's result, and its report with the figures."""
-    check_has_filter(settings.specs[0])
-    if (sfreq := settings.input.read.sfreq) is None:
-        raise OptionError("A simulation needs a sampling rate. Give --sfreq HZ.")
-    designed, notices = design(settings.specs[0], sfreq), Notices()
-    # Designs are shared, so their own notices stay as they are.
-    notices.extend(designed.notices)
-    waveform = choose_waveform(request, sfreq, notices)
-    notices.fail_if(settings.strict)
-    inputs = [*filter(None, [waveform.path]), *settings.option_files]
-    with Staging(settings.output.overwrite, inputs) as staging:
-        if settings.output.plot:
-            check_plot_path(settings.output.plot)
-            staging.check(settings.output.plot)
-        outcome = Outcome(designed, waveform, request)
-        added = {"waveform": _described(waveform, request), "distortion": outcome.figures()}
-        result = design_result([designed], notices)
-        if settings.output.plot:
-            target = staging.add(settings.output.plot)
-            plot_simulation(settings.output.plot, target, designed, outcome.comparison())
-        staging.commit()
-    return result, report_of(result) | rounded(added)
+@dataclass(frozen=True)
+class Simulation:
+    """One trial, or one for each value of --vary."""
 
+    trials: Sequence[Trial]
+    variation: Variation | None
 
-def choose_waveform(request: Request, sfreq: float, notices: Notices) -> Waveform:
-    """A built-in name wins over a file of that name, which ./ in front of it reaches."""
-    name = request.waveform.lower().replace("_", "-")
-    if name in SHAPES:
-        return built_in(name, request, sfreq)
-    if not os.path.lexists(request.waveform):
-        raise OptionError(
-            f"--waveform {request.waveform[:200]} is neither a file nor a built-in waveform. Give "
-            f"{series(SHAPES, 'or')}, or the name of a text or NPY file."
+    @property
+    def result(self) -> Result:
+        """That of the first trial, with the notices of all."""
+        results = [trial.result for trial in self.trials]
+        return replace(
+            results[0],
+            warnings=tuple(dict.fromkeys(w for result in results for w in result.warnings)),
+            notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
         )
-    return from_file(Path(request.waveform), request, sfreq, notices)
+
+    def report(self) -> Json:
+        report = report_of(self.result) | self.trials[0].figures
+        if self.variation:
+            report["varied"] = self.variation.option.name
+            report["runs"] = [
+                {"value": value, **trial.figures, **_design_keys(trial.result)}
+                for value, trial in zip(self.variation.reported, self.trials, strict=True)
+            ]
+        return report
+
+    def summary(self) -> str:
+        runs = [(trial.result, trial.figures) for trial in self.trials]
+        return text.table(self.variation.labels, runs) if self.variation else text.summary(*runs[0])
 
 
-def _described(waveform: Waveform, request: Request) -> Json:
-    return {
-        "name": waveform.name,
-        "description": waveform.description,
-        "path": waveform.path and str(waveform.path),
-        "unit": waveform.unit,
-        "start_ms": 1e3 * waveform.start_s,
-        "n_samples": len(waveform.values),
-        **waveform.parameters,
-        "baseline_ms": request.baseline and [1e3 * end for end in request.baseline],
-        "pre_stimulus": request.pre_stimulus,
-    }
+def simulate(
+    cases: Sequence[tuple[Settings, Request]], variation: Variation | None, find_l_freq: bool
+) -> Simulation:
+    """Filter a known waveform in each case, and draw any plot. The cases share their outputs."""
+    settings = cases[0][0]
+    plot = settings.output.plot
+    with Staging(settings.output.overwrite, settings.option_files) as staging:
+        if plot:
+            check_plot_path(plot)
+            staging.check(plot)
+        trials = [run_trial(*case, find_l_freq) for case in cases]
+        staging.protect(*filter(None, (trial.waveform.path for trial in trials)))
+        if plot and variation:
+            comparisons = list(map(_comparison, trials))
+            plot_variation(plot, staging.add(plot), variation.labels, comparisons)
+        elif plot:
+            plot_simulation(plot, staging.add(plot), _comparison(trials[0]))
+        staging.commit()
+    return Simulation(trials, variation)
+
+
+def _comparison(trial: Trial) -> Comparison:
+    comparison = trial.outcome.comparison(text.captions(trial.figures))
+    if trial.interference is None:
+        return comparison
+    return replace(
+        comparison,
+        interference=trial.interference.samples(len(comparison.original)),
+        interference_caption=text.interference(trial.figures),
+    )
+
+
+def _design_keys(result: Result) -> Json:
+    report = report_of(result)
+    return {key: report[key] for key in ("recipe", "filters", "methods")}

@@ -1,12 +1,14 @@
-"""A simulation's figures as a table for the terminal."""
+"""A simulation's figures in words, for the terminal and for the plot."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from eegfilt.report.plain import Json
+from eegfilt.report.plots.comparison import ARTIFACT, PEAK
 from eegfilt.report.result import Result
 from eegfilt.report.text import headline
+from eegfilt.simulation.distortion import ARTIFACT_LIMIT_PERCENT
 from eegfilt.wording import number
 
 _NO_MEANING = "n/a"
@@ -16,6 +18,9 @@ def summary(result: Result, report: Json) -> str:
     waveform, figures = report["waveform"], report["distortion"]
     rows = [("Waveform", waveform["description"])]
     rows += [("" if n else "Filter", headline(stage)) for n, stage in enumerate(result.filters)]
+    if found := report.get("found"):
+        words = f"--l-freq {number(found['l_freq'])} is the highest high-pass within the limit"
+        rows.insert(1, ("Found", words))
     versions = [figures]
     if corrected := figures["baseline_corrected"]:
         rows += [("Baseline", _baseline(waveform, corrected)), ("", "")]
@@ -25,8 +30,69 @@ def summary(result: Result, report: Json) -> str:
         rows.append(("", ""))
     rows += [(title, _columns(list(map(cell, versions)))) for title, cell in _CELLS.items()]
     rows += [("Before the start", _activity(figures)), ("Ringing", _ringing(figures))]
-    table = "\n".join(f"{title:<18}{text}".rstrip() for title, text in rows)
-    return f"{table}\n\n{verdict(figures)}\n"
+    rows += interference(report).items()
+    lines = "\n".join(f"{title:<18}{text}".rstrip() for title, text in rows)
+    return f"{lines}\n\n{verdict(figures)}\n"
+
+
+def table(labels: Sequence[str], runs: Sequence[tuple[Result, Json]]) -> str:
+    """One row for each run, and a second table for the figures with baseline correction."""
+    reports = [report for _, report in runs]
+    parts = [_aligned(labels, [_row(*run) for run in runs])]
+    if len(descriptions := {report["waveform"]["description"] for report in reports}) == 1:
+        parts.insert(0, f"Waveform: {descriptions.pop()}")
+    if all(corrected := [report["distortion"]["baseline_corrected"] for report in reports]):
+        rows = [_cells(figures) | _judgement(figures) for figures in corrected]
+        parts.append(f"With baseline correction:\n{_aligned(labels, rows)}")
+    return "\n\n".join(parts) + "\n"
+
+
+def captions(report: Json) -> list[dict[str, str]]:
+    """The figures to write on the plot, without and then with any baseline correction."""
+    figures = report["distortion"]
+    versions = filter(None, (figures, figures["baseline_corrected"]))
+    found = [_cells(version) | _judgement(version) for version in versions]
+    found[0]["Ringing"] = _ringing_time(figures)
+    return found
+
+
+def interference(report: Json) -> dict[str, str]:
+    """What is left of any noise and mains."""
+    unit, told = report["waveform"]["unit"] or "", {}
+    for name, figures in report.get("interference", {}).items():
+        if figures:
+            title = f"Mains at {number(figures['hz'])} Hz" if name == "mains" else "Noise (RMS)"
+            sizes = f"{number(figures['before'], 3)} to {number(figures['after'], 2)} {unit}"
+            told[title] = f"{sizes.strip()} ({figures['change_db']:+.1f} dB)"
+    return told
+
+
+def _row(result: Result, report: Json) -> dict[str, str]:
+    figures = report["distortion"]
+    row = {"Found l-freq": number(report["found"]["l_freq"])} if "found" in report else {}
+    cutoffs = [number(hz, 3) for hz in result.filters[0].cutoff.hz[:2]]
+    row["-6 dB (Hz)"] = ", ".join(cutoffs) or _NO_MEANING
+    row |= _cells(figures) | {"Ringing": _ringing_time(figures)}
+    for name, left in report.get("interference", {}).items():
+        if left:
+            row[name.capitalize()] = f"{left['change_db']:+.1f} dB"
+    return row | _judgement(figures)
+
+
+def _aligned(labels: Sequence[str], rows: Sequence[dict[str, str]]) -> str:
+    cells = [["", *rows[0]]]
+    cells += [[label, *row.values()] for label, row in zip(labels, rows, strict=True)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+
+
+def _cells(figures: Json) -> dict[str, str]:
+    return {title: cell(figures) for title, cell in _CELLS.items()}
+
+
+def _judgement(figures: Json) -> dict[str, str]:
+    words = {True: "passes", False: "fails", None: _NO_MEANING}
+    return {f"{number(ARTIFACT_LIMIT_PERCENT)} % limit": words[figures["within_limit"]]}
 
 
 def verdict(figures: Json) -> str:
@@ -86,16 +152,22 @@ def _activity(figures: Json) -> str:
     return f"activity of up to {number(share, 3)} % of the true peak" if share else "no activity"
 
 
-def _ringing(figures: Json) -> str:
+def _ringing_time(figures: Json) -> str:
     if not figures["ringing_ms"]:
         return _NO_MEANING if figures["ringing_ms"] is None else "none"
-    total, before, after = (number(figures[f"ringing{k}_ms"], 5) for k in ("", "_before", "_after"))
-    return f"{total} ms ({before} before the waveform and {after} after it)"
+    return f"{number(figures['ringing_ms'], 5)} ms"
+
+
+def _ringing(figures: Json) -> str:
+    if not figures["ringing_ms"]:
+        return _ringing_time(figures)
+    before, after = (number(figures[f"ringing_{side}_ms"], 5) for side in ("before", "after"))
+    return f"{_ringing_time(figures)} ({before} before the waveform and {after} after it)"
 
 
 _CELLS: dict[str, Callable[[Json], str]] = {
-    "Peak amplitude": lambda figures: _percent(figures["peak_amplitude_change_percent"], "+"),
-    "Artifactual peak": _artifact,
+    PEAK: lambda figures: _percent(figures["peak_amplitude_change_percent"], "+"),
+    ARTIFACT: _artifact,
     "Peak shift": lambda figures: _shift(figures["peak_latency_shift_ms"]),
     "Onset shift": lambda figures: _shift(figures["onset_shift_ms"]),
 }

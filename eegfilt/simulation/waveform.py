@@ -20,7 +20,7 @@ _PRE_STIMULUS_BUMPS = 2
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """Before its `values` it is zero, and after them `final`."""
+    """A signal to simulate with. Before its `values` it is zero, and after them `final`."""
 
     name: str
     description: str
@@ -40,7 +40,7 @@ class Waveform:
         return self.start_s + sample / self.sfreq
 
     def samples(self, start_s: float, stop_s: float) -> slice:
-        """Those from the start up to, but not at, the stop. They may lie beyond the values."""
+        """The samples from the start up to the stop, which may lie beyond the values."""
         ends = (math.ceil((at - self.start_s) * self.sfreq - 1e-6) for at in (start_s, stop_s))
         return slice(*ends)
 
@@ -68,5 +68,5 @@ class Waveform:
 
 
 def polarity(values: Floats) -> int:
-    """That of the largest deflection; positive where both are as large, as in a sine."""
+    """The sign of the largest deflection; positive where both are as large, as in a sine."""
     return 1 if values.max() >= -values.min() * (1 - 1e-9) else -1

@@ -23,6 +23,7 @@ __all__ = [
     "plot_design",
     "plot_recording",
     "plot_simulation",
+    "plot_variation",
 ]
 
 
@@ -74,8 +75,17 @@ def plot_bank(
         save(bank_figure(run, filters, bands), path, target)
 
 
-def plot_simulation(path: Path, target: Path, designed: Filter, comparison: Comparison) -> None:
+def plot_simulation(path: Path, target: Path, comparison: Comparison) -> None:
     with drawing():
         from eegfilt.report.plots.waveform import waveform_figure
 
-        save(waveform_figure(designed, comparison), path, target)
+        save(waveform_figure(comparison), path, target)
+
+
+def plot_variation(
+    path: Path, target: Path, labels: Sequence[str], comparisons: Sequence[Comparison]
+) -> None:
+    with drawing():
+        from eegfilt.report.plots.waveform import variation_figure
+
+        save(variation_figure(labels, comparisons), path, target)
