@@ -16,6 +16,7 @@ from eegfilt.errors import EegfiltError, MissingExtraError, Notices, RecordingEr
 
 # MNE's readers keep state between reads, and what silences them is global.
 _ONE_AT_A_TIME = threading.RLock()
+_NO_HANDLER = logging.NullHandler()
 # MNE's own words may quote annotations or a patient's fields, so they are never passed on.
 _WARNINGS = {
     r"truncat|not match the file size|incomplete|corrupt|set to zero|size.*mismatch": (
@@ -54,6 +55,9 @@ def calling_mne(
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         logger.addFilter(_drop)
+        # Curry's library logs to the root, and would give that a handler if it had none.
+        logging.root.addFilter(_drop)
+        logging.root.addHandler(_NO_HANDLER)
         try:
             with redirect_stdout(io.StringIO()):
                 yield caught
@@ -64,6 +68,8 @@ def calling_mne(
             raise error_type(f"{failure} (MNE-Python: {cause_of(error)}). {advice}") from error
         finally:
             logger.removeFilter(_drop)
+            logging.root.removeFilter(_drop)
+            logging.root.removeHandler(_NO_HANDLER)
 
 
 def pass_on(caught: list[warnings.WarningMessage], name: str, notices: Notices) -> None:

@@ -1,31 +1,93 @@
-"""Any other format that MNE-Python reads, block by block through MNE."""
+"""Opens a vendor's recording with the class that knows its format."""
 
 from __future__ import annotations
 
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from eegfilt.errors import MissingExtraError, RecordingError
+from eegfilt.formats.registry import ROWS, format_of_name
 from eegfilt.formats.requests import ReadOptions
-from eegfilt.formats.via_mne.bridge import has_mne
+from eegfilt.formats.via_mne.bridge import require_mne
+from eegfilt.formats.via_mne.signatures import VendorFile, identify
 from eegfilt.model.recording import Recording
 
-_UNKNOWN = "is not EDF, BDF, NPY, HDF5, FIF, BrainVision or EEGLAB"
+# For each format, its class in this package and what MNE's reader needs beside MNE.
+VENDORS = {
+    "ant": ("ant.Ant", "antio"),
+    "artemis123": ("meg.Artemis", None),
+    "bci2k": ("others.Bci2000", None),
+    "boxy": ("others.Optical", None),
+    "bti": ("meg.Bti", None),
+    "cnt": ("neuroscan.Neuroscan", None),
+    "ctf": ("meg.Ctf", None),
+    "curry": ("curry.Curry", "curryreader"),
+    "egi": ("others.Egi", None),
+    "eximia": ("others.Eximia", None),
+    "eyelink": ("others.EyeLink", "pandas"),
+    "fil": ("meg.Fil", None),
+    "gdf": ("gdf.Gdf", None),
+    "hitachi": ("others.Optical", None),
+    "kit": ("meg.Kit", None),
+    "mef": ("intracranial.Mef", "pymef"),
+    "mff": ("others.Mff", "mffpy"),
+    "nedf": ("others.Nedf", "defusedxml"),
+    "neuralynx": ("intracranial.Neuralynx", "neo"),
+    "nicolet": ("clinical.Nicolet", None),
+    "nihon": ("clinical.Nihon", None),
+    "nirx": ("others.Nirx", None),
+    "nsx": ("nsx.Nsx", None),
+    "persyst": ("clinical.Persyst", None),
+    "snirf": ("others.Optical", None),
+}
+# Not in the registry, since other files have these extensions too.
+_LAST_RESORT = {".raw": "egi", ".asc": "eyelink", ".hdr": "nirx"}
+_HEADERS_OF_BARE_SAMPLES = {
+    ".dat": ".vhdr, .set, .dap or .lay",
+    ".data": ".head",
+    ".bin": ".txt or .json",
+}
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    what = f"{name} is a folder" if path.is_dir() else f"{name} {_UNKNOWN}"
-    if not has_mne():
-        raise MissingExtraError.naming(f"{what}. If it is another vendor's recording, it", "mne")
-    from eegfilt.formats.via_mne.recording import MneRecording, UnknownToMne
-
+    found = identify(path) or _by_name(path, name)
+    place, package = VENDORS[found.format]
+    title = next((row.title for row in ROWS if row.name == found.format), found.format)
+    purpose = f"Reading {name}, which is in {title} format,"
+    missing = None
+    if package and not find_spec(package):
+        missing = MissingExtraError.naming(f"{purpose} takes the package {package}, so it", "all")
     try:
-        return MneRecording(path, name, options.scratch_folder)
-    except UnknownToMne as error:
-        way_out = (
-            "Name a recording, or use eegfilt batch for a folder of them."
-            if path.is_dir()
-            else "Check that it is a recording, under its original name."
+        require_mne(purpose)
+        module, class_name = place.split(".")
+        vendor = getattr(import_module(f"{__package__}.{module}"), class_name)
+        recording: Recording = vendor(
+            found, name if found.main == path else str(found.main), options
         )
+    except (MissingExtraError, RecordingError) as error:
+        # Some releases of MNE do without the package, so it is missed only once they fail.
+        if missing:
+            raise missing from error
+        raise
+    return recording
+
+
+def _by_name(path: Path, name: str) -> VendorFile:
+    """For a format without a signature, and for a damaged file, whose reader says what is wrong."""
+    row, suffix = format_of_name(path), path.suffix.lower()
+    named = row.name if row else _LAST_RESORT.get(suffix)
+    if named in VENDORS and path.is_dir() == bool(row and row.is_folder):
+        return VendorFile(named, path)
+    if path.is_dir():
         raise RecordingError(
-            f"{what}, and not in any format that MNE-Python knows. {way_out}"
-        ) from error
+            f"{name} is a folder, and not in any format that MNE-Python knows. Name a recording, "
+            "or use eegfilt batch for a folder of them."
+        )
+    way_out = "Check that it is a recording, under its original name."
+    if headers := _HEADERS_OF_BARE_SAMPLES.get(suffix):
+        way_out = f"If it holds bare samples, put their header ({headers}) beside it."
+    raise RecordingError(
+        f"{name} is not EDF, BDF, NPY, HDF5, FIF, BrainVision or EEGLAB, and not in any format "
+        f"that MNE-Python knows. {way_out}"
+    )

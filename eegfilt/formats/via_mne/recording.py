@@ -1,118 +1,269 @@
-"""A recording behind one of MNE's Raw objects."""
+"""A recording behind one of MNE's Raw objects. Subclasses add what each format says of itself."""
 
 from __future__ import annotations
 
-import struct
-from collections.abc import Sequence
+import inspect
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import timezone
 from fractions import Fraction
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
+from eegfilt import wording
 from eegfilt.arrays import Array
+from eegfilt.errors import MissingExtraError, RecordingError
 from eegfilt.formats.registry import writable_format_of
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.formats.vendors.reader import kind_by_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
-from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.formats.via_mne.isolated import IsolatedRaw
+from eegfilt.formats.via_mne.measurement import UNIT_CODES, MeasuredRecording
+from eegfilt.formats.via_mne.signatures import VendorFile, identify
+from eegfilt.model import channel_types, units
+from eegfilt.model.code_pages import Decoder, decoder_for
+from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import PAUSE, Annotation, Join
+from eegfilt.system.files import TEMPORARY_PREFIX
 
 # MNE's readers hold every channel of what they are asked for, in double precision.
 _VALUES_PER_READ = 2**21
-# Samples per trial, number of trials and samples before the trigger, in a CTF .res4 file.
-_CTF_TRIALS = struct.Struct(">1288xi20xh2xi")
 _OUR_OWN_SUFFIXES = (".eeg", ".vmrk", ".fdt", ".json", ".png", ".svg", ".pdf")
-_CTF_CLOCK = "SCLK01"
-
-
-class UnknownToMne(Exception):
-    pass
 
 
 class MneRecording(MeasuredRecording):
+    """A format that MNE's `read_raw_FORMAT` reads, and that states no channel types."""
+
     stored_dtype = np.dtype(np.float64)
     interleaved = True
+    # The file gives the types that MNE reports.
+    states_types = False
+    # A channel in volts is EEG, unless its name says otherwise.
+    is_scalp_eeg = True
+    # The only extension that the reader takes.
+    suffix: str | None = None
+    # The reader calls a library that can crash.
+    is_isolated = False
+    # The reader takes the header's clock for that of this computer's time zone.
+    shifts_clock = False
+    # The reader takes text for Latin-1, whatever it is.
+    assumes_latin_1 = False
+    # The reader is right only on ranges that begin and end at multiples of this,
+    _block_length = 1
+    # and that cross none of these samples.
+    _seams: Sequence[int] = ()
+
+    def __init__(self, found: VendorFile, name: str, options: ReadOptions) -> None:
+        self.format, self._options = found.format, options
+        self._read = self._read_through_mne
+        super().__init__(found.main, name, options.scratch_folder)
+
+    def _open_raw(self, path: Path) -> Any:
+        return self._call(f"read_raw_{self.format}", path)
+
+    def _amended(self, channels: list[Channel]) -> list[Channel]:
+        """MNE's channels, with what the file says and MNE leaves out."""
+        return channels
+
+    def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
+        """MNE's annotations, with what the file says and MNE leaves out."""
+        return marks
+
+    def _joins(self) -> Iterable[Join]:
+        return ()
 
     def _load(self) -> None:
         failure = f"{self.name} is not a recording that eegfilt can read"
+        # The hooks read the same header, so a fault in it is told in the same words.
         with calling_mne(failure, "Check that it is whole, with all its files.") as caught:
-            raw = self._raw = _read_raw(self._path)
-            if raw is not None:
-                self.info, kinds = raw.info, raw.get_channel_types()
-        if raw is None:
-            raise UnknownToMne
-        self._held.callback(raw.close)
-        self._read = self._read_through_mne
-        pass_on(caught, self.name, self.notices)
-        self.format = type(raw).__name__.removeprefix("Raw").lower()
-        parts = *raw.filenames, *self._namesakes()
-        self.companion_files = tuple(sorted({str(path) for path in parts if path}))
-        sfreq = self._describe(kinds, [1.0] * len(kinds), int(raw.n_times), int(raw.first_samp))
-        marks = raw.annotations
-        annotations = [
-            Annotation(float(onset - raw.first_time), float(np.nan_to_num(duration)), str(text))
-            for onset, duration, text in zip(
-                marks.onset, marks.duration, marks.description, strict=True
+            raw = self._raw = self._open_raw(self._under_usual_name())
+            self._held.callback(raw.close)
+            self.info = raw.info.copy()
+            if self.shifts_clock and (date := self.info["meas_date"]):
+                self.info.set_meas_date(date.astimezone().replace(tzinfo=timezone.utc))
+            guesses = self.info.get_channel_types()
+            self._sfreq = self._describe(
+                guesses, [1.0] * len(guesses), self._count_samples(), int(raw.first_samp)
             )
-        ]
-        self._set_timeline(annotations, self._ctf_joins(sfreq) if self.format == "ctf" else ())
+            channels, marks = list(self.channels), _annotations_of(raw)
+            if self.assumes_latin_1:
+                channels, marks = self._decoded_again(channels, marks)
+            self._settle_types(self._amended([self._unless_guessed(c) for c in channels]))
+            marks, joins = self._amended_marks(marks), list(self._joins())
+        pass_on(caught, self.name, self.notices)
+        self.companion_files = tuple(sorted({str(self._path), *map(str, self._parts())}))
+        self._set_timeline(marks, joins)
 
-    def _read_through_mne(self, channels: Sequence[int], start: int, stop: int) -> Array:
-        out = np.empty((len(channels), stop - start))
-        step = max(_VALUES_PER_READ // len(self.channels), 1)
-        for at in range(start, stop, step):
-            with calling_mne(f"Cannot read the samples of {self.name}"):
-                block = self._raw.get_data(list(channels), at, min(at + step, stop))
-                out[:, at - start : at - start + step] = block
-        return out
+    def _call(self, reader: str, *arguments: Any, **options: Any) -> Any:
+        """Call one of MNE's readers, without the options that this release of it lacks."""
+        function = getattr(mne.io, reader, None)
+        if function is None:
+            raise MissingExtraError(
+                f"Reading {self.name} needs a later MNE-Python than {mne.__version__}. Upgrade it "
+                "with pip install --upgrade mne."
+            )
+        known = inspect.signature(function).parameters
+        call = partial(function, *arguments, **{k: v for k, v in options.items() if k in known})
+        return IsolatedRaw(call) if self.is_isolated else call()
+
+    def _count_samples(self) -> int:
+        return int(self._raw.n_times)
+
+    def _under_usual_name(self) -> Path:
+        if self.suffix is None or self._path.suffix == self.suffix:
+            return self._path.absolute()
+        others = {path.suffix.lower(): path for path in self._namesakes()}
+        return self._linked({**others, self.suffix: self._path}).with_suffix(self.suffix)
+
+    def _linked(self, by_suffix: dict[str, Path]) -> Path:
+        """Link files into a scratch folder under one stem, and return that stem's path."""
+        folder = TemporaryDirectory(prefix=TEMPORARY_PREFIX, dir=self._scratch_folder)
+        stem = Path(self._held.enter_context(folder)).absolute() / "recording"
+        for suffix, path in by_suffix.items():
+            stem.with_suffix(suffix).symlink_to(path.absolute())
+        return stem
 
     def _namesakes(self) -> list[Path]:
-        """MNE does not say which other files it has read, but they share the input's stem."""
-        return [
-            path
-            for path in self._path.parent.iterdir()
-            if path.stem == self._path.stem
-            and not (writable_format_of(path) or path.suffix in _OUR_OWN_SUFFIXES)
-        ]
+        stems = self._path.stem, self._path.name
+        return [path for path in self._path.parent.iterdir() if path.stem in stems]
 
-    def _ctf_joins(self, sfreq: Fraction) -> list[Join]:
-        """CTF stores continuous data as trials too. Real ones begin before their trigger, or
-        show as jumps of the system's clock."""
-        with (self._path / f"{self._path.stem}.res4").open("rb") as file:
-            length, n_trials, before = _CTF_TRIALS.unpack(file.read(_CTF_TRIALS.size))
-        total = self.channels[0].n_samples
-        if n_trials < 2 or not 2 <= length < total:
-            return []
-        if before > 0 and total % length == 0:
-            self.trial_shape, self.trial_start_s = (total // length,), float(-before / sfreq)
-            return []
-        starts = range(length, total, length)
-        clock = [i for i, c in enumerate(self.channels) if c.name.startswith(_CTF_CLOCK)][:1]
-        if before > 0:
-            return [Join(at / sfreq, PAUSE) for at in starts]
-        if clock:
-            return [Join(at / sfreq, PAUSE) for at in starts if self._jumps(clock, at, length)]
-        self.notices.warn(
-            "trials-joined",
-            f"{self.name} is stored in blocks of {length} samples, and has no clock channel to "
-            "show pauses. They were taken as continuous; give --split-at if they are trials.",
+    def _parts(self) -> Iterable[Path]:
+        """The recording's files. MNE does not say which it has read, but they share a stem."""
+        if self._path.is_dir():
+            return [path for path in self._path.iterdir() if _is_no_output(path)]
+        whole = VendorFile(self.format, self._path)
+        return [p for p in self._namesakes() if _is_no_output(p) or identify(p) == whole]
+
+    def _decoded_again(
+        self, channels: list[Channel], marks: list[Annotation]
+    ) -> tuple[list[Channel], list[Annotation]]:
+        texts = {*(channel.name for channel in channels), *(mark.text for mark in marks)}
+        stored = {t: t.encode("latin-1") for t in sorted(texts) if max(t, default="") <= "\xff"}
+        decode = self._decoder(stored.values())
+        meant = {text: decode(raw) for text, raw in stored.items()}
+        return (
+            [replace(c, name=meant.get(c.name, c.name)) for c in channels],
+            [replace(mark, text=meant.get(mark.text, mark.text)) for mark in marks],
         )
+
+    def _decoder(self, texts: Iterable[bytes]) -> Decoder:
+        decode = decoder_for(texts)
+        if decode.guess:
+            self.notices.note(
+                "code-page",
+                f"{self.name} does not say how its text is encoded. It was read as {decode.guess}.",
+            )
+        return decode
+
+    def _unless_guessed(self, channel: Channel) -> Channel:
+        name = channel.name.partition("\0")[0]
+        return replace(channel, name=name, kind_is_stated=self.states_types)
+
+    def _settle_types(self, channels: list[Channel]) -> None:
+        """Judge the types that are not stated, and put the result where a FIF output finds it."""
+        judge = kind_by_name if self.is_scalp_eeg else channel_types.classify
+        settled = []
+        self._triggers_in_volts: set[int] = set()
+        for index, (channel, stored) in enumerate(zip(channels, self.info["chs"], strict=True)):
+            guess = self.channels[index].kind
+            if not channel.kind_is_stated:
+                channel = replace(channel, kind=judge(channel.name, channel.unit))
+            if channel.kind == channel_types.TRIGGER:
+                if channel.unit == "V":
+                    self._triggers_in_volts.add(index)
+                channel = replace(channel, unit="", highpass_hz=None, lowpass_hz=None)
+            if (channel.kind, channel.unit) != (guess, self.channels[index].unit):
+                _retype(stored, channel, guess)
+            settled.append(channel)
+        renamed = zip(self.info.ch_names, settled, strict=True)
+        mne.rename_channels(self.info, {old: c.name for old, c in renamed if old != c.name})
+        self.channels = tuple(settled)
+
+    def _pauses_at(self, samples: Iterable[int]) -> list[Join]:
+        inside = {int(at) for at in samples if 0 < at < self.channels[0].n_samples}
+        return [Join(at / self._sfreq, PAUSE) for at in sorted(inside)]
+
+    def _trials_of(self, lengths: Sequence[int], start_s: float | Fraction) -> list[Join]:
+        """Take the samples for trials, which get an axis if they are equally long."""
+        if len(set(lengths)) > 1 or sum(lengths) != self.channels[0].n_samples:
+            return self._pauses_at(np.cumsum(lengths))
+        if len(lengths) > 1:
+            self.trial_shape, self.trial_start_s = (len(lengths),), float(start_s)
         return []
 
-    def _jumps(self, clock: list[int], at: int, length: int) -> bool:
-        steps = np.diff(self.read_stored(clock, at - min(length, 64), at + 1)[0])
-        usual = steps[:-1].mean()
-        # The clock's ticks may be coarser than the samples.
-        return bool(abs(steps[-1] - usual) > abs(usual) / 2 + np.ptp(steps[:-1]))
+    def _note_closed_pauses(self, joins: list[Join]) -> list[Join]:
+        if joins:
+            self.notices.note(
+                "pauses-closed",
+                f"{self.name} has {wording.count(len(joins), 'pause')}. Times count the stored "
+                "samples only, so the output does not say how long each lasted.",
+            )
+        return joins
+
+    def _refusal(self, cause: str, way_out: str) -> RecordingError:
+        return RecordingError(f"{self.name} {cause}. {way_out}")
+
+    def _read_through_mne(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        out, block = np.empty((len(channels), stop - start)), self._block_length
+        step = max(_VALUES_PER_READ // len(self.channels) // block, 1) * block
+        first, last = start - start % block, min(stop + -stop % block, self._count_samples())
+        seams = (at for at in self._seams if first < at < last)
+        for at, end in pairwise(sorted({*range(first, last, step), *seams, last})):
+            with calling_mne(f"Cannot read the samples of {self.name}"):
+                values = self._raw.get_data(list(channels), at, end)
+                wanted = values[:, max(start - at, 0) : stop - at]
+                out[:, max(at - start, 0) : end - start] = wanted
+        return self._with_codes(out, channels)
+
+    def _with_codes(self, values: Array, channels: Sequence[int]) -> Array:
+        """Give back their codes to the triggers that MNE took for signals in microvolts."""
+        for row, index in zip(values, channels, strict=True):
+            if index in self._triggers_in_volts:
+                row[...] = np.round(row * 1e6, 6)
+        return values
 
 
-def _read_raw(path: Path) -> Any:
-    """None for a name that MNE has no reader for."""
-    if path.suffix.lower() == ".raw":
-        return mne.io.read_raw_egi(path)
-    try:
-        return mne.io.read_raw(path.absolute())
-    except ValueError as error:
-        if str(error).startswith("Unsupported file type"):
-            return None
-        raise
+def without_brain_type(channel: Channel, otherwise: str) -> Channel:
+    """For a channel of which the file says only that it is an auxiliary input."""
+    kind = channel_types.classify(channel.name, channel.unit)
+    if channel_types.is_data(kind):
+        return replace(channel, kind=otherwise, kind_is_stated=True)
+    return replace(channel, kind=kind, kind_is_stated=False)
+
+
+def _annotations_of(raw: Any) -> list[Annotation]:
+    marks = raw.annotations
+    return [
+        Annotation(
+            float(onset - raw.first_time),
+            float(np.nan_to_num(duration)),
+            str(text),
+            channels=tuple(map(str, names)),
+        )
+        for onset, duration, text, names in zip(
+            marks.onset, marks.duration, marks.description, marks.ch_names, strict=True
+        )
+    ]
+
+
+def _retype(stored: Any, channel: Channel, guess: str) -> None:
+    """FIF has no type for "unknown", which stays the kind of electrode that MNE made it."""
+    kind = channel.kind
+    if kind == channel_types.UNKNOWN:
+        kind = guess if channel_types.is_data(guess) else "eeg"
+    constants = mne.io.get_channel_type_constants(include_defaults=True)
+    wanted, si = constants.get(kind, constants["misc"]), units.in_si(channel.unit)
+    if kind != guess:
+        stored.update(kind=wanted["kind"], coil_type=wanted.get("coil_type", FIFF.FIFFV_COIL_NONE))
+    stored["unit"] = UNIT_CODES.get(si[1] if si else channel.unit, FIFF.FIFF_UNIT_NONE)
+
+
+def _is_no_output(path: Path) -> bool:
+    return not (writable_format_of(path) or path.suffix in _OUR_OWN_SUFFIXES)

@@ -1,0 +1,123 @@
+"""The clinical systems: Nihon Kohden, Persyst and Nicolet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.model import channel_types
+from eegfilt.model.recording import Channel
+from eegfilt.model.timeline import Annotation, Join
+
+# Nihon Kohden's numbers of the inputs that are no electrodes.
+_NIHON_KINDS = dict.fromkeys(range(42, 74), "misc") | dict.fromkeys((76, 77), channel_types.TRIGGER)
+# Where a block of samples lists its inputs, and the bytes for each.
+_NIHON_INPUTS_AT, _NIHON_INPUT_BYTES = 39, 10
+_DAY_S = 86400
+# How far a recorder's sample clock may run from its time of day.
+_DRIFT = 2e-4
+
+
+class Nihon(MneRecording):
+    """A Nihon Kohden .EEG file, with its .21E, .PNT and .LOG files."""
+
+    assumes_latin_1 = True
+
+    def _under_usual_name(self) -> Path:
+        # MNE overlooks the channels' names and the log unless their extensions are in capitals.
+        others = {path.suffix.upper(): path for path in self._namesakes()}
+        return self._linked({**others, ".EEG": self._path}).with_suffix(".EEG")
+
+    def _open_raw(self, path: Path) -> Any:
+        raw = self._call("read_raw_nihon", path, encoding="latin-1")
+        self._blocks = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]
+        self._seams = list(accumulate(int(block["n_samples"]) for block in self._blocks))[:-1]
+        return raw
+
+    def _amended(self, channels: list[Channel]) -> list[Channel]:
+        file, count = self._open(self._path), len(channels)
+        if file.size > 2 * self._count_samples() * (count + 1) * 2 + 2**20:
+            self._warn_of_size("holds far more than MNE-Python reads of it. Check its length")
+        at = int(self._blocks[0]["address"]) + _NIHON_INPUTS_AT
+        numbers = file.read(at, count * _NIHON_INPUT_BYTES)[::_NIHON_INPUT_BYTES]
+        return [
+            # MNE scales every input to volts, but says so only of those that it takes for EEG.
+            replace(channel, unit="V")
+            if number not in _NIHON_KINDS
+            else _stated(channel, _NIHON_KINDS[number])
+            for channel, number in zip(channels, numbers, strict=True)
+        ]
+
+    def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
+        """MNE marks each pause, and leaves padding between the two halves of a long entry."""
+        return [
+            replace(m, text=m.text.replace("\0", ""), is_boundary=m.text == "EDGE boundary")
+            for m in marks
+        ]
+
+
+def _stated(channel: Channel, kind: str) -> Channel:
+    unit = "" if kind == channel_types.TRIGGER else "V"
+    return replace(channel, kind=kind, unit=unit, kind_is_stated=True)
+
+
+class Persyst(MneRecording):
+    """A .lay file, with the .dat file that it names."""
+
+    def _under_usual_name(self) -> Path:
+        """A copy of the layout that MNE can read whatever its code page, beside the samples."""
+        lines = self._path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines()
+        self._layout = "\n".join(map(self._decoder(lines), lines))
+        settings = {key.lower(): value for key, value in self._section("FileInfo")}
+        stored_as = (
+            settings.get("filetype", "Interleaved").lower(),
+            settings.get("headerlength", "0"),
+        )
+        if stored_as != ("interleaved", "0"):
+            raise self._refusal(
+                "describes samples in another form than Persyst's own", "Export it as EDF."
+            )
+        samples = self._samples_file(PureWindowsPath(settings.get("file", "")).name, ".dat")
+        copy = self._linked({".dat": samples}).with_suffix(".lay")
+        layout = re.sub(r"(?im)^\s*File=.*", f"File={copy.stem}.dat", self._layout)
+        copy.write_text(layout, errors="replace")
+        return copy
+
+    def _section(self, title: str) -> list[tuple[str, str]]:
+        found = re.search(rf"(?ims)^\s*\[{title}\]\s*$(.*?)(?=^\s*\[|\Z)", self._layout)
+        return re.findall(r"(?m)^\s*([^=\n]*?)\s*=[ \t]*(.*?)\s*$", found[1]) if found else []
+
+    def _joins(self) -> list[Join]:
+        """The layout gives the time of day of some samples: at pauses, and to follow drift."""
+        readings = [(int(sample), time) for sample, time in self._section("SampleTimes")]
+        rate, starts = float(self._sfreq), []
+        decimals = max((len(time.partition(".")[2]) for _, time in readings), default=0)
+        for (before, earlier), (sample, time) in pairwise(readings):
+            elapsed_s = (sample - before) / rate
+            lost_s = (float(time) - float(earlier) - elapsed_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+            if abs(lost_s) >= max(10.0**-decimals, 1.5 / rate, _DRIFT * elapsed_s):
+                starts.append(sample)
+        return self._note_closed_pauses(self._pauses_at(starts))
+
+    def _parts(self) -> Iterable[Path]:
+        return [*super()._parts(), *map(Path, self.companion_files)]
+
+
+class Nicolet(MneRecording):
+    """A .data file, with its .head file."""
+
+    suffix = ".data"
+
+    def _open_raw(self, path: Path) -> Any:
+        raw = self._call("read_raw_nicolet", path, "eeg")
+        if raw._raw_extras[0].get("sample_bytes", 2) != 2:
+            raise self._refusal(
+                "has samples of more than 16 bits, which MNE-Python would misread",
+                "Export it as EDF.",
+            )
+        return raw
