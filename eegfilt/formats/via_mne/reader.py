@@ -42,7 +42,7 @@ VENDORS = {
     "snirf": ("others.Optical", None),
 }
 # Not in the registry, since other files have these extensions too.
-_LAST_RESORT = {".raw": "egi", ".asc": "eyelink", ".hdr": "nirx"}
+_LAST_RESORT = {".raw": "egi", ".hdr": "nirx"}
 _HEADERS_OF_BARE_SAMPLES = {
     ".dat": ".vhdr, .set, .dap or .lay",
     ".data": ".head",

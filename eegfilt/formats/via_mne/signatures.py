@@ -37,7 +37,7 @@ _SETS = (
     ("nirx", ".hdr", (".wl1",), (".wl2", ".set", ".dat", ".inf", ".tpl", ".evt")),
 )
 # What a search looks into, beside the extensions in the registry.
-_SHARED_EXTENSIONS = r"\.(asc|bin|csv|data?|hdr|ncs|raw|set|txt)"
+_SHARED_EXTENSIONS = r"\.(bin|csv|data?|hdr|ncs|raw|set|txt)"
 
 
 class VendorFile(NamedTuple):
