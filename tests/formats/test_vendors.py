@@ -130,7 +130,7 @@ def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatc
     with pytest.raises(eegfilt.EegfiltError, match=r"Writing FIF needs .*eegfilt\[mne\]"):
         low_pass(tmp_path / "in.npy", tmp_path / "out.fif", sfreq=100)
     (tmp_path / "notes").write_text("Not a recording.")
-    with pytest.raises(eegfilt.EegfiltError, match=r"is not EDF, .* If it is another vendor's"):
+    with pytest.raises(eegfilt.EegfiltError, match=r"is not EDF, .* Check that it is a recording"):
         low_pass(tmp_path / "notes", tmp_path / "out.npy")
 
 
@@ -139,7 +139,8 @@ def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatc
     [
         ("noise", "not in any format that MNE-Python knows"),
         ("noise.xyz", "not in any format that MNE-Python knows"),
-        ("noise.txt", "not a recording that eegfilt can read"),
+        ("noise.dat", "put their header"),
+        ("noise.cnt", "is no Neuroscan or ANT recording"),
         ("noise.gdf", "not a recording that eegfilt can read"),
         ("noise.fif", "does not begin as a FIF file does"),
         ("noise.vhdr", "not a BrainVision header"),
@@ -207,9 +208,9 @@ def test_a_ctf_folder_is_found_by_its_files_and_none_of_them_is_replaced(tmp_pat
 
 def test_compensation_still_works_after_conversion_from_ctf(tmp_path, monkeypatch):
     raw = mne.io.read_raw(recording("mne-python/test_ctf_comp_raw.fif"), preload=True)
-    monkeypatch.setattr(mne.io, "read_raw", lambda path: mne.io.RawArray(raw.get_data(), raw.info))
-    (tmp_path / "in.ds").mkdir()
-    low_pass(tmp_path / "in.ds", tmp_path / "out_raw.fif")
+    copy = mne.io.RawArray(raw.get_data(), raw.info)
+    monkeypatch.setattr(mne.io, "read_raw_ctf", lambda path: copy)
+    low_pass(write_ctf(tmp_path / "in.ds", TRIALS[:1]), tmp_path / "out_raw.fif")
     found = mne.io.read_raw_fif(tmp_path / "out_raw.fif", preload=True)
     expected = raw.filter(None, 20).apply_gradient_compensation(3).get_data("mag")
     assert_close(found.apply_gradient_compensation(3).get_data("mag"), expected, 1e-5)
@@ -230,15 +231,15 @@ def test_what_mne_says_is_never_repeated(tmp_path, monkeypatch, capsys, caplog):
         print("Jane Doe")
         logging.getLogger("mne").error("Jane Doe")
         warnings.warn("File of Jane Doe is truncated", RuntimeWarning, stacklevel=1)
-        if path.suffix == ".cnt":
+        if path.stem == "bad":
             raise ValueError("Bad field 'Jane Doe'\nJane Doe")
         return meg_raw()
 
-    monkeypatch.setattr(mne.io, "read_raw", talkative)
-    for name in ("in.gdf", "in.cnt"):
+    monkeypatch.setattr(mne.io, "read_raw_eximia", talkative)
+    for name in ("in.nxe", "bad.nxe"):
         (tmp_path / name).write_text("header")
-    report = low_pass(tmp_path / "in.gdf", tmp_path / "out.fif")
+    report = low_pass(tmp_path / "in.nxe", tmp_path / "out.fif")
     with pytest.raises(eegfilt.EegfiltError, match="Bad field") as caught:
-        low_pass(tmp_path / "in.cnt", tmp_path / "out.npy")
+        low_pass(tmp_path / "bad.nxe", tmp_path / "out.npy")
     assert "damaged" in warning_codes(report)
     assert "Jane" not in f"{report}{caught.value}{capsys.readouterr()}{caplog.text}"
