@@ -1,7 +1,6 @@
 import h5py
 import numpy as np
 import pytest
-from scipy.io import savemat
 
 from eegfilt import OptionError, RecordingError
 from tests.formats.hdf5_support import (
@@ -167,11 +166,6 @@ def test_a_scale_that_is_not_applied_is_a_warning_where_it_would_mislead(path):
     assert "does not hold /x@gain and /x@offset" in messages(apply(path, "out.edf")[1])
     assert "/x@offset is copied as it is" in messages(apply(path)[1])
     assert not messages(apply(path, l_freq=None)[1])
-
-
-def test_an_older_matlab_file_is_refused_for_its_version(tmp_path):
-    savemat(tmp_path / "in.mat", {"data": DATA, "srate": 100})
-    assert "save -v7.3" in refused(tmp_path / "in.mat", RecordingError)
 
 
 def test_several_candidates_are_named_and_one_can_be_chosen(path):

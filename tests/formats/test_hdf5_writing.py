@@ -162,10 +162,12 @@ def test_decimation_leaves_out_what_would_state_the_old_rate_or_length(path):
     assert all(name in messages(report) for name in ("/codes", "/events/at", "/resp", *stale))
 
 
-def test_decimation_with_dimension_scales_takes_our_layout(path):
-    output, report = apply(save_elaborate(path), **SLOWER)
-    assert load(output, "data").shape == (3, 1000)
-    assert "/times" in messages(report)
+def test_a_dimension_scale_of_times_follows_a_decimation(path):
+    output, _ = apply(save_elaborate(path), **SLOWER)
+    with h5py.File(output) as file:
+        (scaled,) = (file[reference] for reference, _ in file["times"].attrs["REFERENCE_LIST"])
+        assert scaled.shape == (3, 1000)
+        assert np.array_equal(scaled.dims[1][0], load(path, "times")[::2])
 
 
 @pytest.mark.parametrize("storage", [{}, {"compression": "gzip", "chunks": (2, 2, 400)}])

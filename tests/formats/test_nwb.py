@@ -154,18 +154,37 @@ def test_decimation_keeps_each_samples_time(path, clock):
     assert_close(times, read_valid(path)[1][::2], 1e-14)
 
 
-def test_epochs_that_count_samples_survive_filtering_but_not_decimation(path):
-    def add_epoch(nwb, series, _):
-        nwb.add_epoch(55.0, 56.0, timeseries=[series])
+def test_what_counts_the_samples_follows_a_decimation(path):
+    def add_indices(nwb, series, add):
+        nwb.add_epoch(55.0, 56.0, timeseries=[series, add("other", data=RAW, **STEADY)])
+        events = pynwb.ecephys.EventDetection(
+            detection_method="threshold", source_electricalseries=series, source_idx=[4, 2999]
+        )
+        nwb.create_processing_module("ecephys", "events").add(events)
 
-    output, _ = apply(save_nwb(path, more=add_epoch, **STEADY), "out.nwb")
+    control = {"control": (np.arange(3000) // 1000).astype("u1"), "control_description": [*"abc"]}
+    save_nwb(path, more=add_indices, **STEADY, **control)
+    output, _ = apply(path, "out.nwb", dataset="eeg", **SLOWER)
     with pynwb.NWBHDF5IO(output) as io:
+        assert not pynwb.validate(io=io)
         nwb = io.read()
-        assert tuple(nwb.epochs["timeseries"][0][0]) == (500, 100, nwb.acquisition["eeg"])
-    assert ".h5" in refused(path, OptionError, "slow.nwb", **SLOWER)
-    output, report = apply(path, **SLOWER)
-    assert load(output, "data").shape == (3, 1500)
-    assert "cannot be kept" in messages(report)
+        eeg, other = nwb.acquisition["eeg"], nwb.acquisition["other"]
+        assert list(map(tuple, nwb.epochs["timeseries"][0])) == [(250, 50, eeg), (500, 100, other)]
+        assert list(nwb.processing["ecephys"]["EventDetection"].source_idx) == [2, 1499]
+        assert np.array_equal(eeg.control, control["control"][::2])
+
+
+def test_each_result_has_an_identity_of_its_own_that_a_rerun_repeats(path):
+    def identity(path):
+        with h5py.File(path) as file:
+            ids = (file[name].attrs["object_id"] for name in ("/", "acquisition/eeg"))
+            return {file["identifier"].asstr()[()], *ids}
+
+    save_nwb(path, **STEADY)
+    first, again, other = (identity(apply(path, "out.nwb", l_freq=hz)[0]) for hz in (2, 2, 3))
+    assert first == again
+    assert len(first | other | identity(path)) == 9
+    assert any(name.startswith("an identifier-filtered-") for name in first)
 
 
 def test_conversion_gives_volts_names_start_and_spans(path):

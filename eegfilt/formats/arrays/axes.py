@@ -59,6 +59,12 @@ class Axes:
         shape = tuple(count if axis == self.time else n for axis, n in enumerate(self.shape))
         return Axes(shape, self.time, self.channel)
 
+    def reversed(self) -> Axes:
+        """The axes of the transposed array."""
+        last = len(self.shape) - 1
+        channel = None if self.channel is None else last - self.channel
+        return Axes(self.shape[::-1], last - self.time, channel)
+
     def slabs(
         self, channels: slice, start: int, stop: int, most: int
     ) -> Iterator[tuple[Key, slice]]:
@@ -85,12 +91,16 @@ def find_axes(shape: tuple[int, ...], time_axis: int | None, name: str, notices:
     check_has_samples(shape, name)
     if time_axis is None:
         time_axis = _infer_time_axis(shape, name, notices)
-    elif not -len(shape) <= time_axis < len(shape):
+    check_is_axis(time_axis, shape, name)
+    return within_limits(Axes.with_time(shape, time_axis % len(shape)), name)
+
+
+def check_is_axis(time_axis: int, shape: tuple[int, ...], name: str) -> None:
+    if not -len(shape) <= time_axis < len(shape):
         raise OptionError(
             f"--time-axis {time_axis} is not an axis of {name}, whose shape is {shape}. "
             f"Choose from 0 to {len(shape) - 1}."
         )
-    return within_limits(Axes.with_time(shape, time_axis % len(shape)), name)
 
 
 def check_has_samples(shape: tuple[int, ...] | None, name: str) -> None:

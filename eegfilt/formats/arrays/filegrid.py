@@ -18,6 +18,8 @@ Key = tuple[slice, ...]
 WORTH_A_CALL = 2**14
 _BLOCK_BYTES = 2**22
 _SQUARE_SIDE = 2**11
+# The HDF5 library takes several kilobytes for each chunk that one call touches.
+MOST_UNITS = 2**10
 
 
 class FileGrid:
@@ -26,8 +28,8 @@ class FileGrid:
     def __init__(
         self, file: BinaryFile, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]
     ) -> None:
-        self._file = file
-        self._offset = offset
+        self.file = file
+        self.offset = offset
         self.shape = shape
         self.dtype = dtype
         # A slab that is read, changed and written back also covers other threads' samples.
@@ -35,30 +37,30 @@ class FileGrid:
 
     def __getitem__(self, key: Key) -> Array:
         out = np.empty([part.stop - part.start for part in key], self.dtype)
-        for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
+        for offset, shape, wanted, where in self._slabs(key, self.offset, ()):
             target = out[where]
             if target.shape == shape and target.flags.c_contiguous:
-                self._file.read_into(offset, target)
+                self.file.read_into(offset, target)
             else:
                 target[...] = self._read(offset, shape)[wanted]
         return out
 
     def __setitem__(self, key: Key, values: Array) -> None:
-        for offset, shape, wanted, where in self._slabs(key, self._offset, ()):
+        for offset, shape, wanted, where in self._slabs(key, self.offset, ()):
             part = values[where]
             if part.shape == shape:
                 part = np.ascontiguousarray(part, self.dtype)
                 with self._writing:
-                    self._file.write(offset, part)
+                    self.file.write(offset, part)
                 continue
             with self._writing:
                 slab = self._read(offset, shape)
                 slab[wanted] = part
-                self._file.write(offset, slab)
+                self.file.write(offset, slab)
 
     def _read(self, offset: int, shape: tuple[int, ...]) -> Array:
         slab = np.empty(shape, self.dtype)
-        self._file.read_into(offset, slab)
+        self.file.read_into(offset, slab)
         return slab
 
     def _slabs(
@@ -127,11 +129,16 @@ class BandStack:
 
 def blocks(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None = None) -> Iterator[Key]:
     """Keys of a few megabytes, made of whole units, that cover an array in storage order."""
-    size = list(unit or [1] * len(shape))
+    return cells(shape, block_shape(shape, itemsize, unit))
+
+
+def block_shape(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None) -> list[int]:
+    size, room = list(unit or [1] * len(shape)), MOST_UNITS if unit else _BLOCK_BYTES
     for axis in reversed(range(len(shape))):
         fitting = max(_BLOCK_BYTES // (math.prod(size) * itemsize), 1)
-        size[axis] *= min(fitting, max(-(-shape[axis] // size[axis]), 1))
-    return cells(shape, size)
+        count = min(fitting, room, max(-(-shape[axis] // size[axis]), 1))
+        size[axis], room = size[axis] * count, room // count
+    return size
 
 
 def square_blocks(shape: Sequence[int], *orders: Sequence[int]) -> Iterator[Key]:
@@ -147,11 +154,25 @@ def square_blocks(shape: Sequence[int], *orders: Sequence[int]) -> Iterator[Key]
 
 def cells(shape: Sequence[int], size: Sequence[int]) -> Iterator[Key]:
     """Keys of this size, or less at the edges, that cover an array in storage order."""
+    return cells_within(tuple(slice(0, length) for length in shape), size)
+
+
+def cells_within(key: Key, size: Sequence[int]) -> Iterator[Key]:
+    """A key, cut at the multiples of `size`, in storage order."""
     per_axis = [
-        [slice(start, min(start + step, length)) for start in range(0, length, step)]
-        for length, step in zip(shape, size, strict=True)
+        [
+            slice(max(start, part.start), min(start + step, part.stop))
+            for start in range(part.start - part.start % step, part.stop, step)
+        ]
+        for part, step in zip(key, size, strict=True)
     ]
     return itertools.product(*per_axis)
+
+
+def within(outer: Key, inner: Key) -> Key:
+    """Where the values at `inner` are among those at `outer`."""
+    pairs = zip(outer, inner, strict=True)
+    return tuple(slice(part.start - whole.start, part.stop - whole.start) for whole, part in pairs)
 
 
 def runs_of(channels: Sequence[int]) -> list[tuple[slice, int]]:

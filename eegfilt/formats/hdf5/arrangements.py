@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +16,16 @@ from eegfilt.errors import Notices, OptionError
 from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import output_axes
 from eegfilt.formats.hdf5.contents import BANDS, Layout, Part
-from eegfilt.formats.hdf5.copy.edits import CannotKeepLayout, describing_edits
-from eegfilt.formats.hdf5.copy.rebuild import Rebuild, properties_of
+from eegfilt.formats.hdf5.copy.edits import describing_edits
+from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Rebuild, properties_of
 from eegfilt.formats.hdf5.datasets import create_dataset, fill, lossy_filters
 from eegfilt.formats.hdf5.entries import Entry, folded, matlab_class
 from eegfilt.formats.hdf5.layouts import native
-from eegfilt.formats.hdf5.nodes import Node, identity, path_of
+from eegfilt.formats.hdf5.missing import LIMITS, MARKS
+from eegfilt.formats.hdf5.nodes import Node, ancestors, identity, path_of
 from eegfilt.formats.hdf5.output import FileProperties, OutputFile
 from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
+from eegfilt.formats.hdf5.storage import InputFile
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.recording import Channel, by_grid
 
@@ -35,9 +39,15 @@ class Target:
 
     axes: Axes
     dtype: np.dtype[Any] | None
+    # Where each trial begins, if each is a dataset of its own.
+    trial_starts: Sequence[int] = ()
 
 
 class Arrangement(ABC):
+    """Which datasets an output has, and which channels go into each."""
+
+    # The file that it is a copy of.
+    original: InputFile | None = None
     properties = FileProperties()
     targets: list[Target]
     places: Places
@@ -48,18 +58,24 @@ class Arrangement(ABC):
         self._plan = plan
         self._band_axis = (plan.n_bands,) if plan.n_bands else ()
 
-    def build(self, root: Node, output: OutputFile) -> list[bytes]:
-        """Write all but the new samples. Returns the targets' paths."""
+    def build(self, root: Node, output: OutputFile) -> list[list[bytes]]:
+        """Write all but the new samples. Returns the paths of each target's datasets."""
         paths = self._build(root, output)
-        for path in paths if self._band_axis else ():
+        for (path,) in paths if self._band_axis else ():
             root[path].attrs[BANDS] = np.array(self._plan.bands_hz, "<f8")
         return paths
 
+    def keeps(self, node: Node) -> bool:
+        """Whether the output holds this object of the original, with the same values."""
+        return False
+
     @abstractmethod
-    def _build(self, root: Node, output: OutputFile) -> list[bytes]: ...
+    def _build(self, root: Node, output: OutputFile) -> list[list[bytes]]: ...
 
 
 class OwnLayout(Arrangement):
+    """eegfilt's own layout, with a dataset for each rate and length."""
+
     def __init__(self, plan: OutputPlan) -> None:
         super().__init__(plan)
         groups = sorted(by_grid(plan.channels, range(len(plan.channels))))
@@ -76,7 +92,7 @@ class OwnLayout(Arrangement):
             (*source.trial_shape, len(group), length), len(source.trial_shape) + 1
         )
 
-    def _build(self, root: Node, output: OutputFile) -> list[bytes]:
+    def _build(self, root: Node, output: OutputFile) -> list[list[bytes]]:
         names = native.dataset_names(len(self.targets))
         native.describe(
             root, self._plan, [names[n] for n in self.places.owners], _methods_of(self._plan)
@@ -85,17 +101,25 @@ class OwnLayout(Arrangement):
             shape = target.axes.shape + self._band_axis
             root[name] = create_dataset(root, shape, self._plan.float_dtype)
             native.label(root[name], target.axes, self.channels[self.places.members[number][0]])
-        return [name.encode() for name in names]
+        return [[name.encode()] for name in names]
 
 
 class InputLayout(Arrangement):
+    """A copy of the input, with new samples."""
+
     def __init__(self, plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> None:
         super().__init__(plan)
         self._source, self._notices = source, notices
+        self.original = source.file
         self._edits = describing_edits(plan, source, notices)
         self.properties, self.places = properties_of(source.file), source.places
         self.channels = list(plan.channels)
         self.targets = [self._target(number) for number in range(len(source.contents.parts))]
+
+    def keeps(self, node: Node) -> bool:
+        dropped, holders = self._edits.dropped, (node, *ancestors(node))
+        is_dropped = bool(dropped) and any(identity(each) in dropped for each in holders)
+        return not is_dropped and identity(node) not in self._edits.replaced
 
     def _target(self, number: int) -> Target:
         plan, part = self._plan, self._source.contents.parts[number]
@@ -104,12 +128,19 @@ class InputLayout(Arrangement):
             plan.channels[members[0]].n_samples // plan.source.n_trials
         )
         cutoffs = [plan.cutoffs[index] for index in members if index in plan.cutoffs]
-        if not cutoffs and axes == part.axes and not plan.n_bands:
+        if not cutoffs and plan.sample_maps[members[0]].is_identity and not plan.n_bands:
             return Target(axes, None)
-        stored = part.dataset.dtype
+        stored = (
+            np.result_type(*{d.dtype for d in part.trials}) if part.trials else part.dataset.dtype
+        )
         keeps_type = stored.kind == "f" and plan.dtype in (None, stored.name)
         dtype = stored if keeps_type else np.dtype(plan.dtype or np.float64)
-        self._edits.replace(part.dataset, axes.shape + self._band_axis, dtype)
+        edges = part.trial_edges(plan.sample_maps[members[0]]) if part.trials else []
+        shapes = [(stop - start, axes.n_channels) for start, stop in pairwise(edges)]
+        for dataset, shape in zip(part.datasets, shapes or [axes.shape], strict=True):
+            self._edits.replace(dataset, shape + self._band_axis, dtype)
+        if part.missing:
+            self._mark_missing_as_nan(part.dataset, dtype)
         if any(each.dc_gain < 0.5 for each in cutoffs):
             self._remove_offset(part, members)
         if lossy := lossy_filters(part.dataset):
@@ -118,7 +149,14 @@ class InputLayout(Arrangement):
                 f"{path_of(part.dataset)} is written without HDF5 filter {wording.numbers(lossy)}, "
                 "which could round the filtered samples.",
             )
-        return Target(axes, dtype)
+        return Target(axes, dtype, edges[:-1])
+
+    def _mark_missing_as_nan(self, dataset: Node, dtype: np.dtype[Any]) -> None:
+        """The old marks and limits could fall on filtered samples, and would then hide them."""
+        for name in (*MARKS, *LIMITS):
+            if name in dataset.attrs:
+                mark = np.full(dataset.attrs.get_id(name).shape or (), np.nan, dtype)
+                self._edits.set(Entry(dataset, name), mark if name in MARKS else None)
 
     def _remove_offset(self, part: Part, members: list[int]) -> None:
         if part.offset_entry and any(channel.offset for channel in part.channels):
@@ -133,7 +171,7 @@ class InputLayout(Arrangement):
                     "is. Do not apply it to the filtered channels.",
                 )
 
-    def _build(self, root: Node, output: OutputFile) -> list[bytes]:
+    def _build(self, root: Node, output: OutputFile) -> list[list[bytes]]:
         contents = self._source.contents
         rebuild = Rebuild(self._source.file.root, root, self._edits, output.check)
         rebuild.run()
@@ -142,23 +180,21 @@ class InputLayout(Arrangement):
         if contents.layout is Layout.NATIVE:
             homes = [path_of(contents.parts[n].dataset).lstrip("/") for n in self.places.owners]
             native.describe(root, self._plan, homes, _methods_of(self._plan))
-        return [rebuild.paths[identity(part.dataset)] for part in contents.parts]
+        return [[rebuild.paths[identity(d)] for d in part.datasets] for part in contents.parts]
 
 
 def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
+    """Keep the input's layout if the output is in its format and that can be done."""
     source = plan.source
-    promised = _PROMISING_SUFFIXES.get(plan.path.suffix.lower())
-    is_renamed = Path(source.name).suffix.lower() != plan.path.suffix.lower()
-    is_kept = isinstance(source, Hdf5Recording) and (
-        not is_renamed or _program_of(source) == promised
+    promised = (
+        "MATLAB" if plan.format == "mat" else _PROMISING_SUFFIXES.get(plan.path.suffix.lower())
     )
-    if promised and not is_kept:
-        raise OptionError(
-            f"eegfilt writes a {promised} file only from an HDF5-based {promised} file, which "
-            f"{source.name} is not. End the output's name in .h5."
-        )
-    if not isinstance(source, Hdf5Recording):
+    if not isinstance(source, Hdf5Recording) or source.format != plan.format:
+        _check_is_not_promised(promised, source.name)
         return OwnLayout(plan)
+    is_renamed = Path(source.name).suffix.lower() != plan.path.suffix.lower()
+    if is_renamed and _program_of(source) != promised:
+        _check_is_not_promised(promised, source.name)
     try:
         return InputLayout(plan, source, notices)
     except CannotKeepLayout as reason:
@@ -170,6 +206,14 @@ def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
         lost = wording.some([*source.extras, "its other attributes"])
         notices.warn("lost-in-conversion", f"{cause} The output has eegfilt's own, without {lost}.")
     return OwnLayout(plan)
+
+
+def _check_is_not_promised(program: str | None, name: str) -> None:
+    if program:
+        raise OptionError(
+            f"eegfilt writes a {program} file only from a {program} file of the same version, "
+            f"which {name} is not. End the output's name in .h5."
+        )
 
 
 def _methods_of(plan: OutputPlan) -> str:

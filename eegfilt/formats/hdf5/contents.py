@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum
 from fractions import Fraction
+from typing import Any
 
 import h5py
+import numpy as np
 
 from eegfilt import wording
+from eegfilt.arrays import Floats
 from eegfilt.errors import Notices, OptionError, RecordingError
-from eegfilt.formats.arrays.axes import Axes, check_has_samples, within_limits
+from eegfilt.formats.arrays.axes import Axes, check_has_samples, check_is_axis, within_limits
 from eegfilt.formats.arrays.grids import check_sample_type, default_name
 from eegfilt.formats.hdf5.entries import Entry
+from eegfilt.formats.hdf5.missing import MissingValues
 from eegfilt.formats.hdf5.nodes import Elsewhere, Node, follow, is_stored_elsewhere, path_of
 from eegfilt.formats.hdf5.storage import check_readable
+from eegfilt.formats.matlab.mat73 import converted
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.model import units
-from eegfilt.model.channel_types import infer_type
+from eegfilt.model.channel_types import classify, is_statement
 from eegfilt.model.recording import Channel
+from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
 
 # The attribute that marks a dataset whose last axis is one of bands.
@@ -33,12 +39,13 @@ class Layout(Enum):
     NATIVE = "eegfilt"
     NWB = "NWB"
     GTEC = "g.tec"
+    FIELDTRIP = "FieldTrip"
     PLAIN = "plain"
 
 
 @dataclass(frozen=True)
 class Part:
-    """One dataset of samples."""
+    """One dataset of samples, or a dataset for each trial, of which `dataset` is the first."""
 
     dataset: Node
     axes: Axes
@@ -48,10 +55,23 @@ class Part:
     offset_entry: Entry | None = None
     # Attributes that may scale the samples, in a way that the file does not state.
     unapplied: Sequence[Entry] = ()
+    trials: Sequence[Node] = ()
+    missing: MissingValues | None = None
+
+    @property
+    def datasets(self) -> Sequence[Node]:
+        return self.trials or [self.dataset]
+
+    def trial_edges(self, sample_map: SampleMap) -> list[int]:
+        """Where each (samples, channels) dataset begins in the output, and the last one ends."""
+        edges = np.cumsum([0, *map(len, self.datasets)])
+        return list(map(int, sample_map.outputs_before(edges)))
 
 
 @dataclass(frozen=True)
 class Contents:
+    """A recording as a layout describes it."""
+
     layout: Layout
     parts: Sequence[Part]
     timeline: Timeline = field(default_factory=Timeline)
@@ -60,6 +80,14 @@ class Contents:
     owners: Sequence[int] = ()
     # The groups and datasets, besides the parts, that all this was read from.
     sources: Sequence[Node] = ()
+    # One time per sample: a vector for all trials, or for each where the trials are datasets.
+    time_vectors: Sequence[Node] = ()
+    # These are as on a Recording.
+    trial_start_s: float = 0.0
+    positions: Floats | None = None
+    first_sample: int = 0
+    mains_hz: float | None = None
+    chpi_hz: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -70,6 +98,10 @@ class Inquiry:
     name: str
     options: ReadOptions
     notices: Notices
+    # Its user sees each array's axes in reverse, as MATLAB and SciPy show those of a MAT-file.
+    shows_reversed: bool = False
+    # Reads a MATLAB struct array.
+    matlab_value: Callable[[Node], Any] = converted
 
     def title(self, node: Node) -> str:
         return f"{path_of(node)} in {self.name}"
@@ -105,13 +137,32 @@ class Inquiry:
         self.check_time_axis(dataset, time)
         return within_limits(Axes(dataset.shape, time, channel), self.title(dataset))
 
+    def shown_shape(self, dataset: Node) -> tuple[int, ...]:
+        return tuple(dataset.shape[::-1] if self.shows_reversed else dataset.shape)
+
+    def shown_axis(self, dataset: Node, axis: int) -> int:
+        """A stored axis as the user counts it, or the other way round."""
+        return int(dataset.ndim - 1 - axis if self.shows_reversed else axis)
+
+    def given_time_axis(self, dataset: Node) -> int | None:
+        """The stored axis that --time-axis names."""
+        if (given := self.options.time_axis) is None:
+            return None
+        check_is_axis(given, self.shown_shape(dataset), self.title(dataset))
+        return self.shown_axis(dataset, given % dataset.ndim)
+
     def check_time_axis(self, dataset: Node, time: int) -> None:
-        given, rank = self.options.time_axis, dataset.ndim
-        if given is not None and given not in (time, time - rank):
+        given, shown = self.options.time_axis, self.shown_axis(dataset, time)
+        if given is not None and given not in (shown, shown - dataset.ndim):
             raise OptionError(
                 f"--time-axis {given} contradicts {self.title(dataset)}, which has time on axis "
-                f"{time}. Leave it out."
+                f"{shown}. Leave it out."
             )
+
+    def contradiction(self, rates: str) -> OptionError:
+        return OptionError(
+            f"{self.name} has more than one sampling rate: {rates}. Choose one with --sfreq."
+        )
 
     def missing_rate(self, dataset: Node) -> float:
         if self.options.sfreq is None:
@@ -136,19 +187,34 @@ class Inquiry:
         return [given if units.is_missing(unit) else unit for unit in stated]
 
     def channels(
-        self, axes: Axes, sfreq: Fraction, names: Sequence[str], stated_units: Sequence[str]
+        self,
+        axes: Axes,
+        sfreq: Fraction,
+        names: Sequence[str],
+        stated_units: Sequence[str],
+        stated_kinds: Sequence[str] = (),
     ) -> list[Channel]:
-        """Names and units are used if there is one for each channel, or one unit for all."""
+        """Make the channels. A list is used if it has a text for each, or one unit for all."""
         count, length = axes.n_channels, axes.trial_samples * math.prod(axes.trial_shape)
         if len(names) != count:
             names = [""] * count
         if len(stated_units) != count:
             stated_units = [stated_units[0] if len(stated_units) == 1 else ""] * count
+        if len(stated_kinds) != count:
+            stated_kinds = [""] * count
         # One unit for a whole array, such as "counts", sets no channel apart from the others.
         telling = len(set(stated_units)) > 1
+        rows = zip(names, self.units(stated_units), stated_kinds, strict=True)
         return [
-            Channel(name or default_name(n), infer_type(name, unit * telling), unit, sfreq, length)
-            for n, (name, unit) in enumerate(zip(names, self.units(stated_units), strict=True))
+            Channel(
+                name or default_name(n),
+                classify(name, unit if telling else "", kind),
+                unit,
+                sfreq,
+                length,
+                kind_is_stated=is_statement(kind),
+            )
+            for n, (name, unit, kind) in enumerate(rows)
         ]
 
     def damaged(self, cause: str) -> RecordingError:

@@ -42,15 +42,16 @@ def create_dataset(
     if like is not None:
         original = like.id.get_create_plist()
         properties.set_attr_creation_order(original.get_attr_creation_order())
-        if original.fill_value_defined() == h5d.FILL_VALUE_USER_DEFINED:
+        if original.fill_value_defined() == h5d.FILL_VALUE_USER_DEFINED and not dtype.hasobject:
             properties.set_fill_value(np.array([like.fillvalue], dtype))
     if like is not None and like.chunks:
         limits = _chunk_like(like, shape, properties)
-    else:
+    elif not dtype.hasobject:
         properties.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         properties.set_fill_time(h5d.FILL_TIME_NEVER)
     space = h5s.create_simple(shape, limits)
-    return h5py.Dataset(h5d.create(group.id, None, h5t.py_create(dtype), space, properties))
+    kind = h5t.py_create(dtype, logical=dtype.hasobject)
+    return h5py.Dataset(h5d.create(group.id, None, kind, space, properties))
 
 
 def fill(dataset: Node, values: Any, check: Callable[[], None], n_threads: int) -> None:

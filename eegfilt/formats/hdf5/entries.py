@@ -74,7 +74,7 @@ class Entry:
             rows = np.atleast_2d(value).T.astype("<u2")
             return [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
         if kind == "cell":
-            return [_cell_text(self.node.file[cell]) if cell else "" for cell in value.flat]
+            return list(map(_cell_text, cells_of(self.node)))
         if not isinstance(value.flat[0], str | bytes):
             return []
         return [_text(item) for item in value.flat]
@@ -120,6 +120,14 @@ def matlab_class(node: Node) -> str:
     return Entry(node, "MATLAB_class").text()
 
 
+def cells_of(cell: Node) -> list[Node | None]:
+    """What each element of a MATLAB cell refers to."""
+    if h5py.check_ref_dtype(cell.dtype) is not h5py.Reference:
+        return []
+    file = cell.file
+    return [file[reference] if reference else None for reference in np.ravel(cell[()])]
+
+
 def folded(name: str) -> str:
     """sample_rate, sampleRate and "Sample rate" are one name."""
     return re.sub(r"[\W_]", "", name.lower())
@@ -138,6 +146,6 @@ def _text(item: str | bytes) -> str:
     return decode(item if isinstance(item, bytes) else item.encode("utf-8", "surrogateescape"))
 
 
-def _cell_text(node: Node) -> str:
+def _cell_text(node: Node | None) -> str:
     is_text = isinstance(node, h5py.Dataset) and matlab_class(node) == "char"
     return Entry(node).text() if is_text and "MATLAB_empty" not in node.attrs else ""

@@ -38,7 +38,7 @@ class FileProperties:
 class OutputFile:
     def __init__(self, file: BinaryFile, properties: FileProperties) -> None:
         self._file, self._properties = file, properties
-        self._stream = _Stream(file)
+        self._stream = Stream(file)
 
     def create(self, fill: Callable[[Node], None]) -> None:
         self._run(fill, self._created)
@@ -87,7 +87,7 @@ class OutputFile:
         return os.fsencode(self._file.name)
 
 
-class _Stream:
+class Stream:
     """What h5py needs of a file object."""
 
     def __init__(self, file: BinaryFile) -> None:

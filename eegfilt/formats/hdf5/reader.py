@@ -10,9 +10,19 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.arrays.grids import ArrayRecording, BandOf, channels_stored_together, read_rows
-from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout
-from eegfilt.formats.hdf5.layouts import eeglab, gtec, native, nwb, plain
+from eegfilt.formats.arrays.axes import Axes
+from eegfilt.formats.arrays.grids import (
+    ArrayRecording,
+    BandOf,
+    Grid,
+    channels_stored_together,
+    read_rows,
+)
+from eegfilt.formats.arrays.trials import JoinedTrials
+from eegfilt.formats.geometry import PlacedRecording
+from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
+from eegfilt.formats.hdf5.layouts import eeglab, fieldtrip, gtec, native, nwb, plain
+from eegfilt.formats.hdf5.missing import MaskedGrid
 from eegfilt.formats.hdf5.nodes import datasets_below, identity, path_of
 from eegfilt.formats.hdf5.storage import InputFile, damage_reported
 from eegfilt.formats.requests import ReadOptions
@@ -40,8 +50,8 @@ class Places:
             at += len(rows)
 
 
-class Hdf5Recording(ArrayRecording):
-    """With `band`, its datasets have a last axis of bands, of which it reads one."""
+class Hdf5Recording(ArrayRecording, PlacedRecording):
+    """The recording in an HDF5 file. With `band`, it is that index of a last axis of bands."""
 
     format = "hdf5"
 
@@ -52,6 +62,9 @@ class Hdf5Recording(ArrayRecording):
         self.file, self.contents = file, contents
         self.name, self.notices = file.name, notices
         self.timeline, self.start = contents.timeline, contents.start
+        self.trial_start_s, self.positions = contents.trial_start_s, contents.positions
+        self.first_sample = contents.first_sample
+        self.mains_hz, self.chpi_hz = contents.mains_hz, contents.chpi_hz
         self.places = Places(
             contents.owners or [n for n, part in enumerate(parts) for _ in part.channels]
         )
@@ -62,7 +75,7 @@ class Hdf5Recording(ArrayRecording):
                 f"{self.name} is over the limit of {MAX_CHANNELS:,} channels. Choose fewer with "
                 "--dataset."
             )
-        grids = [file.grid(part.dataset, part.axes) for part in parts]
+        grids = [_grid(file, part) for part in parts]
         self._grids = grids if band is None else [BandOf(grid, band) for grid in grids]
         self.stored_dtype = np.result_type(*{grid.dtype for grid in grids}).newbyteorder("=")
         self.trial_shape = parts[0].axes.trial_shape
@@ -83,14 +96,19 @@ class Hdf5Recording(ArrayRecording):
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     file = InputFile(path, name, options.scratch_folder)
+    return read_recording(file, Inquiry(file.root, name, options, Notices()))
+
+
+def read_recording(file: InputFile, inquiry: Inquiry) -> Hdf5Recording:
+    """Read the file by the first layout that claims it. The file is closed if that fails."""
     try:
-        with damage_reported(name):
-            inquiry = Inquiry(file.root, name, options, Notices())
+        with damage_reported(file.name):
             contents = (
                 native.read(inquiry)
                 or nwb.read(inquiry)
                 or gtec.read(inquiry)
                 or eeglab.read(inquiry)
+                or fieldtrip.read(inquiry)
                 or plain.read(inquiry)
             )
             recording = Hdf5Recording(file, contents, inquiry.notices)
@@ -98,10 +116,21 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     except BaseException:
         file.close()
         raise
+    if inquiry.shows_reversed and recording.axes:
+        recording.axes = recording.axes.reversed() if len(recording.trial_shape) < 2 else None
     return recording
 
 
+def _grid(file: InputFile, part: Part) -> Grid:
+    if part.trials:
+        grids = [file.grid(trial, Axes(trial.shape, time=0, channel=1)) for trial in part.trials]
+        return JoinedTrials(grids, list(map(len, part.trials)))
+    grid = file.grid(part.dataset, part.axes)
+    return MaskedGrid(grid, part.missing) if part.missing else grid
+
+
 def _unread(inquiry: Inquiry, contents: Contents) -> tuple[str, ...]:
+    """What the file holds beyond the recording."""
     if contents.layout in (Layout.NWB, Layout.GTEC):
         return (f"the other {contents.layout.value} data and metadata",)
     read = {identity(node) for node in (*contents.sources, *(p.dataset for p in contents.parts))}

@@ -9,15 +9,25 @@ from functools import partial
 from pathlib import Path
 
 import h5py
+import numpy as np
 from h5py import h5d, h5t, h5z
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.filegrid import FileGrid, Key, blocks
+from eegfilt.formats.arrays.filegrid import (
+    MOST_UNITS,
+    FileGrid,
+    Key,
+    block_shape,
+    blocks,
+    cells_within,
+    within,
+)
 from eegfilt.formats.arrays.grids import Grid
 from eegfilt.formats.arrays.scratch import ScratchCopy
 from eegfilt.formats.hdf5.nodes import Node, path_of
+from eegfilt.formats.hdf5.output import Stream
 from eegfilt.system.files import BinaryFile
 
 # h5py turns the library's complaints into any of these.
@@ -43,13 +53,21 @@ def damage(name: str, error: BaseException) -> RecordingError:
 
 
 class InputFile:
-    def __init__(self, path: Path, name: str, scratch_folder: Path | None = None) -> None:
+    """An HDF5 file that is open for reading, given by its path or as a scratch file."""
+
+    def __init__(
+        self, source: Path | BinaryFile, name: str, scratch_folder: Path | None = None
+    ) -> None:
         self.name = name
-        self._scratch_folder = scratch_folder
+        self.scratch_folder = scratch_folder
         with ExitStack() as opened:
-            self.bytes = opened.enter_context(closing(BinaryFile(path, name=name)))
             # Given a stream, the library takes no lock, and shares nothing with other openers.
-            stream = opened.enter_context(path.open("rb", buffering=0))
+            stream: object
+            if isinstance(source, Path):
+                self.bytes = opened.enter_context(closing(BinaryFile(source, name=name)))
+                stream = opened.enter_context(source.open("rb", buffering=0))
+            else:
+                self.bytes, stream = source, Stream(source)
             with damage_reported(name):
                 self.file = h5py.File(stream, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
                 opened.callback(self._close_library)
@@ -66,11 +84,11 @@ class InputFile:
             if offset + dataset.nbytes > self.bytes.size:
                 raise RecordingError(f"{title} is cut short. Copy or save the file again.")
             return FileGrid(self.bytes, offset, dataset.shape, dataset.dtype)
-        grid = _LibraryGrid(dataset, title)
+        grid = LibraryGrid(dataset, title)
         if properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK:
             keys = partial(blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
             unpacked = ScratchCopy(
-                grid, grid.shape, tuple(range(dataset.ndim)), keys, self._scratch_folder
+                grid, grid.shape, tuple(range(dataset.ndim)), keys, self.scratch_folder
             )
             return self._opened.enter_context(closing(unpacked))
         return grid
@@ -84,15 +102,30 @@ class InputFile:
             self.file.close()
 
 
-class _LibraryGrid:
+class LibraryGrid:
+    """A dataset that the library reads, a bounded number of chunks at a time."""
+
     def __init__(self, dataset: Node, title: str) -> None:
         self._dataset, self._title = dataset, title
         self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
 
     def __getitem__(self, key: Key) -> Array:
+        out = np.empty([part.stop - part.start for part in key], self.dtype)
+        pieces = [key]
+        if (
+            self.chunks
+            and math.prod(-(-n // c) for n, c in zip(out.shape, self.chunks, strict=True))
+            > MOST_UNITS
+        ):
+            pieces = list(
+                cells_within(key, block_shape(out.shape, self.dtype.itemsize, self.chunks))
+            )
         with damage_reported(self._title):
-            values: Array = self._dataset[key]
-        return values
+            if len(pieces) == 1:
+                return np.asarray(self._dataset[key])
+            for piece in pieces:
+                out[within(key, piece)] = self._dataset[piece]
+        return out
 
 
 def check_readable(dataset: Node, title: str, notices: Notices) -> None:

@@ -1,12 +1,14 @@
 """Writes HDF5. The library lays the file out; threads then write the samples straight into it.
 
-Samples that go into chunks or along an axis of bands wait in a scratch file until all are there.
+Samples that go into chunks, into a dataset for each trial or along an axis of bands wait in a
+scratch file until all are there.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from eegfilt.errors import Notices
 from eegfilt.formats.arrays.filegrid import BandStack, FileGrid, blocks
 from eegfilt.formats.arrays.grids import GridSink
 from eegfilt.formats.arrays.rounding import RoundingWatch
+from eegfilt.formats.arrays.trials import TrialOf
 from eegfilt.formats.hdf5.arrangements import arrange
 from eegfilt.formats.hdf5.contents import Contents, Layout, Part
 from eegfilt.formats.hdf5.datasets import fill
@@ -32,22 +35,25 @@ _COPIED_SAMPLES = 2**20
 
 
 class Hdf5Writer(Writer):
-    def __init__(self, plan: OutputPlan, staging: Staging) -> None:
+    """Fills the datasets that an Arrangement asks for."""
+
+    def __init__(self, plan: OutputPlan, staging: Staging, path: Path | None = None) -> None:
+        """Lay out the file, at `path` if that is not to be the output itself."""
         super().__init__(plan)
         with damage_reported(plan.source.name):
-            self._arrangement = arrange(plan, self.notices)
+            self.arrangement = arrange(plan, self.notices)
         self._rounding = RoundingWatch(plan)
-        self._path = staging.add(plan.path)
+        self._path = path or staging.add(plan.path)
         # By target: its place in the output, unless it has chunks, and in the scratch file.
         self._direct: dict[int, FileGrid] = {}
         self._waiting: dict[int, BandStack] = {}
         with ExitStack() as opened:
             self._file = opened.enter_context(closing(BinaryFile(self._path, writable=True)))
-            self._output = OutputFile(self._file, self._arrangement.properties)
+            self._output = OutputFile(self._file, self.arrangement.properties)
             with self._input_blamed():
                 self._output.create(self._lay_out)
             scratch = None
-            for number, target in enumerate(self._arrangement.targets):
+            for number, target in enumerate(self.arrangement.targets):
                 if target.dtype is not None and (plan.n_bands or number not in self._direct):
                     scratch = scratch or BinaryFile(staging.scratch_file(), writable=True)
                     opened.callback(scratch.close)
@@ -55,7 +61,7 @@ class Hdf5Writer(Writer):
                         scratch, target.axes.shape, target.dtype, plan.n_bands or 1
                     )
             self._opened = opened.pop_all()
-        owners, grids = self._arrangement.places.owners, self._grids(0)
+        owners, grids = self.arrangement.places.owners, self._grids(0)
         self._written = [index for index, owner in enumerate(owners) if owner in grids]
         self._copied = [index for index in self._written if self._is_copied_as_stored(index)]
 
@@ -64,7 +70,7 @@ class Hdf5Writer(Writer):
         return sorted(set(self._written).difference(self._copied))
 
     def sink(self, band: int = 0) -> Sink:
-        arrangement = self._arrangement
+        arrangement = self.arrangement
         sinks = {n: GridSink(g, arrangement.targets[n].axes) for n, g in self._grids(band).items()}
         return self._rounding.around(PartsSink(sinks, arrangement.places, arrangement.channels))
 
@@ -80,13 +86,12 @@ class Hdf5Writer(Writer):
         self._rounding.warn(self.notices)
 
     def read_back(self, band: int = 0) -> Recording:
-        arrangement, file = self._arrangement, InputFile(self._path, str(self.plan.path))
-        parts = [
-            Part(file.root[path], target.axes, [arrangement.channels[index] for index in members])
-            for path, target, members in zip(
-                self._paths, arrangement.targets, arrangement.places.members.values(), strict=True
-            )
-        ]
+        arrangement, file, parts = self.arrangement, self._written_file(), []
+        for number, members in arrangement.places.members.items():
+            datasets = [file.root[path] for path in self._paths[number]]
+            channels = [arrangement.channels[index] for index in members]
+            axes = arrangement.targets[number].axes
+            parts.append(Part(datasets[0], axes, channels, trials=datasets[1:] and datasets))
         contents = Contents(
             Layout.PLAIN, parts, self.plan.timeline, None, arrangement.places.owners
         )
@@ -95,11 +100,14 @@ class Hdf5Writer(Writer):
     def close(self) -> None:
         self._opened.close()
 
+    def _written_file(self) -> InputFile:
+        return InputFile(self._path, str(self.plan.path))
+
     def _lay_out(self, root: Node) -> None:
-        self._paths = self._arrangement.build(root, self._output)
-        for number, target in enumerate(self._arrangement.targets):
-            dataset = root[self._paths[number]]
-            if target.dtype is not None and not dataset.chunks:
+        self._paths = self.arrangement.build(root, self._output)
+        for number, target in enumerate(self.arrangement.targets):
+            dataset = root[self._paths[number][0]]
+            if target.dtype is not None and not dataset.chunks and not target.trial_starts:
                 offset = dataset.id.get_offset()
                 self._direct[number] = FileGrid(self._file, offset, dataset.shape, target.dtype)
 
@@ -110,11 +118,16 @@ class Hdf5Writer(Writer):
         for number, stack in self._waiting.items():
             if number not in self._direct:
                 values = stack if self.plan.n_bands else stack.bands[0]
-                fill(root[self._paths[number]], values, self._output.check, self.plan.n_threads)
+                target = self.arrangement.targets[number]
+                trials = [
+                    TrialOf(stack.bands[0], target.axes.shape, at) for at in target.trial_starts
+                ]
+                for path, each in zip(self._paths[number], trials or [values], strict=True):
+                    fill(root[path], each, self._output.check, self.plan.n_threads)
 
     def _is_copied_as_stored(self, index: int) -> bool:
         """Scaling an unfiltered channel to volts and back would change its last bits."""
-        old, new = self.plan.source.channels[index], self._arrangement.channels[index]
+        old, new = self.plan.source.channels[index], self.arrangement.channels[index]
         is_unchanged = old == new and index not in self.plan.cutoffs and not self.plan.n_bands
         return is_unchanged and (old.gain, old.offset) != (1, 0)
 

@@ -19,16 +19,22 @@ from eegfilt.formats.matlab.values import EMPTY, UNREADABLE, Record, cell
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
 HEADER_BYTES = 128
-_COMPRESSED = 15
+# Types of element.
+INT32, UINT32, MATRIX, COMPRESSED = 5, 6, 14, 15
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _STORED_TYPES |= {12: "i8", 13: "u8"}
 _ENCODINGS = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _CELL, _STRUCT, _CHAR, _OPAQUE = 1, 2, 4, 17
 _NUMERIC_CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 6))
-_COMPLEX, _LOGICAL = 0x800, 0x200
+_CLASS_NAMES = {_CELL: "cell", _STRUCT: "struct", _CHAR: "char", 6: "double", 7: "single"}
+_COMPLEX, GLOBAL, _LOGICAL = 0x800, 0x400, 0x200
+# Enough of a variable to hold its shape, its name and the names of its fields.
+_OUTLINE_BYTES = 2**16
 
 
-class _Element(NamedTuple):
+class Element(NamedTuple):
+    """A run of bytes with a type, in a file or in memory."""
+
     source: BinaryFile | bytes
     # Of bytes: < or >.
     order: str
@@ -52,26 +58,32 @@ class _Element(NamedTuple):
     def numbers(self) -> Array:
         return np.frombuffer(self.data, self.dtype)
 
-    def loaded(self) -> _Element:
+    def loaded(self) -> Element:
         return self._replace(source=self.data, offset=0)
 
-    def children(self) -> Iterator[_Element]:
+    def pieces(self) -> Iterator[bytes]:
+        end, step = self.offset + self.size, 2 * CHUNK_BYTES
+        return (self.read(at, min(step, end - at)) for at in range(self.offset, end, step))
+
+    def children(self) -> Iterator[Element]:
         at, end = self.offset, self.offset + self.size
         while at + 8 <= end:
             type, size = struct.unpack(self.order + "II", self.read(at, 8))
             # Up to four bytes of data share the tag's eight.
             if type >> 16:
-                yield _Element(self.source, self.order, type & 0xFFFF, at + 4, min(type >> 16, 4))
+                yield Element(self.source, self.order, type & 0xFFFF, at + 4, min(type >> 16, 4))
                 at += 8
                 continue
             if at + 8 + size > end:
                 raise ValueError("it is cut short")
-            yield _Element(self.source, self.order, type, at + 8, size)
-            at += 8 + size + (0 if type == _COMPRESSED else -size % 8)
+            yield Element(self.source, self.order, type, at + 8, size)
+            at += 8 + size + (0 if type == COMPRESSED else -size % 8)
 
 
-class _Matrix:
-    def __init__(self, element: _Element) -> None:
+class Matrix:
+    """An element that holds a MATLAB value. Its contents can be read once."""
+
+    def __init__(self, element: Element) -> None:
         self.element = element
         self._contents = element.children()
         self.flags, self.shape, self.name = _OPAQUE, (0, 0), ""
@@ -84,6 +96,30 @@ class _Matrix:
     @property
     def matlab_class(self) -> int:
         return self.flags & 0xFF
+
+    @property
+    def is_real(self) -> bool:
+        return self.matlab_class in _NUMERIC_CLASSES and not self.flags & _COMPLEX
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of its numbers, which MATLAB may store in a narrower one."""
+        return np.dtype(_NUMERIC_CLASSES[self.matlab_class])
+
+    @property
+    def class_name(self) -> str:
+        if self.flags & _LOGICAL:
+            return "logical"
+        return _CLASS_NAMES.get(self.matlab_class) or (self.dtype.name if self.is_real else "")
+
+    def pieces(self) -> Iterator[bytes]:
+        """Its real numbers in `dtype`, a part at a time."""
+        stored = self._real_numbers()
+        for piece in stored.pieces():
+            yield np.frombuffer(piece, stored.dtype).astype(self.dtype, copy=False).tobytes()
+
+    def cells(self) -> list[Element]:
+        return list(self._contents)
 
     def value(self) -> Any:
         if self.matlab_class == _CELL:
@@ -99,24 +135,27 @@ class _Matrix:
     def on_disk(self) -> Any:
         """Real numbers as a grid, with their axes reversed; anything else as its value."""
         file = self.element.source
-        is_real = self.matlab_class in _NUMERIC_CLASSES and not self.flags & _COMPLEX
-        if not is_real or isinstance(file, bytes):
+        if not self.is_real or isinstance(file, bytes):
             return self.value()
+        stored = self._real_numbers()
+        return FileGrid(file, stored.offset, self.shape[::-1], stored.dtype)
+
+    def _real_numbers(self) -> Element:
         stored = next(self._contents)
         if stored.size != math.prod(self.shape) * stored.dtype.itemsize:
             raise ValueError("its samples do not fill their array")
-        return FileGrid(file, stored.offset, self.shape[::-1], stored.dtype)
+        return stored
 
-    def fields(self) -> Iterator[tuple[str, _Element]]:
-        return zip(self._field_names(), self._contents, strict=True)
+    def fields(self) -> Iterator[tuple[str, Element]]:
+        return zip(self.field_names(), self._contents, strict=True)
 
-    def _field_names(self) -> list[str]:
+    def field_names(self) -> list[str]:
         width, names = int(next(self._contents).numbers[0]), next(self._contents).data
         padded = (names[at : at + width] for at in range(0, len(names), max(width, 1)))
         return [name.split(b"\0")[0].decode("ascii") for name in padded]
 
     def _struct(self) -> Array:
-        if not (names := self._field_names()):
+        if not (names := self.field_names()):
             return EMPTY
         values = cell(list(map(_value, self._contents))).reshape(-1, len(names))
         array = np.empty(len(values), [(name, object) for name in names])
@@ -149,30 +188,57 @@ def read_variables(
     streamed: str,
     new_scratch_file: Callable[[], BinaryFile],
 ) -> Record:
-    order = {b"IM": "<", b"MI": ">"}.get(file.read(HEADER_BYTES - 2, 2))
-    if order is None:
-        raise ValueError("it does not begin as one")
-    whole = _Element(file, order, 0, HEADER_BYTES, file.size - HEADER_BYTES)
-    matrices = [_Matrix(_unpacked(element, new_scratch_file)) for element in whole.children()]
+    """The variables, or the fields of the struct `wrapper`. `streamed` is left on disk."""
+    matrices = [Matrix(unpacked(element, new_scratch_file)) for element in variables(file)]
     elements = {matrix.name: matrix.element for matrix in matrices if matrix.name}
     for matrix in matrices:
         if (matrix.name, matrix.matlab_class, matrix.shape) == (wrapper, _STRUCT, (1, 1)):
             elements = dict(matrix.fields())
     with np.errstate(all="ignore"):
         return {
-            name: _Matrix(element).on_disk() if name == streamed else _value(element.loaded())
+            name: Matrix(element).on_disk() if name == streamed else _value(element.loaded())
             for name, element in elements.items()
             if name not in unwanted
         }
 
 
-def _value(element: _Element) -> Any:
-    return _Matrix(element).value()
+def variables(file: BinaryFile) -> Iterator[Element]:
+    order = {b"IM": "<", b"MI": ">"}.get(file.read(HEADER_BYTES - 2, 2))
+    if order is None:
+        raise ValueError("it does not begin as one")
+    return Element(file, order, 0, HEADER_BYTES, file.size - HEADER_BYTES).children()
 
 
-def _unpacked(element: _Element, new_scratch_file: Callable[[], BinaryFile]) -> _Element:
-    """Into memory if it is small, and otherwise onto disk."""
-    if element.type != _COMPRESSED:
+def outline(file: BinaryFile) -> dict[str, tuple[int, ...] | None]:
+    """Each variable's shape if it holds numbers, and the structs' fields, without unpacking all."""
+    names: dict[str, tuple[int, ...] | None] = {}
+    for element in variables(file):
+        head = element.read(element.offset, min(element.size, _OUTLINE_BYTES))
+        if element.type == COMPRESSED:
+            head = zlib.decompressobj().decompress(head, _OUTLINE_BYTES)[8:]
+        matrix = Matrix(Element(head, element.order, MATRIX, 0, len(head)))
+        names[matrix.name] = matrix.shape if matrix.is_real else None
+        if matrix.matlab_class == _STRUCT:
+            names = dict.fromkeys(matrix.field_names()) | names
+    return names
+
+
+def codes_of(dtype: np.dtype[Any]) -> tuple[int, int]:
+    """The class, and the type of element, for numbers of this type."""
+    matlab_class, stored_type = (
+        next(code for code, name in table.items() if name == dtype.str[1:])
+        for table in (_NUMERIC_CLASSES, _STORED_TYPES)
+    )
+    return matlab_class, stored_type
+
+
+def _value(element: Element) -> Any:
+    return Matrix(element).value()
+
+
+def unpacked(element: Element, new_scratch_file: Callable[[], BinaryFile]) -> Element:
+    """Inflate a compressed variable: into memory if it is small, and otherwise onto disk."""
+    if element.type != COMPRESSED:
         return element
     chunks = _inflated(element)
     source: BinaryFile | bytes = next(chunks)
@@ -182,13 +248,12 @@ def _unpacked(element: _Element, new_scratch_file: Callable[[], BinaryFile]) -> 
             source.write(0, first)
         source.write(source.size, chunk)
     size = len(source) if isinstance(source, bytes) else source.size
-    return next(_Element(source, element.order, 0, 0, size).children())
+    return next(Element(source, element.order, 0, 0, size).children())
 
 
-def _inflated(element: _Element) -> Iterator[bytes]:
-    inflater, end = zlib.decompressobj(), element.offset + element.size
-    for at in range(element.offset, end, CHUNK_BYTES):
-        packed = element.read(at, min(CHUNK_BYTES, end - at))
+def _inflated(element: Element) -> Iterator[bytes]:
+    inflater = zlib.decompressobj()
+    for packed in element.pieces():
         while chunk := inflater.decompress(packed, 8 * CHUNK_BYTES):
             yield chunk
             packed = inflater.unconsumed_tail

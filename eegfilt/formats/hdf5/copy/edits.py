@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,45 +10,46 @@ import h5py
 import numpy as np
 
 from eegfilt import wording
-from eegfilt.arrays import Array
 from eegfilt.errors import Notices
-from eegfilt.formats.arrays.filegrid import Key
 from eegfilt.formats.hdf5.contents import Layout
-from eegfilt.formats.hdf5.copy.rebuild import Edits
+from eegfilt.formats.hdf5.copy.mapped import MappedTimes
+from eegfilt.formats.hdf5.copy.nwb import edit_session
+from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Edits
 from eegfilt.formats.hdf5.copy.stale import stale_entries
 from eegfilt.formats.hdf5.entries import Entry, matlab_class
-from eegfilt.formats.hdf5.layouts import native, nwb
-from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of, walk
+from eegfilt.formats.hdf5.layouts import native
+from eegfilt.formats.hdf5.layouts.dimensions import scales_of
+from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of
 from eegfilt.formats.hdf5.reader import Hdf5Recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.recording import Channel
 from eegfilt.model.sample_map import SampleMap
 
 
-class CannotKeepLayout(Exception):
-    """Its text completes "because ..."."""
-
-
 def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> Edits:
-    """All but the replacement of the samples themselves."""
+    """Every change but the replacement of the samples themselves."""
     contents, root, edits = source.contents, source.file.root, Edits()
     written = [plan.channels[members[0]] for members in source.places.members.values()]
-    thinned = {
+    remapped = {
         number: channel
         for number, channel in enumerate(written)
-        if channel.grid != contents.parts[number].channels[0].grid
+        if not plan.sample_maps[source.places.members[number][0]].is_identity
     }
-    if plan.n_bands or thinned:
+    if plan.n_bands or remapped:
         _check_reshapeable(plan, source)
     if contents.layout is Layout.NWB:
-        _edit_series(plan, source, edits)
+        edit_session(plan, source, edits)
     elif contents.layout is Layout.NATIVE:
         _leave_out_description(root, edits)
-    for number, channel in thinned.items():
+    for number, channel in remapped.items():
         for entry in contents.parts[number].rate_entries:
             edits.set(entry, _restated(entry, float(channel.sfreq)))
-    if thinned and contents.layout is not Layout.NWB:
-        _leave_out_stale(source, thinned, edits, notices)
+    if remapped:
+        _map_times(source, plan.sample_maps[0], edits)
+    if remapped and contents.layout is Layout.FIELDTRIP:
+        _map_sampleinfo(source, plan.sample_maps[0], edits, notices)
+    elif remapped and contents.layout is not Layout.NWB:
+        _leave_out_stale(source, remapped, edits, notices)
     for part in contents.parts if plan.n_bands else ():
         labels = Entry(part.dataset, "DIMENSION_LABELS")
         if labels.texts():
@@ -56,12 +58,48 @@ def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) 
 
 
 def _check_reshapeable(plan: OutputPlan, source: Hdf5Recording) -> None:
-    layout = source.contents.layout
-    if layout is Layout.GTEC or (layout is Layout.NWB and plan.n_bands):
+    contents = source.contents
+    has_no_bands = contents.layout in (Layout.NWB, Layout.FIELDTRIP) or source.format == "mat"
+    if contents.layout is Layout.GTEC or (has_no_bands and plan.n_bands):
         what = "an axis of bands" if plan.n_bands else "a changed rate"
-        raise CannotKeepLayout(f"the {layout.value} layout has no place for {what}")
-    if any("DIMENSION_LIST" in part.dataset.attrs for part in source.contents.parts):
-        raise CannotKeepLayout("its dimension scales would not fit the new shape")
+        title = "MATLAB" if contents.layout is Layout.PLAIN else contents.layout.value
+        raise CannotKeepLayout(f"the {title} layout has no place for {what}")
+    for part in contents.parts:
+        scales = scales_of(part.dataset)
+        along_time = scales[part.axes.time if not part.trials else 0]
+        is_unmapped = along_time is not None and along_time not in contents.time_vectors
+        if is_unmapped or (plan.n_bands and any(scale is not None for scale in scales)):
+            raise CannotKeepLayout("its dimension scales would not fit the new shape")
+
+
+def _map_times(source: Hdf5Recording, sample_map: SampleMap, edits: Edits) -> None:
+    sfreq, start = source.channels[0].sfreq, 0
+    breaks = [round(join.position_s * sfreq) for join in source.timeline.joins]
+    for vector in source.contents.time_vectors:
+        inside = breaks[bisect(breaks, start) : bisect(breaks, start + vector.size)]
+        edits.set(Entry(vector), MappedTimes(vector, sample_map, inside, start))
+        start += vector.size
+
+
+def _map_sampleinfo(
+    source: Hdf5Recording, sample_map: SampleMap, edits: Edits, notices: Notices
+) -> None:
+    """Restate each FieldTrip trial's first and last sample, counted from 1, at the new rate."""
+    struct, (part,) = source.contents.sources[0], source.contents.parts
+    lengths = np.diff(part.trial_edges(sample_map))
+    if not lengths.all():
+        raise CannotKeepLayout("one of its trials would have no sample left")
+    table = dataset_at(struct, "sampleinfo")
+    if table is not None and table.shape == (2, len(lengths)) and table.dtype.kind in "iuf":
+        first = np.floor((table[0] - 1.0 + float(sample_map.first)) / float(sample_map.step) + 0.5)
+        edits.set(Entry(table), np.array([first + 1, first + lengths]))
+    fields = [name for name in ("hdr", "cfg") if follow(struct, name) is not None]
+    if fields:
+        notices.note(
+            "original-described",
+            f"The {wording.series(fields)} of {path_of(struct)} still describe the original "
+            "recording, at its rate.",
+        )
 
 
 def _restated(entry: Entry, rate: float) -> Any:
@@ -86,9 +124,9 @@ def _leave_out_description(root: Node, edits: Edits) -> None:
 
 
 def _leave_out_stale(
-    source: Hdf5Recording, thinned: Mapping[int, Channel], edits: Edits, notices: Notices
+    source: Hdf5Recording, remapped: Mapping[int, Channel], edits: Edits, notices: Notices
 ) -> None:
-    stale = stale_entries(source, thinned, edits)
+    stale = stale_entries(source, remapped, edits)
     for entry in stale:
         is_field = not entry.attribute and matlab_class(entry.node.parent) == "struct"
         if is_field or (not entry.attribute and entry.node.is_scale):
@@ -100,48 +138,3 @@ def _leave_out_stale(
             f"The output leaves out {wording.some(list(map(str, stale)))} of {source.name}, which "
             "may not fit the new rate or length.",
         )
-
-
-def _edit_series(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
-    series, (part,) = source.contents.sources[0], source.contents.parts
-    everything = nwb.all_series(source.file.root)
-    for sharer in _sharing(everything, "data", part.dataset):
-        entry = Entry(sharer, "filtering" if nwb.is_electrical(sharer) else "comments")
-        edits.set(entry, native.storable(f"{entry.text()}\n{plan.methods}".strip()))
-    if plan.keeps_samples:
-        return
-    times = dataset_at(series, "timestamps")
-    for name in ("data", "timestamps", "starting_time"):
-        if len(_sharing(everything, name, dataset_at(series, name))) > 1:
-            raise CannotKeepLayout(f"another series shares the {name} of {path_of(series)}")
-    if follow(series, "control") is not None or _is_indexed(series):
-        raise CannotKeepLayout(f"other parts of it count the samples of {path_of(series)}")
-    if times is not None:
-        edits.set(Entry(times), _MappedTimes(times, plan.sample_maps[0]))
-
-
-def _sharing(everything: list[Node], name: str, dataset: Node | None) -> list[Node]:
-    return [s for s in everything if dataset is not None and dataset_at(s, name) == dataset]
-
-
-def _is_indexed(series: Node) -> bool:
-    """Tables of epochs and trials may point into a series by sample number."""
-    file = series.file
-    return any(
-        reference and file[reference] == series
-        for node in walk(file["/"])
-        if isinstance(node, h5py.Dataset) and "idx_start" in (node.dtype.names or ())
-        for reference in node["timeseries"].flat
-    )
-
-
-class _MappedTimes:
-    """A dataset of one time per input sample, read at the output's samples."""
-
-    def __init__(self, dataset: Node, sample_map: SampleMap) -> None:
-        self._dataset, self._sample_map = dataset, sample_map
-        self.shape, self.dtype = (int(sample_map.outputs_before(len(dataset))),), dataset.dtype
-
-    def __getitem__(self, key: Key) -> Array:
-        at = self._sample_map.input_at(np.arange(*key[0].indices(self.shape[0])))
-        return np.asarray(self._dataset[at[0] : at[-1] + 1 : int(self._sample_map.step)])

@@ -23,8 +23,14 @@ from eegfilt.formats.hdf5.output import FileProperties
 from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile
 
 
+class CannotKeepLayout(Exception):
+    """The output cannot be a copy of the input. Its text completes "because ..."."""
+
+
 @dataclass
 class Edits:
+    """How a copy differs from its original."""
+
     # The shape and type of each dataset that is made anew, and left for the caller to fill.
     replaced: dict[Identity, tuple[tuple[int, ...], np.dtype[Any]]] = field(default_factory=dict)
     dropped: set[Identity] = field(default_factory=set)
@@ -32,6 +38,8 @@ class Edits:
     attributes: dict[Identity, dict[str | bytes, Any]] = field(default_factory=dict)
     # What to fill replaced datasets with that hold no samples: anything that can be sliced.
     values: dict[Identity, Any] = field(default_factory=dict)
+    # What to do to each block of a dataset that holds references.
+    conversions: dict[Identity, Callable[[Array], Array]] = field(default_factory=dict)
 
     def replace(self, dataset: Node, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.replaced[identity(dataset)] = shape, dtype
@@ -147,6 +155,8 @@ class Rebuild:
                 space.select_hyperslab(tuple(part.start for part in key), shape)
             values, in_memory = _buffer(kind, shape)
             old.id.read(h5s.create_simple(shape), space, values, in_memory)
+            if convert := self._edits.conversions.get(identity(old)):
+                values = convert(values)
             values = self._with_new_references(values)
             new.id.write(h5s.create_simple(shape), space, values, in_memory)
 

@@ -32,24 +32,27 @@ _RATE_IN_TEXT = re.compile(rf"(?<![a-z])({RATE.pattern})[\"']? ?[:=>]")
 
 
 def stale_entries(
-    source: Hdf5Recording, thinned: Mapping[int, Channel], edits: Edits
+    source: Hdf5Recording, remapped: Mapping[int, Channel], edits: Edits
 ) -> list[Entry]:
-    """Judged by shape, name and value. `thinned` has a written channel for each changed part."""
+    """Judged by shape, name and value. `remapped` has a written channel for each changed part."""
     contents = source.contents
-    changes = {(contents.parts[n].channels[0].grid, c.grid): (n, c) for n, c in thinned.items()}
+    changes = {(contents.parts[n].channels[0].grid, c.grid): (n, c) for n, c in remapped.items()}
     samples = {identity(part.dataset) for part in contents.parts}
     described = {identity(node) for node in contents.sources}
     rates = {entry.key for part in contents.parts for entry in part.rate_entries}
     restated = {
         entry.key
-        for n, new in thinned.items()
+        for n, new in remapped.items()
         if new.sfreq != contents.parts[n].channels[0].sfreq
         for entry in contents.parts[n].rate_entries
     }
     descriptions = Descriptions(Inquiry(source.file.root, source.name, ReadOptions(), Notices()))
+    mapped = set(map(identity, contents.time_vectors))
     stale: list[Entry] = []
     for node in walk(source.file.root):
         key = identity(node)
+        if key in mapped:
+            continue
         is_other = isinstance(node, h5py.Dataset) and key not in samples and key not in described
         for entry in (*[Entry(node)] * is_other, *attributes(node)):
             if entry.key in rates or entry.attribute in edits.attributes.get(key, {}):

@@ -10,7 +10,6 @@ from functools import cached_property
 import h5py
 
 from eegfilt import wording
-from eegfilt.errors import OptionError
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
 from eegfilt.formats.hdf5.entries import Entry, attributes, folded
 from eegfilt.formats.hdf5.nodes import (
@@ -31,11 +30,19 @@ CHANNEL_NAMES = re.compile(r"(ch|chan|channel|electrode)(names?|labels?)|channel
 OTHER_NAMES = re.compile(r"labels?|names|columns")
 UNITS = re.compile(r"(ch|chan|channel|physical|data)?units?")
 START = re.compile(r"start(time|date|datetime)?|measdate")
-_ANY = re.compile("|".join(p.pattern for p in (RATE, CHANNEL_NAMES, OTHER_NAMES, UNITS, START)))
+TYPES = re.compile(r"(ch|chan|channel)types?")
+TIMES = re.compile(
+    r"t|ts|(sample|lsl|unix|eeg)?time(s|stamps?|vec(tor)?|axis|points)?(s|sec|seconds|ms|us|ns)?"
+)
+DESCRIPTION = re.compile(
+    "|".join(p.pattern for p in (RATE, CHANNEL_NAMES, OTHER_NAMES, UNITS, TYPES, START, TIMES))
+)
 _HEADER_GROUP = re.compile(r"info|hdr|header|meta(data)?|param(eter)?s|settings|config|cfg")
 
 
 class Descriptions:
+    """Finds the entries that describe a dataset, nearest first."""
+
     def __init__(self, inquiry: Inquiry) -> None:
         self._inquiry = inquiry
         self._entries: dict[Identity, list[Entry]] = {}
@@ -52,7 +59,7 @@ class Descriptions:
         ]
         if not levels:
             return inquiry.missing_rate(dataset), []
-        rate = self._agreed(dataset, levels[0])
+        rate = self._agreed(levels[0])
         stated = [pair for level in levels for pair in level]
         agreeing = [entry for entry, other in stated if _close(rate, other)]
         if others := [_stating(*pair) for pair in stated if not _close(rate, pair[1])]:
@@ -97,23 +104,22 @@ class Descriptions:
     def _of(self, node: Node) -> list[Entry]:
         if identity(node) not in self._entries:
             names = [link.name for link in links(node)] if isinstance(node, h5py.Group) else []
-            inside = (dataset_at(node, n) for n in names if _ANY.fullmatch(folded(decode(n))))
+            inside = (
+                dataset_at(node, n) for n in names if DESCRIPTION.fullmatch(folded(decode(n)))
+            )
             self._entries[identity(node)] = [
                 *attributes(node),
                 *(Entry(dataset) for dataset in inside if dataset is not None),
             ]
         return self._entries[identity(node)]
 
-    def _agreed(self, dataset: Node, stated: list[tuple[Entry, float]]) -> float:
+    def _agreed(self, stated: list[tuple[Entry, float]]) -> float:
         given, first = self._inquiry.options.sfreq, stated[0][1]
         if all(_close(first, rate) for _, rate in stated):
             return first
         if given is not None and any(_close(given, rate) for _, rate in stated):
             return given
-        raise OptionError(
-            f"{self._inquiry.title(dataset)} has more than one sampling rate: "
-            f"{wording.some([_stating(*pair) for pair in stated])}. Choose one with --sfreq."
-        )
+        raise self._inquiry.contradiction(wording.some([_stating(*pair) for pair in stated]))
 
 
 def _close(rate: float, other: float) -> bool:

@@ -6,14 +6,14 @@ import math
 from dataclasses import replace
 
 import h5py
+import numpy as np
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.arrays.grids import rate_of, trial_timeline
 from eegfilt.formats.eeglab.reader import channel_of, mark_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
-from eegfilt.formats.hdf5.entries import Entry, matlab_class
-from eegfilt.formats.hdf5.nodes import Node, dataset_at, group_at, links, path_of
-from eegfilt.formats.matlab.mat73 import converted
+from eegfilt.formats.hdf5.entries import Entry, matlab_class, numbers_at
+from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, group_at, links, path_of
 from eegfilt.formats.matlab.values import Record, records
 
 
@@ -33,13 +33,13 @@ def read(inquiry: Inquiry) -> Contents | None:
     axes = inquiry.stated_axes(dataset, rank - 2, rank - 1)
     rate = rate_entry.number()
     sfreq = rate_of(rate if rate and is_rate(rate) else inquiry.missing_rate(dataset))
-    locations, length = _rows(struct, "chanlocs"), math.prod(dataset.shape[:-1])
+    locations, length = _rows(inquiry, struct, "chanlocs"), math.prod(dataset.shape[:-1])
     if len(locations) != axes.n_channels:
         locations = [{}] * axes.n_channels
     channels = [channel_of(n, row, sfreq, length) for n, row in enumerate(locations)]
     units = inquiry.units([channel.unit for channel in channels])
     channels = [replace(c, unit=unit) for c, unit in zip(channels, units, strict=True)]
-    marks = (mark_of(n, row, float(sfreq)) for n, row in enumerate(_rows(struct, "event")))
+    marks = (mark_of(n, row, float(sfreq)) for n, row in enumerate(_rows(inquiry, struct, "event")))
     timed = tuple(mark for mark in marks if math.isfinite(mark.onset_s))
     inquiry.notices.note("eeglab-found", f"{path_of(dataset)} was read as EEGLAB's, with events.")
     return Contents(
@@ -47,6 +47,9 @@ def read(inquiry: Inquiry) -> Contents | None:
         [Part(dataset, axes, channels, [rate_entry])],
         replace(trial_timeline(axes, sfreq), annotations=timed),
         sources=[rate_entry.node],
+        trial_start_s=float(
+            np.nan_to_num(numbers_at(struct, "xmin")[:1].sum(), posinf=0, neginf=0)
+        ),
     )
 
 
@@ -68,6 +71,6 @@ def _is_struct(group: Node) -> bool:
     return all(field is not None and matlab_class(field) for field in fields)
 
 
-def _rows(struct: Node, field: str) -> list[Record]:
-    table = group_at(struct, field)
-    return [] if table is None else records(converted(table))
+def _rows(inquiry: Inquiry, struct: Node, field: str) -> list[Record]:
+    table = follow(struct, field)
+    return records(inquiry.matlab_value(table)) if isinstance(table, h5py.HLObject) else []

@@ -11,7 +11,7 @@ from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import numbers_at, texts_at, wall_clock
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, path_of
-from eegfilt.model.channel_types import UNKNOWN, infer_type
+from eegfilt.model.channel_types import UNKNOWN, classify
 from eegfilt.model.timeline import Annotation, Timeline
 
 _SAMPLES = "/RawData/Samples"
@@ -29,7 +29,7 @@ def read(inquiry: Inquiry) -> Contents | None:
     axes = inquiry.stated_axes(inquiry.samples(dataset), 0, 1)
     sfreq = _stated_rate(task) or inquiry.missing_rate(dataset)
     channels = inquiry.channels(axes, rate_of(sfreq), _elements(task, "ChannelName"), ["uV"])
-    kinds = [infer_type(text, "") for text in _elements(task, "ChannelType")]
+    kinds = [classify(text, "") for text in _elements(task, "ChannelType")]
     if len(kinds) == len(channels):
         channels = [
             replace(channel, kind=kind) if channel.kind == UNKNOWN else channel

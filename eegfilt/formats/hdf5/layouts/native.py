@@ -17,13 +17,14 @@ from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import array_channels, rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
+from eegfilt.formats.hdf5.layouts import native_facts
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import NO_PAUSES, Annotation, ClockReading, Join, Timeline
 from eegfilt.version import HDF5_LAYOUT_VERSION, __version__
 
-_VERSION = "eegfilt_layout_version"
+VERSION = "eegfilt_layout_version"
 _CHANNEL_COLUMNS = ("channel_names", "channel_types", "channel_units", "channel_datasets")
 _TABLES = {
     "annotations": ("description", "onset_s", "duration_s", "precision_s"),
@@ -32,13 +33,14 @@ _TABLES = {
 }
 _TEXT_COLUMNS = ("description", "cause")
 # What `describe` writes at the root.
-OWN_LINKS = (*_CHANNEL_COLUMNS, *_TABLES)
-OWN_ATTRIBUTES = (_VERSION, "software", "methods", "start")
+OWN_LINKS = (*_CHANNEL_COLUMNS, *_TABLES, *native_facts.LINKS)
+DATASET_ATTRIBUTES = ("sfreq", "time_axis", "channel_axis")
+OWN_ATTRIBUTES = (VERSION, "software", "methods", "start", *native_facts.ATTRIBUTES)
 
 
 def read(inquiry: Inquiry) -> Contents | None:
     root = inquiry.root
-    if _VERSION not in root.attrs:
+    if VERSION not in root.attrs:
         return None
     _check_version(inquiry)
     names, kinds, units, homes = (texts_at(root, column) for column in _CHANNEL_COLUMNS)
@@ -47,13 +49,22 @@ def read(inquiry: Inquiry) -> Contents | None:
     paths = list(dict.fromkeys(homes))
     if not _is_meant(inquiry, paths):
         return None
-    rows = list(zip(names, kinds, inquiry.units(units), homes, strict=True))
-    parts = [_part(inquiry, path, [row[:3] for row in rows if row[3] == path]) for path in paths]
+    columns = zip(names, kinds, inquiry.units(units), strict=True)
+    rows = [
+        {"name": name, "kind": kind, "unit": unit, **facts}
+        for (name, kind, unit), facts in zip(
+            columns, native_facts.of_channels(inquiry, len(names)), strict=True
+        )
+    ]
+    parts = [
+        _part(inquiry, path, [row for row, home in zip(rows, homes, strict=True) if home == path])
+        for path in paths
+    ]
     if len({part.axes.trial_shape for part in parts}) > 1:
         raise inquiry.damaged("its datasets differ in their trials")
-    columns = [f"{table}/{column}" for table, names in _TABLES.items() for column in names]
-    sources = (dataset_at(root, path) for path in (*_CHANNEL_COLUMNS, *columns))
-    return Contents(
+    tables = [f"{table}/{column}" for table, names in _TABLES.items() for column in names]
+    sources = (dataset_at(root, path) for path in (*OWN_LINKS, *tables))
+    contents = Contents(
         Layout.NATIVE,
         parts,
         _timeline(inquiry),
@@ -61,6 +72,7 @@ def read(inquiry: Inquiry) -> Contents | None:
         [paths.index(home) for home in homes],
         [source for source in sources if source is not None],
     )
+    return native_facts.completed(inquiry, contents)
 
 
 def dataset_names(count: int) -> list[str]:
@@ -76,7 +88,7 @@ def label(dataset: Node, axes: Axes, channel: Channel) -> None:
 
 def describe(root: Node, plan: OutputPlan, homes: Sequence[str], earlier_methods: str) -> None:
     """Write everything but the samples. `homes` names each channel's dataset."""
-    root.attrs[_VERSION] = HDF5_LAYOUT_VERSION
+    root.attrs[VERSION] = HDF5_LAYOUT_VERSION
     root.attrs["software"] = f"eegfilt {__version__}"
     root.attrs["methods"] = storable(f"{earlier_methods}\n\n{plan.methods}".strip())
     if plan.start:
@@ -98,6 +110,7 @@ def describe(root: Node, plan: OutputPlan, homes: Sequence[str], earlier_methods
         group = root.create_group(table)
         for index, name in enumerate(_TABLES[table]):
             _write_column(group, name, (row[index] for row in rows), name in _TEXT_COLUMNS)
+    native_facts.write(root, plan)
 
 
 def storable(text: str) -> str:
@@ -112,9 +125,9 @@ def _write_column(group: Node, name: str, values: Iterable[Any], is_text: bool) 
 
 
 def _check_version(inquiry: Inquiry) -> None:
-    version = Entry(inquiry.root, _VERSION).number()
+    version = Entry(inquiry.root, VERSION).number()
     if version is None or not version >= 1:
-        raise inquiry.damaged(f"its {_VERSION} is not a version")
+        raise inquiry.damaged(f"its {VERSION} is not a version")
     if version > HDF5_LAYOUT_VERSION:
         raise RecordingError(
             f"{inquiry.name} has version {version:g} of eegfilt's HDF5 layout, and this eegfilt "
@@ -137,7 +150,7 @@ def _is_meant(inquiry: Inquiry, paths: Sequence[str]) -> bool:
     return True
 
 
-def _part(inquiry: Inquiry, path: str, rows: Sequence[tuple[str, str, str]]) -> Part:
+def _part(inquiry: Inquiry, path: str, rows: Sequence[dict[str, Any]]) -> Part:
     dataset = inquiry.find(inquiry.root, path)
     if not isinstance(dataset, h5py.Dataset):
         raise inquiry.damaged(f"it has no dataset {path}")
@@ -153,8 +166,8 @@ def _part(inquiry: Inquiry, path: str, rows: Sequence[tuple[str, str, str]]) -> 
     rate = rate_entry.number()
     sfreq = rate_of(rate if rate and is_rate(rate) else inquiry.missing_rate(dataset))
     channels = [
-        replace(blank, name=name, kind=kind, unit=unit)
-        for blank, (name, kind, unit) in zip(array_channels(axes, sfreq), rows, strict=True)
+        replace(blank, **fields)
+        for blank, fields in zip(array_channels(axes, sfreq), rows, strict=True)
     ]
     return Part(dataset, axes, channels, [rate_entry])
 

@@ -16,7 +16,7 @@ from eegfilt.errors import RecordingError
 from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at, wall_clock
-from eegfilt.formats.hdf5.layouts.timestamps import Timestamps
+from eegfilt.formats.hdf5.layouts.timestamps import Timestamps, TimeVector
 from eegfilt.formats.hdf5.nodes import (
     Node,
     dataset_at,
@@ -59,7 +59,15 @@ def read(inquiry: Inquiry) -> Contents | None:
         for channel, gain in zip(channels, gains, strict=True)
     ]
     part = Part(dataset, axes, channels, rate_entries, Entry(dataset, "offset"))
-    return Contents(Layout.NWB, [part], timeline, _start(inquiry.root, first_s), sources=[series])
+    times = dataset_at(series, "timestamps")
+    return Contents(
+        Layout.NWB,
+        [part],
+        timeline,
+        _start(inquiry.root, first_s),
+        sources=[series],
+        time_vectors=[] if times is None else [times],
+    )
 
 
 def all_series(top: Node) -> list[Node]:
@@ -105,7 +113,9 @@ def _choose_series(inquiry: Inquiry) -> Node | None:
     else:
         problem = f"{inquiry.name} has {'more than one' if electrical else 'no'} ElectricalSeries"
     if len(electrical) == 1 or (len(found) == 1 and chosen is not None):
-        return (electrical or found)[0]
+        taken = (electrical or found)[0]
+        inquiry.notices.note("dataset-inferred", f"The samples were taken to be {path_of(taken)}.")
+        return taken
     raise inquiry.choose_from(problem, list(map(path_of, electrical or found)))
 
 
@@ -119,7 +129,7 @@ def _clock(
     if isinstance(times, h5py.Dataset):
         if times.shape != data.shape[:1]:
             raise inquiry.damaged(f"{path_of(series)} does not hold one timestamp for each sample")
-        stamps = Timestamps(inquiry, inquiry.samples(times))
+        stamps = Timestamps(inquiry, TimeVector(inquiry.samples(times)))
         sfreq, first_s, timeline, entries = stamps.sfreq, stamps.first_s, stamps.timeline, []
         invalid = invalid[invalid[:, 1] >= first_s]
         if invalid.size:

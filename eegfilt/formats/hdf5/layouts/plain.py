@@ -10,23 +10,25 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from eegfilt import wording
-from eegfilt.errors import OptionError
-from eegfilt.formats.arrays.axes import Axes, find_axes, within_limits
 from eegfilt.formats.arrays.grids import rate_of, trial_timeline
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
-from eegfilt.formats.hdf5.entries import Entry, attributes, folded, matlab_class, wall_clock
-from eegfilt.formats.hdf5.layouts.candidates import choose
+from eegfilt.formats.hdf5.entries import Entry, attributes, folded, wall_clock
+from eegfilt.formats.hdf5.layouts.candidates import choose, is_array, is_vector
 from eegfilt.formats.hdf5.layouts.descriptions import (
     CHANNEL_NAMES,
     OTHER_NAMES,
     START,
+    TIMES,
+    TYPES,
     UNITS,
     Descriptions,
 )
-from eegfilt.formats.hdf5.nodes import Node, name_of, path_of
-from eegfilt.model.channel_types import UNKNOWN, infer_type
+from eegfilt.formats.hdf5.layouts.dimensions import axes_of, scales_of
+from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
+from eegfilt.formats.hdf5.missing import MissingValues
+from eegfilt.formats.hdf5.nodes import Node, is_stored_elsewhere, name_of, path_of
+from eegfilt.model.channel_types import UNKNOWN, classify, known_type
 
-_TIME_LABELS = ("t", "time", "times", "sample", "samples")
 # Whether these multiply or divide, and in which order, differs from lab to lab.
 _UNCLEAR_SCALES = re.compile(r"gains?|scales?|scaling|resolution|lsb|calibration|conversion|offset")
 # Seconds since 1970, from the years 1990 to 2100.
@@ -42,24 +44,64 @@ def read(inquiry: Inquiry) -> Contents:
     places = list(dict.fromkeys(str(part.rate_entries[0]) for part in parts if part.rate_entries))
     if places:
         inquiry.notices.note("rate-found", f"The rate was read from {wording.some(places)}.")
-    return Contents(
+    contents = Contents(
         Layout.PLAIN,
         parts,
         trial_timeline(parts[0].axes, parts[0].channels[0].sfreq),
         next(filter(None, map(_start, descriptions.near(datasets[0], START))), None),
         sources=descriptions.used,
     )
+    return _timed(inquiry, descriptions, contents)
 
 
 def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
     rate, rate_entries = descriptions.rate(dataset)
     lengths = dataset.shape if dataset.ndim > 1 else (1,)
     names = descriptions.texts(dataset, CHANNEL_NAMES, *lengths)
-    axes = _axes(inquiry, dataset, len(names))
+    n_times = {vector.size for vector in _time_vectors(descriptions, dataset)}
+    axes = axes_of(inquiry, dataset, len(names), n_times)
+    if len(names) != axes.n_channels:
+        scale = None if axes.channel is None else scales_of(dataset)[axes.channel]
+        names = [] if scale is None else Entry(scale).texts()
     names = names or descriptions.texts(dataset, OTHER_NAMES, axes.n_channels)
     units = descriptions.texts(dataset, UNITS, 1, axes.n_channels)
-    channels = inquiry.channels(axes, rate_of(rate), names, units)
-    return _scaled(inquiry, Part(dataset, axes, channels, rate_entries))
+    kinds = descriptions.texts(dataset, TYPES, axes.n_channels)
+    # A list without one known word, such as "analog" or "active", is about something else.
+    kinds = kinds if any(map(known_type, kinds)) else []
+    channels = inquiry.channels(axes, rate_of(rate), names, units, kinds)
+    missing = MissingValues.of(dataset)
+    return _scaled(inquiry, Part(dataset, axes, channels, rate_entries, missing=missing))
+
+
+def _time_vectors(descriptions: Descriptions, dataset: Node) -> list[Node]:
+    """The vectors that could hold the time of each sample, nearest first."""
+    scales = [
+        s for s in scales_of(dataset) if s is not None and TIMES.fullmatch(folded(name_of(s)))
+    ]
+    near = [entry.node for entry in descriptions.near(dataset, TIMES) if not entry.attribute]
+    return [
+        vector
+        for vector in (*scales, *near)
+        if vector != dataset and is_array(vector) and is_vector(vector)
+        if not is_stored_elsewhere(vector) and vector.id.get_storage_size()
+    ]
+
+
+def _timed(inquiry: Inquiry, descriptions: Descriptions, contents: Contents) -> Contents:
+    """Add what a time vector says: the pauses of continuous data, or the trials' time zero."""
+    part = contents.parts[0]
+    sfreq, vectors = part.channels[0].sfreq, _time_vectors(descriptions, part.dataset)
+    dataset = next((vector for vector in vectors if vector.size == part.axes.trial_samples), None)
+    if dataset is None:
+        return contents
+    times = TimeVector(dataset)
+    unit_s = times.unit_s(sfreq)
+    if unit_s and len({each.channels[0].grid for each in contents.parts}) == 1:
+        contents = replace(contents, time_vectors=[dataset])
+    if not part.axes.trials:
+        return replace(contents, timeline=times.timeline(inquiry, sfreq))
+    start_s = float(times.read(0, 1)[0]) * (unit_s or 0.0)
+    return replace(contents, trial_start_s=round(start_s, 12) if np.isfinite(start_s) else 0.0)
 
 
 def _scaled(inquiry: Inquiry, part: Part) -> Part:
@@ -90,48 +132,6 @@ def _per_channel(inquiry: Inquiry, entry: Entry, count: int) -> list[float]:
     return list(map(float, values))
 
 
-def _axes(inquiry: Inquiry, dataset: Node, n_names: int) -> Axes:
-    shape, title, time = dataset.shape, inquiry.title(dataset), inquiry.options.time_axis
-    labels = [folded(label) for label in Entry(dataset, "DIMENSION_LABELS").texts()]
-    labelled = [axis for axis, label in enumerate(labels[: len(shape)]) if label in _TIME_LABELS]
-    named = [axis for axis, length in enumerate(shape) if length == n_names]
-    is_matlab = bool(matlab_class(dataset))
-    if len(labelled) == 1:
-        time = labelled[0]
-        inquiry.check_time_axis(dataset, time)
-    elif time is None and len(shape) == 2 and len(named) == 1:
-        time = _inferred(inquiry, shape, 1 - named[0], "the number of channel names")
-    elif time is None and is_matlab:
-        time = _inferred(inquiry, shape, _matlab_time_axis(shape, title), "MATLAB's order of axes")
-    axes = find_axes(shape, time, title, inquiry.notices)
-    named = [axis for axis in named if axis != axes.time]
-    if named and axes.channel not in named:
-        return within_limits(replace(axes, channel=named[-1]), title)
-    if is_matlab and not named and axes.time == 0 and len(shape) > 2:
-        return within_limits(replace(axes, channel=1), title)
-    return axes
-
-
-def _inferred(inquiry: Inquiry, shape: tuple[int, ...], time: int, evidence: str) -> int:
-    if time != len(shape) - 1:
-        inquiry.notices.note(
-            "time-axis-inferred",
-            f"The array's shape is {shape}; by {evidence}, time was taken to be axis {time}.",
-        )
-    return time
-
-
-def _matlab_time_axis(shape: tuple[int, ...], title: str) -> int:
-    """Axes are stored in reverse, and MATLAB's toolboxes do not agree on a place for time."""
-    longest = shape.index(max(shape))
-    if len(shape) == 1 or (len(shape), longest) == (2, 0) or max(shape) >= 10 * sorted(shape)[-2]:
-        return longest
-    raise OptionError(
-        f"It is not clear which axis of {title} is time: its shape is {shape}, the reverse of "
-        f"what MATLAB shows. Give --time-axis, from 0 to {len(shape) - 1} in that shape."
-    )
-
-
 def _named_by_path(parts: list[Part]) -> list[Part]:
     """Each dataset is a channel, whose own name and whose group's name tell its type."""
     uses = Counter(name_of(part.dataset) for part in parts)
@@ -139,7 +139,7 @@ def _named_by_path(parts: list[Part]) -> list[Part]:
     for part in parts:
         group, name = path_of(part.dataset).split("/")[-2:]
         (channel,) = part.channels
-        own, shared = infer_type(name, ""), infer_type(group, "")
+        own, shared = classify(name, ""), classify(group, "")
         kind = shared if own in (UNKNOWN, "eeg") and shared != UNKNOWN else own
         name = name if uses[name] == 1 else f"{group}/{name}"
         named.append(replace(part, channels=[replace(channel, name=name, kind=kind)]))

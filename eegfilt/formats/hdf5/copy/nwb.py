@@ -1,0 +1,88 @@
+"""What changes in a copy of an NWB file besides the samples: its identity, times and indices."""
+
+from __future__ import annotations
+
+import uuid
+from functools import partial
+
+import h5py
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.formats.hdf5.copy.mapped import HeldValues, nearest_outputs
+from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Edits
+from eegfilt.formats.hdf5.entries import Entry
+from eegfilt.formats.hdf5.layouts import native, nwb
+from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of, walk
+from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.model.sample_map import SampleMap
+
+
+def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
+    """Record the filter, give the file a new identity, and move what counts the series' samples."""
+    series, (part,), root = source.contents.sources[0], source.contents.parts, source.file.root
+    everything = nwb.all_series(root)
+    changed = _sharing(everything, "data", part.dataset)
+    for sharer in changed:
+        entry = Entry(sharer, "filtering" if nwb.is_electrical(sharer) else "comments")
+        edits.set(entry, native.storable(f"{entry.text()}\n{plan.methods}".strip()))
+    _renew_identity(plan, root, changed, edits)
+    if plan.keeps_samples:
+        return
+    for name in ("data", "timestamps", "starting_time"):
+        if len(_sharing(everything, name, dataset_at(series, name))) > 1:
+            raise CannotKeepLayout(f"another series shares the {name} of {path_of(series)}")
+    _move_indices(root, series, plan.sample_maps[0], edits)
+
+
+def _sharing(everything: list[Node], name: str, dataset: Node | None) -> list[Node]:
+    return [s for s in everything if dataset is not None and dataset_at(s, name) == dataset]
+
+
+def _renew_identity(plan: OutputPlan, root: Node, changed: list[Node], edits: Edits) -> None:
+    """Derive the new identifiers from the old ones and the run, so that a rerun gives the same."""
+    run = repr((plan.methods, plan.channels, plan.cutoffs, plan.timeline, plan.dtype))
+    space = uuid.uuid5(uuid.NAMESPACE_OID, run + path_of(changed[0]))
+    for entry in (Entry(node, "object_id") for node in (root, *changed)):
+        if old := entry.text():
+            edits.set(entry, str(uuid.UUID(bytes=uuid.uuid5(space, old).bytes, version=4)))
+    if (dataset := dataset_at(root, "identifier")) is not None:
+        new = native.storable(f"{Entry(dataset).text()}-filtered-{space.hex[:12]}")
+        edits.set(Entry(dataset), np.full(dataset.shape or (), new, h5py.string_dtype()))
+
+
+def _move_indices(root: Node, series: Node, sample_map: SampleMap, edits: Edits) -> None:
+    """Tables of epochs, detected events and `control` all go by sample number."""
+    if (control := dataset_at(series, "control")) is not None:
+        if control.shape != (sample_map.trial_samples,):
+            raise CannotKeepLayout(f"{path_of(control)} does not hold one value for each sample")
+        edits.set(Entry(control), HeldValues(control, sample_map))
+    for node in walk(root):
+        if isinstance(node, h5py.Dataset):
+            if {"idx_start", "count", "timeseries"} <= set(node.dtype.names or ()):
+                edits.conversions[identity(node)] = partial(_moved_ranges, series, sample_map)
+        elif follow(node, "source_electricalseries") == series:
+            indices = dataset_at(node, "source_idx")
+            if indices is not None and indices.size:
+                edits.set(Entry(indices), _moved_events(indices[()], sample_map))
+
+
+def _moved_ranges(series: Node, sample_map: SampleMap, rows: Array) -> Array:
+    """Rows of a first sample, a count and a series. -1 marks a row without data."""
+    file = series.file
+    is_ours = np.array([bool(each) and file[each] == series for each in rows["timeseries"].flat])
+    is_ours = is_ours.reshape(rows.shape) & (rows["idx_start"] >= 0)
+    starts = rows["idx_start"][is_ours].astype(np.int64)
+    ends = (starts, starts + rows["count"][is_ours])
+    first, last = (sample_map.outputs_before(at.clip(0, sample_map.trial_samples)) for at in ends)
+    rows["idx_start"][is_ours], rows["count"][is_ours] = first, last - first
+    return rows
+
+
+def _moved_events(indices: Array, sample_map: SampleMap) -> Array:
+    """Sample numbers, with each one's channel in a second column if there is one."""
+    moved = indices.astype(np.promote_types(indices.dtype, np.int32))
+    samples = moved if moved.ndim == 1 else moved[:, 0]
+    samples[:] = nearest_outputs(samples, sample_map, sample_map.outputs_per_trial)
+    return moved

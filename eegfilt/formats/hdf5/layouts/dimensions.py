@@ -1,0 +1,130 @@
+"""Which axis of a lab's dataset is time and which holds the channels, by all that the file says."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import h5py
+
+from eegfilt.errors import OptionError, RecordingError
+from eegfilt.formats.arrays.axes import Axes, find_axes, within_limits
+from eegfilt.formats.hdf5.contents import Inquiry
+from eegfilt.formats.hdf5.entries import Entry, folded, matlab_class
+from eegfilt.formats.hdf5.layouts.descriptions import CHANNEL_NAMES, TIMES
+from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
+
+_TIME_LABEL = re.compile(rf"samples?|{TIMES.pattern}")
+_CHANNEL_LABEL = re.compile(rf"chs?|chans?|channel|electrode|sensors?|{CHANNEL_NAMES.pattern}")
+_LABEL_ATTRIBUTES = ("DIMENSION_LABELS", "_ARRAY_DIMENSIONS", "dims", "dimensions", "axes")
+
+
+def axes_of(inquiry: Inquiry, dataset: Node, n_names: int, n_times: Collection[int]) -> Axes:
+    """Settle the axes by their labels, then by the lengths of names and times, then by shape."""
+    shape, title, labels = dataset.shape, inquiry.title(dataset), axis_labels(dataset)
+    labelled = [n for n, label in enumerate(labels) if _TIME_LABEL.fullmatch(label)]
+    named = [n for n, label in enumerate(labels) if _CHANNEL_LABEL.fullmatch(label)]
+    named = named or [n for n, length in enumerate(shape) if length == n_names]
+    time = inquiry.given_time_axis(dataset)
+    if len(labelled) == 1:
+        time = labelled[0]
+        inquiry.check_time_axis(dataset, time)
+    elif time is None and len(shape) > 1:
+        _check_is_not_spectrum(labels, title)
+        time = _time_axis(inquiry, dataset, named, n_times)
+    axes = find_axes(shape, time, title, inquiry.notices)
+    named = [axis for axis in named if axis != axes.time]
+    if named and axes.channel not in named:
+        return within_limits(replace(axes, channel=named[-1]), title)
+    if matlab_class(dataset) and not named and axes.time == 0 and len(shape) > 2:
+        return within_limits(replace(axes, channel=1), title)
+    return axes
+
+
+def scales_of(dataset: Node) -> list[Node | None]:
+    """The first dimension scale of each axis, as netCDF's coordinates are stored."""
+    attached = Entry(dataset, "DIMENSION_LIST").value()
+    if attached is None or not attached.dtype.hasobject or attached.shape != (dataset.ndim,):
+        return [None] * dataset.ndim
+    scales = (dataset.file[each[0]] if len(each) and each[0] else None for each in attached)
+    return [scale if isinstance(scale, h5py.Dataset) else None for scale in scales]
+
+
+def axis_labels(dataset: Node) -> list[str]:
+    """The folded name of each axis; empty where it has none."""
+    stated = [Entry(dataset, name).texts() for name in _LABEL_ATTRIBUTES]
+    stated += [re.split(r"\s*[,_]\s*| x |\s+", texts[0]) for texts in stated if len(texts) == 1]
+    if matlab_class(dataset) and (dimord := dataset_at(dataset.parent, "dimord")) is not None:
+        stated.append(Entry(dimord).text().split("_")[::-1])
+    labels = next((each for each in stated if len(each) == dataset.ndim), [""] * dataset.ndim)
+    return [
+        folded(label or ("" if scale is None else name_of(scale)))
+        for label, scale in zip(labels, scales_of(dataset), strict=True)
+    ]
+
+
+def _check_is_not_spectrum(labels: list[str], title: str) -> None:
+    if any(label.startswith("freq") for label in labels):
+        raise RecordingError(
+            f"{title} has an axis of frequencies and none of time, so there is nothing to filter. "
+            "Filter the recording that it was computed from."
+        )
+
+
+def _time_axis(
+    inquiry: Inquiry, dataset: Node, named: list[int], n_times: Collection[int]
+) -> int | None:
+    """The axis that the file's descriptions point to; None if its shape must decide."""
+    shape = dataset.shape
+    free = [axis for axis in range(len(shape)) if named != [axis]]
+    timed = [axis for axis in free if shape[axis] in n_times]
+    longest = max(reversed(free), key=shape.__getitem__)
+    if len(free) == 1:
+        return _noted(inquiry, dataset, free[0], "the number of channel names")
+    # A vector called "time" may also hold one time for each trial.
+    if len(timed) == 1 and timed[0] != (len(shape) - 1 if matlab_class(dataset) else 0):
+        return _noted(inquiry, dataset, timed[0], "the length of the time vector")
+    if matlab_class(dataset):
+        if len(named) == 1 and longest != 0 and shape[longest] >= 10 * shape[0]:
+            return _noted(inquiry, dataset, longest, "the number of channel names")
+        return _noted(
+            inquiry, dataset, _matlab_time_axis(inquiry, dataset), "MATLAB's order of axes"
+        )
+    if timed == [longest] and len(shape) == 2:
+        return _noted(inquiry, dataset, longest, "the length of the time vector")
+    if len(named) == 1 and longest == free[-1]:
+        return _noted(inquiry, dataset, longest, "the number of channel names")
+    if named == [len(shape) - 1]:
+        raise _unclear(inquiry, dataset)
+    return None
+
+
+def _noted(inquiry: Inquiry, dataset: Node, time: int, evidence: str) -> int:
+    shown = inquiry.shown_axis(dataset, time)
+    if shown != dataset.ndim - 1:
+        inquiry.notices.note(
+            "time-axis-inferred",
+            f"The array's shape is {inquiry.shown_shape(dataset)}; by {evidence}, time was taken "
+            f"to be axis {shown}.",
+        )
+    return time
+
+
+def _matlab_time_axis(inquiry: Inquiry, dataset: Node) -> int:
+    """Axes are stored in reverse, and MATLAB's toolboxes do not agree on a place for time."""
+    shape: tuple[int, ...] = dataset.shape
+    longest = shape.index(max(shape))
+    if (len(shape), longest) == (2, 0) or max(shape) >= 10 * sorted(shape)[-2]:
+        return longest
+    raise _unclear(inquiry, dataset)
+
+
+def _unclear(inquiry: Inquiry, dataset: Node) -> OptionError:
+    is_reversed = matlab_class(dataset) and not inquiry.shows_reversed
+    order = ", the reverse of what MATLAB shows" if is_reversed else ""
+    return OptionError(
+        f"It is not clear which axis of {inquiry.title(dataset)} is time: its shape is "
+        f"{inquiry.shown_shape(dataset)}{order}. Give --time-axis, from 0 to {dataset.ndim - 1} "
+        "in that shape."
+    )

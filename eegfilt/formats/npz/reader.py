@@ -1,0 +1,161 @@
+"""Reads NPZ archives, by the rules for a lab's own HDF5 file."""
+
+from __future__ import annotations
+
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.errors import RecordingError, cause_of
+from eegfilt.formats.arrays.filegrid import FileGrid, PermutedGrid, square_blocks
+from eegfilt.formats.hdf5.converted import Container, add_opaque, open_converted
+from eegfilt.formats.hdf5.entries import folded
+from eegfilt.formats.hdf5.layouts import native
+from eegfilt.formats.hdf5.layouts.candidates import suggests_recording
+from eegfilt.formats.hdf5.layouts.descriptions import DESCRIPTION
+from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.formats.npy.header import parse_header
+from eegfilt.formats.requests import ReadOptions
+from eegfilt.limits import MAX_TEXT_FILE_BYTES
+from eegfilt.model.code_pages import decoder_for
+from eegfilt.model.recording import Recording
+from eegfilt.system.files import CHUNK_BYTES, nameless_file
+
+SUFFIX = ".npy"
+# zipfile reports encryption and unknown methods of compression as RuntimeError.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
+
+
+class Member(NamedTuple):
+    """One array of an archive, as its header describes it."""
+
+    info: zipfile.ZipInfo
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype[Any]
+    offset: int
+
+    @property
+    def n_bytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+class NpzFile(Container):
+    """Each array is a dataset, or an attribute if its key says so, as `data@bands_hz` does."""
+
+    format = "npz"
+
+    def open_original(self, path: Path) -> None:
+        with self.damage_reported():
+            self.archive = self.held.enter_context(zipfile.ZipFile(path))
+            self.members = members_of(self.archive)
+
+    def convert(self, root: Node) -> None:
+        is_native = native.VERSION in self.members
+        owners = {key: owner_of(key, is_native) for key in self.members}
+        with self.damage_reported():
+            for key in sorted(self.members, key=lambda key: owners[key] is not None):
+                owner, member = owners[key], self.members[key]
+                if owner is not None and owner in root and member.dtype.kind in "iufU":
+                    root[owner].attrs[key.rpartition("@")[2]] = self._loaded(member)
+                else:
+                    self._add(root, key, member)
+
+    def pieces(self, info: zipfile.ZipInfo, offset: int = 0) -> Iterator[bytes]:
+        with self.damage_reported(), self.archive.open(info) as stream:
+            stream.read(offset)
+            while piece := stream.read(8 * CHUNK_BYTES):
+                yield piece
+
+    @contextmanager
+    def damage_reported(self) -> Iterator[None]:
+        try:
+            yield
+        except _DAMAGE as error:
+            raise RecordingError(
+                f"{self.name} is damaged, or is not an NPZ file ({cause_of(error)}). Copy it "
+                "again, or save it again with np.savez."
+            ) from error
+
+    def _add(self, root: Node, key: str, member: Member) -> None:
+        kind = member.dtype.kind
+        if kind in "iuf":
+            grid = self.add_array(root, key, member.shape, member.dtype)
+            self._copy_numbers(member, grid)
+        elif kind in "US" and member.n_bytes <= MAX_TEXT_FILE_BYTES:
+            root[key] = self._loaded(member)
+        else:
+            add_opaque(root, key, member.shape, member.info.file_size)
+        if kind == "O" and DESCRIPTION.fullmatch(folded(key)):
+            self.notices.warn(
+                "pickle-not-read",
+                f"{key} in {self.name} holds pickled objects, which eegfilt never loads, so it is "
+                "not used. Save it as an array of text or numbers.",
+            )
+
+    def _copy_numbers(self, member: Member, grid: FileGrid) -> None:
+        shape, pieces = member.shape, self.pieces(member.info, member.offset)
+        if not member.fortran_order or len(shape) < 2 or not member.n_bytes:
+            self.fill(grid, pieces)
+            return
+        order = tuple(range(len(shape)))
+        with closing(nameless_file(self.scratch_folder)) as file:
+            self.fill(FileGrid(file, 0, shape, member.dtype), pieces)
+            stored = PermutedGrid(file, 0, shape, member.dtype, order[::-1])
+            for key in square_blocks(shape, order, stored.order):
+                grid[key] = stored[key]
+
+    def _loaded(self, member: Member) -> Array:
+        """A small array, with any text as HDF5 holds it."""
+        raw = b"".join(self.pieces(member.info, member.offset))
+        order = "F" if member.fortran_order else "C"
+        values = np.ndarray(member.shape, member.dtype, raw, order=order)  # type: ignore[arg-type]
+        if member.dtype.kind not in "US":
+            return values
+        texts = values.ravel().tolist()
+        if member.dtype.kind == "S":
+            texts = list(map(decoder_for(texts), texts))
+        return np.array(list(map(native.storable, texts)), h5py.string_dtype()).reshape(
+            member.shape
+        )
+
+
+def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
+    return open_converted(NpzFile(path, name, options.scratch_folder), options)
+
+
+def members_of(archive: zipfile.ZipFile) -> dict[str, Member]:
+    """The arrays by their keys. Raises ValueError for one that does not fill its shape."""
+    members = {}
+    for info in archive.infolist():
+        if info.filename.endswith(SUFFIX):
+            with archive.open(info) as stream:
+                member = Member(info, *parse_header(stream.read(2**16)))
+            if not member.dtype.hasobject and member.offset + member.n_bytes != info.file_size:
+                raise ValueError(f"{info.filename} does not have the size that its shape needs")
+            members[info.filename.removesuffix(SUFFIX)] = member
+    return members
+
+
+def owner_of(key: str, is_native: bool) -> str | None:
+    """The object of which this key is an attribute; None if it is an array in its own right."""
+    if "@" in key:
+        return key.rpartition("@")[0] or "/"
+    if is_native and key in native.OWN_ATTRIBUTES:
+        return "/"
+    return "data" if is_native and key in native.DATASET_ATTRIBUTES else None
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a search takes it. A damaged archive is taken, so that it fails in the open."""
+    with suppress(OSError, *_DAMAGE), zipfile.ZipFile(path) as archive:
+        return suggests_recording({key: each.shape for key, each in members_of(archive).items()})
+    return True
