@@ -176,9 +176,16 @@ class Matrix:
     def _numbers(self) -> Array:
         # MATLAB stores numbers in the narrowest type that holds them.
         dtype = bool if self.flags & _LOGICAL else _NUMERIC_CLASSES[self.matlab_class]
-        parts = [part.numbers.astype(dtype) for part in self._contents] or [np.zeros(0, dtype)]
+        parts = [_widened(part.numbers, dtype) for part in self._contents] or [np.zeros(0, dtype)]
         values = parts[0] + 1j * parts[1] if self.flags & _COMPLEX else parts[0]
         return values.reshape(self.shape, order="F")
+
+
+def _widened(stored: Array, dtype: Any) -> Array:
+    """A single double remembers how it was stored, since MNE spells a label 7 or 7.0 by that."""
+    if stored.size == 1 and stored.dtype.kind in "iu" and dtype == "f8":
+        dtype = np.dtype(dtype, metadata={"stored": stored.dtype.str[1:]})
+    return stored.astype(dtype)
 
 
 def read_variables(
