@@ -136,7 +136,9 @@ class InputLayout(Arrangement):
         keeps_type = stored.kind == "f" and plan.dtype in (None, stored.name)
         dtype = stored if keeps_type else np.dtype(plan.dtype or np.float64)
         edges = part.trial_edges(plan.sample_maps[members[0]]) if part.trials else []
-        shapes = [(stop - start, axes.n_channels) for start, stop in pairwise(edges)]
+        shapes: list[tuple[int, ...]] = [
+            (stop - start, axes.n_channels) for start, stop in pairwise(edges)
+        ]
         for dataset, shape in zip(part.datasets, shapes or [axes.shape], strict=True):
             self._edits.replace(dataset, shape + self._band_axis, dtype)
         if part.missing:

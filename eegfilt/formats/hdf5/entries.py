@@ -120,8 +120,8 @@ def matlab_class(node: Node) -> str:
     return Entry(node, "MATLAB_class").text()
 
 
-def cells_of(cell: Node) -> list[Node | None]:
-    """What each element of a MATLAB cell refers to."""
+def cells_of(cell: Node) -> list[Node]:
+    """What each element of a MATLAB cell refers to; None for a null reference."""
     if h5py.check_ref_dtype(cell.dtype) is not h5py.Reference:
         return []
     file = cell.file
@@ -146,6 +146,6 @@ def _text(item: str | bytes) -> str:
     return decode(item if isinstance(item, bytes) else item.encode("utf-8", "surrogateescape"))
 
 
-def _cell_text(node: Node | None) -> str:
+def _cell_text(node: Node) -> str:
     is_text = isinstance(node, h5py.Dataset) and matlab_class(node) == "char"
     return Entry(node).text() if is_text and "MATLAB_empty" not in node.attrs else ""

@@ -115,15 +115,17 @@ class Hdf5Writer(Writer):
         return self._direct | {number: stack.bands[band] for number, stack in self._waiting.items()}
 
     def _fill_chunks(self, root: Node) -> None:
-        for number, stack in self._waiting.items():
+        for number in self._waiting:
             if number not in self._direct:
-                values = stack if self.plan.n_bands else stack.bands[0]
-                target = self.arrangement.targets[number]
-                trials = [
-                    TrialOf(stack.bands[0], target.axes.shape, at) for at in target.trial_starts
-                ]
-                for path, each in zip(self._paths[number], trials or [values], strict=True):
-                    fill(root[path], each, self._output.check, self.plan.n_threads)
+                for path, values in zip(self._paths[number], self._values(number), strict=True):
+                    fill(root[path], values, self._output.check, self.plan.n_threads)
+
+    def _values(self, number: int) -> Sequence[object]:
+        """What waits for each of a target's datasets."""
+        stack, target = self._waiting[number], self.arrangement.targets[number]
+        if target.trial_starts:
+            return [TrialOf(stack.bands[0], target.axes.shape, at) for at in target.trial_starts]
+        return [stack if self.plan.n_bands else stack.bands[0]]
 
     def _is_copied_as_stored(self, index: int) -> bool:
         """Scaling an unfiltered channel to volts and back would change its last bits."""

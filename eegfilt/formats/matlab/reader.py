@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 
 from eegfilt.errors import RecordingError, cause_of
+from eegfilt.formats import options_given
 from eegfilt.formats.hdf5.contents import Inquiry
 from eegfilt.formats.hdf5.converted import Container, add_opaque, open_converted
 from eegfilt.formats.hdf5.layouts.candidates import suggests_recording
@@ -105,24 +106,24 @@ class MatFile(Container):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    if not name.lower().endswith(".mat") and "nbchan" in (_outline(path) or ()):
+    """Open a MAT-file. Through a pipe, or under another name, EEGLAB's is read as a .set file."""
+    is_plain = name.lower().endswith(".mat") or options_given(options)
+    if not is_plain and "nbchan" in _outline(path):
         from eegfilt.formats.eeglab import reader as eeglab
 
-        if refusal := options.refusal_of_array_options(name):
-            raise refusal
         return eeglab.open_recording(path, name, options)
     return open_converted(MatFile(path, name, options.scratch_folder), options)
 
 
 def is_recording(path: Path) -> bool:
     """Whether a search takes it. A study's other MAT-files are too many to take a damaged one."""
-    return suggests_recording(_outline(path) or {})
+    return suggests_recording(_outline(path))
 
 
-def _outline(path: Path) -> dict[str, tuple[int, ...] | None] | None:
+def _outline(path: Path) -> dict[str, tuple[int, ...] | None]:
     with suppress(OSError, *_DAMAGE), closing(BinaryFile(path)) as file:
         return mat5.outline(file)
-    return None
+    return {}
 
 
 def _is_plain(element: Element) -> bool:

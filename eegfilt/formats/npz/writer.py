@@ -71,11 +71,9 @@ def _npy(entry: Entry) -> Iterator[bytes]:
         yield header_bytes(stored.shape, stored.dtype, fortran=False)
         yield from bytes_of(entry.node, stored.dtype) if stored.size else ()
         return
-    is_text = stored.dtype.hasobject
+    values = np.array(entry.texts(), str) if stored.dtype.hasobject else np.asarray(entry.value())
     stream = io.BytesIO()
-    np.save(
-        stream, np.array(entry.texts(), str).reshape(stored.shape) if is_text else entry.value()
-    )
+    np.save(stream, values.reshape(stored.shape), allow_pickle=False)
     yield stream.getvalue()
 
 

@@ -86,7 +86,7 @@ def _trials(inquiry: Inquiry, struct: Node) -> list[Node]:
     return list(map(inquiry.samples, trials))
 
 
-def _is_matrix(node: Node | None) -> bool:
+def _is_matrix(node: Node) -> bool:
     is_array = isinstance(node, h5py.Dataset) and node.ndim == 2
     return is_array and matlab_class(node) not in ("char", "cell", "struct")
 

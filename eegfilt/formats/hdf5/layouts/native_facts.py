@@ -122,7 +122,7 @@ def _annotations(inquiry: Inquiry, marks: tuple[Annotation, ...]) -> tuple[Annot
     about = texts_at(inquiry.root, _ABOUT)
     if not marks or not (about or numbers_at(inquiry.root, _IS_BOUNDARY).size):
         return marks
-    flags = _table(inquiry, _IS_BOUNDARY, len(marks)).any(axis=1).tolist()
+    flags = [1 in row for row in _table(inquiry, _IS_BOUNDARY, len(marks)).tolist()]
     try:
         names = [tuple(map(str, json.loads(text))) for text in about] or [()] * len(marks)
         rows = zip(marks, names, flags, strict=True)

@@ -54,7 +54,7 @@ class TimeVector:
     def steps(self, lag: int = 1) -> Floats:
         """A sample of its finite steps, each averaged over `lag` samples."""
         steps = np.concatenate([(probe[lag:] - probe[:-lag]) / lag for probe in self._probes])
-        return steps[np.isfinite(steps)]
+        return np.asarray(steps[np.isfinite(steps)])
 
     @property
     def usual_step(self) -> float:
