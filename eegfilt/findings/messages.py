@@ -45,10 +45,13 @@ def unmarked(findings: Sequence[Finding], counts: Mapping[str, int]) -> str:
     """A sentence on the steps and flat stretches: all of a few, or the largest of many."""
     breaks = [finding for finding in findings if finding.code in (STEP, FLAT)]
     total = counts.get(STEP, 0) + counts.get(FLAT, 0)
+    if total == len(breaks) == 1:
+        return f"There is {describe(breaks[0])}, which no boundary marks."
+    how_many = counted({code: counts.get(code, 0) for code in (STEP, FLAT)})
+    text = f"There {'is' if total == 1 else 'are'} {how_many} that no boundary marks"
     if total == len(breaks) <= _MOST_TOLD:
-        return f"No boundary marks {'; nor '.join(map(describe, breaks))}."
-    largest = f" The largest is {describe(breaks[0])}." if breaks else ""
-    return f"No boundary marks {counted({c: counts.get(c, 0) for c in (STEP, FLAT)})}.{largest}"
+        return f"{text}: {'; '.join(map(describe, breaks))}."
+    return f"{text}. The largest is {describe(breaks[0])}." if breaks else f"{text}."
 
 
 def counted(counts: Mapping[str, int]) -> str:

@@ -45,11 +45,13 @@ def filter_title(designed: Filter) -> list[str]:
 
 
 def stage_line(stage: AppliedStage) -> str:
+    if stage.role:
+        return f"{stage.role} low-pass, -6 dB at {phrases.frequencies(stage)}"
     line = f"{headline(stage)}, {_steepness(stage)}"
     if len(notches := stage.notch_hz or ()) > 2:
         span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
         line = line.replace(phrases.band_name(stage), span, 1)
-    return f"{stage.role} {line}" if stage.role and stage.role not in line else line
+    return line
 
 
 def capitalised(text: str) -> str:

@@ -52,7 +52,9 @@ def _title(run: Run) -> list[str]:
     if rates[0] != rates[1]:
         is_resampled = not run.stages or any(stage.role for stage in run.stages)
         line += f", {'resampled' if is_resampled else 'decimated'} to {rates[1]} Hz"
-    lines = list(dict.fromkeys(_stage_line(stage, len(run.groups) > 1) for stage in run.stages))
+    names = {run.recording.channels[index].name for index in channels}
+    stages = (stage for stage in run.stages if names.intersection(stage.channels))
+    lines = list(dict.fromkeys(_stage_line(stage, len(run.groups) > 1) for stage in stages))
     if len(lines) > _MOST_STAGES_NAMED:
         lines[_MOST_STAGES_NAMED - 1 :] = [f"and {len(lines) - _MOST_STAGES_NAMED + 1} more stages"]
     return [line, *lines, *traces.finding_lines(run)]
