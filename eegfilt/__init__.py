@@ -8,7 +8,13 @@ from eegfilt.version import __version__
 # Type checkers know this name, and importing it from typing would delay every start.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from eegfilt.api import FilterDesign, design_filter, filter_array, filter_file
+    from eegfilt.api.functions import (
+        FilterDesign,
+        design_filter,
+        filter_array,
+        filter_file,
+        filter_mne,
+    )
     from eegfilt.errors import (
         EegfiltError,
         MissingExtraError,
@@ -28,6 +34,7 @@ __all__ = [
     "design_filter",
     "filter_array",
     "filter_file",
+    "filter_mne",
 ]
 
 
@@ -37,7 +44,7 @@ def __getattr__(name: str) -> object:
     from importlib import import_module
 
     return getattr(
-        import_module("eegfilt.errors" if name.endswith("Error") else "eegfilt.api"), name
+        import_module("eegfilt.errors" if name.endswith("Error") else "eegfilt.api.functions"), name
     )
 
 

@@ -2,83 +2,94 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import closing
+import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from eegfilt.cli.messages import say_notices
-from eegfilt.cli.options import PATH, format_option, make_command, settings_of, table_options
-from eegfilt.job.describe import describe_recording
-from eegfilt.job.inputs import open_input
-from eegfilt.job.prepare import prepare_input
+from eegfilt.batch import search
+from eegfilt.cli.messages import say, say_notices
+from eegfilt.cli.options import (
+    PATH,
+    GroupedOption,
+    format_option,
+    make_command,
+    settings_of,
+    table_options,
+)
+from eegfilt.errors import EegfiltError, RecordingError
+from eegfilt.job.survey import survey
 from eegfilt.options import table
+from eegfilt.options.settings import InputOptions
 from eegfilt.report.document import to_json
-from eegfilt.report.plain import Json
-from eegfilt.system.staging import Staging
-from eegfilt.wording import count, number, printable
+from eegfilt.report.survey import details, one_line
+from eegfilt.system.cpus import available_cpus
 
-_NAMES = (*table.names_in(*table.RECORDING_GROUPS), "recipe")
+_NAMES = (*(n for n in table.names_in(*table.RECORDING_GROUPS) if n != "unmarked"), "recipe")
+_PARAMETERS = [
+    click.Argument(["inputs"], type=PATH, nargs=-1, required=True, metavar="INPUT..."),
+    *table_options(_NAMES),
+    GroupedOption(
+        ["--scan"], table.OUTPUT, is_flag=True, help="Look for unmarked steps and flat stretches."
+    ),
+    format_option("text", "json"),
+]
 
 
 @make_command(
     "info",
-    [click.Argument(["input"], type=PATH), *table_options(_NAMES), format_option("text", "json")],
-    examples=["info in.edf", "info in.npy --sfreq 500 --split-at 30 --format json"],
+    _PARAMETERS,
+    examples=[
+        "info in.edf --scan",
+        "info in.npy --sfreq 500 --split-at 30 --format json",
+        "info study/",
+    ],
 )
-def command(input: str, format: str, quiet: bool, **flags: Any) -> None:
-    """Show the channels and segments that apply would use."""
-    options = settings_of(flags, "info").input
-    with Staging() as staging, closing(open_input(Path(input), options.read, staging)) as recording:
-        source = prepare_input(recording, options)
-        described = describe_recording(source)
-    click.echo(to_json(described) if format == "json" else _text(described), nl=False)
+def command(inputs: tuple[str, ...], scan: bool, format: str, quiet: bool, **flags: Any) -> int:
+    """Show the channels and segments that apply would use.
+
+    For several files, or a folder, it prints one line for each recording.
+    """
+    options, paths = settings_of(flags, "info").input, list(map(Path, inputs))
+    scan_threads = available_cpus() if scan else 0
+    if paths[1:] or search.is_searchable(paths[0]):
+        return _list_all(paths, options, scan_threads, format)
+    described, found, notices = survey(paths[0], options, scan_threads)
+    click.echo(to_json(described) if format == "json" else details(described, found), nl=False)
     if not quiet:
-        say_notices(source.notices)
+        say_notices(notices)
+    return 0
 
 
-def _text(described: Json) -> str:
-    facts = [
-        described["input"]["format"],
-        count(len(described["channels"]), "channel"),
-        f"{number(described['duration_s'], 9)} s",
-        *([count(described["n_trials"], "trial")] if described["n_trials"] else []),
-        count(described["n_annotations"], "annotation"),
-    ]
-    channels = [
-        (
-            c["index"],
-            c["name"],
-            c["type"],
-            c["unit"],
-            number(c["sfreq_hz"], 9),
-            f"no: {c['reason']}" if c["reason"] else "yes",
+def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, format: str) -> int:
+    """Describe each recording, and go on past those that cannot be read."""
+    if not (recordings := list(_recordings(paths))):
+        raise RecordingError(
+            f"There are no recordings in {paths[0]}. Check the path, or name files."
         )
-        for c in described["channels"]
-    ]
-    spans = [
-        (
-            number(span["start_s"], 10),
-            number(span["stop_s"], 10),
-            span["stop_sample"] - span["start_sample"],
-            span.get("begins_at") or f"{span['prefix']} (skipped)",
-        )
-        for span in sorted(
-            described["segments"] + described["skipped_spans"], key=lambda s: s["start_sample"]
-        )
-    ]
-    return "\n".join(
-        [
-            printable(f"{described['input']['path']}: {', '.join(facts)}") + "\n",
-            _table(("Index", "Name", "Type", "Unit", "Rate (Hz)", "Filtered"), channels),
-            _table(("Start (s)", "Stop (s)", "Samples", "Segment begins at"), spans),
-        ]
-    )
+    listed, n_failed = [], 0
+    for path in recordings:
+        try:
+            described = survey(path, options, scan_threads)[0]
+        except EegfiltError as error:
+            n_failed += 1
+            say(f"Error: {error}" if str(path) in str(error) else f"Error: {path}: {error}")
+            continue
+        if format == "json":
+            listed.append(json.dumps(described, allow_nan=False))
+        else:
+            click.echo(one_line(described))
+    if format == "json":
+        click.echo("[\n" + ",\n".join(listed) + "\n]")
+    return 1 if n_failed else 0
 
 
-def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    cells = [[printable(str(cell)) for cell in row] for row in (titles, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in cells)
+def _recordings(paths: Sequence[Path]) -> Iterator[Path]:
+    named = set(paths)
+    for path in paths:
+        if search.is_searchable(path):
+            yield from search.recordings_in(path, path)
+        elif not search.is_part_of_another(path, named):
+            yield path

@@ -43,6 +43,15 @@ class _LazyGroup(click.Group):
             return _leave_stdout(0)
 
 
+def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked and not context.resilient_parsing:
+        from eegfilt.accelerator import kernels
+
+        state = "in use" if kernels else "not in use, so filtering takes about twice as long"
+        click.echo(f"eegfilt {__version__}\nThe compiled kernels are {state}.")
+        context.exit()
+
+
 @click.group(
     cls=_LazyGroup,
     invoke_without_command=True,
@@ -54,7 +63,14 @@ class _LazyGroup(click.Group):
         "token_normalize_func": lambda token: token.replace("_", "-"),
     },
 )
-@click.version_option(__version__, prog_name="eegfilt", message="%(prog)s %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and whether the compiled kernels are in use.",
+)
 @click.pass_context
 def eegfilt(context: click.Context) -> None:
     """Filter EEG and MEG recordings, and report the filter as it was applied."""

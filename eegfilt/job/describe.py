@@ -14,7 +14,6 @@ from eegfilt.model.picks import NO_FILTER, TOO_SLOW
 from eegfilt.model.recording import by_grid
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import AppliedStage, applied_stage
-from eegfilt.report.plain import Json, to_plain
 from eegfilt.report.result import (
     NanChannel,
     RateChange,
@@ -142,33 +141,3 @@ def segments_and_skipped_spans(
         else:
             segments.append(Segment(start_s, stop_s, span.cause, span.start, span.stop))
     return tuple(segments), tuple(skipped)
-
-
-def describe_recording(source: PreparedInput) -> Json:
-    """What `eegfilt info` prints."""
-    recording, reference = source.recording, source.reference
-    segments, skipped = segments_and_skipped_spans(source)
-    return {
-        "input": {"path": recording.name, "format": recording.format},
-        "duration_s": float(reference.n_samples / reference.sfreq),
-        "n_trials": recording.n_trials if recording.trial_shape else None,
-        "n_annotations": len(source.timeline.annotations),
-        "channels": [
-            {
-                "index": index,
-                "name": channel.name,
-                "type": channel.kind,
-                "unit": channel.unit,
-                "sfreq_hz": float(channel.sfreq),
-                "n_samples": channel.n_samples,
-                "picked": index not in source.selection.left_alone,
-                "reason": source.selection.left_alone.get(index),
-            }
-            for index, channel in enumerate(recording.channels)
-        ],
-        "segments_sfreq_hz": float(reference.sfreq),
-        "segments": to_plain(segments),
-        "skipped_spans": to_plain(skipped),
-        "warnings": to_plain(source.notices.warnings),
-        "notes": to_plain(source.notices.notes),
-    }

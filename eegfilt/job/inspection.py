@@ -72,18 +72,23 @@ class MainsWatch:
         source = self._source
         return MainsMeter(source.recording, source.timeline, self._channels, source.spans)
 
+    def line(self) -> Mains | None:
+        """What --notch line would take, with the height of its peak."""
+        if stated := self._source.stated_mains:
+            measured, _ = self.meter.result(stated=stated)
+            return measured if measured and measured.hz == stated[0] else Mains(*stated, None, None)
+        return self.meter.result()[0]
+
     def line_hz(self) -> float:
         """The frequency for --notch line: the sidecar's, else the header's, else the data's."""
-        self.taken = self._source.stated_mains
-        if self.taken is None and (hz := self.meter.standing_out):
-            self.taken = hz, "data"
-        if self.taken is None:
+        if (mains := self.line()) is None:
             raise OptionError(
                 f"--notch line finds no mains frequency: no BIDS sidecar or header of "
                 f"{self._source.recording.name} states one, and neither 50 nor 60 Hz stands out in "
                 "its data. Give the frequency, such as --notch 50, or leave the notch out."
             )
-        return self.taken[0]
+        self.taken = mains.hz, mains.source
+        return mains.hz
 
     def result(self, groups: Sequence[Group]) -> tuple[Mains | None, Finding | None]:
         """The report's `mains`, and the finding if a notch missed it."""

@@ -1,0 +1,1 @@
+"""The Python functions. Their keywords are the command line's flags, with underscores."""

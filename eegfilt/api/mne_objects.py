@@ -1,0 +1,123 @@
+"""MNE's Raw, Epochs and Evoked as recordings, and filtered copies of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegfilt.arrays import Array
+from eegfilt.errors import OptionError, RecordingError
+from eegfilt.formats.arrays.axes import Axes
+from eegfilt.formats.arrays.grids import check_sample_type, read_rows
+from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.job.memory import filter_in_memory
+from eegfilt.model.channel_types import is_data
+from eegfilt.model.timeline import Annotation
+from eegfilt.options.settings import Settings
+from eegfilt.report.result import Result
+
+
+class _InstanceRecording(MeasuredRecording):
+    """An object whose data are loaded. An Evoked is one trial."""
+
+    format = "mne"
+
+    def __init__(self, inst: Any) -> None:
+        self._inst = inst
+        super().__init__(Path(), f"the {type(inst).__name__}", None)
+
+    def _load(self) -> None:
+        inst, is_raw = self._inst, isinstance(self._inst, mne.io.BaseRaw)
+        # get_data would copy them.
+        self._data = inst._data[None] if isinstance(inst, mne.Evoked) else inst._data
+        check_sample_type(self._data.dtype, self.name)
+        self._axes = Axes.with_time(self._data.shape, self._data.ndim - 1)
+        self.info, self.stored_dtype, self._read = inst.info, self._data.dtype, self._read_rows
+        self.trial_shape = self._axes.trial_shape
+        self.trial_start_s = 0.0 if is_raw else float(inst.times[0])
+        kinds, n_samples = inst.get_channel_types(), len(inst.times) * self.n_trials
+        self._describe(kinds, [1.0] * len(kinds), n_samples, inst.first_samp if is_raw else 0)
+        self._set_timeline(
+            Annotation(
+                float(mark["onset"] - inst.first_time), mark["duration"], mark["description"]
+            )
+            for mark in (inst.annotations if is_raw else ())
+        )
+
+    def _read_rows(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        out = np.empty((len(channels), stop - start), self.stored_dtype)
+        read_rows(self._data, self._axes, channels, start, out)
+        return out
+
+
+def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise RecordingError(
+            f"filter_mne takes a Raw, Epochs or Evoked, not {type(inst).__name__}. For an array, "
+            "use filter_array."
+        )
+    with mne.use_log_level("error"):
+        copy = inst.copy()
+        if not isinstance(copy, mne.Evoked):
+            copy.load_data()
+        if settings.input.annotations and not isinstance(copy, mne.io.BaseRaw):
+            raise OptionError("--annotations applies to a Raw only. Leave it out.")
+        data, result, plan = filter_in_memory(_InstanceRecording(copy), settings)
+        if (names := [channel.name for channel in plan.channels]) != copy.ch_names:
+            copy.pick([copy.ch_names.index(name) for name in names]).reorder_channels(names)
+        _update_info(copy.info, plan)
+        data = data[0] if isinstance(copy, mne.Evoked) else data
+        if not plan.keeps_samples:
+            return _at_new_rate(copy, data, plan), result
+        copy._data = data
+        return copy, result
+
+
+def _update_info(info: Any, plan: OutputPlan) -> None:
+    """Record the new rate, and the pass band as far as it holds for all data channels."""
+    sfreq = float(plan.channels[0].sfreq)
+    cutoffs = [plan.cutoffs.get(i) for i, c in enumerate(plan.channels) if is_data(c.kind)]
+    highpass = min(((each and each.highpass_hz) or 0.0 for each in cutoffs), default=0.0)
+    lowpass = max(((each and each.lowpass_hz) or sfreq for each in cutoffs), default=sfreq)
+    # MNE has no public way to set these.
+    with info._unlock():
+        info["sfreq"] = sfreq
+        info["highpass"] = max(info["highpass"] or 0.0, highpass)
+        info["lowpass"] = min(info["lowpass"] or sfreq, lowpass, sfreq / 2)
+
+
+def _at_new_rate(old: Any, data: Array, plan: OutputPlan) -> Any:
+    """A new object like `old`, whose info has the new rate already."""
+    sample_map, sfreq = plan.sample_maps[0], old.info["sfreq"]
+    if isinstance(old, mne.io.BaseRaw):
+        raw = mne.io.RawArray(data, old.info, round(old.first_samp / sample_map.step), copy="info")
+        marks = old.annotations.copy()
+        # Each keeps its time from the first sample, which has itself moved onto the new grid.
+        marks.onset -= old.first_samp / float(sfreq * sample_map.step)
+        if marks.orig_time is not None:
+            marks.onset += raw.first_time
+        return raw.set_annotations(marks)
+    tmin = old.times[0] + float(sample_map.first / sample_map.step) / sfreq
+    if isinstance(old, mne.Evoked):
+        new = mne.EvokedArray(data, old.info, tmin, old.comment, old.nave, old.kind)
+    else:
+        new = mne.EpochsArray(
+            data,
+            old.info,
+            old.events,
+            tmin,
+            old.event_id,
+            proj=False,
+            on_missing="ignore",
+            metadata=old.metadata,
+            selection=old.selection,
+            drop_log=old.drop_log,
+            raw_sfreq=old._raw_sfreq,
+        ).set_annotations(old.annotations)
+    new.baseline = old.baseline
+    return new

@@ -1,0 +1,61 @@
+"""What `eegfilt info` tells of a recording."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from pathlib import Path
+
+from eegfilt.errors import Notices
+from eegfilt.findings.scan import Scan
+from eegfilt.job.describe import segments_and_skipped_spans
+from eegfilt.job.inputs import open_input
+from eegfilt.job.inspection import MainsWatch, scan_all
+from eegfilt.job.prepare import PreparedInput, prepare_input
+from eegfilt.options.settings import InputOptions
+from eegfilt.report.plain import Json, to_plain
+from eegfilt.system.staging import Staging
+
+
+def survey(path: Path, options: InputOptions, scan_threads: int = 0) -> tuple[Json, Scan, Notices]:
+    """Describe a recording. With `scan_threads`, look through its samples too."""
+    with Staging() as staging, closing(open_input(path, options.read, staging)) as recording:
+        source = prepare_input(recording, options)
+        described = _described(source) | _frequencies(source)
+        scan = scan_all(source, scan_threads) if scan_threads else Scan()
+    if scan_threads:
+        described |= {"findings": to_plain(scan.findings), "findings_count": scan.count}
+    told = {"warnings": source.notices.warnings, "notes": source.notices.notes}
+    return described | to_plain(told), scan, source.notices
+
+
+def _described(source: PreparedInput) -> Json:
+    recording, reference = source.recording, source.reference
+    segments, skipped = segments_and_skipped_spans(source)
+    return {
+        "input": {"path": recording.name, "format": source.whole.format},
+        "duration_s": float(reference.n_samples / reference.sfreq),
+        "n_trials": recording.n_trials if recording.trial_shape else None,
+        "n_annotations": len(source.timeline.annotations),
+        "channels": [
+            {
+                "index": source.input_indices[index],
+                "name": channel.name,
+                "type": channel.kind,
+                "unit": channel.unit,
+                "sfreq_hz": float(channel.sfreq),
+                "n_samples": channel.n_samples,
+                "picked": index not in source.selection.left_alone,
+                "reason": source.selection.left_alone.get(index),
+            }
+            for index, channel in enumerate(recording.channels)
+        ],
+        "segments_sfreq_hz": float(reference.sfreq),
+        "segments": to_plain(segments),
+        "skipped_spans": to_plain(skipped),
+    }
+
+
+def _frequencies(source: PreparedInput) -> Json:
+    """What --notch line and --notch chpi would take."""
+    watch = MainsWatch(source, source.selection.picked or range(len(source.recording.channels)))
+    return {"mains": to_plain(watch.line()), "chpi_hz": list(source.recording.chpi_hz)}

@@ -1,0 +1,89 @@
+"""The description of a recording, as `eegfilt info` prints it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from eegfilt.findings.scan import Scan
+from eegfilt.report.plain import Json
+from eegfilt.wording import count, number, numbers, printable
+
+
+def one_line(described: Json) -> str:
+    rates = sorted({channel["sfreq_hz"] for channel in described["channels"]}, reverse=True)
+    facts = [
+        described["input"]["format"],
+        f"{'/'.join(number(hz, 9) for hz in rates)} Hz",
+        count(len(described["channels"]), "channel"),
+        f"{number(described['duration_s'], 9)} s",
+        count(len(described["segments"]), "segment"),
+    ]
+    for key, noun in (("findings_count", "finding"), ("warnings", "warning")):
+        if found := described.get(key):
+            facts.append(count(found if isinstance(found, int) else len(found), noun))
+    return printable(f"{described['input']['path']}: {', '.join(facts)}")
+
+
+def _remarks(described: Json, scan: Scan) -> Iterator[str]:
+    if mains := described["mains"]:
+        height = (
+            "" if mains["before_db"] is None else f", {mains['before_db']} dB over its neighbours"
+        )
+        yield f"Mains: {number(mains['hz'])} Hz, from the {mains['source']}{height}"
+    if described["chpi_hz"]:
+        yield f"Head-position coils: {numbers(described['chpi_hz'])} Hz"
+    if "findings" in described:
+        from eegfilt.findings.messages import counted, describe
+
+        yield f"Findings: {counted(scan.counts) if scan.count else 'none'}"
+        yield from (f"  {describe(finding)}" for finding in scan.findings)
+        if scan.count > len(scan.findings):
+            yield f"  and {scan.count - len(scan.findings)} smaller ones"
+
+
+def details(described: Json, scan: Scan) -> str:
+    """A line of facts, tables of the channels and the segments, and what was found."""
+    remarks = "".join(f"{printable(line)}\n" for line in _remarks(described, scan))
+    facts = [
+        described["input"]["format"],
+        count(len(described["channels"]), "channel"),
+        f"{number(described['duration_s'], 9)} s",
+        *([count(described["n_trials"], "trial")] if described["n_trials"] else []),
+        count(described["n_annotations"], "annotation"),
+    ]
+    channels = [
+        (
+            c["index"],
+            c["name"],
+            c["type"],
+            c["unit"],
+            number(c["sfreq_hz"], 9),
+            f"no: {c['reason']}" if c["reason"] else "yes",
+        )
+        for c in described["channels"]
+    ]
+    spans = [
+        (
+            number(span["start_s"], 10),
+            number(span["stop_s"], 10),
+            span["stop_sample"] - span["start_sample"],
+            span.get("begins_at") or f"{span['prefix']} (skipped)",
+        )
+        for span in sorted(
+            described["segments"] + described["skipped_spans"], key=lambda s: s["start_sample"]
+        )
+    ]
+    return "\n".join(
+        [
+            printable(f"{described['input']['path']}: {', '.join(facts)}") + "\n",
+            _table(("Index", "Name", "Type", "Unit", "Rate (Hz)", "Filtered"), channels),
+            _table(("Start (s)", "Stop (s)", "Samples", "Segment begins at"), spans),
+            *([remarks] if remarks else []),
+        ]
+    )
+
+
+def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    cells = [[printable(str(cell)) for cell in row] for row in (titles, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in cells)

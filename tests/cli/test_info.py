@@ -1,0 +1,60 @@
+"""`eegfilt info` on folders, and what it finds in the samples."""
+
+import json
+
+import mne
+import numpy as np
+import pytest
+
+from eegfilt import filter_file
+from eegfilt.cli.main import run
+from tests.support import EdfFile, EdfSignal, noise, simple_edf
+
+
+@pytest.fixture(autouse=True)
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study" / "b").mkdir(parents=True)
+    simple_edf(annotations=[(5, 0, "boundary")]).write(tmp_path / "study" / "a.edf")
+    hum = 100 * np.sin(2 * np.pi * 60 * np.arange(5000) / 250)
+    stepped = noise(5000) + hum + 20_000 * (np.arange(5000) >= 2500)
+    signals = [EdfSignal("Cz", stepped), EdfSignal("SpO2", noise(20))]
+    EdfFile(signals, 20).write(tmp_path / "study" / "b" / "c.edf")
+
+
+def test_a_folder_gets_one_line_for_each_recording(tmp_path, capsys):
+    (tmp_path / "study" / "bad.edf").write_bytes(b"0       cut short")
+    assert run(["info", "study"]) == 1
+    out, errors = capsys.readouterr()
+    assert out.splitlines() == [
+        "study/a.edf: edf, 100 Hz, 2 channels, 20 s, 2 segments",
+        "study/b/c.edf: edf, 250/1 Hz, 2 channels, 20 s, 1 segment",
+    ]
+    assert "study/bad.edf" in errors and errors.count("\n") == 1
+
+
+def test_several_files_are_a_json_list_with_their_findings(capsys):
+    assert run(["info", "study/a.edf", "study/b/c.edf", "--scan", "--format", "json"]) == 0
+    quiet, stepped = json.loads(capsys.readouterr().out)
+    assert (quiet["findings"], quiet["mains"]) == ([], None)
+    assert [(f["code"], f["start_s"]) for f in stepped["findings"]] == [("step", 10)]
+    assert (stepped["mains"]["hz"], stepped["mains"]["source"]) == (60, "data")
+
+
+def test_line_and_chpi_come_from_a_fif_header(capsys):
+    raw = mne.io.RawArray(noise(2, 20_000), mne.create_info(2, 1000, "mag"), verbose="error")
+    coils = [{"number": n + 1, "coil_freq": hz} for n, hz in enumerate((83.0, 143.0))]
+    with raw.info._unlock():
+        raw.info.update(line_freq=50, hpi_meas=[{"hpi_coils": coils}])
+    raw.save("meg_raw.fif", verbose="error")
+    assert run(["info", "meg_raw.fif"]) == 0
+    out = capsys.readouterr().out
+    assert "Mains: 50 Hz, from the header" in out and "Head-position coils: 83 and 143 Hz" in out
+    report = filter_file("meg_raw.fif", "out_raw.fif", notch="line,chpi", notch_harmonics=True)
+    assert report["filters"][0]["notch_hz"] == sorted([83, 143, *range(50, 500, 50)])
+    assert report["mains"]["source"] == "header"
+
+
+def test_line_comes_from_the_data_where_nothing_states_it():
+    report = filter_file("study/b/c.edf", "out.edf", notch="line")
+    assert (report["recipe"]["notch"], report["mains"]["source"]) == ([60], "data")
