@@ -45,9 +45,12 @@ def test_commands_run_and_print_what_is_shown(page, folder):
 
 
 def test_the_python_example_runs(folder):
-    (example,) = blocks(ROOT / "docs" / "commands.md", "python")
     names = {}
-    exec(example, names)
+    for example in (
+        *blocks(ROOT / "README.md", "python"),
+        *blocks(ROOT / "docs/python.md", "python"),
+    ):
+        exec(example, names)
     assert names["report"]["filters"][0]["channels"] == ["Cz", "Pz"]
 
 

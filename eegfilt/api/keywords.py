@@ -31,6 +31,7 @@ class FilterKeywords(TypedDict, total=False):
     notch_harmonics: bool
     notch_width: float | Sequence[float] | None
     time_constant: str | None
+    time_constant_phase: Literal["forward", "zero"]
     l_trans_bandwidth: float | Auto
     h_trans_bandwidth: float | Auto
     filter_length: int | str

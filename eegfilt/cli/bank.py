@@ -10,7 +10,7 @@ from eegfilt.options import table
 from eegfilt.options.settings import PER_BAND
 
 _GROUPS = (table.BANK, *table.DESIGN_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
-_LEFT_OUT = ("sigma", "fwhm", "points", "coefficients", "decimate", "plot")
+_LEFT_OUT = ("sigma", "fwhm", "points", "coefficients", "decimate")
 _NAMES = [name for name in table.names_in(*_GROUPS) if name not in _LEFT_OUT]
 
 

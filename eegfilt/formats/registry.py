@@ -82,8 +82,8 @@ def _first_fif_file(path: Path) -> Path | None:
     return first_file(path)
 
 
-def _unless_old_matlab(path: Path) -> Path | None:
-    """Keep a search from taking the many MAT-files that are not HDF5."""
+def _unless_other_matlab(path: Path) -> Path | None:
+    """Keep a search from taking the many MAT-files before v7.3 that hold no recording."""
     if path.suffix.lower() != ".mat":
         return path
     try:
@@ -91,9 +91,21 @@ def _unless_old_matlab(path: Path) -> Path | None:
             head = file.read(10)
     except OSError:
         return path
-    return path if head in (b"MATLAB 7.3", _HDF5_SIGNATURE + b"\0\0", b"") else None
+    if head in (b"MATLAB 7.3", _HDF5_SIGNATURE + b"\0\0", b""):
+        return path
+    from eegfilt.formats.matlab.reader import is_recording
+
+    return path if is_recording(path) else None
 
 
+def _unless_other_npz(path: Path) -> Path | None:
+    from eegfilt.formats.npz.reader import is_recording
+
+    return path if is_recording(path) else None
+
+
+# A zip archive whose first member is an NPY file.
+_IS_NPZ = _starts_with(rb"(?s)PK\x03\x04.{26}[^\0]{0,255}?\.npy")
 _OF_ARRAYS = ("dataset", "time_axis", "unit")
 _IS_EDF = _starts_with(rb"0       |\xffBIOSEMI")
 _IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File")
@@ -108,8 +120,14 @@ ROWS = (
     Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer", _starts_with(rb"\x93NUMPY"),
            is_array=True, read_options=_OF_ARRAYS),
     Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
-           "hdf5.writer", _is_hdf5, first_file=_unless_old_matlab, is_array=True,
-           holds_methods=True, read_options=_OF_ARRAYS),
+           "hdf5.writer", _is_hdf5, first_file=_unless_other_matlab, is_array=True,
+           holds_geometry=True, holds_methods=True, read_options=_OF_ARRAYS),
+    Format("npz", "NPZ", (".npz",), "npz.reader", "npz.writer", _IS_NPZ,
+           first_file=_unless_other_npz, is_array=True, holds_geometry=True, holds_methods=True,
+           read_options=_OF_ARRAYS),
+    Format("mat", "MATLAB", (".mat",), "matlab.reader", "matlab.writer",
+           _starts_with(OLD_MATLAB_SIGNATURE), is_array=True, holds_geometry=True,
+           read_options=_OF_ARRAYS),
     Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", is_fif,
            first_file=_first_fif_file, bids=("meg",), holds_geometry=True, needs_mne=True),
     Format("brainvision", "BrainVision", (".vhdr",), "brainvision.reader", "brainvision.writer",
@@ -184,6 +202,11 @@ def output_format_of(path: Path) -> str:
         f"The name {path} does not say which format to write. End it in {usual}, "
         "or give --output-format."
     )
+
+
+def is_named_as(path: Path, format: str) -> bool:
+    """Whether the name suits this writable format, as .mat suits both of MATLAB's."""
+    return format in WRITABLE and _ending(path, WRITABLE[format]) in WRITABLE[format].extensions
 
 
 def _ending(path: Path, row: Format) -> str:

@@ -8,7 +8,6 @@ from eegfilt.errors import RecordingError
 from eegfilt.formats.registry import (
     GZIP_SIGNATURE,
     LEFT_TO_MNE,
-    OLD_MATLAB_SIGNATURE,
     ROWS,
     WRITABLE,
     Format,
@@ -30,11 +29,6 @@ def format_of_file(path: Path, name: str) -> Format:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise RecordingError(f"{name} is empty. Check the step that should have written it.")
-    if head.startswith(OLD_MATLAB_SIGNATURE) and path.suffix.lower() == ".mat":
-        raise RecordingError(
-            f"{name} is a MAT-file older than version 7.3. Save it with save -v7.3, or end its "
-            "name in .set if it is an EEGLAB dataset."
-        )
     found = next((row for row in (named, *ROWS) if row and row.signature(head)), None)
     if (not found or found.on_request) and (vendor := _vendor_of(path)):
         return vendor

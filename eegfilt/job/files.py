@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eegfilt import formats
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
 from eegfilt.formats import registry
-from eegfilt.formats.writer import Writer
 from eegfilt.job.earlier import fingerprint
 from eegfilt.job.filtering import FilterJob, Progress
 from eegfilt.job.inputs import open_input
@@ -28,12 +28,16 @@ from eegfilt.system.staging import Staging
 from eegfilt.system.streams import STANDARD_INPUT_FILE, STANDARD_STREAM, is_stream
 from eegfilt.wording import number, some
 
+if TYPE_CHECKING:
+    from eegfilt.job.plotting import Plotter
+
 __all__ = ["REPORT_SUFFIX", "commit", "filter_recording", "report_path_for", "stage_outputs"]
 
 
 @dataclass(frozen=True)
 class _Output:
     path: Path
+    format: str
     bands: range
     band_axis: bool
 
@@ -66,6 +70,8 @@ def stage_outputs(
     _check_destinations(output_path, options, settings.is_bank, staging)
     size_and_time = _size_and_time(input_path)
     with closing(open_input(input_path, settings.input.read, staging)) as recording:
+        if not options.output_format and registry.is_named_as(output_path, recording.format):
+            format = recording.format
         format = format or recording.format
         _check_format(format, output_path, options, len(settings.specs) if settings.is_bank else 1)
         job = FilterJob(
@@ -73,8 +79,9 @@ def stage_outputs(
         )
         _warn_of_extras(job.source.recording, format, job.source.notices)
         job.source.notices.fail_if(settings.strict)
+        plotter = _plotter(job, settings, staging)
         for output in _outputs(output_path, format, settings.specs):
-            _write(job, output, format, options, staging)
+            _write(job, output, staging, options.verify, plotter)
     job.source.notices.fail_if(settings.strict)
     written = tuple(
         WrittenFile(str(destination), temporary.stat().st_size, fingerprint(temporary))
@@ -161,8 +168,8 @@ def _outputs(path: Path, format: str, specs: Sequence[FilterSpec]) -> list[_Outp
     bands = range(len(specs) if is_bank else 1)
     is_array = registry.WRITABLE[format].is_array
     if not is_bank or is_array or is_stream(path):
-        return [_Output(path, bands, is_bank and is_array)]
-    return [_Output(_band_path(path, specs[n]), range(n, n + 1), False) for n in bands]
+        return [_Output(path, format, bands, is_bank and is_array)]
+    return [_Output(_band_path(path, specs[n]), format, range(n, n + 1), False) for n in bands]
 
 
 def _band_path(path: Path, spec: FilterSpec) -> Path:
@@ -172,38 +179,30 @@ def _band_path(path: Path, spec: FilterSpec) -> Path:
 
 
 def _write(
-    job: FilterJob, output: _Output, format: str, options: OutputOptions, staging: Staging
+    job: FilterJob, output: _Output, staging: Staging, verifies: bool, plotter: Plotter | None
 ) -> None:
     """Write one output, a second time if its header's paragraph must tell of NaN that turned up."""
-    plan = job.output_plan(output.path, format, output.bands, output.band_axis)
+    plan = job.output_plan(output.path, output.format, output.bands, output.band_axis)
     staged_before = set(staging.files)
     with closing(formats.create_writer(plan, staging)) as writer:
         job.write(writer, output.bands)
-        holds_methods = registry.WRITABLE[format].holds_methods
+        holds_methods = registry.WRITABLE[output.format].holds_methods and job.nan_runs
         if not holds_methods or plan.methods == methods_paragraph(job.result(output.bands)):
-            if options.verify:
+            if verifies:
                 verify(job, writer, output.bands)
-            if options.plot:
-                _plot(job, writer, options.plot, staging)
+            if plotter:
+                plotter.see(writer, output.bands)
             return
-    staging.discard(list(staging.files.keys() - staged_before))
-    _write(job, output, format, options, staging)
+    staging.discard(staging.files.keys() - staged_before)
+    _write(job, output, staging, verifies, plotter)
 
 
-def _plot(job: FilterJob, writer: Writer, path: Path, staging: Staging) -> None:
-    from eegfilt.report.plots import plot_before_and_after
+def _plotter(job: FilterJob, settings: Settings, staging: Staging) -> Plotter | None:
+    if not settings.output.plot:
+        return None
+    from eegfilt.job.plotting import Plotter
 
-    group = job.groups[0]
-    with closing(writer.read_back()) as after:
-        plot_before_and_after(
-            path,
-            staging.add(path),
-            job.source.recording,
-            after,
-            group.channels,
-            group.spans,
-            job.source.timeline,
-        )
+    return Plotter(job, settings.output.plot, staging, settings.is_bank)
 
 
 def _size_and_time(path: Path) -> tuple[int | None, int | None]:

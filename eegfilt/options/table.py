@@ -6,7 +6,7 @@ from typing import Any
 
 from eegfilt import limits
 from eegfilt.design.fir.plans import PAD_MODES
-from eegfilt.design.like.presets import PRESETS
+from eegfilt.design.presets import PRESETS
 from eegfilt.errors import OptionError
 from eegfilt.formats.registry import WRITABLE
 from eegfilt.options import kinds as k
@@ -60,6 +60,8 @@ _ROWS = (
            k.frequencies(v.several(v.real("a width in Hz, 0 or more", 0)), "HZ"),
            "The width of each notch's stop band. Default: its frequency / 200."),
     Option("time_constant", BAND, k.TIME, "An amplifier's one-pole high-pass, such as 1s."),
+    Option("time_constant_phase", BAND, k.choice("forward", "zero"),
+           "That high-pass's own phase. Default: forward, or zero if --phase zero is given."),
 
     Option("band", BANK, k.BAND_EDGES, "A pass band. Repeat it for each band.", repeats=True),
     Option("stopband", BANK, k.BAND_EDGES,

@@ -5,9 +5,8 @@ from __future__ import annotations
 import json
 from fractions import Fraction
 
-from eegfilt.design.filter import GABOR
-from eegfilt.design.fir.gabor import GABOR_PAIR
-from eegfilt.design.iir.sections import FAMILIES
+from eegfilt.design.filter import FAMILIES, GABOR, GABOR_PAIR
+from eegfilt.design.spec import completed_recipe
 from eegfilt.errors import Notice
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.report.items import AppliedStage
@@ -38,7 +37,7 @@ def report_of(result: Result) -> Json:
 
 def result_of(report: Json) -> Result:
     """Read the report of a run on a file, by any release. A malformed one raises MALFORMED."""
-    recipe, treatment = dict(report["recipe"]), from_plain(Treatment, report)
+    recipe, treatment = completed_recipe(dict(report["recipe"])), from_plain(Treatment, report)
     step = Fraction(recipe.get("decimate", 1))
     if "resample" in recipe:
         step = Fraction(treatment.segments_sfreq_hz / recipe["resample"])

@@ -46,9 +46,12 @@ def filter_sentences(stages: Sequence[AppliedStage]) -> list[str]:
 
 
 def software_sentence(result: Result) -> str:
+    done = f"Filtering was done with eegfilt {result.version}"
+    if partly := [stage.partly_like for stage in result.filters if stage.partly_like]:
+        shared = [part for part in partly[0].shared if all(part in p.shared for p in partly)]
+        return done + (f", with the {series(shared)} of {partly[0].package}." if shared else ".")
     like = result.filters[0].like if result.filters else None
-    reproducing = f", reproducing the filter of {like}" if like else ""
-    return f"Filtering was done with eegfilt {result.version}{reproducing}."
+    return done + (f", reproducing the filter of {like}." if like else ".")
 
 
 def _stage_sentences(stage: AppliedStage, opening: str) -> list[str]:
@@ -108,7 +111,7 @@ def _ripple_sentence(stage: AppliedStage) -> str:
 
 def _passband_clause(stage: AppliedStage) -> str:
     item = stage.ripple
-    is_smooth = item.monotonic or stage.type.family == "cheby2"
+    is_smooth = item.monotonic or item.passband_has_ripple is False
     if item.passband_ripple_db is not None:
         level = phrases.ripple_db(item.passband_ripple_db)
         if is_smooth:
@@ -126,14 +129,17 @@ def _passband_clause(stage: AppliedStage) -> str:
 def _stopband_clause(stage: AppliedStage) -> list[str]:
     item = stage.ripple
     if item.stopband_attenuation_db is not None:
-        return [f"the stop-band attenuation was {item.stopband_attenuation_db:.1f} dB"]
+        edges = stage.cutoff.stopband_edges_hz or ()
+        needs_edges = 0 < len(edges) <= 2 and not stage.rolloff.transition_bandwidth_hz
+        where = f" (from {numbers(edges, 4)} Hz)" if needs_edges else ""
+        return [f"the stop-band attenuation was {item.stopband_attenuation_db:.1f} dB{where}"]
     if stage.cutoff.stopband_edges_hz == (0,):
         return ["the stop band was the single frequency 0 Hz, which was removed completely"]
     if stage.type.band == "bandstop":
         depth = item.centre_attenuation_db
         level = "over 200" if depth is None or depth > 200 else f"{depth:.1f}"
         return [f"the attenuation in the middle of the stop band was {level} dB"]
-    if item.monotonic or stage.type.family == "cheby1":
+    if item.monotonic or item.stopband_has_ripple is False:
         return ["the attenuation grew steadily into the stop band"]
     return []
 
@@ -154,6 +160,11 @@ def _gabor_sentences(stages: list[AppliedStage]) -> list[str]:
     def listed(key: str, digits: int = 3) -> str:
         return numbers((stage.parameters[key] for stage in stages), digits)
 
+    def measured(key: str) -> str:
+        # A report of release 0.1.0 has only the nominal widths.
+        widths = (getattr(s.width, key) if s.width else s.parameters[key] for s in stages)
+        return series(number(width, 3) if width else "undefined" for width in widths)
+
     first = stages[0]
     taps = series(str(stage.order.length_samples) for stage in stages)
     return [
@@ -163,8 +174,8 @@ def _gabor_sentences(stages: list[AppliedStage]) -> list[str]:
         f"{taps} taps, with a Gaussian roll-off and no ripple).",
         "It was the root of the two outputs' summed squares, scaled so that a steady sinusoid "
         "reads its own amplitude.",
-        f"The full width at half maximum was {listed('fwhm_ms')} ms in time, and "
-        f"{listed('fwhm_hz')} Hz in frequency (between the half-amplitude, -6 dB, points).",
+        f"The full width at half maximum was {measured('fwhm_ms')} ms in time, and "
+        f"{measured('fwhm_hz')} Hz in frequency (between the half-amplitude, -6 dB, points).",
         _direction_sentence(first),
     ]
 

@@ -99,10 +99,14 @@ def slope(stage: AppliedStage) -> str | None:
 
 def parameters(stage: AppliedStage) -> list[str]:
     found = []
-    for key, value in stage.parameters.items():
+    width = stage.width
+    measured = {"sigma_ms": width.sigma_ms, "fwhm_ms": width.fwhm_ms} if width else {}
+    for key, value in (stage.parameters | measured).items():
         edge = next((kind for kind in ("highpass", "lowpass") if key.startswith(kind)), "")
         if form := _PARAMETERS.get(key.removeprefix(f"{edge}_")):
             found.append(f"{BAND_NAMES.get(edge, '')} {form.format(number(value, 4))}".strip())
+    if found and not width and stage.direction.passes == 2:
+        found[-1] += " in each pass"
     return found
 
 

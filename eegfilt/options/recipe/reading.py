@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from eegfilt.design.spec import completed_recipe
 from eegfilt.options.kinds import Form, Option
 from eegfilt.options.recipe.syntax import GROUP_KEY, Statement, Typed, plain_key, statements
 from eegfilt.options.recipe.values import ValueReader
@@ -67,7 +68,7 @@ def _from_json(file: TextFile) -> Recipe:
             raise file.error(f"gives {name} twice. Give it once.")
         else:
             values[name] = None if value in ("n/a", "N/A") else value
-    return Recipe(values, from_report)
+    return Recipe(completed_recipe(values) if from_report else values, from_report)
 
 
 def _from_toml(file: TextFile) -> dict[str, Any]:

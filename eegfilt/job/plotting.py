@@ -1,0 +1,50 @@
+"""The figure of `apply --plot` and `bank --plot`, from the outputs as they were written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from eegfilt.formats.writer import Writer
+from eegfilt.job.filtering import FilterJob
+from eegfilt.model.recording import by_grid
+from eegfilt.report import plots
+from eegfilt.system.staging import Staging
+
+
+class Plotter:
+    """Is shown each finished output of a job, and draws once it has seen them all."""
+
+    def __init__(self, job: FilterJob, path: Path, staging: Staging, is_bank: bool) -> None:
+        self._job, self._path, self._staging, self._is_bank = job, path, staging, is_bank
+        self._bands: list[plots.Trace] = []
+
+    def see(self, writer: Writer, bands: Sequence[int]) -> None:
+        run = self._run()
+        if not self._is_bank:
+            with closing(writer.read_back()) as after:
+                plots.plot_recording(self._path, self._staging.add(self._path), run, after)
+            return
+        for place in range(len(bands)):
+            with closing(writer.read_back(place)) as after:
+                self._bands.append(plots.band_trace(run, after))
+        filters = list(filter(None, self._job.groups[0].filters))
+        if len(self._bands) == len(filters):
+            plots.plot_bank(self._path, self._staging.add(self._path), run, filters, self._bands)
+
+    def _run(self) -> plots.Run:
+        job, result = self._job, self._job.result()
+        # Only the fastest channels are sure to have every band of a bank.
+        groups = [group.channels for group in (job.groups[:1] if self._is_bank else job.groups)]
+        channels = job.source.recording.channels
+        shown = job.source.selection.picked or range(len(channels))
+        return plots.Run(
+            job.source.recording,
+            job.source.timeline,
+            job.source.spans,
+            [route.sample_map for route in job.routes],
+            groups or by_grid(channels, shown),
+            result.filters,
+            result.treatment.findings if result.treatment else (),
+        )
