@@ -21,7 +21,8 @@ _EXAMPLES = """\b
 Examples:
   eegfilt apply in.edf out.edf --l-freq 0.1 --h-freq 40
   eegfilt design --sfreq 1000 --l-freq 0.1 --h-freq 40 --format methods
-  eegfilt apply --help
+  eegfilt info in.edf
+  eegfilt apply -h
 """
 
 

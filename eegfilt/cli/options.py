@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
@@ -17,6 +18,29 @@ from eegfilt.options.table import OPTIONS, OUTPUT, RUN
 from eegfilt.wording import flag
 
 PATH = click.Path(readable=False)
+# What -h shows, of the flags that a command has.
+_COMMON = {
+    "out_dir": "The folder for the outputs.",
+    "band": "A pass band. Repeat it for each band.",
+    "gabor": "Amplitude over time at these frequencies.",
+    "waveform": "A built-in waveform, or a file with your own ERP.",
+    "l_freq": "High-pass: keep what is above this.",
+    "h_freq": "Low-pass: keep what is below this.",
+    "notch": "Remove mains, such as 50, or `line` to find it.",
+    "method": "fir, or iir for a Butterworth filter.",
+    "like": "Filter as mne, eeglab, fieldtrip or erplab does.",
+    "picks": "The channels to filter. Default: EEG and MEG.",
+    "group": "Channels that get the filter flags after it.",
+    "keep": "Write only these channels.",
+    "resample": "The output's sampling rate.",
+    "sfreq": "The sampling rate, where no file states it.",
+    "input": "Take the rate from a recording.",
+    "scan": "Look for unmarked steps and flat stretches.",
+    "vary": "Compare several values of one flag.",
+    "format": "What to print.",
+    "plot": "Draw a figure (.png, .svg or .pdf).",
+    "overwrite": "Replace outputs that exist.",
+}
 
 
 class GroupedOption(click.Option):
@@ -39,6 +63,27 @@ class Command(click.Command):
             ctx.params["group"] = groups
         return rest
 
+    def get_help_option_names(self, ctx: click.Context) -> list[str]:
+        return ["--help"]
+
+    def brief_help(self, ctx: click.Context) -> str:
+        """The common flags and the examples, on one screen."""
+        formatter = ctx.make_formatter()
+        self.format_usage(ctx, formatter)
+        formatter.write(f"\n  {self.get_short_help_str(90)}\n")
+        names = {parameter.name: parameter for parameter in self.params}
+        records = (
+            (names[name].get_help_record(ctx), text)
+            for name, text in _COMMON.items()
+            if isinstance(names.get(name), click.Option)
+        )
+        with formatter.section(f"Common flags (`eegfilt {self.name} --help` has all)"):
+            formatter.write_dl(
+                [(re.sub(r", --[\w-]+", "", r[0]), text) for r, text in records if r]
+            )
+        self.format_epilog(ctx, formatter)
+        return formatter.getvalue().rstrip()
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -60,15 +105,30 @@ def make_command(
         quiet = GroupedOption(
             ["--quiet", "-q"], RUN, is_flag=True, help="Print nothing but errors on stderr."
         )
+        brief = GroupedOption(
+            ["-h"],
+            RUN,
+            is_flag=True,
+            is_eager=True,
+            expose_value=False,
+            callback=_show_brief_help,
+            help="Show only the common flags.",
+        )
         return Command(
             name,
             callback=callback,
-            params=[*parameters, quiet],
+            params=[*parameters, quiet, brief],
             help=callback.__doc__,
             examples=examples,
         )
 
     return decorate
+
+
+def _show_brief_help(context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked and not context.resilient_parsing and isinstance(context.command, Command):
+        click.echo(context.command.brief_help(context))
+        context.exit()
 
 
 def table_options(names: Sequence[str], repeatable: Collection[str] = ()) -> list[click.Parameter]:

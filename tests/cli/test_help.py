@@ -1,0 +1,22 @@
+import pytest
+
+from eegfilt import __version__
+from eegfilt.accelerator import kernels
+from eegfilt.cli.main import COMMANDS, run
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_short_help_fits_one_screen_and_the_long_one_has_more(command, capsys):
+    assert run([command, "-h"]) == 0
+    brief = capsys.readouterr().out
+    assert run([command, "--help"]) == 0
+    whole = capsys.readouterr().out
+    assert len(brief.splitlines()) <= 26 < len(whole.splitlines())
+    assert "Examples:" in brief and "--recipe" not in brief and "--recipe" in whole
+
+
+def test_the_version_tells_of_the_kernels(capsys):
+    assert run(["--version"]) == 0
+    first, second = capsys.readouterr().out.splitlines()
+    assert first == f"eegfilt {__version__}"
+    assert ("not in use" in second) == (kernels is None)
