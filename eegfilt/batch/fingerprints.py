@@ -8,13 +8,14 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
+from eegfilt.job.earlier import fingerprint
 from eegfilt.report.plain import Json
 
 _CHUNK_BYTES = 2**18
 
 
 def checksum(path: Path) -> str:
-    """CRC-32 notices accidents, which is all that is asked, at several times a hash's speed."""
+    """The file's CRC-32, which notices accidents at several times a hash's speed."""
     value = 0
     with path.open("rb", buffering=0) as file:
         while chunk := file.read(_CHUNK_BYTES):
@@ -23,12 +24,12 @@ def checksum(path: Path) -> str:
 
 
 def digest(*values: object) -> str:
-    """Of values whose repr says all about them."""
+    """A short hash of values whose repr says all about them."""
     return hashlib.sha256(ascii(values).encode()).hexdigest()[:32]
 
 
 def file_states(paths: Iterable[Path], folder: Path) -> list[Json]:
-    """Named from `folder`, so that a study can move. A folder stands for the files in it."""
+    """Each file's size and time, under its name from `folder`. A folder stands for its files."""
     files = {os.path.relpath(file, folder): file for path in paths for file in _files_of(path)}
     return [
         {
@@ -38,6 +39,12 @@ def file_states(paths: Iterable[Path], folder: Path) -> list[Json]:
         }
         for name, file in sorted(files.items())
     ]
+
+
+def likeness(paths: Iterable[Path]) -> str:
+    """A digest of the files' sizes and of some of their bytes, which tells recordings apart."""
+    files = {Path(os.path.normpath(file)) for path in paths for file in _files_of(path)}
+    return digest(sorted((file.stat().st_size, fingerprint(file)) for file in files))
 
 
 def begins_with(path: Path, start: Path) -> bool:

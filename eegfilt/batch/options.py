@@ -21,6 +21,8 @@ CLUSTER_KINDS = ("slurm", "pbs", "sge", "lsf")
 
 @dataclass(frozen=True)
 class Shard:
+    """Part `index` of `count` parts of a study."""
+
     index: int
     count: int
 
@@ -42,10 +44,14 @@ class JobQueue:
 
 @dataclass(frozen=True)
 class BatchOptions:
+    """Which files a batch takes, where it puts them, and where it runs."""
+
     out_dir: Path
     inputs: tuple[Path, ...] = ()
     files_from: Path | None = None
     base_dir: Path | None = None
+    tables: bool = False
+    desc: str | None = None
     shard: Shard | None = None
     dry_run: bool = False
     scheduler: str | None = None
@@ -61,7 +67,7 @@ def _shard(value: Any) -> Shard:
 
 
 def _matching(pattern: str, what: str) -> v.Converter:
-    """Job scripts hold these values unquoted, so only what no shell acts on may pass."""
+    """Make a converter that admits only text that matches the pattern."""
 
     def convert(value: Any) -> str:
         if not re.fullmatch(pattern, str(value), re.ASCII | re.IGNORECASE):
@@ -71,6 +77,8 @@ def _matching(pattern: str, what: str) -> v.Converter:
     return convert
 
 
+_LABEL = _matching(r"[a-z0-9]{1,64}", "a label of letters and digits, or none")
+# Job scripts hold these values unquoted, so only what no shell acts on may pass.
 _NAME = _matching(r"[\w@][\w.,:@+/-]*", "a name of letters, digits and . , : @ + / _ -")
 _MEMORY = _matching(r"(?=.*[1-9])\d+(\.\d+)?[mgt](i?b)?", "an amount such as 4GB or 500MiB")
 _WALLTIME = _matching(r"(\d+-)?\d+(:\d+){0,3}", "a time as the scheduler takes it, as in 02:00:00")
@@ -82,6 +90,10 @@ ROWS = (
     Option("base_dir", STUDY, k.path("DIR"),
            "Mirror every input's path below this folder. Default: named files go straight "
            "into --out-dir."),
+    Option("tables", STUDY, k.SWITCH, "Also take the CSV, TSV and text files found in folders."),
+    Option("desc", STUDY, k.text("LABEL|none", _LABEL),
+           "The desc- label in a BIDS derivative's file names; none keeps the source's names. "
+           "Default: filtered."),
     Option("shard", STUDY, k.text("I/N", _shard), "Take only part I of N, counting from 0."),
     Option("dry_run", STUDY, k.SWITCH, "List what would be done, and write nothing."),
 

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegfilt.batch import search
 from eegfilt.batch.bids import layout
 from eegfilt.batch.options import BatchOptions, Shard
+from eegfilt.batch.provenance import earlier_output, report_beside
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats import registry
-from eegfilt.wording import series
+from eegfilt.formats.via_mne.signatures import identify
+from eegfilt.options.settings import Settings
+from eegfilt.system.links import place_of, places_along, resolved
+from eegfilt.wording import count, series
 
 # For inputs whose own format eegfilt cannot write.
 _FALLBACK_EXTENSION = ".fif"
@@ -21,41 +25,54 @@ _FALLBACK_EXTENSION = ".fif"
 
 @dataclass(frozen=True, slots=True)
 class Item:
+    """One recording, and where its output goes."""
+
     input: Path
     output: Path
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`items` are this shard's; `everything` is all shards'."""
+    """The work of one run. `items` are this shard's; `everything` is all shards'."""
 
     items: list[Item]
     everything: list[Item]
     bids_root: Path | None
+    # What the search left out, in sentences.
+    remarks: list[str]
 
 
-def make_plan(options: BatchOptions, output_format: str | None) -> Plan:
+def make_plan(options: BatchOptions, settings: Settings) -> Plan:
     listed = search.listed_paths(options.files_from) if options.files_from else []
     named = list(dict.fromkeys([*options.inputs, *listed]))
-    root = _bids_root(named, options)
-    places = (
-        layout.derivative_names(root, options.out_dir, output_format)
-        if root
-        else _output_names(named, options, output_format)
-    )
-    everything = _without_clashes([Item(path, options.out_dir / name) for path, name in places])
+    root, out_dir = _bids_root(named, options), options.out_dir
+    remarks: list[str] = []
+    finder: search.Search
+    if root:
+        finder = layout.DatasetSearch(out_dir)
+        places = list(layout.derivative_names(root, naming_of(options, settings), finder))
+        layout.check_apart(root, out_dir, [place for _, place in places])
+    else:
+        lists = [options.files_from] if options.files_from else []
+        finder = search.Search(out_dir, [*settings.option_files, *lists], options.tables)
+        places = list(_output_names(named, options, settings.output.output_format, finder))
+        places = _without_earlier_outputs(places, named, remarks)
+    remarks += filter(None, [finder.passed_over()])
+    everything = _without_clashes([Item(path, out_dir / name) for path, name in places])
     if not everything:
         where = series(map(str, named[:3])) or "the list"
-        raise RecordingError(
-            f"There are no recordings in {where}. Check the path; a file with an unusual extension "
-            "must be named itself."
-        )
+        advice = "Check the path; a file with an unusual extension must be named itself."
+        raise RecordingError(" ".join([f"There are no recordings in {where}.", *remarks, advice]))
     items = [
         item
         for item in everything
         if not options.shard or _falls_to(options.shard, item.output.relative_to(options.out_dir))
     ]
-    return Plan(items, everything, root)
+    return Plan(items, everything, root, remarks)
+
+
+def naming_of(options: BatchOptions, settings: Settings) -> layout.Naming:
+    return layout.Naming(options.out_dir.absolute(), options.desc, settings.output.output_format)
 
 
 def _bids_root(named: list[Path], options: BatchOptions) -> Path | None:
@@ -65,21 +82,58 @@ def _bids_root(named: list[Path], options: BatchOptions) -> Path | None:
             f"{root} is a BIDS dataset, whose derivative needs --out-dir to itself. Give it as the "
             "only input, without --base-dir."
         )
+    if root and options.tables:
+        raise OptionError("--tables does not apply to a BIDS dataset. Leave it out.")
+    if options.desc and not root:
+        raise OptionError(
+            "--desc names the files of a BIDS derivative. Give a dataset's root as the input, or "
+            "leave it out."
+        )
     return root
 
 
 def _output_names(
-    named: list[Path], options: BatchOptions, output_format: str | None
+    named: list[Path], options: BatchOptions, output_format: str | None, finder: search.Search
 ) -> Iterator[tuple[Path, Path]]:
     all_named = set(named)
     for path in named:
         if search.is_searchable(path):
-            found, base = list(search.recordings_in(path, options.out_dir)), path
+            found, base = list(finder.recordings_in(path)), path
         else:
             found, base = [] if search.is_part_of_another(path, all_named) else [path], path.parent
         for each in found:
             place = _below(each, options.base_dir) if options.base_dir else each.relative_to(base)
             yield each, place.parent / _output_name(each, output_format)
+
+
+def _without_earlier_outputs(
+    places: list[tuple[Path, Path]], named: Iterable[Path], remarks: list[str]
+) -> list[tuple[Path, Path]]:
+    """Leave out what a search found that eegfilt had made from another of the inputs."""
+    found = {path for path, _ in places}.difference(named)
+    sources = {path: _sources_of(path) for path in sorted(found)}
+    outputs = [path for path in sources if sources[path]]
+    inputs = {place_of(path) for path, _ in places} if outputs else set()
+    repeats = {path: None for path in outputs if sources[path] & inputs - {place_of(path)}}
+    if repeats:
+        remarks.append(
+            f"Passed over {count(len(repeats), 'file')} that eegfilt made from these same inputs, "
+            f"such as {next(iter(repeats))}."
+        )
+    if (strays := [path for path in outputs if path not in repeats]) and len(outputs) < len(found):
+        remarks.append(
+            f"Warning: eegfilt has already filtered {len(strays)} of the inputs, such as "
+            f"{strays[0]}. Move them away if they were not to be filtered again."
+        )
+    return [(path, place) for path, place in places if path not in repeats]
+
+
+def _sources_of(path: Path) -> set[Path]:
+    """The places where the input may be from which eegfilt made this file, if it did."""
+    if not os.access(report_beside(path), os.R_OK) or not (earlier := earlier_output(path)):
+        return set()
+    places = (Path(earlier.input.path), earlier.input_if_moved_along)
+    return set(map(place_of, places)) if earlier.output_names else set()
 
 
 def _below(path: Path, base: Path) -> Path:
@@ -91,6 +145,10 @@ def _below(path: Path, base: Path) -> Path:
 
 
 def _output_name(path: Path, output_format: str | None) -> str:
+    if vendor := identify(path):
+        row = registry.WRITABLE.get(output_format or "")
+        return vendor.stem + (row.extensions[0] if row else _FALLBACK_EXTENSION)
+    path = search.unpacked(path)
     extension, own_format = registry.extension_of(path), registry.writable_format_of(path)
     if output_format and output_format != own_format:
         return path.name.removesuffix(extension) + registry.WRITABLE[output_format].extensions[0]
@@ -100,12 +158,11 @@ def _output_name(path: Path, output_format: str | None) -> str:
 
 
 def _without_clashes(items: list[Item]) -> list[Item]:
-    """An input that is reached twice is kept once."""
-    sources = [os.path.realpath(item.input) for item in items]
-    inputs = dict(zip(sources, items, strict=True))
-    taken: dict[str, tuple[str, Item]] = {}
-    for source, item in zip(sources, items, strict=True):
-        target = os.path.realpath(item.output)
+    """Refuse outputs that would replace an input or each other, and keep each input once."""
+    inputs = {place: item for item in items for place in places_along(item.input)}
+    taken: dict[Path, tuple[Path, Item]] = {}
+    for item in items:
+        source, target = resolved(item.input), place_of(item.output)
         if target in inputs:
             raise OptionError(
                 f"The output {item.output} would be the input {inputs[target].input} itself, which "
@@ -121,6 +178,6 @@ def _without_clashes(items: list[Item]) -> list[Item]:
 
 
 def _falls_to(shard: Shard, name: Path) -> bool:
-    """By name alone, so that tasks agree even if files arrive between their starts."""
+    """Whether the shard takes it. Only the name counts, so tasks agree as files arrive."""
     digest = hashlib.sha256(os.fsencode(name)).digest()
     return int.from_bytes(digest[:8], "big") % shard.count == shard.index

@@ -4,13 +4,90 @@ from __future__ import annotations
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from eegfilt.errors import OptionError
-from eegfilt.formats.registry import format_of_name
+from eegfilt.formats.registry import extension_of, format_of_name
 from eegfilt.formats.sniffing import header_beside, header_extensions
+from eegfilt.formats.via_mne.signatures import identify, is_worth_identifying
+from eegfilt.report.document import REPORT_SUFFIX
+from eegfilt.system.links import place_of, resolved
 from eegfilt.system.streams import STANDARD_STREAM
+from eegfilt.wording import count, printable, some
+
+# What batch itself leaves beside its outputs.
+_OWN_FILES = ("eegfilt-summary", "eegfilt-methods")
+
+
+class Search:
+    """Looks through folders for recordings, and counts the other files by their extensions.
+
+    It leaves out `out_dir`, and the `option_files` that the command line names.
+    """
+
+    def __init__(self, out_dir: Path, option_files: Collection[Path], takes_tables: bool) -> None:
+        self._out_dir, self._takes_tables = resolved(out_dir), takes_tables
+        self._option_files = set(map(place_of, option_files))
+        self._passed_over: Counter[str] = Counter()
+        self._has_seen_tables = False
+
+    def recordings_in(self, folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+        """Yield them in order of name, with any folder that cannot be listed, for it to fail."""
+        place = resolved(folder)
+        if place in above or (above and place == self._out_dir):
+            return
+        try:
+            with os.scandir(folder) as entries:
+                names = sorted(entry.name for entry in entries if not entry.name.startswith("."))
+        except OSError:
+            yield folder
+            return
+        extensions = {Path(name).suffix.lower() for name in names}
+        for path in (folder / name for name in names):
+            if is_searchable(path):
+                yield from self.recordings_in(path, (*above, place))
+            elif place / path.name not in self._option_files and self._takes(path, extensions):
+                yield path
+
+    def pass_over(self, path: Path) -> None:
+        self._passed_over[(extension_of(path) or path.suffix).lower()] += 1
+
+    def passed_over(self) -> str:
+        """Say how many files of each kind were passed over. Empty if none was."""
+        kinds = [
+            count(n, f"{printable(extension)} file")
+            if extension
+            else f"{count(n, 'file')} without an extension"
+            for extension, n in self._passed_over.most_common()
+        ]
+        advice = " Add --tables to filter tables of samples." if self._has_seen_tables else ""
+        return f"Passed over {some(kinds, 20)}.{advice}" if kinds else ""
+
+    def _takes(self, path: Path, extensions_in_folder: set[str]) -> bool:
+        row = format_of_name(path)
+        if (is_worth_identifying(path) or (row and not row.writer)) and (vendor := identify(path)):
+            # An eye tracker's file often lies beside the EEG, and has no data channel.
+            if vendor.format == "eyelink":
+                self.pass_over(path)
+                return False
+            return vendor.main == path
+        # Beside BrainVision's headers, .eeg is not Nihon Kohden's.
+        is_companion = extensions_in_folder.intersection(header_extensions(path))
+        if is_companion or self.is_metadata(path):
+            return False
+        if row and row.on_request and not self._takes_tables:
+            self._has_seen_tables, row = True, None
+        is_spare = unpacked(path) != path and unpacked(path).exists()
+        first = row.first_file(path) if row and not is_spare else None
+        if first is None:
+            self.pass_over(path)
+        return first == path
+
+    def is_metadata(self, path: Path) -> bool:
+        """Whether the file is so plainly no recording that it is not worth a mention."""
+        return path.name.startswith(_OWN_FILES) or path.name.endswith(REPORT_SUFFIX)
 
 
 def is_searchable(path: Path) -> bool:
@@ -19,29 +96,16 @@ def is_searchable(path: Path) -> bool:
     return not (row and row.is_folder) and os.path.isdir(path)  # noqa: PTH112
 
 
-def recordings_in(folder: Path, left_out: Path, above: tuple[str, ...] = ()) -> Iterator[Path]:
-    """In order of name. A folder that cannot be listed is yielded, so that it fails in the open."""
-    place = os.path.realpath(folder)
-    if place in above or (above and place == os.path.realpath(left_out)):
-        return
-    try:
-        with os.scandir(folder) as entries:
-            names = sorted(entry.name for entry in entries if not entry.name.startswith("."))
-    except OSError:
-        yield folder
-        return
-    extensions = {Path(name).suffix.lower() for name in names}
-    for path in (folder / name for name in names):
-        if is_searchable(path):
-            yield from recordings_in(path, left_out, (*above, place))
-        elif _is_recording(path, extensions):
-            yield path
+def unpacked(path: Path) -> Path:
+    """The path without a .gz that its format is read with, but not written with."""
+    row = format_of_name(path)
+    return path.with_suffix("") if row and row.reads_gzip and path.suffix.lower() == ".gz" else path
 
 
 def is_part_of_another(path: Path, named: Collection[Path]) -> bool:
     """Whether it belongs to another of the named files, as when a shell's `*` names them all."""
-    row = format_of_name(path)
-    first = header_beside(path) or (row and row.first_file(path))
+    row, vendor = format_of_name(path), identify(path)
+    first = vendor.main if vendor else header_beside(path) or (row and row.first_file(path))
     return first != path and first in named
 
 
@@ -61,11 +125,3 @@ def listed_paths(list_file: Path) -> list[Path]:
         raw = raw.decode("utf-16", "replace").encode()
     names = raw.split(b"\0") if b"\0" in raw else raw.removeprefix(b"\xef\xbb\xbf").splitlines()
     return [Path(os.fsdecode(name)) for name in names if name.strip()]
-
-
-def _is_recording(path: Path, extensions_in_folder: set[str]) -> bool:
-    """Whether a search takes it. Beside BrainVision's headers, .eeg is not Nihon Kohden's."""
-    row = format_of_name(path)
-    if row is None or extensions_in_folder.intersection(header_extensions(path)):
-        return False
-    return row.first_file(path) == path

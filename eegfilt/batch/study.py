@@ -13,12 +13,13 @@ from eegfilt.batch.bids.dataset import write_dataset_files
 from eegfilt.batch.methods import study_methods
 from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import FAILED, FilterText, Outcome
-from eegfilt.batch.plan import Item, Plan, make_plan
+from eegfilt.batch.plan import Item, Plan, make_plan, naming_of
 from eegfilt.batch.task import Task, attempt
 from eegfilt.job.filtering import Progress
 from eegfilt.options.settings import Settings
 from eegfilt.system.leftovers import clear_leftovers
 from eegfilt.system.staging import write_error
+from eegfilt.wording import count
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class Callbacks:
 
 
 def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -> bool:
-    """Whether no file failed."""
-    checks.check_filter(settings.specs[0], settings.input.read.sfreq)
-    plan = make_plan(options, settings.output.output_format)
+    """Filter a study, and return whether no file failed."""
+    checks.check_options(settings)
+    plan = make_plan(options, settings)
     checks.check_against_plan(settings, plan)
     root = plan.bids_root and plan.bids_root.absolute()
-    task = Task(_with_absolute_paths(settings), root, options.dry_run)
+    task = Task(_with_absolute_paths(settings), root, naming_of(options, settings), options.dry_run)
     if options.dry_run:
         results, written = _collect(task, plan, options, callbacks), []
         _show_job_script(options, callbacks)
@@ -45,7 +46,7 @@ def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -
         results = _filter_all(task, plan, options, callbacks)
         methods = study_methods([outcome for _, outcome in results])
         written = summary.write_summary(results, methods, options)
-    for line in summary.closing_lines(results, written):
+    for line in (*plan.remarks, *summary.closing_lines(results, written)):
         callbacks.remark(line)
     return all(outcome.status != FAILED for _, outcome in results)
 
@@ -60,10 +61,12 @@ def _filter_all(
     folders = {options.out_dir, *(item.output.parent for item in plan.items)}
     clear_leftovers(folders)
     if plan.bids_root:
-        recordings = [item.input for item in plan.items]
-        write_dataset_files(
-            plan.bids_root, recordings, options.out_dir, task.settings.output.overwrite
-        )
+        overwrite = task.settings.output.overwrite
+        if absent := write_dataset_files(plan, plan.bids_root, task.naming, overwrite):
+            callbacks.remark(
+                f"Warning: The derivative lacks {count(len(absent), 'file')} whose content is not "
+                f"in the dataset, such as {absent[0]}. Fetch it, and run this again."
+            )
     try:
         return _collect(task, plan, options, callbacks)
     finally:
@@ -73,7 +76,7 @@ def _filter_all(
 def _collect(
     task: Task, plan: Plan, options: BatchOptions, callbacks: Callbacks
 ) -> list[summary.Row]:
-    """In the plan's order, though each is announced as it ends."""
+    """Gather the outcomes in the plan's order, and announce each as it comes."""
     outcomes: dict[Item, Outcome] = {}
     # One copy of each filter's prose keeps a large study's memory level.
     known: dict[FilterText | None, FilterText | None] = {}

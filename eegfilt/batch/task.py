@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt.batch.bids.derivative import stage_sidecars
+from eegfilt.batch.bids.files import present
+from eegfilt.batch.bids.layout import Naming, namesakes
 from eegfilt.batch.bids.metadata import read_metadata
 from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of
 from eegfilt.batch.plan import Item
@@ -27,6 +29,7 @@ class Task:
 
     settings: Settings
     bids_root: Path | None
+    naming: Naming
     dry_run: bool = False
 
     def with_threads(self, n_threads: int) -> Task:
@@ -45,12 +48,15 @@ def attempt(task: Task, item: Item) -> Outcome:
 
 def _carry_out(task: Task, item: Item) -> Outcome:
     _check_readable(item.input)
-    metadata = task.bids_root and read_metadata(item.input, task.bids_root)
+    metadata = task.bids_root and read_metadata(item.input, task.bids_root, task.naming)
     settings = metadata.applied_to(task.settings) if metadata else task.settings
-    resumption = Resumption(item, settings, metadata.digest if metadata else None)
+    resumption = Resumption(item, settings, metadata)
     if result := resumption.current_result():
         Notices(list(result.warnings)).fail_if(settings.strict)
         return outcome_of(SKIPPED, result)
+    notices = Notices()
+    if metadata:
+        resumption.supersede(namesakes(item.output, item.input), notices)
     if task.dry_run:
         return Outcome(PLANNED)
     try:
@@ -58,10 +64,10 @@ def _carry_out(task: Task, item: Item) -> Outcome:
     except OSError as error:
         raise write_error(item.output, error) from error
     # The resumption, not the staging, knows which files may be replaced.
-    with Staging(overwrite=True) as staging:
+    with Staging(overwrite=True, follow_links=False) as staging:
         result = stage_outputs(item.input, item.output, settings, staging)
         if metadata:
-            notices = stage_sidecars(metadata, item.output, result, staging)
+            notices.extend(stage_sidecars(metadata, item.output, result, staging))
             notices.fail_if(settings.strict)
             result = replace(result, warnings=(*result.warnings, *notices.warnings))
         report = report_of(result) | {"batch": resumption.claim(staging)}
@@ -72,7 +78,7 @@ def _carry_out(task: Task, item: Item) -> Outcome:
 
 def _check_readable(path: Path) -> None:
     try:
-        mode = path.stat().st_mode
+        mode = present(path).stat().st_mode
         if is_searchable(path):
             os.scandir(path).close()
     except OSError as error:

@@ -1,4 +1,4 @@
-"""eegfilt batch"""
+"""The command `eegfilt batch`."""
 
 from __future__ import annotations
 
@@ -14,8 +14,7 @@ from eegfilt.cli.options import PATH, click_option, make_command, settings_of, t
 from eegfilt.options import table
 from eegfilt.system.streams import discard_stdout
 
-_GROUPS = (*table.FILTER_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
-_NAMES = [name for name in table.names_in(*_GROUPS) if name not in ("report", "plot")]
+_NAMES = [name for name in table.names_in(*table.APPLY_GROUPS) if name not in ("report", "plot")]
 _INPUTS = click.Argument(["inputs"], type=PATH, nargs=-1, metavar="INPUT...")
 
 
@@ -53,4 +52,4 @@ def _print(line: str) -> None:
 
 
 def _ignore(*_: object) -> None:
-    """For what --quiet leaves out."""
+    """Do nothing with what --quiet leaves out."""

@@ -1,7 +1,4 @@
-import csv
-import json
 import shutil
-import subprocess
 from pathlib import Path
 
 import mne
@@ -9,54 +6,19 @@ import mne_bids
 import numpy as np
 import pytest
 
+from tests.batch.datasets import (
+    DERIVATIVE,
+    DERIVED,
+    RAW,
+    STUDY,
+    column,
+    read_json,
+    write_json,
+    write_tsv,
+    write_with_mne_bids,
+)
 from tests.batch.studies import BAND, batch, refused, write_edf
 from tests.support import assert_close, mne_filter, noise, read_edf, report_of, step_of
-
-DERIVATIVE = Path("ds/derivatives/eegfilt")
-STUDY = ("ds", "--out-dir", DERIVATIVE)
-RAW = "ds/sub-01/eeg/sub-01_task-rest"
-DERIVED = f"{DERIVATIVE}/sub-01/eeg/sub-01_task-rest_desc-filtered"
-
-
-def write_json(path, **values):
-    Path(path).write_text(json.dumps(values))
-
-
-def read_json(path):
-    return json.loads(Path(path).read_text())
-
-
-def write_tsv(path, *lines):
-    Path(path).write_text("".join("\t".join(line.split("|")) + "\n" for line in lines))
-
-
-def column(path, name):
-    with Path(path).open() as file:
-        return [row[name] for row in csv.DictReader(file, delimiter="\t")]
-
-
-@pytest.fixture
-def dataset():
-    write_edf(f"{RAW}_eeg.edf", sfreq=200, labels=("Fz", "Cz", "X1"))
-    write_json("ds/dataset_description.json", Name="Study", BIDSVersion="1.9.0", License="CC0")
-    earlier = {"Anti-aliasing": {"cutoff": 80}}
-    write_json("ds/task-rest_eeg.json", PowerLineFrequency=60, SoftwareFilters=earlier, Task="a")
-    write_json("ds/task-other_eeg.json", Task="b")
-    write_json(f"{RAW}_eeg.json", PowerLineFrequency=50, SamplingFrequency=200)
-    write_tsv(
-        f"{RAW}_channels.tsv",
-        "name|type|units|low_cutoff|high_cutoff|notch|sampling_frequency",
-        "Fz|EEG|uV|0.1|80|60|200",
-        "Cz|EEG|uV|2|n/a|n/a|200",
-        "X1|VEOG|uV|0.1|80|n/a|200",
-    )
-    write_tsv(
-        f"{RAW}_events.tsv",
-        "onset|duration|trial_type|value|sample",
-        '2|n/a|"go" cue|1|400',
-        "n/a|n/a|missed|2|n/a",
-        "8.0025|3|n/a|boundary|1600.5",
-    )
 
 
 def test_types_and_boundaries_come_from_the_tables(dataset):
@@ -110,7 +72,7 @@ def test_a_change_to_any_sidecar_redoes_the_recording(dataset, change):
 
 def test_a_recording_with_bad_metadata_fails_alone(dataset):
     write_edf("ds/sub-02/eeg/sub-02_task-other_eeg.edf", sfreq=200)
-    assert "PowerLineFrequency" in batch(*STUDY, "--notch", "line", status=1).cause
+    assert "--notch line" in batch(*STUDY, "--notch", "line", status=1).cause
     Path("ds/task-other_eeg.json").write_text("{")
     assert "not valid JSON" in batch(*STUDY, "--notch", "line", status=1).cause
 
@@ -150,21 +112,6 @@ def test_a_derivative_has_one_source(dataset, out_dir):
     assert "did not make from ds" in refused("ds", "--out-dir", out_dir, *BAND, status=1)
 
 
-def write_with_mne_bids(subject, format, kind):
-    info = mne.create_info(["Fz", "Cz", "Pz"], 200.0, [kind, kind, "eog"])
-    info["line_freq"] = 50
-    scale = 1e-6 if kind == "eeg" else 1e-13
-    raw = mne.io.RawArray(noise(3, 4000) * scale, info, verbose="error")
-    raw.set_annotations(mne.Annotations([2, 12], [0, 0], ["go", "stop"]))
-    raw.info["bads"] = ["Cz"]
-    if kind == "eeg":
-        raw.set_montage("standard_1020", verbose="error")
-    else:
-        raw.info["dev_head_t"] = mne.Transform("meg", "head")
-    path = mne_bids.BIDSPath(subject=subject, session="a", task="rest", root="ds")
-    return mne_bids.write_raw_bids(raw, path, format=format, allow_preload=True, verbose="error")
-
-
 @pytest.mark.parametrize(
     ("format", "kind"), [("EDF", "eeg"), ("BrainVision", "eeg"), ("EEGLAB", "eeg"), ("FIF", "mag")]
 )
@@ -194,18 +141,3 @@ def test_a_split_recording_is_one_recording_with_parts_named_as_bids_has_them(mo
     derived = mne_bids.get_bids_path_from_fname(line["output"])
     after = mne_bids.read_raw_bids(derived, verbose="error")
     assert_close(after.get_data()[:2], mne_filter(raw.get_data()[:2], 200, 1, 30), 1e-6)
-
-
-@pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="needs bids-validator-deno")
-def test_the_validator_accepts_a_derivative_made_in_shards():
-    write_with_mne_bids("01", "EDF", "eeg")
-    write_with_mne_bids("02", "BrainVision", "eeg")
-    write_with_mne_bids("03", "FIF", "mag")
-    for optional_in_raw_data in Path("ds/sub-01").rglob("*_electrodes.json"):
-        optional_in_raw_data.unlink()
-    for shard in ("0/2", "1/2"):
-        batch("ds", "--out-dir", "out", *BAND, "--notch", "50,70", "--shard", shard)
-    command = ["bids-validator-deno", "out", "--json"]
-    result = json.loads(subprocess.run(command, capture_output=True, timeout=300).stdout)
-    assert [issue for issue in result["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert sorted(result["summary"]["subjects"]) == ["01", "02", "03"]

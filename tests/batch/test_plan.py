@@ -136,7 +136,6 @@ def test_shards_split_the_files_and_keep_their_own_when_more_arrive():
     [
         ((), "No frequency"),
         (("--l-freq", 1, "--order", 4), "--order does not apply"),
-        (("--notch", "line"), "BIDS"),
         (("--sfreq", 100, "--h-freq", 60), "half the sampling rate"),
         ((*BAND, "--dtype", "float32"), "--dtype"),
         ((*BAND, "--time-axis", 0), "--time-axis"),
@@ -163,3 +162,28 @@ def test_a_run_needs_inputs_and_an_output_folder():
     assert "--out-dir" in refused("raw", *BAND)
     assert "No input" in refused("--out-dir", "out", *BAND)
     assert "no recordings" in refused("raw", "--out-dir", "out", *BAND, status=1)
+
+
+def test_tables_are_taken_only_when_asked_and_what_is_passed_over_is_counted():
+    touch("raw/a.edf", "raw/b.csv", "raw/c.CSV", "raw/d.tsv.gz", "raw/e.pdf", "raw/LICENSE")
+    touch("raw/f.vhdr", "raw/f.eeg", "raw/f.vmrk", "raw/eegfilt-summary.csv", "raw/g.report.json")
+    Path("raw/marks.tsv").write_text("onset\tduration\tdescription\n1\t0\tedge\n")
+    study = ("raw", "--out-dir", "out", "--annotations", "raw/marks.tsv")
+    assert (
+        "Passed over 2 .csv files, 1 file without an extension, 1 .tsv.gz file and 1 .pdf file. "
+        "Add --tables"
+    ) in batch(*study, *BAND, "--dry-run").stderr
+    outputs = {Path(output).name for output in planned(*study, "--tables").values()}
+    assert outputs == {"a.edf", "b.csv", "c.CSV", "d.tsv", "f.vhdr"}
+    assert planned("raw/b.csv", "--out-dir", "out") == {"raw/b.csv": "out/b.csv"}
+    touch("tables/a.csv")
+    assert "--tables" in refused("tables", "--out-dir", "out", *BAND, status=1)
+
+
+def test_a_packed_recording_is_written_unpacked_and_yields_to_its_unpacked_twin():
+    touch("raw/a.edf.gz", "raw/b.bdf.gz", "raw/b.bdf", "raw/c.fif.gz")
+    assert planned("raw", "--out-dir", "out") == {
+        "raw/a.edf.gz": "out/a.edf",
+        "raw/b.bdf": "out/b.bdf",
+        "raw/c.fif.gz": "out/c.fif.gz",
+    }

@@ -9,7 +9,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,8 +18,8 @@ from eegfilt.batch.backends.local import worker_died
 from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import DONE, FAILED, SKIPPED, Outcome
 from eegfilt.batch.plan import Item
+from eegfilt.batch.provenance import report_beside
 from eegfilt.batch.task import Task, attempt
-from eegfilt.job.files import REPORT_SUFFIX
 from eegfilt.system import process
 from eegfilt.system.leftovers import Owner, clear_leftovers, this_process
 from eegfilt.version import __version__
@@ -148,7 +147,7 @@ class _Dispatcher:
 
 def _report_time(item: Item) -> int | None:
     try:
-        return Path(f"{item.output}{REPORT_SUFFIX}").stat().st_mtime_ns
+        return report_beside(item.output).stat().st_mtime_ns
     except OSError:
         return None
 

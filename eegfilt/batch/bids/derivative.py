@@ -2,39 +2,45 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 
-from eegfilt import wording
-from eegfilt.batch.bids.files import MISSING, Table, json_bytes, number_in
+from eegfilt.batch.bids import channels, events
+from eegfilt.batch.bids.files import MISSING, json_bytes, number_in
 from eegfilt.batch.bids.layout import Name
-from eegfilt.batch.bids.metadata import Metadata
+from eegfilt.batch.bids.metadata import RATE_TOLERANCE, Metadata
+from eegfilt.batch.bids.references import source_uri
 from eegfilt.errors import Notices
-from eegfilt.formats.requests import HeaderCutoffs
-from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.recording import Channel
 from eegfilt.report import phrases
 from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json, to_plain
 from eegfilt.report.result import Result, Treatment
 from eegfilt.system.staging import Staging
 
-# The derivative's name for its source, in DatasetLinks and in BIDS URIs.
-SOURCE_LINK = "raw"
 _SEVEN_ITEMS = ("type", "cutoff", "order", "rolloff", "ripple", "delay", "direction")
-_FILTER_COLUMNS = ("low_cutoff", "high_cutoff", "notch")
 
 
 def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: Staging) -> Notices:
     """Write the output's sidecars, and return the warnings about them."""
     done, notices = result.treatment, Notices()
     assert done is not None
-    sidecars = metadata.sidecars | {metadata.suffix: _sidecar(metadata, result, done)}
+    main = _main_channel(metadata, done)
+    sidecar = metadata.sidecar | _timing(metadata, done, main) | _provenance(metadata, result)
+    table = metadata.channels
+    if [c.name for c in done.output_channels] != [c.name for c in metadata.source_channels]:
+        table = table and channels.narrowed_table(table, done.output_channels)
+        counts = channels.channel_counts(table, done.output_channels)
+        sidecar |= {key: count for key, count in counts.items() if key in sidecar}
+    sidecars = metadata.sidecars | {metadata.suffix: sidecar}
     contents = {(suffix, ".json"): json_bytes(values) for suffix, values in sidecars.items()}
-    if metadata.channels:
-        contents["channels", ".tsv"] = _channels(metadata.channels, done).to_bytes()
-        _warn_of_unlisted(metadata.channels, result.filtered_channels, notices)
-    if metadata.events and "sample" in metadata.events.columns and not done.sample_map.is_identity:
-        contents["events", ".tsv"] = _mapped(metadata.events, done.sample_map).to_bytes()
+    if table:
+        channels.warn_of_unlisted(table, result.filtered_channels, notices)
+        table = channels.filtered_table(table, done, metadata.suffix, notices)
+        contents["channels", ".tsv"] = table.to_bytes()
+    retiming = events.Retiming(done.sample_map, done.segments_sfreq_hz, metadata.sfreq, main.sfreq)
+    if metadata.events and retiming.changes(metadata.events):
+        table = events.retimed_table(metadata.events, retiming, main.n_samples, notices)
+        contents["events", ".tsv"] = table.to_bytes()
     elif metadata.events_file:
         contents["events", ".tsv"] = metadata.events_file.read_bytes()
     for (suffix, extension), content in contents.items():
@@ -44,15 +50,34 @@ def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: St
     return notices
 
 
-def _sidecar(metadata: Metadata, result: Result, done: Treatment) -> Json:
-    sidecar = dict(metadata.sidecars[metadata.suffix])
-    sfreq = number_in(sidecar.get("SamplingFrequency")) or done.segments_sfreq_hz
-    if done.sample_map.step != 1 or "SamplingFrequency" not in sidecar:
-        sidecar["SamplingFrequency"] = done.sample_map.rate(sfreq)
-    sidecar["SoftwareFilters"] = _software_filters(sidecar.get("SoftwareFilters"), result)
-    sidecar["Sources"] = [f"bids:{SOURCE_LINK}:{metadata.place.as_posix()}"]
-    sidecar["Description"] = methods_paragraph(result)
-    return sidecar
+def _main_channel(metadata: Metadata, done: Treatment) -> Channel:
+    """An output channel that had the sidecar's rate, or else the fastest."""
+    names = {c.name for c in metadata.source_channels if c.sfreq == metadata.sfreq}
+    return max(done.output_channels, key=lambda c: (c.name in names, c.sfreq))
+
+
+def _timing(metadata: Metadata, done: Treatment, main: Channel) -> Json:
+    """The rate and the lengths, where the source's sidecar does not hold for the output."""
+    timing: Json = {}
+    stated = number_in(metadata.sidecar.get("SamplingFrequency"))
+    is_right = stated and abs(stated / main.sfreq - 1) <= RATE_TOLERANCE
+    if main.sfreq != metadata.sfreq or not is_right:
+        timing["SamplingFrequency"] = float(main.sfreq)
+    if done.rate_changes:
+        duration_s = main.n_samples / main.sfreq
+        lengths = {"RecordingDuration": duration_s}
+        if done.sample_map.n_trials > 1:
+            lengths["EpochLength"] = duration_s / done.sample_map.n_trials
+        timing |= {key: float(s) for key, s in lengths.items() if key in metadata.sidecar}
+    return timing
+
+
+def _provenance(metadata: Metadata, result: Result) -> Json:
+    return {
+        "SoftwareFilters": _software_filters(metadata.sidecar.get("SoftwareFilters"), result),
+        "Sources": [source_uri(metadata.place.as_posix())],
+        "Description": methods_paragraph(result),
+    }
 
 
 def _software_filters(earlier: object, result: Result) -> Json:
@@ -62,7 +87,7 @@ def _software_filters(earlier: object, result: Result) -> Json:
         # BIDS allows no other text than n/a, but what a dataset says must not get lost.
         filters = {} if earlier in (None, "", MISSING) else {"earlier": {"description": earlier}}
     for stage in result.filters:
-        title = name = f"eegfilt {phrases.band_name(stage)}"
+        title = name = " ".join(filter(None, ["eegfilt", stage.role, phrases.band_name(stage)]))
         n_alike = 1
         while name in filters:
             n_alike += 1
@@ -70,51 +95,3 @@ def _software_filters(earlier: object, result: Result) -> Json:
         entry = to_plain(stage)
         filters[name] = {key: entry[key] for key in (*_SEVEN_ITEMS, "sfreq_hz", "channels")}
     return filters
-
-
-def _channels(table: Table, done: Treatment) -> Table:
-    rows = [dict(row) for row in table.rows]
-    for row in rows:
-        if cutoffs := done.cutoffs.get(row["name"]):
-            row |= _filter_cells(row, cutoffs)
-        if done.sample_map.step != 1 and (sfreq := number_in(row.get("sampling_frequency"))):
-            row["sampling_frequency"] = _text(done.sample_map.rate(sfreq))
-    added = [c for c in _FILTER_COLUMNS if c not in table.columns and any(c in r for r in rows)]
-    return Table([*table.columns, *added], rows)
-
-
-def _filter_cells(row: dict[str, str], cutoffs: HeaderCutoffs) -> dict[str, str]:
-    """A column holds the stronger of two filters. BIDS calls the high-pass the low cutoff."""
-    cells = {}
-    if hz := cutoffs.highpass_hz:
-        cells["low_cutoff"] = _text(max(hz, number_in(row.get("low_cutoff")) or hz))
-    if hz := cutoffs.lowpass_hz:
-        cells["high_cutoff"] = _text(min(hz, number_in(row.get("high_cutoff")) or hz))
-    if added := cutoffs.notch_hz + ((sum(cutoffs.bandstop_hz) / 2,) if cutoffs.bandstop_hz else ()):
-        earlier = map(float, re.findall(r"\d+\.?\d*", row.get("notch", "")))
-        notches = [_text(hz) for hz in sorted({*earlier, *added}) if hz]
-        cells["notch"] = f"[{', '.join(notches)}]" if notches[1:] else notches[0]
-    return cells
-
-
-def _mapped(table: Table, sample_map: SampleMap) -> Table:
-    """The events with their sample numbers in the output. Their onsets hold as they are."""
-    rows = [dict(row) for row in table.rows]
-    for row in rows:
-        if (sample := number_in(row["sample"])) is not None:
-            row["sample"] = str(sample_map.nearest_output(sample))
-    return Table(table.columns, rows)
-
-
-def _warn_of_unlisted(table: Table, filtered: list[str], notices: Notices) -> None:
-    listed = {row["name"] for row in table.rows}
-    if unlisted := [name for name in dict.fromkeys(filtered) if name not in listed]:
-        message = (
-            f"channels.tsv does not list {wording.some(unlisted)}, so the recording's own types "
-            "were used there, and the table does not show their filter."
-        )
-        notices.warn("channel-not-listed", message)
-
-
-def _text(hz: float) -> str:
-    return wording.number(hz, 12)

@@ -7,20 +7,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegfilt.batch import search
+from eegfilt.batch.search import Search, is_searchable, unpacked
 from eegfilt.errors import OptionError
 from eegfilt.formats import registry
+from eegfilt.system.links import resolved
 from eegfilt.wording import series
 
 DESCRIPTION = "dataset_description.json"
-_LABEL = "filtered"
+_SIGNALS = ("eeg", "ieeg", "meg", "emg", "nirs")
+NO_LABEL = "none"
+_DEFAULT_LABEL = "filtered"
 # For inputs in a read-only format, wherever BIDS allows it: unlike EDF, it stores floats.
 _PREFERRED_FORMAT = "brainvision"
 
 
 @dataclass(frozen=True)
 class Name:
-    """Such as sub-01_task-rest_eeg.edf."""
+    """The parts of a file name such as sub-01_task-rest_eeg.edf."""
 
     entities: dict[str, str]
     suffix: str
@@ -42,26 +45,83 @@ class Name:
         return str(Name(entities, suffix, extension))
 
 
+@dataclass(frozen=True)
+class Naming:
+    """How a derivative names its recordings. `desc` and `output_format` are as typed."""
+
+    out_dir: Path
+    desc: str | None = None
+    output_format: str | None = None
+
+    def of(self, place: Path, root: Path) -> str:
+        """The file name, in the derivative, of the recording at this place in the dataset."""
+        place = unpacked(place)
+        name = Name.of(place.name)
+        extension = _extension(root / place, name, self.output_format)
+        labelled = str(_derived(name, self.desc or _DEFAULT_LABEL, extension))
+        # BIDS has no desc for EMG, but a derivative that was begun with one goes on with it.
+        is_emg = name.suffix == "emg" and self.desc is None
+        if is_emg and not os.path.lexists(self.out_dir / place.with_name(labelled)):
+            return str(_derived(name, NO_LABEL, extension))
+        return labelled
+
+
+class DatasetSearch(Search):
+    """A search that takes no tables, and mentions only files that are named as recordings."""
+
+    def __init__(self, out_dir: Path) -> None:
+        super().__init__(out_dir, (), takes_tables=False)
+
+    def is_metadata(self, path: Path) -> bool:
+        name = Name.of(path.name)
+        is_text = name.extension.endswith((".json", ".tsv", ".tsv.gz"))
+        return is_text or name.suffix not in _SIGNALS or is_calibration(name)
+
+
 def is_dataset(path: Path) -> bool:
     return os.path.lexists(path / DESCRIPTION)
 
 
-def derivative_names(
-    root: Path, out_dir: Path, output_format: str | None
-) -> Iterator[tuple[Path, Path]]:
-    """Each recording, and its place in the derivative."""
-    if os.path.realpath(out_dir) == os.path.realpath(root):
-        raise OptionError(
-            f"--out-dir is the dataset {root} itself. Give the derivative its own folder, such as "
-            f"{root / 'derivatives' / 'eegfilt'}."
-        )
-    for subject in filter(search.is_searchable, sorted(root.glob("sub-*"))):
-        for path in search.recordings_in(subject, out_dir):
-            name, folder = Name.of(path.name), path.parent.relative_to(root)
-            if search.is_searchable(path):
-                yield path, folder / path.name
-            elif _is_recording(name, folder):
-                yield path, folder / str(_derived(name, _extension(path, name, output_format)))
+def derivative_names(root: Path, naming: Naming, search: Search) -> Iterator[tuple[Path, Path]]:
+    """Yield each recording, and its place in the derivative."""
+    for subject in filter(is_searchable, sorted(root.glob("sub-*"))):
+        for path in search.recordings_in(subject):
+            place = path.relative_to(root)
+            if is_searchable(path):
+                yield path, place
+            elif is_recording(place.parent):
+                # BTi's recordings are folders without an extension.
+                yield path.parent, place.parent.with_name(naming.of(place.parent, root))
+            elif is_recording(place):
+                yield path, place.with_name(naming.of(place, root))
+            else:
+                search.pass_over(path)
+
+
+def check_apart(root: Path, out_dir: Path, places: list[Path]) -> None:
+    """Refuse a derivative with a folder that is one of the source's, by its name or by a link."""
+    folders = {Path(), *(folder for place in places for folder in place.parents)}
+    sources = {resolved(root / folder): root / folder for folder in folders}
+    for folder in sorted(folders):
+        if source := sources.get(resolved(out_dir / folder)):
+            own = "--out-dir" if folder == Path() else out_dir / folder
+            raise OptionError(
+                f"{own} is the dataset's {source} itself. Give the derivative its own folder, such "
+                f"as {root / 'derivatives' / 'eegfilt'}."
+            )
+
+
+def namesakes(output: Path, source: Path) -> list[Path]:
+    """The recordings in other formats that share this output's sidecars, and not the source's."""
+    name, found = Name.of(output.name), []
+    for row in registry.WRITABLE.values():
+        for extension in row.extensions if name.suffix in row.bids else ():
+            other = output.with_name(str(Name(name.entities, name.suffix, extension)))
+            twin = source.with_name(source.name.partition(".")[0] + extension)
+            has_own_source = twin != source and os.path.lexists(twin)
+            if other != output and os.path.lexists(other) and not has_own_source:
+                found.append(other)
+    return found
 
 
 def inherited_files(recording: Path, root: Path) -> list[tuple[Name, Path]]:
@@ -79,17 +139,27 @@ def inherited_files(recording: Path, root: Path) -> list[tuple[Name, Path]]:
     return found
 
 
-def _is_recording(name: Name, folder: Path) -> bool:
-    is_calibration = name.entities.get("acq") in ("crosstalk", "calibration") and (
-        "task" not in name.entities
+def is_recording(place: Path) -> bool:
+    """Whether this place in a dataset is that of a recording that a derivative gets."""
+    name = Name.of(place.name)
+    return (
+        name.suffix == place.parent.name
+        and bool(_formats_for(name.suffix))
+        and (not name.extension or registry.format_of_name(place) is not None)
+        and not is_calibration(name)
     )
-    return name.suffix == folder.name and bool(_formats_for(name.suffix)) and not is_calibration
 
 
-def _derived(name: Name, extension: str) -> Name:
+def is_calibration(name: Name) -> bool:
+    return name.entities.get("acq") in ("crosstalk", "calibration") and "task" not in name.entities
+
+
+def _derived(name: Name, label: str, extension: str) -> Name:
+    if label == NO_LABEL:
+        return Name(name.entities, name.suffix, extension)
     entities = {key: value for key, value in name.entities.items() if key != "desc"}
-    earlier = name.entities.get("desc")
-    label = earlier + _LABEL.title() if earlier else _LABEL
+    if earlier := name.entities.get("desc"):
+        label = earlier + label[0].upper() + label[1:]
     return Name(entities | {"desc": label}, name.suffix, extension)
 
 

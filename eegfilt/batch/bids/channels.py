@@ -1,0 +1,184 @@
+"""channels.tsv: the types that it gives a recording, and the table of the filtered one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eegfilt import wording
+from eegfilt.batch.bids.files import MISSING, Table
+from eegfilt.errors import Notices
+from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.model import channel_types
+from eegfilt.model.channel_types import MEG_TYPES, TRIGGER
+from eegfilt.model.recording import Channel
+from eegfilt.report.result import Treatment
+
+# BIDS 1.11's types.
+_TYPES = {
+    **{name: name.lower() for name in ("EEG", "ECOG", "SEEG", "DBS", "EOG", "ECG", "EMG", "RESP")},
+    **dict.fromkeys(("HEOG", "VEOG"), "eog"),
+    **dict.fromkeys(("MEGMAG", "MEGGRADAXIAL"), "mag"),
+    **dict.fromkeys(("MEGREFMAG", "MEGREFGRADAXIAL", "MEGREFGRADPLANAR"), "ref_meg"),
+    "MEGGRADPLANAR": "grad",
+    "TRIG": TRIGGER,
+    "GSR": "gsr",
+    "TEMP": "temperature",
+    "PPG": "bio",
+    "EYEGAZE": "eyegaze",
+    "PUPIL": "pupil",
+    **dict.fromkeys(
+        ("ACCEL", "ADC", "ANGACCEL", "AUDIO", "DAC", "FITERR", "GYRO", "HLU", "JNTANG", "LATENCY",
+         "MAGN", "MEGOTHER", "MISC", "ORNT", "OTHER", "PD", "POS", "REF", "SYSCLOCK", "VEL",
+         "NIRSCWAMPLITUDE", "NIRSCWFLUORESCENSEAMPLITUDE", "NIRSCWHBO", "NIRSCWHBR", "NIRSCWMUA",
+         "NIRSCWOPTICALDENSITY"),
+        "misc",
+    ),
+}  # fmt: skip
+# The types that each of a sidecar's counts covers.
+_COUNTED = {
+    **{f"{word}ChannelCount": word for word in ("EEG", "ECOG", "SEEG", "ECG", "EMG")},
+    "EOGChannelCount": "[HV]?EOG",
+    "MEGChannelCount": "MEG(MAG|GRAD.*)?",
+    "MEGREFChannelCount": "MEGREF.*",
+    "MiscChannelCount": "MISC",
+    "MISCChannelCount": "MISC",
+    "TriggerChannelCount": "TRIG",
+}
+_WORDS = {"mag": "MEGMAG", "grad": "MEGGRAD", "ref_meg": "MEGREF", TRIGGER: "TRIG"}
+_FILTER_COLUMNS = ("low_cutoff", "high_cutoff", "notch")
+# No intracranial amplifier has a high-pass above the first, or a low-pass below the second.
+_HIGHEST_HIGHPASS_HZ, _LOWEST_LOWPASS_HZ = 70.0, 1.0
+
+
+def foreign_types(table: Table) -> list[str]:
+    """The words in the type column that are not BIDS's."""
+    words = {row.get("type", "").upper() for row in table.rows}
+    return sorted(word for word in words - _TYPES.keys() if channel_types.is_statement(word))
+
+
+def with_stated_types(
+    channels: Sequence[Channel], table: Table, notices: Notices
+) -> tuple[Channel, ...]:
+    """Give channels the table's types, apart from those that are unknown or cannot be true."""
+    kinds = _kinds_by_name(table, notices)
+    typed, contradicted = [], []
+    for channel in channels:
+        kind = kinds.get(channel.name, set())
+        if len(kind) > 1 or any(_contradicts(each, channel) for each in kind):
+            contradicted.append(channel.name)
+        elif kind and not (kind == {"meg"} and channel.kind in MEG_TYPES):
+            channel = replace(channel, kind=min(kind), kind_is_stated=True)
+        typed.append(channel)
+    if contradicted:
+        notices.warn(
+            "sidecar-contradicts",
+            f"channels.tsv gives {wording.some(contradicted)} a type that contradicts the "
+            "recording or another row, so the recording's own was used. Correct the table.",
+        )
+    return tuple(typed)
+
+
+def _kinds_by_name(table: Table, notices: Notices) -> dict[str, set[str]]:
+    foreign = {word: channel_types.known_type(word) for word in foreign_types(table)}
+    unknown = [word[:30] for word, kind in foreign.items() if kind is None]
+    if unknown or "type" not in table.columns:
+        fault = f"types that are not BIDS's ({wording.some(unknown)})" if unknown else "no types"
+        notices.warn(
+            "sidecar-not-understood",
+            f"channels.tsv has {fault}, so those channels keep the recording's own. Give each a "
+            "BIDS type, such as EEG or MISC, in a column called type.",
+        )
+    kinds: dict[str, set[str]] = {}
+    for row in table.rows:
+        word = row.get("type", "").upper()
+        if kind := _TYPES.get(word) or foreign.get(word):
+            kinds.setdefault(row["name"], set()).add(kind)
+    return kinds
+
+
+def _contradicts(kind: str, channel: Channel) -> bool:
+    """Whether no change of mind could explain it. Electrodes are often given another role."""
+    if channel.kind == TRIGGER:
+        is_certain = channel.kind_is_stated or channel.name == "Status"
+        return is_certain and channel_types.is_data(kind)
+    if channel.kind in ("mag", "grad") and channel.kind_is_stated:
+        return kind not in MEG_TYPES
+    return False
+
+
+def filtered_table(table: Table, done: Treatment, suffix: str, notices: Notices) -> Table:
+    """The table with each channel's filter and rate as they are in the output."""
+    rows = [dict(row) for row in table.rows]
+    changed = (change for change in done.rate_changes if change.output_hz != change.input_hz)
+    new_rates = {name: change.output_hz for change in changed for name in change.channels}
+    if _has_cutoffs_reversed(table, suffix):
+        notices.warn(
+            "sidecar-cutoffs-reversed",
+            "channels.tsv has the low-pass under low_cutoff and the high-pass under high_cutoff, "
+            "as BIDS once had it for iEEG. The derivative has them the other way round, as BIDS "
+            "defines them. Exchange the two columns in the source.",
+        )
+        for row in rows:
+            low, high = (row.get(column, MISSING) for column in ("low_cutoff", "high_cutoff"))
+            row |= {"low_cutoff": high, "high_cutoff": low}
+    for row in rows:
+        if cutoffs := done.cutoffs.get(row["name"]):
+            row |= _filter_cells(table, row, cutoffs)
+        if row["name"] in new_rates:
+            row["sampling_frequency"] = _text(new_rates[row["name"]])
+    added = [c for c in _FILTER_COLUMNS if c not in table.columns and any(c in r for r in rows)]
+    return Table([*table.columns, *added], rows)
+
+
+def narrowed_table(table: Table, output: Sequence[Channel]) -> Table:
+    """The rows of the output's channels alone, in their order."""
+    places = {channel.name: index for index, channel in reversed(list(enumerate(output)))}
+    rows = (row for row in table.rows if row["name"] in places)
+    return replace(table, rows=sorted(rows, key=lambda row: places[row["name"]]))
+
+
+def channel_counts(table: Table | None, output: Sequence[Channel]) -> dict[str, int]:
+    """Count the output's channels under each of a sidecar's keys, by the table's types if any."""
+    stated = {row["name"]: row.get("type", "").upper() for row in table.rows} if table else {}
+    words = [stated.get(c.name) or _WORDS.get(c.kind, c.kind.upper()) for c in output]
+    return {key: sum(bool(re.fullmatch(each, w)) for w in words) for key, each in _COUNTED.items()}
+
+
+def warn_of_unlisted(table: Table, filtered: list[str], notices: Notices) -> None:
+    listed = {row["name"] for row in table.rows}
+    if unlisted := [name for name in dict.fromkeys(filtered) if name not in listed]:
+        message = (
+            f"channels.tsv does not list {wording.some(unlisted)}, so the recording's own types "
+            "were used there, and the table does not show their filter."
+        )
+        notices.warn("channel-not-listed", message)
+
+
+def _has_cutoffs_reversed(table: Table, suffix: str) -> bool:
+    pairs = [(table.number(r, "low_cutoff"), table.number(r, "high_cutoff")) for r in table.rows]
+    if whole := [low > high for low, high in pairs if low is not None and high]:
+        return all(whole)
+    return suffix == "ieeg" and any(
+        (low or 0) >= _HIGHEST_HIGHPASS_HZ or 0 < (high or 0) <= _LOWEST_LOWPASS_HZ
+        for low, high in pairs
+    )
+
+
+def _filter_cells(table: Table, row: dict[str, str], cutoffs: HeaderCutoffs) -> dict[str, str]:
+    """The cells that a filter changes. A cutoff's is the stronger of the old one and the new."""
+    cells = {}
+    if hz := cutoffs.highpass_hz:
+        cells["low_cutoff"] = _text(max(hz, table.number(row, "low_cutoff") or hz))
+    if hz := cutoffs.lowpass_hz:
+        cells["high_cutoff"] = _text(min(hz, table.number(row, "high_cutoff") or hz))
+    if added := cutoffs.notch_hz + ((sum(cutoffs.bandstop_hz) / 2,) if cutoffs.bandstop_hz else ()):
+        earlier = map(float, re.findall(r"\d+\.?\d*", row.get("notch", "")))
+        notches = [_text(hz) for hz in sorted({*earlier, *added}) if hz]
+        cells["notch"] = f"[{', '.join(notches)}]" if notches[1:] else notches[0]
+    return cells
+
+
+def _text(hz: float) -> str:
+    return wording.number(hz, 12)

@@ -1,0 +1,108 @@
+"""events.tsv: the rows that split a recording, and the table of the filtered one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+from eegfilt.batch.bids.files import MISSING, TEXT_COLUMNS, Table
+from eegfilt.errors import Notices, RecordingError
+from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.segments import SplitRules
+from eegfilt.model.timeline import Annotation, precision_of
+from eegfilt.textfiles.numerals import decimals_of
+from eegfilt.wording import number
+
+
+def marks_in(
+    table: Table, rules: SplitRules, end_s: float, place: Path, notices: Notices
+) -> Iterator[Annotation]:
+    """Yield the boundaries and the spans to skip. Other events stay in their table alone."""
+    for index, row in enumerate(table.rows, 1):
+        event = f"Event {index} in the events.tsv of {place}"
+        for mark in _marks_named(row, rules):
+            onset_s, duration_s = table.number(row, "onset"), table.number(row, "duration") or 0.0
+            if onset_s is None:
+                raise RecordingError(
+                    f"{event} marks a boundary, but has no onset that is clearly a number of "
+                    "seconds. Correct it, or add --no-split."
+                )
+            is_unclear = "duration" not in row or row["duration"] in table.unclear or duration_s < 0
+            if is_unclear and rules.skip_prefix(mark):
+                notices.warn(
+                    "sidecar-not-understood",
+                    f"{event} marks a span to skip, but has no duration that is clearly a number "
+                    "of seconds, so nothing was skipped there. Correct it.",
+                )
+            if onset_s > end_s + 1e-3:
+                notices.warn(
+                    "sidecar-contradicts",
+                    f"The events.tsv of {place} marks a boundary after the recording's end "
+                    f"({number(end_s)} s). Check that it is this recording's table, in seconds.",
+                )
+            precision_s = precision_of(decimals_of(row["onset"]))
+            yield replace(
+                mark, onset_s=onset_s, duration_s=max(duration_s, 0.0), precision_s=precision_s
+            )
+
+
+@dataclass(frozen=True)
+class Retiming:
+    """How the times and sample numbers of a source's events become the output's."""
+
+    # That of the channels at `map_hz`.
+    sample_map: SampleMap
+    map_hz: float
+    # The rates at which the two tables count their samples.
+    input_hz: Fraction
+    output_hz: Fraction
+
+    @property
+    def moves_onsets(self) -> bool:
+        """Whether trials, which lie end to end, change their start or their length."""
+        mapped = self.sample_map
+        is_as_long = mapped.outputs_per_trial * mapped.step == mapped.trial_samples
+        return bool(mapped.first) or (mapped.n_trials > 1 and not is_as_long)
+
+    def changes(self, table: Table) -> bool:
+        return self.moves_onsets or ("sample" in table.columns and self.input_hz != self.output_hz)
+
+    def onset(self, onset_s: float) -> float:
+        mapped = self.sample_map
+        trial = int((onset_s * self.map_hz + 0.25) // mapped.trial_samples)
+        lost = mapped.trial_samples - mapped.outputs_per_trial * mapped.step
+        n_lost = min(max(trial, 0), mapped.n_trials - 1) * lost + mapped.first
+        return onset_s - n_lost / self.map_hz
+
+    def sample(self, sample: float) -> int:
+        """The nearest sample of the output. Half-way goes to the later one."""
+        return math.floor(self.onset(sample / self.input_hz) * self.output_hz + 0.5 + 1e-6)
+
+
+def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Notices) -> Table:
+    """The events with their onsets and sample numbers in an output of this length."""
+    rows = [dict(row) for row in table.rows]
+    for row in rows:
+        if retiming.moves_onsets and (onset_s := table.number(row, "onset")) is not None:
+            row["onset"] = number(round(retiming.onset(onset_s), 9), 15)
+        if (sample := table.number(row, "sample")) is not None:
+            nearest = retiming.sample(sample)
+            # An event in the input's last samples must not be rounded out of the output.
+            row["sample"] = str(nearest - 1 if nearest == n_samples else nearest)
+        elif row.get("sample") in table.unclear:
+            row["sample"] = MISSING
+            notices.warn(
+                "sidecar-not-understood",
+                "events.tsv has values under sample that are not clearly numbers. They cannot be "
+                "moved to the output's rate, and are n/a in the derivative. Correct them.",
+            )
+    return Table(table.columns, rows)
+
+
+def _marks_named(row: dict[str, str], rules: SplitRules) -> list[Annotation]:
+    texts = (cell for column, cell in row.items() if column.casefold() in TEXT_COLUMNS)
+    marks = (Annotation(0.0, 0.0, text) for text in dict.fromkeys(texts))
+    return [mark for mark in marks if mark.boundary_prefix or rules.skip_prefix(mark)]

@@ -1,0 +1,126 @@
+"""Sidecars that are spelt loosely, are not understood, or contradict their recording."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+from tests.batch.datasets import DERIVED, RAW, STUDY, column, read_json, write_json, write_tsv
+from tests.batch.studies import BAND, batch, write_edf
+from tests.support import mne_filter, noise, read_edf, report_of, step_of
+
+pytestmark = pytest.mark.usefixtures("dataset")
+
+
+def filtered(*arguments):
+    """The report, and the codes of its warnings about sidecars."""
+    (line,) = batch(*STUDY, *BAND, *arguments).lines
+    return report_of(line["output"]), {
+        code for code in line.get("warnings", ()) if "sidecar" in code
+    }
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Onset|Duration|Trial_Type", "2|2.5|BAD_ACQ_SKIP"),
+        ("onset|Duration (s)|trial type", "2|2,5|BAD_ACQ_SKIP"),
+        ("onset;duration;VALUE", "2,0;2,5;BAD_ACQ_SKIP"),
+        ("onset|duration|type|Type", "2|2.5|go|BAD_ACQ_SKIP"),
+    ],
+)
+def test_a_span_to_skip_is_found_however_the_table_was_saved(header, row):
+    write_tsv(f"{RAW}_events.tsv", header, row)
+    report, warnings = filtered()
+    assert [(span["start_s"], span["stop_s"]) for span in report["skipped_spans"]] == [(2, 4.5)]
+    assert not warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "lines", "code"),
+    [
+        ("events", ["onset|duration|value", "2|2,500|edge"], "sidecar-not-understood"),
+        ("events", ["onset|length|value", "2|3|edge"], "sidecar-not-understood"),
+        ("events", ["onset|duration|value", "2000|0|boundary"], "sidecar-contradicts"),
+        ("channels", ["name|type", "Fz|SCALP", "Cz|EEG", "X1|EOG"], "sidecar-not-understood"),
+        ("channels", ["name|kind", "Fz|EOG", "Cz|EEG", "X1|EEG"], "sidecar-not-understood"),
+        ("channels", ["name|type", "Fz|EOG", "Fz|EEG", "Cz|EEG", "X1|EOG"], "sidecar-contradicts"),
+    ],
+)
+def test_a_doubtful_table_warns_and_changes_nothing(name, lines, code):
+    write_tsv(f"{RAW}_{name}.tsv", *lines)
+    report, warnings = filtered()
+    assert warnings == {code}
+    assert not report["skipped_spans"]
+    assert "Fz" in report["filters"][0]["channels"]
+
+
+def test_a_boundary_whose_onset_may_be_read_in_two_ways_fails():
+    write_tsv(f"{RAW}_events.tsv", "onset|duration|value", "1.250|0,5|boundary")
+    assert "clearly a number" in batch(*STUDY, *BAND, status=1).cause
+
+
+@pytest.mark.parametrize(
+    ("grad", "trigger", "warnings"),
+    [
+        ("MEGGRAD", "TRIG", set()),
+        ("MEG", "n/a", set()),
+        ("MISC", "TRIG", {"sidecar-contradicts"}),
+        ("MEGGRADPLANAR", "EEG", {"sidecar-contradicts"}),
+    ],
+)
+def test_no_table_turns_a_sensor_or_a_trigger_into_something_else(grad, trigger, warnings):
+    Path(f"{RAW}_eeg.edf").unlink()
+    Path("ds/sub-01/meg").mkdir()
+    info = mne.create_info(["M", "G", "T"], 100.0, ["mag", "grad", "stim"])
+    raw = mne.io.RawArray(np.rint(noise(3, 1000)), info, verbose="error")
+    raw.save("ds/sub-01/meg/sub-01_task-a_meg.fif", verbose="error")
+    rows = ("name|type", "M|MEGMAG", f"G|{grad}", f"T|{trigger}")
+    write_tsv("ds/sub-01/meg/sub-01_task-a_channels.tsv", *rows)
+    report, found = filtered()
+    assert (report["filters"][0]["channels"], found) == (["M", "G"], warnings)
+
+
+@pytest.mark.parametrize("length_s", [5, 4.995])
+def test_the_epochs_that_a_sidecar_states_are_filtered_apart(length_s):
+    Path(f"{RAW}_events.tsv").unlink()
+    write_json(f"{RAW}_eeg.json", RecordingType="epoched", EpochLength=length_s)
+    filtered()
+    before, (after, headers, _) = read_edf(f"{RAW}_eeg.edf")[0], read_edf(f"{DERIVED}_eeg.edf")
+    expected = mne_filter(before[0], 200, 1, 30, starts=[1000, 2000, 3000])
+    np.testing.assert_allclose(after[0], expected, rtol=0, atol=step_of(headers[0]))
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"RecordingType": "epoched"},
+        {"RecordingType": "epoched", "EpochLength": 3},
+        {"RecordingType": "discontinuous"},
+    ],
+)
+def test_breaks_that_nothing_places_are_a_warning(stated):
+    write_json(f"{RAW}_eeg.json", **stated)
+    assert not filtered()[1]
+    Path(f"{RAW}_events.tsv").unlink()
+    report, warnings = filtered()
+    assert (len(report["segments"]), warnings) == (1, {"sidecar-not-understood"})
+
+
+def test_a_rate_that_is_not_the_recordings_is_not_passed_on():
+    write_json(f"{RAW}_eeg.json", SamplingFrequency=500)
+    assert filtered("--decimate", 2)[1] == {"sidecar-contradicts"}
+    assert read_json(f"{DERIVED}_eeg.json")["SamplingFrequency"] == 100
+
+
+@pytest.mark.parametrize(("low", "high"), [("80", "0.15"), ("n/a", "0.15")])
+def test_cutoffs_in_the_older_sense_are_turned_round(low, high):
+    Path(f"{RAW}_eeg.edf").unlink()
+    write_edf("ds/sub-01/ieeg/sub-01_task-a_ieeg.edf", sfreq=200)
+    rows = ("name|type|low_cutoff|high_cutoff", f"Fz|ECOG|{low}|{high}", f"Cz|ECG|{low}|{high}")
+    write_tsv("ds/sub-01/ieeg/sub-01_task-a_channels.tsv", *rows)
+    assert filtered()[1] == {"sidecar-cutoffs-reversed"}
+    (table,) = Path("ds/derivatives").rglob("*_channels.tsv")
+    assert column(table, "low_cutoff") == ["1", "0.15"]
+    assert column(table, "high_cutoff") == ["30", low]
