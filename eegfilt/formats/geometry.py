@@ -19,11 +19,16 @@ class PlacedRecording(Recording):
 
 
 def known_positions(source: Recording) -> dict[int, Floats]:
-    if not isinstance(source, PlacedRecording) or source.positions is None:
+    """By channel, the positions that the source has."""
+    positions: Floats | None = getattr(source, "positions", None)
+    if positions is None:
         return {}
-    return {
-        i: xyz for i, xyz in enumerate(source.positions) if np.isfinite(xyz).all() and xyz.any()
-    }
+    return {i: xyz for i, xyz in enumerate(positions) if np.isfinite(xyz).all() and xyz.any()}
+
+
+def source_trial_start_s(source: Recording) -> float:
+    """The time of each trial's first sample, of any recording or subset that states it."""
+    return float(getattr(source, "trial_start_s", 0.0))
 
 
 def warn_of_lost_geometry(writer: Writer) -> None:
@@ -31,5 +36,5 @@ def warn_of_lost_geometry(writer: Writer) -> None:
     source, title = writer.plan.source, writer.plan.format.upper()
     if known_positions(source):
         writer.warn_of_loss(title, ["electrode positions"], "FIF, BrainVision and EEGLAB can.")
-    if isinstance(source, PlacedRecording) and source.trial_shape and source.trial_start_s:
+    if source.trial_shape and source_trial_start_s(source):
         writer.warn_of_loss(title, ["the trials' time zero"], "EEGLAB and FIF epochs can.")

@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.errors import OptionError
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
-from eegfilt.wording import flag
 
 
 @dataclass(frozen=True)
@@ -29,16 +27,6 @@ class ReadOptions:
     sample_width: int | None = None
     # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
     scratch_folder: Path | None = None
-
-    def refusal_of_array_options(self, name: str) -> OptionError | None:
-        """The error for a recording that is no array, if an option for arrays was given."""
-        for option in ("dataset", "time_axis", "unit"):
-            if getattr(self, option) is not None:
-                return OptionError(
-                    f"{flag(option)} does not apply to {name}, whose header describes its "
-                    "channels. Leave it out."
-                )
-        return None
 
 
 @dataclass(frozen=True)

@@ -104,6 +104,10 @@ class Recording(ABC):
         grids = {channel.grid for channel in self.channels}
         return self.timeline.onset(float(max(length / sfreq for sfreq, length in grids)))
 
+    def with_channels(self, indices: Sequence[int]) -> Recording | None:
+        """Only these channels, in this order, if its format's writer can keep a header for them."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Release the file, if one is held."""
 

@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.model.recording import Recording
+from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import Annotation, Timeline
 
 
@@ -26,30 +26,46 @@ class ChannelSubset(Recording):
         self.whole, self.indices = whole, tuple(indices)
         self.channels = tuple(whole.channels[index] for index in indices)
         self.timeline = self.narrowed(whole.timeline)
+        if (positions := getattr(whole, "positions", None)) is not None:
+            self.positions = positions[list(indices)]
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
-        wanted = [self.indices[index] for index in channels]
-        ascending = sorted(wanted)
-        block = self.whole.read_stored(ascending, start, stop)
-        return block if wanted == ascending else block[np.searchsorted(ascending, wanted)]
+        return read_among(self.whole, self.indices, channels, start, stop)
 
     @property
     def start_in_mne(self) -> datetime | None:
         return self.whole.start_in_mne
 
     def narrowed(self, timeline: Timeline) -> Timeline:
-        """The timeline without its references to the other channels.
+        return narrowed(timeline, self.channels)
 
-        An annotation that is only about those goes, unless it is a boundary.
-        """
-        names = {channel.name for channel in self.channels}
 
-        def narrow(annotation: Annotation) -> Annotation | None:
-            kept = tuple(name for name in annotation.channels if name in names)
-            if kept == annotation.channels:
-                return annotation
-            return (
-                replace(annotation, channels=kept) if kept or annotation.boundary_prefix else None
-            )
+def subset_of(whole: Recording, indices: Sequence[int]) -> Recording:
+    """The channels that `indices` names, with as much of the file's header as can be kept."""
+    return whole.with_channels(indices) or ChannelSubset(whole, indices)
 
-        return replace(timeline, annotations=tuple(filter(None, map(narrow, timeline.annotations))))
+
+def read_among(
+    whole: Recording, indices: Sequence[int], channels: Sequence[int], start: int, stop: int
+) -> Array:
+    """`read_stored` for the subset of `whole` that `indices` names."""
+    wanted = [indices[index] for index in channels]
+    ascending = sorted(wanted)
+    block = whole.read_stored(ascending, start, stop)
+    return block if wanted == ascending else block[np.searchsorted(ascending, wanted)]
+
+
+def narrowed(timeline: Timeline, channels: Sequence[Channel]) -> Timeline:
+    """The timeline without its references to other channels than these.
+
+    An annotation that is only about those goes, unless it is a boundary.
+    """
+    names = {channel.name for channel in channels}
+
+    def narrow(annotation: Annotation) -> Annotation | None:
+        kept = tuple(name for name in annotation.channels if name in names)
+        if kept == annotation.channels:
+            return annotation
+        return replace(annotation, channels=kept) if kept or annotation.boundary_prefix else None
+
+    return replace(timeline, annotations=tuple(filter(None, map(narrow, timeline.annotations))))

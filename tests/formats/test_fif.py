@@ -212,12 +212,14 @@ def test_epochs_are_filtered_one_by_one_and_stay_epochs(tmp_path, epochs):
     assert texts == ["a:x", *join, "b", *join, "b"]
 
 
-def test_decimated_epochs_keep_their_time_axis_or_say_how_it_moved(tmp_path, epochs):
+def test_decimated_epochs_keep_their_time_axis_and_their_time_zero(tmp_path, epochs):
     low_pass(epochs, tmp_path / "a-epo.fif", h_freq=15, decimate=4)
     found = mne.read_epochs(tmp_path / "a-epo.fif")
     np.testing.assert_allclose(found.times, mne.read_epochs(epochs).times[::4])
-    report = low_pass(epochs, tmp_path / "b-epo.fif", h_freq=15, decimate=3)
-    assert any("shifted by 5 ms" in warning["message"] for warning in report["warnings"])
+    low_pass(epochs, tmp_path / "b-epo.fif", h_freq=15, decimate=3)
+    times = mne.read_epochs(epochs).times
+    on_grid = np.rint(times * 200) % 3 == 0
+    np.testing.assert_allclose(mne.read_epochs(tmp_path / "b-epo.fif").times, times[on_grid], 1e-6)
 
 
 def test_trials_of_an_array_become_epochs_split_as_needed(tmp_path, monkeypatch):

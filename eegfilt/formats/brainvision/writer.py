@@ -42,7 +42,6 @@ _MARKER_TYPES = (
 )
 # Readers put the type first, and these are known by how they begin.
 _OWN_TYPES = ("bad", "edge")
-_KEPT_SECTIONS = ("Coordinates", "User Infos", "Channel User Infos")
 _SEGMENT_SETTINGS = ("SegmentationType", "SegmentDataPoints", "Averaged", "AveragedSegments")
 
 
@@ -84,7 +83,7 @@ class BrainVisionWriter(VendorWriter):
             "Channel Infos": {f"Ch{n}": entry(*fields) for n, fields in enumerate(entries, 1)},
         }
         if original:
-            sections |= {t: s for t in _KEPT_SECTIONS if (s := original.header.section(t))}
+            sections |= {t: s for t, s in _kept_sections(original).items() if s}
         elif positions := known_positions(plan.source):
             sections["Coordinates"] = {
                 f"Ch{index + 1}": coordinates_of(positions[index])
@@ -101,7 +100,7 @@ class BrainVisionWriter(VendorWriter):
     def _entries(self) -> list[list[str]]:
         """Each channel's name, reference, resolution and unit."""
         if self._original:
-            return self._original.entries
+            return [self._original.entries[place] for place in self._original.places]
         named = zip(unique_names(self.plan), self.plan.channels, strict=True)
         return [[name, "", "1", _unit(channel)] for name, channel in named]
 
@@ -154,6 +153,8 @@ class BrainVisionWriter(VendorWriter):
         size = max(nearest_sample(end_s, self._sfreq, annotation.precision_s) - sample, 0)
         if self._original and isinstance(annotation, Mark):
             marker = self._original.markers[annotation.row]
+            if not self._original.is_whole:
+                marker = replace(marker, rest=["0", *marker.rest[1:]])
             return replace(marker, sample=sample, size=max(size, min(marker.size, 1)))
         type, _, description = annotation.text.partition("/")
         if type in _MARKER_TYPES:
@@ -166,16 +167,11 @@ class BrainVisionWriter(VendorWriter):
         return Marker(0, "Comment", annotation.text, sample, size, ["0"])
 
     def _marker_properties(self, markers: list[Marker]) -> Section:
-        """They name their markers by number, which has changed."""
         if not self._original:
             return {}
         renamed = {f"mk{marker.number}": f"Mk{n}" for n, marker in enumerate(markers, 1)}
         properties = self._original.marker_file.numbered("Marker User Infos", "Prop")
-        return {
-            f"Prop{number}": entry(renamed[owner.lower()], *fields)
-            for number, (owner, *fields) in properties
-            if owner.lower() in renamed
-        }
+        return _with_new_owners(properties, renamed)
 
     def _warn_of_losses(self) -> None:
         self._lose_large_codes()
@@ -193,6 +189,29 @@ class BrainVisionWriter(VendorWriter):
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return BrainVisionWriter(plan, staging)
+
+
+def _kept_sections(source: BrainVisionRecording) -> dict[str, Section]:
+    """The sections that are carried over, with the channels' numbers that the output has."""
+    header = source.header
+    kept = {t: header.section(t) for t in ("Coordinates", "User Infos", "Channel User Infos")}
+    if source.is_whole:
+        return kept
+    renamed = {f"ch{place + 1}": f"Ch{n}" for n, place in enumerate(source.places, 1)}
+    coordinates = {key.lower(): value for key, value in kept["Coordinates"].items()}
+    kept["Coordinates"] = {new: coordinates[k] for k, new in renamed.items() if k in coordinates}
+    properties = header.numbered("Channel User Infos", "Prop")
+    return kept | {"Channel User Infos": _with_new_owners(properties, renamed)}
+
+
+def _with_new_owners(properties: list[tuple[int, list[str]]], renamed: Section) -> Section:
+    """Properties name their channel or marker by its number, which may have changed."""
+    kept = (
+        entry(renamed[owner.lower()], *fields)
+        for _, (owner, *fields) in properties
+        if owner.lower() in renamed
+    )
+    return {f"Prop{number}": text for number, text in enumerate(kept, 1)}
 
 
 def _unit(channel: Channel) -> str:

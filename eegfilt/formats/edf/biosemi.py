@@ -36,7 +36,7 @@ def restarts(read: ReadWords, index: int, length: int) -> Iterator[int]:
 def kept_status(plan: OutputPlan) -> set[int]:
     """The channels that keep their flags in this output."""
     flagged = {index for index, channel in enumerate(plan.channels) if channel.has_system_bits}
-    return flagged.difference(plan.cutoffs) if plan.format == "bdf" else set()
+    return flagged.difference(plan.cutoffs) if plan.format == plan.source.format else set()
 
 
 def system_bits(read: ReadWords, plan: OutputPlan, index: int, start: int, stop: int) -> Array:

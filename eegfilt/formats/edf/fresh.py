@@ -73,7 +73,7 @@ def _was_plain(source: Recording) -> bool:
 
 def _without_flagged_restarts(plan: OutputPlan) -> OutputPlan:
     """BioSemi's restarts need no annotation where the Status channel still shows them."""
-    if not (isinstance(plan.source, EdfRecording) and biosemi.kept_status(plan)):
+    if not biosemi.kept_status(plan):
         return plan
     joins = tuple(join for join in plan.timeline.joins if join.cause != biosemi.RESTART)
     return replace(plan, timeline=replace(plan.timeline, joins=joins))

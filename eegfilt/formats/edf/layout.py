@@ -88,7 +88,11 @@ def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
             "header-repaired", "The EDF+ flag did not match the records, and was corrected."
         )
     header = replace(header, reserved=reserved)
-    if events.valid and all(signal.samples_per_record for signal in header.signals):
+    if (
+        source.is_whole
+        and events.valid
+        and all(signal.samples_per_record for signal in header.signals)
+    ):
         return Layout(valid_header(header, 0, notices), source.columns, source.read_records, True)
     return _relaid(source, header, annotated, notices)
 
@@ -112,6 +116,7 @@ def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Noti
         header = replace(header, signals=tuple(signals))
         track = AnnotationTrack(events.timeline, header, first_onset, names)
         signals.append(track.signal)
+    if not events.valid:
         notices.note(
             "annotations-rewritten", "The annotation signals were rewritten in valid form."
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -24,6 +25,7 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ
 from eegfilt.model.channel_types import TRIGGER, classify
 from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.subset import narrowed
 from eegfilt.model.timeline import Join
 from eegfilt.model.units import in_si
 from eegfilt.system.files import BinaryFile
@@ -37,6 +39,8 @@ class EdfRecording(Recording):
     """An open EDF or BDF file. BioSemi's Status is read as its trigger codes."""
 
     interleaved = True
+    # It has all the file's channels, in the file's order.
+    is_whole = True
 
     def __init__(self, file: BinaryFile, decodes_status: bool = True) -> None:
         self.file, self.name = file, file.name
@@ -65,6 +69,17 @@ class EdfRecording(Recording):
     def start_in_mne(self) -> datetime | None:
         """MNE drops the fraction of a second that the first record adds to the header's time."""
         return start_of(self.header)
+
+    def with_channels(self, indices: Sequence[int]) -> EdfRecording:
+        subset = copy(self)
+        subset.is_whole = False
+        subset.columns = [self.columns[index] for index in indices]
+        subset.channels = tuple(self.channels[index] for index in indices)
+        subset.timeline = narrowed(self.timeline, subset.channels)
+        subset.events = replace(
+            self.events, timeline=narrowed(self.events.timeline, subset.channels)
+        )
+        return subset
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         return self.without_system_bits(channels, self.read_words(channels, start, stop))

@@ -36,7 +36,7 @@ class EdfWriter(Writer, Sink):
         self._layout = self._choose_layout()
         self._header = header = self._layout.header
         self.stored_dtype = stored_dtype(header)
-        self._status = biosemi.kept_status(plan) if isinstance(plan.source, EdfRecording) else set()
+        self._status = biosemi.kept_status(plan)
         signals = {
             index: header.signals[self._layout.columns[index]] for index in self.channels_to_write
         }
@@ -81,6 +81,12 @@ class EdfWriter(Writer, Sink):
         return self._quantiser.refit()
 
     def finish(self) -> None:
+        for chunk in (chunk for chunk, is_written in enumerate(self._written) if not is_written):
+            # No channel was stored, as when all are copied.
+            records = self._records_of(chunk)
+            raw = np.empty((len(records), self._header.record_bytes), np.uint8)
+            self._layout.prefill(records.start, raw)
+            self._file.write(self._header.size + records.start * raw.shape[1], raw)
         self.inexact_channels = self._quantiser.inexact | self._rescaled_copies()
         self._file.write(0, self._final_header().to_bytes())
 
@@ -97,7 +103,10 @@ class EdfWriter(Writer, Sink):
 
     def _choose_layout(self) -> Layout:
         source = self.plan.source
-        is_alike = isinstance(source, EdfRecording) and source.format == self.plan.format
+        is_alike = source.format == self.plan.format
+        has_restarts = any(join.cause == biosemi.RESTART for join in source.timeline.joins)
+        # Without the Status channel that shows them, restarts need annotations.
+        is_alike = is_alike and not (has_restarts and not biosemi.kept_status(self.plan))
         if isinstance(source, EdfRecording) and is_alike and self.plan.keeps_samples:
             if source.header.record_bytes <= MAX_RECORD_BYTES:
                 return kept_layout(source, self.notices)
@@ -119,7 +128,7 @@ class EdfWriter(Writer, Sink):
         wanted = columns.records(start, start + stored.shape[1])
         buffer = RecordBuffer(min(step, header.n_records) * header.record_bytes)
         for chunk in range(wanted.start // step, -(-wanted.stop // step)):
-            records = range(chunk * step, min((chunk + 1) * step, header.n_records))
+            records = self._records_of(chunk)
             offset = header.size + records.start * header.record_bytes
             raw = buffer.bytes[: len(records) * header.record_bytes].reshape(len(records), -1)
             with self._locks[chunk % _N_LOCKS]:
@@ -130,6 +139,10 @@ class EdfWriter(Writer, Sink):
                 columns.pack(buffer, records, start, stored)
                 self._file.write(offset, raw)
                 self._written[chunk] = True
+
+    def _records_of(self, chunk: int) -> range:
+        step = self._chunk_records
+        return range(chunk * step, min((chunk + 1) * step, self._header.n_records))
 
     def _rescaled_copies(self) -> set[int]:
         """Channels copied byte for byte whose impossible range had to be restated, and rounded."""

@@ -25,11 +25,11 @@ def event_fields(plan: OutputPlan) -> Record:
     """Those of `event`, `epoch` and `urevent` that differ from the source's."""
     source = plan.source
     original = source if isinstance(source, EeglabRecording) else None
-    if original and plan.keeps_samples and plan.timeline == source.timeline:
+    if original and original.is_whole and plan.keeps_samples and plan.timeline == source.timeline:
         return {}
     annotations = annotations_of(plan, keeps_trials=True)
     events = [_event(a, plan, original) for a in annotations]
-    if not original and any(a.channels for a in annotations):
+    if any(a.channels for a in annotations) and not (original and original.is_whole):
         numbers = channel_numbers(plan)
         for event, a in zip(events, annotations, strict=True):
             event["channel"] = [float(numbers[n]) for n in a.channels if n in numbers] or 0.0

@@ -224,10 +224,10 @@ def channel_of(index: int, location: Record, sfreq: Fraction, n_samples: int) ->
 
 
 def _frequencies(value: Any) -> tuple[float, ...]:
-    return tuple(hz for hz in _numbers(value) if 0 < hz < math.inf)
+    return tuple(hz for hz in numbers_of(value) if 0 < hz < math.inf)
 
 
-def _numbers(value: Any) -> list[float]:
+def numbers_of(value: Any) -> list[float]:
     array = np.ravel(value)
     return list(map(float, array)) if array.dtype.kind in "iuf" else []
 
@@ -238,6 +238,8 @@ def mark_of(row: int, event: Record, sfreq: float, names: Sequence[str] = ()) ->
     duration = number(event.get("duration"))
     duration = max(duration, 0.0) if math.isfinite(duration) else 0.0
     # As EEGLAB imports BrainVision's markers: counted from 1, with 0 for all.
-    about = tuple(names[int(n) - 1] for n in _numbers(event.get("channel")) if 1 <= n <= len(names))
+    about = tuple(
+        names[int(n) - 1] for n in numbers_of(event.get("channel")) if 1 <= n <= len(names)
+    )
     onset_s = (number(event.get("latency")) - 1) / sfreq
     return Mark(onset_s, duration / sfreq, label, 0.0, row, channels=about)

@@ -16,6 +16,7 @@ from eegfilt.formats.eeglab.reader import (
     UNIT_FIELD,
     EeglabRecording,
 )
+from eegfilt.formats.eeglab.subset import kept_fields, loses_ica
 from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.matlab.values import (
     EMPTY,
@@ -60,7 +61,7 @@ class EeglabWriter(VendorWriter):
         file = self._open(self._stage(data))
         pages = float32_frames(file, len(plan.channels), plan.channels[0].n_samples)
         self._sink = PageSink(pages, [_scale(channel) for channel in plan.channels])
-        fields = source.fields if isinstance(source, EeglabRecording) else _new_dataset(plan)
+        fields = kept_fields(source) if isinstance(source, EeglabRecording) else _new_dataset(plan)
         fields = fields | _sizes(plan) | event_fields(plan) | _provenance(plan, fields)
         fields |= _with_filters(plan, fields)
         names = {
@@ -81,6 +82,8 @@ class EeglabWriter(VendorWriter):
     def _warn_of_losses(self) -> None:
         plan = self.plan
         self._lose_large_codes()
+        if isinstance(plan.source, EeglabRecording) and loses_ica(plan.source):
+            self._leave_out(["ICA weights"])
         self._warn_of_assumed_unit("microvolts")
         if plan.source.format != plan.format:
             odd = (c.name for c in plan.channels if _unit(c) not in ("uV", NO_UNIT))

@@ -13,6 +13,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from eegfilt.errors import OutputError
+from eegfilt.formats.fif.subset import left_out, picked_info
 from eegfilt.formats.fif.tags import Block, Tag, float_tag, int_tag, read_tree, text_tag
 from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.requests import OutputPlan
@@ -38,17 +39,22 @@ def meas_date_of(date: datetime | None) -> tuple[int, int] | None:
     return (seconds, date.microsecond) if abs(seconds) < 2**31 else None
 
 
-def new_header(plan: OutputPlan, date: tuple[int, int] | None, scratch: Path) -> Block:
-    """For a source in another format."""
-    source = plan.source
+def new_header(
+    plan: OutputPlan, date: tuple[int, int] | None, scratch: Path
+) -> tuple[Block, list[str]]:
+    """The header for another format or for some channels, and what those channels cannot keep."""
+    source, lost = plan.source, []
+    is_fif = source.format == "fif"
     with calling_mne(f"FIF cannot describe {source.name}", "Write HDF5 instead.", OutputError):
-        info = source.info.copy() if isinstance(source, MeasuredRecording) else _new_info(plan)
+        if isinstance(source, MeasuredRecording):
+            info = picked_info(source)
+            lost = left_out(source, info)
+        else:
+            info = _new_info(plan)
         info.set_meas_date(None)
-        # MNE's reader of CTF may leave None here, which its writer does not take.
-        dict.update(info, comps=info["comps"] or [])
-        for index, stored in enumerate(info["chs"]):
+        for index, stored in enumerate([] if is_fif else info["chs"]):
             stored["cal"] = calibration(plan, index)
-        mne.io.write_info(scratch / "header.fif", info)
+        mne.io.write_info(scratch / "header.fif", info, reset_range=not is_fif)
     with closing(BinaryFile(scratch / "header.fif")) as file:
         root = _anonymous(read_tree(file)[0])
     block = info_block(root)
@@ -56,6 +62,16 @@ def new_header(plan: OutputPlan, date: tuple[int, int] | None, scratch: Path) ->
         _name_channels(block, unique_names(plan))
     if date:
         block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
+    return root, lost
+
+
+def with_info_of(header: Block, root: Block) -> Block:
+    """A copy of `root` with the other header's measurement info."""
+    root = root.without(FIFF.FIFFB_PROCESSING_HISTORY, FIFF.FIFFB_MNE_BAD_CHANNELS)
+    info_block(root).items[:] = info_block(header).without().items
+    inside = info_block(header).blocks(FIFF.FIFFB_PROCESSING_HISTORY)
+    if not inside:
+        info_block(root).items.extend(header.blocks(FIFF.FIFFB_PROCESSING_HISTORY))
     return root
 
 
@@ -66,7 +82,7 @@ def calibration(plan: OutputPlan, index: int) -> float:
         isinstance(source, MeasuredRecording)
         and plan.channels[index].kind in channel_types.MEG_TYPES
     ):
-        return float(np.float32(source.info["chs"][index]["cal"])) or 1.0
+        return float(np.float32(source.info["chs"][source.places[index]]["cal"])) or 1.0
     return 1.0
 
 

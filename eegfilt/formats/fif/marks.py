@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -70,6 +70,21 @@ def annotations_block(
         kept = [rows[a.row] if isinstance(a, Mark) else {} for a in annotations]
         block.items.append(text_tag(_EXTRAS, json.dumps(kept)))
     return block
+
+
+def narrow_channels(block: Block, names: Collection[str]) -> None:
+    """Leave only the annotations, and their channels, that are about any of these."""
+    about = _details(block, _CHANNELS, list)
+    rows = [row for row, own in enumerate(about) if not own or any(n in names for n in own)]
+    texts, extras = block.text(FIFF.FIFF_COMMENT).split(":"), _details(block, _EXTRAS, object)
+    if not about or not len(about) == len(texts) == len(block.numbers(_ENDS)):
+        return
+    for tag in (*block.tags(_ONSETS), *block.tags(_ENDS)):
+        block.put(number_tag(tag.kind, tag.type, tag.numbers[rows]))
+    block.put(text_tag(FIFF.FIFF_COMMENT, ":".join(texts[row] for row in rows)))
+    block.put(text_tag(_CHANNELS, json.dumps([[n for n in about[r] if n in names] for r in rows])))
+    if extras:
+        block.put(text_tag(_EXTRAS, json.dumps([extras[row] for row in rows])))
 
 
 def has_extra_fields(block: Block) -> bool:

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import json
 import math
-import struct
 from dataclasses import replace
 
 import numpy as np
 from mne.io.constants import FIFF
 
 from eegfilt.errors import OutputError
+from eegfilt.formats.fif.averages import averages_in, new_condition
 from eegfilt.formats.fif.marks import annotations_block, events_block
 from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
 from eegfilt.formats.fif.tags import (
     NUMBER_TYPES,
     RAW_BLOCKS,
+    TRIAL_BLOCKS,
     Block,
     Room,
     Tag,
     float_tag,
     int_tag,
     text_tag,
+    trials_tag,
 )
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import page_lengths
@@ -32,6 +34,7 @@ from eegfilt.formats.vendors.writer import (
     sample_of,
     trial_samples,
     trial_start_s,
+    trimmed_s,
     unique_names,
 )
 from eegfilt.model.timeline import MNE_BOUNDARY, Annotation
@@ -41,6 +44,7 @@ PART_BYTES = 2**31 - 2**27
 _LARGEST_BUFFER_BYTES = 2**22
 _SMALLEST_BUFFER_BYTES = 2**16
 _UNNAMED_TRIAL = "trial"
+_PROCESSED = FIFF.FIFFB_PROCESSED_DATA
 
 
 def continuous_parts(
@@ -52,7 +56,7 @@ def continuous_parts(
     kind = FIFF.FIFFB_RAW_DATA
     if original and original.parts[0].data.kind == FIFF.FIFFB_IAS_RAW_DATA:
         kind = FIFF.FIFFB_IAS_RAW_DATA
-    header = header.without(*RAW_BLOCKS, FIFF.FIFFB_PROCESSED_DATA, FIFF.FIFFB_MNE_ANNOTATIONS)
+    header = _without_samples(header)
     _measurement(header).items.extend(_annotations(plan, first, date, original, False))
     frame_bytes = len(plan.channels) * NUMBER_TYPES[type].itemsize
     per_buffer = _buffer_samples(float(channel.sfreq), frame_bytes)
@@ -83,8 +87,7 @@ def new_epochs_parts(
     # An event cannot have a negative number, even if it comes before its trial.
     first = max(-zero, 0)
     samples = range(first + zero, first + zero + plan.channels[0].n_samples, length)
-    marked = {first + sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
-    names = [marked.get(sample, "").replace(";", ",") or _UNNAMED_TRIAL for sample in samples]
+    names = [name.replace(";", ",") for name in trial_names(plan)]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
     per_part = max(PART_BYTES // (len(plan.channels) * length * NUMBER_TYPES[type].itemsize), 1)
     annotations, parts = _annotations(plan, first, date, None, True), []
@@ -97,8 +100,45 @@ def new_epochs_parts(
         data.put(int_tag(FIFF.FIFF_MNE_EPOCHS_SELECTION, selection))
         data.put(text_tag(FIFF.FIFF_MNE_EPOCHS_DROP_LOG, json.dumps(log)))
         _put_epochs(data, len(samples[here]), plan, type)
-        parts.append(_part(header, Block(FIFF.FIFFB_PROCESSED_DATA, [data]), data))
+        parts.append(_part(_without_samples(header), Block(_PROCESSED, [data]), data))
     return parts
+
+
+def copied_averages_part(root: Block, source: FifRecording, plan: OutputPlan, type: int) -> Part:
+    """The source, with its conditions' names, kinds, counts and baselines."""
+    if not (source.trial_shape or plan.keeps_samples):
+        raise OutputError(
+            f"The conditions of {source.name} have different times, so they cannot be resampled or "
+            "trimmed together. Save each in a file of its own."
+        )
+    averages, sfreq = averages_in(root), float(plan.channels[0].sfreq)
+    starts_s = [a.start_s(float(source.channels[0].sfreq)) + trimmed_s(plan) for a in averages]
+    for average, start_s, length in zip(averages, starts_s, source.trial_lengths, strict=True):
+        shape = len(plan.channels), length if plan.keeps_samples else trial_samples(plan)
+        average.make_room(start_s, sfreq, shape, type)
+    return Part(root, averages[0].condition)
+
+
+def new_averages_part(header: Block, plan: OutputPlan, type: int) -> Part:
+    """One condition for each trial."""
+    shape, sfreq = (len(plan.channels), trial_samples(plan)), float(plan.channels[0].sfreq)
+    if math.prod(shape) * plan.source.n_trials * NUMBER_TYPES[type].itemsize > PART_BYTES:
+        raise OutputError(
+            "The data are too large for a file of averages. End the name in _raw.fif."
+        )
+    conditions = [new_condition(name) for name in trial_names(plan)]
+    processed = Block(_PROCESSED, [*conditions])
+    for average in averages_in(processed):
+        average.make_room(trial_start_s(plan), sfreq, shape, type)
+    return _part(_without_samples(header), processed, conditions[0])
+
+
+def trial_names(plan: OutputPlan) -> list[str]:
+    """The text of the annotation at each trial's time zero."""
+    length, sfreq = trial_samples(plan), float(plan.channels[0].sfreq)
+    zero = -round(trial_start_s(plan) * sfreq)
+    marked = {sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
+    return [marked.get(n * length + zero) or _UNNAMED_TRIAL for n in range(plan.source.n_trials)]
 
 
 def link(parts: list[Part], names: list[str]) -> None:
@@ -178,9 +218,11 @@ def _put_epochs(data: Block, n_trials: int, plan: OutputPlan, type: int) -> None
     first = round(trial_start_s(plan) * plan.channels[0].sfreq)
     data.put(int_tag(FIFF.FIFF_FIRST_SAMPLE, first))
     data.put(int_tag(FIFF.FIFF_LAST_SAMPLE, first + length - 1))
-    dimensions = struct.pack(">4i", length, n_channels, n_trials, 3)
-    room = Room(n_trials, length, n_channels * length * NUMBER_TYPES[type].itemsize, dimensions)
-    data.put(Tag(FIFF.FIFF_EPOCH, type | FIFF.FIFFT_MATRIX, room))
+    data.put(trials_tag((n_trials, n_channels, length), type))
+
+
+def _without_samples(root: Block) -> Block:
+    return root.without(*RAW_BLOCKS, *TRIAL_BLOCKS, _PROCESSED, FIFF.FIFFB_MNE_ANNOTATIONS)
 
 
 def _measurement(root: Block) -> Block:

@@ -1,4 +1,4 @@
-"""FIF files of continuous data or of epochs, whole or split, plain or compressed."""
+"""FIF files of continuous data, epochs or averages: whole or split, plain or compressed."""
 
 from __future__ import annotations
 
@@ -17,9 +17,12 @@ from mne.io.constants import FIFF
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.fif import marks as fif_marks
+from eegfilt.formats.fif.averages import averages_in
 from eegfilt.formats.fif.tags import (
+    DIMENSIONS_BYTES,
     NUMBER_TYPES,
     RAW_BLOCKS,
+    TRIAL_BLOCKS,
     Block,
     BrokenFif,
     Extent,
@@ -33,12 +36,10 @@ from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
-from eegfilt.model.timeline import PAUSE, SKIP_MARK, Annotation, Join
+from eegfilt.model.timeline import PAUSE, SKIP_MARK, TRIAL, Annotation, Join
 from eegfilt.system.files import BinaryFile, named_scratch_file
 
 MOST_SAMPLES = 2**31 - 1
-# The three lengths of an array of epochs, and their number.
-_DIMENSIONS_BYTES = 16
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,12 @@ class Part:
 
     @property
     def holds_epochs(self) -> bool:
+        """Whether it holds trials, single or averaged."""
         return self.data.kind not in RAW_BLOCKS
+
+    @property
+    def holds_averages(self) -> bool:
+        return bool(self.data.kind == FIFF.FIFFB_EVOKED)
 
     def reference(self, role: int) -> Block | None:
         references = self.root.blocks(FIFF.FIFFB_REF)
@@ -72,7 +78,7 @@ class FifRecording(MeasuredRecording):
             self.parts = self._read_parts()
             kinds = self._read_info(self.parts[0].root)
             load = self._load_epochs if self.parts[0].holds_epochs else self._load_continuous
-            pages = load(kinds)
+            pages = self._load_averages(kinds) if self.parts[0].holds_averages else load(kinds)
         except BrokenFif as error:
             raise self.broken(str(error)) from error
         self._read, self.stored_dtype = pages.read_stored, pages.dtype
@@ -113,13 +119,13 @@ class FifRecording(MeasuredRecording):
         if file.read(0, len(GZIP_SIGNATURE)) == GZIP_SIGNATURE:
             file = self._unpacked(path)
         root, unclosed = read_tree(file)
-        found = root.blocks(*RAW_BLOCKS) or root.blocks(FIFF.FIFFB_MNE_EPOCHS)
+        found = root.blocks(*RAW_BLOCKS) or root.blocks(*TRIAL_BLOCKS)
         if not found and unclosed:
             raise BrokenFif("is cut short before its samples")
         if not found or not root.blocks(FIFF.FIFFB_MEAS_INFO):
-            holds = "averages" if root.blocks(FIFF.FIFFB_EVOKED) else "no recording"
             raise RecordingError(
-                f"{name} is a FIF file that holds {holds}. Give one of continuous data or epochs."
+                f"{name} is a FIF file that holds no recording. Give one of continuous data, "
+                "epochs or averages."
             )
         if found[0].kind in unclosed:
             self.notices.warn("damaged", f"{name} is cut short. Its whole buffers were read.")
@@ -140,7 +146,7 @@ class FifRecording(MeasuredRecording):
         """MNE is given the header alone, so that it need not go through every buffer again."""
         with named_scratch_file(self._scratch_folder, ".fif") as header:
             with closing(BinaryFile(header, writable=True)) as file:
-                write_tree(file, root.without(*RAW_BLOCKS, FIFF.FIFFB_MNE_EPOCHS))
+                write_tree(file, root.without(*RAW_BLOCKS, *TRIAL_BLOCKS))
             with calling_mne(f"The measurement info of {self.name} is broken") as caught:
                 self.info = read_info(header)
                 kinds: list[str] = self.info.get_channel_types()
@@ -255,9 +261,41 @@ class FifRecording(MeasuredRecording):
         self.extras += tuple(t for t, kind in extras.items() if self.parts[0].data.blocks(kind))
         return Pages(found, len(kinds), multiplexed=False)
 
+    def _load_averages(self, kinds: list[str]) -> Pages:
+        """They are trials if their times agree, and otherwise lie end to end."""
+        averages, file, found = averages_in(self.parts[0].root), self._scratch_file(), []
+        self._check_counts(len(kinds), 1, len(averages))
+        for average in averages:
+            samples = np.ascontiguousarray(average.samples(len(kinds)))
+            found.append(Page(file, file.size, samples.shape[1], samples.dtype))
+            file.write(file.size, samples)
+        self.trial_lengths = [page.n_samples for page in found]
+        gains = [stored["cal"] * stored.get("scale", 1.0) for stored in self.info["chs"]]
+        sfreq = self._describe(kinds, gains, sum(self.trial_lengths), 0)
+        starts_s = [average.start_s(float(sfreq)) for average in averages]
+        if len(set(zip(starts_s, self.trial_lengths, strict=True))) == 1:
+            self.trial_shape, self.trial_start_s = (len(found),), starts_s[0]
+        firsts = [0, *accumulate(self.trial_lengths)]
+        zeros = np.clip(np.rint(-np.array(starts_s) * float(sfreq)), 0, np.diff(firsts) - 1)
+        self._set_timeline(
+            (
+                Annotation(float(first + zero) / sfreq, 0, average.name)
+                for first, zero, average in zip(firsts, zeros, averages, strict=False)
+            ),
+            [] if self.trial_shape else [Join(first / sfreq, TRIAL) for first in firsts[1:-1]],
+        )
+        self.extras += ("the numbers of trials that were averaged",)
+        if any(average.is_standard_error for average in averages):
+            self.notices.warn(
+                "standard-error-filtered",
+                f"{self.name} holds standard errors. They are filtered like the averages, which "
+                "does not give those of filtered trials. Filter the epochs, and average again.",
+            )
+        return Pages(found, len(kinds), multiplexed=False)
+
     def _trials(self, block: Block, n_trials: int, n_channels: int, length: int) -> list[Page]:
         for tag in block.tags(FIFF.FIFF_EPOCH)[:1]:
-            whole = self._page(tag, tag.type ^ FIFF.FIFFT_MATRIX, n_channels, _DIMENSIONS_BYTES)
+            whole = self._page(tag, tag.type ^ FIFF.FIFFT_MATRIX, n_channels, DIMENSIONS_BYTES)
             size = n_channels * length * whole.dtype.itemsize
             if whole.n_samples == n_trials * length:
                 offsets = range(whole.offset, whole.offset + n_trials * size, size)

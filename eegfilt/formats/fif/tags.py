@@ -23,12 +23,15 @@ NUMBER_TYPES: dict[int, np.dtype[Any]] = {
     FIFF.FIFFT_DOUBLE: np.dtype(">f8"),
 }
 RAW_BLOCKS = (FIFF.FIFFB_RAW_DATA, FIFF.FIFFB_CONTINUOUS_DATA, FIFF.FIFFB_IAS_RAW_DATA)
+TRIAL_BLOCKS = (FIFF.FIFFB_MNE_EPOCHS, FIFF.FIFFB_EVOKED)
 # Tags about where things lie in one particular file.
 _DIRECTORY, _FREE_BLOCK = 102, 107
 _BOOKKEEPING = {FIFF.FIFF_FILE_ID, FIFF.FIFF_DIR_POINTER, FIFF.FIFF_NOP, _DIRECTORY, _FREE_BLOCK}
 # At the top it is bookkeeping too; among annotations MNE uses it for their extra fields.
 _FREE_LIST = FIFF.FIFF_FREE_LIST
 _DEEPEST = 64
+# What follows an array of epochs: its three lengths, and their number.
+DIMENSIONS_BYTES = 16
 
 
 class BrokenFif(ValueError):
@@ -131,6 +134,15 @@ def int_tag(kind: int, values: Any) -> Tag:
 
 def float_tag(kind: int, values: Any) -> Tag:
     return number_tag(kind, FIFF.FIFFT_FLOAT, values)
+
+
+def trials_tag(shape: tuple[int, ...], type: int) -> Tag:
+    """Room for (trials, channels, samples), or for (channels, samples)."""
+    *trials, n_channels, length = shape
+    dimensions = struct.pack(f">{len(shape) + 1}i", *reversed(shape), len(shape))
+    page_bytes = n_channels * length * NUMBER_TYPES[type].itemsize
+    room = Room(trials[0] if trials else 1, length, page_bytes, dimensions)
+    return Tag(FIFF.FIFF_EPOCH, type | FIFF.FIFFT_MATRIX, room)
 
 
 def text_tag(kind: int, text: str) -> Tag:

@@ -1,4 +1,4 @@
-"""Writes FIF: continuous data or epochs, split where it would pass 2 GiB."""
+"""Writes FIF: continuous data, epochs or averages, split where it would pass 2 GiB."""
 
 from __future__ import annotations
 
@@ -17,10 +17,17 @@ from eegfilt.errors import OutputError
 from eegfilt.formats.fif import header as fif_header
 from eegfilt.formats.fif import parts as fif_parts
 from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
+from eegfilt.formats.fif.subset import narrow_epochs
 from eegfilt.formats.fif.tags import NUMBER_TYPES, Block, int_tag, write_tree
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import Page, Pages, PageSink
-from eegfilt.formats.vendors.writer import VendorWriter, si_unit, trial_start_s, with_large_codes
+from eegfilt.formats.vendors.writer import (
+    VendorWriter,
+    annotations_of,
+    si_unit,
+    trial_start_s,
+    with_large_codes,
+)
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Channel
@@ -32,7 +39,7 @@ _ENDING = re.compile(r"(\.[^.]*)?(\.gz)?$", re.I)
 # MNE's naming conventions.
 _EPOCHS_NAME = re.compile(r"[-_]epo(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
 _CONTINUOUS_NAME = re.compile(r"raw(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
-_NAME_ADVICE = "End the name in -epo.fif to keep them."
+_AVERAGES_NAME = re.compile(r"[-_]ave(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
 
 
 class FifWriter(VendorWriter):
@@ -72,26 +79,67 @@ class FifWriter(VendorWriter):
                 shutil.copyfileobj(source, target, 2**20)
 
     def _parts(self) -> list[Part]:
-        plan, original = self.plan, self._original
+        """Trials stay what they were in FIF, unless the output's name asks for another form."""
+        plan, original, type, name = self.plan, self._original, self._type, self.plan.path.name
         date = fif_header.meas_date_of(original.info["meas_date"] if original else self._start())
-        if original and original.trial_shape and not _CONTINUOUS_NAME.search(plan.path.name):
-            self._check_epochs()
-            return [
-                fif_parts.copied_epochs_part(self._updated(part.root), n_trials, plan, self._type)
-                for part, n_trials in zip(original.parts, original.trials_per_part, strict=True)
-            ]
-        if original:
-            header = self._updated(original.parts[0].root)
-            if original.trial_shape:
-                self._lose(["the records of epochs in a file named as continuous"], _NAME_ADVICE)
-        else:
-            header = self._updated(
-                fif_header.new_header(plan, date, self._staging.scratch_folder())
+        roots = [self._updated(root) for root in self._roots(date)]
+        as_epochs = bool(plan.source.trial_shape and _EPOCHS_NAME.search(name))
+        as_averages = bool(_AVERAGES_NAME.search(name))
+        if original and original.parts[0].holds_epochs:
+            is_averaged = original.parts[0].holds_averages
+            if not (_CONTINUOUS_NAME.search(name) or (as_epochs if is_averaged else as_averages)):
+                return self._copied_trials(original, roots)
+            kind, ending = ("averages", "ave") if is_averaged else ("epochs", "epo")
+            self._lose(
+                [f"the records of {kind} in a file with that name"],
+                f"End the name in -{ending}.fif to keep them.",
             )
-        if plan.source.trial_shape and _EPOCHS_NAME.search(plan.path.name):
-            self._check_epochs()
-            return fif_parts.new_epochs_parts(header, plan, self._type, date)
-        return fif_parts.continuous_parts(header, plan, self._type, date)
+        if as_averages:
+            self._check_new_averages()
+            return [fif_parts.new_averages_part(roots[0], plan, type)]
+        if as_epochs:
+            self._check_time_zero()
+            # Epochs are read back with their events alone.
+            self.keeps_timeline = False
+            return fif_parts.new_epochs_parts(roots[0], plan, type, date)
+        return fif_parts.continuous_parts(roots[0], plan, type, date)
+
+    def _roots(self, date: tuple[int, int] | None) -> list[Block]:
+        """The source's own tags for each of its parts, or else a new header."""
+        original = self._original
+        if original and original.is_whole:
+            return [part.root for part in original.parts]
+        header, lost = fif_header.new_header(self.plan, date, self._staging.scratch_folder())
+        self._leave_out(lost)
+        if not original:
+            return [header]
+        roots = [fif_header.with_info_of(header, part.root) for part in original.parts]
+        for root in roots:
+            narrow_epochs(root, original)
+        return roots
+
+    def _copied_trials(self, original: FifRecording, roots: list[Block]) -> list[Part]:
+        plan = self.plan
+        if len(plan.timeline.annotations) > len(original.timeline.annotations):
+            self._lose(["annotations that are added to epochs or averages"])
+        if original.parts[0].holds_averages:
+            return [fif_parts.copied_averages_part(roots[0], original, plan, self._type)]
+        self._check_time_zero()
+        return [
+            fif_parts.copied_epochs_part(root, n_trials, plan, self._type)
+            for root, n_trials in zip(roots, original.trials_per_part, strict=True)
+        ]
+
+    def _check_new_averages(self) -> None:
+        plan, self.keeps_timeline = self.plan, False
+        self.notices.note(
+            "not-averaged",
+            "Nothing was averaged: each trial is written as a condition, with a count of one.",
+        )
+        names = set(fif_parts.trial_names(plan))
+        marks = annotations_of(plan, keeps_trials=True)
+        if len(marks) > plan.source.n_trials or any(mark.text not in names for mark in marks):
+            self._lose(["annotations or boundaries within averages"], "End the name in _raw.fif.")
 
     def _start(self) -> datetime | None:
         """The time of sample number 0, which may lie before the first that is stored."""
@@ -130,16 +178,14 @@ class FifWriter(VendorWriter):
         if not self._original:
             si = si_unit(channel)
             return fif_header.calibration(self.plan, index) / (si[0] if si else 1.0)
-        if is_continuous and self._original.trial_shape:
-            # Epochs are stored without the channel's range, and continuous data with it.
-            return channel.gain * (float(self._original.info["chs"][index]["range"]) or 1.0)
-        return channel.gain
+        if is_continuous != self._original.parts[0].holds_epochs:
+            return channel.gain
+        # Trials are stored without the channel's range, and continuous data with it.
+        span = float(self._original.info["chs"][self._original.places[index]]["range"]) or 1.0
+        return channel.gain * span if is_continuous else channel.gain / span
 
-    def _check_epochs(self) -> None:
+    def _check_time_zero(self) -> None:
         plan, sfreq = self.plan, float(self.plan.channels[0].sfreq)
-        # Epochs are read back with their events alone.
-        is_events = len(plan.timeline.annotations) == plan.source.n_trials
-        self.keeps_timeline = bool(self._original) and is_events
         first = trial_start_s(plan) * sfreq
         if abs(first - round(first)) > 1e-3:
             shift_ms = wording.number(1e3 * (round(first) - first) / sfreq, 3)
@@ -147,8 +193,6 @@ class FifWriter(VendorWriter):
                 ["trials whose time zero lies between samples"],
                 f"Their times are shifted by {shift_ms} ms.",
             )
-        if self._original and len(plan.timeline.annotations) > plan.source.n_trials:
-            self._lose(["annotations that are added to epochs"])
 
     def _warn_of_losses(self) -> None:
         if not isinstance(self.plan.source, MeasuredRecording):

@@ -6,8 +6,10 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 from eegfilt import wording
@@ -18,6 +20,7 @@ from eegfilt.formats.geometry import PlacedRecording
 from eegfilt.formats.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.model import channel_types, units
+from eegfilt.model.subset import narrowed, read_among
 from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
 from eegfilt.system.files import BinaryFile, nameless_file
 
@@ -34,7 +37,10 @@ class Mark(Annotation):
 
 
 class VendorRecording(PlacedRecording):
+    """A recording that may lie in several files, which it holds open until it is closed."""
+
     _read: Callable[[Sequence[int], int, int], Array]
+    _places: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -62,6 +68,26 @@ class VendorRecording(PlacedRecording):
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         return self._read(channels, start, stop)
+
+    def with_channels(self, indices: Sequence[int]) -> VendorRecording:
+        """The header's own fields stay whole. A writer finds a channel in them by `places`."""
+        subset = copy(self)
+        subset._places = tuple(indices)
+        subset.channels = tuple(self.channels[index] for index in indices)
+        subset.timeline = narrowed(self.timeline, subset.channels)
+        subset.positions = None if self.positions is None else self.positions[list(indices)]
+        vars(subset)["read_stored"] = partial(read_among, self, indices)
+        return subset
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all the file's channels, in the file's order."""
+        return self._places is None
+
+    @property
+    def places(self) -> Sequence[int]:
+        """Each channel's index in the file."""
+        return self._places or range(len(self.channels))
 
     def close(self) -> None:
         self._held.close()

@@ -12,6 +12,7 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.errors import OutputError
+from eegfilt.formats.geometry import source_trial_start_s
 from eegfilt.formats.registry import WRITABLE
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import PageSink
@@ -73,6 +74,15 @@ class VendorWriter(Writer):
 
     def _lose(self, lost: Sequence[str], advice: str = "") -> None:
         self.warn_of_loss(self.title, lost, advice)
+
+    def _leave_out(self, lost: Sequence[str]) -> None:
+        """Warn of what --keep or --drop has made untrue."""
+        if lost:
+            self.notices.warn(
+                "lost-in-conversion",
+                f"The {wording.series(lost)} that need channels which are not kept were left out. "
+                "Keep all their channels to keep them.",
+            )
 
     def _lose_large_codes(self) -> None:
         self.inexact_channels |= set(large := with_large_codes(self.plan))
@@ -161,8 +171,7 @@ def trimmed_s(plan: OutputPlan) -> float:
 
 
 def trial_start_s(plan: OutputPlan) -> float:
-    source = plan.source
-    return (source.trial_start_s if isinstance(source, VendorRecording) else 0.0) + trimmed_s(plan)
+    return source_trial_start_s(plan.source) + trimmed_s(plan)
 
 
 def with_large_codes(plan: OutputPlan) -> list[int]:
