@@ -13,10 +13,6 @@ from eegfilt.textfiles import read_text
 from eegfilt.wording import flag
 
 
-def check_filter(*_: object) -> None:
-    """Stands in until study.py calls check_options."""
-
-
 def check_options(settings: Settings) -> None:
     """Refuse a filter that is impossible at the stated rate or, without one, at any rate."""
     check_has_filters(settings)
@@ -28,7 +24,6 @@ def check_options(settings: Settings) -> None:
 
 
 def check_against_plan(settings: Settings, plan: Plan) -> None:
-    check_options(settings)
     if settings.input.annotations:
         read_text(settings.input.annotations, "annotation table")
     inputs = {registry.format_of_name(item.input) for item in plan.everything}

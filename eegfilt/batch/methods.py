@@ -99,7 +99,7 @@ def _segment_sentences(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _decimation_sentence(filter_texts: Sequence[FilterText], factor: Fraction) -> list[str]:
-    if factor == 1:
+    if factor == 1 or not all(each.rates_hz for each in filter_texts):
         return []
     rates = sorted({each.rates_hz[0] / factor for each in filter_texts})
     listed = series((number(hz, 7) for hz in rates), "or")

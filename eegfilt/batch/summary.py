@@ -46,7 +46,7 @@ def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -
     # A run in which every file failed has left the earlier outputs, and so their paragraph, true.
     if any(outcome.filter_text for _, outcome in results) or not paragraph.exists():
         texts[paragraph] = methods + "\n"
-    with Staging(overwrite=True) as staging:
+    with Staging(overwrite=True, follow_links=False) as staging:
         for path, text in texts.items():
             staging.add(path).write_bytes(text.encode())
         staging.commit()

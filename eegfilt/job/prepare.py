@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from eegfilt import wording
@@ -63,11 +63,6 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     mains = [(recording.mains_hz, "sidecar"), (in_header, "header")]
     stated_mains = next(((hz, where) for hz, where in mains if hz), None)
     recording.mains_hz = recording.mains_hz or in_header
-    if types := options.channel_types:
-        recording.channels = tuple(
-            replace(c, kind=types.get(c.name, c.kind)) for c in recording.channels
-        )
-    timeline = timeline.with_annotations(options.dataset_annotations)
     if options.annotations:
         from eegfilt.textfiles.annotations.table import read_annotation_table
 

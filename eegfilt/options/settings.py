@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from eegfilt.errors import Notices
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.model.recording import Recording
 from eegfilt.model.segments import SplitRules
-from eegfilt.model.timeline import Annotation, Timeline
+from eegfilt.model.timeline import Timeline
 from eegfilt.options.table import OPTIONS
 
 # In a bank, each of these is given once, or once per band.
@@ -34,10 +34,6 @@ class InputOptions:
     annotations: Path | None = None
     # Gives the open recording what its dataset's metadata say, and returns the timeline to use.
     amend: Callable[[Recording, Notices], Timeline] | None = None
-    # Types, by channel name, that a dataset's metadata give in place of the file's own.
-    channel_types: Mapping[str, str] = field(default_factory=dict)
-    # Boundaries and spans to skip that a dataset's metadata give.
-    dataset_annotations: tuple[Annotation, ...] = ()
 
 
 class Sampling(NamedTuple):
