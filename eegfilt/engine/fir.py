@@ -10,7 +10,7 @@ from eegfilt.arrays import Floats
 from eegfilt.design.steps import FirStep
 from eegfilt.engine.convolution import Convolver, convolver_for
 from eegfilt.engine.padding import Padded
-from eegfilt.engine.signals import Rows, Signal
+from eegfilt.engine.signals import Held, Rows, Signal
 
 
 def fir_signal(inner: Signal, step: FirStep) -> Signal:
@@ -18,12 +18,14 @@ def fir_signal(inner: Signal, step: FirStep) -> Signal:
     period = 2 * (inner.length - 1)
     if step.pad == "reflect" and not step.limited_pad and 0 < 2 * period < len(step.kernel):
         return _Folded(inner, step)
-    return _Convolved(
+    return Convolved(
         Padded(inner, step.pad, width), _convolver(step), len(step.kernel), step.advance
     )
 
 
-class _Convolved(Signal):
+class Convolved(Signal):
+    """A signal convolved with a kernel. `padded` must reach as far as the kernel does."""
+
     def __init__(self, padded: Signal, convolver: Convolver, n_taps: int, advance: int) -> None:
         self._padded = padded
         self._convolver = convolver
@@ -52,24 +54,15 @@ class _Folded(Signal):
     def read(self, rows: Rows, start: int, stop: int) -> Floats:
         period = 2 * (self.length - 1)
         convolver, weight_of_rise = _folded(self._step, period)
-        whole = _Held(self._inner.read(rows, 0, self.length))
+        whole = Held(self._inner.read(rows, 0, self.length))
         rise = 2 * (whole.values[:, -1:] - whole.values[:, :1])
-        folded = _Convolved(Padded(whole, "reflect", period), convolver, period, period // 2)
+        folded = Convolved(Padded(whole, "reflect", period), convolver, period, period // 2)
         out = folded.read(rows, start, stop)
         out += weight_of_rise * rise
         return out
 
 
-class _Held(Signal):
-    def __init__(self, values: Floats) -> None:
-        self.values = values
-        self.length = values.shape[1]
-
-    def read(self, rows: Rows, start: int, stop: int) -> Floats:
-        return self.values[:, start:stop].copy()
-
-
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _convolver(step: FirStep) -> Convolver:
     return convolver_for(step.kernel)
 

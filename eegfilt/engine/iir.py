@@ -1,12 +1,13 @@
 """A signal after an IIR step.
 
 An IIR output depends on the whole segment. A segment that spans several tiles is therefore surveyed
-first, which leaves the exact filter states at each tile's ends. Then each tile is computed alone.
+first, which leaves the exact filter states at each cell's ends. Then each tile is computed alone.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -20,9 +21,12 @@ from eegfilt.engine.signals import Rows, Signal
 
 
 class IirSignal(Signal):
-    """`cuts` divide the signal into cells, one per tile. `rows` is the block's rows that use it."""
+    """A signal after an IIR step, for these rows of a block.
 
-    def __init__(self, inner: Signal, step: IirStep, cuts: range, rows: range) -> None:
+    `cuts` divide it into cells. A read costs as much as all the cells that it touches.
+    """
+
+    def __init__(self, inner: Signal, step: IirStep, cuts: Sequence[int], rows: range) -> None:
         self.length = inner.length
         self._step = step
         self._recursion = _recursion(step)
@@ -36,14 +40,16 @@ class IirSignal(Signal):
         self._cells = np.empty((len(rows), len(cuts) + 1, width))
         self._ends = np.empty((len(rows), 2))
 
-    def survey(self, rows: Rows, start: int) -> None:
-        cell, own = bisect_right(self._cuts, start), self._own(rows)
-        samples = self._padded.read(rows, *self._limits(cell))
-        if cell == 0:
-            self._ends[own, 0] = samples[:, 0]
-        if cell == len(self._cuts):
-            self._ends[own, 1] = samples[:, -1]
-        self._cells[own, cell] = self._recursion.summarise(samples[:, : self._recursed(cell)])
+    def survey(self, rows: Rows, start: int, stop: int) -> None:
+        """Summarise the cells that begin in this range."""
+        own, first = self._own(rows), bisect_left(self._cuts, start) + 1 if start else 0
+        for cell in range(first, bisect_left(self._cuts, stop) + 1):
+            samples = self._padded.read(rows, *self._limits(cell))
+            if cell == 0:
+                self._ends[own, 0] = samples[:, 0]
+            if cell == len(self._cuts):
+                self._ends[own, 1] = samples[:, -1]
+            self._cells[own, cell] = self._recursion.summarise(samples[:, : self._recursed(cell)])
 
     def settle(self) -> None:
         links = [self._recursion.link(self._recursed(cell)) for cell in range(len(self._cuts) + 1)]
@@ -53,22 +59,21 @@ class IirSignal(Signal):
             cells[...] = carry(links, cells, entering, _Turn(self._recursion, ends[:, 1:]))[0]
 
     def read(self, rows: Rows, start: int, stop: int) -> Floats:
-        cells = range(bisect_right(self._cuts, start), bisect_left(self._cuts, stop) + 1)
-        outputs = [self._cell_output(rows, cell) for cell in cells]
-        origin = self._limits(cells[0])[0]
-        return (np.hstack(outputs) if len(cells) > 1 else outputs[0])[
-            :, start - origin : stop - origin
-        ]
+        first, last = bisect_right(self._cuts, start), bisect_left(self._cuts, stop)
+        origin = self._limits(first)[0]
+        samples = self._padded.read(rows, origin, self._limits(last)[1])
+        return self._output(rows, samples, first, last)[:, start - origin : stop - origin]
 
-    def _cell_output(self, rows: Rows, cell: int) -> Floats:
-        samples = self._padded.read(rows, *self._limits(cell))
-        length, split = self._recursed(cell), self._recursion.n_forward
-        states = self._cells[self._own(rows), cell]
-        entering = states[:, :split] if self._cuts else self._start_state(samples[:, :1])
-        if cell < len(self._cuts):
-            return self._recursion.apply(samples, length, entering, lambda _: states[:, split:])
+    def _output(self, rows: Rows, samples: Floats, first: int, last: int) -> Floats:
+        """Filter the samples of the cells from `first` to `last`, both included."""
+        length, split = samples.shape[1], self._recursion.n_forward
+        states = self._cells[self._own(rows)]
+        entering = states[:, first, :split] if self._cuts else self._start_state(samples[:, :1])
+        if last < len(self._cuts):
+            backward = states[:, last, split:]
+            return self._recursion.apply(samples, length, entering, lambda _: backward)
         turn = _Turn(self._recursion, samples[:, -1:])
-        out = self._recursion.apply(samples, length, entering, turn)
+        out = self._recursion.apply(samples, length - 1, entering, turn)
         out[:, -1:] = turn.last_output
         return out
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 from eegfilt.design.filter import Filter
-from eegfilt.design.steps import Branches, FirStep, IirStep, Step, method_of
+from eegfilt.design.steps import Branches, FirStep, IirStep, method_of
 from eegfilt.engine.fir import fir_signal
+from eegfilt.engine.fusion import Fused, FusedSignal, Operation
 from eegfilt.engine.iir import IirSignal
 from eegfilt.engine.signals import Combined, Recorded, Signal
+from eegfilt.engine.tiles import Tiling
 from eegfilt.model.segments import Span
 
 # The starts and stops of one channel's runs of values that are not finite.
@@ -33,16 +36,14 @@ class Piece:
 class RowGroup:
     """Neighbouring rows of a block that have the same pieces."""
 
-    def __init__(
-        self, rows: range, pieces: list[Piece], steps: tuple[Step, ...], tile: int
-    ) -> None:
+    def __init__(self, rows: range, pieces: list[Piece], tiling: Tiling) -> None:
         self.rows = rows
         self._pieces = pieces
         self._starts = [piece.start for piece in pieces]
-        self._steps = steps
-        self._tile = tile
+        self._tiling = tiling
         # Pieces that span tiles keep their chain, and with it what the surveys found.
-        self.chains = {p.start: self._chain(p) for p in pieces if p.filtered and self._cuts(p)}
+        chains = ((p.start, self._chain(p)) for p in pieces if tiling.divides(p.start, p.stop))
+        self.chains = {start: chain for start, chain in chains if chain.recursive}
 
     def overlapping(self, start: int, stop: int) -> list[Piece]:
         first = bisect_right(self._starts, start) - 1
@@ -52,46 +53,57 @@ class RowGroup:
         return (self.chains.get(piece.start) or self._chain(piece)).output
 
     def _chain(self, piece: Piece) -> Chain:
-        steps = self._steps if piece.filtered else ()
-        return Chain(Recorded(piece.start, piece.stop), steps, self._cuts(piece), self.rows)
-
-    def _cuts(self, piece: Piece) -> range:
-        return range(self._tile - piece.start % self._tile, piece.stop - piece.start, self._tile)
+        operations = self._tiling.operations if piece.filtered else ()
+        cuts = partial(self._tiling.cuts, piece.start, piece.stop)
+        return Chain(Recorded(piece.start, piece.stop), operations, self.rows, cuts)
 
 
 class Chain:
-    """The signals from a piece of the recording through each step to the output."""
+    """The signals from a source through each operation to the output.
 
-    def __init__(self, source: Signal, steps: tuple[Step, ...], cuts: range, rows: range) -> None:
-        self._cuts, self._rows = cuts, rows
+    `cuts` gives the cells for the recursive operation with a given number.
+    """
+
+    def __init__(
+        self,
+        source: Signal,
+        operations: Sequence[Operation],
+        rows: range,
+        cuts: Callable[[int], Sequence[int]] = lambda index: (),
+    ) -> None:
         # In the order in which they must be surveyed.
         self.recursive: list[IirSignal] = []
         self.output = source
-        for step in steps:
-            self.output = self._after(step, self.output)
+        for index, operation in enumerate(operations):
+            self.output = self._after(operation, self.output, rows, partial(cuts, index))
 
-    def _after(self, step: Step, inner: Signal) -> Signal:
-        """The signal that a step makes of `inner`. Only here are the kinds of step told apart."""
-        match step:
+    def _after(
+        self, operation: Operation, inner: Signal, rows: range, cuts: Callable[[], Sequence[int]]
+    ) -> Signal:
+        """The signal that an operation makes of `inner`."""
+        match operation:
             case FirStep():
-                return fir_signal(inner, step)
+                return fir_signal(inner, operation)
             case IirStep():
-                self.recursive.append(IirSignal(inner, step, self._cuts, self._rows))
+                self.recursive.append(IirSignal(inner, operation, cuts(), rows))
                 return self.recursive[-1]
-            case Branches((first, second), envelope):
-                return Combined(self._after(first, inner), self._after(second, inner), envelope)
-        raise NotImplementedError(type(step))
+            case Fused(steps):
+                return FusedSignal(inner, operation, lambda part: Chain(part, steps, rows).output)
+            case Branches(parts, envelope):
+                first, second = (self._after(part, inner, rows, cuts) for part in parts)
+                return Combined(first, second, envelope)
+        raise NotImplementedError(type(operation))
 
 
 def row_groups(
-    spans: Sequence[Span], nan_runs: Sequence[NanRuns], designed: Filter | None, tile: int
+    spans: Sequence[Span], nan_runs: Sequence[NanRuns], designed: Filter | None, tiling: Tiling
 ) -> list[RowGroup]:
     """`nan_runs` has one entry per row."""
     found, first = [], 0
     for own_runs, alike in groupby(nan_runs):
         rows = range(first, first + len(list(alike)))
         pieces = [piece for span in spans for piece in _pieces(span, own_runs, designed)]
-        found.append(RowGroup(rows, pieces, designed.steps if designed else (), tile))
+        found.append(RowGroup(rows, pieces, tiling))
         first = rows.stop
     return found
 

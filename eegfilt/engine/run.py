@@ -14,7 +14,7 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.resampling import SincStep
-from eegfilt.design.steps import leaves
+from eegfilt.design.steps import method_of
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.resampling import Resampler, resampler_for
 from eegfilt.engine.signals import Block, Part
@@ -58,18 +58,17 @@ def run(
     resampler = _resampler(task)
     tiling = Tiling(recording, task.channels, steps, resampler)
     n_threads = min(n_threads, tiling.most_threads)
-    n_surveys = sum(leaf.method == "iir" for leaf in leaves(steps))
     sweep = partial(_Sweep, task, tiling, sink, advance)
-    with _one_blas_thread() if n_surveys or resampler else nullcontext():
+    with _one_blas_thread() if method_of(steps) == "iir" or resampler else nullcontext():
         try:
             # Few recordings have NaN, so the search for it waits until some turns up.
             watch = bool(steps or resampler) and recording.stored_dtype.kind == "f"
-            sweep({}, watch).run(n_surveys, n_threads)
+            sweep({}, watch).run(n_threads)
             return {}
         except _NanFound:
             pass
         nan_runs = _find_nan_runs(tiling, n_threads)
-        sweep(nan_runs, False).run(n_surveys, n_threads)
+        sweep(nan_runs, False).run(n_threads)
         return nan_runs
 
 
@@ -99,19 +98,19 @@ class _Sweep:
         self._resampler = _resampler(task)
         self._row_groups = [
             row_groups(
-                task.spans, [nan_runs.get(index, ()) for index in group], task.filter, tiling.length
+                task.spans, [nan_runs.get(index, ()) for index in group], task.filter, tiling
             )
             for group in tiling.groups
         ]
 
-    def run(self, n_surveys: int, n_threads: int) -> None:
+    def run(self, n_threads: int) -> None:
         chains = [
             chain
             for group in self._row_groups
             for alike in group
             for chain in alike.chains.values()
         ]
-        for depth in range(n_surveys if chains else 0):
+        for depth in range(len(chains[0].recursive) if chains else 0):
             for_each(partial(self._survey, depth), self._tiling.tiles, n_threads)
             for chain in chains:
                 chain.recursive[depth].settle()
@@ -129,9 +128,10 @@ class _Sweep:
             for piece in alike.overlapping(tile.start, tile.stop):
                 if piece.start in alike.chains:
                     block = block or self._load(tile)
+                    signal = alike.chains[piece.start].recursive[depth]
                     start, stop = max(tile.start, piece.start), min(tile.stop, piece.stop)
                     for rows in self._tiling.batches(block, alike.rows, stop - start):
-                        alike.chains[piece.start].recursive[depth].survey(rows, start - piece.start)
+                        signal.survey(rows, start - piece.start, stop - piece.start)
 
     def _compute(self, tile: Tile) -> None:
         block = self._load(tile)

@@ -98,6 +98,20 @@ class Recorded(Signal):
             out += lines[:, 1:]
 
 
+class Held(Signal):
+    """Samples that are already computed, of the rows that will be asked for, from `start` on."""
+
+    def __init__(self, values: Floats, start: int = 0) -> None:
+        self.values, self._origin = values, start
+        self.length = start + values.shape[1]
+
+    def read(self, rows: Rows, start: int, stop: int) -> Floats:
+        return filled(self, rows, start, stop)
+
+    def fill(self, rows: Rows, start: int, out: Floats) -> None:
+        out[...] = self.values[:, start - self._origin :][:, : out.shape[1]]
+
+
 class Part(Signal):
     """A range of another signal."""
 

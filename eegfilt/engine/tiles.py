@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from eegfilt.accelerator import kernels
-from eegfilt.design.steps import Step, fir_reach_of, method_of
+from eegfilt.design.steps import Step, method_of
 from eegfilt.engine.convolution import FFT_SIZES
+from eegfilt.engine.fusion import Fused, Operation, fuse
 from eegfilt.engine.resampling import Resampler
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
 from eegfilt.model.recording import Recording
@@ -47,8 +48,11 @@ class Tiling:
         self._recording = recording
         self._n_samples = recording.channels[channels[0]].n_samples
         reach, self._growth = (resampler.reach, float(1 / resampler.step)) if resampler else (0, 0)
-        self._margins = [reach + sum(_margins(step)[side] for step in steps) for side in (0, 1)]
-        self.length = _tile_length(sum(fir_reach_of(steps)) + 2 * reach)
+        self.operations, self._resampler_reach = fuse(steps), reach
+        self._margins = [reach + sum(_margins(o)[side] for o in self.operations) for side in (0, 1)]
+        overlap = sum(self._reach_from(0))
+        # Rows that go through a recursion are held eight at a time, so their tiles are shorter.
+        self.length = _tile_length(overlap, 3 if method_of(steps) == "iir" else 5)
         if self._growth > 2:
             self.length = math.ceil(self.length * 2 / self._growth)
         self._vector_rows = max(
@@ -71,6 +75,16 @@ class Tiling:
     def most_threads(self) -> int:
         return max(_ALL_BLOCKS_BYTES // (len(self.groups[0]) * self._row_bytes), 2)
 
+    def divides(self, start: int, stop: int) -> bool:
+        return start // self.length != (stop - 1) // self.length
+
+    def cuts(self, start: int, stop: int, index: int) -> list[int]:
+        """Where the tiles' reads of an operation's output begin and end, counted from `start`."""
+        earlier, later = self._reach_from(index + 1)
+        edges = range(self.length - start % self.length, stop - start, self.length)
+        limits = {at for edge in edges for at in (edge - earlier, edge + later)}
+        return sorted(at for at in limits if 0 < at < stop - start)
+
     def load(self, tile: Tile) -> Block:
         start, stop = tile.start - self._margins[0], tile.stop + self._margins[1]
         channels = self.groups[tile.group]
@@ -81,6 +95,12 @@ class Tiling:
         vectors = BATCH_SAMPLES / self._vector_rows / max(width, self._least_width)
         size = self._vector_rows * max(round(vectors), 1)
         return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
+
+    def _reach_from(self, index: int) -> tuple[int, int]:
+        """The reach of the finite operations from this one on, and of the resampler."""
+        reaches = [each.reach for each in self.operations[index:] if each.method == "fir"]
+        earlier, later = (self._resampler_reach + sum(r[side] for r in reaches) for side in (0, 1))
+        return earlier, later
 
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
         budget = _INTERLEAVED_BLOCK_BYTES if self._recording.interleaved else _BLOCK_BYTES
@@ -100,16 +120,16 @@ def _rows_per_vector(steps: tuple[Step, ...]) -> int:
     return 1 if kernels else 2 if is_long else 4
 
 
-def _tile_length(overlap: int) -> int:
+def _tile_length(overlap: int, most_overlaps: int) -> int:
     """With its margins a tile fills one transform, unless the kernel is short."""
     # A larger transform wastes less on its margins, and takes more memory.
-    most = overlap * (5 if overlap < _LONG_KERNEL else 4)
+    most = overlap * (most_overlaps if overlap < _LONG_KERNEL else min(most_overlaps, 4))
     size = max((size for size in FFT_SIZES if size <= most), default=0)
     return max(size - overlap, SHORTEST_TILE)
 
 
-def _margins(step: Step) -> tuple[int, int]:
+def _margins(step: Operation) -> tuple[int, int]:
     """What a block holds beyond its tile. Anything further is read when it is asked for."""
-    if step.method == "fir":
+    if isinstance(step, Fused) or step.method == "fir":
         return step.reach
     return (min((step.leaves[0].padding.samples or 0) + 1, _LONGEST_IIR_MARGIN),) * 2

@@ -153,7 +153,7 @@ def test_tiles_and_threads_do_not_change_the_result(old, new, options, monkeypat
     data[1, 4000:4003] = np.nan
     options = {"spans": [Span(0, 2501), Span(2501, 2600, skipped=True), Span(2600, 6000)]} | options
     whole = resample(data, old, new, **options)
-    monkeypatch.setattr(tiles, "_tile_length", lambda overlap: 667)
+    monkeypatch.setattr(tiles, "_tile_length", lambda *_: 667)
     one, three = (resample(data, old, new, n, **options) for n in (1, 3))
     assert_close(one, whole, 1e-11, data)
     np.testing.assert_array_equal(one, three)

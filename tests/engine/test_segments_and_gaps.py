@@ -32,7 +32,7 @@ def test_blocks_and_threads_do_not_change_the_result(name, monkeypatch):
     options = {"split_at": [10, 10.4, 28], **ALL[name]}
     whole = filter_array(data, 250, n_jobs=1, **options)
     length = int(np.random.default_rng(len(name)).integers(150, 1500))
-    monkeypatch.setattr(tiles, "_tile_length", lambda overlap: length)
+    monkeypatch.setattr(tiles, "_tile_length", lambda *_: length)
     one, three = (filter_array(data, 250, n_jobs=n, **options) for n in (1, 3))
     assert_close(one, whole, 1e-11, data)
     np.testing.assert_array_equal(one, three)
