@@ -20,7 +20,8 @@ from eegfilt.wording import numbers
 DEFAULT_ORDER = 4
 # As powers of ten.
 _HARMLESS_GAIN = 3.0
-_VISIBLE_GAIN = 9.0
+_VISIBLE_GAIN = 7.0
+_UNUSABLE_GAIN = 9.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Prototype:
 
     def is_exact_in_scipy(self, kind: str, natural_hz: Sequence[float], sfreq: float) -> bool:
         """Whether rounding stays out of sight with the sections in SciPy's order."""
-        if self.order <= DEFAULT_ORDER and self.family == "butter":
+        is_wide_stop = kind == BANDSTOP and natural_hz[1] > 10 * natural_hz[0]
+        if self.order <= DEFAULT_ORDER and self.family == "butter" and not is_wide_stop:
+            # These are harmless in any order, which spares them the import of scipy.signal.
             return True
         with np.errstate(all="ignore"):
             sos = self._scipy(kind, np.array(natural_hz) / (sfreq / 2))
@@ -156,7 +159,7 @@ def well_ordered(sos: Floats) -> Floats:
     if _rounding_gain(levels) <= _HARMLESS_GAIN:
         return sos
     order = _greedy_order(levels)
-    if _rounding_gain(levels[order]) > _VISIBLE_GAIN:
+    if _rounding_gain(levels[order]) > _UNUSABLE_GAIN:
         raise UnfitRateError(
             "This IIR filter is too sharp to compute in double precision: rounding would show in "
             "the output. Choose a lower --order, or --method fir."
