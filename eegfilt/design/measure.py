@@ -11,6 +11,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge
+from eegfilt.design.extremes import Interval, extreme
 from eegfilt.design.filter import Stage
 from eegfilt.design.ripples import entries, regions_between, worst_ripple
 from eegfilt.design.roots import find_root
@@ -19,8 +20,6 @@ HALF_AMPLITUDE = 0.5
 HALF_POWER = math.sqrt(0.5)
 # Below this, a gain is the rounding of an exact zero.
 NO_GAIN = 1e-13
-
-Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -109,14 +108,16 @@ def decibels(gain: float) -> float:
 def band_figures(stage: Stage, band: Band | None = None) -> tuple[float | None, float | None]:
     """The largest departure from 0 dB in the pass bands, and the least loss in the stop bands."""
     passing, stopping = _intervals(band or stage.band, stage.sfreq / 2)
-    extremes = [_extreme(stage, passing, sign) for sign in (1, -1)] if passing else []
-    leak = _extreme(stage, stopping, 1) if stopping else 0.0
+    extremes = (
+        [extreme(stage, gain_curve(stage), passing, sign) for sign in (1, -1)] if passing else []
+    )
+    leak = extreme(stage, gain_curve(stage), stopping, 1) if stopping else 0.0
     ripple_db = max((abs(decibels(gain)) for gain in extremes), default=None)
     return ripple_db, -decibels(leak) if leak > NO_GAIN else None
 
 
 def peak_gain(stage: Stage, low_hz: float, high_hz: float) -> float:
-    return _extreme(stage, [(low_hz, high_hz)], 1)
+    return extreme(stage, gain_curve(stage), [(low_hz, high_hz)], 1)
 
 
 def find_band(stage: Stage) -> Band:
@@ -156,46 +157,6 @@ def _iir_grid(stage: Stage, taps: int) -> Floats:
     near = (np.angle(poles)[:, None] + (1 - np.abs(poles))[:, None] * offsets).ravel()
     angles = np.concatenate([np.abs(near), np.linspace(0, np.pi, 2049 + 4 * taps)])
     return np.sort(angles[angles <= np.pi]) * stage.sfreq / (2 * np.pi)
-
-
-def _extreme(stage: Stage, intervals: list[Interval], sign: int) -> float:
-    """The largest gain over the intervals, or with a negative sign the smallest."""
-    hz, gains = gain_curve(stage)
-    best = (sign * np.abs(stage.response(np.ravel(intervals)))).max()
-    candidates: list[tuple[float, float, float]] = []
-    for low, high in intervals:
-        first, last = np.searchsorted(hz, [low, high])
-        first, last = max(first - 1, 0), min(last + 1, len(hz))
-        candidates += [
-            (
-                height,
-                max(hz[max(first + at - 1, 0)], low),
-                min(hz[min(first + at + 1, len(hz) - 1)], high),
-            )
-            for height, at in _highest_peaks(sign * gains[first:last])
-        ]
-    for _, low, high in sorted(candidates, reverse=True)[:8]:
-        best = max(best, _refined_peak(stage, low, max(high, low), sign))
-    return float(sign * best)
-
-
-def _highest_peaks(values: Floats) -> list[tuple[float, int]]:
-    fenced = np.concatenate([[-np.inf], values, [-np.inf]])
-    peaks = np.flatnonzero((values >= fenced[:-2]) & (values > fenced[2:]))
-    if len(peaks) > 6:
-        peaks = peaks[np.argpartition(values[peaks], -6)[-6:]]
-    return [(float(values[at]), int(at)) for at in peaks]
-
-
-def _refined_peak(stage: Stage, low: float, high: float, sign: int) -> float:
-    hz = np.linspace(low, high, 7)
-    values = sign * np.abs(stage.response(hz))
-    at = min(max(int(values.argmax()), 1), 5)
-    before, middle, after = values[at - 1 : at + 2]
-    if before + after >= 2 * middle:
-        return float(values.max())
-    vertex = hz[at] + (hz[1] - hz[0]) * (before - after) / (2 * (before + after - 2 * middle))
-    return max(float(values.max()), sign * gain_at(stage, min(max(vertex, low), high)))
 
 
 def _intervals(band: Band, nyquist: float) -> tuple[list[Interval], list[Interval]]:
