@@ -28,7 +28,7 @@ class Edge:
 
     @property
     def transition(self) -> tuple[float, float]:
-        """Its lower and upper end."""
+        """The lower and the upper end of its transition band."""
         ends = [self.hz if hz is None else hz for hz in (self.pass_hz, self.stop_hz)]
         return min(ends), max(ends)
 
@@ -42,7 +42,7 @@ class Edge:
         return sum(self.transition) / 2
 
     def widened(self, width_hz: float) -> Edge:
-        """With `hz` as the pass-band edge."""
+        """The edge with a transition of this width, and `hz` as its pass-band edge."""
         stop_hz = self.hz + self.towards_stop * width_hz
         return Edge(self.hz, self.rising, self.hz, stop_hz, width_hz)
 
@@ -53,7 +53,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class Band:
-    """Edges ascend, and rise and fall in turn."""
+    """A pattern of pass and stop bands. Its edges ascend, and rise and fall in turn."""
 
     edges: tuple[Edge, ...]
 

@@ -131,7 +131,7 @@ def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirSt
 
 
 def _phase_as_they_are(choices: Choices, taps: Floats, asked: str) -> str:
-    """Taps that are not symmetric are not converted, so they must be minimum-phase already."""
+    """The true phase of taps that are not symmetric, which are never converted."""
     if is_minimum_phase(taps):
         return asked
     choices.notices.warn(

@@ -22,13 +22,13 @@ def bell_of(stage: Stage) -> Floats:
 
 
 def standard_deviation(bell: Floats) -> float:
-    """In samples, about the centre of mass."""
+    """A bell's standard deviation about its centre of mass, in samples."""
     times = np.arange(len(bell))
     return math.sqrt(np.average((times - np.average(times, weights=bell)) ** 2, weights=bell))
 
 
 def full_width_at_half_maximum(bell: Floats) -> float:
-    """In samples, of a symmetric bell. The interpolation is exact for a Gaussian."""
+    """A symmetric bell's width in samples. The interpolation is exact for a Gaussian."""
     padded = np.append(bell, 0.0) / bell.max()
     last = int(np.flatnonzero(padded >= 0.5)[-1])
     inner = last - (len(bell) - 1) / 2

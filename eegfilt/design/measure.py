@@ -302,7 +302,7 @@ def _delay(stage: Stage, cutoffs: list[Edge]) -> Delay:
 
 
 def _phase_offset(stage: Stage, delay_s: float) -> int:
-    """In degrees, at the largest gain: 180 for a filter that inverts, 90 for antisymmetric taps."""
+    """The phase at the largest gain, without the delay, to the nearest quarter of a turn."""
     hz, gains = gain_curve(stage)
     at_hz = hz[gains.argmax()]
     turn = np.angle(stage.response(at_hz)[0] * np.exp(2j * np.pi * at_hz * delay_s))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 
 def find_root(function: Callable[[float], float], low: float, high: float) -> float | None:
-    """The Illinois variant of false position; None if the sign does not change."""
+    """A root between the limits, by the Illinois method; None if the sign does not change."""
     at_low, at_high = function(low), function(high)
     if at_low * at_high > 0:
         return None

@@ -166,7 +166,7 @@ class Choices:
         return value
 
     def take_one_of(self, name: str, allowed: tuple[str, ...], context: str) -> str:
-        """The first of `allowed` is the default."""
+        """Take an option, and refuse a value outside `allowed`, whose first is the default."""
         value = self.take(name, allowed[0])
         if value not in allowed:
             raise OptionError(

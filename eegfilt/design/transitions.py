@@ -14,7 +14,7 @@ _SLACK_HZ = 1e-9
 
 
 def automatic_width(hz: float, room_hz: float) -> float:
-    """A quarter of the frequency, but at least 2 Hz, as room allows (Widmann et al., 2015)."""
+    """A transition's default width (Widmann et al., 2015), as far as there is room."""
     return min(max(hz / 4, 2.0), room_hz)
 
 

@@ -14,7 +14,7 @@ from eegfilt.limits import MAX_MINIMUM_PHASE_FFT
 
 
 def minimum_phase_as_scipy(taps: Floats, half: bool) -> Floats:
-    """SciPy's result in half of its memory. With `half`, the root of the magnitude."""
+    """The minimum-phase taps that SciPy gives; with `half`, for the root of the magnitude."""
     if len(taps) < 3:
         raise UnfitRateError(
             "A minimum-phase filter needs at least 3 taps. Choose a longer filter."
@@ -41,7 +41,7 @@ def minimum_phase_as_firfilt(taps: Floats) -> Floats:
 
 
 def rough_minimum_phase(taps: Floats) -> Floats:
-    """A quick estimate, good enough to compare a filter's delay with."""
+    """A quick estimate of the minimum-phase taps, good enough to compare delays with."""
     size = 1 << max(8 * len(taps), 4096).bit_length()
     magnitude = np.abs(np.fft.rfft(taps, size))
     return _with_magnitude(np.maximum(magnitude, 1e-8 * magnitude.max()), len(taps), 1)
@@ -59,7 +59,7 @@ def _transform_size(at_least: int) -> int:
 
 
 def _with_magnitude(magnitude: Floats, length: int, middle_weight: int) -> Floats:
-    """Folds the cepstrum onto its causal half. `magnitude` is overwritten."""
+    """The minimum-phase taps for a magnitude, which is overwritten."""
     middle = len(magnitude) - 1
     spectrum = np.log(magnitude, out=magnitude).astype(complex)
     cepstrum = np.fft.irfft(spectrum)

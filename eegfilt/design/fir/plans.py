@@ -17,6 +17,8 @@ from eegfilt.limits import MAX_FIR_TAPS
 
 @dataclass(frozen=True)
 class FirRequest:
+    """What a FIR design is asked for: a band with its transitions, a phase and a length."""
+
     choices: Choices
     band: Band
     phase: str
@@ -30,7 +32,7 @@ class FirRequest:
 
     @property
     def narrowest_hz(self) -> float:
-        """As typed: the difference of the two ends is off by rounding, which can cost two taps."""
+        """The narrowest transition as typed, since rounding at its ends can cost two taps."""
         return min(edge.typed_width_hz or edge.width_hz for edge in self.band.edges)
 
     def taps(self, length_factor: float) -> int:
@@ -42,12 +44,14 @@ class FirRequest:
         return max(math.ceil(checked_length(duration_s * self.sfreq)), 1)
 
     def with_phase_length(self, taps: int) -> int:
-        """Taking the root of the magnitude halves the length, so it starts from twice as much."""
+        """The length to design: twice as much for minimum-half, which halves it."""
         return 2 * taps - 1 if self.phase == "minimum-half" else taps
 
 
 @dataclass(frozen=True)
 class FirPlan:
+    """A FIR design whose length is settled, and whose frequencies can still be tuned."""
+
     design: str
     # Linear-phase taps for the band, whose edges may have moved a little.
     taps: Callable[[Band], Floats]
@@ -71,6 +75,8 @@ PAD_MODES = (
 
 @dataclass(frozen=True)
 class PhaseAndPadding:
+    """How linear-phase taps are to be applied."""
+
     phase: str
     pad: str
     limited_pad: bool

@@ -100,7 +100,7 @@ def _running_average(choices: Choices, typed: Band | None, applying: PhaseAndPad
 
 
 def _ending_at(first_null_hz: float, edge: Edge) -> Edge:
-    """Past its first null an average has only side lobes: a stop band, or a high-pass's ripple."""
+    """The edge, with the band of an average's side lobes beginning at its first null."""
     return (
         replace(edge, pass_hz=first_null_hz)
         if edge.rising

@@ -21,6 +21,8 @@ DEFAULT_KAISER_DB = 60.0
 
 @dataclass(frozen=True)
 class Window:
+    """A taper for a sinc: a sum of cosines, or Kaiser's if it has a `beta`."""
+
     title: str
     nominal: Nominal
     # Length in samples times transition width in cycles per sample.
@@ -149,7 +151,7 @@ def _warn_of_zeros(request: FirRequest, total: int, used: int) -> None:
 
 
 def kaiser_window(attenuation_db: float) -> Window:
-    """Kaiser's (1974) formulas for the shape and the length."""
+    """The window for an attenuation, by Kaiser's (1974) formulas for its shape and length."""
     excess = max(attenuation_db - 21, 0.0)
     beta = 0.5842 * excess**0.4 + 0.07886 * excess
     if attenuation_db > 50:
@@ -160,7 +162,7 @@ def kaiser_window(attenuation_db: float) -> Window:
 
 
 def kaiser_target_db(ripple_db: float | None, attenuation_db: float | None) -> float:
-    """A window has one deviation for both bands, so the stricter request sets it."""
+    """The attenuation that meets both requests, as a window has one deviation for both bands."""
     targets = [] if attenuation_db is None else [attenuation_db]
     if ripple_db is not None:
         targets.append(-20 * math.log10(deviation_of(ripple_db)))

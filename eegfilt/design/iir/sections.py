@@ -83,7 +83,7 @@ def order_too_high(order: int) -> str:
 
 
 def is_stable(sos: Floats) -> bool:
-    """The stability triangle, with room for the rounding of the coefficients."""
+    """Whether every section is stable, with room for the rounding of its coefficients."""
     a1, a2 = sos[:, 4], sos[:, 5]
     inside = (np.abs(a2) < 1 - 1e-14) & (1 + a2 - np.abs(a1) > 1e-14)
     return bool(np.isfinite(sos).all() and inside.all() and sos[:, :3].any(axis=1).all())
@@ -103,7 +103,7 @@ def ringing_samples(sos: Floats) -> int:
 
 
 def _butterworth(order: int, kind: str, fractions: Floats) -> Floats:
-    """Closed form, which spares the default IIR filter the import of scipy.signal."""
+    """Butterworth sections in closed form, which spares the import of scipy.signal."""
     warped = 4 * np.tan(np.pi * fractions / 2)
     # The upper half of the prototype's poles, the most damped first.
     prototype = -np.exp(-1j * np.pi * np.arange(1 - order % 2, order, 2) / (2 * order))

@@ -14,7 +14,10 @@ from eegfilt.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
-    """next state = a @ state + b * input;  output = c @ state + d * input."""
+    """A filter as matrices.
+
+    next state = a @ state + b * input;  output = c @ state + d * input.
+    """
 
     a: Floats
     b: Floats
@@ -52,7 +55,7 @@ def section_terms(sos: Floats) -> Floats:
 
 
 def orbit(matrix: Floats, vector: Floats, length: int) -> Floats:
-    """Row k is matrix**k @ vector."""
+    """The vector under successive powers of the matrix: row k is matrix**k @ vector."""
     rows = np.empty((length, len(vector)))
     for index in range(length):
         rows[index] = vector
@@ -61,7 +64,7 @@ def orbit(matrix: Floats, vector: Floats, length: int) -> Floats:
 
 
 def _section(section: Floats) -> StateSpace:
-    """A form whose matrix is normal, so that its powers lose no digits as poles near z = 1.
+    """One section with a normal matrix, whose powers lose no digits as poles near z = 1.
 
     Fractions keep the differences of nearly equal coefficients exact.
     """

@@ -35,12 +35,12 @@ def follows_pyntbci(choices: Choices) -> bool:
 
 
 def stop_edges(low_hz: float, high_hz: float, nyquist: float) -> tuple[float, float]:
-    """2 Hz below the band and 7 Hz above it, as far as there is room."""
+    """The default stop edges: 2 Hz below the band and 7 Hz above it, as far as there is room."""
     return max(low_hz - 2, 0.1) if low_hz > 0.1 else low_hz / 2, min(high_hz + 7, nyquist)
 
 
 def pad_samples(n_sections: int) -> int:
-    """Three times the number of polynomial coefficients, as scipy.signal.filtfilt pads."""
+    """The padding of scipy.signal.filtfilt: three times the number of polynomial coefficients."""
     return 3 * (2 * n_sections + 1)
 
 

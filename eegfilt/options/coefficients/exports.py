@@ -59,7 +59,7 @@ _FIELDS_BY_KIND = {
 
 
 def coefficients_text(coefficients: Coefficients, path: Path) -> str:
-    """In the form that the name's extension promises."""
+    """The text of an export, in the form that the name's extension promises."""
     suffix = path.suffix.lower()
     if suffix != ".json" and suffix not in _SEPARATORS:
         raise OptionError(
@@ -115,7 +115,7 @@ def _as_text(coefficients: Coefficients, separator: str) -> str:
 
 
 def is_export(file: TextFile) -> bool:
-    """Also what is left of one, which must not pass for bare coefficients."""
+    """Whether this is an export, or what is left of one, which must not pass for bare numbers."""
     ends = (file.text[:10_000], file.text[-1000:])
     return any(_MARK.search(text) for text in ends)
 

@@ -37,7 +37,7 @@ _SHAPES = "one column of FIR taps, or second-order sections in rows of six (b0 b
 
 
 def coefficients_from(value: Any) -> Coefficients:
-    """From a file's name, or from the numbers themselves."""
+    """Read coefficients from a file's name, or from the numbers themselves."""
     if isinstance(value, Coefficients):
         return value
     if isinstance(value, str | os.PathLike):
@@ -72,7 +72,7 @@ def _real_array(value: Any) -> Floats | None:
 
 
 def _json_array(file: TextFile) -> Floats | None:
-    """JSON may spread a section over six lines, which would pass for taps."""
+    """Read a JSON list, whose sections would pass for taps if it were read by lines."""
     with suppress(OptionError):
         if file.text.count("[", 0, 1000) > 1:
             return _real_array(json_value(file))
@@ -80,7 +80,7 @@ def _json_array(file: TextFile) -> Floats | None:
 
 
 def _npy_array(raw: bytes, name: str) -> Floats:
-    """Nothing is unpickled, and nothing is allocated for what a header merely claims."""
+    """Read an NPY file without unpickling, or allocating what its header merely claims."""
     try:
         shape, fortran_order, dtype, offset = parse_header(raw)
     except ValueError as error:
@@ -98,7 +98,7 @@ def _npy_array(raw: bytes, name: str) -> Floats:
 
 
 def _named_sections(file: TextFile) -> Floats | None:
-    """A header that names a section's six columns says where each is."""
+    """Read sections from a table whose header names their six columns."""
     header = find_header(file, lambda h: set(_SECTION) <= set(map(str.lower, h.names)))
     names = [name.lower() for name in header.names] if header else []
     # A comment such as "# columns: b0 b1 b2 a0 a1 a2" has more words than there are columns.
