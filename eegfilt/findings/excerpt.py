@@ -20,7 +20,7 @@ from eegfilt.model.segments import Span
 _WINDOW_S = 0.25
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 8, 2048
 WINDOWS_PER_CELL = 32
-_MARGIN_WINDOWS = 4
+_MARGIN_WINDOWS = 6
 _CACHED_BYTES = 2**18
 # A level is the median of this many samples, spread over a window.
 _LEVEL_POINTS = 12
@@ -63,15 +63,16 @@ class Excerpt:
     def __init__(self, stored: Array, layout: Layout, cells: range, zeros: Floats) -> None:
         self.stored, self.layout, self.window = stored, layout, layout.window
         # For each row, the stored value that stands for zero.
-        self.zeros = zeros
+        self._zeros = zeros
         self.origin = layout.with_margins(cells)[0]
         self.start, self.stop = (sample - self.origin for sample in layout.samples(cells))
         self.cell_edges = np.append(self.start + layout.cell * np.arange(len(cells)), self.stop)
+        self._last_cell = len(cells) - 1
         self.own_windows = slice(self.start // self.window, -(-self.stop // self.window))
 
     @cached_property
     def largest_changes(self) -> Array:
-        """(rows, windows). This is the one pass over all samples; all else looks at a few."""
+        """The largest change in each (row, window). Nothing else goes through all samples."""
         n_rows, length = self.stored.shape
         batch = max(_CACHED_BYTES // (length * self.stored.itemsize), 1)
         starts = np.arange(0, length, self.window)
@@ -84,7 +85,11 @@ class Excerpt:
         return np.concatenate(largest)
 
     def cell_of(self, at: Array) -> Array:
-        return np.minimum((at - self.start) // self.layout.cell, len(self.cell_edges) - 2)
+        return np.asarray(np.minimum((at - self.start) // self.layout.cell, self._last_cell))
+
+    def is_zero(self, rows: Array, values: Floats) -> Array:
+        """Whether these are what lost samples are filled with: a stored or a physical zero."""
+        return np.asarray((values == 0) | (values == self._zeros[rows]))
 
     def segment(self, at: Array) -> tuple[Array, Array]:
         """The start and stop of the segment that holds each sample; empty if it is skipped."""
@@ -96,7 +101,7 @@ class Excerpt:
         return np.where(skipped, at, start), np.where(skipped, at, stop)
 
     def values(self, rows: Array, at: Array) -> Floats:
-        """As floats, with NaN for infinity too."""
+        """The samples at these places as floats, with NaN for infinity too."""
         values: Floats = self.stored[rows, at].astype(np.float64)
         if self.stored.dtype.kind == "f":
             values[np.isinf(values)] = np.nan
@@ -106,12 +111,16 @@ class Excerpt:
         """(len(rows), length) of stored samples."""
         return np.asarray(sliding_window_view(self.stored, length, axis=1)[rows, starts])
 
-    def walk(self, rows: Array, at: Array, direction: int, offsets: Array) -> Floats:
-        """(offsets, len(rows)): the samples so far from `at`, and NaN beyond its segment."""
-        start, stop = self.segment(at)
+    def walk(
+        self, rows: Array, at: Array, direction: int, offsets: Array, across: bool = False
+    ) -> Floats:
+        """The samples so far from `at`, as (offsets, len(rows)).
+
+        They are NaN beyond its segment or, to look `across` boundaries, beyond the recording.
+        """
+        start, stop = (0, self.stored.shape[1]) if across else self.segment(at)
         places = at + direction * offsets[:, None]
-        outside = places >= stop if direction > 0 else places < start
-        outside |= start == stop
+        outside = (places < start) | (places >= stop)
         values = self.values(rows, np.where(outside, at, places))
         values[outside] = np.nan
         return values

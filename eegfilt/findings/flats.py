@@ -15,11 +15,15 @@ from eegfilt.findings.events import LONG_FLAT_WINDOWS, Kind, events
 from eegfilt.findings.excerpt import Excerpt, median
 from eegfilt.findings.jumps import Jumps
 
-_SHORTEST = 3
+# Unless it is zero, a run between two jumps is the top of a spike if it is shorter than this part
+# of a window, or if chance would make it more often than this.
+_SHORTEST, _BY_CHANCE = 1 / 8, 1e-5
 # Beside a flat stretch a live signal covers more than this many of its smallest changes, and holds
 # no value for this part of a window. A coarsely stored one fails either test.
-_FEWEST_LEVELS = 4
-_LONGEST_HOLD = 1 / 5
+_FEWEST_LEVELS, _LONGEST_HOLD = 4, 1 / 5
+# It stays live for so many windows, which a blink on a still background does not, or else it is
+# left by a change of so many times the usual. It sets in with at least a part of the usual change.
+_LIVE_WINDOWS, _ABRUPT, _GRADUAL = 4, 10, 0.1
 
 
 class _Side(NamedTuple):
@@ -30,6 +34,8 @@ class _Side(NamedTuple):
     # The signal there moves, and keeps about that far from the run's value.
     stays_away: Array
     is_live: Array
+    # The share of its samples that repeat the one before.
+    repeating: Floats
 
 
 def find_ends_of_long_flats(excerpt: Excerpt) -> list[Array]:
@@ -59,10 +65,9 @@ def find_short_flats(excerpt: Excerpt, jumps: Jumps) -> tuple[list[Array], Jumps
     """The short flat stretches, and the jumps that are the end of no flat stretch."""
     found, explained = [], np.zeros(len(jumps.at), bool)
     for direction, first in ((1, jumps.at), (-1, jumps.at - 1)):
-        value, *following = excerpt.walk(jumps.rows, first, direction, np.arange(_SHORTEST))
-        # A lost sample or two can be told from a spike only by being exactly zero.
-        is_zero = value == excerpt.zeros[jumps.rows]
-        chosen = np.flatnonzero((following == value).all(axis=0) | is_zero)
+        value, *following = excerpt.walk(jumps.rows, first, direction, np.arange(3))
+        is_run = (following == value).all(axis=0) | excerpt.is_zero(jumps.rows, value)
+        chosen = np.flatnonzero(is_run)
         if chosen.size:
             flats, ends_one = _from_jumps(excerpt, jumps.where(chosen), direction)
             found.append(flats)
@@ -78,15 +83,18 @@ def _from_jumps(excerpt: Excerpt, jumps: Jumps, direction: int) -> tuple[Array, 
     last = first + direction * (length - 1)
     near, far = _side(excerpt, rows, first, -direction), _side(excerpt, rows, last, direction)
     jumps_back = far.stays_away & (abs(far.jump) > jumps.limits)
-    is_flat = (length < long) & np.where(
-        length < _SHORTEST,
-        near.stays_away & jumps_back & (abs(near.jump - far.jump) < abs(near.jump) / 4),
-        near.stays_away
-        & (jumps_back | np.isnan(far.jump) | near.is_live & (2 * length >= excerpt.window)),
+    value = excerpt.values(rows, first)
+    is_unlikely = (length > max(_SHORTEST * excerpt.window, 2)) & (
+        near.repeating ** (length - 1) < _BY_CHANCE
     )
+    is_lost = excerpt.is_zero(rows, value) & np.where(
+        np.isnan(far.jump), length > 2, abs(near.jump - far.jump) < abs(near.jump) / 4
+    )
+    is_apart = jumps_back | np.isnan(far.jump) | near.is_live & (2 * length >= excerpt.window)
+    is_flat = (length < long) & near.stays_away & is_apart & (is_unlikely | is_lost)
     jump = direction * np.where(abs(far.jump) > abs(near.jump), far.jump, -near.jump)
     start = np.minimum(first, last)
-    flats = events(Kind.FLAT, rows, start, start + length, jump, excerpt.values(rows, first))
+    flats = events(Kind.FLAT, rows, start, start + length, jump, value)
     return flats[is_flat], is_flat | (length == long) & near.is_live
 
 
@@ -97,18 +105,30 @@ def _run_lengths(excerpt: Excerpt, rows: Array, first: Array, direction: int, mo
 
 
 def _side(excerpt: Excerpt, rows: Array, end: Array, direction: int) -> _Side:
-    walked = excerpt.walk(rows, end, direction, np.arange(excerpt.window + 1))
-    beyond = walked[1:] - walked[0]
-    beyond[np.logical_or.accumulate(np.isnan(beyond))] = np.nan
-    changes = abs(np.diff(beyond, axis=0))
-    moves = changes > 0
+    window = excerpt.window
+    walked = excerpt.walk(rows, end, direction, np.arange(window + 1))
+    walked[np.logical_or.accumulate(np.isnan(walked))] = np.nan
+    jump, beyond, changes = walked[1] - walked[0], walked[1:], abs(np.diff(walked, axis=0))
     extent = np.fmax.reduce(beyond) - np.fmin.reduce(beyond)
-    resolution = np.min(changes, axis=0, where=moves, initial=np.inf)
-    hold = max(int(_LONGEST_HOLD * excerpt.window), 2)
-    repeats = np.cumsum(changes == 0, axis=0)
-    holds = (repeats[hold:] - repeats[:-hold] == hold).any(axis=0)
-    return _Side(
-        beyond[0],
-        (extent > resolution) & (abs(median(beyond) / beyond[0] - 1) < 0.5),
-        (extent > _FEWEST_LEVELS * resolution) & ~holds,
+    resolution = np.min(changes, axis=0, where=changes > 0, initial=np.inf)
+    usual = median(changes)
+    stays_away = (extent > resolution) & (abs((median(beyond) - walked[0]) / jump - 1) < 0.5)
+    is_live = (
+        (extent > _FEWEST_LEVELS * resolution)
+        & ~_holds(beyond, window)
+        & (np.fmax.reduce(changes[:4]) >= _GRADUAL * usual)
     )
+    doubtful = np.flatnonzero(is_live & ~(stays_away & (abs(jump) > _ABRUPT * usual)))
+    if doubtful.size:
+        offsets = np.arange(1, _LIVE_WINDOWS * window)
+        further = excerpt.walk(rows[doubtful], end[doubtful], direction, offsets, across=True)
+        is_live[doubtful] = ~_holds(further, window)
+    repeating = ((changes == 0).sum(axis=0) + 1) / ((changes >= 0).sum(axis=0) + 1)
+    return _Side(jump, stays_away, is_live, repeating)
+
+
+def _holds(values: Floats, window: int) -> Array:
+    """Whether each column has a run of one value that a live signal would not have."""
+    hold = max(int(_LONGEST_HOLD * window), 3)
+    repeats = np.cumsum(values[1:] == values[:-1], axis=0, dtype=np.int32)
+    return np.asarray((repeats[hold:] - repeats[:-hold] == hold).any(axis=0))

@@ -39,4 +39,4 @@ def _beside(excerpt: Excerpt, rows: Array, edges: Array, direction: int, limits:
     size = np.take_along_axis(away, np.nan_to_num(abs(away)).argmax(axis=0)[None], 0)[0]
     start, stop = (edges, edges + length) if direction > 0 else (edges - length, edges)
     kind = Kind.PULSE_AFTER if direction > 0 else Kind.PULSE_BEFORE
-    return events(kind, rows, start, stop, size)[length <= half]
+    return np.asarray(events(kind, rows, start, stop, size)[length <= half])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, Floats
 from eegfilt.findings.events import Kind, events
 from eegfilt.findings.excerpt import Excerpt, median
 from eegfilt.findings.jumps import Jumps
@@ -19,7 +19,7 @@ _SHARP = 0.2
 
 def find_steps(excerpt: Excerpt, jumps: Jumps) -> Array:
     rows, at, _ = jumps
-    near = np.arange(_SETTLING + 2)
+    near = np.arange(_SETTLING + 3)
     left, right = excerpt.walk(rows, at - 1, -1, near), excerpt.walk(rows, at, 1, near)
     jump = right[0] - left[0]
     earlier, later = (np.fmax.reduce(abs(np.diff(s, axis=0)), initial=0) for s in (left, right))
@@ -37,11 +37,24 @@ def find_steps(excerpt: Excerpt, jumps: Jumps) -> Array:
         (abs(jump) > earlier)
         & (abs(jump) >= later)
         & (is_whole | is_sharp)
+        & (low < _LEAST_SHIFT / 2)
         & (high - low >= _LEAST_SHIFT)
         & (high - low <= _MOST_SHIFT)
         & (np.fmax.reduce(before) < middle)
         & (np.fmin.reduce(after) > middle)
     )
+    for direction, stub, level in ((-1, left, right[0]), (1, right, left[0])):
+        if (short := np.flatnonzero(is_step & np.isnan(stub[-1]))).size:
+            found = jumps.where(short)
+            is_step[short] = ~_is_spike(excerpt, found, direction, stub[0, short], level[short])
     size = np.where(is_sharp, jump, jump * (high - low))
     kind = np.where(is_sharp, Kind.STEP, Kind.SPREAD_STEP)
-    return events(kind, rows, at, at, size)[is_step]
+    return np.asarray(events(kind, rows, at, at, size)[is_step])
+
+
+def _is_spike(excerpt: Excerpt, jumps: Jumps, direction: int, stub: Floats, level: Floats) -> Array:
+    """Whether the few samples between each jump and an edge stand out from both sides alike."""
+    offsets = np.linspace(_SETTLING + 3, excerpt.window, 5).astype(np.int64)
+    across = median(excerpt.walk(jumps.rows, jumps.at, direction, offsets, across=True))
+    is_back = abs(across - level) < abs(stub - level) / 4
+    return np.asarray(is_back & ~excerpt.is_zero(jumps.rows, stub))

@@ -48,18 +48,6 @@ def plot_recording(path: Path, target: Path, run: Run, after: Recording) -> None
         save(recording_figure(run, Pair(run.recording, after, run.sample_maps)), path, target)
 
 
-def plot_before_and_after(path, target, before, after, channels, spans, timeline):  # type: ignore[no-untyped-def]
-    from eegfilt.model.sample_map import SampleMap
-
-    maps = [
-        SampleMap(b.n_samples // before.n_trials, before.n_trials, b.sfreq / a.sfreq)
-        for b, a in zip(before.channels, after.channels, strict=False)
-    ]
-    plot_recording(
-        path, target, Run(before, timeline, lambda _: spans, maps, [channels], ()), after
-    )
-
-
 def band_trace(run: Run, after: Recording) -> Trace:
     """What a bank's plot shows of one band's output, which need not stay open."""
     pair = Pair(run.recording, after, run.sample_maps)
