@@ -21,7 +21,7 @@ class Ant(MneRecording):
 
     suffix = ".cnt"
     is_isolated = True
-    assumes_latin_1 = True
+    garbles_names = True
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
         return [

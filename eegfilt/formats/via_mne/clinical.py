@@ -26,15 +26,20 @@ _DRIFT = 2e-4
 class Nihon(MneRecording):
     """A Nihon Kohden .EEG file, with its .21E, .PNT and .LOG files."""
 
-    assumes_latin_1 = True
+    garbles_marks = True
 
     def _under_usual_name(self) -> Path:
         # MNE overlooks the channels' names and the log unless their extensions are in capitals.
         others = {path.suffix.upper(): path for path in self._namesakes()}
+        needed = (others[suffix] for suffix in (".21E", ".LOG", ".PNT") if suffix in others)
+        if all(path.suffix.isupper() for path in needed):
+            return self._path.absolute()
         return self._linked({**others, ".EEG": self._path}).with_suffix(".EEG")
 
     def _open_raw(self, path: Path) -> Any:
         raw = self._call("read_raw_nihon", path, encoding="latin-1")
+        if path.with_suffix(".21E").exists():
+            self.garbles_names = not _is_utf_8(path.with_suffix(".21E").read_bytes())
         self._blocks = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]
         self._seams = list(accumulate(int(block["n_samples"]) for block in self._blocks))[:-1]
         return raw
@@ -61,6 +66,10 @@ class Nihon(MneRecording):
         ]
 
 
+def _is_utf_8(stored: bytes) -> bool:
+    return stored.decode(errors="ignore").encode() == stored
+
+
 def _stated(channel: Channel, kind: str) -> Channel:
     unit = "" if kind == channel_types.TRIGGER else "V"
     return replace(channel, kind=kind, unit=unit, kind_is_stated=True)
@@ -70,9 +79,10 @@ class Persyst(MneRecording):
     """A .lay file, with the .dat file that it names."""
 
     def _under_usual_name(self) -> Path:
-        """A copy of the layout that MNE can read whatever its code page, beside the samples."""
-        lines = self._path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines()
-        self._layout = "\n".join(map(self._decoder(lines), lines))
+        """The layout, or a copy of it where its name or its code page would stop MNE."""
+        stored = self._path.read_bytes()
+        lines = stored.removeprefix(b"\xef\xbb\xbf").splitlines()
+        self._layout = "\n".join(self._decoded(lines, "The names or comments"))
         settings = {key.lower(): value for key, value in self._section("FileInfo")}
         stored_as = (
             settings.get("filetype", "Interleaved").lower(),
@@ -83,6 +93,8 @@ class Persyst(MneRecording):
                 "describes samples in another form than Persyst's own", "Export it as EDF."
             )
         samples = self._samples_file(PureWindowsPath(settings.get("file", "")).name, ".dat")
+        if stored.isascii() and (self._path.suffix, samples.name) == (".lay", settings.get("file")):
+            return self._path.absolute()
         copy = self._linked({".dat": samples}).with_suffix(".lay")
         layout = re.sub(r"(?im)^\s*File=.*", f"File={copy.stem}.dat", self._layout)
         copy.write_text(layout, errors="replace")

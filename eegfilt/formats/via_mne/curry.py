@@ -61,7 +61,7 @@ class Curry(MneRecording):
         length_s = float(lengths[0] / self._sfreq)
         zero_s = min(max(-self._trial_start_s(), 0), length_s - 1 / float(self._sfreq))
         stored = [line.strip().encode("latin-1") for line in labels[1].splitlines()]
-        texts = map(self._decoder(stored), stored[: len(lengths)])
+        texts = self._decoded(stored[: len(lengths)], "The trials' labels")
         return marks + [Annotation(n * length_s + zero_s, 0, t) for n, t in enumerate(texts) if t]
 
     def _joins(self) -> list[Join]:

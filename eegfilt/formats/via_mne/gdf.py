@@ -55,7 +55,7 @@ class Gdf(MneRecording):
     """A .gdf file, whose channels keep their own rates."""
 
     suffix = ".gdf"
-    assumes_latin_1 = True
+    garbles_names = True
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
         self._read_header(len(channels))
@@ -104,7 +104,7 @@ class Gdf(MneRecording):
         if unit and prefix is not None:
             return prefix + unit
         stored = self._fields["unit"][index].partition(b"\0")[0].strip()
-        return self._decoder([stored])(stored)
+        return self._decoded([stored], "The units")[0]
 
     def _with_filters(self, channel: Channel, index: int) -> Channel:
         highpass, lowpass, notch = (

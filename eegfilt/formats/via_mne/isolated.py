@@ -62,11 +62,11 @@ class IsolatedRaw:
 
 def serve() -> None:
     """The child's side: open the file, and answer until the parent has gone."""
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     # What a library prints must not get among the replies.
     os.dup2(2, 1)
     raw = None
-    while requests.peek(1):  # type: ignore[attr-defined]
+    while requests.peek(1):
         answer = failure = None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from eegfilt.arrays import Array
+from eegfilt.formats.vendors.pages import Page
 from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Join
 
 # The numbers of channels and samples, the place of the events, and the bytes of one channel that
@@ -51,6 +53,14 @@ class Neuroscan(MneRecording):
             recount = self._needs_recount(width)
         options = {"data_format": f"int{width}", "recompute_n_samples": recount}
         return self._call("read_raw_cnt", path, **options)
+
+    def _amended(self, channels: list[Channel]) -> list[Channel]:
+        if self._block_length == 1:
+            # MNE's reader takes a turn of a Python loop for each sample.
+            dtype = np.dtype(f"<i{self._frame_bytes // self._n_channels}")
+            page = Page(self._file, self._first, self._count_samples(), dtype)
+            self._read_pages([page], self._raw._raw_extras[0]["baselines"])
+        return channels
 
     def _needs_recount(self, width: int) -> bool:
         """Whether the header's number of samples is unusable. Warns if it does not fit."""

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegfilt.arrays import Array
-from eegfilt.formats.vendors.pages import Page, Pages
+from eegfilt.formats.vendors.pages import Page
 from eegfilt.formats.via_mne.measurement import frequency
 from eegfilt.formats.via_mne.recording import MneRecording
 from eegfilt.model.recording import Channel
@@ -28,12 +26,11 @@ _NANOSECONDS = 10**9
 class Nsx(MneRecording):
     """An NSx file, with zeros for each pause as in MNE.
 
-    MNE's marks leave a zero at each end of a pause, and it overwrites samples where the clock
-    starts again. So it is given the header, and the packets are read here.
+    MNE's marks leave a zero at each end of a pause, and it fails where packets touch or the clock
+    starts again. So it is given the header alone, and the packets are read here.
     """
 
     is_scalp_eeg = False
-    suffix = ".ns3"
 
     def _open_raw(self, path: Path) -> Any:
         self._file = self._open(path)
@@ -46,10 +43,13 @@ class Nsx(MneRecording):
             )
         if signature not in (b"NEURALCD", b"BRSMPGRP") or not period or not n_channels:
             raise self.broken("does not begin as an NSx file does")
-        self._read_packets(
-            first, struct.Struct("<BQI" if version >= 3 else "<BII"), period, n_channels
-        )
-        return super()._open_raw(path)
+        head = struct.Struct("<BQI" if version >= 3 else "<BII")
+        self._read_packets(first, head, period, n_channels)
+        at = self._pages[0].offset - head.size
+        one_sample = head.pack(1, head.unpack(self._file.read(at, head.size))[1], 1)
+        stub = self._linked({}).with_suffix(".ns3")
+        stub.write_bytes(self._file.read(0, first) + one_sample + bytes(2 * n_channels))
+        return super()._open_raw(stub)
 
     def _read_packets(self, at: int, head: struct.Struct, period: int, n_channels: int) -> None:
         pages: list[Page] = []
@@ -73,16 +73,14 @@ class Nsx(MneRecording):
                 position, expected = position + max(gap, 0) + count, ticks // period + count
             at += stated * frame_bytes
         self._check_counts(n_channels, position)
-        self._pages = Pages(pages, n_channels, multiplexed=True)
+        self._pages, self._n_samples = pages, position
 
     def _count_samples(self) -> int:
-        return self._pages.n_samples
+        return self._n_samples
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
-        self._gains = np.array([stored["range"] * stored["cal"] for stored in self.info["chs"]])
-        for stored in self.info["chs"]:
-            stored["range"] = 1.0
-        self._read, amended = self._read_pages, []
+        self._read_pages(self._pages)
+        amended = []
         for index, channel in enumerate(channels):
             stored = self._file.read(_HEADER.size + index * _FILTERS.size, _FILTERS.size)
             high, high_kind, low, low_kind = _FILTERS.unpack(stored)
@@ -97,7 +95,3 @@ class Nsx(MneRecording):
 
     def _joins(self) -> list[Join]:
         return self._pauses_at(self._restarts)
-
-    def _read_pages(self, channels: Sequence[int], start: int, stop: int) -> Array:
-        values = self._pages.read_stored(channels, start, stop) * self._gains[list(channels), None]
-        return self._with_codes(values, channels)

@@ -52,6 +52,14 @@ class Eximia(MneRecording):
 
     states_types = True
 
+    def _amended(self, channels: list[Channel]) -> list[Channel]:
+        self.notices.note(
+            "uncalibrated",
+            f"{self.name} states no unit. Its samples are as MNE-Python gives them: called volts, "
+            "but of the size of microvolts.",
+        )
+        return channels
+
 
 class Bci2000(MneRecording):
     """A BCI2000 .dat file, of which MNE gives the stored numbers without their calibration."""
@@ -60,6 +68,11 @@ class Bci2000(MneRecording):
         return self._call("read_raw_bci2k", path, preload=True)
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
+        self.notices.warn(
+            "uncalibrated",
+            f"MNE-Python does not apply the gains and offsets in {self.name}, so its samples are "
+            "the amplifier's own numbers, without a unit.",
+        )
         return [replace(channel, unit="") for channel in channels]
 
 

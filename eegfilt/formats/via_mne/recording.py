@@ -22,13 +22,14 @@ from eegfilt.arrays import Array
 from eegfilt.errors import MissingExtraError, RecordingError
 from eegfilt.formats.registry import writable_format_of
 from eegfilt.formats.requests import ReadOptions
+from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import kind_by_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.isolated import IsolatedRaw
 from eegfilt.formats.via_mne.measurement import UNIT_CODES, MeasuredRecording
 from eegfilt.formats.via_mne.signatures import VendorFile, identify
 from eegfilt.model import channel_types, units
-from eegfilt.model.code_pages import Decoder, decoder_for
+from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import PAUSE, Annotation, Join
 from eegfilt.system.files import TEMPORARY_PREFIX
@@ -53,8 +54,9 @@ class MneRecording(MeasuredRecording):
     is_isolated = False
     # The reader takes the header's clock for that of this computer's time zone.
     shifts_clock = False
-    # The reader takes text for Latin-1, whatever it is.
-    assumes_latin_1 = False
+    # The reader takes these for Latin-1, whatever they are.
+    garbles_names = False
+    garbles_marks = False
     # The reader is right only on ranges that begin and end at multiples of this,
     _block_length = 1
     # and that cross none of these samples.
@@ -92,11 +94,8 @@ class MneRecording(MeasuredRecording):
             self._sfreq = self._describe(
                 guesses, [1.0] * len(guesses), self._count_samples(), int(raw.first_samp)
             )
-            channels, marks = list(self.channels), _annotations_of(raw)
-            if self.assumes_latin_1:
-                channels, marks = self._decoded_again(channels, marks)
-            self._settle_types(self._amended([self._unless_guessed(c) for c in channels]))
-            marks, joins = self._amended_marks(marks), list(self._joins())
+            self._settle_types(self._amended(self._named_channels()))
+            marks, joins = self._amended_marks(self._annotations()), list(self._joins())
         pass_on(caught, self.name, self.notices)
         self.companion_files = tuple(sorted({str(self._path), *map(str, self._parts())}))
         self._set_timeline(marks, joins)
@@ -124,7 +123,8 @@ class MneRecording(MeasuredRecording):
 
     def _linked(self, by_suffix: dict[str, Path]) -> Path:
         """Link files into a scratch folder under one stem, and return that stem's path."""
-        folder = TemporaryDirectory(prefix=TEMPORARY_PREFIX, dir=self._scratch_folder)
+        # The system's folder, since the output may be on a disk that has no links.
+        folder = TemporaryDirectory(prefix=TEMPORARY_PREFIX)
         stem = Path(self._held.enter_context(folder)).absolute() / "recording"
         for suffix, path in by_suffix.items():
             stem.with_suffix(suffix).symlink_to(path.absolute())
@@ -141,30 +141,38 @@ class MneRecording(MeasuredRecording):
         whole = VendorFile(self.format, self._path)
         return [p for p in self._namesakes() if _is_no_output(p) or identify(p) == whole]
 
-    def _decoded_again(
-        self, channels: list[Channel], marks: list[Annotation]
-    ) -> tuple[list[Channel], list[Annotation]]:
-        texts = {*(channel.name for channel in channels), *(mark.text for mark in marks)}
-        stored = {t: t.encode("latin-1") for t in sorted(texts) if max(t, default="") <= "\xff"}
-        decode = self._decoder(stored.values())
-        meant = {text: decode(raw) for text, raw in stored.items()}
-        return (
-            [replace(c, name=meant.get(c.name, c.name)) for c in channels],
-            [replace(mark, text=meant.get(mark.text, mark.text)) for mark in marks],
-        )
+    def _named_channels(self) -> list[Channel]:
+        names = [channel.name.partition("\0")[0] for channel in self.channels]
+        if self.garbles_names:
+            names = self._decoded_again(names, "The channels' names")
+        return [
+            replace(channel, name=name, kind_is_stated=self.states_types)
+            for channel, name in zip(self.channels, names, strict=True)
+        ]
 
-    def _decoder(self, texts: Iterable[bytes]) -> Decoder:
-        decode = decoder_for(texts)
-        if decode.guess:
-            self.notices.note(
-                "code-page",
-                f"{self.name} does not say how its text is encoded. It was read as {decode.guess}.",
+    def _annotations(self) -> list[Annotation]:
+        marks = self._raw.annotations
+        texts = list(map(str, marks.description))
+        if self.garbles_marks:
+            texts = self._decoded_again(texts, "The annotations")
+        onsets, durations = marks.onset - self._raw.first_time, np.nan_to_num(marks.duration)
+        return [
+            Annotation(float(onset), float(duration), text, channels=tuple(map(str, names)))
+            for onset, duration, text, names in zip(
+                onsets, durations, texts, marks.ch_names, strict=True
             )
-        return decode
+        ]
 
-    def _unless_guessed(self, channel: Channel) -> Channel:
-        name = channel.name.partition("\0")[0]
-        return replace(channel, name=name, kind_is_stated=self.states_types)
+    def _decoded_again(self, texts: list[str], what: str) -> list[str]:
+        """Texts that were taken for Latin-1, in the code page that they seem to be in."""
+        if any(max(text, default="") > "\xff" for text in texts):
+            return texts
+        return self._decoded([text.encode("latin-1") for text in texts], what)
+
+    def _decoded(self, stored: list[bytes], what: str) -> list[str]:
+        decode = decoder_for(stored)
+        decode.tell(self.notices, f"{what} in {self.name}")
+        return list(map(decode, stored))
 
     def _settle_types(self, channels: list[Channel]) -> None:
         """Judge the types that are not stated, and put the result where a FIF output finds it."""
@@ -222,6 +230,21 @@ class MneRecording(MeasuredRecording):
                 out[:, max(at - start, 0) : end - start] = wanted
         return self._with_codes(out, channels)
 
+    def _read_pages(self, stored: Sequence[Page], baselines: Array | None = None) -> None:
+        """Have the samples read directly from these multiplexed pages, with MNE's calibration."""
+        chs = self.info["chs"]
+        pages = Pages(stored, len(chs), multiplexed=True)
+        gains = np.array([channel["range"] * channel["cal"] for channel in chs])
+
+        def read(channels: Sequence[int], start: int, stop: int) -> Array:
+            values = pages.read_stored(channels, start, stop).astype(np.float64)
+            if baselines is not None:
+                values -= baselines[list(channels), None]
+            values *= gains[list(channels), None]
+            return self._with_codes(values, channels)
+
+        self._read = read
+
     def _with_codes(self, values: Array, channels: Sequence[int]) -> Array:
         """Give back their codes to the triggers that MNE took for signals in microvolts."""
         for row, index in zip(values, channels, strict=True):
@@ -236,21 +259,6 @@ def without_brain_type(channel: Channel, otherwise: str) -> Channel:
     if channel_types.is_data(kind):
         return replace(channel, kind=otherwise, kind_is_stated=True)
     return replace(channel, kind=kind, kind_is_stated=False)
-
-
-def _annotations_of(raw: Any) -> list[Annotation]:
-    marks = raw.annotations
-    return [
-        Annotation(
-            float(onset - raw.first_time),
-            float(np.nan_to_num(duration)),
-            str(text),
-            channels=tuple(map(str, names)),
-        )
-        for onset, duration, text, names in zip(
-            marks.onset, marks.duration, marks.description, marks.ch_names, strict=True
-        )
-    ]
 
 
 def _retype(stored: Any, channel: Channel, guess: str) -> None:

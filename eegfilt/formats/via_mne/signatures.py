@@ -79,15 +79,18 @@ def sibling(path: Path, *endings: str, instead_of: str | None = None) -> Path | 
     return next(filter(os.path.isfile, named), None)
 
 
-def ncs_rates(folder: Path) -> Iterator[tuple[Path, int]]:
-    """Each Neuralynx channel that holds samples, with its rate, in order of name."""
+def ncs_files(folder: Path) -> Iterator[tuple[Path, object]]:
+    """Each Neuralynx channel that holds samples, by name, and what those of one recording share."""
     for path in _files_in(folder, ".ncs"):
-        if rate := _ncs_rate(path):
-            yield path, rate
+        if shape := _ncs_shape(path):
+            yield path, shape
 
 
-def _ncs_rate(path: Path) -> int:
-    return int.from_bytes(_bytes_at(path, NCS_HEADER_BYTES + 12, 4), "little")
+def _ncs_shape(path: Path) -> tuple[bytes, int, int] | None:
+    """The rate, the file's size and the second at which it starts. None if it has no samples."""
+    record = _bytes_at(path, NCS_HEADER_BYTES, 16)
+    start_s = int.from_bytes(record[:8], "little") // 10**6
+    return (record[12:], path.stat().st_size, start_s) if record else None
 
 
 def _folder(folder: Path) -> VendorFile | None:
@@ -103,8 +106,8 @@ def _folder(folder: Path) -> VendorFile | None:
 def _by_bytes(path: Path) -> VendorFile | None:
     head, suffix = _bytes_at(path, 0, _HEAD_BYTES), path.suffix.lower()
     if suffix == ".ncs":
-        rate = _ncs_rate(path)
-        first = next((p for p, other in ncs_rates(path.parent) if not rate or other == rate), path)
+        shape = _ncs_shape(path)
+        first = next((p for p, other in ncs_files(path.parent) if shape in (other, None)), path)
         return VendorFile("neuralynx", first)
     name = next((n for n, mark in _SIGNATURES.items() if re.match(mark, head, re.DOTALL)), None)
     if name == "nihon" and suffix != ".eeg":
