@@ -11,7 +11,7 @@ from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
 from eegfilt.model.picks import UNCALIBRATED, Picker, Selection, describe_channels
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.segments import Span, SplitRules, find_spans
-from eegfilt.model.subset import ChannelSubset
+from eegfilt.model.subset import narrowed, subset_of
 from eegfilt.model.timeline import Annotation, Timeline
 from eegfilt.options.settings import InputOptions
 
@@ -79,8 +79,8 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
         selection = picker.select(options.picks, options.exclude)
     whole, kept = recording, picker.kept(options.keep, options.drop)
     if kept != list(range(len(whole.channels))):
-        recording = ChannelSubset(whole, kept)
-        timeline, selection = recording.narrowed(timeline), selection.among(kept)
+        recording = subset_of(whole, kept)
+        timeline, selection = narrowed(timeline, recording.channels), selection.among(kept)
     source = PreparedInput(
         recording, timeline, selection, options.split, notices, whole, kept, stated_mains
     )
