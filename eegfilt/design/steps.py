@@ -129,7 +129,7 @@ class FirStep(Leaf):
 
     @property
     def order(self) -> int:
-        is_padded = len(self.taps) > self.acting_taps + _ZEROS_OF_A_DESIGN
+        is_padded = len(self.taps) - (self.support[1] - self.support[0]) > _ZEROS_OF_A_DESIGN
         return ((self.acting_taps if is_padded else len(self.taps)) - 1) * self.passes
 
     @cached_property

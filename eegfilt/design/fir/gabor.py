@@ -8,8 +8,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import band_between
-from eegfilt.design.filter import GABOR, Stage
-from eegfilt.design.filter import GABOR_PAIR as GABOR_PAIR
+from eegfilt.design.filter import GABOR, GABOR_PAIR, Stage
 from eegfilt.design.fir.plans import choose_phase_and_padding
 from eegfilt.design.fir.smoothing import FWHM_PER_SIGMA, gaussian_window
 from eegfilt.design.spec import Choices

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDPASS, BANDSTOP, HIGHPASS, LOWPASS
-from eegfilt.design.filter import FAMILIES as FAMILIES
+from eegfilt.design.filter import FAMILIES
 from eegfilt.design.iir.statespace import state_space
 from eegfilt.design.steps import IirStep
 from eegfilt.errors import OptionError, UnfitRateError
