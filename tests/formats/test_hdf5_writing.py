@@ -190,7 +190,7 @@ def test_an_array_keeps_its_orientation_in_npy_and_hears_what_is_lost(path):
     save(path, {"eeg": DATA.T, "codes": np.arange(9)}, {"@fs": 100})
     output, report = apply(path, "out.npy")
     assert np.array_equal(np.load(output), filter_array(DATA.T, 100, l_freq=2, h_freq=20))
-    assert "NPY cannot hold the sampling rate." in messages(report)
+    assert "NPY holds only the samples, not the sampling rate." in messages(report, "notes")
     assert "/codes" in messages(report)
 
 

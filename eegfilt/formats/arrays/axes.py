@@ -59,6 +59,10 @@ class Axes:
         shape = tuple(count if axis == self.time else n for axis, n in enumerate(self.shape))
         return Axes(shape, self.time, self.channel)
 
+    def with_channels(self, count: int) -> Axes:
+        shape = tuple(count if axis == self.channel else n for axis, n in enumerate(self.shape))
+        return Axes(shape, self.time, self.channel)
+
     def reversed(self) -> Axes:
         """The axes of the transposed array."""
         last = len(self.shape) - 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,17 @@ class FileGrid:
                 slab = self._read(offset, shape)
                 slab[wanted] = part
                 self.file.write(offset, slab)
+
+    def fill(self, pieces: Iterable[bytes]) -> None:
+        """Write all its bytes, in storage order. Raises ValueError for too many or too few."""
+        at, end = self.offset, self.offset + math.prod(self.shape) * self.dtype.itemsize
+        for piece in pieces:
+            if at + len(piece) > end:
+                raise ValueError("an array is longer than its shape")
+            self.file.write(at, piece)
+            at += len(piece)
+        if at < end:
+            raise ValueError("an array is cut short")
 
     def _read(self, offset: int, shape: tuple[int, ...]) -> Array:
         slab = np.empty(shape, self.dtype)

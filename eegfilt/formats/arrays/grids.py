@@ -17,6 +17,7 @@ from eegfilt.formats.arrays.filegrid import Key, runs_of
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.model.channel_types import UNKNOWN
 from eegfilt.model.recording import Channel, Recording, Sink
+from eegfilt.model.subset import ChannelSubset
 from eegfilt.model.timeline import TRIAL, Join, Timeline
 from eegfilt.system.files import CHUNK_BYTES
 
@@ -112,12 +113,17 @@ def trial_timeline(axes: Axes, sfreq: Fraction) -> Timeline:
     )
 
 
+def whole_of(source: Recording) -> Recording:
+    """The recording as it was opened, before any channels were left out."""
+    return source.whole if isinstance(source, ChannelSubset) else source
+
+
 def output_axes(plan: OutputPlan) -> Axes:
     """An array's own layout; for any other recording (trials, channels, samples)."""
-    source = plan.source
+    source = whole_of(plan.source)
     trial_samples = plan.channels[0].n_samples // source.n_trials
     if isinstance(source, ArrayRecording) and source.axes:
-        return source.axes.with_trial_samples(trial_samples)
+        return source.axes.with_trial_samples(trial_samples).with_channels(len(plan.channels))
     shape = (*source.trial_shape, len(plan.channels), trial_samples)
     return Axes.with_time(shape, len(shape) - 1)
 

@@ -14,15 +14,16 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.errors import Notices, OptionError
 from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import output_axes
+from eegfilt.formats.arrays.grids import output_axes, whole_of
 from eegfilt.formats.hdf5.contents import BANDS, Layout, Part
 from eegfilt.formats.hdf5.copy.edits import describing_edits
 from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Rebuild, properties_of
-from eegfilt.formats.hdf5.datasets import create_dataset, fill, lossy_filters
+from eegfilt.formats.hdf5.datasets import create_dataset, lossy_filters
 from eegfilt.formats.hdf5.entries import Entry, folded, matlab_class
+from eegfilt.formats.hdf5.large_chunks import has_large_chunks
 from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.missing import LIMITS, MARKS
-from eegfilt.formats.hdf5.nodes import Node, ancestors, identity, path_of
+from eegfilt.formats.hdf5.nodes import Node, identity, path_of
 from eegfilt.formats.hdf5.output import FileProperties, OutputFile
 from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
 from eegfilt.formats.hdf5.storage import InputFile
@@ -112,23 +113,23 @@ class InputLayout(Arrangement):
         self._source, self._notices = source, notices
         self.original = source.file
         self._edits = describing_edits(plan, source, notices)
-        self.properties, self.places = properties_of(source.file), source.places
+        self.properties = properties_of(source.file)
+        self.places = source.places if plan.source is source else Places([0] * len(plan.channels))
         self.channels = list(plan.channels)
         self.targets = [self._target(number) for number in range(len(source.contents.parts))]
 
     def keeps(self, node: Node) -> bool:
-        dropped, holders = self._edits.dropped, (node, *ancestors(node))
-        is_dropped = bool(dropped) and any(identity(each) in dropped for each in holders)
-        return not is_dropped and identity(node) not in self._edits.replaced
+        return not self._edits.drops(node) and identity(node) not in self._edits.replaced
 
     def _target(self, number: int) -> Target:
         plan, part = self._plan, self._source.contents.parts[number]
         members = self.places.members[number]
         axes = part.axes.with_trial_samples(
             plan.channels[members[0]].n_samples // plan.source.n_trials
-        )
+        ).with_channels(len(members))
         cutoffs = [plan.cutoffs[index] for index in members if index in plan.cutoffs]
-        if not cutoffs and plan.sample_maps[members[0]].is_identity and not plan.n_bands:
+        is_whole = plan.source is self._source and plan.sample_maps[members[0]].is_identity
+        if is_whole and not cutoffs and not plan.n_bands:
             return Target(axes, None)
         stored = (
             np.result_type(*{d.dtype for d in part.trials}) if part.trials else part.dataset.dtype
@@ -145,13 +146,21 @@ class InputLayout(Arrangement):
             self._mark_missing_as_nan(part.dataset, dtype)
         if any(each.dc_gain < 0.5 for each in cutoffs):
             self._remove_offset(part, members)
-        if lossy := lossy_filters(part.dataset):
+        self._note_changed_storage(part.dataset)
+        return Target(axes, dtype, edges[:-1])
+
+    def _note_changed_storage(self, dataset: Node) -> None:
+        if has_large_chunks(dataset):
             self._notices.note(
                 "compression-changed",
-                f"{path_of(part.dataset)} is written without HDF5 filter {wording.numbers(lossy)}, "
+                f"{path_of(dataset)} is written in smaller chunks, to keep memory bounded.",
+            )
+        if lossy := lossy_filters(dataset):
+            self._notices.note(
+                "compression-changed",
+                f"{path_of(dataset)} is written without HDF5 filter {wording.numbers(lossy)}, "
                 "which could round the filtered samples.",
             )
-        return Target(axes, dtype, edges[:-1])
 
     def _mark_missing_as_nan(self, dataset: Node, dtype: np.dtype[Any]) -> None:
         """The old marks and limits could fall on filtered samples, and would then hide them."""
@@ -162,7 +171,9 @@ class InputLayout(Arrangement):
 
     def _remove_offset(self, part: Part, members: list[int]) -> None:
         if part.offset_entry and any(channel.offset for channel in part.channels):
-            self._edits.set(part.offset_entry, np.zeros_like(part.offset_entry.value()))
+            self._edits.set(
+                part.offset_entry, np.zeros_like(self._edits.value_of(part.offset_entry))
+            )
             for index in members:
                 self.channels[index] = replace(self.channels[index], offset=0.0)
         for entry in part.unapplied:
@@ -177,8 +188,7 @@ class InputLayout(Arrangement):
         contents = self._source.contents
         rebuild = Rebuild(self._source.file.root, root, self._edits, output.check)
         rebuild.run()
-        for key, values in self._edits.values.items():
-            fill(root[rebuild.paths[key]], values, output.check, self._plan.n_threads)
+        rebuild.fill_replaced(self._plan.n_threads)
         if contents.layout is Layout.NATIVE:
             homes = [path_of(contents.parts[n].dataset).lstrip("/") for n in self.places.owners]
             native.describe(root, self._plan, homes, _methods_of(self._plan))
@@ -187,7 +197,7 @@ class InputLayout(Arrangement):
 
 def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
     """Keep the input's layout if the output is in its format and that can be done."""
-    source = plan.source
+    source = whole_of(plan.source)
     promised = (
         "MATLAB" if plan.format == "mat" else _PROMISING_SUFFIXES.get(plan.path.suffix.lower())
     )
@@ -200,6 +210,8 @@ def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
     try:
         return InputLayout(plan, source, notices)
     except CannotKeepLayout as reason:
+        if source.contents.layout is Layout.NATIVE and not source.extras:
+            return OwnLayout(plan)
         cause = f"The layout of {source.name} cannot be kept, because {reason}."
         if promised:
             raise OptionError(
@@ -220,7 +232,7 @@ def _check_is_not_promised(program: str | None, name: str) -> None:
 
 def _methods_of(plan: OutputPlan) -> str:
     """What earlier runs have done to the input."""
-    source = plan.source
+    source = whole_of(plan.source)
     if isinstance(source, Hdf5Recording) and source.contents.layout is Layout.NATIVE:
         return Entry(source.file.root, "methods").text()
     return ""

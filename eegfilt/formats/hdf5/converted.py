@@ -67,16 +67,13 @@ class Container(InputFile, ABC):
         return FileGrid(self._copy, dataset.id.get_offset() or 0, shape, dtype)
 
     def fill(self, grid: FileGrid, pieces: Iterable[bytes]) -> None:
-        """Write an array's bytes, which come in storage order."""
-        at, end = grid.offset, grid.offset + math.prod(grid.shape) * grid.dtype.itemsize
-        for piece in pieces:
+        """Write an array's bytes, and stop soon after a signal."""
+
+        def checked(piece: bytes) -> bytes:
             self._output.check()
-            if at + len(piece) > end:
-                raise ValueError("an array is longer than its shape")
-            grid.file.write(at, piece)
-            at += len(piece)
-        if at < end:
-            raise ValueError("an array is cut short")
+            return piece
+
+        grid.fill(map(checked, pieces))
 
 
 def add_opaque(group: Node, name: str, shape: tuple[int, ...], n_bytes: int) -> Node:

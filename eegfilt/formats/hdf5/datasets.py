@@ -15,9 +15,9 @@ import numpy as np
 from h5py import h5d, h5p, h5s, h5t, h5z
 
 from eegfilt.arrays import Array
-from eegfilt.formats.arrays.filegrid import blocks, cells
-from eegfilt.formats.hdf5.nodes import Node
-from eegfilt.formats.hdf5.storage import filters_of
+from eegfilt.formats.arrays.filegrid import block_shape, blocks, cells
+from eegfilt.formats.hdf5.large_chunks import has_large_chunks
+from eegfilt.formats.hdf5.nodes import Node, filters_of
 
 _BITSHUFFLE = 32008
 # The others, such as scale-offset, may round the filtered samples.
@@ -50,7 +50,7 @@ def create_dataset(
         properties.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         properties.set_fill_time(h5d.FILL_TIME_NEVER)
     space = h5s.create_simple(shape, limits)
-    kind = h5t.py_create(dtype, logical=dtype.hasobject)
+    kind = h5t.py_create(dtype, logical=dtype.hasobject or dtype.kind == "S")
     return h5py.Dataset(h5d.create(group.id, None, kind, space, properties))
 
 
@@ -97,7 +97,8 @@ def _chunk_like(like: Node, shape: tuple[int, ...], properties: Any) -> tuple[in
         h5s.UNLIMITED if limit is None else limit if length == old else length
         for limit, old, length in zip(like.maxshape, like.shape, shape, strict=False)
     ] + list(shape[like.ndim :])
-    properties.set_chunk(tuple(map(min, (*like.chunks, 1), limits)))
+    chunks = block_shape(like.chunks, 8, None) if has_large_chunks(like) else like.chunks
+    properties.set_chunk(tuple(map(min, (*chunks, 1), limits)))
     for number, flags, values, _ in filters_of(like):
         if number in _LOSSLESS:
             # Bitshuffle puts three settings of its own before those that it is given.

@@ -133,6 +133,12 @@ def is_stored_elsewhere(dataset: Node) -> bool:
     return bool(dataset.is_virtual or dataset.external)
 
 
+def filters_of(dataset: Node) -> list[tuple[int, int, tuple[int, ...], bytes]]:
+    """The number, flags, settings and name of each filter that its chunks go through."""
+    properties = dataset.id.get_create_plist()
+    return [properties.get_filter(index) for index in range(properties.get_nfilters())]
+
+
 def _steps(path: bytes) -> list[bytes]:
     """Last first."""
     names = [name for name in path.split(b"/") if name not in (b"", b".")]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -26,9 +26,10 @@ from eegfilt.formats.arrays.filegrid import (
 )
 from eegfilt.formats.arrays.grids import Grid
 from eegfilt.formats.arrays.scratch import ScratchCopy
-from eegfilt.formats.hdf5.nodes import Node, path_of
+from eegfilt.formats.hdf5.large_chunks import LargeChunks, gzip_steps, has_large_chunks
+from eegfilt.formats.hdf5.nodes import Node, filters_of, path_of
 from eegfilt.formats.hdf5.output import Stream
-from eegfilt.system.files import BinaryFile
+from eegfilt.system.files import BinaryFile, nameless_file
 
 # h5py turns the library's complaints into any of these.
 LIBRARY_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)
@@ -85,13 +86,27 @@ class InputFile:
                 raise RecordingError(f"{title} is cut short. Copy or save the file again.")
             return FileGrid(self.bytes, offset, dataset.shape, dataset.dtype)
         grid = LibraryGrid(dataset, title)
-        if properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK:
+        # Releases of the library differ in whether a chunk's offset counts a user block.
+        if (
+            has_large_chunks(dataset)
+            and gzip_steps(dataset)
+            and is_plain
+            and not self.file.userblock_size
+        ):
+            scratch = self._opened.enter_context(closing(nameless_file(self.scratch_folder)))
+            chunks = LargeChunks(dataset, grid, self.bytes, scratch, partial(damage, title))
+            return self._unpacked(chunks, dataset.shape, chunks.keys)
+        is_long = properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK
+        if is_long or (properties.get_nfilters() and has_large_chunks(dataset)):
             keys = partial(blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
-            unpacked = ScratchCopy(
-                grid, grid.shape, tuple(range(dataset.ndim)), keys, self.scratch_folder
-            )
-            return self._opened.enter_context(closing(unpacked))
+            return self._unpacked(grid, dataset.shape, keys)
         return grid
+
+    def _unpacked(
+        self, grid: Grid, shape: tuple[int, ...], keys: Callable[[], Iterable[Key]]
+    ) -> Grid:
+        copy = ScratchCopy(grid, shape, tuple(range(len(shape))), keys, self.scratch_folder)
+        return self._opened.enter_context(closing(copy))
 
     def close(self) -> None:
         self._opened.close()
@@ -131,12 +146,6 @@ class LibraryGrid:
 def check_readable(dataset: Node, title: str, notices: Notices) -> None:
     _check_written(dataset, title, notices)
     _check_filters(dataset, title)
-
-
-def filters_of(dataset: Node) -> list[tuple[int, int, tuple[int, ...], bytes]]:
-    """Each one's number, flags, settings and name."""
-    properties = dataset.id.get_create_plist()
-    return [properties.get_filter(index) for index in range(properties.get_nfilters())]
 
 
 def _chunk_span(chunks: tuple[int, ...], axes: Axes) -> int:

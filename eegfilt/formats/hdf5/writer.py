@@ -147,7 +147,7 @@ class Hdf5Writer(Writer):
         try:
             yield
         except LIBRARY_ERRORS as error:
-            if getattr(error, "errno", None) or not isinstance(self.plan.source, Hdf5Recording):
+            if getattr(error, "errno", None) or not self.arrangement.original:
                 raise
             raise damage(self.plan.source.name, error) from error
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.formats.arrays.filegrid import FileGrid
+from eegfilt.formats.arrays.inflating import inflated
 from eegfilt.formats.matlab.values import EMPTY, UNREADABLE, Record, cell
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
@@ -247,7 +248,7 @@ def unpacked(element: Element, new_scratch_file: Callable[[], BinaryFile]) -> El
     """Inflate a compressed variable: into memory if it is small, and otherwise onto disk."""
     if element.type != COMPRESSED:
         return element
-    chunks = _inflated(element)
+    chunks = inflated(element.pieces())
     source: BinaryFile | bytes = next(chunks)
     for chunk in chunks:
         if isinstance(source, bytes):
@@ -256,11 +257,3 @@ def unpacked(element: Element, new_scratch_file: Callable[[], BinaryFile]) -> El
         source.write(source.size, chunk)
     size = len(source) if isinstance(source, bytes) else source.size
     return next(Element(source, element.order, 0, 0, size).children())
-
-
-def _inflated(element: Element) -> Iterator[bytes]:
-    inflater = zlib.decompressobj()
-    for packed in element.pieces():
-        while chunk := inflater.decompress(packed, 8 * CHUNK_BYTES):
-            yield chunk
-            packed = inflater.unconsumed_tail

@@ -9,9 +9,13 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import h5py
+
 from eegfilt.errors import OptionError, OutputError
+from eegfilt.formats.arrays.grids import whole_of
 from eegfilt.formats.hdf5.converted import ConvertingWriter, bytes_of
-from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.formats.hdf5.entries import cells_of
+from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.matlab import mat5
 from eegfilt.formats.matlab.mat5 import Element, Matrix
 from eegfilt.formats.matlab.reader import MatFile, Value
@@ -59,11 +63,17 @@ class MatWriter(ConvertingWriter):
         element = value.element
         if not self._has_changed(value):
             return _copied(element)
-        if value.members:
-            head = list(element.children())[: -len(value.members)]
-            parts = [*map(_copied, head), *map(self._encoded, value.members)]
+        node, members = self._new[value.path], value.members
+        flags, _, name, *_ = element.children()
+        if isinstance(node, h5py.Group):
+            head = [*map(_copied, element.children())][: -len(members)]
+            parts = [*head, *map(self._encoded, members)]
+        elif members:
+            by_path = {member.path: member for member in members}
+            cells = (self._encoded(by_path[path_of(cell)]) for cell in cells_of(node))
+            parts = [_copied(flags), _shape(element.order, node), _copied(name), *cells]
         else:
-            parts = _numbers(element, self._new[value.path])
+            parts = _numbers(element, node)
         size = sum(part.size for part in parts)
         if size > _LARGEST_VARIABLE_BYTES:
             raise OutputError(
@@ -75,7 +85,7 @@ class MatWriter(ConvertingWriter):
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
-    if plan.source.format != MatFile.format:
+    if whole_of(plan.source).format != MatFile.format:
         raise OptionError(
             f"The mat format is written only from a MAT-file before v7.3, which {plan.source.name} "
             "is not. Choose hdf5, which MATLAB reads too, or eeglab."
@@ -87,15 +97,23 @@ def _numbers(old: Element, dataset: Node) -> list[_Bytes]:
     """The flags, shape, name and values of a dataset that takes the place of a matrix."""
     order, dtype = old.order, dataset.dtype.newbyteorder(old.order)
     matlab_class, stored_type = mat5.codes_of(dtype)
-    flags = struct.pack(f"{order}2I", Matrix(old).flags & mat5.GLOBAL | matlab_class, 0)
-    shape = struct.pack(f"{order}{dataset.ndim}i", *dataset.shape[::-1])
+    matrix = Matrix(old)
+    is_text = matrix.class_name == "char"
+    flags = struct.pack(
+        f"{order}2I", matrix.flags if is_text else matrix.flags & mat5.GLOBAL | matlab_class, 0
+    )
     size = min(dataset.nbytes, _LARGEST_VARIABLE_BYTES)
     return [
         _tagged(order, mat5.UINT32, _Bytes(len(flags), [flags])),
-        _tagged(order, mat5.INT32, _Bytes(len(shape), [shape])),
+        _shape(order, dataset),
         _copied(list(old.children())[2]),
         _tagged(order, stored_type, _Bytes(size, bytes_of(dataset, dtype))),
     ]
+
+
+def _shape(order: str, dataset: Node) -> _Bytes:
+    shape = struct.pack(f"{order}{dataset.ndim}i", *dataset.shape[::-1])
+    return _tagged(order, mat5.INT32, _Bytes(len(shape), [shape]))
 
 
 def _copied(element: Element) -> _Bytes:

@@ -6,6 +6,7 @@ import math
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+from eegfilt import wording
 from eegfilt.formats.arrays.filegrid import BandStack, PermutedGrid, blocks, square_blocks
 from eegfilt.formats.arrays.grids import (
     BandOf,
@@ -13,6 +14,7 @@ from eegfilt.formats.arrays.grids import (
     GridSink,
     default_name,
     output_axes,
+    whole_of,
 )
 from eegfilt.formats.arrays.rounding import RoundingWatch
 from eegfilt.formats.npy.header import header_bytes
@@ -32,6 +34,8 @@ from eegfilt.system.staging import Staging
 
 
 class NpyWriter(Writer):
+    """Writes straight into the file, except for banks and for trials that alternate."""
+
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
         super().__init__(plan)
         check_one_rate(plan, "An NPY file")
@@ -39,9 +43,8 @@ class NpyWriter(Writer):
         self._rounding = RoundingWatch(plan)
         self._staging = staging
         dtype, n_bands = plan.float_dtype, plan.n_bands
-        fortran = (
-            isinstance(plan.source, NpyRecording) and plan.source.fortran_order and not n_bands
-        )
+        source = whole_of(plan.source)
+        fortran = isinstance(source, NpyRecording) and source.fortran_order and not n_bands
         shape = self._axes.shape + ((n_bands,) if n_bands else ())
         header = header_bytes(shape, dtype, fortran)
         with ExitStack() as opened:
@@ -90,24 +93,28 @@ class NpyWriter(Writer):
 
     def _say_what_is_lost(self) -> None:
         plan = self.plan
-        if not isinstance(plan.source, NpyRecording):
-            advice = "The report has the rate and the segments; HDF5 keeps all."
-            self.warn_of_loss("NPY", _lost(plan), advice)
+        if isinstance(whole_of(plan.source), NpyRecording):
+            return
+        self.notices.note(
+            "not-in-header",
+            f"NPY holds only the samples, not {wording.series(_described(plan), 'or')}.",
+        )
+        if plan.timeline.annotations:
+            self.warn_of_loss("NPY", ["annotations"], "NPZ and HDF5 can.")
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return NpyWriter(plan, staging)
 
 
-def _lost(plan: OutputPlan) -> list[str]:
-    """Only what the source has."""
+def _described(plan: OutputPlan) -> list[str]:
+    """What the source says of its samples."""
     timeline, channels = plan.timeline, plan.channels
     has = {
         "the sampling rate": True,
         "channel names": any(c.name != default_name(n) for n, c in enumerate(channels)),
         "units": any(channel.unit for channel in channels),
         "the start time": plan.start is not None,
-        "annotations": bool(timeline.annotations),
         "boundaries": any(join.cause != TRIAL for join in timeline.joins),
     }
     return [what for what, present in has.items() if present]

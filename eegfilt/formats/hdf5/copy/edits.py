@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from bisect import bisect
-from collections.abc import Mapping
 from typing import Any
 
 import h5py
@@ -12,6 +11,7 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.errors import Notices
 from eegfilt.formats.hdf5.contents import Layout
+from eegfilt.formats.hdf5.copy.channels import narrow
 from eegfilt.formats.hdf5.copy.mapped import MappedTimes
 from eegfilt.formats.hdf5.copy.nwb import edit_session
 from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Edits
@@ -22,18 +22,19 @@ from eegfilt.formats.hdf5.layouts.dimensions import scales_of
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of
 from eegfilt.formats.hdf5.reader import Hdf5Recording
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.model.recording import Channel
 from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.subset import ChannelSubset
 
 
 def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> Edits:
     """Every change but the replacement of the samples themselves."""
     contents, root, edits = source.contents, source.file.root, Edits()
-    written = [plan.channels[members[0]] for members in source.places.members.values()]
+    kept = plan.source.indices if isinstance(plan.source, ChannelSubset) else None
+    firsts = {0: 0} if kept else {n: members[0] for n, members in source.places.members.items()}
     remapped = {
-        number: channel
-        for number, channel in enumerate(written)
-        if not plan.sample_maps[source.places.members[number][0]].is_identity
+        number: plan.channels[index]
+        for number, index in firsts.items()
+        if not plan.sample_maps[index].is_identity
     }
     if plan.n_bands or remapped:
         _check_reshapeable(plan, source)
@@ -41,6 +42,8 @@ def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) 
         edit_session(plan, source, edits)
     elif contents.layout is Layout.NATIVE:
         _leave_out_description(root, edits)
+    if kept:
+        _leave_out(narrow(source, kept, edits), "channels", source, edits, notices)
     for number, channel in remapped.items():
         for entry in contents.parts[number].rate_entries:
             edits.set(entry, _restated(entry, float(channel.sfreq)))
@@ -49,7 +52,8 @@ def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) 
     if remapped and contents.layout is Layout.FIELDTRIP:
         _map_sampleinfo(source, plan.sample_maps[0], edits, notices)
     elif remapped and contents.layout is not Layout.NWB:
-        _leave_out_stale(source, remapped, edits, notices)
+        stale = stale_entries(source, remapped, edits)
+        _leave_out(stale, "rate or length", source, edits, notices)
     for part in contents.parts if plan.n_bands else ():
         labels = Entry(part.dataset, "DIMENSION_LABELS")
         if labels.texts():
@@ -123,10 +127,9 @@ def _leave_out_description(root: Node, edits: Edits) -> None:
             edits.dropped.add(identity(node))
 
 
-def _leave_out_stale(
-    source: Hdf5Recording, remapped: Mapping[int, Channel], edits: Edits, notices: Notices
+def _leave_out(
+    stale: list[Entry], change: str, source: Hdf5Recording, edits: Edits, notices: Notices
 ) -> None:
-    stale = stale_entries(source, remapped, edits)
     for entry in stale:
         is_field = not entry.attribute and matlab_class(entry.node.parent) == "struct"
         if is_field or (not entry.attribute and entry.node.is_scale):
@@ -136,5 +139,5 @@ def _leave_out_stale(
         notices.warn(
             "lost-in-conversion",
             f"The output leaves out {wording.some(list(map(str, stale)))} of {source.name}, which "
-            "may not fit the new rate or length.",
+            f"may not fit the new {change}.",
         )

@@ -13,7 +13,7 @@ from eegfilt.formats.hdf5.copy.mapped import HeldValues, nearest_outputs
 from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Edits
 from eegfilt.formats.hdf5.entries import Entry
 from eegfilt.formats.hdf5.layouts import native, nwb
-from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of, walk
+from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, identity, path_of
 from eegfilt.formats.hdf5.reader import Hdf5Recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.sample_map import SampleMap
@@ -23,7 +23,7 @@ def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
     """Record the filter, give the file a new identity, and move what counts the series' samples."""
     series, (part,), root = source.contents.sources[0], source.contents.parts, source.file.root
     everything = nwb.all_series(root)
-    changed = _sharing(everything, "data", part.dataset)
+    changed = nwb.sharing(everything, "data", part.dataset)
     for sharer in changed:
         entry = Entry(sharer, "filtering" if nwb.is_electrical(sharer) else "comments")
         edits.set(entry, native.storable(f"{entry.text()}\n{plan.methods}".strip()))
@@ -31,13 +31,9 @@ def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
     if plan.keeps_samples:
         return
     for name in ("data", "timestamps", "starting_time"):
-        if len(_sharing(everything, name, dataset_at(series, name))) > 1:
+        if len(nwb.sharing(everything, name, dataset_at(series, name))) > 1:
             raise CannotKeepLayout(f"another series shares the {name} of {path_of(series)}")
     _move_indices(root, series, plan.sample_maps[0], edits)
-
-
-def _sharing(everything: list[Node], name: str, dataset: Node | None) -> list[Node]:
-    return [s for s in everything if dataset is not None and dataset_at(s, name) == dataset]
 
 
 def _renew_identity(plan: OutputPlan, root: Node, changed: list[Node], edits: Edits) -> None:
@@ -58,14 +54,11 @@ def _move_indices(root: Node, series: Node, sample_map: SampleMap, edits: Edits)
         if control.shape != (sample_map.trial_samples,):
             raise CannotKeepLayout(f"{path_of(control)} does not hold one value for each sample")
         edits.set(Entry(control), HeldValues(control, sample_map))
-    for node in walk(root):
-        if isinstance(node, h5py.Dataset):
-            if {"idx_start", "count", "timeseries"} <= set(node.dtype.names or ()):
-                edits.conversions[identity(node)] = partial(_moved_ranges, series, sample_map)
-        elif follow(node, "source_electricalseries") == series:
-            indices = dataset_at(node, "source_idx")
-            if indices is not None and indices.size:
-                edits.set(Entry(indices), _moved_events(indices[()], sample_map))
+    for node in datasets_below(root):
+        if {"idx_start", "count", "timeseries"} <= set(node.dtype.names or ()):
+            edits.conversions[identity(node)] = partial(_moved_ranges, series, sample_map)
+    for indices in nwb.detected_events(root, series):
+        edits.set(Entry(indices), _moved_events(indices[()], sample_map))
 
 
 def _moved_ranges(series: Node, sample_map: SampleMap, rows: Array) -> Array:

@@ -16,9 +16,17 @@ from h5py import h5a, h5d, h5g, h5l, h5o, h5p, h5r, h5s, h5t
 
 from eegfilt.arrays import Array
 from eegfilt.formats.arrays.filegrid import blocks
-from eegfilt.formats.hdf5.datasets import create_dataset
+from eegfilt.formats.hdf5.datasets import create_dataset, fill
 from eegfilt.formats.hdf5.entries import Entry
-from eegfilt.formats.hdf5.nodes import Identity, Link, Node, identity, is_stored_elsewhere, links
+from eegfilt.formats.hdf5.nodes import (
+    Identity,
+    Link,
+    Node,
+    ancestors,
+    identity,
+    is_stored_elsewhere,
+    links,
+)
 from eegfilt.formats.hdf5.output import FileProperties
 from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile
 
@@ -47,11 +55,22 @@ class Edits:
             name = np.bytes_("single" if dtype.itemsize == 4 else "double")
             self.set(Entry(dataset, "MATLAB_class"), name)
 
+    def drops(self, node: Node) -> bool:
+        """Whether it is left out, alone or with a group that holds it."""
+        holders = (node, *ancestors(node)) if self.dropped else ()
+        return any(identity(holder) in self.dropped for holder in holders)
+
+    def value_of(self, attribute: Entry) -> Any:
+        """An attribute's value, with any change that has been made."""
+        changed = self.attributes.get(identity(attribute.node), {})
+        return changed.get(attribute.attribute or "", attribute.value())
+
     def set(self, entry: Entry, value: Any) -> None:
         if entry.attribute:
             self.attributes.setdefault(identity(entry.node), {})[entry.attribute] = value
         elif value is None:
             self.dropped.add(identity(entry.node))
+            self.values.pop(identity(entry.node), None)
         else:
             self.replace(entry.node, value.shape, value.dtype)
             self.values[identity(entry.node)] = value
@@ -87,6 +106,13 @@ class Rebuild:
             self._copy_attributes(old, new)
             if isinstance(old, h5py.Dataset) and identity(old) not in self._edits.replaced:
                 self._copy_values(old, new)
+
+    def fill_replaced(self, n_threads: int) -> None:
+        """Give the datasets that were made anew the values that the edits hold."""
+        for key, values in self._edits.values.items():
+            is_array = isinstance(values, np.ndarray)
+            renewed = self._with_new_references(values.copy()) if is_array else values
+            fill(self._new[self.paths[key]], renewed, self._check, n_threads)
 
     def _copy_members(self, path: bytes) -> Iterator[bytes]:
         """Yields the paths of the new groups among them."""

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from eegfilt.arrays import Floats
+from eegfilt.formats.arrays.grids import whole_of
 from eegfilt.formats.geometry import PlacedRecording, known_positions
 from eegfilt.formats.hdf5.contents import Contents, Inquiry
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
@@ -90,9 +91,9 @@ def _write_attributes(root: Node, plan: OutputPlan) -> None:
     source = plan.source
     fastest = max(range(len(source.channels)), key=lambda index: source.channels[index].sfreq)
     sample_map, start_s = plan.sample_maps[fastest], 0.0
-    if isinstance(source, PlacedRecording) and source.trial_shape:
+    if isinstance(whole := whole_of(source), PlacedRecording) and source.trial_shape:
         trimmed_s = float(sample_map.first / source.channels[fastest].sfreq)
-        start_s = round(source.trial_start_s + trimmed_s, 12)
+        start_s = round(whole.trial_start_s + trimmed_s, 12)
     first_sample = source.first_sample and round(
         (source.first_sample + sample_map.first) / sample_map.step
     )

@@ -74,6 +74,19 @@ def all_series(top: Node) -> list[Node]:
     return [node for node in walk(top) if _is_series(node)]
 
 
+def sharing(everything: list[Node], name: str, dataset: Node | None) -> list[Node]:
+    """The series that have this dataset under this name."""
+    return [s for s in everything if dataset is not None and dataset_at(s, name) == dataset]
+
+
+def detected_events(root: Node, series: Node) -> list[Node]:
+    """The datasets that give events by their sample numbers in a series."""
+    groups = (node for node in walk(root) if isinstance(node, h5py.Group))
+    ours = (group for group in groups if follow(group, "source_electricalseries") == series)
+    found = (dataset_at(group, "source_idx") for group in ours)
+    return [indices for indices in found if indices is not None and indices.size]
+
+
 def is_electrical(series: Node) -> bool:
     """Extensions derive types of their own from ElectricalSeries."""
     kind = Entry(series, "neurodata_type").text()
