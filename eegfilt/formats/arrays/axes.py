@@ -15,7 +15,7 @@ from eegfilt.limits import MAX_CHANNELS, MAX_TRIALS
 
 @dataclass(frozen=True)
 class Axes:
-    """Every axis that is neither time nor channels counts trials."""
+    """The roles of an array's axes. All but those of time and channels count trials."""
 
     shape: tuple[int, ...]
     time: int
@@ -23,7 +23,7 @@ class Axes:
 
     @classmethod
     def with_time(cls, shape: tuple[int, ...], time: int) -> Axes:
-        """The last of the other axes holds the channels."""
+        """Make axes with this one as time, and the last of the others as the channels."""
         others = [axis for axis in range(len(shape)) if axis != time]
         return cls(shape, time, others[-1] if others else None)
 
@@ -47,7 +47,7 @@ class Axes:
 
     @property
     def interleaved(self) -> bool:
-        """In C order, channels alternate."""
+        """Whether channels alternate, if the array is stored in C order."""
         return self.channel is not None and self.channel > self.time
 
     @property

@@ -23,7 +23,10 @@ MOST_UNITS = 2**10
 
 
 class FileGrid:
-    """C order, from byte `offset`. A key has one slice per axis, with a start and a stop."""
+    """An array in a file, in C order from byte `offset`.
+
+    A key has one slice per axis, each with a start and a stop.
+    """
 
     def __init__(
         self, file: BinaryFile, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]

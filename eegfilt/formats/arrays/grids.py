@@ -31,6 +31,8 @@ class Grid(Protocol):
 
 
 class WritableGrid(Grid, Protocol):
+    """A grid that can also be assigned to."""
+
     def __setitem__(self, key: Any, values: Any, /) -> None: ...
 
 
@@ -41,6 +43,8 @@ class ArrayRecording(Recording):
 
 
 class GridRecording(ArrayRecording):
+    """A recording whose samples are one grid."""
+
     axes: Axes
 
     def __init__(self, grid: Grid, axes: Axes, channels: Sequence[Channel], name: str) -> None:
@@ -61,6 +65,8 @@ class GridRecording(ArrayRecording):
 
 
 class GridSink(Sink):
+    """A sink that stores blocks in a grid with these axes."""
+
     def __init__(self, grid: WritableGrid, axes: Axes) -> None:
         self._grid = grid
         self._axes = axes
@@ -100,7 +106,7 @@ def read_rows(grid: Grid, axes: Axes, channels: Sequence[int], start: int, out: 
 
 
 def channels_stored_together(grid: Grid, axes: Axes) -> int:
-    """Reading one of them costs as much as reading them all."""
+    """How many channels cost no more to read than one of them does."""
     if (chunks := getattr(grid, "chunks", None)) and axes.channel is not None:
         return int(chunks[axes.channel])
     return axes.n_channels if axes.interleaved else 1
@@ -119,7 +125,7 @@ def whole_of(source: Recording) -> Recording:
 
 
 def output_axes(plan: OutputPlan) -> Axes:
-    """An array's own layout; for any other recording (trials, channels, samples)."""
+    """The axes of an array output: an array input's own, else (trials, channels, samples)."""
     source = whole_of(plan.source)
     trial_samples = plan.channels[0].n_samples // source.n_trials
     if isinstance(source, ArrayRecording) and source.axes:
@@ -131,7 +137,7 @@ def output_axes(plan: OutputPlan) -> Axes:
 def plain_recording(
     grid: Grid, shape: tuple[int, ...], name: str, options: ReadOptions
 ) -> GridRecording:
-    """A bare array: everything about it comes from the options."""
+    """Make a recording of a bare array, about which only the options say anything."""
     check_sample_type(grid.dtype, name)
     if options.sfreq is None:
         raise OptionError(f"{name} does not hold its sampling rate. Give it with --sfreq HZ.")
@@ -185,7 +191,7 @@ def _runs(channels: Sequence[int]) -> Iterator[tuple[slice, slice, Any]]:
 
 
 def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
-    """Where slabs must be transposed they are small enough for that to happen in the cache."""
+    """How many samples to move at once: if they must be transposed, as many as fit the cache."""
     budget = CHUNK_BYTES if axes.interleaved else 16 * CHUNK_BYTES
     fitting = max(budget // (int(span.stop - span.start) * grid.dtype.itemsize), 64)
     # Part of a compressed chunk costs as much as all of it.

@@ -16,7 +16,7 @@ _LARGEST_EXACT_FLOAT64 = 2**53
 
 
 class RoundingWatch:
-    """Counters and time stamps among the rows do not survive a float with too few digits."""
+    """Finds unfiltered rows, such as counters, that the output's type of float rounds."""
 
     def __init__(self, plan: OutputPlan) -> None:
         self._plan = plan
@@ -44,6 +44,8 @@ class RoundingWatch:
 
 
 class _WatchedSink(Sink):
+    """A sink that adds to `rounded` each watched channel that it cannot store exactly."""
+
     def __init__(self, inner: Sink, watched: set[int], rounded: set[int], largest: float) -> None:
         self._inner, self._watched, self._rounded = inner, watched, rounded
         self._largest = largest

@@ -163,7 +163,7 @@ class InputLayout(Arrangement):
             )
 
     def _mark_missing_as_nan(self, dataset: Node, dtype: np.dtype[Any]) -> None:
-        """The old marks and limits could fall on filtered samples, and would then hide them."""
+        """Declare NaN the missing value, since the old marks and limits could hide new samples."""
         for name in (*MARKS, *LIMITS):
             if name in dataset.attrs:
                 mark = np.full(dataset.attrs.get_id(name).shape or (), np.nan, dtype)

@@ -36,6 +36,8 @@ BANDS = "bands_hz"
 
 
 class Layout(Enum):
+    """The conventions by which a file holds its recording."""
+
     NATIVE = "eegfilt"
     NWB = "NWB"
     GTEC = "g.tec"
@@ -173,7 +175,7 @@ class Inquiry:
         return self.options.sfreq
 
     def units(self, stated: Sequence[str]) -> list[str]:
-        """With --unit in place of those that are missing."""
+        """The stated units, with --unit in place of those that are missing."""
         given = self.options.unit
         if given is None:
             return list(stated)

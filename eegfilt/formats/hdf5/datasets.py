@@ -36,7 +36,10 @@ def lossy_filters(dataset: Node) -> list[int]:
 def create_dataset(
     group: Node, shape: tuple[int, ...], dtype: np.dtype[Any], like: Node | None = None
 ) -> Node:
-    """It has no name yet. Unless `like` has chunks, it is one run of bytes, allocated but unset."""
+    """Create a dataset without a name, stored as `like` is.
+
+    Unless that has chunks, it is one run of bytes, allocated but unset.
+    """
     properties, limits = h5p.create(h5p.DATASET_CREATE), shape
     properties.set_obj_track_times(False)
     if like is not None:
@@ -55,7 +58,10 @@ def create_dataset(
 
 
 def fill(dataset: Node, values: Any, check: Callable[[], None], n_threads: int) -> None:
-    """In storage order, so that the file's bytes do not depend on which thread was quicker."""
+    """Write all of a dataset, compressing gzip chunks on several threads.
+
+    They are stored in order, so that the file's bytes do not depend on which thread was quicker.
+    """
     settings = {number: given for number, _, given, _ in filters_of(dataset)}
     chunks, dtype = dataset.chunks, dataset.dtype
     keys = blocks(dataset.shape, dtype.itemsize, chunks)
@@ -92,7 +98,7 @@ def _packed(chunks: tuple[int, ...], shuffle: bool, level: int, values: Array) -
 
 
 def _chunk_like(like: Node, shape: tuple[int, ...], properties: Any) -> tuple[int, ...]:
-    """Returns the largest shape. A further axis, of bands, has one to a chunk."""
+    """Set the chunks and filters, and return the largest shape. A chunk holds one band."""
     limits = [
         h5s.UNLIMITED if limit is None else limit if length == old else length
         for limit, old, length in zip(like.maxshape, like.shape, shape, strict=False)

@@ -46,11 +46,11 @@ class Entry:
 
     @property
     def stored(self) -> Any:
-        """Has the value's shape and dtype."""
+        """The attribute or dataset, which has the value's shape and dtype."""
         return self.node.attrs.get_id(self.attribute) if self.attribute else self.node
 
     def value(self) -> Array | None:
-        """None if it is missing, empty, in another file, or too large to be a description."""
+        """Its value; None if that is missing, empty, in another file, or too large."""
         if self.attribute and self.attribute not in self.node.attrs:
             return None
         try:
@@ -65,7 +65,7 @@ class Entry:
         return None if is_stored_elsewhere(self.node) else np.asarray(self.node[()])
 
     def texts(self) -> list[str]:
-        """Empty unless it holds text."""
+        """Its texts, from strings or from MATLAB's characters or cells; empty if it has none."""
         value = self.value()
         if value is None:
             return []
@@ -83,7 +83,7 @@ class Entry:
         return "".join(self.texts()[:1])
 
     def numbers(self) -> Floats:
-        """Flat, and empty unless it holds numbers."""
+        """Its numbers, flat; empty if it has none."""
         value = self.value()
         if value is None or value.dtype.kind not in "iuf":
             return np.empty(0)
@@ -129,7 +129,7 @@ def cells_of(cell: Node) -> list[Node]:
 
 
 def folded(name: str) -> str:
-    """sample_rate, sampleRate and "Sample rate" are one name."""
+    """A name without case or punctuation, so that sample_rate and sampleRate are one."""
     return re.sub(r"[\W_]", "", name.lower())
 
 

@@ -19,6 +19,8 @@ _MOST_SOFT_LINKS = 16
 
 @dataclass(frozen=True)
 class Link:
+    """A name in a group: whether it is a hard, soft or external link, and its encoding."""
+
     name: bytes
     kind: int
     encoding: int
@@ -57,7 +59,7 @@ def decode(raw: bytes) -> str:
 
 
 def links(group: Node) -> list[Link]:
-    """In the order of their creation, where the file has kept it."""
+    """A group's links, in the order of their creation where the file has kept that."""
     found: list[Link] = []
     is_ordered = group.id.get_create_plist().get_link_creation_order()
     group.id.links.iterate(
@@ -69,7 +71,7 @@ def links(group: Node) -> list[Link]:
 
 
 def follow(group: Node, path: str | bytes) -> Node | Elsewhere | None:
-    """None for a path that leads nowhere, or in a circle."""
+    """What a path leads to; None if it leads nowhere, or in a circle."""
     node, steps, n_soft = group, _steps(os.fsencode(path)), 0
     while steps:
         name = steps.pop()
@@ -101,7 +103,7 @@ def group_at(group: Node, path: str | bytes) -> Node | None:
 
 
 def ancestors(node: Node) -> Iterator[Node]:
-    """From its parent up to the root."""
+    """The groups above a node, from its parent up to the root."""
     path, file = raw_path(node), node.file
     while path := path.rpartition(b"/")[0]:
         yield file[path]
@@ -140,6 +142,6 @@ def filters_of(dataset: Node) -> list[tuple[int, int, tuple[int, ...], bytes]]:
 
 
 def _steps(path: bytes) -> list[bytes]:
-    """Last first."""
+    """The names along a path, the last first."""
     names = [name for name in path.split(b"/") if name not in (b"", b".")]
     return [*reversed(names), *([b"/"] if path.startswith(b"/") else [])]

@@ -28,6 +28,8 @@ _MOST_HELD_WRITES = 2**11
 
 @dataclass(frozen=True)
 class FileProperties:
+    """What must be settled when an HDF5 file is created."""
+
     user_block: bytes = b""
     # The structures of HDF5 1.8, without which an attribute cannot exceed 64 KiB.
     is_modern: bool = False
@@ -36,6 +38,8 @@ class FileProperties:
 
 
 class OutputFile:
+    """An HDF5 file that tasks create and change, each on a thread of its own."""
+
     def __init__(self, file: BinaryFile, properties: FileProperties) -> None:
         self._file, self._properties = file, properties
         self._stream = Stream(file)
@@ -48,7 +52,7 @@ class OutputFile:
         self._run(edit, lambda: h5f.open(self._name(), h5f.ACC_RDWR, self._access()))
 
     def check(self) -> None:
-        """Long tasks call this now and then, to stop soon after a failure or a signal."""
+        """Raise any failure or signal so far. Long tasks call this now and then."""
         if self._stream.failure:
             raise self._stream.failure
 
@@ -88,7 +92,7 @@ class OutputFile:
 
 
 class Stream:
-    """What h5py needs of a file object."""
+    """A BinaryFile as the file object that h5py needs, which keeps failures to itself."""
 
     def __init__(self, file: BinaryFile) -> None:
         self.failure: BaseException | None = None
@@ -98,7 +102,7 @@ class Stream:
 
     @contextmanager
     def failure_kept(self) -> Iterator[None]:
-        """The first one counts, but a signal's outranks an error."""
+        """Catch a failure and keep it. The first one counts, but a signal's outranks an error."""
         try:
             yield
         except BaseException as error:
@@ -138,4 +142,4 @@ class Stream:
                 self._file.resize(size)
 
     def flush(self) -> None:
-        """Nothing is buffered."""
+        """Do nothing, since nothing is buffered."""

@@ -128,7 +128,7 @@ class Hdf5Writer(Writer):
         return [stack if self.plan.n_bands else stack.bands[0]]
 
     def _is_copied_as_stored(self, index: int) -> bool:
-        """Scaling an unfiltered channel to volts and back would change its last bits."""
+        """Whether it is unfiltered and scaled, so that going through volts would round it."""
         old, new = self.plan.source.channels[index], self.arrangement.channels[index]
         is_unchanged = old == new and index not in self.plan.cutoffs and not self.plan.n_bands
         return is_unchanged and (old.gain, old.offset) != (1, 0)
@@ -143,7 +143,7 @@ class Hdf5Writer(Writer):
 
     @contextmanager
     def _input_blamed(self) -> Iterator[None]:
-        """The library never sees a write fail, so what it complains of is in the input."""
+        """Report the library's complaints as damage to the input: it never sees a write fail."""
         try:
             yield
         except LIBRARY_ERRORS as error:
@@ -157,7 +157,7 @@ def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
 
 
 class PartsSink(Sink):
-    """`channels` have the gains and offsets that the output states."""
+    """A sink that shares channels out among datasets, scaled as `channels` state."""
 
     def __init__(
         self, sinks: Mapping[int, GridSink], places: Places, channels: Sequence[Channel]

@@ -183,7 +183,10 @@ class Matrix:
 
 
 def _widened(stored: Array, dtype: Any) -> Array:
-    """A single double remembers how it was stored, since MNE spells a label 7 or 7.0 by that."""
+    """Numbers in their class's type.
+
+    A single double remembers how it was stored, since MNE spells a label 7 or 7.0 by that.
+    """
     if stored.size == 1 and stored.dtype.kind in "iu" and dtype == "f8":
         dtype = np.dtype(dtype, metadata={"stored": stored.dtype.str[1:]})
     return stored.astype(dtype)

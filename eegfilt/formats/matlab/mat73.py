@@ -29,7 +29,7 @@ def read_variables(
 
 
 def _members(group: Any) -> Record:
-    """In MATLAB's order, without links to other files."""
+    """A group's members in MATLAB's order, without links to other files."""
     order = [field.tobytes().decode() for field in group.attrs.get("MATLAB_fields", ())]
     names = dict.fromkeys([*order, *group])
     return {n: group[n] for n in names if isinstance(group.get(n, getlink=True), h5py.HardLink)}

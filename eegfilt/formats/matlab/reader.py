@@ -42,7 +42,7 @@ class Value:
 
 
 class MatFile(Container):
-    """Its copy is laid out as MATLAB would save the same variables with -v7.3."""
+    """A MAT-file, whose copy is laid out as MATLAB would save its variables with -v7.3."""
 
     format = "mat"
 

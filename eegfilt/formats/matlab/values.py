@@ -52,7 +52,7 @@ def cell(values: Sequence[Any]) -> Array:
 
 
 def text(value: Any) -> str:
-    """Of a character array, or of a number that serves as a label."""
+    """The text of a character array, or of a number that serves as a label."""
     array = np.asarray(value)
     if array.dtype.kind == "U":
         return "\n".join(array.ravel().tolist())
@@ -62,7 +62,7 @@ def text(value: Any) -> str:
 
 
 def number(value: Any) -> float:
-    """NaN for anything but a single real number."""
+    """The value as a float; NaN for anything but a single real number."""
     array = np.asarray(value)
     return float(array.item()) if array.size == 1 and array.dtype.kind in "biuf" else np.nan
 

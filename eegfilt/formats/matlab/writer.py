@@ -37,6 +37,8 @@ class _Bytes(NamedTuple):
 
 
 class MatWriter(ConvertingWriter):
+    """Writes the input's variables in their order, with new values where they have changed."""
+
     container = MatFile
 
     def export(self, root: Node, path: Path) -> None:
@@ -131,7 +133,7 @@ def _tagged(order: str, type: int, data: _Bytes) -> _Bytes:
 
 
 def _write_variable(file: BinaryIO, stored: Element, variable: _Bytes) -> None:
-    """Write it compressed if it was."""
+    """Write a variable, compressed if it was stored so."""
     if stored.type != mat5.COMPRESSED:
         file.writelines(variable.pieces)
         return

@@ -27,6 +27,8 @@ from eegfilt.system.files import BinaryFile
 
 
 class NpyRecording(GridRecording):
+    """The array of an NPY file, read in blocks where it lies."""
+
     format = "npy"
 
     def __init__(self, file: BinaryFile, options: ReadOptions) -> None:
@@ -73,7 +75,7 @@ def stored_grid(
 
 
 def gathering_order(grid: PermutedGrid, axes: Axes) -> tuple[int, ...] | None:
-    """One that keeps each trial together, if every few take a pass through the whole file now."""
+    """An order of axes that keeps each trial together; None if the stored one does."""
     within_time = grid.order[grid.order.index(axes.time) :]
     if axes.channel is None or all(grid.shape[n] == 1 for n in within_time if n in axes.trials):
         return None

@@ -49,7 +49,7 @@ class Member(NamedTuple):
 
 
 class NpzFile(Container):
-    """Each array is a dataset, or an attribute if its key says so, as `data@bands_hz` does."""
+    """An NPZ archive. A key such as `data@bands_hz` is an attribute, and any other a dataset."""
 
     format = "npz"
 

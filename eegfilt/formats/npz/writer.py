@@ -21,6 +21,8 @@ from eegfilt.system.staging import Staging
 
 
 class NpzWriter(ConvertingWriter):
+    """Writes each dataset and attribute as a member of the archive."""
+
     container = NpzFile
 
     def export(self, root: Node, path: Path) -> None:

@@ -43,7 +43,7 @@ def narrow(source: Hdf5Recording, kept: Sequence[int], edits: Edits) -> list[Ent
 
 
 def _narrow_series(root: Node, series: Node, kept: Sequence[int], edits: Edits) -> None:
-    """The table of electrodes stays whole, and the series points to fewer of its rows."""
+    """Point the series to fewer rows of the table of electrodes, which stays whole."""
     count = series["data"].shape[1]
     for name in ("data", "electrodes", "channel_conversion"):
         dataset = dataset_at(series, name)
@@ -57,7 +57,7 @@ def _narrow_series(root: Node, series: Node, kept: Sequence[int], edits: Edits) 
 
 
 def _narrow_struct(struct: Node, count: int, kept: Sequence[int], edits: Edits) -> None:
-    """FieldTrip matches its header and its sensors to the channels by label, so they can stay."""
+    """Cut the labels. FieldTrip matches its header and sensors by label, so those can stay."""
     if any(follow(struct, name) is not None for name in ("topo", "unmixing")):
         raise CannotKeepLayout("its unmixing matrix has a row for each component")
     if (labels := dataset_at(struct, "label")) is not None:

@@ -107,7 +107,7 @@ def _map_sampleinfo(
 
 
 def _restated(entry: Entry, rate: float) -> Any:
-    """In the entry's own shape, and in its own type if that can hold the number."""
+    """A new rate in the entry's own shape, and in its own type if that can hold the number."""
     old = entry.value()
     if old is None:
         return np.float64(rate)
@@ -119,7 +119,7 @@ def _restated(entry: Entry, rate: float) -> Any:
 
 
 def _leave_out_description(root: Node, edits: Edits) -> None:
-    """It is written afresh."""
+    """Drop all that eegfilt's own layout says of the samples, which is written afresh."""
     for name in native.OWN_ATTRIBUTES:
         edits.set(Entry(root, name), None)
     for node in (follow(root, name) for name in native.OWN_LINKS):

@@ -49,7 +49,7 @@ def _renew_identity(plan: OutputPlan, root: Node, changed: list[Node], edits: Ed
 
 
 def _move_indices(root: Node, series: Node, sample_map: SampleMap, edits: Edits) -> None:
-    """Tables of epochs, detected events and `control` all go by sample number."""
+    """Put `control`, the ranges of epochs and the detected events on the new samples."""
     if (control := dataset_at(series, "control")) is not None:
         if control.shape != (sample_map.trial_samples,):
             raise CannotKeepLayout(f"{path_of(control)} does not hold one value for each sample")
@@ -62,7 +62,7 @@ def _move_indices(root: Node, series: Node, sample_map: SampleMap, edits: Edits)
 
 
 def _moved_ranges(series: Node, sample_map: SampleMap, rows: Array) -> Array:
-    """Rows of a first sample, a count and a series. -1 marks a row without data."""
+    """Move rows of a first sample, a count and a series. -1 marks a row without data."""
     file = series.file
     is_ours = np.array([bool(each) and file[each] == series for each in rows["timeseries"].flat])
     is_ours = is_ours.reshape(rows.shape) & (rows["idx_start"] >= 0)
@@ -74,7 +74,7 @@ def _moved_ranges(series: Node, sample_map: SampleMap, rows: Array) -> Array:
 
 
 def _moved_events(indices: Array, sample_map: SampleMap) -> Array:
-    """Sample numbers, with each one's channel in a second column if there is one."""
+    """Move sample numbers, which may have their channels in a second column."""
     moved = indices.astype(np.promote_types(indices.dtype, np.int32))
     samples = moved if moved.ndim == 1 else moved[:, 0]
     samples[:] = nearest_outputs(samples, sample_map, sample_map.outputs_per_trial)

@@ -89,6 +89,8 @@ def properties_of(source: InputFile) -> FileProperties:
 
 
 class Rebuild:
+    """Copies the file below `old` into `new`, with the edits made."""
+
     def __init__(self, old: Node, new: Node, edits: Edits, check: Callable[[], None]) -> None:
         self._old, self._new, self._edits, self._check = old, new, edits, check
         # Where each object is, in both files.
@@ -115,7 +117,7 @@ class Rebuild:
             fill(self._new[self.paths[key]], renewed, self._check, n_threads)
 
     def _copy_members(self, path: bytes) -> Iterator[bytes]:
-        """Yields the paths of the new groups among them."""
+        """Copy a group's links and objects, and yield the paths of the new groups among them."""
         old, new = self._old[path], self._new[path]
         for link in links(old):
             self._check()
@@ -129,7 +131,7 @@ class Rebuild:
                 yield _joined(path, link)
 
     def _copy_object(self, node: Node, parent: Node, link: Link, naming: Any, path: bytes) -> bool:
-        """Whether it is a group whose members are still to come."""
+        """Copy one object. Returns whether it is a group whose members are still to come."""
         edits, key = self._edits, identity(node)
         if key in edits.dropped:
             return False
@@ -187,7 +189,7 @@ class Rebuild:
             new.id.write(h5s.create_simple(shape), space, values, in_memory)
 
     def _with_new_references(self, values: Array) -> Array:
-        """Changes them in place, however deep in records and lists they lie."""
+        """Point references into the new file, in place, however deep in records they lie."""
         if values.dtype.names:
             for name in values.dtype.names:
                 self._with_new_references(values[name])
@@ -200,7 +202,7 @@ class Rebuild:
         return values
 
     def _new_reference(self, reference: Any) -> Any:
-        """One that leads nowhere, or to what is left out, becomes a null reference."""
+        """The same reference in the new file; a null one if its object is not there."""
         try:
             node = self._old[reference]
             path = self.paths[identity(node)]
@@ -232,7 +234,10 @@ def _refers(dataset: Node) -> bool:
 
 
 def _buffer(kind: Any, shape: tuple[int, ...]) -> tuple[Array, Any]:
-    """Values without references go as raw bytes, since converting text can change its padding."""
+    """An array to copy values through, and its HDF5 type.
+
+    Values without references go as raw bytes, since converting text can change its padding.
+    """
     if kind.detect_class(h5t.REFERENCE):
         return np.zeros(shape, kind.dtype), h5t.py_create(kind.dtype)
     return np.zeros(shape, f"V{kind.get_size()}"), kind

@@ -34,7 +34,10 @@ _RATE_IN_TEXT = re.compile(rf"(?<![a-z])({RATE.pattern})[\"']? ?[:=>]")
 def stale_entries(
     source: Hdf5Recording, remapped: Mapping[int, Channel], edits: Edits
 ) -> list[Entry]:
-    """Judged by shape, name and value. `remapped` has a written channel for each changed part."""
+    """The entries that would state the old rate or length, judged by shape, name and value.
+
+    `remapped` has a written channel for each changed part.
+    """
     contents = source.contents
     changes = {(contents.parts[n].channels[0].grid, c.grid): (n, c) for n, c in remapped.items()}
     samples = {identity(part.dataset) for part in contents.parts}

@@ -40,7 +40,7 @@ LONGEST_TABLE = 512
 
 
 def choose(inquiry: Inquiry) -> list[Node]:
-    """One dataset of any shape, or several that are one channel each."""
+    """Choose the samples: one dataset of any shape, or several that are one channel each."""
     top, path = inquiry.chosen(), inquiry.options.dataset
     if isinstance(top, h5py.Dataset):
         return [top]
@@ -131,7 +131,7 @@ def _holds_other_values(dataset: Node) -> bool:
 
 
 def _bytes_in(dataset: Node) -> int:
-    """With those of the arrays in its cells, or in the fields of structs there."""
+    """A dataset's size, with that of the arrays in its cells or in structs there."""
     inside: list[Node] = []
     for node in cells_of(dataset) if _size(dataset) else ():
         inside += datasets_below(node) if isinstance(node, h5py.Group) else [node]
@@ -145,7 +145,7 @@ def _dreem_signals(root: Node) -> Node | None:
 
 
 def _likely(arrays: list[Node]) -> list[Node]:
-    """Each test narrows the field, unless nothing would pass it."""
+    """The arrays that look most like samples. A test that none would pass is left out."""
     arrays = [a for a in arrays if not _is_auxiliary(a)] or arrays
     longest = max(max(array.shape) for array in arrays)
     arrays = [a for a in arrays if max(a.shape) >= min(LONGEST_TABLE, longest / 20)]
@@ -157,7 +157,7 @@ def _likely(arrays: list[Node]) -> list[Node]:
 
 
 def _accompanies(array: Node, largest: Node) -> bool:
-    """A vector beside a matrix, or a small matrix beside an array of trials."""
+    """Whether it is a vector beside a matrix, or a small matrix beside an array of trials."""
     if is_vector(array):
         return not is_vector(largest)
     return bool(array.ndim < largest.ndim and 20 * _size(array) < _size(largest))

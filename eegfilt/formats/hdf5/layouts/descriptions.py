@@ -50,7 +50,7 @@ class Descriptions:
         self.used: list[Node] = []
 
     def rate(self, dataset: Node) -> tuple[float, list[Entry]]:
-        """The nearest statement counts. Also returns every entry that agrees with it."""
+        """The nearest stated rate, and every entry that agrees with it."""
         inquiry = self._inquiry
         levels = [
             rates
@@ -87,7 +87,7 @@ class Descriptions:
         return (entry for entries in self._levels(dataset, pattern) for entry in entries)
 
     def _levels(self, dataset: Node, pattern: re.Pattern[str]) -> Iterator[list[Entry]]:
-        """On the dataset, in each group above it, and last in groups such as /info beside those."""
+        """Matching entries on the dataset, in each group above it, and last in such as /info."""
         above = list(ancestors(dataset))
         paths = set(map(path_of, above))
         headers = [group for parent, group in self._header_groups if parent in paths]

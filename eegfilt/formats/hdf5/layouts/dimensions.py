@@ -112,7 +112,7 @@ def _noted(inquiry: Inquiry, dataset: Node, time: int, evidence: str) -> int:
 
 
 def _matlab_time_axis(inquiry: Inquiry, dataset: Node) -> int:
-    """Axes are stored in reverse, and MATLAB's toolboxes do not agree on a place for time."""
+    """The longest axis, if that is evidently time. MATLAB's toolboxes agree on no place for it."""
     shape: tuple[int, ...] = dataset.shape
     longest = shape.index(max(shape))
     if (len(shape), longest) == (2, 0) or max(shape) >= 10 * sorted(shape)[-2]:

@@ -54,7 +54,7 @@ def read(inquiry: Inquiry) -> Contents | None:
 
 
 def _find_struct(inquiry: Inquiry) -> Node | None:
-    """Its fields are the file's variables, or those of one variable."""
+    """The group with EEGLAB's fields, which are the file's variables or those of one variable."""
     root, chosen = inquiry.root, inquiry.chosen()
     if inquiry.options.dataset is None:
         groups = [root, *(group_at(root, link.name) for link in links(root))]

@@ -107,7 +107,7 @@ def _time_vectors(inquiry: Inquiry, struct: Node, trials: list[Node]) -> list[No
 def _rate(
     inquiry: Inquiry, struct: Node, trial: Node, times: list[Node]
 ) -> tuple[Fraction, list[Entry]]:
-    """`fsample`, which is optional. Where it contradicts the time axis, that counts."""
+    """The rate from `fsample`, or else from the times, and the entry that states it."""
     field = dataset_at(struct, "fsample")
     entries = [] if field is None else [Entry(field)]
     stated = entries[0].number() if entries else None
@@ -126,7 +126,7 @@ def _rate(
 
 
 def _axes(trials: list[Node]) -> Axes:
-    """Trials of one length have an axis; others only lie end to end."""
+    """The axes of all trials together. Only trials of one length have an axis of their own."""
     length, n_channels = trials[0].shape
     if len(trials) > 1 and all(len(trial) == length for trial in trials):
         return Axes((len(trials), length, n_channels), time=1, channel=2)

@@ -41,7 +41,10 @@ def read(inquiry: Inquiry) -> Contents | None:
 
 
 def _elements(xml: str, tag: str) -> list[str]:
-    """Not through a parser, which would expand entities and trip over the declared encoding."""
+    """The text of each element with this tag.
+
+    A parser would expand entities, and trip over the declared encoding.
+    """
     found = re.findall(rf"<{tag}(?:\s[^<>]*)?(?:/>|(?<!/)>([^<]*))", xml)
     return [html.unescape(text).strip() for text in found]
 

@@ -114,7 +114,7 @@ def describe(root: Node, plan: OutputPlan, homes: Sequence[str], earlier_methods
 
 
 def storable(text: str) -> str:
-    """HDF5's strings are UTF-8, and end at a NUL."""
+    """The text as HDF5 can hold it: valid UTF-8, without a NUL."""
     return text.replace("\0", " ").encode("utf-8", "replace").decode()
 
 
@@ -136,7 +136,7 @@ def _check_version(inquiry: Inquiry) -> None:
 
 
 def _is_meant(inquiry: Inquiry, paths: Sequence[str]) -> bool:
-    """--dataset may name an array that someone has added to the file."""
+    """Whether to read the layout's own samples, and not an added array that --dataset names."""
     chosen = inquiry.chosen()
     if inquiry.options.dataset is None or chosen == inquiry.root:
         return True

@@ -108,7 +108,7 @@ def _write(root: Node, name: str, values: list[Any], dtype: Any) -> None:
 
 
 def _table(inquiry: Inquiry, path: str, n_rows: int) -> Floats:
-    """It has no columns if it is absent."""
+    """A dataset of numbers as rows, which have no columns if it is absent."""
     values = numbers_at(inquiry.root, path)
     if len(values) % n_rows:
         raise inquiry.damaged(f"its {path} does not have {n_rows} rows")

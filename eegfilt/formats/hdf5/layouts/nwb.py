@@ -35,7 +35,7 @@ _NAME_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_na
 
 
 def read(inquiry: Inquiry) -> Contents | None:
-    """The first of its sources is the series."""
+    """Read the one electrical series, or the one that --dataset names. It is the first source."""
     series = _choose_series(inquiry)
     if series is None:
         return None
@@ -88,7 +88,7 @@ def detected_events(root: Node, series: Node) -> list[Node]:
 
 
 def is_electrical(series: Node) -> bool:
-    """Extensions derive types of their own from ElectricalSeries."""
+    """Whether it is an ElectricalSeries, or of a type that an extension derives from that."""
     kind = Entry(series, "neurodata_type").text()
     has_electrodes = follow(series, "electrodes") is not None
     return kind == "ElectricalSeries" or (has_electrodes and kind != "SpikeEventSeries")
@@ -183,7 +183,7 @@ def _intervals(inquiry: Inquiry) -> dict[str, Floats]:
 
 
 def _annotations(text: str, spans_s: Floats, end_s: float) -> list[Annotation]:
-    """A session's tables also cover times before and after this series."""
+    """Annotations for those parts of a session's spans that lie within the series."""
     inside = spans_s[(spans_s[:, 1] >= 0) & (spans_s[:, 0] < end_s)].clip(0, end_s).round(9)
     return [Annotation(start, round(stop - start, 9), text) for start, stop in inside.tolist()]
 

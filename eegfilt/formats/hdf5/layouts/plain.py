@@ -105,7 +105,7 @@ def _timed(inquiry: Inquiry, descriptions: Descriptions, contents: Contents) -> 
 
 
 def _scaled(inquiry: Inquiry, part: Part) -> Part:
-    """By netCDF's packing, which is the one way of scaling that files agree on."""
+    """Apply netCDF's packing, which is the one way of scaling that files agree on."""
     offset_entry = Entry(part.dataset, "add_offset")
     gains = _per_channel(inquiry, Entry(part.dataset, "scale_factor"), len(part.channels))
     offsets = _per_channel(inquiry, offset_entry, len(part.channels))
@@ -124,7 +124,7 @@ def _scaled(inquiry: Inquiry, part: Part) -> Part:
 
 
 def _per_channel(inquiry: Inquiry, entry: Entry, count: int) -> list[float]:
-    """Zeros if it is absent."""
+    """The entry's number for each channel; zeros if it is absent."""
     single, several = entry.number(), entry.numbers()
     values = several if single is None and several.size else np.full(count, single or 0.0)
     if len(values) != count or not np.isfinite(values).all():
@@ -133,7 +133,7 @@ def _per_channel(inquiry: Inquiry, entry: Entry, count: int) -> list[float]:
 
 
 def _named_by_path(parts: list[Part]) -> list[Part]:
-    """Each dataset is a channel, whose own name and whose group's name tell its type."""
+    """Name each one-channel part after its dataset, and type it by that name and its group's."""
     uses = Counter(name_of(part.dataset) for part in parts)
     named = []
     for part in parts:

@@ -46,7 +46,7 @@ class TimeVector:
         return int(self._shape[self.axis])
 
     def read(self, start: int, stop: int) -> Array:
-        """Fewer values where it ends sooner."""
+        """Read a range of its values, or fewer where it ends sooner."""
         along = slice(int(start), min(int(stop), len(self)))
         key = tuple(along if n == self.axis else slice(0, 1) for n in range(len(self._shape)))
         return self._grid[key].ravel()
@@ -229,7 +229,7 @@ class Timestamps:
         return worst
 
     def _timeline(self) -> Timeline:
-        """Where the timestamps go back, the recording's clock runs on."""
+        """A join at each jump. Where the timestamps go back, the recording's clock runs on."""
         joins, stretches = [], [ClockReading(Fraction(0), Fraction(0))]
         for start, time_s in zip(self._runs.starts[1:], self._runs.first_s[1:], strict=True):
             position, onset = int(start) / self.sfreq, Fraction(f"{time_s - self.first_s:.9f}")
