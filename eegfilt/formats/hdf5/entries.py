@@ -24,6 +24,7 @@ from eegfilt.formats.hdf5.nodes import (
     path_of,
 )
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_TEXT_FILE_BYTES
+from eegfilt.model.code_pages import Decoder, decoder_for
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Entry:
 
     @property
     def name(self) -> str:
-        return _text(self.attribute) if self.attribute else name_of(self.node)
+        return decode(_raw(self.attribute)) if self.attribute else name_of(self.node)
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -77,7 +78,14 @@ class Entry:
             return list(map(_cell_text, cells_of(self.node)))
         if not isinstance(value.flat[0], str | bytes):
             return []
-        return [_text(item) for item in value.flat]
+        raw = list(map(_raw, value.flat))
+        return list(map(decoder_for(raw), raw))
+
+    def decoder(self) -> Decoder:
+        """What turns its strings into text, by a guess if they are not UTF-8."""
+        value = self.value()
+        items = () if value is None else value.flat
+        return decoder_for(_raw(item) for item in items if isinstance(item, str | bytes))
 
     def text(self) -> str:
         return "".join(self.texts()[:1])
@@ -142,8 +150,8 @@ def wall_clock(text: str) -> datetime | None:
     return None
 
 
-def _text(item: str | bytes) -> str:
-    return decode(item if isinstance(item, bytes) else item.encode("utf-8", "surrogateescape"))
+def _raw(item: str | bytes) -> bytes:
+    return item if isinstance(item, bytes) else item.encode("utf-8", "surrogateescape")
 
 
 def _cell_text(node: Node) -> str:

@@ -20,7 +20,7 @@ from eegfilt.formats.hdf5.contents import Inquiry
 from eegfilt.formats.hdf5.converted import Container, add_opaque, open_converted
 from eegfilt.formats.hdf5.layouts.candidates import suggests_recording
 from eegfilt.formats.hdf5.nodes import Node, path_of
-from eegfilt.formats.matlab import mat5
+from eegfilt.formats.matlab import mat4, mat5
 from eegfilt.formats.matlab.mat5 import Element, Matrix
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
@@ -48,6 +48,11 @@ class MatFile(Container):
 
     def open_original(self, path: Path) -> None:
         self.original = self.held.enter_context(closing(BinaryFile(path, name=self.name)))
+        if mat4.is_version_4(self.original):
+            with self._damage_reported():
+                converted = mat4.as_version_6(self.original)
+            self.original = self.scratch_file()
+            self.original.write(0, converted)
         # Each variable as it is stored, perhaps compressed, and its value unless it has no name.
         self.variables: list[tuple[Element, Value | None]] = []
         self._elements: dict[str, Element] = {}

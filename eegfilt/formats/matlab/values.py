@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,6 @@ Record = dict[str, Any]
 EMPTY = np.zeros((0, 0))
 # Stands for an object, a sparse matrix or a function handle.
 UNREADABLE = np.zeros((0, 0))
-_DESCRIPTION = b"MATLAB 5.0 MAT-file, written by eegfilt".ljust(116)
-
-
-def write_struct(path: Path, name: str, fields: Record) -> None:
-    from scipy.io import savemat
-
-    with path.open("wb") as file:
-        savemat(file, {name: struct([fields])}, long_field_names=True, oned_as="row")
-        # SciPy's description holds the time of day.
-        file.seek(0)
-        file.write(_DESCRIPTION)
 
 
 def records(value: Any) -> list[Record]:

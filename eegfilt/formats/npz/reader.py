@@ -25,7 +25,6 @@ from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.npy.header import parse_header
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
-from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.recording import Recording
 from eegfilt.system.files import CHUNK_BYTES, nameless_file
 
@@ -118,14 +117,10 @@ class NpzFile(Container):
         raw = b"".join(self.pieces(member.info, member.offset))
         order = "F" if member.fortran_order else "C"
         values = np.ndarray(member.shape, member.dtype, raw, order=order)  # type: ignore[arg-type]
-        if member.dtype.kind not in "US":
+        if member.dtype.kind != "U":
             return values
-        texts = values.ravel().tolist()
-        if member.dtype.kind == "S":
-            texts = list(map(decoder_for(texts), texts))
-        return np.array(list(map(native.storable, texts)), h5py.string_dtype()).reshape(
-            member.shape
-        )
+        texts = list(map(native.storable, values.ravel().tolist()))
+        return np.array(texts, h5py.string_dtype()).reshape(member.shape)
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:

@@ -80,6 +80,8 @@ class Descriptions:
                 texts = [name.strip("[]'\" ") for name in re.split("[,;]", texts[0])]
             if len(texts) in counts:
                 self.used.append(entry.node)
+                if (decoder := entry.decoder()).guess:
+                    decoder.tell(self._inquiry.notices, f"The texts of {entry}")
                 return [text.strip() for text in texts]
         return []
 

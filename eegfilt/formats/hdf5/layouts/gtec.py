@@ -5,13 +5,13 @@ from __future__ import annotations
 import html
 import re
 from contextlib import suppress
-from dataclasses import replace
+from itertools import zip_longest
 
 from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import numbers_at, texts_at, wall_clock
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, path_of
-from eegfilt.model.channel_types import UNKNOWN, classify
+from eegfilt.model.channel_types import UNKNOWN, classify, known_type
 from eegfilt.model.timeline import Annotation, Timeline
 
 _SAMPLES = "/RawData/Samples"
@@ -28,16 +28,18 @@ def read(inquiry: Inquiry) -> Contents | None:
     task = "".join(texts_at(root, "RawData/AcquisitionTaskDescription"))
     axes = inquiry.stated_axes(inquiry.samples(dataset), 0, 1)
     sfreq = _stated_rate(task) or inquiry.missing_rate(dataset)
-    channels = inquiry.channels(axes, rate_of(sfreq), _elements(task, "ChannelName"), ["uV"])
-    kinds = [classify(text, "") for text in _elements(task, "ChannelType")]
-    if len(kinds) == len(channels):
-        channels = [
-            replace(channel, kind=kind) if channel.kind == UNKNOWN else channel
-            for channel, kind in zip(channels, kinds, strict=True)
-        ]
+    names, stated = _elements(task, "ChannelName"), _elements(task, "ChannelType")
+    kinds = [_kind(*pair) for pair in zip_longest(stated, names[: len(stated)], fillvalue="")]
+    channels = inquiry.channels(axes, rate_of(sfreq), names, ["uV"], kinds)
     start = wall_clock("".join(_elements(task, "RecordingDateBegin")[:1]))
     timeline = Timeline(_markers(root, sfreq))
     return Contents(Layout.GTEC, [Part(dataset, axes, channels)], timeline, start)
+
+
+def _kind(stated: str, name: str) -> str:
+    """The stated type, unless it is unknown, or is "EEG" left unchanged beside a telling name."""
+    is_default = known_type(stated) == "eeg" and classify(name, "") != UNKNOWN
+    return stated if known_type(stated) and not is_default else ""
 
 
 def _elements(xml: str, tag: str) -> list[str]:
