@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 from eegfilt.arrays import Floats
 from eegfilt.textfiles.numerals import SPREADSHEET_ERROR, is_number
@@ -38,7 +39,12 @@ def split(line: str, separator: str) -> list[str]:
     cells, *closed = rows
     if not closed:
         raise csv.Error
-    return plain if len(plain) == len(cells) else [quoted(cell, separator) for cell in cells]
+    if separator == BLANKS:
+        return plain if len(plain) == len(cells) else [quoted(cell, BLANKS) for cell in cells]
+    if len(plain) == len(cells):
+        return plain
+    pieces = iter(plain)
+    return [separator.join(islice(pieces, cell.count(separator) + 1)) for cell in cells]
 
 
 def split_leniently(line: str, separator: str) -> list[str]:

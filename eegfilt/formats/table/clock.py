@@ -20,10 +20,13 @@ Series = Callable[[int, int], Floats]
 
 _BLOCK = 2**18
 _PROBES, _PROBE_LENGTH = 8, 2**15
-_WINDOW = 256
+_WINDOW, _PACKETS_IN_WINDOW = 256, 12
 _MOST_BREAKS = 100_000
-_USUAL_RATES_HZ = (50, 60, 64, 100, 120, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512,
-                   600, 1000, 1024, 1200, 2000, 2048, 2400, 4000, 4096, 5000, 8000, 16000)  # fmt: skip
+_USUAL_RATES_HZ = (
+    *(2**power for power in range(6, 15)),
+    *(125 * 2**power for power in range(8)),
+    *(50, 60, 100, 120, 160, 200, 220, 240, 300, 400, 600, 1200, 2400, 4800, 5000, 10000),
+)
 # How far a device's clock may run from its nominal rate.
 NOMINAL_TOLERANCE = 0.01
 
@@ -84,8 +87,7 @@ def study_clock(times: Series, length: int) -> Clock | None:
     total = float((lasts - firsts).sum())
     if total <= 0 or length == len(starts):
         return None
-    period = total / (length - len(starts))
-    stray = _stray(times, length, starts, firsts, period)
+    period, stray = _fit(times, np.append(starts, length), firsts, total / (length - len(starts)))
     longest = float((lasts - firsts).max())
     is_uneven = stray > max(2 * period, 4 * habit.jitter, 0.02 * longest)
     doubt = 2 * stray * math.sqrt(len(starts)) / total + 1e-12
@@ -102,31 +104,45 @@ def _habit(times: Series, length: int) -> _Habit | None:
     stretches = probes(times, length)
     steps = np.concatenate([np.diff(stretch) for stretch in stretches])
     usual = float(np.median(steps))
-    # Breaks make long steps and steps far back. Only jitter makes many short ones.
-    short = (steps < 0.5 * usual) & (steps > -8 * usual)
-    if usual > 0 and short.sum() <= max(0.002 * len(steps), 1):
-        ordinary = steps[np.abs(steps - usual) <= 0.51 * usual]
-        period = float(ordinary.mean()) if ordinary.size else usual
-        # Stamps that are rounded to about a period step by one unit or by two.
-        is_rounded = np.mean(np.abs(steps - 2 * usual) < 0.01 * usual) > 0.015
-        if not is_rounded:
-            return _Habit(period, _WINDOW, 0.0, 0.55 * period)
-    rises = np.flatnonzero(steps > max(np.mean(np.clip(steps, 0, np.quantile(steps, 0.9999))), 0))
-    burst = int(np.quantile(np.diff(rises), 0.9)) if len(rises) > 2 else 1
-    window = min(max(_WINDOW, 4 * burst), _PROBE_LENGTH // 4)
-    lag = max(min(window, length // 4), 1)
-    period = float(np.median(np.concatenate([s[lag:] - s[:-lag] for s in stretches]))) / lag
+    odd = np.flatnonzero(np.abs(steps - usual) > 0.51 * abs(usual))
+    period = float(np.delete(steps, odd).mean()) if len(odd) < len(steps) else usual
+    if usual > 0 and not _jitters(steps, usual, odd):
+        return _Habit(period, _WINDOW, 0.0, 0.55 * period)
+    packet = int(np.quantile(np.diff(odd), 0.75)) if len(odd) > 2 else 1
+    window = min(max(_WINDOW, _PACKETS_IN_WINDOW * packet), _PROBE_LENGTH // 4)
+    if usual <= 0 or len(odd) > 0.01 * len(steps):
+        lag = max(min(window, length // 4), 1)
+        period = float(np.median(np.concatenate([s[lag:] - s[:-lag] for s in stretches]))) / lag
     if period <= 0:
         return None
-    shifts = np.concatenate(
-        [_shifts(_delays(s, period), window)[window:-window] for s in stretches]
-    )
+    inner = slice(window, -window)
+    shifts = np.concatenate([_shifts(_delays(s, period), window)[inner] for s in stretches])
     # Bursts make the period over a fixed lag a little wrong, which shows as a constant shift.
-    drift = float(np.median(shifts)) if shifts.size else 0.0
-    spread = float(np.median(np.abs(shifts - drift))) if shifts.size else 0.0
+    is_long = shifts.size > 3 * window
+    drift = float(np.median(shifts)) if is_long else 0.0
     period = max(period + drift / window, period / 2)
-    jitter = max(float(np.quantile(np.abs(steps - period), 0.99)), period * burst)
-    return _Habit(period, window, jitter, max(1.5 * period, min(10 * spread, 2 * jitter)))
+    # Long steps may be gaps, so rare jitter is measured by the short ones, or by the packets.
+    early = period - steps[steps < period / 2]
+    rare = packet * period if usual < period / 2 else float(np.median(early)) if early.size else 0
+    jitter = max(float(np.quantile(np.abs(steps - period), 0.99)), rare, period / 2)
+    noise = float(np.median(np.abs(shifts - drift))) if is_long else math.inf
+    return _Habit(period, window, jitter, max(1.5 * period, min(14 * noise, 3 * jitter)))
+
+
+def _jitters(steps: Floats, usual: float, odd: Array) -> bool:
+    """Whether the odd steps are those of jitter, which unlike breaks are often a little short."""
+    excess = steps[odd] / usual - 1
+    n_short, n_long = int((excess < 0).sum()), int((excess > 0).sum())
+    is_often_short = np.sum((excess < 0) & (excess > -9)) > max(0.002 * len(steps), 1)
+    # Stamps that are rounded to about a period step by one unit or by two.
+    is_rounded = np.sum(np.abs(excess - 1) < 0.01) > 0.015 * len(steps)
+    # Where only the first sample of each long packet is stamped, those err to both sides.
+    is_balanced = min(n_short, n_long) >= max(0.2 * len(odd), 3)
+    return bool(
+        is_often_short
+        or is_rounded
+        or (is_balanced and np.median(np.abs(excess)) < np.median(np.diff(odd)) / 2)
+    )
 
 
 def _delays(times: Floats, period: float) -> Floats:
@@ -168,11 +184,14 @@ def _breaks(times: Floats, habit: _Habit) -> Iterator[tuple[int, float]]:
                 yield at + 1, float(shifts[at])
 
 
-def _stray(times: Series, length: int, starts: Array, firsts: Floats, period: float) -> float:
-    worst = 0.0
-    for start in range(0, length, _BLOCK):
-        samples = np.arange(start, min(start + _BLOCK, length))
-        run = np.searchsorted(starts, samples, "right") - 1
-        steady = firsts[run] + (samples - starts[run]) * period
-        worst = max(worst, float(np.abs(times(start, start + len(samples)) - steady).max()))
-    return worst
+def _fit(times: Series, edges: Array, firsts: Floats, period: float) -> tuple[float, float]:
+    """The period by least squares within the runs, and how far stamps stray from `period`."""
+    worst = moment = spread = 0.0
+    for start in range(0, edges[-1], _BLOCK):
+        samples = np.arange(start, min(start + _BLOCK, edges[-1]))
+        run = np.searchsorted(edges, samples, "right") - 1
+        off = times(start, start + len(samples)) - firsts[run] - (samples - edges[run]) * period
+        centred = samples - (edges[run] + edges[run + 1] - 1) / 2
+        worst = max(worst, float(np.abs(off).max()))
+        moment, spread = moment + float(centred @ off), spread + float(centred @ centred)
+    return max(period + moment / spread, period / 2), worst

@@ -139,7 +139,7 @@ def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
     if is_whole and is_even and usual <= 2 and not times.epoch_unit_s(numbers[0]):
         return Role.COUNTER
     rises = numbers[-1] > numbers[0] and np.mean(steps >= 0) > 0.9
-    if (is_even and column.index == 0) or (rises and times.epoch_unit_s(numbers[0])):
+    if (is_even and column.index in (0, width - 1)) or (rises and times.epoch_unit_s(numbers[0])):
         return Role.TIME
     is_coded = is_whole and np.mean(steps != 0) < 0.1
     may_be_codes = column.kind_by_name == channel_types.UNKNOWN and not is_numbered

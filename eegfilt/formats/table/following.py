@@ -105,7 +105,7 @@ class _Readings:
 
 
 class _Texts:
-    """Text holds its value. An event appears once, on the first output row that is not before it."""
+    """Text holds its value. An event appears once, on the first output row not before it."""
 
     def __init__(self, column: Column, source: TableRecording, sample_map: SampleMap) -> None:
         self._column, self._separator = column, source.table.layout.separator

@@ -145,7 +145,7 @@ class TableRecording(Recording):
     def _annotate(self, sfreq: float) -> None:
         """Turn text into annotations, and name the columns that only a table can keep."""
         events = list(chain(self._texts_in_columns(), self._texts_in_event_rows()))
-        texts = _decoded([text for *_, text in events], self.name, self.notices)
+        texts = _decoded([text for *_, text in events], "The table's texts", self.notices)
         annotations = [
             Annotation(self.timeline.onset(start / sfreq), length / sfreq, cells.from_text(part))
             for (start, length, _), text in zip(events, texts, strict=True)
@@ -194,8 +194,6 @@ class TableRecording(Recording):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    if options.dataset is not None:
-        raise OptionError(f"--dataset does not apply to {name}, a table. Use --picks for columns.")
     held = ExitStack()
     try:
         return TableRecording(path, name, options, held)
@@ -211,7 +209,7 @@ def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker |
         above, rows = layout.preamble, layout.first_rows
         layout = replace(layout, preamble=[*above, first], first_rows=rows[1:], zeros_at=len(above))
         notices.note("row-of-zeros", "The first row, of zeros only, is no sample.")
-    labels = _decoded(layout.names + layout.units, text.name, notices)
+    labels = _decoded(layout.names + layout.units, "The columns' names", notices)
     columns = find_columns(layout, labels[: layout.width], labels[layout.width :])
     if maker:
         maker.assign(layout, columns)
@@ -219,14 +217,9 @@ def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker |
     return Table(text, layout, columns, bool(maker and maker.has_event_rows)), maker
 
 
-def _decoded(texts: list[str], name: str, notices: Notices) -> list[str]:
+def _decoded(texts: list[str], what: str, notices: Notices) -> list[str]:
     """Texts in which the bytes that are not UTF-8 have been given their likeliest meaning."""
     raw = [text.encode("utf-8", "surrogateescape") for text in texts]
     decode = decoder_for(raw)
-    if decode.guess:
-        notices.note(
-            "code-page",
-            f"{name} is not UTF-8. Its text was read as {decode.guess}; a table that is written "
-            "from it keeps the bytes.",
-        )
+    decode.tell(notices, what)
     return list(map(decode, raw))

@@ -158,7 +158,7 @@ class Table:
         last = max((n for n, line in enumerate(lines) if line.strip()), default=0)
         at = 0
         while at < len(lines):
-            line, number, row, n_lines = lines[at], first + at, [], 1
+            line, number, n_lines = lines[at], first + at, 1
             kind = self._kind_of_aside(line, header)
             if not kind:
                 if not is_last and '"' in line and len(lines) - at < _MOST_LINES_IN_A_CELL:

@@ -39,4 +39,4 @@ class Spool:
         self._file.close()
 
     def _offset(self, row: int) -> int:
-        return row * self._width * self.dtype.itemsize
+        return row * self._width * int(self.dtype.itemsize)

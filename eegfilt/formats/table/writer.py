@@ -19,6 +19,7 @@ from eegfilt.formats.table.rewrite import Rewrite
 from eegfilt.formats.table.spool import Spool
 from eegfilt.formats.writer import Writer, check_one_rate
 from eegfilt.model.recording import Recording, Sink
+from eegfilt.model.subset import ChannelSubset
 from eegfilt.system.files import nameless_file
 from eegfilt.system.staging import Staging
 
@@ -65,8 +66,13 @@ class TableWriter(Writer):
 
 
 def _text_of(plan: OutputPlan) -> Rewrite | FreshTable:
-    if isinstance(plan.source, TableRecording):
-        return Rewrite(plan, plan.source, range(len(plan.channels)))
+    source = plan.source
+    kept: Sequence[int] = range(len(plan.channels))
+    if isinstance(source, ChannelSubset):
+        kept = source.indices
+        source = source.whole
+    if isinstance(source, TableRecording):
+        return Rewrite(plan, source, kept)
     return FreshTable(plan)
 
 

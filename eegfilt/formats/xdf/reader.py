@@ -13,7 +13,7 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.arrays import Array, Floats
-from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.arrays.grids import default_name, rate_of
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import timing
@@ -21,6 +21,7 @@ from eegfilt.formats.table.clock import NOMINAL_TOLERANCE, study_clock
 from eegfilt.formats.table.spool import Spool
 from eegfilt.formats.xdf import streams
 from eegfilt.formats.xdf.streams import Json, Stream, children, text_in
+from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.model import channel_types, units
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import PAUSE, Annotation
@@ -104,8 +105,8 @@ class XdfRecording(Recording):
     def _annotate(self, loaded: dict[Stream, Json], stamps: Floats, edges: list[int]) -> None:
         """Place each marker by the samples' stamps, since no device keeps its nominal rate."""
         marks = [mark for s, found in loaded.items() if s.holds_markers for mark in _marks(found)]
-        if not marks:
-            return
+        if len(marks) > MAX_ANNOTATIONS:
+            raise RecordingError(f"{self.name} is over the limit of {MAX_ANNOTATIONS:,} markers.")
         sfreq = float(self.channels[0].sfreq)
         places = _places(np.array([time for time, _ in marks]), stamps, edges, sfreq)
         inside = (places >= -0.5) & (places <= len(stamps))
@@ -125,11 +126,6 @@ class XdfRecording(Recording):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    for option in ("dataset", "time_axis"):
-        if getattr(options, option) is not None:
-            raise OptionError(
-                f"{wording.flag(option)} does not apply to {name}. Choose a stream with --stream."
-            )
     held = ExitStack()
     try:
         return XdfRecording(path, name, options, held)

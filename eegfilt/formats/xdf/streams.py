@@ -130,7 +130,9 @@ def children(element: Any, *tags: str) -> list[Any]:
 def is_meant(stream: Stream, wanted: str | None) -> bool:
     """Whether --stream could mean this one."""
     words = (stream.name.casefold(), stream.type.casefold(), str(stream.id))
-    return stream.is_regular and (wanted is None or wanted.casefold() in words)
+    if wanted is None:
+        return stream.is_regular and not stream.type.casefold().startswith(_MARKER_TYPES)
+    return stream.is_regular and wanted.casefold() in words
 
 
 def choose(streams: list[Stream], wanted: str | None, name: str) -> Stream:

@@ -1,0 +1,152 @@
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+
+import eegfilt
+from tests.formats.table.tables import lines_of, seconds, seen, write
+from tests.support import noise
+
+N = 5000
+
+
+def timed(tmp_path, times, name="time", **options):
+    lines = [f"{name},Fz", *lines_of(times, noise(len(times)).round(2))]
+    return seen(write(tmp_path / "a.csv", lines), **options)
+
+
+def arrivals(samples, sfreq, packet, seed=0):
+    """When a computer would stamp these samples: a packet at a time, and late by chance."""
+    late = np.random.default_rng(seed).exponential(0.004, samples.max() // packet + 1)
+    late[len(late) // 5] = 0.3
+    sent = (samples // packet + 1) * packet / sfreq
+    return (1.7e9 + np.maximum.accumulate(sent + late[samples // packet])).round(3)
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "sfreq"),
+    [
+        ("time", seconds(N, 256).round(3), 256),
+        ("time", seconds(N, 512).round(3), 512),
+        ("time", seconds(N, 750).round(3), 750),
+        ("time", seconds(N, 2048).round(3), 2048),
+        ("time", seconds(N, 250).round(2), 250),
+        ("time", seconds(N, 600.615), 600.615),
+        ("Time (ms)", np.arange(N), 1000),
+        ("time_us", np.arange(N) * 4000, 250),
+        ("timestamp", 1_700_000_000_000 + np.arange(N) * 2, 500),
+        ("timestamp", 1_700_000_000 + np.arange(N) // 250, 250),
+        (
+            "time",
+            [datetime(2024, 1, 31, 23, 59, 50) + timedelta(seconds=t) for t in seconds(N)],
+            250,
+        ),
+        (
+            "t",
+            [f"{datetime(1, 1, 1, 23, 59, 50) + timedelta(seconds=t):%T.%f}" for t in seconds(N)],
+            250,
+        ),
+    ],
+)
+def test_the_rate_comes_from_the_time_column(tmp_path, name, times, sfreq):
+    found = timed(tmp_path, times, name)
+    assert (found.sfreq, found.breaks, found.warnings) == (sfreq, [], set())
+
+
+def test_unix_times_give_the_start(tmp_path):
+    start = timed(tmp_path, 1.7e9 + seconds(300)).start
+    assert start == datetime(2023, 11, 14, 22, 13, 20, tzinfo=timezone.utc)
+
+
+def test_a_unit_that_is_guessed_is_warned_of_until_sfreq_settles_it(tmp_path):
+    guessed, told = (timed(tmp_path, np.arange(N) * 4, sfreq=hz) for hz in (None, 250))
+    assert (guessed.sfreq, guessed.warnings) == (250, {"time-unit-guessed"})
+    assert (told.sfreq, told.warnings) == (250, set())
+
+
+@pytest.mark.parametrize("times", [np.arange(N), np.zeros(N)])
+def test_times_that_tell_no_rate_need_sfreq(tmp_path, times):
+    with pytest.raises(eegfilt.OptionError, match="Give the rate with --sfreq"):
+        timed(tmp_path, times)
+    assert timed(tmp_path, times, sfreq=300).sfreq == 300
+
+
+def test_sfreq_may_not_contradict_even_times(tmp_path):
+    timed(tmp_path, seconds(N))
+    with pytest.raises(eegfilt.OptionError, match=r"--sfreq 500 contradicts .* 250 Hz"):
+        eegfilt.filter_file(tmp_path / "a.csv", tmp_path / "b.csv", h_freq=30, sfreq=500)
+
+
+@pytest.mark.parametrize(
+    ("line", "sfreq"),
+    [("# Sampling rate: 512 Hz", 512), ("Sample Rate (Hz),128", 128), ("% fs = 2.5 kHz", 2500)],
+)
+def test_a_stated_rate(tmp_path, line, sfreq):
+    lines = [line, "Fz,Cz", *lines_of(*noise(2, 50))]
+    assert seen(write(tmp_path / "a.csv", lines)).sfreq == sfreq
+
+
+def test_a_rate_that_changes_is_warned_of(tmp_path):
+    times = np.append(seconds(N, 250), 20 + seconds(N, 300))
+    assert "irregular-timestamps" in timed(tmp_path, times).warnings
+
+
+def test_even_times_show_each_lost_sample_and_each_reset(tmp_path):
+    times = np.delete(seconds(N), [1000, 1005, *range(3000, 3500)])
+    found = timed(tmp_path, np.append(times, seconds(400)))
+    assert (found.sfreq, found.breaks) == (250, [1000, 1004, 2998, N - 502])
+    assert found.end_s == pytest.approx(21.6)
+
+
+def test_trials_whose_times_start_again(tmp_path):
+    found = timed(tmp_path, np.tile(seconds(100) - 0.1, 20).round(4))
+    assert (found.sfreq, found.breaks) == (250, list(range(100, 2000, 100)))
+
+
+def test_one_late_stamp_is_no_break(tmp_path):
+    times = seconds(N)
+    times[2000] += 0.05
+    assert timed(tmp_path, times).breaks == []
+
+
+@pytest.mark.parametrize("packet", [1, 12, 120])
+def test_jitter_is_no_break_but_a_lasting_shift_is(tmp_path, packet):
+    samples = np.arange(2 * N)
+    whole = timed(tmp_path, arrivals(samples, 250.3, packet))
+    assert (whole.sfreq, whole.breaks, whole.warnings) == (250, [], set())
+    kept = np.delete(samples, range(6000, 6000 + max(packet, 12)))
+    found = timed(tmp_path, arrivals(kept, 250.3, packet))
+    assert (found.sfreq, found.breaks) == (250, [6000])
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        np.arange(N),
+        np.arange(N) % 256,
+        np.arange(N) * 2 % 256,
+        np.arange(N) % 201,
+        np.arange(N) // 12,
+    ],
+    ids=["plain", "wraps", "by twos", "wraps at 201", "of packets"],
+)
+def test_a_counter_shows_lost_packets(tmp_path, counts):
+    kept = np.delete(counts, [*range(1200, 1212), *range(2040, 2064)])
+    found = timed(tmp_path, kept, "counter", sfreq=250)
+    assert (found.kinds, found.breaks) == (["counter", "eeg"], [1200, 2028])
+
+
+def test_the_counter_places_a_break_and_the_clock_finds_what_it_cannot(tmp_path):
+    kept = np.delete(np.arange(2 * N), [2000, *range(5000, 5256), *range(8000, 8300)])
+    columns = kept % 256, noise(len(kept)), arrivals(kept, 250, 4)
+    found = seen(write(tmp_path / "a.csv", ["index,Fz,timestamp", *lines_of(*columns)]))
+    assert found.breaks == [2000, 4999, 7743]
+    assert found.end_s == pytest.approx(40, abs=0.02)
+
+
+def test_stamps_that_jitter_only_between_long_packets(tmp_path):
+    samples = np.arange(8 * N)
+    samples[20_000:] += 500
+    late = np.random.default_rng(0).normal(0, 0.001, 100)
+    found = timed(tmp_path, (samples / 5000 + late[samples // 500]).round(6))
+    assert (found.sfreq, found.breaks) == (5000, [20_000])
