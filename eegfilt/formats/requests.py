@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from eegfilt.model.channel_types import is_data
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
@@ -89,6 +90,18 @@ class OutputPlan:
             lowpass = min(lowpass, float(channel.sfreq / 2))
         notches = tuple(dict.fromkeys((*channel.notch_hz, *cutoffs.notch_hz)))
         return replace(channel, highpass_hz=highpass, lowpass_hz=lowpass, notch_hz=notches)
+
+    @property
+    def with_earlier_band(self) -> list[str]:
+        """The names of the data channels whose earlier cutoffs are stronger than this job's."""
+
+        def outlasts(channel: Channel, cutoffs: HeaderCutoffs) -> bool:
+            lowpass = cutoffs.lowpass_hz or channel.sfreq / 2
+            is_higher = (channel.highpass_hz or 0) > (cutoffs.highpass_hz or 0)
+            return is_higher or (channel.lowpass_hz or lowpass) < lowpass
+
+        data = ((i, c) for i, c in enumerate(self.channels) if is_data(c.kind))
+        return [c.name for i, c in data if outlasts(c, self.cutoffs.get(i, NO_CUTOFFS))]
 
     @property
     def float_dtype(self) -> np.dtype[Any]:

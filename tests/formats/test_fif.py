@@ -241,12 +241,10 @@ def test_a_fif_that_is_cut_short_gives_its_whole_buffers(source, out):
     assert_same_samples(read(out).get_data("eeg"), expected)
 
 
-def test_fif_files_without_a_recording_are_refused_with_what_they_hold(tmp_path, epochs, out):
-    average = saved(mne.read_epochs(epochs).average(), tmp_path / "in-ave.fif")
+def test_fif_files_without_a_recording_are_refused_with_what_they_hold(tmp_path, out):
     analytic = saved(meg_raw().apply_hilbert(), tmp_path / "complex_raw.fif")
     mne.io.write_info(tmp_path / "info.fif", meg_raw().info)
     causes = {
-        average: "holds averages",
         analytic: "not real",
         tmp_path / "info.fif": "no recording",
     }

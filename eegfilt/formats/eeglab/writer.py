@@ -26,7 +26,7 @@ from eegfilt.formats.matlab.values import (
     struct,
     text,
 )
-from eegfilt.formats.requests import NO_CUTOFFS, OutputPlan
+from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.vendors.reader import listed
 from eegfilt.formats.vendors.writer import (
@@ -98,24 +98,14 @@ class EeglabWriter(VendorWriter):
         plan = self.plan
         if any(annotation.channels for annotation in plan.timeline.annotations):
             self._lose(["annotations about single channels"], "event.channel numbers them.")
-        outlasting = (c.name for i, c in enumerate(plan.channels) if _has_earlier_band(plan, i))
         self._lose(
-            listed(outlasting, "the earlier pass-band"),
+            listed(plan.with_earlier_band, "the earlier pass-band"),
             f"chanlocs.{FILTER_FIELDS[0]} and {FILTER_FIELDS[1]} state it.",
         )
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return EeglabWriter(plan, staging)
-
-
-def _has_earlier_band(plan: OutputPlan, index: int) -> bool:
-    """Whether a data channel's earlier cutoffs are stronger than this job's."""
-    channel, cutoffs = plan.channels[index], plan.cutoffs.get(index, NO_CUTOFFS)
-    return channel_types.is_data(channel.kind) and (
-        (channel.highpass_hz or 0) > (cutoffs.highpass_hz or 0)
-        or (channel.lowpass_hz or math.inf) < (cutoffs.lowpass_hz or channel.sfreq / 2)
-    )
 
 
 def _with_filters(plan: OutputPlan, fields: Record) -> Record:
