@@ -107,6 +107,10 @@ def _unless_other_npz(path: Path) -> Path | None:
 # A zip archive whose first member is an NPY file.
 _IS_NPZ = _starts_with(rb"(?s)PK\x03\x04.{26}[^\0]{0,255}?\.npy")
 _OF_ARRAYS = ("dataset", "time_axis", "unit")
+# Version 4 has no signature: a type, two lengths, a flag and a name's length come before the name.
+_IS_OLD_MATLAB = _starts_with(
+    OLD_MATLAB_SIGNATURE + rb"|(?s:[\0-\x34]\0{3}.{8}[\0\1]\0{3}.\0{3}[A-Za-z]\w*\0)"
+)
 _IS_EDF = _starts_with(rb"0       |\xffBIOSEMI")
 _IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File")
 
@@ -126,7 +130,7 @@ ROWS = (
            first_file=_unless_other_npz, is_array=True, holds_geometry=True, holds_methods=True,
            read_options=_OF_ARRAYS),
     Format("mat", "MATLAB", (".mat",), "matlab.reader", "matlab.writer",
-           _starts_with(OLD_MATLAB_SIGNATURE), is_array=True, holds_geometry=True,
+           _IS_OLD_MATLAB, is_array=True, holds_geometry=True,
            read_options=_OF_ARRAYS),
     Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", is_fif,
            first_file=_first_fif_file, bids=("meg",), holds_geometry=True, needs_mne=True),

@@ -77,7 +77,9 @@ def stage_outputs(
         job = FilterJob(
             recording, settings, progress, None if is_stream(input_path) else input_path
         )
-        _warn_of_extras(job.source.recording, format, job.source.notices)
+        # A writer of arrays keeps its input's layout with fewer channels too, or says why not.
+        is_array = registry.WRITABLE[format].is_array
+        _warn_of_extras(recording if is_array else job.source.recording, format, job.source.notices)
         job.source.notices.fail_if(settings.strict)
         plotter = _plotter(job, settings, staging)
         for output in _outputs(output_path, format, settings.specs):
@@ -138,7 +140,9 @@ def _check_format(format: str, output_path: Path, options: OutputOptions, n_band
             "--output-format, such as fif, edf or hdf5."
         )
     if options.dtype and not row.is_array:
-        raise OptionError(f"--dtype applies to NPY and HDF5 output, not to {format}. Leave it out.")
+        raise OptionError(
+            f"--dtype applies to arrays, such as NPY and HDF5, not to {format}. Omit it."
+        )
     if is_stream(output_path) and not row.is_array and n_bands > 1:
         raise OptionError(
             f"A bank writes one {format} file per band, which cannot share a pipe. Give OUTPUT a "
