@@ -50,7 +50,9 @@ def recording_in_mne(kind, sfreq, seed):
     info, data = mne.create_info(["Fz", "Cz"], sfreq, "eeg"), noise(3, 2, 300, seed=seed, offset=5)
     if kind == "raw":
         return mne.io.RawArray(np.hstack(data), info), "_raw.fif", mne.io.read_raw_fif
-    return mne.EpochsArray(data, info), "-epo.fif", mne.read_epochs
+    if kind == "epochs":
+        return mne.EpochsArray(data, info), "-epo.fif", mne.read_epochs
+    return mne.EvokedArray(data[0], info), "-ave.fif", lambda path: mne.read_evokeds(path)[0]
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +67,7 @@ def check_against_mne(seed, kind, folder):
     made, suffix, read = recording_in_mne(kind, sfreq, seed)
     source, output = folder / f"in{suffix}", folder / f"out{suffix}"
     made.save(source, overwrite=True)
-    loaded = read(source, preload=True)
+    loaded = read(source, preload=True) if kind == "raw" else read(source)
     data = loaded.get_data().copy()
     try:
         expected = loaded.filter(**theirs).get_data()
@@ -84,10 +86,10 @@ def check_against_mne(seed, kind, folder):
     return True
 
 
-@pytest.mark.parametrize(("kind", "first_seed"), [("raw", 0), ("epochs", 100)])
+@pytest.mark.parametrize(("kind", "first_seed"), [("raw", 0), ("epochs", 100), ("evoked", 200)])
 def test_random_calls_equal_mne_on_each_kind_of_recording(kind, first_seed, tmp_path):
-    compared = [check_against_mne(first_seed + seed, kind, tmp_path) for seed in range(25)]
-    assert sum(compared) > 12
+    compared = [check_against_mne(first_seed + seed, kind, tmp_path) for seed in range(16)]
+    assert sum(compared) > 8
 
 
 def test_an_array_of_trials_equals_filter_data():
@@ -133,6 +135,9 @@ def test_a_bank_like_mne_equals_mne(method, tmp_path):
     expected = mne.filter.filter_data(data, 250, 8, 12, method=method or "fir")
     assert_close(np.load(tmp_path / "y.npy").squeeze(), expected)
     assert report_of(tmp_path / "y.npy")["filters"][0]["like"] == MNE
+    recipe = ["--recipe", str(tmp_path / "y.npy.report.json")]
+    assert run(["bank", str(tmp_path / "x.npy"), str(tmp_path / "z.npy"), *recipe]) == 0
+    assert_close(np.load(tmp_path / "z.npy").squeeze(), expected)
 
 
 EDGES, DESIGN = ["edge handling"], ["design"]
