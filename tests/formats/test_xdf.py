@@ -91,7 +91,7 @@ def test_numeric_markers_and_those_outside_the_samples(tmp_path):
 
 
 def test_a_clock_reset_is_a_boundary_even_where_synchronising_hides_it(tmp_path):
-    stamps = np.arange(3000) / 50 + np.where(np.arange(3000) < 800, 1000, 0)
+    stamps = np.arange(3000) / 50 + np.where(np.arange(3000) < 1500, 1000, 0)
     pairs = [(t + 1000, -1000) for t in range(0, 30, 5)] + [(t, 0) for t in range(30, 60, 5)]
     assert seen(xdf(tmp_path, signal(stamps=stamps, rate=50), offsets(1, pairs))).breaks == [1500]
 

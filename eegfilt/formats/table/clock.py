@@ -173,15 +173,21 @@ def _breaks(times: Floats, habit: _Habit) -> Iterator[tuple[int, float]]:
     is_reset = (excess < -least_back) & (
         np.maximum(shifts, -_shifts(-delays, window)) < -least_back
     )
+    since = 0
     for at in np.flatnonzero(is_gap | is_reset).tolist():
-        if abs(excess[at]) > 2 * habit.jitter:
-            is_alone = habit.jitter and abs(shifts[at] - excess[at]) < 2 * habit.jitter
-            yield at + 1, float(shifts[at] if is_alone else excess[at])
-        elif window // 2 <= at < len(excess) - window // 2:
+        shift = float(excess[at])
+        if habit.jitter and is_gap[at]:
+            # The window before a step must not reach back over the last break.
+            before = delays[max(at + 1 - window, since) : at + 1]
+            shift = float(delays[at + 1 : at + 1 + window].min() - before.min())
             # Jitter makes several long steps near a short gap, and the longest is taken for it.
-            near = slice(max(at - window, 0), at + window)
-            if near.start + np.argmax(np.where(is_gap[near], excess[near], 0)) == at:
-                yield at + 1, float(shifts[at])
+            is_longest = excess[at] >= excess[at : at + window][is_gap[at : at + window]].max()
+            is_inner = max(window // 2, since + window // 4) <= at < len(excess) - window // 2
+            is_clear = excess[at] > 2 * habit.jitter or (is_longest and is_inner)
+            if shift <= habit.threshold or not is_clear:
+                continue
+        since = at + 1
+        yield since, shift
 
 
 def _fit(times: Series, edges: Array, firsts: Floats, period: float) -> tuple[float, float]:
