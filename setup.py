@@ -5,6 +5,7 @@ import sysconfig
 from setuptools import Extension, setup
 
 FOLDER = "eegfilt/accelerator"
+SOURCES = "module", "convolve", "recurse", "resample", "scale"
 # One library then serves every Python from 3.10 on. Free-threaded Python has no stable ABI.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
@@ -12,7 +13,7 @@ setup(
     ext_modules=[
         Extension(
             "eegfilt.accelerator._kernels",
-            [f"{FOLDER}/{name}.c" for name in ("module", "convolve", "recurse", "scale")],
+            [f"{FOLDER}/{name}.c" for name in SOURCES],
             depends=[f"{FOLDER}/kernels.h"],
             # A visible symbol could be replaced by its namesake in any library that is loaded.
             extra_compile_args=[

@@ -15,9 +15,19 @@ from eegfilt.arrays import Array, Floats
 class Kernels(Protocol):
     """Arrays are 2-D, with contiguous rows. The C files describe each function."""
 
-    def convolve(self, frames: Floats, response: Floats, roots: Floats, /) -> None: ...
+    def convolve_frames(self, frames: Floats, response: Floats, roots: Floats, /) -> None: ...
     def recurse(
         self, samples: Floats, sections: Floats, states: Floats, backward: bool, /
+    ) -> None: ...
+    def resample(
+        self,
+        samples: Floats,
+        weights: Floats,
+        places: Array,
+        out: Floats,
+        stride: int,
+        period: int,
+        /,
     ) -> None: ...
     def scale(self, stored: Array, lines: Floats, values: Floats, /) -> None: ...
     def quantise(
@@ -29,9 +39,13 @@ def _load() -> Kernels | None:
     if os.environ.get("EEGFILT_NO_ACCELERATOR"):
         return None
     try:
-        return import_module(f"{__name__}._kernels")
+        module = import_module(f"{__name__}._kernels")
     except ImportError:
         return None
+    # A checkout may still hold a library that was built from older sources.
+    return (
+        module if all(hasattr(module, name) for name in vars(Kernels) if name[0] != "_") else None
+    )
 
 
 kernels = _load()

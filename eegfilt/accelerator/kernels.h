@@ -27,11 +27,14 @@ static inline void *row_of(const Matrix *matrix, ptrdiff_t row) {
 }
 
 #define SECTION_TERMS 6
-#define RESPONSE_TERMS (8 * LANES)
+#define LEAF 8
+#define RESPONSE_TERMS (2 * (LEAF + 1) * LANES)
 
-void convolve(const Matrix *frames, const Matrix *response, const Matrix *roots);
+void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix *roots);
 /* Returns 0 if it ran out of memory. */
 int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward);
+void resample(const Matrix *samples, const Matrix *weights, const Matrix *places, const Matrix *out,
+              ptrdiff_t stride, ptrdiff_t period);
 void scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
 void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
               const Matrix *extremes);

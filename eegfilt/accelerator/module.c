@@ -58,8 +58,7 @@ static int is_table(const Matrix *matrix, ptrdiff_t columns) {
 }
 
 static int pairs_with(const Matrix *stored, const Matrix *lines, const Matrix *values) {
-    return (stored->type == 'h' || stored->type == 'i') && has_doubles(lines, stored->rows, 2) &&
-           has_doubles(values, stored->rows, stored->columns);
+    return has_doubles(lines, stored->rows, 2) && has_doubles(values, stored->rows, stored->columns);
 }
 
 /* Runs `call`, which is 0 if it ran out of memory, if the arrays `fit`. */
@@ -70,15 +69,15 @@ static int pairs_with(const Matrix *stored, const Matrix *lines, const Matrix *v
     PyEval_RestoreThread(thread);                                                       \
     return done ? Py_NewRef(Py_None) : PyErr_NoMemory()
 
-static PyObject *py_convolve(PyObject *module, PyObject *arguments) {
+static PyObject *py_convolve_frames(PyObject *module, PyObject *arguments) {
     Matrix frames, response, roots;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", output, &frames, input, &response, input, &roots))
         return NULL;
-    const ptrdiff_t half = response.rows - 1;
-    RUN(is_table(&response, RESPONSE_TERMS) && is_table(&roots, 2) && half > 0 &&
-            !(half & (half - 1)) && roots.rows >= half &&
-            has_doubles(&frames, frames.rows, 4 * LANES * half),
-        (convolve(&frames, &response, &roots), 1));
+    const ptrdiff_t count = response.rows;
+    RUN(is_table(&response, RESPONSE_TERMS) && count > 1 && !(count & (count - 1)) &&
+            is_table(&roots, 2) && roots.rows >= count * LANES &&
+            has_doubles(&frames, frames.rows, 2 * LEAF * LANES * count),
+        (convolve_frames(&frames, &response, &roots), 1));
 }
 
 static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
@@ -92,11 +91,37 @@ static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
         recurse(&samples, &sections, &states, backward));
 }
 
+/* Whether every run's window and outputs lie within their rows, in the last period too. */
+static int runs_fit(const Matrix *places, ptrdiff_t last_offset, ptrdiff_t last_output) {
+    for (ptrdiff_t run = 0; run < places->rows; run++) {
+        const int32_t *place = row_of(places, run);
+        if (place[0] < 0 || place[0] > last_offset || place[1] < 0 || place[1] > last_output)
+            return 0;
+    }
+    return 1;
+}
+
+static PyObject *py_resample(PyObject *module, PyObject *arguments) {
+    Matrix samples, weights, places, out;
+    int stride, period;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&ii", input, &samples, input, &weights, input, &places,
+                          output, &out, &stride, &period))
+        return NULL;
+    RUN(samples.type == 'd' && weights.type == 'd' && has_doubles(&out, samples.rows, out.columns) &&
+            places.type == 'i' && places.rows == weights.rows && places.columns == 2 &&
+            stride > 0 && period > 0 &&
+            runs_fit(&places,
+                     samples.columns - (out.columns / period - 1) * stride - weights.columns / LANES,
+                     period - LANES),
+        (resample(&samples, &weights, &places, &out, stride, period), 1));
+}
+
 static PyObject *py_scale(PyObject *module, PyObject *arguments) {
     Matrix stored, lines, values;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &stored, input, &lines, output, &values))
         return NULL;
-    RUN(pairs_with(&stored, &lines, &values), (scale(&stored, &lines, &values), 1));
+    RUN(stored.type && stored.type != 'd' && pairs_with(&stored, &lines, &values),
+        (scale(&stored, &lines, &values), 1));
 }
 
 static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
@@ -104,13 +129,15 @@ static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "O&O&O&O&", input, &values, input, &lines, output, &stored,
                           output, &extremes))
         return NULL;
-    RUN(pairs_with(&stored, &lines, &values) && has_doubles(&extremes, values.rows, 2),
+    RUN((stored.type == 'h' || stored.type == 'i') && pairs_with(&stored, &lines, &values) &&
+            has_doubles(&extremes, values.rows, 2),
         (quantise(&values, &lines, &stored, &extremes), 1));
 }
 
 static PyMethodDef methods[] = {
-    {"convolve", py_convolve, METH_VARARGS, NULL},
+    {"convolve_frames", py_convolve_frames, METH_VARARGS, NULL},
     {"recurse", py_recurse, METH_VARARGS, NULL},
+    {"resample", py_resample, METH_VARARGS, NULL},
     {"scale", py_scale, METH_VARARGS, NULL},
     {"quantise", py_quantise, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

@@ -14,14 +14,17 @@
 
 DEFINE_SCALE(scale_int16, int16_t)
 DEFINE_SCALE(scale_int32, int32_t)
+DEFINE_SCALE(scale_float, float)
 
 void scale(const Matrix *stored, const Matrix *lines, const Matrix *values) {
     for (ptrdiff_t row = 0; row < stored->rows; row++) {
         const void *from = row_of(stored, row);
         if (stored->type == 'h')
             scale_int16(from, row_of(lines, row), row_of(values, row), stored->columns);
-        else
+        else if (stored->type == 'i')
             scale_int32(from, row_of(lines, row), row_of(values, row), stored->columns);
+        else
+            scale_float(from, row_of(lines, row), row_of(values, row), stored->columns);
     }
 }
 

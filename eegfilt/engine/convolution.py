@@ -12,11 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from eegfilt.accelerator import Kernels, kernels
 from eegfilt.arrays import Array, Complexes, Floats
 
-# The compiled transform takes only powers of two.
+# The compiled transform takes only powers of two, from 256.
 FFT_SIZES = sorted(
-    odd << power for odd in ((1,) if kernels else (1, 3, 5)) for power in range(5, 28)
+    odd << power
+    for odd in ((1,) if kernels else (1, 3, 5))
+    for power in range(8 if kernels else 5, 28)
 )
-_LANES = 8
+_LANES = _LEAF = 8
 
 
 class Convolver:
@@ -29,15 +31,15 @@ class Convolver:
         overlap = len(self._kernel) - 1
         size, n_frames = _frames(overlap, n_out)
         hop = size - overlap
-        samples = _aligned((n_rows, n_frames * hop + overlap))
+        samples = aligned((n_rows, n_frames * hop + overlap))
         fill(samples[:, : n_out + overlap])
         samples[:, n_out + overlap :] = 0
         if n_frames == 1:
-            self._convolve_circularly(samples)
+            self._convolve_frames(samples)
             return samples[:, overlap : overlap + n_out]
-        frames = _aligned((n_rows, n_frames, size))
+        frames = aligned((n_rows, n_frames, size))
         frames[...] = sliding_window_view(samples, size, axis=1)[:, ::hop]
-        self._convolve_circularly(frames.reshape(-1, size))
+        self._convolve_frames(frames.reshape(-1, size))
         samples[:, : n_frames * hop].reshape(n_rows, n_frames, hop)[...] = frames[:, :, overlap:]
         return samples[:, :n_out]
 
@@ -47,7 +49,7 @@ class Convolver:
             self._responses[size] = self._transform(size)
         return self._responses[size]
 
-    def _convolve_circularly(self, frames: Floats) -> None:
+    def _convolve_frames(self, frames: Floats) -> None:
         spectra = np.fft.rfft(frames)
         spectra *= self._response(frames.shape[1])
         np.fft.irfft(spectra, norm="forward", out=frames)
@@ -61,43 +63,43 @@ class _CompiledConvolver(Convolver):
         super().__init__(kernel)
         self._kernels = kernels
 
-    def _convolve_circularly(self, frames: Floats) -> None:
+    def _convolve_frames(self, frames: Floats) -> None:
         size = frames.shape[1]
-        self._kernels.convolve(frames, self._response(size), _bins(size)[1].view(np.float64))
+        self._kernels.convolve_frames(frames, self._response(size), _roots(size).view(np.float64))
 
     def _transform(self, size: int) -> Array:
         """Laid out as `Response` in convolve.c."""
-        bins, _ = _bins(size)
-        phases = np.zeros((size // _LANES, _LANES))
-        phases.ravel()[: len(self._kernel)] = self._kernel / (2 * len(phases))
-        spectra, twiddles = np.fft.rfft(phases, axis=0), _roots(bins / 2, bins[-1])
-        response = _aligned((len(bins), 2, 2, 2 * _LANES))
-        for half, (own, sign) in enumerate(((spectra[bins], 1), (spectra[-1 - bins].conj(), -1))):
-            # Going back by phases is going forward by the rest of a period, one step later.
-            diagonals = np.hstack([own[:, 1:] * (sign * twiddles), own, twiddles])
-            response[:, 0, half], response[:, 1, half] = diagonals.real, diagonals.imag
-        return response.reshape(len(bins), -1)
+        half, padded = size // 2, np.pad(self._kernel, (0, size - len(self._kernel)))
+        # The kernel's value at each zero of z^half - i. Number m lies at (1/4 - m) / half turns.
+        twist = np.exp(1j * np.pi / size * np.arange(half))
+        values = np.fft.fft((padded[:half] + 1j * padded[half:]) * twist, norm="forward")
+        leaves = _turns(half // _LEAF)[half // _LEAF :].reshape(-1, 1, _LANES) / 4
+        zeros = leaves - np.arange(_LEAF)[:, None] / _LEAF
+        own = values[np.rint(0.25 - zeros * half).astype(int) % half]
+        terms = np.hstack([own, np.exp(2j * np.pi * leaves)])
+        response = aligned((len(terms), 2, _LEAF + 1, _LANES))
+        response[:, 0], response[:, 1] = terms.real, terms.imag
+        return response.reshape(len(terms), -1)
 
 
 def convolver_for(kernel: Floats) -> Convolver:
     return _CompiledConvolver(kernel, kernels) if kernels else Convolver(kernel)
 
 
+def _turns(n_leaves: int) -> Floats:
+    """The angles of convolve.c's roots, in turns, down to the blocks of that level."""
+    levels = [np.zeros(1), np.array([1 / 8])]
+    while len(levels[-1]) < n_leaves:
+        levels.append((levels[-1][:, None] / 2 - [0, 1 / 4]).ravel())
+    return np.concatenate(levels)
+
+
 @lru_cache(maxsize=32)
-def _bins(size: int) -> tuple[Array, Complexes]:
-    """The lower half of a phase's bins in bit-reversed order, then the middle one; their roots."""
-    bins = np.zeros(1, int)
-    while 2 * len(bins) < size // (2 * _LANES):
-        bins = np.concatenate([2 * bins, 2 * bins + 1])
-    bins = np.append(bins, len(bins))
-    return bins, _roots(bins, bins[-1])
+def _roots(size: int) -> Complexes:
+    return np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None])
 
 
-def _roots(bins: Array, middle: int) -> Complexes:
-    return np.asarray(np.exp(-1j * np.pi * bins[:, None] / middle), complex)
-
-
-def _aligned(shape: tuple[int, ...]) -> Floats:
+def aligned(shape: tuple[int, ...]) -> Floats:
     """Empty, and starting on a cache line, which a whole vector then never straddles."""
     count = math.prod(shape)
     memory = np.empty(count + _LANES)

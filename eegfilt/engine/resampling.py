@@ -16,11 +16,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eegfilt.arrays import Floats
+from eegfilt.accelerator import kernels
+from eegfilt.arrays import Array, Floats
 from eegfilt.design.resampling import Sinc
+from eegfilt.engine.convolution import aligned
 from eegfilt.engine.padding import Padded
 from eegfilt.engine.signals import Rows, Signal
 
+_COMPILED_RUN = 8
 _MOST_KEPT_WEIGHTS = 2**19
 # Interpolated weights are used as they are made, in lots that the cache holds.
 _WEIGHTS_PER_LOT = 2**16
@@ -87,20 +90,28 @@ class _Periodic(Resampler):
         super().__init__(sinc, first, step, run)
         self._period = period
         # The last run overlaps the one before, if runs do not divide the period.
-        starts = [min(output, period - run) for output in range(0, period, run)]
+        outputs = [min(output, period - run) for output in range(0, period, run)]
+        # For each run of a period: where its window starts, and its first output.
+        self._places = np.array(
+            [(self._window_start(at) - self._window_start(0), at) for at in outputs], np.int32
+        )
         matrix = lru_cache(self._matrix)
-        self._matrices = {output: matrix(float(self._position(output) % 1)) for output in starts}
-        self._offsets = {at: self._window_start(at) - self._window_start(0) for at in starts}
+        self._matrices = aligned((len(outputs), self._width, run))
+        self._matrices[...] = [matrix(float(self._position(at) % 1)) for at in outputs]
 
     @property
     def _outputs_per_unit(self) -> int:
         return self._period
 
     def _compute(self, samples: Floats, units: range, out: Floats) -> None:
-        windows = sliding_window_view(samples, self._width, axis=1)
         stride = int(self._period * self.step)
-        for output, matrix in self._matrices.items():
-            own = windows[:, self._offsets[output] :: stride][:, : len(units)]
+        if kernels:
+            weights, flat = self._matrices.reshape(len(self._places), -1), out.reshape(len(out), -1)
+            kernels.resample(samples, weights, self._places, flat, stride, self._period)
+            return
+        windows = sliding_window_view(samples, self._width, axis=1)
+        for (offset, output), matrix in zip(self._places, self._matrices, strict=True):
+            own = windows[:, offset::stride][:, : len(units)]
             np.matmul(own, matrix, out=out[:, :, output : output + self._run])
 
 
@@ -110,7 +121,7 @@ class _Interpolated(Resampler):
     def __init__(self, sinc: Sinc, first: Fraction, step: Fraction, run: int) -> None:
         super().__init__(sinc, first, step, run)
         # Rows share the cost of making the matrices.
-        self.rows_per_call = 8 if self._width < _WEIGHTS_PER_LOT // 4 else 1
+        self.rows_per_call = 12 if self._width < _WEIGHTS_PER_LOT // 4 else 1
         # The error of such a series for a sinusoid at the kernel's cutoff.
         turn, count = math.pi / sinc.spacing / 4, 2
         while 2 * turn**count / math.factorial(count) > _INTERPOLATION_ERROR:
@@ -130,12 +141,20 @@ class _Interpolated(Resampler):
         positions = fraction + np.arange(len(units)) * float(self._run * self.step)
         starts = positions.astype(int)
         polynomials = self._polynomials(positions - starts)
-        windows = sliding_window_view(samples, self._width, axis=1).swapaxes(0, 1)
         size = max(_WEIGHTS_PER_LOT // self._series.shape[1], 1)
         for first in range(0, len(units), size):
             lot = slice(first, first + size)
-            matrices = (polynomials[lot] @ self._series).reshape(-1, self._width, self._run)
-            np.matmul(windows[starts[lot]], matrices, out=out[:, lot].swapaxes(0, 1))
+            self._apply(samples, starts[lot], polynomials[lot] @ self._series, out[:, lot])
+
+    def _apply(self, samples: Floats, starts: Array, weights: Floats, out: Floats) -> None:
+        """Compute runs that each have a matrix of their own."""
+        if kernels and self._run == _COMPILED_RUN:
+            flat = out.reshape(len(out), -1)
+            places = np.column_stack([starts, np.arange(len(starts)) * self._run]).astype(np.int32)
+            kernels.resample(samples, weights, places, flat, 1, flat.shape[1])
+            return
+        windows = sliding_window_view(samples, self._width, axis=1).swapaxes(0, 1)[starts]
+        np.matmul(windows, weights.reshape(-1, self._width, self._run), out=out.swapaxes(0, 1))
 
     def _polynomials(self, fractions: Floats) -> Floats:
         return np.cos(np.arccos(2 * fractions - 1)[:, None] * self._degrees)
@@ -143,11 +162,12 @@ class _Interpolated(Resampler):
 
 @lru_cache(maxsize=4)
 def resampler_for(sinc: Sinc, first: Fraction, step: Fraction) -> Resampler:
-    # A longer run makes a more efficient product, but more of its weights are zero.
-    run = 16 * math.ceil(1 / step)
+    # For BLAS a longer run makes a more efficient product, though more of its weights are zero.
+    run = _COMPILED_RUN if kernels else 16 * math.ceil(1 / step)
     width = _window_width(sinc, step, run)
     # BLAS takes the windows where they lie only if they do not overlap.
-    period = step.denominator * -(-width // step.numerator)
+    least_outputs = 4 * run if kernels else width / step
+    period = step.denominator * math.ceil(least_outputs / step.denominator)
     if period * width <= _MOST_KEPT_WEIGHTS:
         return _Periodic(sinc, first, step, run, period)
     return _Interpolated(sinc, first, step, max(min(run, _WEIGHTS_PER_LOT // width), 1))

@@ -89,7 +89,7 @@ class Recorded(Signal):
         block, start = rows.block, self._origin + start
         stored = block.stored_range(rows.slice, start, start + out.shape[1])
         lines = block.lines[rows.slice]
-        if kernels and stored.dtype in (np.int16, np.int32):
+        if kernels and stored.dtype in (np.int16, np.int32, np.float32):
             kernels.scale(stored, lines, out)
             return
         out[...] = stored

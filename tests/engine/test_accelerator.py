@@ -106,3 +106,13 @@ def test_no_other_library_can_stand_in_for_a_kernel():
     library = ctypes.CDLL(kernels.__file__)
     assert hasattr(library, "PyInit__kernels")
     assert not [name for name in dir(kernels) if hasattr(library, name) and name[0] != "_"]
+
+
+@needs_kernels
+@pytest.mark.parametrize("place", [(-1, 0), (7, 0), (0, 1)])
+def test_the_resampling_kernel_stays_within_its_rows(place):
+    samples, weights, out = np.ones((1, 20)), np.ones((1, 4 * 8)), np.zeros((1, 16))
+    kernels.resample(samples, weights, np.array([(6, 0)], np.int32), out, 10, 8)
+    assert (out == 4).all()
+    with pytest.raises(ValueError, match="array"):
+        kernels.resample(samples, weights, np.array([place], np.int32), out, 10, 8)

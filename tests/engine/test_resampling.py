@@ -12,7 +12,7 @@ from scipy import signal
 from eegfilt.design.build import design
 from eegfilt.design.resampling import anti_alias_stage
 from eegfilt.design.spec import FilterSpec
-from eegfilt.engine import tiles
+from eegfilt.engine import resampling, tiles
 from eegfilt.engine.run import Task, run
 from eegfilt.errors import OptionError
 from eegfilt.model.recording import Channel, Recording, Sink
@@ -217,3 +217,13 @@ def test_memory_is_bounded(old, new, length):
 def test_absurd_rates_are_refused(new):
     with pytest.raises(OptionError, match=r"between 0\.05 and"):
         anti_alias_stage(Fraction(250), Fraction(new))
+
+
+@pytest.mark.parametrize(("old", "new"), RATES)
+def test_the_result_is_the_same_without_the_accelerator(old, new, monkeypatch):
+    data = noise(7, 5000, offset=500)
+    expected = resample(data, old, new)
+    monkeypatch.setattr(resampling, "kernels", None)
+    monkeypatch.setattr("eegfilt.engine.run.resampler_for", resampling.resampler_for.__wrapped__)
+    # Runs differ in length, and with that the interpolation of their weights.
+    assert_close(resample(data, old, new), expected, 1e-6 if MEG in (old, new) else 1e-13)
