@@ -23,7 +23,7 @@ WINDOWS_PER_CELL = 32
 _MARGIN_WINDOWS = 6
 _CACHED_BYTES = 2**18
 # A level is the median of this many samples, spread over a window.
-_LEVEL_POINTS = 12
+_LEVEL_POINTS = 9
 
 
 class Layout:
@@ -71,18 +71,29 @@ class Excerpt:
         self.own_windows = slice(self.start // self.window, -(-self.stop // self.window))
 
     @cached_property
-    def largest_changes(self) -> Array:
-        """The largest change in each (row, window). Nothing else goes through all samples."""
+    def ranges(self) -> Floats:
+        """The range in each (row, window), the sample before it included.
+
+        Nothing else goes through all samples: the rest looks only where a range is large or zero.
+        """
         n_rows, length = self.stored.shape
-        batch = max(_CACHED_BYTES // (length * self.stored.itemsize), 1)
         starts = np.arange(0, length, self.window)
-        high, low = np.zeros((2, batch, length), self.stored.dtype)
-        largest = []
+        batch = max(_CACHED_BYTES // (length * self.stored.itemsize), 1)
+        high, low = np.empty((2, n_rows, len(starts)), self.stored.dtype)
         for first in range(0, n_rows, batch):
-            rows = self.stored[first : first + batch]
-            distance(rows[:, 1:], rows[:, :-1], high[: len(rows), 1:], low[: len(rows), 1:])
-            largest.append(np.maximum.reduceat(_unsigned(high[: len(rows)]), starts, axis=1))
-        return np.concatenate(largest)
+            rows = slice(first, first + batch)
+            before = self.stored[rows, self.window - 1 : length - 1 : self.window]
+            for extreme, out in ((np.maximum, high[rows]), (np.minimum, low[rows])):
+                extreme.reduceat(self.stored[rows], starts, axis=1, out=out)
+                extreme(out[:, 1:], before, out=out[:, 1:])
+        return np.subtract(high, low, dtype=np.float64)
+
+    @cached_property
+    def usual_ranges(self) -> Floats:
+        """The median range of the windows in each (row, cell)."""
+        own, split = self.ranges[:, self.own_windows], self._last_cell * WINDOWS_PER_CELL
+        whole = own[:, :split].reshape(len(own), self._last_cell, WINDOWS_PER_CELL)
+        return np.column_stack([median(whole, 2), median(own[:, split:], 1)])
 
     def cell_of(self, at: Array) -> Array:
         return np.asarray(np.minimum((at - self.start) // self.layout.cell, self._last_cell))
@@ -120,10 +131,33 @@ class Excerpt:
         """
         start, stop = (0, self.stored.shape[1]) if across else self.segment(at)
         places = at + direction * offsets[:, None]
+        ends = places[[0, -1]]
+        if ((ends >= start) & (ends < stop)).all():
+            return self.values(rows, places)
         outside = (places < start) | (places >= stop)
         values = self.values(rows, np.where(outside, at, places))
         values[outside] = np.nan
         return values
+
+    def repeats(
+        self, rows: Array, at: Array, direction: int, length: int, across: bool = False
+    ) -> Array:
+        """Whether each of so many samples beyond `at` repeats the one before it, for each row."""
+        n_samples = self.stored.shape[1]
+        start, stop = (0, n_samples) if across else self.segment(at)
+        room = stop - 1 - at if direction > 0 else at - start
+        firsts = at if direction > 0 else at - length
+        # Few lie so near an end of the recording that they cannot be taken as one slice.
+        fits = (firsts >= 0) & (firsts + length < n_samples)
+        samples = np.empty((len(rows), length + 1), self.stored.dtype)
+        if fits.any():
+            samples[fits] = self.runs(rows[fits], firsts[fits], length + 1)
+        places = np.clip(firsts[~fits, None] + np.arange(length + 1), 0, n_samples - 1)
+        samples[~fits] = self.stored[rows[~fits, None], places]
+        repeats = (samples[:, 1:] == samples[:, :-1])[:, ::direction]
+        short = np.flatnonzero(room < length)
+        repeats[short] &= np.arange(length) < room[short, None]
+        return np.asarray(repeats)
 
     def level_points(self, rows: Array, at: Array, direction: int, skip: int = 0) -> Floats:
         """Samples that stand for the window which begins at `at`, less its first `skip`."""
@@ -131,17 +165,11 @@ class Excerpt:
         return self.walk(rows, at, direction, offsets)
 
 
-def distance(a: Array, b: Array, out: Array | None = None, spare: Array | None = None) -> Array:
+def distance(a: Array, b: Array) -> Array:
     """|a - b|, without the overflow of integers."""
     if a.dtype.kind == "f":
-        out = np.subtract(a, b, out=out)
-        return np.asarray(np.abs(out, out=out))
-    out = np.maximum(a, b, out=out)
-    return _unsigned(np.subtract(out, np.minimum(a, b, out=spare), out=out))
-
-
-def _unsigned(values: Array) -> Array:
-    return values.view(f"u{values.itemsize}") if values.dtype.kind == "i" else values
+        return np.asarray(np.abs(a - b))
+    return np.asarray((np.maximum(a, b) - np.minimum(a, b)).view(f"u{a.itemsize}"))
 
 
 def median(values: Array, axis: int = 0) -> Floats:

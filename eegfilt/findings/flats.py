@@ -24,6 +24,8 @@ _FEWEST_LEVELS, _LONGEST_HOLD = 4, 1 / 5
 # It stays live for so many windows, which a blink on a still background does not, or else it is
 # left by a change of so many times the usual. It sets in with at least a part of the usual change.
 _LIVE_WINDOWS, _ABRUPT, _GRADUAL = 4, 10, 0.1
+# How many samples beside a run tell how the signal changes there.
+_NEAR = 32
 
 
 class _Side(NamedTuple):
@@ -40,7 +42,7 @@ class _Side(NamedTuple):
 
 def find_ends_of_long_flats(excerpt: Excerpt) -> list[Array]:
     window, own = excerpt.window, excerpt.own_windows
-    is_still = excerpt.largest_changes == 0
+    is_still = excerpt.ranges == 0
     if not is_still.any():
         return []
     firsts = np.arange(is_still.shape[1]) * window
@@ -99,36 +101,34 @@ def _from_jumps(excerpt: Excerpt, jumps: Jumps, direction: int) -> tuple[Array, 
 
 
 def _run_lengths(excerpt: Excerpt, rows: Array, first: Array, direction: int, most: int) -> Array:
-    values = excerpt.walk(rows, first, direction, np.arange(most))
-    differs = values != values[0]
-    return np.where(differs.any(axis=0), differs.argmax(axis=0), most)
+    repeats = np.ascontiguousarray(excerpt.repeats(rows, first, direction, most))
+    repeats[:, -1] = False
+    return np.asarray(repeats.argmin(axis=1) + 1)
 
 
 def _side(excerpt: Excerpt, rows: Array, end: Array, direction: int) -> _Side:
-    window = excerpt.window
-    walked = excerpt.walk(rows, end, direction, np.arange(window + 1))
-    walked[np.logical_or.accumulate(np.isnan(walked))] = np.nan
-    jump, beyond, changes = walked[1] - walked[0], walked[1:], abs(np.diff(walked, axis=0))
-    extent = np.fmax.reduce(beyond) - np.fmin.reduce(beyond)
-    resolution = np.min(changes, axis=0, where=changes > 0, initial=np.inf)
-    usual = median(changes)
-    stays_away = (extent > resolution) & (abs((median(beyond) - walked[0]) / jump - 1) < 0.5)
-    is_live = (
-        (extent > _FEWEST_LEVELS * resolution)
-        & ~_holds(beyond, window)
-        & (np.fmax.reduce(changes[:4]) >= _GRADUAL * usual)
+    near = excerpt.walk(rows, end, direction, np.arange(min(excerpt.window, _NEAR) + 1))
+    value, jump, changes = near[0], near[1] - near[0], abs(np.diff(near, axis=0))
+    spread = excerpt.level_points(rows, end, direction, skip=1)
+    beyond = np.concatenate([near[1:], spread])
+    extent = np.where(np.isnan(jump), 0, np.fmax.reduce(beyond) - np.fmin.reduce(beyond))
+    resolution, usual = np.where(changes > 0, changes, np.inf).min(axis=0), median(changes)
+    stays_away = (extent > resolution) & (abs((median(spread) - value) / jump - 1) < 0.5)
+    is_live = (extent > _FEWEST_LEVELS * resolution) & (
+        np.fmax.reduce(changes[:4]) >= _GRADUAL * usual
     )
-    doubtful = np.flatnonzero(is_live & ~(stays_away & (abs(jump) > _ABRUPT * usual)))
-    if doubtful.size:
-        offsets = np.arange(1, _LIVE_WINDOWS * window)
-        further = excerpt.walk(rows[doubtful], end[doubtful], direction, offsets, across=True)
-        is_live[doubtful] = ~_holds(further, window)
+    is_abrupt = stays_away & (abs(jump) > _ABRUPT * usual)
+    for chosen, n_windows in ((is_live & is_abrupt, 1), (is_live & ~is_abrupt, _LIVE_WINDOWS)):
+        length, across = n_windows * excerpt.window, n_windows > 1
+        repeats = excerpt.repeats(rows[chosen], end[chosen], direction, length, across)
+        is_live[chosen] = ~_has_run(repeats, max(int(_LONGEST_HOLD * excerpt.window), 3))
     repeating = ((changes == 0).sum(axis=0) + 1) / ((changes >= 0).sum(axis=0) + 1)
     return _Side(jump, stays_away, is_live, repeating)
 
 
-def _holds(values: Floats, window: int) -> Array:
-    """Whether each column has a run of one value that a live signal would not have."""
-    hold = max(int(_LONGEST_HOLD * window), 3)
-    repeats = np.cumsum(values[1:] == values[:-1], axis=0, dtype=np.int32)
-    return np.asarray((repeats[hold:] - repeats[:-hold] == hold).any(axis=0))
+def _has_run(marks: Array, length: int) -> Array:
+    """Whether each row is true so many times on end."""
+    has_run = np.count_nonzero(marks, axis=1) >= length
+    counts = np.cumsum(marks[has_run], axis=1, dtype=np.int16)
+    has_run[has_run] = (counts[:, length:] - counts[:, :-length] == length).any(axis=1)
+    return np.asarray(has_run)

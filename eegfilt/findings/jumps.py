@@ -9,11 +9,10 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.findings.excerpt import Excerpt, distance, median
 
-TIMES_USUAL_CHANGE = 20
-TIMES_USUAL_RANGE = 3
+_TIMES_USUAL_CHANGE = 20
+_TIMES_USUAL_RANGE = 3
 # Where in a cell the usual change is sampled. The golden ratio keeps in step with no rhythm.
 _PLACES = np.sort(np.arange(1, 64) * (5**0.5 - 1) / 2 % 1)
-_RANGE_WINDOWS = 11
 # A window with more jumps than this, of like size, holds a burst.
 _MOST_IN_A_WINDOW = 8
 _LIKE_SIZE = 0.4
@@ -31,51 +30,39 @@ class Jumps(NamedTuple):
 
 
 def find_jumps(excerpt: Excerpt) -> Jumps:
-    window, own = excerpt.window, excerpt.own_windows
-    largest = excerpt.largest_changes[:, own]
-    cell_of_window = excerpt.cell_of(np.arange(own.start, own.stop) * window)
-    limits = TIMES_USUAL_CHANGE * usual_changes(excerpt)
-    # NaN hides a window's largest change, so such a window is always looked into.
-    in_cell = np.maximum.reduceat(largest, excerpt.cell_edges[:-1] // window - own.start, axis=1)
-    rows, cells = np.nonzero(~(in_cell <= limits))
-    limits[rows, cells] = jump_limits(excerpt, rows, cells, limits[rows, cells])
-    limits[np.isnan(limits)] = np.inf
-    limits = limits[:, cell_of_window]
-    rows, windows = np.nonzero(~(largest <= limits) & (limits < np.inf))
-    return _in_windows(excerpt, rows, (windows + own.start) * window, limits[rows, windows])
+    own = excerpt.own_windows
+    starts = np.arange(own.start, own.stop) * excerpt.window
+    ranges, cell_of_window = excerpt.ranges[:, own], excerpt.cell_of(starts)
+    least = _TIMES_USUAL_CHANGE * float(excerpt.stored.dtype.kind != "f")
+    by_range = np.fmax(_TIMES_USUAL_RANGE * excerpt.usual_ranges, least)
+    # NaN hides a window's range, so such a window is always looked into.
+    rows, windows = np.nonzero(~(ranges <= by_range[:, cell_of_window]))
+    if not rows.size:
+        return Jumps(rows, windows, np.empty(0))
+    limits = jump_limits(excerpt, rows, cell_of_window[windows])
+    wide = ~(ranges[rows, windows] <= limits)
+    return _in_windows(excerpt, rows[wide], starts[windows[wide]], limits[wide])
 
 
-def usual_changes(excerpt: Excerpt) -> Floats:
-    """(rows, cells): the median change between two samples."""
-    edges = excerpt.cell_edges
-    at = edges[:-1, None] + (_PLACES * (np.diff(edges)[:, None] - 1)).astype(np.int64)
-    return median(distance(excerpt.stored.take(at + 1, 1), excerpt.stored.take(at, 1)), 2)
-
-
-def jump_limits(excerpt: Excerpt, rows: Array, cells: Array, by_change: Floats) -> Floats:
-    """What a jump must exceed in these cells, given what their usual change asks for."""
-    edges = excerpt.cell_edges
-    length = min(excerpt.window, excerpt.stop - excerpt.start)
-    room = np.diff(edges)[cells, None] - length
-    starts = edges[cells, None] + room * np.arange(_RANGE_WINDOWS) // (_RANGE_WINDOWS - 1)
-    ranges = _ranges(excerpt.runs(rows[:, None], starts, length))
-    limits = np.fmax(by_change, TIMES_USUAL_RANGE * median(ranges, 1))
-    still = by_change == 0
-    for cell in set(cells[still].tolist()):
-        chosen = still & (cells == cell)
-        samples = excerpt.stored[rows[chosen], edges[cell] : edges[cell + 1]]
-        limits[chosen] = _limits_where_still(samples, length)
-    return limits
-
-
-def _ranges(windows: Array) -> Array:
-    flat, starts = windows.reshape(-1), np.arange(0, windows.size, windows.shape[-1])
-    ranges = distance(np.maximum.reduceat(flat, starts), np.minimum.reduceat(flat, starts))
-    return ranges.reshape(windows.shape[:-1])
+def jump_limits(excerpt: Excerpt, rows: Array, cells: Array) -> Floats:
+    """What a jump must exceed in each of these cells, which may repeat."""
+    edges, limits = excerpt.cell_edges, _TIMES_USUAL_RANGE * excerpt.usual_ranges
+    is_wanted = np.zeros(limits.shape, bool)
+    is_wanted[rows, cells] = True
+    row, cell = np.nonzero(is_wanted)
+    at = (edges[:-1, None] + (_PLACES * (np.diff(edges)[:, None] - 1)).astype(np.int64))[cell]
+    changes = distance(excerpt.stored[row[:, None], at + 1], excerpt.stored[row[:, None], at])
+    by_change = _TIMES_USUAL_CHANGE * median(changes, 1)
+    for still in set(cell[by_change == 0].tolist()):
+        chosen = (by_change == 0) & (cell == still)
+        samples = excerpt.stored[row[chosen], edges[still] : edges[still + 1]]
+        by_change[chosen] = _limits_where_still(samples, excerpt.window)
+    limits[row, cell] = np.fmax(limits[row, cell], by_change)
+    return np.asarray(np.nan_to_num(limits[rows, cells], nan=np.inf))
 
 
 def _limits_where_still(samples: Array, window: int) -> Floats:
-    """For cells in which most samples repeat: partly flat, coarsely stored, or free of noise."""
+    """The limits for cells in which most samples repeat: partly flat, coarsely stored, or free of noise."""
     changes = distance(samples[:, 1:], samples[:, :-1])
     moves = changes > 0
     smallest = np.min(changes, 1, where=moves, initial=np.nanmax(changes, initial=0))
@@ -87,11 +74,12 @@ def _limits_where_still(samples: Array, window: int) -> Floats:
     shape = len(samples), -1, window
     whole = changes.shape[1] // window * window
     if not whole:
-        return np.asarray(TIMES_USUAL_CHANGE * resolution, float)
-    is_live = moves[:, :whole].reshape(shape).sum(2) > max(window // 8, 2)
-    live_ranges = np.where(is_live, _ranges(samples[:, :whole].reshape(shape)), np.nan)
-    by_range = TIMES_USUAL_RANGE * median(live_ranges, 1)
-    return np.asarray(np.fmax(TIMES_USUAL_CHANGE * resolution, by_range), float)
+        return np.asarray(_TIMES_USUAL_CHANGE * resolution, float)
+    is_live = moves[:, :whole].reshape(shape).sum(2, np.uint16) > max(window // 8, 2)
+    windows = samples[:, :whole].reshape(shape)
+    live_ranges = np.where(is_live, distance(windows.max(2), windows.min(2)), np.nan)
+    by_range = _TIMES_USUAL_RANGE * median(live_ranges, 1)
+    return np.asarray(np.fmax(_TIMES_USUAL_CHANGE * resolution, by_range), float)
 
 
 def _in_windows(excerpt: Excerpt, rows: Array, starts: Array, limits: Floats) -> Jumps:
@@ -101,7 +89,8 @@ def _in_windows(excerpt: Excerpt, rows: Array, starts: Array, limits: Floats) ->
     changes = distance(samples[:, 1:], samples[:, :-1])
     if changes.dtype.kind == "f":
         changes[~np.isfinite(changes)] = 0
-    floors = np.minimum(limits, changes.max(1, initial=0)).astype(changes.dtype)
+    most = (np.finfo if changes.dtype.kind == "f" else np.iinfo)(changes.dtype).max
+    floors = np.minimum(limits, most).astype(changes.dtype)
     which, offsets = np.divmod(np.flatnonzero(changes > floors[:, None]), length - 1)
     at, sizes = firsts[which] + offsets + 1, changes[which, offsets]
     start, _ = excerpt.segment(at)

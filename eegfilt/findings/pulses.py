@@ -7,7 +7,7 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.findings.events import Kind, events
 from eegfilt.findings.excerpt import Excerpt, median
-from eegfilt.findings.jumps import TIMES_USUAL_CHANGE, jump_limits, usual_changes
+from eegfilt.findings.jumps import jump_limits
 
 # How far from a marker its pulse may begin.
 _NEAR_S = 0.01
@@ -21,9 +21,7 @@ def find_cut_pulses(excerpt: Excerpt) -> list[Array]:
     if not edges.size:
         return []
     rows, edges = (grid.ravel() for grid in np.meshgrid(np.arange(len(excerpt.stored)), edges))
-    cells = excerpt.cell_of(edges)
-    limits = TIMES_USUAL_CHANGE * usual_changes(excerpt)
-    limits = jump_limits(excerpt, rows, cells, limits[rows, cells])
+    limits = jump_limits(excerpt, rows, excerpt.cell_of(edges))
     return [_beside(excerpt, rows, edges, direction, limits) for direction in (-1, 1)]
 
 
@@ -39,4 +37,4 @@ def _beside(excerpt: Excerpt, rows: Array, edges: Array, direction: int, limits:
     size = np.take_along_axis(away, np.nan_to_num(abs(away)).argmax(axis=0)[None], 0)[0]
     start, stop = (edges, edges + length) if direction > 0 else (edges - length, edges)
     kind = Kind.PULSE_AFTER if direction > 0 else Kind.PULSE_BEFORE
-    return np.asarray(events(kind, rows, start, stop, size)[length <= half])
+    return events(kind, rows, start, stop, size).compress(length <= half)

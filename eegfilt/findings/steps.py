@@ -49,7 +49,7 @@ def find_steps(excerpt: Excerpt, jumps: Jumps) -> Array:
             is_step[short] = ~_is_spike(excerpt, found, direction, stub[0, short], level[short])
     size = np.where(is_sharp, jump, jump * (high - low))
     kind = np.where(is_sharp, Kind.STEP, Kind.SPREAD_STEP)
-    return np.asarray(events(kind, rows, at, at, size)[is_step])
+    return events(kind, rows, at, at, size).compress(is_step)
 
 
 def _is_spike(excerpt: Excerpt, jumps: Jumps, direction: int, stub: Floats, level: Floats) -> Array:

@@ -43,13 +43,14 @@ class Tally:
         for index, layout in layouts.items():
             self._long[index] = LONG_FLAT_WINDOWS * layout.window
         self._unclosed = np.empty(0, EVENT)
-        self._largest: list[tuple[float, Finding]] = []
+        # The weight, the time, the code and the events of each of the largest findings.
+        self._largest: list[tuple[float, float, str, Array]] = []
         self._cuts: dict[int, array[int]] = {}
         self.counts: Counter[str] = Counter()
 
     def add(self, found: Array) -> None:
         kind = found["kind"]
-        steps = found[kind <= Kind.SPREAD_STEP]
+        steps = found.compress(kind <= Kind.SPREAD_STEP)
         ends = found[(kind == Kind.FLAT_START) | (kind == Kind.FLAT_STOP)]
         flats = joined([_once_each(found[kind == Kind.FLAT]), self._paired(ends)])
         for code, alike in (
@@ -64,7 +65,7 @@ class Tally:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return tuple(finding for _, finding in self._largest)
+        return tuple(self._finding(code, group) for _, _, code, group in self._largest)
 
     @property
     def cuts(self) -> dict[int, tuple[int, ...]]:
@@ -93,17 +94,19 @@ class Tally:
         return np.asarray(flats[is_long & (flats["is_live"] + stops["is_live"] > 0)])
 
     def _merge(self, code: str, found: Array) -> None:
-        """Count the groups of events that happen at once, and describe those that are large."""
+        """Count the groups of events that happen at once, and keep those that are large."""
         groups = self._groups(code, found)
         weights = abs(found["jump"]) * self._weights[found["channel"]]
         largest = np.zeros(groups.max() + 1)
         np.maximum.at(largest, groups, weights)
         self.counts[code] += len(largest)
-        least = self._largest[-1][0] if len(self._largest) == MOST_FINDINGS else -1.0
-        for group in np.argsort(-largest, kind="stable")[:MOST_FINDINGS]:
-            if largest[group] > least:
-                self._largest.append((largest[group], self._finding(code, found[groups == group])))
-        self._largest.sort(key=lambda entry: (-entry[0], entry[1].start_s, entry[1].channels))
+        least = self._largest[-1][0] if len(self._largest) == MOST_FINDINGS else 0.0
+        for number in np.argsort(-largest, kind="stable")[:MOST_FINDINGS]:
+            if largest[number] > least or len(self._largest) < MOST_FINDINGS:
+                group = found.take(np.flatnonzero(groups == number))
+                time = (group["start"] / self._sfreqs[group["channel"]]).min()
+                self._largest.append((largest[number], time, code, group))
+        self._largest.sort(key=lambda entry: (-entry[0], *entry[1:3]))
         del self._largest[MOST_FINDINGS:]
 
     def _groups(self, code: str, found: Array) -> Array:
