@@ -36,5 +36,10 @@ def _beside(excerpt: Excerpt, rows: Array, edges: Array, direction: int, limits:
     length = excerpt.window - (abs(away) > limits)[::-1].argmax(axis=0)
     size = np.take_along_axis(away, np.nan_to_num(abs(away)).argmax(axis=0)[None], 0)[0]
     start, stop = (edges, edges + length) if direction > 0 else (edges - length, edges)
+    # If the signal stays at that height beyond the edge, this is a step that the marker missed.
+    beyond = median(
+        excerpt.walk(rows, first, -direction, np.arange(half, 2 * half, 4), across=True)
+    )
+    is_pulse = (length <= half) & ~(abs(beyond - level - size) <= limits)
     kind = Kind.PULSE_AFTER if direction > 0 else Kind.PULSE_BEFORE
-    return events(kind, rows, start, stop, size).compress(length <= half)
+    return events(kind, rows, start, stop, size).compress(is_pulse)

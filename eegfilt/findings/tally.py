@@ -50,14 +50,12 @@ class Tally:
 
     def add(self, found: Array) -> None:
         kind = found["kind"]
-        steps = found.compress(kind <= Kind.SPREAD_STEP)
-        ends = found[(kind == Kind.FLAT_START) | (kind == Kind.FLAT_STOP)]
-        flats = joined([_once_each(found[kind == Kind.FLAT]), self._paired(ends)])
-        for code, alike in (
-            (STEP, steps),
-            (FLAT, flats),
-            (PULSE, found[kind >= Kind.PULSE_BEFORE]),
-        ):
+        pulses = found.compress(kind >= Kind.PULSE_BEFORE)
+        steps = _outside(found.compress(kind <= Kind.SPREAD_STEP), pulses)
+        short = _outside(_once_each(found.compress(kind == Kind.FLAT)), pulses)
+        ends = found.compress((kind == Kind.FLAT_START) | (kind == Kind.FLAT_STOP))
+        flats = joined([short, self._paired(ends)])
+        for code, alike in ((STEP, steps), (FLAT, flats), (PULSE, pulses)):
             if len(alike):
                 self._merge(code, alike)
         if self._keep_cuts:
@@ -166,11 +164,23 @@ def _weight(channel: Channel) -> float:
 
 
 def _once_each(flats: Array) -> Array:
-    """A short flat stretch may have been found from both its ends."""
-    flats = flats[np.lexsort((flats["jump"], flats["start"], flats["channel"]))]
-    is_first = np.ones(len(flats), bool)
-    is_first[1:] = (np.diff(flats["channel"]) != 0) | (np.diff(flats["start"]) != 0)
-    return np.asarray(flats[is_first])
+    """The short flat stretches without repeats: each may have been found from both its ends."""
+    flats = flats.take(np.argsort(flats["jump"]))
+    return flats.take(np.unique(_places(flats, "start"), return_index=True)[1])
+
+
+def _outside(found: Array, pulses: Array) -> Array:
+    """The events that are no part of a pulse on their channel."""
+    if not len(pulses):
+        return found
+    starts, stops = (np.sort(_places(pulses, end)) for end in ("start", "stop"))
+    at = _places(found, "start")
+    return found.compress(np.searchsorted(starts, at, "right") == np.searchsorted(stops, at))
+
+
+def _places(found: Array, end: str) -> Array:
+    """One number for the channel and the sample, in the order of both."""
+    return np.asarray(found["channel"].astype(np.int64) << 40 | found[end])
 
 
 def _cut_edges(pulses: Array) -> Array:

@@ -31,8 +31,7 @@ def highest_passing(passes: Callable[[float], bool], below_hz: float) -> float:
         if _hz(low) <= _LOWEST_HZ:
             raise OptionError(
                 f"No high-pass down to {number(_hz(low))} Hz keeps the artifactual peak under the "
-                "limit. If the rest of the filter makes that peak, simulate it without --find; "
-                "otherwise use a causal filter, or no high-pass."
+                "limit. Choose another design, leave out any notch, or use no high-pass."
             )
         high, low = low, _place(max(_hz(low) / _FALL, _LOWEST_HZ))
     if low == high:

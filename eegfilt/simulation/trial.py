@@ -80,10 +80,15 @@ def _highest_high_pass(spec: FilterSpec, waveform: Waveform, request: Request) -
             "--waveform."
         )
 
-    def passes(l_freq: float) -> bool:
+    def passes(l_freq: float | None) -> bool:
         designed = design(replace(spec, l_freq=l_freq), waveform.sfreq)
         return Outcome(designed, waveform, request).is_within_limit
 
+    if spec.h_freq and not passes(None):
+        raise OptionError(
+            "No high-pass can be found, because the filter fails the limit without one. Raise "
+            "--h-freq, give it a gentler roll-off, or leave it out of the search."
+        )
     return highest_passing(passes, spec.h_freq or waveform.sfreq / 2)
 
 
