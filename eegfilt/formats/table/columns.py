@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -87,6 +88,18 @@ def find_columns(layout: Layout, names: list[str], unit_cells: list[str]) -> lis
     return columns
 
 
+def names_the_channels(column: Column, layout: Layout) -> bool:
+    """Whether it tells, row by row, whose value the row holds, as in a table in long form."""
+    cells = [row[column.index] for row in layout.first_rows]
+    is_named_so = re.fullmatch(
+        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?", times.words_of(column.name)
+    )
+    takes_turns = sum(map(operator.ne, cells, cells[1:])) > 0.9 * len(cells)
+    return (
+        bool(is_named_so) and takes_turns and 3 * len(set(cells)) < len(cells) and layout.width > 1
+    )
+
+
 def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     found = _UNIT_AFTER_NAME.fullmatch(name[:200])
     stated = (found[2] or found[3]) if found else ""
@@ -99,7 +112,9 @@ def _judge(column: Column, filled: list[str], layout: Layout) -> None:
     """Give a column its role, or leave it open."""
     numbers = _numbers(filled, layout)
     is_dense = 2 * len(filled) > len(layout.first_rows)
-    is_time = times.is_time_name(column.name)
+    # T may as well be a temperature or an electrode.
+    rises = len(numbers) < 2 or np.mean(np.diff(numbers) >= 0) > 0.7
+    is_time = times.is_time_name(column.name) and (rises or len(column.name) > 2)
     if is_dense and 2 * sum(map(times.is_clock, filled[:20])) > len(filled[:20]):
         column.role, column.is_clock = Role.TIME, True
         numbers = times.clock_seconds(filled)
@@ -111,10 +126,21 @@ def _judge(column: Column, filled: list[str], layout: Layout) -> None:
         return
     elif is_dense and 2 * len(numbers) > len(filled):
         column.role = _role_of_numbers(column, numbers, layout.width)
-    elif column.is_named_as_signal and any(map(is_value, filled)):
+    elif is_time and filled:
+        column.role = Role.SLOW
+    elif _holds_damaged_numbers(column, filled):
         column.role = Role.SIGNAL
     if column.role is Role.TIME and len(numbers) > 1:
-        column.step = float(np.maximum(np.diff(numbers), 0).mean())
+        steps = np.diff(numbers)
+        column.step = float(steps.mean() if (steps < 0).all() else np.maximum(steps, 0).mean())
+
+
+def _holds_damaged_numbers(column: Column, filled: list[str]) -> bool:
+    """Such a column is read as a signal, so that its first bad cell is named."""
+    if column.is_named_as_signal and any(map(is_value, filled)):
+        return True
+    with_unit = r"[-+−]?\d+([.,]\d+)? ?[munµμ]?V"
+    return 2 * sum(bool(re.fullmatch(with_unit, cell)) for cell in filled) > len(filled)
 
 
 def _numbers(cells: list[str], layout: Layout) -> Floats:
@@ -128,7 +154,8 @@ def _numbers(cells: list[str], layout: Layout) -> Floats:
 
 def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
     steps, is_whole = np.diff(numbers), bool((numbers == np.round(numbers)).all())
-    if is_whole and _COUNTER_NAME.fullmatch(times.words_of(column.name)):
+    rises = len(steps) < 8 or np.mean(steps >= 0) > 0.9
+    if is_whole and rises and _COUNTER_NAME.fullmatch(times.words_of(column.name)):
         return Role.COUNTER
     # A numbered name, as pandas and R give to an array's columns, says nothing.
     is_numbered = _NUMBERED.fullmatch(times.words_of(column.name))
@@ -138,7 +165,7 @@ def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
     is_even = usual > 0 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.95
     if is_whole and is_even and usual <= 2 and not times.epoch_unit_s(numbers[0]):
         return Role.COUNTER
-    rises = numbers[-1] > numbers[0] and np.mean(steps >= 0) > 0.9
+    rises = rises and numbers[-1] > numbers[0]
     if (is_even and column.index in (0, width - 1)) or (rises and times.epoch_unit_s(numbers[0])):
         return Role.TIME
     is_coded = is_whole and np.mean(steps != 0) < 0.1

@@ -216,8 +216,12 @@ def _numbers_columns(cells: list[str], row: list[str]) -> bool:
     """Whether a line only numbers the columns, as pandas does for an array: 0,1,2."""
     labels = cells if cells[0].isdigit() else cells[1:]
     counts = any(labels == [str(n + base) for n in range(len(labels))] for base in (0, 1))
-    has_fractions = any(re.search(r"[.,]\d", cell) for cell in row)
-    return counts and bool(labels) and (len(labels) > 3 or (has_fractions and len(cells) > 1))
+    are_fractions = [bool(re.search(r"[.,]\d", cell)) for cell in row]
+    if counts and labels:
+        return len(labels) > 3 or (any(are_fractions) and len(cells) > 1)
+    numbers = [int(label) for label in labels if label.isdecimal() and len(label) < 6]
+    ascend = len(numbers) == len(labels) > 2 and numbers == sorted(set(numbers))
+    return ascend and all(are_fractions)
 
 
 def _header(above: list[str], separator: str, width: int) -> tuple[int | None, int | None]:

@@ -18,9 +18,7 @@ from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.arrays.grids import default_name, rate_of
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import cells, makers, times, timing
-from eegfilt.formats.table.clock import study_clock
-from eegfilt.formats.table.columns import Column, Role, find_columns
-from eegfilt.formats.table.counter import study_counter
+from eegfilt.formats.table.columns import Column, Role, find_columns, names_the_channels
 from eegfilt.formats.table.layout import find_layout, no_samples
 from eegfilt.formats.table.roles import settle_roles
 from eegfilt.formats.table.rows import Table
@@ -49,6 +47,7 @@ class TableRecording(Recording):
         self.scan = Scan(self.table, options.scratch_folder, held)
         self.length = self.scan.samples.length
         self._check_shape(options.time_axis)
+        evidence = timing.gather(self.table, self.scan, maker, options.sfreq)
         settle_roles(self.table, self.scan, self.notices)
         # The column of each channel. Without names, a channel's index is its column's.
         self.channel_columns = [c for c in self.table.columns if self._is_channel(c)]
@@ -57,7 +56,7 @@ class TableRecording(Recording):
                 f"{name} has no column of samples, only times, counters, markers or text. Check "
                 "that it is the right file, and that its numbers have no units beside them."
             )
-        sfreq = self._find_timeline(maker, options.sfreq)
+        sfreq = self._find_timeline(evidence)
         self.channels = tuple(self._channel(c, sfreq, options.unit) for c in self.channel_columns)
         self._annotate(float(sfreq))
         self._tell_of_asides()
@@ -111,26 +110,9 @@ class TableRecording(Recording):
             is_signal=is_signal,
         )
 
-    def _find_timeline(self, maker: makers.Maker | None, given_hz: float | None) -> Fraction:
+    def _find_timeline(self, evidence: timing.Evidence) -> Fraction:
         """Set the timeline and the start, and return the rate."""
-        scan, column = self.scan, self.scan.time_column
-
-        def stamps(start: int, stop: int) -> Array:
-            return np.asarray(scan.ticks.read([0], start, stop)[0])
-
-        def counts(start: int, stop: int) -> Array:
-            return np.asarray(scan.ticks.read([1], start, stop)[0])
-
-        evidence = timing.Evidence(
-            self.name,
-            given_hz,
-            makers.stated_rate_hz(self.table.layout),
-            maker,
-            column,
-            float(stamps(0, 1)[0]),
-            study_clock(stamps, self.length) if column else None,
-            study_counter(counts, self.length) if scan.counter_column else None,
-        )
+        scan, column = self.scan, evidence.time_column
         sfreq = rate_of(timing.find_rate(evidence, self.notices))
         headers = (a.place for a in scan.asides if a.kind == "header" and 0 < a.place < self.length)
         self.breaks = dict.fromkeys(headers, ("repeated header", 0.0))
@@ -214,6 +196,16 @@ def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker |
     if maker:
         maker.assign(layout, columns)
         notices.note("table-layout", f"The table is laid out as {maker.title} writes it.")
+    for column in columns:
+        if names_the_channels(column, layout):
+            raise RecordingError(
+                f"{text.name} is in long form: its {column.title} names a channel on each row. "
+                "Pivot it, so that each channel has a column."
+            )
+        if column.step < 0:
+            raise RecordingError(
+                f"The times in {column.title} of {text.name} run backwards. Sort its rows by time."
+            )
     return Table(text, layout, columns, bool(maker and maker.has_event_rows)), maker
 
 

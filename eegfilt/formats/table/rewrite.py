@@ -93,6 +93,10 @@ class Rewrite:
             if at in labels:
                 names = [labels[at][column.index] for column in self._columns]
                 safe = [name if name == "-" else cells.as_text(name) for name in names]
+                if self._map.step != 1:
+                    # OpenViBE states the rate in the name of its time column.
+                    rate = wording.number(self._plan.channels[0].sfreq, 15)
+                    safe = [re.sub(r"(?<=^Time:)[\d.]+(?=Hz$)", rate, name) for name in safe]
                 if safe != names or not is_alike:
                     opening = re.match(r"\s*[#%] ?|", line if cells.is_comment(line) else "")
                     quoted = (cells.quoted(name, self._separator) for name in safe)

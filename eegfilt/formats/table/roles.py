@@ -48,7 +48,9 @@ def _role(column: Column, tally: Tally, length: int) -> Role:
         return Role.SIGNAL if column.is_named_as_signal else Role.TEXT
     if is_marker:
         return Role.MARKER
-    if 2 * tally.n_filled > length or column.is_named_as_signal:
+    # A signal fills neighbouring rows, with values that differ. Events and slow readings do not.
+    is_continuous = tally.n_filled > 50 and 0.5 < tally.n_runs / tally.n_filled < 1.2
+    if 2 * tally.n_filled > length or is_continuous or column.is_named_as_signal:
         return Role.SIGNAL
     return Role.MARKER if tally.is_whole and tally.n_runs < length / 10 else Role.SLOW
 

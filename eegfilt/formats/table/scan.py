@@ -53,7 +53,7 @@ class Scan:
         self.places = {c.index: n for n, c in enumerate(self._numeric + self._loose)}
         self.samples = held.enter_context(closing(Spool(folder, len(self.places))))
         # The times and the counts once more, since they are read several times by themselves.
-        self.ticks = held.enter_context(closing(Spool(folder, 2)))
+        self._ticks = held.enter_context(closing(Spool(folder, 2)))
         self.tallies = {column.index: Tally() for column in self._loose}
         # Each with the number of rows before it as its place. Comments are left out.
         self.asides: list[Aside] = []
@@ -62,6 +62,12 @@ class Scan:
         self._last_time = math.nan
         for rows in table.blocks():
             self._take(rows)
+
+    def stamps(self, start: int, stop: int) -> Floats:
+        return np.asarray(self._ticks.read([0], start, stop)[0])
+
+    def counts(self, start: int, stop: int) -> Floats:
+        return np.asarray(self._ticks.read([1], start, stop)[0])
 
     def _take(self, rows: Rows) -> None:
         start = self.samples.length
@@ -81,7 +87,7 @@ class Scan:
             counts = numbers[:, self.places[self.counter_column.index]]
             ticks[:, 1] = np.where(np.abs(counts) < 2**53, counts, np.nan)
         self.samples.append(numbers)
-        self.ticks.append(ticks)
+        self._ticks.append(ticks)
 
     def _times(self, rows: Rows, column: Column, numbers: Floats) -> Floats:
         """The block's times, with those that are missing filled in from their neighbours."""

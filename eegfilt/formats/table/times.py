@@ -23,7 +23,7 @@ _ANY_UNIT = "|".join(_UNITS.values())
 _TIME_NAME = re.compile(
     r"((original|unix|lsl|device|system|host|local|elapsed|relative|sample|utc|epoch|eeg) ?)?"
     r"(t|ts|times?|time ?stamps?|date ?time|clock|elapsed|zeit|temps|tiempo|tempo|tijd)"
-    rf"( ?(in )?(?P<unit>{_ANY_UNIT})| formatted| unix| utc| lsl| \d+ ?hz)?"
+    rf"( ?(in )?(?P<unit>{_ANY_UNIT})| formatted| unix| utc| lsl| [\d ]+hz)?"
     r"|(?P<alone>ms|msec|secs?|seconds|millis(econds)?|micros(econds)?)"
 )
 _CLOCK = re.compile(r"(.*?)(\d{1,2}):(\d\d):(\d\d)(?:([.,:])(\d{1,9}))?(\D.{0,9})?", re.ASCII)

@@ -9,10 +9,12 @@ from fractions import Fraction
 
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.table import times
-from eegfilt.formats.table.clock import NOMINAL_TOLERANCE, Clock
-from eegfilt.formats.table.columns import Column
-from eegfilt.formats.table.counter import Count
-from eegfilt.formats.table.makers import Maker
+from eegfilt.formats.table.clock import NOMINAL_TOLERANCE, Clock, study_clock
+from eegfilt.formats.table.columns import Column, Role
+from eegfilt.formats.table.counter import Count, study_counter
+from eegfilt.formats.table.makers import Maker, stated_rate_hz
+from eegfilt.formats.table.rows import Table
+from eegfilt.formats.table.scan import Scan
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.model.timeline import NO_PAUSES, PAUSE, ClockReading, Join, Timeline
 from eegfilt.wording import count, number
@@ -37,6 +39,24 @@ class Evidence:
     first_time: float
     clock: Clock | None
     counter: Count | None
+
+
+def gather(table: Table, scan: Scan, maker: Maker | None, given_hz: float | None) -> Evidence:
+    """Study the time column and the counter.
+
+    A column that only its first values suggested is a signal after all, unless all bear it out.
+    """
+    length, stated_hz = scan.samples.length, stated_rate_hz(table.layout)
+    column, first_time = scan.time_column, float(scan.stamps(0, 1)[0])
+    clock = study_clock(scan.stamps, length) if column else None
+    if column and not (
+        column.is_clock or times.is_time_name(column.name) or times.epoch_unit_s(first_time)
+    ):
+        known = stated_hz or given_hz
+        if not clock or clock.stray or (known and not _fitting_unit_s(clock.period, known)):
+            column.role, column, clock = Role.SIGNAL, None, None
+    counter = study_counter(scan.counts, length) if scan.counter_column else None
+    return Evidence(table.text.name, given_hz, stated_hz, maker, column, first_time, clock, counter)
 
 
 def find_rate(evidence: Evidence, notices: Notices) -> float:
@@ -135,22 +155,27 @@ def _unit_s(evidence: Evidence, notices: Notices) -> float | None:
     if certain := certain or times.epoch_unit_s(evidence.first_time):
         return certain
     step, is_named = clock.period, times.is_time_name(column.name)
+    likeliest = 1.0 if step < 0.5 else 1e-3
     # Steps of 1 may be milliseconds, seconds or samples.
     if abs(step - 1) < 1e-9:
         return None
     if known := evidence.stated_hz or evidence.given_hz:
-        fitting = (unit for unit in _UNITS_S if abs(known * step * unit - 1) < 0.1)
-        return next(fitting, (1.0 if step < 0.5 else 1e-3) if is_named and step < 50 else None)
+        return _fitting_unit_s(step, known) or (likeliest if step < 50 else None)
     if step >= 50 or not (column.name or step <= 0.02):
         return None
     if step > 0.02 or not is_named:
+        unit = "seconds" if likeliest == 1 else "milliseconds"
         notices.warn(
             "time-unit-guessed",
             f"The times in {column.title} of {evidence.name} advance by {number(step, 4)}, which "
-            f"was taken for {'seconds' if step < 0.5 else 'milliseconds'}. Confirm the rate with "
-            "--sfreq, or name the column 'time (s)' or 'time (ms)'.",
+            f"was taken for {unit}. Confirm the rate with --sfreq, or name the column "
+            "'time (s)' or 'time (ms)'.",
         )
-    return 1.0 if step < 0.5 else 1e-3
+    return likeliest
+
+
+def _fitting_unit_s(step: float, rate_hz: float) -> float | None:
+    return next((unit for unit in _UNITS_S if abs(rate_hz * step * unit - 1) < 0.1), None)
 
 
 def _rate_without_times(evidence: Evidence, notices: Notices) -> float:

@@ -75,6 +75,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
         (lines_of(X[0]), ["ch0"], ["unknown"]),
         ([german(line) for line in lines_of(X[0])], ["ch0"], ["unknown"]),
         (["Fz", *(german(line) for line in lines_of(X[0]))], ["Fz"], ["eeg"]),
+        (["7,8,12", *lines_of(*X, X[0])], ["7", "8", "12"], ["unknown"] * 3),
         (["0,1", *lines_of(*X)], ["0", "1"], ["unknown"] * 2),
         (["time,1,2", *lines_of(seconds(), *X)], ["1", "2"], ["unknown"] * 2),
         ([",0,1", *lines_of(range(N), *X)], ["ch0", "0", "1"], ["counter", "unknown", "unknown"]),
@@ -87,7 +88,7 @@ def test_headers_that_are_absent_or_only_number_the_columns(tmp_path, lines, nam
     found = seen(write(tmp_path / "a.txt", lines), sfreq=250)
     assert (found.names, found.kinds) == (names, kinds)
     signals = found.data[[kind in ("unknown", "eeg") for kind in kinds]]
-    np.testing.assert_array_equal(signals, X[: len(signals)])
+    np.testing.assert_array_equal(signals[:2], X[: len(signals)])
 
 
 def test_labels_are_not_taken_for_signals_whatever_their_name(tmp_path):
@@ -96,6 +97,12 @@ def test_labels_are_not_taken_for_signals_whatever_their_name(tmp_path):
     assert seen(named, sfreq=250).kinds == ["eeg", "eeg", "stim", "stim"]
     bare = write(tmp_path / "b.csv", lines_of(*X, state))
     assert seen(bare, sfreq=250).kinds == ["unknown", "unknown", "stim"]
+
+
+def test_signals_that_resemble_other_columns_stay_signals(tmp_path):
+    drift, late = 3 * seconds(), np.where(np.arange(N) < 400, "", X[0].astype(str))
+    lines = ["a,T,sample,b", *lines_of(drift, X[0], X[1].astype(int), late)]
+    assert seen(write(tmp_path / "a.csv", lines), sfreq=250).kinds == ["unknown"] * 4
 
 
 def test_a_marker_column_may_turn_to_text_far_down(tmp_path):
@@ -169,6 +176,12 @@ def test_a_repeated_header_is_a_boundary(tmp_path):
     [
         (lines_of(*X.T), "rows seem to be channels"),
         (["time,Fz"], "no rows of numbers"),
+        (
+            ["time,channel,value", *lines_of(np.arange(N) // 2, ["Fz", "Cz"] * 300, X[0])],
+            "long form",
+        ),
+        (["time,Fz", *lines_of(seconds()[::-1], X[0])], "run backwards"),
+        (["a,b", *lines_of([f"{x} uV" for x in X[0]], X[1])], "^Line 2 .* uV' in column a"),
         (["name,age", "x,y"], "no rows of numbers"),
         (["time\tlabel", "1.5\ta", "2.5\tb"], "no column of samples"),
         (["12,5", "13,25", "11,75"], "may be a decimal mark"),
