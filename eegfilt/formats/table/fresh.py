@@ -15,6 +15,8 @@ from eegfilt.formats.table import cells
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
 from eegfilt.formats.table.rows import Table
+from eegfilt.formats.writer import with_lost_types
+from eegfilt.model.channel_types import classify
 from eegfilt.model.timeline import nearest_sample
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.numerals import Numerals
@@ -44,9 +46,11 @@ class FreshTable:
         """What the recording has and the table has not, and what to do about it."""
         plan, annotations = self._plan, self._plan.timeline.annotations
         units = sorted({channel.unit for channel in plan.channels if channel.unit})
+        by_name = [classify(channel.name, "") for channel in plan.channels]
         has = {
             f"units ({', '.join(units[:8])})": bool(units),
-            "channel types": any(channel.kind_is_stated for channel in plan.channels),
+            "channel types": bool(with_lost_types(plan.channels, by_name)),
+            "the earlier pass-band": bool(plan.with_earlier_band),
             "the start time": plan.start is not None,
             "the annotations' durations": any(a.duration_s for a in annotations),
             "the annotations' channels": any(a.channels for a in annotations),

@@ -33,6 +33,7 @@ class TableWriter(Writer):
         self._path, self._folder = staging.add(plan.path), staging.scratch_parent
         self._text = _text_of(plan)
         self.warn_of_loss(plan.format.upper(), *self._text.losses())
+        self.note_numbering_and_mains(plan.format.upper())
         self.inexact_channels = set(self._text.time_channels)
         self._held = ExitStack()
         self._shape = (len(plan.channels), plan.channels[0].n_samples)
