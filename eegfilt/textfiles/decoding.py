@@ -34,6 +34,8 @@ _REPLACEMENTS = (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""),
 
 @dataclass(frozen=True)
 class TextFile:
+    """A decoded file, which words the errors about itself."""
+
     text: str
     # Its role and its path, as in "recipe a.toml".
     name: str
@@ -103,7 +105,10 @@ def other_than_plain_text(raw: bytes) -> str | None:
 
 
 def _with_code_page(raw: bytes) -> str:
-    """A stray byte must not garble what is mostly UTF-8, unless the file is too big to sift."""
+    """Decode bytes that are not all UTF-8, taking the others for Windows-1252.
+
+    A stray byte must not garble what is mostly UTF-8, unless the file is too big to sift.
+    """
     valid = raw.decode("utf-8", "ignore") if len(raw) <= 2**22 else ""
     strays, letters = (
         len(raw) - len(valid.encode()),

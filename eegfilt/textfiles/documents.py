@@ -10,7 +10,10 @@ from eegfilt.textfiles.decoding import TextFile
 
 
 def json_value(file: TextFile) -> Any:
-    """A key that is given twice is an error, since one of its values would be lost."""
+    """Parse a file as JSON.
+
+    A key that is given twice is an error, since one of its values would be lost.
+    """
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}

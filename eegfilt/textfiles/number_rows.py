@@ -34,7 +34,7 @@ _ROW_OF_DECIMAL_COMMAS = re.compile(r"^-?0,[0-9]+(?:,-?0,[0-9]+)+$|,0[0-9]")
 
 
 def read_number_rows(path: Path, what: str) -> list[list[float]]:
-    """At least one row; all are equally long and hold only finite numbers."""
+    """Read a file's rows of finite numbers. There is at least one, and all are equally long."""
     return number_rows(read_text_file(path, what))
 
 
@@ -81,7 +81,10 @@ def _bracketed_rows(text: str) -> list[str]:
 
 
 def _is_title(text: str) -> bool:
-    """A first row that is merely damaged must not be dropped as a title."""
+    """Whether a line above the numbers is a title or a header.
+
+    A first row that is merely damaged must not be dropped as a title.
+    """
     text = text.lstrip("\"'")
     words = _WORD.findall(text[:1000])
     numeric = [is_number(word) or bool(_NO_VALUE.fullmatch(word)) for word in words]
@@ -92,7 +95,7 @@ def _is_title(text: str) -> bool:
 
 
 def _separator(file: TextFile, lines: list[Line], header: str) -> str | None:
-    """None stands for blanks."""
+    """What separates the numbers; None for blanks."""
     text = "\n".join(text for _, text in lines)
     if mark := next((mark for mark in ";|" if mark in text), None):
         return mark
@@ -106,7 +109,7 @@ def _separator(file: TextFile, lines: list[Line], header: str) -> str | None:
 
 
 def _commas_separate(file: TextFile, lines: list[Line], header: str) -> bool:
-    """For a file with no decimal point and no other separator."""
+    """Whether commas part the numbers, in a file with no decimal point or other separator."""
     texts = [text for _, text in lines if text[-1].isdigit()]
     if all(map(_ONE_DECIMAL_COMMA.fullmatch, texts)):
         if any(map(_NOT_TWO_INTEGERS.search, texts)) or all(t.startswith("0,") for t in texts):

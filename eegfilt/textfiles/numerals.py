@@ -18,7 +18,10 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 class AmbiguousNumberError(ValueError):
-    """Its text completes a sentence that begins "Line 3 of the table"."""
+    """A number that can be read in two ways.
+
+    Its text completes a sentence that begins "Line 3 of the table".
+    """
 
 
 class Numerals:

@@ -22,6 +22,8 @@ _LONGEST_HEADER = 100_000
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the line on which it begins."""
+
     line: int
     # Without their quotes, but with any blanks around them.
     cells: list[str]
@@ -29,6 +31,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Header:
+    """A line that may name the columns, split by one separator."""
+
     names: list[str]
     separator: str
     line: int
@@ -71,7 +75,10 @@ def check_row_count(file: TextFile) -> None:
 
 
 def find_header(file: TextFile, is_header: Callable[[Header], bool]) -> Header | None:
-    """A header in a comment, as NumPy and MNE write it, counts if there is no other."""
+    """Find the first line that `is_header` accepts.
+
+    A header in a comment, as NumPy and MNE write it, counts if there is no other.
+    """
     commented = None
     for header in filter(is_header, _possible_headers(file.text)):
         if not header.commented:
@@ -140,7 +147,10 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _quoted_row(text: str, start: int, header: Header) -> tuple[list[str], int]:
-    """A quoted cell may span lines, but two stray quotes must not swallow the rows between."""
+    """The cells of a row with quotes in it, and where it ends.
+
+    A quoted cell may span lines, but two stray quotes must not swallow the rows between.
+    """
     cells, end = _cells(text, start, header.separator)
     first, *later = text[start:end].split("\n")
     whole = (len(_split(line, header.separator)) >= len(header.names) for line in (first, *later))

@@ -30,6 +30,8 @@ _COUNTED_UNITS = ("sample", "samples", "points", "frames")
 
 @dataclass(frozen=True)
 class Column:
+    """One column of an annotation table."""
+
     index: int
     name: str
     unit: str = ""
@@ -41,6 +43,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Columns:
+    """The columns that give an annotation its onset, duration and text."""
+
     header: Header
     onset: Column
     duration: Column | None
@@ -94,7 +98,10 @@ def _names_onset_and_text(header: Header) -> bool:
 
 
 def _implied_header(file: TextFile) -> Header:
-    """MNE reads comma-separated rows without a header. Others' may hold ends, not durations."""
+    """The header that MNE implies, for a table that has none.
+
+    MNE reads comma-separated rows without a header. Others' may hold ends, not durations.
+    """
     names = ["onset", "duration", "description", "ch_names"]
     rows = (row.cells for row in rows_under(Header(names, ",", 0, 0), file))
     first = [c.strip() for c in next((r for r in rows if not r[0].startswith("#")), [])]

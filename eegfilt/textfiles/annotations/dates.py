@@ -26,7 +26,10 @@ def is_date(cell: str) -> bool:
 
 
 class Calendar:
-    """Dates are kept out of its messages, since they can identify a patient."""
+    """Turns a table's dates into seconds from the first sample.
+
+    Dates are kept out of its messages, since they can identify a patient.
+    """
 
     def __init__(self, file: TextFile, start: datetime | None, notices: Notices) -> None:
         self._file, self._notices = file, notices

@@ -42,7 +42,10 @@ def read_annotation_table(
     notices: Notices,
     skip_prefixes: Sequence[str] = DEFAULT_SKIP_PREFIXES,
 ) -> list[Annotation]:
-    """`start` is the time of the first sample. A cell that splits or skips becomes the text."""
+    """Read the annotations in a user's table.
+
+    `start` is the time of the first sample. A cell that splits or skips becomes the text.
+    """
     file = read_text_file(path, "annotation table")
     check_row_count(file)
     columns = find_columns(file)
@@ -73,7 +76,7 @@ def read_annotation_table(
 
 
 def _data_rows(file: TextFile, columns: Columns) -> Iterator[Row]:
-    """Trimmed, and as wide as the header."""
+    """The rows that hold annotations, trimmed and as wide as the header."""
     width, onset = len(columns.header.names), columns.onset.index
     # Empty cells at a row's end are padding, except for MNE's ch_names.
     is_padding = not file.text[: columns.header.end].rstrip().endswith(", ch_names")
@@ -92,7 +95,10 @@ def _data_rows(file: TextFile, columns: Columns) -> Iterator[Row]:
 
 
 def _with_text_rejoined(file: TextFile, columns: Columns, row: Row) -> list[str]:
-    """MNE does not quote a description with commas in it, nor does someone typing a table."""
+    """A row's cells, with a text that the separator tore apart made whole.
+
+    MNE does not quote a description with commas in it, nor does someone typing a table.
+    """
     header, cells, first = columns.header, row.cells, columns.texts[0].index
     last = first + len(cells) - len(header.names)
     opening = cells[first].strip()
@@ -109,7 +115,10 @@ def _with_text_rejoined(file: TextFile, columns: Columns, row: Row) -> list[str]
 
 
 def _text(row: Row, columns: Columns, marks: tuple[str, ...]) -> str:
-    """EEGLAB's BIDS export has `boundary` under value, whatever the trial_type is."""
+    """A row's text: a cell that splits or skips, else the first that is filled.
+
+    EEGLAB's BIDS export has `boundary` under value, whatever the trial_type is.
+    """
     texts = [text for column in columns.texts if (text := row.cells[column.index]) not in _NO_TEXT]
     if len(texts) > 1:
         return next((text for text in texts if text.casefold().startswith(marks)), texts[0])
@@ -117,6 +126,8 @@ def _text(row: Row, columns: Columns, marks: tuple[str, ...]) -> str:
 
 
 class _Times:
+    """Reads each row's onset and duration, in seconds."""
+
     def __init__(
         self, file: TextFile, columns: Columns, rows: list[Row], calendar: Calendar
     ) -> None:
