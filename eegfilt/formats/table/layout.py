@@ -138,7 +138,8 @@ def _check_width(text: LongText, lines: list[str], content: list[int]) -> None:
 
 def _separator(text: LongText, lines: list[str], first: int, judged: list[int]) -> str:
     """The one that leaves the most numbers and the fewest other cells with digits in them."""
-    if declared := DECLARED_SEPARATOR.match(lines[0]):
+    declared = DECLARED_SEPARATOR.match(lines[0])
+    if declared and declared[1] in SEPARATORS:
         return declared[1]
     last = [lines[n] for n in judged]
 
