@@ -54,11 +54,16 @@ def new_header(
         info.set_meas_date(None)
         for index, stored in enumerate([] if is_fif else info["chs"]):
             stored["cal"] = calibration(plan, index)
+        # MNE writes only ASCII names, so others are put in afterwards.
+        is_plain = all(name.isascii() for name in info.ch_names)
+        if not is_plain:
+            unfit = (name for name in info.ch_names if not _fits(name))
+            mne.rename_channels(info, {name: f"#{n}" for n, name in enumerate(unfit)})
         mne.io.write_info(scratch / "header.fif", info, reset_range=not is_fif)
     with closing(BinaryFile(scratch / "header.fif")) as file:
         root = _anonymous(read_tree(file)[0])
     block = info_block(root)
-    if not isinstance(source, MeasuredRecording):
+    if not (is_plain and isinstance(source, MeasuredRecording)):
         _name_channels(block, unique_names(plan))
     if date:
         block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
@@ -160,9 +165,13 @@ def _kind(channel: Channel) -> str:
     return kind if kind in mne.io.get_channel_type_constants() else "misc"
 
 
+def _fits(name: str) -> bool:
+    return name.isascii() and name.isprintable() and len(name) <= _NAME_BYTES
+
+
 def _name_channels(block: Block, names: list[str]) -> None:
     """Where a name does not fit a channel's own field, further blocks hold them all."""
-    fits = all(name.isascii() and name.isprintable() and len(name) <= _NAME_BYTES for name in names)
+    fits = all(map(_fits, names))
     places = [
         at
         for at, item in enumerate(block.items)
