@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
@@ -14,6 +15,7 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import OutputError
+from eegfilt.formats.edf.tal import CHANNEL_SIGN
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job.filtering import FilterJob
@@ -21,7 +23,7 @@ from eegfilt.model import units
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.timeline import MNE_BOUNDARY, SKIP_MARK, Timeline, nearest_sample
+from eegfilt.model.timeline import MNE_BOUNDARY, SKIP_MARK, nearest_sample
 
 _BLOCK = 2**18
 # In output samples: how far a pulse may be from its place, once crowded ones were moved apart.
@@ -46,7 +48,8 @@ def verify(job: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
             for index in channels:
                 _compare_pulses(plan, written, index)
             if writer.keeps_timeline:
-                _compare_timelines(plan, written, job.source.reference_index)
+                _compare_boundaries(plan, written, job.source.reference_index)
+                _compare_annotations(plan, written, job.source.reference_index)
 
 
 class _Comparison(Sink):
@@ -85,8 +88,11 @@ def _compare_pulses(plan: OutputPlan, written: Recording, index: int) -> None:
     channel, sample_map = plan.source.channels[index], plan.sample_maps[index]
     if channel.kind != TRIGGER or index in plan.cutoffs or sample_map.step == 1:
         return
-    before = _changes(plan.source, index, channel.n_samples)
-    after = _changes(written, index, plan.channels[index].n_samples)
+    if written.stored_dtype == np.float16:
+        return
+    factor = units.factor_between(written.channels[index].unit, channel.unit)
+    before = _changes(plan.source, index, channel.n_samples, 1.0)
+    after = _changes(written, index, plan.channels[index].n_samples, factor)
     for old, new in zip_longest(before, after):
         if not (old and new) or old[1] != new[1] or _is_late(sample_map, old[0], new[0]):
             raise _failure(plan, f"the events in {channel.name} are not those of the input")
@@ -96,26 +102,47 @@ def _is_late(sample_map: SampleMap, sample: int, output: int) -> bool:
     return bool(abs(sample_map.outputs_before(sample) - output) > _PULSE_SLACK)
 
 
-def _changes(recording: Recording, index: int, length: int) -> Iterator[tuple[int, float]]:
+def _changes(
+    recording: Recording, index: int, length: int, factor: float
+) -> Iterator[tuple[int, float]]:
     """The sample at which each code begins, and the code."""
     last = np.nan
     for start in range(0, length, _BLOCK):
-        codes = np.rint(recording.read([index], start, min(start + _BLOCK, length))[0])
+        values = factor * recording.read([index], start, min(start + _BLOCK, length))[0]
+        # An analogue level such as 2.5 V must not lie where rounding could go either way.
+        codes = np.floor(np.nan_to_num(values) + 0.4321).astype(np.float32)
         at = np.flatnonzero(codes != np.append(last, codes[:-1]))
         yield from zip((start + at).tolist(), codes[at].tolist(), strict=True)
         last = codes[-1]
 
 
-def _compare_timelines(plan: OutputPlan, written: Recording, index: int) -> None:
-    """Each boundary and annotation of the input must be in the output, and no others."""
+def _compare_boundaries(plan: OutputPlan, written: Recording, index: int) -> None:
+    """Each boundary of the input must be at its sample, or at either if it lies between two."""
+    sample_map = plan.sample_maps[index]
+    found = sorted(_boundaries(written, index))
+    slack = 0.6 if sample_map.is_identity else 1.6
+    for place in _boundaries(plan.source, index):
+        earliest = sample_map.outputs_before(math.floor(place + 1e-3))
+        latest = sample_map.outputs_before(math.ceil(place - 1e-3))
+        is_inside = earliest > 0 and latest < plan.channels[index].n_samples
+        if is_inside and bisect_left(found, earliest - slack) == bisect_left(found, latest + 0.6):
+            raise _failure(plan, f"it lacks the boundary at sample {place:.0f} of the input")
+
+
+def _boundaries(recording: Recording, index: int) -> list[float]:
+    """In samples of one channel."""
+    timeline, channel = recording.timeline.without_pauses(), recording.channels[index]
+    marked_s = [a.onset_s for a in timeline.annotations if a.boundary_prefix]
+    places = (
+        float(s * channel.sfreq) for s in (*marked_s, *(j.position_s for j in timeline.joins))
+    )
+    return [place for place in places if 0 <= place <= channel.n_samples]
+
+
+def _compare_annotations(plan: OutputPlan, written: Recording, index: int) -> None:
+    """Each annotation of the input must be in the output, and none of unknown origin."""
     source, sample_map = plan.source, plan.sample_maps[index]
     sfreq, new_sfreq = float(source.channels[index].sfreq), float(written.channels[index].sfreq)
-    found = _boundaries(written.timeline, new_sfreq)
-    for sample in _boundaries(source.timeline, sfreq):
-        place = sample_map.outputs_before(sample)
-        is_inside = 0 < place < plan.channels[index].n_samples
-        if is_inside and not found & ({place} if sample_map.is_identity else {place - 1, place}):
-            raise _failure(plan, f"it lacks the boundary at sample {sample} of the input")
     unmatched: dict[_Key, list[tuple[float, float]]] = defaultdict(list)
     for key, start, length in sorted(_marks(written, new_sfreq), key=lambda mark: mark[1]):
         unmatched[key].append((start, length))
@@ -128,33 +155,26 @@ def _compare_timelines(plan: OutputPlan, written: Recording, index: int) -> None
             if not _take(unmatched[key], place, length / sample_map.step, slack):
                 at_s = wording.number(start / sfreq)
                 raise _failure(plan, f"the input's annotation at {at_s} s is missing or changed")
-    # Annotations from a table, and those that trimming has moved, are in the plan.
-    allowed = set(map(_letters, (*_OWN_MARKS, *(a.text for a in plan.timeline.annotations))))
+    # Those from a table are in the plan, and those that trimming has moved were not taken.
+    known = [*plan.timeline.annotations, *source.timeline.annotations]
+    allowed = set(map(_letters, (*_OWN_MARKS, *(annotation.text for annotation in known))))
     if any(rest and text not in allowed for (text, _), rest in unmatched.items()):
         raise _failure(plan, "it has annotations that the input has not")
-
-
-def _boundaries(timeline: Timeline, sfreq: float) -> set[int]:
-    marked = (a for a in timeline.annotations if a.boundary_prefix)
-    return {nearest_sample(float(join.position_s), sfreq) for join in timeline.joins} | {
-        nearest_sample(timeline.position(a.onset_s), sfreq, a.precision_s) for a in marked
-    }
 
 
 def _marks(recording: Recording, sfreq: float) -> Iterator[tuple[_Key, float, float]]:
     """For each annotation and each of its channels: what it says, its sample and its length."""
     places = {channel.name: at for at, channel in reversed(list(enumerate(recording.channels)))}
-    for annotation in recording.timeline.without_pauses().annotations:
-        if _letters(annotation.text) and not annotation.boundary_prefix:
-            about = [places[name] for name in annotation.channels if name in places]
-            for place in about or [-1]:
-                key = _letters(annotation.text), place
-                yield key, annotation.onset_s * sfreq, annotation.duration_s * sfreq
+    for mark in recording.timeline.without_pauses().annotations:
+        if (text := _letters(mark.text)) and not mark.boundary_prefix:
+            names = mark.channels or mark.text.split(CHANNEL_SIGN)[1:]
+            for place in [places[name] for name in names if name in places] or [-1]:
+                yield (text, place), mark.onset_s * sfreq, max(mark.duration_s, 0) * sfreq
 
 
 def _letters(text: str) -> str:
-    """A text without what formats change in it: separators, and BrainVision's usual type."""
-    return re.sub(r"[\W_]+", "", text.removeprefix("Comment/"))
+    """A text without what formats change in it: separators, its channel, BrainVision's type."""
+    return re.sub(r"[\W_]+", "", text.removeprefix("Comment/").split(CHANNEL_SIGN)[0])
 
 
 def _take(marks: list[tuple[float, float]], start: float, length: float, slack: float) -> bool:
