@@ -97,10 +97,6 @@ def classify(name: str, unit: str, stated: str | None = None) -> str:
     return "misc" if is_sensor else UNKNOWN
 
 
-def infer_type(name: str, unit: str) -> str:
-    return classify(name, unit)
-
-
 def is_statement(stated: str | None) -> bool:
     """Whether a file's type field says anything."""
     return (stated or "").strip().lower() not in _NO_STATEMENT

@@ -25,7 +25,7 @@ class ChannelSubset(Recording):
         self.format, self.extras_format = "subset", None
         self.whole, self.indices = whole, tuple(indices)
         self.channels = tuple(whole.channels[index] for index in indices)
-        self.timeline = self.narrowed(whole.timeline)
+        self.timeline = narrowed(whole.timeline, self.channels)
         if (positions := getattr(whole, "positions", None)) is not None:
             self.positions = positions[list(indices)]
 
@@ -35,9 +35,6 @@ class ChannelSubset(Recording):
     @property
     def start_in_mne(self) -> datetime | None:
         return self.whole.start_in_mne
-
-    def narrowed(self, timeline: Timeline) -> Timeline:
-        return narrowed(timeline, self.channels)
 
 
 def subset_of(whole: Recording, indices: Sequence[int]) -> Recording:

@@ -122,6 +122,8 @@ class BrainVisionWriter(VendorWriter):
             marker = self._marker(annotation)
             # A marker is about one channel or about all.
             about = [str(numbers[name]) for name in annotation.channels if name in numbers]
+            if self._original and self._original.is_whole and isinstance(annotation, Mark):
+                about = []
             if not marker.opens_recording:
                 markers += [replace(marker, rest=[n, *marker.rest[1:]]) for n in about] or [marker]
         markers.sort(key=lambda marker: marker.sample)

@@ -88,11 +88,10 @@ def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
             "header-repaired", "The EDF+ flag did not match the records, and was corrected."
         )
     header = replace(header, reserved=reserved)
-    if (
-        source.is_whole
-        and events.valid
-        and all(signal.samples_per_record for signal in header.signals)
-    ):
+    # An annotation names its channels by their labels, which must become ASCII.
+    keeps_labels = all(name.isascii() for a in events.timeline.annotations for name in a.channels)
+    keeps_signals = source.is_whole and all(signal.samples_per_record for signal in header.signals)
+    if events.valid and keeps_signals and keeps_labels:
         return Layout(valid_header(header, 0, notices), source.columns, source.read_records, True)
     return _relaid(source, header, annotated, notices)
 
