@@ -10,7 +10,10 @@ from eegfilt.model.recording import Recording
 
 
 class PlacedRecording(Recording):
-    """Several formats can hold these, so they are not among one format's `extras`."""
+    """A recording that may have electrode positions and a time zero in its trials.
+
+    Several formats can hold these, so they are not among one format's `extras`.
+    """
 
     # The time of each trial's first sample, from the trial's event.
     trial_start_s: float = 0.0
@@ -32,7 +35,7 @@ def source_trial_start_s(source: Recording) -> float:
 
 
 def warn_of_lost_geometry(writer: Writer) -> None:
-    """For a format that has no place for either."""
+    """Warn of positions and of a time zero, for a format that has no place for either."""
     source, title = writer.plan.source, writer.plan.format.upper()
     if known_positions(source):
         writer.warn_of_loss(title, ["electrode positions"], "FIF, BrainVision and EEGLAB can.")

@@ -15,7 +15,7 @@ _TYPES_SHOWN_BY_UNIT = MEG_TYPES | {"eeg", "misc"}
 
 
 class Writer(ABC):
-    """Made from an OutputPlan and a Staging, which hands out the paths to write to.
+    """Writes one output. It is made from an OutputPlan and a Staging, which hands out paths.
 
     The engine fills `sink` with `channels_to_write`, then with `channels_to_rewrite` for as long as
     that names any. `finish` completes the files. `close` follows, whatever has happened.
@@ -39,7 +39,7 @@ class Writer(ABC):
 
     @property
     def channels_to_write(self) -> Sequence[int]:
-        """All of them, unless the writer copies the unfiltered ones by itself."""
+        """The channels that the engine stores: all, unless the writer copies some by itself."""
         return range(len(self.plan.channels))
 
     @abstractmethod
@@ -56,7 +56,7 @@ class Writer(ABC):
         """The finished output, with the plan's channels in the plan's order."""
 
     def read_back_strictly(self, band: int = 0) -> Recording:
-        """For --verify: through another program's reader, where there is one."""
+        """As `read_back`, but through another program's reader where there is one."""
         return self.read_back(band)
 
     @abstractmethod
@@ -68,7 +68,7 @@ class Writer(ABC):
             self.notices.warn("lost-in-conversion", message.strip())
 
     def note_numbering_and_mains(self, title: str) -> None:
-        """For a format that has no place for either. Neither changes what a sample means."""
+        """Note the first sample's number and the mains frequency, for a format without them."""
         source = self.plan.source
         facts = {
             f"the number of the first sample ({source.first_sample})": source.first_sample,

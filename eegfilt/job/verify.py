@@ -132,10 +132,8 @@ def _compare_boundaries(plan: OutputPlan, written: Recording, index: int) -> Non
 def _boundaries(recording: Recording, index: int) -> list[float]:
     """In samples of one channel."""
     timeline, channel = recording.timeline.without_pauses(), recording.channels[index]
-    marked_s = [a.onset_s for a in timeline.annotations if a.boundary_prefix]
-    places = (
-        float(s * channel.sfreq) for s in (*marked_s, *(j.position_s for j in timeline.joins))
-    )
+    places = [float(join.position_s * channel.sfreq) for join in timeline.joins]
+    places += [a.onset_s * channel.sfreq for a in timeline.annotations if a.boundary_prefix]
     return [place for place in places if 0 <= place <= channel.n_samples]
 
 

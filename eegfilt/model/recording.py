@@ -44,7 +44,7 @@ class Channel:
 
     @property
     def grid(self) -> tuple[float, int]:
-        """Channels with equal grids can be read and filtered together."""
+        """Its rate and its length. Channels with equal grids can be read and filtered together."""
         return self.sfreq.numerator / self.sfreq.denominator, self.n_samples
 
 
@@ -100,7 +100,7 @@ class Recording(ABC):
 
     @property
     def end_s(self) -> float:
-        """On the recording's clock, so with any pauses."""
+        """The time at which it ends, on its own clock and so with any pauses."""
         grids = {channel.grid for channel in self.channels}
         return self.timeline.onset(float(max(length / sfreq for sfreq, length in grids)))
 
@@ -113,7 +113,10 @@ class Recording(ABC):
 
 
 class Sink(ABC):
-    """Takes blocks in any order, from several threads at once, and perhaps more than once."""
+    """Where the engine puts its output.
+
+    It takes blocks in any order, from several threads at once, and perhaps more than once.
+    """
 
     stored_dtype: np.dtype[Any]
 

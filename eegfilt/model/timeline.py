@@ -25,6 +25,8 @@ PAUSE = "gap in the recording"
 
 @dataclass(frozen=True, slots=True)
 class Annotation:
+    """A text that marks a moment or a span of a recording."""
+
     onset_s: float
     duration_s: float
     text: str
@@ -64,6 +66,8 @@ NO_PAUSES = (ClockReading(Fraction(0), Fraction(0)),)
 
 @dataclass(frozen=True)
 class Timeline:
+    """A recording's annotations, joins and pauses."""
+
     annotations: tuple[Annotation, ...] = ()
     joins: tuple[Join, ...] = ()
     clock: tuple[ClockReading, ...] = NO_PAUSES
@@ -73,7 +77,10 @@ class Timeline:
         return len(self.clock) > 1
 
     def position(self, onset_s: float) -> float:
-        """An onset inside a pause goes to the first sample after it."""
+        """The position along the stored samples at which an onset lies.
+
+        An onset inside a pause goes to the first sample after it.
+        """
         if not self.has_pauses:
             return onset_s
         index = max(bisect_right(self._onsets, onset_s) - 1, 0)
@@ -85,7 +92,10 @@ class Timeline:
         return self._onsets[index] + position_s - self._positions[index]
 
     def with_annotations(self, added: Sequence[Annotation]) -> Timeline:
-        """A table often repeats what the file holds, which is not taken a second time."""
+        """The timeline with these annotations added.
+
+        A table often repeats what the file holds, which is not taken a second time.
+        """
 
         def likeness(annotation: Annotation) -> tuple[str, float, float]:
             return annotation.text, round(annotation.onset_s, 4), round(annotation.duration_s, 4)
@@ -114,7 +124,7 @@ class Timeline:
         return Timeline(tuple(annotations), (), self.clock)
 
     def scaled(self, factor: Fraction) -> Timeline:
-        """For samples that come `factor` times as far apart."""
+        """The timeline for samples that come `factor` times as far apart."""
         return Timeline(
             tuple(
                 replace(a, onset_s=a.onset_s * factor, duration_s=a.duration_s * factor)
@@ -142,11 +152,17 @@ class Timeline:
 
 
 def nearest_sample(position_s: float, sfreq: float, precision_s: float = 0.0) -> int:
-    """Half-way, as far as the stored digits can tell, goes to the later sample."""
+    """The sample nearest to a position.
+
+    Half-way, as far as the stored digits can tell, goes to the later sample.
+    """
     doubt = min(precision_s * sfreq / 2, 0.24) + 1e-6
     return math.floor(max(min(position_s * sfreq, 1e18), -1e18) + 0.5 + doubt)
 
 
 def precision_of(decimals: int) -> float:
-    """Short onsets such as 10.4 are exact values with their zeros left off, not coarse ones."""
+    """The precision, in seconds, of onsets that are written with so many decimals.
+
+    Short onsets such as 10.4 are exact values with their zeros left off, not coarse ones.
+    """
     return 10.0 ** -min(max(decimals, 4), 12)

@@ -15,7 +15,10 @@ _NO_UNIT = {"", "n/a", "na", "none", "unknown", "a.u.", "au", "-", "?"}
 
 @lru_cache(maxsize=4096)
 def in_si(unit: str) -> tuple[float, str] | None:
-    """("uV") -> (1e-6, "V"); None for anything but volts, tesla and tesla per length."""
+    """A unit's size and its SI unit, such as (1e-6, "V") for "uV".
+
+    None for anything but volts, tesla and tesla per length.
+    """
     text = re.sub(r"[ .]", "", unit.lower())
     # Whatever code page a micro sign was written in, it is the only prefix outside ASCII.
     text = re.sub(r"^([^\x00-\x7f]+|mu|mc)(?=[vt])", "u", _IN_OTHER_SCRIPTS.get(text, text))

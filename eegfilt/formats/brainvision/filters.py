@@ -81,6 +81,6 @@ def _rows(
 
 
 def _frequencies(word: str, unit: str) -> list[float]:
-    """None for DC, Off and the like. A value in seconds is a time constant."""
+    """The frequencies in a cell; none for DC or Off. A value in seconds is a time constant."""
     values = [float(part) for part in word.split("/") if re.fullmatch(r"\d*\.?\d+(e-\d\d)?", part)]
     return [1 / (2 * math.pi * value) if unit == "s" else value for value in values if value]

@@ -39,6 +39,8 @@ _EXPORTED_BREAKS = ("boundary", "edge boundary", "bad_acq_skip")
 
 @dataclass(frozen=True)
 class Marker:
+    """One entry of a marker file."""
+
     number: int
     type: str
     description: str
@@ -59,6 +61,8 @@ class Marker:
 
 
 class BrainVisionRecording(VendorRecording):
+    """An open BrainVision recording."""
+
     format = "brainvision"
 
     def _load(self) -> None:
@@ -157,7 +161,7 @@ class BrainVisionRecording(VendorRecording):
         return length
 
     def _as_binary(self, path: Path, width: int, multiplexed: bool) -> BinaryFile:
-        """Text cannot be entered at a given sample, so it is turned into a temporary file."""
+        """Samples in text as a temporary binary file, which can be entered at any sample."""
         binary = self._scratch_file()
         lengths, n_rows = set(), 0
         for row in self._text_rows(path):

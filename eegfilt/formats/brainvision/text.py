@@ -23,6 +23,8 @@ Section = dict[str, str]
 
 @dataclass(frozen=True)
 class Document:
+    """A header or a marker file."""
+
     # By their titles in lower case.
     sections: dict[str, Section]
     comment: str
@@ -85,13 +87,19 @@ def entry(*fields: object) -> str:
 
 
 def writable(text: str) -> str:
-    """The format has an escape for commas, but none for line breaks or for that escape itself."""
+    """Text as a field can hold it.
+
+    The format has an escape for commas, but none for line breaks or for that escape itself.
+    """
     one_line = re.sub(r"[\x00-\x1f\x85\u2028\u2029]+", " ", text)
     return one_line.replace("\\1", "\\ 1").replace("[Comment]", "(Comment)")
 
 
 def position_of(radius: float, theta: float, phi: float) -> Floats:
-    """A radius of 1 stands for a head of any size; any other is in millimetres."""
+    """BrainVision's spherical coordinates as a position in metres.
+
+    A radius of 1 stands for a head of any size; any other is in millimetres.
+    """
     polar, azimuth = math.radians(theta), math.radians(phi)
     across = math.sin(polar)
     direction = [across * math.cos(azimuth), across * math.sin(azimuth), math.cos(polar)]
@@ -100,7 +108,10 @@ def position_of(radius: float, theta: float, phi: float) -> Floats:
 
 
 def coordinates_of(position: Floats) -> str:
-    """Theta is negative on the left, so that phi stays within 90 degrees of zero."""
+    """A position as BrainVision's radius, theta and phi.
+
+    Theta is negative on the left, so that phi stays within 90 degrees of zero.
+    """
     x, y, z = position
     side = -1 if x < 0 else 1
     theta = side * math.degrees(math.atan2(math.hypot(x, y), z))

@@ -46,6 +46,8 @@ _SEGMENT_SETTINGS = ("SegmentationType", "SegmentDataPoints", "Averaged", "Avera
 
 
 class BrainVisionWriter(VendorWriter):
+    """Writes the three files of a BrainVision recording."""
+
     _reader = BrainVisionRecording
 
     def _begin(self) -> None:
@@ -63,7 +65,10 @@ class BrainVisionWriter(VendorWriter):
         self._warn_of_losses()
 
     def _scale(self, channel: Channel) -> float:
-        """The source's resolution is kept, so that copied channels keep their very numbers."""
+        """The physical value of a stored 1.
+
+        The source's resolution is kept, so that copied channels keep their very numbers.
+        """
         if self._original:
             return channel.gain or 1.0
         return units.factor_between(_unit(channel), channel.unit) if si_unit(channel) else 1.0
@@ -207,7 +212,7 @@ def _kept_sections(source: BrainVisionRecording) -> dict[str, Section]:
 
 
 def _with_new_owners(properties: list[tuple[int, list[str]]], renamed: Section) -> Section:
-    """Properties name their channel or marker by its number, which may have changed."""
+    """The properties whose channels or markers remain, under the numbers that those now have."""
     kept = (
         entry(renamed[owner.lower()], *fields)
         for _, (owner, *fields) in properties
@@ -217,7 +222,7 @@ def _with_new_owners(properties: list[tuple[int, list[str]]], renamed: Section) 
 
 
 def _unit(channel: Channel) -> str:
-    """An empty unit would mean microvolts."""
+    """The unit to write, which is never empty, since that would mean microvolts."""
     if channel.kind == channel_types.TRIGGER or not channel.unit.strip():
         return "n/a"
     si = si_unit(channel)

@@ -21,6 +21,8 @@ _SAMPLES_PER_END = 2048
 
 
 class _ThroughPyedflib(Recording):
+    """An open file whose samples are taken, in part, from pyedflib."""
+
     def __init__(self, path: Path, own: EdfRecording) -> None:
         import pyedflib
 

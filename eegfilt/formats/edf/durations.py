@@ -21,7 +21,10 @@ _NEGLIGIBLE_SAMPLES = 0.01
 
 @dataclass(frozen=True)
 class Records:
-    """Each record holds `ticks` of the shortest time in which every rate has whole samples."""
+    """The length of the data records.
+
+    Each record holds `ticks` of the shortest time in which every rate has whole samples.
+    """
 
     ticks: int
     duration: str
@@ -34,9 +37,10 @@ def common_tick(rates: set[Fraction]) -> Fraction:
 
 
 def with_writable_rates(plan: OutputPlan, variant: Variant, notices: Notices) -> OutputPlan:
-    """A rate such as 600.614990234375 Hz is replaced by the nearest that a header can state.
+    """The plan with rates that a header can state.
 
-    So is one such as 499.83 Hz, whose exact records would last 100 s and be mostly padding.
+    A rate such as 600.614990234375 Hz is replaced by the nearest of those. So is one such as 499.83
+    Hz, whose exact records would last 100 s and be mostly padding.
     """
     rates = {channel.sfreq for channel in plan.channels}
     fastest, tick_s = max(rates), common_tick(rates)
@@ -77,7 +81,7 @@ def _nearest_stated_rate(plan: OutputPlan, variant: Variant) -> Fraction:
 
 
 def _most_ticks(plan: OutputPlan, tick_s: Fraction, variant: Variant) -> int:
-    """Half of the largest record is left for annotations."""
+    """The length of the longest record, which leaves half the largest size for annotations."""
     rates = sum(channel.sfreq for channel in plan.channels)
     return int(MAX_RECORD_BYTES // 2 / (rates * tick_s * variant.sample_bytes))
 
@@ -126,7 +130,10 @@ def _dividing(lengths: list[Fraction], tick_s: Fraction, most_ticks: int) -> Rec
 
 
 def _padded(tick_s: Fraction, most_ticks: int) -> Records | None:
-    """Short records need little padding, so about a tenth of a second is best."""
+    """The records to use if none divides the data.
+
+    Short records need little padding, so about a tenth of a second is best.
+    """
     # A duration has a finite decimal form only in multiples of this many ticks.
     step = (tick_s * 10**6).denominator
     shortest = step * max(
@@ -147,6 +154,9 @@ def _exact(ticks: int, tick_s: Fraction) -> Records | None:
 
 
 def _awkwardness(records: Records, tick_s: Fraction) -> float:
-    """One second is best. Readers divide in floating point, which should give the rate exactly."""
+    """How far records are from the best, which last one second.
+
+    Readers divide in floating point, which should give the rate exactly.
+    """
     divides_cleanly = records.ticks / float(records.duration) == float(1 / tick_s)
     return abs(math.log(float(records.duration))) + 100 * (not divides_cleanly)

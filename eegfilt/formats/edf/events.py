@@ -23,6 +23,8 @@ _TOLERANCE_SAMPLES = Decimal("0.45")
 
 @dataclass(frozen=True)
 class Events:
+    """What the annotation signals of a file say."""
+
     timeline: Timeline
     # Of the first record, after the header's whole second.
     first_onset: Decimal = Decimal(0)
@@ -67,7 +69,10 @@ class _Clock:
 
     @property
     def joins(self) -> tuple[Join, ...]:
-        """Onsets with fewer digits than the record duration jump by their rounding alone."""
+        """The gaps between records.
+
+        Onsets with fewer digits than the record duration jump by their rounding alone.
+        """
         digit = Decimal(10) ** -self._decimals
         is_rounded = (
             _decimals(self._duration.normalize()) > self._decimals and 2 * digit < self._duration

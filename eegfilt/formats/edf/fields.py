@@ -57,7 +57,7 @@ def _without_accents(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def clean_number(text: str) -> str | None:
-    """Without padding and with a decimal point; None if it is no number."""
+    """A field's number without padding and with a decimal point; None if it is no number."""
     text = text.strip(" \0\t").replace(",", ".")
     return text if _NUMBER.fullmatch(text) else None
 
@@ -71,7 +71,7 @@ def parse_integer(text: str) -> int | None:
 
 
 def plain(value: Decimal) -> str:
-    """No exponent, and no needless zeros."""
+    """A number as text, without an exponent or needless zeros."""
     text = f"{value:f}"
     text = text.rstrip("0").rstrip(".") if "." in text else text
     return "0" if text == "-0" else text
@@ -79,7 +79,7 @@ def plain(value: Decimal) -> str:
 
 @lru_cache(maxsize=4096)
 def fit_number(value: float | Decimal, rounding: str = ROUND_HALF_EVEN) -> str | None:
-    """As many digits as a number field holds; None if even the whole part is too long."""
+    """A number with as many digits as a field holds; None if even its whole part is too long."""
     if not abs(value) < 10**NUMBER_WIDTH:
         return None
     exact = value if isinstance(value, Decimal) else Decimal(repr(float(value)))

@@ -72,7 +72,7 @@ def _was_plain(source: Recording) -> bool:
 
 
 def _without_flagged_restarts(plan: OutputPlan) -> OutputPlan:
-    """BioSemi's restarts need no annotation where the Status channel still shows them."""
+    """The plan without BioSemi's restarts, where the Status channel will still show them."""
     if not biosemi.kept_status(plan):
         return plan
     joins = tuple(join for join in plan.timeline.joins if join.cause != biosemi.RESTART)

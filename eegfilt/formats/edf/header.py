@@ -25,6 +25,8 @@ MAX_RECORD_BYTES = 10 * 2**20
 
 @dataclass(frozen=True)
 class Variant:
+    """What sets EDF and BDF apart."""
+
     name: str
     version: bytes
     sample_bytes: int
@@ -45,7 +47,10 @@ BDF = Variant("BDF", b"\xffBIOSEMI", 3)
 
 @dataclass(frozen=True)
 class Signal:
-    """The physical limits stay text, because the text is what every reader scales by."""
+    """One signal's entry in the header.
+
+    The physical limits stay text, because the text is what every reader scales by.
+    """
 
     label: str
     samples_per_record: int
@@ -75,6 +80,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
+    """The header of a file, with its signals' entries."""
+
     variant: Variant
     patient: str
     recording: str
@@ -99,7 +106,7 @@ class Header:
 
     @cached_property
     def byte_offsets(self) -> list[int]:
-        """Of each signal within a record, and last of the record's end."""
+        """The offset of each signal within a record, and last that of the record's end."""
         sizes = (signal.samples_per_record * self.variant.sample_bytes for signal in self.signals)
         return list(accumulate(sizes, initial=0))
 

@@ -25,6 +25,8 @@ _TICK = Decimal("1e-7")
 
 @dataclass(frozen=True)
 class Layout:
+    """An output's header, and the source of what its records hold at first."""
+
     header: Header
     # Each channel's place among the header's signals.
     columns: list[int]
@@ -104,7 +106,7 @@ def _flagged(header: Header, annotated: bool, has_pauses: bool) -> str:
 
 
 def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Notices) -> Layout:
-    """The ordinary signals byte for byte, then one new annotation signal."""
+    """A layout with the ordinary signals byte for byte, and then one new annotation signal."""
     events, old = source.events, source.header
     later_s = 0 if events.timeline.has_pauses else math.floor(events.first_onset)
     signals: list[Signal] = [old.signals[column] for column in source.columns]
@@ -141,7 +143,10 @@ def _texts(annotation: Annotation, labels: dict[str, str]) -> list[str]:
 
 
 def _place(lists: list[tuple[int, bytes]], room: int, n_records: int) -> dict[int, bytes] | None:
-    """In order, each in the record of its onset or as near as there is room; None if too many."""
+    """The bytes of annotation lists by record; None if they do not fit.
+
+    They stay in order, each in the record of its onset or as near as there is room.
+    """
     for direction in (1, -1):
         placed: dict[int, list[bytes]] = {}
         record, used = (0 if direction > 0 else n_records - 1), 0

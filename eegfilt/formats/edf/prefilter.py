@@ -62,7 +62,7 @@ def _cutoffs(field: str, kind: str) -> list[float]:
 
 
 def _in_hertz(value: float, unit: str) -> float:
-    """A value in seconds is a time constant."""
+    """A cutoff in Hz. One in seconds is a time constant."""
     if unit == "s" and value:
         return 1 / (2 * math.pi * value)
     return 1000 * value if unit.startswith("k") else value

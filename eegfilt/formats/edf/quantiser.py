@@ -60,7 +60,10 @@ class _Track:
 
 
 class Quantiser:
-    """`signals` maps each channel to be written to its header entry, as the source had it."""
+    """Turns the channels of one output into integers, and chooses their ranges.
+
+    `signals` maps each channel to be written to its header entry, as the source had it.
+    """
 
     def __init__(
         self, plan: OutputPlan, variant: Variant, signals: dict[int, Signal], notices: Notices
@@ -160,7 +163,7 @@ class Quantiser:
         return track.has_range and bool(low - 0.5 < lowest and highest < high + 0.5)
 
     def _give_range(self, index: int) -> float:
-        """Returns how many steps of the new range the values span."""
+        """Fit a range to a channel's values, and return how many of its steps they span."""
         track = self._tracks[index]
         scale, shift = track.line
         reached = float(self._lowest[index]), float(self._highest[index])
@@ -250,7 +253,7 @@ class Quantiser:
 
 
 def _quantise(values: Floats, lines: Floats, stored: Array) -> Floats:
-    """Returns each row's lowest and highest value in steps, before rounding."""
+    """Store values as integers, and return each row's extremes in steps, before rounding."""
     extremes = np.empty((len(values), 2))
     if kernels:
         kernels.quantise(values, lines, stored, extremes)

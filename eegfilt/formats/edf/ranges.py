@@ -65,7 +65,7 @@ def fitted_range(
 def whole_number_range(
     signal: Signal, variant: Variant, lowest: float, highest: float
 ) -> Signal | None:
-    """A step of exactly one, for trigger codes and counts."""
+    """A range with a step of exactly one, for trigger codes and counts; None if none fits."""
     low, high = variant.digital_range
     shift = 0 if low <= lowest and highest <= high else int(lowest) - low
     texts = fit_number(low + shift), fit_number(high + shift)

@@ -67,7 +67,7 @@ class EdfRecording(Recording):
 
     @property
     def start_in_mne(self) -> datetime | None:
-        """MNE drops the fraction of a second that the first record adds to the header's time."""
+        """The header's time, without the fraction of a second that the first record adds."""
         return start_of(self.header)
 
     def with_channels(self, indices: Sequence[int]) -> EdfRecording:

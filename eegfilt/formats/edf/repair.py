@@ -26,7 +26,10 @@ _FIELD_TITLES = {
 
 
 def valid_header(header: Header, later_s: int, notices: Notices) -> Header:
-    """`later_s` moves the start, for a first record that begins whole seconds after it."""
+    """The header in valid form, with a notice of each change.
+
+    `later_s` moves the start, for a first record that begins whole seconds after it.
+    """
     day, clock = dates.start_date(header), dates.start_time(header)
     valid = _ascii(header, ("patient", "recording", "reserved"))
     if later_s:
@@ -132,7 +135,7 @@ def _with_valid_range(signal: Signal, variant: Variant) -> Signal:
 
 
 def _patient(text: str) -> str:
-    """Code, sex, birth date and name, each X if unknown, then anything else."""
+    """The patient field: code, sex, birth date and name, each X if unknown, then the rest."""
     words = text.split()
     if len(words) >= 4 and words[1].upper() in ("M", "F", "X"):
         born = dates.long_date(dates.parse_long_date(words[2]))
@@ -142,7 +145,7 @@ def _patient(text: str) -> str:
 
 
 def _recording(text: str, day: date | None) -> str:
-    """The word Startdate, the date, and three codes, then anything else."""
+    """The recording field: the word Startdate, the date and three codes, then the rest."""
     words = text.split()
     if len(words) < 2 or words[0].lower() != "startdate":
         return f"Startdate {dates.long_date(day)} X X X {text.strip()}".rstrip()

@@ -21,6 +21,8 @@ _SEPARATORS = str.maketrans("\0\x14\x15", "   ")
 
 @dataclass(slots=True)
 class Tal:
+    """A time-stamped annotation list: texts that share an onset and a duration."""
+
     onset: Decimal
     duration: Decimal
     texts: list[bytes]
@@ -37,7 +39,10 @@ def is_valid(raw: bytes) -> bool:
 
 
 def parse(raw: bytes, keeps_time: bool) -> Iterator[Tal | None]:
-    """None stands for bytes that have no onset, and so are no annotation."""
+    """The lists in one signal's bytes of one record.
+
+    None stands for bytes that have no onset, and so are no annotation.
+    """
     run_together = False
     for chunk in filter(None, raw.rstrip(b"\0").split(b"\0")):
         onset_field, *texts = chunk.removesuffix(b"\x14").split(b"\x14")

@@ -27,7 +27,10 @@ _N_LOCKS = 64
 
 
 class EdfWriter(Writer, Sink):
-    """The file is made of chunks of records. A chunk is prefilled when it is first touched."""
+    """Writes one EDF or BDF file.
+
+    The file is made of chunks of records. A chunk is prefilled when it is first touched.
+    """
 
     keeps_timeline = True
 

@@ -22,7 +22,7 @@ _TIME_LOCKING_EVENT = "TLE"
 
 
 def event_fields(plan: OutputPlan) -> Record:
-    """Those of `event`, `epoch` and `urevent` that differ from the source's."""
+    """Those of the fields `event`, `epoch` and `urevent` that differ from the source's."""
     source = plan.source
     original = source if isinstance(source, EeglabRecording) else None
     if original and original.is_whole and plan.keeps_samples and plan.timeline == source.timeline:
@@ -90,7 +90,10 @@ def _by_trial(events: list[Record], plan: OutputPlan) -> list[list[Record]]:
 
 
 def _epochs(trials: list[list[Record]], plan: OutputPlan) -> list[Record]:
-    """Each trial repeats its events' fields, with times in milliseconds from its own zero."""
+    """The rows of `epoch`.
+
+    Each trial repeats its events' fields, with times in milliseconds from its own zero.
+    """
     names = dict.fromkeys(n for trial in trials for event in trial for n in event if n != "epoch")
     ms_per_sample = 1e3 / float(plan.channels[0].sfreq)
     source, count = plan.source, 0

@@ -63,13 +63,13 @@ def _numbers(values: Array) -> tuple[int, bytes]:
     is_complex = values.dtype.kind == "c"
     parts = (values.real, values.imag) if is_complex else (values,)
     own = parts[0].dtype.str[1:]
-    stored = (values.dtype.metadata or {}).get("stored", own)
+    stored = dict(values.dtype.metadata or ()).get("stored", own)
     contents = (_element(_CODES[stored][0], part.astype("<" + stored).tobytes()) for part in parts)
     return _CODES[own][1] | (_COMPLEX if is_complex else 0), b"".join(contents)
 
 
 def _element(type: int, data: bytes) -> bytes:
-    """Up to four bytes of data share the tag's eight."""
+    """Data with their tag. Up to four bytes share the tag's eight."""
     if 0 < len(data) <= 4:
         return pack("<HH4s", type, len(data), data)
     return pack("<II", type, len(data)) + data + bytes(-len(data) % 8)

@@ -46,6 +46,8 @@ _NOSE_DIRECTIONS = {"+X": 1, "-X": -1, "+Y": -1j, "-Y": 1j}
 
 
 class EeglabRecording(VendorRecording):
+    """An open EEGLAB dataset."""
+
     format = "eeglab"
     interleaved = True
 
@@ -98,7 +100,7 @@ class EeglabRecording(VendorRecording):
             )
 
     def _read_mains(self) -> None:
-        """EEGLAB's importer of BIDS keeps the sidecar in `BIDS.tInfo`."""
+        """Take the mains frequency from `BIDS.tInfo`, where EEGLAB keeps a BIDS sidecar."""
         for study in records(self.fields.get("BIDS"))[:1]:
             for sidecar in records(study.get("tInfo"))[:1]:
                 self.mains_hz = max(_frequencies(sidecar.get("PowerLineFrequency")), default=None)
@@ -148,7 +150,10 @@ class EeglabRecording(VendorRecording):
         self._read, self.stored_dtype = pages.read_stored, pages.dtype
 
     def _data_name(self, stated: str) -> str:
-        """As in EEGLAB, the .fdt file that has the dataset's name comes before the stored name."""
+        """The name of the file of samples.
+
+        As in EEGLAB, the .fdt file that has the dataset's name comes before the stored name.
+        """
         base = PureWindowsPath(stated).name
         other, own = self._path.parent / base, self._path.with_suffix(".fdt")
         both = stated not in self._staged and is_file(own) and is_file(other)
@@ -191,7 +196,7 @@ class EeglabRecording(VendorRecording):
         self.positions = positions * next((s for most, s in scales if radius < most), 1e-3)
 
     def _read_start(self) -> None:
-        """`etc.T0` is where EEGLAB's own importer of EDF puts it."""
+        """Take the start from `etc.T0`, where EEGLAB's own importer of EDF puts it."""
         etc = (records(self.fields.get("etc")) or [{}])[0]
         with suppress(ValueError, TypeError, OverflowError):
             year, month, day, hour, minute, seconds = map(float, np.ravel(etc.get("T0", ())))
@@ -233,7 +238,10 @@ def numbers_of(value: Any) -> list[float]:
 
 
 def mark_of(row: int, event: Record, sfreq: float, names: Sequence[str] = ()) -> Mark:
-    """Latencies count from 1, and a boundary's x.5 is half-way to the segment's first sample."""
+    """An event as an annotation.
+
+    Latencies count from 1, and a boundary's x.5 is half-way to the segment's first sample.
+    """
     label = "boundary" if number(event.get("type")) == NUMERIC_BOUNDARY else text(event.get("type"))
     duration = number(event.get("duration"))
     duration = max(duration, 0.0) if math.isfinite(duration) else 0.0

@@ -46,7 +46,7 @@ def _ica_places(source: EeglabRecording) -> list[Any]:
 
 
 def _narrowed(name: str, value: Any, source: EeglabRecording) -> Any:
-    """Marks for rejection whose names end in E have a row for each electrode."""
+    """A field of `reject` or `stats`. Those whose names end in E have a row per electrode."""
     has_rows = np.ndim(value) == 2 and len(value) == number(source.fields["nbchan"])
     is_by_channel = name.endswith("E") and not name.startswith("ica") and has_rows
     return value[list(source.places)] if is_by_channel else value

@@ -52,6 +52,8 @@ _POSITION_FIELDS = ("theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "s
 
 
 class EeglabWriter(VendorWriter):
+    """Writes the two files of an EEGLAB dataset."""
+
     _reader = EeglabRecording
 
     def _begin(self) -> None:
@@ -94,7 +96,7 @@ class EeglabWriter(VendorWriter):
         self.note_numbering_and_mains(self.title)
 
     def _warn_of_unread_fields(self) -> None:
-        """Of facts that are written, but in fields that other programs do not look at."""
+        """Warn of facts that are written in fields which other programs do not look at."""
         plan = self.plan
         if any(annotation.channels for annotation in plan.timeline.annotations):
             self._lose(["annotations about single channels"], "event.channel numbers them.")
@@ -121,7 +123,10 @@ def _with_filters(plan: OutputPlan, fields: Record) -> Record:
 
 
 def _scale(channel: Channel) -> float:
-    """Tesla become microtesla, so that readers which assume a millionth get them right too."""
+    """The physical value of a stored 1.
+
+    Tesla become microtesla, so that readers which assume a millionth get them right too.
+    """
     si = si_unit(channel)
     return _MICRO / si[0] if si else 1.0
 
@@ -154,7 +159,10 @@ def _new_dataset(plan: OutputPlan) -> Record:
 
 
 def _position_fields(position: Floats) -> Record:
-    """X points to the nose and Y to the left ear, in millimetres."""
+    """A position as the fields of `chanlocs`.
+
+    X points to the nose and Y to the left ear, in millimetres.
+    """
     right, x, z = (1e3 * position).tolist()
     azimuth = math.degrees(math.atan2(-right, x))
     elevation = math.degrees(math.atan2(z, math.hypot(right, x)))

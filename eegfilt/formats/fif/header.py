@@ -81,7 +81,10 @@ def with_info_of(header: Block, root: Block) -> Block:
 
 
 def calibration(plan: OutputPlan, index: int) -> float:
-    """MEG sensors keep theirs, since compensation matrices are stored relative to it."""
+    """The calibration to write for a channel of another format.
+
+    MEG sensors keep theirs, since compensation matrices are stored relative to it.
+    """
     source = plan.source
     if (
         isinstance(source, MeasuredRecording)
@@ -96,7 +99,10 @@ def info_block(root: Block) -> Block:
 
 
 def record_filter(root: Block, plan: OutputPlan) -> None:
-    """As in MNE, the pass-band narrows only if every data channel went through the filter."""
+    """Put the output's rate and pass-band into the header.
+
+    As in MNE, the pass-band narrows only if every data channel went through the filter.
+    """
     block, sfreq = info_block(root), float(plan.channels[0].sfreq)
     bands = [
         # A higher rate adds nothing above the source's Nyquist frequency.
@@ -114,7 +120,7 @@ def record_filter(root: Block, plan: OutputPlan) -> None:
 
 
 def losses(plan: OutputPlan) -> list[str]:
-    """Of a source in another format."""
+    """What FIF cannot hold of a source in another format."""
     odd = (
         c.name
         for c in plan.channels
@@ -132,7 +138,10 @@ def losses(plan: OutputPlan) -> list[str]:
 
 
 def _new_info(plan: OutputPlan) -> Any:
-    """Its channels are named by number, since MNE writes only ASCII there."""
+    """A measurement info for a source that has none.
+
+    Its channels are named by number, since MNE writes only ASCII there.
+    """
     kinds = [_kind(channel) for channel in plan.channels]
     info = mne.create_info(len(kinds), float(plan.channels[0].sfreq), kinds)
     for stored, channel, kind in zip(info["chs"], plan.channels, kinds, strict=True):
@@ -156,7 +165,10 @@ def _unit(channel: Channel) -> str:
 
 
 def _kind(channel: Channel) -> str:
-    """In FIF a brain channel's type fixes its unit, so the unit has the last word."""
+    """A channel's type in MNE's terms.
+
+    In FIF a brain channel's type fixes its unit, so the unit has the last word.
+    """
     kind, by_unit = channel.kind, KIND_OF_UNIT.get(_unit(channel))
     if kind in ELECTRODE_TYPES and by_unit in ("mag", "grad"):
         return str(by_unit)
@@ -170,7 +182,10 @@ def _fits(name: str) -> bool:
 
 
 def _name_channels(block: Block, names: list[str]) -> None:
-    """Where a name does not fit a channel's own field, further blocks hold them all."""
+    """Put the channels' names into the header.
+
+    Where a name does not fit a channel's own field, further blocks hold them all.
+    """
     fits = all(map(_fits, names))
     places = [
         at
@@ -188,7 +203,7 @@ def _name_channels(block: Block, names: list[str]) -> None:
 
 
 def _anonymous(block: Block) -> Block:
-    """Held in memory, and without identifiers that would differ from run to run."""
+    """A copy in memory, without identifiers that would differ from run to run."""
 
     def copy(item: Tag | Block) -> Tag | Block:
         if isinstance(item, Block):

@@ -22,7 +22,10 @@ _COLON = "{COLON}"
 
 
 def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
-    """`first_s` is the time of the first sample on the annotations' clock."""
+    """The annotations of a block.
+
+    `first_s` is the time of the first sample on the annotations' clock.
+    """
     onsets, ends = block.numbers(_ONSETS), block.numbers(_ENDS)
     texts = block.text(FIFF.FIFF_COMMENT).split(":") if len(onsets) else []
     if not len(onsets) == len(ends) == len(texts):
@@ -67,7 +70,7 @@ def annotations_block(
     if any(a.channels for a in annotations):
         block.items.append(text_tag(_CHANNELS, json.dumps([a.channels for a in annotations])))
     if original and (rows := _details(original, _EXTRAS, object)):
-        kept = [rows[a.row] if isinstance(a, Mark) else {} for a in annotations]
+        kept: list[object] = [rows[a.row] if isinstance(a, Mark) else {} for a in annotations]
         block.items.append(text_tag(_EXTRAS, json.dumps(kept)))
     return block
 
@@ -101,7 +104,7 @@ def _details(block: Block, kind: int, item_type: type) -> list[Any]:
 
 
 def event_names(epochs: Block) -> Iterator[str]:
-    """One for each trial."""
+    """The name of each trial's event."""
     for block in epochs.blocks(FIFF.FIFFB_MNE_EVENTS)[:1]:
         pairs = (pair.rpartition(":") for pair in block.text(FIFF.FIFF_DESCRIPTION).split(";"))
         names = {code: name for name, _, code in pairs}
@@ -119,7 +122,10 @@ def events_block(samples: Sequence[int], names: Sequence[str], codes: dict[str, 
 
 
 def _snapped(stored: Array, first_s: float, sfreq: float) -> Floats:
-    """A time that is a sample's, as nearly as its precision can tell, becomes exactly that."""
+    """Stored times as seconds from the first sample.
+
+    A time that is a sample's, as nearly as its precision can tell, becomes exactly that.
+    """
     times = stored.astype(np.float64) - first_s
     nearest = np.rint(times * sfreq) / sfreq
     # An end is a sum of two rounded numbers, so it may be a whole step off.

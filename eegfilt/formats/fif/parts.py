@@ -120,7 +120,7 @@ def copied_averages_part(root: Block, source: FifRecording, plan: OutputPlan, ty
 
 
 def new_averages_part(header: Block, plan: OutputPlan, type: int) -> Part:
-    """One condition for each trial."""
+    """A file of averages with one condition for each trial."""
     shape, sfreq = (len(plan.channels), trial_samples(plan)), float(plan.channels[0].sfreq)
     if math.prod(shape) * plan.source.n_trials * NUMBER_TYPES[type].itemsize > PART_BYTES:
         raise OutputError(
@@ -164,7 +164,7 @@ def first_sample(plan: OutputPlan) -> int:
 
 
 def _buffer_samples(sfreq: float, frame_bytes: int) -> int:
-    """Whole seconds, as acquisition systems write, unless one is very large."""
+    """A buffer's length: whole seconds, as acquisition systems write, unless one is huge."""
     second = math.ceil(sfreq)
     seconds = min(math.ceil(_SMALLEST_BUFFER_BYTES / (second * frame_bytes)), 10)
     return max(min(seconds * second, _LARGEST_BUFFER_BYTES // frame_bytes), 1)

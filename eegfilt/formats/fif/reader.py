@@ -44,6 +44,8 @@ MOST_SAMPLES = 2**31 - 1
 
 @dataclass(frozen=True)
 class Part:
+    """One file of a recording."""
+
     root: Block
     # The block that holds the samples.
     data: Block
@@ -70,6 +72,8 @@ class Part:
 
 
 class FifRecording(MeasuredRecording):
+    """An open FIF file, with its later parts."""
+
     format = "fif"
     annotations_block: Block | None = None
 
@@ -103,7 +107,7 @@ class FifRecording(MeasuredRecording):
         return parts
 
     def _next_path(self, reference: Block) -> Path:
-        """Early files give only the part's number."""
+        """The file of the next part. Early files give only its number."""
         stem, dot, ending = self._path.name.partition(".")
         numbered = f"{re.sub(r'-[0-9]+$', '', stem)}-{reference.integer(FIFF.FIFF_REF_FILE_NUM)}"
         name = reference.text(FIFF.FIFF_REF_FILE_NAME) or numbered + dot + ending
@@ -132,7 +136,7 @@ class FifRecording(MeasuredRecording):
         return Part(root, found[0])
 
     def _unpacked(self, path: Path) -> BinaryFile:
-        """Compressed data cannot be entered at a given sample."""
+        """An unpacked copy, since compressed data cannot be entered at a given sample."""
         plain = self._scratch_file()
         with gzip.open(path) as packed:
             try:
@@ -143,7 +147,10 @@ class FifRecording(MeasuredRecording):
         return plain
 
     def _read_info(self, root: Block) -> list[str]:
-        """MNE is given the header alone, so that it need not go through every buffer again."""
+        """Have MNE read the measurement info, and return the channels' types.
+
+        MNE is given the header alone, so that it need not go through every buffer again.
+        """
         with named_scratch_file(self._scratch_folder, ".fif") as header:
             with closing(BinaryFile(header, writable=True)) as file:
                 write_tree(file, root.without(*RAW_BLOCKS, *TRIAL_BLOCKS))
@@ -204,7 +211,7 @@ class FifRecording(MeasuredRecording):
         return Page(tag.content.file, tag.content.offset, n_samples, dtype)
 
     def _annotations(self, sfreq: Fraction) -> list[Annotation]:
-        """MNE's three conventions for their zero."""
+        """The file's annotations, by whichever of MNE's three conventions gives their zero."""
         part, date = self.parts[0], self.info["meas_date"]
         self.annotations_block = next(iter(part.root.blocks(FIFF.FIFFB_MNE_ANNOTATIONS)), None)
         if not self.annotations_block:
@@ -262,7 +269,7 @@ class FifRecording(MeasuredRecording):
         return Pages(found, len(kinds), multiplexed=False)
 
     def _load_averages(self, kinds: list[str]) -> Pages:
-        """They are trials if their times agree, and otherwise lie end to end."""
+        """Take the conditions as trials if their times agree, and otherwise end to end."""
         averages, file, found = averages_in(self.parts[0].root), self._scratch_file(), []
         self._check_counts(len(kinds), 1, len(averages))
         for average in averages:

@@ -36,7 +36,7 @@ def left_out(source: MeasuredRecording, info: Any) -> list[str]:
 
 
 def narrow_epochs(root: Block, source: MeasuredRecording) -> None:
-    """MNE refuses epochs whose thresholds or annotations are about channels that are not there."""
+    """Take the other channels out of the epochs' thresholds and annotations, as MNE needs."""
     kinds = {channel.kind for channel in source.channels}
     for epochs in root.blocks(FIFF.FIFFB_MNE_EPOCHS):
         for block in epochs.blocks(FIFF.FIFFB_MNE_ANNOTATIONS):

@@ -35,11 +35,13 @@ DIMENSIONS_BYTES = 16
 
 
 class BrokenFif(ValueError):
-    """Its text completes a sentence that begins with the file's name."""
+    """A fault in a file. Its text completes a sentence that begins with the file's name."""
 
 
 @dataclass(frozen=True, slots=True)
 class Extent:
+    """Bytes that have been left in their file."""
+
     file: BinaryFile
     offset: int
     size: int
@@ -57,6 +59,8 @@ class Room:
 
 @dataclass(frozen=True, slots=True)
 class Tag:
+    """One value or array, with its meaning (`kind`) and its data type."""
+
     kind: int
     type: int
     content: bytes | Extent | Room
@@ -85,6 +89,8 @@ class Tag:
 
 @dataclass(frozen=True)
 class Block:
+    """A group of tags and further blocks."""
+
     kind: int
     items: list[Tag | Block] = field(default_factory=list)
 
@@ -92,7 +98,7 @@ class Block:
         return [item for item in self.items if isinstance(item, Tag) and item.kind == kind]
 
     def blocks(self, *kinds: int) -> list[Block]:
-        """At any depth."""
+        """The blocks of these kinds, at any depth."""
         inner = [item for item in self.items if isinstance(item, Block)]
         found = []
         for block in inner:
@@ -111,13 +117,13 @@ class Block:
         return next((tag.text for tag in self.tags(kind)), "")
 
     def put(self, tag: Tag) -> None:
-        """In the place of any tags of its kind, or else at the end."""
+        """Put a tag in the place of any of its kind, or else at the end."""
         same = [isinstance(item, Tag) and item.kind == tag.kind for item in self.items]
         self.items[:] = [tag if s else item for s, item in zip(same, self.items, strict=True)]
         self.items.extend([] if any(same) else [tag])
 
     def without(self, *block_kinds: int) -> Block:
-        """A copy at every depth, so changing it leaves this one as it is."""
+        """A copy at every depth, without the blocks of these kinds."""
         kept = (i for i in self.items if isinstance(i, Tag) or i.kind not in block_kinds)
         return Block(
             self.kind, [i if isinstance(i, Tag) else i.without(*block_kinds) for i in kept]
@@ -146,7 +152,10 @@ def trials_tag(shape: tuple[int, ...], type: int) -> Tag:
 
 
 def text_tag(kind: int, text: str) -> Tag:
-    """Text is Latin-1. MNE reads other characters from references, if one has six digits."""
+    """A tag that holds any text.
+
+    Text is Latin-1. MNE reads other characters from references, if one has six digits.
+    """
     if re.search(r"&#|[^\x00-\xff]", text):
         text = re.sub(r"&|[^\x00-\xff]", lambda match: f"&#{ord(match[0]):06d};", text)
     return Tag(kind, FIFF.FIFFT_STRING, text.encode("latin-1"))
@@ -174,7 +183,7 @@ def read_tree(file: BinaryFile) -> tuple[Block, list[int]]:
 
 
 def write_tree(file: BinaryFile, root: Block) -> list[tuple[int, Room]]:
-    """Returns each room with its offset."""
+    """Write a file's tags, and return each room with its offset."""
     identifier, *items = root.items
     pointers = [int_tag(FIFF.FIFF_DIR_POINTER, -1), int_tag(_FREE_LIST, -1)]
     rooms, at = [], 0
@@ -200,7 +209,7 @@ def _flattened(items: list[Tag | Block]) -> Iterator[Tag]:
 
 
 def _tags(file: BinaryFile) -> Iterator[Tag]:
-    """Along the chain from each tag to the next, as far as the file holds them whole."""
+    """The tags along their chain, as far as the file holds them whole."""
     at, end, jumps = 0, file.size, set()
     while 0 <= at <= end - HEADER.size:
         kind, type, size, following = HEADER.unpack(file.read(at, HEADER.size))

@@ -43,6 +43,8 @@ _AVERAGES_NAME = re.compile(r"[-_]ave(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
 
 
 class FifWriter(VendorWriter):
+    """Writes one FIF recording, in as many parts as it needs."""
+
     _reader = FifRecording
 
     def _begin(self) -> None:
@@ -79,7 +81,10 @@ class FifWriter(VendorWriter):
                 shutil.copyfileobj(source, target, 2**20)
 
     def _parts(self) -> list[Part]:
-        """Trials stay what they were in FIF, unless the output's name asks for another form."""
+        """The output's files as trees of tags.
+
+        Trials stay what they were in FIF, unless the output's name asks for another form.
+        """
         plan, original, type, name = self.plan, self._original, self._type, self.plan.path.name
         date = fif_header.meas_date_of(original.info["meas_date"] if original else self._start())
         roots = [self._updated(root) for root in self._roots(date)]
@@ -174,7 +179,10 @@ class FifWriter(VendorWriter):
         ]
 
     def _scale(self, index: int, channel: Channel, is_continuous: bool) -> float:
-        """The source's calibration is kept, so that copied channels keep their very numbers."""
+        """The physical value of a stored 1.
+
+        The source's calibration is kept, so that copied channels keep their very numbers.
+        """
         if not self._original:
             si = si_unit(channel)
             return fif_header.calibration(self.plan, index) / (si[0] if si else 1.0)
@@ -201,7 +209,7 @@ class FifWriter(VendorWriter):
 
 
 def _part_name(first_name: str, part: int) -> str:
-    """As BIDS numbers the parts, if the first has such a name, and else as MNE does."""
+    """A later part's name: as in BIDS if the first has such a name, and else as in MNE."""
     if split := _FIRST_BIDS_SPLIT.search(first_name):
         return _FIRST_BIDS_SPLIT.sub(str(part + 1).zfill(len(split[0])), first_name, count=1)
     return _ENDING.sub(rf"-{part}\g<0>", first_name, count=1)

@@ -18,7 +18,10 @@ from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
 @dataclass(frozen=True, slots=True)
 class Page:
-    """Without a file, it stands for zeros that were never stored."""
+    """A stretch of every channel's samples in a file.
+
+    Without a file, it stands for zeros that were never stored.
+    """
 
     file: BinaryFile | None
     offset: int
@@ -27,7 +30,10 @@ class Page:
 
 
 class Pages:
-    """Within a page, channels alternate if `multiplexed`, and otherwise follow one another."""
+    """A recording's samples as a sequence of pages.
+
+    Within a page, channels alternate if `multiplexed`, and otherwise follow one another.
+    """
 
     def __init__(self, pages: Sequence[Page], n_channels: int, multiplexed: bool) -> None:
         self.pages = pages
@@ -127,7 +133,7 @@ def page_lengths(n_samples: int, most: int) -> list[int]:
 
 
 def float32_frames(file: BinaryFile, n_channels: int, n_samples: int) -> Pages:
-    """Makes the whole of an empty file multiplexed little-endian floats."""
+    """Pages of multiplexed little-endian floats that fill an empty file."""
     dtype = np.dtype("<f4")
     frame_bytes = n_channels * dtype.itemsize
     most = max(2 * CHUNK_BYTES // frame_bytes, 256)

@@ -31,7 +31,7 @@ KIND_OF_UNIT = {"V": "eeg", "T": "mag", "T/m": "grad"}
 
 @dataclass(frozen=True, slots=True)
 class Mark(Annotation):
-    """Remembers its row in the file's own table, where a writer finds its other fields."""
+    """An annotation with its row in the file's own table, which has its other fields."""
 
     row: int = 0
 
@@ -49,7 +49,7 @@ class VendorRecording(PlacedRecording):
         scratch_folder: Path | None,
         staged: Mapping[str, Path] | None = None,
     ) -> None:
-        """`staged` has the temporary files of an output's parts, by their final names."""
+        """Open the file. `staged` has the temporary files of an output's parts, by final name."""
         self.name = name
         self.notices = Notices()
         self._path = path
@@ -70,7 +70,10 @@ class VendorRecording(PlacedRecording):
         return self._read(channels, start, stop)
 
     def with_channels(self, indices: Sequence[int]) -> VendorRecording:
-        """The header's own fields stay whole. A writer finds a channel in them by `places`."""
+        """A view of only these channels.
+
+        The header's own fields stay whole. A writer finds a channel in them by `places`.
+        """
         subset = copy(self)
         subset._places = tuple(indices)
         subset.channels = tuple(self.channels[index] for index in indices)
@@ -149,7 +152,7 @@ class VendorRecording(PlacedRecording):
             )
 
     def _set_timeline(self, annotations: Iterable[Annotation], joins: Iterable[Join] = ()) -> None:
-        """Needs `channels` and `trial_shape`."""
+        """Set `timeline`, with a join between trials. Needs `channels` and `trial_shape`."""
         timed = [a for a in annotations if math.isfinite(a.onset_s + a.duration_s)]
         self._check_count(len(timed), MAX_ANNOTATIONS, "annotations")
         trial_s = self.channels[0].n_samples // self.n_trials / self.channels[0].sfreq
@@ -161,7 +164,7 @@ class VendorRecording(PlacedRecording):
 
 
 def kind_by_name(name: str, unit: str) -> str:
-    """For EEG formats, in which a channel in volts is EEG unless its name says otherwise."""
+    """A channel's type in a format for EEG, where volts are EEG unless the name says otherwise."""
     kind, si = channel_types.classify(name, unit), units.in_si(unit)
     if not channel_types.is_data(kind) or units.is_missing(unit):
         return kind
@@ -171,7 +174,7 @@ def kind_by_name(name: str, unit: str) -> str:
 
 
 def listed(names: Iterable[str], what: str) -> list[str]:
-    """For a list of losses: ["what (names)"], or nothing if there are no names."""
+    """An entry for a list of losses: ["what (names)"], or nothing if there are no names."""
     found = list(names)
     return [f"{what} ({wording.some(found, 4)})"] if found else []
 

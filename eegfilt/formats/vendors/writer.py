@@ -29,6 +29,8 @@ _SCAN_SAMPLES = 2**20
 
 
 class VendorWriter(Writer):
+    """A writer of floats at one rate, whose header is complete before the first sample."""
+
     keeps_timeline = True
     _reader: type[VendorRecording]
     _sink: PageSink
@@ -110,12 +112,15 @@ class VendorWriter(Writer):
 
 
 def si_unit(channel: Channel) -> tuple[float, str] | None:
-    """Trigger codes are never scaled, whichever unit their header claims."""
+    """A channel's unit in SI terms; None for trigger codes, whichever unit they claim."""
     return None if channel.kind == channel_types.TRIGGER else units.in_si(channel.unit)
 
 
 def unique_names(plan: OutputPlan) -> list[str]:
-    """MNE cannot open a FIF or BrainVision file in which two channels share a name."""
+    """The channels' names, numbered where they repeat or are empty.
+
+    MNE cannot open a FIF or BrainVision file in which two channels share a name.
+    """
     names = [channel.name for channel in plan.channels]
     counts, taken, unique = Counter(names), set(names), []
     for index, name in enumerate(names):
@@ -134,7 +139,7 @@ def lost_names(plan: OutputPlan) -> list[str]:
 
 
 def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotation]:
-    """On a clock that never jumps, with a boundary at each join that has none yet."""
+    """The annotations to write: on a clock that never jumps, and with every boundary marked."""
     timeline, sfreq = plan.timeline.without_pauses(), float(plan.channels[0].sfreq)
     marked = {sample_of(a, sfreq) for a in timeline.annotations if a.boundary_prefix}
     if keeps_trials:
