@@ -80,7 +80,14 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     whole, kept = recording, picker.kept(options.keep, options.drop)
     if kept != list(range(len(whole.channels))):
         recording = subset_of(whole, kept)
+        n_before = len(timeline.annotations)
         timeline, selection = narrowed(timeline, recording.channels), selection.among(kept)
+        if n_gone := n_before - len(timeline.annotations):
+            notices.warn(
+                "lost-in-conversion",
+                f"The output leaves out {wording.count(n_gone, 'annotation')} about channels that "
+                "it does not have. Keep those channels to keep them.",
+            )
     source = PreparedInput(
         recording, timeline, selection, options.split, notices, whole, kept, stated_mains
     )
