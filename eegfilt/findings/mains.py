@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _WINDOW_S, _SHORTEST_WINDOW_S = 4.0, 0.5
 _MOST_CHANNELS, _MOST_WINDOWS, _FEWEST_WINDOWS, _MOST_SAMPLES = 16, 16, 4, 2**20
 _PEAK_HZ, _NEIGHBOURS_HZ = 0.5, (2.0, 5.0)
 _STANDS_OUT_DB, _CLEAR_DB = 6.0, 10.0
+_CONTROLS_HZ, _OVER_CONTROLS_DB = (*range(34, 47), 54, 55, 56, *range(64, 74)), 2.0
 # Only a signal without noise has a higher peak, and any trace of that one stands out.
 _NOISELESS_DB = 60.0
 _TRACE_GAIN, _PASSING_GAIN = 0.01, 0.25
@@ -93,16 +95,22 @@ class MainsMeter:
             windows = [read(self.channels, at, at + self._length) for at in self._starts]
             self._before = Spectrum(np.stack(windows, 1), self._sfreq)
 
-    @property
+    @cached_property
     def standing_out(self) -> float | None:
         """50 or 60 Hz, whichever has the higher peak, if that is more than noise could make."""
         if self._before is None:
             return None
         height, hz = max((self._before.height_db(hz) or 0.0, hz) for hz in MAINS_HZ)
-        # Neighbouring channels share much of their noise, so many count as no more than two.
-        n_averaged = len(self._starts) * (2 if len(self.channels) >= _MOST_CHANNELS // 2 else 1)
-        by_chance = 10 * math.log10(1 + 5 / n_averaged**0.5 + 12 / n_averaged)
-        return hz if height >= max(_STANDS_OUT_DB, by_chance) else None
+        if height < _STANDS_OUT_DB:
+            return None
+        # Noise alone makes high peaks in few windows, but it does so at other frequencies too.
+        n_windows = len(self._starts)
+        if height >= 10 * math.log10(1 + 5 / n_windows**0.5 + 12 / n_windows):
+            return hz
+        if n_windows < _FEWEST_WINDOWS and len(self.channels) < _MOST_CHANNELS // 2:
+            return None
+        elsewhere = max(self._before.height_db(other) or 0.0 for other in _CONTROLS_HZ)
+        return hz if height >= elsewhere + _OVER_CONTROLS_DB else None
 
     def tapped(self, sink: Sink, sample_map: SampleMap) -> Sink:
         """A sink that passes all on to `sink`. The map is that of the meter's channels."""

@@ -11,6 +11,8 @@ from eegfilt.findings.jumps import Jumps
 
 # An amplifier's own low-pass spreads a step over so many samples either side of its jump.
 _SETTLING = 2
+# At lower rates, a breath or an eye movement takes no more samples than that.
+_SPREAD_FROM_HZ = 100
 # The change of level, as a multiple of the jump.
 _LEAST_SHIFT, _MOST_SHIFT = 0.5, 2.5
 # A step is sharp if no change beside its jump is larger than this part of it.
@@ -36,7 +38,7 @@ def find_steps(excerpt: Excerpt, jumps: Jumps) -> Array:
     is_step = (
         (abs(jump) > earlier)
         & (abs(jump) >= later)
-        & (is_whole | is_sharp)
+        & (is_sharp | is_whole & (excerpt.layout.sfreq >= _SPREAD_FROM_HZ))
         & (low < _LEAST_SHIFT / 2)
         & (high - low >= _LEAST_SHIFT)
         & (high - low <= _MOST_SHIFT)
