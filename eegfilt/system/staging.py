@@ -14,7 +14,7 @@ from pathlib import Path
 from types import TracebackType
 
 from eegfilt.errors import OptionError, OutputError
-from eegfilt.system.durability import WriteBack, force_names_to_disk, force_to_disk
+from eegfilt.system.durability import force_names_to_disk, force_to_disk
 from eegfilt.system.leftovers import temporary_name
 from eegfilt.system.links import leads_into_store, place_of, places_along, resolved
 from eegfilt.system.locks import name_locked
@@ -41,7 +41,6 @@ class Staging:
         self, overwrite: bool = False, inputs: Sequence[Path] = (), follow_links: bool = True
     ) -> None:
         self._overwrite, self._follow_links = overwrite, follow_links
-        self._write_back = WriteBack()
         self.inputs = list(inputs)
         # Each destination, and the temporary file that will become it.
         self.files: dict[Path, Path] = {}
@@ -57,7 +56,6 @@ class Staging:
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         with signals_deferred():
-            self._write_back.stop()
             for path in self._temporary:
                 _remove(path)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
@@ -98,8 +96,6 @@ class Staging:
             self.scratch_parent = self.scratch_parent or folder
             # What replaces a file is private until it has that file's permissions.
             self.files[destination] = self._create(folder, private=is_piped or target.exists())
-            if not is_piped:
-                self._write_back.add(self.files[destination])
         except OSError as error:
             raise write_error(destination, error) from error
         if is_report:
@@ -119,12 +115,11 @@ class Staging:
         path.mkdir(mode=0o700)
         return path
 
-    def commit(self) -> None:
-        """Force the files to disk, and give them their names.
+    def commit(self, sync: bool = False) -> None:
+        """Give the files their names. With `sync`, first force them to disk.
 
         A run that is killed in here may leave no report, but never one of other data.
         """
-        self._write_back.stop()
         in_order = sorted(self.files, key=lambda path: path in self._reports)
         files = [path for path in in_order if not is_stream(path)]
         streams = [path for path in in_order if path not in files]
@@ -133,11 +128,12 @@ class Staging:
         if files:
             targets = {destination: self._target(destination) for destination in files}
             for destination, target in targets.items():
-                force_to_disk(self.files[destination])
+                if sync:
+                    force_to_disk(self.files[destination])
                 copy_permissions(target, self.files[destination])
             with name_locked(targets[files[0]]), signals_deferred():
                 self._rename(targets)
-            for folder in {target.parent for target in targets.values()}:
+            for folder in {target.parent for target in targets.values() if sync}:
                 force_names_to_disk(folder)
         for destination in (path for path in streams if path in self._reports):
             copy_to_stream(self.files[destination], destination)
@@ -172,7 +168,7 @@ def replace_file(path: Path, content: bytes) -> None:
         return
     with Staging(overwrite=True, follow_links=False) as staging:
         staging.add(path).write_bytes(content)
-        staging.commit()
+        staging.commit(sync=True)
 
 
 def write_error(destination: Path, error: OSError) -> OutputError:

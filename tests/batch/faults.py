@@ -31,13 +31,13 @@ def install():
 
     commit = Staging.commit
 
-    def slow_commit(staging):
+    def slow_commit(staging, *arguments, **options):
         if any(_is_due("hang", target) for target in staging.files):
             Path("hanging.new").write_text(str(os.getpid()))
             Path("hanging.new").rename("hanging")
             for _ in range(6000):
                 time.sleep(0.02)
-        commit(staging)
+        commit(staging, *arguments, **options)
 
     Path.replace, Staging.commit = _faulty_replace, slow_commit
 

@@ -15,10 +15,10 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def write(path, overwrite=True, inputs=()):
+def write(path, overwrite=True, inputs=(), sync=False):
     with Staging(overwrite, inputs) as staging:
         staging.add(Path(path)).write_text("new")
-        staging.commit()
+        staging.commit(sync)
 
 
 def link_to(target, name="out"):
@@ -75,7 +75,8 @@ def test_a_file_is_on_the_disk_before_it_has_its_name_and_its_name_after(monkeyp
     monkeypatch.setattr(
         os, "fsync", lambda fd: synced.append((os.fstat(fd).st_ino, Path("out").exists()))
     )
-    write("out")
+    write("other")
+    write("out", sync=True)
     assert synced == [(Path("out").stat().st_ino, False), (Path().stat().st_ino, True)]
 
 
@@ -86,7 +87,7 @@ def test_an_error_that_only_the_disk_reports_loses_nothing(monkeypatch):
     Path("out").write_text("old")
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OutputError, match="No space left"):
-        write("out")
+        write("out", sync=True)
     assert [path.read_text() for path in Path().iterdir()] == ["old"]
 
 
