@@ -27,6 +27,7 @@ def filtered(*arguments):
         ("Onset|Duration|Trial_Type", "2|2.5|BAD_ACQ_SKIP"),
         ("onset|Duration (s)|trial type", "2|2,5|BAD_ACQ_SKIP"),
         ("onset;duration;VALUE", "2,0;2,5;BAD_ACQ_SKIP"),
+        ("onset|duration|Label", "2|2.5|BAD_ACQ_SKIP"),
         ("onset|duration|type|Type", "2|2.5|go|BAD_ACQ_SKIP"),
     ],
 )
@@ -44,6 +45,7 @@ def test_a_span_to_skip_is_found_however_the_table_was_saved(header, row):
         ("events", ["onset|length|value", "2|3|edge"], "sidecar-not-understood"),
         ("events", ["onset|duration|value", "2000|0|boundary"], "sidecar-contradicts"),
         ("channels", ["name|type", "Fz|SCALP", "Cz|EEG", "X1|EOG"], "sidecar-not-understood"),
+        ("channels", ["name|type|low_cutoff", "Fz|EEG|~2", "Cz|EEG|DC"], "sidecar-not-understood"),
         ("channels", ["name|kind", "Fz|EOG", "Cz|EEG", "X1|EEG"], "sidecar-not-understood"),
         ("channels", ["name|type", "Fz|EOG", "Fz|EEG", "Cz|EEG", "X1|EOG"], "sidecar-contradicts"),
     ],

@@ -48,6 +48,9 @@ _COUNTED = {
 }
 _WORDS = {"mag": "MEGMAG", "grad": "MEGGRAD", "ref_meg": "MEGREF", TRIGGER: "TRIG"}
 _FILTER_COLUMNS = ("low_cutoff", "high_cutoff", "notch")
+# A comma before a single digit is a decimal mark; any other separates a list's items.
+_FREQUENCY = re.compile(r"\d+(?:\.\d+|,\d(?![\d.]))?")
+_NO_FILTER = ("dc", "inf", "off")
 # No intracranial amplifier has a high-pass above the first, or a low-pass below the second.
 _HIGHEST_HIGHPASS_HZ, _LOWEST_LOWPASS_HZ = 70.0, 1.0
 
@@ -125,6 +128,7 @@ def filtered_table(table: Table, done: Treatment, suffix: str, notices: Notices)
             row |= {"low_cutoff": high, "high_cutoff": low}
     for row in rows:
         if cutoffs := done.cutoffs.get(row["name"]):
+            _warn_of_unclear(table, row, notices)
             row |= _filter_cells(table, row, cutoffs)
         if row["name"] in new_rates:
             row["sampling_frequency"] = _text(new_rates[row["name"]])
@@ -166,6 +170,16 @@ def _has_cutoffs_reversed(table: Table, suffix: str) -> bool:
     )
 
 
+def _warn_of_unclear(table: Table, row: dict[str, str], notices: Notices) -> None:
+    for column in ("low_cutoff", "high_cutoff"):
+        if row.get(column) in table.unclear and row[column].lower() not in _NO_FILTER:
+            notices.warn(
+                "sidecar-not-understood",
+                f"channels.tsv has values under {column} that are not clearly numbers, so the "
+                "derivative may not show the stronger of the two filters. Give them in Hz.",
+            )
+
+
 def _filter_cells(table: Table, row: dict[str, str], cutoffs: HeaderCutoffs) -> dict[str, str]:
     """The cells that a filter changes. A cutoff's is the stronger of the old one and the new."""
     cells = {}
@@ -174,7 +188,7 @@ def _filter_cells(table: Table, row: dict[str, str], cutoffs: HeaderCutoffs) -> 
     if hz := cutoffs.lowpass_hz:
         cells["high_cutoff"] = _text(min(hz, table.number(row, "high_cutoff") or hz))
     if added := cutoffs.notch_hz + ((sum(cutoffs.bandstop_hz) / 2,) if cutoffs.bandstop_hz else ()):
-        earlier = map(float, re.findall(r"\d+\.?\d*", row.get("notch", "")))
+        earlier = (float(hz.replace(",", ".")) for hz in _FREQUENCY.findall(row.get("notch", "")))
         notches = [_text(hz) for hz in sorted({*earlier, *added}) if hz]
         cells["notch"] = f"[{', '.join(notches)}]" if notches[1:] else notches[0]
     return cells

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-from eegfilt.batch.bids.files import MISSING, TEXT_COLUMNS, Table
+from eegfilt.batch.bids.files import MISSING, SPARE_TEXT_COLUMNS, TEXT_COLUMNS, Table
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import SplitRules
@@ -21,9 +21,10 @@ def marks_in(
     table: Table, rules: SplitRules, end_s: float, place: Path, notices: Notices
 ) -> Iterator[Annotation]:
     """Yield the boundaries and the spans to skip. Other events stay in their table alone."""
+    named = _columns_among(table, TEXT_COLUMNS) or _columns_among(table, SPARE_TEXT_COLUMNS)
     for index, row in enumerate(table.rows, 1):
         event = f"Event {index} in the events.tsv of {place}"
-        for mark in _marks_named(row, rules):
+        for mark in _marks_named([row[column] for column in named], rules):
             onset_s, duration_s = table.number(row, "onset"), table.number(row, "duration") or 0.0
             if onset_s is None:
                 raise RecordingError(
@@ -102,7 +103,10 @@ def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Not
     return Table(table.columns, rows)
 
 
-def _marks_named(row: dict[str, str], rules: SplitRules) -> list[Annotation]:
-    texts = (cell for column, cell in row.items() if column.casefold() in TEXT_COLUMNS)
+def _columns_among(table: Table, names: tuple[str, ...]) -> list[str]:
+    return [column for column in table.columns if column.casefold() in names]
+
+
+def _marks_named(texts: list[str], rules: SplitRules) -> list[Annotation]:
     marks = (Annotation(0.0, 0.0, text) for text in dict.fromkeys(texts))
     return [mark for mark in marks if mark.boundary_prefix or rules.skip_prefix(mark)]

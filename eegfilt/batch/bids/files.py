@@ -20,6 +20,8 @@ MISSING = "n/a"
 _NO_VALUE = frozenset(("", MISSING, "#n/a", "na", "n.a.", "nan", "null", "none", "-"))
 # Where converters put an event's name: MNE-BIDS in the first, EEGLAB and FieldTrip in the others.
 TEXT_COLUMNS = ("trial_type", "value", "type", "event_type", "description")
+# Where --annotations looks as well. These count in a table that has none of the others.
+SPARE_TEXT_COLUMNS = ("annotation", "label", "event", "marker", "text", "name")
 _NUMBER_COLUMNS = ("onset", "duration", "sample", "low_cutoff", "high_cutoff", "sampling_frequency")
 _KNOWN_COLUMNS = ("name", "units", "notch", *TEXT_COLUMNS, *_NUMBER_COLUMNS)
 
