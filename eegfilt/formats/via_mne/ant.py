@@ -22,6 +22,7 @@ class Ant(MneRecording):
     suffix = ".cnt"
     is_isolated = True
     garbles_names = True
+    side_files_hold = "events and pauses"
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
         return [

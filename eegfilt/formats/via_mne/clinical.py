@@ -27,6 +27,7 @@ class Nihon(MneRecording):
     """A Nihon Kohden .EEG file, with its .21E, .PNT and .LOG files."""
 
     garbles_marks = True
+    side_files_hold = "channels' names, start and events"
 
     def _under_usual_name(self) -> Path:
         # MNE overlooks the channels' names and the log unless their extensions are in capitals.

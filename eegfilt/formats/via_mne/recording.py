@@ -57,6 +57,8 @@ class MneRecording(MeasuredRecording):
     # The reader takes these for Latin-1, whatever they are.
     garbles_names = False
     garbles_marks = False
+    # What the files beside it hold, which it can be read without.
+    side_files_hold: str | None = None
     # The reader is right only on ranges that begin and end at multiples of this,
     _block_length = 1
     # and that cross none of these samples.
@@ -97,6 +99,12 @@ class MneRecording(MeasuredRecording):
             self._settle_types(self._amended(self._named_channels()))
             marks, joins = self._amended_marks(self._annotations()), list(self._joins())
         pass_on(caught, self.name, self.notices)
+        if self.side_files_hold and self.name != str(self._path):
+            self.notices.warn(
+                "side-files",
+                f"{self.name} came without the files that hold its {self.side_files_hold}. Give "
+                "the name of the file instead.",
+            )
         self.companion_files = tuple(sorted({str(self._path), *map(str, self._parts())}))
         self._set_timeline(marks, joins)
 
