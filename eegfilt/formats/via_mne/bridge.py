@@ -50,7 +50,10 @@ def calling_mne(
     way_out: str = "Check that it is whole, or export it again.",
     error_type: type[EegfiltError] = RecordingError,
 ) -> Iterator[list[warnings.WarningMessage]]:
-    """Yields the list that collects MNE's warnings. An error's text begins with `failure`."""
+    """Silence MNE, and turn its errors into ours, whose text begins with `failure`.
+
+    Yields the list that collects its warnings.
+    """
     logger = logging.getLogger("mne")
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -73,6 +76,7 @@ def calling_mne(
 
 
 def pass_on(caught: list[warnings.WarningMessage], name: str, notices: Notices) -> None:
+    """Give notice of the kind or the number of MNE's warnings, without their text."""
     others = 0
     for text in sorted({str(w.message) for w in caught if w.category is RuntimeWarning}):
         known = [row for pattern, row in _WARNINGS.items() if re.search(pattern, text, re.I)]
