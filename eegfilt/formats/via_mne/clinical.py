@@ -10,17 +10,16 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from eegfilt.formats.via_mne.recording import MneRecording
-from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Annotation, Join
 
-# Nihon Kohden's numbers of the inputs that are no electrodes.
-_NIHON_KINDS = dict.fromkeys(range(42, 74), "misc") | dict.fromkeys((76, 77), channel_types.TRIGGER)
+# Nihon Kohden's numbers of the inputs that are no electrodes: DC inputs and analogue marks.
+_NIHON_OTHER_INPUTS = (*range(42, 74), 76, 77)
 # Where a block of samples lists its inputs, and the bytes for each.
 _NIHON_INPUTS_AT, _NIHON_INPUT_BYTES = 39, 10
 _DAY_S = 86400
 # How far a recorder's sample clock may run from its time of day.
-_DRIFT = 2e-4
+_DRIFT, _JITTER_S = 2e-4, 0.05
 
 
 class Nihon(MneRecording):
@@ -51,12 +50,11 @@ class Nihon(MneRecording):
             self._warn_of_size("holds far more than MNE-Python reads of it. Check its length")
         at = int(self._blocks[0]["address"]) + _NIHON_INPUTS_AT
         numbers = file.read(at, count * _NIHON_INPUT_BYTES)[::_NIHON_INPUT_BYTES]
+        # MNE scales every input to volts, but says so only of those that it takes for EEG.
+        in_volts = (replace(channel, unit="V") for channel in channels)
         return [
-            # MNE scales every input to volts, but says so only of those that it takes for EEG.
-            replace(channel, unit="V")
-            if number not in _NIHON_KINDS
-            else _stated(channel, _NIHON_KINDS[number])
-            for channel, number in zip(channels, numbers, strict=True)
+            replace(c, kind="misc", kind_is_stated=True) if number in _NIHON_OTHER_INPUTS else c
+            for c, number in zip(in_volts, numbers, strict=True)
         ]
 
     def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
@@ -71,11 +69,6 @@ def _is_utf_8(stored: bytes) -> bool:
     return stored.decode(errors="ignore").encode() == stored
 
 
-def _stated(channel: Channel, kind: str) -> Channel:
-    unit = "" if kind == channel_types.TRIGGER else "V"
-    return replace(channel, kind=kind, unit=unit, kind_is_stated=True)
-
-
 class Persyst(MneRecording):
     """A .lay file, with the .dat file that it names."""
 
@@ -85,11 +78,8 @@ class Persyst(MneRecording):
         lines = stored.removeprefix(b"\xef\xbb\xbf").splitlines()
         self._layout = "\n".join(self._decoded(lines, "The names or comments"))
         settings = {key.lower(): value for key, value in self._section("FileInfo")}
-        stored_as = (
-            settings.get("filetype", "Interleaved").lower(),
-            settings.get("headerlength", "0"),
-        )
-        if stored_as != ("interleaved", "0"):
+        is_interleaved = settings.get("filetype", "interleaved").lower().endswith("interleaved")
+        if not is_interleaved or int(settings.get("headerlength") or 0):
             raise self._refusal(
                 "describes samples in another form than Persyst's own", "Export it as EDF."
             )
@@ -113,7 +103,7 @@ class Persyst(MneRecording):
         for (before, earlier), (sample, time) in pairwise(readings):
             elapsed_s = (sample - before) / rate
             lost_s = (float(time) - float(earlier) - elapsed_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
-            if abs(lost_s) >= max(10.0**-decimals, 1.5 / rate, _DRIFT * elapsed_s):
+            if abs(lost_s) >= max(10.0**-decimals, _JITTER_S, _DRIFT * elapsed_s):
                 starts.append(sample)
         return self._note_closed_pauses(self._pauses_at(starts))
 

@@ -65,7 +65,8 @@ class Neuroscan(MneRecording):
     def _needs_recount(self, width: int) -> bool:
         """Whether the header's number of samples is unusable. Warns if it does not fit."""
         n_stored = (self._end - self._first) // self._frame_bytes
-        if (fitting := self._widths_that_fit()) and width not in fitting:
+        fitting = self._widths_by_count() or self._widths_by_events()
+        if fitting and width not in fitting:
             self.notices.warn(
                 "sample-width",
                 f"{self.name} was read with samples of {width} bits, but its layout is that of "
@@ -77,10 +78,12 @@ class Neuroscan(MneRecording):
         return not 0 < self._n_stated <= n_stored
 
     def _found_width(self) -> int:
-        fitting = self._widths_that_fit()
-        if len(fitting) == 1:
+        if counted := self._widths_by_count():
+            return counted[0]
+        fitting, width = self._widths_by_events(), _width_by_samples(self._probes())
+        if len(fitting) == 1 and width in (None, *fitting):
             return fitting[0]
-        if width := _width_by_samples(self._probes()):
+        if width and len(fitting) != 1:
             self.notices.note(
                 "sample-width",
                 f"{self.name} does not say how wide its samples are. They look like {width} bits; "
@@ -92,18 +95,18 @@ class Neuroscan(MneRecording):
             "Give --sample-width 16 or --sample-width 32.",
         )
 
-    def _widths_that_fit(self) -> list[int]:
-        """Those under which the stated count fills the file, or else no event splits a sample."""
-        frames = {width: self._n_channels * width // 8 for width in (16, 32)}
+    def _widths_by_count(self) -> list[int]:
+        """The width, if any, under which the stated number of samples fills the file."""
+        sizes = {width: self._n_stated * self._n_channels * width // 8 for width in (16, 32)}
         if self._file.size >= _LARGE_FILE_BYTES:
-            room = self._file.size - self._first
-            return [width for width, size in frames.items() if self._n_stated * size <= room][-1:]
-        size = self._end - self._first
-        if exact := [width for width, frame in frames.items() if self._n_stated * frame == size]:
-            return exact
+            return [w for w, size in sizes.items() if size <= self._file.size - self._first][-1:]
+        return [width for width, size in sizes.items() if size == self._end - self._first]
+
+    def _widths_by_events(self) -> list[int]:
+        """The widths under which neither an event nor the end of the samples falls inside one."""
         kind, places, _ = self._events()
-        places = np.append(places - self._first if kind != 3 else [], size)
-        return [width for width, frame in frames.items() if not (places % frame).any()]
+        places = np.append(places if kind != 3 else [], self._end) - self._first
+        return [width for width in (16, 32) if not (places % (self._n_channels * width // 8)).any()]
 
     def _probes(self) -> Array:
         """Stretches from all over the file, as (stretches, samples, channels) of 32 bits."""

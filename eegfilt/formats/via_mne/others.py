@@ -9,7 +9,7 @@ from typing import Any
 
 from eegfilt.formats.via_mne.recording import MneRecording, without_brain_type
 from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import Join
+from eegfilt.model.timeline import SKIP_MARK, Annotation, Join
 
 
 class Egi(MneRecording):
@@ -33,6 +33,11 @@ class Mff(MneRecording):
         return [
             without_brain_type(c, "bio") if c.kind in ("ecg", "emg", "bio") else c for c in channels
         ]
+
+    def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
+        """MNE leaves the zeros before a late first epoch unmarked."""
+        late_s = float(int(self._raw._raw_extras[0]["first_samps"][0]) / self._sfreq)
+        return [Annotation(0, late_s, SKIP_MARK), *marks] if late_s else marks
 
     def _joins(self) -> list[Join]:
         """MNE marks the pauses between epochs, but not the cuts between those that touch."""
