@@ -97,7 +97,7 @@ def test_lost_positions_and_times_of_trials_are_warned_of(tmp_path, ending):
         text = " ".join(warning["message"] for warning in report["warnings"])
         return "electrode positions" in text, "time zero" in text
 
-    is_lost, sources = ending in ("edf", "bdf", "npy", "h5"), examples(tmp_path)
+    is_lost, sources = ending in ("edf", "bdf", "npy"), examples(tmp_path)
     assert warned(sources["fif"]) == warned(sources["set"]) == (is_lost, False)
     assert warned(sources["vhdr"]) == (False, False)
     assert warned(write_ctf(tmp_path / "in.ds", TRIALS, before_trigger=20))[1] == is_lost
