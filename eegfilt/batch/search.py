@@ -34,7 +34,7 @@ class Search:
         self._has_seen_tables = False
 
     def recordings_in(self, folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-        """Yield them in order of name, with any folder that cannot be listed, for it to fail."""
+        """Yield the recordings by name. A folder that cannot be listed is yielded too, to fail."""
         place = resolved(folder)
         if place in above or (above and place == self._out_dir):
             return

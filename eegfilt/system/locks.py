@@ -68,7 +68,7 @@ def _opened(lock_file: Path) -> int | None:
 
 
 def _try_to_lock(descriptor: int) -> bool:
-    """False only if another process holds the lock, not if there are no locks."""
+    """Lock an open file. False only if another process holds it, not if there are no locks."""
     try:
         try:
             fcntl = import_module("fcntl")

@@ -25,7 +25,7 @@ _LOOPBACK = re.compile(r"(\w+://)?(localhost|127\.0\.0\.1)(:\d+)?")
 
 @contextmanager
 def connected(options: BatchOptions) -> Iterator[Any]:
-    """A client. Jobs that were submitted for it are cancelled when it closes."""
+    """Open a Dask client. Jobs that were submitted for it are cancelled when it closes."""
     distributed = _imported("distributed")
     with ExitStack() as stack:
         stack.enter_context(_silenced())
@@ -50,7 +50,7 @@ def connected(options: BatchOptions) -> Iterator[Any]:
 
 
 async def _probe_address(distributed: Any, address: object) -> None:
-    """A client that fails to start prints a traceback at exit, so the address is tried first."""
+    """Try the address, since a client that fails to start prints a traceback at exit."""
     connection = await distributed.comm.connect(
         address, **distributed.Security().get_connection_args("client")
     )
@@ -96,7 +96,7 @@ def _started(jobs: JobQueue) -> Iterator[Any]:
 
 
 def _closable(job_class: Any) -> type:
-    """A cluster cannot close while a job that was refused still counts as starting."""
+    """Make refused jobs count as failed, since a cluster cannot close while one is starting."""
 
     class Job(job_class):  # type: ignore[misc]
         async def start(self) -> None:
@@ -110,7 +110,7 @@ def _closable(job_class: Any) -> type:
 
 
 async def _submit(cluster: Any, n_jobs: int) -> None:
-    """Awaiting the cluster raises a refused job's error, which scaling alone would only log."""
+    """Submit the jobs, and raise a refused one's error, which scaling alone would only log."""
     cluster.scale(jobs=n_jobs)
     await cluster
 
@@ -150,13 +150,13 @@ def _imported(name: str) -> Any:
 
 
 def _short_error(error: BaseException) -> str:
-    """A refused job's error ends in what the submit command said."""
+    """An error in one line. Of a refused job's, only what the submit command said."""
     return " ".join(str(error).rpartition("stderr:")[2].split()).rstrip(".")
 
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Dask logs tracebacks of what eegfilt reports in one line."""
+    """Turn off logs and warnings, where Dask repeats what eegfilt reports in one line."""
     level = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:

@@ -70,13 +70,16 @@ def attempt_on_worker(version: str, task: Task, item: Item) -> Outcome:
 
 @cache
 def _prepare_process() -> None:
-    """NumPy is loaded by now, and a limit that each thread set and lifted would not hold."""
+    """Set a worker process up for filtering, and limit its BLAS to one thread for good.
+
+    NumPy is loaded by now, and a limit that each thread set and lifted would not hold.
+    """
     process.prepare_for_filtering()
     threadpool_limits(1, "blas")
 
 
 class _Dispatcher:
-    """Keeps few files in flight, so that memory is level and an interruption leaves no backlog."""
+    """Submits files a few at a time, so memory is level and an interruption leaves no backlog."""
 
     def __init__(
         self, client: Any, task: Task, timeout_s: float, say: Callable[[str], None]
@@ -91,7 +94,7 @@ class _Dispatcher:
     def run(
         self, items: Sequence[Item], one_by_one: bool = False
     ) -> Iterator[tuple[Item, Outcome | None]]:
-        """The outcome is None where the file's workers died."""
+        """Yield each file with its outcome, which is None where its workers died."""
         most = 1 if one_by_one else self._n_jobs if self._n_jobs > 0 else len(items)
         waiting = deque(items)
         running: dict[Any, Item] = {}
@@ -112,7 +115,10 @@ class _Dispatcher:
             yield item, self._credited(item, _outcome(future))
 
     def _credited(self, item: Item, outcome: Outcome | None) -> Outcome | None:
-        """Dask repeats a file whose result died with its worker, and the repeat finds it done."""
+        """The outcome, as done instead of skipped if this very run wrote the file.
+
+        Dask repeats a file whose result died with its worker, and the repeat finds it done.
+        """
         if outcome and outcome.status == SKIPPED and _report_time(item) != self._report_times[item]:
             return replace(outcome, status=DONE)
         return outcome

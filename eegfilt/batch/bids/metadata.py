@@ -47,7 +47,7 @@ class Metadata:
 
     @property
     def sidecar(self) -> Json:
-        """The recording's own."""
+        """The recording's own sidecar, as against those of its channels and events."""
         return self.sidecars[self.suffix]
 
     @property
