@@ -196,8 +196,10 @@ def _first_row(
 
     def is_damaged(place: int) -> bool:
         cells = [cell for cell in numeric_cells(place) if cell != "?"]
-        is_lone = len(cells) == len(numeric) == 1 and re.search(r"^\S* ?\d+[.,]\d+\S*$", cells[0])
-        return bool(is_lone) or 2 * sum(map(is_number, cells)) >= max(len(cells), 1)
+        # No column is named by a decimal fraction, with or without a word stuck to it.
+        fraction = r"\S* ?\d+[.,]\d+\S*" if len(numeric) == 1 else r"-?\d+[.,]\d+"
+        has_fraction = any(re.fullmatch(fraction, cell[:50]) for cell in cells)
+        return has_fraction or 2 * sum(map(is_number, cells)) >= max(len(cells), 1)
 
     place = next(filter(is_sound, range(len(content))), None)
     if place is None:

@@ -19,7 +19,7 @@ from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.numerals import AmbiguousNumberError
-from eegfilt.wording import count
+from eegfilt.wording import count, printable
 
 _MOST_LINES_IN_A_CELL = 50
 
@@ -117,8 +117,8 @@ class Table:
             except ValueError:
                 raise self.text.error_at(
                     lines[place],
-                    f"has '{cells.bare(cell)[:30]}' in {column.title}, where a number belongs. "
-                    "Correct it, or leave the cell empty if the value is missing.",
+                    f"has '{printable(cells.bare(cell)[:30])}' in {column.title}, where a "
+                    "number belongs. Correct it, or leave the cell empty if the value is missing.",
                 ) from None
         return numbers
 

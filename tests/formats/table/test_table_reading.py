@@ -176,6 +176,7 @@ def test_a_repeated_header_is_a_boundary(tmp_path):
     [
         (lines_of(*X.T), "rows seem to be channels"),
         (["time,Fz"], "no rows of numbers"),
+        (["1.5,x,y", *lines_of(*X, X[0])], "^Line 1 .* 'x' in column 2"),
         (
             ["time,channel,value", *lines_of(np.arange(N) // 2, ["Fz", "Cz"] * 300, X[0])],
             "long form",
