@@ -129,7 +129,8 @@ class Rewrite:
             yield Stretch(rows, start, at, held - start, beyond, is_last=at + most >= stop)
 
     def _lines(self, stretch: Stretch, samples: cells.Samples) -> list[str]:
-        computed = self._computed_cells(stretch, samples) if len(stretch.held) else {}
+        has_work = len(stretch.held) and self.computed_channels
+        computed = self._computed_cells(stretch, samples) if has_work else {}
         columns = [computed.get(c.index) or self._other_cells(c, stretch) for c in self._columns]
         lines = cells.joined(columns, self._separator)
         rows = stretch.rows

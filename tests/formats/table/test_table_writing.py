@@ -144,3 +144,9 @@ def test_keep_chooses_and_orders_the_channels_among_the_other_columns(tmp_path):
     output = apply(source, tmp_path / "b.csv", keep=["Cz", "Fp1"], strict=True)
     assert output.read_text().startswith("time,Cz,Fp1,event\n")
     assert_close(np.array(cells_of(output)[1:3], float), EXPECTED[::-1])
+
+
+def test_a_job_that_changes_no_sample_gives_the_same_text(tmp_path):
+    source = write(tmp_path / "a.csv", plain_lines())
+    eegfilt.filter_file(source, tmp_path / "b.csv", resample=250)
+    assert (tmp_path / "b.csv").read_bytes() == source.read_bytes()
