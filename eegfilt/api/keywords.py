@@ -106,6 +106,7 @@ class FileKeywords(ArrayKeywords, total=False):
     plot: File | None
     overwrite: bool
     verify: bool
+    sync: bool
 
 
 _GROUPS = "A filter for each group of channels: dicts that hold `picks` and filter keywords."

@@ -48,7 +48,8 @@ def filter_recording(
     """Filter one recording, and write its outputs and its report."""
     with Staging(settings.output.overwrite) as staging:
         result = stage_outputs(input_path, output_path, settings, staging, progress)
-        commit(staging, report_of(result), report_path_for(output_path, settings.output))
+        report_path = report_path_for(output_path, settings.output)
+        commit(staging, report_of(result), report_path, settings.output.sync)
     return result
 
 
@@ -97,11 +98,11 @@ def stage_outputs(
     )
 
 
-def commit(staging: Staging, report: Json, report_path: Path | None) -> None:
+def commit(staging: Staging, report: Json, report_path: Path | None, sync: bool = False) -> None:
     """Give the staged files their names, and the report its name last."""
     if report_path:
         staging.add(report_path, is_report=True).write_text(to_json(report), "ascii")
-    staging.commit()
+    staging.commit(sync)
 
 
 def report_path_for(output_path: Path, options: OutputOptions) -> Path | None:

@@ -53,6 +53,7 @@ class OutputOptions(NamedTuple):
     plot: Path | None = None
     overwrite: bool = False
     verify: bool = False
+    sync: bool = False
 
 
 @dataclass(frozen=True)

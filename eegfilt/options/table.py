@@ -165,6 +165,7 @@ _ROWS = (
     Option("overwrite", OUTPUT, k.SWITCH, "Replace outputs that exist."),
     Option("verify", OUTPUT, k.SWITCH,
            "Read the output back and compare it before it takes its name."),
+    Option("sync", OUTPUT, k.SWITCH, "Force the output to disk before it takes its name."),
 
     Option("strict", RUN, k.SWITCH, "Fail on any warning, and write nothing."),
     Option("n_jobs", RUN, k.integer(-1, limits.MAX_JOBS),
