@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegfilt.arrays import Floats
+from eegfilt.arrays import Array, Floats
 from eegfilt.formats.table.clock import Series, probes
 
 _BLOCK = 2**18
@@ -36,7 +36,9 @@ def study_counter(counts: Series, length: int) -> Count | None:
         return None
     usual = values[times.argmax()]
     # A count of packets stands still within each, and a resampled count takes two sizes of step.
-    is_own = (np.abs(values - usual) <= 1) & (values >= 0) & (times > 0.05 * len(steps))
+    is_own = (np.abs(values - usual) <= 1) & (values >= 0)
+    for n in np.flatnonzero(is_own & (times <= 0.05 * len(steps))).tolist():
+        is_own[n] = _is_rhythmic(steps == values[n])
     is_own |= (values == 1) & (usual == 0)
     own = values[is_own]
     if times[is_own].sum() < 0.8 * len(steps) or not own.any():
@@ -52,6 +54,14 @@ def study_counter(counts: Series, length: int) -> Count | None:
         if len(breaks) > _MOST_BREAKS:
             return None
     return Count(step, modulus, breaks, skips_often=len(own) > 1 and own.min() > 0)
+
+
+def _is_rhythmic(happens: Array) -> bool:
+    """Whether it happens at even intervals, as resampling makes a step do and losses do not."""
+    intervals = np.diff(np.flatnonzero(happens))
+    return len(intervals) >= 8 and bool(
+        np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.8
+    )
 
 
 def _modulus(stretches: list[Floats], own_steps: Floats) -> float:

@@ -150,3 +150,11 @@ def test_stamps_that_jitter_only_between_long_packets(tmp_path):
     late = np.random.default_rng(0).normal(0, 0.001, 100)
     found = timed(tmp_path, (samples / 5000 + late[samples // 500]).round(6))
     assert (found.sfreq, found.breaks) == (5000, [20_000])
+
+
+@pytest.mark.parametrize("sfreq", [240, 256])
+def test_a_resampled_counter_has_lost_nothing(tmp_path, sfreq):
+    lines = ["time,index,Fz", *lines_of(seconds(N), np.arange(N) % 256, noise(N))]
+    eegfilt.filter_file(write(tmp_path / "a.csv", lines), tmp_path / "b.csv", resample=sfreq)
+    found = seen(tmp_path / "b.csv")
+    assert (found.sfreq, found.breaks, found.warnings) == (sfreq, [], set())
