@@ -1,6 +1,7 @@
 """Copies of an array file at another rate, or with fewer channels."""
 
 import h5py
+import mne
 import numpy as np
 import pytest
 from scipy.io import loadmat
@@ -107,3 +108,21 @@ def test_large_chunks_are_unpacked_in_pieces_and_written_smaller(tmp_path, monke
         assert (file["x"].chunks, file["x"].compression) == ((1, 128), "gzip")
         assert_close(file["x"][()], expected(DATA))
     assert "smaller chunks" in messages(report, "notes")
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".npz"])
+@pytest.mark.filterwarnings("ignore")
+def test_our_own_layout_keeps_what_a_header_says_of_the_recording(tmp_path, suffix):
+    raw = mne.io.RawArray(DATA * 1e-6, mne.create_info(NAMES, 100, "eeg"), 500, verbose="error")
+    raw.filter(3, 40, verbose="error").set_montage("standard_1020")
+    raw.info["line_freq"] = 50
+    raw.set_annotations(mne.Annotations([4], [1], ["BAD_pop"], ch_names=[["Cz"]]))
+    raw.save(tmp_path / "in_raw.fif", verbose="error")
+    own, _ = apply(tmp_path / "in_raw.fif", f"own{suffix}")
+    again, _ = apply(own, f"again{suffix}", l_freq=None, h_freq=30)
+    back = mne.io.read_raw_fif(apply(again, "back_raw.fif", h_freq=35)[0], verbose="error")
+    assert (back.first_samp, back.info["line_freq"]) == (500, 50)
+    assert (back.info["highpass"], back.info["lowpass"]) == (3, 20)
+    assert list(back.annotations.ch_names) == [("Cz",)]
+    positions = [[channel["loc"][:3] for channel in each.info["chs"]] for each in (back, raw)]
+    assert_close(*positions, 1e-6)

@@ -49,6 +49,8 @@ class Arrangement(ABC):
 
     # The file that it is a copy of.
     original: InputFile | None = None
+    # Whether it has eegfilt's own layout, as a copy may too.
+    is_native = True
     properties = FileProperties()
     targets: list[Target]
     places: Places
@@ -111,7 +113,7 @@ class InputLayout(Arrangement):
     def __init__(self, plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> None:
         super().__init__(plan)
         self._source, self._notices = source, notices
-        self.original = source.file
+        self.original, self.is_native = source.file, source.contents.layout is Layout.NATIVE
         self._edits = describing_edits(plan, source, notices)
         self.properties = properties_of(source.file)
         self.places = source.places if plan.source is source else Places([0] * len(plan.channels))

@@ -18,6 +18,7 @@ from eegfilt.formats.hdf5.nodes import (
     Node,
     dataset_at,
     decode,
+    group_at,
     identity,
     is_stored_elsewhere,
     name_of,
@@ -134,6 +135,16 @@ def cells_of(cell: Node) -> list[Node]:
         return []
     file = cell.file
     return [file[reference] if reference else None for reference in np.ravel(cell[()])]
+
+
+def named_cells_of(cell: Node) -> list[Node]:
+    """The same, opened by name, since the library searches the whole file for a nameless path."""
+    store, names = group_at(cell.file, "#refs#"), {}
+    if store is None:
+        return cells_of(cell)
+    store.id.links.iterate(lambda name, info: names.update({info.u: name}), info=True)
+    found = ((node, node and names.get(h5py.h5o.get_info(node.id).addr)) for node in cells_of(cell))
+    return [store[name] if name else node for node, name in found]
 
 
 def folded(name: str) -> str:

@@ -19,13 +19,14 @@ from eegfilt.formats.arrays.grids import GridSink
 from eegfilt.formats.arrays.rounding import RoundingWatch
 from eegfilt.formats.arrays.trials import TrialOf
 from eegfilt.formats.hdf5.arrangements import arrange
-from eegfilt.formats.hdf5.contents import Contents, Layout, Part
+from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.datasets import fill
+from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.hdf5.output import OutputFile
 from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
 from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile, damage, damage_reported
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Channel, Recording, Sink, by_grid
 from eegfilt.system.files import BinaryFile
@@ -42,6 +43,7 @@ class Hdf5Writer(Writer):
         super().__init__(plan)
         with damage_reported(plan.source.name):
             self.arrangement = arrange(plan, self.notices)
+        self.keeps_timeline = self.arrangement.is_native
         self._rounding = RoundingWatch(plan)
         self._path = path or staging.add(plan.path)
         # By target: its place in the output, unless it has chunks, and in the scratch file.
@@ -92,9 +94,9 @@ class Hdf5Writer(Writer):
             channels = [arrangement.channels[index] for index in members]
             axes = arrangement.targets[number].axes
             parts.append(Part(datasets[0], axes, channels, trials=datasets[1:] and datasets))
-        contents = Contents(
-            Layout.PLAIN, parts, self.plan.timeline, None, arrangement.places.owners
-        )
+        inquiry = Inquiry(file.root, file.name, ReadOptions(), Notices())
+        timeline = native.read_timeline(inquiry) if self.keeps_timeline else self.plan.timeline
+        contents = Contents(Layout.PLAIN, parts, timeline, None, arrangement.places.owners)
         return Hdf5Recording(file, contents, Notices(), band if self.plan.n_bands else None)
 
     def close(self) -> None:

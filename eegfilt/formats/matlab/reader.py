@@ -73,6 +73,9 @@ class MatFile(Container):
 
     def _add(self, group: Node, name: str, element: Element) -> Value:
         matrix, members = Matrix(element), []
+        # MATLAB has been known to save a struct with two fields of one name.
+        while name in group:
+            name += "_"
         shape, kind = matrix.shape[::-1], matrix.class_name
         if not math.prod(shape) or name == _HISTORY:
             node = add_opaque(group, name, shape, 0)

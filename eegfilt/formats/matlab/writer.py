@@ -14,7 +14,7 @@ import h5py
 from eegfilt.errors import OptionError, OutputError
 from eegfilt.formats.arrays.grids import whole_of
 from eegfilt.formats.hdf5.converted import ConvertingWriter, bytes_of
-from eegfilt.formats.hdf5.entries import cells_of
+from eegfilt.formats.hdf5.entries import named_cells_of
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.matlab import mat5
 from eegfilt.formats.matlab.mat5 import Element, Matrix
@@ -72,7 +72,7 @@ class MatWriter(ConvertingWriter):
             parts = [*head, *map(self._encoded, members)]
         elif members:
             by_path = {member.path: member for member in members}
-            cells = (self._encoded(by_path[path_of(cell)]) for cell in cells_of(node))
+            cells = (self._encoded(by_path[path_of(cell)]) for cell in named_cells_of(node))
             parts = [_copied(flags), _shape(element.order, node), _copied(name), *cells]
         else:
             parts = _numbers(element, node)

@@ -99,6 +99,7 @@ class NpyWriter(Writer):
             "not-in-header",
             f"NPY holds only the samples, not {wording.series(_described(plan), 'or')}.",
         )
+        self.note_numbering_and_mains("NPY")
         if plan.timeline.annotations:
             self.warn_of_loss("NPY", ["annotations"], "NPZ and HDF5 can.")
 
@@ -114,6 +115,8 @@ def _described(plan: OutputPlan) -> list[str]:
         "the sampling rate": True,
         "channel names": any(c.name != default_name(n) for n, c in enumerate(channels)),
         "units": any(channel.unit for channel in channels),
+        "channel types": any(channel.kind_is_stated for channel in channels),
+        "the earlier pass-band": bool(plan.with_earlier_band),
         "the start time": plan.start is not None,
         "boundaries": any(join.cause != TRIAL for join in timeline.joins),
     }

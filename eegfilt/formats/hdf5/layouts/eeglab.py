@@ -39,7 +39,8 @@ def read(inquiry: Inquiry) -> Contents | None:
     channels = [channel_of(n, row, sfreq, length) for n, row in enumerate(locations)]
     units = inquiry.units([channel.unit for channel in channels])
     channels = [replace(c, unit=unit) for c, unit in zip(channels, units, strict=True)]
-    marks = (mark_of(n, row, float(sfreq)) for n, row in enumerate(_rows(inquiry, struct, "event")))
+    names, events = [channel.name for channel in channels], _rows(inquiry, struct, "event")
+    marks = (mark_of(n, row, float(sfreq), names) for n, row in enumerate(events))
     timed = tuple(mark for mark in marks if math.isfinite(mark.onset_s))
     inquiry.notices.note("eeglab-found", f"{path_of(dataset)} was read as EEGLAB's, with events.")
     return Contents(

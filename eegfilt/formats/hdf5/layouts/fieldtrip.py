@@ -14,7 +14,7 @@ from eegfilt import wording
 from eegfilt.formats.arrays.axes import Axes, within_limits
 from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
-from eegfilt.formats.hdf5.entries import Entry, cells_of, matlab_class, texts_at
+from eegfilt.formats.hdf5.entries import Entry, matlab_class, named_cells_of, texts_at
 from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, name_of, path_of
 from eegfilt.model.timeline import TRIAL, Join, Timeline
@@ -78,7 +78,7 @@ def _is_struct(node: Node | None) -> bool:
 
 
 def _trials(inquiry: Inquiry, struct: Node) -> list[Node]:
-    trials = cells_of(struct["trial"])
+    trials = named_cells_of(struct["trial"])
     if not trials or not all(_is_matrix(t) and t.shape[1] == trials[0].shape[1] for t in trials):
         raise inquiry.damaged(
             f"the trials of {path_of(struct)} are not all matrices with the same channels"
@@ -95,7 +95,7 @@ def _time_vectors(inquiry: Inquiry, struct: Node, trials: list[Node]) -> list[No
     cell = dataset_at(struct, "time")
     if cell is None:
         return []
-    times = cells_of(cell)
+    times = named_cells_of(cell)
     if len(times) != len(trials) or not all(
         _is_matrix(time) and time.dtype.kind in "iuf" and time.size == max(time.shape) == len(trial)
         for time, trial in zip(times, trials, strict=True)
@@ -147,10 +147,17 @@ def _common_start(times: list[Node], sfreq: Fraction) -> float | None:
     return None
 
 
+def _pauses(inquiry: Inquiry, times: TimeVector, sfreq: Fraction) -> Timeline:
+    """A trial's pauses, which are looked for only if its times span more or less than it does."""
+    first, last = (float(times.read(at, at + 1)[0]) for at in (0, len(times) - 1))
+    is_steady = abs((last - first) * sfreq - (len(times) - 1)) < 0.5
+    return Timeline() if is_steady else times.timeline(inquiry, sfreq)
+
+
 def _timeline(inquiry: Inquiry, trials: list[Node], times: list[Node], sfreq: Fraction) -> Timeline:
     """A join between each two trials, and wherever a trial's own times jump."""
     starts = list(accumulate(map(len, trials[:-1]), initial=0))
-    within = [TimeVector(time).timeline(inquiry, sfreq) for time in times]
+    within = [_pauses(inquiry, TimeVector(time), sfreq) for time in times]
     if len(trials) == 1:
         return within[0] if within else Timeline()
     joins = [Join(start / sfreq, TRIAL) for start in starts[1:]]

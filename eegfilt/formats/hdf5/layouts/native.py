@@ -67,7 +67,7 @@ def read(inquiry: Inquiry) -> Contents | None:
     contents = Contents(
         Layout.NATIVE,
         parts,
-        _timeline(inquiry),
+        read_timeline(inquiry),
         _start(root),
         [paths.index(home) for home in homes],
         [source for source in sources if source is not None],
@@ -172,14 +172,15 @@ def _part(inquiry: Inquiry, path: str, rows: Sequence[dict[str, Any]]) -> Part:
     return Part(dataset, axes, channels, [rate_entry])
 
 
-def _timeline(inquiry: Inquiry) -> Timeline:
+def read_timeline(inquiry: Inquiry) -> Timeline:
     annotations, joins, stretches = (_rows(inquiry, table) for table in _TABLES)
     if stretches[:1] not in ([], [(0, 0)]) or any(
         later[0] <= earlier[0] or later[1] < earlier[1] for earlier, later in pairwise(stretches)
     ):
         raise inquiry.damaged("its stretches do not ascend from zero")
+    marks = (Annotation(onset, length, text, digit) for text, onset, length, digit in annotations)
     return Timeline(
-        tuple(Annotation(onset, length, text, digit) for text, onset, length, digit in annotations),
+        native_facts.annotations(inquiry, tuple(marks)),
         tuple(Join(rate_of(position), cause) for cause, position in joins),
         tuple(ClockReading(rate_of(at), rate_of(onset)) for at, onset in stretches) or NO_PAUSES,
     )

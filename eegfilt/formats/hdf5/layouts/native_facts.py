@@ -12,8 +12,7 @@ import h5py
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.formats.arrays.grids import whole_of
-from eegfilt.formats.geometry import PlacedRecording, known_positions
+from eegfilt.formats.geometry import known_positions, source_trial_start_s
 from eegfilt.formats.hdf5.contents import Contents, Inquiry
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.nodes import Node
@@ -68,17 +67,15 @@ def of_channels(inquiry: Inquiry, count: int) -> list[dict[str, Any]]:
 
 
 def completed(inquiry: Inquiry, contents: Contents) -> Contents:
-    """Add what the file says of the whole recording and of its annotations."""
+    """Add what the file says of the whole recording."""
     root = inquiry.root
     start_s, first_sample, mains_hz = (
         float(np.nan_to_num(Entry(root, name).number() or 0.0, posinf=0, neginf=0))
         for name in ATTRIBUTES[:3]
     )
     positions = _table(inquiry, _POSITIONS, len(contents.owners))
-    annotations = _annotations(inquiry, contents.timeline.annotations)
     return replace(
         contents,
-        timeline=replace(contents.timeline, annotations=annotations),
         trial_start_s=start_s,
         positions=positions if positions.shape[1] == 3 else None,
         first_sample=int(first_sample),
@@ -91,9 +88,9 @@ def _write_attributes(root: Node, plan: OutputPlan) -> None:
     source = plan.source
     fastest = max(range(len(source.channels)), key=lambda index: source.channels[index].sfreq)
     sample_map, start_s = plan.sample_maps[fastest], 0.0
-    if isinstance(whole := whole_of(source), PlacedRecording) and source.trial_shape:
+    if source.trial_shape:
         trimmed_s = float(sample_map.first / source.channels[fastest].sfreq)
-        start_s = round(whole.trial_start_s + trimmed_s, 12)
+        start_s = round(source_trial_start_s(source) + trimmed_s, 12)
     first_sample = source.first_sample and round(
         (source.first_sample + sample_map.first) / sample_map.step
     )
@@ -119,7 +116,8 @@ def _frequencies(values: list[float]) -> tuple[float, ...]:
     return tuple(hz for hz in values if 0 < hz < math.inf)
 
 
-def _annotations(inquiry: Inquiry, marks: tuple[Annotation, ...]) -> tuple[Annotation, ...]:
+def annotations(inquiry: Inquiry, marks: tuple[Annotation, ...]) -> tuple[Annotation, ...]:
+    """Add the channels that each annotation is about, and whether it is a boundary."""
     about = texts_at(inquiry.root, _ABOUT)
     if not marks or not (about or numbers_at(inquiry.root, _IS_BOUNDARY).size):
         return marks
