@@ -27,7 +27,15 @@ from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.model.recording import Recording
 from eegfilt.system.files import BinaryFile
 
-_DAMAGE = (ValueError, LookupError, StopIteration, RuntimeError, struct.error, zlib.error)
+_DAMAGE = (
+    ValueError,
+    LookupError,
+    StopIteration,
+    RuntimeError,
+    OverflowError,
+    struct.error,
+    zlib.error,
+)
 # FieldTrip's history of a struct, which may hold many thousands of fields.
 _HISTORY = "previous"
 

@@ -86,6 +86,8 @@ class NpzFile(Container):
 
     def _add(self, root: Node, key: str, member: Member) -> None:
         kind = member.dtype.kind
+        if key in root:
+            raise ValueError(f"its key {key} is also the start of a path, as in {key}/name")
         if kind in "iuf":
             grid = self.add_array(root, key, member.shape, member.dtype)
             self._copy_numbers(member, grid)

@@ -75,7 +75,8 @@ def _npy(entry: Entry) -> Iterator[bytes]:
         return
     values = np.array(entry.texts(), str) if stored.dtype.hasobject else np.asarray(entry.value())
     stream = io.BytesIO()
-    np.save(stream, values.reshape(stored.shape), allow_pickle=False)
+    # h5py's own notes on a type have no place in NPY.
+    np.save(stream, values.astype(values.dtype.str).reshape(stored.shape), allow_pickle=False)
     yield stream.getvalue()
 
 

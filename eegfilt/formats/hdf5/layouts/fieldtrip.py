@@ -19,6 +19,8 @@ from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, name_of, path_of
 from eegfilt.model.timeline import TRIAL, Join, Timeline
 
+_READ_FIELDS = ("trial", "label", "hdr/label", "hdr/chanunit", "hdr/chantype")
+
 
 def read(inquiry: Inquiry) -> Contents | None:
     """Read the file's one raw struct, or the one that --dataset names. It is the first source."""
@@ -43,7 +45,7 @@ def read(inquiry: Inquiry) -> Contents | None:
         Layout.FIELDTRIP,
         [Part(trials[0], axes, channels, rate_entries, trials=trials[1:] and trials)],
         _timeline(inquiry, trials, times, sfreq),
-        sources=[struct, *(dataset_at(struct, name) for name in ("trial", "label"))],
+        sources=[struct, *(dataset_at(struct, name) for name in _READ_FIELDS)],
         time_vectors=times,
         trial_start_s=start_s or 0.0,
     )
