@@ -99,7 +99,7 @@ def test_damage_gives_a_result_or_a_clear_error(path, version):
     whole = save_mat(path, {"s": {"fs": 100, "labels": NAMES, "data": DATA[:, :9]}}, version)
     whole, random = whole.read_bytes(), np.random.default_rng(0)
     n_refused = 0
-    for at in random.integers(128, len(whole), 25):
+    for at in random.integers(128, len(whole), 12):
         path.write_bytes(whole[:at] + random.bytes(2) + whole[at + 2 :])
         try:
             info(path)

@@ -205,11 +205,11 @@ def test_any_damage_to_the_header_gives_what_numpy_reads_or_a_refusal(path):
     assert n_read
 
 
-def test_a_conversion_warns_only_of_what_the_recording_had(tmp_path):
+def test_a_conversion_tells_only_of_what_the_recording_had(tmp_path):
     edf = simple_edf()
     output, report = apply(edf.write(tmp_path / "in.edf"), "out.npy")
     assert_close(np.load(output), expected([signal.values for signal in edf.signals]))
-    assert "the sampling rate, channel names, units or the start time." in messages(report)
+    assert "the sampling rate, channel names, units or the start time." in messages(report, "notes")
 
 
 def test_threads_that_write_side_by_side_lose_nothing(path):
