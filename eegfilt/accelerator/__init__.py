@@ -9,7 +9,12 @@ import os
 from importlib import import_module
 from typing import Protocol
 
+import numpy as np
+
 from eegfilt.arrays import Array, Floats
+
+# The types of stored samples that `scale` and `ranges` take.
+STORED_TYPES = np.int16, np.int32, np.float32
 
 
 class Kernels(Protocol):
@@ -29,6 +34,7 @@ class Kernels(Protocol):
         period: int,
         /,
     ) -> None: ...
+    def ranges(self, stored: Array, window: int, out: Floats, /) -> None: ...
     def scale(self, stored: Array, lines: Floats, values: Floats, /) -> None: ...
     def quantise(
         self, values: Floats, lines: Floats, stored: Array, extremes: Floats, /

@@ -35,6 +35,7 @@ void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix 
 int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward);
 void resample(const Matrix *samples, const Matrix *weights, const Matrix *places, const Matrix *out,
               ptrdiff_t stride, ptrdiff_t period);
+void ranges(const Matrix *stored, ptrdiff_t window, const Matrix *out);
 void scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
 void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
               const Matrix *extremes);

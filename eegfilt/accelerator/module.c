@@ -116,6 +116,15 @@ static PyObject *py_resample(PyObject *module, PyObject *arguments) {
         (resample(&samples, &weights, &places, &out, stride, period), 1));
 }
 
+static PyObject *py_ranges(PyObject *module, PyObject *arguments) {
+    Matrix stored, out;
+    int window;
+    if (!PyArg_ParseTuple(arguments, "O&iO&", input, &stored, &window, output, &out)) return NULL;
+    RUN(stored.type && stored.type != 'd' && window > 0 &&
+            has_doubles(&out, stored.rows, (stored.columns + window - 1) / window),
+        (ranges(&stored, window, &out), 1));
+}
+
 static PyObject *py_scale(PyObject *module, PyObject *arguments) {
     Matrix stored, lines, values;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &stored, input, &lines, output, &values))
@@ -138,6 +147,7 @@ static PyMethodDef methods[] = {
     {"convolve_frames", py_convolve_frames, METH_VARARGS, NULL},
     {"recurse", py_recurse, METH_VARARGS, NULL},
     {"resample", py_resample, METH_VARARGS, NULL},
+    {"ranges", py_ranges, METH_VARARGS, NULL},
     {"scale", py_scale, METH_VARARGS, NULL},
     {"quantise", py_quantise, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

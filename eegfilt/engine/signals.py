@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegfilt.accelerator import kernels
+from eegfilt.accelerator import STORED_TYPES, kernels
 from eegfilt.arrays import Array, Floats
 from eegfilt.model.recording import Recording
 
@@ -89,7 +89,7 @@ class Recorded(Signal):
         block, start = rows.block, self._origin + start
         stored = block.stored_range(rows.slice, start, start + out.shape[1])
         lines = block.lines[rows.slice]
-        if kernels and stored.dtype in (np.int16, np.int32, np.float32):
+        if kernels and stored.dtype in STORED_TYPES:
             kernels.scale(stored, lines, out)
             return
         out[...] = stored

@@ -17,7 +17,7 @@ from eegfilt.model.recording import Recording
 SHORTEST_TILE = 2**16
 _BLOCK_BYTES = 24 * 2**20
 # Taking channels in groups means going through an interleaved file once for each.
-_INTERLEAVED_BLOCK_BYTES = 96 * 2**20
+_INTERLEAVED_BLOCK_BYTES = 64 * 2**20
 _LONGEST_IIR_MARGIN = 2**12
 _LONG_KERNEL = 2**17
 # On a machine with many CPUs, memory is what limits the number of threads.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from eegfilt import filter_array
-from eegfilt.accelerator import kernels
+from eegfilt.accelerator import STORED_TYPES, kernels
 from eegfilt.engine.convolution import Convolver, convolver_for
 from tests.designs import ALL
 from tests.support import ROOT, SAMPLES, assert_close, noise, read_edf, run
@@ -116,3 +116,16 @@ def test_the_resampling_kernel_stays_within_its_rows(place):
     assert (out == 4).all()
     with pytest.raises(ValueError, match="array"):
         kernels.resample(samples, weights, np.array([place], np.int32), out, 10, 8)
+
+
+@needs_kernels
+@pytest.mark.parametrize("dtype", STORED_TYPES)
+@pytest.mark.parametrize("window", [8, 250, 2000])
+def test_the_ranges_of_windows_equal_numpys(dtype, window):
+    stored = np.clip(noise(3, 1003) * 3000, -32768, 32767).astype(dtype)
+    if stored.dtype.kind == "f":
+        stored[0, 499], stored[1, 700], stored[2, 0] = np.nan, np.inf, np.nan
+    windows = [stored[:, max(at - 1, 0) : at + window] for at in range(0, 1003, window)]
+    actual = np.empty((3, len(windows)))
+    kernels.ranges(stored, window, actual)
+    np.testing.assert_array_equal(actual.T, [np.ptp(w.astype(float), axis=1) for w in windows])
