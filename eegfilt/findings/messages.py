@@ -94,7 +94,7 @@ def amount(value: float, unit: str) -> str:
 def _spread(reach_s: float | None) -> str:
     if not reach_s:
         return ""
-    return f"The filter spreads a jump over up to {number(reach_s, 3)} s of the signal beside it. "
+    return f"The filter spreads a jump to samples up to {number(reach_s, 3)} s away. "
 
 
 def _way_out(breaks: Sequence[Finding]) -> str:

@@ -165,6 +165,8 @@ def _weight(channel: Channel) -> float:
 
 def _once_each(flats: Array) -> Array:
     """The short flat stretches without repeats: each may have been found from both its ends."""
+    if len(flats) < 2:
+        return flats
     flats = flats.take(np.argsort(flats["jump"]))
     return flats.take(np.unique(_places(flats, "start"), return_index=True)[1])
 

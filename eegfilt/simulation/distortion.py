@@ -118,7 +118,7 @@ def _delayed(values: Floats, lag: int) -> Floats:
 
 
 def _artifact(original: Floats, filtered: Floats) -> tuple[float, int | None]:
-    """The trough that goes furthest below whatever trough the original has in the same place."""
+    """The size and place of the trough that goes furthest below the original's own there."""
     depth, own_depth = np.maximum(-filtered, 0), np.maximum(-original, 0)
     rises = depth[1:] > depth[:-1]
     falls = depth[1:] < depth[:-1]

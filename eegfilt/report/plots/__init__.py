@@ -1,4 +1,4 @@
-"""Figures. `path` names the format by its extension, and `target` is the file to write.
+"""The figures of --plot. `path` names the format by its extension, and `target` is the file to write.
 
 matplotlib is optional and slow to load, so only the modules that draw import it.
 """
@@ -28,7 +28,7 @@ __all__ = [
 
 
 def check_plot_path(path: Path) -> None:
-    """Refuses a plot that could not be made, before any work is done for it."""
+    """Refuse a plot that could not be made, before any work is done for it."""
     format_of(path)
     with drawing():
         pass

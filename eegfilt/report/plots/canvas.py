@@ -66,7 +66,7 @@ def format_of(path: Path) -> str:
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """Figures are made and saved inside this."""
+    """Set matplotlib up for as long as a figure is made and saved."""
     with _LOCK, _silence():
         _import_matplotlib()
         from matplotlib import style

@@ -52,7 +52,7 @@ def whole_view(designed: Filter) -> View:
 
 
 def narrow_view(designed: Filter) -> View | None:
-    """Around the first notch or band that is too narrow to read from the whole view."""
+    """A view around the first notch or band that is too narrow to read from the whole view."""
     for stage in designed.stages:
         for below, above in pairwise(stage.band.edges):
             low, high = below.transition[0], above.transition[1]
@@ -85,7 +85,7 @@ def draw_magnitude(axes: Axes, designed: Filter, view: View, title: str) -> None
 
 
 def draw_ripple(axes: Axes, designed: Filter) -> None:
-    """The gain in the pass bands alone, on a scale that fits it."""
+    """Draw the gain in the pass bands alone, on a scale that fits it."""
     passing = [(low, high) for kind, low, high in bands(designed) if kind == PASS_BAND]
     lowest, highest = passing[0][0], passing[-1][1]
     view = View(lowest, highest, logarithmic=0 < lowest < highest / 15)

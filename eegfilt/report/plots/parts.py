@@ -78,7 +78,7 @@ def label(text: str, most: int = 24) -> str:
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
-    """One legend for all panels, outside them so that it hides no data."""
+    """Add one legend for all panels, outside them so that it hides no data."""
     handles = {
         text: handle
         for axes in figure.axes
@@ -101,7 +101,7 @@ def log_frequency_axis(axes: Axes, low_hz: float, high_hz: float) -> None:
 
 
 def draw_samples(axes: Axes, start: float, step: float, values: Floats, **style: Any) -> None:
-    """Evenly spaced samples; of a long run, only those that shape its outline."""
+    """Draw evenly spaced samples; of a long run, only those that shape its outline."""
     kept = np.arange(len(values))
     if len(values) > 4 * _BUCKETS:
         kept = extremes(values, np.linspace(0, len(values), _BUCKETS + 1).astype(int))

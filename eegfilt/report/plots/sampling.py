@@ -98,7 +98,7 @@ def clipped(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
 
 @dataclass(frozen=True)
 class Block:
-    """(channels, samples) in the units to show. `position_s` is that of the first sample."""
+    """Samples, as (channels, samples) in the units to show, from the position `position_s`."""
 
     values: Floats
     position_s: float
@@ -196,7 +196,7 @@ def spread(items: Sequence[int], most: int) -> list[int]:
 
 
 def spectra(pair: Pair, channels: Sequence[int], spans: Sequence[Span]) -> Spectra | None:
-    """Welch's method on the same windows of both; None if no window is usable."""
+    """Welch's spectra of the same windows before and after; None if no window is usable."""
     segments = [span for span in spans if not span.skipped]
     lengths = np.sort([len(segment) for segment in segments])
     # At least half of the samples lie in segments of this length or more.
@@ -214,7 +214,7 @@ def spectra(pair: Pair, channels: Sequence[int], spans: Sequence[Span]) -> Spect
 
 
 def _window_starts(segments: Sequence[Span], window: int, most: int) -> list[int]:
-    """Windows that overlap by half, each inside one segment, spread over the recording."""
+    """Where windows start that overlap by half, each inside a segment, spread over them all."""
     hop = window // 2
     counts = [max((len(segment) - window) // hop + 1, 0) for segment in segments]
     firsts = np.cumsum([0, *counts])
@@ -253,7 +253,7 @@ def _averaged(pair: Pair, channels: list[int], starts: list[int], window: int) -
 
 
 def _summed_density(rows: Floats, sfreq: float) -> Floats:
-    """From the first frequency above 0 to the last below half the rate."""
+    """The rows' summed power density, at the frequencies between 0 and half the rate."""
     length = rows.shape[1]
     taper = np.hanning(length + 1)[:-1]
     # Taking off the plain mean would put a segment's edge effects into the lowest frequency.
