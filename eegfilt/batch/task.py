@@ -48,7 +48,7 @@ def attempt(task: Task, item: Item) -> Outcome:
 
 def _carry_out(task: Task, item: Item) -> Outcome:
     _check_readable(item.input)
-    metadata = task.bids_root and read_metadata(item.input, task.bids_root, task.naming)
+    metadata = read_metadata(item.input, task.bids_root, task.naming) if task.bids_root else None
     settings = metadata.applied_to(task.settings) if metadata else task.settings
     resumption = Resumption(item, settings, metadata)
     if result := resumption.current_result():
