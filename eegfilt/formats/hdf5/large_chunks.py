@@ -71,7 +71,8 @@ class LargeChunks:
         if not self._is_shuffled:
             return self._unpacked[inside]
         planes = self._unpacked[(slice(0, self.dtype.itemsize), *inside)]
-        return np.ascontiguousarray(np.moveaxis(planes, 0, -1)).view(self.dtype)[..., 0]
+        values: Array = np.ascontiguousarray(np.moveaxis(planes, 0, -1)).view(self.dtype)
+        return values[..., 0]
 
     def _unpack(self, start: int, stop: int) -> None:
         offsets = range(start, stop, CHUNK_BYTES)

@@ -34,7 +34,7 @@ class HeldValues:
 
     def _at(self, outputs: Array) -> Array:
         before = self._sample_map.input_at(outputs) - self._start
-        return self._vector.read(before[0], before[-1] + 1).take(before - before[0])
+        return np.asarray(self._vector.read(before[0], before[-1] + 1)[before - before[0]])
 
 
 class MappedTimes(HeldValues):

@@ -180,7 +180,7 @@ def read_timeline(inquiry: Inquiry) -> Timeline:
         raise inquiry.damaged("its stretches do not ascend from zero")
     marks = (Annotation(onset, length, text, digit) for text, onset, length, digit in annotations)
     return Timeline(
-        native_facts.annotations(inquiry, tuple(marks)),
+        native_facts.marked(inquiry, tuple(marks)),
         tuple(Join(rate_of(position), cause) for cause, position in joins),
         tuple(ClockReading(rate_of(at), rate_of(onset)) for at, onset in stretches) or NO_PAUSES,
     )

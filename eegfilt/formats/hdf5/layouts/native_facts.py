@@ -116,7 +116,7 @@ def _frequencies(values: list[float]) -> tuple[float, ...]:
     return tuple(hz for hz in values if 0 < hz < math.inf)
 
 
-def annotations(inquiry: Inquiry, marks: tuple[Annotation, ...]) -> tuple[Annotation, ...]:
+def marked(inquiry: Inquiry, marks: tuple[Annotation, ...]) -> tuple[Annotation, ...]:
     """Add the channels that each annotation is about, and whether it is a boundary."""
     about = texts_at(inquiry.root, _ABOUT)
     if not marks or not (about or numbers_at(inquiry.root, _IS_BOUNDARY).size):
