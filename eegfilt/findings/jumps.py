@@ -62,7 +62,7 @@ def jump_limits(excerpt: Excerpt, rows: Array, cells: Array) -> Floats:
 
 
 def _limits_where_still(samples: Array, window: int) -> Floats:
-    """The limits for cells in which most samples repeat: partly flat, coarsely stored, or free of noise."""
+    """The limits where most samples repeat: in cells that are partly flat, coarse or noiseless."""
     changes = distance(samples[:, 1:], samples[:, :-1])
     moves = changes > 0
     smallest = np.min(changes, 1, where=moves, initial=np.nanmax(changes, initial=0))

@@ -119,7 +119,7 @@ def _start_and_values(
 
 
 def _first_time_s(times: Floats, sfreq: float) -> float | None:
-    """If these are the times of samples, in seconds or milliseconds, however coarsely rounded."""
+    """The first time, if these are the times of samples in s or ms, however coarsely rounded."""
     for per_second in (1.0, 1e3):
         starts = times * sfreq / per_second - np.arange(len(times))
         if np.ptp(starts) < 1.1 and np.abs(np.diff(starts)).max() < 0.9:

@@ -1,5 +1,6 @@
-"""The figures of --plot. `path` names the format by its extension, and `target` is the file to write.
+"""The figures of --plot.
 
+`path` names the format by its extension, and `target` is the file to write.
 matplotlib is optional and slow to load, so only the modules that draw import it.
 """
 

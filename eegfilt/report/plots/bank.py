@@ -28,7 +28,7 @@ def bank_figure(run: Run, filters: Sequence[Filter], bands: Sequence[Trace]) -> 
     rows = [1.0, 4.0] if is_many else [1.0] * (len(bands) + 1)
     heights = [2.4, 0.75 * sum(rows) + 0.8]
     figure = parts.new_figure(sum(heights) + 0.3, _title(run, filters))
-    upper, lower = figure.subfigures(2, height_ratios=heights)
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
     _draw_magnitudes(upper.subplots(), filters, colours)
     first, *panels = lower.subplots(len(rows), sharex=True, height_ratios=rows)
     traces.draw_trace(first, run, bands[0], bands[0].before, parts.GREY)

@@ -21,6 +21,7 @@ from eegfilt.report.plots.frequency import (
     draw_phase,
     draw_ripple,
     narrow_view,
+    passing_view,
     shared_delay_s,
     whole_view,
 )
@@ -63,7 +64,7 @@ def design_figure(designed: Filter) -> Figure:
         panels["impulse"].set_ylim(-limit, limit)
     _draw_in_time(panels["step"], step, first, designed.sfreq, "Step response")
     passes_one_band = [stage.band.kind for stage in designed.stages] == [BANDPASS]
-    view = narrow if narrow and passes_one_band else whole
+    view = passing_view(designed, narrow if narrow and passes_one_band else whole)
     if "ripple" in panels:
         draw_ripple(panels["ripple"], designed)
     if "phase" in panels:

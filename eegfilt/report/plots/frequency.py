@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -59,6 +59,12 @@ def narrow_view(designed: Filter) -> View | None:
             if 0 < high - low < 0.25 * high or stage.notch_hz:
                 return View(max(2 * low - high, 0.0), min(2 * high - low, designed.sfreq / 2))
     return None
+
+
+def passing_view(designed: Filter, view: View) -> View:
+    """The part of a view in which the phase and the delay are drawn, with a margin."""
+    hz, passes = _where_passing(designed, view)
+    return replace(view, high_hz=min(1.25 * float(hz[passes][-1]) or view.high_hz, view.high_hz))
 
 
 def magnitude(designed: Filter, view: View) -> tuple[Floats, Floats]:

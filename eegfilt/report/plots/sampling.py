@@ -201,7 +201,7 @@ def spectra(pair: Pair, channels: Sequence[int], spans: Sequence[Span]) -> Spect
     lengths = np.sort([len(segment) for segment in segments])
     # At least half of the samples lie in segments of this length or more.
     typical = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2, "right")])
-    longest = int(_MOST_AT_ONCE * min(pair.sample_maps[channels[0]].step, 1))
+    longest = int(_MOST_AT_ONCE * min(float(pair.sample_maps[channels[0]].step), 1))
     window = min(typical, int(_WINDOW_S * pair.before.channels[channels[0]].sfreq), longest)
     while window >= _SHORTEST_WINDOW:
         chosen = spread(channels, min(_MOST_CHANNELS, longest // window))
