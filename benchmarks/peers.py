@@ -1,21 +1,45 @@
 """The programs that eegfilt is timed against: python peers.py NAME ARGUMENTS..."""
 
+import argparse
 import sys
 from pathlib import Path
 
 L_FREQ, H_FREQ = 0.1, 40.0
 
 
-def mne_file(source: str, target: str, method: str = "fir", l_freq: str = str(L_FREQ)) -> None:
+def mne_file(source: str, target: str, *flags: str) -> None:
     import mne
 
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--l-freq", type=float, default=L_FREQ)
+    parser.add_argument("--h-freq", type=float, default=H_FREQ)
+    parser.add_argument("--method", default="fir")
+    parser.add_argument("--notch", type=float, nargs="*", default=[])
+    parser.add_argument("--resample", type=float)
+    options = parser.parse_args(flags)
     mne.set_log_level("error")
     raw = mne.io.read_raw(source, preload=True)
-    raw.filter(float(l_freq), H_FREQ, method=method)
+    raw.filter(options.l_freq, options.h_freq, method=options.method)
+    # MNE's IIR notch takes one frequency at a time.
+    for notches in options.notch if options.method == "iir" else filter(None, [options.notch]):
+        raw.notch_filter(notches, method=options.method)
+    if options.resample:
+        raw.resample(options.resample)
     if target.endswith(".fif"):
         raw.save(target)
     else:
         raw.export(target)
+
+
+def mne_sleep(source: str, target: str) -> None:
+    import mne
+
+    mne.set_log_level("error")
+    raw = mne.io.read_raw_edf(source, preload=True)
+    for kinds, band in {("EEG", "EOG"): (0.3, 35), "EMG": (10, 100), "ECG": (0.3, 70)}.items():
+        picks = [name for name in raw.ch_names if name.startswith(kinds)]
+        raw.filter(*band, picks=picks).notch_filter(50, picks=picks)
+    raw.export(target)
 
 
 def mne_loop(source_folder: str, target_folder: str) -> None:
@@ -48,7 +72,28 @@ def script(source: str, target: str, method: str = "fir") -> None:
     edf.write(target)
 
 
+def table(source: str, target: str) -> None:
+    """What someone would write with pandas and SciPy, for MNE's filter from 1 to 40 Hz."""
+    import numpy as np
+    import pandas as pd
+    from scipy import signal
+
+    frame = pd.read_csv(source)
+    taps = -signal.firwin(1651, 0.5, fs=500) + np.pad(signal.firwin(165, 45, fs=500), 743)
+    for name in frame.columns[1:]:
+        padded = np.pad(frame[name], 825, "reflect", reflect_type="odd")
+        frame[name] = signal.oaconvolve(padded, taps, "valid")
+    frame.to_csv(target, index=False)
+
+
+PEERS = {
+    "mne": mne_file,
+    "sleep": mne_sleep,
+    "loop": mne_loop,
+    "design": mne_design,
+    "script": script,
+    "table": table,
+}
+
 if __name__ == "__main__":
-    {"mne": mne_file, "loop": mne_loop, "design": mne_design, "script": script}[sys.argv[1]](
-        *sys.argv[2:]
-    )
+    PEERS[sys.argv[1]](*sys.argv[2:])

@@ -112,6 +112,16 @@ def write_meg(path: Path, duration_s: int) -> None:
     mne.io.RawArray(data, info, verbose="error").save(path, verbose="error")
 
 
+def write_table(path: Path, duration_s: int) -> None:
+    montage = Montage([f"C{number}" for number in range(16)], 500)
+    lines = ("%.3f" + ",%.4f" * 16 + "\n") * montage.sfreq
+    with path.open("w") as file:
+        print("time", *montage.names, sep=",", file=file)
+        for second, block in enumerate(montage.seconds(duration_s)):
+            time = second + np.arange(montage.sfreq) / montage.sfreq
+            file.write(lines % tuple(np.vstack([time, block]).T.ravel().tolist()))
+
+
 def write_folder(path: Path, duration_s: int) -> None:
     """Copies of a two-minute recording."""
     path.mkdir()
@@ -130,6 +140,7 @@ MAKERS = {
     "biosemi.bdf": (lambda path, seconds: write_edf(path, [BIOSEMI], seconds), 1200),
     "sleep.edf": (lambda path, seconds: write_edf(path, SLEEP, seconds), 8 * 3600),
     "meg_raw.fif": (write_meg, 600),
+    "table.csv": (write_table, 6500),
     "study": (write_folder, 200 * 120),
     **{
         f"{order}-first.{suffix}": (write_array, 3600)

@@ -1,4 +1,4 @@
-"""Times whole processes, file to file, side by side: python benchmarks/run.py [WORKLOAD...]
+"""Times whole processes, file to file, side by side, and prints tables for docs/performance.md.
 
 This process imports nothing heavy, because a child's peak memory starts from its parent's.
 """
@@ -11,167 +11,183 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-HERE = Path(__file__).parent
-BAND = "--l-freq 0.1 --h-freq 40"
-PLAIN = "env EEGFILT_NO_ACCELERATOR=1"
+from workloads import GROUPS, MNE, OURS, RELEASE, WORKLOADS, Workload
 
-
-@dataclass(frozen=True)
-class Workload:
-    """Commands by title. The first is the reference for ratios; IN and OUT stand for the files."""
-
-    source: str | None
-    commands: dict[str, str]
-    # Titles whose output is not the reference's filtered recording.
-    unchecked: tuple[str, ...] = ("cp",)
-    # A close ratio between short runs needs more of them.
-    rounds_factor: int = 1
+HERE = Path(__file__).absolute().parent
+RELEASE_COMMIT = "783e12d"
+# A slow program stops early, once it has had this many rounds and this much time.
+FEWEST_ROUNDS, ENOUGH_S = 2, 8.0
 
 
-def against_mne(source: str, flags: str = BAND, peer_arguments: str = "", **more: str) -> Workload:
-    ours = f"eegfilt apply IN OUT -q {flags}"
-    commands = {"MNE": f"peers mne IN OUT {peer_arguments}", "eegfilt": ours}
-    return Workload(
-        source, commands | {title: command.replace("OURS", ours) for title, command in more.items()}
-    )
+class Run(NamedTuple):
+    seconds: float
+    peak_mib: float
 
 
-def main_workload(method: str) -> Workload:
-    more = {
-        "eegfilt, no accelerator": f"{PLAIN} OURS",
-        "edfio + SciPy": f"peers script IN OUT {method}",
-        "cp": "cp IN OUT",
-    }
-    return against_mne("main.edf", f"{BAND} --method {method}", method, **more)
+# Each program's runs of one workload.
+Timings = dict[str, list[Run]]
 
 
-def against_edf(source: str) -> Workload:
-    ours = f"-q {BAND} --sfreq 1000"
-    commands = {
-        "eegfilt, as EDF": f"eegfilt apply main.edf OUT.edf {ours}",
-        "eegfilt": f"eegfilt apply IN OUT {ours}",
-        "cp": "cp IN OUT",
-    }
-    return Workload(source, commands)
+class Bench:
+    """A folder with the release, the recordings and the outputs."""
+
+    def __init__(self, folder: Path, rounds: int, scale: float) -> None:
+        self._folder, self._rounds, self._scale = folder, rounds, scale
+        # By source and command. A peer's job may be the same in several workloads.
+        self._peer_runs: dict[tuple[str | None, str], list[Run]] = {}
+
+    def measure(self, workload: Workload) -> Timings:
+        self._prepare(workload)
+        keys = {title: (workload.source, c) for title, c in workload.commands.items()}
+        timings = {title: self._peer_runs.get(key, []) for title, key in keys.items()}
+        outputs = {t: self._folder / f"run-{n}" for n, t in enumerate(keys) if not timings[t]}
+        for _ in range(self._rounds):
+            for title, output in outputs.items():
+                runs = timings[title]
+                if len(runs) < FEWEST_ROUNDS or sum(run.seconds for run in runs) < ENOUGH_S:
+                    runs.append(self._timed(workload.commands[title], workload.source, output))
+        if workload.source:
+            _check_agreement(workload, outputs)
+        for output in outputs.values():
+            shutil.rmtree(output)
+        if MNE in timings:
+            self._peer_runs[keys[MNE]] = timings[MNE]
+        return timings
+
+    def _prepare(self, workload: Workload) -> None:
+        """Make what the commands need, and remove the recordings of earlier workloads."""
+        words = " ".join(workload.commands.values()).split()
+        if "release" in words and not (self._folder / "release").exists():
+            _install_release(self._folder)
+        sources = self._folder / "sources"
+        sources.mkdir(exist_ok=True)
+        for path in sources.iterdir():
+            if path.name not in (workload.source, "main.edf"):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        for name in {workload.source, "main.edf" if "main.edf" in words else None} - {None}:
+            if not (sources / name).exists():
+                _helper("recordings", sources / name, self._scale)
+
+    def _timed(self, command: str, source: str | None, output: Path) -> Run:
+        shutil.rmtree(output, ignore_errors=True)
+        output.mkdir()
+        names = {
+            "IN": [source],
+            "OUT": [output / f"out-{source}"],
+            "OUT.edf": [output / "out-main.edf"],
+            "peers": [sys.executable, HERE / "peers.py"],
+            "eegfilt": [sys.executable, "-m", "eegfilt"],
+            "release": [sys.executable, "-m", "eegfilt"],
+        }
+        arguments = [part for word in command.split() for part in names.get(word, [word])]
+        package = self._folder / "release" if command.startswith("release") else HERE.parent
+        environment = os.environ | {"PYTHONPATH": str(package)}
+        os.sync()
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            arguments, cwd=self._folder / "sources", env=environment, stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            sys.exit(f"Failed: {command}")
+        return Run(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-WORKLOADS = {
-    "fir": main_workload("fir"),
-    "iir": main_workload("iir"),
-    "threads": Workload(
-        "main.edf",
-        {f"eegfilt -j {n}": f"eegfilt apply IN OUT -q {BAND} -j {n}" for n in (1, 2)},
-        rounds_factor=5,
-    ),
-    "small": against_mne("small.edf"),
-    "design": Workload(
-        None, {"MNE": "peers design", "eegfilt": f"eegfilt design --sfreq 1000 {BAND}"}
-    ),
-    "batch": Workload(
-        "study",
-        {"MNE": "peers loop IN OUT", "eegfilt": f"eegfilt batch IN --out-dir OUT -q {BAND}"},
-    ),
-    "ten-hours": Workload(
-        "ten-hours.edf",
-        {method: f"eegfilt apply IN OUT -q {BAND} --method {method}" for method in ("fir", "iir")},
-        unchecked=("fir", "iir"),
-    ),
-    "bdf": against_mne("main.bdf"),
-    "meg": against_mne("meg_raw.fif"),
-    "low-high-pass": against_mne("main.edf", "--l-freq 0.01 --h-freq 40", "fir 0.01"),
-    "segments": against_mne("segments.edf", f"{BAND} --method iir", "iir"),
-    "segments-fir": Workload(
-        "segments.edf",
-        {
-            "eegfilt, one segment": f"eegfilt apply IN OUT -q {BAND} --no-split",
-            "eegfilt": f"eegfilt apply IN OUT -q {BAND}",
-            "eegfilt, no accelerator": f"{PLAIN} eegfilt apply IN OUT -q {BAND}",
-        },
-        unchecked=("eegfilt, one segment",),
-    ),
-    **{
-        name: against_edf(name)
-        for name in ("channels-first.npy", "time-first.npy", "channels-first.h5", "time-first.h5")
-    },
-}
+def _install_release(folder: Path) -> None:
+    """Build the release from the history, to run on the same libraries as the checkout."""
+    source = folder / "release-source"
+    subprocess.run(["git", "clone", "-q", "--no-checkout", HERE.parent, source], check=True)
+    subprocess.run(["git", "-C", source, "checkout", "-q", RELEASE_COMMIT], check=True)
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target"]
+    subprocess.run([*install, folder / "release", source], check=True, stdout=sys.stderr)
+    if not any((folder / "release").rglob("_kernels*.so")):
+        print("The release was built without its accelerator.", file=sys.stderr)
 
 
-def helper(name: str, *arguments: object) -> None:
+def _helper(name: str, *arguments: object) -> None:
     subprocess.run([sys.executable, HERE / f"{name}.py", *map(str, arguments)], check=True)
 
 
-def timed(command: str, source: str | None, folder: Path, cwd: Path) -> tuple[float, float]:
-    """Wall seconds, and the peak resident memory of the largest process in MiB."""
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    names = {
-        "IN": [source],
-        "OUT": [folder / f"out-{source}"],
-        "OUT.edf": [folder / "out-main.edf"],
-        "peers": [sys.executable, HERE.absolute() / "peers.py"],
-        "eegfilt": [Path(sys.executable).with_name("eegfilt")],
-    }
-    arguments = [part for word in command.split() for part in names.get(word, [word])]
-    os.sync()
-    start = time.perf_counter()
-    process = subprocess.Popen(arguments, cwd=cwd, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        sys.exit(f"Failed: {command}")
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+def _check_agreement(workload: Workload, outputs: dict[str, Path]) -> None:
+    checked = (folder for title, folder in outputs.items() if title not in workload.unchecked)
+    ours, *others = (min(folder.glob("out-*")) for folder in checked)
+    if others:
+        _helper("agreement", workload.leeway, ours, *others)
 
 
-def check_agreement(outputs: list[Path]) -> None:
-    paths = [min(folder.glob("out-*")) for folder in outputs]
-    for path in paths[1:]:
-        helper("agreement", path, paths[0])
+def _span(low: float, high: float) -> str:
+    ends = (f"{end:.{2 if end < 3 else 1 if end < 100 else 0}f}" for end in (low, high))
+    return "-".join(dict.fromkeys(ends))
 
 
-def measure(name: str, workload: Workload, cwd: Path, repeats: int) -> None:
-    for source in {workload.source, "main.edf"} - {None}:
-        if not (cwd / source).exists():
-            helper("recordings", cwd / source)
-    folders = {title: cwd / f"run-{index}" for index, title in enumerate(workload.commands)}
+def _seconds(runs: list[Run]) -> str:
+    return _span(min(runs).seconds, max(runs).seconds)
 
-    def one_round() -> dict[str, tuple[float, float]]:
-        return {t: timed(c, workload.source, folders[t], cwd) for t, c in workload.commands.items()}
 
-    # The first round warms the file cache, and gives the outputs that are compared.
-    one_round()
-    if workload.source:
-        check_agreement([folders[title] for title in folders if title not in workload.unchecked])
-    rounds = [one_round() for _ in range(repeats * workload.rounds_factor)]
-    medians = {title: statistics.median(r[title][0] for r in rounds) for title in folders}
-    reference = next(iter(medians.values()))
-    for title, seconds in medians.items():
-        peak = max(r[title][1] for r in rounds)
-        print(
-            f"| {name} | {title} | {seconds:.2f} | {reference / seconds:.2f} | {peak:.0f} |",
-            flush=True,
-        )
-        shutil.rmtree(folders[title])
-    if workload.source not in (None, "main.edf"):
-        path = cwd / workload.source
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+def _memory(runs: list[Run]) -> str:
+    return f"{max(run.peak_mib for run in runs):.0f}"
+
+
+def _speed(ours: list[Run], theirs: list[Run]) -> str:
+    """The ratio of the medians, and then the least and the most that any two runs give."""
+    our_s, their_s = (statistics.median(run.seconds for run in runs) for runs in (ours, theirs))
+    extremes = min(theirs).seconds / max(ours).seconds, max(theirs).seconds / min(ours).seconds
+    return f"{_span(their_s / our_s, their_s / our_s)} ({_span(*extremes)})"
+
+
+def _print_table(heads: list[str], n_texts: int, rows: list[list[str]]) -> None:
+    if rows:
+        rule = ["---"] * n_texts + ["--:"] * (len(heads) - n_texts)
+        print(*(f"| {' | '.join(row)} |" for row in (heads, rule, *rows)), "", sep="\n")
+
+
+def print_tables(results: dict[str, Timings]) -> None:
+    beside_mne, beside_release, beside_others = [], [], []
+    for name, timings in results.items():
+        workload, ours = WORKLOADS[name], timings[OURS]
+        for title, theirs in timings.items():
+            figures = [_seconds(ours), _seconds(theirs), _speed(ours, theirs)]
+            figures += [_memory(ours), _memory(theirs)]
+            if title == MNE:
+                beside_mne.append([f"`{name}`", workload.what, *figures])
+            elif title == RELEASE:
+                beside_release.append([f"`{name}`", *figures, str(workload.target or "")])
+            elif title != OURS:
+                beside_others.append([f"`{name}`", workload.what, title, *figures])
+
+    def heads(other: str) -> list[str]:
+        return ["eegfilt s", f"{other} s", "times as fast", "eegfilt MiB", f"{other} MiB"]
+
+    _print_table(["workload", "what", *heads("MNE")], 2, beside_mne)
+    _print_table(["workload", *heads("0.1.0"), "target"], 1, beside_release)
+    _print_table(["workload", "what", "beside", *heads("its")], 3, beside_others)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", help=f"default: all of {', '.join(WORKLOADS)}")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--folder", help="where the files go; up to 15 GB are needed")
+    known = ", ".join([*GROUPS, *WORKLOADS])
+    parser.add_argument("workloads", nargs="*", default=["common"], help=f"any of {known}")
+    parser.add_argument("--rounds", type=int, default=5, help="the most runs of each program")
+    parser.add_argument("--scale", type=float, default=1.0, help="shortens the files, for a trial")
+    parser.add_argument("--folder", help="where the files go; ten-hours needs 15 GB, others 4")
     options = parser.parse_args()
-    print(
-        "| workload | program | median s | speed, the first being 1 | peak MiB "
-        "|\n|---|---|--:|--:|--:|"
-    )
+    names = [name for word in options.workloads for name in GROUPS.get(word, [word])]
+    if options.rounds < 1 or not WORKLOADS.keys() >= set(names):
+        parser.error(f"Give at least one round, and workloads among: {known}")
+    results: dict[str, Timings] = {}
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-        for name in options.workloads or WORKLOADS:
-            measure(name, WORKLOADS[name], Path(folder), options.repeats)
+        bench = Bench(Path(folder).absolute(), options.rounds, options.scale)
+        try:
+            for name in names:
+                results[name] = bench.measure(WORKLOADS[name])
+                done = ", ".join(f"{t} {_seconds(runs)} s" for t, runs in results[name].items())
+                print(f"{name}: {done}", file=sys.stderr)
+        finally:
+            print_tables(results)
 
 
 if __name__ == "__main__":

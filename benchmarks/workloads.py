@@ -1,0 +1,165 @@
+"""What is timed. In a command, IN and OUT stand for the files."""
+
+from dataclasses import dataclass
+
+BAND = "--l-freq 0.1 --h-freq 40"
+WIDE = "--l-freq 0.1 --h-freq 200"
+SLEEP = (
+    "--notch 50 --for eeg,eog --l-freq 0.3 --h-freq 35 --for emg --l-freq 10 --h-freq 100 "
+    "--for ecg --l-freq 0.3 --h-freq 70"
+)
+OURS, RELEASE, MNE = "eegfilt", "release", "MNE"
+
+
+@dataclass(frozen=True)
+class Workload:
+    """One job on one file, and the command with which each program does it."""
+
+    what: str
+    source: str | None
+    commands: dict[str, str]
+    # Programs that do another job, so that their output is not compared with eegfilt's.
+    unchecked: tuple[str, ...] = ()
+    # How far a peer that resamples by another method may differ, as a share of the signal's RMS.
+    leeway: float = 0.0
+    # How many times as fast as the release eegfilt must be.
+    target: float | None = None
+
+
+def apply(flags: str, program: str = "eegfilt") -> str:
+    return f"{program} apply IN OUT -q {flags}"
+
+
+def beside_both(
+    what: str, source: str, flags: str, mne: str, target: float | None = None
+) -> Workload:
+    commands = {
+        OURS: apply(flags),
+        RELEASE: apply(flags, "release"),
+        MNE: f"peers mne IN OUT {mne}",
+    }
+    return Workload(what, source, commands, target=target)
+
+
+def beside_edf(source: str) -> Workload:
+    commands = {
+        OURS: apply(f"{BAND} --sfreq 1000"),
+        "eegfilt on the EDF": f"eegfilt apply main.edf OUT.edf -q {BAND}",
+    }
+    return Workload("main, as float32", source, commands)
+
+
+def beside_others(method: str) -> Workload:
+    ours = apply(f"{BAND} --method {method}")
+    commands = {
+        OURS: ours,
+        "eegfilt on one thread": f"{ours} -j 1",
+        "eegfilt without the accelerator": f"env EEGFILT_NO_ACCELERATOR=1 {ours}",
+        "eegfilt with `--unmarked ignore`": f"{ours} --unmarked ignore",
+        "eegfilt with `--sync`": f"{ours} --sync",
+        "edfio and SciPy": f"peers script IN OUT {method}",
+        "cp": "cp IN OUT",
+    }
+    return Workload(f"main, {method.upper()}", "main.edf", commands, ("cp",))
+
+
+COMMON = {
+    "main": beside_both("0.1-40 Hz", "main.edf", BAND, "", 0.9),
+    "notches": beside_both(
+        "0.1-200 Hz, three notches",
+        "main.edf",
+        f"{WIDE} --notch 50,100,150",
+        "--h-freq 200 --notch 50 100 150",
+        1.25,
+    ),
+    "iir-notches": beside_both(
+        "0.1-200 Hz, four notches, IIR",
+        "main.edf",
+        f"{WIDE} --method iir --notch 50,100,150,200",
+        "--h-freq 200 --method iir --notch 50 100 150 200",
+        2.5,
+    ),
+    "verify": beside_both("main, with `--verify`", "main.edf", f"{BAND} --verify", "", 2),
+    "resample": Workload(
+        "main, to 256 Hz (the release only filters)",
+        "main.edf",
+        {
+            OURS: apply(f"{BAND} --resample 256"),
+            RELEASE: apply(BAND, "release"),
+            MNE: "peers mne IN OUT --resample 256",
+        },
+        unchecked=(RELEASE,),
+        leeway=0.01,
+        target=0.7,
+    ),
+    "meg": beside_both("FIF, 306 channels, 10 min", "meg_raw.fif", BAND, "", 1.25),
+    "biosemi": Workload(
+        "BDF, 64 channels, 2048 Hz, 20 min, to 256 Hz",
+        "biosemi.bdf",
+        {OURS: apply(f"{BAND} --resample 256"), MNE: "peers mne IN OUT --resample 256"},
+        leeway=0.01,
+    ),
+    "sleep": Workload(
+        "15 channels of three rates, 8 h, three groups",
+        "sleep.edf",
+        {OURS: apply(SLEEP), MNE: "peers sleep IN OUT"},
+        leeway=0.01,
+    ),
+    "small": beside_both("64 channels, 160 Hz, 2 min", "small.edf", BAND, ""),
+}
+FURTHER = {
+    "iir": beside_both("main, IIR", "main.edf", f"{BAND} --method iir", "--method iir"),
+    "low-high-pass": beside_both(
+        "main, from 0.01 Hz", "main.edf", "--l-freq 0.01 --h-freq 40", "--l-freq 0.01"
+    ),
+    "bdf": beside_both("main, as BDF", "main.bdf", BAND, ""),
+    "segments": beside_both(
+        "main in 1,000 segments, IIR", "segments.edf", f"{BAND} --method iir", "--method iir"
+    ),
+    "segments-fir": Workload(
+        "main in 1,000 segments",
+        "segments.edf",
+        {OURS: apply(BAND), RELEASE: apply(BAND, "release")},
+    ),
+    "batch": Workload(
+        "200 small files",
+        "study",
+        {
+            OURS: f"eegfilt batch IN --out-dir OUT -q {BAND}",
+            RELEASE: f"release batch IN --out-dir OUT -q {BAND}",
+            MNE: "peers loop IN OUT",
+        },
+    ),
+    "design": Workload(
+        "designing the main filter",
+        None,
+        {
+            OURS: f"eegfilt design --sfreq 1000 {BAND}",
+            RELEASE: f"release design --sfreq 1000 {BAND}",
+            MNE: "peers design",
+        },
+    ),
+    "ways-fir": beside_others("fir"),
+    "ways-iir": beside_others("iir"),
+    "ten-hours": Workload(
+        "main, ten hours long",
+        "ten-hours.edf",
+        {
+            OURS: apply(BAND),
+            "eegfilt, IIR": apply(f"{BAND} --method iir"),
+            "eegfilt, to 256 Hz": apply(f"{BAND} --resample 256"),
+        },
+        unchecked=("eegfilt, IIR", "eegfilt, to 256 Hz"),
+    ),
+    **{
+        name: beside_edf(name)
+        for name in ("channels-first.npy", "time-first.npy", "channels-first.h5", "time-first.h5")
+    },
+    "csv": Workload(
+        "CSV of 500 MB, 16 channels, 1-40 Hz",
+        "table.csv",
+        {OURS: apply("--l-freq 1 --h-freq 40"), "pandas and SciPy": "peers table IN OUT"},
+    ),
+}
+WORKLOADS = COMMON | FURTHER
+GROUPS = {"common": list(COMMON), "further": list(FURTHER), "all": list(WORKLOADS)}
