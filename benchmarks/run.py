@@ -93,7 +93,7 @@ class Bench:
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         if status:
-            sys.exit(f"Failed: {command}")
+            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
         return Run(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
@@ -181,13 +181,16 @@ def main() -> None:
     results: dict[str, Timings] = {}
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         bench = Bench(Path(folder).absolute(), options.rounds, options.scale)
-        try:
-            for name in names:
+        for name in names:
+            try:
                 results[name] = bench.measure(WORKLOADS[name])
                 done = ", ".join(f"{t} {_seconds(runs)} s" for t, runs in results[name].items())
-                print(f"{name}: {done}", file=sys.stderr)
-        finally:
-            print_tables(results)
+            except subprocess.CalledProcessError as error:
+                done = str(error)
+            print(f"{name}: {done}", file=sys.stderr)
+    print_tables(results)
+    if failed := [name for name in names if name not in results]:
+        sys.exit(f"These failed, and are not in the tables: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":
