@@ -34,6 +34,9 @@ _PARAMETERS = [
     GroupedOption(
         ["--scan"], table.OUTPUT, is_flag=True, help="Look for unmarked steps and flat stretches."
     ),
+    GroupedOption(
+        ["--tables"], table.OUTPUT, is_flag=True, help="In folders, list tables of samples too."
+    ),
     format_option("text", "json"),
 ]
 
@@ -47,7 +50,9 @@ _PARAMETERS = [
         "info study/",
     ],
 )
-def command(inputs: tuple[str, ...], scan: bool, format: str, quiet: bool, **flags: Any) -> int:
+def command(
+    inputs: tuple[str, ...], scan: bool, tables: bool, format: str, quiet: bool, **flags: Any
+) -> int:
     """Show the channels and segments that apply would use.
 
     For several files, or a folder, it prints one line for each recording.
@@ -55,7 +60,14 @@ def command(inputs: tuple[str, ...], scan: bool, format: str, quiet: bool, **fla
     options, paths = settings_of(flags, "info").input, list(map(Path, inputs))
     scan_threads = available_cpus() if scan else 0
     if paths[1:] or search.is_searchable(paths[0]):
-        return _list_all(paths, options, scan_threads, format)
+        finder = search.Search(paths[0], (), tables)
+        recordings = list(_recordings(paths, finder))
+        if not recordings:
+            advice = finder.passed_over() or "Check the path, or name files."
+            raise RecordingError(f"There are no recordings in {paths[0]}. {advice}")
+        if finder.passed_over() and not quiet:
+            say(f"Note: {finder.passed_over()}")
+        return _list_all(recordings, options, scan_threads, format)
     described, found, notices = survey(paths[0], options, scan_threads)
     click.echo(to_json(described) if format == "json" else details(described, found), nl=False)
     if not quiet:
@@ -65,12 +77,8 @@ def command(inputs: tuple[str, ...], scan: bool, format: str, quiet: bool, **fla
 
 def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, format: str) -> int:
     """Describe each recording, and go on past those that cannot be read."""
-    if not (recordings := list(_recordings(paths))):
-        raise RecordingError(
-            f"There are no recordings in {paths[0]}. Check the path, or name files."
-        )
     listed, n_failed = [], 0
-    for path in recordings:
+    for path in paths:
         try:
             described = survey(path, options, scan_threads)[0]
         except EegfiltError as error:
@@ -86,10 +94,10 @@ def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, f
     return 1 if n_failed else 0
 
 
-def _recordings(paths: Sequence[Path]) -> Iterator[Path]:
+def _recordings(paths: Sequence[Path], finder: search.Search) -> Iterator[Path]:
     named = set(paths)
     for path in paths:
         if search.is_searchable(path):
-            yield from search.recordings_in(path, path)
+            yield from finder.recordings_in(path)
         elif not search.is_part_of_another(path, named):
             yield path

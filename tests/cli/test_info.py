@@ -58,3 +58,12 @@ def test_line_and_chpi_come_from_a_fif_header(capsys):
 def test_line_comes_from_the_data_where_nothing_states_it():
     report = filter_file("study/b/c.edf", "out.edf", notch="line")
     assert (report["recipe"]["notch"], report["mains"]["source"]) == ([60], "data")
+
+
+def test_tables_in_a_folder_are_listed_on_request(tmp_path, capsys):
+    rows = (f"{n / 100},{value:.3f}\n" for n, value in enumerate(noise(500)))
+    (tmp_path / "study" / "d.csv").write_text("time,Cz\n" + "".join(rows))
+    assert run(["info", "study"]) == 0
+    assert "Passed over 1 .csv file. Add --tables" in capsys.readouterr().err
+    assert run(["info", "study", "--tables"]) == 0
+    assert "study/d.csv: csv, 100 Hz, " in capsys.readouterr().out
