@@ -6,12 +6,14 @@ import csv
 import io
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from eegfilt.batch.methods import FILTER_COLUMNS, filter_rows, filters_differ
 from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome
 from eegfilt.batch.plan import Item
+from eegfilt.report.text import headline
 from eegfilt.system.staging import Staging
 from eegfilt.wording import count, number, printable, series
 
@@ -46,6 +48,10 @@ def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -
     # A run in which every file failed has left the earlier outputs, and so their paragraph, true.
     if any(outcome.filter_text for _, outcome in results) or not paragraph.exists():
         texts[paragraph] = methods + "\n"
+        outcomes, filters = [outcome for _, outcome in results], paragraph.with_suffix(".csv")
+        # An earlier run's table must not stay beside a paragraph that it does not fit.
+        if filters_differ(outcomes) or filters.exists():
+            texts[filters] = _csv([FILTER_COLUMNS, *filter_rows(outcomes)])
     with Staging(overwrite=True, follow_links=False) as staging:
         for path, text in texts.items():
             staging.add(path).write_bytes(text.encode())
@@ -74,24 +80,29 @@ def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[s
 
 
 def _table(results: Sequence[Row]) -> str:
+    return _csv([_COLUMNS, *(_cells(item, outcome) for item, outcome in results)])
+
+
+def _csv(rows: Iterable[Sequence[str]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
-    writer.writerow(_COLUMNS)
-    for item, outcome in results:
-        cells = [str(item.input), str(item.output), outcome.status, outcome.cause or ""]
-        cells += _figures(outcome) or [""] * (len(_COLUMNS) - len(cells))
-        writer.writerow(map(_as_text, cells))
+    writer.writerows(map(_as_text, row) for row in rows)
     return text.getvalue()
 
 
+def _cells(item: Item, outcome: Outcome) -> list[str]:
+    cells = [str(item.input), str(item.output), outcome.status, outcome.cause or ""]
+    return cells + (_figures(outcome) or [""] * (len(_COLUMNS) - len(cells)))
+
+
 def _figures(outcome: Outcome) -> list[str]:
-    if outcome.filter_text is None:
+    if outcome.filter_text is None or outcome.course is None:
         return []
     return [
         " ".join(number(hz, 10) for hz in outcome.filter_text.rates_hz),
-        *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.n_segments)),
+        *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.course.n_segments)),
         *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
-        "; ".join(outcome.filter_text.headlines),
+        "; ".join(dict.fromkeys(map(headline, outcome.filter_text.stages))),
         " ".join(_warning_codes(outcome)),
         str(outcome.n_findings),
     ]

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -15,6 +16,9 @@ from eegfilt.report.findings import finding_warnings
 from eegfilt.report.result import Result
 from eegfilt.report.text import summary
 from eegfilt.wording import printable
+
+# Notes that need nothing of the user, and so are only in the report.
+_UNSPOKEN = ("header-repaired", "annotations-rewritten")
 
 
 def say(line: str) -> None:
@@ -30,7 +34,8 @@ def say_notices(said: Result | Notices) -> None:
 
 
 def say_summary(result: Result, report_path: Path | None) -> None:
-    say_notices(result)
+    notes = tuple(note for note in result.notes if note.code not in _UNSPOKEN)
+    say_notices(replace(result, notes=notes))
     for warning in finding_warnings(result):
         say(f"Warning: {warning}")
     for line in summary(result, report_path):

@@ -114,7 +114,10 @@ def short_pieces(
     return ShortPieces(*map(max, zip(*counts, strict=True)))
 
 
-def nan_channels(source: PreparedInput, nan_runs: Mapping[int, NanRuns]) -> tuple[NanChannel, ...]:
+def nan_channels(
+    source: PreparedInput, nan_runs: Mapping[int, NanRuns], groups: Sequence[Group] = ()
+) -> tuple[NanChannel, ...]:
+    spreads = {i: any(f and f.spreads_nan for f in g.filters) for g in groups for i in g.channels}
     return tuple(
         NanChannel(
             source.input_indices[index],
@@ -122,6 +125,7 @@ def nan_channels(source: PreparedInput, nan_runs: Mapping[int, NanRuns]) -> tupl
             len(runs),
             sum(stop - start for start, stop in runs),
             runs[:_MOST_NAN_RUNS_LISTED],
+            spreads.get(index, False) if groups else None,
         )
         for index, runs in sorted(nan_runs.items())
     )

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from fractions import Fraction
 
-from eegfilt.design.filter import FAMILIES, GABOR, GABOR_PAIR
+from eegfilt.design.filter import BOTH_PASSES, FAMILIES, GABOR, GABOR_PAIR, PROTOTYPE
 from eegfilt.design.spec import completed_recipe
 from eegfilt.errors import Notice
-from eegfilt.model.sample_map import SampleMap
+from eegfilt.model.sample_map import DECIMATED, SampleMap
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json, from_plain, to_plain
-from eegfilt.report.result import Input, Output, Result, Treatment
+from eegfilt.report.result import Input, Output, RateChange, Result, ShortPieces, Treatment
 from eegfilt.version import REPORT_VERSION
 
 REPORT_SUFFIX = ".report.json"
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_WINDOWS_OF_MNE = ("Hamming", "Hann", "Blackman")
 _FAMILY_OF_DESIGN = {design: family for family, design in FAMILIES.items()} | {GABOR_PAIR: GABOR}
 
 
@@ -42,13 +44,13 @@ def result_of(report: Json) -> Result:
     if "resample" in recipe:
         step = Fraction(treatment.segments_sfreq_hz / recipe["resample"])
     n_samples = max(span.stop_sample for span in (*treatment.segments, *treatment.skipped_spans))
-    return Result(
+    sfreq = treatment.segments_sfreq_hz
+    result = Result(
         recipe,
         tuple(map(_stage_of, report["filters"])),
         treatment._replace(
             was_split=not recipe["no_split"],
-            nan_spread=report.get("nan_spread", recipe.get("like") == "mne"),
-            tmin_s=abs(recipe.get("tmin", 0.0)),
+            tmin_s=int(abs(recipe.get("tmin", 0.0) * sfreq)) / sfreq,
             sample_map=SampleMap(n_samples, step=step),
         ),
         from_plain(Input, report["input"]),
@@ -57,6 +59,7 @@ def result_of(report: Json) -> Result:
         tuple(from_plain(Notice, notice) for notice in report["notes"]),
         report["software"]["version"],
     )
+    return result if "rate_changes" in report else _completed(result)
 
 
 def to_json(report: Json) -> str:
@@ -67,3 +70,35 @@ def _stage_of(entry: Json) -> AppliedStage:
     stage: AppliedStage = from_plain(AppliedStage, entry)
     family = _FAMILY_OF_DESIGN.get(stage.type.design)
     return stage._replace(type=stage.type._replace(family=family))
+
+
+def _completed(result: Result) -> Result:
+    """A result of release 0.1.0, with the later fields as far as its report shows them."""
+    done, recipe = result.treatment, result.recipe
+    assert done is not None
+    codes = {notice.code for notice in (*result.warnings, *result.notes)}
+    factor, rates = recipe.get("decimate", 1), list(result.channels_by_rate.items())
+    # It does not say which of the slower rates were kept.
+    decimated = [] if factor == 1 else rates[:1] if "rate-kept" in codes else rates
+    done = done._replace(
+        nan_spread=recipe.get("like") == "mne",
+        n_trials=len(done.segments) if done.are_trials else None,
+        shorter_than_filter=ShortPieces(unfiltered_segments=int("segment-unfiltered" in codes)),
+        rate_changes=tuple(RateChange(hz, hz / factor, DECIMATED, n, 0.0) for hz, n in decimated),
+    )
+    stages = tuple(_completed_stage(stage, recipe.get("like"), done) for stage in result.filters)
+    return replace(result, filters=stages, treatment=done)
+
+
+def _completed_stage(stage: AppliedStage, like: str | None, done: Treatment) -> AppliedStage:
+    if prototype := stage.parameters.get("prototype_order"):
+        asked = (
+            (2 * int(prototype), BOTH_PASSES) if like == "erplab" else (int(prototype), PROTOTYPE)
+        )
+        stage = stage._replace(order=stage.order._replace(asked=asked[0], asked_as=asked[1]))
+    # That release named MNE also for designs, band-stops and trials that were not as MNE's.
+    is_own_design = not (stage.type.family or stage.type.design.startswith(_WINDOWS_OF_MNE))
+    is_bandstop = stage.type.band == "bandstop" and not stage.notch_hz
+    if like in ("mne", "mne-0.13") and (is_own_design or is_bandstop or done.n_trials):
+        return stage._replace(like=None)
+    return stage

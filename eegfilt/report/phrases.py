@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 
+from eegfilt.design.filter import BOTH_PASSES
 from eegfilt.report.items import AppliedStage
 from eegfilt.wording import number, numbers, series
 
@@ -14,6 +16,34 @@ BAND_NAMES = {
     "bandstop": "band-stop",
     "multiband": "multi-band",
     "allpass": "all-pass",
+}
+PASSBANDS = {
+    "lowpass": "0 to {}",
+    "highpass": "above {}",
+    "bandpass": "{} to {}",
+    "bandstop": "below {} and above {}",
+}
+STOPBANDS = {
+    "lowpass": "above {}",
+    "highpass": "below {}",
+    "bandpass": "below {} and above {}",
+    "bandstop": "{} to {}",
+}
+TYPE_NAMES = {
+    **{kind: kind.upper() for kind in ("eeg", "meg", "eog", "ecg", "emg", "dbs", "csd", "gsr")},
+    "seeg": "sEEG",
+    "ecog": "ECoG",
+    "fnirs": "fNIRS",
+    "mag": "magnetometer",
+    "grad": "gradiometer",
+    "ref_meg": "MEG reference",
+    "chpi": "head-position",
+    "stim": "trigger",
+    "resp": "respiration",
+    "bio": "physiological",
+    "misc": "miscellaneous",
+    "syst": "system",
+    "unknown": "untyped",
 }
 _PARAMETERS = {
     "sigma_ms": "standard deviation {} ms",
@@ -35,9 +65,19 @@ def design_name(stage: AppliedStage) -> str:
     return f"{stage.type.design} {stage.type.method.upper()}"
 
 
+def channels_by_type(counts: Mapping[str, int]) -> str:
+    """Such as "2 EOG and 1 trigger channel"."""
+    types = series(f"{n} {TYPE_NAMES.get(kind, kind)}" for kind, n in counts.items())
+    return f"{types} channel{'s' if list(counts.values())[-1] > 1 else ''}"
+
+
 def frequencies(stage: AppliedStage, half_power: bool = False) -> str:
-    """The cutoffs, each to a hundredth of its distance from 0 Hz, a neighbour or a band's edge."""
     values = stage.cutoff.half_power_hz if half_power else stage.cutoff.hz
+    return series(frequency_texts(stage, values)) + " Hz"
+
+
+def frequency_texts(stage: AppliedStage, values: Sequence[float]) -> list[str]:
+    """Cutoffs, each to a hundredth of its distance from 0 Hz, a neighbour or a band's edge."""
     widths = stage.rolloff.transition_bandwidth_hz or ()
     texts = []
     for index, hz in enumerate(values):
@@ -48,21 +88,7 @@ def frequencies(stage: AppliedStage, half_power: bool = False) -> str:
         ]
         decimals = 2 - math.floor(math.log10(max(min(scales), 1e-9) * 1.005))
         texts.append(f"{hz:.{max(decimals, 0)}f}")
-    return series(texts) + " Hz"
-
-
-def passband(stage: AppliedStage) -> str | None:
-    edges, band = stage.cutoff.passband_edges_hz, stage.type.band
-    if edges is None or stage.notch_hz:
-        return None
-    texts = [number(hz, 5) for hz in edges]
-    forms = {
-        "lowpass": "0 to {}",
-        "highpass": "above {}",
-        "bandpass": "{} to {}",
-        "bandstop": "below {} and above {}",
-    }
-    return forms[band].format(*texts) + " Hz" if band in forms else None
+    return texts
 
 
 def transitions(stage: AppliedStage) -> str | None:
@@ -97,32 +123,34 @@ def slope(stage: AppliedStage) -> str | None:
     return None
 
 
-def parameters(stage: AppliedStage) -> list[str]:
+def parameter_forms(stage: AppliedStage) -> list[tuple[str, float]]:
+    """The design's own figures, each with words that have {} in its place."""
     found = []
     width = stage.width
     measured = {"sigma_ms": width.sigma_ms, "fwhm_ms": width.fwhm_ms} if width else {}
     for key, value in (stage.parameters | measured).items():
         edge = next((kind for kind in ("highpass", "lowpass") if key.startswith(kind)), "")
         if form := _PARAMETERS.get(key.removeprefix(f"{edge}_")):
-            found.append(f"{BAND_NAMES.get(edge, '')} {form.format(number(value, 4))}".strip())
+            found.append((f"{BAND_NAMES.get(edge, '')} {form}".strip(), value))
     if found and not width and stage.direction.passes == 2:
-        found[-1] += " in each pass"
+        found[-1] = f"{found[-1][0]} in each pass", found[-1][1]
     return found
 
 
 def order(stage: AppliedStage) -> str:
-    """What follows "order"."""
+    """What follows "Order" in the table."""
     item, details = stage.order, []
     if each := stage.parameters.get("order_per_edge"):
         how = "followed by" if stage.type.band == "bandpass" else "added to"
         return f"{item.order} (a low-pass {how} a high-pass, each of order {each})"
     if item.length_s:
         details.append(f"{item.length_samples} taps, {duration(item.length_s)}")
+    if item.padded_samples:
+        details.append(f"padded with zeros to {item.padded_samples} taps")
     if stage.direction.passes == 2:
         details.append(f"order {item.order_per_pass} in each of two passes")
-    prototype = stage.parameters.get("prototype_order")
-    if prototype not in (None, item.order_per_pass):
-        details.append(f"from a prototype of order {prototype}")
+    if item.asked_as != BOTH_PASSES and item.asked not in (None, item.order_per_pass):
+        details.append(f"from a prototype of order {item.asked}")
     separator = "; " if item.length_samples else ", "
     return f"{item.order} ({separator.join(details)})" if details else str(item.order)
 
@@ -135,12 +163,22 @@ def ripple_db(value: float) -> str:
     return "under 0.000001 dB" if value < 1e-6 else f"{number(value, 2 if value < 1 else 3)} dB"
 
 
-def phase(stage: AppliedStage) -> str:
+def phase_kind(stage: AppliedStage) -> str:
+    """The kind of phase and the causality, without the delay."""
     delay = stage.delay
     kind = f"{delay.phase}-phase" if delay.phase != "non-linear" else "non-linear in phase"
+    if delay.phase_offset_degrees == 180:
+        kind += " (but for inverting the polarity)"
+    elif delay.phase_offset_degrees:
+        kind += f" (with a constant shift of {delay.phase_offset_degrees} degrees)"
     text = f"{kind} and {'causal' if delay.causal else 'non-causal'}"
     if stage.edges.breaks_causality:
         text += " (except at a segment's start, whose padding was made from later samples)"
+    return text
+
+
+def phase(stage: AppliedStage) -> str:
+    delay, text = stage.delay, phase_kind(stage)
     if delay.group_delay_at_hz is not None:
         at = f"{duration(delay.group_delay_s)} at {number(delay.group_delay_at_hz, 4)} Hz"
         return f"{text}, with a group delay that depends on frequency ({at})"

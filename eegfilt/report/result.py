@@ -79,6 +79,8 @@ class NanChannel(NamedTuple):
     n_runs: int
     n_samples: int
     first_runs: tuple[tuple[int, int], ...]
+    # Whether they spread to the samples that depend on them. None stands for `nan_spread`.
+    spread: bool | None = None
 
 
 class RateChange(NamedTuple):

@@ -2,31 +2,43 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, Ripple
-from eegfilt.report.result import Result
+from eegfilt.report.result import Result, Treatment
 from eegfilt.wording import count, number, numbers, series, some
 
 _MOST_HEADLINES = 6
+_MOST_NAMED = 4
+_RATE_CHANGES = {
+    DECIMATED: "Decimated {}",
+    RESAMPLED: "Resampled {}",
+    PULSES: "Kept every pulse of {}",
+    HELD: "Held the codes of {}",
+}
 
 
 def summary(result: Result, report_path: Path | None) -> Iterator[str]:
     """The lines that tell what a run on a file did."""
-    done, stages = result.treatment, result.filters
+    done, stages = result.treatment, result.asked_filters
     assert done is not None and result.output is not None
-    channels = count(len(result.filtered_channels), "channel")
-    yield f"Filtered {channels} in {count(len(done.segments), 'segment')}:"
+    if stages:
+        pieces = count(len(done.segments), "trial" if done.are_trials else "segment")
+        yield f"Filtered {count(len(result.filtered_channels), 'channel')} in {pieces}:"
     for stage in stages[:_MOST_HEADLINES]:
-        yield f"  {number(stage.sfreq_hz)} Hz: {headline(stage)}"
+        group = f"--for {picks}, " if (picks := _group(result, stage)) else ""
+        yield f"  {group}{number(stage.sfreq_hz)} Hz: {headline(stage)}"
     if len(stages) > _MOST_HEADLINES:
         yield f"  and {len(stages) - _MOST_HEADLINES} more"
-    if copied := [f"{channel.name} ({channel.type})" for channel in done.unfiltered_channels]:
-        yield f"Copied unfiltered: {some(copied, 20)}."
-    if done.skipped_spans:
-        yield f"Copied unfiltered: {count(len(done.skipped_spans), 'annotated span')}."
+    if stages:
+        yield from _unfiltered(done)
+    yield from _rate_changes(result, done)
+    if done.dropped_channels:
+        yield f"Left out of the output: {some(done.dropped_channels, _MOST_NAMED)}."
     written = [file.path for file in result.output.files] + (
         [str(report_path)] if report_path else []
     )
@@ -34,24 +46,67 @@ def summary(result: Result, report_path: Path | None) -> Iterator[str]:
 
 
 def specification(result: Result) -> str:
-    return "\n\n".join(map(_stage, result.filters))
+    return "\n\n".join(_stage(stage, _group(result, stage)) for stage in result.filters)
 
 
 def headline(stage: AppliedStage) -> str:
-    cutoffs = f", -6 dB at {phrases.frequencies(stage)}" if 0 < len(stage.cutoff.hz) <= 4 else ""
-    return (
-        f"{phrases.band_name(stage)}, {phrases.design_name(stage)}{cutoffs}, "
-        f"{stage.delay.phase} phase"
-    )
+    """A stage in one line."""
+    parts = [phrases.band_name(stage), phrases.design_name(stage)]
+    if stage.role:
+        parts[0] = f"{stage.role} {parts[0]}"
+    if len(notches := stage.notch_hz or ()) > _MOST_HEADLINES:
+        parts[0] = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
+    elif notches:
+        parts[0] += f" at {numbers(notches)} Hz"
+    elif stage.type.band == "bandstop" and len(edges := stage.cutoff.stopband_edges_hz or ()) == 2:
+        parts.append(f"stop band {number(edges[0], 5)} to {number(edges[1], 5)} Hz")
+    if 0 < len(stage.cutoff.hz) <= 4:
+        parts.append(f"-6 dB at {phrases.frequencies(stage)}")
+    return ", ".join([*parts, f"{stage.delay.phase} phase"])
 
 
-def _stage(stage: AppliedStage) -> str:
-    edges = stage.edges
-    kind = [phrases.band_name(stage), phrases.design_name(stage), *phrases.parameters(stage)]
+def _group(result: Result, stage: AppliedStage) -> str | None:
+    """The list that followed the stage's --for."""
+    if stage.group_index is None:
+        return None
+    return ",".join(result.recipe["group"][stage.group_index]["picks"])
+
+
+def _unfiltered(done: Treatment) -> Iterator[str]:
+    channels = done.unfiltered_channels
+    changed = any(change.method != UNCHANGED for change in done.rate_changes)
+    title = "Not filtered" if changed else "Copied unfiltered"
+    if len(channels) > _MOST_NAMED:
+        yield f"{title}: {phrases.channels_by_type(Counter(c.type for c in channels))}."
+    elif channels:
+        yield f"{title}: {series(f'{c.name} ({c.type})' for c in channels)}."
+    if done.skipped_spans:
+        spans = count(len(done.skipped_spans), "annotated span")
+        yield f"{title}: {spans} ({number(done.skipped_s, 4)} s)."
+
+
+def _rate_changes(result: Result, done: Treatment) -> Iterator[str]:
+    cutoffs = {s.parameters["input_hz"]: phrases.frequencies(s) for s in result.filters if s.role}
+    for change in done.rate_changes:
+        if form := _RATE_CHANGES.get(change.method):
+            line = form.format(count(len(change.channels), "channel"))
+            line += f" from {number(change.input_hz, 7)} to {number(change.output_hz, 7)} Hz"
+            if change.method == RESAMPLED:
+                line += f" (anti-alias low-pass, -6 dB at {cutoffs[change.input_hz]})"
+            yield f"{line}."
+
+
+def _stage(stage: AppliedStage, group: str | None) -> str:
+    edges, partly = stage.edges, stage.partly_like
+    kind = [phrases.band_name(stage), phrases.design_name(stage)]
+    kind += (form.format(number(value, 4)) for form, value in phrases.parameter_forms(stage))
     rows: dict[str, list[str | None]] = {
-        "Sampling rate": [f"{number(stage.sfreq_hz, 9)} Hz"],
-        "Type": [", ".join(kind)],
+        "Channels": [group],
+        "Sampling rate": _rates(stage),
+        "Type": [" ".join(filter(None, [stage.role, ", ".join(kind)]))],
+        "Notches": [f"{numbers(stage.notch_hz)} Hz"] if stage.notch_hz else [],
         "Reproduces": [stage.like],
+        "Differs from": [f"{partly.package}: {series(partly.differences)}"] if partly else [],
         "Cutoff": _cutoffs(stage),
         "Order": [phrases.order(stage)],
         "Roll-off": [
@@ -73,6 +128,14 @@ def _stage(stage: AppliedStage) -> str:
         for title, lines in rows.items()
         for index, line in enumerate(filter(None, lines))
     )
+
+
+def _rates(stage: AppliedStage) -> list[str | None]:
+    own = f"{number(stage.sfreq_hz, 9)} Hz"
+    if stage.role is None:
+        return [own]
+    old, new = (number(stage.parameters[key], 9) for key in ("input_hz", "output_hz"))
+    return [f"{old} Hz, resampled to {new} Hz", f"the order and the taps are counted at {own}"]
 
 
 def _cutoffs(stage: AppliedStage) -> list[str | None]:
@@ -106,5 +169,6 @@ def _ripple(item: Ripple) -> list[str | None]:
             f"stop-band attenuation {attenuation:.1f} dB", item.nominal_stopband_attenuation_db
         ),
         "none: the gain changes steadily" if item.monotonic and ripple is None else None,
+        f"largest gain {number(item.peak_gain, 4)}" if abs(item.peak_gain - 1) > 0.015 else None,
         f"gain at 0 Hz {number(item.dc_gain, 4)}",
     ]

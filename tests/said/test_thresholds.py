@@ -26,7 +26,10 @@ def test_a_causal_filters_edge_effect_follows_the_start_and_spares_the_end():
 
 @pytest.mark.parametrize(("steps", "passes"), [(0.005, True), (0.05, False)])
 def test_verify_allows_half_a_step_and_no_more(tmp_path, monkeypatch, steps, passes):
-    """Rounding alone takes up 0.5 steps, so an error of 0.05 more must show."""
+    """Rounding alone takes up 0.5 steps, so an error of 0.05 more must show.
+
+    The high-pass takes that error out of what is read from the input.
+    """
     source = simple_edf().write(tmp_path / "in.edf")
 
     def misread(self, channels, start, stop):
@@ -36,10 +39,10 @@ def test_verify_allows_half_a_step_and_no_more(tmp_path, monkeypatch, steps, pas
     read = Recording.read
     monkeypatch.setattr(Recording, "read", misread)
     if passes:
-        filter_file(source, tmp_path / "out.edf", h_freq=20, verify=True)
+        filter_file(source, tmp_path / "out.edf", l_freq=2, verify=True)
     else:
         with pytest.raises(OutputError, match="differs from what was computed"):
-            filter_file(source, tmp_path / "out.edf", h_freq=20, verify=True)
+            filter_file(source, tmp_path / "out.edf", l_freq=2, verify=True)
     assert (tmp_path / "out.edf").exists() == passes
 
 

@@ -1,0 +1,247 @@
+"""What a paragraph needs of one result. It is small, since a study keeps one for every file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from eegfilt.findings.finding import FLAT, STEP
+from eegfilt.model.picks import NO_FILTER, NOT_PICKED
+from eegfilt.model.sample_map import DECIMATED
+from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES
+from eegfilt.model.timeline import TRIAL
+from eegfilt.report import phrases
+from eegfilt.report.items import AppliedStage
+from eegfilt.report.result import EarlierRun, Result, Treatment
+from eegfilt.wording import series, some
+
+_MOST_NAMED = 4
+
+
+class Subject(NamedTuple):
+    """The channels of one filter, as they follow "the": in this file, and in any file."""
+
+    here: str
+    anywhere: str
+
+
+class LeftOut(NamedTuple):
+    """The channels of one type that were not filtered for one reason."""
+
+    reason: str
+    type: str
+    n_channels: int
+    # Empty if they are many.
+    names: tuple[str, ...]
+
+
+class Rate(NamedTuple):
+    """How some channels reached the output's samples."""
+
+    input_hz: float
+    output_hz: float
+    method: str
+    has_unfiltered: bool = False
+
+
+class Stated(NamedTuple):
+    """The earlier filters that a header states, and whether they hold for every channel."""
+
+    highpass_hz: frozenset[float]
+    lowpass_hz: frozenset[float]
+    notch_hz: frozenset[float]
+    is_uniform: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """What recordings that were made and filtered alike have in common."""
+
+    version: str
+    # Without the names of their channels. They hold dicts, so the rates stand in for their hash.
+    stages: tuple[AppliedStage, ...] = field(hash=False)
+    rates_hz: tuple[float, ...]
+    # One for each --for, or else one.
+    subjects: tuple[Subject, ...]
+    rates: tuple[Rate, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    n_dropped: int = 0
+    dropped_names: tuple[str, ...] = ()
+    earlier: tuple[Setup, ...] = ()
+    stated: Stated | None = None
+    line_hz: float | None = None
+    has_chpi: bool = False
+    was_split: bool = True
+    skip_margins_s: tuple[float, ...] = ()
+    # At each rate of the filtered channels.
+    trimmed_s: tuple[float, ...] = ()
+
+    @property
+    def asked(self) -> list[AppliedStage]:
+        return [stage for stage in self.stages if stage.role is None]
+
+
+class Course(NamedTuple):
+    """How one recording was divided, and what its samples made of the filter."""
+
+    n_segments: int
+    # What it was split at, in the paragraph's words.
+    splits: tuple[str, ...]
+    has_trials: bool
+    # The length of each, if the segments are whole trials.
+    trial_s: float | None
+    n_skipped: int
+    skipped_s: float
+    n_short: int
+    has_unfiltered_pieces: bool
+    has_short_pieces: bool
+    nan_apart: bool
+    nan_spread: bool
+    # The steps and flat stretches that were found, under --unmarked split.
+    unmarked: tuple[int, int] | None
+
+
+class Account(NamedTuple):
+    """One recording. A design alone has no course."""
+
+    setup: Setup
+    course: Course | None
+
+
+def account_of(result: Result) -> Account:
+    done, recipe, rates_hz = result.treatment, result.recipe, tuple(result.channels_by_rate)
+    stages = _nameless(result.filters)
+    if done is None:
+        return Account(Setup(result.version, stages, rates_hz, _subjects(recipe, stages)), None)
+    unfiltered = {channel.name for channel in done.unfiltered_channels}
+    filtered = result.filtered_channels
+    is_chosen = any(channel.reason == NOT_PICKED for channel in done.unfiltered_channels)
+    trimmed = (
+        int(abs(recipe.get("tmin", 0) * hz)) / hz for hz in rates_hz or [done.segments_sfreq_hz]
+    )
+    setup = Setup(
+        result.version,
+        stages,
+        rates_hz,
+        _subjects(recipe, result.filters, is_chosen),
+        rates=tuple(
+            Rate(r.input_hz, r.output_hz, r.method, not unfiltered.isdisjoint(r.channels))
+            for r in done.rate_changes
+        ),
+        left_out=_left_out(done) if filtered else (),
+        n_dropped=len(done.dropped_channels),
+        dropped_names=_if_few(done.dropped_channels),
+        earlier=tuple(_earlier(run, filtered) for run in done.earlier_runs),
+        stated=_stated(done, filtered),
+        line_hz=done.line_hz,
+        has_chpi=bool(done.chpi_hz),
+        was_split=done.was_split,
+        skip_margins_s=tuple(float(s.removesuffix("s")) for s in recipe.get("skip_margin", ())),
+        trimmed_s=tuple(trimmed),
+    )
+    return Account(setup, _course(result, done))
+
+
+def length_s(stage: AppliedStage) -> float:
+    """The length of a FIR filter, or of an IIR filter's ringing."""
+    return stage.order.length_s or stage.edges.effect_after_start_s
+
+
+def _nameless(stages: Iterable[AppliedStage]) -> tuple[AppliedStage, ...]:
+    return tuple(stage._replace(channels=()) for stage in stages)
+
+
+def _if_few(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(names) if len(names) <= _MOST_NAMED else ()
+
+
+def _subjects(
+    recipe: Mapping[str, Any], stages: Sequence[AppliedStage], is_chosen: bool = False
+) -> tuple[Subject, ...]:
+    """`is_chosen` says that, without any --for, the filter was for only some of the data."""
+    if not (is_chosen or "group" in recipe):
+        return (Subject("data", "data"),)
+    subjects = []
+    for index, group in enumerate(recipe.get("group", [recipe])):
+        own = (s for s in stages if s.role is None and (s.group_index or 0) == index)
+        names = list(dict.fromkeys(name for stage in own for name in stage.channels))
+        picks = group["picks"]
+        if set(picks) <= phrases.TYPE_NAMES.keys():
+            types = f"{series(phrases.TYPE_NAMES[kind] for kind in picks)} channels"
+            subjects.append(Subject(types, types))
+        else:
+            anywhere = f"channels selected as {some(picks, 6)}"
+            named = f"data of channel{'s' if names[1:] else ''} {some(names, 6)}"
+            subjects.append(Subject(named if names else anywhere, anywhere))
+    return tuple(subjects)
+
+
+def _left_out(done: Treatment) -> tuple[LeftOut, ...]:
+    alike: dict[tuple[str, str], list[str]] = {}
+    for channel in done.unfiltered_channels:
+        if channel.reason != NO_FILTER:
+            reason = channel.reason.removesuffix(f" ({channel.type})")
+            alike.setdefault((reason, channel.type), []).append(channel.name)
+    return tuple(LeftOut(*key, len(names), _if_few(names)) for key, names in alike.items())
+
+
+def _earlier(run: EarlierRun, filtered: Sequence[str]) -> Setup:
+    asked = [stage for stage in run.filters if stage.role is None]
+    rates_hz = tuple(sorted({stage.sfreq_hz for stage in asked}, reverse=True))
+    if "group" in run.recipe or {name for s in asked for name in s.channels} >= set(filtered):
+        subjects = _subjects(run.recipe, run.filters)
+    else:
+        names = list(dict.fromkeys(name for stage in asked for name in stage.channels))
+        named = f"data of channel{'s' if names[1:] else ''} {some(names, 6)}"
+        subjects = (Subject(named, "data of some channels"),)
+    # Only the fastest rate is sure to have been decimated.
+    factor = run.recipe.get("decimate", 1)
+    rates = tuple(Rate(hz, hz / factor, DECIMATED) for hz in rates_hz[:1] if factor > 1)
+    return Setup(run.version, _nameless(run.filters), rates_hz, subjects, rates)
+
+
+def _stated(done: Treatment, filtered: Sequence[str]) -> Stated | None:
+    if not (stated := done.header_filters):
+        return None
+    return Stated(
+        frozenset(filter(None, (each.highpass_hz for each in stated))),
+        frozenset(filter(None, (each.lowpass_hz for each in stated))),
+        frozenset(hz for each in stated for hz in each.notch_hz),
+        is_uniform=len(stated) == 1 and set(stated[0].channels) >= set(filtered),
+    )
+
+
+def _course(result: Result, done: Treatment) -> Course:
+    lengths_s = [(s.stop_sample - s.start_sample) / done.segments_sfreq_hz for s in done.segments]
+    longest_s = max(map(length_s, result.asked_filters), default=0.0)
+    spread = {done.nan_spread if c.spread is None else c.spread for c in done.nan_channels}
+    short, found = done.shorter_than_filter, Counter(done.findings_by_code)
+    are_trials = done.are_trials and not done.skipped_spans
+    return Course(
+        len(done.segments),
+        () if are_trials else _splits(done, result.recipe.get("skip_by_annotation", ())),
+        has_trials=(done.n_trials or 1) > 1,
+        trial_s=max(lengths_s) if are_trials else None,
+        n_skipped=len(done.skipped_spans),
+        skipped_s=sum(s.stop_sample - s.start_sample for s in done.skipped_spans)
+        / done.segments_sfreq_hz,
+        n_short=sum(length < longest_s * (1 - 1e-8) for length in lengths_s),
+        has_unfiltered_pieces=bool(short.unfiltered_segments or short.unfiltered_pieces),
+        has_short_pieces=bool(short.pieces),
+        nan_apart=False in spread,
+        nan_spread=True in spread,
+        unmarked=(found[STEP], found[FLAT]) if done.unmarked == "split" else None,
+    )
+
+
+def _splits(done: Treatment, skip_prefixes: Sequence[str]) -> tuple[str, ...]:
+    named = {
+        prefix: "annotated events"
+        for prefix in skip_prefixes
+        if prefix.lower() not in DEFAULT_SKIP_PREFIXES
+    }
+    named |= {TRIAL: "the ends of trials", "--split-at": "specified times"}
+    named |= {f"end of {span.prefix}": "annotated spans" for span in done.skipped_spans}
+    return tuple(sorted({named.get(s.begins_at, "discontinuities") for s in done.segments[1:]}))

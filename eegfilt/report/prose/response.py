@@ -1,0 +1,160 @@
+"""A stage's measured cutoffs, roll-off, ripple and attenuation, as phrases."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from eegfilt.report import phrases
+from eegfilt.report.items import AppliedStage, Cutoff
+from eegfilt.report.prose.slots import Phrase, by_band, figure, fill, joined, slot, span, written
+from eegfilt.wording import series
+
+_HALF_AMPLITUDE = "the half-amplitude (-6 dB)"
+_MOST_FREQUENCIES_LISTED = 8
+# A gain that is this near to one needs no mention.
+_UNITY_TOLERANCE = 0.015
+
+
+def sentences(stage: AppliedStage, is_bank: bool) -> tuple[Phrase, ...]:
+    clauses = [*_cutoffs(stage, is_bank), *_rolloff(stage)], [*_passband(stage), *_stopband(stage)]
+    return tuple(joined(own, ", ", ", and ") for own in clauses if own)
+
+
+def ripple(db: float) -> Phrase:
+    return written((db, phrases.ripple_db(db).removesuffix(" dB")))
+
+
+def loss(db: float | None) -> Phrase:
+    """An attenuation. None stands for no gain at all."""
+    return written((math.inf, "over 200") if db is None or db > 200 else (db, f"{db:.1f}"))
+
+
+def _each(figures: Sequence[Phrase]) -> Phrase:
+    return by_band(joined(figures, ", ", " and "))
+
+
+def _frequencies(stage: AppliedStage, values: Sequence[float]) -> Phrase:
+    pairs = zip(values, phrases.frequency_texts(stage, values), strict=True)
+    return _each([written(pair) for pair in pairs])
+
+
+def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
+    cutoff = stage.cutoff
+    main = cutoff.transition_hz or cutoff.hz
+    if not main:
+        yield ("the gain did not cross one half (-6 dB)",)
+        return
+    if stage.notch_hz and len(main) == 2 * len(stage.notch_hz):
+        value = stage.notch_hz, main, tuple(phrases.frequency_texts(stage, main))
+        clause = fill("{} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
+    else:
+        were = "cutoffs were" if is_bank or main[1:] else "cutoff was"
+        clause = fill("{} {} {} Hz", _HALF_AMPLITUDE, were, _frequencies(stage, main))
+    if not stage.notch_hz and _needs_half_power(cutoff):
+        half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
+        clause = fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
+    yield clause
+    if others := [hz for hz in cutoff.hz if hz not in main]:
+        if len(others) > _MOST_FREQUENCIES_LISTED:
+            form = "ripple crossed -6 dB {} more times at {} Hz"
+            yield fill(form, figure(len(others)), figure(*others, digits=4))
+        else:
+            yield fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
+
+
+def _beside_notches(
+    values: Sequence[tuple[tuple[float, ...], tuple[float, ...], tuple[str, ...]]],
+) -> str:
+    if len({texts for _, _, texts in values}) == 1 and len(values[0][0]) <= 2:
+        return f"were {series(values[0][2])} Hz"
+    distances = (
+        abs(hz - notches[index // 2]) for notches, own, _ in values for index, hz in enumerate(own)
+    )
+    return f"lay {span(distances, 3)} Hz either side of each notch"
+
+
+def _widths(values: Sequence[tuple[float, ...]]) -> str:
+    """The width at each edge, or one for all."""
+    if len({len(widths) for widths in values}) > 1:
+        return span((width for widths in values for width in widths), 4)
+    texts = [span(edge, 4) for edge in zip(*values, strict=True)]
+    return series(texts if len(set(texts)) > 1 else texts[:1])
+
+
+def _needs_half_power(cutoff: Cutoff) -> bool:
+    """Whether the -3 dB points were typed, or no pass band shows the filter's width."""
+    pairs = zip(cutoff.half_power_hz, cutoff.nominal_hz, strict=False)
+    as_typed = all(math.isclose(found, typed, rel_tol=1e-4) for found, typed in pairs)
+    return bool(cutoff.half_power_hz) and (as_typed or not cutoff.passband_edges_hz)
+
+
+def _rolloff(stage: AppliedStage) -> Iterator[Phrase]:
+    rolloff, cutoff = stage.rolloff, stage.cutoff
+    widths = rolloff.transition_bandwidth_hz or ()
+    if stage.notch_hz and widths:
+        yield fill("the transition bands were {} Hz wide", figure(*widths, digits=4))
+    elif widths:
+        were = "bands were" if widths[1:] else "band was"
+        yield fill("the transition {} {} Hz wide", were, by_band(slot(widths, _widths)))
+    beyond = [db for db in rolloff.attenuation_one_octave_beyond_db if db is not None]
+    if rolloff.db_per_octave is not None:
+        slope = rolloff.nominal_db_per_octave or round(rolloff.db_per_octave)
+        yield fill("the roll-off was {} dB/octave", by_band(figure(slope)))
+    elif widths:
+        return
+    elif beyond and len(beyond) == len(cutoff.transition_hz or cutoff.hz):
+        levels = _each([loss(db) for db in beyond])
+        yield fill("the roll-off reached {} dB one octave beyond the cutoff", levels)
+    elif cutoff.half_power_hz and cutoff.hz:
+        gaps = [
+            min(abs(a - b) for a in cutoff.half_power_hz) for b in cutoff.transition_hz or cutoff.hz
+        ]
+        yield fill("the roll-off from -3 to -6 dB took {} Hz", figure(*gaps, digits=2))
+
+
+def _passband(stage: AppliedStage) -> Iterator[Phrase]:
+    item = stage.ripple
+    is_smooth = item.monotonic or item.passband_has_ripple is False
+    peak = fill("the gain peaked at {}", figure(item.peak_gain, digits=3))
+    if (db := item.passband_ripple_db) is None:
+        yield (
+            "the pass band had no ripple" if is_smooth else "the design sets no limit to ripple",
+        )
+        if not is_smooth or abs(item.peak_gain - 1) > _UNITY_TOLERANCE:
+            yield peak
+        return
+    if item.monotonic:
+        yield fill("the pass band had no ripple and stayed within {} dB of unity gain", ripple(db))
+    else:
+        yield fill("the pass-band ripple was {} dB", ripple(db))
+    if item.peak_gain > 10 ** (db / 20) + _UNITY_TOLERANCE:
+        yield peak
+
+
+def _stopband(stage: AppliedStage) -> Iterator[Phrase]:
+    item, edges = stage.ripple, stage.cutoff.stopband_edges_hz or ()
+    if item.stopband_attenuation_db is not None:
+        clause = fill("the stop-band attenuation was {} dB", loss(item.stopband_attenuation_db))
+        yield fill("{}{}", clause, _stopband_limits(stage))
+    elif edges == (0,):
+        yield ("the stop band was the single frequency 0 Hz, which was removed completely",)
+    elif stage.type.band == "bandstop":
+        where = "at each notch frequency" if stage.notch_hz else "in the middle of the stop band"
+        least = "at least " if stage.notch_hz and (item.centre_attenuation_db or 999) <= 200 else ""
+        yield fill("the attenuation {} was {}{} dB", where, least, loss(item.centre_attenuation_db))
+    elif item.monotonic or item.stopband_has_ripple is False:
+        yield ("the attenuation grew steadily into the stop band",)
+
+
+def _stopband_limits(stage: AppliedStage) -> Phrase:
+    """Where the attenuation holds, unless a pass band and its transitions show that."""
+    edges, band = stage.cutoff.stopband_edges_hz or (), stage.type.band
+    if stage.notch_hz and edges and len(edges) % 2 == 0:
+        widths = (high - low for low, high in zip(edges[::2], edges[1::2], strict=True))
+        return fill(" over a width of {} Hz", figure(*(round(w, 6) for w in widths), digits=3))
+    form = phrases.STOPBANDS.get(band, "")
+    is_shown = stage.rolloff.transition_bandwidth_hz and band != "bandstop"
+    if is_shown or not edges or form.count("{}") != len(edges):
+        return ()
+    return fill(" ({} Hz)", by_band(fill(form, *(figure(hz, digits=4) for hz in edges))))
