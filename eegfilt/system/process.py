@@ -21,6 +21,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 # A library may turn Stopped into an error of its own, so what arrived is also kept here.
 received_signals: list[int] = []
+_is_own_process = False
 
 
 class Stopped(BaseException):
@@ -33,7 +34,10 @@ class Stopped(BaseException):
 
 def prepare_for_filtering() -> None:
     """Keep BLAS to one thread, and malloc from releasing buffers. Call before importing NumPy."""
+    global _is_own_process
+    # A Dask worker has loaded NumPy already, and runs other people's tasks in threads.
     if "numpy" not in sys.modules:
+        _is_own_process = True
         os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     # glibc otherwise returns each block's buffers to the system, and faults them in again.
     with suppress(ImportError, OSError, AttributeError, TypeError):
@@ -42,6 +46,23 @@ def prepare_for_filtering() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+
+
+def defer_import(name: str) -> None:
+    """Have a submodule loaded only once it is used, though a library imports it.
+
+    That changes what everyone's imports give, so it is done only in eegfilt's own process.
+    """
+    from importlib import util
+
+    if not _is_own_process or name in sys.modules:
+        return
+    if (spec := util.find_spec(name)) and spec.loader:
+        spec.loader = util.LazyLoader(spec.loader)
+        module = sys.modules[name] = util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        package, _, attribute = name.rpartition(".")
+        setattr(sys.modules[package], attribute, module)
 
 
 def stop_on_signals() -> None:
