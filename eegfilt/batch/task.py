@@ -71,7 +71,7 @@ def _carry_out(task: Task, item: Item) -> Outcome:
             notices.fail_if(settings.strict)
             result = replace(result, warnings=(*result.warnings, *notices.warnings))
         report = report_of(result) | {"batch": resumption.claim(staging)}
-        commit(staging, report, report_path_for(item.output, settings.output))
+        commit(staging, report, report_path_for(item.output, settings.output), settings.output.sync)
     resumption.tidy()
     return outcome_of(DONE, result)
 
