@@ -5,7 +5,7 @@ import pytest
 
 from eegfilt import OutputError, design_filter, filter_file
 from eegfilt.model import units
-from eegfilt.model.recording import Recording
+from eegfilt.job.verify import _Comparison
 from tests.support import EdfFile, EdfSignal, noise, read_edf, simple_edf, step_of
 
 
@@ -26,23 +26,20 @@ def test_a_causal_filters_edge_effect_follows_the_start_and_spares_the_end():
 
 @pytest.mark.parametrize(("steps", "passes"), [(0.005, True), (0.05, False)])
 def test_verify_allows_half_a_step_and_no_more(tmp_path, monkeypatch, steps, passes):
-    """Rounding alone takes up 0.5 steps, so an error of 0.05 more must show.
-
-    The high-pass takes that error out of what is read from the input.
-    """
+    """Rounding alone takes up 0.5 steps, so an error of 0.05 more must show."""
     source = simple_edf().write(tmp_path / "in.edf")
 
-    def misread(self, channels, start, stop):
-        gains = [[self.channels[index].gain] for index in channels]
-        return read(self, channels, start, stop) + steps * np.array(gains)
+    def with_error(self, channels, start, stored):
+        gains = [[self._written.channels[index].gain] for index in channels]
+        compare(self, channels, start, stored + steps * np.array(gains))
 
-    read = Recording.read
-    monkeypatch.setattr(Recording, "read", misread)
+    compare = _Comparison.store
+    monkeypatch.setattr(_Comparison, "store", with_error)
     if passes:
-        filter_file(source, tmp_path / "out.edf", l_freq=2, verify=True)
+        filter_file(source, tmp_path / "out.edf", h_freq=20, verify=True)
     else:
         with pytest.raises(OutputError, match="differs from what was computed"):
-            filter_file(source, tmp_path / "out.edf", l_freq=2, verify=True)
+            filter_file(source, tmp_path / "out.edf", h_freq=20, verify=True)
     assert (tmp_path / "out.edf").exists() == passes
 
 
