@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eegfilt import OutputError, design_filter, filter_file
-from eegfilt.model import units
 from eegfilt.job.verify import _Comparison
+from eegfilt.model import units
 from tests.support import EdfFile, EdfSignal, noise, read_edf, simple_edf, step_of
 
 
