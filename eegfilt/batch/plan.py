@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from eegfilt.batch.options import BatchOptions, Shard
 from eegfilt.batch.provenance import earlier_output, report_beside
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats import registry
+from eegfilt.formats.sniffing import format_of_file
 from eegfilt.formats.via_mne.signatures import identify
 from eegfilt.options.settings import Settings
 from eegfilt.system.links import place_of, places_along, resolved
@@ -150,6 +152,10 @@ def _output_name(path: Path, output_format: str | None) -> str:
         return vendor.stem + (row.extensions[0] if row else _FALLBACK_EXTENSION)
     path = search.unpacked(path)
     extension, own_format = registry.extension_of(path), registry.writable_format_of(path)
+    if output_format and extension.lower() == ".mat":
+        # Only its bytes tell which of MATLAB's two formats it is in.
+        with suppress(OSError, RecordingError):
+            own_format = format_of_file(path, str(path)).name if path.is_file() else own_format
     if output_format and output_format != own_format:
         return path.name.removesuffix(extension) + registry.WRITABLE[output_format].extensions[0]
     if extension and not own_format:

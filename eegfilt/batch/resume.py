@@ -126,9 +126,10 @@ class Resumption:
         return f"with another recipe, which differs in {series(map(flag, sorted(differing)))}"
 
     def _is_current(self, earlier: EarlierOutput) -> bool:
-        source = self._item.input
+        source, written = self._item.input, earlier.result.output
         return (
-            earlier.has_state_of(source)
+            self._settings.output.output_format in (None, written and written.format)
+            and earlier.has_state_of(source)
             and earlier.record.get("digests") == self._digests
             and (Path(earlier.input.path) == source or earlier.has_likeness_of(source))
             and earlier.is_whole()

@@ -4,6 +4,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+import scipy.io
 
 from tests.batch.studies import BAND, batch, lines_of, refused, write_edf, write_study
 from tests.support import noise, run
@@ -75,6 +76,12 @@ def test_output_format_changes_the_extension():
     write_edf("raw/a.b.edf")
     batch("raw", "--out-dir", "out", *BAND, "--output-format", "npy", "--dtype", "float32")
     assert np.load("out/a.b.npy").shape == (2, 2000)
+
+
+def test_an_older_mat_file_keeps_its_name_only_in_its_own_format():
+    scipy.io.savemat("a.mat", {"data": noise(2, 1000), "fs": 100.0})
+    for flags, name in (((), "a.mat"), (("--output-format", "hdf5"), "a.h5")):
+        assert batch("a.mat", "--out-dir", "out", *BAND, *flags).lines[0]["output"] == f"out/{name}"
 
 
 def test_inputs_that_would_share_an_output_are_refused_before_any_work():
