@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from eegfilt.accelerator import STORED_TYPES, kernels
 from eegfilt.arrays import Array, Floats
 from eegfilt.model.recording import Channel
 from eegfilt.model.segments import Span
@@ -78,6 +79,10 @@ class Excerpt:
         """
         n_rows, length = self.stored.shape
         starts = np.arange(0, length, self.window)
+        if kernels and self.stored.dtype in STORED_TYPES:
+            ranges = np.empty((n_rows, len(starts)))
+            kernels.ranges(self.stored, self.window, ranges)
+            return ranges
         batch = max(_CACHED_BYTES // (length * self.stored.itemsize), 1)
         high, low = np.empty((2, n_rows, len(starts)), self.stored.dtype)
         for first in range(0, n_rows, batch):
