@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -120,12 +120,21 @@ class PageSink(Sink):
                 for index, row in enumerate(values):
                     page.file.write(offset + index * row_bytes, row)
 
-    def finish(self) -> None:
-        for page in self._pages.pages if self._pages.multiplexed else ():
-            assert page.file is not None
-            rows = np.empty((self._pages.n_channels, page.n_samples), f"u{page.dtype.itemsize}")
-            page.file.read_into(page.offset, rows)
-            page.file.write(page.offset, rows.T)
+    def finish(self, n_threads: int) -> None:
+        """Make the channels alternate, in pages that should have them so."""
+        from concurrent.futures import ThreadPoolExecutor
+
+        if self._pages.multiplexed:
+            with ThreadPoolExecutor(n_threads) as pool:
+                pages = iter(self._pages.pages)
+                while some := list(islice(pages, 64 * n_threads)):
+                    list(pool.map(self._multiplex, some))
+
+    def _multiplex(self, page: Page) -> None:
+        assert page.file is not None
+        rows = np.empty((self._pages.n_channels, page.n_samples), f"u{page.dtype.itemsize}")
+        page.file.read_into(page.offset, rows)
+        page.file.write(page.offset, rows.T)
 
 
 def page_lengths(n_samples: int, most: int) -> list[int]:

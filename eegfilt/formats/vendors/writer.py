@@ -58,7 +58,7 @@ class VendorWriter(Writer):
         return self._sink
 
     def finish(self) -> None:
-        self._sink.finish()
+        self._sink.finish(self.plan.n_threads)
 
     def read_back(self, band: int = 0) -> Recording:
         path, scratch = self.plan.path, self._staging.scratch_parent
