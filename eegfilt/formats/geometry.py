@@ -23,9 +23,7 @@ class PlacedRecording(Recording):
 
 def known_positions(source: Recording) -> dict[int, Floats]:
     """By channel, the positions that the source has."""
-    positions: Floats | None = getattr(source, "positions", None)
-    if positions is None:
-        return {}
+    positions = () if source.positions is None else source.positions
     return {i: xyz for i, xyz in enumerate(positions) if np.isfinite(xyz).all() and xyz.any()}
 
 
@@ -39,5 +37,5 @@ def warn_of_lost_geometry(writer: Writer) -> None:
     source, title = writer.plan.source, writer.plan.format.upper()
     if known_positions(source):
         writer.warn_of_loss(title, ["electrode positions"], "FIF, BrainVision and EEGLAB can.")
-    if source.trial_shape and source_trial_start_s(source):
+    if source.trial_shape and source.trial_start_s:
         writer.warn_of_loss(title, ["the trials' time zero"], "EEGLAB and FIF epochs can.")

@@ -96,6 +96,6 @@ def check_one_rate(plan: OutputPlan, title: str) -> None:
     if len({channel.grid for channel in plan.channels}) > 1:
         raise OutputError(
             f"{title} holds one sampling rate and length, but the channels of {plan.source.name} "
-            f"differ ({wording.numbers(rates)} Hz), and eegfilt does not resample. Write EDF, BDF "
-            "or HDF5 instead."
+            f"differ ({wording.numbers(rates)} Hz). Write EDF, BDF or HDF5 instead, or give them "
+            f"one rate, as with {wording.flag('resample')} {wording.number(rates[-1], 12)}."
         )

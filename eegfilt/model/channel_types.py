@@ -67,6 +67,7 @@ _BY_NAME = (
     ("misc", r"\bergo?\d*\b|\b(body)?pos(ition)?\b|\blight|\bsound|\bphotic|\bphotodiode"
              r"|\baccel|\bacc ?[xyz]\b|\bgyro|\bpress|\bbatt|\bcounter|\btime ?stamps?\b|\bmisc"
              r"|\baux|hypnogram|quality|impedance|pupil|\bgaze|^cq |^interpolated$"
+             r"|^(sleep ?)?stag(es?|ing)$|^(sample|packet|frame) ?(count|index|number)$"
              r"|^(time|bursts|suppr|(pol )?dc ?\d+( dc)?)$"),
     ("seeg", r"^seeg"),
     ("ecog", r"^ecog"),

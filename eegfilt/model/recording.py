@@ -66,6 +66,10 @@ class Recording(ABC):
     chpi_hz: tuple[float, ...] = ()
     # The shape of the axes that count trials; empty for continuous data.
     trial_shape: tuple[int, ...] = ()
+    # The time of each trial's first sample, from the trial's event.
+    trial_start_s: float = 0.0
+    # Of the electrodes, as (channels, 3) in metres: right, nose, up. NaN where unknown.
+    positions: Floats | None = None
     # Channels alternate in the file, so reading a few costs as much as reading all.
     interleaved: bool = False
     # Other files that hold part of it, which no output may replace.

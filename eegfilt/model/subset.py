@@ -26,8 +26,8 @@ class ChannelSubset(Recording):
         self.whole, self.indices = whole, tuple(indices)
         self.channels = tuple(whole.channels[index] for index in indices)
         self.timeline = narrowed(whole.timeline, self.channels)
-        if (positions := getattr(whole, "positions", None)) is not None:
-            self.positions = positions[list(indices)]
+        if whole.positions is not None:
+            self.positions = whole.positions[list(indices)]
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         return read_among(self.whole, self.indices, channels, start, stop)

@@ -16,10 +16,10 @@ from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.arrays.grids import rate_of
-from eegfilt.formats.geometry import PlacedRecording
 from eegfilt.formats.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.model import channel_types, units
+from eegfilt.model.recording import Recording
 from eegfilt.model.subset import narrowed, read_among
 from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
 from eegfilt.system.files import BinaryFile, nameless_file
@@ -36,7 +36,7 @@ class Mark(Annotation):
     row: int = 0
 
 
-class VendorRecording(PlacedRecording):
+class VendorRecording(Recording):
     """A recording that may lie in several files, which it holds open until it is closed."""
 
     _read: Callable[[Sequence[int], int, int], Array]

@@ -12,7 +12,6 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.errors import OutputError
-from eegfilt.formats.geometry import source_trial_start_s
 from eegfilt.formats.registry import WRITABLE
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import PageSink
@@ -176,7 +175,7 @@ def trimmed_s(plan: OutputPlan) -> float:
 
 
 def trial_start_s(plan: OutputPlan) -> float:
-    return source_trial_start_s(plan.source) + trimmed_s(plan)
+    return plan.source.trial_start_s + trimmed_s(plan)
 
 
 def with_large_codes(plan: OutputPlan) -> list[int]:
