@@ -18,7 +18,7 @@ STORED_TYPES = np.int16, np.int32, np.float32
 
 
 class Kernels(Protocol):
-    """Arrays are 2-D, with contiguous rows. The C files describe each function."""
+    """The compiled functions, which the C files describe. Arrays are 2-D, with contiguous rows."""
 
     def convolve_frames(self, frames: Floats, response: Floats, roots: Floats, /) -> None: ...
     def recurse(

@@ -1,1 +1,1 @@
-"""Steps x blocks -> blocks. Knows no file format."""
+"""Applies filters and resampling to tiles of samples. It knows no file format."""

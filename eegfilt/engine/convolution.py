@@ -22,12 +22,14 @@ _LANES = _LEAF = 8
 
 
 class Convolver:
+    """One kernel, applied with NumPy's FFT."""
+
     def __init__(self, kernel: Floats) -> None:
         self._kernel = kernel
         self._responses: dict[int, Array] = {}
 
     def valid(self, n_rows: int, n_out: int, fill: Callable[[Floats], None]) -> Floats:
-        """`fill` supplies the (n_rows, n_out + taps - 1) samples that the output depends on."""
+        """Convolve the (n_rows, n_out + taps - 1) samples that `fill` supplies, to n_out each."""
         overlap = len(self._kernel) - 1
         size, n_frames = _frames(overlap, n_out)
         hop = size - overlap
@@ -44,7 +46,7 @@ class Convolver:
         return samples[:, :n_out]
 
     def _response(self, size: int) -> Array:
-        """Only a few sizes are ever cheapest for one kernel, so all are kept."""
+        """The transformed kernel. Only a few sizes are ever cheapest, so all are kept."""
         if size not in self._responses:
             self._responses[size] = self._transform(size)
         return self._responses[size]
@@ -59,6 +61,8 @@ class Convolver:
 
 
 class _CompiledConvolver(Convolver):
+    """One kernel, applied by convolve.c."""
+
     def __init__(self, kernel: Floats, kernels: Kernels) -> None:
         super().__init__(kernel)
         self._kernels = kernels
@@ -68,7 +72,7 @@ class _CompiledConvolver(Convolver):
         self._kernels.convolve_frames(frames, self._response(size), _roots(size).view(np.float64))
 
     def _transform(self, size: int) -> Array:
-        """Laid out as `Response` in convolve.c."""
+        """The kernel's transform, laid out as `Response` in convolve.c."""
         half, padded = size // 2, np.pad(self._kernel, (0, size - len(self._kernel)))
         # The kernel's value at each zero of z^half - i. Number m lies at (1/4 - m) / half turns.
         twist = np.exp(1j * np.pi / size * np.arange(half))
@@ -96,11 +100,11 @@ def _turns(n_leaves: int) -> Floats:
 
 @lru_cache(maxsize=32)
 def _roots(size: int) -> Complexes:
-    return np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None])
+    return np.asarray(np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None]), complex)
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
-    """Empty, and starting on a cache line, which a whole vector then never straddles."""
+    """An empty array that starts on a cache line, which a whole vector then never straddles."""
     count = math.prod(shape)
     memory = np.empty(count + _LANES)
     start = -memory.__array_interface__["data"][0] // memory.itemsize % _LANES

@@ -93,7 +93,7 @@ def _memory(steps: list[IirStep]) -> int:
     poles = np.concatenate([step.poles for step in steps])
     rates = -np.log(np.clip(np.abs(poles), 1e-9, 1 - 1e-15))
     n_close = (np.abs(poles[:, None] - poles) <= rates).sum(axis=0)
-    decay = ((_TIME_CONSTANTS + _TIME_CONSTANTS_PER_POLE * n_close) / rates).max()
+    decay = float(((_TIME_CONSTANTS + _TIME_CONSTANTS_PER_POLE * n_close) / rates).max())
     return max(math.ceil(decay) + len(poles), *(step.pad_samples for step in steps))
 
 

@@ -82,7 +82,7 @@ class IirSignal(Signal):
         return start, self._cuts[cell] if cell < len(self._cuts) else self._last
 
     def _recursed(self, cell: int) -> int:
-        """The cell's samples, but for the very last of all, at which the filter turns round."""
+        """How many samples a cell has, less the last of all, at which the filter turns round."""
         start, stop = self._limits(cell)
         return stop - start - (cell == len(self._cuts))
 
@@ -94,7 +94,7 @@ class IirSignal(Signal):
 
 
 class _Turn:
-    """The backward pass starts in the steady state for the forward pass's last output."""
+    """Gives the backward pass's first state: the steady one for the forward pass's last output."""
 
     def __init__(self, recursion: Recursion, last_samples: Floats) -> None:
         self._recursion = recursion

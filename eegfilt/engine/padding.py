@@ -14,7 +14,7 @@ Inwards = Callable[[int], Floats]
 
 
 class Padded(Signal):
-    """`mode` is NumPy's, with odd reflection. Further out than `width` the signal is zero."""
+    """A signal padded by `width` samples, and zero beyond. `mode` is NumPy's; reflection is odd."""
 
     def __init__(self, inner: Signal, mode: str, width: int) -> None:
         self._inner = inner
@@ -52,7 +52,7 @@ class Padded(Signal):
             out[:, max(self.length - start, 0) :] = pad[:, max(start - self.length, 0) :]
 
     def _outwards(self, rows: Rows, count: int, near: Inwards, far: Inwards) -> Floats:
-        """`near` and `far` give samples inwards from this end and from the other one."""
+        """The padding beyond one end. `near` and `far` read inwards from it and from the other."""
         pad = np.zeros((len(rows), count))
         count = min(count, self._width)
         if count == 0 or self._mode == "constant":

@@ -98,7 +98,7 @@ class Chain:
 def row_groups(
     spans: Sequence[Span], nan_runs: Sequence[NanRuns], designed: Filter | None, tiling: Tiling
 ) -> list[RowGroup]:
-    """`nan_runs` has one entry per row."""
+    """Group a block's rows by their pieces. `nan_runs` has one entry per row."""
     found, first = [], 0
     for own_runs, alike in groupby(nan_runs):
         rows = range(first, first + len(list(alike)))

@@ -68,7 +68,7 @@ class _Run:
     member: _Run | None = None
 
     def inputs(self, samples: Floats) -> list[Floats]:
-        """At each level from the samples up, shaped (rows, runs, inputs per run)."""
+        """The inputs at each level from the samples up, shaped (rows, runs, inputs per run)."""
         below = self.member.inputs(samples) if self.member else []
         values = below[-1] @ self.member.input_to_summary if self.member else samples
         return [*below, values.reshape(len(samples), -1, len(self.input_to_summary))]
@@ -224,5 +224,5 @@ class CompiledRecursion(Recursion):
 
 
 def _tidy(matrix: Floats) -> Floats:
-    """Contiguous, and without the tiny values whose products take a processor's slow path."""
+    """A contiguous copy, without the tiny values whose products take a processor's slow path."""
     return np.ascontiguousarray(np.where(np.abs(matrix) < 1e-250, 0.0, matrix))

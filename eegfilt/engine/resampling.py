@@ -65,7 +65,7 @@ class Resampler(ABC):
     @property
     @abstractmethod
     def _outputs_per_unit(self) -> int:
-        """A whole number of runs."""
+        """How many outputs are always computed together: a period, or a run."""
 
     @abstractmethod
     def _compute(self, samples: Floats, units: range, out: Floats) -> None:
@@ -80,11 +80,11 @@ class Resampler(ABC):
     def _matrix(self, fraction: float) -> Floats:
         """The weights for a run that starts this far after an input sample."""
         positions = self.reach - 1 + fraction + np.arange(self._run) * float(self.step)
-        return self._sinc.weights(np.arange(self._width)[:, None] - positions)
+        return self._sinc.weights(np.arange(self._width, dtype=np.float64)[:, None] - positions)
 
 
 class _Periodic(Resampler):
-    """For a simple ratio. One product computes the same run of every period."""
+    """A resampler for a simple ratio, whose runs repeat from one period to the next."""
 
     def __init__(self, sinc: Sinc, first: Fraction, step: Fraction, run: int, period: int) -> None:
         super().__init__(sinc, first, step, run)
@@ -116,7 +116,7 @@ class _Periodic(Resampler):
 
 
 class _Interpolated(Resampler):
-    """For any ratio. A run's matrix is a Chebyshev series in the place where it starts."""
+    """A resampler for any ratio: a run's matrix is a Chebyshev series in where the run starts."""
 
     def __init__(self, sinc: Sinc, first: Fraction, step: Fraction, run: int) -> None:
         super().__init__(sinc, first, step, run)

@@ -27,7 +27,7 @@ from eegfilt.model.segments import Span
 
 @dataclass(frozen=True)
 class Task:
-    """Ascending channels that share a grid. Without a filter they are copied."""
+    """What to do to some ascending channels of one grid. Without a filter they are copied."""
 
     channels: Sequence[int]
     spans: Sequence[Span]
@@ -56,7 +56,7 @@ def run(
     """
     steps = task.filter.steps if task.filter else ()
     resampler = _resampler(task)
-    tiling = Tiling(recording, task.channels, steps, resampler)
+    tiling = Tiling(recording, task.channels, steps, resampler, sink.stored_dtype.itemsize)
     n_threads = min(n_threads, tiling.most_threads)
     sweep = partial(_Sweep, task, tiling, sink, advance)
     with _one_blas_thread() if method_of(steps) == "iir" or resampler else nullcontext():
@@ -82,7 +82,7 @@ def _resampler(task: Task) -> Resampler | None:
 
 
 class _Sweep:
-    """One run over all tiles: a survey for each IIR step, and then the output."""
+    """One run over all tiles: a survey for each IIR step that needs one, and then the output."""
 
     def __init__(
         self,
@@ -146,6 +146,7 @@ class _Sweep:
         self._advance(len(block.channels) * (tile.stop - tile.start))
 
     def _filtered(self, block: Block, tile: Tile) -> Array:
+        """The tile's encoded samples, at the input's rate."""
         if block.stored.dtype == self._sink.stored_dtype:
             # A piece of a row is read in full before it is written, so the block can take it.
             out = block.stored[:, tile.start - block.start : tile.stop - block.start]
@@ -232,7 +233,7 @@ def _find_nan_runs(tiling: Tiling, n_threads: int) -> dict[int, NanRuns]:
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:
-    """BLAS's own threads would compete with ours, and could change the rounding."""
+    """Keep BLAS to one thread. More would compete with ours, and could change the rounding."""
     if environ.get("OPENBLAS_NUM_THREADS") == "1":
         return nullcontext()
     from threadpoolctl import threadpool_limits

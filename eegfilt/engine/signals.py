@@ -57,11 +57,13 @@ class Rows:
 
 
 class Signal(ABC):
+    """Samples of any rows, computed on request."""
+
     length: int
 
     @abstractmethod
     def read(self, rows: Rows, start: int, stop: int) -> Floats:
-        """(rows, samples), which the caller may change."""
+        """Compute a range as (rows, samples), which the caller may change."""
 
     def fill(self, rows: Rows, start: int, out: Floats) -> None:
         out[...] = self.read(rows, start, start + out.shape[1])
@@ -127,6 +129,8 @@ class Part(Signal):
 
 
 class Combined(Signal):
+    """The sum of two signals, or as `envelope` the root of their summed squares."""
+
     def __init__(self, first: Signal, second: Signal, envelope: bool) -> None:
         self._parts = first, second
         self._envelope = envelope

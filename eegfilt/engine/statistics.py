@@ -24,7 +24,7 @@ def _reduced(signal: Signal, rows: Rows, function: np.ufunc) -> Floats:
 
 
 def _median(signal: Signal, rows: Rows) -> Floats:
-    """Exact: the middle values are found a digit at a time, from histograms of their bits."""
+    """Each row's exact median, found a digit at a time from histograms of the samples' bits."""
     if signal.length <= BATCH_SAMPLES:
         return np.asarray(np.median(signal.read(rows, 0, signal.length), axis=1), float)
     ranks = np.tile([(signal.length - 1) // 2, signal.length // 2], (len(rows), 1))

@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def for_each(function: Callable[[T], None], items: Sequence[T], n_threads: int) -> None:
-    """The calling thread works too, so that a signal interrupts it without delay."""
+    """Call a function on each item. The calling thread works too, so a signal stops it at once."""
     remaining = iter(items)
     lock = threading.Lock()
     failures: list[BaseException] = []

@@ -17,11 +17,13 @@ from eegfilt.model.recording import Recording
 SHORTEST_TILE = 2**16
 _BLOCK_BYTES = 24 * 2**20
 # Taking channels in groups means going through an interleaved file once for each.
-_INTERLEAVED_BLOCK_BYTES = 64 * 2**20
+_INTERLEAVED_BLOCK_BYTES = 72 * 2**20
 _LONGEST_IIR_MARGIN = 2**12
 _LONG_KERNEL = 2**17
 # On a machine with many CPUs, memory is what limits the number of threads.
 _ALL_BLOCKS_BYTES = 2**30
+# A tile that is resampled upwards is shortened, to give at most so many times the usual samples.
+_MOST_GROWTH = 2
 _FEWEST_TILES = 8
 _SMALLEST_TILE_SAMPLES = 2**20
 
@@ -36,32 +38,34 @@ class Tile:
 
 
 class Tiling:
-    """The tiles of some channels, sized for the steps' margins and for bounded memory."""
+    """The tiles of some channels, sized for the steps' margins and for bounded memory.
+
+    `output_bytes` is the size of one stored output sample.
+    """
 
     def __init__(
         self,
         recording: Recording,
         channels: Sequence[int],
         steps: tuple[Step, ...],
-        resampler: Resampler | None = None,
+        resampler: Resampler | None,
+        output_bytes: int,
     ) -> None:
-        self._recording = recording
+        self.operations = fuse(steps)
+        self._recording, self._resampler = recording, resampler
         self._n_samples = recording.channels[channels[0]].n_samples
-        reach, self._growth = (resampler.reach, float(1 / resampler.step)) if resampler else (0, 0)
-        self.operations, self._resampler_reach = fuse(steps), reach
-        self._margins = [reach + sum(_margins(o)[side] for o in self.operations) for side in (0, 1)]
-        overlap = sum(self._reach_from(0))
+        self._margins = self._summed([_margins(operation) for operation in self.operations])
+        # Resampled outputs for each input sample.
+        self._growth = float(1 / resampler.step) if resampler else 0.0
         # Rows that go through a recursion are held eight at a time, so their tiles are shorter.
-        self.length = _tile_length(overlap, 3 if method_of(steps) == "iir" else 5)
-        if self._growth > 2:
-            self.length = math.ceil(self.length * 2 / self._growth)
+        length = _tile_length(sum(self._reach_from(0)), 3 if method_of(steps) == "iir" else 5)
+        self.length = math.ceil(length * _MOST_GROWTH / max(self._growth, _MOST_GROWTH))
         self._vector_rows = max(
             _rows_per_vector(steps), resampler.rows_per_call if resampler else 1
         )
         self._width = min(self.length + sum(self._margins), self._n_samples)
         n_outputs = math.ceil(min(self.length, self._n_samples) * self._growth)
-        self._row_bytes = self._width * recording.stored_dtype.itemsize + 8 * n_outputs
-        self._least_width = resampler.least_samples if resampler else 0
+        self._row_bytes = self._width * recording.stored_dtype.itemsize + n_outputs * output_bytes
         starts = range(0, self._n_samples, self.length)
         size = self._rows_per_group(len(channels), len(starts))
         self.groups = [channels[first : first + size] for first in range(0, len(channels), size)]
@@ -76,6 +80,7 @@ class Tiling:
         return max(_ALL_BLOCKS_BYTES // (len(self.groups[0]) * self._row_bytes), 2)
 
     def divides(self, start: int, stop: int) -> bool:
+        """Whether these samples lie in more than one tile."""
         return start // self.length != (stop - 1) // self.length
 
     def cuts(self, start: int, stop: int, index: int) -> list[int]:
@@ -91,16 +96,23 @@ class Tiling:
         return Block(self._recording, channels, max(start, 0), min(stop, self._n_samples))
 
     def batches(self, block: Block, rows: range, n_samples: int) -> Iterator[Rows]:
+        """The rows in lots whose work on so many samples about fills the caches."""
         width = n_samples * max(self._growth, 1) + min(sum(self._margins), 2 * n_samples)
-        vectors = BATCH_SAMPLES / self._vector_rows / max(width, self._least_width)
+        least_width = self._resampler.least_samples if self._resampler else 0
+        vectors = BATCH_SAMPLES / self._vector_rows / max(width, least_width)
         size = self._vector_rows * max(round(vectors), 1)
         return (Rows(block, first, min(first + size, rows.stop)) for first in rows[::size])
 
     def _reach_from(self, index: int) -> tuple[int, int]:
         """The reach of the finite operations from this one on, and of the resampler."""
-        reaches = [each.reach for each in self.operations[index:] if each.method == "fir"]
-        earlier, later = (self._resampler_reach + sum(r[side] for r in reaches) for side in (0, 1))
-        return earlier, later
+        return self._summed(
+            [each.reach for each in self.operations[index:] if each.method == "fir"]
+        )
+
+    def _summed(self, reaches: list[tuple[int, int]]) -> tuple[int, int]:
+        """These reaches and the resampler's, added up."""
+        own = self._resampler.reach if self._resampler else 0
+        return own + sum(reach[0] for reach in reaches), own + sum(reach[1] for reach in reaches)
 
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
         budget = _INTERLEAVED_BLOCK_BYTES if self._recording.interleaved else _BLOCK_BYTES
@@ -113,7 +125,7 @@ class Tiling:
 
 
 def _rows_per_vector(steps: tuple[Step, ...]) -> int:
-    """The compiled recursion takes rows in eights. NumPy's FFT has a cost per call to share."""
+    """How many rows to compute together: eight for the C recursion, a few for NumPy's FFT."""
     if method_of(steps) == "iir":
         return 8 if kernels else 1
     is_long = sum(sum(step.reach) for step in steps) >= _LONG_KERNEL
@@ -121,10 +133,12 @@ def _rows_per_vector(steps: tuple[Step, ...]) -> int:
 
 
 def _tile_length(overlap: int, most_overlaps: int) -> int:
-    """With its margins a tile fills one transform, unless the kernel is short."""
+    """A length that with its margins fills one transform, unless the kernel is short."""
     # A larger transform wastes less on its margins, and takes more memory.
     most = overlap * (most_overlaps if overlap < _LONG_KERNEL else min(most_overlaps, 4))
     size = max((size for size in FFT_SIZES if size <= most), default=0)
+    if overlap >= SHORTEST_TILE // 4:
+        size = max(size, min(size for size in FFT_SIZES if size >= SHORTEST_TILE + overlap))
     return max(size - overlap, SHORTEST_TILE)
 
 

@@ -20,7 +20,7 @@ def records_per_chunk(header: Header) -> int:
 
 
 class RecordBuffer:
-    """Bytes with one spare in front, so that a 3-byte sample can be loaded as part of 4."""
+    """The bytes of some records. A spare one in front lets a 3-byte sample load as part of 4."""
 
     def __init__(self, size: int) -> None:
         self._raw = np.empty(size + 8, np.uint8)
