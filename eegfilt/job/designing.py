@@ -78,11 +78,11 @@ def for_rate(settings: Settings) -> tuple[Result, Filter]:
 
 
 def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Result, Filter]:
-    from eegfilt.job.filtering import FilterJob
     from eegfilt.job.inputs import open_input
+    from eegfilt.job.plan import JobPlan
 
     with closing(open_input(path, settings.input.read, staging)) as recording:
-        job = FilterJob(recording, settings)
+        job = JobPlan(recording, settings)
         result = job.result()
     low_passes = (route.resampler for route in job.routes if route.resampler)
     filters = [
@@ -94,4 +94,4 @@ def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Re
     of_recording = settings.recording_recipe().keys() - {"resample"}
     recipe = {name: value for name, value in result.recipe.items() if name not in of_recording}
     stages = tuple(stage._replace(channels=()) for stage in result.filters)
-    return replace(result, recipe=recipe, filters=stages, treatment=None), filters[0]
+    return replace(result, recipe=recipe, filters=stages), filters[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,17 +12,15 @@ from eegfilt.design.filter import Filter
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.engine.run import Task, run
 from eegfilt.findings.finding import Finding, Mains
-from eegfilt.formats.requests import HeaderCutoffs, OutputPlan
+from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job import describe
 from eegfilt.job.earlier import earlier_runs, header_filters
-from eegfilt.job.groups import Group, design_groups, header_cutoffs, resolved_options
-from eegfilt.job.inspection import Inspection, MainsWatch
+from eegfilt.job.inspection import Inspection
 from eegfilt.job.lengths import piece_lengths, warn_if_short
 from eegfilt.job.map_timeline import map_timeline
-from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
-from eegfilt.job.sampling import plan_routes
-from eegfilt.job.specs import completed_specs, has_notch
+from eegfilt.job.plan import JobPlan
+from eegfilt.job.specs import has_notch
 from eegfilt.job.triggers import MappedTrigger
 from eegfilt.model.recording import Recording, Sink, by_grid
 from eegfilt.model.sample_map import PULSES
@@ -38,8 +37,8 @@ _APART = "They do not spread: the data either side of each are filtered apart."
 _SPREAD = "As in MNE, they spread to every sample that depends on them."
 
 
-class FilterJob:
-    """One recording, with its channels picked, its filters designed and its samples mapped.
+class FilterJob(JobPlan):
+    """A plan that can be run, and that keeps what its runs find in the samples.
 
     `path` is the recording's file, if it has one.
     """
@@ -51,21 +50,12 @@ class FilterJob:
         progress: Progress | None = None,
         path: Path | None = None,
     ) -> None:
-        source = self.source = prepare_input(recording, settings.input)
-        self._settings = settings
+        super().__init__(recording, settings)
+        source = self.source
         self._progress = progress or (lambda done, to_do: None)
         self._n_threads = cpus_for(settings.n_jobs)
         self._earlier_runs = earlier_runs(path, source) if path else ()
-        if not settings.only_resamples:
-            check_has_work(source, settings.input)
-        self._mains = MainsWatch(source, _channels_for_mains(source, settings))
         self._mains_result: tuple[Mains | None, Finding | None] = None, None
-        self._line_hz = self._mains.line_hz() if has_notch(settings.specs, "line") else None
-        self._specs = completed_specs(source, settings.specs, self._line_hz)
-        self.groups: list[Group] = []
-        if not settings.only_resamples:
-            self.groups = design_groups(source, self._specs, bool(settings.input.groups))
-        self.routes = plan_routes(source, self.groups, self._specs, settings.sampling)
         self._output_channels = tuple(
             route.sample_map.channel(channel)
             for route, channel in zip(self.routes, source.recording.channels, strict=True)
@@ -80,25 +70,9 @@ class FilterJob:
             if route.method == PULSES
         }
 
-    @property
-    def bands(self) -> range:
-        """The bands of a bank. Any other job has one."""
-        return range(len(self._specs) if self._settings.is_bank else 1)
-
     def result(self, bands: Sequence[int] | None = None) -> Result:
         """What has been done so far, for these bands of a bank or for all."""
-        source, settings, bands = self.source, self._settings, bands or self.bands
-        resolved = resolved_options(self._specs, self.groups)
-        return Result(
-            recipe=settings.filter_recipe(resolved) | settings.recording_recipe(),
-            filters=(
-                *describe.filter_stages(source, self.groups, bands, settings),
-                *describe.anti_alias_stages(source, self.routes),
-            ),
-            treatment=self._treatment(bands),
-            warnings=tuple(source.notices.warnings),
-            notes=tuple(source.notices.notes),
-        )
+        return replace(super().result(bands), treatment=self._treatment(bands or self.bands))
 
     def output_plan(
         self, path: Path, format: str, bands: Sequence[int], band_axis: bool = False
@@ -181,16 +155,6 @@ class FilterJob:
             cutoffs=dict(zip(source.names(cutoffs), cutoffs.values(), strict=True)),
         )
 
-    def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
-        """For each channel whose values change, what headers record of the first of these bands."""
-        stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
-        cutoffs = {index: header_cutoffs(own) for index, own in stages.items()}
-        for group in self.groups:
-            if designed := next(filter(None, (group.filters[band] for band in bands)), None):
-                both = (*designed.stages, *stages.get(group.channels[0], ()))
-                cutoffs |= dict.fromkeys(group.channels, header_cutoffs(both))
-        return cutoffs
-
     def _tasks(self, channels: Sequence[int], band: int) -> list[tuple[Recording, Task]]:
         """Share the channels out: those of each filter, then each trigger, then the others."""
         recording, remaining = self.source.recording, set(channels)
@@ -240,10 +204,3 @@ class FilterJob:
             lengths = [length for runs in apart for length in piece_lengths(group.spans, runs)]
             for designed in filter(None, (group.filters[band] for band in bands)):
                 warn_if_short(lengths, designed, notices, "piece", " between missing values")
-
-
-def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[int]:
-    """Those of the groups that have a notch; failing that the picked ones, or any."""
-    pairs = zip(source.selection.groups, settings.specs, strict=False)
-    notched = sorted(index for group, spec in pairs if spec.notch for index in group)
-    return notched or source.selection.picked or range(len(source.recording.channels))

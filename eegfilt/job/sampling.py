@@ -11,10 +11,10 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.design.filter import Filter, Stage
-from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
 from eegfilt.formats.arrays.grids import rate_of
+from eegfilt.job.decimation import decimation_steps
 from eegfilt.job.groups import Group, header_cutoffs
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_UPSAMPLING
@@ -51,7 +51,7 @@ def plan_routes(
         new_sfreq = _checked_rate(sampling.resample, recording)
         steps = {channel.sfreq: channel.sfreq / new_sfreq for channel in recording.channels}
     else:
-        steps = _decimation_steps(source, groups, specs, sampling.decimate)
+        steps = decimation_steps(source, groups, specs, sampling.decimate)
     routes = []
     for index, channel in enumerate(recording.channels):
         sample_map = _sample_map(
@@ -179,47 +179,3 @@ def _say_what_resampling_does(
         if low_pass := routes[group.channels[0]].resampler:
             for designed in filter(None, group.filters):
                 warn_of_resampling(designed, low_pass, source.notices)
-
-
-def _decimation_steps(
-    source: PreparedInput, groups: Sequence[Group], specs: Sequence[FilterSpec], factor: int
-) -> dict[Fraction, Fraction]:
-    """The factor for each rate that is decimated. A slower rate is only if its filters allow it."""
-    if factor == 1:
-        return {}
-    allowed: dict[Fraction, bool] = {}
-    for group in groups:
-        sfreq = source.recording.channels[group.channels[0]].sfreq
-        for index, designed in zip(group.spec_indices, group.filters, strict=True):
-            if designed and sfreq == source.reference.sfreq:
-                check_decimation(specs[index], designed, factor)
-            allows = bool(designed and allows_decimation(designed, factor))
-            allowed[sfreq] = allowed.get(sfreq, True) and allows
-    decimated = {sfreq for sfreq, allows in allowed.items() if allows}
-    _say_what_is_decimated(source, decimated)
-    return dict.fromkeys(decimated, Fraction(factor))
-
-
-def _say_what_is_decimated(source: PreparedInput, decimated: set[Fraction]) -> None:
-    channels = source.recording.channels
-    unfiltered = [channels[index] for index in source.selection.left_alone]
-    if aliased := [
-        c.name
-        for c in unfiltered
-        if c.sfreq in decimated and c.is_signal and c.kind not in (TRIGGER, "checksum")
-    ]:
-        source.notices.warn(
-            "aliasing",
-            f"Not being picked, {wording.some(aliased)} will be decimated without a low-pass, and "
-            "may alias. Add to --picks what should be filtered too.",
-        )
-    if any(span.skipped for span in source.spans(source.reference)):
-        source.notices.warn(
-            "aliasing",
-            "The skipped spans are not filtered, so decimating them may alias. Leave them out of "
-            "any analysis.",
-        )
-    if kept := [channel.name for channel in channels if channel.sfreq not in decimated]:
-        source.notices.note(
-            "rate-kept", f"Channels at other rates are not decimated: {wording.some(kept)}."
-        )

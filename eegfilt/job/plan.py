@@ -1,0 +1,69 @@
+"""What a job will do to a recording: its channels, filters and output samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.job import describe
+from eegfilt.job.groups import Group, design_groups, header_cutoffs, resolved_options
+from eegfilt.job.inspection import MainsWatch
+from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
+from eegfilt.job.sampling import plan_routes
+from eegfilt.job.specs import completed_specs, has_notch
+from eegfilt.model.recording import Recording
+from eegfilt.options.settings import Settings
+from eegfilt.report.result import Result
+
+
+class JobPlan:
+    """One recording, with its channels picked, its filters designed and its samples mapped."""
+
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        source = self.source = prepare_input(recording, settings.input)
+        self._settings = settings
+        if not settings.only_resamples:
+            check_has_work(source, settings.input)
+        self._mains = MainsWatch(source, _channels_for_mains(source, settings))
+        self._line_hz = self._mains.line_hz() if has_notch(settings.specs, "line") else None
+        self._specs = completed_specs(source, settings.specs, self._line_hz)
+        self.groups: list[Group] = []
+        if not settings.only_resamples:
+            self.groups = design_groups(source, self._specs, bool(settings.input.groups))
+        self.routes = plan_routes(source, self.groups, self._specs, settings.sampling)
+
+    @property
+    def bands(self) -> range:
+        """The bands of a bank. Any other job has one."""
+        return range(len(self._specs) if self._settings.is_bank else 1)
+
+    def result(self, bands: Sequence[int] | None = None) -> Result:
+        """The recipe, the filters and the notices, for these bands of a bank or for all."""
+        source, settings, bands = self.source, self._settings, bands or self.bands
+        resolved = resolved_options(self._specs, self.groups)
+        return Result(
+            recipe=settings.filter_recipe(resolved) | settings.recording_recipe(),
+            filters=(
+                *describe.filter_stages(source, self.groups, bands, settings),
+                *describe.anti_alias_stages(source, self.routes),
+            ),
+            warnings=tuple(source.notices.warnings),
+            notes=tuple(source.notices.notes),
+        )
+
+    def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
+        """For each channel whose values change, what headers record of the first of these bands."""
+        stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
+        cutoffs = {index: header_cutoffs(own) for index, own in stages.items()}
+        for group in self.groups:
+            if designed := next(filter(None, (group.filters[band] for band in bands)), None):
+                both = (*designed.stages, *stages.get(group.channels[0], ()))
+                cutoffs |= dict.fromkeys(group.channels, header_cutoffs(both))
+        return cutoffs
+
+
+def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[int]:
+    """Those of the groups that have a notch; failing that the picked ones, or any."""
+    pairs = zip(source.selection.groups, settings.specs, strict=False)
+    notched = sorted(index for group, spec in pairs if spec.notch for index in group)
+    return notched or source.selection.picked or range(len(source.recording.channels))
