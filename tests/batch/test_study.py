@@ -95,13 +95,10 @@ def test_the_summary_says_what_differed_and_covers_skipped_files():
     write_edf("raw/fast.edf", sfreq=200, annotations=marks, labels=("Fz", "Cz", "ECG"))
     batch("raw", "--out-dir", "out", *BAND)
     for words in (
-        "sampling rates differed (100 and 200 Hz)",
-        "In 2 recordings, the data, sampled at 100 Hz,",
-        "order 330 (331 taps",
-        "In 1 recording, the data, sampled at 200 Hz,",
-        "order 660 (661 taps",
-        "In 1 recording, the data were split at discontinuities, into 3 segments",
-        "annotated spans (2.5 s in all)",
+        "The data, sampled at 100 and 200 Hz,",
+        "order 330-660 (331-661 taps",
+        "In 1 recording, the data were split at annotated spans and discontinuities into 3 ",
+        "In 1 recording, the filter skipped 1 annotated span (2.5 s)",
     ):
         assert words in methods()
     columns = ("status", "sfreq_hz", "unfiltered_channels", "segments", "filtered_s", "skipped_s")
