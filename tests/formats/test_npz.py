@@ -44,12 +44,12 @@ def test_the_rate_and_the_times_follow_a_decimation(path):
 def test_another_format_becomes_an_archive_that_is_read_back_whole(tmp_path):
     source = simple_edf(annotations=[(7, 0, "boundary")]).write(tmp_path / "in.edf")
     output, report = apply(source, "out.npz")
-    again, _ = apply(output, "again.npz")
+    again, second = apply(output, "again.npz")
     with np.load(again) as found:
         assert (found["data"].shape, found["sfreq"]) == ((2, 2000), 100)
         assert list(found["channel_names"]) == ["Fz", "Cz"]
         assert list(found["annotations/description"]) == ["boundary"]
-        assert str(found["methods"]).count("Hamming") == 2
+        assert str(found["methods"]) == f"{report['methods']}\n\n{second['methods']}"
     assert report["warnings"] == []
     assert column(info(again), "unit") == ["uV", "uV"]
 

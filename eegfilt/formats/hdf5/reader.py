@@ -19,7 +19,6 @@ from eegfilt.formats.arrays.grids import (
     read_rows,
 )
 from eegfilt.formats.arrays.trials import JoinedTrials
-from eegfilt.formats.geometry import PlacedRecording
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.layouts import eeglab, fieldtrip, gtec, native, nwb, plain
 from eegfilt.formats.hdf5.missing import MaskedGrid
@@ -50,7 +49,7 @@ class Places:
             at += len(rows)
 
 
-class Hdf5Recording(ArrayRecording, PlacedRecording):
+class Hdf5Recording(ArrayRecording):
     """The recording in an HDF5 file. With `band`, it is that index of a last axis of bands."""
 
     format = "hdf5"

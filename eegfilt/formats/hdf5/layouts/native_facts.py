@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.formats.geometry import known_positions, source_trial_start_s
+from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.hdf5.contents import Contents, Inquiry
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.nodes import Node
@@ -90,7 +90,7 @@ def _write_attributes(root: Node, plan: OutputPlan) -> None:
     sample_map, start_s = plan.sample_maps[fastest], 0.0
     if source.trial_shape:
         trimmed_s = float(sample_map.first / source.channels[fastest].sfreq)
-        start_s = round(source_trial_start_s(source) + trimmed_s, 12)
+        start_s = round(source.trial_start_s + trimmed_s, 12)
     first_sample = source.first_sample and round(
         (source.first_sample + sample_map.first) / sample_map.step
     )
