@@ -62,10 +62,11 @@ class FilterJob(JobPlan):
         )
         changed = self._cutoffs(self.bands).keys() & source.selection.picked
         self._inspection = Inspection(source, sorted(changed), settings.unmarked, self._n_threads)
+        self._inspection.warn_of_short_pieces(self.groups)
         # By channel, once it has been filtered.
         self.nan_runs: dict[int, NanRuns] = {}
         self._triggers = {
-            index: MappedTrigger(source, index, route.sample_map)
+            index: MappedTrigger(source, index, route.sample_map, bool(settings.sampling.resample))
             for index, route in enumerate(self.routes)
             if route.method == PULSES
         }

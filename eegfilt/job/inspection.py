@@ -10,6 +10,7 @@ from eegfilt.findings.finding import FLAT, STEP, Finding, Mains
 from eegfilt.findings.mains import MainsMeter
 from eegfilt.findings.scan import Scan, Scanner
 from eegfilt.job.groups import Group
+from eegfilt.job.lengths import needed_samples, warn_if_short
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.recording import Recording
 from eegfilt.model.segments import Span, cut_at
@@ -57,6 +58,31 @@ class Inspection:
             (indices, cut_at(spans, cuts, _CUT_CAUSE) if cuts else spans)
             for cuts, indices in alike.items()
         ]
+
+    def warn_of_short_pieces(self, groups: Sequence[Group]) -> None:
+        """Warn of pieces that --unmarked split has made shorter than their filter."""
+        for group in groups:
+            whole = set(group.spans)
+            pieces = {
+                (span.start, span.stop): indices[0]
+                for indices, spans in self.by_spans(group.channels)
+                for span in spans
+                if span not in whole
+            }
+            for designed in filter(None, group.filters):
+                needed = needed_samples(designed)
+                lengths = [
+                    stop - start
+                    for (start, stop), index in pieces.items()
+                    if stop - start >= needed or not self._is_flat(index, start, stop)
+                ]
+                of = " between steps or flat stretches"
+                warn_if_short(lengths, designed, self._source.notices, "piece", of)
+
+    def _is_flat(self, index: int, start: int, stop: int) -> bool:
+        """Whether a piece is a flat stretch, which padding cannot spoil however short it is."""
+        stored = self._source.recording.read_stored([index], start, min(stop, start + 256))
+        return bool((stored == stored[0, 0]).all())
 
 
 class MainsWatch:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
-
-import numpy as np
 
 from eegfilt import wording
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
 from eegfilt.formats.arrays.grids import rate_of
+from eegfilt.job.codes import resampling_method
 from eegfilt.job.decimation import decimation_steps
 from eegfilt.job.groups import Group, header_cutoffs
 from eegfilt.job.prepare import PreparedInput
@@ -22,13 +20,6 @@ from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED, SampleMap
 from eegfilt.options.settings import Sampling
-
-_CODED_NAMES = re.compile(
-    r"hypno|\bstag(e|ing)|count|\bindex|\b(body ?)?pos(ition)?\b|quality|validation|\bcq\b"
-    r"|interpolated|status|\blabel|\bflag"
-)
-_LOOKED_AT_SAMPLES = 2**14
-_MOST_CODES = 32
 
 
 class Route(NamedTuple):
@@ -58,17 +49,17 @@ def plan_routes(
             recording, channel, steps.get(channel.sfreq, Fraction(1)), sampling
         )
         if sample_map.step == 1:
-            routes.append(Route(sample_map, UNCHANGED))
-        elif index not in filtered and channel.kind == TRIGGER:
-            routes.append(Route(sample_map, PULSES))
+            method = UNCHANGED
         elif not sampling.resample:
-            routes.append(Route(sample_map, DECIMATED))
-        elif index not in filtered and _is_coded(recording, index):
-            routes.append(Route(sample_map, HELD))
+            method = PULSES if index not in filtered and channel.kind == TRIGGER else DECIMATED
+        elif index in filtered:
+            method = RESAMPLED
         else:
-            routes.append(
-                Route(sample_map, RESAMPLED, anti_alias(channel.sfreq, sampling.resample))
-            )
+            method = resampling_method(recording, index, sample_map.step)
+        low_pass = None
+        if sampling.resample and method == RESAMPLED:
+            low_pass = anti_alias(channel.sfreq, sampling.resample)
+        routes.append(Route(sample_map, method, low_pass))
     _check_trimming(source, routes, sampling.tmin)
     if sampling.resample:
         _say_what_resampling_does(source, groups, routes)
@@ -141,31 +132,6 @@ def _check_trimming(source: PreparedInput, routes: Sequence[Route], tmin: float)
         )
 
 
-def _is_coded(recording: Recording, index: int) -> bool:
-    """Whether its values are codes or counts, between which nothing may be interpolated."""
-    channel = recording.channels[index]
-    if channel.kind == "checksum" or not (channel.calibrated and channel.is_signal):
-        return True
-    if channel.kind not in ("misc", "syst", "ias", "exci"):
-        return False
-    if _CODED_NAMES.search(re.sub(r"[\W_]+", " ", channel.name.lower())):
-        return True
-    return not channel.unit and _holds_codes(recording, index)
-
-
-def _holds_codes(recording: Recording, index: int) -> bool:
-    """Whether its start, middle and end hold a few whole numbers that last, or a count."""
-    n_samples = recording.channels[index].n_samples
-    size = min(_LOOKED_AT_SAMPLES, n_samples)
-    starts = (0, (n_samples - size) // 2, n_samples - size)
-    values = np.vstack([recording.read([index], start, start + size) for start in starts])
-    if size < 2 or not (np.abs(values - np.rint(values)) < 1e-3).all():
-        return False
-    changes = np.rint(np.diff(values))
-    lasts = len(np.unique(np.rint(values))) <= _MOST_CODES and np.mean(changes == 0) > 0.8
-    return bool(lasts or np.mean(changes == 1) > 0.8)
-
-
 def _say_what_resampling_does(
     source: PreparedInput, groups: Sequence[Group], routes: Sequence[Route]
 ) -> None:
@@ -174,6 +140,14 @@ def _say_what_resampling_does(
             "values-held",
             f"The values of {wording.some(held)} are taken for codes, so each output sample "
             "repeats the latest input sample, without a low-pass.",
+        )
+    channels = source.recording.channels
+    unpicked = (i for i in source.selection.left_alone if channels[i].kind == TRIGGER)
+    if smoothed := source.names(index for index in unpicked if routes[index].resampler):
+        source.notices.warn(
+            "trigger-filtered",
+            f"The values of {wording.some(smoothed)} change at most samples, so they are resampled "
+            "as an analogue signal, which rounds off any pulses. Take events from the input.",
         )
     for group in groups:
         if low_pass := routes[group.channels[0]].resampler:
