@@ -56,6 +56,7 @@ class _InstanceRecording(MeasuredRecording):
 
 
 def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
+    """A filtered copy of the object, and what was done."""
     if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
         raise RecordingError(
             f"filter_mne takes a Raw, Epochs or Evoked, not {type(inst).__name__}. For an array, "
@@ -97,8 +98,10 @@ def _at_new_rate(old: Any, data: Array, plan: OutputPlan) -> Any:
     if isinstance(old, mne.io.BaseRaw):
         raw = mne.io.RawArray(data, old.info, round(old.first_samp / sample_map.step), copy="info")
         marks = old.annotations.copy()
-        # Each keeps its time from the first sample, which has itself moved onto the new grid.
-        marks.onset -= old.first_samp / float(sfreq * sample_map.step)
+        # The plan has them in the same order, with each boundary still between its segments.
+        mapped = plan.timeline.annotations[: len(marks)]
+        marks.onset[:] = [annotation.onset_s for annotation in mapped]
+        marks.duration[:] = [annotation.duration_s for annotation in mapped]
         if marks.orig_time is not None:
             marks.onset += raw.first_time
         return raw.set_annotations(marks)
@@ -119,5 +122,7 @@ def _at_new_rate(old: Any, data: Array, plan: OutputPlan) -> Any:
             drop_log=old.drop_log,
             raw_sfreq=old._raw_sfreq,
         ).set_annotations(old.annotations)
-    new.baseline = old.baseline
+        new.reject, new.flat = old.reject, old.flat
+    if old.baseline:
+        new.baseline = tuple(np.clip(old.baseline, new.times[0], new.times[-1]).tolist())
     return new

@@ -8,6 +8,7 @@ from fractions import Fraction
 from eegfilt import wording
 from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.design.spec import FilterSpec
+from eegfilt.errors import OptionError
 from eegfilt.job.groups import Group
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.channel_types import TRIGGER
@@ -23,7 +24,13 @@ def decimation_steps(
     for group in groups:
         sfreq = source.recording.channels[group.channels[0]].sfreq
         for index, designed in zip(group.spec_indices, group.filters, strict=True):
-            if designed and sfreq == source.reference.sfreq:
+            if sfreq == source.reference.sfreq:
+                if designed is None:
+                    raise OptionError(
+                        f"--decimate {factor} would cause aliasing in "
+                        f"{wording.some(source.names(group.channels))}, whose filter does not fit "
+                        "the sampling rate. Choose a lower low-pass, or use --resample."
+                    )
                 check_decimation(specs[index], designed, factor)
             allows = bool(designed and allows_decimation(designed, factor))
             allowed[sfreq] = allowed.get(sfreq, True) and allows

@@ -9,6 +9,7 @@ from pathlib import Path
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.errors import Notices, OptionError
+from eegfilt.job.groups import Rate, design_for_group, options_used
 from eegfilt.job.specs import check_has_filters
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import applied_stage
@@ -52,16 +53,18 @@ def for_rate(settings: Settings) -> tuple[Result, Filter]:
     """Design for the stated rate. The filter is the first group's, or else that of --resample."""
     if (sfreq := settings.input.read.sfreq) is None:
         raise OptionError("A design needs a sampling rate. Give --sfreq HZ, or --input FILE.")
-    filters = [] if settings.only_resamples else [design(spec, sfreq) for spec in settings.specs]
     notices, groups = Notices(), settings.input.groups
+    by_spec = _designs(settings, sfreq, notices)
+    filters = list(filter(None, by_spec))
     for designed in filters:
         notices.extend(designed.notices)
     stages = [
         applied_stage(stage)._replace(group_index=index if groups else None)
-        for index, designed in enumerate(filters)
+        for index, designed in enumerate(by_spec)
+        if designed
         for stage in designed.stages
     ]
-    recipe = settings.filter_recipe([designed.resolved for designed in filters])
+    recipe = settings.filter_recipe(list(map(options_used, settings.specs, by_spec)))
     if (new_sfreq := settings.sampling.resample) and new_sfreq != sfreq:
         from eegfilt.job.sampling import anti_alias, warn_of_resampling
 
@@ -75,6 +78,17 @@ def for_rate(settings: Settings) -> tuple[Result, Filter]:
         raise OptionError("--resample is the rate of --sfreq, so there is nothing to design.")
     warnings, notes = tuple(notices.warnings), tuple(notices.notes)
     return Result(recipe, tuple(stages), warnings=warnings, notes=notes), filters[0]
+
+
+def _designs(settings: Settings, sfreq: float, notices: Notices) -> list[Filter | None]:
+    """One filter for each spec. That of a --for may be reduced, or be None, to fit the rate."""
+    if not settings.input.groups:
+        return [None if settings.only_resamples else design(spec, sfreq) for spec in settings.specs]
+    pairs = zip(settings.specs, settings.input.groups, strict=True)
+    found = [design_for_group(spec, Rate(sfreq, ",".join(picks), notices)) for spec, picks in pairs]
+    if not any(found):
+        raise OptionError("No group's filter fits the sampling rate. Choose lower frequencies.")
+    return found
 
 
 def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Result, Filter]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from eegfilt import wording
 from eegfilt.design.bands import BANDSTOP
@@ -36,6 +36,15 @@ class Group:
     spec_indices: tuple[int, ...]
 
 
+class Rate(NamedTuple):
+    """A sampling rate to design for, and what is needed to tell of a filter that does not fit."""
+
+    sfreq: float
+    channels: str
+    notices: Notices
+    recording: str = ""
+
+
 def design_groups(
     source: PreparedInput, specs: Sequence[FilterSpec], per_group: bool
 ) -> list[Group]:
@@ -48,9 +57,12 @@ def design_groups(
     for number, picked in enumerate(source.selection.groups):
         indices = (number,) if per_group else tuple(range(len(specs)))
         for place, channels in enumerate(by_grid(source.recording.channels, picked)):
-            design_one = _for_slower if place else _for_group if per_group else _for_fastest
-            filters = tuple(design_one(source, specs[index], channels) for index in indices)
-            spans = source.spans(source.recording.channels[channels[0]])
+            first = source.recording.channels[channels[0]]
+            names = wording.some(source.names(channels))
+            rate = Rate(float(first.sfreq), names, source.notices, source.recording.name)
+            design_one = _for_slower if place else design_for_group if per_group else _for_fastest
+            filters = tuple(design_one(specs[index], rate) for index in indices)
+            spans = source.spans(first)
             groups.append(Group(channels, spans, filters, indices))
             for designed in filter(None, filters):
                 source.notices.extend(Notices(designed.notices.warnings))
@@ -93,16 +105,17 @@ def check_spec(spec: FilterSpec) -> None:
         design(spec, (spec.coefficients and spec.coefficients.sfreq) or max(4 * highest, 250.0))
 
 
-def _for_fastest(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
-    return design(spec, float(source.recording.channels[channels[0]].sfreq), source.recording.name)
+def _for_fastest(spec: FilterSpec, rate: Rate) -> Filter | None:
+    return design(spec, rate.sfreq, rate.recording)
 
 
-def _for_group(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
+def design_for_group(spec: FilterSpec, rate: Rate) -> Filter | None:
+    """The filter of one --for, or as much of it as the rate can hold."""
     try:
-        return _for_fastest(source, spec, channels)
+        return _for_fastest(spec, rate)
     except UnfitRateError as error:
         check_spec(spec)
-        designed = _for_slower(source, spec, channels)
+        designed = _for_slower(spec, rate)
         if designed is None and not isinstance(error, AboveNyquistError):
             raise
         return designed
@@ -146,25 +159,23 @@ def header_cutoffs(stages: Sequence[Stage]) -> HeaderCutoffs:
     )
 
 
-def _for_slower(source: PreparedInput, spec: FilterSpec, channels: list[int]) -> Filter | None:
-    sfreq = float(source.recording.channels[channels[0]].sfreq)
-    names = wording.some(source.names(channels))
-    rate = f"{wording.number(sfreq)} Hz ({names})"
-    designed, dropped = design_for_slower_rate(spec, sfreq)
+def _for_slower(spec: FilterSpec, rate: Rate) -> Filter | None:
+    where = f"{wording.number(rate.sfreq)} Hz ({rate.channels})"
+    designed, dropped = design_for_slower_rate(spec, rate.sfreq)
     if designed is None:
-        source.notices.warn(
+        rate.notices.warn(
             "channel-too-slow",
-            f"The filter does not fit a rate of {rate}, so those samples are copied unfiltered.",
+            f"The filter does not fit a rate of {where}, so those samples are copied unfiltered.",
         )
     elif dropped:
-        source.notices.warn(
+        rate.notices.warn(
             "filter-reduced",
-            f"A rate of {rate} is too low for {wording.series(dropped)}, which is left out there.",
+            f"A rate of {where} is too low for {wording.series(dropped)}, which is left out there.",
         )
     elif spec.points or spec.coefficients:
-        source.notices.warn(
+        rate.notices.warn(
             "filter-in-samples",
-            f"The filter is given in samples, so its frequencies are lower at {rate}. Give each "
+            f"The filter is given in samples, so its frequencies are lower at {where}. Give each "
             "rate its own filter, with --for.",
         )
     return designed

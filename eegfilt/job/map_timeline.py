@@ -22,15 +22,17 @@ def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
         return kept * sample_map.step / sfreq
 
     joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
+    annotations = timeline.annotations
+    if n_trials == 1:
+        annotations = tuple(_between_segments(a, source, sample_map) for a in annotations)
     if n_trials > 1 or sample_map.first:
-        joined = timeline.without_pauses().annotations
+        joined = replace(timeline, annotations=annotations).without_pauses().annotations
         moved = (_moved(annotation, sample_map, float(sfreq), n_trials) for annotation in joined)
         return Timeline(tuple(filter(None, moved)), joins)
     clock = {
         position(s.position_s): s.onset_s + position(s.position_s) - s.position_s
         for s in timeline.clock
     }
-    annotations = tuple(_between_segments(a, source, sample_map) for a in timeline.annotations)
     return Timeline(annotations, joins, tuple(ClockReading(*pair) for pair in clock.items()))
 
 
@@ -47,8 +49,10 @@ def _between_segments(
     sfreq, precision_s = float(source.reference.sfreq), annotation.precision_s
 
     def delay_s(onset_s: float) -> float:
-        at_s, new_sfreq = source.timeline.position(onset_s), sample_map.rate(sfreq)
-        first_after = math.ceil(nearest_sample(at_s, sfreq, precision_s) / sample_map.step)
+        position_s, new_sfreq = source.timeline.position(onset_s), sample_map.rate(sfreq)
+        sample = nearest_sample(position_s, sfreq, precision_s)
+        first_after = math.ceil((sample - sample_map.first) / sample_map.step)
+        at_s = position_s - sample_map.first / sfreq
         is_right = nearest_sample(at_s, new_sfreq, precision_s) == first_after
         return 0.0 if is_right else first_after / new_sfreq - at_s
 
@@ -75,6 +79,13 @@ def _moved(
     slack = 0.5 if sample_map.step == 1 else float(sample_map.step)
     if within_s + annotation.duration_s < -slack / sfreq:
         return None
+    n_outputs, new_sfreq = sample_map.outputs_per_trial, sample_map.rate(sfreq)
+    if (
+        trial < n_trials - 1
+        and nearest_sample(within_s, new_sfreq, annotation.precision_s) >= n_outputs
+    ):
+        # Its nearest output sample would be the next trial's first.
+        within_s = (n_outputs - 1) / new_sfreq
     trial_start_s = trial * sample_map.outputs_per_trial * sample_map.step / sfreq
     duration_s = max(annotation.duration_s + min(within_s, 0.0), 0.0)
     return replace(annotation, onset_s=trial_start_s + max(within_s, 0.0), duration_s=duration_s)

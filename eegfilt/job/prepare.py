@@ -92,6 +92,7 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
         recording, timeline, selection, options.split, notices, whole, kept, stated_mains
     )
     _check_split_times(source)
+    _warn_of_idle_margins(source)
     return source
 
 
@@ -122,6 +123,17 @@ def _check_split_times(source: PreparedInput) -> None:
         raise OptionError(
             f"--split-at {wording.number(late[0])} lies after the end of {source.recording.name} "
             f"({wording.number(end_s)} s). Give times in seconds from its first sample."
+        )
+
+
+def _warn_of_idle_margins(source: PreparedInput) -> None:
+    split = source.split
+    if any(split.margins_s) and not any(map(split.skip_prefix, source.timeline.annotations)):
+        source.notices.warn(
+            "skip-margin-unused",
+            f"--skip-margin has nothing to widen: no annotation of {source.recording.name} begins "
+            f"with {wording.series(split.skip_prefixes, 'or') or 'a prefix to skip'}. Name the "
+            "markers with --skip-by-annotation.",
         )
 
 
