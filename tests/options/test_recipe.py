@@ -164,3 +164,15 @@ def test_version_1_files_still_give_their_filter(name):
     from_file = eegfilt.design_filter(250, recipe=FIXTURES / name)
     expected = eegfilt.design_filter(250, l_freq=0.5, h_freq=40, method="iir", order=2, notch=50)
     np.testing.assert_array_equal(from_file.sos, expected.sos)
+
+
+@pytest.mark.parametrize("line", ["notch 50", "l-freq 1", "l_freq: 1", "High-pass 0.1 Hz"])
+def test_an_option_above_json_is_not_taken_for_a_title(read, line):
+    with pytest.raises(OptionError, match=r"Line 2 .* looks like an option outside the JSON"):
+        read(f'# at 50 Hz\n{line}\n{{"h_freq": 30}}')
+
+
+def test_groups_may_be_inline_tables(read):
+    inline = 'group = [\n {picks = ["Cz", "Pz"], l_freq = 1},\n {picks = "eog"},\n]\nh_freq = 30'
+    groups = [{"picks": ["Cz", "Pz"], "l_freq": 1}, {"picks": "eog"}]
+    assert read(inline) == settings_of(groups=groups, h_freq=30)

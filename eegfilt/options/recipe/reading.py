@@ -10,7 +10,15 @@ from typing import Any
 
 from eegfilt.design.spec import completed_recipe
 from eegfilt.options.kinds import Form, Option
-from eegfilt.options.recipe.syntax import GROUP_KEY, Statement, Typed, plain_key, statements
+from eegfilt.options.recipe.syntax import (
+    GROUP_KEY,
+    Statement,
+    Typed,
+    is_remark,
+    is_title,
+    plain_key,
+    statements,
+)
 from eegfilt.options.recipe.values import ValueReader
 from eegfilt.options.table import OPTIONS, option_called
 from eegfilt.textfiles.decoding import TextFile, read_text_file
@@ -34,6 +42,11 @@ class Recipe:
 def read_recipe(path: Path) -> Recipe:
     file = read_text_file(path, "recipe")
     if title := _TITLE_ABOVE_JSON.match(file.text):
+        for number, line in enumerate(title[0].split("\n"), 1):
+            if not (is_remark(line) or is_title(line.strip())):
+                raise file.error_at(
+                    number, "looks like an option outside the JSON. Move it in, or begin it with #."
+                )
         recipe = _from_json(
             replace(file, text="\n" * title[0].count("\n") + file.text[title.end() :])
         )

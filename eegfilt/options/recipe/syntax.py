@@ -25,6 +25,7 @@ _KEYS = [name for option in OPTIONS.values() for name in (option.name, *option.a
 _QUOTES = "\"'“”„‘’‚«»"  # noqa: RUF001
 _NOTHING = re.compile(r"(?:[\s,;]*\n|\s+|(?:#|;|%|//|sep=.$|[-=*]{3,}$).*|[,;]+\Z)*", re.MULTILINE)
 _GROUP = re.compile(r"\[\[ *groups? *\]\]", re.IGNORECASE)
+_INLINE_GROUPS = re.compile(r"groups? *= *\[(?=(?:\s|#.*\n)*\{)", re.IGNORECASE)
 _TABLE = re.compile(r"\[([^\[\]\n]*)\]")
 _KEY = re.compile(rf"([\w .\-–{_QUOTES}\xa0]{{1,100}}?)[^\S\n]*=")
 # Other notations: `l_freq: 1`, two cells of a spreadsheet, and a flag.
@@ -83,6 +84,21 @@ def plain_key(key: str) -> str:
     return re.sub(r"[\s\-–]+", "_", key.strip(f" \xa0-–{_QUOTES}").lower())
 
 
+def is_title(line: str) -> bool:
+    """Whether a line above the options is a title, and not a mistyped option."""
+    text = line[:200]
+    opening = plain_key(re.split(r"[:0-9]", text)[0])
+    is_option = "=" in text or text.startswith(("-", "[")) or re.fullmatch(r"\w+_\w+\W.*", text)
+    is_option = is_option or _SETS_SOMETHING.search(text.strip(" ,;\t"))
+    return not (is_option or get_close_matches(opening, _KEYS, 1, 0.8))
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line is blank or a comment."""
+    nothing = _NOTHING.match(line)
+    return bool(nothing and nothing.end() == len(line))
+
+
 class _Scanner:
     def __init__(self, file: TextFile) -> None:
         self._file, self._position, self._line = file, 0, 1
@@ -95,6 +111,9 @@ class _Scanner:
             if self._take(_GROUP):
                 self._n_groups = self._group = self._n_groups + 1
                 yield Statement(line, GROUP_KEY, [], self._group)
+                begun = True
+            elif self._take(_INLINE_GROUPS):
+                yield from self._inline_groups()
                 begun = True
             elif table := self._take(_TABLE):
                 self._check_table(table[1])
@@ -109,7 +128,7 @@ class _Scanner:
                 value = Typed("true") if is_bare_switch else self._value()
                 yield Statement(line, key[1], value, self._group)
                 begun = True
-            elif begun or not self._take_title():
+            elif begun or not ((rest := self._take(_REST_OF_LINE)) and is_title(rest[0])):
                 raise self._error("is not an option. Write name = value, or begin it with #.")
             if not self._take(_LINE_END):
                 raise self._error("has more after its value. Give one option a line.")
@@ -123,6 +142,19 @@ class _Scanner:
             yield Statement(self._line, key, self._value(in_braces), self._group)
             return
         self._check_table(dotted)
+        yield from self._up_to_brace()
+
+    def _inline_groups(self) -> Iterator[Statement]:
+        """TOML's other way to write groups: a list of tables in braces."""
+        while self._take(_BETWEEN_ITEMS) and not self._take_mark("]"):
+            if not self._take_mark("{"):
+                raise self._error("has a list of groups that is not closed. Add its ].")
+            self._n_groups = self._group = self._n_groups + 1
+            yield Statement(self._line, GROUP_KEY, [], self._group)
+            yield from self._up_to_brace()
+        self._group = 0
+
+    def _up_to_brace(self) -> Iterator[Statement]:
         while self._take(_BETWEEN_ITEMS) and not self._take_mark("}"):
             if not (inner := self._take(_KEY)):
                 raise self._error("has a { that is not closed. Give one option a line.")
@@ -172,15 +204,6 @@ class _Scanner:
         if is_prose and not begun and not re.match(r"\s*[\[0-9]", rest):
             return None
         return self._take(_LOOSE_KEY)
-
-    def _take_title(self) -> bool:
-        """Pass over a line, and tell whether it is a title and not a mistyped option."""
-        line = self._take(_REST_OF_LINE)
-        text = line[0][:200] if line else ""
-        opening = plain_key(re.split(r"[:0-9]", text)[0])
-        is_option = "=" in text or text.startswith(("-", "[")) or re.fullmatch(r"\w+_\w+\W.*", text)
-        is_option = is_option or _SETS_SOMETHING.search(text.strip(" ,;\t"))
-        return not (is_option or get_close_matches(opening, _KEYS, 1, 0.8))
 
     def _check_table(self, name: str) -> None:
         if plain_key(name) not in TABLES:
