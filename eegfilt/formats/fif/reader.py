@@ -38,6 +38,7 @@ from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, SKIP_MARK, TRIAL, Annotation, Join
 from eegfilt.system.files import BinaryFile, named_scratch_file
+from eegfilt.system.process import defer_import
 
 MOST_SAMPLES = 2**31 - 1
 
@@ -151,6 +152,8 @@ class FifRecording(MeasuredRecording):
 
         MNE is given the header alone, so that it need not go through every buffer again.
         """
+        # MNE imports this for any header, and few need it. It takes a fifth of a second.
+        defer_import("scipy.linalg")
         with named_scratch_file(self._scratch_folder, ".fif") as header:
             with closing(BinaryFile(header, writable=True)) as file:
                 write_tree(file, root.without(*RAW_BLOCKS, *TRIAL_BLOCKS))
