@@ -52,6 +52,8 @@ class Format(NamedTuple):
     on_request: bool = False
     # Its header holds the methods paragraph.
     holds_methods: bool = False
+    # Its channels can differ in rate.
+    holds_rates: bool = False
 
 
 def _starts_with(pattern: bytes) -> Callable[[bytes], object]:
@@ -118,17 +120,17 @@ _IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File"
 # fmt: off
 ROWS = (
     Format("edf", "EDF", (".edf", ".rec"), "edf.reader", "edf.writer", _IS_EDF,
-           bids=("eeg", "ieeg", "emg"), reads_gzip=True),
+           bids=("eeg", "ieeg", "emg"), reads_gzip=True, holds_rates=True),
     Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", _IS_EDF, bids=("eeg", "emg"),
-           reads_gzip=True),
+           reads_gzip=True, holds_rates=True),
     Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer", _starts_with(rb"\x93NUMPY"),
            is_array=True, read_options=_OF_ARRAYS),
     Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
            "hdf5.writer", _is_hdf5, first_file=_unless_other_matlab, is_array=True,
-           holds_geometry=True, holds_methods=True, read_options=_OF_ARRAYS),
+           holds_geometry=True, holds_methods=True, holds_rates=True, read_options=_OF_ARRAYS),
     Format("npz", "NPZ", (".npz",), "npz.reader", "npz.writer", _IS_NPZ,
            first_file=_unless_other_npz, is_array=True, holds_geometry=True, holds_methods=True,
-           read_options=_OF_ARRAYS),
+           holds_rates=True, read_options=_OF_ARRAYS),
     Format("mat", "MATLAB", (".mat",), "matlab.reader", "matlab.writer",
            _IS_OLD_MATLAB, is_array=True, holds_geometry=True,
            read_options=_OF_ARRAYS),
@@ -211,6 +213,14 @@ def output_format_of(path: Path) -> str:
 def is_named_as(path: Path, format: str) -> bool:
     """Whether the name suits this writable format, as .mat suits both of MATLAB's."""
     return format in WRITABLE and _ending(path, WRITABLE[format]) in WRITABLE[format].extensions
+
+
+def resamples_unasked(input_format: str, output_format: str) -> bool:
+    """Whether slower channels get the fastest one's rate, where they would else be refused.
+
+    That is how MNE reads GDF, whose rates no output in its own format could keep.
+    """
+    return input_format == "gdf" and not WRITABLE[output_format].holds_rates
 
 
 def _ending(path: Path, row: Format) -> str:

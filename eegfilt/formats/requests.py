@@ -57,7 +57,7 @@ class OutputPlan:
     sample_maps: tuple[SampleMap, ...]
     # The channels that are filtered. The others are copied.
     cutoffs: Mapping[int, HeaderCutoffs]
-    # The source's timeline on the output's samples, with any --annotations added.
+    # The source's timeline on the output's samples, with --annotations and --split-at added.
     timeline: Timeline
     start: datetime | None
     # The methods paragraph, for formats with a field for it.
@@ -70,6 +70,8 @@ class OutputPlan:
     bands_hz: tuple[tuple[float, ...], ...] = ()
     # For work of the writer's own, such as compression.
     n_threads: int = 1
+    # The user has added to the timeline, which a writer should then not leave as it was.
+    has_added_marks: bool = False
 
     @property
     def keeps_samples(self) -> bool:

@@ -14,11 +14,12 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices
 from eegfilt.formats.edf import tal
+from eegfilt.formats.edf.biosemi import RESTART
 from eegfilt.formats.edf.fields import ascii_labels
 from eegfilt.formats.edf.header import SIGNAL_FIELDS, Header, Signal, annotation_signal
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.repair import valid_header
-from eegfilt.model.timeline import Annotation, Timeline
+from eegfilt.model.timeline import PAUSE, Annotation, Timeline
 
 _TICK = Decimal("1e-7")
 
@@ -80,8 +81,11 @@ class AnnotationTrack:
         return tal.record_onset_tal(onset) + self._lists.get(record, b"")
 
 
-def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
-    """The source's own records, changed only where a strict reader would refuse them."""
+def kept_layout(source: EdfRecording, amended: Timeline | None, notices: Notices) -> Layout:
+    """The source's own records, changed only where a strict reader would refuse them.
+
+    `amended` is a timeline to write in place of the source's.
+    """
     header, events = source.header, source.events
     annotated = any(s.holds_annotations and s.samples_per_record for s in header.signals)
     reserved = _flagged(header, annotated, events.timeline.has_pauses)
@@ -90,12 +94,26 @@ def kept_layout(source: EdfRecording, notices: Notices) -> Layout:
             "header-repaired", "The EDF+ flag did not match the records, and was corrected."
         )
     header = replace(header, reserved=reserved)
+    if amended and annotated:
+        return _relaid(source, header, _as_annotated(amended), notices)
+    if amended:
+        notices.note(
+            "marks-not-written",
+            f"The output stays a plain {header.variant.name} file, which has no place for the "
+            "marks of --annotations or --split-at. Give them again to filter it further.",
+        )
     # An annotation names its channels by their labels, which must become ASCII.
     keeps_labels = all(name.isascii() for a in events.timeline.annotations for name in a.channels)
     keeps_signals = source.is_whole and all(signal.samples_per_record for signal in header.signals)
     if events.valid and keeps_signals and keeps_labels:
         return Layout(valid_header(header, 0, notices), source.columns, source.read_records, True)
-    return _relaid(source, header, annotated, notices)
+    return _relaid(source, header, events.timeline if annotated else None, notices)
+
+
+def _as_annotated(timeline: Timeline) -> Timeline:
+    """The timeline with annotations for the joins that neither the clock nor Status shows."""
+    unshown = (join for join in timeline.joins if join.cause not in (PAUSE, RESTART))
+    return replace(timeline, joins=tuple(unshown)).with_joins_annotated()
 
 
 def _flagged(header: Header, annotated: bool, has_pauses: bool) -> str:
@@ -105,17 +123,19 @@ def _flagged(header: Header, annotated: bool, has_pauses: bool) -> str:
     return f"{header.variant.name}+{'D' if has_pauses else 'C'}{rest}" if annotated else ""
 
 
-def _relaid(source: EdfRecording, header: Header, annotated: bool, notices: Notices) -> Layout:
-    """A layout with the ordinary signals byte for byte, and then one new annotation signal."""
+def _relaid(
+    source: EdfRecording, header: Header, timeline: Timeline | None, notices: Notices
+) -> Layout:
+    """A layout with the ordinary signals byte for byte, and then a signal for any timeline."""
     events, old = source.events, source.header
     later_s = 0 if events.timeline.has_pauses else math.floor(events.first_onset)
     signals: list[Signal] = [old.signals[column] for column in source.columns]
     track = None
-    if annotated:
+    if timeline:
         first_onset = (events.first_onset - later_s).quantize(_TICK, "ROUND_DOWN")
         names = [channel.name for channel in source.channels]
         header = replace(header, signals=tuple(signals))
-        track = AnnotationTrack(events.timeline, header, first_onset, names)
+        track = AnnotationTrack(timeline, header, first_onset, names)
         signals.append(track.signal)
     if not events.valid:
         notices.note(

@@ -38,6 +38,10 @@ class EdfWriter(Writer, Sink):
         super().__init__(plan)
         self._layout = self._choose_layout()
         self._header = header = self._layout.header
+        if header.record_bytes > MAX_RECORD_BYTES:
+            raise OutputError(
+                "The annotations do not fit into the data records. Write HDF5 instead."
+            )
         self.stored_dtype = stored_dtype(header)
         self._status = biosemi.kept_status(plan)
         signals = {
@@ -105,26 +109,18 @@ class EdfWriter(Writer, Sink):
         self._file.close()
 
     def _choose_layout(self) -> Layout:
-        source = self.plan.source
-        is_alike = source.format == self.plan.format
-        has_restarts = any(join.cause == biosemi.RESTART for join in source.timeline.joins)
-        # Without the Status channel that shows them, restarts need annotations.
-        is_alike = is_alike and not (has_restarts and not biosemi.kept_status(self.plan))
-        if isinstance(source, EdfRecording) and is_alike and self.plan.keeps_samples:
+        plan, source = self.plan, self.plan.source
+        if isinstance(source, EdfRecording) and _can_keep_records(plan):
+            is_amended = plan.has_added_marks and plan.timeline != source.timeline
             if source.header.record_bytes <= MAX_RECORD_BYTES:
-                return kept_layout(source, self.notices)
+                return kept_layout(source, plan.timeline if is_amended else None, self.notices)
             self.notices.note(
                 "records-shortened",
                 "Records of over 10 MiB, which strict readers refuse, were divided.",
             )
         from eegfilt.formats.edf.fresh import fresh_layout
 
-        layout = fresh_layout(self.plan, BDF if self.plan.format == "bdf" else EDF, self.notices)
-        if layout.header.record_bytes > MAX_RECORD_BYTES:
-            raise OutputError(
-                "The annotations do not fit into the data records. Write HDF5 instead."
-            )
-        return layout
+        return fresh_layout(plan, BDF if plan.format == "bdf" else EDF, self.notices)
 
     def _write(self, columns: Columns, start: int, stored: Array) -> None:
         header, step = self._header, self._chunk_records
@@ -178,6 +174,13 @@ class EdfWriter(Writer, Sink):
                 "A prefilter field was full, so it keeps the strongest cutoffs and what else fits.",
             )
         return prefilter
+
+
+def _can_keep_records(plan: OutputPlan) -> bool:
+    has_restarts = any(join.cause == biosemi.RESTART for join in plan.source.timeline.joins)
+    # Without the Status channel that shows them, restarts need annotations.
+    shows_restarts = not has_restarts or bool(biosemi.kept_status(plan))
+    return plan.source.format == plan.format and plan.keeps_samples and shows_restarts
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
