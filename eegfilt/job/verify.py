@@ -8,6 +8,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -164,7 +165,8 @@ def _marks(recording: Recording, sfreq: float) -> Iterator[tuple[_Key, float, fl
     """For each annotation and each of its channels: what it says, its sample and its length."""
     places = {channel.name: at for at, channel in reversed(list(enumerate(recording.channels)))}
     for mark in recording.timeline.without_pauses().annotations:
-        if (text := _letters(mark.text)) and not mark.boundary_prefix:
+        # In another format, a trial that is named like a boundary reads as one.
+        if (text := _letters(mark.text)) and not replace(mark, names_trial=False).boundary_prefix:
             names = mark.channels or mark.text.split(CHANNEL_SIGN)[1:]
             for place in [places[name] for name in names if name in places] or [-1]:
                 yield (text, place), mark.onset_s * sfreq, max(mark.duration_s, 0) * sfreq

@@ -36,11 +36,13 @@ class Annotation:
     channels: tuple[str, ...] = field(default=(), kw_only=True)
     # The file marks it as a boundary, whatever its text.
     is_boundary: bool = field(default=False, kw_only=True)
+    # It is the name of a trial or condition, so even "edge" or "boundary" cuts nothing.
+    names_trial: bool = field(default=False, kw_only=True)
 
     @property
     def boundary_prefix(self) -> str | None:
         """What kind of boundary it is, or None if it is none."""
-        text = self.text.lstrip().lower()
+        text = "" if self.names_trial else self.text.lstrip().lower()
         by_text = (p for p in BOUNDARY_PREFIXES if text.startswith(p.lower()))
         return next(by_text, BOUNDARY_PREFIXES[0] if self.is_boundary else None)
 

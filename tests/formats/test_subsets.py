@@ -104,3 +104,13 @@ def test_eeglab_keeps_ica_weights_only_with_all_their_channels(tmp_path, keep, i
     assert [location["labels"] for location in found["chanlocs"]] == keep.split(",")
     assert (found["setname"], found["icachansind"].tolist()) == ("mine", indices)
     assert ("ICA weights" in messages(report)) == (not indices) == (not found["icaweights"].size)
+
+
+@pytest.mark.parametrize("options", [{"resample": 128}, {"decimate": 2}])
+@pytest.mark.parametrize(("window", "kept"), [((-0.205, 1.305), (None, None)), ((0, 1), (0, 1))])
+def test_epochs_open_without_the_times_that_their_records_name(tmp_path, options, window, kept):
+    limits = {"reject": {"eog": 1}, "reject_tmin": window[0], "reject_tmax": window[1]}
+    epochs = mne.Epochs(meg_raw(), [[500, 0, 1]], None, -0.205, 1.305, **limits)
+    low_pass(saved(epochs, tmp_path / "in-epo.fif"), tmp_path / "out-epo.fif", **options)
+    found = mne.read_epochs(tmp_path / "out-epo.fif")
+    assert (found.reject, found.reject_tmin, found.reject_tmax) == ({"eog": 1}, *kept)

@@ -13,6 +13,7 @@ from eegfilt.errors import OutputError
 from eegfilt.formats.fif.averages import averages_in, new_condition
 from eegfilt.formats.fif.marks import annotations_block, events_block
 from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
+from eegfilt.formats.fif.subset import narrow_rejection_window
 from eegfilt.formats.fif.tags import (
     NUMBER_TYPES,
     RAW_BLOCKS,
@@ -76,6 +77,9 @@ def copied_epochs_part(root: Block, n_trials: int, plan: OutputPlan, type: int) 
     if not data.tags(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ):
         data.put(float_tag(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ, float(plan.source.channels[0].sfreq)))
     _put_epochs(data, n_trials, plan, type)
+    if not plan.keeps_samples:
+        ends = map(data.integer, (FIFF.FIFF_FIRST_SAMPLE, FIFF.FIFF_LAST_SAMPLE))
+        narrow_rejection_window(data, *(float(end / plan.channels[0].sfreq) for end in ends))
     return Part(root, data)
 
 

@@ -33,6 +33,7 @@ from eegfilt.formats.fif.tags import (
 from eegfilt.formats.registry import GZIP_SIGNATURE
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
+from eegfilt.formats.vendors.reader import trial_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
@@ -263,7 +264,7 @@ class FifRecording(MeasuredRecording):
         self.trial_start_s = float(first / sfreq)
         zero = int(np.clip(-first, 0, length - 1))
         labels = enumerate(name for part in names for name in part)
-        self._set_timeline(Annotation(float((n * length + zero) / sfreq), 0, t) for n, t in labels)
+        self._set_timeline(trial_name((n * length + zero) / sfreq, t) for n, t in labels)
         extras = {
             "the trials' metadata": FIFF.FIFFB_MNE_METADATA,
             "the annotations that MNE keeps with epochs": FIFF.FIFFB_MNE_ANNOTATIONS,
@@ -289,7 +290,7 @@ class FifRecording(MeasuredRecording):
         zeros = np.clip(np.rint(-np.array(starts_s) * float(sfreq)), 0, np.diff(firsts) - 1)
         self._set_timeline(
             (
-                Annotation(float(first + zero) / sfreq, 0, average.name)
+                trial_name(float(first + zero) / sfreq, average.name)
                 for first, zero, average in zip(firsts, zeros, averages, strict=False)
             ),
             [] if self.trial_shape else [Join(first / sfreq, TRIAL) for first in firsts[1:-1]],

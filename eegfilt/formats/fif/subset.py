@@ -1,10 +1,10 @@
-"""What refers to channels in a FIF header, for an output that has only some of them."""
+"""What refers to channels or times in a FIF header, for an output that has only some of them."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import mne
@@ -43,11 +43,32 @@ def narrow_epochs(root: Block, source: MeasuredRecording) -> None:
             narrow_channels(block, {channel.name for channel in source.channels})
             if not len(block.numbers(FIFF.FIFF_MNE_BASELINE_MIN)):
                 epochs.items[:] = [item for item in epochs.items if item is not block]
-        with suppress(ValueError, TypeError, AttributeError):
-            limits = json.loads(epochs.text(FIFF.FIFF_MNE_EPOCHS_REJECT_FLAT))
+        with _rejection(epochs) as limits:
             for key in filter(limits.get, ("reject", "flat")):
                 limits[key] = {kind: at for kind, at in limits[key].items() if kind in kinds}
-            epochs.put(text_tag(FIFF.FIFF_MNE_EPOCHS_REJECT_FLAT, json.dumps(limits)))
+
+
+def narrow_rejection_window(epochs: Block, first_s: float, last_s: float) -> None:
+    """Leave out each end of the window for rejection that is not among these times.
+
+    MNE then takes the epochs' own end, and otherwise refuses the file.
+    """
+    with _rejection(epochs) as limits:
+        for key in ("reject_tmin", "reject_tmax"):
+            if limits.get(key) is not None and not first_s < limits[key] < last_s:
+                del limits[key]
+
+
+@contextmanager
+def _rejection(epochs: Block) -> Iterator[dict[str, Any]]:
+    """The settings by which epochs were rejected, to be changed in place."""
+    kind, limits = FIFF.FIFF_MNE_EPOCHS_REJECT_FLAT, {}
+    with suppress(ValueError, TypeError):
+        limits = dict(json.loads(epochs.text(kind)))
+    with suppress(TypeError, AttributeError):
+        yield limits
+    if epochs.tags(kind):
+        epochs.put(text_tag(kind, json.dumps(limits)))
 
 
 def _narrow(vectors: dict[str, Any], names: Collection[str]) -> bool:

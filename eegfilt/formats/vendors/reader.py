@@ -163,6 +163,10 @@ class VendorRecording(Recording):
         self.notices.warn("damaged", f"{self.name} {cause}.")
 
 
+def trial_name(onset_s: float | Fraction, name: str) -> Annotation:
+    return Annotation(float(onset_s), 0.0, name, names_trial=True)
+
+
 def kind_by_name(name: str, unit: str) -> str:
     """A channel's type in a format for EEG, where volts are EEG unless the name says otherwise."""
     kind, si = channel_types.classify(name, unit), units.in_si(unit)

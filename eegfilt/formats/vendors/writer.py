@@ -153,7 +153,8 @@ def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotat
 
 def is_edge(annotation: Annotation) -> bool:
     """Whether it is a boundary at which MNE's filters stop."""
-    return annotation.text.lower().startswith("edge") and not annotation.duration_s
+    is_mark = not (annotation.duration_s or annotation.names_trial)
+    return is_mark and annotation.text.lower().startswith("edge")
 
 
 def channel_numbers(plan: OutputPlan) -> dict[str, int]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from mne.io.curry.curry import RawCurry
 
+from eegfilt.formats.vendors.reader import trial_name
 from eegfilt.formats.via_mne.recording import MneRecording, without_brain_type
 from eegfilt.formats.via_mne.signatures import sibling
 from eegfilt.model.recording import Channel
@@ -42,7 +43,7 @@ class Curry(MneRecording):
         return found[1] if found else ""
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
-        """Channels come in groups: magnetic, electric and other. MNE calls the last misc."""
+        """The channels with their own units. Those that Curry groups as other are no EEG."""
         amended = []
         for channel in channels:
             stated = self._raw._orig_units.get(channel.name, "n/a")
@@ -53,7 +54,7 @@ class Curry(MneRecording):
         return amended
 
     def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
-        """Each trial's label is an annotation at its time zero."""
+        """The annotations, with each trial's label at its time zero."""
         labels = re.search(r"EPOCH_LABELS START_LIST.*\n((?s:.*?))EPOCH_LABELS END", self._header)
         lengths = self._trial_lengths()
         if not labels or len(lengths) < 2:
@@ -62,7 +63,7 @@ class Curry(MneRecording):
         zero_s = min(max(-self._trial_start_s(), 0), length_s - 1 / float(self._sfreq))
         stored = [line.strip().encode("latin-1") for line in labels[1].splitlines()]
         texts = self._decoded(stored[: len(lengths)], "The trials' labels")
-        return marks + [Annotation(n * length_s + zero_s, 0, t) for n, t in enumerate(texts) if t]
+        return marks + [trial_name(n * length_s + zero_s, t) for n, t in enumerate(texts) if t]
 
     def _joins(self) -> list[Join]:
         return self._trials_of(self._trial_lengths(), self._trial_start_s())
