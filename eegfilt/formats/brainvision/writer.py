@@ -110,13 +110,16 @@ class BrainVisionWriter(VendorWriter):
         return [[name, "", "1", _unit(channel)] for name, channel in named]
 
     def _segmentation(self) -> Section:
-        if self._original and self.plan.keeps_samples:
+        stated = {}
+        if self._original:
             header = self._original.header
-            return {k: v for k in _SEGMENT_SETTINGS if (v := header.value("Common Infos", k))}
-        if not self.plan.source.trial_shape:
+            stated = {k: v for k in _SEGMENT_SETTINGS if (v := header.value("Common Infos", k))}
+            if self.plan.keeps_samples:
+                return stated
+        if not self.plan.source.trial_shape and self.plan.sample_maps[0].n_trials == 1:
             return {}
-        length = str(trial_samples(self.plan))
-        return {"SegmentationType": "MARKERBASED", "SegmentDataPoints": length}
+        length = str(self.plan.sample_maps[0].outputs_per_trial)
+        return {"SegmentationType": "MARKERBASED", **stated, "SegmentDataPoints": length}
 
     def _marker_file(self, common: Section) -> bytes:
         start = self.plan.start

@@ -167,7 +167,7 @@ def sample_of(annotation: Annotation, sfreq: float) -> int:
 
 
 def trial_samples(plan: OutputPlan) -> int:
-    return plan.sample_maps[0].outputs_per_trial
+    return plan.channels[0].n_samples // plan.source.n_trials
 
 
 def trimmed_s(plan: OutputPlan) -> float:
