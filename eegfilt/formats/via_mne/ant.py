@@ -37,7 +37,7 @@ class Ant(MneRecording):
         return self._note_closed_pauses(self._pauses_at([*self._segment_starts(), *ends]))
 
     def _segment_starts(self) -> list[int]:
-        """The list has a row for each segment but the first, which ends in its length."""
+        """Where the later segments begin. The .seg file has a row for each, with its length."""
         if not (path := sibling(self._path, ".seg")):
             return []
         heading, *rows = path.read_bytes().strip().splitlines() or [b""]

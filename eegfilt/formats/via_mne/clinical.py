@@ -58,7 +58,7 @@ class Nihon(MneRecording):
         ]
 
     def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
-        """MNE marks each pause, and leaves padding between the two halves of a long entry."""
+        """The log's entries without their padding, and MNE's marks of pauses as boundaries."""
         return [
             replace(m, text=m.text.replace("\0", ""), is_boundary=m.text == "EDGE boundary")
             for m in marks
@@ -96,7 +96,7 @@ class Persyst(MneRecording):
         return re.findall(r"(?m)^\s*([^=\n]*?)\s*=[ \t]*(.*?)\s*$", found[1]) if found else []
 
     def _joins(self) -> list[Join]:
-        """The layout gives the time of day of some samples: at pauses, and to follow drift."""
+        """The pauses, where the times of day in [SampleTimes] jump by more than drift."""
         readings = [(int(sample), time) for sample, time in self._section("SampleTimes")]
         rate, starts = float(self._sfreq), []
         decimals = max((len(time.partition(".")[2]) for _, time in readings), default=0)

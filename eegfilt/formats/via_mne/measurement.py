@@ -87,7 +87,7 @@ def _channel(stored: Any, kind: str, sfreq: Fraction, n_samples: int, gain: floa
 
 
 def _with_pass_band(channel: Channel, info: Any) -> Channel:
-    """The info's band is that of the data channels, and 0 to Nyquist where none is known."""
+    """A data channel with the info's pass-band, in which 0 and Nyquist stand for none."""
     if not channel_types.is_data(channel.kind):
         return channel
     lowpass = frequency(info["lowpass"], below=float(channel.sfreq) / 2 * (1 - 1e-5))

@@ -18,7 +18,7 @@ class Mef(MneRecording):
     is_isolated = True
 
     def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
-        """MNE runs the samples together, but leaves the records at their times on the clock."""
+        """The annotations on their samples. MNE closes the pauses, but leaves the onsets."""
         starts, times_us = self._raw.ask(_blocks)
         lost = np.diff(times_us) / 1e6 * float(self._sfreq) - np.diff(starts)
         after_pause = np.flatnonzero(np.abs(lost) >= 1.5) + 1

@@ -137,7 +137,7 @@ class Neuroscan(MneRecording):
 
 
 def _width_by_samples(wide: Array) -> int | None:
-    """Let each column of 32-bit values vote on whether it is one signal or two.
+    """The width that the samples show: is each 32-bit column one signal or two?
 
     In one signal the upper half moves far less than the lower, and carries over from it. In two,
     each move of the upper half is a leap that the lower half does not lead up to.

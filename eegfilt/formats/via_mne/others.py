@@ -35,12 +35,12 @@ class Mff(MneRecording):
         ]
 
     def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
-        """MNE leaves the zeros before a late first epoch unmarked."""
+        """The annotations, with a skip over the zeros before a late first epoch."""
         late_s = float(int(self._raw._raw_extras[0]["first_samps"][0]) / self._sfreq)
         return [Annotation(0, late_s, SKIP_MARK), *marks] if late_s else marks
 
     def _joins(self) -> list[Join]:
-        """MNE marks the pauses between epochs, but not the cuts between those that touch."""
+        """The cuts between epochs that touch. MNE marks only those with a pause."""
         epochs = self._raw._raw_extras[0]
         spans = pairwise(zip(epochs["first_samps"], epochs["last_samps"], strict=True))
         return self._pauses_at(start for (_, end), (start, _) in spans if start == end)

@@ -74,7 +74,7 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
 
 
 def _by_name(path: Path, name: str) -> VendorFile:
-    """For a format without a signature, and for a damaged file, whose reader says what is wrong."""
+    """The format that the extension stands for, where there is no signature or it is damaged."""
     row, suffix = format_of_name(path), path.suffix.lower()
     named = row.name if row else _LAST_RESORT.get(suffix)
     if named in VENDORS and path.is_dir() == bool(row and row.is_folder):

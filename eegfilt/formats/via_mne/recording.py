@@ -262,7 +262,7 @@ class MneRecording(MeasuredRecording):
 
 
 def without_brain_type(channel: Channel, otherwise: str) -> Channel:
-    """For a channel of which the file says only that it is an auxiliary input."""
+    """An auxiliary input with the type that its name shows, unless that is a brain signal's."""
     kind = channel_types.classify(channel.name, channel.unit)
     if channel_types.is_data(kind):
         return replace(channel, kind=otherwise, kind_is_stated=True)
@@ -270,7 +270,7 @@ def without_brain_type(channel: Channel, otherwise: str) -> Channel:
 
 
 def _retype(stored: Any, channel: Channel, guess: str) -> None:
-    """FIF has no type for "unknown", which stays the kind of electrode that MNE made it."""
+    """Put a channel's type and unit into the info. An unknown type stays MNE's guess, or EEG."""
     kind = channel.kind
     if kind == channel_types.UNKNOWN:
         kind = guess if channel_types.is_data(guess) else "eeg"

@@ -134,7 +134,7 @@ def _is_artemis(path: Path) -> bool:
 
 
 def _is_bti(path: Path) -> bool:
-    """The header follows the samples, and the last eight bytes say where."""
+    """Whether it is a 4D file, whose last eight bytes say where its header is."""
     size = path.stat().st_size
     stated = int.from_bytes(_bytes_at(path, max(size - 8, 0), 8), "big")
     places = (-(-at // 8) * 8 for at in (stated, stated % 2**31) if at < size)
