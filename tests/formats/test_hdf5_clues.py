@@ -39,6 +39,26 @@ def test_a_pause_in_the_time_vector_splits_the_recording(path, times):
     assert report["warnings"] == []
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        STEADY + noise(250).repeat(12) / 1e3,
+        np.maximum.accumulate(STEADY[::12] + abs(noise(250)) / 300).repeat(12),
+        np.where((STEADY > 10) & (STEADY < 14), 14, STEADY),
+        (1.7e9 + STEADY).astype("f4"),
+    ],
+    ids=["dated back", "packets", "late burst", "too coarse"],
+)
+def test_jitter_in_the_time_vector_is_no_pause(path, times):
+    described = info(save(path, {"data": DATA, "timestamps": times}, RATE))
+    assert (len(described["segments"]), described["warnings"]) == (1, [])
+
+
+def test_a_matrix_called_ts_is_a_time_series(path):
+    report = apply(save(path, {"ts": DATA, "t": STEADY}, RATE))[1]
+    assert "The samples were taken to be /ts, not /t." in messages(report, "notes")
+
+
 @pytest.mark.parametrize("times", [STEADY * 2.5, np.where(STEADY == 5, np.nan, STEADY)])
 def test_times_that_cannot_be_followed_give_a_warning(path, times):
     output, report = apply(save(path, {"data": DATA, "time": times}, RATE))

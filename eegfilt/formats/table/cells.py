@@ -23,7 +23,13 @@ Samples = Callable[[Sequence[int], int, int], Floats]
 
 _MISSING = re.compile(r"|[+-]?nan|n/?a|<na>|null|none", re.IGNORECASE)
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
-_OPENS_A_FORMULA = r"\s*[=+\-@]"
+_FORMULA = re.compile(r"\s*[=+\-@]")
+_MONTH = "(jan|feb|mar|march|apr|may|jun|jul|aug|sept?|oct|nov|dec)"
+# What a spreadsheet turns into a date, a time or a number that is spelled otherwise.
+_CONVERTED = re.compile(
+    rf"\d{{1,4}}([-/:]\d{{1,4}}){{1,2}}|{_MONTH}[- ]?\d{{1,4}}|\d\d?[- ]?{_MONTH}|0\d+|\d+e\d+",
+    re.IGNORECASE,
+)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -70,14 +76,20 @@ def quoted(text: str, separator: str) -> str:
     return text
 
 
+def without_formula(text: str) -> str:
+    """The text, after an apostrophe if a spreadsheet would run it."""
+    return "'" + text if _FORMULA.match(text) and not is_number(text) else text
+
+
 def as_text(text: str) -> str:
-    """Text that no spreadsheet takes for a formula."""
-    return "'" + text if re.match(_OPENS_A_FORMULA, text) and not is_number(text) else text
+    """The text, after an apostrophe if a spreadsheet would run it or convert it."""
+    return "'" + text if _CONVERTED.fullmatch(text) else without_formula(text)
 
 
 def from_text(text: str) -> str:
     """The reverse of `as_text`."""
-    return text[1:] if re.match("'" + _OPENS_A_FORMULA, text) else text
+    is_guarded = text.startswith("'") and (_FORMULA.match(text, 1) or _CONVERTED.fullmatch(text, 1))
+    return text[1:] if is_guarded else text
 
 
 def is_missing(text: str) -> bool:

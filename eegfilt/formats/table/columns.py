@@ -53,7 +53,8 @@ class Column:
     kind: str | None = None
     # Its times are dates or times of day.
     is_clock: bool = False
-    # How far its times advance in a row, near the start.
+    # Its first time, and how far its times advance in a row near the start.
+    first_time: float = 0.0
     step: float = 0.0
 
     @property
@@ -100,6 +101,12 @@ def names_the_channels(column: Column, layout: Layout) -> bool:
     )
 
 
+def numbers_recordings(column: Column) -> bool:
+    """Whether its name says that it tells which trial, session or person a row belongs to."""
+    pattern = r"(trial|epoch|subject|participant|session|run)( ?(id|number))?"
+    return bool(re.fullmatch(pattern, times.words_of(column.name)))
+
+
 def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     found = _UNIT_AFTER_NAME.fullmatch(name[:200])
     stated = (found[2] or found[3]) if found else ""
@@ -131,7 +138,7 @@ def _judge(column: Column, filled: list[str], layout: Layout) -> None:
     elif _holds_damaged_numbers(column, filled):
         column.role = Role.SIGNAL
     if column.role is Role.TIME and len(numbers) > 1:
-        steps = np.diff(numbers)
+        column.first_time, steps = float(numbers[0]), np.diff(numbers)
         column.step = float(steps.mean() if (steps < 0).all() else np.maximum(steps, 0).mean())
 
 

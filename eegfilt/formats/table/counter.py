@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.formats.table.clock import Series, probes
+from eegfilt.formats.arrays.clock import Series, probes
 
 _BLOCK = 2**18
 _MOST_BREAKS = 100_000
+_BYTE = 256
 
 
 @dataclass(frozen=True)
@@ -44,16 +46,19 @@ def study_counter(counts: Series, length: int) -> Count | None:
     if times[is_own].sum() < 0.8 * len(steps) or not own.any():
         return None
     step = float(np.average(own, weights=times[is_own]))
-    modulus = _modulus(stretches, own)
+    modulus, leaps = _modulus(stretches, own), _habitual_leaps(stretches, own)
     breaks: dict[int, float] = {}
     for start in range(0, length - 1, _BLOCK):
-        steps = np.diff(counts(start, min(start + _BLOCK + 1, length)))
+        block = counts(start, min(start + _BLOCK + 1, length))
+        steps = np.diff(block)
         steps = np.where(steps < 0, steps + modulus, steps)
         for at in np.flatnonzero(~np.isin(steps, own) & np.isfinite(steps)).tolist():
-            breaks[start + at + 1] = max(float(steps[at]) / step - 1, 0.0)
+            if (block[at], block[at + 1]) not in leaps:
+                breaks[start + at + 1] = max(float(steps[at]) / step - 1, 0.0)
         if len(breaks) > _MOST_BREAKS:
             return None
-    return Count(step, modulus, breaks, skips_often=len(own) > 1 and own.min() > 0)
+    # Steps of 2 and 3, and never of 1, come only from resampling.
+    return Count(step, modulus, breaks, skips_often=len(own) > 1 and own.min() == 1)
 
 
 def _is_rhythmic(happens: Array) -> bool:
@@ -62,6 +67,21 @@ def _is_rhythmic(happens: Array) -> bool:
     return len(intervals) >= 8 and bool(
         np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.8
     )
+
+
+def _habitual_leaps(stretches: list[Floats], own_steps: Floats) -> set[tuple[float, float]]:
+    """The leaps that a counter of one byte makes on most rounds, as a Ganglion's from 0 to 101."""
+    pairs = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in stretches])
+    if pairs.max() > _BYTE:
+        return set()
+    steps = pairs[:, 1] - pairs[:, 0]
+    found, times = np.unique(pairs[~np.isin(steps, own_steps)], axis=0, return_counts=True)
+    left = Counter(pairs[steps != 0, 0].tolist())
+    return {
+        (before, after)
+        for (before, after), n in zip(found.tolist(), times, strict=True)
+        if before != after and n >= 3 and n > 0.75 * left[before]
+    }
 
 
 def _modulus(stretches: list[Floats], own_steps: Floats) -> float:
@@ -73,7 +93,7 @@ def _modulus(stretches: list[Floats], own_steps: Floats) -> float:
     if not falls.size or highest < 1:
         return 0.0
     candidates = [2.0 ** np.ceil(np.log2(highest + 1))]
-    if highest <= 256:
-        candidates.append(highest - float(counts.min()) + float(own_steps.max()))
+    if highest <= _BYTE:
+        candidates += (highest - float(counts.min()) + step for step in (own_steps.max(), 1))
     fits = [int(np.isin(modulus - falls, own_steps[own_steps > 0]).sum()) for modulus in candidates]
     return float(candidates[int(np.argmax(fits))]) if max(fits) else 0.0

@@ -17,7 +17,7 @@ from eegfilt.formats.table.cells import (
     is_value,
     split_leniently,
 )
-from eegfilt.formats.table.times import is_time_name, seconds_in
+from eegfilt.formats.table.times import is_clock, is_time_name, seconds_in
 from eegfilt.limits import MAX_TABLE_COLUMNS
 from eegfilt.model import units
 from eegfilt.textfiles.lines import LongText
@@ -234,6 +234,9 @@ def _header(above: list[str], separator: str, width: int) -> tuple[int | None, i
         names = header_cells(line, separator)
         if is_comment(line):
             return len(names) == width and not re.search(r"[=:`]", line)
+        if is_clock(names[0]):
+            # This is a row with an event and no samples.
+            return False
         is_title = sum(map(bool, names)) < min(2, width - 1)
         return not is_title and not DECLARED_SEPARATOR.match(line) and not line.startswith("title:")
 

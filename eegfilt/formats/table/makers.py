@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
+from eegfilt.formats.table.times import epoch_unit_s
 from eegfilt.model.channel_types import classify
 
 # The group `hz` is what changes when the samples are decimated or resampled.
@@ -134,7 +135,9 @@ def _mind_monitor(layout: Layout, columns: list[Column]) -> None:
 
 
 def _muse_lsl(layout: Layout, columns: list[Column]) -> None:
-    columns[0].unit = "s"
+    # BlueMuse has stamped in milliseconds since 1970.
+    if not epoch_unit_s(columns[0].first_time):
+        columns[0].unit = "s"
     for column in columns[1:5]:
         _as_eeg(column)
 
@@ -154,12 +157,16 @@ def _unicorn(layout: Layout, columns: list[Column]) -> None:
 def _is_brainflow(layout: Layout) -> bool:
     row = layout.first_rows[0]
     has_six_decimals = all(re.fullmatch(r"-?\d+\.\d{6}", cell) for cell in (row[0], *row[-2:]))
-    is_bare = layout.separator == "\t" and not layout.preamble and len(row) > 4
+    is_bare = layout.separator in "\t," and not layout.preamble and len(row) > 4
     return is_bare and has_six_decimals and 1e9 < float(row[-2]) < 3e9
 
 
 def _brainflow(layout: Layout, columns: list[Column]) -> None:
     """The board decides which columns are EEG, and the file does not name the board."""
-    for column in columns[1:-2]:
-        column.role, column.kind = Role.SIGNAL, "misc"
-    columns[0].role, columns[-2].role, columns[-1].role = Role.COUNTER, Role.TIME, Role.MARKER
+    # Most boards begin with a counter, but some with an electrode.
+    if all(row[0].endswith(".000000") for row in layout.first_rows):
+        columns[0].role = Role.COUNTER
+    for column in columns[:-2]:
+        if column.role is not Role.COUNTER:
+            column.role, column.kind = Role.SIGNAL, "misc"
+    columns[-2].role, columns[-1].role = Role.TIME, Role.MARKER

@@ -18,7 +18,13 @@ from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.arrays.grids import default_name, rate_of
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import cells, makers, times, timing
-from eegfilt.formats.table.columns import Column, Role, find_columns, names_the_channels
+from eegfilt.formats.table.columns import (
+    Column,
+    Role,
+    find_columns,
+    names_the_channels,
+    numbers_recordings,
+)
 from eegfilt.formats.table.layout import find_layout, no_samples
 from eegfilt.formats.table.roles import settle_roles
 from eegfilt.formats.table.rows import Table
@@ -26,7 +32,7 @@ from eegfilt.formats.table.scan import Scan
 from eegfilt.model import channel_types
 from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.recording import Channel, Recording
-from eegfilt.model.timeline import Annotation
+from eegfilt.model.timeline import TRIAL, Annotation
 from eegfilt.textfiles.lines import LongText
 
 _KINDS = {Role.TIME: "time", Role.COUNTER: "counter", Role.MARKER: channel_types.TRIGGER}
@@ -86,7 +92,12 @@ class TableRecording(Recording):
 
     def _is_channel(self, column: Column) -> bool:
         if column.role is Role.TIME:
-            return not column.name and not column.is_clock
+            # Unix times fit few formats, so they are a channel only to keep the signals' numbers.
+            later = self.table.columns[column.index :]
+            is_spare = times.epoch_unit_s(column.first_time) and not any(
+                each.role is Role.SIGNAL for each in later
+            )
+            return not (column.name or column.is_clock or is_spare)
         return column.role in (Role.SIGNAL, Role.COUNTER, Role.MARKER)
 
     def _channel(self, column: Column, sfreq: Fraction, unit: str | None) -> Channel:
@@ -117,12 +128,29 @@ class TableRecording(Recording):
         headers = (a.place for a in scan.asides if a.kind == "header" and 0 < a.place < self.length)
         self.breaks = dict.fromkeys(headers, ("repeated header", 0.0))
         self.breaks.update(timing.find_breaks(evidence, float(sfreq), self.notices))
+        if column is None:
+            self.breaks.update(self._changes_of_trial())
         self.timeline = timing.timeline_with(self.breaks, sfreq, self.name, self.notices)
         if column and (unit_s := times.epoch_unit_s(evidence.first_time)):
             zone = None if column.is_clock else timezone.utc
             since = timedelta(seconds=evidence.first_time * unit_s)
             self.start = datetime(1970, 1, 1, tzinfo=zone) + since
         return sfreq
+
+    def _changes_of_trial(self) -> timing.Breaks:
+        """The rows at which another trial or person begins. Only times could show it unbroken."""
+        breaks: dict[int, tuple[str, float]] = {}
+        for column in filter(numbers_recordings, self.table.columns):
+            tally = self.scan.tallies.get(column.index)
+            runs = tally.runs if tally and tally.n_filled == self.length else None
+            if runs and 1 < len(runs) < self.length / 10 and _are_no_pulses(runs):
+                breaks.update((start, (TRIAL, 0.0)) for start, _ in runs[1:])
+                self.notices.note(
+                    "trials-assumed",
+                    f"{self.name} has no times, so it is split wherever its {column.title} "
+                    "changes. If the samples run on without a break, add --no-split.",
+                )
+        return breaks
 
     def _annotate(self, sfreq: float) -> None:
         """Turn text into annotations, and name the columns that only a table can keep."""
@@ -207,6 +235,11 @@ def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker |
                 f"The times in {column.title} of {text.name} run backwards. Sort its rows by time."
             )
     return Table(text, layout, columns, bool(maker and maker.has_event_rows)), maker
+
+
+def _are_no_pulses(runs: list[tuple[int, str]]) -> bool:
+    """Whether each run has a value of its own, and not a code between stretches of one filler."""
+    return 2 * sum(cells.is_filler(text) for _, text in runs) < max(len(runs) - 1, 3)
 
 
 def _decoded(texts: list[str], what: str, notices: Notices) -> list[str]:

@@ -92,7 +92,7 @@ class Rewrite:
         for at, line in enumerate(layout.preamble):
             if at in labels:
                 names = [labels[at][column.index] for column in self._columns]
-                safe = [name if name == "-" else cells.as_text(name) for name in names]
+                safe = [name if name == "-" else cells.without_formula(name) for name in names]
                 if self._map.step != 1:
                     # OpenViBE states the rate in the name of its time column.
                     rate = wording.number(self._plan.channels[0].sfreq, 15)

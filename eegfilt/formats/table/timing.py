@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, Clock, study_clock
 from eegfilt.formats.table import times
-from eegfilt.formats.table.clock import NOMINAL_TOLERANCE, Clock, study_clock
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.counter import Count, study_counter
 from eegfilt.formats.table.makers import Maker, stated_rate_hz
@@ -78,7 +78,7 @@ def find_rate(evidence: Evidence, notices: Notices) -> float:
             f"The times in {name} stray by up to {number(clock.stray * unit_s, 3)} s from a steady "
             "rate. The samples are filtered as if evenly spaced.",
         )
-    tolerance = max(clock.doubt, NOMINAL_TOLERANCE if clock.jitters or maker else 1e-3)
+    tolerance = max(clock.doubt, NOMINAL_TOLERANCE if clock.jitter or maker else 1e-3)
     if known is None:
         nominal = maker.rates_hz if maker else ()
         rate = next((hz for hz in nominal if abs(hz / measured - 1) <= tolerance), measured)
@@ -87,7 +87,7 @@ def find_rate(evidence: Evidence, notices: Notices) -> float:
         notices.note("rate-inferred", f"The timestamps give a rate of {number(rate, 10)} Hz.")
         return rate
     if abs(known / measured - 1) > max(tolerance, NOMINAL_TOLERANCE):
-        if not (evidence.stated_hz or clock.jitters or clock.stray):
+        if not (evidence.stated_hz or clock.jitter or clock.stray):
             return measured
         notices.warn(
             "rate-mismatch",
@@ -119,7 +119,7 @@ def find_breaks(evidence: Evidence, rate_hz: float, notices: Notices) -> Breaks:
     counted = sorted(breaks)
     for at, shift in clock.breaks.items():
         n_missing = shift / clock.period
-        if clock.jitters and counter:
+        if clock.jitter and counter:
             # The counter has the exact place, and within its range the exact length too.
             if 0 < n_missing < counter.modulus / counter.step / 2:
                 continue

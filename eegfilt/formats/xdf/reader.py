@@ -14,10 +14,10 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, RecordingError
+from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, study_clock
 from eegfilt.formats.arrays.grids import default_name, rate_of
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import timing
-from eegfilt.formats.table.clock import NOMINAL_TOLERANCE, study_clock
 from eegfilt.formats.table.spool import Spool
 from eegfilt.formats.xdf import streams
 from eegfilt.formats.xdf.streams import Json, Stream, children, text_in

@@ -67,17 +67,32 @@ def test_brainflow_asks_which_columns_are_eeg(tmp_path):
     np.testing.assert_array_equal(after[:, [0, 9, 10]], before[:, [0, 9, 10]])
 
 
+def test_a_brainflow_board_that_begins_with_an_electrode_converts_to_edf(tmp_path):
+    path = tmp_path / "a.csv"
+    np.savetxt(path, np.c_[EEG.T, COUNT, 1.7e9 + seconds(), COUNT == 9], "%.6f", ",")
+    assert seen(path).kinds == [*["misc"] * 8, "counter", "stim"]
+    eegfilt.filter_file(path, tmp_path / "a.edf", l_freq=1, h_freq=40, picks="0-7")
+    assert_close(seen(tmp_path / "a.edf").data[:8, :N], mne_filter(EEG, 250, 1, 40), 1e-4)
+
+
+def test_muse_stamps_in_milliseconds(tmp_path):
+    rows = lines_of((1.7e12 + 1000 * seconds(N, 256)).round(), *EEG[:4])
+    assert seen(write(tmp_path / "a.csv", ["timestamps,TP9,AF7,AF8,TP10", *rows])).sfreq == 256
+
+
 def test_mind_monitor_at_its_full_rate(tmp_path):
     dates = [f"2020-03-02 10:11:{t:06.3f}" for t in seconds(N, 256)]
     rows = lines_of(dates, noise(N).round(3), *EEG[:4], ZEROS + 1)
     rows.insert(256, f"{dates[256]},,,,,,,/muse/elements/blink")
+    rows.insert(0, f"{dates[0]},,,,,,,/muse/event/connected")
     header = "TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,HeadBandOn,Elements"
     path = write(tmp_path / "a.csv", [header, *rows])
     found = seen(path)
     assert found.kinds == ["misc", *["eeg"] * 4, "misc"]
-    assert (found.sfreq, found.breaks, found.marks) == (256, [], [(1.0, "/muse/elements/blink")])
+    assert (found.sfreq, found.breaks) == (256, [])
+    assert found.marks == [(0, "/muse/event/connected"), (1, "/muse/elements/blink")]
     lines = filtered(path, tmp_path)[0].read_text().splitlines()[1:]
-    assert lines[256] == rows[256]
+    assert (lines[0], lines[257]) == (rows[0], rows[257])
     assert [line.count(",") for line in lines] == [row.count(",") for row in rows]
 
 

@@ -152,6 +152,53 @@ def test_stamps_that_jitter_only_between_long_packets(tmp_path):
     assert (found.sfreq, found.breaks) == (5000, [20_000])
 
 
+@pytest.mark.parametrize("packet", [2, 12, 120])
+def test_stamps_that_a_loop_gives_to_each_sample_of_a_packet(tmp_path, packet):
+    kept = np.delete(np.arange(N), range(2400, 2520))
+    handled = np.random.default_rng(0).uniform(0, 1e-5, len(kept))
+    times = arrivals(kept, 250, packet) + kept % packet * 2e-5 + handled
+    found = timed(tmp_path, np.maximum.accumulate(times).round(6))
+    assert (found.sfreq, found.breaks, found.warnings) == (250, [2400], set())
+
+
+def test_short_trials_with_long_pauses_are_no_packets(tmp_path):
+    found = timed(tmp_path, (seconds(N) + 60 * (np.arange(N) // 250)).round(3))
+    assert (found.sfreq, found.breaks) == (250, list(range(250, N, 250)))
+
+
+@pytest.mark.parametrize("held", [(1000, 1700), (N - 600, N)])
+def test_a_late_burst_that_loses_nothing_is_no_break(tmp_path, held):
+    times = arrivals(np.arange(N), 250, 4)
+    times[slice(*held)] = times[held[1] - 1]
+    found = timed(tmp_path, times)
+    assert (found.sfreq, found.breaks, found.warnings) == (250, [], set())
+
+
+def test_a_few_long_packets_that_are_dated_back_from_their_arrival(tmp_path):
+    late = np.repeat([0.003, 0.012, 0.02, 0.004, 0.015], 500)
+    found = timed(tmp_path, (1.7e9 + seconds(2500) + late).round(6))
+    assert (found.sfreq, found.breaks) == (250, [])
+
+
+def test_a_ganglions_counter_leaps_on_every_round(tmp_path):
+    place = np.delete(np.arange(N), [1100, 1101]) % 201
+    found = timed(tmp_path, np.where(place, (place + 201) // 2, 0), "Sample Index", sfreq=200)
+    assert (found.breaks, found.warnings) == ([1100], set())
+
+
+@pytest.mark.parametrize("counts", [np.arange(0, N, 2) % 201, np.arange(N) * 5 // 2 % 256])
+def test_a_decimated_counter_has_lost_nothing(tmp_path, counts):
+    found = timed(tmp_path, counts, "counter", sfreq=100)
+    assert (found.breaks, found.warnings) == ([], set())
+
+
+def test_without_times_each_trial_is_a_segment(tmp_path):
+    rows = np.arange(1000)
+    assert timed(tmp_path, rows // 400, "trial", sfreq=250).breaks == [400, 800]
+    assert timed(tmp_path, np.where(rows < 300, "ab", "cd"), "Subject", sfreq=250).breaks == [300]
+    assert timed(tmp_path, (rows % 300 == 99) * rows, "trial", sfreq=250).breaks == []
+
+
 @pytest.mark.parametrize("sfreq", [240, 256])
 def test_a_resampled_counter_has_lost_nothing(tmp_path, sfreq):
     lines = ["time,index,Fz", *lines_of(seconds(N), np.arange(N) % 256, noise(N))]

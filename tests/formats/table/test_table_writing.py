@@ -117,6 +117,14 @@ def test_any_recording_becomes_a_table(tmp_path):
     assert (again.names, again.marks) == (["+Fz", "Cz"], [(at, text) for at, _, text in marks])
 
 
+def test_names_that_a_spreadsheet_would_convert_stay_text(tmp_path):
+    names = ["1-2", "MAR1", "007", "1E5", "Fp1-F7", "12"]
+    np.savez(tmp_path / "a.npz", data=np.tile(X, (3, 1)), fs=250, ch_names=names)
+    eegfilt.filter_file(tmp_path / "a.npz", tmp_path / "a.csv", h_freq=40)
+    assert (tmp_path / "a.csv").read_text().startswith("time,'1-2,'MAR1,'007,'1E5,Fp1-F7,12\n")
+    assert seen(tmp_path / "a.csv").names == names
+
+
 def test_a_formula_in_a_tables_own_header_becomes_text(tmp_path):
     source = write(tmp_path / "a.csv", ["time,=1+1,Cz,event", *plain_lines()[1:]])
     assert apply(source, tmp_path / "b.csv").read_text().startswith("time,'=1+1,Cz,event\n")

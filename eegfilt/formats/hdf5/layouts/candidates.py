@@ -99,7 +99,7 @@ def _check_can_be_samples(inquiry: Inquiry, likely: list[Node]) -> None:
     """Refuse what is left only for want of anything better."""
     if "nwb_version" in inquiry.root.attrs:
         problem = f"{inquiry.name} is an NWB file without a time series"
-    elif all(a.is_scale or _TIMES_OR_INDICES.fullmatch(folded(name_of(a))) for a in likely):
+    elif all(_is_auxiliary(array, _TIMES_OR_INDICES) for array in likely):
         problem = f"{inquiry.name} seems to hold only times or indices, and no samples"
     else:
         return
@@ -179,8 +179,11 @@ def _size(dataset: Node) -> int:
     return int(math.prod(dataset.shape or ()))
 
 
-def _is_auxiliary(dataset: Node) -> bool:
-    return bool(dataset.is_scale or _NOT_SAMPLES.fullmatch(folded(name_of(dataset))))
+def _is_auxiliary(dataset: Node, names: re.Pattern[str] = _NOT_SAMPLES) -> bool:
+    name = folded(name_of(dataset))
+    # As a matrix, "ts" is short for time series and not for timestamps.
+    is_series = name == "ts" and _size(dataset) > 1 and not is_vector(dataset)
+    return bool(dataset.is_scale or (names.fullmatch(name) and not is_series))
 
 
 def is_vector(dataset: Node) -> bool:

@@ -13,11 +13,11 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import RecordingError
+from eegfilt.formats.arrays.clock import study_clock
 from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
-from eegfilt.limits import MAX_TRIALS
 from eegfilt.model.timeline import PAUSE, ClockReading, Join, Timeline
 
 _BLOCK = 2**18
@@ -30,8 +30,6 @@ _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 1e-7, 60.0, 3600.0, 86400.0)
 _UNIT_TOLERANCE = 0.05
 # Times that were taken as packets arrived are steady only over this many samples.
 _LONG_LAG = 512
-# A jump is a pause if the times stay moved for this many samples.
-_LASTING = 16
 
 
 class TimeVector:
@@ -60,6 +58,11 @@ class TimeVector:
     def usual_step(self) -> float:
         return _median(self.steps())
 
+    @property
+    def advances(self) -> bool:
+        """Whether it moves at all, as zeros do not, nor Unix times in single precision."""
+        return bool(_median(self.steps(self._long_lag)))
+
     def rate(self) -> float | None:
         """The roundest rate that its usual steps give, as seconds."""
         steps = self.steps()
@@ -83,17 +86,27 @@ class TimeVector:
                 return Timestamps(inquiry, self, sfreq, unit_s).timeline
             except RecordingError:
                 problem = "is not finite throughout, or jumps too often"
-        if len(self) > 1:
+        unused = f"so no pauses were taken from {path_of(self.dataset)}"
+        if self.advances:
             inquiry.notices.warn(
                 "irregular-timestamps",
-                f"{path_of(self.dataset)} {problem}, so no pauses were taken from it. Check the "
-                "rate, and give any pauses with --split-at.",
+                f"The time vector {problem}, {unused}. Check the rate, and give any pauses with "
+                "--split-at.",
             )
+        else:
+            inquiry.notices.note("times-missing", f"The time vector stands still, {unused}.")
         return Timeline()
 
     def _follows(self, step: float) -> bool:
-        lags = (1, max(min(_LONG_LAG, len(self) // 2), 1))
-        return any(abs(_median(self.steps(lag)) / step - 1) < _UNIT_TOLERANCE for lag in lags)
+        # A lag that holds no whole number of packets gives two sizes of step, so take their mean.
+        long = self.steps(self._long_lag)
+        usual = long[np.abs(long - _median(long)) <= abs(_median(long))]
+        found = (self.usual_step, _median(long), float(usual.mean()) if usual.size else 0.0)
+        return any(abs(each / step - 1) < _UNIT_TOLERANCE for each in found)
+
+    @property
+    def _long_lag(self) -> int:
+        return max(min(_LONG_LAG, len(self) // 2), 1)
 
     @cached_property
     def _probes(self) -> list[Floats]:
@@ -123,8 +136,11 @@ class Timestamps:
     ) -> None:
         self._inquiry, self._times, self._unit_s = inquiry, times, unit_s
         self._dataset = times.dataset
-        self._period_s, self._jitter_s = self._probe(sfreq)
-        self._runs = self._find_runs()
+        clock = study_clock(self._read, len(times))
+        if clock is None and times.advances and (sfreq or not inquiry.options.sfreq):
+            raise self._irregular()
+        self._jitter_s = clock.jitter if clock else 0.0
+        self._runs = self._runs_from(np.array([0, *(clock.breaks if clock else ())]))
         self.first_s = float(self._runs.first_s[0])
         self.sfreq = sfreq or self._rate()
         self.timeline = self._timeline()
@@ -137,61 +153,26 @@ class Timestamps:
             )
         earliest_s = times_s - 0.499 / float(self.sfreq)
         samples = np.zeros(len(times_s), np.int64)
-        for _, block in self._blocks(0):
+        for _, block in self._blocks():
             samples += np.searchsorted(np.maximum.accumulate(block), earliest_s, "right")
         return samples
 
-    def _blocks(self, overlap: int) -> Iterator[tuple[int, Floats]]:
-        for start in range(0, len(self._times) - overlap, _BLOCK):
-            yield start, self._read(start, _BLOCK + overlap)
+    def _blocks(self) -> Iterator[tuple[int, Floats]]:
+        for start in range(0, len(self._times), _BLOCK):
+            yield start, self._read(start, start + _BLOCK)
 
-    def _read(self, start: int, count: int) -> Floats:
-        times = self._times.read(start, start + count).astype(np.float64) * self._unit_s
+    def _read(self, start: int, stop: int) -> Floats:
+        times = self._times.read(start, stop).astype(np.float64) * self._unit_s
         if not (np.abs(times) < 1e15).all():
             raise self._inquiry.damaged(f"not all of {path_of(self._dataset)} are finite")
         return times
 
-    def _probe(self, sfreq: Fraction | None) -> tuple[float, float]:
-        """The usual step, and how far steps that are not jumps stray from it."""
-        length, steps = len(self._times), self._times.steps() * self._unit_s
-        usual = _median(steps)
-        if usual <= 0 or (sfreq and usual * sfreq < 0.5):
-            # The samples of a packet share a time, and the step to the next packet is no pause.
-            period = 1 / float(sfreq or self._inquiry.missing_rate(self._dataset))
-            return period, _median(steps[steps > period]) / 2
-        ordinary = steps[np.abs(steps - usual) <= 1.5 * usual]
-        period = float(ordinary.mean()) if ordinary.size else usual
-        jitter = float(np.quantile(np.abs(ordinary - period), 0.95)) if ordinary.size else 0.0
-        # Single precision grows coarser as the recording goes on.
-        resolution = float(np.spacing(abs(self._times.read(length - 1, length)[0]))) * self._unit_s
-        return period, max(jitter, resolution / 2)
-
-    def _find_runs(self) -> _Runs:
-        tolerance = max(self._period_s / 2, 3 * self._jitter_s)
-        starts, first_s, last_s = [np.zeros(1, np.int64)], [self._read(0, 1)], []
-        for start, times in self._blocks(1):
-            steps = np.diff(times)
-            at = np.flatnonzero((steps > self._period_s + tolerance) | (steps < -tolerance))
-            at = at[self._lasts(start + at + 1, tolerance)] if at.size else at
-            starts.append(start + at + 1)
-            first_s.append(times[at + 1])
-            last_s.append(times[at])
-            if sum(map(len, starts)) > MAX_TRIALS:
-                raise self._irregular()
-        last_s.append(self._read(len(self._times) - 1, 1))
-        return _Runs(np.concatenate(starts), np.concatenate(first_s), np.concatenate(last_s))
-
-    def _lasts(self, jumps: Array, tolerance: float) -> Array:
-        """Whether the times stay moved after each jump, as they do not after one late stamp."""
-        first = max(int(jumps[0]) - _LASTING, 0)
-        times = self._read(first, int(jumps[-1]) + _LASTING - first)
-        lead = times - times[0] - np.arange(len(times)) * self._period_s
-        before, after = (
-            np.median(lead[(jumps[:, None] - first + offsets).clip(0, len(lead) - 1)], axis=1)
-            for offsets in (np.arange(-_LASTING, 0), np.arange(_LASTING))
+    def _runs_from(self, starts: Array) -> _Runs:
+        lasts = np.append(starts[1:], len(self._times)) - 1
+        first_s, last_s = (
+            np.concatenate([self._read(n, n + 1) for n in samples]) for samples in (starts, lasts)
         )
-        is_near_end = np.minimum(jumps, len(self._times) - jumps) <= _LASTING
-        return np.asarray((np.abs(after - before) > tolerance / 2) | is_near_end)
+        return _Runs(starts, first_s, last_s)
 
     def _rate(self) -> Fraction:
         runs, given = self._runs, self._inquiry.options.sfreq
@@ -221,7 +202,7 @@ class Timestamps:
 
     def _stray_s(self, rate: float) -> float:
         runs, worst = self._runs, 0.0
-        for start, times in self._blocks(0):
+        for start, times in self._blocks():
             samples = np.arange(start, start + len(times))
             run = np.searchsorted(runs.starts, samples, "right") - 1
             steady = runs.first_s[run] + (samples - runs.starts[run]) / rate

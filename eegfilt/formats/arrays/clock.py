@@ -1,0 +1,168 @@
+"""What one timestamp for each sample tells: the period, and where samples are missing.
+
+Stamps that a computer gives to arriving packets jitter by several periods, so a long step alone
+means nothing. A packet can be late but not early. The least delay within a window is therefore
+steady, and only lost samples or a pause move it for good.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+from eegfilt.formats.arrays.jitter import Habit, delays_of, habit_of, shifts_of
+
+# Gives the numbers from one row up to another.
+Series = Callable[[int, int], Floats]
+
+_BLOCK = 2**18
+_PROBES, _PROBE_LENGTH = 8, 2**15
+# The most samples that arrive in one late burst.
+_LONGEST_BURST = 2**14
+_MOST_BREAKS = 100_000
+_PARTS = 32
+_USUAL_RATES_HZ = (
+    *(2**power for power in range(6, 15)),
+    *(125 * 2**power for power in range(8)),
+    *(50, 60, 100, 120, 160, 200, 220, 240, 300, 400, 600, 1200, 2400, 4800, 5000, 10000),
+)
+# How far a device's clock may run from its nominal rate.
+NOMINAL_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A series of timestamps, summed up in its own unit."""
+
+    period: float
+    # The period's uncertainty, as a fraction of it.
+    doubt: float
+    # The size of the jitter of single steps; 0 if no step is off by half a period.
+    jitter: float
+    # By the first sample after each break, the time that is missing; negative if it went back.
+    breaks: dict[int, float]
+    # How far the stamps stray from a steady rate, if that is more than jitter explains.
+    stray: float
+    # The number of samples within which jitter may hide a break's exact place.
+    window: int
+
+    def rate_hz(self, unit_s: float) -> float:
+        """The simplest rate that the stamps allow. A computer's stamps show a nominal rate."""
+        rate = 1 / (self.period * unit_s)
+        usual = min(_USUAL_RATES_HZ, key=lambda hz: abs(hz / rate - 1))
+        if abs(usual / rate - 1) <= max(min(self.doubt, 0.01), 0.005 if self.jitter else 0):
+            return usual
+        rounded = (float(f"{rate:.{digits}g}") for digits in range(1, 18))
+        return next(hz for hz in rounded if abs(hz / rate - 1) <= min(self.doubt, 1e-3))
+
+
+def study_clock(times: Series, length: int) -> Clock | None:
+    """Sum up the stamps. None if they do not advance, or break too often to have a rate."""
+    habit = habit_of(probes(times, length)) if length > 1 else None
+    if habit is None:
+        return None
+    breaks: dict[int, float] = {}
+    for start in range(0, length, _BLOCK):
+        first = max(start - 2 * habit.window, 0)
+        block = times(first, min(start + _BLOCK + habit.window + _LONGEST_BURST, length))
+        found = ((first + at, shift) for at, shift in _breaks(block, habit))
+        breaks.update((at, shift) for at, shift in found if start <= at < start + _BLOCK)
+        if len(breaks) > min(_MOST_BREAKS, max(length // 8, 1)):
+            return None
+    edges = np.array([0, *breaks, length])
+    firsts, lasts = (
+        np.array([times(n, n + 1)[0] for n in at]) for at in (edges[:-1], edges[1:] - 1)
+    )
+    total, n_steps = float((lasts - firsts).sum()), length - len(firsts)
+    if total <= 0 or not n_steps:
+        return None
+    fitted = _fit_least_delays(times, edges, habit) if habit.jitter else None
+    period, stray = fitted or _fit(times, edges, firsts, total / n_steps)
+    is_uneven = stray > max(2 * period, 4 * habit.jitter, 0.02 * float((lasts - firsts).max()))
+    doubt = 2 * max(stray, habit.jitter) * math.sqrt(len(firsts)) / total + 1e-12
+    return Clock(period, doubt, habit.jitter, breaks, stray if is_uneven else 0.0, habit.window)
+
+
+def probes(series: Series, length: int) -> list[Floats]:
+    """Some stretches from all over the series."""
+    starts = range(0, length, max(length // _PROBES, _PROBE_LENGTH))
+    return [series(start, min(start + _PROBE_LENGTH, length)) for start in starts]
+
+
+def _breaks(times: Floats, habit: Habit) -> Iterator[tuple[int, float]]:
+    """The first sample after each break, and how far the clock shifts there."""
+    delays, window = delays_of(times, habit.period), habit.window
+    excess, shifts = np.diff(delays), shifts_of(delays, window)
+    is_gap = (shifts > habit.threshold) & (excess > habit.threshold / (2 if habit.jitter else 1))
+    least_back = max(habit.threshold, 2 * habit.jitter)
+    is_reset = (excess < -least_back) & (
+        np.maximum(shifts, -shifts_of(-delays, window)) < -least_back
+    )
+    since = 0
+    for at in np.flatnonzero(is_gap | is_reset).tolist():
+        shift = float(excess[at])
+        if habit.jitter and is_gap[at]:
+            # The window before a step must not reach back over the last break.
+            before = delays[max(at + 1 - window, since) : at + 1]
+            shift = _least_after(delays[at + 1 :], shift, habit) - float(before.min())
+            # Jitter makes several long steps near a short gap, and the longest is taken for it.
+            is_longest = excess[at] >= excess[at : at + window][is_gap[at : at + window]].max()
+            is_inner = max(window // 2, since + window // 4) <= at < len(excess) - window // 2
+            is_clear = excess[at] > 2 * habit.jitter or (is_longest and is_inner)
+            if shift <= habit.threshold or not is_clear:
+                continue
+        since = at + 1
+        yield since, shift
+
+
+def _least_after(delays: Floats, wait: float, habit: Habit) -> float:
+    """The least of these delays, once the samples that a long wait held up have all arrived."""
+    backlog = int(min(2 * wait / habit.period, _LONGEST_BURST))
+    ahead = delays[: habit.window + backlog]
+    falls = np.flatnonzero(np.diff(ahead) < -max(habit.threshold, 2 * habit.jitter))
+    # A clock that is reset soon after a gap has not caught up.
+    ahead = ahead[: max(falls[0] + 1, habit.window)] if falls.size else ahead
+    is_catching_up = ahead[0] - ahead[-1] > (len(ahead) + habit.packet) * habit.period / 2
+    return -math.inf if len(delays) < backlog and is_catching_up else float(ahead.min())
+
+
+def _fit(times: Series, edges: Array, firsts: Floats, period: float) -> tuple[float, float]:
+    """The period by least squares within the runs, and how far stamps stray from `period`."""
+    worst = moment = spread = 0.0
+    for start in range(0, edges[-1], _BLOCK):
+        samples = np.arange(start, min(start + _BLOCK, edges[-1]))
+        run = np.searchsorted(edges, samples, "right") - 1
+        off = times(start, start + len(samples)) - firsts[run] - (samples - edges[run]) * period
+        centred = samples - (edges[run] + edges[run + 1] - 1) / 2
+        worst = max(worst, float(np.abs(off).max()))
+        moment, spread = moment + float(centred @ off), spread + float(centred @ centred)
+    return max(period + moment / spread, period / 2), worst
+
+
+def _fit_least_delays(times: Series, edges: Array, habit: Habit) -> tuple[float, float] | None:
+    """The same from the promptest stamps alone, which late bursts do not move."""
+    runs = [_promptest(times, start, stop, habit) for start, stop in pairwise(edges.tolist())]
+    runs = [run for run in runs if len(run) > 1]
+    if not runs:
+        return None
+    spans = np.concatenate([run[len(run) // 2 :] - run[: -(len(run) // 2)] for run in runs])
+    period = max(float(np.median(spans[:, 1] / spans[:, 0])), habit.period / 2)
+    delays = (run[:, 1] - period * run[:, 0] for run in runs)
+    strays = np.concatenate([np.abs(each - np.median(each)) for each in delays])
+    return period, 2 * float(np.quantile(strays, 0.7))
+
+
+def _promptest(times: Series, start: int, stop: int, habit: Habit) -> Floats:
+    """The sample and the time with the least delay, in each of some parts of a run."""
+    part = min(max((stop - start) // _PARTS, habit.packet), _BLOCK)
+    found = []
+    for first in range(start, stop - part + 1, part):
+        stamps = times(first, first + part)
+        at = int(delays_of(stamps, habit.period).argmin())
+        found.append((first + at, stamps[at]))
+    return np.array(found)

@@ -1,0 +1,129 @@
+"""How timestamps behave between breaks: whether they jitter, by how much, and in what packets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfilt.arrays import Array, Floats
+
+_WINDOW, _LONGEST_WINDOW, _PACKETS_IN_WINDOW = 256, 2**13, 12
+# In samples. Packets are seldom longer than the one, and trials seldom shorter than the other.
+_LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
+
+
+@dataclass(frozen=True)
+class Habit:
+    """How the stamps behave between breaks, in their own unit."""
+
+    period: float
+    # The size of the jitter of single steps; 0 if no step is off by half a period.
+    jitter: float
+    # The least lasting shift that is a break.
+    threshold: float
+    # The number of samples that are stamped together, and that a shift must last for.
+    packet: int = 1
+    window: int = _WINDOW
+
+
+def habit_of(stretches: list[Floats]) -> Habit | None:
+    """Judge by some stretches of the stamps. None if they do not advance."""
+    steps = np.concatenate([np.diff(stretch) for stretch in stretches])
+    usual = float(np.median(steps))
+    odd = np.flatnonzero(np.abs(steps - usual) > 0.51 * abs(usual))
+    if _are_stamped_in_a_loop(steps, usual):
+        usual, odd = 0.0, np.flatnonzero(steps > 10 * usual)
+    period = float(np.delete(steps, odd).mean()) if len(odd) < len(steps) else usual
+    if usual > 0 and not _jitters(steps, usual, odd):
+        return Habit(period, 0.0, 0.55 * period)
+    packet = int(np.quantile(np.diff(odd), 0.75)) if len(odd) > 1 else 1
+    window = min(max(_WINDOW, _PACKETS_IN_WINDOW * packet), _LONGEST_WINDOW)
+    if usual <= 0 or len(odd) > 0.01 * len(steps):
+        lag = min(window, len(stretches[0]) // 4)
+        lag = max(lag - lag % packet, packet)
+        spans = np.concatenate([s[lag:] - s[:-lag] for s in stretches])
+        period = float(np.median(spans)) / lag if spans.size else 0.0
+    if period <= 0:
+        return None
+    inner = slice(window, -window)
+    shifts = np.concatenate([shifts_of(delays_of(s, period), window)[inner] for s in stretches])
+    # Bursts make the period over a fixed lag a little wrong, which shows as a constant shift.
+    is_long = shifts.size > 8 * window
+    drift = float(np.median(shifts)) if is_long else 0.0
+    period = max(period + drift / window, period / 2)
+    jitter = max(
+        float(np.quantile(np.abs(steps - period), 0.99)),
+        packet * period if usual < period / 2 else _size_of_rare_jitter(steps[odd] - period),
+        period / 2,
+    )
+    threshold = 3 * jitter
+    if is_long:
+        threshold = min(threshold, 14 * float(np.quantile(np.abs(shifts - drift), 0.6)))
+    elif usual < period / 2 and len(odd) > _PACKETS_IN_WINDOW:
+        # Packets that arrive evenly show the loss of a single one.
+        unevenness = float(np.quantile(np.abs(steps[odd] - packet * period), 0.75))
+        threshold = min(threshold, max(14 * unevenness, 0.7 * packet * period))
+    return Habit(period, jitter, max(1.5 * period, threshold), packet, window)
+
+
+def delays_of(times: Floats, period: float) -> Floats:
+    """How much later than a steady clock each stamp is."""
+    return np.asarray(times - times[0] - period * np.arange(len(times)))
+
+
+def shifts_of(delays: Floats, window: int) -> Floats:
+    """For each step, the least delay after it minus the least delay before it."""
+    before = _least_ahead(delays[::-1], window)[::-1]
+    return np.asarray(_least_ahead(delays, window)[1:] - before[:-1])
+
+
+def _least_ahead(values: Floats, window: int) -> Floats:
+    """For each place, the least of the `window` values from there on."""
+    least, reach = values.copy(), 1
+    while reach < min(window, len(values)):
+        step = min(reach, window - reach)
+        least[:-step] = np.minimum(least[:-step], least[step:])
+        reach += step
+    return least
+
+
+def _are_stamped_in_a_loop(steps: Floats, usual: float) -> bool:
+    """Whether the usual step is only the time that a program took to handle a packet's sample.
+
+    Trials with long pauses between them look alike, but are longer, and their steps are even.
+    """
+    waits = np.flatnonzero(steps > 10 * usual)
+    if usual <= 0 or len(waits) < 2:
+        return False
+    packet = float(np.median(np.diff(waits)))
+    busy = packet * usual / float(np.median(steps[waits]))
+    is_even = np.mean(np.abs(np.delete(steps, waits) - usual) < 0.01 * usual) > 0.95
+    if packet <= _SHORTEST_TRIAL:
+        return busy < 1 and len(waits) * packet > len(steps) / 4
+    return packet <= _LONGEST_PACKET and busy < 0.03 and not is_even
+
+
+def _jitters(steps: Floats, usual: float, odd: Array) -> bool:
+    """Whether the odd steps are those of jitter, which unlike breaks are often a little short."""
+    excess = steps[odd] / usual - 1
+    n_short, n_long = int((excess < 0).sum()), int((excess > 0).sum())
+    is_often_short = np.sum((excess < 0) & (excess > -9)) > max(0.002 * len(steps), 1)
+    # Stamps that are rounded to about a period step by one unit or by two.
+    is_rounded = np.sum(np.abs(excess - 1) < 0.01) > 0.015 * len(steps)
+    # Where only the first sample of each long packet is stamped, those err to both sides.
+    is_regular = len(odd) > 2 and np.gcd.reduce(np.diff(odd)) > _SHORTEST_TRIAL
+    is_balanced = min(n_short, n_long) >= (1 if is_regular else max(0.2 * len(odd), 3))
+    return bool(
+        is_often_short
+        or is_rounded
+        or (is_balanced and np.median(np.abs(excess)) < np.median(np.diff(odd)) / 2)
+    )
+
+
+def _size_of_rare_jitter(errors: Floats) -> float:
+    """The size of the jitter in a few odd steps, of which the longest may be gaps."""
+    short = -errors[errors < 0]
+    if not short.size:
+        return 0.0
+    return 2 * max(float(np.median(short)), float(np.quantile(np.abs(errors), 0.4)))
