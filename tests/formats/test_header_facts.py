@@ -17,6 +17,7 @@ from tests.formats.vendor_files import (
     write_eeglab,
 )
 from tests.support import (
+from tests.support import simple_edf
     EdfFile,
     EdfSignal,
     noise,
@@ -166,3 +167,13 @@ def test_an_unknown_stated_type_is_not_filtered_and_is_warned_of(tmp_path):
     source = write_eeglab(tmp_path / "in.set", noise(2, 500), chanlocs=matlab_structs(rows))
     report = low_pass(source, tmp_path / "out.set")
     assert (report["filters"][0]["channels"], warning_codes(report)) == (["Cz"], {"type-unknown"})
+
+
+@pytest.mark.parametrize(("name", "written"), [("Иванов", b"Ivanov"), ("王伟", b"__")])
+def test_free_text_is_warned_of_only_if_its_letters_are_lost(tmp_path, name, written):
+    source = simple_edf(10, 100, [(1, 0, "a")]).write(tmp_path / "in.edf")
+    raw = source.read_bytes()
+    source.write_bytes(raw[:8] + f"X X X {name}".encode().ljust(80) + raw[88:])
+    report = low_pass(source, tmp_path / "out.edf")
+    assert (tmp_path / "out.edf").read_bytes()[8:88].split()[3] == written
+    assert bool(report["warnings"]) == (written == b"__")

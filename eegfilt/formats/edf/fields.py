@@ -38,6 +38,11 @@ def has_other_script(text: str) -> bool:
     return any(c.isalpha() and c > "\u024f" for c in letters)
 
 
+def loses_letters(text: str) -> bool:
+    """Whether `to_ascii` has letters that it cannot even romanise."""
+    return has_other_script(text) and has_other_script(_without_accents(text).translate(_ROMANISED))
+
+
 def ascii_labels(names: Sequence[str], width: int) -> list[str]:
     """Labels of at most `width` characters, numbered where different names would become alike."""
     labels = [to_ascii(name)[:width].rstrip() for name in names]

@@ -12,7 +12,13 @@ from typing import Any, TypeVar
 from eegfilt import wording
 from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf import dates
-from eegfilt.formats.edf.fields import ascii_labels, fit_number, has_other_script, to_ascii
+from eegfilt.formats.edf.fields import (
+    ascii_labels,
+    fit_number,
+    has_other_script,
+    loses_letters,
+    to_ascii,
+)
 from eegfilt.formats.edf.header import SIGNAL_FIELDS, Header, Signal, Variant, annotation_signal
 from eegfilt.model.units import in_si
 
@@ -69,14 +75,19 @@ def valid_header(header: Header, later_s: int, notices: Notices) -> Header:
 
 
 def _warn_of_other_scripts(header: Header, notices: Notices) -> None:
-    texts = {
+    """Warn of changed labels and units, which programs match, and of free text that is lost."""
+    matched = {
         "labels": "".join(s.label for s in header.signals),
         "units": "".join(s.unit for s in header.signals if not in_si(s.unit)),
+    }
+    free = {
         "transducer fields": "".join(s.transducer for s in header.signals),
         "patient field": header.patient,
         "recording field": header.recording,
     }
-    if lost := [name for name, text in texts.items() if has_other_script(text)]:
+    lost = [name for name, text in matched.items() if has_other_script(text)]
+    lost += [name for name, text in free.items() if loses_letters(text)]
+    if lost:
         notices.warn(
             "lost-in-conversion",
             f"A valid {header.variant.name} header holds only ASCII, so letters of other scripts "

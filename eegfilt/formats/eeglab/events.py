@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from eegfilt.formats.eeglab.reader import NUMERIC_BOUNDARY, EeglabRecording
+from eegfilt.formats.eeglab.fields import NUMERIC_BOUNDARY
+from eegfilt.formats.eeglab.reader import EeglabRecording
 from eegfilt.formats.matlab.values import EMPTY, Record, cell, number, records, struct, text
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.reader import Mark

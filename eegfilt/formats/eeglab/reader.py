@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime, timedelta
-from fractions import Fraction
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -17,32 +13,22 @@ from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError, cause_of
 from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import GridRecording
+from eegfilt.formats.eeglab.fields import channel_of, mains_of, mark_of, positions_of, start_of
 from eegfilt.formats.matlab import mat5
 from eegfilt.formats.matlab.values import Record, number, records, text
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import (
-    HEAD_RADIUS_M,
-    Mark,
     VendorRecording,
     is_file,
     kind_by_name,
 )
 from eegfilt.model import channel_types
-from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.recording import Recording
 
-# EEGLAB has no units. This field of `chanlocs` has those that are not microvolts.
-UNIT_FIELD = "eegfilt_unit"
-NO_UNIT = "n/a"
-# Nor has it a field for earlier filtering. These of `chanlocs` hold a channel's.
-FILTER_FIELDS = ("eegfilt_highpass_hz", "eegfilt_lowpass_hz", "eegfilt_notch_hz")
 # What follows from the samples, and would be wrong after filtering. EEGLAB computes it again.
 DERIVED_FIELDS = ("times", "icaact", "specdata", "specicaact")
-# Where all event types are numbers, this one is a boundary.
-NUMERIC_BOUNDARY = -99.0
 _HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
-# The turn about the vertical that brings the nose to +X.
-_NOSE_DIRECTIONS = {"+X": 1, "-X": -1, "+Y": -1j, "-Y": 1j}
 
 
 class EeglabRecording(VendorRecording):
@@ -78,9 +64,9 @@ class EeglabRecording(VendorRecording):
             mark_of(row, event, float(sfreq), names) for row, event in enumerate(self.events)
         )
         self._warn_of_unknown_types(locations)
-        self._read_mains()
-        self._read_positions(locations)
-        self._read_start()
+        self.mains_hz = mains_of(records(self.fields.get("BIDS")))
+        self.positions = positions_of(locations, records(self.fields.get("chaninfo")))
+        self.start = start_of(records(self.fields.get("etc")))
         if np.size(self.fields.get("icaweights", ())):
             self.extras = ("the ICA weights",)
 
@@ -98,12 +84,6 @@ class EeglabRecording(VendorRecording):
                 f"{self.name} gives {wording.some(doubtful, 4)} a type that eegfilt does not know, "
                 "so they count as misc. Name them in --picks to filter them.",
             )
-
-    def _read_mains(self) -> None:
-        """Take the mains frequency from `BIDS.tInfo`, where EEGLAB keeps a BIDS sidecar."""
-        for study in records(self.fields.get("BIDS"))[:1]:
-            for sidecar in records(study.get("tInfo"))[:1]:
-                self.mains_hz = max(_frequencies(sidecar.get("PowerLineFrequency")), default=None)
 
     def _read_fields(self) -> Record:
         try:
@@ -181,73 +161,6 @@ class EeglabRecording(VendorRecording):
         except OSError as error:
             raise self.broken(f"has damaged samples ({cause_of(error)})") from error
 
-    def _read_positions(self, locations: list[Record]) -> None:
-        x, y, z = (np.array([number(row.get(axis)) for row in locations]) for axis in "XYZ")
-        known = np.isfinite(x) & np.isfinite(y) & np.isfinite(z)
-        if not known.any():
-            return
-        info = (records(self.fields.get("chaninfo")) or [{}])[0]
-        x, y, z = np.where(known, [x, y, z], np.nan)
-        level = (x + 1j * y) * _NOSE_DIRECTIONS.get(text(info.get("nosedir")), 1)
-        positions = np.column_stack([-level.imag, level.real, z])
-        radius = np.hypot(abs(level), z)[known].mean()
-        # The unit is not stored: metres, a unit sphere, centimetres or millimetres.
-        scales = (0.25, 1.0), (2.5, HEAD_RADIUS_M), (25, 1e-2)
-        self.positions = positions * next((s for most, s in scales if radius < most), 1e-3)
-
-    def _read_start(self) -> None:
-        """Take the start from `etc.T0`, where EEGLAB's own importer of EDF puts it."""
-        etc = (records(self.fields.get("etc")) or [{}])[0]
-        with suppress(ValueError, TypeError, OverflowError):
-            year, month, day, hour, minute, seconds = map(float, np.ravel(etc.get("T0", ())))
-            midnight = datetime(int(year), int(month), int(day))
-            self.start = midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)
-
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     return EeglabRecording(path, name, options.scratch_folder)
-
-
-def channel_of(index: int, location: Record, sfreq: Fraction, n_samples: int) -> Channel:
-    name = text(location.get("labels")) or f"EEG {index:03d}"
-    unit = text(location.get(UNIT_FIELD)) or "uV"
-    unit = "" if unit == NO_UNIT else unit
-    stated = text(location.get("type"))
-    is_stated = channel_types.is_statement(stated)
-    highpass, lowpass, notches = (_frequencies(location.get(field)) for field in FILTER_FIELDS)
-    return Channel(
-        name,
-        channel_types.classify(name, unit, stated) if is_stated else kind_by_name(name, unit),
-        unit,
-        sfreq,
-        n_samples,
-        kind_is_stated=is_stated,
-        highpass_hz=max(highpass, default=None),
-        lowpass_hz=min(lowpass, default=None),
-        notch_hz=notches,
-    )
-
-
-def _frequencies(value: Any) -> tuple[float, ...]:
-    return tuple(hz for hz in numbers_of(value) if 0 < hz < math.inf)
-
-
-def numbers_of(value: Any) -> list[float]:
-    array = np.ravel(value)
-    return list(map(float, array)) if array.dtype.kind in "iuf" else []
-
-
-def mark_of(row: int, event: Record, sfreq: float, names: Sequence[str] = ()) -> Mark:
-    """An event as an annotation.
-
-    Latencies count from 1, and a boundary's x.5 is half-way to the segment's first sample.
-    """
-    label = "boundary" if number(event.get("type")) == NUMERIC_BOUNDARY else text(event.get("type"))
-    duration = number(event.get("duration"))
-    duration = max(duration, 0.0) if math.isfinite(duration) else 0.0
-    # As EEGLAB imports BrainVision's markers: counted from 1, with 0 for all.
-    about = tuple(
-        names[int(n) - 1] for n in numbers_of(event.get("channel")) if 1 <= n <= len(names)
-    )
-    onset_s = (number(event.get("latency")) - 1) / sfreq
-    return Mark(onset_s, duration / sfreq, label, 0.0, row, channels=about)

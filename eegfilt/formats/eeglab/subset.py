@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.formats.eeglab.reader import EeglabRecording, numbers_of
+from eegfilt.formats.eeglab.fields import numbers_of
+from eegfilt.formats.eeglab.reader import EeglabRecording
 from eegfilt.formats.matlab.values import EMPTY, Record, number, records, struct
 
 _ICA_FIELDS = ("icaweights", "icasphere", "icawinv", "icachansind", "dipfit")
