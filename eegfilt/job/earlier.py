@@ -39,7 +39,8 @@ def earlier_runs(path: Path, source: PreparedInput) -> tuple[EarlierRun, ...]:
                 run = EarlierRun(
                     result.version, dict(result.recipe), result.filters, report["methods"]
                 )
-                return (*result.treatment.earlier_runs, run)
+                # A run that found the file at its rate already has nothing to tell.
+                return (*result.treatment.earlier_runs, *([run] if run.filters else []))
     except (OSError, *MALFORMED):
         pass
     source.notices.note(

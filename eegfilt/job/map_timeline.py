@@ -13,7 +13,7 @@ from eegfilt.model.timeline import Annotation, ClockReading, Join, Timeline, nea
 
 def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
     """Move the joins, pauses and annotations onto the samples of the output."""
-    timeline, sfreq, n_trials = source.timeline, source.reference.sfreq, source.recording.n_trials
+    timeline, sfreq, n_trials = source.timeline, source.reference.sfreq, sample_map.n_trials
     if sample_map.is_identity:
         return timeline
 

@@ -19,6 +19,8 @@ from eegfilt.limits import MAX_UPSAMPLING
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED, SampleMap
+from eegfilt.model.segments import SplitRules, find_spans
+from eegfilt.model.timeline import nearest_sample
 from eegfilt.options.settings import Sampling
 
 
@@ -32,6 +34,13 @@ class Route(NamedTuple):
     resampler: Stage | None = None
 
 
+class _Trials(NamedTuple):
+    """How many trials lie end to end, and the time of the first sample of each."""
+
+    n_trials: int
+    start_s: float
+
+
 def plan_routes(
     source: PreparedInput, groups: list[Group], specs: Sequence[FilterSpec], sampling: Sampling
 ) -> list[Route]:
@@ -43,11 +52,13 @@ def plan_routes(
         steps = {channel.sfreq: channel.sfreq / new_sfreq for channel in recording.channels}
     else:
         steps = decimation_steps(source, groups, specs, sampling.decimate)
+    trials = _Trials(recording.n_trials, recording.trial_start_s if recording.trial_shape else 0.0)
+    if sampling.resample and not recording.trial_shape:
+        trials = _marked_trials(source) or trials
     routes = []
     for index, channel in enumerate(recording.channels):
-        sample_map = _sample_map(
-            recording, channel, steps.get(channel.sfreq, Fraction(1)), sampling
-        )
+        step = steps.get(channel.sfreq, Fraction(1))
+        sample_map = _sample_map(channel, step, trials, sampling.tmin)
         if sample_map.step == 1:
             method = UNCHANGED
         elif not sampling.resample:
@@ -101,18 +112,32 @@ def _checked_rate(new_sfreq: float, recording: Recording) -> Fraction:
     return rate_of(new_sfreq)
 
 
-def _sample_map(
-    recording: Recording, channel: Channel, step: Fraction, sampling: Sampling
-) -> SampleMap:
+def _marked_trials(source: PreparedInput) -> _Trials | None:
+    """BrainVision's trials: segments of one length, each with `Time 0` at the same place."""
+    if source.whole.format != "brainvision":
+        return None
+    channel, marks = source.reference, source.timeline.annotations
+    sfreq = float(channel.sfreq)
+    zeros = sorted(nearest_sample(a.onset_s, sfreq) for a in marks if a.text.startswith("Time 0"))
+    if len(zeros) < 2 or channel.n_samples % len(zeros):
+        return None
+    starts = range(0, channel.n_samples, channel.n_samples // len(zeros))
+    boundaries = {span.start for span in find_spans(source.timeline, channel, SplitRules())}
+    if zeros != [start + zeros[0] for start in starts] or not boundaries.issuperset(starts):
+        return None
+    return _Trials(len(zeros), -zeros[0] / sfreq)
+
+
+def _sample_map(channel: Channel, step: Fraction, trials: _Trials, tmin: float) -> SampleMap:
     """Begin after what --tmin drops, and in trials so that one output sample is at time zero."""
-    sfreq, length = float(channel.sfreq), channel.n_samples // recording.n_trials
-    first = Fraction(int(abs(sampling.tmin * sfreq)))
-    if recording.trial_shape and step != 1 and (start_s := getattr(recording, "trial_start_s", 0)):
-        zero = -start_s * sfreq
+    sfreq = float(channel.sfreq)
+    first = Fraction(int(abs(tmin * sfreq)))
+    if trials.start_s and step != 1:
+        zero = -trials.start_s * sfreq
         # Formats round the start, so one that is nearly on a sample is on it.
         exact = Fraction(round(zero)) if abs(zero - round(zero)) < 1e-3 else rate_of(round(zero, 6))
         first += (exact - first) % step
-    return SampleMap(length, recording.n_trials, step, first)
+    return SampleMap(channel.n_samples // trials.n_trials, trials.n_trials, step, first)
 
 
 def _check_trimming(source: PreparedInput, routes: Sequence[Route], tmin: float) -> None:
@@ -124,7 +149,7 @@ def _check_trimming(source: PreparedInput, routes: Sequence[Route], tmin: float)
             if tmin
             else f"The trials of {name} are shorter than one output sample. Choose a higher rate."
         )
-    if tmin and source.recording.n_trials == 1 and source.spans(source.reference)[1:]:
+    if tmin and routes[0].sample_map.n_trials == 1 and source.spans(source.reference)[1:]:
         source.notices.warn(
             "tmin-once",
             f"{name} has segments but no axis of trials, so --tmin trims only its very start. To "

@@ -96,5 +96,5 @@ def _coil_frequencies(recording: Recording) -> tuple[float, ...]:
 
 def _are_epochs(recording: Recording) -> bool:
     """Whether MNE would hold them as Epochs, and not as a plain array of three axes."""
-    has_time_zero = bool(getattr(recording, "trial_start_s", 0.0))
+    has_time_zero = bool(recording.trial_start_s)
     return bool(recording.trial_shape) and (has_time_zero or recording.format not in _ARRAY_FORMATS)

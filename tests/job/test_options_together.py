@@ -92,3 +92,18 @@ def test_a_report_repeats_reduced_and_unmatched_groups_and_batch_resumes(tmp_pat
     assert (run(batch), output.stat().st_mtime_ns) == (0, written)
     filter_file("a.edf", "again.edf", recipe=f"{output}.report.json")
     assert (tmp_path / "again.edf").read_bytes() == output.read_bytes()
+
+
+@pytest.mark.parametrize("output", ["out.vhdr", "out_raw.fif"])
+def test_brainvision_segments_are_resampled_as_trials(tmp_path, output):
+    def erp(times):
+        return 1e-5 * np.exp(-(((times - 0.3) / 0.05) ** 2) / 2)
+
+    data, info = erp(np.arange(-51, 249) / 250) * np.ones((3, 1, 1)), mne.create_info(1, 250, "eeg")
+    mne.EpochsArray(data, info, tmin=-0.204, verbose="error").save(tmp_path / "in-epo.fif")
+    filter_file(tmp_path / "in-epo.fif", tmp_path / "in.vhdr", resample=250)
+    filter_file(tmp_path / "in.vhdr", tmp_path / output, resample=128, verify=True)
+    raw = mne.io.read_raw(tmp_path / output, verbose="error")
+    zeros = [mark["onset"] for mark in raw.annotations if mark["description"].startswith("Time 0")]
+    assert (np.array(zeros) - raw.first_time) * 128 == pytest.approx([26, 180, 334], abs=0.01)
+    assert np.abs(raw.get_data().reshape(3, -1) - erp(np.arange(-26, 128) / 128)).max() < 1e-8
