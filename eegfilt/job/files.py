@@ -68,9 +68,9 @@ def stage_outputs(
             format = recording.format
         format = format or recording.format
         check_format(format, output_path, options, len(settings.specs) if settings.is_bank else 1)
-        job = FilterJob(
-            recording, settings, progress, None if is_stream(input_path) else input_path
-        )
+        path = None if is_stream(input_path) else input_path
+        at_one_rate = registry.resamples_unasked(recording.format, format)
+        job = FilterJob(recording, settings, progress, path, at_one_rate)
         warn_of_extras(job.source, format)
         job.source.notices.fail_if(settings.strict)
         plotter = _plotter(job, settings, staging)

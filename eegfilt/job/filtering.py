@@ -49,8 +49,9 @@ class FilterJob(JobPlan):
         settings: Settings,
         progress: Progress | None = None,
         path: Path | None = None,
+        at_one_rate: bool = False,
     ) -> None:
-        super().__init__(recording, settings)
+        super().__init__(recording, settings, at_one_rate)
         source = self.source
         self._progress = progress or (lambda done, to_do: None)
         self._n_threads = cpus_for(settings.n_jobs)
@@ -96,6 +97,7 @@ class FilterJob(JobPlan):
             n_bands=len(bands) if band_axis else None,
             bands_hz=tuple(self._specs[band].band_hz for band in bands if band_axis),
             n_threads=self._n_threads,
+            has_added_marks=bool(self._settings.input.annotations or self.source.split.split_at_s),
         )
 
     def write(self, writer: Writer, bands: Sequence[int]) -> None:
@@ -134,7 +136,7 @@ class FilterJob(JobPlan):
             describe.unfiltered_channels(source, self.groups, self.routes),
             sfreq,
             *describe.segments_and_skipped_spans(source),
-            describe.nan_channels(source, self.nan_runs),
+            describe.nan_channels(source, self.nan_runs, self.groups),
             nan_spread=bool(self._with_spread_nan()),
             n_trials=recording.n_trials if recording.trial_shape else None,
             shorter_than_filter=describe.short_pieces(self.groups, bands, self.nan_runs),

@@ -13,7 +13,8 @@ from eegfilt.model.timeline import Annotation, ClockReading, Join, Timeline, nea
 
 def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
     """Move the joins, pauses and annotations onto the samples of the output."""
-    timeline, sfreq, n_trials = source.timeline, source.reference.sfreq, sample_map.n_trials
+    sfreq, n_trials = source.reference.sfreq, sample_map.n_trials
+    timeline = _with_split_times(source)
     if sample_map.is_identity:
         return timeline
 
@@ -34,6 +35,16 @@ def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
         for s in timeline.clock
     }
     return Timeline(annotations, joins, tuple(ClockReading(*pair) for pair in clock.items()))
+
+
+def _with_split_times(source: PreparedInput) -> Timeline:
+    """The timeline with a join wherever --split-at alone begins a segment."""
+    timeline, channel = source.timeline, source.reference
+    starts = [span.start for span in source.spans(channel) if span.cause == "--split-at"]
+    if not starts:
+        return timeline
+    joins = (*timeline.joins, *(Join(start / channel.sfreq, "boundary") for start in starts))
+    return replace(timeline, joins=tuple(sorted(joins, key=lambda join: join.position_s)))
 
 
 def _between_segments(

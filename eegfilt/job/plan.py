@@ -9,7 +9,7 @@ from eegfilt.job import describe
 from eegfilt.job.groups import Group, design_groups, header_cutoffs, resolved_options
 from eegfilt.job.inspection import MainsWatch
 from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
-from eegfilt.job.sampling import plan_routes
+from eegfilt.job.sampling import at_fastest_rate, plan_routes
 from eegfilt.job.specs import completed_specs, has_notch
 from eegfilt.model.recording import Recording
 from eegfilt.options.settings import Settings
@@ -17,9 +17,12 @@ from eegfilt.report.result import Result
 
 
 class JobPlan:
-    """One recording, with its channels picked, its filters designed and its samples mapped."""
+    """One recording, with its channels picked, its filters designed and its samples mapped.
 
-    def __init__(self, recording: Recording, settings: Settings) -> None:
+    With `at_one_rate`, slower channels get the fastest one's rate unless another is asked for.
+    """
+
+    def __init__(self, recording: Recording, settings: Settings, at_one_rate: bool = False) -> None:
         source = self.source = prepare_input(recording, settings.input)
         self._settings = settings
         if not settings.only_resamples:
@@ -30,7 +33,8 @@ class JobPlan:
         self.groups: list[Group] = []
         if not settings.only_resamples:
             self.groups = design_groups(source, self._specs, bool(settings.input.groups))
-        self.routes = plan_routes(source, self.groups, self._specs, settings.sampling)
+        sampling = at_fastest_rate(source, settings.sampling) if at_one_rate else settings.sampling
+        self.routes = plan_routes(source, self.groups, self._specs, sampling)
 
     @property
     def bands(self) -> range:

@@ -77,6 +77,21 @@ def plan_routes(
     return routes
 
 
+def at_fastest_rate(source: PreparedInput, sampling: Sampling) -> Sampling:
+    """The sampling that brings slower channels to the fastest rate, if it asks for no other."""
+    channels = source.recording.channels
+    fastest = max(channel.sfreq for channel in channels)
+    slower = [channel.name for channel in channels if channel.sfreq < fastest]
+    if not slower or sampling.resample or sampling.decimate != 1:
+        return sampling
+    source.notices.note(
+        "rates-joined",
+        f"The output holds one rate, so eegfilt resampled {wording.some(slower)} to "
+        f"{wording.number(fastest)} Hz. EDF, BDF and HDF5 keep each channel's own rate.",
+    )
+    return sampling._replace(resample=float(fastest))
+
+
 def anti_alias(sfreq: float | Fraction, new_sfreq: float) -> Stage:
     """The low-pass that resampling from one rate to the other brings."""
     from eegfilt.design.resampling import anti_alias_stage
