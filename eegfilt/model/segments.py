@@ -37,7 +37,7 @@ class SplitRules:
     margins_s: tuple[float, float] = (0.0, 0.0)
 
     def skip_prefix(self, annotation: Annotation) -> str | None:
-        text = annotation.text.lstrip().casefold()
+        text = "" if annotation.names_trial else annotation.text.lstrip().casefold()
         return next((p for p in self.skip_prefixes if text.startswith(p.casefold())), None)
 
     def skipped_s(self, annotation: Annotation) -> tuple[float, float]:
