@@ -67,7 +67,7 @@ def _excerpts(recording: Recording, index: int) -> Floats:
     size = min(_LOOKED_AT_SAMPLES, n_samples)
     starts = sorted({0, (n_samples - size) // 2, n_samples - size})
     values = np.hstack([recording.read([index], start, start + size)[0] for start in starts])
-    return values[np.isfinite(values)]
+    return np.asarray(values[np.isfinite(values)])
 
 
 def _is_analogue(values: Floats) -> bool:

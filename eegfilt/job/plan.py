@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from eegfilt.design.spec import FilterSpec
 from eegfilt.formats.requests import HeaderCutoffs
 from eegfilt.job import describe
 from eegfilt.job.groups import Group, design_groups, header_cutoffs, resolved_options
@@ -11,6 +12,7 @@ from eegfilt.job.inspection import MainsWatch
 from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
 from eegfilt.job.sampling import at_fastest_rate, plan_routes
 from eegfilt.job.specs import completed_specs, has_notch
+from eegfilt.model.channel_types import is_data
 from eegfilt.model.recording import Recording
 from eegfilt.options.settings import Settings
 from eegfilt.report.result import Result
@@ -67,7 +69,12 @@ class JobPlan:
 
 
 def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[int]:
-    """Those of the groups that have a notch; failing that the picked ones, or any."""
-    pairs = zip(source.selection.groups, settings.specs, strict=False)
-    notched = sorted(index for group, spec in pairs if spec.notch for index in group)
-    return notched or source.selection.picked or range(len(source.recording.channels))
+    """The channels of one filter: one with a notch and with brain signals, as far as there is."""
+    channels = source.recording.channels
+
+    def merit(pair: tuple[Sequence[int], FilterSpec]) -> tuple[bool, ...]:
+        group, spec = pair
+        return bool(group), bool(spec.notch), any(is_data(channels[i].kind) for i in group)
+
+    group, _ = max(zip(source.selection.groups, settings.specs, strict=False), key=merit)
+    return group or range(len(channels))

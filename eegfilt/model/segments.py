@@ -37,8 +37,11 @@ class SplitRules:
     margins_s: tuple[float, float] = (0.0, 0.0)
 
     def skip_prefix(self, annotation: Annotation) -> str | None:
-        text = "" if annotation.names_trial else annotation.text.lstrip().casefold()
-        return next((p for p in self.skip_prefixes if text.startswith(p.casefold())), None)
+        """The prefix by which it is skipped. No default one applies to the name of a trial."""
+        text = annotation.text.lstrip().casefold()
+        idle = DEFAULT_SKIP_PREFIXES if annotation.names_trial else ()
+        matching = (p for p in self.skip_prefixes if text.startswith(p.casefold()))
+        return next((prefix for prefix in matching if prefix not in idle), None)
 
     def skipped_s(self, annotation: Annotation) -> tuple[float, float]:
         """The onset and the end of what it marks to be skipped; its onset twice if nothing."""

@@ -107,3 +107,12 @@ def test_brainvision_segments_are_resampled_as_trials(tmp_path, output):
     zeros = [mark["onset"] for mark in raw.annotations if mark["description"].startswith("Time 0")]
     assert (np.array(zeros) - raw.first_time) * 128 == pytest.approx([26, 180, 334], abs=0.01)
     assert np.abs(raw.get_data().reshape(3, -1) - erp(np.arange(-26, 128) / 128)).max() < 1e-8
+
+
+def test_mains_is_measured_on_channels_of_one_filter():
+    data = noise(3, 20_000) + 30 * np.sin(2 * np.pi * 50 * np.arange(20_000) / 500)
+    groups = [{"picks": 0, "notch": 60}, {"picks": [1, 2], "notch": 50}]
+    report = filter_array(data, 500, groups=groups, return_report=True)[1]
+    assert [(found["code"], found["channels"]) for found in report["findings"]] == [
+        ("mains", ["ch0"])
+    ]
