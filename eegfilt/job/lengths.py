@@ -40,7 +40,10 @@ def piece_lengths(spans: Sequence[Span], nan_runs: NanRuns) -> Iterator[int]:
 def warn_if_short(
     lengths: Sequence[int], designed: Filter, notices: Notices, noun: str = "segment", of: str = ""
 ) -> None:
-    """`noun` and `of` name what has these lengths, as "piece" and " between missing values"."""
+    """Warn of lengths that the filter exceeds, or that it leaves unfiltered.
+
+    `noun` and `of` name what has these lengths, as "piece" and " between missing values".
+    """
     if tiny := sum(length < designed.min_samples for length in lengths):
         notices.warn(
             "segment-unfiltered",

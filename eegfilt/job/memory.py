@@ -56,6 +56,8 @@ def filter_in_memory(recording: Recording, settings: Settings) -> tuple[Array, R
 
 
 class _ArrayWriter(Writer):
+    """A writer whose output is a new array in memory."""
+
     def __init__(self, plan: OutputPlan) -> None:
         super().__init__(plan)
         self._axes = output_axes(plan)

@@ -14,7 +14,7 @@ from eegfilt.system.staging import Staging
 
 
 class Plotter:
-    """Is shown each finished output of a job, and draws once it has seen them all."""
+    """The figure of one job, which is drawn once `see` has been shown every output."""
 
     def __init__(self, job: FilterJob, path: Path, staging: Staging, is_bank: bool) -> None:
         self._job, self._path, self._staging, self._is_bank = job, path, staging, is_bank

@@ -182,7 +182,7 @@ def names_in(*groups: str) -> tuple[str, ...]:
 
 
 def option_called(name: str, where: str = "") -> Option:
-    """Any spelling: an alias, hyphens for underscores, capitals, or a flag's leading dashes."""
+    """The option of this name or alias, in any letter case and with hyphens or underscores."""
     key = name.strip().lower().lstrip("-").replace("-", "_")
     if key in _BY_ANY_NAME:
         return _BY_ANY_NAME[key]

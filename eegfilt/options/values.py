@@ -58,7 +58,7 @@ def one_of(*choices: str, **synonyms: str) -> Converter:
 
 
 def either(word: str, convert: Converter, meaning: Any = ...) -> Converter:
-    """`word` stands for itself, or for `meaning`."""
+    """A converter that also takes `word`, which stands for itself or for `meaning`."""
 
     def convert_either(value: Any) -> Any:
         if isinstance(value, str) and value.strip().lower() == word:
@@ -76,7 +76,7 @@ def or_auto(convert: Converter) -> Converter:
 
 
 def lower_edge(value: Any) -> float | None:
-    """As in MNE, 0 means no high-pass."""
+    """The frequency of a high-pass. As in MNE, 0 means none."""
     found = either("none", real("a frequency in Hz, as a plain number such as 0.5", 0), None)(value)
     return hertz(found) if found else None
 
@@ -99,7 +99,7 @@ def length(value: Any) -> int | str:
 
 
 def several(convert: Converter, split: bool = True) -> Converter:
-    """One value, a list, or text with commas."""
+    """A converter for one value, a list, or text with commas."""
 
     def convert_each(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):

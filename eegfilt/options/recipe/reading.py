@@ -33,6 +33,8 @@ _TITLE_ABOVE_JSON = re.compile(r"(?:[^=\n{]*\n|#.*\n){0,100}?(?=[^\S\n]*\{)")
 
 @dataclass(frozen=True)
 class Recipe:
+    """The options that a recipe file gives, not yet checked."""
+
     # Under the options' own names.
     values: dict[str, Any]
     # A report's recipe holds defaults that eegfilt filled in, not only what someone asked for.
@@ -123,7 +125,7 @@ def _by_option(file: TextFile, found: list[Statement]) -> list[tuple[Option, Sta
 
 
 def _check_code_page(file: TextFile, values: dict[str, Any]) -> None:
-    """A garbled channel or file name fails by itself; a garbled prefix would just not match."""
+    """Refuse a prefix that may be garbled: unlike a name, it would fail to match in silence."""
     if file.code_page_guessed and not str(values.get("skip_by_annotation")).isascii():
         raise file.error(
             "is in an unknown code page, so the letters of its skip_by_annotation are ambiguous. "
@@ -132,7 +134,7 @@ def _check_code_page(file: TextFile, values: dict[str, Any]) -> None:
 
 
 def _beside(recipe: Path, name: str) -> str:
-    """A relative name counts from the recipe's folder."""
+    """The path of a file that a recipe names. A relative one counts from the recipe's folder."""
     as_typed, from_windows = (
         os.path.expanduser(each) if each.startswith("~/") else str(recipe.parent / each)  # noqa: PTH111
         for each in (name, name.replace("\\", "/"))

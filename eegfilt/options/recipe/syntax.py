@@ -69,6 +69,8 @@ Value = Typed | list["Value"]
 
 @dataclass(frozen=True)
 class Statement:
+    """One option of a recipe, or the start of a group."""
+
     line: int
     key: str
     value: Value
@@ -100,6 +102,8 @@ def is_remark(line: str) -> bool:
 
 
 class _Scanner:
+    """A place in a recipe's text, which moves on as statements are taken."""
+
     def __init__(self, file: TextFile) -> None:
         self._file, self._position, self._line = file, 0, 1
         self._n_groups = self._group = 0

@@ -25,7 +25,7 @@ _ESCAPED = dict(zip('btnfr"\\', '\b\t\n\f\r"\\', strict=True))
 
 
 class ValueReader:
-    """Knows all of a recipe's values, since one decimal mark tells what another comma means."""
+    """A reader of one recipe's values, where one decimal mark tells what another comma means."""
 
     def __init__(self, given: Sequence[tuple[Option, Value]]) -> None:
         numeric = [(option, value) for option, value in given if option.kind.is_numeric]
@@ -39,7 +39,7 @@ class ValueReader:
         self._numerals = Numerals(single, "=")
 
     def read(self, option: Option, value: Value) -> Any:
-        """None if it is left out. Raises AmbiguousNumberError."""
+        """An option's value, or None if it is left out. Raises AmbiguousNumberError."""
         if isinstance(value, list):
             return self._list(option, value)
         word = value.text.strip().lower()
@@ -67,7 +67,7 @@ class ValueReader:
         return items
 
     def _numbers(self, option: Option, text: str, is_list: bool) -> list[str | None]:
-        """`is_list` says that valid TOML would have commas between its numbers."""
+        """The numbers of a value. `is_list` says that valid TOML would have commas between them."""
         is_pair = option.kind.form is Form.PAIR
         # A comma beside a word, such as `line`, is no decimal mark.
         text = re.sub(r"(?<=[^\W\d]),|,(?=[^\W\d])", ", ", text)
@@ -129,7 +129,7 @@ def _names(value: Typed) -> list[str]:
 
 
 def _text(value: Typed, is_path: bool = False) -> str:
-    """A backslash that cannot be meant as an escape stands for itself."""
+    """The text with its escapes decoded. A backslash that cannot be one stands for itself."""
     strays = re.sub(r"\\\\|\\u[0-9A-Fa-f]{4}", "", value.text) if is_path else ""
     if not value.has_escapes or "\\" in strays:
         return value.text
