@@ -5,8 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt.batch import search
@@ -15,7 +14,6 @@ from eegfilt.batch.options import BatchOptions, Shard
 from eegfilt.batch.provenance import earlier_output, report_beside
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats import registry
-from eegfilt.formats.sniffing import format_of_file
 from eegfilt.formats.via_mne.signatures import identify
 from eegfilt.options.settings import Settings
 from eegfilt.system.links import place_of, places_along, resolved
@@ -31,6 +29,8 @@ class Item:
 
     input: Path
     output: Path
+    # If it cannot be filtered it is passed over with a warning, and fails nothing.
+    is_optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,11 @@ def make_plan(options: BatchOptions, settings: Settings) -> Plan:
         places = list(_output_names(named, options, settings.output.output_format, finder))
         places = _without_earlier_outputs(places, named, remarks)
     remarks += filter(None, [finder.passed_over()])
-    everything = _without_clashes([Item(path, out_dir / name) for path, name in places])
+    everything = [Item(path, out_dir / name) for path, name in places]
+    secondary = set(filter(finder.is_secondary, {path for path, _ in places}.difference(named)))
+    if any(item.input not in secondary for item in everything):
+        everything = _with_secondary_yielding(everything, secondary, bool(root), remarks)
+    everything = _without_clashes(everything)
     if not everything:
         where = series(map(str, named[:3])) or "the list"
         advice = "Check the path; a file with an unusual extension must be named itself."
@@ -152,15 +156,44 @@ def _output_name(path: Path, output_format: str | None) -> str:
         return vendor.stem + (row.extensions[0] if row else _FALLBACK_EXTENSION)
     path = search.unpacked(path)
     extension, own_format = registry.extension_of(path), registry.writable_format_of(path)
-    if output_format and extension.lower() == ".mat":
-        # Only its bytes tell which of MATLAB's two formats it is in.
-        with suppress(OSError, RecordingError):
-            own_format = format_of_file(path, str(path)).name if path.is_file() else own_format
+    if output_format and extension.lower() == ".mat" and search.is_old_matlab(path):
+        own_format = "mat"
     if output_format and output_format != own_format:
         return path.name.removesuffix(extension) + registry.WRITABLE[output_format].extensions[0]
     if extension and not own_format:
         return path.name.removesuffix(extension) + _FALLBACK_EXTENSION
     return path.name
+
+
+def _with_secondary_yielding(
+    items: list[Item], secondary: set[Path], share_sidecars: bool, remarks: list[str]
+) -> list[Item]:
+    """Leave out secondary recordings whose output's name is taken, and make new ones optional."""
+    if not secondary:
+        return items
+
+    def name_of(item: Item) -> Path:
+        return place_of(item.output.with_suffix("") if share_sidecars else item.output)
+
+    owners = {place_of(item.input): item.input for item in items}
+    owners |= {name_of(item): item.input for item in items if item.input not in secondary}
+    kept, left_out = [], []
+    for item in items:
+        if item.input not in secondary:
+            kept.append(item)
+        elif resolved(owner := owners.setdefault(name_of(item), item.input)) != resolved(
+            item.input
+        ):
+            left_out.append(f"{item.input} beside {owner}")
+        else:
+            kept.append(replace(item, is_optional=not os.path.lexists(report_beside(item.output))))
+    if left_out:
+        remarks.append(
+            f"Warning: Passed over {count(len(left_out), 'recording')} whose output's name is "
+            f"another's, such as {left_out[0]}. To filter those too, name them in a run with "
+            "another --out-dir."
+        )
+    return kept
 
 
 def _without_clashes(items: list[Item]) -> list[Item]:

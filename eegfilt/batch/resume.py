@@ -10,6 +10,7 @@ from eegfilt.batch import fingerprints
 from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.batch.plan import Item
 from eegfilt.batch.provenance import EarlierOutput, Origin, earlier_output, report_beside
+from eegfilt.batch.same_samples import has_same_samples
 from eegfilt.errors import Notices, OptionError, OutputError
 from eegfilt.job.repeats import recipe_for
 from eegfilt.options.settings import Settings
@@ -83,6 +84,7 @@ class Resumption:
         inputs = [path for path in staging.inputs if path not in self._settings.option_files]
         replaced = [path for path in staging.files if os.path.lexists(path)]
         if replaced and not self._settings.output.overwrite and not self._claim.exists():
+            self._own_if_reproduced(staging)
             for path in (path for path in replaced if path.name not in self._owned):
                 _check_nothing_is_lost(path, staging.files[path])
         if replaced:
@@ -106,6 +108,13 @@ class Resumption:
         """Remove the claim and obsolete outputs, once the output and its report are in place."""
         for name in (self._claim.name, *self._owned):
             (self._item.output.parent / name).unlink(missing_ok=True)
+
+    def _own_if_reproduced(self, staging: Staging) -> None:
+        """Take over an output whose report cannot identify its input, if its samples do."""
+        earlier = self._earlier
+        is_doubtful = earlier and self._origin is Origin.UNKNOWN and earlier.is_whole()
+        if earlier and is_doubtful and has_same_samples(earlier.output, earlier.result, staging):
+            self._owned |= earlier.output_names
 
     def _other_recipe(self, earlier: EarlierOutput) -> str | None:
         try:

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from eegfilt.errors import OptionError
+from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.registry import extension_of, format_of_name
-from eegfilt.formats.sniffing import header_beside, header_extensions
+from eegfilt.formats.sniffing import format_of_file, header_beside, header_extensions
 from eegfilt.formats.via_mne.signatures import identify, is_worth_identifying
 from eegfilt.report.document import REPORT_SUFFIX
 from eegfilt.system.links import place_of, resolved
@@ -19,6 +19,23 @@ from eegfilt.wording import count, printable, some
 
 # What batch itself leaves beside its outputs.
 _OWN_FILES = ("eegfilt-summary", "eegfilt-methods")
+# The other files of a vendor's recording. A * stands for its main file's stem.
+_COMPANIONS = {
+    "ant": ("*.evt", "*.seg", "*.sen", "*.trg"),
+    "bti": ("config", "hs_file"),
+    "curry": ("*.cdt.dpa", "*.cdt.dpo", "*.cdt.cef", "*.cdt.ceo", "*.dap", "*.rs3", "*.cef",
+              "*.ceo"),
+    "fil": ("*.json",),
+    "nicolet": ("*.head",),
+    "nihon": ("*.21e", "*.log", "*.pnt"),
+    "nirx": ("*.wl1", "*.wl2", "*.inf", "*.tpl", "*.evt"),
+}  # fmt: skip
+# What searches have taken since release 0.1.0, beside MAT-files of version 7.3.
+_PRIMARY_EXTENSIONS = (
+    ".edf", ".rec", ".bdf", ".npy", ".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".fif", ".fif.gz",
+    ".vhdr", ".ahdr", ".set", ".ds", ".mff", ".mefd", ".cdt", ".cnt", ".con", ".eeg", ".gdf",
+    ".lay", ".nedf", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6", ".nxe", ".snirf", ".sqd",
+)  # fmt: skip
 
 
 class Search:
@@ -30,7 +47,9 @@ class Search:
     def __init__(self, out_dir: Path, option_files: Collection[Path], takes_tables: bool) -> None:
         self._out_dir, self._takes_tables = resolved(out_dir), takes_tables
         self._option_files = set(map(place_of, option_files))
-        self._passed_over: Counter[str] = Counter()
+        self._passed_over: list[Path] = []
+        # The files that vendors' recordings may have beside them, with their names in lower case.
+        self._companions: set[Path] = set()
         self._has_seen_tables = False
 
     def recordings_in(self, folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
@@ -52,15 +71,29 @@ class Search:
                 yield path
 
     def pass_over(self, path: Path) -> None:
-        self._passed_over[(extension_of(path) or path.suffix).lower()] += 1
+        self._passed_over.append(path)
+
+    def is_secondary(self, path: Path) -> bool:
+        """Whether a recording that was found is of a kind that also lies about as a by-product.
+
+        Such a file must not fail a folder that passed when searches did not take it.
+        """
+        row = format_of_name(path)
+        if os.path.isdir(path) or (row and row.on_request and self._takes_tables):  # noqa: PTH112
+            return False
+        if path.suffix.lower() == ".mat":
+            return is_old_matlab(path)
+        return not path.name.lower().endswith(_PRIMARY_EXTENSIONS)
 
     def passed_over(self) -> str:
         """Say how many files of each kind were passed over. Empty if none was."""
+        others = (p for p in self._passed_over if p.parent / p.name.lower() not in self._companions)
+        extensions = Counter((extension_of(path) or path.suffix).lower() for path in others)
         kinds = [
             count(n, f"{printable(extension)} file")
             if extension
             else f"{count(n, 'file')} without an extension"
-            for extension, n in self._passed_over.most_common()
+            for extension, n in extensions.most_common()
         ]
         advice = " Add --tables to filter tables of samples." if self._has_seen_tables else ""
         return f"Passed over {some(kinds, 20)}.{advice}" if kinds else ""
@@ -68,6 +101,8 @@ class Search:
     def _takes(self, path: Path, extensions_in_folder: set[str]) -> bool:
         row = format_of_name(path)
         if (is_worth_identifying(path) or (row and not row.writer)) and (vendor := identify(path)):
+            names = (n.replace("*", vendor.main.stem) for n in _COMPANIONS.get(vendor.format, ()))
+            self._companions.update(path.parent / name.lower() for name in names)
             # An eye tracker's file often lies beside the EEG, and has no data channel.
             if vendor.format == "eyelink":
                 self.pass_over(path)
@@ -94,6 +129,14 @@ def is_searchable(path: Path) -> bool:
     """Whether it is a folder, and not one that is itself a recording."""
     row = format_of_name(path)
     return not (row and row.is_folder) and os.path.isdir(path)  # noqa: PTH112
+
+
+def is_old_matlab(path: Path) -> bool:
+    """Whether a .mat file is from before version 7.3, which only its bytes tell."""
+    try:
+        return path.is_file() and format_of_file(path, str(path)).name == "mat"
+    except (OSError, RecordingError):
+        return False
 
 
 def unpacked(path: Path) -> Path:

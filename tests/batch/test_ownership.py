@@ -1,15 +1,20 @@
 """A batch touches only what is provably its own."""
 
 import hashlib
+import json
 import os
 import shutil
 import subprocess
+import zlib
 from pathlib import Path
 
+import h5py
 import pytest
+import scipy.io
 
 from tests.batch.datasets import DERIVATIVE, DERIVED, RAW, STUDY, column, write_tsv
 from tests.batch.studies import BAND, batch, refused, write_edf
+from tests.support import noise
 
 ANNEX = Path("ds/.git/annex/objects")
 
@@ -154,3 +159,41 @@ def test_earlier_outputs_among_the_inputs_are_not_filtered_again():
     assert (run.statuses, "Warning" in run.stderr) == ({"a.edf": "done"}, False)
     write_edf("twice/b.edf")
     assert "already filtered 1" in batch("twice", "--out-dir", "out", *BAND, "--dry-run").stderr
+
+
+@pytest.mark.parametrize("output_format", ["brainvision", "hdf5", "npy"])
+def test_without_a_likeness_a_moved_input_is_known_by_its_samples(output_format):
+    """Release 0.1.0 recorded no likeness, and wrote other headers."""
+    flags = ("--out-dir", "out", *BAND, "--output-format", output_format)
+    write_edf("card/rec.edf")
+    batch("card", *flags)
+    (path,) = Path("out").glob("*.report.json")
+    report = json.loads(path.read_text())
+    del report["batch"]["input_likeness"]
+    if output_format != "npy":
+        main = next(e for e in report["batch"]["outputs"] if e["name"].endswith(("vhdr", "h5")))
+        content = Path("out", main["name"]).read_bytes() + b"\n"
+        Path("out", main["name"]).write_bytes(content)
+        main |= {"size_bytes": len(content), "crc32": f"{zlib.crc32(content):08x}"}
+    path.write_text(json.dumps(report))
+    os.utime(Path("card").rename("archive") / "rec.edf", (1, 1))
+    other = bytearray(Path("archive/rec.edf").read_bytes())
+    other[-1001] ^= 0x10
+    write_edf("other/rec.edf").write_bytes(other)
+    assert "no report ties" in batch("other", *flags, status=1).cause
+    assert statuses("archive", *flags) == {"done"}
+    assert statuses("archive", *flags) == {"skipped"}
+
+
+def test_an_output_of_the_right_name_in_another_format_is_not_up_to_date():
+    with h5py.File("b.mat", "w") as file:
+        file["data"], file["fs"] = noise(2, 1000), 100.0
+    study = ("b.mat", "--out-dir", "out", *BAND)
+    batch(*study)
+    assert statuses(*study, "--output-format", "hdf5") == {"skipped"}
+    assert "before v7.3" in batch(*study, "--output-format", "mat", status=1).cause
+    assert h5py.is_hdf5("out/b.mat")
+    scipy.io.savemat("b.mat", {"data": noise(2, 1000), "fs": 100.0})
+    assert statuses(*study) == {"done"}
+    assert statuses(*study, "--output-format", "mat") == {"skipped"}
+    assert scipy.io.loadmat("out/b.mat")["data"].size == 2000

@@ -1,6 +1,7 @@
 import fcntl
 import os
 import stat
+import struct
 from pathlib import Path
 
 import pytest
@@ -116,3 +117,28 @@ def test_a_process_number_means_nothing_in_another_container():
     theirs.touch()
     leftovers.clear_leftovers([Path()])
     assert list(Path().iterdir()) == [theirs]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root gives files away")
+def test_a_replaced_file_hands_on_its_owner_and_group():
+    Path("out").touch()
+    os.chown("out", 1234, 5678)
+    write("out")
+    assert (Path("out").stat().st_uid, Path("out").stat().st_gid) == (1234, 5678)
+
+
+def test_a_replaced_file_hands_on_its_access_list_and_takes_none_from_its_folder():
+    # Linux's layout: the owner, user 1234, the group, the mask and the others.
+    entries = [(1, 6, -1), (2, 4, 1234), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    Path("shared").touch()
+    Path("private").touch()
+    try:
+        os.setxattr("shared", "system.posix_acl_access", acl)
+        os.setxattr(".", "system.posix_acl_default", acl)
+    except OSError:
+        pytest.skip("this file system has no access lists")
+    write("shared")
+    write("private")
+    assert os.getxattr("shared", "system.posix_acl_access") == acl
+    assert "system.posix_acl_access" not in os.listxattr("private")
