@@ -1,0 +1,42 @@
+"""Reads every figure and claim out of the paragraphs of random runs, and checks it on samples.
+
+A clause for which claims/ has no check fails. EEGFILT_CLAIM_SEEDS=1000 tries more runs.
+"""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.said.claims import run_checks
+from tests.said.claims.cases import random_case
+from tests.said.claims.reader import Reader
+from tests.support import report_of
+
+N_SEEDS = int(os.environ.get("EEGFILT_CLAIM_SEEDS", "40"))
+
+
+def paragraph_of(case):
+    Path("out").mkdir()
+    line, is_accepted = case.run()
+    assert is_accepted, line
+    if case.command == "batch":
+        text = Path("out/eegfilt-methods.txt").read_text().strip()
+    else:
+        text = report_of("out/r0.h5")["methods"]
+    print(line, text, sep="\n")
+    return text
+
+
+def check_paragraph(case, text):
+    reader = Reader(case)
+    reader.read(text)
+    run_checks.check_nothing_is_left_unsaid(reader)
+    run_checks.check_samples(reader)
+
+
+@pytest.mark.parametrize("seed", range(N_SEEDS))
+def test_the_paragraph_is_true_of_the_output(seed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = random_case(seed)
+    check_paragraph(case, paragraph_of(case))
