@@ -20,7 +20,7 @@ FILTER_COLUMNS = (
 
 
 def study_methods(outcomes: Sequence[Outcome]) -> str:
-    accounts = [Account(o.filter_text, o.course) for o in outcomes if o.filter_text]
+    accounts = [Account(o.setup, o.course) for o in outcomes if o.setup]
     if not accounts:
         return "No recording was filtered."
     *sentences, software = methods_sentences(accounts)
@@ -57,7 +57,7 @@ def _every(n_recordings: int) -> str:
 
 
 def _setups(outcomes: Iterable[Outcome]) -> Counter[Setup]:
-    return Counter(outcome.filter_text for outcome in outcomes if outcome.filter_text)
+    return Counter(outcome.setup for outcome in outcomes if outcome.setup)
 
 
 def _rows(setup: Setup) -> Iterator[tuple[str, ...]]:

@@ -11,8 +11,6 @@ from eegfilt.report.result import Result
 
 DONE, SKIPPED, FAILED, PLANNED = "done", "skipped", "failed", "planned"
 
-FilterText = Setup
-
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
@@ -20,7 +18,7 @@ class Outcome:
 
     status: str
     cause: str | None = None
-    filter_text: Setup | None = None
+    setup: Setup | None = None
     course: Course | None = None
     n_filtered: int = 0
     n_unfiltered: int = 0
@@ -38,7 +36,7 @@ def outcome_of(status: str, result: Result) -> Outcome:
     setup, course = account_of(result)
     return Outcome(
         status,
-        filter_text=setup,
+        setup=setup,
         course=course,
         n_filtered=len(result.filtered_channels),
         n_unfiltered=len(done.unfiltered_channels),

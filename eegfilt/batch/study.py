@@ -12,11 +12,12 @@ from eegfilt.batch.backends.local import run_locally
 from eegfilt.batch.bids.dataset import write_dataset_files
 from eegfilt.batch.methods import study_methods
 from eegfilt.batch.options import BatchOptions
-from eegfilt.batch.outcome import FAILED, FilterText, Outcome
+from eegfilt.batch.outcome import FAILED, Outcome
 from eegfilt.batch.plan import Item, Plan, make_plan, naming_of
 from eegfilt.batch.task import Task, attempt
 from eegfilt.job.filtering import Progress
 from eegfilt.options.settings import Settings
+from eegfilt.report.prose.account import Setup
 from eegfilt.system.leftovers import clear_leftovers
 from eegfilt.system.staging import write_error
 from eegfilt.wording import count
@@ -78,13 +79,13 @@ def _collect(
 ) -> list[summary.Row]:
     """Gather the outcomes in the plan's order, and announce each as it comes."""
     outcomes: dict[Item, Outcome] = {}
-    # One copy of each filter's prose keeps a large study's memory level.
-    known: dict[FilterText | None, FilterText | None] = {}
+    # One copy of each setup keeps a large study's memory level.
+    known: dict[Setup | None, Setup | None] = {}
     callbacks.progress(0, len(plan.items))
     with closing(_outcomes(task, plan.items, options, callbacks)) as stream:
         for item, outcome in stream:
-            shared = known.setdefault(outcome.filter_text, outcome.filter_text)
-            outcomes[item] = replace(outcome, filter_text=shared)
+            shared = known.setdefault(outcome.setup, outcome.setup)
+            outcomes[item] = replace(outcome, setup=shared)
             callbacks.result(summary.json_line(item, outcome))
             if outcome.cause:
                 callbacks.error(f"Error: {item.input}: {outcome.cause}")

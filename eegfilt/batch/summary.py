@@ -46,7 +46,7 @@ def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -
     texts = {options.out_dir / f"eegfilt-summary{part}.csv": _table(results)}
     paragraph = options.out_dir / f"eegfilt-methods{part}.txt"
     # A run in which every file failed has left the earlier outputs, and so their paragraph, true.
-    if any(outcome.filter_text for _, outcome in results) or not paragraph.exists():
+    if any(outcome.setup for _, outcome in results) or not paragraph.exists():
         texts[paragraph] = methods + "\n"
         outcomes, filters = [outcome for _, outcome in results], paragraph.with_suffix(".csv")
         # An earlier run's table must not stay beside a paragraph that it does not fit.
@@ -96,13 +96,13 @@ def _cells(item: Item, outcome: Outcome) -> list[str]:
 
 
 def _figures(outcome: Outcome) -> list[str]:
-    if outcome.filter_text is None or outcome.course is None:
+    if outcome.setup is None or outcome.course is None:
         return []
     return [
-        " ".join(number(hz, 10) for hz in outcome.filter_text.rates_hz),
+        " ".join(number(hz, 10) for hz in outcome.setup.rates_hz),
         *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.course.n_segments)),
         *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
-        "; ".join(dict.fromkeys(map(headline, outcome.filter_text.stages))),
+        "; ".join(dict.fromkeys(map(headline, outcome.setup.stages))),
         " ".join(_warning_codes(outcome)),
         str(outcome.n_findings),
     ]
