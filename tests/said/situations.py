@@ -62,6 +62,7 @@ RUNS = {
     "line": "apply hum.npy out.npy --sfreq 250 --notch line --notch-harmonics",
     "many-channels": "apply types.edf out.edf --h-freq 30 --exclude Pz",
     "second-run": "apply first.edf out.edf --h-freq 30",
+    "header-filters": "apply stated.edf out.edf --h-freq 30 --picks C*",
     "large-bank": "bank sample.edf out.h5 --gabor 4,5,6,8,10,13,16,20,25,32",
     "eight-rates": "batch rates --out-dir out --l-freq 1 --notch 50 --notch-harmonics -j 1",
 }
@@ -83,6 +84,9 @@ def write_inputs(folder):
     np.save(folder / "hum.npy", noise(2, 5000) + 5 * np.sin(2 * np.pi * np.arange(5000) / 5))
     names = ("Fz", "Cz", "Pz", "HEOG", "VEOG", "ECG", "EMG chin", "Status")
     EdfFile([EdfSignal(name, 10 * noise(2000)) for name in names], 20).write(folder / "types.edf")
+    stated = "HP:0.1Hz LP:45Hz N:50Hz"
+    signals = [EdfSignal(f"C{n}", 10 * noise(2000), prefilter=stated) for n in range(1, 7)]
+    EdfFile(signals, 20).write(folder / "stated.edf")
     (folder / "rates").mkdir()
     for rate in EIGHT_RATES:
         EdfFile([EdfSignal("Cz", 10 * noise(10 * rate))], 10).write(folder / f"rates/{rate}.edf")

@@ -4,11 +4,12 @@ A clause for which claims/ has no check fails. EEGFILT_CLAIM_SEEDS=1000 tries mo
 """
 
 import os
+import re
 from pathlib import Path
 
 import pytest
 
-from tests.said.claims import run_checks
+from tests.said.claims import response_checks, run_checks  # noqa: F401 (registers its checks)
 from tests.said.claims.cases import random_case
 from tests.said.claims.reader import Reader
 from tests.support import report_of
@@ -40,3 +41,16 @@ def test_the_paragraph_is_true_of_the_output(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = random_case(seed)
     check_paragraph(case, paragraph_of(case))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_wrong_figure_or_an_unknown_sentence_is_caught(seed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = random_case(seed)
+    text = paragraph_of(case)
+    figures = re.finditer(r"(?<=[ (])\d+(\.\d+)?(?=[ ,)])", text)
+    wrong = [f"{text[: m.start()]}{2 * float(m[0]) + 1:g}{text[m.end() :]}" for m in figures]
+    assert len(wrong) > 5
+    for changed in (*wrong, f"{text} All was well."):
+        with pytest.raises(AssertionError):
+            check_paragraph(case, changed)

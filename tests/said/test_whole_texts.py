@@ -5,19 +5,17 @@ EEGFILT_REWRITE_EXPECTED=1 writes those files instead. Read every line that then
 
 import json
 import os
-from importlib.resources import files
 from pathlib import Path
 
-import jsonschema
 import pytest
 
 from eegfilt import __version__
 from eegfilt.cli.main import run
 from eegfilt.report.document import report_of, result_of
 from tests.said.situations import DESIGNS, RUNS, write_inputs
+from tests.said.test_schema import assert_fits
 
 EXPECTED = Path(__file__).parent / "expected"
-SCHEMA = json.loads(files("eegfilt").joinpath("report/report.schema.json").read_text())
 # The paragraph is compared on its own; the others depend on the day or the release.
 NOT_COMPARED = ("methods", "fingerprint", "modified_ns", "size_bytes", "version")
 
@@ -47,7 +45,7 @@ def test_a_design_is_described_in_these_words(name, capsys):
     table, notices = capsys.readouterr()
     assert run([*command, "--format", "json"]) == 0
     report = json.loads(capsys.readouterr().out)
-    jsonschema.validate(report, SCHEMA)
+    assert_fits(report)
     assert_says(f"design-{name}", table + notices, report["methods"], "\n".join(flattened(report)))
 
 
@@ -63,7 +61,7 @@ def test_a_run_is_described_in_these_words(name, tmp_path, monkeypatch, capsys):
         parts = [Path("out", f"eegfilt-{name}").read_text() for name in names]
     else:
         report = json.loads(Path(f"{command[2]}.report.json").read_text())
-        jsonschema.validate(report, SCHEMA)
+        assert_fits(report)
         assert report_of(result_of(report)) == report
         parts = [report["methods"], "\n".join(flattened(report))]
     assert_says(name, summary, *parts)

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from eegfilt.findings.finding import FLAT, STEP
-from eegfilt.model.picks import NO_FILTER, NOT_PICKED
+from eegfilt.model.picks import NO_FILTER
 from eegfilt.model.sample_map import DECIMATED
 from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES
 from eegfilt.model.timeline import TRIAL
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.result import EarlierRun, Result, Treatment
-from eegfilt.wording import series, some
+from eegfilt.wording import series
 
 _MOST_NAMED = 4
 
@@ -117,7 +117,6 @@ def account_of(result: Result) -> Account:
         return Account(Setup(result.version, stages, rates_hz, _subjects(recipe, stages)), None)
     unfiltered = {channel.name for channel in done.unfiltered_channels}
     filtered = result.filtered_channels
-    is_chosen = any(channel.reason == NOT_PICKED for channel in done.unfiltered_channels)
     trimmed = (
         int(abs(recipe.get("tmin", 0) * hz)) / hz for hz in rates_hz or [done.segments_sfreq_hz]
     )
@@ -125,7 +124,7 @@ def account_of(result: Result) -> Account:
         result.version,
         stages,
         rates_hz,
-        _subjects(recipe, result.filters, is_chosen),
+        _subjects(recipe, result.filters),
         rates=tuple(
             Rate(r.input_hz, r.output_hz, r.method, not unfiltered.isdisjoint(r.channels))
             for r in done.rate_changes
@@ -133,7 +132,7 @@ def account_of(result: Result) -> Account:
         left_out=_left_out(done) if filtered else (),
         n_dropped=len(done.dropped_channels),
         dropped_names=_if_few(done.dropped_channels),
-        earlier=tuple(_earlier(run, filtered) for run in done.earlier_runs),
+        earlier=tuple(_earlier(run, filtered) for run in done.earlier_runs if run.filters),
         stated=_stated(done, filtered),
         line_hz=done.line_hz,
         has_chpi=bool(done.chpi_hz),
@@ -157,25 +156,26 @@ def _if_few(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(names) if len(names) <= _MOST_NAMED else ()
 
 
-def _subjects(
-    recipe: Mapping[str, Any], stages: Sequence[AppliedStage], is_chosen: bool = False
-) -> tuple[Subject, ...]:
-    """`is_chosen` says that, without any --for, the filter was for only some of the data."""
-    if not (is_chosen or "group" in recipe):
+def _subjects(recipe: Mapping[str, Any], stages: Sequence[AppliedStage]) -> tuple[Subject, ...]:
+    if "group" not in recipe and {"data", "all"}.intersection(recipe.get("picks", ["data"])):
         return (Subject("data", "data"),)
-    subjects = []
-    for index, group in enumerate(recipe.get("group", [recipe])):
-        own = (s for s in stages if s.role is None and (s.group_index or 0) == index)
-        names = list(dict.fromkeys(name for stage in own for name in stage.channels))
-        picks = group["picks"]
-        if set(picks) <= phrases.TYPE_NAMES.keys():
-            types = f"{series(phrases.TYPE_NAMES[kind] for kind in picks)} channels"
-            subjects.append(Subject(types, types))
-        else:
-            anywhere = f"channels selected as {some(picks, 6)}"
-            named = f"data of channel{'s' if names[1:] else ''} {some(names, 6)}"
-            subjects.append(Subject(named if names else anywhere, anywhere))
-    return tuple(subjects)
+    asked = [stage for stage in stages if stage.role is None]
+    return tuple(
+        _subject(group["picks"], [s for s in asked if (s.group_index or 0) == index])
+        for index, group in enumerate(recipe.get("group", [recipe]))
+    )
+
+
+def _subject(picks: Sequence[str], stages: Sequence[AppliedStage]) -> Subject:
+    """By their types if they were picked so, else by their names or by what picked them."""
+    if picks and set(picks) <= {"data", *phrases.TYPE_NAMES}:
+        types = f"{series(phrases.TYPE_NAMES.get(kind, kind) for kind in picks)} channels"
+        return Subject(types, types)
+    names = list(dict.fromkeys(name for stage in stages for name in stage.channels))
+    anywhere = f"channels selected as {series(picks)}" if _if_few(picks) else "selected channels"
+    if _if_few(names):
+        return Subject(f"data of channel{'s' if names[1:] else ''} {series(names)}", anywhere)
+    return Subject(f"{len(names)} {anywhere}" if names else anywhere, anywhere)
 
 
 def _left_out(done: Treatment) -> tuple[LeftOut, ...]:
@@ -190,12 +190,11 @@ def _left_out(done: Treatment) -> tuple[LeftOut, ...]:
 def _earlier(run: EarlierRun, filtered: Sequence[str]) -> Setup:
     asked = [stage for stage in run.filters if stage.role is None]
     rates_hz = tuple(sorted({stage.sfreq_hz for stage in asked}, reverse=True))
-    if "group" in run.recipe or {name for s in asked for name in s.channels} >= set(filtered):
+    covered = {name for stage in asked for name in stage.channels}
+    if "group" in run.recipe or covered.issuperset(filtered):
         subjects = _subjects(run.recipe, run.filters)
     else:
-        names = list(dict.fromkeys(name for stage in asked for name in stage.channels))
-        named = f"data of channel{'s' if names[1:] else ''} {some(names, 6)}"
-        subjects = (Subject(named, "data of some channels"),)
+        subjects = (_subject((), asked),)
     # Only the fastest rate is sure to have been decimated.
     factor = run.recipe.get("decimate", 1)
     rates = tuple(Rate(hz, hz / factor, DECIMATED) for hz in rates_hz[:1] if factor > 1)

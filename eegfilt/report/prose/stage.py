@@ -106,7 +106,7 @@ def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
     if effective := _effective_order(stage):
         details.append(effective)
     if order.length_samples and order.length_s:
-        taps, seconds = figure(order.length_samples), figure(order.length_s, digits=5)
+        taps, seconds = figure(order.length_samples), figure(order.length_s, digits=4)
         details.append(fill("{} taps, {} s", taps, seconds))
     if order.padded_samples:
         details.append(fill("padded with zeros to {} taps", figure(order.padded_samples)))

@@ -114,6 +114,7 @@ def random_case(seed):
         filters = {picks: _design(rng, has_one_rate) for picks in ("eeg", rng.choice(["eog", "E"]))}
     elif "resample" in options and rng.random() < 0.3:
         filters = {}
+        options.pop("exclude", None)
     else:
         filters = {None: _design(rng, has_one_rate)}
     n_recordings = rng.randint(2, 3) if command == "batch" else 1
@@ -164,7 +165,14 @@ def _design(rng, has_one_rate):
                 {"time_constant": "0.3s"},
             ]
         )
-    if rng.random() < 0.3 and options.keys() <= {"l_freq", "h_freq", "fir_window", "order", "method", "phase"}:
+    if rng.random() < 0.3 and options.keys() <= {
+        "l_freq",
+        "h_freq",
+        "fir_window",
+        "order",
+        "method",
+        "phase",
+    }:
         options |= {"notch": 40, "notch_width": 3}
         options |= {} if "method" in options else rng.choice([{}, {"notch_harmonics": True}])
     return options

@@ -43,7 +43,11 @@ class Probe:
     @property
     def is_iir(self):
         method = self.options.get("method", "iir" if "band" in self.options else "fir")
-        return method == "iir" or "time_constant" in self.options or self.options.get("like") == "erplab"
+        return (
+            method == "iir"
+            or "time_constant" in self.options
+            or self.options.get("like") == "erplab"
+        )
 
     @cached_property
     def _measured(self):
@@ -71,7 +75,9 @@ class Probe:
     def recursion(self):
         """An IIR stage's own sections and padding. `Reader.check_samples` bears them out."""
         options = self.options
-        (stage,) = design(settings_from(options, options, "a test").specs[self.band], self.sfreq).stages
+        (stage,) = design(
+            settings_from(options, options, "a test").specs[self.band], self.sfreq
+        ).stages
         (step,) = stage.leaves
         return step
 
@@ -126,7 +132,11 @@ class Probe:
         if centre := self.said.get("centre"):
             taps = taps * np.exp(2j * np.pi * centre / self.sfreq * np.arange(-reach, reach + 1))
         own = min(reach, len(values) - 1) if mode == "limited" else reach
-        how = {"mode": "reflect", "reflect_type": "odd"} if mode in ("odd", "limited") else {"mode": mode}
+        how = (
+            {"mode": "reflect", "reflect_type": "odd"}
+            if mode in ("odd", "limited")
+            else {"mode": mode}
+        )
         out = np.convolve(np.pad(np.pad(values, own, **how), reach - own), taps, "valid")
         return abs(out) if centre else out
 
@@ -138,7 +148,11 @@ def probes_of(recording, channel):
     notch = {name: value for name, value in options.items() if name not in ("l_freq", "h_freq")}
     if channel.sfreq == SLOW_HZ and main.get("h_freq", 0) > SLOW_HZ / 2:
         del main["h_freq"]
-    stages = [main] if main.keys() & {"l_freq", "h_freq", "bandstop", "time_constant", "band", "gabor"} else []
+    stages = (
+        [main]
+        if main.keys() & {"l_freq", "h_freq", "bandstop", "time_constant", "band", "gabor"}
+        else []
+    )
     if "notch" in notch and channel.sfreq != SLOW_HZ:
         stages.append(notch)
     n_bands = len(options.get("band") or options.get("gabor", "").split(","))

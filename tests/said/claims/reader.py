@@ -44,7 +44,10 @@ def assert_spans(stated, values, slack=1e-6):
     """The range's ends are the least and the greatest value. A value may be an interval."""
     for (low, high), extreme in zip(stated, (np.min, np.max), strict=True):
         least, most = (extreme([side(value) for value in values]) for side in (np.min, np.max))
-        assert least - slack * abs(least) <= high and low <= most + slack * abs(most), (stated, values)
+        assert least - slack * abs(least) <= high and low <= most + slack * abs(most), (
+            stated,
+            values,
+        )
 
 
 class Reader:

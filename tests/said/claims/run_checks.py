@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from itertools import groupby, pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -24,7 +25,11 @@ def spans(reader, recording):
     before, after = MARGINS_S if "skip_margin" in options else (0, 0)
     prefix = options.get("skip_by_annotation", "BAD_ACQ_SKIP")
     marks = recording.marks
-    skips = [(at - before, min(at + n + after, seconds)) for at, n, text in marks if text.startswith(prefix)]
+    skips = [
+        (at - before, min(at + n + after, seconds))
+        for at, n, text in marks
+        if text.startswith(prefix)
+    ]
     cuts = {at: "discontinuities" for at, _, text in marks if text == "boundary"}
     cuts |= {options.get("split_at", 0): "specified times", 0: None}
     cuts |= {n * seconds / recording.n_trials: "trials" for n in range(1, recording.n_trials)}
@@ -44,8 +49,9 @@ def written(reader):
 def assert_rates(text, rates):
     """The text lists these rates, or gives their range."""
     if len(stated := ranges(text)) == 1:
-        return assert_spans(stated[0], list(rates))
-    assert [round(low[0], 2) for low, _ in stated] == sorted(set(rates))
+        assert_spans(stated[0], list(rates))
+    else:
+        assert [round(low[0], 2) for low, _ in stated] == sorted(set(rates))
 
 
 @check(r"in (\d+) recordings?")
@@ -55,28 +61,37 @@ def _some_recordings(reader, n):
 
 
 @check(
-    r"(?:(both|all \d+) recordings were filtered alike|the settings were the same for (both|all \d+) "
+    r"(?:(both|all \d+) recordings were filtered alike|the settings were the same for (both|all "
+    r"\d+) "
     r"recordings\. Figures that differed between them are given as ranges, and singly in the "
     r"accompanying table)"
 )
 def _study(reader, alike, differing):
     assert int((alike or differing).lower().replace("both", "all 2")[4:]) == reader.n_recordings
     if alike:
-        rates = {frozenset(p.sfreq for p in reader.probes if p.recording is r) for r in reader.case.recordings}
+        rates = {
+            frozenset(p.sfreq for p in reader.probes if p.recording is r)
+            for r in reader.case.recordings
+        }
         assert len(rates) == 1
     else:
-        with open("out/eegfilt-methods.csv") as table:
+        with Path("out/eegfilt-methods.csv").open() as table:
             listed = {float(line.split('","')[2]) for line in list(table)[1:]}
         assert listed >= {probe.sfreq for probe in reader.probes}
 
 
-@check(r"the data were split at ([a-z ,]+) into (\d+) segments(?: in all)?, which were (?:filtered|resampled) separately")
+@check(
+    r"the data were split at ([a-z ,]+) into (\d+) segments(?: in all)?, which were "
+    r"(?:filtered|resampled) separately"
+)
 def _split(reader, causes, n):
     found = {r: spans(reader, r)[0] for r in reader.case.recordings if r.n_trials == 1}
     found = {r: own for r, own in found.items() if own[1:]}
     reader.covers("split", found)
     assert int(n) == sum(map(len, found.values()))
-    assert set(re.split(", | and | or ", causes)) == {s[2] for own in found.values() for s in own[1:]}
+    assert set(re.split(", | and | or ", causes)) == {
+        s[2] for own in found.values() for s in own[1:]
+    }
 
 
 @check(r"each of the (\d+) trials was (?:filtered|resampled) separately")
@@ -86,7 +101,10 @@ def _trials(reader, n):
     assert int(n) == sum(recording.n_trials for recording in epoched)
 
 
-@check(r"(the|each)( other)? recording was (?:filtered|resampled) as one (?:continuous segment|segment, across any (trials and )?discontinuities)")
+@check(
+    r"(the|each)( other)? recording was (?:filtered|resampled) as one (?:continuous "
+    r"segment|segment, across any (trials and )?discontinuities)"
+)
 def _whole(reader, article, other, trials):
     found = [spans(reader, recording) for recording in reader.case.recordings]
     found = [own for own in found if not (other and own[0][1:])]
@@ -95,7 +113,10 @@ def _whole(reader, article, other, trials):
     assert not trials or any(recording.n_trials > 1 for recording in reader.case.recordings)
 
 
-@check(r"the filter skipped (\d+) annotated spans? \(# s(?: in all)?(?:, with margins of # ms before and # ms after)?\)")
+@check(
+    r"the filter skipped (\d+) annotated spans? \(# s(?: in all)?(?:, with margins of # ms before "
+    r"and # ms after)?\)"
+)
 def _skipped(reader, n, seconds, before, after):
     skips = [(r, b - a) for r in reader.case.recordings for a, b in spans(reader, r)[1]]
     reader.covers("skipped", [recording for recording, _ in skips])
@@ -123,7 +144,9 @@ def _too_long(reader, seconds, trial_s, n_short):
     pieces = [(r, b - a) for r in reader.case.recordings for a, b, _ in spans(reader, r)[0]]
     fewest, most = ([p for p in pieces if p[1] < limit] for limit in (low[0], high[1]))
     assert reader.n_recordings <= len(dict(most))
-    assert not n_short or (len(fewest) if len(dict(pieces)) == 1 else 1) <= int(n_short) <= len(most)
+    assert not n_short or (len(fewest) if len(dict(pieces)) == 1 else 1) <= int(n_short) <= len(
+        most
+    )
     assert not trial_s or float(trial_s) in [length for r, length in most if r.n_trials > 1]
     reader.told.add("too long")
 
@@ -134,8 +157,15 @@ def with_nan(reader, spreads):
         recording
         for recording, channel in written(reader)
         if np.isnan(channel.values).any()
-        and (stages(reader, channel) or ("resample" in reader.case.options and channel.sfreq != channel.output_sfreq))
-        and spreads == (np.isnan(channel.output[0]).sum() / channel.output_sfreq > 5 / min(channel.sfreq, channel.output_sfreq))
+        and (
+            stages(reader, channel)
+            or ("resample" in reader.case.options and channel.sfreq != channel.output_sfreq)
+        )
+        and spreads
+        == (
+            np.isnan(channel.output[0]).sum() / channel.output_sfreq
+            > 5 / min(channel.sfreq, channel.output_sfreq)
+        )
     ]
 
 
@@ -146,7 +176,8 @@ def _spread(reader, some):
 
 
 @check(
-    r"the data either side of missing values(?: in the other channels)? were (?:filtered|resampled) "
+    r"the data either side of missing values(?: in the other channels)? were "
+    r"(?:filtered|resampled) "
     r"separately(?:, some in pieces shorter than the filter)?"
 )
 def _apart(reader):
@@ -159,7 +190,9 @@ def _left_out(reader, text):
     reader.covers("left out", [recording for recording, _ in left])
     stated = Counter()
     for counts, names, why in re.findall(r"([^()]+) \((?:([^;()]+); )?([^()]+)\)", text):
-        stated.update({(TYPES[kind], why): int(n) for n, kind in re.findall(r"(\d+) (\w+)", counts)})
+        stated.update(
+            {(TYPES[kind], why): int(n) for n, kind in re.findall(r"(\d+) (\w+)", counts)}
+        )
         own = {channel.name for _, channel in left if _reason(reader, channel) == why}
         assert not names or set(re.split(", | and ", names)) == own
     assert stated == Counter((channel.type, _reason(reader, channel)) for _, channel in left)
@@ -194,7 +227,8 @@ def changed(reader):
 
 
 @check(
-    r"the data(?: sampled at # Hz)? were then decimated by a factor of (\d+), to # Hz( \(unfiltered "
+    r"the data(?: sampled at # Hz)? were then decimated by a factor of (\d+), to # Hz( "
+    r"\(unfiltered "
     r"channels without a low-pass\))?(?:; (?:some )?channels sampled at # Hz kept their rate)?"
 )
 def _decimated(reader, old, factor, new, unfiltered, kept):
@@ -206,10 +240,15 @@ def _decimated(reader, old, factor, new, unfiltered, kept):
     if same:
         assert_rates(old, [channel.sfreq for channel in changed(reader)])
         assert_rates(kept, same)
-    assert bool(unfiltered) == any(c.type != "stim" and not stages(reader, c) for c in changed(reader))
+    assert bool(unfiltered) == any(
+        c.type != "stim" and not stages(reader, c) for c in changed(reader)
+    )
 
 
-@check(r"the data( not already at \d+ Hz)?(, unfiltered channels included,)? were (?:then )?resampled from # Hz to (\d+) Hz with")
+@check(
+    r"the data( not already at \d+ Hz)?(, unfiltered channels included,)? were (?:then "
+    r")?resampled from # Hz to (\d+) Hz with"
+)
 def _resampled(reader, some, unfiltered, old, new):
     reader.told.add("rate")
     assert {channel.output_sfreq for _, channel in written(reader)} == {int(new)}
@@ -231,7 +270,9 @@ def _pulses(reader):
     assert triggers
     reader.told.add("pulses")
     for channel in triggers:
-        before, after = ([code for code, _ in groupby(x)] for x in (channel.values, channel.output[0]))
+        before, after = (
+            [code for code, _ in groupby(x)] for x in (channel.values, channel.output[0])
+        )
         assert before == after
 
 
@@ -240,7 +281,10 @@ def _software(reader):
     reader.told.add("software")
 
 
-@check(r"reproducing the filter of (MNE-Python 1.13.2|EEGLAB \(firfilt 2.8\)|ERPLAB 13.00)(?: for the ([\w ]+?)(?=[.,;]))?")
+@check(
+    r"reproducing the filter of (MNE-Python 1.13.2|EEGLAB \(firfilt 2.8\)|ERPLAB 13.00)(?: for "
+    r"the ([\w ]+?)(?=[.,;]))?"
+)
 def _like(reader, package, subject):
     """Only MNE can be run here. tests/design/test_golden.py has the other packages' samples."""
     subjects = (subject or "data").split(" and ")
@@ -249,8 +293,7 @@ def _like(reader, package, subject):
         if probe.options["like"] == "mne":
             values = np.nan_to_num(probe.channel.values)
             band = map(probe.options.get, ("l_freq", "h_freq"))
-            padding = {"pad": "edge"} if probe.recording.n_trials > 1 else {}
-            expected = mne_filter(values, probe.sfreq, *band, **padding)
+            expected = mne_filter(values, probe.sfreq, *band)
             np.testing.assert_allclose(probe.applied(values), expected, atol=1e-8)
 
 
@@ -295,7 +338,9 @@ def check_samples(reader):
             continue
         for band, output in enumerate(channel.output):
             own = stages(reader, channel, band)
-            expected = _on_output_grid(reader, recording, channel, _filtered(reader, recording, channel, own))
+            expected = _on_output_grid(
+                reader, recording, channel, _filtered(reader, recording, channel, own)
+            )
             known = ~np.isnan(expected)
             tolerance = 0.05 if own and "gabor" in own[0].options else 1e-6
             np.testing.assert_allclose(output[known], expected[known], atol=tolerance)

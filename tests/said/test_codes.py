@@ -1,0 +1,46 @@
+"""docs/warnings.md lists the code of every warning, note and finding, and no other."""
+
+import ast
+import re
+from functools import cache
+
+import pytest
+
+from eegfilt.findings import finding
+from tests.support import ROOT
+
+# By the name that is called. `say` stands for either of the two methods.
+KINDS = {"warn": {"Warnings"}, "note": {"Notes"}, "say": {"Warnings", "Notes"}}
+
+
+def listed(title):
+    page = (ROOT / "docs" / "warnings.md").read_text()
+    (section,) = (part for part in page.split("\n## ") if part.startswith(title))
+    return sorted(re.findall(r"^\| `([a-z-]+)` \|", section, re.MULTILINE))
+
+
+@cache
+def calls():
+    """The section and the code of each call with a code and a message."""
+    found = set()
+    for path in (ROOT / "eegfilt").rglob("*.py"):
+        if not re.search(r"\.(warn|note)\b", source := path.read_text("utf-8")):
+            continue
+        for call in ast.walk(ast.parse(source)):
+            if isinstance(call, ast.Call) and len(call.args) == 2:
+                names = re.findall(r"\w+", ast.unparse(call.func))
+                titles = {title for name in names for title in KINDS.get(name, ())}
+                if titles and "warnings" not in names:
+                    assert isinstance(call.args[0], ast.Constant), f"{path}:{call.lineno}"
+                    found |= {(title, call.args[0].value) for title in titles}
+    return found
+
+
+@pytest.mark.parametrize("title", ["Warnings", "Notes"])
+def test_every_notice_is_listed_once(title):
+    assert listed(title) == sorted(code for own, code in calls() if own == title)
+
+
+def test_every_finding_is_listed():
+    codes = [code for name, code in vars(finding).items() if name.isupper()]
+    assert listed("Findings") == sorted(codes)
