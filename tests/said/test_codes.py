@@ -7,6 +7,7 @@ from functools import cache
 import pytest
 
 from eegfilt.findings import finding
+from eegfilt.formats.via_mne import bridge
 from tests.support import ROOT
 
 # By the name that is called. `say` stands for either of the two methods.
@@ -22,7 +23,7 @@ def listed(title):
 @cache
 def calls():
     """The section and the code of each call with a code and a message."""
-    found = set()
+    found = {("Warnings", code) for code, _ in bridge._WARNINGS.values()}
     for path in (ROOT / "eegfilt").rglob("*.py"):
         if not re.search(r"\.(warn|note)\b", source := path.read_text("utf-8")):
             continue
@@ -30,9 +31,10 @@ def calls():
             if isinstance(call, ast.Call) and len(call.args) == 2:
                 names = re.findall(r"\w+", ast.unparse(call.func))
                 titles = {title for name in names for title in KINDS.get(name, ())}
-                if titles and "warnings" not in names:
-                    assert isinstance(call.args[0], ast.Constant), f"{path}:{call.lineno}"
-                    found |= {(title, call.args[0].value) for title in titles}
+                if isinstance(code := call.args[0], ast.Constant):
+                    found |= {(title, code.value) for title in titles}
+                elif titles and "warnings" not in names:
+                    assert path.name == "bridge.py", f"Which code is in {path}:{call.lineno}?"
     return found
 
 
