@@ -84,13 +84,16 @@ def _collect(
     callbacks.progress(0, len(plan.items))
     with closing(_outcomes(task, plan.items, options, callbacks)) as stream:
         for item, outcome in stream:
+            callbacks.progress(1, 0)
+            if outcome.cause and item.is_optional:
+                callbacks.error(f"Warning: Passed over {item.input}: {outcome.cause}")
+                continue
             shared = known.setdefault(outcome.setup, outcome.setup)
             outcomes[item] = replace(outcome, setup=shared)
             callbacks.result(summary.json_line(item, outcome))
             if outcome.cause:
                 callbacks.error(f"Error: {item.input}: {outcome.cause}")
-            callbacks.progress(1, 0)
-    return [(item, outcomes[item]) for item in plan.items]
+    return [(item, outcomes[item]) for item in plan.items if item in outcomes]
 
 
 def _outcomes(
