@@ -54,6 +54,25 @@ def test_jitter_in_the_time_vector_is_no_pause(path, times):
     assert (len(described["segments"]), described["warnings"]) == (1, [])
 
 
+def test_a_time_vector_in_seconds_gives_the_rate(path):
+    output, report = apply(save(path, {"data": DATA, "timestamps": 1.7e9 + PAUSED}))
+    assert_close(load(output, "data"), expected(DATA, starts=[1200]))
+    assert report["warnings"] == []
+    assert "--sfreq" in refused(save(path, {"data": DATA, "t": STEADY * 1000}), OptionError)
+
+
+@pytest.mark.parametrize("name", ["eeg_fs", "srateEEG"])
+def test_a_rate_that_is_named_after_the_dataset_comes_first(path, name):
+    described = info(save(path, {"eeg": DATA, name: 100, "fs": 1000}))
+    assert column(described, "sfreq_hz") == [100, 100]
+    assert warning_codes(described) == {"rates-differ"}
+
+
+def test_a_row_of_times_among_the_channels_is_not_filtered(path):
+    output, _ = apply(save(path, {"y": np.vstack([STEADY, DATA]).T}, RATE))
+    assert_close(load(output, "y").T, np.vstack([STEADY, expected(DATA)]))
+
+
 def test_a_matrix_called_ts_is_a_time_series(path):
     report = apply(save(path, {"ts": DATA, "t": STEADY}, RATE))[1]
     assert "The samples were taken to be /ts, not /t." in messages(report, "notes")

@@ -160,3 +160,10 @@ def test_the_public_file_is_read_as_pyxdf_reads_it():
     assert found.marks == [
         (t, text.strip()) for t, (text,) in zip(onsets, cues["time_series"], strict=True)
     ]
+
+
+def test_codes_at_a_regular_rate_mark_where_they_change(tmp_path):
+    codes = np.repeat([0, 5, 0, 7, 8], 50).astype("<i4")
+    stamped = samples(2, 100 + np.arange(250) / 50, [code.tobytes() for code in codes])
+    path = xdf(tmp_path, signal(), header(2, "Port", "Markers", 1, 50, "int32"), stamped)
+    assert seen(path).marks == [(1, "5"), (3, "7"), (4, "8")]

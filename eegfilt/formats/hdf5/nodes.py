@@ -122,7 +122,8 @@ def walk(top: Node) -> Iterator[Node]:
             node = group[link.name]
             if identity(node) not in seen:
                 seen.add(identity(node))
-                below += [node] * isinstance(node, h5py.Group)
+                if isinstance(node, h5py.Group):
+                    below.append(node)
                 yield node
         waiting += reversed(below)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
@@ -19,6 +20,7 @@ STATED_RATE = re.compile(
     re.IGNORECASE,
 )
 _MICROVOLTS = "uV"
+_EXG = "EXG Channel"
 _MUSE_ELECTRODES = ["TP9", "AF7", "AF8", "TP10"]
 
 
@@ -45,11 +47,13 @@ def recognise(layout: Layout) -> tuple[Maker | None, Layout]:
         return Maker("Emotiv", _emotiv), _with_emotiv_labels(layout, opening)
     if "RAW_TP9" in names:
         advice = "Set its recording interval to Constant, and record again."
-        return Maker("Mind Monitor", _mind_monitor, (256, 220), True, advice), layout
+        return Maker(
+            "Mind Monitor", partial(_eeg_by_prefix, "RAW_"), (256, 220), True, advice
+        ), layout
     if names[:5] == ["timestamps", *_MUSE_ELECTRODES]:
         return Maker("muse-lsl", _muse_lsl, (256,)), layout
     if "EEG 8" in names and "EEG 9" not in names and _has_unicorn_columns(names):
-        return Maker("Unicorn Recorder", _unicorn, (250,)), layout
+        return Maker("Unicorn Recorder", partial(_eeg_by_prefix, "EEG "), (250,)), layout
     if _is_brainflow(layout):
         return Maker("BrainFlow", _brainflow), layout
     return None, layout
@@ -73,24 +77,30 @@ def _as_other(column: Column) -> None:
 
 
 def _openbci(layout: Layout, columns: list[Column]) -> None:
-    """An index, the EXG channels, and then columns that differ from version to version."""
-    stated = re.search(r"Number of channels = (\d{1,3})", "\n".join(layout.preamble))
-    n_numbers = sum(column.role is not Role.TIME for column in columns[1:])
-    n_named = sum(column.name.startswith("EXG Channel") for column in columns)
-    n_exg = n_named or (
-        int(stated[1]) if stated else next((n for n in (16, 8, 4) if n <= n_numbers), n_numbers)
-    )
-    columns[0].role, columns[0].name = Role.COUNTER, columns[0].name or "Sample Index"
-    for n, column in enumerate(columns[1 : n_exg + 1]):
-        column.name = column.name or f"EXG Channel {n}"
+    """Assign an index, the EXG channels, and then columns that differ from version to version."""
+    if _opens_with_whole_numbers(layout) and not columns[0].name.startswith(_EXG):
+        columns[0].role, columns[0].name = Role.COUNTER, columns[0].name or "Sample Index"
+        columns = columns[1:]
+    exg = [column for column in columns if column.name.startswith(_EXG)]
+    if not exg:
+        stated = re.search(r"Number of channels = (\d{1,3})", "\n".join(layout.preamble))
+        n_numbers = sum(column.role is not Role.TIME for column in columns)
+        likeliest = next((n for n in (16, 8, 4) if n <= n_numbers), n_numbers)
+        exg = columns[: int(stated[1]) if stated else likeliest]
+    for n, column in enumerate(exg):
+        column.name = column.name or f"{_EXG} {n}"
         _as_eeg(column)
-    for n, column in enumerate(columns[n_exg + 1 :]):
-        is_time = column.role is Role.TIME
-        column.name = column.name or ("Timestamp" if is_time else f"Aux {n}")
+    for n, column in enumerate(column for column in columns if column.kind != "eeg"):
+        column.name = column.name or ("Timestamp" if column.role is Role.TIME else f"Aux {n}")
         if column.name.startswith("Digital Channel"):
             column.role, column.kind = Role.SIGNAL, "stim"
         else:
             _as_other(column)
+
+
+def _opens_with_whole_numbers(layout: Layout) -> bool:
+    """Whether the first column can be a counter, which --keep or the board may have left out."""
+    return not any(re.search(r"[.,]0*[1-9]", row[0]) for row in layout.first_rows)
 
 
 def opens_with_zeros(layout: Layout, maker: Maker | None) -> bool:
@@ -126,9 +136,9 @@ def _emotiv(layout: Layout, columns: list[Column]) -> None:
             _as_other(column)
 
 
-def _mind_monitor(layout: Layout, columns: list[Column]) -> None:
+def _eeg_by_prefix(prefix: str, layout: Layout, columns: list[Column]) -> None:
     for column in columns:
-        if column.name.startswith("RAW_"):
+        if column.name.startswith(prefix):
             _as_eeg(column)
         else:
             _as_other(column)
@@ -146,14 +156,6 @@ def _has_unicorn_columns(names: list[str]) -> bool:
     return bool({"Validation Indicator", "Battery Level", "Gyroscope X"}.intersection(names))
 
 
-def _unicorn(layout: Layout, columns: list[Column]) -> None:
-    for column in columns:
-        if column.name.startswith("EEG "):
-            _as_eeg(column)
-        else:
-            _as_other(column)
-
-
 def _is_brainflow(layout: Layout) -> bool:
     row = layout.first_rows[0]
     has_six_decimals = all(re.fullmatch(r"-?\d+\.\d{6}", cell) for cell in (row[0], *row[-2:]))
@@ -162,9 +164,8 @@ def _is_brainflow(layout: Layout) -> bool:
 
 
 def _brainflow(layout: Layout, columns: list[Column]) -> None:
-    """The board decides which columns are EEG, and the file does not name the board."""
-    # Most boards begin with a counter, but some with an electrode.
-    if all(row[0].endswith(".000000") for row in layout.first_rows):
+    """Assign the counter, time and marker. The board decides the EEG, and is not named."""
+    if _opens_with_whole_numbers(layout):
         columns[0].role = Role.COUNTER
     for column in columns[:-2]:
         if column.role is not Role.COUNTER:

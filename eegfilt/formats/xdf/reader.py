@@ -104,7 +104,9 @@ class XdfRecording(Recording):
 
     def _annotate(self, loaded: dict[Stream, Json], stamps: Floats, edges: list[int]) -> None:
         """Place each marker by the samples' stamps, since no device keeps its nominal rate."""
-        marks = [mark for s, found in loaded.items() if s.holds_markers for mark in _marks(found)]
+        marks = [
+            mark for s, found in loaded.items() if s.holds_markers for mark in _marks(s, found)
+        ]
         if len(marks) > MAX_ANNOTATIONS:
             raise RecordingError(f"{self.name} is over the limit of {MAX_ANNOTATIONS:,} markers.")
         sfreq = float(self.channels[0].sfreq)
@@ -157,8 +159,14 @@ def _symbol(unit: str) -> str:
     return _SYMBOLS.get(factor, unit) if base == "V" else unit
 
 
-def _marks(loaded: Json) -> Iterator[tuple[float, str]]:
-    for time, sample in zip(loaded["time_stamps"].tolist(), loaded["time_series"], strict=True):
+def _marks(stream: Stream, loaded: Json) -> Iterator[tuple[float, str]]:
+    """Each marker's time and text. Codes at a regular rate mark only where they change."""
+    times, samples = loaded["time_stamps"], loaded["time_series"]
+    if stream.is_regular and len(times):
+        samples = np.nan_to_num(samples)
+        is_new = np.diff(samples, axis=0, prepend=0).any(axis=1) & samples.any(axis=1)
+        times, samples = times[is_new], samples[is_new]
+    for time, sample in zip(times.tolist(), samples, strict=True):
         words = (each if isinstance(each, str) else str(each).removesuffix(".0") for each in sample)
         if text := " ".join(filter(None, words)):
             yield time, text

@@ -50,7 +50,9 @@ class Stream:
     @property
     def holds_markers(self) -> bool:
         is_named_so = any(word in f"{self.type} {self.name}".lower() for word in _MARKER_TYPES)
-        return self.is_text or (not self.is_regular and (is_named_so or self.n_channels == 1))
+        if self.is_regular:
+            return self.type.casefold().startswith(_MARKER_TYPES)
+        return self.is_text or is_named_so or self.n_channels == 1
 
     def __str__(self) -> str:
         rate = f"{wording.number(self.rate_hz)} Hz" if self.rate_hz else "irregular"
@@ -131,7 +133,7 @@ def is_meant(stream: Stream, wanted: str | None) -> bool:
     """Whether --stream could mean this one."""
     words = (stream.name.casefold(), stream.type.casefold(), str(stream.id))
     if wanted is None:
-        return stream.is_regular and not stream.type.casefold().startswith(_MARKER_TYPES)
+        return stream.is_regular and not stream.holds_markers
     return stream.is_regular and wanted.casefold() in words
 
 

@@ -56,6 +56,12 @@ def test_old_openbci(tmp_path, times):
     assert_close(seen(tmp_path / "b.txt").data[1:9], expected)
 
 
+@pytest.mark.parametrize("header", [["EXG Channel 3, EXG Channel 1"], []])
+def test_openbci_whose_index_was_left_out(tmp_path, header):
+    lines = ["%OpenBCI Raw EEG Data", "%Sample Rate = 250 Hz", *header, *lines_of(*EEG[:2])]
+    assert seen(write(tmp_path / "a.txt", lines)).kinds == ["eeg", "eeg"]
+
+
 def test_brainflow_asks_which_columns_are_eeg(tmp_path):
     path = tmp_path / "a.csv"
     np.savetxt(path, np.c_[COUNT, EEG.T, 1.7e9 + seconds(), COUNT == 9], "%.6f", "\t")

@@ -57,12 +57,10 @@ def stale_entries(
         if key in mapped:
             continue
         is_other = isinstance(node, h5py.Dataset) and key not in samples and key not in described
-        for entry in (*[Entry(node)] * is_other, *attributes(node)):
+        # Another dataset's attributes speak of that dataset.
+        for entry in [Entry(node)] if is_other else attributes(node):
             if entry.key in rates or entry.attribute in edits.attributes.get(key, {}):
                 continue
-            # Another dataset's attributes speak of that dataset.
-            if is_other and entry.attribute:
-                break
             if any(_is_stale(entry, contents.parts[n], new) for n, new in changes.values()) or (
                 not entry.attribute and _relies_on(entry, restated, descriptions)
             ):

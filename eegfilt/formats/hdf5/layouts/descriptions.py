@@ -20,6 +20,7 @@ from eegfilt.formats.hdf5.nodes import (
     decode,
     identity,
     links,
+    name_of,
     path_of,
     walk,
 )
@@ -49,8 +50,8 @@ class Descriptions:
         # The datasets whose values have been taken.
         self.used: list[Node] = []
 
-    def rate(self, dataset: Node) -> tuple[float, list[Entry]]:
-        """The nearest stated rate, and every entry that agrees with it."""
+    def rate(self, dataset: Node) -> tuple[float | None, list[Entry]]:
+        """The nearest stated rate if there is one, and every entry that agrees with it."""
         inquiry = self._inquiry
         levels = [
             rates
@@ -58,7 +59,7 @@ class Descriptions:
             if (rates := [(e, rate) for e in entries if (rate := e.number()) and is_rate(rate)])
         ]
         if not levels:
-            return inquiry.missing_rate(dataset), []
+            return None, []
         rate = self._agreed(levels[0])
         stated = [pair for level in levels for pair in level]
         agreeing = [entry for entry, other in stated if _close(rate, other)]
@@ -93,6 +94,11 @@ class Descriptions:
         above = list(ancestors(dataset))
         paths = set(map(path_of, above))
         headers = [group for parent, group in self._header_groups if parent in paths]
+        if pattern is RATE:
+            # A rate that is named after the dataset, as eeg_fs is, can mean no other.
+            name = re.escape(folded(name_of(dataset)))
+            own = re.compile(f"{name}(?:{RATE.pattern})|(?:{RATE.pattern}){name}")
+            yield [e for e in self._of(above[0]) if name and own.fullmatch(folded(e.name))]
         for nodes in ([dataset], *([group] for group in above), headers):
             entries = (entry for node in nodes for entry in self._of(node))
             yield [entry for entry in entries if pattern.fullmatch(folded(entry.name))]
@@ -106,9 +112,7 @@ class Descriptions:
     def _of(self, node: Node) -> list[Entry]:
         if identity(node) not in self._entries:
             names = [link.name for link in links(node)] if isinstance(node, h5py.Group) else []
-            inside = (
-                dataset_at(node, n) for n in names if DESCRIPTION.fullmatch(folded(decode(n)))
-            )
+            inside = (dataset_at(node, n) for n in names if _may_describe(folded(decode(n))))
             self._entries[identity(node)] = [
                 *attributes(node),
                 *(Entry(dataset) for dataset in inside if dataset is not None),
@@ -122,6 +126,10 @@ class Descriptions:
         if given is not None and any(_close(given, rate) for _, rate in stated):
             return given
         raise self._inquiry.contradiction(wording.some([_stating(*pair) for pair in stated]))
+
+
+def _may_describe(name: str) -> bool:
+    return bool(DESCRIPTION.fullmatch(name) or RATE.search(name))
 
 
 def _close(rate: float, other: float) -> bool:

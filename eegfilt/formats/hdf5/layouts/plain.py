@@ -10,9 +10,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from eegfilt import wording
+from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import rate_of, trial_timeline
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, attributes, folded, wall_clock
+from eegfilt.formats.hdf5.large_chunks import has_large_chunks
 from eegfilt.formats.hdf5.layouts.candidates import choose, is_array, is_vector
 from eegfilt.formats.hdf5.layouts.descriptions import (
     CHANNEL_NAMES,
@@ -27,12 +29,14 @@ from eegfilt.formats.hdf5.layouts.dimensions import axes_of, scales_of
 from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.missing import MissingValues
 from eegfilt.formats.hdf5.nodes import Node, is_stored_elsewhere, name_of, path_of
+from eegfilt.formats.hdf5.storage import LibraryGrid
 from eegfilt.model.channel_types import UNKNOWN, classify, known_type
 
 # Whether these multiply or divide, and in which order, differs from lab to lab.
 _UNCLEAR_SCALES = re.compile(r"gains?|scales?|scaling|resolution|lsb|calibration|conversion|offset")
 # Seconds since 1970, from the years 1990 to 2100.
 _PLAUSIBLE_EPOCH_S = (6.3e8, 4.1e9)
+_TIMES_SEEN = 64
 
 
 def read(inquiry: Inquiry) -> Contents:
@@ -58,8 +62,9 @@ def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
     rate, rate_entries = descriptions.rate(dataset)
     lengths = dataset.shape if dataset.ndim > 1 else (1,)
     names = descriptions.texts(dataset, CHANNEL_NAMES, *lengths)
-    n_times = {vector.size for vector in _time_vectors(descriptions, dataset)}
-    axes = axes_of(inquiry, dataset, len(names), n_times)
+    vectors = _time_vectors(descriptions, dataset)
+    rate = rate or inquiry.options.sfreq or _rate_from_times(inquiry, dataset, vectors)
+    axes = axes_of(inquiry, dataset, len(names), {vector.size for vector in vectors})
     if len(names) != axes.n_channels:
         scale = None if axes.channel is None else scales_of(dataset)[axes.channel]
         names = [] if scale is None else Entry(scale).texts()
@@ -69,8 +74,41 @@ def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
     # A list without one known word, such as "analog" or "active", is about something else.
     kinds = kinds if any(map(known_type, kinds)) else []
     channels = inquiry.channels(axes, rate_of(rate), names, units, kinds)
+    if not names and (row := _row_of_times(inquiry, dataset, axes, rate)) is not None:
+        channels[row] = replace(channels[row], kind="time", kind_is_stated=True)
+        inquiry.notices.note(
+            "time-channel",
+            f"{channels[row].name} rises by one sampling period with each sample, so it was taken "
+            "for the time and not for a signal.",
+        )
     missing = MissingValues.of(dataset)
     return _scaled(inquiry, Part(dataset, axes, channels, rate_entries, missing=missing))
+
+
+def _rate_from_times(inquiry: Inquiry, dataset: Node, vectors: list[Node]) -> float:
+    """The rate of a time vector as long as the dataset's longest axis. Else --sfreq is needed."""
+    vector = next((each for each in vectors if each.size == max(dataset.shape)), None)
+    if vector is None or (rate := TimeVector(vector).evident_rate()) is None:
+        return inquiry.missing_rate(dataset)
+    inquiry.notices.note(
+        "rate-inferred", f"{path_of(vector)} gives a rate of {wording.number(rate, 10)} Hz."
+    )
+    return rate
+
+
+def _row_of_times(inquiry: Inquiry, dataset: Node, axes: Axes, rate: float) -> int | None:
+    """The first or the last channel of a matrix if it counts seconds, as Simulink's first does."""
+    is_matrix = dataset.ndim == 2 and axes.n_channels > 1 and axes.trial_samples >= _TIMES_SEEN
+    if not is_matrix or dataset.dtype.kind != "f" or has_large_chunks(dataset):
+        return None
+    grid = LibraryGrid(dataset, inquiry.title(dataset))
+    for row in (0, axes.n_channels - 1):
+        key = (slice(row, row + 1), slice(0, _TIMES_SEEN))
+        with np.errstate(all="ignore"):
+            steps = np.diff(grid[key if axes.time else key[::-1]].ravel()) * rate
+        if (np.abs(steps - 1) < 1e-3).all():
+            return row
+    return None
 
 
 def _time_vectors(descriptions: Descriptions, dataset: Node) -> list[Node]:

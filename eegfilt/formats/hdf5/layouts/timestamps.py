@@ -28,6 +28,8 @@ _CLOCK_TOLERANCE = 1e-3
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 1e-7, 60.0, 3600.0, 86400.0)
 # A lab's times follow its rate if they are within this share of it.
 _UNIT_TOLERANCE = 0.05
+# Steps of another unit than seconds would give these rates only for unheard-of recordings.
+_EVIDENT_HZ = (49, 10_100)
 # Times that were taken as packets arrived are steady only over this many samples.
 _LONG_LAG = 512
 
@@ -71,6 +73,13 @@ class TimeVector:
             return None
         return _roundest(rate, max(float(np.ptp(steady)) * rate / steady.size, 1e-9))
 
+    def evident_rate(self) -> float | None:
+        """Its rate, jitter and pauses allowed for, if its steps can only be meant as seconds."""
+        clock = study_clock(lambda a, b: self._finite(a, b), len(self))
+        if clock is None or clock.stray or not _EVIDENT_HZ[0] <= 1 / clock.period <= _EVIDENT_HZ[1]:
+            return None
+        return clock.rate_hz(1.0)
+
     def unit_s(self, sfreq: Fraction) -> float | None:
         """The unit of time in which it follows this rate, if there is one."""
         return next((unit for unit in _UNITS_S if self._follows(1 / (unit * sfreq))), None)
@@ -96,6 +105,10 @@ class TimeVector:
         else:
             inquiry.notices.note("times-missing", f"The time vector stands still, {unused}.")
         return Timeline()
+
+    def _finite(self, start: int, stop: int) -> Floats:
+        times = self.read(start, stop).astype(np.float64)
+        return np.where(np.abs(times) < 1e15, times, 0.0)
 
     def _follows(self, step: float) -> bool:
         # A lag that holds no whole number of packets gives two sizes of step, so take their mean.
