@@ -145,7 +145,7 @@ def _fit(times: Series, edges: Array, firsts: Floats, period: float) -> tuple[fl
 
 
 def _fit_least_delays(times: Series, edges: Array, habit: Habit) -> tuple[float, float] | None:
-    """The same from the promptest stamps alone, which late bursts do not move."""
+    """The period and the stray of the promptest stamps, which late bursts do not move."""
     runs = [_promptest(times, start, stop, habit) for start, stop in pairwise(edges.tolist())]
     runs = [run for run in runs if len(run) > 1]
     if not runs:

@@ -138,7 +138,7 @@ def cells_of(cell: Node) -> list[Node]:
 
 
 def named_cells_of(cell: Node) -> list[Node]:
-    """The same, opened by name, since the library searches the whole file for a nameless path."""
+    """A cell's elements, opened by name, since finding a nameless one's path is slow."""
     store, names = group_at(cell.file, "#refs#"), {}
     if store is None:
         return cells_of(cell)

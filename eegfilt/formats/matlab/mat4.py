@@ -12,7 +12,7 @@ _DESCRIPTION = b"MATLAB 5.0 MAT-file, written by eegfilt".ljust(HEADER_BYTES - 1
 
 
 def is_version_4(file: BinaryFile) -> bool:
-    """It begins with a small number, where later versions have text."""
+    """Whether it begins with a small number, where later versions have text."""
     return b"\0" in file.read(0, 4)
 
 

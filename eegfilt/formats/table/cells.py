@@ -54,7 +54,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def split_leniently(line: str, separator: str) -> list[str]:
-    """The same, but a quote that is left open is an ordinary character."""
+    """A line's cells, where a quote that is left open is an ordinary character."""
     try:
         return split(line, separator)
     except csv.Error:

@@ -143,7 +143,7 @@ def _judge(column: Column, filled: list[str], layout: Layout) -> None:
 
 
 def _holds_damaged_numbers(column: Column, filled: list[str]) -> bool:
-    """Such a column is read as a signal, so that its first bad cell is named."""
+    """Whether it is a signal with words in it, which is read as one so that they are named."""
     if column.is_named_as_signal and any(map(is_value, filled)):
         return True
     with_unit = r"[-+−]?\d+([.,]\d+)? ?[munµμ]?V"

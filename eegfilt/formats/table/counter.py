@@ -30,7 +30,7 @@ class Count:
 
 
 def study_counter(counts: Series, length: int) -> Count | None:
-    """None if the column does not count evenly."""
+    """Sum up a counter. None if the column does not count evenly."""
     stretches = [stretch[np.isfinite(stretch)] for stretch in probes(counts, length)]
     steps = np.concatenate([np.diff(stretch) for stretch in stretches])
     values, times = np.unique(steps, return_counts=True)
@@ -85,7 +85,7 @@ def _habitual_leaps(stretches: list[Floats], own_steps: Floats) -> set[tuple[flo
 
 
 def _modulus(stretches: list[Floats], own_steps: Floats) -> float:
-    """Counters of a byte or less wrap anywhere, and longer ones at a power of two."""
+    """Where the counter wraps: anywhere within a byte, or else at a power of two; 0 if never."""
     falls = np.concatenate([-np.diff(stretch) for stretch in stretches])
     falls = falls[falls > 0]
     counts = np.concatenate(stretches)

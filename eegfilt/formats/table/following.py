@@ -52,7 +52,7 @@ def follower_of(column: Column, source: TableRecording, sample_map: SampleMap) -
 
 
 def _times(column: Column, source: TableRecording, stretch: Stretch) -> list[str]:
-    """Times between two rows are interpolated, but never across a break."""
+    """The cells of a time column, interpolated between rows but never across a break."""
     held = stretch.held_cells(column)
     if not stretch.beyond.any():
         return held
@@ -105,7 +105,7 @@ class _Readings:
 
 
 class _Texts:
-    """Text holds its value. An event appears once, on the first output row not before it."""
+    """A column of text. What lasts is held; an event is put on the first row not before it."""
 
     def __init__(self, column: Column, source: TableRecording, sample_map: SampleMap) -> None:
         self._column, self._separator = column, source.table.layout.separator

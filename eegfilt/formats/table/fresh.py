@@ -23,7 +23,7 @@ from eegfilt.textfiles.numerals import Numerals
 
 
 class FreshTable:
-    """Has one header line and no comments, so that any program reads it without options."""
+    """A table with one header line and no comments, which any program reads without options."""
 
     marker_channels: Sequence[int] = ()
     time_channels: Sequence[int] = ()

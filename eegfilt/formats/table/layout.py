@@ -161,7 +161,7 @@ def _separator(text: LongText, lines: list[str], first: int, judged: list[int]) 
 
 
 def _comma_or_none(text: LongText, first: str, last: list[str], at: int) -> str:
-    """For rows like 12,5, which are one number or two. A semicolon stands for no separator."""
+    """The separator of rows like 12,5, which are one number or two. A semicolon means none."""
     if not is_number(first.strip()):
         return "," if "," in first else ";"
     if any(re.search(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$", line) for line in last):

@@ -24,7 +24,7 @@ from eegfilt.textfiles.tables import DECLARED_SEPARATOR
 
 
 class Rewrite:
-    """Keeps the lines above the rows, the separator, the decimal mark and the encoding."""
+    """A table's text with new samples, and its own header, separator, decimals and encoding."""
 
     def __init__(self, plan: OutputPlan, source: TableRecording, kept: Sequence[int]) -> None:
         """`kept` holds, for each channel of the plan, its index in the source."""
@@ -149,7 +149,7 @@ class Rewrite:
         return lines
 
     def _computed_cells(self, stretch: Stretch, samples: cells.Samples) -> dict[int, list[str]]:
-        """By the column's index. A cell whose value is unchanged keeps its spelling."""
+        """The new cells by their column's index. An unchanged value keeps its spelling."""
         channels, first = self.computed_channels, stretch.first_output
         values = samples(channels, first, first + len(stretch.held))
         indices = [self._kept[channel] for channel in channels]

@@ -56,7 +56,7 @@ def _role(column: Column, tally: Tally, length: int) -> Role:
 
 
 def _looks_coded(column: Column, tally: Tally, table: Table, length: int) -> bool:
-    """Without a name, only the first and last columns are likely to be labels."""
+    """Whether it holds whole numbers that seldom change, under a name or at either end."""
     is_at_end = column.index in (0, table.layout.width - 1)
     is_open = column.role is Role.SIGNAL and not column.kind and not column.is_named_as_signal
     is_plain = tally.is_whole and tally.n_runs < length / 10

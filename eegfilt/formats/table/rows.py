@@ -84,7 +84,7 @@ class Table:
                 yield rows
 
     def numbers(self, rows: Rows, columns: Sequence[Column]) -> Floats:
-        """(rows, columns), with NaN for what is missing. Any other word is an error."""
+        """The numbers as (rows, columns), with NaN for what is missing. A word is an error."""
         if rows.plain and columns and self.layout.numerals.mark == ".":
             with suppress(ValueError):
                 return np.loadtxt(
@@ -102,7 +102,7 @@ class Table:
         return numbers
 
     def column_of_numbers(self, written: list[str], lines: Sequence[int], column: Column) -> Floats:
-        """The same for some cells of one column, which stand on these lines."""
+        """The numbers in some cells of one column, which stand on these lines."""
         text, mark = "\0".join(written), self.layout.numerals.mark
         if mark and "_" not in text and ("." if mark == "," else ",") not in text:
             plain = text.replace(",", ".").replace('"', "").split("\0")
@@ -123,7 +123,7 @@ class Table:
         return numbers
 
     def _number(self, cell: str) -> float:
-        """Raises ValueError for a cell that is neither a number nor a missing one."""
+        """A cell's number, or NaN if it is missing. Raises ValueError for anything else."""
         text = cells.bare(cell).replace("\udca0", "\xa0")
         if cells.is_missing(text):
             return math.nan

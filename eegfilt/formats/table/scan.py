@@ -139,7 +139,7 @@ class Scan:
         return np.zeros(len(written))
 
     def _keep(self, tally: Tally, runs: list[tuple[int, str]]) -> None:
-        """Memory is bounded by forgetting the runs of the column that changes most often."""
+        """Remember runs. Once there are too many, forget those of the column that has most."""
         if tally.runs is not None:
             tally.runs += runs
             self._room -= len(runs) + sum(len(text) for _, text in runs) // 100

@@ -26,7 +26,7 @@ class Spool:
         self.length += len(rows)
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> Array:
-        """(columns, rows), in a new array."""
+        """Read some columns into a new array of (columns, rows)."""
         out = np.empty((len(columns), stop - start), self.dtype)
         most = max(CHUNK_BYTES // self._offset(1), 64)
         for first in range(start, stop, most):

@@ -25,7 +25,7 @@ from eegfilt.system.staging import Staging
 
 
 class TableWriter(Writer):
-    """Gathers the samples in a scratch file, since rows can only be written in their order."""
+    """A writer of tables. The samples wait in a scratch file, since rows go out in order."""
 
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
         super().__init__(plan)

@@ -30,7 +30,7 @@ _SYMBOLS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
 class XdfRecording(Recording):
-    """Its samples wait in a scratch file; only the timestamps pass through memory whole."""
+    """A stream whose samples wait in a scratch file. Only timestamps are in memory whole."""
 
     format = "xdf"
     interleaved = True

@@ -38,7 +38,7 @@ class HeldValues:
 
 
 class MappedTimes(HeldValues):
-    """The same for times, which are interpolated, but never across one of the `breaks`."""
+    """A vector of times, which are interpolated, but never across one of the `breaks`."""
 
     def __init__(
         self, dataset: Node, sample_map: SampleMap, breaks: Sequence[int], start: int = 0
