@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,13 @@ from eegfilt.model.channel_types import is_data
 from eegfilt.model.timeline import Annotation
 from eegfilt.options.settings import Settings
 from eegfilt.report.result import Result
+
+
+@dataclass(frozen=True, slots=True)
+class _Mark(Annotation):
+    """An annotation, with its place among those of its Raw."""
+
+    row: int = field(default=0, kw_only=True)
 
 
 class _InstanceRecording(MeasuredRecording):
@@ -42,11 +50,16 @@ class _InstanceRecording(MeasuredRecording):
         self.trial_start_s = 0.0 if is_raw else float(inst.times[0])
         kinds, n_samples = inst.get_channel_types(), len(inst.times) * self.n_trials
         self._describe(kinds, [1.0] * len(kinds), n_samples, inst.first_samp if is_raw else 0)
+        marks = inst.annotations if is_raw else ()
         self._set_timeline(
-            Annotation(
-                float(mark["onset"] - inst.first_time), mark["duration"], mark["description"]
+            _Mark(
+                float(mark["onset"] - inst.first_time),
+                mark["duration"],
+                mark["description"],
+                channels=tuple(mark.get("ch_names", ())),
+                row=row,
             )
-            for mark in (inst.annotations if is_raw else ())
+            for row, mark in enumerate(marks)
         )
 
     def _read_rows(self, channels: Sequence[int], start: int, stop: int) -> Array:
@@ -73,10 +86,13 @@ def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
             copy.pick([copy.ch_names.index(name) for name in names]).reorder_channels(names)
         _update_info(copy.info, plan)
         data = data[0] if isinstance(copy, mne.Evoked) else data
-        if not plan.keeps_samples:
-            return _at_new_rate(copy, data, plan), result
-        copy._data = data
-        return copy, result
+        if plan.keeps_samples:
+            copy._data = data
+            return copy, result
+        new = _at_new_rate(copy, data, plan)
+        if isinstance(new, mne.io.BaseRaw):
+            new.set_annotations(_mapped_annotations(inst.annotations, plan, new.first_time))
+        return new, result
 
 
 def _update_info(info: Any, plan: OutputPlan) -> None:
@@ -92,19 +108,22 @@ def _update_info(info: Any, plan: OutputPlan) -> None:
         info["lowpass"] = min(info["lowpass"] or sfreq, lowpass, sfreq / 2)
 
 
+def _mapped_annotations(old: Any, plan: OutputPlan, first_time_s: float) -> Any:
+    """A Raw's annotations as the plan has them, with each boundary still between its segments."""
+    mapped = [mark for mark in plan.timeline.annotations if isinstance(mark, _Mark)]
+    new = old[np.array([mark.row for mark in mapped], int)]
+    start_s = 0.0 if old.orig_time is None else first_time_s
+    for row, mark in enumerate(mapped):
+        new.onset[row], new.duration[row] = start_s + mark.onset_s, mark.duration_s
+        new.ch_names[row] = mark.channels
+    return new
+
+
 def _at_new_rate(old: Any, data: Array, plan: OutputPlan) -> Any:
     """A new object like `old`, whose info has the new rate already."""
     sample_map, sfreq = plan.sample_maps[0], old.info["sfreq"]
     if isinstance(old, mne.io.BaseRaw):
-        raw = mne.io.RawArray(data, old.info, round(old.first_samp / sample_map.step), copy="info")
-        marks = old.annotations.copy()
-        # The plan has them in the same order, with each boundary still between its segments.
-        mapped = plan.timeline.annotations[: len(marks)]
-        marks.onset[:] = [annotation.onset_s for annotation in mapped]
-        marks.duration[:] = [annotation.duration_s for annotation in mapped]
-        if marks.orig_time is not None:
-            marks.onset += raw.first_time
-        return raw.set_annotations(marks)
+        return mne.io.RawArray(data, old.info, round(old.first_samp / sample_map.step), copy="info")
     tmin = old.times[0] + float(sample_map.first / sample_map.step) / sfreq
     if isinstance(old, mne.Evoked):
         new = mne.EvokedArray(data, old.info, tmin, old.comment, old.nave, old.kind)

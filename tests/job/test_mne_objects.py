@@ -107,3 +107,14 @@ def test_flags_in_a_message_become_keywords():
     assert with_keywords(said) == (
         'h_freq=80 is high. Use method="iir", add overwrite=True, or leave picks out of a--b.'
     )
+
+
+@pytest.mark.parametrize("options", [{"resample": 100}, {"h_freq": 30}], ids=str)
+def test_an_annotation_goes_with_its_channel_and_the_others_keep_their_times(options):
+    about = [["Pz"], ["Cz", "Pz"], []]
+    marks = mne.Annotations([2, 5, 7], [1, 0.5, 0], ["a", "b", "c"], ch_names=about)
+    out, report = filter_mne(instances()["raw"].set_annotations(marks), drop="Pz", **options)
+    kept = out.annotations
+    assert (list(kept.description), list(kept.ch_names)) == (["b", "c"], [("Cz",), ()])
+    assert (kept.onset - out.first_time, kept.duration[0]) == (pytest.approx([5, 7]), 0.5)
+    assert [warning["code"] for warning in report["warnings"]] == ["lost-in-conversion"]
