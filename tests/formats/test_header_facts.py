@@ -17,12 +17,12 @@ from tests.formats.vendor_files import (
     write_eeglab,
 )
 from tests.support import (
-from tests.support import simple_edf
     EdfFile,
     EdfSignal,
     noise,
     read_edf,
     recording,
+    simple_edf,
     simple_edf,
     tals,
     warning_codes,

@@ -114,3 +114,12 @@ def test_epochs_open_without_the_times_that_their_records_name(tmp_path, options
     low_pass(saved(epochs, tmp_path / "in-epo.fif"), tmp_path / "out-epo.fif", **options)
     found = mne.read_epochs(tmp_path / "out-epo.fif")
     assert (found.reject, found.reject_tmin, found.reject_tmax) == ({"eog": 1}, *kept)
+
+
+def test_names_outside_ascii_stay_among_bad_channels_and_in_projectors(tmp_path):
+    names = ["Electrode frontale médiane", "Electrode centrale"]
+    raw = meg_raw().rename_channels({"Fz": names[0], "Cz": names[1]})
+    raw.set_eeg_reference(projection=True).info["bads"] = names[:1]
+    low_pass(saved(raw, tmp_path / "in_raw.fif"), tmp_path / "out_raw.fif", drop="grad")
+    info = mne.io.read_info(tmp_path / "out_raw.fif")
+    assert (info["bads"], info["projs"][0]["data"]["col_names"]) == (names[:1], names)

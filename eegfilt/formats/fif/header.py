@@ -14,7 +14,7 @@ from mne.io.constants import FIFF
 
 from eegfilt.errors import OutputError
 from eegfilt.formats.fif.subset import left_out, picked_info
-from eegfilt.formats.fif.tags import Block, Tag, float_tag, int_tag, read_tree, text_tag
+from eegfilt.formats.fif.tags import COLON, Block, Tag, float_tag, int_tag, read_tree, text_tag
 from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.reader import KIND_OF_UNIT, listed
@@ -29,6 +29,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 # An identifier holds a machine and a time. These say that neither is known.
 _BLANK_ID = struct.pack(">5i", FIFF.FIFFC_VERSION, 0, 0, 0, 2**31 - 1)
 _NAME_AT, _NAME_BYTES = 80, 15
+# The blocks that list channels by name, and the tags in which they do.
+_NAME_LISTS = {
+    FIFF.FIFFB_MNE_BAD_CHANNELS: (FIFF.FIFF_MNE_CH_NAME_LIST,),
+    FIFF.FIFFB_PROJ_ITEM: (FIFF.FIFF_PROJ_ITEM_CH_NAME_LIST,),
+    FIFF.FIFFB_MNE_NAMED_MATRIX: (FIFF.FIFF_MNE_ROW_NAMES, FIFF.FIFF_MNE_COL_NAMES),
+}
 
 
 def meas_date_of(date: datetime | None) -> tuple[int, int] | None:
@@ -56,15 +62,17 @@ def new_header(
             stored["cal"] = calibration(plan, index)
         # MNE writes only ASCII names, so others are put in afterwards.
         is_plain = all(name.isascii() for name in info.ch_names)
-        if not is_plain:
-            unfit = (name for name in info.ch_names if not _fits(name))
-            mne.rename_channels(info, {name: f"#{n}" for n, name in enumerate(unfit)})
+        unfit = [] if is_plain else [name for name in info.ch_names if not _fits(name)]
+        stand_ins = {f"#{n}": name for n, name in enumerate(unfit)}
+        if stand_ins:
+            mne.rename_channels(info, {name: stand_in for stand_in, name in stand_ins.items()})
         mne.io.write_info(scratch / "header.fif", info, reset_range=not is_fif)
     with closing(BinaryFile(scratch / "header.fif")) as file:
         root = _anonymous(read_tree(file)[0])
     block = info_block(root)
     if not (is_plain and isinstance(source, MeasuredRecording)):
         _name_channels(block, unique_names(plan))
+        _rename_in_lists(root, stand_ins)
     if date:
         block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
     return root, lost
@@ -200,6 +208,15 @@ def _name_channels(block: Block, names: list[str]) -> None:
             name = f"{plain[: _NAME_BYTES - len(str(index)) - 1]}-{index}"
         field = name.encode().ljust(_NAME_BYTES + 1, b"\0")
         block.items[at] = Tag(tag.kind, tag.type, tag.data[:_NAME_AT] + field)
+
+
+def _rename_in_lists(root: Block, names: dict[str, str]) -> None:
+    """Give channels these new names among the bad ones, and in projectors and matrices."""
+    for kind, tag_kinds in _NAME_LISTS.items():
+        for block in root.blocks(kind):
+            for tag in (tag for tag_kind in tag_kinds for tag in block.tags(tag_kind)):
+                renamed = (names.get(name, name) for name in tag.text.split(":"))
+                block.put(text_tag(tag.kind, ":".join(n.replace(":", COLON) for n in renamed)))
 
 
 def _anonymous(block: Block) -> Block:

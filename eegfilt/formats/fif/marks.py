@@ -11,14 +11,13 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.formats.fif.tags import Block, BrokenFif, int_tag, number_tag, text_tag
+from eegfilt.formats.fif.tags import COLON, Block, BrokenFif, int_tag, number_tag, text_tag
 from eegfilt.formats.vendors.reader import Mark
 from eegfilt.model.timeline import Annotation
 
 _ONSETS, _ENDS = FIFF.FIFF_MNE_BASELINE_MIN, FIFF.FIFF_MNE_BASELINE_MAX
 # Lists in JSON with one item per annotation: the channels that it is about, and extra fields.
 _CHANNELS, _EXTRAS = FIFF.FIFF_MNE_EPOCHS_DROP_LOG, FIFF.FIFF_FREE_LIST
-_COLON = "{COLON}"
 
 
 def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
@@ -36,7 +35,7 @@ def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
     listed = _details(block, _CHANNELS, list) or [[]] * len(texts)
     channels = (tuple(map(str, names)) for names in listed)
     return [
-        Mark(start, max(stop - start, 0.0), text.replace(_COLON, ":"), digit, row, channels=names)
+        Mark(start, max(stop - start, 0.0), text.replace(COLON, ":"), digit, row, channels=names)
         for row, (start, stop, text, digit, names) in enumerate(
             zip(starts, stops, texts, precisions, channels, strict=True)
         )
@@ -61,7 +60,7 @@ def annotations_block(
     # Hours into a recording, the usual single precision would move them to other samples.
     is_coarse = np.abs([onsets, ends]).max() * sfreq > 2**22
     type = FIFF.FIFFT_DOUBLE if is_coarse else FIFF.FIFFT_FLOAT
-    texts = ":".join(a.text.replace(":", _COLON) for a in annotations) or " "
+    texts = ":".join(a.text.replace(":", COLON) for a in annotations) or " "
     block = Block(FIFF.FIFFB_MNE_ANNOTATIONS)
     block.items.extend([number_tag(_ONSETS, type, onsets), number_tag(_ENDS, type, ends)])
     block.items.append(text_tag(FIFF.FIFF_COMMENT, texts))

@@ -32,6 +32,8 @@ _FREE_LIST = FIFF.FIFF_FREE_LIST
 _DEEPEST = 64
 # What follows an array of epochs: its three lengths, and their number.
 DIMENSIONS_BYTES = 16
+# Colons part the texts of a list, so this stands for one within a text.
+COLON = "{COLON}"
 
 
 class BrokenFif(ValueError):
