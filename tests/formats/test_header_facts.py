@@ -23,7 +23,6 @@ from tests.support import (
     read_edf,
     recording,
     simple_edf,
-    simple_edf,
     tals,
     warning_codes,
 )
