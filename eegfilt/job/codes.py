@@ -32,7 +32,8 @@ def resampling_method(recording: Recording, index: int, step: Fraction) -> str:
     """
     channel = recording.channels[index]
     coded = PULSES if channel.kind == TRIGGER else HELD
-    if channel.kind == "checksum" or not channel.is_signal:
+    # At a higher rate a trigger keeps all its values, be they codes or not.
+    if channel.kind == "checksum" or not channel.is_signal or (coded == PULSES and step < 1):
         return coded
     words = re.sub(r"[\W_]+", " ", channel.name.lower())
     is_named_so = channel.kind not in BRAIN_TYPES and _CODED_NAMES.search(words)

@@ -88,3 +88,8 @@ def test_a_pulse_that_tmin_drops_does_not_come_back_at_the_start(tmp_path):
     assert run(["bank", str(source), str(tmp_path / "out.edf"), *flags]) == 0
     trigger = read_edf(tmp_path / "out_8-12Hz.edf")[0][1]
     assert (np.flatnonzero(trigger).tolist(), trigger[200]) == ([200], 5)
+
+
+def test_a_noisy_trigger_keeps_its_values_at_a_higher_rate():
+    out, report = resampled(TONE[:500], "Event marker", new=3000)
+    assert (out.tolist(), report["warnings"]) == (np.repeat(TONE[:500], 3).tolist(), [])
