@@ -194,3 +194,29 @@ def test_a_packed_recording_is_written_unpacked_and_yields_to_its_unpacked_twin(
         "raw/b.bdf": "out/b.bdf",
         "raw/c.fif.gz": "out/c.fif.gz",
     }
+
+
+def test_a_by_product_beside_the_recordings_fails_nothing():
+    write_edf("raw/a.edf")
+    scipy.io.savemat("raw/a.mat", {"data": noise(2, 1000), "fs": 100.0})
+    scipy.io.savemat("raw/b.mat", {"data": noise(2, 1000), "fs": 100.0})
+    touch("raw/a.xdf", "raw/c.xdf")
+    study = ("--out-dir", "out", *BAND, "--output-format", "npy", "--n-jobs", 1)
+    run = batch("raw", *study)
+    assert run.statuses == {"a.edf": "done", "b.mat": "done"}
+    assert "2 recordings whose output's name is another's, such as raw/a.mat beside" in run.stderr
+    assert "Warning: Passed over raw/c.xdf: " in run.stderr
+    assert "both" in refused("raw", "raw/a.xdf", *study)
+    assert batch("raw", "raw/c.xdf", *study, status=1).statuses["c.xdf"] == "failed"
+    scipy.io.savemat("raw/b.mat", {"data": noise(2, 1000), "fs": 10.0})
+    assert batch("raw", *study, status=1).statuses["b.mat"] == "failed"
+    touch("only/c.xdf")
+    assert batch("only", *study, status=1).statuses == {"c.xdf": "failed"}
+
+
+def test_a_vendors_companion_files_are_not_counted_as_passed_over():
+    touch("raw/A.evt", "raw/A.seg", "raw/A.pdf", "raw/b.evt", "raw/c.data", "raw/c.head")
+    Path("raw/A.cnt").write_bytes(b"RIFF\0\0\0\0CNT ")
+    run = batch("raw", "--out-dir", "out", *BAND, "--dry-run")
+    assert run.statuses.keys() == {"A.cnt", "c.data"}
+    assert "Passed over 1 .pdf file and 1 .evt file." in run.stderr
