@@ -57,6 +57,11 @@ def events(
     return made
 
 
+def place_numbers(channels: Array, samples: Array) -> Array:
+    """One number for each channel and sample, in the order of both."""
+    return np.asarray(channels.astype(np.int64) << 40 | samples)
+
+
 def joined(parts: list[Array]) -> Array:
     """np.concatenate, which is slow for arrays with fields."""
     return np.frombuffer(bytearray().join(part.tobytes() for part in parts), EVENT)

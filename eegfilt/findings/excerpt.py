@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from eegfilt.accelerator import STORED_TYPES, kernels
 from eegfilt.arrays import Array, Floats
@@ -110,15 +110,26 @@ class Excerpt:
     def segment(self, at: Array) -> tuple[Array, Array]:
         """The start and stop of the segment that holds each sample; empty if it is skipped."""
         edges = self.layout.edges
+        if len(edges) == 2 and not self.layout.skipped[0]:
+            return np.zeros_like(at), np.full_like(at, self.stored.shape[1])
         span = np.clip(np.searchsorted(edges, at + self.origin, "right") - 1, 0, len(edges) - 2)
         start = np.maximum(edges[span] - self.origin, 0)
         stop = np.minimum(edges[span + 1] - self.origin, self.stored.shape[1])
         skipped = self.layout.skipped[span]
         return np.where(skipped, at, start), np.where(skipped, at, stop)
 
+    def take(self, rows: Array, at: Array) -> Array:
+        """stored[rows, at], by way of one index, which is several times as fast as two."""
+        stored, (n_rows, length) = self.stored, self.stored.shape
+        pitch, rest = divmod(stored.strides[0], stored.itemsize)
+        if rest or pitch < 0 or stored.strides[1] != stored.itemsize or not stored.flags.aligned:
+            return np.asarray(stored[rows, at])
+        in_line = as_strided(stored, ((n_rows - 1) * pitch + length,), (stored.itemsize,))
+        return np.asarray(in_line.take(rows * pitch + at))
+
     def values(self, rows: Array, at: Array) -> Floats:
         """The samples at these places as floats, with NaN for infinity too."""
-        values: Floats = self.stored[rows, at].astype(np.float64)
+        values: Floats = self.take(rows, at).astype(np.float64)
         if self.stored.dtype.kind == "f":
             values[np.isinf(values)] = np.nan
         return values
@@ -154,9 +165,10 @@ class Excerpt:
         firsts = at if direction > 0 else at - length
         # Few lie so near an end of the recording that they cannot be taken as one slice.
         fits = (firsts >= 0) & (firsts + length < n_samples)
-        samples = np.empty((len(rows), length + 1), self.stored.dtype)
-        if fits.any():
-            samples[fits] = self.runs(rows[fits], firsts[fits], length + 1)
+        if length < n_samples:
+            samples = self.runs(rows, firsts * fits, length + 1)
+        else:
+            samples = np.empty((len(rows), length + 1), self.stored.dtype)
         places = np.clip(firsts[~fits, None] + np.arange(length + 1), 0, n_samples - 1)
         samples[~fits] = self.stored[rows[~fits, None], places]
         repeats = (samples[:, 1:] == samples[:, :-1])[:, ::direction]

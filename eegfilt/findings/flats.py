@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.findings.events import LONG_FLAT_WINDOWS, Kind, events
+from eegfilt.findings.events import LONG_FLAT_WINDOWS, Kind, events, place_numbers
 from eegfilt.findings.excerpt import Excerpt, median
 from eegfilt.findings.jumps import Jumps
 
@@ -69,6 +69,10 @@ def find_short_flats(excerpt: Excerpt, jumps: Jumps) -> tuple[list[Array], Jumps
     for direction, first in ((1, jumps.at), (-1, jumps.at - 1)):
         value, *following = excerpt.walk(jumps.rows, first, direction, np.arange(3))
         is_run = (following == value).all(axis=0) | excerpt.is_zero(jumps.rows, value)
+        if found:
+            is_known = _ends_one_of(excerpt, jumps, found[0])
+            explained |= is_known
+            is_run &= ~is_known
         chosen = np.flatnonzero(is_run)
         if chosen.size:
             flats, ends_one = _from_jumps(excerpt, jumps.where(chosen), direction)
@@ -77,13 +81,22 @@ def find_short_flats(excerpt: Excerpt, jumps: Jumps) -> tuple[list[Array], Jumps
     return found, jumps.where(~explained)
 
 
+def _ends_one_of(excerpt: Excerpt, jumps: Jumps, flats: Array) -> Array:
+    """Whether each jump leaves one of these stretches, within the cell in which that began."""
+    flats = flats[excerpt.cell_of(flats["start"]) == excerpt.cell_of(flats["stop"])]
+    return np.isin(
+        place_numbers(jumps.rows, jumps.at), place_numbers(flats["channel"], flats["stop"])
+    )
+
+
 def _from_jumps(excerpt: Excerpt, jumps: Jumps, direction: int) -> tuple[Array, Array]:
     """The short runs that go from the jumps in this direction, and which jumps end a flat."""
     rows, first = jumps.rows, jumps.at - (direction < 0)
     long = LONG_FLAT_WINDOWS * excerpt.window
     length = _run_lengths(excerpt, rows, first, direction, long)
     last = first + direction * (length - 1)
-    near, far = _side(excerpt, rows, first, -direction), _side(excerpt, rows, last, direction)
+    near = _side(excerpt, rows, first, -direction)
+    far = _side(excerpt, rows, last, direction, needs_life=False)
     jumps_back = far.stays_away & (abs(far.jump) > jumps.limits)
     value = excerpt.values(rows, first)
     is_unlikely = (length > max(_SHORTEST * excerpt.window, 2)) & (
@@ -101,12 +114,14 @@ def _from_jumps(excerpt: Excerpt, jumps: Jumps, direction: int) -> tuple[Array, 
 
 
 def _run_lengths(excerpt: Excerpt, rows: Array, first: Array, direction: int, most: int) -> Array:
-    repeats = np.ascontiguousarray(excerpt.repeats(rows, first, direction, most))
+    repeats = excerpt.repeats(rows, first, direction, most)
     repeats[:, -1] = False
     return np.asarray(repeats.argmin(axis=1) + 1)
 
 
-def _side(excerpt: Excerpt, rows: Array, end: Array, direction: int) -> _Side:
+def _side(
+    excerpt: Excerpt, rows: Array, end: Array, direction: int, needs_life: bool = True
+) -> _Side:
     near = excerpt.walk(rows, end, direction, np.arange(min(excerpt.window, _NEAR) + 1))
     value, jump, changes = near[0], near[1] - near[0], abs(np.diff(near, axis=0))
     spread = excerpt.level_points(rows, end, direction, skip=1)
@@ -117,10 +132,12 @@ def _side(excerpt: Excerpt, rows: Array, end: Array, direction: int) -> _Side:
     is_live = (extent > _FEWEST_LEVELS * resolution) & (
         np.fmax.reduce(changes[:4]) >= _GRADUAL * usual
     )
-    is_abrupt = stays_away & (abs(jump) > _ABRUPT * usual)
+    is_live &= needs_life
+    is_abrupt = stays_away & (abs(jump) > _ABRUPT * np.fmax(usual, resolution))
     for chosen, n_windows in ((is_live & is_abrupt, 1), (is_live & ~is_abrupt, _LIVE_WINDOWS)):
-        length, across = n_windows * excerpt.window, n_windows > 1
-        repeats = excerpt.repeats(rows[chosen], end[chosen], direction, length, across)
+        # The rest of a short trial is too little to tell life from the flank of an artifact.
+        length = n_windows * excerpt.window
+        repeats = excerpt.repeats(rows[chosen], end[chosen], direction, length, across=True)
         is_live[chosen] = ~_has_run(repeats, max(int(_LONGEST_HOLD * excerpt.window), 3))
     repeating = ((changes == 0).sum(axis=0) + 1) / ((changes >= 0).sum(axis=0) + 1)
     return _Side(jump, stays_away, is_live, repeating)

@@ -11,6 +11,8 @@ from eegfilt.findings.excerpt import Excerpt, distance, median
 
 _TIMES_USUAL_CHANGE = 20
 _TIMES_USUAL_RANGE = 3
+# So many times the usual range is a jump whatever the usual change, which strong mains makes large.
+_SURE_TIMES_USUAL_RANGE = 5
 # Where in a cell the usual change is sampled. The golden ratio keeps in step with no rhythm.
 _PLACES = np.sort(np.arange(1, 64) * (5**0.5 - 1) / 2 % 1)
 # A window with more jumps than this, of like size, holds a burst.
@@ -33,14 +35,19 @@ def find_jumps(excerpt: Excerpt) -> Jumps:
     own = excerpt.own_windows
     starts = np.arange(own.start, own.stop) * excerpt.window
     ranges, cell_of_window = excerpt.ranges[:, own], excerpt.cell_of(starts)
-    least = _TIMES_USUAL_CHANGE * float(excerpt.stored.dtype.kind != "f")
-    by_range = np.fmax(_TIMES_USUAL_RANGE * excerpt.usual_ranges, least)
+    by_range = _by_range(excerpt, _TIMES_USUAL_RANGE)
     # NaN hides a window's range, so such a window is always looked into.
     rows, windows = np.nonzero(~(ranges <= by_range[:, cell_of_window]))
     if not rows.size:
         return Jumps(rows, windows, np.empty(0))
-    limits = jump_limits(excerpt, rows, cell_of_window[windows])
-    wide = ~(ranges[rows, windows] <= limits)
+    cells, ranges = cell_of_window[windows], ranges[rows, windows]
+    # The usual change is dear to measure, and matters only for ranges below the highest limit.
+    limits = _highest_limits(excerpt)[rows, cells]
+    is_doubtful = np.zeros(by_range.shape, bool)
+    is_doubtful[rows[~(ranges > limits)], cells[~(ranges > limits)]] = True
+    if (chosen := is_doubtful[rows, cells]).any():
+        limits[chosen] = jump_limits(excerpt, rows[chosen], cells[chosen])
+    wide = ~(ranges <= limits)
     return _in_windows(excerpt, rows[wide], starts[windows[wide]], limits[wide])
 
 
@@ -51,14 +58,24 @@ def jump_limits(excerpt: Excerpt, rows: Array, cells: Array) -> Floats:
     is_wanted[rows, cells] = True
     row, cell = np.nonzero(is_wanted)
     at = (edges[:-1, None] + (_PLACES * (np.diff(edges)[:, None] - 1)).astype(np.int64))[cell]
-    changes = distance(excerpt.stored[row[:, None], at + 1], excerpt.stored[row[:, None], at])
+    changes = distance(excerpt.take(row[:, None], at + 1), excerpt.take(row[:, None], at))
     by_change = _TIMES_USUAL_CHANGE * median(changes, 1)
     for still in set(cell[by_change == 0].tolist()):
         chosen = (by_change == 0) & (cell == still)
         samples = excerpt.stored[row[chosen], edges[still] : edges[still + 1]]
         by_change[chosen] = _limits_where_still(samples, excerpt.window)
     limits[row, cell] = np.fmax(limits[row, cell], by_change)
-    return np.asarray(np.nan_to_num(limits[rows, cells], nan=np.inf))
+    return np.asarray(np.fmin(limits, _highest_limits(excerpt))[rows, cells])
+
+
+def _highest_limits(excerpt: Excerpt) -> Floats:
+    """The most that the limit can be in each (row, cell). There is none where little moves."""
+    return np.where(excerpt.usual_ranges > 0, _by_range(excerpt, _SURE_TIMES_USUAL_RANGE), np.inf)
+
+
+def _by_range(excerpt: Excerpt, times: float) -> Floats:
+    least = _TIMES_USUAL_CHANGE * float(excerpt.stored.dtype.kind != "f")
+    return np.asarray(np.fmax(times * excerpt.usual_ranges, least))
 
 
 def _limits_where_still(samples: Array, window: int) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.findings.events import EVENT, LONG_FLAT_WINDOWS, Kind, joined
+from eegfilt.findings.events import EVENT, LONG_FLAT_WINDOWS, Kind, joined, place_numbers
 from eegfilt.findings.excerpt import Layout
 from eegfilt.findings.finding import FLAT, PULSE, STEP, Finding
 from eegfilt.model.recording import Channel
@@ -181,8 +181,7 @@ def _outside(found: Array, pulses: Array) -> Array:
 
 
 def _places(found: Array, end: str) -> Array:
-    """One number for the channel and the sample, in the order of both."""
-    return np.asarray(found["channel"].astype(np.int64) << 40 | found[end])
+    return place_numbers(found["channel"], found[end])
 
 
 def _cut_edges(pulses: Array) -> Array:

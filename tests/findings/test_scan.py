@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from eegfilt.findings.excerpt import Excerpt
 from tests.findings.signals import ARTIFACTS, eeg, places, scan, scanner
 
 SFREQ = 250
@@ -198,3 +199,28 @@ def test_many_steps_take_no_more_memory_than_fewer(monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+@pytest.mark.parametrize("name", ARTIFACTS)
+@pytest.mark.parametrize("sfreq", [250, 1000])
+def test_an_artifact_at_the_edge_of_a_short_trial_is_no_finding(name, sfreq):
+    rows = [share * eeg(sfreq, 45)[0] + ARTIFACTS[name](sfreq, 45) for share in (1, 0.1, 0)]
+    coarse = [np.round(row / step) * step for row in rows for step in (10, 40)]
+    marks = [(n * int(1.013 * sfreq) / sfreq, 0, "boundary") for n in range(1, 44)]
+    assert scan(np.array(rows + coarse), sfreq, marks=marks).findings == ()
+
+
+def test_a_step_under_strong_mains_is_found_on_its_sample():
+    data = eeg(SFREQ, 20, 25) + 350 * np.sin(2 * np.pi * 60 * np.arange(5000) / SFREQ)
+    for row, at in enumerate(range(2500, 2525)):
+        data[row, at:] += 4500
+    assert scan(data, SFREQ).cuts == {row: (2500 + row,) for row in range(25)}
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_samples_are_taken_from_a_slice_in_either_order(order):
+    data = troubled(60, 3)
+    layout = scanner(data, SFREQ)._layouts[0]
+    excerpt = Excerpt(np.array(data, order=order)[:, 5:], layout, range(1), np.zeros(3))
+    rows, at = np.array([0, 2, 1]), np.array([[0, 14994, 7], [3, 0, 9000]])
+    assert np.array_equal(excerpt.take(rows, at), data[rows, at + 5], equal_nan=True)
