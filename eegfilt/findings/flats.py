@@ -24,6 +24,8 @@ _FEWEST_LEVELS, _LONGEST_HOLD = 4, 1 / 5
 # It stays live for so many windows, which a blink on a still background does not, or else it is
 # left by a change of so many times the usual. It sets in with at least a part of the usual change.
 _LIVE_WINDOWS, _ABRUPT, _GRADUAL = 4, 10, 0.1
+# A noiseless curve that levels off ends in changes of less than this part of its extent.
+_ROUNDING = 1e-6
 # How many samples beside a run tell how the signal changes there.
 _NEAR = 32
 
@@ -129,10 +131,8 @@ def _side(
     extent = np.where(np.isnan(jump), 0, np.fmax.reduce(beyond) - np.fmin.reduce(beyond))
     resolution, usual = np.where(changes > 0, changes, np.inf).min(axis=0), median(changes)
     stays_away = (extent > resolution) & (abs((median(spread) - value) / jump - 1) < 0.5)
-    is_live = (extent > _FEWEST_LEVELS * resolution) & (
-        np.fmax.reduce(changes[:4]) >= _GRADUAL * usual
-    )
-    is_live &= needs_life
+    sets_in = np.fmax.reduce(changes[:4]) >= np.fmax(_GRADUAL * usual, _ROUNDING * extent)
+    is_live = needs_life & sets_in & (extent > _FEWEST_LEVELS * resolution)
     is_abrupt = stays_away & (abs(jump) > _ABRUPT * np.fmax(usual, resolution))
     for chosen, n_windows in ((is_live & is_abrupt, 1), (is_live & ~is_abrupt, _LIVE_WINDOWS)):
         # The rest of a short trial is too little to tell life from the flank of an artifact.
