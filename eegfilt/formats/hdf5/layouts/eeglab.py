@@ -10,7 +10,7 @@ import numpy as np
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.arrays.grids import rate_of, trial_timeline
-from eegfilt.formats.eeglab.reader import channel_of, mark_of
+from eegfilt.formats.eeglab.fields import channel_of, mains_of, mark_of, positions_of, start_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, matlab_class, numbers_at
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, group_at, links, path_of
@@ -47,7 +47,10 @@ def read(inquiry: Inquiry) -> Contents | None:
         Layout.PLAIN,
         [Part(dataset, axes, channels, [rate_entry])],
         replace(trial_timeline(axes, sfreq), annotations=timed),
+        start=start_of(_rows(inquiry, struct, "etc")),
         sources=[rate_entry.node],
+        positions=positions_of(locations, _rows(inquiry, struct, "chaninfo")),
+        mains_hz=mains_of(_rows(inquiry, struct, "BIDS")),
         trial_start_s=float(
             np.nan_to_num(numbers_at(struct, "xmin")[:1].sum(), posinf=0, neginf=0)
         ),
