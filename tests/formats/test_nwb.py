@@ -18,7 +18,8 @@ PAUSED = 50 + np.arange(3000) / 100 + 7.123 * (np.arange(3000) >= 1200)
 SLOWER = {"l_freq": None, "h_freq": 10, "decimate": 2}
 
 
-def save_nwb(path, data=RAW, invalid=(), more=None, **options):
+def save_nwb(path, data=RAW, invalid=(), more=None, cache_spec=False, **options):
+    """Write a series with pynwb. Caching the specification makes reading it much slower."""
     start = datetime(2020, 3, 2, 10, tzinfo=timezone.utc)
     nwb = pynwb.NWBFile("a session", "an identifier", start)
     group = nwb.create_electrode_group("cap", "a cap", "scalp", nwb.create_device("amplifier"))
@@ -37,7 +38,7 @@ def save_nwb(path, data=RAW, invalid=(), more=None, **options):
     if more:
         more(nwb, series, add)
     with pynwb.NWBHDF5IO(path, "w") as io:
-        io.write(nwb)
+        io.write(nwb, cache_spec=cache_spec)
     return path
 
 
@@ -65,7 +66,9 @@ def path(tmp_path):
 
 def test_a_high_pass_takes_the_offset_from_all_but_what_is_left_alone(path):
     data = pynwb.H5DataIO(RAW, compression="gzip")
-    save_nwb(path, data, [(60, 62), (0, 10)], filtering="Amplifier: 500 Hz.", **STEADY)
+    save_nwb(
+        path, data, [(60, 62), (0, 10)], filtering="Amplifier: 500 Hz.", cache_spec=True, **STEADY
+    )
     output, report = apply(path, "out.nwb")
     volts, _, filtering = read_valid(output)
     wanted = expected(VOLTS, starts=[1000, 1200])
@@ -151,7 +154,7 @@ def test_decimation_keeps_each_samples_time(path, clock):
     volts, times, _ = read_valid(output)
     starts = [1200] if "timestamps" in clock else []
     assert_close(volts, mne_filter(VOLTS, 100, None, 10, starts)[:, ::2], 1e-12)
-    assert_close(times, read_valid(path)[1][::2], 1e-14)
+    assert_close(times, clock.get("timestamps", 50 + np.arange(3000) / 100)[::2], 1e-14)
 
 
 def test_what_counts_the_samples_follows_a_decimation(path):
