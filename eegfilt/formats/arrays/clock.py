@@ -24,6 +24,8 @@ _BLOCK = 2**18
 _PROBES, _PROBE_LENGTH = 8, 2**15
 # The most samples that arrive in one late burst.
 _LONGEST_BURST = 2**14
+# The most stamps of an even clock that are wrong in a row, without its having been reset.
+_LONGEST_SLIP = 16
 _MOST_BREAKS = 100_000
 _PARTS = 32
 _USUAL_RATES_HZ = (
@@ -97,12 +99,11 @@ def probes(series: Series, length: int) -> list[Floats]:
 def _breaks(times: Floats, habit: Habit) -> Iterator[tuple[int, float]]:
     """The first sample after each break, and how far the clock shifts there."""
     delays, window = delays_of(times, habit.period), habit.window
-    excess, shifts = np.diff(delays), shifts_of(delays, window)
-    is_gap = (shifts > habit.threshold) & (excess > habit.threshold / (2 if habit.jitter else 1))
-    least_back = max(habit.threshold, 2 * habit.jitter)
-    is_reset = (excess < -least_back) & (
-        np.maximum(shifts, -shifts_of(-delays, window)) < -least_back
-    )
+    excess, is_reset = np.diff(delays), _resets(delays, habit)
+    # Without this, a reset would look as if the samples had made up for a gap before it.
+    delays[1:] -= np.cumsum(excess * is_reset)
+    is_long = excess > habit.threshold / (2 if habit.jitter else 1)
+    is_gap = is_long & (shifts_of(delays, window) > habit.threshold)
     since = 0
     for at in np.flatnonzero(is_gap | is_reset).tolist():
         shift = float(excess[at])
@@ -120,13 +121,19 @@ def _breaks(times: Floats, habit: Habit) -> Iterator[tuple[int, float]]:
         yield since, shift
 
 
+def _resets(delays: Floats, habit: Habit) -> Array:
+    """For each step, whether the clock goes back there for good, and not after one late stamp."""
+    window = habit.window if habit.jitter else _LONGEST_SLIP
+    shifts = np.maximum(shifts_of(delays, window), -shifts_of(-delays, window))
+    # A time that only stands still lowers the delay by one period.
+    least = max(habit.threshold, 2 * habit.jitter, 1.5 * habit.period)
+    return np.asarray(np.maximum(np.diff(delays), shifts) < -least)
+
+
 def _least_after(delays: Floats, wait: float, habit: Habit) -> float:
     """The least of these delays, once the samples that a long wait held up have all arrived."""
     backlog = int(min(2 * wait / habit.period, _LONGEST_BURST))
     ahead = delays[: habit.window + backlog]
-    falls = np.flatnonzero(np.diff(ahead) < -max(habit.threshold, 2 * habit.jitter))
-    # A clock that is reset soon after a gap has not caught up.
-    ahead = ahead[: max(falls[0] + 1, habit.window)] if falls.size else ahead
     is_catching_up = ahead[0] - ahead[-1] > (len(ahead) + habit.packet) * habit.period / 2
     return -math.inf if len(delays) < backlog and is_catching_up else float(ahead.min())
 
@@ -146,7 +153,8 @@ def _fit(times: Series, edges: Array, firsts: Floats, period: float) -> tuple[fl
 
 def _fit_least_delays(times: Series, edges: Array, habit: Habit) -> tuple[float, float] | None:
     """The period and the stray of the promptest stamps, which late bursts do not move."""
-    runs = [_promptest(times, start, stop, habit) for start, stop in pairwise(edges.tolist())]
+    longest = sorted(pairwise(edges.tolist()), key=lambda run: run[0] - run[1])[:_PARTS]
+    runs = [_promptest(times, start, stop, habit) for start, stop in longest]
     runs = [run for run in runs if len(run) > 1]
     if not runs:
         return None

@@ -36,7 +36,7 @@ def habit_of(stretches: list[Floats]) -> Habit | None:
         usual, odd = 0.0, np.flatnonzero(steps > 10 * usual)
     period = float(np.delete(steps, odd).mean()) if len(odd) < len(steps) else usual
     if usual > 0 and not _jitters(steps, usual, odd):
-        return Habit(period, 0.0, 0.55 * period)
+        return Habit(period, 0.0, 0.51 * period)
     packet = int(np.quantile(np.diff(odd), 0.75)) if len(odd) > 1 else 1
     window = min(max(_WINDOW, _PACKETS_IN_WINDOW * packet), _LONGEST_WINDOW)
     if usual <= 0 or len(odd) > 0.01 * len(steps):
@@ -78,6 +78,14 @@ def shifts_of(delays: Floats, window: int) -> Floats:
     return np.asarray(_least_ahead(delays, window)[1:] - before[:-1])
 
 
+def is_rhythmic(places: Array, fewest: int) -> bool:
+    """Whether there are at least so many of these places, at even intervals."""
+    intervals = np.diff(places)
+    return len(places) >= fewest and bool(
+        np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.8
+    )
+
+
 def _least_ahead(values: Floats, window: int) -> Floats:
     """For each place, the least of the `window` values from there on."""
     least, reach = values.copy(), 1
@@ -109,8 +117,9 @@ def _jitters(steps: Floats, usual: float, odd: Array) -> bool:
     excess = steps[odd] / usual - 1
     n_short, n_long = int((excess < 0).sum()), int((excess > 0).sum())
     is_often_short = np.sum((excess < 0) & (excess > -9)) > max(0.002 * len(steps), 1)
-    # Stamps that are rounded to about a period step by one unit or by two.
-    is_rounded = np.sum(np.abs(excess - 1) < 0.01) > 0.015 * len(steps)
+    # Stamps that are rounded to about a period step by two units in a rhythm, as losses do not.
+    doubled = odd[np.abs(excess - 1) < 0.01]
+    is_rounded = len(doubled) > 0.015 * len(steps) and is_rhythmic(doubled, 3)
     # Where only the first sample of each long packet is stamped, those err to both sides.
     is_regular = len(odd) > 2 and np.gcd.reduce(np.diff(odd)) > _SHORTEST_TRIAL
     is_balanced = min(n_short, n_long) >= (1 if is_regular else max(0.2 * len(odd), 3))

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegfilt.arrays import Array, Floats
+from eegfilt.arrays import Floats
 from eegfilt.formats.arrays.clock import Series, probes
+from eegfilt.formats.arrays.jitter import is_rhythmic
 
 _BLOCK = 2**18
 _MOST_BREAKS = 100_000
@@ -40,7 +41,7 @@ def study_counter(counts: Series, length: int) -> Count | None:
     # A count of packets stands still within each, and a resampled count takes two sizes of step.
     is_own = (np.abs(values - usual) <= 1) & (values >= 0)
     for n in np.flatnonzero(is_own & (times <= 0.05 * len(steps))).tolist():
-        is_own[n] = _is_rhythmic(steps == values[n])
+        is_own[n] = is_rhythmic(np.flatnonzero(steps == values[n]), 9)
     is_own |= (values == 1) & (usual == 0)
     own = values[is_own]
     if times[is_own].sum() < 0.8 * len(steps) or not own.any():
@@ -59,14 +60,6 @@ def study_counter(counts: Series, length: int) -> Count | None:
             return None
     # Steps of 2 and 3, and never of 1, come only from resampling.
     return Count(step, modulus, breaks, skips_often=len(own) > 1 and own.min() == 1)
-
-
-def _is_rhythmic(happens: Array) -> bool:
-    """Whether it happens at even intervals, as resampling makes a step do and losses do not."""
-    intervals = np.diff(np.flatnonzero(happens))
-    return len(intervals) >= 8 and bool(
-        np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.8
-    )
 
 
 def _habitual_leaps(stretches: list[Floats], own_steps: Floats) -> set[tuple[float, float]]:

@@ -36,6 +36,8 @@ from eegfilt.model.timeline import TRIAL, Annotation
 from eegfilt.textfiles.lines import LongText
 
 _KINDS = {Role.TIME: "time", Role.COUNTER: "counter", Role.MARKER: channel_types.TRIGGER}
+# No table states these, so an output that keeps them from being filtered has lost nothing.
+_JUDGED_KINDS = ("counter", "misc")
 
 
 class TableRecording(Recording):
@@ -117,7 +119,7 @@ class TableRecording(Recording):
             column.unit,
             sfreq,
             self.length,
-            kind_is_stated=bool(column.kind) or not is_signal,
+            kind_is_stated=kind not in _JUDGED_KINDS and (bool(column.kind) or not is_signal),
             is_signal=is_signal,
         )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import eegfilt
+from eegfilt.formats.arrays.clock import study_clock
 from tests.formats.table.tables import lines_of, seconds, seen, write
 from tests.support import noise
 
@@ -96,6 +97,25 @@ def test_even_times_show_each_lost_sample_and_each_reset(tmp_path):
     found = timed(tmp_path, np.append(times, seconds(400)))
     assert (found.sfreq, found.breaks) == (250, [1000, 1004, 2998, N - 502])
     assert found.end_s == pytest.approx(21.6)
+
+
+def test_many_lost_samples_are_not_taken_for_rounding(tmp_path):
+    lost = np.unique(np.random.default_rng(0).integers(100, N // 3 - 100, 120)) * 3
+    found = timed(tmp_path, np.delete(seconds(N), lost))
+    assert (found.sfreq, found.breaks) == (250, list(lost - np.arange(len(lost))))
+
+
+@pytest.mark.parametrize("back", [3, 9])
+def test_a_reset_soon_after_a_gap(tmp_path, back):
+    rows = np.arange(N)
+    times = (seconds(N) + 5 * (rows >= 1000) - back * (rows >= 1100)).round(6)
+    assert timed(tmp_path, times).breaks == [1000, 1100]
+
+
+def test_a_stall_in_even_times_is_no_break():
+    times = seconds(100 * N)
+    times[1000:1100] = times[1100]
+    assert study_clock(lambda start, stop: times[start:stop], len(times)).breaks == {}
 
 
 def test_trials_whose_times_start_again(tmp_path):
