@@ -63,6 +63,7 @@ RUNS = {
     "many-channels": "apply types.edf out.edf --h-freq 30 --exclude Pz",
     "second-run": "apply first.edf out.edf --h-freq 30",
     "header-filters": "apply stated.edf out.edf --h-freq 30 --picks C*",
+    "tiny-segment": "apply sample.edf out.edf --like erplab --l-freq 1 --split-at 0.02",
     "large-bank": "bank sample.edf out.h5 --gabor 4,5,6,8,10,13,16,20,25,32",
     "eight-rates": "batch rates --out-dir out --l-freq 1 --notch 50 --notch-harmonics -j 1",
 }

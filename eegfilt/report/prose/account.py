@@ -133,7 +133,7 @@ def account_of(result: Result) -> Account:
         n_dropped=len(done.dropped_channels),
         dropped_names=_if_few(done.dropped_channels),
         earlier=tuple(_earlier(run, filtered) for run in done.earlier_runs if run.filters),
-        stated=_stated(done, filtered),
+        stated=_stated(done, {name for stage in result.filters for name in stage.channels}),
         line_hz=done.line_hz,
         has_chpi=bool(done.chpi_hz),
         was_split=done.was_split,
@@ -201,14 +201,14 @@ def _earlier(run: EarlierRun, filtered: Sequence[str]) -> Setup:
     return Setup(run.version, _nameless(run.filters), rates_hz, subjects, rates)
 
 
-def _stated(done: Treatment, filtered: Sequence[str]) -> Stated | None:
+def _stated(done: Treatment, changed: set[str]) -> Stated | None:
     if not (stated := done.header_filters):
         return None
     return Stated(
         frozenset(filter(None, (each.highpass_hz for each in stated))),
         frozenset(filter(None, (each.lowpass_hz for each in stated))),
         frozenset(hz for each in stated for hz in each.notch_hz),
-        is_uniform=len(stated) == 1 and set(stated[0].channels) >= set(filtered),
+        is_uniform=len(stated) == 1 and changed.issubset(stated[0].channels),
     )
 
 

@@ -128,17 +128,17 @@ def _shortness(short: Sequence[Account], scope: Scope) -> Iterator[str]:
     longest = [max(setup.asked, key=length_s) for setup in setups]
     which = "longest filter" if any(setup.asked[1:] for setup in setups) else "filter"
     ringing = "'s ringing" if any(stage.type.method == "iir" for stage in longest) else ""
+    n_short = sum(course.n_short for course in courses)
     if all(course.trial_s for course in courses):
         pieces = f"the trials ({span((course.trial_s or 0 for course in courses), 4)} s)"
     elif all(course.n_segments == 1 for course in courses):
         pieces = "the data"
     else:
-        pieces = f"{sum(course.n_short for course in courses)} of the segments"
+        pieces = f"{n_short} of the {sum(course.n_segments for course in courses)} segments"
     lasting = f"the {which}{ringing} ({span(map(length_s, longest), 4)} s)"
-    yield scope.of(
-        short,
-        f"{lasting} was longer than {pieces}, so edge effects may extend over their whole length",
-    )
+    their = "its" if n_short == 1 < courses[0].n_segments else "their"
+    effect = f"so edge effects may extend over {their} whole length"
+    yield scope.of(short, f"{lasting} was longer than {pieces}, {effect}")
 
 
 def _missing_values(courses: Sequence[Course], scope: Scope, done: str) -> Iterator[str]:

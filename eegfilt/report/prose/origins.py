@@ -101,7 +101,7 @@ def _claim(stages: Sequence[AppliedStage]) -> str:
         return ""
     differences = series(sorted({reason for each in partly for reason in each.differences}))
     in_part = "" if len(partly) == len(stages) else "for some filters "
-    return f"with the {series(shared)} of {package} (but {in_part}{differences})"
+    return f"with the {series(shared)} of {package}, though {in_part}{differences}"
 
 
 def _is_divided(course: Course) -> bool:

@@ -153,8 +153,11 @@ def _stopband_limits(stage: AppliedStage) -> Phrase:
     if stage.notch_hz and edges and len(edges) % 2 == 0:
         widths = (high - low for low, high in zip(edges[::2], edges[1::2], strict=True))
         return fill(" over a width of {} Hz", figure(*(round(w, 6) for w in widths), digits=3))
+    if edges == (0,):
+        return (" (at 0 Hz)",)
     form = phrases.STOPBANDS.get(band, "")
-    is_shown = stage.rolloff.transition_bandwidth_hz and band != "bandstop"
+    # These two may be surprisingly narrow.
+    is_shown = stage.rolloff.transition_bandwidth_hz and band not in ("bandstop", "highpass")
     if is_shown or not edges or form.count("{}") != len(edges):
         return ()
     return fill(" ({} Hz)", by_band(fill(form, *(figure(hz, digits=4) for hz in edges))))

@@ -42,12 +42,9 @@ def description(stage: AppliedStage, is_bank: bool) -> Description:
     if stage.type.family == GABOR:
         action, figures = _gabor(stage)
     else:
-        action = fill(
-            "{} filtered{} with {}",
-            phrases.band_name(stage),
-            _where(stage, is_bank),
-            _design(stage, is_bank),
-        )
+        # Without a cutoff there is no telling which bands a filter passes.
+        band = "" if stage.type.band == "allpass" else f"{phrases.band_name(stage)} "
+        action = fill("{}filtered{} with {}", band, _where(stage, is_bank), _design(stage, is_bank))
         figures = response.sentences(stage, is_bank)
     return Description(action, figures, _direction(stage), _edges(stage))
 

@@ -117,7 +117,7 @@ def _peak(reader, text):
     reader.assert_figures(text, lambda probe: [probe.curve[1].max()], 3)
 
 
-@check(r"the stop-band attenuation was # dB(?: \(# Hz\))?")
+@check(r"the stop-band attenuation was # dB(?: \((?:at )?# Hz\))?")
 def _attenuation(reader, text, limits):
     for index, probe in enumerate(reader.current if limits else ()):
         edges = reader.stated(limits, len(probe.crossings()), 4)[index]

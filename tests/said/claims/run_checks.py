@@ -127,7 +127,7 @@ def _skipped(reader, n, seconds, before, after):
 
 @check(
     r"the (?:longest )?filter(?:'s ringing)? \(# s\) was longer than (?:the trials \(# s\)|the data"
-    r"|(\d+) of the segments), so edge effects may extend over their whole length"
+    r"|(\d+) of the \d+ segments), so edge effects may extend over (?:its|their) whole length"
 )
 def _too_long(reader, seconds, trial_s, n_short):
     def length_s(probe):
