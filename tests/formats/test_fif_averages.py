@@ -88,3 +88,15 @@ def test_an_average_with_one_packed_tag_for_each_channel_is_read(tmp_path):
     low_pass(source, tmp_path / "out-ave.fif")
     (found,) = mne.read_evokeds(tmp_path / "out-ave.fif")
     assert_close(found.data, mne_filter(3 + 0.5 * shorts, 100, None, 20), SINGLE)
+
+
+@pytest.mark.parametrize("suffix", ["-epo.fif", "-ave.fif", ".vhdr", ".h5"])
+@pytest.mark.parametrize("name", ["boundary/within", "Edge detection"])
+def test_a_conditions_name_is_no_boundary(tmp_path, name, suffix):
+    epochs = mne.Epochs(meg_raw(), [[500, 0, 1], [1500, 0, 2]], {name: 1, "other": 2}, tmax=1.295)
+    source = tmp_path / ("in-ave.fif" if "ave" in suffix else "in-epo.fif")
+    if "ave" in suffix:
+        mne.write_evokeds(source, epochs.average(by_event_type=True))
+    else:
+        epochs.save(source)
+    assert starts(low_pass(source, tmp_path / f"out{suffix}")) == [0, 300]
