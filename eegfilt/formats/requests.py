@@ -15,6 +15,9 @@ from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
 
+# From this share of the Nyquist frequency on, a low-pass is only there against aliasing.
+_ANTI_ALIAS_SHARE = 0.8
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -95,10 +98,13 @@ class OutputPlan:
 
     @property
     def with_earlier_band(self) -> list[str]:
-        """The names of the data channels whose earlier cutoffs are stronger than this job's."""
+        """The names of the data channels whose earlier cutoffs are stronger than this job's.
+
+        A low-pass just below the Nyquist frequency does not count, since every recording has one.
+        """
 
         def outlasts(channel: Channel, cutoffs: HeaderCutoffs) -> bool:
-            lowpass = cutoffs.lowpass_hz or channel.sfreq / 2
+            lowpass = cutoffs.lowpass_hz or _ANTI_ALIAS_SHARE * channel.sfreq / 2
             is_higher = (channel.highpass_hz or 0) > (cutoffs.highpass_hz or 0)
             return is_higher or (channel.lowpass_hz or lowpass) < lowpass
 

@@ -176,3 +176,10 @@ def test_free_text_is_warned_of_only_if_its_letters_are_lost(tmp_path, name, wri
     report = low_pass(source, tmp_path / "out.edf")
     assert (tmp_path / "out.edf").read_bytes()[8:88].split()[3] == written
     assert bool(report["warnings"]) == (written == b"__")
+
+
+@pytest.mark.parametrize(("lowpass", "warns"), [(45, False), (30, True)])
+def test_an_anti_alias_low_pass_is_no_loss_in_eeglab(tmp_path, lowpass, warns):
+    edf = EdfFile([EdfSignal("Fz", noise(1, 1000)[0], prefilter=f"LP:{lowpass}Hz")], 10)
+    report = low_pass(edf.write(tmp_path / "in.edf"), tmp_path / "out.set", l_freq=1, h_freq=None)
+    assert bool(report["warnings"]) == warns

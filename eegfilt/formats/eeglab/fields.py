@@ -86,7 +86,8 @@ def positions_of(locations: list[Record], chaninfo: list[Record]) -> Floats | No
     radius = np.hypot(abs(level), z)[known].mean()
     # The unit is not stored: metres, a unit sphere, centimetres or millimetres.
     scales = (0.25, 1.0), (2.5, HEAD_RADIUS_M), (25, 1e-2)
-    return positions * next((scale for most, scale in scales if radius < most), 1e-3)
+    scale = next((scale for most, scale in scales if radius < most), 1e-3)
+    return np.asarray(positions * scale)
 
 
 def start_of(etc: list[Record]) -> datetime | None:

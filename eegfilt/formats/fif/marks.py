@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,9 @@ from mne.io.constants import FIFF
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.formats.fif.tags import COLON, Block, BrokenFif, int_tag, number_tag, text_tag
+from eegfilt.formats.vendors.pages import Page
 from eegfilt.formats.vendors.reader import Mark
-from eegfilt.model.timeline import Annotation
+from eegfilt.model.timeline import SKIP_MARK, Annotation
 
 _ONSETS, _ENDS = FIFF.FIFF_MNE_BASELINE_MIN, FIFF.FIFF_MNE_BASELINE_MAX
 # Lists in JSON with one item per annotation: the channels that it is about, and extra fields.
@@ -39,6 +42,21 @@ def read_marks(block: Block, first_s: float, sfreq: float) -> list[Mark]:
         for row, (start, stop, text, digit, names) in enumerate(
             zip(starts, stops, texts, precisions, channels, strict=True)
         )
+    ]
+
+
+def with_skips(marks: list[Annotation], pages: list[Page], sfreq: Fraction) -> list[Annotation]:
+    """The annotations, with one over each page that was not recorded and has none."""
+    skips = {
+        (round(a.onset_s * sfreq, 3), round(a.duration_s * sfreq, 3))
+        for a in marks
+        if a.text == SKIP_MARK
+    }
+    starts = accumulate((page.n_samples for page in pages), initial=0)
+    return marks + [
+        Annotation(float(start / sfreq), float(page.n_samples / sfreq), SKIP_MARK)
+        for start, page in zip(starts, pages, strict=False)
+        if page.file is None and (start, page.n_samples) not in skips
     ]
 
 

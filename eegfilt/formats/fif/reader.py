@@ -37,7 +37,7 @@ from eegfilt.formats.vendors.reader import trial_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
 from eegfilt.model.recording import Recording
-from eegfilt.model.timeline import PAUSE, SKIP_MARK, TRIAL, Annotation, Join
+from eegfilt.model.timeline import PAUSE, TRIAL, Annotation, Join
 from eegfilt.system.files import BinaryFile, named_scratch_file
 from eegfilt.system.process import defer_import
 
@@ -181,7 +181,7 @@ class FifRecording(MeasuredRecording):
             for n in range(1, len(runs))
             if firsts[n] and firsts[n] - firsts[n - 1] != starts[n] - starts[n - 1]
         ]
-        self._set_timeline(self._with_skips(self._annotations(sfreq), found, sfreq), joins)
+        self._set_timeline(fif_marks.with_skips(self._annotations(sfreq), found, sfreq), joins)
         return pages
 
     def _buffers(self, block: Block, n_channels: int) -> tuple[int, list[Page]]:
@@ -230,22 +230,6 @@ class FifRecording(MeasuredRecording):
         else:
             first_s = float(self.first_sample / sfreq) + round(date.timestamp() - clock, 6)
         return list(fif_marks.read_marks(self.annotations_block, first_s, float(sfreq)))
-
-    @staticmethod
-    def _with_skips(
-        marks: list[Annotation], pages: list[Page], sfreq: Fraction
-    ) -> list[Annotation]:
-        skips = {
-            (round(a.onset_s * sfreq, 3), round(a.duration_s * sfreq, 3))
-            for a in marks
-            if a.text == SKIP_MARK
-        }
-        starts = accumulate((page.n_samples for page in pages), initial=0)
-        return marks + [
-            Annotation(float(start / sfreq), float(page.n_samples / sfreq), SKIP_MARK)
-            for start, page in zip(starts, pages, strict=False)
-            if page.file is None and (start, page.n_samples) not in skips
-        ]
 
     def _load_epochs(self, kinds: list[str]) -> Pages:
         first = self.parts[0].data.integer(FIFF.FIFF_FIRST_SAMPLE)
