@@ -22,12 +22,14 @@ from tests.formats.vendor_files import (
     write_brainvision,
     write_eeglab,
 )
+from tests.formats.via_mne.files import write_persyst
 from tests.support import ROOT, EdfFile, EdfSignal, noise, tals
 
 pytestmark = IGNORE_MNE
 NAMES = ["Fz", "LA1", "Status"]
 CODES = np.repeat([0, 5, 0, 40000, 0], [100, 10, 500, 10, 380])
 VALUES = np.vstack([np.rint(noise(2, 1000)), CODES])
+TIMES = np.arange(1000) / 100 + 60 * (np.arange(1000) >= 400)
 NAIVE_START = START.replace(tzinfo=None)
 COLUMNS = {
     **dict.fromkeys(["edf", "bdf"], "EDF, BDF"),
@@ -53,7 +55,8 @@ FACTS = {
     "first": ("The first sample's number", 200, "first sample"),
     "mains": ("The mains frequency", 50, "mains"),
 }
-IN_ALL = {"codes", "names", "pop", "about", "boundary", "start"}
+IN_ALL = {"codes", "names", "pop", "boundary"}
+IN_MOST = IN_ALL | {"about", "start"}
 
 
 def write_edf(path):
@@ -66,7 +69,7 @@ def write_edf(path):
     marks = tals([*range(4), *range(64, 70)], [(1.5, 0.5, "BAD_pop@@LA1")])
     header = {"reserved": f"{path.suffix[1:].upper()}+D"}
     EdfFile(signals, 10, tals=[marks], bdf=path.suffix == ".bdf", header=header).write(path)
-    return {"highpass", "pause"}
+    return IN_MOST | {"highpass", "pause"}
 
 
 def write_fif(path):
@@ -79,7 +82,7 @@ def write_fif(path):
     texts, about = ["BAD_pop", "BAD boundary", "EDGE boundary"], [["LA1"], [], []]
     raw.set_annotations(mne.Annotations([1.5, 4, 4], [0.5, 0, 0], texts, ch_names=about))
     raw.save(path)
-    return {"type", "highpass", "height", "first", "mains"}
+    return IN_MOST | {"type", "highpass", "height", "first", "mains"}
 
 
 def write_vhdr(path):
@@ -90,7 +93,7 @@ def write_vhdr(path):
     channels = [f"{name},,1,µV" for name in NAMES]
     markers.append("New Segment,,401,1,0")
     write_brainvision(path, VALUES.astype("<f4"), markers, channels, extra="\r\n".join(extra))
-    return {"highpass", "height"}
+    return IN_MOST | {"highpass", "height"}
 
 
 def write_set(path):
@@ -104,33 +107,82 @@ def write_set(path):
         path,
         VALUES,
         [dict(zip(fields, event, strict=True)) for event in events],
+        embedded=path.suffix == ".mat",
         chanlocs=matlab_structs(locations),
         etc={"T0": [2020.0, 3, 2, 10, 11, 12]},
         BIDS={"tInfo": {"PowerLineFrequency": 50.0}},
     )
-    return {"type", "height", "mains"}
+    return IN_MOST | {"type", "height", "mains"}
 
 
-def write_h5(path):
+def write_own_layout(path):
+    attributes = {"eegfilt_layout_version": 1, "start": NAIVE_START.isoformat()}
+    attributes |= {"first_sample": 200, "mains_hz": 50.0}
+    axes = {"sfreq": 100.0, "time_axis": 1, "channel_axis": 0}
+    entries = {
+        "data": VALUES,
+        "channel_names": NAMES,
+        "channel_types": ["eeg", "seeg", "stim"],
+        "channel_units": ["uV", "uV", ""],
+        "channel_datasets": ["data"] * 3,
+        "channel_type_is_stated": [1] * 3,
+        "channel_highpass_hz": [0.5, 0.5, np.nan],
+        "channel_positions_m": [[0, 0, 0.09], [0, 0.01, 0.08], [np.nan] * 3],
+        "annotations/description": ["BAD_pop"],
+        "annotations/channels": ['["LA1"]'],
+        "annotations/onset_s": [1.5],
+        "annotations/duration_s": [0.5],
+        "annotations/precision_s": [0.0],
+        "joins/cause": ["gap in the recording"],
+        "joins/position_s": [4.0],
+        "stretches/position_s": [0.0, 4],
+        "stretches/onset_s": [0.0, 64],
+    }
+    if path.suffix == ".npz":
+        np.savez(path, **entries, **attributes, **axes)
+        return set(FACTS)
     with h5py.File(path, "w") as file:
-        file.attrs.update(eegfilt_layout_version=1, start=NAIVE_START.isoformat())
-        file.attrs.update(first_sample=200, mains_hz=50.0)
-        file["data"] = VALUES
-        file["data"].attrs.update(sfreq=100.0, time_axis=1, channel_axis=0)
-        file["channel_names"], file["channel_types"] = NAMES, ["eeg", "seeg", "stim"]
-        file["channel_units"], file["channel_datasets"] = ["uV", "uV", ""], ["data"] * 3
-        file["channel_type_is_stated"], file["channel_highpass_hz"] = [1] * 3, [0.5, 0.5, np.nan]
-        file["channel_positions_m"] = [[0, 0, 0.09], [0, 0.01, 0.08], [np.nan] * 3]
-        file["annotations/description"], file["annotations/channels"] = ["BAD_pop"], ['["LA1"]']
-        file["annotations/onset_s"], file["annotations/duration_s"] = [1.5], [0.5]
-        file["annotations/precision_s"] = [0.0]
-        file["joins/cause"], file["joins/position_s"] = ["gap in the recording"], [4.0]
-        file["stretches/position_s"], file["stretches/onset_s"] = [0.0, 4], [0.0, 64]
+        file.update(entries)
+        file.attrs.update(attributes)
+        file["data"].attrs.update(axes)
     return set(FACTS)
 
 
+def write_csv(path):
+    texts = ["BAD_pop" if row == 150 else "" for row in range(1000)]
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerow(["time", *NAMES, "annotation"])
+        csv.writer(file).writerows(zip(TIMES.round(2), *VALUES, texts, strict=True))
+    return IN_ALL | {"pause"}
+
+
+def write_xdf(path):
+    from tests.formats import test_xdf as xdf
+
+    described = "".join(
+        f"<channel><label>{name}</label><unit>microvolts</unit><type>{kind}</type></channel>"
+        for name, kind in zip(NAMES, ["EEG", "SEEG", "Trigger"], strict=True)
+    )
+    rows = [row.tobytes() for row in VALUES.T.astype("<f4")]
+    stream = xdf.header(1, "Amp", "EEG", 3, 100, "float32", described)
+    stream += xdf.samples(1, 100 + TIMES, rows)
+    xdf.xdf(path.parent, stream, xdf.markers({101.5: "BAD_pop"})).rename(path)
+    return IN_ALL | {"type", "pause"}
+
+
+def write_lay(path):
+    write_persyst(path, 2 * VALUES, ("0=36672", "400=36736"), "BAD_pop", NAMES)
+    layout = path.read_text().replace("Rate=200", "Rate=100").replace("DataType=0", "DataType=7")
+    path.write_text(layout)
+    (2 * VALUES).T.astype("<i4").tofile(path.with_suffix(".dat"))
+    # MNE gives Persyst's names in capitals.
+    return IN_ALL - {"names"} | {"start"}
+
+
 WRITERS = {"edf": write_edf, "bdf": write_edf, "fif": write_fif}
-WRITERS |= {"vhdr": write_vhdr, "set": write_set, "h5": write_h5}
+WRITERS |= {"vhdr": write_vhdr, "set": write_set, "mat": write_set}
+WRITERS |= {"h5": write_own_layout, "npz": write_own_layout}
+WRITERS |= {"csv": write_csv, "xdf": write_xdf, "lay": write_lay}
 BOUNDARY_TEXTS = {".fif": "EDGE boundary", ".vhdr": "New Segment/", ".set": "boundary"}
 
 
@@ -144,7 +196,7 @@ def through_mne(path):
     texts = [BOUNDARY_TEXTS[path.suffix]] if path.suffix in BOUNDARY_TEXTS else None
     texts = texts or ["boundary", "New Segment/", "EDGE boundary"]
     found = {
-        "codes": raw.get_data("Status")[0].tolist(),
+        "codes": raw.get_data([2])[0].tolist(),
         "names": raw.ch_names,
         "type": raw.get_channel_types()[1],
         "highpass": round(raw.info["highpass"], 5),
@@ -178,7 +230,7 @@ def eeglab_fields(path):
     fields = read_eeglab(path)
     return {
         "codes": fields["data"][2].tolist(),
-        "start": datetime(*map(int, fields["etc"]["T0"])),
+        "start": len(fields["etc"]) and datetime(*map(int, fields["etc"]["T0"])),
         "about": [NAMES[int(e["channel"]) - 1] for e in fields["event"] if e.get("channel")],
         "mains": fields.get("BIDS") and fields["BIDS"]["tInfo"]["PowerLineFrequency"],
     }
@@ -211,10 +263,10 @@ def own_layout(path):
         "type": entries["channel_types"][1],
         "highpass": round(entries.get("channel_highpass_hz", [0])[0], 5),
         "pop": round(100 * onsets[pop]),
-        "about": json.loads(entries["annotations/channels"][pop]),
+        "about": json.loads(entries.get("annotations/channels", ["[]"] * len(texts))[pop]),
         "boundary": [round(100 * at) for at in (*entries["joins/position_s"], *marked)],
         "pause": entries["stretches/onset_s"][-1] - entries["stretches/position_s"][-1],
-        "start": datetime.fromisoformat(entries["start"]),
+        "start": "start" in entries and datetime.fromisoformat(entries["start"]),
         "height": round(entries.get("channel_positions_m", [[0] * 3])[0][2], 5),
         "first": entries.get("first_sample"),
         "mains": entries.get("mains_hz"),
@@ -227,7 +279,7 @@ def table(path):
     jumps = np.diff([float(row["time"]) for row in rows]) - 0.01
     marked = [n for n, row in enumerate(rows) if re.search("boundary|Segment", row["annotation"])]
     return {
-        "codes": [float(row["Status"]) for row in rows],
+        "codes": [float(list(row.values())[3]) for row in rows],
         "names": list(rows[0])[1:4],
         "pop": next(n for n, row in enumerate(rows) if "pop" in row["annotation"]),
         "boundary": sorted({*marked, *(1 + np.flatnonzero(jumps > 0.01))}),
@@ -259,12 +311,13 @@ def documented():
 @pytest.mark.parametrize("origin", WRITERS)
 def test_each_fact_is_kept_or_its_loss_is_named(tmp_path, documented, origin, target):
     source, output = tmp_path / f"in.{origin}", tmp_path / f"out.{target}"
-    held = IN_ALL | WRITERS[origin](source)
+    held = WRITERS[origin](source)
     report = low_pass(source, output)
     found = READERS.get(target, through_mne)(output)
     for fact in sorted(held):
         title, value, words = FACTS[fact]
-        fate = "yes" if origin == target else documented[title][COLUMNS[target]]
+        is_kept = origin == target or (origin, target, fact) == ("vhdr", "set", "about")
+        fate = "yes" if is_kept else documented[title][COLUMNS[target]]
         if fate == "yes":
             assert found.get(fact) == value, title
         else:

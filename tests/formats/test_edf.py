@@ -232,7 +232,10 @@ def test_a_slow_channel_loses_only_what_it_cannot_hold(apply_to_edf, options, ke
     _, report = apply_to_edf(EdfFile(signals, 20), **options)
     assert [e["type"]["band"] for e in report["filters"] if e["sfreq_hz"] == 100] == [kept]
     assert "filter-reduced" in warning_codes(report)
-    assert "The channels sampled at 100 Hz were" in report["methods"]
+    # A filter that both rates have is told once.
+    shared = "The data, sampled at 100 and 500 Hz, were notch filtered"
+    own = "The channels sampled at 100 Hz were"
+    assert (shared if "notch" in options else own) in report["methods"]
 
 
 @pytest.mark.parametrize(
