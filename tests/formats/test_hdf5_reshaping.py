@@ -9,6 +9,7 @@ from scipy.io import loadmat
 from eegfilt import OptionError
 from eegfilt.formats.hdf5 import large_chunks
 from tests.formats.hdf5_support import apply, expected, load, messages, refused, save, save_mat
+from tests.formats.table.tables import seen
 from tests.formats.test_fieldtrip import raw_struct, read_mat
 from tests.formats.test_nwb import PAUSED, STEADY, VOLTS, pynwb, read_valid, save_nwb
 from tests.support import assert_close, noise
@@ -126,3 +127,12 @@ def test_our_own_layout_keeps_what_a_header_says_of_the_recording(tmp_path, suff
     assert list(back.annotations.ch_names) == [("Cz",)]
     positions = [[channel["loc"][:3] for channel in each.info["chs"]] for each in (back, raw)]
     assert_close(*positions, 1e-6)
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".npz", ".mat"])
+def test_resampling_to_the_rate_that_it_has_copies_the_samples(tmp_path, suffix):
+    source, variables = tmp_path / f"in{suffix}", {"eeg": noise(2, 900), "fs": 100.0}
+    savers = {".h5": save, ".npz": lambda path, arrays: np.savez(path, **arrays), ".mat": save_mat}
+    savers[suffix](source, variables)
+    output, _ = apply(source, f"out{suffix}", l_freq=None, h_freq=None, resample=100)
+    assert np.array_equal(seen(output).data, variables["eeg"])

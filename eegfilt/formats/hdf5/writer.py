@@ -136,6 +136,8 @@ class Hdf5Writer(Writer):
         return is_unchanged and (old.gain, old.offset) != (1, 0)
 
     def _copy_as_stored(self) -> None:
+        if not self._copied:
+            return
         source, sink = self.plan.source, self.sink()
         for channels in by_grid(source.channels, self._copied):
             length, step = source.channels[channels[0]].n_samples, _COPIED_SAMPLES // len(channels)
