@@ -67,7 +67,7 @@ def order(probe):
     if probe.is_iir:
         return probe.n_poles * passes(probe)
     acting = int(np.ptp(probe.acting))
-    return acting, acting + 4 * passes(probe)
+    return acting, acting + 6 * passes(probe)
 
 
 @check(
