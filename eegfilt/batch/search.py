@@ -79,7 +79,8 @@ class Search:
         Such a file must not fail a folder that passed when searches did not take it.
         """
         row = format_of_name(path)
-        if os.path.isdir(path) or (row and row.on_request and self._takes_tables):  # noqa: PTH112
+        is_unlisted_folder = is_searchable(path) and not identify(path)
+        if is_unlisted_folder or (row and row.on_request and self._takes_tables):
             return False
         if path.suffix.lower() == ".mat":
             return is_old_matlab(path)

@@ -9,12 +9,18 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def dataset(monkeypatch):
-    """A BIDS dataset in ds/, which is filtered without the cost of starting workers."""
-    from tests.batch.datasets import write_dataset
+def without_workers(monkeypatch):
+    """Spare the cost of starting workers, each of which imports its libraries anew."""
 
     def in_this_process(task, items):
         return ((item, attempt(task, item)) for item in items)
 
     monkeypatch.setattr("eegfilt.batch.study.run_locally", in_this_process)
+
+
+@pytest.fixture
+def dataset(without_workers):
+    """A BIDS dataset in ds/."""
+    from tests.batch.datasets import write_dataset
+
     write_dataset()

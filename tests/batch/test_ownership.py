@@ -16,6 +16,7 @@ from tests.batch.datasets import DERIVATIVE, DERIVED, RAW, STUDY, column, write_
 from tests.batch.studies import BAND, batch, refused, write_edf
 from tests.support import noise
 
+pytestmark = pytest.mark.usefixtures("without_workers")
 ANNEX = Path("ds/.git/annex/objects")
 
 
@@ -197,3 +198,11 @@ def test_an_output_of_the_right_name_in_another_format_is_not_up_to_date():
     assert statuses(*study) == {"done"}
     assert statuses(*study, "--output-format", "mat") == {"skipped"}
     assert scipy.io.loadmat("out/b.mat")["data"].size == 2000
+
+
+def test_a_by_product_in_a_dataset_does_not_take_the_recordings_sidecars(dataset):
+    Path(f"{RAW}_eeg.xdf").write_bytes(b"XDF:")
+    for status in ("done", "skipped"):
+        run = batch(*STUDY, *BAND)
+        assert run.statuses == {"sub-01_task-rest_eeg.edf": status}
+        assert "1 recording whose output's name is another's" in run.stderr

@@ -10,6 +10,9 @@ from tests.batch.studies import BAND, batch, lines_of, refused, write_edf, write
 from tests.support import noise, run
 
 
+pytestmark = pytest.mark.usefixtures("without_workers")
+
+
 def planned(*arguments):
     lines = batch(*arguments, *BAND, "--dry-run").lines
     return {line["input"]: line["output"] for line in lines}
@@ -201,7 +204,7 @@ def test_a_by_product_beside_the_recordings_fails_nothing():
     scipy.io.savemat("raw/a.mat", {"data": noise(2, 1000), "fs": 100.0})
     scipy.io.savemat("raw/b.mat", {"data": noise(2, 1000), "fs": 100.0})
     touch("raw/a.xdf", "raw/c.xdf")
-    study = ("--out-dir", "out", *BAND, "--output-format", "npy", "--n-jobs", 1)
+    study = ("--out-dir", "out", *BAND, "--output-format", "npy")
     run = batch("raw", *study)
     assert run.statuses == {"a.edf": "done", "b.mat": "done"}
     assert "2 recordings whose output's name is another's, such as raw/a.mat beside" in run.stderr
