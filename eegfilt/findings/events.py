@@ -19,6 +19,8 @@ _BYTES_IN_MEMORY = 2**22
 
 
 class Kind(IntEnum):
+    """What an event is. A step is spread if it takes several samples."""
+
     STEP = 0
     SPREAD_STEP = 1
     FLAT = 2

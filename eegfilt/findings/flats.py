@@ -67,7 +67,8 @@ def find_ends_of_long_flats(excerpt: Excerpt) -> list[Array]:
 
 def find_short_flats(excerpt: Excerpt, jumps: Jumps) -> tuple[list[Array], Jumps]:
     """The short flat stretches, and the jumps that are the end of no flat stretch."""
-    found, explained = [], np.zeros(len(jumps.at), bool)
+    found: list[Array] = []
+    explained = np.zeros(len(jumps.at), bool)
     for direction, first in ((1, jumps.at), (-1, jumps.at - 1)):
         value, *following = excerpt.walk(jumps.rows, first, direction, np.arange(3))
         is_run = (following == value).all(axis=0) | excerpt.is_zero(jumps.rows, value)

@@ -106,7 +106,7 @@ class Outcome:
         )
 
     def _delay_and_lag(self, designed: Filter) -> tuple[float, int]:
-        """In samples: the delay that all frequencies share, and the one that this waveform has."""
+        """The delay that all frequencies share, and the one that this waveform has, in samples."""
         delays = [measure(stage).delay for stage in designed.stages]
         shared = round(designed.sfreq * sum(d.seconds for d in delays if d.at_hz is None), 1)
         if self._is_flat or all(delay.at_hz is None for delay in delays):

@@ -27,7 +27,7 @@ class Simulation:
 
     @property
     def result(self) -> Result:
-        """That of the first trial, with the notices of all."""
+        """The first trial's result, with the notices of all."""
         results = [trial.result for trial in self.trials]
         return replace(
             results[0],

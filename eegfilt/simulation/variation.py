@@ -34,7 +34,7 @@ class Variation(NamedTuple):
 
     @property
     def reported(self) -> list[float | str]:
-        """Numbers where the option takes them, in the option's own unit; otherwise as typed."""
+        """The values for the report: numbers in the option's own unit, or else as typed."""
         converted = [self.option.value_of(value) for value in self.values]
         single = [c[0] if type(c) is tuple and len(c) == 1 else c for c in converted]
         return [
@@ -44,7 +44,7 @@ class Variation(NamedTuple):
 
 
 def variation_from(words: Sequence[str]) -> Variation:
-    """`words` are the two that follow --vary."""
+    """Read the two words that follow --vary."""
     name = words[0].lstrip("-").lower().replace("-", "_")
     names = ["sfreq", *table.names_in(*table.FILTER_GROUPS)]
     options = [*(table.OPTIONS[name] for name in names), *OPTIONS]
