@@ -9,7 +9,6 @@ import scipy.io
 from tests.batch.studies import BAND, batch, lines_of, refused, write_edf, write_study
 from tests.support import noise, run
 
-
 pytestmark = pytest.mark.usefixtures("without_workers")
 
 
