@@ -20,7 +20,6 @@ from eegfilt.job.earlier import fingerprint
 from eegfilt.job.filtering import FilterJob, Progress
 from eegfilt.job.inputs import open_input
 from eegfilt.job.specs import check_has_filters
-from eegfilt.job.verify import verify
 from eegfilt.options.settings import OutputOptions, Settings
 from eegfilt.report.document import REPORT_SUFFIX, report_of, to_json
 from eegfilt.report.methods import methods_paragraph
@@ -113,6 +112,8 @@ def _write(
         holds_methods = registry.WRITABLE[output.format].holds_methods and job.nan_runs
         if not holds_methods or plan.methods == methods_paragraph(job.result(output.bands)):
             if verifies:
+                from eegfilt.job.verify import verify
+
                 verify(job, writer, output.bands)
             if plotter:
                 plotter.see(writer, output.bands)

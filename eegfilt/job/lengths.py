@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from eegfilt import wording
 from eegfilt.design.filter import Filter
 from eegfilt.design.steps import leaves
-from eegfilt.engine.pieces import NanRuns
 from eegfilt.errors import Notices
 from eegfilt.model.segments import Span
+
+if TYPE_CHECKING:
+    from eegfilt.engine.pieces import NanRuns
 
 
 def needed_samples(designed: Filter) -> int:

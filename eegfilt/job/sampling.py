@@ -56,9 +56,12 @@ def plan_routes(
     if sampling.resample and not recording.trial_shape:
         trials = _marked_trials(source) or trials
     routes = []
+    maps: dict[tuple[float, int], SampleMap] = {}
     for index, channel in enumerate(recording.channels):
-        step = steps.get(channel.sfreq, Fraction(1))
-        sample_map = _sample_map(channel, step, trials, sampling.tmin)
+        if (grid := channel.grid) not in maps:
+            step = steps.get(channel.sfreq, Fraction(1))
+            maps[grid] = _sample_map(channel, step, trials, sampling.tmin)
+        sample_map = maps[grid]
         if sample_map.step == 1:
             method = UNCHANGED
         elif not sampling.resample:
@@ -71,7 +74,7 @@ def plan_routes(
         if sampling.resample and method == RESAMPLED:
             low_pass = anti_alias(channel.sfreq, sampling.resample)
         routes.append(Route(sample_map, method, low_pass))
-    _check_trimming(source, routes, sampling.tmin)
+    _check_trimming(source, list(maps.values()), sampling.tmin)
     if sampling.resample:
         _say_what_resampling_does(source, groups, routes)
     return routes
@@ -155,16 +158,16 @@ def _sample_map(channel: Channel, step: Fraction, trials: _Trials, tmin: float) 
     return SampleMap(channel.n_samples // trials.n_trials, trials.n_trials, step, first)
 
 
-def _check_trimming(source: PreparedInput, routes: Sequence[Route], tmin: float) -> None:
+def _check_trimming(source: PreparedInput, maps: Sequence[SampleMap], tmin: float) -> None:
     name = source.recording.name
-    if any(route.sample_map.outputs_per_trial < 1 for route in routes):
+    if any(sample_map.outputs_per_trial < 1 for sample_map in maps):
         raise OptionError(
             f"--tmin {wording.number(tmin)} would leave nothing of {name}. Choose a time shorter "
             "than a trial."
             if tmin
             else f"The trials of {name} are shorter than one output sample. Choose a higher rate."
         )
-    if tmin and routes[0].sample_map.n_trials == 1 and source.spans(source.reference)[1:]:
+    if tmin and maps[0].n_trials == 1 and source.spans(source.reference)[1:]:
         source.notices.warn(
             "tmin-once",
             f"{name} has segments but no axis of trials, so --tmin trims only its very start. To "
