@@ -15,12 +15,16 @@ from eegfilt.arrays import Array, Floats
 
 # The types of stored samples that `scale` and `ranges` take.
 STORED_TYPES = np.int16, np.int32, np.float32
+_LANES = 8
 
 
 class Kernels(Protocol):
     """The compiled functions, which the C files describe. Arrays are 2-D, with contiguous rows."""
 
     def convolve_frames(self, frames: Floats, response: Floats, roots: Floats, /) -> None: ...
+    def convolve_overlapping(
+        self, samples: Floats, response: Floats, roots: Floats, frame: Floats, hop: int, /
+    ) -> None: ...
     def recurse(
         self, samples: Floats, sections: Floats, states: Floats, backward: bool, /
     ) -> None: ...
@@ -35,10 +39,12 @@ class Kernels(Protocol):
         /,
     ) -> None: ...
     def ranges(self, stored: Array, window: int, out: Floats, /) -> None: ...
-    def scale(self, stored: Array, lines: Floats, values: Floats, /) -> None: ...
+    def scale(self, stored: Array, lines: Floats, values: Floats, /) -> bool: ...
+    def narrow(self, values: Floats, divisors: Floats, stored: Array, /) -> None: ...
     def quantise(
         self, values: Floats, lines: Floats, stored: Array, extremes: Floats, /
     ) -> None: ...
+    def transpose(self, source: Array, target: Array, swap: bool, /) -> None: ...
 
 
 def _load() -> Kernels | None:
@@ -55,3 +61,13 @@ def _load() -> Kernels | None:
 
 
 kernels = _load()
+
+
+def transpose(source: Array, target: Array) -> None:
+    """`target[...] = source.T`, for arrays with contiguous rows."""
+    is_word = source.itemsize == 4 and source.dtype in (target.dtype, target.dtype.newbyteorder())
+    if kernels and is_word and min(source.shape) >= _LANES:
+        swap = source.dtype != target.dtype
+        kernels.transpose(source.view(np.int32), target.view(np.int32), swap)
+    else:
+        target[...] = source.T

@@ -16,6 +16,8 @@
    of that are the 8-point DFT of x[j] r^j. These are multiplied by the kernel's values there, and
    every step is undone. The constant factors are in the Response. */
 
+#include <string.h>
+
 #include "kernels.h"
 
 typedef struct {
@@ -181,5 +183,21 @@ void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix 
     for (ptrdiff_t row = 0; row < frames->rows; row++) {
         double *frame = row_of(frames, row);
         filter_block(frame, frame + half, half, 1, row_of(response, 0), row_of(roots, 0));
+    }
+}
+
+/* Each row holds frames that start `hop` apart. Each in turn is filtered in `frame`, which stays in
+   the cache, and its last `hop` outputs replace its first samples. */
+void convolve_overlapping(const Matrix *samples, const Matrix *response, const Matrix *roots,
+                          const Matrix *frame, ptrdiff_t hop) {
+    const ptrdiff_t size = frame->columns;
+    double *own = row_of(frame, 0);
+    for (ptrdiff_t index = 0; index < samples->rows; index++) {
+        double *row = row_of(samples, index);
+        for (ptrdiff_t start = 0; start + size <= samples->columns; start += hop) {
+            memcpy(own, row + start, size * sizeof(double));
+            convolve_frames(frame, response, roots);
+            memcpy(row + start, own + size - hop, hop * sizeof(double));
+        }
     }
 }

@@ -7,6 +7,8 @@
 /* Loops over this many doubles become vector instructions. */
 #define LANES 8
 #define EACH_LANE(lane) _Pragma("omp simd") for (int lane = 0; lane < LANES; lane++)
+/* Spelled out, moves between rows and lanes become vector shuffles. */
+#define EACH_ROW(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5) DO(6) DO(7)
 
 /* One copy per instruction set, chosen at load time. */
 #if defined(__x86_64__) && defined(__GLIBC__)
@@ -31,13 +33,17 @@ static inline void *row_of(const Matrix *matrix, ptrdiff_t row) {
 #define RESPONSE_TERMS (2 * (LEAF + 1) * LANES)
 
 void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix *roots);
+void convolve_overlapping(const Matrix *samples, const Matrix *response, const Matrix *roots,
+                          const Matrix *frame, ptrdiff_t hop);
 /* Returns 0 if it ran out of memory. */
 int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward);
 void resample(const Matrix *samples, const Matrix *weights, const Matrix *places, const Matrix *out,
               ptrdiff_t stride, ptrdiff_t period);
 void ranges(const Matrix *stored, ptrdiff_t window, const Matrix *out);
-void scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
+int scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
+void narrow(const Matrix *values, const Matrix *divisors, const Matrix *stored);
 void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
               const Matrix *extremes);
+void transpose(const Matrix *source, const Matrix *target, int swap);
 
 #endif

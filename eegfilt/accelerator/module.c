@@ -2,6 +2,7 @@
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <stdint.h>
 
 #include "kernels.h"
 
@@ -61,23 +62,41 @@ static int pairs_with(const Matrix *stored, const Matrix *lines, const Matrix *v
     return has_doubles(lines, stored->rows, 2) && has_doubles(values, stored->rows, stored->columns);
 }
 
-/* Runs `call`, which is 0 if it ran out of memory, if the arrays `fit`. */
-#define RUN(fit, call)                                                                  \
+/* Runs `call` without the GIL if the arrays `fit`, and leaves its value in `result`. */
+#define CALL(fit, call)                                                                 \
     if (!(fit)) return PyErr_Format(PyExc_ValueError, "the arrays do not fit together"); \
     PyThreadState *thread = PyEval_SaveThread();                                        \
-    const int done = (call);                                                            \
-    PyEval_RestoreThread(thread);                                                       \
-    return done ? Py_NewRef(Py_None) : PyErr_NoMemory()
+    const int result = (call);                                                          \
+    PyEval_RestoreThread(thread)
+
+/* Returns None, or an error if `call` is 0 because it ran out of memory. */
+#define RUN(fit, call) \
+    CALL(fit, call);   \
+    return result ? Py_NewRef(Py_None) : PyErr_NoMemory()
+
+static int frames_fit(const Matrix *frames, const Matrix *response, const Matrix *roots) {
+    const ptrdiff_t count = response->rows;
+    return is_table(response, RESPONSE_TERMS) && count > 1 && !(count & (count - 1)) &&
+           is_table(roots, 2) && roots->rows >= count * LANES &&
+           has_doubles(frames, frames->rows, 2 * LEAF * LANES * count);
+}
 
 static PyObject *py_convolve_frames(PyObject *module, PyObject *arguments) {
     Matrix frames, response, roots;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", output, &frames, input, &response, input, &roots))
         return NULL;
-    const ptrdiff_t count = response.rows;
-    RUN(is_table(&response, RESPONSE_TERMS) && count > 1 && !(count & (count - 1)) &&
-            is_table(&roots, 2) && roots.rows >= count * LANES &&
-            has_doubles(&frames, frames.rows, 2 * LEAF * LANES * count),
-        (convolve_frames(&frames, &response, &roots), 1));
+    RUN(frames_fit(&frames, &response, &roots), (convolve_frames(&frames, &response, &roots), 1));
+}
+
+static PyObject *py_convolve_overlapping(PyObject *module, PyObject *arguments) {
+    Matrix samples, response, roots, frame;
+    int hop;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&i", output, &samples, input, &response, input, &roots,
+                          output, &frame, &hop))
+        return NULL;
+    RUN(samples.type == 'd' && frames_fit(&frame, &response, &roots) && frame.rows == 1 &&
+            hop > 0 && hop <= frame.columns,
+        (convolve_overlapping(&samples, &response, &roots, &frame, hop), 1));
 }
 
 static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
@@ -129,8 +148,18 @@ static PyObject *py_scale(PyObject *module, PyObject *arguments) {
     Matrix stored, lines, values;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &stored, input, &lines, output, &values))
         return NULL;
-    RUN(stored.type && stored.type != 'd' && pairs_with(&stored, &lines, &values),
-        (scale(&stored, &lines, &values), 1));
+    CALL(stored.type && stored.type != 'd' && pairs_with(&stored, &lines, &values),
+         scale(&stored, &lines, &values));
+    return PyBool_FromLong(result);
+}
+
+static PyObject *py_narrow(PyObject *module, PyObject *arguments) {
+    Matrix values, divisors, stored;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &values, input, &divisors, output, &stored))
+        return NULL;
+    RUN(stored.type == 'f' && has_doubles(&values, stored.rows, stored.columns) &&
+            has_doubles(&divisors, stored.rows, 1),
+        (narrow(&values, &divisors, &stored), 1));
 }
 
 static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
@@ -143,13 +172,25 @@ static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
         (quantise(&values, &lines, &stored, &extremes), 1));
 }
 
+static PyObject *py_transpose(PyObject *module, PyObject *arguments) {
+    Matrix source, target;
+    int swap;
+    if (!PyArg_ParseTuple(arguments, "O&O&p", input, &source, output, &target, &swap)) return NULL;
+    RUN(source.type == 'i' && target.type == 'i' && source.columns >= LANES &&
+            target.rows == source.columns && target.columns == source.rows,
+        (transpose(&source, &target, swap), 1));
+}
+
 static PyMethodDef methods[] = {
     {"convolve_frames", py_convolve_frames, METH_VARARGS, NULL},
+    {"convolve_overlapping", py_convolve_overlapping, METH_VARARGS, NULL},
     {"recurse", py_recurse, METH_VARARGS, NULL},
     {"resample", py_resample, METH_VARARGS, NULL},
     {"ranges", py_ranges, METH_VARARGS, NULL},
     {"scale", py_scale, METH_VARARGS, NULL},
+    {"narrow", py_narrow, METH_VARARGS, NULL},
     {"quantise", py_quantise, METH_VARARGS, NULL},
+    {"transpose", py_transpose, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

@@ -42,8 +42,6 @@ VECTORISED static void run_two(double (*at)[LANES], ptrdiff_t steps, ptrdiff_t d
     }
 }
 
-/* Spelled out, these become vector shuffles. */
-#define EACH_ROW(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5) DO(6) DO(7)
 #define POINT_AT(n) double *const row##n = rows[n] + start;
 #define GATHER(n) batch[step][n] = row##n[step];
 #define SCATTER(n) row##n[step] = batch[step][n];

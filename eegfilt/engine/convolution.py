@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegfilt.accelerator import Kernels, kernels
-from eegfilt.arrays import Array, Complexes, Floats
+from eegfilt.arrays import Array, Floats
 
 # The compiled transform takes only powers of two, from 256.
 FFT_SIZES = sorted(
@@ -33,16 +33,15 @@ class Convolver:
         overlap = len(self._kernel) - 1
         size, n_frames = _frames(overlap, n_out)
         hop = size - overlap
-        samples = aligned((n_rows, n_frames * hop + overlap))
+        width = n_frames * hop + overlap
+        # Each row starts on a cache line, and not a power of two after the one before.
+        samples = aligned((n_rows, width + -width % _LANES | _LANES))[:, :width]
         fill(samples[:, : n_out + overlap])
         samples[:, n_out + overlap :] = 0
         if n_frames == 1:
             self._convolve_frames(samples)
             return samples[:, overlap : overlap + n_out]
-        frames = aligned((n_rows, n_frames, size))
-        frames[...] = sliding_window_view(samples, size, axis=1)[:, ::hop]
-        self._convolve_frames(frames.reshape(-1, size))
-        samples[:, : n_frames * hop].reshape(n_rows, n_frames, hop)[...] = frames[:, :, overlap:]
+        self._convolve_overlapping(samples, size, hop)
         return samples[:, :n_out]
 
     def _response(self, size: int) -> Array:
@@ -55,6 +54,13 @@ class Convolver:
         spectra = np.fft.rfft(frames)
         spectra *= self._response(frames.shape[1])
         np.fft.irfft(spectra, norm="forward", out=frames)
+
+    def _convolve_overlapping(self, samples: Floats, size: int, hop: int) -> None:
+        """Filter frames that start `hop` apart, and put their valid outputs at the rows' starts."""
+        frames = sliding_window_view(samples, size, axis=1)[:, ::hop].copy()
+        self._convolve_frames(frames.reshape(-1, size))
+        valid = frames[:, :, -hop:]
+        samples[:, : valid[0].size].reshape(valid.shape)[...] = valid
 
     def _transform(self, size: int) -> Array:
         return np.fft.rfft(self._kernel, size, norm="forward")
@@ -69,7 +75,11 @@ class _CompiledConvolver(Convolver):
 
     def _convolve_frames(self, frames: Floats) -> None:
         size = frames.shape[1]
-        self._kernels.convolve_frames(frames, self._response(size), _roots(size).view(np.float64))
+        self._kernels.convolve_frames(frames, self._response(size), _roots(size))
+
+    def _convolve_overlapping(self, samples: Floats, size: int, hop: int) -> None:
+        frame = aligned((1, size))
+        self._kernels.convolve_overlapping(samples, self._response(size), _roots(size), frame, hop)
 
     def _transform(self, size: int) -> Array:
         """The kernel's transform, laid out as `Response` in convolve.c."""
@@ -99,8 +109,10 @@ def _turns(n_leaves: int) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _roots(size: int) -> Complexes:
-    return np.asarray(np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None]), complex)
+def _roots(size: int) -> Floats:
+    """convolve.c's roots, as rows of a real and an imaginary part."""
+    roots = np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None])
+    return np.asarray(roots, complex).view(np.float64)
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:

@@ -64,6 +64,17 @@ class IirSignal(Signal):
         samples = self._padded.read(rows, origin, self._limits(last)[1])
         return self._output(rows, samples, first, last)[:, start - origin : stop - origin]
 
+    def fill(self, rows: Rows, start: int, out: Floats) -> None:
+        stop = start + out.shape[1]
+        first, last = bisect_right(self._cuts, start), bisect_left(self._cuts, stop)
+        if (self._limits(first)[0], self._limits(last)[1]) != (start, stop):
+            super().fill(rows, start, out)
+            return
+        # Whole cells can be filtered where they are wanted.
+        self._padded.fill(rows, start, out)
+        if (filtered := self._output(rows, out, first, last)) is not out:
+            out[...] = filtered
+
     def _output(self, rows: Rows, samples: Floats, first: int, last: int) -> Floats:
         """Filter the samples of the cells from `first` to `last`, both included."""
         length, split = samples.shape[1], self._recursion.n_forward

@@ -53,9 +53,10 @@ class Padded(Signal):
 
     def _outwards(self, rows: Rows, count: int, near: Inwards, far: Inwards) -> Floats:
         """The padding beyond one end. `near` and `far` read inwards from it and from the other."""
-        pad = np.zeros((len(rows), count))
-        count = min(count, self._width)
-        if count == 0 or self._mode == "constant":
+        pad = np.empty((len(rows), count))
+        count = 0 if self._mode == "constant" else min(count, self._width)
+        pad[:, count:] = 0
+        if count == 0:
             return pad
         if self._mode in STATISTICS:
             pad[:, :count] = self._statistic(rows)

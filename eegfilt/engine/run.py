@@ -17,7 +17,7 @@ from eegfilt.design.resampling import SincStep
 from eegfilt.design.steps import method_of
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.resampling import Resampler, resampler_for
-from eegfilt.engine.signals import Block, Part
+from eegfilt.engine.signals import Block, NanFound, Part
 from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.model.recording import Recording, Sink
@@ -37,10 +37,6 @@ class Task:
     # The anti-alias stage, with which samples are computed where the sample map puts them.
     # Without one, the map holds or drops samples.
     resampler: Stage | None = None
-
-
-class _NanFound(Exception):
-    pass
 
 
 def run(
@@ -65,7 +61,7 @@ def run(
             watch = bool(steps or resampler) and recording.stored_dtype.kind == "f"
             sweep({}, watch).run(n_threads)
             return {}
-        except _NanFound:
+        except NanFound:
             pass
         nan_runs = _find_nan_runs(tiling, n_threads)
         sweep(nan_runs, False).run(n_threads)
@@ -118,8 +114,11 @@ class _Sweep:
 
     def _load(self, tile: Tile) -> Block:
         block = self._tiling.load(tile)
-        if self._watch_for_nan and not all(np.isfinite(row).all() for row in block.stored):
-            raise _NanFound
+        block.expects_no_nan = self._watch_for_nan
+        # Any other job reads every sample, and so notices NaN by itself.
+        is_searched = self._watch_for_nan and self._resampler
+        if is_searched and not all(np.isfinite(row).all() for row in block.stored):
+            raise NanFound
         return block
 
     def _survey(self, depth: int, tile: Tile) -> None:
@@ -190,6 +189,8 @@ class _Sweep:
             if piece.valid_range and not piece.is_nan_run:
                 _spoil(values, piece.valid_range[0] - start, piece.valid_range[1] - start)
             self._sink.encode(block.channels[rows.slice], values, out[rows.slice])
+            # The next rows then get the same memory, which is in the cache.
+            del values
 
 
 def _stretches(

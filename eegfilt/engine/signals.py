@@ -20,6 +20,10 @@ from eegfilt.model.recording import Recording
 BATCH_SAMPLES = 2**18
 
 
+class NanFound(Exception):
+    """A sample that is not finite was read from a block that expected none."""
+
+
 class Block:
     """Stored samples of some channels, held in memory while one tile is worked on."""
 
@@ -33,6 +37,7 @@ class Block:
         described = (recording.channels[index] for index in channels)
         self.lines = np.array([(channel.gain, channel.offset) for channel in described], float)
         self.is_scaled = bool((self.lines != (1, 0)).any())
+        self.expects_no_nan = False
 
     def stored_range(self, rows: slice, start: int, stop: int) -> Array:
         if self.start <= start and stop <= self.stop:
@@ -92,12 +97,15 @@ class Recorded(Signal):
         stored = block.stored_range(rows.slice, start, start + out.shape[1])
         lines = block.lines[rows.slice]
         if kernels and stored.dtype in STORED_TYPES:
-            kernels.scale(stored, lines, out)
-            return
-        out[...] = stored
-        if block.is_scaled:
-            out *= lines[:, :1]
-            out += lines[:, 1:]
+            has_nan = kernels.scale(stored, lines, out)
+        else:
+            has_nan = block.expects_no_nan and not np.isfinite(stored).all()
+            out[...] = stored
+            if block.is_scaled:
+                out *= lines[:, :1]
+                out += lines[:, 1:]
+        if has_nan and block.expects_no_nan:
+            raise NanFound
 
 
 class Held(Signal):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from eegfilt import filter_array
-from eegfilt.accelerator import STORED_TYPES, kernels
+from eegfilt.accelerator import STORED_TYPES, kernels, transpose
 from eegfilt.engine.convolution import Convolver, convolver_for
 from tests.designs import ALL
 from tests.support import ROOT, SAMPLES, assert_close, noise, read_edf, run
@@ -129,3 +129,36 @@ def test_the_ranges_of_windows_equal_numpys(dtype, window):
     actual = np.empty((3, len(windows)))
     kernels.ranges(stored, window, actual)
     np.testing.assert_array_equal(actual.T, [np.ptp(w.astype(float), axis=1) for w in windows])
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (9, 1031), (1031, 17), (3, 40), (40, 3)])
+@pytest.mark.parametrize(
+    "types",
+    [(">f4", "<f4"), ("<f4", ">f4"), ("<i4", "<i4"), (">i4", ">i4"), (">i4", "<f4"), (">i2", "i2")],
+)
+def test_transposing_equals_numpys_and_stays_within_its_target(shape, types):
+    source = (noise(shape[0], shape[1] + 3) * 100).astype(types[0])[:, 1:-2]
+    actual, expected = (np.full((shape[1] + 2, shape[0] + 2), 7, types[1]) for _ in range(2))
+    transpose(source, actual[1:-1, 1:-1])
+    expected[1:-1, 1:-1] = source.T
+    np.testing.assert_array_equal(actual, expected)
+
+
+@needs_kernels
+def test_narrowing_equals_numpys_division():
+    values, divisors = noise(3, 101), np.array([[1.0], [3e-13], [-0.7]])
+    values[0, :3] = np.nan, np.inf, 1e-42
+    stored = np.empty(values.shape, np.float32)
+    kernels.narrow(values, divisors, stored)
+    np.testing.assert_array_equal(stored, (values / divisors).astype(np.float32))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("value", [np.nan, -np.inf])
+@pytest.mark.parametrize("at", [0, 65_536, 70_002])
+@pytest.mark.parametrize("method", ["fir", "iir"])
+def test_a_single_missing_value_is_noticed_wherever_it_lies(dtype, value, at, method):
+    data = noise(2, 70_003).astype(dtype)
+    data[1, at] = value
+    filtered = filter_array(data, 250, h_freq=40, method=method)
+    assert np.argwhere(~np.isfinite(filtered)).tolist() == [[1, at]]

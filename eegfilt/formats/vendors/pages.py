@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from eegfilt.accelerator import kernels, transpose
 from eegfilt.arrays import Array, Floats
 from eegfilt.formats.arrays.filegrid import WORTH_A_CALL, runs_of
 from eegfilt.model.recording import Sink
@@ -72,7 +73,8 @@ class Pages:
             frames = chunk[: out.shape[1] - at]
             file.read_into(page.offset + (first + at) * frame_bytes, frames)
             for rows, channel in runs:
-                out[rows, at : at + step] = frames.T[channel : channel + rows.stop - rows.start]
+                columns = slice(channel, channel + rows.stop - rows.start)
+                transpose(frames[:, columns], out[rows, at : at + step])
 
     def _read_rows(
         self, file: BinaryFile, page: Page, runs: list[tuple[slice, int]], first: int, out: Array
@@ -100,19 +102,24 @@ class PageSink(Sink):
 
     def __init__(self, pages: Pages, scales: Sequence[float]) -> None:
         self._pages = pages
-        self._scales = np.array(scales)[:, None]
+        self._scales = np.array(scales, float)[:, None]
         self.stored_dtype = pages.dtype
 
     def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
-        np.divide(values, self._scales[list(channels)], out=stored, casting="same_kind")
+        scales = self._scales[list(channels)]
+        if kernels and stored.dtype == np.float32:
+            kernels.narrow(values, scales, stored)
+        else:
+            np.divide(values, scales, out=stored, casting="same_kind")
 
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
         runs = runs_of(channels)
         for page, first, part in self._pages.overlapping(start, start + stored.shape[1]):
             assert page.file is not None
             row_bytes = page.n_samples * page.dtype.itemsize
+            dtype = self._unfinished_dtype(page)
             for rows, channel in runs:
-                values = np.ascontiguousarray(stored[rows, part], page.dtype)
+                values = np.ascontiguousarray(stored[rows, part], dtype)
                 offset = page.offset + channel * row_bytes + first * page.dtype.itemsize
                 if values.shape[1] == page.n_samples:
                     page.file.write(offset, values)
@@ -132,9 +139,15 @@ class PageSink(Sink):
 
     def _multiplex(self, page: Page) -> None:
         assert page.file is not None
-        rows = np.empty((self._pages.n_channels, page.n_samples), f"u{page.dtype.itemsize}")
+        rows = np.empty((self._pages.n_channels, page.n_samples), self._unfinished_dtype(page))
+        frames = np.empty(rows.shape[::-1], page.dtype)
         page.file.read_into(page.offset, rows)
-        page.file.write(page.offset, rows.T)
+        transpose(rows, frames)
+        page.file.write(page.offset, frames)
+
+    def _unfinished_dtype(self, page: Page) -> np.dtype[Any]:
+        """The type of a page's samples until `finish`, which swaps bytes at no further cost."""
+        return page.dtype.newbyteorder("=") if self._pages.multiplexed else page.dtype
 
 
 def page_lengths(n_samples: int, most: int) -> list[int]:
