@@ -92,7 +92,8 @@ def _collect(
             outcomes[item] = replace(outcome, setup=shared)
             callbacks.result(summary.json_line(item, outcome))
             if outcome.cause:
-                callbacks.error(f"Error: {item.input}: {outcome.cause}")
+                named = "" if outcome.cause.startswith(str(item.input)) else f"{item.input}: "
+                callbacks.error(f"Error: {named}{outcome.cause}")
     return [(item, outcomes[item]) for item in plan.items if item in outcomes]
 
 
