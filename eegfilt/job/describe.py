@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
+from eegfilt.design.filter import Filter
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.job.groups import Group
 from eegfilt.job.lengths import needed_samples, piece_lengths, segment_lengths
@@ -93,7 +94,10 @@ def dropped_channels(source: PreparedInput) -> tuple[str, ...]:
 
 
 def short_pieces(
-    groups: Sequence[Group], bands: Sequence[int], nan_runs: Mapping[int, NanRuns]
+    groups: Sequence[Group],
+    bands: Sequence[int],
+    nan_runs: Mapping[int, NanRuns],
+    split_lengths: Callable[[Group, Filter], list[int]] = lambda group, designed: [],
 ) -> ShortPieces:
     """Count what was shorter than its filter, as in the channel and band that had most."""
     counts = []
@@ -103,10 +107,11 @@ def short_pieces(
         pieces = [list(piece_lengths(group.spans, runs)) for runs in with_nan] or [[]]
         for designed in filter(None, (group.filters[band] for band in bands)):
             limits = needed_samples(designed), designed.min_samples
+            split = split_lengths(group, designed)
             counts += [
                 [
                     sum(length < limit for length in each)
-                    for each in (segments, own)
+                    for each in (segments, own, split)
                     for limit in limits
                 ]
                 for own in pieces

@@ -96,12 +96,16 @@ class RateChange(NamedTuple):
 
 
 class ShortPieces(NamedTuple):
-    """How many segments and pieces between NaN were shorter than the filter, or left unfiltered."""
+    """How many segments and pieces were shorter than the filter, or left unfiltered for that."""
 
     segments: int = 0
     unfiltered_segments: int = 0
+    # Between missing values.
     pieces: int = 0
     unfiltered_pieces: int = 0
+    # Between the cuts of --unmarked split.
+    split_pieces: int = 0
+    unfiltered_split_pieces: int = 0
 
 
 class EarlierRun(NamedTuple):
