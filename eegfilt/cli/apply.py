@@ -22,17 +22,18 @@ _NAMES = table.names_in(*table.APPLY_GROUPS)
     [*FILES, *table_options(_NAMES)],
     examples=[
         "apply in.edf out.edf --l-freq 0.1 --h-freq 40",
-        "apply in.bdf out.h5 --l-freq 1 --notch 50 --notch-harmonics --picks eeg,eog",
-        "apply in.npy out.npy --sfreq 500 --like erplab --l-freq 0.1 --h-freq 30",
-        "apply in.edf.gz out.edf --l-freq 0.1 --resample 250 --drop ecg",
-        "apply in.edf out.edf --for eeg --l-freq 0.3 --h-freq 35 --for emg --l-freq 10",
+        "apply in.bdf out_raw.fif --l-freq 0.1 --resample 500 --picks eeg,eog",
+        "apply headset.csv out.csv --l-freq 1 --notch line",
+        "apply in.edf out.edf --for eeg --h-freq 35 --for emg --l-freq 10",
+        "apply in.vhdr out.set --like erplab --l-freq 0.1 --h-freq 30",
+        "apply in.npy out.npy --sfreq 500 --notch 50 --notch-harmonics",
     ],
 )
 def command(input: str, output: str, quiet: bool, **flags: Any) -> None:
     """Filter one recording.
 
-    Writes OUTPUT, in the format that its extension names, and OUTPUT.report.json.
-    Either name may be - for a pipe.
+    Writes OUTPUT, in the format that its extension names, and OUTPUT.report.json, which holds a
+    paragraph for your methods section. INPUT and OUTPUT may be - for a pipe.
     """
     filter_and_summarise(input, output, settings_of(flags, "apply"), quiet)
 

@@ -18,7 +18,7 @@ _NAMES = [name for name in table.names_in(*_GROUPS) if name not in _LEFT_OUT]
     "bank",
     [*FILES, *table_options(_NAMES, repeatable=PER_BAND)],
     examples=[
-        "bank trials.npy bands.npy --sfreq 250 --band 8 12 --band 20 40 --tmin 0.5",
+        "bank in.npy out.npy --sfreq 250 --band 8 12 --band 20 40 --tmin 0.5",
         "bank in.edf out.edf --band 4 8 --band 8 12 --method fir",
         "bank in.edf amplitude.h5 --gabor 4,8,10 --cycles 7",
     ],

@@ -62,7 +62,8 @@ _PARAMETERS = [
     examples=[
         "design --sfreq 1000 --l-freq 0.1 --h-freq 40",
         "design --input in.edf --notch 50 --format methods",
-        "design --sfreq 500 --h-freq 30 --method iir --plot filter.png --export filter.txt",
+        "design --sfreq 500 --h-freq 30 --method iir --plot filter.png",
+        "design --sfreq 500 --h-freq 30 --export filter.txt",
     ],
 )
 def command(input: str | None, export: str | None, format: str, quiet: bool, **flags: Any) -> None:

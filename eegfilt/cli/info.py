@@ -35,7 +35,7 @@ _PARAMETERS = [
         ["--scan"], table.OUTPUT, is_flag=True, help="Look for unmarked steps and flat stretches."
     ),
     GroupedOption(
-        ["--tables"], table.OUTPUT, is_flag=True, help="In folders, list tables of samples too."
+        ["--tables"], table.OUTPUT, is_flag=True, help="In folders, take CSV and text files too."
     ),
     format_option("text", "json"),
 ]

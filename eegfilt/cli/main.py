@@ -19,10 +19,11 @@ from eegfilt.wording import printable
 COMMANDS = ("apply", "design", "info", "bank", "simulate", "batch")
 _EXAMPLES = """\b
 Examples:
-  eegfilt apply in.edf out.edf --l-freq 0.1 --h-freq 40
-  eegfilt design --sfreq 1000 --l-freq 0.1 --h-freq 40 --format methods
   eegfilt info in.edf
-  eegfilt apply -h
+  eegfilt apply in.edf out.edf --l-freq 0.1 --h-freq 40
+  eegfilt batch raw --out-dir filtered --l-freq 0.1 --h-freq 40
+
+`eegfilt COMMAND -h` shows the common flags, and `--help` all of them.
 """
 
 

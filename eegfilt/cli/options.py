@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -18,6 +17,7 @@ from eegfilt.options.table import OPTIONS, OUTPUT, RUN
 from eegfilt.wording import flag
 
 PATH = click.Path(readable=False)
+_SCREEN_COLUMNS, _BRIEF_EXAMPLES = 80, 4
 # What -h shows, of the flags that a command has.
 _COMMON = {
     "out_dir": "The folder for the outputs.",
@@ -26,31 +26,34 @@ _COMMON = {
     "waveform": "A built-in waveform, or a file with your own ERP.",
     "l_freq": "High-pass: keep what is above this.",
     "h_freq": "Low-pass: keep what is below this.",
-    "notch": "Remove mains, such as 50, or `line` to find it.",
+    "notch": "Remove mains at 50 or 60, or `line` to find it.",
     "method": "fir, or iir for a Butterworth filter.",
     "like": "Filter as mne, eeglab, fieldtrip or erplab does.",
-    "picks": "The channels to filter. Default: EEG and MEG.",
-    "group": "Channels that get the filter flags after it.",
+    "picks": "What to filter, as in eeg,eog. Default: EEG and MEG.",
+    "group": "Give these channels the filter flags that follow.",
     "keep": "Write only these channels.",
     "resample": "The output's sampling rate.",
     "sfreq": "The sampling rate, where no file states it.",
     "input": "Take the rate from a recording.",
     "scan": "Look for unmarked steps and flat stretches.",
     "vary": "Compare several values of one flag.",
-    "format": "What to print.",
+    "tables": "In folders, take CSV and text files too.",
+    "format": "What to print, such as json.",
     "plot": "Draw a figure (.png, .svg or .pdf).",
     "overwrite": "Replace outputs that exist.",
 }
 
 
 class GroupedOption(click.Option):
+    """A flag that --help lists under the heading `group`."""
+
     def __init__(self, flags: Sequence[str], group: str, **attributes: Any) -> None:
         super().__init__(flags, **attributes)
         self.group = group
 
 
 class Command(click.Command):
-    """`examples` are command lines, without the leading `eegfilt`."""
+    """A command with a short and a long help. Its `examples` lack the leading `eegfilt`."""
 
     def __init__(self, *arguments: Any, examples: Sequence[str], **attributes: Any) -> None:
         super().__init__(*arguments, **attributes)
@@ -81,7 +84,8 @@ class Command(click.Command):
             formatter.write_dl(
                 [(re.sub(r", --[\w-]+", "", r[0]), text) for r, text in records if r]
             )
-        self.format_epilog(ctx, formatter)
+        short = [line for line in self.examples if len(f"  eegfilt {line}") <= _SCREEN_COLUMNS]
+        _write_examples(formatter, short[:_BRIEF_EXAMPLES])
         return formatter.getvalue().rstrip()
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -94,8 +98,13 @@ class Command(click.Command):
                 formatter.write_dl(groups[title], col_max=32)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        lines = "\n".join(e if "eegfilt " in e else f"eegfilt {e}" for e in self.examples)
-        formatter.write(f"\nExamples:\n{textwrap.indent(lines, '  ')}\n")
+        _write_examples(formatter, self.examples)
+
+
+def _write_examples(formatter: click.HelpFormatter, examples: Sequence[str]) -> None:
+    formatter.write("\nExamples:\n")
+    for example in examples:
+        formatter.write(f"  {example}\n" if "| eegfilt" in example else f"  eegfilt {example}\n")
 
 
 def make_command(
@@ -137,13 +146,14 @@ def table_options(names: Sequence[str], repeatable: Collection[str] = ()) -> lis
 
 def format_option(*formats: str) -> click.Parameter:
     choice = click.Choice(formats, case_sensitive=False)
+    help = f"What to print. Default: {formats[0]}. [{', '.join(formats)}]"
     return GroupedOption(
-        ["--format"], OUTPUT, type=choice, default=formats[0], help=f"Default: {formats[0]}."
+        ["--format"], OUTPUT, type=choice, metavar="NAME", default=formats[0], help=help
     )
 
 
 def settings_of(flags: Mapping[str, Any], command: str) -> Settings:
-    """`flags` holds the command's table options, and nothing else."""
+    """Check and merge a command's flags, which must all be options of the table."""
     given = {
         name: _joined(OPTIONS[name], value)
         for name, value in flags.items()
@@ -176,7 +186,7 @@ def click_option(option: Option, repeats: bool = False) -> click.Parameter:
         nargs=2 if kind.form is Form.PAIR else 1,
         multiple=repeats or option.repeats,
         shell_complete=partial(_complete, kind.choices) if kind.choices else None,
-        help=f"{option.help} [{'|'.join(kind.choices)}]" if kind.choices else option.help,
+        help=f"{option.help} [{', '.join(kind.choices)}]" if kind.choices else option.help,
     )
 
 
