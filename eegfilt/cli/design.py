@@ -19,8 +19,7 @@ from eegfilt.cli.options import (
 from eegfilt.errors import OptionError
 from eegfilt.job.designing import design_only
 from eegfilt.options import table
-from eegfilt.report.document import report_of, to_json
-from eegfilt.report.methods import methods_paragraph
+from eegfilt.report.result import Result
 from eegfilt.report.text import specification
 from eegfilt.wording import flag
 
@@ -73,7 +72,15 @@ def command(input: str | None, export: str | None, format: str, quiet: bool, **f
     settings = settings_of(flags, "design")
     result = design_only(settings, Path(input) if input else None, Path(export) if export else None)
     if export != "-":
-        text = methods_paragraph(result) if format == "methods" else specification(result)
-        click.echo(to_json(report_of(result)) if format == "json" else text + "\n", nl=False)
+        click.echo(_shown(result, format), nl=False)
     if not quiet:
         say_notices(result)
+
+
+def _shown(result: Result, format: str) -> str:
+    if format == "text":
+        return specification(result) + "\n"
+    from eegfilt.report.document import report_of, to_json
+    from eegfilt.report.methods import methods_paragraph
+
+    return to_json(report_of(result)) if format == "json" else methods_paragraph(result) + "\n"
