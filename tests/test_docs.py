@@ -82,3 +82,12 @@ def test_the_readme_lists_every_page_and_the_manual_every_command():
     readme, commands = (ROOT / "README.md").read_text(), (ROOT / "docs" / "commands.md").read_text()
     assert all(f"docs/{page.name}" in readme for page in PAGES[1:])
     assert all(f"`{command}" in commands for command in COMMANDS)
+
+
+def test_the_architecture_page_names_every_part_and_only_files_that_exist():
+    package = ROOT / "eegfilt"
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    named = set(re.findall(r"`([\w/.]+(?:/|\.py|\.json|\.tsv))`", text))
+    for name in named:
+        assert (ROOT / name).exists() or any(package.rglob(name.rstrip("/"))), name
+    assert {f"{init.parent.name}/" for init in package.glob("*/__init__.py")} <= named
