@@ -22,7 +22,7 @@ _NAMES = table.names_in(*table.APPLY_GROUPS)
     [*FILES, *table_options(_NAMES)],
     examples=[
         "apply in.edf out.edf --l-freq 0.1 --h-freq 40",
-        "apply in.bdf out_raw.fif --l-freq 0.1 --resample 500 --picks eeg,eog",
+        "apply in.bdf out_raw.fif --l-freq 0.1 --h-freq 30 --resample 500",
         "apply headset.csv out.csv --l-freq 1 --notch line",
         "apply in.edf out.edf --for eeg --h-freq 35 --for emg --l-freq 10",
         "apply in.vhdr out.set --like erplab --l-freq 0.1 --h-freq 30",
