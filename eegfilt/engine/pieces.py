@@ -7,15 +7,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from eegfilt.design.filter import Filter
 from eegfilt.design.steps import Branches, FirStep, IirStep, method_of
 from eegfilt.engine.fir import fir_signal
 from eegfilt.engine.fusion import Fused, FusedSignal, Operation
-from eegfilt.engine.iir import IirSignal
 from eegfilt.engine.signals import Combined, Recorded, Signal
 from eegfilt.engine.tiles import Tiling
 from eegfilt.model.segments import Span
+
+if TYPE_CHECKING:
+    from eegfilt.engine.iir import IirSignal
 
 # The starts and stops of one channel's runs of values that are not finite.
 NanRuns = tuple[tuple[int, int], ...]
@@ -85,6 +88,8 @@ class Chain:
             case FirStep():
                 return fir_signal(inner, operation)
             case IirStep():
+                from eegfilt.engine.iir import IirSignal
+
                 self.recursive.append(IirSignal(inner, operation, cuts(), rows))
                 return self.recursive[-1]
             case Fused(steps):

@@ -8,21 +8,23 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from os import environ
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter, Stage
-from eegfilt.design.resampling import SincStep
 from eegfilt.design.steps import method_of
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
-from eegfilt.engine.resampling import Resampler, resampler_for
 from eegfilt.engine.signals import Block, NanFound, Part
 from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
+
+if TYPE_CHECKING:
+    from eegfilt.engine.resampling import Resampler
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,9 @@ def run(
 def _resampler(task: Task) -> Resampler | None:
     if task.resampler is None:
         return None
+    from eegfilt.design.resampling import SincStep
+    from eegfilt.engine.resampling import resampler_for
+
     step = task.resampler.steps[0]
     assert isinstance(step, SincStep)
     assert task.sample_map is not None

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from eegfilt.accelerator import kernels
 from eegfilt.design.steps import Step, method_of
 from eegfilt.engine.convolution import FFT_SIZES
 from eegfilt.engine.fusion import Fused, Operation, fuse
-from eegfilt.engine.resampling import Resampler
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
 from eegfilt.model.recording import Recording
+
+if TYPE_CHECKING:
+    from eegfilt.engine.resampling import Resampler
 
 SHORTEST_TILE = 2**16
 _BLOCK_BYTES = 24 * 2**20

@@ -12,6 +12,7 @@ from eegfilt.design.filter import Filter
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.engine.run import Task, run
 from eegfilt.findings.finding import Finding, Mains
+from eegfilt.formats.registry import WRITABLE
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job import describe
@@ -83,6 +84,7 @@ class FilterJob(JobPlan):
         recording, sample_maps = self.source.recording, [route.sample_map for route in self.routes]
         reference = sample_maps[self.source.reference_index]
         trimmed = timedelta(seconds=float(reference.first / self.source.reference.sfreq))
+        holds_methods = format in WRITABLE and WRITABLE[format].holds_methods
         return OutputPlan(
             path=path,
             format=format,
@@ -92,7 +94,7 @@ class FilterJob(JobPlan):
             cutoffs=self._cutoffs(bands),
             timeline=map_timeline(self.source, reference),
             start=recording.start and recording.start + trimmed,
-            methods=methods_paragraph(self.result(bands)),
+            methods=methods_paragraph(self.result(bands)) if holds_methods else "",
             dtype=self._settings.output.dtype,
             n_bands=len(bands) if band_axis else None,
             bands_hz=tuple(self._specs[band].band_hz for band in bands if band_axis),
