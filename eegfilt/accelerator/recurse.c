@@ -43,6 +43,7 @@ VECTORISED static void run_two(double (*at)[LANES], ptrdiff_t steps, ptrdiff_t d
 }
 
 #define POINT_AT(n) double *const row##n = rows[n] + start;
+#define FETCH(n) __builtin_prefetch(row##n + step, 1, 2);
 #define GATHER(n) batch[step][n] = row##n[step];
 #define SCATTER(n) row##n[step] = batch[step][n];
 
@@ -54,6 +55,13 @@ VECTORISED static void run_rows(double *const rows[LANES], ptrdiff_t length, int
         const ptrdiff_t steps = length - done < STEPS_PER_BATCH ? length - done : STEPS_PER_BATCH;
         const ptrdiff_t start = backward ? length - done - steps : done;
         EACH_ROW(POINT_AT)
+        /* The processor does not foresee the next batch, least of all going backward. */
+        if (done + 2 * STEPS_PER_BATCH <= length) {
+            const ptrdiff_t next = backward ? -STEPS_PER_BATCH : STEPS_PER_BATCH;
+            for (ptrdiff_t step = next; step < next + STEPS_PER_BATCH; step += LANES) {
+                EACH_ROW(FETCH)
+            }
+        }
 #pragma omp simd
         for (ptrdiff_t step = 0; step < steps; step++) {
             EACH_ROW(GATHER)
