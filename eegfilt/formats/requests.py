@@ -75,6 +75,15 @@ class OutputPlan:
     n_threads: int = 1
     # The user has added to the timeline, which a writer should then not leave as it was.
     has_added_marks: bool = False
+    # The paragraphs of the earlier runs whose filters `methods` tells too.
+    retold_methods: tuple[str, ...] = ()
+
+    def not_retold(self, earlier: str, prefix: str = "") -> str:
+        """The input's text without those paragraphs, each of which is a line after the prefix."""
+        retold = {prefix + paragraph for paragraph in self.retold_methods}
+        lines = earlier.splitlines(keepends=True)
+        kept = [line for line in lines if line.rstrip() not in retold]
+        return earlier if kept == lines else "".join(kept).rstrip()
 
     @property
     def keeps_samples(self) -> bool:

@@ -100,6 +100,7 @@ class FilterJob(JobPlan):
             bands_hz=tuple(self._specs[band].band_hz for band in bands if band_axis),
             n_threads=self._n_threads,
             has_added_marks=bool(self._settings.input.annotations or self.source.split.split_at_s),
+            retold_methods=tuple(earlier.methods for earlier in self._earlier_runs),
         )
 
     def write(self, writer: Writer, bands: Sequence[int]) -> None:
@@ -141,7 +142,9 @@ class FilterJob(JobPlan):
             describe.nan_channels(source, self.nan_runs, self.groups),
             nan_spread=bool(self._with_spread_nan()),
             n_trials=recording.n_trials if recording.trial_shape else None,
-            shorter_than_filter=describe.short_pieces(self.groups, bands, self.nan_runs),
+            shorter_than_filter=describe.short_pieces(
+                self.groups, bands, self.nan_runs, self._inspection.split_lengths
+            ),
             rate_changes=describe.rate_changes(source, self.routes),
             dropped_channels=describe.dropped_channels(source),
             earlier_runs=self._earlier_runs,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 
+from eegfilt.design.filter import Filter
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.findings.finding import FLAT, STEP, Finding, Mains
 from eegfilt.findings.mains import MainsMeter
@@ -29,6 +30,8 @@ class Inspection:
             None if action == "ignore" else _scanner(source, channels, action == "split")
         )
         self.scan = Scan()
+        # Kept, since finding them reads the input, which is closed when the report is made.
+        self._split_lengths: dict[tuple[int, Filter], list[int]] = {}
         # What the engine reads from, so that looking needs no pass of its own.
         self.recording: Recording = source.recording
         if action in ("split", "fail"):
@@ -61,23 +64,30 @@ class Inspection:
 
     def warn_of_short_pieces(self, groups: Sequence[Group]) -> None:
         """Warn of pieces that --unmarked split has made shorter than their filter."""
+        of = " between steps or flat stretches"
         for group in groups:
-            whole = set(group.spans)
-            pieces = {
-                (span.start, span.stop): indices[0]
-                for indices, spans in self.by_spans(group.channels)
-                for span in spans
-                if span not in whole
-            }
             for designed in filter(None, group.filters):
-                needed = needed_samples(designed)
-                lengths = [
-                    stop - start
-                    for (start, stop), index in pieces.items()
-                    if stop - start >= needed or not self._is_flat(index, start, stop)
-                ]
-                of = " between steps or flat stretches"
+                lengths = self._piece_lengths(group, designed)
+                self._split_lengths[group.channels[0], designed] = lengths
                 warn_if_short(lengths, designed, self._source.notices, "piece", of)
+
+    def split_lengths(self, group: Group, designed: Filter) -> list[int]:
+        """The lengths of the pieces that --unmarked split has made, but for short flat ones."""
+        return self._split_lengths[group.channels[0], designed]
+
+    def _piece_lengths(self, group: Group, designed: Filter) -> list[int]:
+        whole, needed = set(group.spans), needed_samples(designed)
+        pieces = {
+            (span.start, span.stop): indices[0]
+            for indices, spans in self.by_spans(group.channels)
+            for span in spans
+            if span not in whole
+        }
+        return [
+            stop - start
+            for (start, stop), index in pieces.items()
+            if stop - start >= needed or not self._is_flat(index, start, stop)
+        ]
 
     def _is_flat(self, index: int, start: int, stop: int) -> bool:
         """Whether a piece is a flat stretch, which padding cannot spoil however short it is."""

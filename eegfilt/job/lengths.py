@@ -56,13 +56,16 @@ def warn_if_short(
     needed = needed_samples(designed)
     if short := [length for length in lengths if length < needed]:
         what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
-        verb = "is" if len(short) == 1 else "are"
+        shortest = f"{wording.number(min(short) / designed.sfreq, 4)} s"
+        which = f"{len(short)} of {len(lengths)} {noun}s" if lengths[1:] else f"The only {noun}"
+        verb, whole = (
+            ("are", f"each; the shortest is {shortest}") if short[1:] else ("is", f"its {shortest}")
+        )
         notices.warn(
             "short-segment",
-            f"{len(short)} of {wording.count(len(lengths), noun)}{of} {verb} shorter than {what} "
+            f"{which}{of} {verb} shorter than {what} "
             f"({wording.number(needed / designed.sfreq, 4)} s), so padding affects the whole of "
-            f"{'it' if len(short) == 1 else 'each'}; the shortest is "
-            f"{wording.number(min(short) / designed.sfreq, 4)} s. "
+            f"{whole}. "
             f"{_remedy(designed, needed, min(short))}",
         )
 

@@ -98,7 +98,7 @@ class BrainVisionWriter(VendorWriter):
             }
         filtered = [plan.filtered_channel(index) for index in range(len(entries))]
         table = filter_table(filtered, [list(map(writable, fields)) for fields in entries])
-        earlier = superseded(original.header.comment) if original else ""
+        earlier = superseded(plan.not_retold(original.header.comment)) if original else ""
         comment = "\n\n".join(filter(None, [table, earlier, plan.methods]))
         return document_bytes("Header", sections, comment)
 

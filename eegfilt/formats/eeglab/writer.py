@@ -190,7 +190,8 @@ def _sizes(plan: OutputPlan) -> Record:
 
 def _provenance(plan: OutputPlan, fields: Record) -> Record:
     # The history is a script, so the paragraph must stay within its comment.
-    history = f"{text(fields.get('history'))}\n% {' '.join(plan.methods.split())}"
+    earlier = plan.not_retold(text(fields.get("history")), prefix="% ")
+    history = f"{earlier}\n% {' '.join(plan.methods.split())}"
     changed: Record = {"history": history, "saved": "yes"}
     if start := plan.start:
         clock = [*start.timetuple()[:5], start.second + start.microsecond / 1e6]
