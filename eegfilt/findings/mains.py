@@ -35,13 +35,17 @@ class Spectrum:
         length = stored.shape[-1]
         taper = 1 - np.cos(2 * np.pi * np.arange(length) / length)
         with np.errstate(all="ignore"):
-            values = stored - stored.mean(-1, np.float64, keepdims=True)
-            values[~np.isfinite(values).all(-1)] = 0
+            values = stored.astype(np.float64, order="C")
+            means = values.mean(-1)
+            values -= means[..., None]
+            values[~np.isfinite(means)] = 0
             values *= taper / length
-            transform = np.fft.rfft(values)
-            self._power = transform.real**2 + transform.imag**2
+            squares = np.fft.rfft(values).view(np.float64)
+            squares *= squares
+            self._power = squares[..., ::2] + squares[..., 1::2]
         self._hz = np.fft.rfftfreq(length, 1 / sfreq)
-        self._mean = self._power.mean(1)
+        mean = self._power.mean(1)
+        self._live = mean[mean.any(1)]
         self._rounding = 0.0 if stored.dtype.kind == "f" else 1.5 / 12 / length
 
     def height_db(self, hz: float) -> float | None:
@@ -50,7 +54,7 @@ class Spectrum:
         nearest = max(_NEIGHBOURS_HZ[0], 2 * self._hz[1])
         farthest = nearest + _NEIGHBOURS_HZ[1] - _NEIGHBOURS_HZ[0]
         sides = [(sign * away >= nearest) & (sign * away <= farthest) for sign in (-1, 1)]
-        live = self._mean[self._mean.any(1)]
+        live = self._live
         if self._hz[-1] < hz + 2 * _PEAK_HZ or not sides[0].any() or not len(live):
             return None
         floor = np.max([median(live[:, side], 1) for side in sides if side.any()], axis=0)
@@ -193,7 +197,7 @@ class _Tap(Sink):
 
 def _chosen(channels: Sequence[Channel], picked: Sequence[int]) -> list[int]:
     """A few evenly spread channels of the fastest grid; brain signals, if there are any."""
-    fast = [index for index in picked if channels[index].sfreq > 2 * min(MAINS_HZ)]
+    fast = [index for index in picked if channels[index].grid[0] > 2 * min(MAINS_HZ)]
     brain = [index for index in fast if is_data(channels[index].kind)]
     alike = by_grid(channels, sorted(brain or fast or picked))[0]
     count = min(len(alike), _MOST_CHANNELS)

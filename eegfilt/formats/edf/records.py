@@ -50,37 +50,43 @@ class Columns:
     def __init__(self, header: Header, signals: Sequence[int]) -> None:
         self.per_record = header.signals[signals[0]].samples_per_record
         width = header.variant.sample_bytes
-        self._strides = self.per_record * width, header.record_bytes, width
-        firsts = [
-            row for row, signal in enumerate(signals) if not row or signal != signals[row - 1] + 1
-        ]
-        self._runs = [
-            (slice(first, last), header.byte_offsets[signals[first]])
-            for first, last in zip(firsts, [*firsts[1:], len(signals)], strict=True)
-        ]
+        self._strides = header.record_bytes, width
+        self._runs = list(_even_runs([header.byte_offsets[signal] for signal in signals]))
 
     def records(self, start: int, stop: int) -> range:
         return range(start // self.per_record, -(-stop // self.per_record))
 
     def unpack(self, buffer: RecordBuffer, records: range, start: int, block: Array) -> None:
         """Fill the part of `block`, which begins at sample `start`, that these records hold."""
-        for offset, part in self._parts(records, start, block):
-            buffer.unpack(offset, self._strides, part)
+        for offset, spacing, part in self._parts(records, start, block):
+            buffer.unpack(offset, (spacing, *self._strides), part)
 
     def pack(self, buffer: RecordBuffer, records: range, start: int, block: Array) -> None:
-        for offset, part in self._parts(records, start, block):
-            buffer.pack(offset, self._strides, part)
+        for offset, spacing, part in self._parts(records, start, block):
+            buffer.pack(offset, (spacing, *self._strides), part)
 
-    def _parts(self, records: range, start: int, block: Array) -> Iterator[tuple[int, Array]]:
-        """Views (channels, records, samples) of the block, with their offsets in the buffer."""
+    def _parts(self, records: range, start: int, block: Array) -> Iterator[tuple[int, int, Array]]:
+        """Views (channels, records, samples) of the block, with their offsets and spacings."""
         at = max(start, records.start * self.per_record)
         stop = min(start + block.shape[1], records.stop * self.per_record)
         while at < stop:
             record, within = divmod(at, self.per_record)
             count = min(self.per_record - within, stop - at)
             n_records = (stop - at) // count if count == self.per_record else 1
-            offset = (record - records.start) * self._strides[1] + within * self._strides[2]
-            for rows, column in self._runs:
+            offset = (record - records.start) * self._strides[0] + within * self._strides[1]
+            for rows, column, spacing in self._runs:
                 part = block[rows, at - start : at - start + n_records * count]
-                yield offset + column, part.reshape(len(part), n_records, count)
+                yield offset + column, spacing, part.reshape(len(part), n_records, count)
             at += n_records * count
+
+
+def _even_runs(offsets: Sequence[int]) -> Iterator[tuple[slice, int, int]]:
+    """Runs of evenly spaced offsets: their places in the list, the first offset and the spacing."""
+    first = 0
+    while first < len(offsets):
+        last = first + 1
+        spacing = offsets[last] - offsets[first] if last < len(offsets) else 0
+        while last < len(offsets) and offsets[last] - offsets[last - 1] == spacing:
+            last += 1
+        yield slice(first, last), offsets[first], spacing
+        first = last
