@@ -23,7 +23,7 @@ from eegfilt.api.keywords import (
 )
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.filter import Filter
-from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
 from eegfilt.formats.via_mne.bridge import require_mne
 from eegfilt.job.designing import for_rate
 from eegfilt.job.files import filter_recording
@@ -183,7 +183,12 @@ def filter_mne(inst: Instance, **options: Unpack[MneKeywords]) -> tuple[Instance
 @contextmanager
 def _naming_keywords() -> Iterator[None]:
     """Make errors name keywords, where the command line's name flags."""
-    yield
+    try:
+        yield
+    except EegfiltError as error:
+        kind = next(base for base in type(error).__mro__ if base.__module__ == "eegfilt.errors")
+        reworded = kind(with_keywords(str(error)))
+        raise reworded.with_traceback(error.__traceback__) from error.__cause__
 
 
 def _report(result: Result) -> dict[str, Any]:

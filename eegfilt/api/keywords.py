@@ -127,7 +127,7 @@ def with_keywords(message: str) -> str:
     def keyword(match: re.Match[str]) -> str:
         if match[1] == "--for":
             return match[0].replace(
-                "--for", "the group" if match[2] and match[2] != "and" else "groups"
+                "--for", "the group" if match[2] not in (None, "and", "in") else "groups"
             )
         if (name := _KEYWORD_OF_FLAG.get(match[1])) is None:
             return match[0]
