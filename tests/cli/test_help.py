@@ -11,7 +11,9 @@ def test_the_short_help_fits_one_screen_and_the_long_one_has_more(command, capsy
     brief = capsys.readouterr().out
     assert run([command, "--help"]) == 0
     whole = capsys.readouterr().out
-    assert len(brief.splitlines()) <= 26 < len(whole.splitlines())
+    assert len(brief.splitlines()) <= 24 < len(whole.splitlines())
+    assert max(map(len, brief.splitlines())) <= 80
+    assert all("eegfilt " in line for line in whole.split("Examples:\n")[1].splitlines())
     assert "Examples:" in brief and "--recipe" not in brief and "--recipe" in whole
 
 
