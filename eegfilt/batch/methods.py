@@ -27,7 +27,7 @@ def study_methods(outcomes: Sequence[Outcome]) -> str:
     if filters_differ(outcomes):
         opening = [
             f"The settings were the same for {_every(len(accounts)).lower()} recordings. Figures "
-            "that differed between them are given as ranges, and singly in the accompanying table."
+            "that differed are given here as ranges, and in full in the accompanying table."
         ]
     else:
         opening = (

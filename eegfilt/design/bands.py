@@ -9,6 +9,8 @@ from eegfilt.errors import OptionError
 from eegfilt.wording import number
 
 LOWPASS, HIGHPASS, BANDPASS, BANDSTOP = "lowpass", "highpass", "bandpass", "bandstop"
+# Of a response that never crosses one half, whether or not it is flat.
+ALLPASS = "allpass"
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Band:
     @property
     def kind(self) -> str:
         if not self.edges:
-            return "allpass"
+            return ALLPASS
         if self.passes_dc == self.passes_nyquist:
             return BANDSTOP if self.passes_dc else BANDPASS
         if len(self.edges) > 1:

@@ -97,7 +97,7 @@ def short_pieces(
     groups: Sequence[Group],
     bands: Sequence[int],
     nan_runs: Mapping[int, NanRuns],
-    split_lengths: Callable[[Group, Filter], list[int]] = lambda group, designed: [],
+    split_lengths: Callable[[Group, Filter], list[int]],
 ) -> ShortPieces:
     """Count what was shorter than its filter, as in the channel and band that had most."""
     counts = []

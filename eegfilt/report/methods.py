@@ -19,14 +19,15 @@ def methods_sentences(accounts: Sequence[Account]) -> list[str]:
     """What was done to these recordings, in the order in which it was done."""
     setups = [account.setup for account in accounts]
     distinct = Counter(setups)
-    filtering = filter_sentences(distinct, len(setups))
+    splitting = handling.splitting_sentences(accounts)
+    filtering = filter_sentences(distinct, splitting, handling.padded_piece(accounts))
     changes = [*rates.trimming_sentences(accounts), *rates.rate_sentences(distinct)]
     segments = list(handling.segment_sentences(accounts))
     channels = list(handling.channel_sentences(setups))
     if filtering:
         done = [*filtering, *origins.notch_sentences(setups), *segments, *channels, *changes]
     elif changes:
-        done = [*changes, *segments, *channels]
+        done = [*changes, *splitting, *segments, *channels]
     else:
         done = [
             "The data already had the sampling rate asked for, and were not changed.",

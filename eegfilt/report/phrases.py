@@ -6,8 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 from eegfilt.design.filter import BOTH_PASSES
+from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.report.items import AppliedStage
-from eegfilt.wording import number, numbers, series
+from eegfilt.wording import count, number, series
 
 BAND_NAMES = {
     "lowpass": "low-pass",
@@ -15,20 +16,12 @@ BAND_NAMES = {
     "bandpass": "band-pass",
     "bandstop": "band-stop",
     "multiband": "multi-band",
-    "allpass": "all-pass",
+    "allpass": "no cutoff",
 }
-PASSBANDS = {
-    "lowpass": "0 to {}",
-    "highpass": "above {}",
-    "bandpass": "{} to {}",
-    "bandstop": "below {} and above {}",
-}
-STOPBANDS = {
-    "lowpass": "above {}",
-    "highpass": "below {}",
-    "bandpass": "below {} and above {}",
-    "bandstop": "{} to {}",
-}
+# A gain that is this near to one needs no mention.
+UNITY_TOLERANCE = 0.015
+# More channels than this are counted, and not named.
+MOST_NAMED = 4
 TYPE_NAMES = {
     **{kind: kind.upper() for kind in ("eeg", "meg", "eog", "ecg", "emg", "dbs", "csd", "gsr")},
     "seeg": "sEEG",
@@ -65,10 +58,16 @@ def design_name(stage: AppliedStage) -> str:
     return f"{stage.type.design} {stage.type.method.upper()}"
 
 
-def channels_by_type(counts: Mapping[str, int]) -> str:
-    """Such as "2 EOG and 1 trigger channel"."""
-    types = series(f"{n} {TYPE_NAMES.get(kind, kind)}" for kind, n in counts.items())
-    return f"{types} channel{'s' if list(counts.values())[-1] > 1 else ''}"
+def types_of(counts: Mapping[str, int]) -> str:
+    """Channels' types, such as "2 EOG and 1 trigger", or "EOG" if all are of that one."""
+    names = {TYPE_NAMES.get(kind, kind): n for kind, n in counts.items()}
+    return series(f"{n} {name}" if len(names) > 1 else name for name, n in names.items())
+
+
+def unmarked(counts: Mapping[str, int]) -> str:
+    """The steps and flat stretches among these numbers of findings; empty if there are none."""
+    nouns = {STEP: ("step", "steps"), FLAT: ("flat stretch", "flat stretches")}
+    return series(count(counts[code], *noun) for code, noun in nouns.items() if counts.get(code))
 
 
 def frequencies(stage: AppliedStage, half_power: bool = False) -> str:
@@ -91,36 +90,33 @@ def frequency_texts(stage: AppliedStage, values: Sequence[float]) -> list[str]:
     return texts
 
 
-def transitions(stage: AppliedStage) -> str | None:
-    widths = stage.rolloff.transition_bandwidth_hz
-    if widths is None:
-        return None
-    return numbers(widths[:1] if len({number(w, 4) for w in widths}) == 1 else widths, 4) + " Hz"
-
-
-def final_slope(stage: AppliedStage) -> str | None:
+def slope_db(stage: AppliedStage) -> float | None:
+    """An IIR filter's slope in dB per octave, as a textbook rounds it."""
     rolloff = stage.rolloff
     if rolloff.db_per_octave is None:
         return None
-    return f"{rolloff.nominal_db_per_octave or round(rolloff.db_per_octave)} dB/octave"
+    return rolloff.nominal_db_per_octave or round(rolloff.db_per_octave)
 
 
-def slope(stage: AppliedStage) -> str | None:
-    """A clause on the roll-off, for a filter with no transition bands or with a final slope."""
-    rolloff = stage.rolloff
-    if rolloff.db_per_octave is not None:
-        return f"the roll-off was {final_slope(stage)}"
-    beyond = [db for db in rolloff.attenuation_one_octave_beyond_db if db is not None]
-    if rolloff.transition_bandwidth_hz is not None:
-        return None
-    if beyond:
-        levels = series("over 200" if db > 200 else f"{db:.1f}" for db in beyond)
-        return f"the roll-off one octave beyond the cutoff reached {levels} dB"
-    half_power = stage.cutoff.half_power_hz
-    if half_power and len(half_power) == len(stage.cutoff.hz):
-        widest = max(abs(a - b) for a, b in zip(half_power, stage.cutoff.hz, strict=True))
-        return f"the roll-off from -3 to -6 dB took {number(widest, 2)} Hz"
-    return None
+def final_slope(stage: AppliedStage) -> str | None:
+    return None if (db := slope_db(stage)) is None else f"{number(db)} dB/octave"
+
+
+def octave_losses(stage: AppliedStage) -> list[float]:
+    """The attenuation one octave beyond each cutoff, if every cutoff has room for that."""
+    losses = [db for db in stage.rolloff.attenuation_one_octave_beyond_db if db is not None]
+    return losses if len(losses) == len(stage.cutoff.transition_hz or stage.cutoff.hz) else []
+
+
+def knee_widths(stage: AppliedStage) -> list[float]:
+    """How far each -6 dB cutoff lies from the nearest -3 dB point."""
+    cutoff = stage.cutoff
+    if not cutoff.half_power_hz:
+        return []
+    return [
+        min(abs(hz - other) for other in cutoff.half_power_hz)
+        for hz in cutoff.transition_hz or cutoff.hz
+    ]
 
 
 def parameter_forms(stage: AppliedStage) -> list[tuple[str, float]]:

@@ -13,12 +13,11 @@ from eegfilt.report.result import Result, Treatment
 from eegfilt.wording import count, number, numbers, series, some
 
 _MOST_HEADLINES = 6
-_MOST_NAMED = 4
 _RATE_CHANGES = {
-    DECIMATED: "Decimated {}",
-    RESAMPLED: "Resampled {}",
-    PULSES: "Kept every pulse of {}",
-    HELD: "Held the codes of {}",
+    DECIMATED: "Decimated {}.",
+    RESAMPLED: "Resampled {} (anti-alias low-pass, -6 dB at {cutoff}).",
+    PULSES: "Took {}, keeping every pulse.",
+    HELD: "Took {}, repeating the latest code.",
 }
 
 
@@ -34,11 +33,13 @@ def summary(result: Result, report_path: Path | None) -> Iterator[str]:
         yield f"  {group}{number(stage.sfreq_hz)} Hz: {headline(stage)}"
     if len(stages) > _MOST_HEADLINES:
         yield f"  and {len(stages) - _MOST_HEADLINES} more"
+    if done.unmarked == "split" and (found := phrases.unmarked(done.findings_by_code)):
+        yield f"Split the affected channels at {found} that no event marks."
     if stages:
         yield from _unfiltered(done)
     yield from _rate_changes(result, done)
     if done.dropped_channels:
-        yield f"Left out of the output: {some(done.dropped_channels, _MOST_NAMED)}."
+        yield f"Left out of the output: {some(done.dropped_channels, phrases.MOST_NAMED)}."
     written = [file.path for file in result.output.files] + (
         [str(report_path)] if report_path else []
     )
@@ -76,8 +77,9 @@ def _unfiltered(done: Treatment) -> Iterator[str]:
     channels = done.unfiltered_channels
     changed = any(change.method != UNCHANGED for change in done.rate_changes)
     title = "Not filtered" if changed else "Copied unfiltered"
-    if len(channels) > _MOST_NAMED:
-        yield f"{title}: {phrases.channels_by_type(Counter(c.type for c in channels))}."
+    if len(channels) > phrases.MOST_NAMED:
+        types = phrases.types_of(Counter(channel.type for channel in channels))
+        yield f"{title}: {len(channels)} channels ({types})."
     elif channels:
         yield f"{title}: {series(f'{c.name} ({c.type})' for c in channels)}."
     if done.skipped_spans:
@@ -89,11 +91,9 @@ def _rate_changes(result: Result, done: Treatment) -> Iterator[str]:
     cutoffs = {s.parameters["input_hz"]: phrases.frequencies(s) for s in result.filters if s.role}
     for change in done.rate_changes:
         if form := _RATE_CHANGES.get(change.method):
-            line = form.format(count(len(change.channels), "channel"))
-            line += f" from {number(change.input_hz, 7)} to {number(change.output_hz, 7)} Hz"
-            if change.method == RESAMPLED:
-                line += f" (anti-alias low-pass, -6 dB at {cutoffs[change.input_hz]})"
-            yield f"{line}."
+            channels = count(len(change.channels), "channel")
+            rates = f"from {number(change.input_hz, 7)} to {number(change.output_hz, 7)} Hz"
+            yield form.format(f"{channels} {rates}", cutoff=cutoffs.get(change.input_hz))
 
 
 def _stage(stage: AppliedStage, group: str | None) -> str:
@@ -109,11 +109,7 @@ def _stage(stage: AppliedStage, group: str | None) -> str:
         "Differs from": [f"{partly.package}: {series(partly.differences)}"] if partly else [],
         "Cutoff": _cutoffs(stage),
         "Order": [phrases.order(stage)],
-        "Roll-off": [
-            (widths := phrases.transitions(stage)) and f"transition width {widths}",
-            phrases.final_slope(stage)
-            or (phrases.slope(stage) or "").removeprefix("the roll-off "),
-        ],
+        "Roll-off": [*_rolloff(stage)],
         "Ripple": _ripple(stage.ripple),
         "Delay": [phrases.phase(stage)],
         "Direction": [stage.direction.description],
@@ -152,6 +148,20 @@ def _cutoffs(stage: AppliedStage) -> list[str | None]:
     ]
 
 
+def _rolloff(stage: AppliedStage) -> Iterator[str]:
+    if widths := [number(hz, 4) for hz in stage.rolloff.transition_bandwidth_hz or ()]:
+        yield f"transition width {series(widths if len(set(widths)) > 1 else widths[:1])} Hz"
+    if slope := phrases.final_slope(stage):
+        yield slope
+    elif widths:
+        return
+    elif losses := phrases.octave_losses(stage):
+        levels = series("over 200" if db > 200 else f"{db:.1f}" for db in losses)
+        yield f"{levels} dB of attenuation one octave beyond the cutoff"
+    elif knees := phrases.knee_widths(stage):
+        yield f"from -3 to -6 dB within {number(max(knees), 2)} Hz"
+
+
 def _ripple(item: Ripple) -> list[str | None]:
     def with_nominal(text: str, nominal: float | None) -> str:
         return text + (f" (nominal {number(nominal, 3)} dB)" if nominal else "")
@@ -169,6 +179,8 @@ def _ripple(item: Ripple) -> list[str | None]:
             f"stop-band attenuation {attenuation:.1f} dB", item.nominal_stopband_attenuation_db
         ),
         "none: the gain changes steadily" if item.monotonic and ripple is None else None,
-        f"largest gain {number(item.peak_gain, 4)}" if abs(item.peak_gain - 1) > 0.015 else None,
+        f"largest gain {number(item.peak_gain, 4)}"
+        if abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE
+        else None,
         f"gain at 0 Hz {number(item.dc_gain, 4)}",
     ]

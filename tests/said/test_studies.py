@@ -20,7 +20,7 @@ FIRST_KEYS = (
 
 @pytest.fixture(autouse=True)
 def inputs(tmp_path, monkeypatch):
-    write_inputs(tmp_path)
+    write_inputs(tmp_path, ["rates", "nan.npy", "trials.npy", "step.npy", "skip.edf"])
     monkeypatch.chdir(tmp_path)
 
 

@@ -51,9 +51,9 @@ def test_a_design_is_described_in_these_words(name, capsys):
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_is_described_in_these_words(name, tmp_path, monkeypatch, capsys):
-    write_inputs(tmp_path)
-    monkeypatch.chdir(tmp_path)
     command = RUNS[name].split()
+    write_inputs(tmp_path, command)
+    monkeypatch.chdir(tmp_path)
     assert run(command) == 0
     summary = capsys.readouterr().err
     if command[0] == "batch":

@@ -19,5 +19,7 @@ def check_rounding(choices: Choices, step: IirStep) -> None:
     rounding = np.abs(np.poly(poles)).sum() * 2.0**-53
     if rounding > _VISIBLE_ERROR * least_denominator:
         choices.depart(
-            None, "second-order sections replaced polynomials, whose rounding distorts this filter"
+            None,
+            "second-order sections replaced its polynomial coefficients, whose rounding would have "
+            "distorted this filter",
         )

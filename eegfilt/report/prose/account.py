@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,8 +17,6 @@ from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.result import EarlierRun, Result, Treatment
 from eegfilt.wording import series
-
-_MOST_NAMED = 4
 
 
 class Subject(NamedTuple):
@@ -47,11 +46,12 @@ class Rate(NamedTuple):
 
 
 class Stated(NamedTuple):
-    """The earlier filters that a header states, and whether they hold for every channel."""
+    """The earlier filters that a header states for the channels that this run changed."""
 
     highpass_hz: frozenset[float]
     lowpass_hz: frozenset[float]
     notch_hz: frozenset[float]
+    is_of_all: bool
     is_uniform: bool
 
 
@@ -82,6 +82,11 @@ class Setup:
     def asked(self) -> list[AppliedStage]:
         return [stage for stage in self.stages if stage.role is None]
 
+    @property
+    def done(self) -> str:
+        """The verb for what the run did to its channels."""
+        return "filtered" if self.asked else "resampled"
+
 
 class Course(NamedTuple):
     """How one recording was divided, and what its samples made of the filter."""
@@ -96,11 +101,18 @@ class Course(NamedTuple):
     skipped_s: float
     n_short: int
     has_unfiltered_pieces: bool
+    # Between missing values, and between the cuts of --unmarked split.
     has_short_pieces: bool
+    has_short_split_pieces: bool
     nan_apart: bool
     nan_spread: bool
     # The steps and flat stretches that were found, under --unmarked split.
     unmarked: tuple[int, int] | None
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether anything but the ends of trials divided the data."""
+        return bool(self.splits or self.n_skipped or self.nan_apart or any(self.unmarked or ()))
 
 
 class Account(NamedTuple):
@@ -133,7 +145,7 @@ def account_of(result: Result) -> Account:
         n_dropped=len(done.dropped_channels),
         dropped_names=_if_few(done.dropped_channels),
         earlier=tuple(_earlier(run, filtered) for run in done.earlier_runs if run.filters),
-        stated=_stated(done, {name for stage in result.filters for name in stage.channels}),
+        stated=_stated(done, set(filtered or (n for s in result.filters for n in s.channels))),
         line_hz=done.line_hz,
         has_chpi=bool(done.chpi_hz),
         was_split=done.was_split,
@@ -153,7 +165,7 @@ def _nameless(stages: Iterable[AppliedStage]) -> tuple[AppliedStage, ...]:
 
 
 def _if_few(names: Sequence[str]) -> tuple[str, ...]:
-    return tuple(names) if len(names) <= _MOST_NAMED else ()
+    return tuple(names) if len(names) <= phrases.MOST_NAMED else ()
 
 
 def _subjects(recipe: Mapping[str, Any], stages: Sequence[AppliedStage]) -> tuple[Subject, ...]:
@@ -172,10 +184,18 @@ def _subject(picks: Sequence[str], stages: Sequence[AppliedStage]) -> Subject:
         types = f"{series(phrases.TYPE_NAMES.get(kind, kind) for kind in picks)} channels"
         return Subject(types, types)
     names = list(dict.fromkeys(name for stage in stages for name in stage.channels))
-    anywhere = f"channels selected as {series(picks)}" if _if_few(picks) else "selected channels"
+    anywhere = _picked_by(picks)
     if _if_few(names):
-        return Subject(f"data of channel{'s' if names[1:] else ''} {series(names)}", anywhere)
+        return Subject(f"data from channel{'s' if names[1:] else ''} {series(names)}", anywhere)
     return Subject(f"{len(names)} {anywhere}" if names else anywhere, anywhere)
+
+
+def _picked_by(picks: Sequence[str]) -> str:
+    if not _if_few(picks):
+        return "selected channels"
+    if all(re.fullmatch(r"\w+\*", pick) for pick in picks):
+        return f"channels whose names begin with {series((pick[:-1] for pick in picks), 'or')}"
+    return "channels matching " + series((f'"{pick}"' for pick in picks), "or")
 
 
 def _left_out(done: Treatment) -> tuple[LeftOut, ...]:
@@ -202,13 +222,14 @@ def _earlier(run: EarlierRun, filtered: Sequence[str]) -> Setup:
 
 
 def _stated(done: Treatment, changed: set[str]) -> Stated | None:
-    if not (stated := done.header_filters):
+    if not (stated := [each for each in done.header_filters if changed & set(each.channels)]):
         return None
     return Stated(
         frozenset(filter(None, (each.highpass_hz for each in stated))),
         frozenset(filter(None, (each.lowpass_hz for each in stated))),
         frozenset(hz for each in stated for hz in each.notch_hz),
-        is_uniform=len(stated) == 1 and changed.issubset(stated[0].channels),
+        is_of_all=changed <= {name for each in stated for name in each.channels},
+        is_uniform=len(stated) == 1,
     )
 
 
@@ -227,8 +248,11 @@ def _course(result: Result, done: Treatment) -> Course:
         skipped_s=sum(s.stop_sample - s.start_sample for s in done.skipped_spans)
         / done.segments_sfreq_hz,
         n_short=sum(length < longest_s * (1 - 1e-8) for length in lengths_s),
-        has_unfiltered_pieces=bool(short.unfiltered_segments or short.unfiltered_pieces),
+        has_unfiltered_pieces=bool(
+            short.unfiltered_segments or short.unfiltered_pieces or short.unfiltered_split_pieces
+        ),
         has_short_pieces=bool(short.pieces),
+        has_short_split_pieces=bool(short.split_pieces),
         nan_apart=False in spread,
         nan_spread=True in spread,
         unmarked=(found[STEP], found[FLAT]) if done.unmarked == "split" else None,

@@ -33,9 +33,16 @@ class _Use(NamedTuple):
     words: Description
 
 
-def filter_sentences(setups: Mapping[Setup, int], n_recordings: int) -> list[str]:
-    """The seven items and the edges of every stage. `setups` counts the recordings of each."""
-    kinds = _kinds(setups)
+def filter_sentences(
+    setups: Mapping[Setup, int], splitting: Sequence[str] = (), piece: str = "each segment"
+) -> list[str]:
+    """The seven items and the edges of every stage. `setups` counts the recordings of each.
+
+    The sentences of `splitting` come before the one that says how each `piece` was padded.
+    """
+    kinds, n_recordings = _kinds(setups), sum(setups.values())
+    if not kinds:
+        return []
     every = [use for kind in kinds for use in kind]
     chains = {use.chain for use in every}
     shares_direction = len(kinds) > 1 and len({use.words.direction for use in every}) == 1
@@ -61,9 +68,8 @@ def filter_sentences(setups: Mapping[Setup, int], n_recordings: int) -> list[str
             texts.append(f"for this filter, each segment was {told([u.words.edges for u in kind])}")
     if shares_direction:
         texts.append(f"each filter was {told([every[0].words.direction])}")
-    if shares_edges:
-        texts.append(f"each segment was {told([use.words.edges for use in every])}")
-    return [sentence(text) for text in texts]
+    edges = [f"{piece} was {told([use.words.edges for use in every])}"] if shares_edges else []
+    return [*map(sentence, texts), *splitting, *map(sentence, edges)]
 
 
 def subject_of(setups: Sequence[Setup], group: int) -> str:

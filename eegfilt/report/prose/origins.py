@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from eegfilt.design.spec import DESIGN, EDGE_HANDLING
 from eegfilt.report.items import AppliedStage
-from eegfilt.report.prose.account import Account, Course, Setup
+from eegfilt.report.prose.account import Account, Setup
 from eegfilt.report.prose.filters import filter_sentences, subject_of
 from eegfilt.report.prose.handling import Scope
 from eegfilt.report.prose.rates import rate_sentences
@@ -22,7 +22,7 @@ def earlier_sentences(setups: Sequence[Setup]) -> Iterator[str]:
     for index in range(n_runs):
         runs = Counter(setup.earlier[index] for setup in setups if setup.earlier[index:])
         which = "" if runs.total() == len(setups) else f" on {count(runs.total(), 'recording')}"
-        first, *rest = *filter_sentences(runs, runs.total()), *rate_sentences(runs)
+        first, *rest = *filter_sentences(runs), *rate_sentences(runs)
         yield f"In {'a further' if index else 'an'} earlier run{which}, {continuing(first)}"
         yield from rest
 
@@ -37,6 +37,7 @@ def notch_sentences(setups: Sequence[Setup]) -> Iterator[str]:
 
 
 def software_sentence(accounts: Sequence[Account]) -> str:
+    """The releases of eegfilt, and what the filters share with another package's."""
     setups = list({account.setup for account in accounts})
     versions = sorted({run.version for setup in setups for run in (setup, *setup.earlier)})
     groups: dict[int, list[AppliedStage]] = {}
@@ -45,7 +46,10 @@ def software_sentence(accounts: Sequence[Account]) -> str:
     claims: dict[str, list[int]] = {}
     for group, stages in sorted(groups.items()):
         claims.setdefault(_claim(stages), []).append(group)
-    text = f"Filtering was done with eegfilt {series(versions)}"
+    is_filtered = any(run.asked for setup in setups for run in (setup, *setup.earlier))
+    text = (
+        f"{'Filtering' if is_filtered else 'Resampling'} was done with eegfilt {series(versions)}"
+    )
     if not any(claims):
         return f"{text}."
     text += ", " + ", and ".join(
@@ -57,15 +61,16 @@ def software_sentence(accounts: Sequence[Account]) -> str:
     if any(setup.earlier for setup in setups):
         text += " in the last run"
     if any(stage.like for stages in groups.values() for stage in stages) and any(
-        _is_divided(account.course) for account in accounts if account.course
+        account.course.is_cut for account in accounts if account.course
     ):
-        text += "; this holds within each segment, as that package may divide the data differently"
+        text += "; this holds only within segments, as that package may divide the data differently"
     if any(stage.role for setup in setups for stage in setup.stages):
         text += "; the resampling was eegfilt's own"
     return f"{text}."
 
 
 def continuing(sentence: str) -> str:
+    """The sentence without its capital, to follow an opening phrase."""
     return sentence[0].lower() + sentence[1:]
 
 
@@ -77,15 +82,19 @@ def _header_sentence(setups: Sequence[Setup]) -> Iterator[str]:
         "low-pass": [hz for each in stated for hz in each.lowpass_hz],
         "notch": [hz for each in stated for hz in each.notch_hz],
     }
-    is_uniform = len(set(stated)) == 1 and stated[0].is_uniform
+    is_uniform = all(each.is_uniform for each in stated)
+    are_alike = len({(each.highpass_hz, each.lowpass_hz, each.notch_hz) for each in stated}) == 1
     filters = ", ".join(
-        f"{kind} {listed(hz, 4, 'and' if is_uniform else 'or')} Hz"
+        f"{kind} {listed(hz, 4, 'and' if is_uniform and are_alike else 'or')} Hz"
         for kind, hz in kinds.items()
         if hz
     )
-    varying = "" if is_uniform else ", not the same for all channels"
+    if not (is_uniform and are_alike):
+        filters += f"; not the same for each {'recording' if is_uniform else 'channel'}"
+    some = "" if all(each.is_of_all for each in stated) else "some of "
+    channels = f"{some}the channels {setups[0].done} here"
     yield Scope(len(setups)).of(
-        stated, f"the file header stated earlier filtering ({filters}){varying}"
+        stated, f"the file header stated earlier filtering of {channels} ({filters})"
     )
 
 
@@ -100,10 +109,6 @@ def _claim(stages: Sequence[AppliedStage]) -> str:
     if not shared:
         return ""
     differences = series(sorted({reason for each in partly for reason in each.differences}))
-    in_part = "" if len(partly) == len(stages) else "for some filters "
-    return f"with the {series(shared)} of {package}, though {in_part}{differences}"
-
-
-def _is_divided(course: Course) -> bool:
-    """Whether anything but the ends of trials cut the data."""
-    return bool(course.splits or course.n_skipped or course.nan_apart or any(course.unmarked or ()))
+    if len(partly) < len(stages):
+        differences = f"only some of the filters were its own ({differences})"
+    return f"with the {series(shared)} of {package}, though {differences}"

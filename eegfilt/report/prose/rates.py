@@ -27,7 +27,7 @@ def rate_sentences(setups: Collection[Setup]) -> Iterator[str]:
         yield _decimation(setups, decimated, rates)
     others = {
         PULSES: "trigger channels kept every pulse",
-        HELD: "channels of codes kept their latest value",
+        HELD: "channels of discrete codes repeated their latest value",
     }
     if kept := [text for method, text in others.items() if any(r.method == method for r in rates)]:
         yield f"At the new rate, {series(kept)}, without a low-pass."
@@ -56,9 +56,9 @@ def _decimation(setups: Collection[Setup], decimated: set[Rate], rates: set[Rate
     is_all = not kept and old.issuperset(hz for setup in setups for hz in setup.rates_hz)
     factor = listed(round(rate.input_hz / rate.output_hz) for rate in decimated)
     subject = "The data" if is_all else f"The data sampled at {listed(old, 8)} Hz"
-    text = f"{subject} were then decimated by a factor of {factor}, to {listed(new)} Hz"
+    text = f"{subject} were then decimated by a factor of {factor}, to {listed(new, 8)} Hz"
     if any(rate.has_unfiltered for rate in decimated):
-        text += " (unfiltered channels without a low-pass)"
+        text += ", with no anti-alias low-pass for the unfiltered channels"
     if kept:
         some = "some " if kept & old else ""
         text += f"; {some}channels sampled at {listed(kept, 8)} Hz kept their rate"

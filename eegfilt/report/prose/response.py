@@ -7,18 +7,50 @@ from collections.abc import Iterator, Sequence
 
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, Cutoff
-from eegfilt.report.prose.slots import Phrase, by_band, figure, fill, joined, slot, span, written
+from eegfilt.report.prose.slots import (
+    Phrase,
+    by_band,
+    figure,
+    fill,
+    interval,
+    joined,
+    slot,
+    span,
+    written,
+)
 from eegfilt.wording import series
 
-_HALF_AMPLITUDE = "the half-amplitude (-6 dB)"
+_HALF_AMPLITUDE = "half-amplitude (-6 dB)"
+_PASSBANDS = {
+    "lowpass": "0 to {}",
+    "highpass": "above {}",
+    "bandpass": "{} to {}",
+    "bandstop": "below {} and above {}",
+}
+_STOPBANDS = {
+    "lowpass": "above {}",
+    "highpass": "below {}",
+    "bandpass": "below {} and above {}",
+    "bandstop": "{} to {}",
+}
 _MOST_FREQUENCIES_LISTED = 8
-# A gain that is this near to one needs no mention.
-_UNITY_TOLERANCE = 0.015
 
 
 def sentences(stage: AppliedStage, is_bank: bool) -> tuple[Phrase, ...]:
-    clauses = [*_cutoffs(stage, is_bank), *_rolloff(stage)], [*_passband(stage), *_stopband(stage)]
-    return tuple(joined(own, ", ", ", and ") for own in clauses if own)
+    """One sentence on the cutoffs and the roll-off, and one on the ripple and the attenuation."""
+    edges = [*_cutoffs(stage, is_bank), *_rolloff(stage, is_bank)]
+    bands = [*_passband(stage), *_stopband(stage)]
+    return tuple(joined(clauses, ", ", ", and ") for clauses in (edges, bands) if clauses)
+
+
+def passband_limits(stage: AppliedStage, is_bank: bool) -> Phrase:
+    """The pass band in parentheses, if the design has one."""
+    edges, form = stage.cutoff.passband_edges_hz, _PASSBANDS.get(stage.type.band)
+    if not (edges and form):
+        return ()
+    found = "measured " if stage.cutoff.passband_was_found else ""
+    limits = _limits(form, edges, digits=4 if found else 6)
+    return fill(" ({}pass band{} {} Hz)", found, "s" if is_bank else "", limits)
 
 
 def ripple(db: float) -> Phrase:
@@ -28,6 +60,18 @@ def ripple(db: float) -> Phrase:
 def loss(db: float | None) -> Phrase:
     """An attenuation. None stands for no gain at all."""
     return written((math.inf, "over 200") if db is None or db > 200 else (db, f"{db:.1f}"))
+
+
+def _limits(form: str, edges: Sequence[float], digits: int) -> Phrase:
+    if " to " in form:
+        low, high = edges if edges[1:] else (0, *edges)
+        return by_band(interval(low, high, digits))
+    return by_band(fill(form, *(figure(hz, digits=digits) for hz in edges)))
+
+
+def _the(n_edges: int, is_bank: bool) -> str:
+    """A bank lists figures band by band, so those of a band's two edges must be named."""
+    return "the lower and upper" if is_bank and n_edges == 2 else "the"
 
 
 def _each(figures: Sequence[Phrase]) -> Phrase:
@@ -47,17 +91,18 @@ def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
         return
     if stage.notch_hz and len(main) == 2 * len(stage.notch_hz):
         value = stage.notch_hz, main, tuple(phrases.frequency_texts(stage, main))
-        clause = fill("{} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
+        clause = fill("the {} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
     else:
         were = "cutoffs were" if is_bank or main[1:] else "cutoff was"
-        clause = fill("{} {} {} Hz", _HALF_AMPLITUDE, were, _frequencies(stage, main))
+        the = _the(len(main), is_bank)
+        clause = fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
     if not stage.notch_hz and _needs_half_power(cutoff):
         half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
         clause = fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
     yield clause
     if others := [hz for hz in cutoff.hz if hz not in main]:
         if len(others) > _MOST_FREQUENCIES_LISTED:
-            form = "ripple crossed -6 dB {} more times at {} Hz"
+            form = "ripple crossed -6 dB {} more times within {} Hz"
             yield fill(form, figure(len(others)), figure(*others, digits=4))
         else:
             yield fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
@@ -71,7 +116,7 @@ def _beside_notches(
     distances = (
         abs(hz - notches[index // 2]) for notches, own, _ in values for index, hz in enumerate(own)
     )
-    return f"lay {span(distances, 3)} Hz either side of each notch"
+    return f"lay {span(distances, 3)} Hz to either side of each notch"
 
 
 def _widths(values: Sequence[tuple[float, ...]]) -> str:
@@ -89,28 +134,24 @@ def _needs_half_power(cutoff: Cutoff) -> bool:
     return bool(cutoff.half_power_hz) and (as_typed or not cutoff.passband_edges_hz)
 
 
-def _rolloff(stage: AppliedStage) -> Iterator[Phrase]:
-    rolloff, cutoff = stage.rolloff, stage.cutoff
-    widths = rolloff.transition_bandwidth_hz or ()
+def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
+    widths = stage.rolloff.transition_bandwidth_hz or ()
     if stage.notch_hz and widths:
         yield fill("the transition bands were {} Hz wide", figure(*widths, digits=4))
     elif widths:
         were = "bands were" if widths[1:] else "band was"
-        yield fill("the transition {} {} Hz wide", were, by_band(slot(widths, _widths)))
-    beyond = [db for db in rolloff.attenuation_one_octave_beyond_db if db is not None]
-    if rolloff.db_per_octave is not None:
-        slope = rolloff.nominal_db_per_octave or round(rolloff.db_per_octave)
+        the = _the(len(widths), is_bank)
+        yield fill("{} transition {} {} Hz wide", the, were, by_band(slot(widths, _widths)))
+    if (slope := phrases.slope_db(stage)) is not None:
         yield fill("the roll-off was {} dB/octave", by_band(figure(slope)))
     elif widths:
         return
-    elif beyond and len(beyond) == len(cutoff.transition_hz or cutoff.hz):
-        levels = _each([loss(db) for db in beyond])
-        yield fill("the roll-off reached {} dB one octave beyond the cutoff", levels)
-    elif cutoff.half_power_hz and cutoff.hz:
-        gaps = [
-            min(abs(a - b) for a in cutoff.half_power_hz) for b in cutoff.transition_hz or cutoff.hz
-        ]
-        yield fill("the roll-off from -3 to -6 dB took {} Hz", figure(*gaps, digits=2))
+    elif beyond := phrases.octave_losses(stage):
+        form = "the roll-off gave an attenuation of {} dB one octave beyond the cutoff{}"
+        yield fill(form, _each([loss(db) for db in beyond]), "s" if beyond[1:] else "")
+    elif knees := phrases.knee_widths(stage):
+        form = "the roll-off from half power to half amplitude spanned {} Hz"
+        yield fill(form, figure(*knees, digits=2))
 
 
 def _passband(stage: AppliedStage) -> Iterator[Phrase]:
@@ -118,17 +159,15 @@ def _passband(stage: AppliedStage) -> Iterator[Phrase]:
     is_smooth = item.monotonic or item.passband_has_ripple is False
     peak = fill("the gain peaked at {}", figure(item.peak_gain, digits=3))
     if (db := item.passband_ripple_db) is None:
-        yield (
-            "the pass band had no ripple" if is_smooth else "the design sets no limit to ripple",
-        )
-        if not is_smooth or abs(item.peak_gain - 1) > _UNITY_TOLERANCE:
+        yield ("the pass band had no ripple" if is_smooth else "the design set no limit to ripple",)
+        if not is_smooth or abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE:
             yield peak
         return
     if item.monotonic:
         yield fill("the pass band had no ripple and stayed within {} dB of unity gain", ripple(db))
     else:
-        yield fill("the pass-band ripple was {} dB", ripple(db))
-    if item.peak_gain > 10 ** (db / 20) + _UNITY_TOLERANCE:
+        yield fill("the pass-band ripple (peak deviation) was {} dB", ripple(db))
+    if item.peak_gain > 10 ** (db / 20) + phrases.UNITY_TOLERANCE:
         yield peak
 
 
@@ -155,9 +194,9 @@ def _stopband_limits(stage: AppliedStage) -> Phrase:
         return fill(" over a width of {} Hz", figure(*(round(w, 6) for w in widths), digits=3))
     if edges == (0,):
         return (" (at 0 Hz)",)
-    form = phrases.STOPBANDS.get(band, "")
+    form = _STOPBANDS.get(band, "")
     # These two may be surprisingly narrow.
     is_shown = stage.rolloff.transition_bandwidth_hz and band not in ("bandstop", "highpass")
     if is_shown or not edges or form.count("{}") != len(edges):
         return ()
-    return fill(" ({} Hz)", by_band(fill(form, *(figure(hz, digits=4) for hz in edges))))
+    return fill(" ({} Hz)", _limits(form, edges, digits=4))

@@ -88,13 +88,25 @@ def told(phrases: Sequence[Phrase], bands: Sequence[int | None] = ()) -> str:
 
 
 def span(values: Iterable[float], digits: int = 6) -> str:
+    """The one value, or the range from the least to the greatest."""
     return told([figure(*values, digits=digits)])
 
 
 def listed(values: Iterable[float], most: int = 3, conjunction: str = "and") -> str:
     """The distinct values, or their range if they are many."""
     texts = dict.fromkeys(number(value, 7) for value in sorted(values))
-    return series(texts, conjunction) if len(texts) <= most else span(map(float, texts), 7)
+    return series(texts, conjunction) if len(texts) <= most else between(map(float, texts), 7)
+
+
+def between(values: Iterable[float], digits: int = 6) -> str:
+    """A number or a range, to follow "from", "to" or "at"."""
+    low, is_range, high = span(values, digits).partition(" to ")
+    return f"between {low} and {high}" if is_range else low
+
+
+def interval(low: float, high: float, digits: int) -> Phrase:
+    """A band by its edges, either of which may become a range."""
+    return slot((low, high, digits), _intervals)
 
 
 def alternatives(lists: Iterable[Sequence[float]]) -> str:
@@ -108,10 +120,14 @@ def sentence(text: str) -> str:
 
 def _extremes(values: Sequence[tuple[tuple[float, str], ...]]) -> str:
     every = [value for own in values for value in own]
-    (least, low), (_, high) = min(every), max(every)
-    if low == high:
-        return low
-    return f"{low} to {high}" if least < 0 or " " in low + high else f"{low}-{high}"
+    (_, low), (_, high) = min(every), max(every)
+    return low if low == high else f"{low} to {high}"
+
+
+def _intervals(values: Sequence[tuple[float, float, int]]) -> str:
+    lows, highs, digits = zip(*values, strict=True)
+    text = f"{between(lows, digits[0])} to {between(highs, digits[0])}"
+    return f"from {text}" if "between" in text else text
 
 
 def _band_by_band(phrases: Sequence[Phrase], bands: Sequence[int | None]) -> str:
@@ -123,4 +139,4 @@ def _band_by_band(phrases: Sequence[Phrase], bands: Sequence[int | None]) -> str
     ]
     if len(set(texts)) == 1:
         return texts[0]
-    return series(f"({text.replace(' and ', ', ')})" if " and " in text else text for text in texts)
+    return series(text.replace(" and ", "/") for text in texts)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from eegfilt.design.bands import ALLPASS
 from eegfilt.design.filter import BOTH_PASSES, GABOR
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
@@ -12,6 +14,7 @@ from eegfilt.report.prose import response
 from eegfilt.report.prose.slots import (
     Phrase,
     alternatives,
+    between,
     by_band,
     figure,
     fill,
@@ -43,7 +46,7 @@ def description(stage: AppliedStage, is_bank: bool) -> Description:
         action, figures = _gabor(stage)
     else:
         # Without a cutoff there is no telling which bands a filter passes.
-        band = "" if stage.type.band == "allpass" else f"{phrases.band_name(stage)} "
+        band = "" if stage.type.band == ALLPASS else f"{phrases.band_name(stage)} "
         action = fill("{}filtered{} with {}", band, _where(stage, is_bank), _design(stage, is_bank))
         figures = response.sentences(stage, is_bank)
     return Description(action, figures, _direction(stage), _edges(stage))
@@ -52,11 +55,12 @@ def description(stage: AppliedStage, is_bank: bool) -> Description:
 def anti_alias(stage: AppliedStage) -> Phrase:
     """The low-pass of --resample, with its seven items in brief."""
     return fill(
-        "a zero-phase, non-causal anti-alias low-pass ({}; order {} at {} Hz; one pass; -6 dB at "
-        "{} Hz; transition band {} Hz; pass-band ripple {} dB; stop-band attenuation {} dB)",
+        "a zero-phase, non-causal anti-alias low-pass ({}; order {} at {} Hz; one pass; -6 dB "
+        "cutoff {} Hz; transition band {} Hz; pass-band ripple {} dB; stop-band attenuation "
+        "{} dB)",
         joined([(phrases.design_name(stage),), *_parameters(stage)]),
         figure(stage.order.order),
-        figure(stage.sfreq_hz, digits=7),
+        slot((stage.sfreq_hz, stage.parameters["input_hz"]), _working_rates),
         figure(*stage.cutoff.hz, digits=4),
         figure(*stage.rolloff.transition_bandwidth_hz or (), digits=4),
         response.ripple(stage.ripple.passband_ripple_db or 0.0),
@@ -64,15 +68,18 @@ def anti_alias(stage: AppliedStage) -> Phrase:
     )
 
 
+def _working_rates(values: Sequence[tuple[float, float]]) -> str:
+    """The rates that the orders count at, which may be multiples of the input's."""
+    rates = span((own for own, _ in values), 7)
+    if all(math.isclose(*pair) for pair in values):
+        return rates
+    return f"{'intermediate rates' if ' to ' in rates else 'an intermediate rate'} of {rates}"
+
+
 def _where(stage: AppliedStage, is_bank: bool) -> Phrase:
     if stage.notch_hz:
         return fill(" at {}", slot(stage.notch_hz, _notches))
-    edges, form = stage.cutoff.passband_edges_hz, phrases.PASSBANDS.get(stage.type.band)
-    if not (edges and form):
-        return ()
-    found = "measured " if stage.cutoff.passband_was_found else ""
-    limits = fill(form, *(figure(hz, digits=4 if found else 6) for hz in edges))
-    return fill(" ({}pass band{} {} Hz)", found, "s" if is_bank else "", by_band(limits))
+    return response.passband_limits(stage, is_bank)
 
 
 def _notches(lists: Sequence[tuple[float, ...]]) -> str:
@@ -82,7 +89,8 @@ def _notches(lists: Sequence[tuple[float, ...]]) -> str:
     first = listed((hz[0] for hz in lists), conjunction="or")
     if all(len(hz) == 1 for hz in lists):
         return f"{first} Hz"
-    return f"{first} Hz and its harmonics (the highest notch at {span(hz[-1] for hz in lists)} Hz)"
+    highest = between(hz[-1] for hz in lists)
+    return f"{first} Hz and its harmonics (the highest notch was {highest} Hz)"
 
 
 def _are_harmonics(notch_hz: Sequence[float]) -> bool:
@@ -100,6 +108,8 @@ def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
         named = fill(
             "{} of order {}", f"{name} filters" if is_bank else _a(f"{name} filter"), count
         )
+    if order.asked and stage.notch_hz:
+        named = fill("{}{}", named, slot(len(stage.notch_hz), _for_each_notch))
     if effective := _effective_order(stage):
         details.append(effective)
     if order.length_samples and order.length_s:
@@ -115,13 +125,17 @@ def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
     )
 
 
+def _for_each_notch(counts: Sequence[int]) -> str:
+    return " for each notch" if max(counts) > 1 else ""
+
+
 def _effective_order(stage: AppliedStage) -> Phrase:
     order = stage.order
     effective = fill("effective order {}", by_band(figure(order.order)))
     if "order_per_edge" in stage.parameters:
         how = "followed by" if stage.type.band == "bandpass" else "added to"
         return fill(
-            "a low-pass {} a high-pass, each of that order in both passes together; {}",
+            "a low-pass {} a high-pass, each of that order counting both passes; {}",
             how,
             effective,
         )
@@ -162,8 +176,8 @@ def _gabor(stage: AppliedStage) -> tuple[Phrase, tuple[Phrase, ...]]:
         by_band(figure(stage.order.order + 1)),
     )
     amplitude = (
-        "amplitude over time was the root of the two outputs' summed squares, scaled so that a "
-        "steady sinusoid reads its own amplitude",
+        "amplitude over time was the square root of the two outputs' summed squares, scaled so "
+        "that a steady sinusoid at the centre frequency gave its own amplitude",
     )
     # A report of release 0.1.0 has only the nominal width in time.
     in_time = stage.width.fwhm_ms if stage.width else stage.parameters["fwhm_ms"]
@@ -172,7 +186,7 @@ def _gabor(stage: AppliedStage) -> tuple[Phrase, tuple[Phrase, ...]]:
     )
     if len(hz := stage.cutoff.hz) != 2:
         return action, (amplitude, widths, *response.sentences(stage, is_bank=False)[:1])
-    form = "{}, and {} Hz in frequency (between the half-amplitude, -6 dB, points)"
+    form = "{}, and {} Hz in frequency (between the -6 dB points)"
     return action, (amplitude, fill(form, widths, by_band(figure(hz[1] - hz[0], digits=3))))
 
 
@@ -184,7 +198,7 @@ def _centres(values: Sequence[float]) -> str:
 def _direction(stage: AppliedStage) -> Phrase:
     delay, kind = stage.delay, phrases.phase_kind(stage)
     if stage.direction.passes == 2:
-        return (f"{kind}, and all its figures are for both passes together",)
+        return (f"{kind}, and its response is given for both passes together",)
     passes = "applied in one forward pass" + ("" if delay.causal else " with its delay compensated")
     milliseconds = figure(1e3 * delay.group_delay_s, digits=4)
     if delay.group_delay_at_hz is not None:
@@ -203,5 +217,6 @@ def _direction(stage: AppliedStage) -> Phrase:
 
 def _edges(stage: AppliedStage) -> Phrase:
     if samples := stage.edges.pad_samples:
-        return fill("extended at both ends by up to {} samples of odd reflection", figure(samples))
+        form = "extended at both ends by {} samples of odd reflection (at most its own length)"
+        return fill(form, figure(samples))
     return (stage.edges.handling,)

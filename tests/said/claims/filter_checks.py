@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from tests.said.claims.probes import MIDDLE
-from tests.said.claims.reader import check, ranges
+from tests.said.claims.reader import check, edges_in, ranges
 
 ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth"]
 # Whether the gain is over one half at 0 Hz, and at half the sampling rate.
@@ -30,6 +30,7 @@ NAMES = {
 }
 PADDINGS = {
     "odd reflection": "odd",
+    "odd reflection (at most its own length)": "odd",
     "odd reflection (to at most its own length, and then by zeros)": "limited",
     "repeating the end sample": "edge",
     "repeating the first sample": "edge",
@@ -41,7 +42,7 @@ PADDINGS = {
 def named(subject, channel):
     if match := re.fullmatch(r"(\w+) channels", subject):
         return channel.type == match[1].lower()
-    return subject in ("data", "channels") or channel.name == subject.split()[-1]
+    return subject in ("data", "channels") or channel.name == subject.split()[-1].strip('"')
 
 
 def design_name(probe):
@@ -71,8 +72,9 @@ def order(probe):
 
 
 @check(
-    r"(?:for (?:each of (\d+) bands), )?the (same data|data(?: of channel \w+)?|(?:\w+ )?channels"
-    r"(?: selected as \w+)?)(?:(,)? sampled at # Hz,?)? were (then )?"
+    r"(?:for (?:each of (\d+) bands), )?the (same data|data(?: from channel \w+)?|(?:\w+ )?channels"
+    r'(?: matching "\w+")?)'
+    r"(?:(,)? sampled at # Hz,?)? were (then )?"
     r"(?:([a-z-]+) filtered|convolved with a sine and a cosine Gabor function)"
 )
 def _subject(reader, n_bands, subject, is_every_rate, rates, then, kind):
@@ -103,7 +105,7 @@ def _subject(reader, n_bands, subject, is_every_rate, rates, then, kind):
 
 @check(r"\((?:measured )?pass bands? # Hz\)")
 def _passband(reader, text):
-    text = re.sub(r"\b(?<!\.)0 to ", "", text)
+    text = edges_in(re.sub(r"\b(?<!\.)0 to ", "", text))
     n_edges = (
         1 if reader.current[0].said["passes_dc"] != (reader.current[0].curve[1][-1] > 0.5) else 2
     )
@@ -111,7 +113,7 @@ def _passband(reader, text):
         probe.said["pass"] = [(low[0], high[1]) for low, high in edges]
 
 
-@check(r"at # Hz(?: and its harmonics \(the highest notch at # Hz\))?")
+@check(r"at # Hz(?: and its harmonics \(the highest notch was # Hz\))?")
 def _notches(reader, text, highest):
     def found(probe):
         return probe.crossings().reshape(-1, 2).mean(axis=1)
@@ -126,16 +128,19 @@ def _notches(reader, text, highest):
 
 
 @check(
-    r"with (?:an? )?(?:(\w+)-order )?([\w ()-]+? [FI]IR) filters?(?: of order #)?(, run forward "
-    r"and backward)?"
+    r"with (?:an? )?(?:(\w+)-order )?([\w ()-]+? [FI]IR) filters?(?: of order #)?( for each notch)?"
+    r"(, run forward and backward)?"
 )
-def _design(reader, ordinal, name, text, twice):
+def _design(reader, ordinal, name, text, for_each, twice):
     def asked(probe):
         if probe.options.get("like") == "erplab":
             return [order(probe)]
         n_edges = len(probe.crossings()) if probe.is_iir and "ripple" not in probe.options else 1
         return [np.divide(order(probe), passes(probe) * n_edges)]
 
+    assert bool(for_each) == any(
+        p.is_iir and len(p.said.get("notches", ())) > 1 for p in reader.current
+    )
     assert {(design_name(p), passes(p)) for p in reader.current} == {(name, 2 if twice else 1)}
     reader.assert_figures(text or str(ORDINALS.index(ordinal) + 1), asked)
 
@@ -203,7 +208,7 @@ def about(reader, article, key):
     r"(?:(each)|the) filter was (applied in one forward pass( with its delay compensated)?, and "
     r"was )?"
     r"(zero-phase|linear-phase|minimum-phase|non-linear in phase) and (non-)?causal"
-    r"(, and all its figures are for both passes together)?(?:, with a delay of # ms"
+    r"(, and its response is given for both passes together)?(?:, with a delay of # ms"
     r"|, with a group delay that depends on frequency \(# ms at # Hz\))?"
 )
 def _direction(reader, each, once, compensated, phase, acausal, twice, delay, varying, at):
@@ -232,11 +237,13 @@ def _direction(reader, each, once, compensated, phase, acausal, twice, delay, va
 
 
 @check(
-    r"(for this filter, )?each segment was (?:extended at (both ends|its start) by "
-    rf"(?:up to # samples of )?({'|'.join(map(re.escape, sorted(PADDINGS, key=len)[::-1]))})"
+    r"(for this filter, )?(each segment|each trial|it) was (?:extended at (both ends|its start) by "
+    rf"(?:# samples of )?({'|'.join(map(re.escape, sorted(PADDINGS, key=len)[::-1]))})"
     r"|filtered without padding, starting from the steady state for its first sample)"
 )
-def _edges(reader, is_own, where, samples, how):
+def _edges(reader, is_own, piece, where, samples, how):
+    if only := {"it": "whole", "each trial": "trials"}.get(piece.lower()):
+        assert reader.told & {"whole", "split", "trials"} == {only}
     for probe in about(reader, not is_own, "padding"):
         probe.said["padding"] = PADDINGS.get(how, "steady")
         assert (where == "both ends") == (probe.acting[0] < 0)

@@ -9,9 +9,10 @@ from tests.said.claims.probes import probes_of
 _NUMBER = r"\d+(?:\.\d+)?"
 # What # stands for in a pattern: a number, a range, or a list of those.
 _FIGURES = (
-    rf"((?:\(|below |above |over |under )*-?{_NUMBER}"
-    rf"(?:(?:-|\)?, |\)? and | to | or )(?:\(|below |above |over )*{_NUMBER})*(?:\)(?= Hz| dB))?)"
+    rf"((?:from |between |below |above |over |under )*-?{_NUMBER}"
+    rf"(?:(?:/|, | and | to | or )(?:between |below |above |over )*-?{_NUMBER})*)"
 )
+_BETWEEN = rf"between ({_NUMBER}) and ({_NUMBER})"
 _GLUE = re.compile(r"(?:[.,;] (?:and )?|\.$| )?")
 _CHECKS = []
 
@@ -29,7 +30,10 @@ def check(pattern):
 def ranges(text, digits=9):
     """For each figure: the least and the greatest value that it states, each with its rounding."""
     found = []
-    for bound, low, high in re.findall(rf"(over |under )?(-?{_NUMBER})(?:-({_NUMBER}))?", text):
+    text = re.sub(_BETWEEN, r"\1 to \2", text)
+    for bound, low, high in re.findall(
+        rf"(over |under )?(-?{_NUMBER})(?: to (-?{_NUMBER}))?", text
+    ):
         ends = []
         for end in (low, high or low):
             value = float(end)
@@ -38,6 +42,11 @@ def ranges(text, digits=9):
         open_ended = {"over ": (float(low), np.inf), "under ": (0, float(low))}.get(bound)
         found.append((open_ended, open_ended) if open_ended else tuple(ends))
     return found
+
+
+def edges_in(text):
+    """The text of a band, with its edges as a list. "To" joins them, and makes no range there."""
+    return text if text.startswith(("above", "below")) else text.replace(" to ", ", ")
 
 
 def assert_spans(stated, values, slack=1e-6):

@@ -5,12 +5,12 @@ from scipy import signal
 
 from tests.said.claims.filter_checks import order
 from tests.said.claims.probes import filtered
-from tests.said.claims.reader import assert_spans, check, ranges
+from tests.said.claims.reader import assert_spans, check, edges_in, ranges
 
 
 @check(
-    r"the half-amplitude \(-6 dB\) cutoffs? (?:was|were) # Hz(?: \(half power, -3 dB, at # "
-    r"Hz\))?(?:, ripple also crossed -6 dB at # Hz)?"
+    r"the (?:lower and upper )?half-amplitude \(-6 dB\) cutoffs? (?:was|were) # Hz"
+    r"(?: \(half power, -3 dB, at # Hz\))?(?:, ripple also crossed -6 dB at # Hz)?"
 )
 def _cutoffs(reader, text, half_power, others):
     every = f"{others}, {text}" if others else text
@@ -19,12 +19,12 @@ def _cutoffs(reader, text, half_power, others):
         reader.assert_figures(half_power, lambda probe: probe.crossings(0.5**0.5), slack=2e-4)
 
 
-@check(r"the half-amplitude \(-6 dB\) cutoffs lay # Hz either side of each notch")
+@check(r"the half-amplitude \(-6 dB\) cutoffs lay # Hz to either side of each notch")
 def _beside_notches(reader, text):
     reader.assert_figures(text, lambda p: abs(p.crossings() - p.said["notches"].repeat(2)), 3, 1e-3)
 
 
-@check(r"the transition bands? (?:was|were) # Hz wide")
+@check(r"the (?:lower and upper )?transition bands? (?:was|were) # Hz wide")
 def _transitions(reader, text):
     """They place the stop bands, where the attenuation is then measured."""
     for index, probe in enumerate(reader.current):
@@ -49,7 +49,7 @@ def _slope(reader, text):
     reader.assert_figures(text, slope)
 
 
-@check(r"the roll-off reached # dB one octave beyond the cutoff")
+@check(r"the roll-off gave an attenuation of # dB one octave beyond the cutoffs?")
 def _octave_beyond(reader, text):
     def losses(probe):
         factors = (2, 0.5) if probe.said["passes_dc"] else (0.5, 2)
@@ -59,7 +59,7 @@ def _octave_beyond(reader, text):
     reader.assert_figures(text, losses)
 
 
-@check(r"the roll-off from -3 to -6 dB took # Hz")
+@check(r"the roll-off from half power to half amplitude spanned # Hz")
 def _knee(reader, text):
     reader.assert_figures(text, lambda p: abs(p.crossings() - p.crossings(0.5**0.5)), 2, 1e-3)
 
@@ -91,8 +91,8 @@ def _smooth(reader, text):
 
 
 @check(
-    r"the pass-band ripple was # dB(?:, and the stop-band attenuation was # dB over a width of # "
-    r"Hz)?"
+    r"the pass-band ripple \(peak deviation\) was # dB"
+    r"(?:, and the stop-band attenuation was # dB over a width of # Hz)?"
 )
 def _ripple(reader, text, attenuation=None, width=None):
     for probe in reader.current if width else ():
@@ -120,7 +120,7 @@ def _peak(reader, text):
 @check(r"the stop-band attenuation was # dB(?: \((?:at )?# Hz\))?")
 def _attenuation(reader, text, limits):
     for index, probe in enumerate(reader.current if limits else ()):
-        edges = reader.stated(limits, len(probe.crossings()), 4)[index]
+        edges = reader.stated(edges_in(limits), len(probe.crossings()), 4)[index]
         probe.said["stop"] = [(low[0], high[1]) for low, high in edges]
 
     def loss(probe):
@@ -175,8 +175,8 @@ def _gabor(reader, cycles, n_centres, centres, taps):
 
 
 @check(
-    r"amplitude over time was the root of the two outputs' summed squares, scaled so that a steady "
-    r"sinusoid reads its own amplitude"
+    r"amplitude over time was the square root of the two outputs' summed squares, scaled so that "
+    r"a steady sinusoid at the centre frequency gave its own amplitude"
 )
 def _amplitude(reader):
     probes = list({probe.band: probe for probe in reader.current}.values())
@@ -186,8 +186,8 @@ def _amplitude(reader):
 
 
 @check(
-    r"the full width at half maximum was # ms in time, and # Hz in frequency \(between the "
-    r"half-amplitude, -6 dB, points\)"
+    r"the full width at half maximum was # ms in time, and # Hz in frequency "
+    r"\(between the -6 dB points\)"
 )
 def _gabor_widths(reader, in_time, in_frequency):
     reader.assert_figures(in_time, lambda probe: [probe.width_ms()], 3, 3e-3)
@@ -196,13 +196,14 @@ def _gabor_widths(reader, in_time, in_frequency):
 
 @check(
     r"a zero-phase, non-causal anti-alias low-pass \(Kaiser-windowed sinc FIR, beta = #; order # "
-    r"at # Hz; one pass; -6 dB at # Hz; transition band # Hz; pass-band ripple # dB; stop-band "
-    r"attenuation # dB\)"
+    r"at ((?:an )?intermediate rates? of )?# Hz; one pass; -6 dB cutoff # Hz; transition band # "
+    r"Hz; pass-band ripple # dB; stop-band attenuation # dB\)"
 )
-def _anti_alias(reader, _beta, orders, inner_hz, cutoffs, widths, ripple, attenuation):
+def _anti_alias(reader, _beta, orders, is_inner, inner_hz, cutoffs, widths, ripple, attenuation):
     """Tones come out as the same tones, at the same times, with these gains."""
     new = reader.case.options["resample"]
     rates = sorted({c.sfreq for _, c in reader.channels if c.output_sfreq not in (None, c.sfreq)})
+    assert bool(is_inner) == any(rate % new for rate in rates)
     nyquists = [min(rate, new) / 2 for rate in rates]
     assert_spans(*ranges(cutoffs, 4), [0.9 * hz for hz in nyquists])
     assert_spans(*ranges(widths, 4), [0.2 * hz for hz in nyquists])

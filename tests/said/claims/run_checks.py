@@ -63,7 +63,7 @@ def _some_recordings(reader, n):
 @check(
     r"(?:(both|all \d+) recordings were filtered alike|the settings were the same for (both|all "
     r"\d+) "
-    r"recordings\. Figures that differed between them are given as ranges, and singly in the "
+    r"recordings\. Figures that differed are given here as ranges, and in full in the "
     r"accompanying table)"
 )
 def _study(reader, alike, differing):
@@ -102,20 +102,21 @@ def _trials(reader, n):
 
 
 @check(
-    r"(the|each)( other)? recording was (?:filtered|resampled) as one (?:continuous "
+    r"(the|each)( remaining)? recording was (?:filtered|resampled) as one (?:continuous "
     r"segment|segment, across any (trials and )?discontinuities)"
 )
 def _whole(reader, article, other, trials):
     found = [spans(reader, recording) for recording in reader.case.recordings]
     found = [own for own in found if not (other and own[0][1:])]
     assert all(len(segments) == 1 and not skips for segments, skips in found)
+    reader.told.add("whole")
     assert (article.lower() == "the") == (len(found) == 1)
     assert not trials or any(recording.n_trials > 1 for recording in reader.case.recordings)
 
 
 @check(
-    r"the filter skipped (\d+) annotated spans? \(# s(?: in all)?(?:, with margins of # ms before "
-    r"and # ms after)?\)"
+    r"the filter skipped (\d+) annotated spans? \(# s(?: in all)?(?:, including margins of # ms "
+    r"before and # ms after)?\)"
 )
 def _skipped(reader, n, seconds, before, after):
     skips = [(r, b - a) for r in reader.case.recordings for a, b in spans(reader, r)[1]]
@@ -127,9 +128,10 @@ def _skipped(reader, n, seconds, before, after):
 
 @check(
     r"the (?:longest )?filter(?:'s ringing)? \(# s\) was longer than (?:the trials \(# s\)|the data"
-    r"|(\d+) of the \d+ segments), so edge effects may extend over (?:its|their) whole length"
+    r"|(both|all \d+|\d+ of the \d+) segments), so edge effects may extend over (?:its|their) "
+    r"whole length"
 )
-def _too_long(reader, seconds, trial_s, n_short):
+def _too_long(reader, seconds, trial_s, which):
     def length_s(probe):
         if not probe.is_iir:
             return np.add(order(probe), 1) / probe.sfreq
@@ -144,9 +146,10 @@ def _too_long(reader, seconds, trial_s, n_short):
     pieces = [(r, b - a) for r in reader.case.recordings for a, b, _ in spans(reader, r)[0]]
     fewest, most = ([p for p in pieces if p[1] < limit] for limit in (low[0], high[1]))
     assert reader.n_recordings <= len(dict(most))
-    assert not n_short or (len(fewest) if len(dict(pieces)) == 1 else 1) <= int(n_short) <= len(
-        most
-    )
+    if which:
+        counts = [int(n) for n in re.findall(r"\d+", which)] or [2]
+        assert (len(fewest) if len(dict(pieces)) == 1 else 1) <= counts[0] <= len(most)
+        assert len(dict(pieces)) > 1 or counts[-1] == len(pieces)
     assert not trial_s or float(trial_s) in [length for r, length in most if r.n_trials > 1]
     reader.told.add("too long")
 
@@ -176,7 +179,7 @@ def _spread(reader, some):
 
 
 @check(
-    r"the data either side of missing values(?: in the other channels)? were "
+    r"the data on either side of missing values(?: in the other channels)? were "
     r"(?:filtered|resampled) "
     r"separately(?:, some in pieces shorter than the filter)?"
 )
@@ -184,15 +187,18 @@ def _apart(reader):
     reader.covers("apart", with_nan(reader, False))
 
 
-@check(r"the filter was not applied to ([^.]+\))")
+@check(r"filtering was not applied to ([^.]+\))")
 def _left_out(reader, text):
     left = [(r, channel) for r, channel in written(reader) if not stages(reader, channel)]
     reader.covers("left out", [recording for recording, _ in left])
     stated = Counter()
-    for counts, names, why in re.findall(r"([^()]+) \((?:([^;()]+); )?([^()]+)\)", text):
-        stated.update(
-            {(TYPES[kind], why): int(n) for n, kind in re.findall(r"(\d+) (\w+)", counts)}
-        )
+    for part in text.split(", nor to "):
+        form = r"(\d+) (\w+ )?channels?( sampled too slowly)?(?: in all)? \(([^:]+)(?:: (.+))?\)"
+        total, before, after, types, names = re.fullmatch(form, part).groups()
+        why = (before or after).strip()
+        counts = re.findall(r"(\d+) (\w+)", types) or [(total, types)]
+        assert sum(int(n) for n, _ in counts) == int(total)
+        stated.update({(TYPES[kind], why): int(n) for n, kind in counts})
         own = {channel.name for _, channel in left if _reason(reader, channel) == why}
         assert not names or set(re.split(", | and ", names)) == own
     assert stated == Counter((channel.type, _reason(reader, channel)) for _, channel in left)
@@ -202,8 +208,8 @@ def _reason(reader, channel):
     if channel.name == reader.case.options.get("exclude"):
         return "excluded"
     if channel.options:
-        return "sampled too slowly for it"
-    return "auxiliary signals" if None in reader.case.filters else "not selected"
+        return "sampled too slowly"
+    return "auxiliary" if None in reader.case.filters else "unselected"
 
 
 @check(r"the output omitted channel (\w+)")
@@ -227,9 +233,9 @@ def changed(reader):
 
 
 @check(
-    r"the data(?: sampled at # Hz)? were then decimated by a factor of (\d+), to # Hz( "
-    r"\(unfiltered "
-    r"channels without a low-pass\))?(?:; (?:some )?channels sampled at # Hz kept their rate)?"
+    r"the data(?: sampled at # Hz)? were then decimated by a factor of (\d+), to # Hz"
+    r"(, with no anti-alias low-pass for the unfiltered channels)?"
+    r"(?:; (?:some )?channels sampled at # Hz kept their rate)?"
 )
 def _decimated(reader, old, factor, new, unfiltered, kept):
     reader.told.add("rate")
@@ -276,14 +282,15 @@ def _pulses(reader):
         assert before == after
 
 
-@check(rf"filtering was done with eegfilt {re.escape(__version__)}")
-def _software(reader):
+@check(rf"(filtering|resampling) was done with eegfilt {re.escape(__version__)}")
+def _software(reader, what):
+    assert (what.lower() == "filtering") == bool(reader.probes)
     reader.told.add("software")
 
 
 @check(
     r"reproducing the filter of (MNE-Python 1.13.2|EEGLAB \(firfilt 2.8\)|ERPLAB 13.00)(?: for "
-    r"the ([\w ]+?)(?=[.,;]))?"
+    r"the ([\w \"]+?)(?=[.,;]))?"
 )
 def _like(reader, package, subject):
     """Only MNE can be run here. tests/design/test_golden.py has the other packages' samples."""
@@ -297,7 +304,7 @@ def _like(reader, package, subject):
             np.testing.assert_allclose(probe.applied(values), expected, atol=1e-8)
 
 
-@check(r"this holds within each segment, as that package may divide the data differently")
+@check(r"this holds only within segments, as that package may divide the data differently")
 def _divided(reader):
     assert reader.told & {"split", "skipped", "apart"}
 
