@@ -1,4 +1,4 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The versions of what eegfilt stores. Every later release must read all earlier ones.
 REPORT_VERSION = 1

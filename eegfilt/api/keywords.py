@@ -127,7 +127,7 @@ def with_keywords(message: str) -> str:
     def keyword(match: re.Match[str]) -> str:
         if match[1] == "--for":
             return match[0].replace(
-                "--for", "the group" if match[2] not in (None, "and", "in") else "groups"
+                "--for", "the group" if match[2] not in (None, "and", "in") else "`groups`"
             )
         if (name := _KEYWORD_OF_FLAG.get(match[1])) is None:
             return match[0]
@@ -138,7 +138,7 @@ def with_keywords(message: str) -> str:
             return f'{name}="{word}"'
         if kind.form in (Form.NUMBER, Form.NUMBERS) and re.fullmatch(r"[-+0-9.e]*[0-9]", word):
             return f"{name}={word}"
-        return name + rest
+        return f"`{name}`" + ("" if word == kind.placeholder else rest)
 
     return _FLAG_AND_VALUE.sub(keyword, message)
 

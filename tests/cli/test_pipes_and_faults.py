@@ -212,6 +212,6 @@ def test_verify_catches_a_wrong_sample(tmp_path, monkeypatch):
             self, buffer, records, start, np.roll(block, 1, axis=1)
         ),
     )
-    with pytest.raises(OutputError, match="--verify failed"):
+    with pytest.raises(OutputError, match="verify=True failed"):
         filter_file(SAMPLE, tmp_path / "out.edf", l_freq=1, verify=True)
     assert names_in(tmp_path) == []

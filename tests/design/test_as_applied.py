@@ -221,7 +221,7 @@ def test_exactly_40_db_allow_decimation_and_less_points_to_resampling():
         "decimate": 2,
     }
     assert filter_array(noise(1000), 500, **options).shape == (500,)
-    with pytest.raises(OptionError, match=r"only 39\.9\d? dB.*--resample 250"):
+    with pytest.raises(OptionError, match=r"only 39\.9\d? dB.*resample=250"):
         filter_array(noise(1000), 500, attenuation=39.97, **options)
 
 

@@ -56,7 +56,7 @@ def test_si_units_are_rescaled_to_fit_the_header(tmp_path, unit, size, written, 
     )
 
 
-@pytest.mark.parametrize(("size", "cause"), [(1e-14, "--unit"), (1e9, "8 digits")])
+@pytest.mark.parametrize(("size", "cause"), [(1e-14, "`unit`"), (1e9, "8 digits")])
 def test_values_that_a_header_cannot_scale_are_refused(tmp_path, size, cause):
     with pytest.raises(OutputError, match=cause):
         convert(tmp_path, noise(2, 2000) * size, 100, h_freq=30)

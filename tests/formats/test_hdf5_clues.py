@@ -58,7 +58,7 @@ def test_a_time_vector_in_seconds_gives_the_rate(path):
     output, report = apply(save(path, {"data": DATA, "timestamps": 1.7e9 + PAUSED}))
     assert_close(load(output, "data"), expected(DATA, starts=[1200]))
     assert report["warnings"] == []
-    assert "--sfreq" in refused(save(path, {"data": DATA, "t": STEADY * 1000}), OptionError)
+    assert "`sfreq`" in refused(save(path, {"data": DATA, "t": STEADY * 1000}), OptionError)
 
 
 @pytest.mark.parametrize("name", ["eeg_fs", "srateEEG"])
@@ -101,7 +101,7 @@ def test_descriptions_settle_the_axes_of_trials(path, datasets, attributes):
 
 def test_names_that_leave_time_in_doubt_are_a_reason_to_ask(path):
     save(path, {"data": noise(30, 20, 40), "ch_names": [f"E{n}" for n in range(40)]}, RATE)
-    assert "--time-axis" in refused(path, OptionError)
+    assert "time_axis" in refused(path, OptionError)
 
 
 def test_dimension_scales_give_the_axes_and_the_names(path):

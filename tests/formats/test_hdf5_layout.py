@@ -71,7 +71,7 @@ def test_mixed_rates_and_gaps_are_read_back_whole(tmp_path):
     for key in ("channels", "segments", "n_annotations"):
         assert info(again)[key] == info(output)[key] == info(source)[key]
     assert (load(output, "data_0").shape, load(output, "data_1").shape) == ((2, 1000), (1, 50))
-    assert "--picks" in refused(output, OptionError, "x.h5", dataset="data_1")
+    assert "`picks`" in refused(output, OptionError, "x.h5", dataset="data_1")
 
 
 def test_a_second_run_adds_to_the_methods_and_keeps_what_was_added(converted):

@@ -34,7 +34,7 @@ def test_the_sample_file_needs_no_flags():
 def test_a_public_file_gives_its_eeg_among_other_datasets(tmp_path):
     source = tmp_path / "in.h5"
     source.write_bytes(recording("BDF.jl/Newtest17-256_data.h5").read_bytes())
-    assert "--sfreq" in refused(source, OptionError)
+    assert "`sfreq`" in refused(source, OptionError)
     output, _ = apply(source, sfreq=256)
     eeg = load(source, "data/EEG")
     assert_close(load(output, "data/EEG").T, expected(eeg.T, 256), 1e-7, eeg)
@@ -67,7 +67,7 @@ def test_the_nearest_rate_wins_with_a_warning(path):
 @pytest.mark.parametrize("rate", [0, -5, np.nan, np.inf, "fast", [100, 200], h5py.Empty("f")])
 def test_a_rate_that_is_no_rate_asks_for_the_flag(path, rate):
     save(path, {"eeg": DATA}, {"eeg@fs": rate})
-    assert "--sfreq" in refused(path, OptionError)
+    assert "`sfreq`" in refused(path, OptionError)
     assert column(info(path, "--sfreq", 100), "sfreq_hz") == [100] * 3
 
 
@@ -123,11 +123,11 @@ def test_names_are_found_and_a_trigger_row_is_copied(path, datasets, attributes)
 
 def test_names_or_labels_settle_an_unclear_time_axis(path):
     data, names = noise(30, 4), list("abcd")
-    assert "--time-axis" in refused(save(path, {"x": data}, {"@fs": 100}), OptionError)
+    assert "time_axis" in refused(save(path, {"x": data}, {"@fs": 100}), OptionError)
     assert column(info(save(path, {"x": data, "channels": names}, {"@fs": 100})), "name") == names
     save(path, {"x": data}, {"@fs": 100, "x@DIMENSION_LABELS": ["time", "channel"]})
     assert column(info(path), "n_samples") == [30] * 4
-    assert "--time-axis 1 contradicts" in refused(path, OptionError, time_axis=1)
+    assert "time_axis=1 contradicts" in refused(path, OptionError, time_axis=1)
 
 
 def test_a_unit_is_read_or_given_but_never_contradicted(path):
@@ -135,7 +135,7 @@ def test_a_unit_is_read_or_given_but_never_contradicted(path):
     assert column(info(path, "--unit", "mV"), "unit") == ["mV"] * 3
     save(path, {"eeg": DATA}, {"eeg@fs": 100, "eeg@units": "µV"})
     assert column(info(path, "--unit", "uV"), "unit") == ["µV"] * 3
-    assert "--unit mV contradicts" in refused(path, OptionError, unit="mV")
+    assert "`unit` mV contradicts" in refused(path, OptionError, unit="mV")
     save(path, {"eeg": DATA, "units": ["uV", "uV", "degC"]}, {"eeg@fs": 100})
     assert column(info(path), "picked") == [True, True, False]
 
@@ -170,7 +170,7 @@ def test_a_scale_that_is_not_applied_is_a_warning_where_it_would_mislead(path):
 
 def test_several_candidates_are_named_and_one_can_be_chosen(path):
     save(path, {"a/eeg": DATA, "b/eeg": DATA[:, :900], "xyz": noise(3, 3)}, {"@fs": 100})
-    assert "--dataset from /a/eeg (3, 2000) and /b/eeg (3, 900)." in refused(path, OptionError)
+    assert "`dataset` from /a/eeg (3, 2000) and /b/eeg (3, 900)." in refused(path, OptionError)
     assert "/a/eeg" in refused(path, OptionError, dataset="c/eeg")
     for dataset in ("b", "/b/eeg"):
         output, _ = apply(path, dataset=dataset)
@@ -180,7 +180,7 @@ def test_several_candidates_are_named_and_one_can_be_chosen(path):
 
 def test_a_group_of_vectors_can_be_taken_as_channels(path):
     save(path, {f"raw/{name}": row for name, row in zip(NAMES, DATA, strict=True)}, {"@fs": 100})
-    assert "--dataset /raw takes each as a channel" in refused(path, OptionError)
+    assert "`dataset` /raw takes each as a channel" in refused(path, OptionError)
     output, _ = apply(path, dataset="raw")
     assert_close(load(output, "raw/Cz"), expected(DATA[1]))
     assert np.array_equal(load(output, "raw/Trigger"), DATA[2])
@@ -296,4 +296,4 @@ def test_matlab_trials_are_read_with_their_axes_reversed(tmp_path):
     found = load(apply(source)[0], "data").T
     assert_close(found[:, :2], expected(data[:, :2]))
     assert np.array_equal(found[:, 2], data[:, 2])
-    assert "--time-axis" in refused(save_matlab(source, noise(3, 300, 400)), OptionError)
+    assert "time_axis" in refused(save_matlab(source, noise(3, 300, 400)), OptionError)

@@ -135,14 +135,14 @@ def test_every_version_of_the_header_is_read(path, version):
 def test_a_public_array_equals_mne(path, name):
     data = np.load(recording(f"neurodsp/{name}"))
     np.save(path, data)
-    assert "--sfreq" in refusal_of(path, OptionError, sfreq=None)
+    assert "`sfreq`" in refusal_of(path, OptionError, sfreq=None)
     assert_close(filtered(path, data)[0], expected(data))
 
 
 def test_what_the_file_cannot_say_is_asked_for(path):
     np.save(path, noise(90, 30))
-    assert "--sfreq" in refusal_of(path, OptionError, sfreq=None)
-    assert "--time-axis 0 or --time-axis 1" in refusal_of(path, OptionError)
+    assert "`sfreq`" in refusal_of(path, OptionError, sfreq=None)
+    assert "time_axis=0 or time_axis=1" in refusal_of(path, OptionError)
     assert "not an axis" in refusal_of(path, OptionError, time_axis=2)
     assert "does not apply" in refusal_of(path, OptionError, dataset="eeg")
 

@@ -71,7 +71,7 @@ def test_pickled_names_are_not_loaded_and_that_is_said(path):
 def test_what_is_not_stated_is_asked_for(path):
     np.savez(path, DATA, DATA)
     assert "/arr_0 (3, 2000)" in refused(path, OptionError)
-    assert "--sfreq" in refused(path, OptionError, dataset="arr_1")
+    assert "`sfreq`" in refused(path, OptionError, dataset="arr_1")
 
 
 def test_damage_is_named(path):

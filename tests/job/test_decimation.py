@@ -53,7 +53,7 @@ def test_each_trial_starts_with_its_own_first_sample():
 def test_aliasing_is_refused_with_a_low_pass_that_would_do(options):
     with pytest.raises(OptionError, match="aliasing") as refused:
         filter_array(noise(3000), 500, decimate=4, **options)
-    advice = re.search(r"--h-freq ([\d.]+)( with the default design)? would do", str(refused.value))
+    advice = re.search(r"h_freq=([\d.]+)( with the default design)? would do", str(refused.value))
     kept = {} if advice[2] else options
     assert (
         len(filter_array(noise(3000), 500, decimate=4, **kept | {"h_freq": float(advice[1])}))

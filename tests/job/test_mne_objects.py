@@ -105,7 +105,7 @@ def test_the_typed_keywords_are_the_options_of_apply():
 def test_flags_in_a_message_become_keywords():
     said = "--h-freq 80 is high. Use --method iir, add --overwrite, or leave --picks out of a--b."
     assert with_keywords(said) == (
-        'h_freq=80 is high. Use method="iir", add overwrite=True, or leave picks out of a--b.'
+        'h_freq=80 is high. Use method="iir", add overwrite=True, or leave `picks` out of a--b.'
     )
 
 

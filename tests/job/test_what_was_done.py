@@ -84,7 +84,7 @@ def test_a_margin_keeps_a_pulse_out_of_the_filter(tmp_path):
 
 @pytest.mark.parametrize("margin", [(2, 15), ("-1ms", "2ms"), "2ms"])
 def test_a_doubtful_margin_is_refused(margin):
-    with pytest.raises(OptionError, match="--skip-margin cannot be"):
+    with pytest.raises(OptionError, match="`skip_margin` cannot be"):
         filter_array(noise(500), 100, h_freq=20, skip_margin=margin)
 
 

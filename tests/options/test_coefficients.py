@@ -231,7 +231,7 @@ def test_an_unscaled_gain_and_a_half_sample_delay_are_warned_of():
         ("0\n0\n0", "all zero"),
         ("1e300\n1e300\n1e300", "too large"),
         ("1 0 0 1 -2 1.5", "not stable"),
-        ('{"schema_version": 1}', "goes with --recipe"),
+        ('{"schema_version": 1}', "goes with `recipe`"),
         (np.array(signal.butter(5, 0.3)), "numerator and a denominator"),
         (np.array(signal.butter(3, 0.3)).T, "numerator and a denominator"),
         (np.array([1, np.nan, 1]), "NaN"),

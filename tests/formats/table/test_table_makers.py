@@ -65,7 +65,7 @@ def test_openbci_whose_index_was_left_out(tmp_path, header):
 def test_brainflow_asks_which_columns_are_eeg(tmp_path):
     path = tmp_path / "a.csv"
     np.savetxt(path, np.c_[COUNT, EEG.T, 1.7e9 + seconds(), COUNT == 9], "%.6f", "\t")
-    with pytest.raises(eegfilt.RecordingError, match="--picks"):
+    with pytest.raises(eegfilt.RecordingError, match="`picks`"):
         filtered(path, tmp_path)
     output, _ = filtered(path, tmp_path, sfreq=250, picks="all")
     before, after = np.loadtxt(path, delimiter="\t"), np.loadtxt(output, delimiter="\t")

@@ -74,7 +74,7 @@ def test_times_that_tell_no_rate_need_sfreq(tmp_path, times):
 
 def test_sfreq_may_not_contradict_even_times(tmp_path):
     timed(tmp_path, seconds(N))
-    with pytest.raises(eegfilt.OptionError, match=r"--sfreq 500 contradicts .* 250 Hz"):
+    with pytest.raises(eegfilt.OptionError, match=r"sfreq=500 contradicts .* 250 Hz"):
         eegfilt.filter_file(tmp_path / "a.csv", tmp_path / "b.csv", h_freq=30, sfreq=500)
 
 

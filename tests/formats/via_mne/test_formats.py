@@ -53,7 +53,7 @@ def test_neuroscan_shows_its_width_by_its_layout(tmp_path, width, layout):
 
 def test_neuroscan_asks_for_a_width_that_nothing_shows(tmp_path):
     source = files.write_neuroscan(tmp_path / "a.cnt", np.zeros((4, 500)))
-    with pytest.raises(eegfilt.EegfiltError, match="--sample-width 16 or --sample-width 32"):
+    with pytest.raises(eegfilt.EegfiltError, match="sample_width=16 or sample_width=32"):
         low_pass(source, tmp_path / "out.npy")
     with opened(source, sample_width=32) as found:
         assert (found.channels[0].n_samples, found.notices.warnings) == (250, [])
@@ -64,7 +64,7 @@ def test_neuroscan_asks_where_its_events_and_its_samples_disagree(tmp_path):
     whole = source.read_bytes()
     place = int.from_bytes(whole[-15:-11], "little") + 4
     source.write_bytes(whole[:-15] + place.to_bytes(4, "little") + whole[-11:])
-    with pytest.raises(eegfilt.EegfiltError, match="--sample-width 16 or"):
+    with pytest.raises(eegfilt.EegfiltError, match="sample_width=16 or"):
         low_pass(source, tmp_path / "out.npy")
 
 
