@@ -233,10 +233,10 @@ def _check_is_not_promised(program: str | None, name: str) -> None:
 
 
 def _methods_of(plan: OutputPlan) -> str:
-    """What earlier runs have done to the input."""
+    """What earlier runs have done to the input, unless this run's paragraph tells it."""
     source = whole_of(plan.source)
     if isinstance(source, Hdf5Recording) and source.contents.layout is Layout.NATIVE:
-        return Entry(source.file.root, "methods").text()
+        return plan.not_retold(Entry(source.file.root, "methods").text())
     return ""
 
 

@@ -26,7 +26,8 @@ def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
     changed = nwb.sharing(everything, "data", part.dataset)
     for sharer in changed:
         entry = Entry(sharer, "filtering" if nwb.is_electrical(sharer) else "comments")
-        edits.set(entry, native.storable(f"{entry.text()}\n{plan.methods}".strip()))
+        earlier = plan.not_retold(entry.text())
+        edits.set(entry, native.storable(f"{earlier}\n{plan.methods}".strip()))
     _renew_identity(plan, root, changed, edits)
     if plan.keeps_samples:
         return
