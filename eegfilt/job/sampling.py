@@ -10,14 +10,13 @@ from eegfilt import wording
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
-from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.job.codes import resampling_method
 from eegfilt.job.decimation import decimation_steps
 from eegfilt.job.groups import Group, header_cutoffs
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_UPSAMPLING
 from eegfilt.model.channel_types import TRIGGER
-from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.recording import Channel, Recording, rate_of
 from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED, SampleMap
 from eegfilt.model.segments import SplitRules, find_spans
 from eegfilt.model.timeline import nearest_sample

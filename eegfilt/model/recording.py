@@ -133,6 +133,12 @@ class Sink(ABC):
         """Write an encoded (channels, samples) block. The channels ascend and share one grid."""
 
 
+def rate_of(sfreq: float) -> Fraction:
+    """The simple fraction that the float stands for, if there is one, or else its decimal."""
+    simple = Fraction(sfreq).limit_denominator(10**6)
+    return simple if float(simple) == sfreq else Fraction(str(sfreq))
+
+
 def by_grid(channels: Sequence[Channel], indices: Sequence[int]) -> list[list[int]]:
     """`indices` in groups that share a rate and a length, the fastest first."""
     groups: dict[tuple[float, int], list[int]] = {}

@@ -16,7 +16,7 @@ from eegfilt.formats.arrays.axes import Axes, find_axes
 from eegfilt.formats.arrays.filegrid import Key, runs_of
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.model.channel_types import UNKNOWN
-from eegfilt.model.recording import Channel, Recording, Sink
+from eegfilt.model.recording import Channel, Recording, Sink, rate_of
 from eegfilt.model.subset import ChannelSubset
 from eegfilt.model.timeline import TRIAL, Join, Timeline
 from eegfilt.system.files import CHUNK_BYTES
@@ -157,12 +157,6 @@ def array_channels(axes: Axes, sfreq: Fraction, unit: str = "") -> list[Channel]
 
 def default_name(index: int) -> str:
     return f"ch{index}"
-
-
-def rate_of(sfreq: float) -> Fraction:
-    """The simple fraction that the float stands for, if there is one, or else its decimal."""
-    simple = Fraction(sfreq).limit_denominator(10**6)
-    return simple if float(simple) == sfreq else Fraction(str(sfreq))
 
 
 def check_sample_type(dtype: np.dtype[Any], name: str) -> None:

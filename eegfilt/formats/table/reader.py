@@ -15,7 +15,7 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, OptionError, RecordingError
-from eegfilt.formats.arrays.grids import default_name, rate_of
+from eegfilt.formats.arrays.grids import default_name
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import cells, makers, times, timing
 from eegfilt.formats.table.columns import (
@@ -31,7 +31,7 @@ from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan
 from eegfilt.model import channel_types
 from eegfilt.model.code_pages import decoder_for
-from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.recording import Channel, Recording, rate_of
 from eegfilt.model.timeline import TRIAL, Annotation
 from eegfilt.textfiles.lines import LongText
 

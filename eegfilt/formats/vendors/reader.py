@@ -15,11 +15,10 @@ from pathlib import Path, PureWindowsPath
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.sniffing import existing_sibling
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.model import channel_types, units
-from eegfilt.model.recording import Recording
+from eegfilt.model.recording import Recording, rate_of
 from eegfilt.model.subset import narrowed, read_among
 from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
 from eegfilt.system.files import BinaryFile, nameless_file

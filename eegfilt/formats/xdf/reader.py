@@ -15,7 +15,7 @@ from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, study_clock
-from eegfilt.formats.arrays.grids import default_name, rate_of
+from eegfilt.formats.arrays.grids import default_name
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import timing
 from eegfilt.formats.table.spool import Spool
@@ -23,7 +23,7 @@ from eegfilt.formats.xdf import streams
 from eegfilt.formats.xdf.streams import Json, Stream, children, text_in
 from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.model import channel_types, units
-from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.recording import Channel, Recording, rate_of
 from eegfilt.model.timeline import PAUSE, Annotation
 
 _SYMBOLS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}

@@ -9,12 +9,13 @@ import h5py
 import numpy as np
 
 from eegfilt.errors import RecordingError
-from eegfilt.formats.arrays.grids import rate_of, trial_timeline
+from eegfilt.formats.arrays.grids import trial_timeline
 from eegfilt.formats.eeglab.fields import channel_of, mains_of, mark_of, positions_of, start_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, matlab_class, numbers_at
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, group_at, links, path_of
 from eegfilt.formats.matlab.values import Record, records
+from eegfilt.model.recording import rate_of
 
 
 def read(inquiry: Inquiry) -> Contents | None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.formats.arrays.axes import Axes, within_limits
-from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, matlab_class, named_cells_of, texts_at
 from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, name_of, path_of
+from eegfilt.model.recording import rate_of
 from eegfilt.model.timeline import TRIAL, Join, Timeline
 
 _READ_FIELDS = ("trial", "label", "hdr/label", "hdr/chanunit", "hdr/chantype")

@@ -7,11 +7,11 @@ import re
 from contextlib import suppress
 from itertools import zip_longest
 
-from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import numbers_at, texts_at, wall_clock
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, path_of
 from eegfilt.model.channel_types import UNKNOWN, classify, known_type
+from eegfilt.model.recording import rate_of
 from eegfilt.model.timeline import Annotation, Timeline
 
 _SAMPLES = "/RawData/Samples"

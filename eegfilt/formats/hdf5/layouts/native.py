@@ -14,13 +14,13 @@ import numpy as np
 
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import array_channels, rate_of
+from eegfilt.formats.arrays.grids import array_channels
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.layouts import native_facts
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.model.recording import Channel
+from eegfilt.model.recording import Channel, rate_of
 from eegfilt.model.timeline import NO_PAUSES, Annotation, ClockReading, Join, Timeline
 from eegfilt.version import HDF5_LAYOUT_VERSION, __version__
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.errors import RecordingError
-from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at, wall_clock
 from eegfilt.formats.hdf5.layouts.timestamps import Timestamps, TimeVector
@@ -28,6 +27,7 @@ from eegfilt.formats.hdf5.nodes import (
     path_of,
     walk,
 )
+from eegfilt.model.recording import rate_of
 from eegfilt.model.timeline import SKIP_MARK, Annotation, Timeline
 
 _INVALID_TIMES = "invalid_times"

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import rate_of, trial_timeline
+from eegfilt.formats.arrays.grids import trial_timeline
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, attributes, folded, wall_clock
 from eegfilt.formats.hdf5.large_chunks import has_large_chunks
@@ -31,6 +31,7 @@ from eegfilt.formats.hdf5.missing import MissingValues
 from eegfilt.formats.hdf5.nodes import Node, is_stored_elsewhere, name_of, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
 from eegfilt.model.channel_types import UNKNOWN, classify, known_type
+from eegfilt.model.recording import rate_of
 
 # Whether these multiply or divide, and in which order, differs from lab to lab.
 _UNCLEAR_SCALES = re.compile(r"gains?|scales?|scaling|resolution|lsb|calibration|conversion|offset")

@@ -14,10 +14,10 @@ from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import RecordingError
 from eegfilt.formats.arrays.clock import study_clock
-from eegfilt.formats.arrays.grids import rate_of
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
+from eegfilt.model.recording import rate_of
 from eegfilt.model.timeline import PAUSE, ClockReading, Join, Timeline
 
 _BLOCK = 2**18
