@@ -37,7 +37,7 @@ def _freeze(cls: Any, eq: bool) -> Any:
     is_plain = all(f.init and f.repr and f.compare and f.hash is None for f in fields(cls))
     if not is_plain or any(f.kw_only for f in fields(cls)) or hasattr(cls, "__post_init__"):
         raise TypeError(f"{cls.__name__} needs the standard dataclass")
-    methods = {"__init__": _initialiser(cls), "__repr__": _shown}
+    methods: dict[str, Any] = {"__init__": _initialiser(cls), "__repr__": _shown}
     methods |= {"__setattr__": _refuse, "__delattr__": _refuse}
     if eq:
         methods |= _comparisons(cls)
