@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_JOBS
 from eegfilt.options import kinds as k
 from eegfilt.options import values as v
@@ -19,7 +20,7 @@ STUDY, CLUSTER = "Files", "Dask and clusters"
 CLUSTER_KINDS = ("slurm", "pbs", "sge", "lsf")
 
 
-@dataclass(frozen=True)
+@frozen
 class Shard:
     """Part `index` of `count` parts of a study."""
 
@@ -27,7 +28,7 @@ class Shard:
     count: int
 
 
-@dataclass(frozen=True)
+@frozen
 class JobQueue:
     """The jobs that --cluster submits."""
 
@@ -42,7 +43,7 @@ class JobQueue:
     scheduler_host: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class BatchOptions:
     """Which files a batch takes, where it puts them, and where it runs."""
 

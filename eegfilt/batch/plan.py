@@ -15,6 +15,7 @@ from eegfilt.batch.provenance import earlier_output, report_beside
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats import registry
 from eegfilt.formats.via_mne.signatures import identify
+from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
 from eegfilt.system.links import place_of, places_along, resolved
 from eegfilt.wording import count, series
@@ -33,7 +34,7 @@ class Item:
     is_optional: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """The work of one run. `items` are this shard's; `everything` is all shards'."""
 

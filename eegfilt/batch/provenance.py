@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
 from eegfilt.batch import fingerprints
+from eegfilt.frozen import frozen
 from eegfilt.report.document import MALFORMED, REPORT_SUFFIX, result_of
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Result
@@ -22,7 +22,7 @@ class Origin(Enum):
     UNKNOWN = auto()
 
 
-@dataclass(frozen=True)
+@frozen
 class EarlierOutput:
     """An output, and what its report says."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import stat
 import traceback
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from eegfilt.batch.bids.derivative import stage_sidecars
@@ -17,13 +17,14 @@ from eegfilt.batch.plan import Item
 from eegfilt.batch.resume import Resumption
 from eegfilt.batch.search import is_searchable
 from eegfilt.errors import Notices, RecordingError, explain
+from eegfilt.frozen import frozen
 from eegfilt.job.files import commit, report_path_for, stage_outputs
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_of
 from eegfilt.system.staging import Staging, write_error
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     """What all the files of a run share. Its paths are absolute, as a worker needs them."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
@@ -14,6 +13,7 @@ from eegfilt.design.bands import Band, Edge
 from eegfilt.design.filter import Stage
 from eegfilt.design.steps import FirStep
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.wording import number
 
 # As fractions of the lower of the two Nyquist frequencies, at which the stop band begins.
@@ -27,7 +27,7 @@ _MOST_TIMES_SLOWER, _MOST_TIMES_FASTER = 5_000, 100_000
 _TAPS_PER_SLOWER_SAMPLE = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Sinc:
     """The kernel, as a function of the distance in input samples from an output sample."""
 
@@ -47,7 +47,7 @@ class Sinc:
         return np.asarray(weights / weights.sum(axis=0), float)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class SincStep(FirStep):
     """A sinc that the engine evaluates at each output sample. `taps` sample it, for measuring."""
 

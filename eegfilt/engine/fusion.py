@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import groupby
 
@@ -20,6 +20,7 @@ from eegfilt.design.steps import FirStep, IirStep, Step, fir_reach_of
 from eegfilt.engine.convolution import Convolver, convolver_for
 from eegfilt.engine.fir import Convolved
 from eegfilt.engine.signals import Held, Part, Rows, Signal
+from eegfilt.frozen import frozen
 
 # These need only the samples near an end.
 _LOCAL_PADS = ("reflect", "edge", "constant", "symmetric")
@@ -29,7 +30,7 @@ _LONGEST_MEMORY = 2**16
 _TIME_CONSTANTS, _TIME_CONSTANTS_PER_POLE = 30, 3
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Fused:
     """Successive steps whose output depends on a finite range of the input, to rounding."""
 

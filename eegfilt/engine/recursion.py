@@ -25,7 +25,6 @@ A one-pass filter's g has no elements.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -33,6 +32,7 @@ import numpy as np
 from eegfilt.accelerator import Kernels
 from eegfilt.arrays import Floats
 from eegfilt.design.iir.statespace import orbit, section_terms, state_space
+from eegfilt.frozen import frozen
 
 _RUNS_PER_GROUP = 4
 _LONGEST_RUN = 2**16
@@ -43,7 +43,7 @@ _MOST_STATES_TO_GROUP = 48
 Turn = Callable[[Floats], Floats]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Link:
     """How the states that enter a run reach those that leave it: A^L twice, and C."""
 
@@ -52,7 +52,7 @@ class Link:
     forward_to_backward: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Run:
     """The matrices for runs of one length.
 

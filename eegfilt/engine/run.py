@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from os import environ
@@ -19,6 +18,7 @@ from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block, NanFound, Part
 from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from eegfilt.engine.resampling import Resampler
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     """What to do to some ascending channels of one grid. Without a filter they are copied."""
 

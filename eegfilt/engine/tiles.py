@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from eegfilt.accelerator import kernels
@@ -12,6 +11,7 @@ from eegfilt.design.steps import Step, method_of
 from eegfilt.engine.convolution import FFT_SIZES
 from eegfilt.engine.fusion import Fused, Operation, fuse
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _FEWEST_TILES = 8
 _SMALLEST_TILE_SAMPLES = 2**20
 
 
-@dataclass(frozen=True)
+@frozen
 class Tile:
     """A group of channels over a range of samples."""
 

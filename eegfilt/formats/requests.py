@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eegfilt.frozen import frozen
 from eegfilt.model.channel_types import is_data
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
@@ -19,7 +20,7 @@ from eegfilt.model.timeline import Timeline
 _ANTI_ALIAS_SHARE = 0.8
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadOptions:
     """What the user says about an input that may not say it itself."""
 
@@ -33,7 +34,7 @@ class ReadOptions:
     scratch_folder: Path | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class HeaderCutoffs:
     """What a header can record of the filter that a channel went through."""
 
@@ -47,7 +48,7 @@ class HeaderCutoffs:
 NO_CUTOFFS = HeaderCutoffs(None, None, (), None, 1.0)
 
 
-@dataclass(frozen=True)
+@frozen
 class OutputPlan:
     """Everything that a writer needs to know before the first sample comes."""
 

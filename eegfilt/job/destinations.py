@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats import registry
+from eegfilt.frozen import frozen
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.options.settings import OutputOptions
 from eegfilt.system.staging import Staging
@@ -19,7 +19,7 @@ from eegfilt.wording import number, some
 _TABLES = frozenset({"csv", "tsv"})
 
 
-@dataclass(frozen=True)
+@frozen
 class Destination:
     """One output file, and the bands of a bank that go into it."""
 

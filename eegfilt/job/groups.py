@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from eegfilt import wording
@@ -17,6 +16,7 @@ from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import AboveNyquistError, FilterSpec
 from eegfilt.errors import Notices, OptionError, UnfitRateError
 from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.frozen import frozen
 from eegfilt.job.lengths import segment_lengths, warn_if_short
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.model.channel_types import TRIGGER
@@ -24,7 +24,7 @@ from eegfilt.model.recording import by_grid
 from eegfilt.model.segments import Span
 
 
-@dataclass(frozen=True)
+@frozen
 class Group:
     """Picked channels of one rate and one --for, with their filter for each band of a bank."""
 

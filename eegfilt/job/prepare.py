@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 from eegfilt import wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
+from eegfilt.frozen import frozen
 from eegfilt.model.picks import UNCALIBRATED, Picker, Selection, describe_channels
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.segments import Span, SplitRules, find_spans
@@ -16,7 +17,7 @@ from eegfilt.model.timeline import Annotation, Timeline
 from eegfilt.options.settings import InputOptions
 
 
-@dataclass(frozen=True)
+@frozen
 class PreparedInput:
     """An open recording with its channels picked, ready to tell its segments."""
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 from eegfilt.errors import Notices
+from eegfilt.frozen import frozen
 
 WESTERN = "cp1252"
 _LARGEST_SAMPLE = 2**14
@@ -25,7 +25,7 @@ _WESTERN_SIGNS = "°±²³µ·×«»§©®€‘’“”„–—…\xa0"  # no
 _CYRILLIC_WORD = re.compile("«?([А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁІЇЄ]+)»?")  # noqa: RUF001
 
 
-@dataclass(frozen=True)
+@frozen
 class Decoder:
     """Turns one file's bytes into text: as UTF-8 where they are that, else by its code page."""
 

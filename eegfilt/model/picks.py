@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from eegfilt import wording
 from eegfilt.errors import Notices, OptionError
+from eegfilt.frozen import frozen
 from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel
 
@@ -27,7 +27,7 @@ _TYPE_FAMILIES = {
 _INDICES = re.compile(r"(-?[0-9]{1,9})(?:-(-?[0-9]{1,9}))?")
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     """The channels to filter, by index, and the reason for each of the others."""
 

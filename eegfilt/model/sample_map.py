@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from eegfilt.arrays import Array
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel
 
 # How a channel's values get onto the output's samples, as the report says it.
@@ -18,7 +19,7 @@ UNCHANGED, DECIMATED, RESAMPLED = "unchanged", "decimated", "resampled"
 HELD, PULSES = "values held", "pulses kept"
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleMap:
     """Output sample k of each trial lies at input sample `first + k * step` of that trial.
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Annotation, Timeline, nearest_sample
 
@@ -26,7 +27,7 @@ class Span:
         return self.stop - self.start
 
 
-@dataclass(frozen=True)
+@frozen
 class SplitRules:
     """What the options say about boundaries and about spans to skip."""
 

@@ -13,6 +13,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
+from eegfilt.frozen import frozen
+
 # Marks, by their opening words, that say the samples either side were not recorded in one go.
 BOUNDARY_PREFIXES = ("boundary", "New Segment", "DC Correction")
 # MNE's mark for samples that are only filler, which is skipped by default.
@@ -66,7 +68,7 @@ class ClockReading:
 NO_PAUSES = (ClockReading(Fraction(0), Fraction(0)),)
 
 
-@dataclass(frozen=True)
+@frozen
 class Timeline:
     """A recording's annotations, joins and pauses."""
 

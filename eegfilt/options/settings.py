@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegfilt.design.spec import Coefficients, FilterSpec
 from eegfilt.errors import Notices
 from eegfilt.formats.requests import ReadOptions
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording
 from eegfilt.model.segments import SplitRules
 from eegfilt.model.timeline import Timeline
@@ -19,12 +19,12 @@ from eegfilt.options.table import OPTIONS
 PER_BAND = ("band", "stopband", "gabor", "order", "ripple", "attenuation")
 
 
-@dataclass(frozen=True)
+@frozen
 class InputOptions:
     """How a recording is read, which of its channels are filtered, and where it is split."""
 
-    read: ReadOptions = ReadOptions()  # noqa: RUF009
-    split: SplitRules = SplitRules()  # noqa: RUF009
+    read: ReadOptions = ReadOptions()
+    split: SplitRules = SplitRules()
     picks: tuple[str, ...] = ("data",)
     exclude: tuple[str, ...] = ()
     # With --for, each group's channels, in place of `picks`.
@@ -56,7 +56,7 @@ class OutputOptions(NamedTuple):
     sync: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     """All options of one command, in the parts that the steps of a job take."""
 

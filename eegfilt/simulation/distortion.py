@@ -5,12 +5,11 @@ Everything here takes waveforms whose true peak is +1, and counts time in sample
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.steps import convolve
+from eegfilt.frozen import frozen
 
 ARTIFACT_LIMIT_PERCENT = 5.0
 ONSET_LEVEL = 0.05
@@ -21,7 +20,7 @@ _REMOVED = 1e-3
 ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
+@frozen
 class Peaks:
     """The filtered peak and the artifactual one. A figure without meaning is None."""
 

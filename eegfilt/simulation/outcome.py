@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
+from eegfilt.frozen import frozen
 from eegfilt.report.plain import Json
 from eegfilt.report.plots.comparison import Comparison, Version
 from eegfilt.report.probe import probe
@@ -19,7 +20,7 @@ from eegfilt.simulation.request import Request
 from eegfilt.simulation.waveform import Waveform, polarity
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Version:
     """The filtered waveform, with or without baseline correction."""
 

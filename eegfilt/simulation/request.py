@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.options import kinds as k
 from eegfilt.options import values as v
 from eegfilt.options.kinds import Option
@@ -77,7 +77,7 @@ OPTIONS = (
 # fmt: on
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """The waveform to simulate, and what to add to it. Times are in seconds; None is not given."""
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_of
 from eegfilt.report.plain import Json
@@ -18,7 +19,7 @@ from eegfilt.simulation.variation import Variation
 from eegfilt.system.staging import Staging
 
 
-@dataclass(frozen=True)
+@frozen
 class Simulation:
     """One trial, or one for each value of --vary."""
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.report.phrases import duration
 from eegfilt.report.probe import check_probe_size
 from eegfilt.simulation.request import Request
@@ -25,7 +25,7 @@ _REPORT_KEYS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class _Shape:
     """A function of time, of height 1, that holds from `start_s` to `stop_s`."""
 

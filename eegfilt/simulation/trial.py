@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from eegfilt.design.build import check_has_filter, design
 from eegfilt.design.filter import Filter
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
+from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
 from eegfilt.report.plain import Json, rounded
 from eegfilt.report.result import Result, design_result
@@ -23,7 +24,7 @@ from eegfilt.simulation.waveform import Waveform
 from eegfilt.wording import series
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """A designed filter, a waveform, and what the one makes of the other."""
 

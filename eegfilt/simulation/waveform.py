@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.report.probe import check_probe_size
 from eegfilt.wording import number
 
@@ -18,7 +19,7 @@ _PRE_STIMULUS_SHARE = 0.4
 _PRE_STIMULUS_BUMPS = 2
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Waveform:
     """A signal to simulate with. Before its `values` it is zero, and after them `final`."""
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -32,7 +32,7 @@ _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _REPLACEMENTS = (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", ""))
 
 
-@dataclass(frozen=True)
+@frozen
 class TextFile:
     """A decoded file, which words the errors about itself."""
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.textfiles.decoding import TextFile, read_text_file
 
@@ -29,7 +29,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     """A line that may name the columns, split by one separator."""
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 from eegfilt.batch.bids.files import MISSING, SPARE_TEXT_COLUMNS, TEXT_COLUMNS, Table
 from eegfilt.errors import Notices, RecordingError
+from eegfilt.frozen import frozen
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import SplitRules
 from eegfilt.model.timeline import Annotation, precision_of
@@ -50,7 +51,7 @@ def marks_in(
             )
 
 
-@dataclass(frozen=True)
+@frozen
 class Retiming:
     """How the times and sample numbers of a source's events become the output's."""
 

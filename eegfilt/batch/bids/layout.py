@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from eegfilt.batch.search import Search, is_searchable, unpacked
 from eegfilt.errors import OptionError
 from eegfilt.formats import registry
+from eegfilt.frozen import frozen
 from eegfilt.system.links import resolved
 from eegfilt.wording import series
 
@@ -21,7 +21,7 @@ _DEFAULT_LABEL = "filtered"
 _PREFERRED_FORMAT = "brainvision"
 
 
-@dataclass(frozen=True)
+@frozen
 class Name:
     """The parts of a file name such as sub-01_task-rest_eeg.edf."""
 
@@ -45,7 +45,7 @@ class Name:
         return str(Name(entities, suffix, extension))
 
 
-@dataclass(frozen=True)
+@frozen
 class Naming:
     """How a derivative names its recordings. `desc` and `output_format` are as typed."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from eegfilt.batch.bids.files import Table, number_in, read_json, read_table
 from eegfilt.batch.bids.layout import Name, Naming, inherited_files
 from eegfilt.batch.bids.references import with_references_kept
 from eegfilt.errors import Notices
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_TRIALS
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.segments import SplitRules, find_spans
@@ -26,7 +27,7 @@ from eegfilt.wording import number
 RATE_TOLERANCE = 0.005
 
 
-@dataclass(frozen=True)
+@frozen
 class Metadata:
     """One recording's sidecars and tables."""
 

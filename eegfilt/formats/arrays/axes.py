@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.arrays.filegrid import Key
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_CHANNELS, MAX_TRIALS
 
 
-@dataclass(frozen=True)
+@frozen
 class Axes:
     """The roles of an array's axes. All but those of time and channels count trials."""
 

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.formats.arrays.jitter import Habit, delays_of, habit_of, shifts_of
+from eegfilt.frozen import frozen
 
 # Gives the numbers from one row up to another.
 Series = Callable[[int, int], Floats]
@@ -37,7 +37,7 @@ _USUAL_RATES_HZ = (
 NOMINAL_TOLERANCE = 0.01
 
 
-@dataclass(frozen=True)
+@frozen
 class Clock:
     """A series of timestamps, summed up in its own unit."""
 

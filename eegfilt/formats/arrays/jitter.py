@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
+from eegfilt.frozen import frozen
 
 _WINDOW, _LONGEST_WINDOW, _PACKETS_IN_WINDOW = 256, 2**13, 12
 # In samples. Packets are seldom longer than the one, and trials seldom shorter than the other.
 _LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
 
 
-@dataclass(frozen=True)
+@frozen
 class Habit:
     """How the stamps behave between breaks, in their own unit."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from itertools import islice
@@ -26,6 +25,7 @@ from eegfilt.formats.brainvision.text import (
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import Mark, VendorRecording, kind_by_name
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import TRIAL, Join
 from eegfilt.system.files import BinaryFile
@@ -37,7 +37,7 @@ _INNER_HEADERS = ("ChannelOffset", "SegmentHeaderSize")
 _EXPORTED_BREAKS = ("boundary", "edge boundary", "bad_acq_skip")
 
 
-@dataclass(frozen=True)
+@frozen
 class Marker:
     """One entry of a marker file."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import math
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.vendors.reader import HEAD_RADIUS_M
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.model.code_pages import decoder_for
 
@@ -21,7 +21,7 @@ DATE_FORMAT = "%Y%m%d%H%M%S%f"
 Section = dict[str, str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Document:
     """A header or a marker file."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 from eegfilt import wording
@@ -11,6 +11,7 @@ from eegfilt.errors import Notices, OutputError
 from eegfilt.formats.edf.fields import fit_number
 from eegfilt.formats.edf.header import MAX_RECORD_BYTES, MAX_RECORDS, Variant
 from eegfilt.formats.requests import OutputPlan
+from eegfilt.frozen import frozen
 from eegfilt.model.timeline import PAUSE, Timeline
 
 # Each record carries an annotation signal, so a great many tiny ones cost more than padding does.
@@ -19,7 +20,7 @@ _USUAL_LONGEST_S = 2
 _NEGLIGIBLE_SAMPLES = 0.01
 
 
-@dataclass(frozen=True)
+@frozen
 class Records:
     """The length of the data records.
 

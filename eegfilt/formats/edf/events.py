@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -12,6 +12,7 @@ from eegfilt import wording
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.edf import tal
 from eegfilt.formats.edf.header import Header
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.timeline import PAUSE, Annotation, ClockReading, Join, Timeline, precision_of
@@ -21,7 +22,7 @@ _ONLY_THE_TIME = re.compile(rb"(\+\d{1,11}(?:\.\d{1,30})?)\x14\x14\0+")
 _TOLERANCE_SAMPLES = Decimal("0.45")
 
 
-@dataclass(frozen=True)
+@frozen
 class Events:
     """What the annotation signals of a file say."""
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
+
+from eegfilt.frozen import frozen
 
 BLOCK = 256
 MAIN_FIELDS = {
@@ -23,7 +24,7 @@ MAX_RECORDS = 99_999_999
 MAX_RECORD_BYTES = 10 * 2**20
 
 
-@dataclass(frozen=True)
+@frozen
 class Variant:
     """What sets EDF and BDF apart."""
 
@@ -45,7 +46,7 @@ EDF = Variant("EDF", b"0       ", 2)
 BDF = Variant("BDF", b"\xffBIOSEMI", 3)
 
 
-@dataclass(frozen=True)
+@frozen
 class Signal:
     """One signal's entry in the header.
 
@@ -78,7 +79,7 @@ class Signal:
         return float(self.physical_min) - self.gain * self.digital_min
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     """The header of a file, with its signals' entries."""
 

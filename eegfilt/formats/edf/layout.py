@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -19,12 +19,13 @@ from eegfilt.formats.edf.fields import ascii_labels
 from eegfilt.formats.edf.header import SIGNAL_FIELDS, Header, Signal, annotation_signal
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.formats.edf.repair import valid_header
+from eegfilt.frozen import frozen
 from eegfilt.model.timeline import PAUSE, Annotation, Timeline
 
 _TICK = Decimal("1e-7")
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """An output's header, and the source of what its records hold at first."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
 
 import numpy as np
 from mne.io.constants import FIFF
@@ -20,13 +19,14 @@ from eegfilt.formats.fif.tags import (
     text_tag,
     trials_tag,
 )
+from eegfilt.frozen import frozen
 
 # The second is that of data with active shielding.
 _ASPECTS = (FIFF.FIFFB_ASPECT, FIFF.FIFFB_IAS_ASPECT)
 _SCALED_SHORTS = struct.Struct(">ff")
 
 
-@dataclass(frozen=True)
+@frozen
 class Average:
     """One waveform of every channel. `condition` has its name and times, `aspect` its samples."""
 

@@ -6,7 +6,6 @@ import gzip
 import re
 import zlib
 from contextlib import closing
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate
 from pathlib import Path
@@ -36,6 +35,7 @@ from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import trial_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, TRIAL, Annotation, Join
 from eegfilt.system.files import BinaryFile, named_scratch_file
@@ -44,7 +44,7 @@ from eegfilt.system.process import defer_import
 MOST_SAMPLES = 2**31 - 1
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """One file of a recording."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from eegfilt.arrays import Array
+from eegfilt.frozen import frozen
 from eegfilt.system.files import BinaryFile
 
 HEADER = struct.Struct(">iIii")
@@ -89,7 +90,7 @@ class Tag:
         return re.sub(r"&#(\d{1,7});", character, self.data.decode("latin-1"))
 
 
-@dataclass(frozen=True)
+@frozen
 class Block:
     """A group of tags and further blocks."""
 

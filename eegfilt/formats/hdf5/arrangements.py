@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -28,13 +28,14 @@ from eegfilt.formats.hdf5.output import FileProperties, OutputFile
 from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
 from eegfilt.formats.hdf5.storage import InputFile
 from eegfilt.formats.requests import OutputPlan
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel, by_grid
 
 # Programs that open these would fail on any other layout.
 _PROMISING_SUFFIXES = {".nwb": "NWB", ".mat": "MATLAB"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Target:
     """A dataset of the output, before any axis of bands. Without a type it is copied as it is."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import datetime
 from enum import Enum
 from fractions import Fraction
@@ -24,6 +24,7 @@ from eegfilt.formats.hdf5.nodes import Elsewhere, Node, follow, is_stored_elsewh
 from eegfilt.formats.hdf5.storage import check_readable
 from eegfilt.formats.matlab.mat73 import converted
 from eegfilt.formats.requests import ReadOptions
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.model import units
 from eegfilt.model.channel_types import classify, is_statement
@@ -45,7 +46,7 @@ class Layout(Enum):
     PLAIN = "plain"
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """One dataset of samples, or a dataset for each trial, of which `dataset` is the first."""
 
@@ -70,7 +71,7 @@ class Part:
         return list(map(int, sample_map.outputs_before(edges)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Contents:
     """A recording as a layout describes it."""
 
@@ -92,7 +93,7 @@ class Contents:
     chpi_hz: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Inquiry:
     """An open file, and what the user said of it."""
 

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -24,11 +23,12 @@ from eegfilt.formats.hdf5.nodes import (
     name_of,
     path_of,
 )
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_TEXT_FILE_BYTES
 from eegfilt.model.code_pages import Decoder, decoder_for
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """An attribute of `node`, or without one the dataset `node` itself."""
 

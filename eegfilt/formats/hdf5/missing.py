@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
@@ -11,12 +9,13 @@ from eegfilt.formats.arrays.filegrid import Key
 from eegfilt.formats.arrays.grids import Grid
 from eegfilt.formats.hdf5.entries import Entry
 from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.frozen import frozen
 
 MARKS = ("_FillValue", "missing_value")
 LIMITS = ("valid_min", "valid_max", "valid_range")
 
 
-@dataclass(frozen=True)
+@frozen
 class MissingValues:
     """The stored values that stand for no sample: any of `marks`, or outside `low` to `high`."""
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import h5py
 from h5py import h5, h5g, h5i, h5l
+
+from eegfilt.frozen import frozen
 
 # A group, a dataset or a named type.
 Node = Any
@@ -17,7 +18,7 @@ Identity = tuple[int, int]
 _MOST_SOFT_LINKS = 16
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     """A name in a group: whether it is a hard, soft or external link, and its encoding."""
 
@@ -26,7 +27,7 @@ class Link:
     encoding: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Elsewhere:
     """Where an external link leads."""
 

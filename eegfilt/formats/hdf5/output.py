@@ -11,7 +11,6 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import h5py
@@ -19,6 +18,7 @@ import numpy as np
 from h5py import h5f, h5fd, h5p
 
 from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.frozen import frozen
 from eegfilt.system.files import BinaryFile
 
 # After a failure, writes of a size that the library may read again are held in memory.
@@ -26,7 +26,7 @@ _LARGEST_HELD_WRITE = 2**16
 _MOST_HELD_WRITES = 2**11
 
 
-@dataclass(frozen=True)
+@frozen
 class FileProperties:
     """What must be settled when an HDF5 file is created."""
 

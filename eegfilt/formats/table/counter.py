@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.formats.arrays.clock import Series, probes
 from eegfilt.formats.arrays.jitter import is_rhythmic
+from eegfilt.frozen import frozen
 
 _BLOCK = 2**18
 _MOST_BREAKS = 100_000
 _BYTE = 256
 
 
-@dataclass(frozen=True)
+@frozen
 class Count:
     """A counter, summed up."""
 

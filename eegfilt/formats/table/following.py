@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
@@ -16,10 +15,11 @@ from eegfilt.formats.table import cells, times
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.reader import TableRecording
 from eegfilt.formats.table.rows import Rows
+from eegfilt.frozen import frozen
 from eegfilt.model.sample_map import SampleMap
 
 
-@dataclass(frozen=True)
+@frozen
 class Stretch:
     """Some rows of the output, and the block of the input in which they lie."""
 

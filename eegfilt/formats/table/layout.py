@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import chain, islice
 
 from eegfilt.errors import RecordingError
@@ -18,6 +17,7 @@ from eegfilt.formats.table.cells import (
     split_leniently,
 )
 from eegfilt.formats.table.times import is_clock, is_time_name, seconds_in
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_TABLE_COLUMNS
 from eegfilt.model import units
 from eegfilt.textfiles.lines import LongText
@@ -28,7 +28,7 @@ _HEAD_LINES, _HEAD_BLOCKS = 2000, 3
 _JUDGED_LINES, _JUDGED_CELLS = 25, 20_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     separator: str
     # The number of cells in a whole row.

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
 from eegfilt.formats.table.times import epoch_unit_s
+from eegfilt.frozen import frozen
 from eegfilt.model.channel_types import classify
 
 # The group `hz` is what changes when the samples are decimated or resampled.
@@ -24,7 +25,7 @@ _EXG = "EXG Channel"
 _MUSE_ELECTRODES = ["TP9", "AF7", "AF8", "TP10"]
 
 
-@dataclass(frozen=True)
+@frozen
 class Maker:
     title: str
     # Settles the roles, types and units that the layout fixes.

@@ -17,6 +17,7 @@ from eegfilt.arrays import Floats
 from eegfilt.formats.table import cells
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
+from eegfilt.frozen import frozen
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.numerals import AmbiguousNumberError
 from eegfilt.wording import count, printable
@@ -60,7 +61,7 @@ class Rows:
         return separator.join(self.plain).split(separator) if self.plain else self.split
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """A table whose layout and columns are known."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 
 from eegfilt.errors import Notices, OptionError, RecordingError
@@ -15,6 +14,7 @@ from eegfilt.formats.table.counter import Count, study_counter
 from eegfilt.formats.table.makers import Maker, stated_rate_hz
 from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.model.timeline import NO_PAUSES, PAUSE, ClockReading, Join, Timeline
 from eegfilt.wording import count, number
@@ -27,7 +27,7 @@ _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 Breaks = Mapping[int, tuple[str, float]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """All that a table and its user say about time."""
 

@@ -7,7 +7,6 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, BinaryIO
@@ -23,6 +22,7 @@ from eegfilt.errors import (
     cause_of,
 )
 from eegfilt.formats.xdf.framing import copy_ranges, sound_ranges
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_CHANNELS, MAX_SFREQ_HZ, MIN_SFREQ_HZ
 
 Json = dict[str, Any]
@@ -31,7 +31,7 @@ _ONE_AT_A_TIME = threading.Lock()
 _MARKER_TYPES = ("marker", "event", "trigger", "stim")
 
 
-@dataclass(frozen=True)
+@frozen
 class Stream:
     """A stream's header, and how many samples the file holds of it."""
 

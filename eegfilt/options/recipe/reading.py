@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from eegfilt.design.spec import completed_recipe
+from eegfilt.frozen import frozen
 from eegfilt.options.kinds import Form, Option
 from eegfilt.options.recipe.syntax import (
     GROUP_KEY,
@@ -31,7 +32,7 @@ _LONGEST_TOML = 2**20
 _TITLE_ABOVE_JSON = re.compile(r"(?:[^=\n{]*\n|#.*\n){0,100}?(?=[^\S\n]*\{)")
 
 
-@dataclass(frozen=True)
+@frozen
 class Recipe:
     """The options that a recipe file gives, not yet checked."""
 

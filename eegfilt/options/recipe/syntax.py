@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from difflib import get_close_matches
 
+from eegfilt.frozen import frozen
 from eegfilt.options.kinds import Form
 from eegfilt.options.table import OPTIONS
 from eegfilt.textfiles.decoding import TextFile
@@ -54,7 +54,7 @@ _SETS_SOMETHING = re.compile(
 _REST_OF_LINE = re.compile(r".*")
 
 
-@dataclass(frozen=True)
+@frozen
 class Typed:
     """A value, or a run of unquoted values, as it stands in the file."""
 
@@ -67,7 +67,7 @@ class Typed:
 Value = Typed | list["Value"]
 
 
-@dataclass(frozen=True)
+@frozen
 class Statement:
     """One option of a recipe, or the start of a group."""
 

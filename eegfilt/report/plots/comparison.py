@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from eegfilt.arrays import Floats
 from eegfilt.design.filter import Filter
+from eegfilt.frozen import frozen
 
 PEAK, ARTIFACT = "Peak amplitude", "Artifactual peak"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Version:
     """The filtered waveform, with or without baseline correction."""
 
@@ -22,7 +23,7 @@ class Version:
     caption: dict[str, str]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Comparison:
     """A waveform before and after a filter. All its curves have the same samples."""
 

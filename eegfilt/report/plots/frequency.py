@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import HALF_AMPLITUDE, gain_curve, group_delay_s, measure
+from eegfilt.frozen import frozen
 from eegfilt.report.items import applied_stage
 from eegfilt.report.plots import parts
 from eegfilt.wording import number
@@ -24,7 +25,7 @@ _DELAY_SHOWN_ABOVE_DB = -20
 _POINTS = 700
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     """A range of frequencies to draw."""
 

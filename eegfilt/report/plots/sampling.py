@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.findings.finding import MAINS, Finding
+from eegfilt.frozen import frozen
 from eegfilt.model import units
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
@@ -33,7 +33,7 @@ _STRETCH_SAMPLES = (50, 2**18)
 _MOST_SPANS_SHOWN = 6
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     """What a job did to a recording, as far as a plot shows it."""
 
@@ -96,7 +96,7 @@ def clipped(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
     ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Block:
     """Samples, as (channels, samples) in the units to show, from the position `position_s`."""
 
@@ -105,7 +105,7 @@ class Block:
     sfreq: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Trace:
     """A stretch of one channel, with a block for each of its spans."""
 
@@ -115,7 +115,7 @@ class Trace:
     after: list[Block]
 
 
-@dataclass(frozen=True)
+@frozen
 class Pair:
     """A recording and its output, with the map from each channel's samples to the output's."""
 
@@ -156,7 +156,7 @@ class Pair:
         return values
 
 
-@dataclass(frozen=True)
+@frozen
 class Spectrum:
     """Power at each of some frequencies."""
 
@@ -165,7 +165,7 @@ class Spectrum:
     density: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Spectra:
     """The spectra before and after filtering, and what they were averaged over."""
 

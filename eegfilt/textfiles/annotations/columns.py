@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
+from eegfilt.frozen import frozen
 from eegfilt.textfiles.decoding import TextFile
 from eegfilt.textfiles.numerals import is_number
 from eegfilt.textfiles.tables import Header, find_header, rows_under, split_line
@@ -28,7 +28,7 @@ UNITS_PER_SECOND = {name: count for count, names in _UNIT_NAMES.items() for name
 _COUNTED_UNITS = ("sample", "samples", "points", "frames")
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     """One column of an annotation table."""
 
@@ -41,7 +41,7 @@ class Column:
         return UNITS_PER_SECOND[self.unit or "s"]
 
 
-@dataclass(frozen=True)
+@frozen
 class Columns:
     """The columns that give an annotation its onset, duration and text."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
@@ -17,6 +16,7 @@ from eegfilt.formats.arrays.clock import study_clock
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import rate_of
 from eegfilt.model.timeline import PAUSE, ClockReading, Join, Timeline
 
@@ -128,7 +128,7 @@ class TimeVector:
         return [np.where(np.isfinite(probe), probe, np.nan) for probe in probes]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Runs:
     """The stretches between jumps: each one's first sample, and its first and last time."""
 
