@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 SHORTEST_TILE = 2**16
 _BLOCK_BYTES = 24 * 2**20
 # Taking channels in groups means going through an interleaved file once for each.
-_INTERLEAVED_BLOCK_BYTES = 72 * 2**20
+_INTERLEAVED_BLOCK_BYTES = 80 * 2**20
 _LONGEST_IIR_MARGIN = 2**12
 _LONG_KERNEL = 2**17
 # On a machine with many CPUs, memory is what limits the number of threads.

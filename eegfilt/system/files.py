@@ -18,6 +18,7 @@ CHUNK_BYTES = 2**19
 TEMPORARY_PREFIX = ".eegfilt-"
 # Windows would otherwise translate line ends.
 _BINARY = getattr(os, "O_BINARY", 0)
+_KEEP_SIZE = 1
 
 
 class BinaryFile:
@@ -68,6 +69,15 @@ class BinaryFile:
     def resize(self, size: int) -> None:
         with self._turn:
             os.ftruncate(self._descriptor, size)
+
+    def reserve(self, size: int) -> None:
+        """Have the disk set space aside, if it can, which makes scattered writes cheaper."""
+        # Where the file system cannot, os.posix_fallocate would write to every block instead.
+        with suppress(ImportError, OSError, AttributeError, TypeError):
+            import ctypes
+
+            whole = ctypes.c_int64(0), ctypes.c_int64(size)
+            ctypes.CDLL(None).fallocate64(self._descriptor, _KEEP_SIZE, *whole)
 
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1

@@ -104,6 +104,9 @@ class PageSink(Sink):
         self._pages = pages
         self._scales = np.array(scales, float)[:, None]
         self.stored_dtype = pages.dtype
+        for file, last in {page.file: page for page in pages.pages}.items():
+            assert file is not None
+            file.reserve(last.offset + last.n_samples * pages.n_channels * last.dtype.itemsize)
 
     def encode(self, channels: Sequence[int], values: Floats, stored: Array) -> None:
         scales = self._scales[list(channels)]
