@@ -26,8 +26,8 @@ def study_methods(outcomes: Sequence[Outcome]) -> str:
     *sentences, software = methods_sentences(accounts)
     if filters_differ(outcomes):
         opening = [
-            f"The settings were the same for {_every(len(accounts)).lower()} recordings. Figures "
-            "that differed are given here as ranges, and in full in the accompanying table."
+            f"{_every(len(accounts))} recordings had the same settings. Figures that differed are "
+            "given as ranges, and in full in the accompanying table."
         ]
     else:
         opening = (

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.said.claims import response_checks, run_checks  # noqa: F401 (registers its checks)
-from tests.said.claims.cases import random_case
+from eegfilt import filter_file
+from tests.said.claims import rare_checks, response_checks, run_checks  # noqa: F401 (they register)
+from tests.said.claims.cases import RARE_CASES, random_case, rare_case
 from tests.said.claims.reader import Reader
 from tests.support import report_of
 
@@ -41,6 +42,23 @@ def test_the_paragraph_is_true_of_the_output(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = random_case(seed)
     check_paragraph(case, paragraph_of(case))
+
+
+@pytest.mark.parametrize("name", RARE_CASES)
+def test_a_rare_sentence_is_true_of_the_output(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = rare_case(name)
+    check_paragraph(case, paragraph_of(case))
+
+
+def test_an_earlier_run_is_told_in_the_sentences_that_were_checked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = rare_case("step")
+    check_paragraph(case, first := paragraph_of(case))
+    second = filter_file("out/r0.h5", "again.h5", h_freq=30, unmarked="ignore")["methods"]
+    earlier, _ = second.removeprefix("In an earlier run, t").split(" In the last run, ")
+    assert [text for text in f"T{earlier}".split(". ") if text not in first] == []
+    assert earlier.count(". ") == 4
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -11,11 +11,16 @@ from eegfilt.cli.main import run
 from tests.support import ROOT
 
 SCHEMA = json.loads(files("eegfilt").joinpath("report/report.schema.json").read_text())
+VALIDATOR = jsonschema.validators.validator_for(SCHEMA)(SCHEMA)
 
 
 def assert_fits(report):
-    jsonschema.validate(report, SCHEMA)
+    VALIDATOR.validate(report)
     assert report.keys() <= SCHEMA["properties"].keys()
+
+
+def test_the_schema_is_a_valid_one():
+    VALIDATOR.check_schema(SCHEMA)
 
 
 @pytest.mark.parametrize(

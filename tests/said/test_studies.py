@@ -38,7 +38,7 @@ def as_if_of_the_first_release(flags, **claims):
 
 
 def test_eight_rates_take_under_300_words_and_a_table():
-    flags = "--l-freq 1 --h-freq 40 --notch 50 --notch-width 2 --method iir --resample 100"
+    flags = "--l-freq 1 --h-freq 40 --notch 50 --notch-harmonics --resample 100"
     assert run(["batch", "rates", "--out-dir", "out", "-q", "-j", "1", *flags.split()]) == 0
     assert len(Path("out/eegfilt-methods.txt").read_text().split()) < 300
     with Path("out/eegfilt-methods.csv").open() as table:

@@ -113,8 +113,7 @@ def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
     if effective := _effective_order(stage):
         details.append(effective)
     if order.length_samples and order.length_s:
-        taps, seconds = figure(order.length_samples), figure(order.length_s, digits=4)
-        details.append(fill("{} taps, {} s", taps, seconds))
+        details.append(slot((order.length_samples, order.length_s), _lengths))
     if order.padded_samples:
         details.append(fill("padded with zeros to {} taps", figure(order.padded_samples)))
     twice = ", run forward and backward" if stage.direction.passes == 2 else ""
@@ -123,6 +122,13 @@ def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
         if details
         else fill("{}{}", named, twice)
     )
+
+
+def _lengths(values: Sequence[tuple[int, float]]) -> str:
+    """The taps and the duration. A range of taps would only repeat the range of orders."""
+    taps, seconds = zip(*values, strict=True)
+    duration = f"{span(seconds, 4)} s"
+    return f"{duration} long" if len(set(taps)) > 1 else f"{taps[0]} taps, {duration}"
 
 
 def _for_each_notch(counts: Sequence[int]) -> str:

@@ -11,6 +11,10 @@ from eegfilt.cli.main import run
 SLOW_HZ = 32
 NOTCH = ("notch", "notch_width", "notch_harmonics")
 MARGINS_S = (0.25, 0.5)
+RARE_CASES = (
+    "header", "header-of-some", "header-differs", "step", "step-early", "no-step", "codes",
+    "partly-like", "mains", "many-bands",
+)  # fmt: skip
 
 
 @dataclass(eq=False)
@@ -21,6 +25,9 @@ class Channel:
     values: np.ndarray
     # The filter options that are meant for it, if any.
     options: dict | None = None
+    # The earlier filter that the header states, and the time of a step that nothing marks.
+    highpass_hz: float | None = None
+    step_s: float | None = None
     # A row for each band, or None if the output does not have the channel.
     output: np.ndarray | None = None
     output_sfreq: float | None = None
@@ -48,6 +55,7 @@ class Recording:
             file["channel_types"] = [channel.type for channel in self.channels]
             file["channel_units"] = ["uV"] * len(self.channels)
             file["channel_datasets"] = [f"data_{channel.sfreq}" for channel in self.channels]
+            file["channel_highpass_hz"] = [c.highpass_hz or np.nan for c in self.channels]
             for place, key in enumerate(("onset_s", "duration_s")):
                 file[f"annotations/{key}"] = np.array([mark[place] for mark in self.marks], float)
             texts = np.array([mark[2] for mark in self.marks], h5py.string_dtype())
@@ -83,7 +91,14 @@ class Case:
             recording.write()
         paths = [f"{recording.name}.h5" for recording in self.recordings]
         paths += ["--out-dir", "out"] if self.command == "batch" else [f"out/{paths[0]}"]
-        line = [self.command, *paths, "-q", "-j", "1", "--unmarked", "ignore", *flags(self.options)]
+        line = [
+            self.command,
+            *paths,
+            "-q",
+            "-j",
+            "1",
+            *flags({"unmarked": "ignore"} | self.options),
+        ]
         for picks, options in self.filters.items():
             line += [*(["--for", picks] if picks else []), *flags(options)]
         if is_accepted := run(line) == 0:
@@ -119,6 +134,39 @@ def random_case(seed):
         filters = {None: _design(rng, has_one_rate)}
     n_recordings = rng.randint(2, 3) if command == "batch" else 1
     recordings = [_recording(rng, f"r{n}", has_one_rate, options) for n in range(n_recordings)]
+    return _case(command, recordings, filters, options)
+
+
+def rare_case(name):
+    """A run whose paragraph has a sentence that random ones lack."""
+    noise = np.random.default_rng(0)
+    fz, cz = (Channel(name, "eeg", 200, noise.normal(5, 10, 4000)) for name in ("Fz", "Cz"))
+    channels, design, options, command = [fz, cz], {"l_freq": 1}, {}, "apply"
+    if name.startswith("header"):
+        fz.highpass_hz, cz.highpass_hz = 0.1, {"header": 0.1, "header-differs": 0.5}.get(name)
+    elif name.startswith("step"):
+        fz.step_s, options = (2 if name == "step-early" else 8), {"unmarked": "split"}
+        fz.values[fz.step_s * fz.sfreq :] += 5000
+    elif name == "no-step":
+        options = {"unmarked": "split"}
+    elif name == "codes":
+        channels.append(Channel("Position", "misc", 200, np.arange(4000) // 333 % 4.0))
+        options = {"resample": 80}
+    elif name == "partly-like":
+        design |= {"like": "mne", "fir_window": "kaiser"}
+    elif name == "mains":
+        for channel in channels:
+            channel.values += 50 * np.sin(2 * np.pi * 60 * np.arange(4000) / 200)
+        design = {"notch": "line"}
+    elif name == "many-bands":
+        command, design = "bank", {"band": [(n, n + 8) for n in range(8, 44, 4)], "method": "fir"}
+    case = _case(command, [Recording("r0", 20, channels)], {None: design}, options)
+    for channel in channels if name == "mains" else ():
+        channel.options = {"notch": 60}
+    return case
+
+
+def _case(command, recordings, filters, options):
     for channel in (channel for recording in recordings for channel in recording.channels):
         by_type = filters.get(None) if channel.type == "eeg" else None
         if channel.name not in (options.get("exclude"), options.get("drop")):

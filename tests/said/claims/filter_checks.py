@@ -157,9 +157,10 @@ def _order_of_erplab(reader):
     assert all(probe.options["like"] == "erplab" for probe in reader.current)
 
 
-@check(r"\(?# taps, # s(?:; padded with zeros to (\d+) taps)?\)")
+@check(r"\(?(?:# taps, )?# s(?: long)?(?:; padded with zeros to (\d+) taps)?\)")
 def _length(reader, taps, seconds, padded):
-    reader.assert_figures(taps, lambda probe: [np.add(order(probe), 1)])
+    if taps:
+        reader.assert_figures(taps, lambda probe: [np.add(order(probe), 1)])
     reader.assert_figures(seconds, lambda probe: [np.add(order(probe), 1) / probe.sfreq], 4)
     if padded:
         reader.assert_figures(padded, lambda probe: [2 * probe.sfreq + 1])

@@ -14,7 +14,8 @@ from tests.said.claims.probes import MIDDLE, filtered
 from tests.said.claims.reader import assert_spans, check, ranges
 from tests.support import mne_filter
 
-TYPES = {"EEG": "eeg", "EOG": "eog", "trigger": "stim"}
+CODED = ("stim", "misc")
+TYPES = {"EEG": "eeg", "EOG": "eog", "trigger": "stim", "miscellaneous": "misc"}
 
 
 def spans(reader, recording):
@@ -61,13 +62,11 @@ def _some_recordings(reader, n):
 
 
 @check(
-    r"(?:(both|all \d+) recordings were filtered alike|the settings were the same for (both|all "
-    r"\d+) "
-    r"recordings\. Figures that differed are given here as ranges, and in full in the "
-    r"accompanying table)"
+    r"(both|all \d+) recordings (?:(were filtered alike)|had the same settings\. Figures that "
+    r"differed are given as ranges, and in full in the accompanying table)"
 )
-def _study(reader, alike, differing):
-    assert int((alike or differing).lower().replace("both", "all 2")[4:]) == reader.n_recordings
+def _study(reader, every, alike):
+    assert int(every.lower().replace("both", "all 2")[4:]) == reader.n_recordings
     if alike:
         rates = {
             frozenset(p.sfreq for p in reader.probes if p.recording is r)
@@ -260,7 +259,7 @@ def _resampled(reader, some, unfiltered, old, new):
     assert {channel.output_sfreq for _, channel in written(reader)} == {int(new)}
     assert_rates(old, [channel.sfreq for channel in changed(reader)])
     assert bool(some) == (len(changed(reader)) < len(written(reader)))
-    others = [c for c in changed(reader) if c.type != "stim" and not stages(reader, c)]
+    others = [c for c in changed(reader) if c.type not in CODED and not stages(reader, c)]
     assert bool(unfiltered) == bool(others and reader.probes)
 
 
@@ -330,6 +329,9 @@ def check_nothing_is_left_unsaid(reader):
         "spread": with_nan(reader, True),
         "apart": with_nan(reader, False),
         "left out": reader.probes and not all(stages(reader, c) for _, c in written(reader)),
+        "header": any(probe.channel.highpass_hz for probe in reader.probes),
+        "unmarked": "unmarked" in reader.case.options,
+        "codes": "resample" in reader.case.options and "misc" in {c.type for c in changed(reader)},
         "omitted": len(written(reader)) < len(reader.channels),
         "trimmed": "tmin" in reader.case.options,
         "rate": changed(reader),
@@ -341,7 +343,7 @@ def check_nothing_is_left_unsaid(reader):
 def check_samples(reader):
     """Follow the paragraph from the input, and arrive at the output."""
     for recording, channel in written(reader):
-        if channel.type == "stim" and channel in changed(reader):
+        if channel.type in CODED and channel in changed(reader):
             continue
         for band, output in enumerate(channel.output):
             own = stages(reader, channel, band)
@@ -360,6 +362,8 @@ def _filtered(reader, recording, channel, own):
     for start_s, stop_s, _ in spans(reader, recording)[0]:
         segment = out[round(start_s * channel.sfreq) : round(stop_s * channel.sfreq)]
         cuts = [] if spreads else 1 + np.flatnonzero(np.diff(np.isnan(segment)))
+        if "unmarked" in reader.told and channel.step_s:
+            cuts = [round(channel.step_s * channel.sfreq)]
         for piece in (piece for piece in np.split(segment, cuts) if not np.isnan(piece[0])):
             for probe in own:
                 piece[:] = probe.applied(piece)
