@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from eegfilt.batch import checks, summary
@@ -15,6 +15,7 @@ from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import FAILED, Outcome
 from eegfilt.batch.plan import Item, Plan, make_plan, naming_of
 from eegfilt.batch.task import Task, attempt
+from eegfilt.frozen import frozen
 from eegfilt.job.filtering import Progress
 from eegfilt.options.settings import Settings
 from eegfilt.report.prose.account import Setup
@@ -23,7 +24,7 @@ from eegfilt.system.staging import write_error
 from eegfilt.wording import count
 
 
-@dataclass(frozen=True)
+@frozen
 class Callbacks:
     """Where each file's JSON line goes, and each error and remark."""
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from eegfilt.design.spec import Choices
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 from eegfilt.wording import number
 
 LOWPASS, HIGHPASS, BANDPASS, BANDSTOP = "lowpass", "highpass", "bandpass", "bandstop"
@@ -13,7 +12,7 @@ LOWPASS, HIGHPASS, BANDPASS, BANDSTOP = "lowpass", "highpass", "bandpass", "band
 ALLPASS = "allpass"
 
 
-@dataclass(frozen=True)
+@frozen
 class Edge:
     """One change of gain. A design that promises no pass or stop band leaves those out."""
 
@@ -53,7 +52,7 @@ class Edge:
         return Edge(self.hz, self.rising, middle_hz - half, middle_hz + half, width_hz)
 
 
-@dataclass(frozen=True)
+@frozen
 class Band:
     """A pattern of pass and stop bands. Its edges ascend, and rise and fall in turn."""
 

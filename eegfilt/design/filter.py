@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from eegfilt.design.steps import (
     response_of,
 )
 from eegfilt.errors import Notices
+from eegfilt.frozen import frozen
 
 GABOR, GABOR_PAIR = "gabor", "Gabor pair"
 USER_SUPPLIED = "user-supplied"
@@ -42,7 +43,7 @@ class AskedOrder(NamedTuple):
     meaning: str = PROTOTYPE
 
 
-@dataclass(frozen=True)
+@frozen
 class Nominal:
     """The textbook's figures, or the requested ones, for one pass."""
 
@@ -51,7 +52,7 @@ class Nominal:
     db_per_octave: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Stage:
     """One filter as a user thinks of it, such as a band-pass or a set of notches."""
 
@@ -103,7 +104,7 @@ class Stage:
         return response_of(self.steps, np.atleast_1d(np.asarray(hz, float)) / self.sfreq)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Filter:
     """Stages that are applied one after another, at one sampling rate."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -15,6 +15,7 @@ from eegfilt.design.extremes import Interval, extreme
 from eegfilt.design.filter import Stage
 from eegfilt.design.ripples import entries, regions_between, worst_ripple
 from eegfilt.design.roots import find_root
+from eegfilt.frozen import frozen
 
 HALF_AMPLITUDE = 0.5
 HALF_POWER = math.sqrt(0.5)
@@ -22,7 +23,7 @@ HALF_POWER = math.sqrt(0.5)
 NO_GAIN = 1e-13
 
 
-@dataclass(frozen=True)
+@frozen
 class Delay:
     """A filter's kind of phase and its group delay."""
 
@@ -35,7 +36,7 @@ class Delay:
     offset_degrees: int = 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Measurement:
     """The figures of one stage."""
 

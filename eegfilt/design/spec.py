@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, NamedTuple, TypeVar, overload
 
 from eegfilt.errors import Notices, OptionError, UnfitRateError
+from eegfilt.frozen import frozen
 from eegfilt.wording import flag, number
 
 T = TypeVar("T")
@@ -36,7 +37,7 @@ class Departure(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
+@frozen
 class StepCoefficients:
     """One pass of taps (rows of one number) or of second-order sections (rows of six)."""
 
@@ -53,7 +54,7 @@ class StepCoefficients:
     new_stage: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Coefficients:
     """A filter as bare numbers: the user's own, or what --export stores."""
 
@@ -64,7 +65,7 @@ class Coefficients:
     spreads_nan: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class FilterSpec:
     """The filter options as given; None is an option that was left out."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from eegfilt.arrays import Complexes, Floats
 from eegfilt.design.spec import TWO_PASS_PHASES, StepCoefficients
+from eegfilt.frozen import frozen
 
 # An IIR's edge effect counts as over when its slowest pole has decayed to this fraction.
 _SETTLED = 1e-3
@@ -109,7 +109,7 @@ class Leaf(Step):
         """One pass, as --export stores it."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class FirStep(Leaf):
     """A convolution. `taps` are one pass. `pad` is a NumPy pad mode, with odd reflection."""
 
@@ -187,7 +187,7 @@ class FirStep(Leaf):
         return np.fft.rfft(placed)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class IirStep(Leaf):
     """Second-order sections. Two passes extend each end by `pad_samples` of odd reflection."""
 
@@ -248,7 +248,7 @@ class IirStep(Leaf):
         return total if self.causal else total * total.conj()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Branches(Step):
     """Two filters on one input: their sum, or as `envelope` the root of their summed squares."""
 

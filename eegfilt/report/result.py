@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from eegfilt.design.filter import Filter, Stage
 from eegfilt.errors import Notice, Notices
 from eegfilt.findings.finding import Finding, Mains
 from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import TRIAL
@@ -181,7 +181,7 @@ class Treatment(NamedTuple):
         return float(sum(span.stop_s - span.start_s for span in self.skipped_spans))
 
 
-@dataclass(frozen=True)
+@frozen
 class Result:
     """One run. A design alone has no treatment, and an array in memory no input and output."""
 

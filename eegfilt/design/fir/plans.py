@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band
@@ -12,10 +12,11 @@ from eegfilt.design.filter import Nominal
 from eegfilt.design.spec import AUTO, TWO_PASS_PHASES, Choices, seconds
 from eegfilt.design.steps import FirStep
 from eegfilt.errors import UnfitRateError
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_FIR_TAPS
 
 
-@dataclass(frozen=True)
+@frozen
 class FirRequest:
     """What a FIR design is asked for: a band with its transitions, a phase and a length."""
 
@@ -48,7 +49,7 @@ class FirRequest:
         return 2 * taps - 1 if self.phase == "minimum-half" else taps
 
 
-@dataclass(frozen=True)
+@frozen
 class FirPlan:
     """A FIR design whose length is settled, and whose frequencies can still be tuned."""
 
@@ -73,7 +74,7 @@ PAD_MODES = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
+@frozen
 class PhaseAndPadding:
     """How linear-phase taps are to be applied."""
 

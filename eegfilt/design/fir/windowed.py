@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,12 +13,13 @@ from eegfilt.design.filter import Nominal
 from eegfilt.design.fir.plans import FirPlan, FirRequest, checked_length, odd
 from eegfilt.design.spec import AUTO, DESIGN, TWO_PASS_PHASES, Choices
 from eegfilt.errors import UnfitRateError
+from eegfilt.frozen import frozen
 from eegfilt.wording import number
 
 DEFAULT_KAISER_DB = 60.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Window:
     """A taper for a sinc: a sum of cosines, or Kaiser's if it has a `beta`."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from eegfilt.design.filter import FAMILIES
 from eegfilt.design.iir.statespace import state_space
 from eegfilt.design.steps import IirStep
 from eegfilt.errors import OptionError, UnfitRateError
+from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_IIR_ORDER
 from eegfilt.wording import numbers
 
@@ -24,7 +24,7 @@ _VISIBLE_GAIN = 7.0
 _UNUSABLE_GAIN = 9.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Prototype:
     """An analogue low-pass, from which the digital filter for any band is made."""
 
