@@ -33,12 +33,12 @@ def say_notices(said: Result | Notices) -> None:
             say(f"{title}: {notice.message}")
 
 
-def say_summary(result: Result, report_path: Path | None) -> None:
+def say_summary(result: Result, *other_paths: Path | None) -> None:
     notes = tuple(note for note in result.notes if note.code not in _UNSPOKEN)
     say_notices(replace(result, notes=notes))
     for warning in finding_warnings(result):
         say(f"Warning: {warning}")
-    for line in summary(result, report_path):
+    for line in summary(result, other_paths):
         say(line)
 
 

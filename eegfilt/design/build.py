@@ -41,7 +41,8 @@ def check_has_filter(spec: FilterSpec) -> None:
     if not any(getattr(spec, name) for name in _DEFINING_OPTIONS):
         raise OptionError(
             "No frequency was given, and there is no default filter. Give --l-freq (a high-pass), "
-            "--h-freq (a low-pass), both, --bandstop or --notch."
+            "--h-freq (a low-pass), both, --bandstop or --notch. To change only the sampling rate "
+            "of a recording, give --resample to apply or batch."
         )
 
 

@@ -51,7 +51,14 @@ _PARAMETERS = {
 
 
 def band_name(stage: AppliedStage) -> str:
-    return "notch" if stage.notch_hz else BAND_NAMES[stage.type.band]
+    if stage.notch_hz:
+        return "notch"
+    return BAND_NAMES["multiband" if is_multiband(stage) else stage.type.band]
+
+
+def is_multiband(stage: AppliedStage) -> bool:
+    """Whether it has over two edges. The report's `band` may then tell only how the ends are."""
+    return not stage.notch_hz and len(stage.cutoff.nominal_hz) > 2
 
 
 def design_name(stage: AppliedStage) -> str:
@@ -109,14 +116,13 @@ def octave_losses(stage: AppliedStage) -> list[float]:
 
 
 def knee_widths(stage: AppliedStage) -> list[float]:
-    """How far each -6 dB cutoff lies from the nearest -3 dB point."""
+    """How far each -6 dB cutoff lies from its -3 dB point, if each has one."""
     cutoff = stage.cutoff
-    if not cutoff.half_power_hz:
+    half_amplitude = cutoff.transition_hz or cutoff.hz
+    half_power = cutoff.transition_half_power_hz or cutoff.half_power_hz
+    if len(half_power) != len(half_amplitude):
         return []
-    return [
-        min(abs(hz - other) for other in cutoff.half_power_hz)
-        for hz in cutoff.transition_hz or cutoff.hz
-    ]
+    return [abs(a - b) for a, b in zip(half_amplitude, half_power, strict=True)]
 
 
 def parameter_forms(stage: AppliedStage) -> list[tuple[str, float]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED
@@ -21,8 +21,8 @@ _RATE_CHANGES = {
 }
 
 
-def summary(result: Result, report_path: Path | None) -> Iterator[str]:
-    """The lines that tell what a run on a file did."""
+def summary(result: Result, other_paths: Sequence[Path | None]) -> Iterator[str]:
+    """The lines that tell what a run on a file did. `other_paths` are its report and plot."""
     done, stages = result.treatment, result.asked_filters
     assert done is not None and result.output is not None
     if stages:
@@ -40,9 +40,7 @@ def summary(result: Result, report_path: Path | None) -> Iterator[str]:
     yield from _rate_changes(result, done)
     if done.dropped_channels:
         yield f"Left out of the output: {some(done.dropped_channels, phrases.MOST_NAMED)}."
-    written = [file.path for file in result.output.files] + (
-        [str(report_path)] if report_path else []
-    )
+    written = [*(file.path for file in result.output.files), *map(str, filter(None, other_paths))]
     yield f"Wrote {series('standard output' if path == '-' else path for path in written)}."
 
 

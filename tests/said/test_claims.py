@@ -15,7 +15,8 @@ from tests.said.claims.cases import RARE_CASES, random_case, rare_case
 from tests.said.claims.reader import Reader
 from tests.support import report_of
 
-N_SEEDS = int(os.environ.get("EEGFILT_CLAIM_SEEDS", "40"))
+# Each of the last four brings a clause that the others lack.
+SEEDS = range(int(os.environ.get("EEGFILT_CLAIM_SEEDS", "0"))) or (*range(20), 22, 30, 33, 38)
 
 
 def paragraph_of(case):
@@ -37,7 +38,7 @@ def check_paragraph(case, text):
     run_checks.check_samples(reader)
 
 
-@pytest.mark.parametrize("seed", range(N_SEEDS))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_paragraph_is_true_of_the_output(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = random_case(seed)

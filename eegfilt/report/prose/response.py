@@ -46,9 +46,12 @@ def sentences(stage: AppliedStage, is_bank: bool) -> tuple[Phrase, ...]:
 def passband_limits(stage: AppliedStage, is_bank: bool) -> Phrase:
     """The pass band in parentheses, if the design has one."""
     edges, form = stage.cutoff.passband_edges_hz, _PASSBANDS.get(stage.type.band)
+    found = "measured " if stage.cutoff.passband_was_found else ""
+    if phrases.is_multiband(stage):
+        bands = _several_passbands(stage)
+        return fill(" ({}pass bands {} Hz)", found, joined(bands, ", ", " and ")) if bands else ()
     if not (edges and form):
         return ()
-    found = "measured " if stage.cutoff.passband_was_found else ""
     limits = _limits(form, edges, digits=4 if found else 6)
     return fill(" ({}pass band{} {} Hz)", found, "s" if is_bank else "", limits)
 
@@ -60,6 +63,16 @@ def ripple(db: float) -> Phrase:
 def loss(db: float | None) -> Phrase:
     """An attenuation. None stands for no gain at all."""
     return written((math.inf, "over 200") if db is None or db > 200 else (db, f"{db:.1f}"))
+
+
+def _several_passbands(stage: AppliedStage) -> list[Phrase]:
+    """Each pass band of a multi-band filter, or none if they are too many to list."""
+    edges = stage.cutoff.passband_edges_hz or ()
+    if not 0 < len(edges) <= _MOST_FREQUENCIES_LISTED:
+        return []
+    limits = [0.0, *edges] if stage.ripple.dc_gain > 0.5 else list(edges)
+    pairs = zip(limits[::2], [*limits[1::2], stage.sfreq_hz / 2], strict=False)
+    return [interval(low, high, 4) for low, high in pairs]
 
 
 def _limits(form: str, edges: Sequence[float], digits: int) -> Phrase:
@@ -92,11 +105,15 @@ def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
     if stage.notch_hz and len(main) == 2 * len(stage.notch_hz):
         value = stage.notch_hz, main, tuple(phrases.frequency_texts(stage, main))
         clause = fill("the {} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
+    elif len(main) > _MOST_FREQUENCIES_LISTED:
+        form = "there were {} {} cutoffs within {} Hz"
+        yield fill(form, figure(len(main)), _HALF_AMPLITUDE, figure(*main, digits=4))
+        return
     else:
         were = "cutoffs were" if is_bank or main[1:] else "cutoff was"
         the = _the(len(main), is_bank)
         clause = fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
-    if not stage.notch_hz and _needs_half_power(cutoff):
+    if not (stage.notch_hz or phrases.is_multiband(stage)) and _needs_half_power(cutoff):
         half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
         clause = fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
     yield clause
@@ -136,7 +153,7 @@ def _needs_half_power(cutoff: Cutoff) -> bool:
 
 def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
     widths = stage.rolloff.transition_bandwidth_hz or ()
-    if stage.notch_hz and widths:
+    if widths and (stage.notch_hz or len(widths) > _MOST_FREQUENCIES_LISTED):
         yield fill("the transition bands were {} Hz wide", figure(*widths, digits=4))
     elif widths:
         were = "bands were" if widths[1:] else "band was"
@@ -146,7 +163,7 @@ def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
         yield fill("the roll-off was {} dB/octave", by_band(figure(slope)))
     elif widths:
         return
-    elif beyond := phrases.octave_losses(stage):
+    elif not phrases.is_multiband(stage) and (beyond := phrases.octave_losses(stage)):
         form = "the roll-off gave an attenuation of {} dB one octave beyond the cutoff{}"
         yield fill(form, _each([loss(db) for db in beyond]), "s" if beyond[1:] else "")
     elif knees := phrases.knee_widths(stage):
@@ -178,7 +195,7 @@ def _stopband(stage: AppliedStage) -> Iterator[Phrase]:
         yield fill("{}{}", clause, _stopband_limits(stage))
     elif edges == (0,):
         yield ("the stop band was the single frequency 0 Hz, which was removed completely",)
-    elif stage.type.band == "bandstop":
+    elif stage.type.band == "bandstop" and not phrases.is_multiband(stage):
         where = "at each notch frequency" if stage.notch_hz else "in the middle of the stop band"
         least = "at least " if stage.notch_hz and (item.centre_attenuation_db or 999) <= 200 else ""
         yield fill("the attenuation {} was {}{} dB", where, least, loss(item.centre_attenuation_db))

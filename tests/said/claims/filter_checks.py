@@ -106,6 +106,12 @@ def _subject(reader, n_bands, subject, is_every_rate, rates, then, kind):
 @check(r"\((?:measured )?pass bands? # Hz\)")
 def _passband(reader, text):
     text = edges_in(re.sub(r"\b(?<!\.)0 to ", "", text))
+    if "between" in text:
+        # Ranges do not place each band of a large bank, so the later checks go by the typed ones.
+        reader.assert_figures(text, lambda probe: probe.options["band"][probe.band])
+        for probe in reader.current:
+            probe.said["pass"] = [(hz, hz) for hz in probe.options["band"][probe.band]]
+        return
     n_edges = (
         1 if reader.current[0].said["passes_dc"] != (reader.current[0].curve[1][-1] > 0.5) else 2
     )

@@ -37,8 +37,8 @@ def _transitions(reader, text):
             probe.said.setdefault("stop", []).append((min(ends), max(ends)))
             if not probe.is_iir:
                 # A FIR filter's cutoff lies well inside its transition.
-                distance = sign * (probe.crossings()[place] - edge[0])
-                assert 0.3 * low[0] < distance < 0.7 * high[1]
+                distances = sign * (probe.crossings()[place] - np.array(edge))
+                assert 0.3 * low[0] < distances.max() and distances.min() < 0.7 * high[1]
 
 
 @check(r"the roll-off was # dB/octave")
