@@ -49,7 +49,7 @@ def test_another_format_becomes_an_archive_that_is_read_back_whole(tmp_path):
         assert (found["data"].shape, found["sfreq"]) == ((2, 2000), 100)
         assert list(found["channel_names"]) == ["Fz", "Cz"]
         assert list(found["annotations/description"]) == ["boundary"]
-        assert str(found["methods"]) == f"{report['methods']}\n\n{second['methods']}"
+        assert str(found["methods"]) == second["methods"]
     assert report["warnings"] == []
     assert column(info(again), "unit") == ["uV", "uV"]
 
