@@ -44,4 +44,5 @@ def filter_and_summarise(input: str, output: str, settings: Settings, quiet: boo
     with progress_bar(quiet) as progress:
         result = filter_recording(values.path(input), values.path(output), settings, progress)
     if not quiet:
-        say_summary(result, report_path_for(values.path(output), settings.output))
+        report_path = report_path_for(values.path(output), settings.output)
+        say_summary(result, report_path, settings.output.plot)
