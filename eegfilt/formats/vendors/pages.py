@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, islice
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.formats.arrays.filegrid import WORTH_A_CALL, runs_of
 from eegfilt.model.recording import Sink
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
+
+_N_LOCKS = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,14 +99,18 @@ class Pages:
 class PageSink(Sink):
     """Stores values divided by `scales`.
 
-    Until `finish`, every page holds one channel after another, so that blocks of different
-    channels never share bytes, and none has to read what the others wrote.
+    A page holds one channel after another until it is complete, so that a block of a few channels
+    writes only its own bytes. The block that completes a multiplexed page makes them alternate.
     """
 
     def __init__(self, pages: Pages, scales: Sequence[float]) -> None:
         self._pages = pages
         self._scales = np.array(scales, float)[:, None]
         self.stored_dtype = pages.dtype
+        # By page, a bit for each channel that one block has filled in it.
+        self._present: dict[Page, int] = {}
+        self._finished: set[Page] = set()
+        self._locks = [Lock() for _ in range(_N_LOCKS)]
         for file, last in {page.file: page for page in pages.pages}.items():
             assert file is not None
             file.reserve(last.offset + last.n_samples * pages.n_channels * last.dtype.itemsize)
@@ -116,40 +123,76 @@ class PageSink(Sink):
             np.divide(values, scales, out=stored, casting="same_kind")
 
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
-        runs = runs_of(channels)
+        runs, own = runs_of(channels), sum(1 << int(index) for index in channels)
+        absent = sorted(set(range(self._pages.n_channels)).difference(channels))
+        others = runs_of(absent) if absent else []
         for page, first, part in self._pages.overlapping(start, start + stored.shape[1]):
-            assert page.file is not None
-            row_bytes = page.n_samples * page.dtype.itemsize
-            dtype = self._unfinished_dtype(page)
-            for rows, channel in runs:
-                values = np.ascontiguousarray(stored[rows, part], dtype)
-                offset = page.offset + channel * row_bytes + first * page.dtype.itemsize
-                if values.shape[1] == page.n_samples:
-                    page.file.write(offset, values)
-                    continue
-                for index, row in enumerate(values):
-                    page.file.write(offset + index * row_bytes, row)
+            with self._locks[hash(page) % _N_LOCKS]:
+                if page in self._finished:
+                    self._reopen(page)
+                if self._pages.multiplexed and part.stop - part.start == page.n_samples:
+                    self._present[page] = self._present.get(page, 0) | own
+                    if self._present[page].bit_count() == self._pages.n_channels:
+                        rows = self._read_rows(page, others)
+                        for some, channel in runs:
+                            rows[channel : channel + some.stop - some.start] = stored[some, part]
+                        self._multiplex(page, rows)
+                        continue
+                self._write_rows(page, runs, first, stored[:, part])
 
     def finish(self, n_threads: int) -> None:
-        """Make the channels alternate, in pages that should have them so."""
+        """Make the channels alternate in the pages that no block has completed."""
         from concurrent.futures import ThreadPoolExecutor
+
+        def complete(page: Page) -> None:
+            self._multiplex(page, self._read_rows(page, [(slice(0, self._pages.n_channels), 0)]))
 
         if self._pages.multiplexed:
             with ThreadPoolExecutor(n_threads) as pool:
-                pages = iter(self._pages.pages)
+                pages = (page for page in self._pages.pages if page not in self._finished)
                 while some := list(islice(pages, 64 * n_threads)):
-                    list(pool.map(self._multiplex, some))
+                    list(pool.map(complete, some))
 
-    def _multiplex(self, page: Page) -> None:
+    def _write_rows(
+        self, page: Page, runs: list[tuple[slice, int]], first: int, stored: Array
+    ) -> None:
+        assert page.file is not None
+        row_bytes = page.n_samples * page.dtype.itemsize
+        for rows, channel in runs:
+            values = np.ascontiguousarray(stored[rows], self._unfinished_dtype(page))
+            offset = page.offset + channel * row_bytes + first * page.dtype.itemsize
+            if values.shape[1] == page.n_samples:
+                page.file.write(offset, values)
+                continue
+            for index, row in enumerate(values):
+                page.file.write(offset + index * row_bytes, row)
+
+    def _read_rows(self, page: Page, runs: list[tuple[slice, int]]) -> Array:
+        """An array for all rows of an unfinished page, in which these runs are filled."""
         assert page.file is not None
         rows = np.empty((self._pages.n_channels, page.n_samples), self._unfinished_dtype(page))
+        for some, channel in runs:
+            offset = page.offset + channel * page.n_samples * page.dtype.itemsize
+            page.file.read_into(offset, rows[channel : channel + some.stop - some.start])
+        return rows
+
+    def _multiplex(self, page: Page, rows: Array) -> None:
+        assert page.file is not None
         frames = np.empty(rows.shape[::-1], page.dtype)
-        page.file.read_into(page.offset, rows)
         transpose(rows, frames)
         page.file.write(page.offset, frames)
+        self._finished.add(page)
+
+    def _reopen(self, page: Page) -> None:
+        """Undo `_multiplex`, for a block that is stored a second time."""
+        assert page.file is not None
+        frames = np.empty((page.n_samples, self._pages.n_channels), page.dtype)
+        page.file.read_into(page.offset, frames)
+        page.file.write(page.offset, frames.T.astype(self._unfinished_dtype(page)))
+        self._finished.remove(page)
 
     def _unfinished_dtype(self, page: Page) -> np.dtype[Any]:
-        """The type of a page's samples until `finish`, which swaps bytes at no further cost."""
+        """The type of a page's samples until it is transposed, which swaps bytes for nothing."""
         return page.dtype.newbyteorder("=") if self._pages.multiplexed else page.dtype
 
 
