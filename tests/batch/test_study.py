@@ -96,7 +96,7 @@ def test_the_summary_says_what_differed_and_covers_skipped_files():
     batch("raw", "--out-dir", "out", *BAND)
     for words in (
         "The data, sampled at 100 and 200 Hz,",
-        "order 330 to 660 (331 to 661 taps",
+        "order 330 to 660 (3.305 to 3.31 s long)",
         "In 1 recording, the data were split at annotated spans and discontinuities into 3 ",
         "In 1 recording, the filter skipped 1 annotated span (2.5 s)",
     ):
