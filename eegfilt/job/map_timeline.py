@@ -81,14 +81,18 @@ def _between_segments(
 def _moved(
     annotation: Annotation, sample_map: SampleMap, sfreq: float, n_trials: int
 ) -> Annotation | None:
-    """Move an annotation to the same place in its trial; None if all of it is trimmed."""
+    """Move an annotation to the same place in its trial.
+
+    Returns None if all of it is trimmed, unless it is the boundary before a later trial.
+    """
     trial = min(
         max(nearest_sample(annotation.onset_s, sfreq) // sample_map.trial_samples, 0), n_trials - 1
     )
     within_s = annotation.onset_s - (trial * sample_map.trial_samples + sample_map.first) / sfreq
     # Moving the grid onto time zero drops less than a step, and no annotation.
     slack = 0.5 if sample_map.step == 1 else float(sample_map.step)
-    if within_s + annotation.duration_s < -slack / sfreq:
+    parts_trials = trial > 0 and annotation.boundary_prefix
+    if within_s + annotation.duration_s < -slack / sfreq and not parts_trials:
         return None
     n_outputs, new_sfreq = sample_map.outputs_per_trial, sample_map.rate(sfreq)
     if (

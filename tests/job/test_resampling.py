@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 
 from eegfilt import OptionError, design_filter, filter_array, filter_file
-from tests.support import EdfFile, EdfSignal, noise, read_edf, simple_edf, tals, warning_codes
+from eegfilt.cli.main import run
+from tests.support import (
+    EdfFile,
+    EdfSignal,
+    noise,
+    read_edf,
+    recording,
+    simple_edf,
+    tals,
+    warning_codes,
+)
 
 RATES = [(2048, 500), (250, 200), (160, 200), (5000, 128), (600.615, 250)]
 
@@ -127,3 +137,15 @@ def test_a_causal_filter_is_told_that_resampling_is_not(tmp_path):
 def test_what_makes_no_sense_is_refused(options):
     with pytest.raises(OptionError):
         filter_array(noise(2, 500), 250, **options)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "set"])
+def test_trimming_a_segmented_files_trials_keeps_the_boundaries_between_them(tmp_path, suffix):
+    source = recording("eeguana/bv_segexport_bin.vhdr")
+    flags = ["--band", "8", "12", "--tmin", "0.1", "--resample", "100", "--verify", "-q"]
+    assert run(["bank", str(source), str(tmp_path / f"out.{suffix}"), *flags]) == 0
+    raw = mne.io.read_raw(tmp_path / f"out_8-12Hz.{suffix}", verbose="error")
+    marks = zip(raw.annotations.onset, raw.annotations.description, strict=True)
+    onsets = [onset for onset, text in marks if text.startswith(("boundary", "New Segment"))]
+    assert len(onsets) == 11
+    assert np.diff(onsets) == pytest.approx(raw.n_times / 1200)
