@@ -48,7 +48,7 @@ def test_every_design_has_a_valid_report_and_a_whole_paragraph(name):
         "ripple",
         "causal",
         "pass",
-        "eegfilt 0.1.0",
+        f"eegfilt {eegfilt.__version__}",
         "segment",
     ):
         assert item in designed.methods
