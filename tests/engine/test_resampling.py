@@ -224,6 +224,6 @@ def test_the_result_is_the_same_without_the_accelerator(old, new, monkeypatch):
     data = noise(7, 5000, offset=500)
     expected = resample(data, old, new)
     monkeypatch.setattr(resampling, "kernels", None)
-    monkeypatch.setattr("eegfilt.engine.run.resampler_for", resampling.resampler_for.__wrapped__)
+    monkeypatch.setattr(resampling, "resampler_for", resampling.resampler_for.__wrapped__)
     # Runs differ in length, and with that the interpolation of their weights.
     assert_close(resample(data, old, new), expected, 1e-6 if MEG in (old, new) else 1e-13)
