@@ -1,9 +1,11 @@
 """What tests share. Nothing here uses eegfilt's own readers or writers."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,7 +30,17 @@ def run(*arguments, status=0, **options):
     return result
 
 
-def refusal(*arguments, status, **options):
+def run_here(*arguments, status=0):
+    """As `run`, but in this process, which spares a test of many cases the start of Python."""
+    from eegfilt.cli.main import run as main
+
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as errors:
+        assert main(list(map(str, arguments))) == status, errors.getvalue()
+    assert "eegfilt itself failed" not in errors.getvalue()
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), errors.getvalue())
+
+
+def refusal(*arguments, status, run=run, **options):
     """The one line with which the command refuses."""
     result = run(*arguments, status=status, **options)
     (line,) = result.stderr.splitlines()

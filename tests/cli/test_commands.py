@@ -16,6 +16,7 @@ from tests.support import (
     refusal,
     report_of,
     run,
+    run_here,
     warning_codes,
 )
 
@@ -133,7 +134,9 @@ def test_picks(tmp_path, options, names):
     ],
 )
 def test_a_wrong_command_line_gets_one_line_and_status_2(tmp_path, flags, cause):
-    assert cause in refusal("apply", SAMPLE, tmp_path / "out.edf", *flags.split(), status=2)
+    assert cause in refusal(
+        "apply", SAMPLE, tmp_path / "out.edf", *flags.split(), status=2, run=run_here
+    )
     assert list(tmp_path.iterdir()) == []
 
 

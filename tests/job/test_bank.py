@@ -11,7 +11,7 @@ from tests.support import (
     read_edf,
     refusal,
     report_of,
-    run,
+    run_here,
     step_of,
 )
 
@@ -23,7 +23,7 @@ def bank(tmp_path):
     def filtered(flags, data=TRIALS):
         np.save(tmp_path / "in.npy", data)
         output = tmp_path / "out.npy"
-        run(
+        run_here(
             "bank",
             tmp_path / "in.npy",
             output,
@@ -100,7 +100,7 @@ def test_fir_bands_equal_mne(bank):
 
 
 def test_edf_gets_one_file_per_band(tmp_path):
-    run(
+    run_here(
         "bank",
         SAMPLES / "sample.edf",
         tmp_path / "out.edf",

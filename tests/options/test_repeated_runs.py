@@ -4,7 +4,7 @@ from scipy import signal
 
 import eegfilt
 from tests.options.designs import BAND, DESIGNS, IIR, export, saved_report
-from tests.support import assert_close, mne_filter, noise, report_of, run, simple_edf
+from tests.support import assert_close, mne_filter, noise, report_of, run_here, simple_edf
 
 DATA = noise(3, 3000, offset=50)
 
@@ -89,8 +89,8 @@ def test_a_report_repeats_coefficients_that_came_without_a_file(array, numbers):
 )
 def test_a_report_repeats_a_bank(array, flags):
     first, second = (array.with_stem(stem) for stem in ("first", "second"))
-    run("bank", array, first, "--sfreq", 250, *flags.split())
-    run("bank", array, second, "--recipe", f"{first}.report.json")
+    run_here("bank", array, first, "--sfreq", 250, *flags.split())
+    run_here("bank", array, second, "--recipe", f"{first}.report.json")
     assert_same_run(first, second)
 
 
@@ -130,5 +130,5 @@ def test_other_coefficients_keep_their_own_phase_under_a_report(tmp_path):
 
 def test_the_command_takes_a_recipe_and_a_flag(array):
     (recipe := array.with_name("recipe.toml")).write_text("l_freq = 2\nh_freq = 40\nsfreq = 250")
-    run("apply", array, array.with_stem("out"), "--recipe", recipe, "--h-freq", 30)
+    run_here("apply", array, array.with_stem("out"), "--recipe", recipe, "--h-freq", 30)
     assert_close(np.load(array.with_stem("out")), mne_filter(DATA, 250, 2, 30))

@@ -11,6 +11,7 @@ import pytest
 
 from eegfilt import __version__
 from eegfilt.cli.main import run
+from eegfilt.design import build
 from eegfilt.report.document import report_of, result_of
 from tests.said.situations import DESIGNS, RUNS, write_inputs
 from tests.said.test_schema import assert_fits
@@ -29,6 +30,12 @@ def flattened(value, path=""):
         return [line for n, item in enumerate(value) for line in flattened(item, f"{path}[{n}]")]
     short = json.loads(json.dumps(value), parse_float=lambda x: float(f"{round(float(x), 7):.4g}"))
     return [f"{path[1:]} = {json.dumps(short)}"]
+
+
+@pytest.fixture(autouse=True)
+def without_earlier_designs():
+    """Another test's design for 30 Hz would stand in for one for 30.0 Hz, and print otherwise."""
+    build._design.cache_clear()
 
 
 def assert_says(name, *parts):
