@@ -5,7 +5,7 @@ import sysconfig
 from setuptools import Extension, setup
 
 FOLDER = "eegfilt/accelerator"
-SOURCES = "module", "convolve", "ranges", "recurse", "resample", "scale", "transpose"
+SOURCES = "module", "convolve", "recurse", "resample", "scale", "scan", "transpose"
 # One library then serves every Python from 3.10 on. Free-threaded Python has no stable ABI.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 

@@ -26,6 +26,8 @@ class Montage:
     sfreq: int
     offset: float = 300
     drift: float = 200
+    # The height of a step that comes once a second, up and down in turn.
+    step: float = 0
 
     def seconds(self, duration_s: int) -> Iterator[np.ndarray]:
         """One (channels, samples) block per second."""
@@ -35,7 +37,8 @@ class Montage:
         time = np.arange(self.sfreq) / self.sfreq
         drifts = rng.uniform(-self.drift, self.drift, (len(period), 1))
         for second in range(duration_s):
-            yield period[:, second % PERIOD_S] + drifts * np.sin((second + time) / 100)
+            level = self.step * ((second + (time >= 0.4)) % 2)
+            yield period[:, second % PERIOD_S] + drifts * np.sin((second + time) / 100) + level
 
     def _channel(self, rng: np.random.Generator, index: int) -> np.ndarray:
         time = np.arange(PERIOD_S * self.sfreq) / self.sfreq
@@ -133,6 +136,7 @@ def write_folder(path: Path, duration_s: int) -> None:
 # Each file's maker, and its full length in seconds.
 MAKERS = {
     "main.edf": (lambda path, seconds: write_edf(path, [EEG], seconds), 3600),
+    "steps.edf": (lambda path, s: write_edf(path, [replace(EEG, step=1000)], s), 3600),
     "main.bdf": (lambda path, seconds: write_edf(path, [EEG], seconds), 3600),
     "ten-hours.edf": (lambda path, seconds: write_edf(path, [EEG], seconds), 36_000),
     "segments.edf": (lambda path, s: write_edf(path, [EEG], s, round(s / 3.6)), 3600),

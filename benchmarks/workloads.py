@@ -141,6 +141,11 @@ FURTHER = {
             MNE: "peers design",
         },
     ),
+    "steps": Workload(
+        "main, with a step every second on every channel",
+        "steps.edf",
+        {OURS: apply(BAND), "eegfilt with `--unmarked ignore`": apply(f"{BAND} --unmarked ignore")},
+    ),
     "ways-fir": beside_others("fir"),
     "ways-iir": beside_others("iir"),
     "ten-hours": Workload(

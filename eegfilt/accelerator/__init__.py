@@ -13,7 +13,7 @@ import numpy as np
 
 from eegfilt.arrays import Array, Floats
 
-# The types of stored samples that `scale` and `ranges` take.
+# The types of stored samples that the kernels take.
 STORED_TYPES = np.int16, np.int32, np.float32
 _LANES = 8
 
@@ -39,6 +39,12 @@ class Kernels(Protocol):
         /,
     ) -> None: ...
     def ranges(self, stored: Array, window: int, out: Floats, /) -> None: ...
+    def count_jumps(
+        self, stored: Array, places: Array, limits: Floats, window: int, out: Array, /
+    ) -> None: ...
+    def flanks(
+        self, stored: Array, places: Array, offsets: Array, backward: bool, out: Floats, /
+    ) -> None: ...
     def scale(self, stored: Array, lines: Floats, values: Floats, /) -> bool: ...
     def narrow(self, values: Floats, divisors: Floats, stored: Array, /) -> None: ...
     def quantise(

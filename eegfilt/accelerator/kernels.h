@@ -2,6 +2,7 @@
 #define EEGFILT_KERNELS_H
 
 #include <stddef.h>
+#include <stdint.h>
 #include <stdlib.h>
 
 /* Loops over this many doubles become vector instructions. */
@@ -28,6 +29,9 @@ static inline void *row_of(const Matrix *matrix, ptrdiff_t row) {
     return matrix->data + row * matrix->row_bytes;
 }
 
+#define NEAR_POINTS 5
+#define LEVEL_POINTS 9
+#define FLANK_TERMS 6
 #define SECTION_TERMS 6
 #define LEAF 8
 #define RESPONSE_TERMS (2 * (LEAF + 1) * LANES)
@@ -40,6 +44,10 @@ int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states,
 void resample(const Matrix *samples, const Matrix *weights, const Matrix *places, const Matrix *out,
               ptrdiff_t stride, ptrdiff_t period);
 void ranges(const Matrix *stored, ptrdiff_t window, const Matrix *out);
+void count_jumps(const Matrix *stored, const Matrix *places, const Matrix *limits, int window,
+                 const Matrix *out);
+void flanks(const Matrix *stored, const Matrix *places, const int32_t *offsets, int direction,
+            const Matrix *out);
 int scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
 void narrow(const Matrix *values, const Matrix *divisors, const Matrix *stored);
 void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,

@@ -53,6 +53,8 @@ static int has_doubles(const Matrix *matrix, ptrdiff_t rows, ptrdiff_t columns) 
     return matrix->type == 'd' && matrix->rows == rows && matrix->columns == columns;
 }
 
+static int is_stored(const Matrix *matrix) { return matrix->type && matrix->type != 'd'; }
+
 static int is_table(const Matrix *matrix, ptrdiff_t columns) {
     return matrix->rows > 0 && has_doubles(matrix, matrix->rows, columns) &&
            (matrix->rows == 1 || matrix->row_bytes == columns * (ptrdiff_t)sizeof(double));
@@ -139,16 +141,64 @@ static PyObject *py_ranges(PyObject *module, PyObject *arguments) {
     Matrix stored, out;
     int window;
     if (!PyArg_ParseTuple(arguments, "O&iO&", input, &stored, &window, output, &out)) return NULL;
-    RUN(stored.type && stored.type != 'd' && window > 0 &&
+    RUN(is_stored(&stored) && window > 0 &&
             has_doubles(&out, stored.rows, (stored.columns + window - 1) / window),
         (ranges(&stored, window, &out), 1));
+}
+
+/* Whether each (row, column) lies in `stored`, with so many samples before it and after it. */
+static int places_fit(const Matrix *stored, const Matrix *places, ptrdiff_t before,
+                      ptrdiff_t after) {
+    if (!is_stored(stored) || places->type != 'i' || places->columns != 2) return 0;
+    for (ptrdiff_t index = 0; index < places->rows; index++) {
+        const int32_t *place = row_of(places, index);
+        if (place[0] < 0 || place[0] >= stored->rows) return 0;
+        if (place[1] < before || place[1] + after >= stored->columns) return 0;
+    }
+    return 1;
+}
+
+static PyObject *py_count_jumps(PyObject *module, PyObject *arguments) {
+    Matrix stored, places, limits, out;
+    int window;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&iO&", input, &stored, input, &places, input, &limits,
+                          &window, output, &out))
+        return NULL;
+    RUN(window > 0 && window <= INT16_MAX && places_fit(&stored, &places, 1, window - 1) &&
+            has_doubles(&limits, places.rows, 1) && out.type == 'i' && out.rows == places.rows &&
+            out.columns == 2,
+        (count_jumps(&stored, &places, &limits, window, &out), 1));
+}
+
+/* How far from its first sample a flank is read; -1 if the offsets are no row of distances. */
+static ptrdiff_t reach_of(const Matrix *offsets) {
+    if (offsets->type != 'i' || offsets->rows != 1 || offsets->columns != LEVEL_POINTS) return -1;
+    ptrdiff_t reach = NEAR_POINTS - 1;
+    for (int n = 0; n < LEVEL_POINTS; n++) {
+        const int32_t offset = ((const int32_t *)offsets->data)[n];
+        if (offset < 0) return -1;
+        if (offset > reach) reach = offset;
+    }
+    return reach;
+}
+
+static PyObject *py_flanks(PyObject *module, PyObject *arguments) {
+    Matrix stored, places, offsets, out;
+    int backward;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&pO&", input, &stored, input, &places, input, &offsets,
+                          &backward, output, &out))
+        return NULL;
+    const ptrdiff_t reach = reach_of(&offsets);
+    RUN(reach > 0 && places_fit(&stored, &places, backward ? reach : 0, backward ? 0 : reach) &&
+            has_doubles(&out, places.rows, FLANK_TERMS),
+        (flanks(&stored, &places, row_of(&offsets, 0), backward ? -1 : 1, &out), 1));
 }
 
 static PyObject *py_scale(PyObject *module, PyObject *arguments) {
     Matrix stored, lines, values;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &stored, input, &lines, output, &values))
         return NULL;
-    CALL(stored.type && stored.type != 'd' && pairs_with(&stored, &lines, &values),
+    CALL(is_stored(&stored) && pairs_with(&stored, &lines, &values),
          scale(&stored, &lines, &values));
     return PyBool_FromLong(result);
 }
@@ -187,6 +237,8 @@ static PyMethodDef methods[] = {
     {"recurse", py_recurse, METH_VARARGS, NULL},
     {"resample", py_resample, METH_VARARGS, NULL},
     {"ranges", py_ranges, METH_VARARGS, NULL},
+    {"count_jumps", py_count_jumps, METH_VARARGS, NULL},
+    {"flanks", py_flanks, METH_VARARGS, NULL},
     {"scale", py_scale, METH_VARARGS, NULL},
     {"narrow", py_narrow, METH_VARARGS, NULL},
     {"quantise", py_quantise, METH_VARARGS, NULL},

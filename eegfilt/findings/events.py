@@ -55,7 +55,8 @@ def events(
 ) -> Array:
     made = np.empty(len(rows), EVENT)
     made["kind"], made["channel"], made["start"], made["stop"] = kind, rows, start, stop
-    made["jump"], made["value"], made["is_live"] = np.nan_to_num(jump), value, is_live
+    jump = jump if np.isfinite(jump).all() else np.nan_to_num(jump)
+    made["jump"], made["value"], made["is_live"] = jump, value, is_live
     return made
 
 
@@ -85,14 +86,17 @@ class EventLog:
         return self._file is None
 
     def add(self, found: Array, sfreq: float) -> None:
-        chapters = (found["stop"] / sfreq // _CHAPTER_S).astype(np.int64)
+        chapters = (found["stop"] / (sfreq * _CHAPTER_S)).astype(np.int64)
+        first = int(chapters.min())
+        present = first + np.flatnonzero(np.bincount(chapters - first))
+        pieces = [(n, found.compress(chapters == n).tobytes()) for n in present.tolist()]
         with self._lock:
             if self._file is None:
                 from tempfile import SpooledTemporaryFile
 
                 self._file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
-            for chapter in set(chapters.tolist()):
-                place = self._file.tell(), self._file.write(found[chapters == chapter].tobytes())
+            for chapter, data in pieces:
+                place = self._file.tell(), self._file.write(data)
                 self._chapters.setdefault(chapter, []).append(place)
 
     def drain(self) -> Iterator[Array]:

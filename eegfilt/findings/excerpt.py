@@ -65,6 +65,7 @@ class Excerpt:
         self.stored, self.layout, self.window = stored, layout, layout.window
         # For each row, the stored value that stands for zero.
         self._zeros = zeros
+        self.kernels = kernels if stored.dtype in STORED_TYPES else None
         self.origin = layout.with_margins(cells)[0]
         self.start, self.stop = (sample - self.origin for sample in layout.samples(cells))
         self.cell_edges = np.append(self.start + layout.cell * np.arange(len(cells)), self.stop)
@@ -79,9 +80,9 @@ class Excerpt:
         """
         n_rows, length = self.stored.shape
         starts = np.arange(0, length, self.window)
-        if kernels and self.stored.dtype in STORED_TYPES:
+        if self.kernels:
             ranges = np.empty((n_rows, len(starts)))
-            kernels.ranges(self.stored, self.window, ranges)
+            self.kernels.ranges(self.stored, self.window, ranges)
             return ranges
         batch = max(_CACHED_BYTES // (length * self.stored.itemsize), 1)
         high, low = np.empty((2, n_rows, len(starts)), self.stored.dtype)
@@ -176,10 +177,20 @@ class Excerpt:
         repeats[short] &= np.arange(length) < room[short, None]
         return np.asarray(repeats)
 
-    def level_points(self, rows: Array, at: Array, direction: int, skip: int = 0) -> Floats:
-        """Samples that stand for the window which begins at `at`, less its first `skip`."""
-        offsets = np.linspace(skip, self.window - 1, _LEVEL_POINTS).astype(np.int64)
-        return self.walk(rows, at, direction, offsets)
+    def level_offsets(self, skip: int) -> Array:
+        """Where the samples lie that stand for a window, less its first `skip`."""
+        return np.linspace(skip, self.window - 1, _LEVEL_POINTS).astype(np.int32)
+
+    def level_points(self, rows: Array, at: Array, direction: int, skip: int) -> Floats:
+        """Those samples, of the window which begins at `at`."""
+        return self.walk(rows, at, direction, self.level_offsets(skip))
+
+
+def places_of(rows: Array, at: Array) -> Array:
+    """(row, column) pairs, as the kernels take them."""
+    places = np.empty((len(rows), 2), np.int32)
+    places[:, 0], places[:, 1] = rows, at
+    return places
 
 
 def distance(a: Array, b: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.findings.events import LONG_FLAT_WINDOWS, Kind, events, place_numbers
 from eegfilt.findings.excerpt import Excerpt, median
+from eegfilt.findings.flanks import Flank
 from eegfilt.findings.jumps import Jumps
 
 # Unless it is zero, a run between two jumps is the top of a spike if it is shorter than this part
@@ -65,23 +66,38 @@ def find_ends_of_long_flats(excerpt: Excerpt) -> list[Array]:
     return found
 
 
-def find_short_flats(excerpt: Excerpt, jumps: Jumps) -> tuple[list[Array], Jumps]:
-    """The short flat stretches, and the jumps that are the end of no flat stretch."""
+def find_short_flats(
+    excerpt: Excerpt, jumps: Jumps, left: Flank, right: Flank
+) -> tuple[list[Array], Array]:
+    """The short flat stretches, and which jumps are the end of a flat stretch."""
     found: list[Array] = []
-    explained = np.zeros(len(jumps.at), bool)
-    for direction, first in ((1, jumps.at), (-1, jumps.at - 1)):
-        value, *following = excerpt.walk(jumps.rows, first, direction, np.arange(3))
-        is_run = (following == value).all(axis=0) | excerpt.is_zero(jumps.rows, value)
+    explained, size = np.zeros(len(jumps.at), bool), abs(right.first - left.first)
+    for direction, flank in ((1, right), (-1, left)):
+        is_run = _may_be_flat(excerpt, jumps, flank, direction, size)
         if found:
             is_known = _ends_one_of(excerpt, jumps, found[0])
             explained |= is_known
             is_run &= ~is_known
-        chosen = np.flatnonzero(is_run)
-        if chosen.size:
-            flats, ends_one = _from_jumps(excerpt, jumps.where(chosen), direction)
+        if is_run.any():
+            flats, ends_one = _from_jumps(excerpt, jumps.where(is_run), direction)
             found.append(flats)
-            explained[chosen] |= ends_one
-    return found, jumps.where(~explained)
+            explained[is_run] |= ends_one
+    return found, explained
+
+
+def _may_be_flat(
+    excerpt: Excerpt, jumps: Jumps, flank: Flank, direction: int, size: Floats
+) -> Array:
+    """A cheap first test of what `_from_jumps` asks, which spares it the runs that chance makes."""
+    is_zero = excerpt.is_zero(jumps.rows, flank.first)
+    # One or two zeros are lost samples only if the signal then jumps back.
+    passes = flank.holds | is_zero & (flank.change > size / 2)
+    if (others := passes & ~is_zero).any():
+        rows, at, _ = jumps.where(others)
+        shortest = np.array([int(_SHORTEST * excerpt.window)])
+        later = excerpt.walk(rows, at - (direction < 0), direction, shortest)[0]
+        passes[others] = later == flank.first[others]
+    return np.asarray(passes)
 
 
 def _ends_one_of(excerpt: Excerpt, jumps: Jumps, flats: Array) -> Array:

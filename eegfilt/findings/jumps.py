@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.findings.excerpt import Excerpt, distance, median
+from eegfilt.findings.excerpt import Excerpt, distance, median, places_of
 
 _TIMES_USUAL_CHANGE = 20
 _TIMES_USUAL_RANGE = 3
@@ -28,7 +28,8 @@ class Jumps(NamedTuple):
     limits: Floats
 
     def where(self, chosen: Array) -> Jumps:
-        return Jumps(*(field[chosen] for field in self))
+        """Those for which `chosen` is true."""
+        return self if chosen.all() else Jumps(*(field[chosen] for field in self))
 
 
 def find_jumps(excerpt: Excerpt) -> Jumps:
@@ -100,6 +101,23 @@ def _limits_where_still(samples: Array, window: int) -> Floats:
 
 
 def _in_windows(excerpt: Excerpt, rows: Array, starts: Array, limits: Floats) -> Jumps:
+    """The jumps in these windows. Most hold one or none, which a kernel can tell."""
+    length, window = excerpt.stored.shape[1], excerpt.window
+    if not (excerpt.kernels and len(rows) and length > window):
+        return _largest_in_windows(excerpt, rows, starts, limits)
+    firsts, counted = np.clip(starts, 1, length - window), np.empty((len(rows), 2), np.int32)
+    places = places_of(rows, firsts)
+    excerpt.kernels.count_jumps(excerpt.stored, places, limits[:, None], window, counted)
+    is_whole, at = firsts == starts, firsts + counted[:, 1]
+    is_lone = is_whole & (counted[:, 0] == 1)
+    lone = Jumps(rows, at, limits).where(is_lone & (excerpt.segment(at)[0] < at))
+    if not (is_open := ~is_lone & (counted[:, 0] > 0)).any():
+        return lone
+    others = _largest_in_windows(excerpt, rows[is_open], starts[is_open], limits[is_open])
+    return Jumps(*map(np.concatenate, zip(lone, others, strict=True)))
+
+
+def _largest_in_windows(excerpt: Excerpt, rows: Array, starts: Array, limits: Floats) -> Jumps:
     length = min(excerpt.window + 1, excerpt.stored.shape[1])
     firsts = np.clip(starts - 1, 0, excerpt.stored.shape[1] - length)
     samples = excerpt.runs(rows, firsts, length)

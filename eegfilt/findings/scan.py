@@ -12,6 +12,7 @@ from eegfilt.arrays import Array
 from eegfilt.findings.events import EventLog, joined
 from eegfilt.findings.excerpt import Excerpt, Layout
 from eegfilt.findings.finding import Finding
+from eegfilt.findings.flanks import flanks_of
 from eegfilt.findings.flats import find_ends_of_long_flats, find_short_flats
 from eegfilt.findings.jumps import find_jumps
 from eegfilt.findings.pulses import find_cut_pulses
@@ -155,8 +156,9 @@ class Scanner:
             parts = find_ends_of_long_flats(excerpt) + find_cut_pulses(excerpt)
             jumps = find_jumps(excerpt)
             if len(jumps.at):
-                flats, jumps = find_short_flats(excerpt, jumps)
-                parts += [*flats, find_steps(excerpt, jumps)]
+                flanks = flanks_of(excerpt, jumps)
+                flats, ends_a_flat = find_short_flats(excerpt, jumps, *flanks)
+                parts += [*flats, find_steps(excerpt, jumps, *flanks, ~ends_a_flat)]
         if len(found := joined(parts)):
             found["channel"] = np.array(channels)[found["channel"]]
             found["start"] += excerpt.origin
@@ -167,7 +169,7 @@ class Scanner:
 def _stored_zero(channel: Channel, stored: Array) -> float:
     zero = -channel.offset / channel.gain if channel.gain else 0.0
     # A range from -32768 to 32767 puts zero half-way between two stored values.
-    return zero if stored.dtype.kind == "f" else float(np.floor(zero + 0.51))
+    return zero if stored.dtype.kind == "f" else (zero + 0.51) // 1
 
 
 class _Watched(Recording):

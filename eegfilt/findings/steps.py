@@ -7,11 +7,10 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.findings.events import Kind, events
 from eegfilt.findings.excerpt import Excerpt, median
+from eegfilt.findings.flanks import NEAR_POINTS, Flank
 from eegfilt.findings.jumps import Jumps
 
-# An amplifier's own low-pass spreads a step over so many samples either side of its jump.
-_SETTLING = 2
-# At lower rates, a breath or an eye movement takes no more samples than that.
+# At lower rates, a breath or an eye movement takes no more samples than a spread step does.
 _SPREAD_FROM_HZ = 100
 # The change of level, as a multiple of the jump.
 _LEAST_SHIFT, _MOST_SHIFT = 0.5, 2.5
@@ -19,44 +18,43 @@ _LEAST_SHIFT, _MOST_SHIFT = 0.5, 2.5
 _SHARP = 0.2
 
 
-def find_steps(excerpt: Excerpt, jumps: Jumps) -> Array:
-    rows, at, _ = jumps
-    near = np.arange(_SETTLING + 3)
-    left, right = excerpt.walk(rows, at - 1, -1, near), excerpt.walk(rows, at, 1, near)
-    jump = right[0] - left[0]
-    earlier, later = (np.fmax.reduce(abs(np.diff(s, axis=0)), initial=0) for s in (left, right))
-    is_sharp = np.maximum(earlier, later) <= _SHARP * abs(jump)
+def find_steps(excerpt: Excerpt, jumps: Jumps, left: Flank, right: Flank, is_open: Array) -> Array:
+    """The steps among the jumps for which `is_open` is true."""
+    jump = right.first - left.first
+    size, rises = abs(jump), jump > 0
+    is_sharp = np.maximum(left.change, right.change) <= _SHARP * size
 
-    # Measured in jumps from the sample before, so that every step rises from about 0 to about 1.
-    before = (excerpt.level_points(rows, at - 1, -1, _SETTLING) - left[0]) / jump
-    after = (excerpt.level_points(rows, at, 1, _SETTLING) - left[0]) / jump
+    def in_jumps(values: Floats) -> Floats:
+        """Measured from the sample before, so that every step rises from about 0 to about 1."""
+        return (values - left.first) / jump
+
+    low, high = in_jumps(left.level), in_jumps(right.level)
+    shift, middle = high - low, (low + high) / 2
     # Beside an edge the level cannot be seen to stay, so only a sharp step is believed.
-    is_whole = ~np.isnan(before[-1] + after[-1])
-    before[0, np.isnan(before[0])], after[0, np.isnan(after[0])] = 0, 1
-    low, high = median(before), median(after)
-    middle = (low + high) / 2
+    may_be_spread = ~(left.is_cut | right.is_cut) & (excerpt.layout.sfreq >= _SPREAD_FROM_HZ)
     is_step = (
-        (abs(jump) > earlier)
-        & (abs(jump) >= later)
-        & (is_sharp | is_whole & (excerpt.layout.sfreq >= _SPREAD_FROM_HZ))
+        is_open
+        & (size > left.change)
+        & (size >= right.change)
+        & (is_sharp | may_be_spread)
         & (low < _LEAST_SHIFT / 2)
-        & (high - low >= _LEAST_SHIFT)
-        & (high - low <= _MOST_SHIFT)
-        & (np.fmax.reduce(before) < middle)
-        & (np.fmin.reduce(after) > middle)
+        & (shift >= _LEAST_SHIFT)
+        & (shift <= _MOST_SHIFT)
+        & (in_jumps(np.where(rises, left.highest, left.lowest)) < middle)
+        & (in_jumps(np.where(rises, right.lowest, right.highest)) > middle)
     )
-    for direction, stub, level in ((-1, left, right[0]), (1, right, left[0])):
-        if (short := np.flatnonzero(is_step & np.isnan(stub[-1]))).size:
-            found = jumps.where(short)
-            is_step[short] = ~_is_spike(excerpt, found, direction, stub[0, short], level[short])
-    size = np.where(is_sharp, jump, jump * (high - low))
-    kind = np.where(is_sharp, Kind.STEP, Kind.SPREAD_STEP)
-    return events(kind, rows, at, at, size).compress(is_step)
+    for direction, stub, other in ((-1, left, right), (1, right, left)):
+        if (short := is_step & stub.is_stub).any():
+            found, values = jumps.where(short), (stub.first[short], other.first[short])
+            is_step[short] = ~_is_spike(excerpt, found, direction, *values)
+    rows, at, _ = jumps.where(is_step)
+    kind = np.where(is_sharp, Kind.STEP, Kind.SPREAD_STEP)[is_step]
+    return events(kind, rows, at, at, np.where(is_sharp, jump, jump * shift)[is_step])
 
 
 def _is_spike(excerpt: Excerpt, jumps: Jumps, direction: int, stub: Floats, level: Floats) -> Array:
     """Whether the few samples between each jump and an edge stand out from both sides alike."""
-    offsets = np.linspace(_SETTLING + 3, excerpt.window, 5).astype(np.int64)
+    offsets = np.linspace(NEAR_POINTS, excerpt.window, 5).astype(np.int64)
     across = median(excerpt.walk(jumps.rows, jumps.at, direction, offsets, across=True))
     is_back = abs(across - level) < abs(stub - level) / 4
     return np.asarray(is_back & ~excerpt.is_zero(jumps.rows, stub))

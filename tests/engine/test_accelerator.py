@@ -13,6 +13,7 @@ from eegfilt import filter_array
 from eegfilt.accelerator import STORED_TYPES, kernels, transpose
 from eegfilt.engine.convolution import Convolver, convolver_for
 from tests.designs import ALL
+from tests.findings.signals import scan, troubled
 from tests.support import ROOT, SAMPLES, assert_close, noise, read_edf, run
 
 WITHOUT = os.environ | {"EEGFILT_NO_ACCELERATOR": "1"}
@@ -129,6 +130,30 @@ def test_the_ranges_of_windows_equal_numpys(dtype, window):
     actual = np.empty((3, len(windows)))
     kernels.ranges(stored, window, actual)
     np.testing.assert_array_equal(actual.T, [np.ptp(w.astype(float), axis=1) for w in windows])
+
+
+@needs_kernels
+@pytest.mark.parametrize("dtype", ["i2", "i4", "f4"])
+def test_a_scan_finds_the_same_without_the_kernels(dtype, monkeypatch):
+    def scans():
+        cases = (troubled(seed, dtype) for seed in range(40))
+        return [scan(data, sfreq, marks=marks) for data, sfreq, marks in cases]
+
+    with_kernels = scans()
+    monkeypatch.setattr("eegfilt.findings.excerpt.kernels", None)
+    assert with_kernels == scans()
+    assert sum(found.count for found in with_kernels) > 200
+
+
+@needs_kernels
+@pytest.mark.parametrize("place", [(-1, 10), (2, 10), (0, 0), (0, 25)])
+def test_the_scanning_kernels_stay_within_their_rows(place):
+    stored, places = np.zeros((2, 30), np.int16), np.array([place], np.int32)
+    with pytest.raises(ValueError, match="array"):
+        kernels.count_jumps(stored, places, np.ones((1, 1)), 8, np.empty((1, 2), np.int32))
+    offsets = np.arange(9, dtype=np.int32)[None]
+    with pytest.raises(ValueError, match="array"):
+        kernels.flanks(stored, places, offsets, place[1] == 0, np.empty((1, 6)))
 
 
 @pytest.mark.parametrize("shape", [(8, 8), (9, 1031), (1031, 17), (3, 40), (40, 3)])

@@ -58,6 +58,27 @@ ARTIFACTS = {
 }
 
 
+def troubled(seed, dtype):
+    """(data, sfreq, marks), with steps, dropouts, spikes and NaN anywhere, by edges too."""
+    rng = np.random.default_rng(seed)
+    sfreq, seconds = int(rng.choice([20, 128, 250, 1000])), rng.choice([0.4, 3, 40])
+    data = eeg(sfreq, seconds, 4, seed) + rng.uniform(-2000, 2000, (4, 1))
+    n = data.shape[1]
+    edges = [0, n, *rng.integers(n, size=rng.integers(4))]
+    for _ in range(int(3 + 2 * seconds)):
+        at = rng.choice([rng.integers(n), rng.choice(edges) + rng.integers(-6, 7)]) % n
+        row, length = data[rng.integers(4)], int(2 ** rng.uniform(0, 8))
+        size, kind = rng.choice([-1, 1]) * 2 ** rng.uniform(6, 11), rng.integers(5)
+        if kind < 2:
+            row[at:] += size * np.minimum(np.arange(1, n - at + 1) / (1 + 2 * kind), 1)
+        elif kind == 2:
+            row[at : at + length % 5] += size
+        else:
+            fillings = [0, size, row[at], *([np.nan, np.inf] if dtype[0] == "f" else [])]
+            row[at : at + length] = rng.choice(fillings)
+    return data.astype(dtype), sfreq, [(at / sfreq, 0, "edge") for at in edges[2:]]
+
+
 def scanner(data, sfreq, marks=(), prefixes=("edge",), keep_cuts=True):
     """`marks` are (onset, duration, text)."""
     options = ReadOptions(sfreq=sfreq, time_axis=1, unit="uV")
