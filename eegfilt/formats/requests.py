@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from eegfilt import wording
+from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.model.channel_types import is_data
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
+from eegfilt.model.units import in_si, is_missing
 
 # From this share of the Nyquist frequency on, a low-pass is only there against aliasing.
 _ANTI_ALIAS_SHARE = 0.8
@@ -32,6 +35,19 @@ class ReadOptions:
     sample_width: int | None = None
     # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
     scratch_folder: Path | None = None
+
+    def units_of(self, stated: Sequence[str], name: str) -> list[str]:
+        """The units that a file states, with --unit in place of those that are missing."""
+        if (given := self.unit) is None:
+            return list(stated)
+        known = [unit for unit in stated if not is_missing(unit)]
+        differing = [unit for unit in known if (in_si(unit) or unit) != (in_si(given) or given)]
+        if any(len(known) == len(stated) or in_si(unit) for unit in differing):
+            raise OptionError(
+                f"--unit {given} contradicts {name}, whose samples are in "
+                f"{wording.some(sorted(set(known)))}. Leave it out."
+            )
+        return [given if is_missing(unit) else unit for unit in stated]
 
 
 @frozen

@@ -62,6 +62,13 @@ def xdf(tmp_path, *parts):
     return path
 
 
+def test_a_unit_may_repeat_the_streams_but_not_contradict_it(tmp_path):
+    path = xdf(tmp_path, signal())
+    eegfilt.filter_file(path, tmp_path / "b.npy", h_freq=30, unit="\u00b5V")
+    with pytest.raises(eegfilt.OptionError, match=r"mV contradicts .* in uV"):
+        eegfilt.filter_file(path, tmp_path / "c.npy", h_freq=30, unit="mV")
+
+
 def test_the_one_regular_stream_is_filtered_in_its_segments(tmp_path):
     stamps = STAMPS + np.where(np.arange(3000) < 1000, 0, 0.2)
     path = xdf(

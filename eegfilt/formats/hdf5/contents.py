@@ -26,7 +26,6 @@ from eegfilt.formats.matlab.mat73 import converted
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
-from eegfilt.model import units
 from eegfilt.model.channel_types import classify, is_statement
 from eegfilt.model.recording import Channel
 from eegfilt.model.sample_map import SampleMap
@@ -175,20 +174,6 @@ class Inquiry:
             )
         return self.options.sfreq
 
-    def units(self, stated: Sequence[str]) -> list[str]:
-        """The stated units, with --unit in place of those that are missing."""
-        given = self.options.unit
-        if given is None:
-            return list(stated)
-        differing = [unit for unit in stated if not (units.is_missing(unit) or _same(unit, given))]
-        fills_none = not any(map(units.is_missing, stated))
-        if any(fills_none or units.in_si(unit) for unit in differing):
-            raise OptionError(
-                f"--unit {given} contradicts {self.name}, whose samples are in "
-                f"{wording.some(sorted(set(stated)))}. Leave it out."
-            )
-        return [given if units.is_missing(unit) else unit for unit in stated]
-
     def channels(
         self,
         axes: Axes,
@@ -207,7 +192,7 @@ class Inquiry:
             stated_kinds = [""] * count
         # One unit for a whole array, such as "counts", sets no channel apart from the others.
         telling = len(set(stated_units)) > 1
-        rows = zip(names, self.units(stated_units), stated_kinds, strict=True)
+        rows = zip(names, self.options.units_of(stated_units, self.name), stated_kinds, strict=True)
         return [
             Channel(
                 name or default_name(n),
@@ -237,7 +222,3 @@ class Inquiry:
 
 def is_rate(value: float | None) -> bool:
     return value is not None and MIN_SFREQ_HZ <= value <= MAX_SFREQ_HZ
-
-
-def _same(unit: str, other: str) -> bool:
-    return (units.in_si(unit) or unit) == (units.in_si(other) or other)

@@ -65,7 +65,7 @@ class TableRecording(Recording):
                 "that it is the right file, and that its numbers have no units beside them."
             )
         sfreq = self._find_timeline(evidence)
-        self.channels = tuple(self._channel(c, sfreq, options.unit) for c in self.channel_columns)
+        self.channels = tuple(self._channel(c, sfreq, options) for c in self.channel_columns)
         self._annotate(float(sfreq))
         self._tell_of_asides()
 
@@ -102,15 +102,10 @@ class TableRecording(Recording):
             return not (column.name or column.is_clock or is_spare)
         return column.role in (Role.SIGNAL, Role.COUNTER, Role.MARKER)
 
-    def _channel(self, column: Column, sfreq: Fraction, unit: str | None) -> Channel:
+    def _channel(self, column: Column, sfreq: Fraction, options: ReadOptions) -> Channel:
         kind = _KINDS.get(column.role) or column.kind or column.kind_by_name
-        if unit and channel_types.is_data(kind) and column.unit in ("", unit):
-            column.unit = unit
-        elif unit and channel_types.is_data(kind):
-            raise OptionError(
-                f"--unit {unit} contradicts {self.name}, whose {column.title} is in {column.unit}. "
-                "Leave --unit out."
-            )
+        if channel_types.is_data(kind):
+            (column.unit,) = options.units_of([column.unit], self.name)
         name = column.name or default_name(column.index)
         is_signal = column.role is Role.SIGNAL and kind != "time"
         return Channel(

@@ -47,7 +47,7 @@ class XdfRecording(Recording):
             raise RecordingError(f"{name} has timestamps that are no times. Copy it again.")
         resets = [first for first, _ in loaded[stream]["info"].get("clock_segments", ())[1:]]
         sfreq, breaks = self._rate_and_breaks(stream, stamps, resets)
-        self.channels = tuple(_channels(stream, loaded[stream], sfreq, options.unit))
+        self.channels = tuple(_channels(stream, loaded[stream], sfreq, options, name))
         self.timeline = timing.timeline_with(breaks, sfreq, name, self.notices)
         self._annotate(loaded, stamps, [0, *sorted(breaks), len(stamps)])
         others = [s for s in loaded if s != stream and s.n_samples and not s.holds_markers]
@@ -136,12 +136,15 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
         raise
 
 
-def _channels(stream: Stream, loaded: Json, sfreq: Fraction, unit: str | None) -> Iterator[Channel]:
+def _channels(
+    stream: Stream, loaded: Json, sfreq: Fraction, options: ReadOptions, file_name: str
+) -> Iterator[Channel]:
     described = children(loaded["info"], "desc", "channels", "channel")
-    for index in range(stream.n_channels):
-        entry = described[index] if len(described) == stream.n_channels else None
+    entries = described if len(described) == stream.n_channels else [None] * stream.n_channels
+    own_units = options.units_of([_symbol(text_in(entry, "unit")) for entry in entries], file_name)
+    for index, (entry, own_unit) in enumerate(zip(entries, own_units, strict=True)):
         name = text_in(entry, "label") or text_in(entry, "name") or default_name(index)
-        own_unit, stated = _symbol(text_in(entry, "unit")) or unit or "", text_in(entry, "type")
+        stated = text_in(entry, "type")
         by_name = channel_types.classify(name, own_unit)
         # Many programs call every channel of an EEG stream EEG, the trigger too.
         if stated.casefold() == stream.type.casefold() and not channel_types.is_data(by_name):

@@ -16,6 +16,14 @@ def timed(tmp_path, times, name="time", **options):
     return seen(write(tmp_path / "a.csv", lines), **options)
 
 
+def test_a_unit_may_repeat_a_columns_in_any_spelling_but_not_contradict_it(tmp_path):
+    lines = ["time,Fz (\u00b5V),Cz", *lines_of(seconds(N, 250), *noise(2, N).round(2))]
+    path = write(tmp_path / "a.csv", lines)
+    assert seen(path, unit="uV").units[-1] == "uV"
+    with pytest.raises(eegfilt.OptionError, match="mV contradicts"):
+        seen(path, unit="mV")
+
+
 def arrivals(samples, sfreq, packet, seed=0):
     """When a computer would stamp these samples: a packet at a time, and late by chance."""
     late = np.random.default_rng(seed).exponential(0.004, samples.max() // packet + 1)

@@ -38,7 +38,7 @@ def read(inquiry: Inquiry) -> Contents | None:
     if len(locations) != axes.n_channels:
         locations = [{}] * axes.n_channels
     channels = [channel_of(n, row, sfreq, length) for n, row in enumerate(locations)]
-    units = inquiry.units([channel.unit for channel in channels])
+    units = inquiry.options.units_of([channel.unit for channel in channels], inquiry.name)
     channels = [replace(c, unit=unit) for c, unit in zip(channels, units, strict=True)]
     names, events = [channel.name for channel in channels], _rows(inquiry, struct, "event")
     marks = (mark_of(n, row, float(sfreq), names) for n, row in enumerate(events))

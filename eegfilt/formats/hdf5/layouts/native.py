@@ -49,7 +49,7 @@ def read(inquiry: Inquiry) -> Contents | None:
     paths = list(dict.fromkeys(homes))
     if not _is_meant(inquiry, paths):
         return None
-    columns = zip(names, kinds, inquiry.units(units), strict=True)
+    columns = zip(names, kinds, inquiry.options.units_of(units, inquiry.name), strict=True)
     rows = [
         {"name": name, "kind": kind, "unit": unit, **facts}
         for (name, kind, unit), facts in zip(
