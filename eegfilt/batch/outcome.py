@@ -24,7 +24,8 @@ class Outcome:
     n_unfiltered: int = 0
     filtered_s: float = 0.0
     skipped_s: float = 0.0
-    n_findings: int = 0
+    # None if there are none, but steps and flat stretches were not looked for.
+    n_findings: int | None = None
     # The first of the warnings about them.
     finding: str | None = None
     warnings: tuple[Notice, ...] = ()
@@ -42,7 +43,7 @@ def outcome_of(status: str, result: Result) -> Outcome:
         n_unfiltered=len(done.unfiltered_channels),
         filtered_s=done.filtered_s,
         skipped_s=done.skipped_s,
-        n_findings=done.findings_count,
+        n_findings=done.findings_count or (None if done.unmarked == "ignore" else 0),
         finding=next(iter(finding_warnings(result)), None),
         warnings=result.warnings,
     )

@@ -12,6 +12,7 @@ from eegfilt.batch.plan import Item
 from eegfilt.batch.provenance import EarlierOutput, Origin, earlier_output, report_beside
 from eegfilt.batch.same_samples import has_same_samples
 from eegfilt.errors import Notices, OptionError, OutputError
+from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.job.repeats import recipe_for
 from eegfilt.options.settings import Settings
 from eegfilt.report.plain import Json
@@ -142,7 +143,16 @@ class Resumption:
             and earlier.record.get("digests") == self._digests
             and (Path(earlier.input.path) == source or earlier.has_likeness_of(source))
             and earlier.is_whole()
+            and (self._settings.unmarked != "fail" or _is_known_unbroken(earlier.result))
         )
+
+
+def _is_known_unbroken(result: Result) -> bool:
+    """Whether a run looked for steps and flat stretches, and found none."""
+    done = result.treatment
+    if done is None or done.unmarked == "ignore":
+        return False
+    return not any(map(done.findings_by_code.get, (STEP, FLAT)))
 
 
 def _check_nothing_is_lost(existing: Path, staged: Path) -> None:

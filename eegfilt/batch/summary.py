@@ -104,7 +104,7 @@ def _figures(outcome: Outcome) -> list[str]:
         *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
         "; ".join(dict.fromkeys(map(headline, outcome.setup.stages))),
         " ".join(_warning_codes(outcome)),
-        str(outcome.n_findings),
+        "" if outcome.n_findings is None else str(outcome.n_findings),
     ]
 
 

@@ -1,5 +1,6 @@
 """Findings from end to end: the report, the warning, and what --unmarked does."""
 
+import csv
 import json
 
 import mne
@@ -116,3 +117,23 @@ def test_public_recordings_give_their_flat_stretches_and_nothing_else(apply, nam
     findings = apply(recording(name), "--h-freq 40")[1]["findings"]
     found = sorted((f["code"], f["start_s"], f["stop_s"]) for f in findings)
     assert found == [("flat", *ends) for ends in expected]
+
+
+@pytest.mark.parametrize(("first", "counts"), [("warn", ["0", "1"]), ("ignore", ["", ""])])
+def test_a_resumed_batch_passes_no_step_under_fail(tmp_path, first, counts):
+    (tmp_path / "in").mkdir()
+    data = eeg(SFREQ, 30)
+    np.save(tmp_path / "in/a.npy", data)
+    np.save(tmp_path / "in/b.npy", data + 4000 * (np.arange(data.size) >= 2000))
+
+    def batch(unmarked):
+        folders = [str(tmp_path / "in"), "--out-dir", str(tmp_path / "out")]
+        flags = f"-q --sfreq {SFREQ} --l-freq 1 --unmarked {unmarked}"
+        status = run(["batch", *folders, *flags.split()])
+        with (tmp_path / "out/eegfilt-summary.csv").open(encoding="utf-8-sig") as table:
+            rows = list(csv.DictReader(table))
+        return status, [row["status"] for row in rows], [row["findings"] for row in rows]
+
+    assert batch(first) == (0, ["done", "done"], counts)
+    assert batch("fail") == (1, ["skipped" if first == "warn" else "done", "failed"], ["0", ""])
+    assert (tmp_path / "out/b.npy").exists()
