@@ -16,12 +16,12 @@ from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.steps import method_of
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block, NanFound, Part
-from eegfilt.engine.threads import for_each
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
+from eegfilt.system.threads import for_each
 
 if TYPE_CHECKING:
     from eegfilt.engine.resampling import Resampler
