@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -74,6 +76,16 @@ class Notices:
             _add_once(self.warnings, warning)
         for note in other.notes:
             _add_once(self.notes, note)
+
+
+@contextmanager
+def on_failure(undo: Callable[[], object]) -> Iterator[None]:
+    """Call `undo` if the block raises, as when a file was opened for a reader that fails."""
+    try:
+        yield
+    except BaseException:
+        undo()
+        raise
 
 
 def _add_once(notices: list[Notice], notice: Notice) -> None:

@@ -43,3 +43,9 @@ def flag(option_name: str) -> str:
 def printable(text: str) -> str:
     """One line that cannot drive a terminal, whatever a file or its name held."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table's lines, with each column as wide as its widest cell."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

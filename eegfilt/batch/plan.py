@@ -11,12 +11,13 @@ from pathlib import Path
 from eegfilt.batch import search
 from eegfilt.batch.bids import layout
 from eegfilt.batch.options import BatchOptions, Shard
-from eegfilt.batch.provenance import earlier_output, report_beside
+from eegfilt.batch.provenance import earlier_output
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats import registry
 from eegfilt.formats.via_mne.signatures import identify
 from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
+from eegfilt.report.document import report_beside
 from eegfilt.system.links import place_of, places_along, resolved
 from eegfilt.wording import count, series
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegfilt.batch import fingerprints
 from eegfilt.frozen import frozen
-from eegfilt.report.document import MALFORMED, REPORT_SUFFIX, result_of
+from eegfilt.report.document import MALFORMED, report_beside, result_of
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Result
 
@@ -95,10 +95,6 @@ class EarlierOutput:
 
     def _input_files(self, source: Path) -> list[Path]:
         return [source, *(source.parent / each["name"] for each in self.record["inputs"])]
-
-
-def report_beside(output: Path) -> Path:
-    return Path(f"{output}{REPORT_SUFFIX}")
 
 
 def earlier_output(output: Path) -> EarlierOutput | None:

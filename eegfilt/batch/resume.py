@@ -9,12 +9,13 @@ from pathlib import Path
 from eegfilt.batch import fingerprints
 from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.batch.plan import Item
-from eegfilt.batch.provenance import EarlierOutput, Origin, earlier_output, report_beside
+from eegfilt.batch.provenance import EarlierOutput, Origin, earlier_output
 from eegfilt.batch.same_samples import has_same_samples
 from eegfilt.errors import Notices, OptionError, OutputError
 from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.job.repeats import recipe_for
 from eegfilt.options.settings import Settings
+from eegfilt.report.document import report_beside
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Result
 from eegfilt.system.files import TEMPORARY_PREFIX

@@ -19,7 +19,7 @@ from eegfilt.cli.options import (
     settings_of,
     table_options,
 )
-from eegfilt.errors import EegfiltError, RecordingError
+from eegfilt.errors import RecordingError, explain
 from eegfilt.job.survey import survey
 from eegfilt.options import table
 from eegfilt.options.settings import InputOptions
@@ -81,9 +81,10 @@ def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, f
     for path in paths:
         try:
             described = survey(path, options, scan_threads)[0]
-        except EegfiltError as error:
+        except Exception as error:
             n_failed += 1
-            say(f"Error: {error}" if str(path) in str(error) else f"Error: {path}: {error}")
+            cause = explain(error)
+            say(f"Error: {cause}" if str(path) in cause else f"Error: {path}: {cause}")
             continue
         if format == "json":
             listed.append(json.dumps(described, allow_nan=False))

@@ -20,6 +20,7 @@ from eegfilt.findings.steps import find_steps
 from eegfilt.model.recording import Channel, Recording, by_grid
 from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES, Span
 from eegfilt.model.timeline import Timeline
+from eegfilt.system.threads import for_each
 
 _EXCERPT_SAMPLES = 2**22
 _MOST_THREADS = 8
@@ -77,21 +78,10 @@ class Scanner:
     def finish(self, n_threads: int = 1) -> Scan:
         """Look at whatever has not been read, and sum up."""
         if self._scan is None:
-            self._read_all(list(self._unread()), n_threads)
+            n_threads = min(n_threads, _MOST_THREADS)
+            for_each(lambda block: self._read(*block), list(self._unread()), n_threads)
             self._scan = self._summed_up()
         return self._scan
-
-    def _read_all(self, blocks: list[tuple[list[int], int, int]], n_threads: int) -> None:
-        def read(block: tuple[list[int], int, int]) -> None:
-            self._read(*block)
-
-        if min(n_threads, len(blocks)) < 2:
-            list(map(read, blocks))
-            return
-        from concurrent.futures import ThreadPoolExecutor
-
-        with ThreadPoolExecutor(min(n_threads, _MOST_THREADS)) as pool:
-            list(pool.map(read, blocks))
 
     def _summed_up(self) -> Scan:
         if self._log.is_empty:

@@ -13,6 +13,7 @@ from eegfilt.formats.registry import (
     Format,
     format_of_name,
 )
+from eegfilt.system.files import sibling
 
 _HEAD_BYTES = 4104
 _ARCHIVES = {GZIP_SIGNATURE: "gzip", b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"BZh": "bzip2"}
@@ -66,12 +67,7 @@ def header_beside(path: Path) -> Path | None:
     is_in_recording = (
         folder.suffix in extensions and (row := format_of_name(folder)) and row.is_folder
     )
-    return folder if is_in_recording else existing_sibling(path, *extensions)
-
-
-def existing_sibling(path: Path, *suffixes: str) -> Path | None:
-    siblings = (path.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))
-    return next((sibling for sibling in siblings if sibling.is_file()), None)
+    return folder if is_in_recording else sibling(path, *extensions)
 
 
 def _vendor_of(path: Path) -> Format | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
-from eegfilt.report.document import MALFORMED, REPORT_SUFFIX, result_of
+from eegfilt.report.document import MALFORMED, report_beside, result_of
 from eegfilt.report.result import EarlierRun, Result, StatedFilter, WrittenFile
 
 _N_PROBES, _PROBE_BYTES = 16, 2**12
@@ -28,7 +28,7 @@ def fingerprint(path: Path) -> str:
 def earlier_runs(path: Path, source: PreparedInput) -> tuple[EarlierRun, ...]:
     """The runs that made the input, if a report beside it is about this very file."""
     companions = [Path(name) for name in source.recording.companion_files]
-    reports = (Path(f"{each}{REPORT_SUFFIX}") for each in (path, *companions))
+    reports = map(report_beside, (path, *companions))
     if (report_path := next(filter(Path.is_file, reports), None)) is None:
         return ()
     try:

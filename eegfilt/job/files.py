@@ -21,7 +21,7 @@ from eegfilt.job.filtering import FilterJob, Progress
 from eegfilt.job.inputs import open_input
 from eegfilt.job.specs import check_has_filters
 from eegfilt.options.settings import OutputOptions, Settings
-from eegfilt.report.document import REPORT_SUFFIX, report_of, to_json
+from eegfilt.report.document import report_beside, report_of, to_json
 from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Output, Result, WrittenFile
@@ -96,9 +96,7 @@ def commit(staging: Staging, report: Json, report_path: Path | None, sync: bool 
 
 
 def report_path_for(output_path: Path, options: OutputOptions) -> Path | None:
-    return options.report or (
-        None if is_stream(output_path) else Path(f"{output_path}{REPORT_SUFFIX}")
-    )
+    return options.report or (None if is_stream(output_path) else report_beside(output_path))
 
 
 def _write(

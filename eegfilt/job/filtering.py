@@ -157,7 +157,6 @@ class FilterJob(JobPlan):
             findings_by_code=counts,
             unmarked=settings.unmarked,
             was_split=source.split.enabled,
-            tmin_s=int(abs(self._settings.sampling.tmin * sfreq)) / sfreq,
             sample_map=self.routes[source.reference_index].sample_map,
             output_channels=self._output_channels,
             cutoffs=dict(zip(source.names(cutoffs), cutoffs.values(), strict=True)),

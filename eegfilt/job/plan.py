@@ -8,7 +8,7 @@ from eegfilt.design.spec import FilterSpec
 from eegfilt.formats.requests import HeaderCutoffs
 from eegfilt.job import describe
 from eegfilt.job.groups import Group, design_groups, header_cutoffs, resolved_options
-from eegfilt.job.inspection import MainsWatch
+from eegfilt.job.mains import MainsWatch
 from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
 from eegfilt.job.sampling import at_fastest_rate, plan_routes
 from eegfilt.job.specs import completed_specs, has_notch

@@ -9,7 +9,8 @@ from eegfilt.errors import Notices
 from eegfilt.findings.scan import Scan
 from eegfilt.job.describe import segments_and_skipped_spans
 from eegfilt.job.inputs import open_input
-from eegfilt.job.inspection import MainsWatch, scan_all
+from eegfilt.job.inspection import scan_all
+from eegfilt.job.mains import MainsWatch
 from eegfilt.job.prepare import PreparedInput, prepare_input
 from eegfilt.options.settings import InputOptions
 from eegfilt.report.plain import Json, to_plain

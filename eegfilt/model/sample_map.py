@@ -68,12 +68,6 @@ class SampleMap:
         place = (first + self._wide(within) * step) // scale
         return np.asarray(trial * self.trial_samples + place, np.int64)
 
-    def nearest_output(self, sample: float) -> int:
-        """The output sample nearest to a place in the input. Half-way goes to the later one."""
-        trial = min(max(int(sample // self.trial_samples), 0), self.n_trials - 1)
-        within = (sample - trial * self.trial_samples - self.first) / self.step
-        return trial * self.outputs_per_trial + math.floor(within + 0.5)
-
     def take(self, start: int, block: Array) -> tuple[int, Array]:
         """The output samples that a block of input holds, and the number of the first of them."""
         if self.is_identity:

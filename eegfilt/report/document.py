@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 from eegfilt.design.filter import BOTH_PASSES, FAMILIES, GABOR, GABOR_PAIR, PROTOTYPE
 from eegfilt.design.spec import completed_recipe
@@ -37,6 +38,10 @@ def report_of(result: Result) -> Json:
     }
 
 
+def report_beside(output: Path) -> Path:
+    return Path(f"{output}{REPORT_SUFFIX}")
+
+
 def result_of(report: Json) -> Result:
     """Read the report of a run on a file, by any release. A malformed one raises MALFORMED."""
     recipe, treatment = completed_recipe(dict(report["recipe"])), from_plain(Treatment, report)
@@ -44,13 +49,11 @@ def result_of(report: Json) -> Result:
     if "resample" in recipe:
         step = Fraction(treatment.segments_sfreq_hz / recipe["resample"])
     n_samples = max(span.stop_sample for span in (*treatment.segments, *treatment.skipped_spans))
-    sfreq = treatment.segments_sfreq_hz
     result = Result(
         recipe,
         tuple(map(_stage_of, report["filters"])),
         treatment._replace(
             was_split=not recipe["no_split"],
-            tmin_s=int(abs(recipe.get("tmin", 0.0) * sfreq)) / sfreq,
             sample_map=SampleMap(n_samples, step=step),
         ),
         from_plain(Input, report["input"]),

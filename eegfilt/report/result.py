@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -154,8 +154,6 @@ class Treatment(NamedTuple):
     findings_by_code: Mapping[str, int] = MappingProxyType({})
     unmarked: str = "ignore"
     was_split: bool = True
-    # What --tmin really dropped, in whole samples.
-    tmin_s: float = 0.0
     # That of the fastest filtered channels.
     sample_map: SampleMap = SampleMap(1)
     output_channels: tuple[Channel, ...] = ()
@@ -165,7 +163,7 @@ class Treatment(NamedTuple):
     @staticmethod
     def unstored() -> tuple[str, ...]:
         """The fields that a report holds only in its recipe, or not at all."""
-        return "was_split", "tmin_s", "sample_map", "output_channels", "cutoffs"
+        return "was_split", "sample_map", "output_channels", "cutoffs"
 
     @property
     def are_trials(self) -> bool:
@@ -214,11 +212,11 @@ class Result:
         return [name for names in self.channels_by_rate.values() for name in names]
 
 
-def design_result(filters: Sequence[Filter], notices: Notices) -> Result:
-    """The result of designing one filter for each of some rates, the fastest first."""
+def design_result(designed: Filter, notices: Notices) -> Result:
+    """The result of designing one filter."""
     return Result(
-        filter_recipe([filters[0].resolved]),
-        tuple(applied_stage(stage) for designed in filters for stage in designed.stages),
+        filter_recipe([designed.resolved]),
+        tuple(map(applied_stage, designed.stages)),
         warnings=tuple(notices.warnings),
         notes=tuple(notices.notes),
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from eegfilt.findings.scan import Scan
 from eegfilt.report.plain import Json
-from eegfilt.wording import count, number, numbers, printable
+from eegfilt.wording import aligned, count, number, numbers, printable
 
 
 def one_line(described: Json) -> str:
@@ -85,5 +85,4 @@ def details(described: Json, scan: Scan) -> str:
 
 def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [[printable(str(cell)) for cell in row] for row in (titles, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in cells)
+    return aligned(cells) + "\n"

@@ -9,7 +9,7 @@ from eegfilt.report.plots.comparison import ARTIFACT, PEAK
 from eegfilt.report.result import Result
 from eegfilt.report.text import headline
 from eegfilt.simulation.distortion import ARTIFACT_LIMIT_PERCENT
-from eegfilt.wording import number
+from eegfilt.wording import aligned, number
 
 _NO_MEANING = "n/a"
 
@@ -82,8 +82,7 @@ def _row(result: Result, report: Json) -> dict[str, str]:
 def _aligned(labels: Sequence[str], rows: Sequence[dict[str, str]]) -> str:
     cells = [["", *rows[0]]]
     cells += [[label, *row.values()] for label, row in zip(labels, rows, strict=True)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+    return aligned(cells)
 
 
 def _cells(figures: Json) -> dict[str, str]:

@@ -57,7 +57,7 @@ def run_trial(settings: Settings, request: Request, find_l_freq: bool) -> Trial:
     if request.noise or request.mains:
         interference = Interference(designed, request, float(abs(waveform.values).max()))
         figures["interference"] = interference.figures()
-    result = design_result([designed], notices)
+    result = design_result(designed, notices)
     return Trial(designed, waveform, outcome, interference, result, rounded(figures))
 
 

@@ -136,3 +136,10 @@ def named_scratch_file(folder: Path | None, suffix: str = "") -> Iterator[Path]:
     finally:
         with suppress(OSError):
             Path(name).unlink()
+
+
+def sibling(path: Path, *endings: str, instead_of: str | None = None) -> Path | None:
+    """The first file that is named like `path` but for its ending, in lower or upper case."""
+    stem = path.stem if instead_of is None else path.name[: -len(instead_of)]
+    named = (path.parent / (stem + e) for ending in endings for e in (ending, ending.upper()))
+    return next(filter(os.path.isfile, named), None)

@@ -11,7 +11,7 @@ import numpy as np
 T = TypeVar("T")
 
 
-def for_each(function: Callable[[T], None], items: Sequence[T], n_threads: int) -> None:
+def for_each(function: Callable[[T], object], items: Sequence[T], n_threads: int) -> None:
     """Call a function on each item. The calling thread works too, so a signal stops it at once."""
     remaining = iter(items)
     lock = threading.Lock()

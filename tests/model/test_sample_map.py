@@ -18,4 +18,3 @@ def test_the_map_agrees_with_a_list_of_every_output_sample(step, first):
         sum(place < sample for place in places) for sample in range(151)
     ]
     assert sample_map.input_at(np.arange(len(places))).tolist() == list(map(int, places))
-    assert list(map(sample_map.nearest_output, places)) == list(range(len(places)))

@@ -18,8 +18,8 @@ from eegfilt.batch.backends.local import worker_died
 from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.outcome import DONE, FAILED, SKIPPED, Outcome
 from eegfilt.batch.plan import Item
-from eegfilt.batch.provenance import report_beside
 from eegfilt.batch.task import Task, attempt
+from eegfilt.report.document import report_beside
 from eegfilt.system import process
 from eegfilt.system.leftovers import Owner, clear_leftovers, this_process
 from eegfilt.version import __version__

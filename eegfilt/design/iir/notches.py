@@ -20,7 +20,7 @@ from eegfilt.design.iir.sections import DEFAULT_ORDER
 from eegfilt.design.spec import AUTO, EDGE_HANDLING, Choices
 from eegfilt.errors import OptionError
 
-# Each notch applied on its own costs a further sweep through all the earlier ones.
+# Beyond this many, the notches are padded and run as one cascade, since each in turn is slow.
 _MOST_IN_TURN = 5
 _MOST_IN_TURN_AS_MNE = 20
 

@@ -59,8 +59,13 @@ class Clock:
         usual = min(_USUAL_RATES_HZ, key=lambda hz: abs(hz / rate - 1))
         if abs(usual / rate - 1) <= max(min(self.doubt, 0.01), 0.005 if self.jitter else 0):
             return usual
-        rounded = (float(f"{rate:.{digits}g}") for digits in range(1, 18))
-        return next(hz for hz in rounded if abs(hz / rate - 1) <= min(self.doubt, 1e-3))
+        return roundest(rate, self.doubt)
+
+
+def roundest(rate: float, doubt: float) -> float:
+    """The number with the fewest digits within this share of the rate, or within a thousandth."""
+    rounded = (float(f"{rate:.{digits}g}") for digits in range(1, 18))
+    return next(hz for hz in rounded if abs(hz / rate - 1) <= min(doubt, 1e-3))
 
 
 def study_clock(times: Series, length: int) -> Clock | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.errors import OutputError
+from eegfilt.errors import OutputError, on_failure
 from eegfilt.formats.edf.reader import EdfRecording
 from eegfilt.model.recording import Recording
 
@@ -77,8 +77,5 @@ def through_pyedflib(path: Path, own: EdfRecording) -> Recording:
     is_refused = own.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB
     if is_refused or not find_spec("pyedflib"):
         return own
-    try:
+    with on_failure(own.close):
         return _ThroughPyedflib(path, own)
-    except BaseException:
-        own.close()
-        raise

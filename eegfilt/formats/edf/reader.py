@@ -13,7 +13,7 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.arrays import Array
-from eegfilt.errors import Notices, RecordingError
+from eegfilt.errors import Notices, RecordingError, on_failure
 from eegfilt.formats.edf import biosemi
 from eegfilt.formats.edf.dates import start_of
 from eegfilt.formats.edf.events import read_events
@@ -177,8 +177,5 @@ class EdfRecording(Recording):
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     file = BinaryFile(path, name=name)
-    try:
+    with on_failure(file.close):
         return EdfRecording(file)
-    except BaseException:
-        file.close()
-        raise

@@ -14,17 +14,13 @@ from typing import Any
 import numpy as np
 
 from eegfilt.arrays import Array
+from eegfilt.formats.matlab.mat5 import codes_of
 from eegfilt.formats.matlab.values import Record, struct
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by eegfilt".ljust(116) + bytes(8) + b"\0\1IM"
 _MATRIX, _UTF8 = 14, 16
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 _COMPLEX, _LOGICAL = 0x800, 0x200
-# The code of each type of number as an element, and as the class of an array.
-_CODES = {
-    "f8": (9, 6), "f4": (7, 7), "i1": (1, 8), "u1": (2, 9), "i2": (3, 10), "u2": (4, 11),
-    "i4": (5, 12), "u4": (6, 13), "i8": (12, 14), "u8": (13, 15), "b1": (2, 9 | _LOGICAL),
-}  # fmt: skip
 
 
 def write_struct(path: Path, name: str, fields: Record) -> None:
@@ -62,10 +58,11 @@ def _nested(items: Array) -> tuple[int, bytes]:
 def _numbers(values: Array) -> tuple[int, bytes]:
     is_complex = values.dtype.kind == "c"
     parts = (values.real, values.imag) if is_complex else (values,)
-    own = parts[0].dtype.str[1:]
-    stored = dict(values.dtype.metadata or ()).get("stored", own)
-    contents = (_element(_CODES[stored][0], part.astype("<" + stored).tobytes()) for part in parts)
-    return _CODES[own][1] | (_COMPLEX if is_complex else 0), b"".join(contents)
+    own = parts[0].dtype.str[1:].replace("b", "u")
+    stored = np.dtype("<" + dict(values.dtype.metadata or ()).get("stored", own))
+    contents = (_element(codes_of(stored)[1], part.astype(stored).tobytes()) for part in parts)
+    flags = {"c": _COMPLEX, "b": _LOGICAL}.get(values.dtype.kind, 0)
+    return codes_of(np.dtype(own))[0] | flags, b"".join(contents)
 
 
 def _element(type: int, data: bytes) -> bytes:

@@ -27,7 +27,7 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.model.channel_types import classify, is_statement
-from eegfilt.model.recording import Channel
+from eegfilt.model.recording import Channel, rate_of
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
 
@@ -165,6 +165,9 @@ class Inquiry:
         return OptionError(
             f"{self.name} has more than one sampling rate: {rates}. Choose one with --sfreq."
         )
+
+    def stated_or_given_rate(self, stated: float | None, dataset: Node) -> Fraction:
+        return rate_of(stated if stated and is_rate(stated) else self.missing_rate(dataset))
 
     def missing_rate(self, dataset: Node) -> float:
         if self.options.sfreq is None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.errors import Notices, RecordingError
+from eegfilt.errors import Notices, RecordingError, on_failure
 from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import (
     ArrayRecording,
@@ -100,21 +100,17 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
 
 def read_recording(file: InputFile, inquiry: Inquiry) -> Hdf5Recording:
     """Read the file by the first layout that claims it. The file is closed if that fails."""
-    try:
-        with damage_reported(file.name):
-            contents = (
-                native.read(inquiry)
-                or nwb.read(inquiry)
-                or gtec.read(inquiry)
-                or eeglab.read(inquiry)
-                or fieldtrip.read(inquiry)
-                or plain.read(inquiry)
-            )
-            recording = Hdf5Recording(file, contents, inquiry.notices)
-            recording.extras = _unread(inquiry, contents)
-    except BaseException:
-        file.close()
-        raise
+    with on_failure(file.close), damage_reported(file.name):
+        contents = (
+            native.read(inquiry)
+            or nwb.read(inquiry)
+            or gtec.read(inquiry)
+            or eeglab.read(inquiry)
+            or fieldtrip.read(inquiry)
+            or plain.read(inquiry)
+        )
+        recording = Hdf5Recording(file, contents, inquiry.notices)
+        recording.extras = _unread(inquiry, contents)
     if inquiry.shows_reversed and recording.axes:
         recording.axes = recording.axes.reversed() if len(recording.trial_shape) < 2 else None
     return recording

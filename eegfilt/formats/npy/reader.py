@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.errors import OptionError, RecordingError
+from eegfilt.errors import OptionError, RecordingError, on_failure
 from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.filegrid import PermutedGrid, square_blocks
 from eegfilt.formats.arrays.grids import (
@@ -60,11 +60,8 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     if options.dataset is not None:
         raise OptionError(f"--dataset does not apply to {name}, an NPY file. Leave it out.")
     file = BinaryFile(path, name=name)
-    try:
+    with on_failure(file.close):
         return NpyRecording(file, options)
-    except BaseException:
-        file.close()
-        raise
 
 
 def stored_grid(

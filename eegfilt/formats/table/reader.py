@@ -14,7 +14,7 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.arrays import Array
-from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.errors import Notices, OptionError, RecordingError, on_failure
 from eegfilt.formats.arrays.grids import default_name
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import cells, makers, times, timing
@@ -202,11 +202,8 @@ class TableRecording(Recording):
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     held = ExitStack()
-    try:
+    with on_failure(held.close):
         return TableRecording(path, name, options, held)
-    except BaseException:
-        held.close()
-        raise
 
 
 def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker | None]:

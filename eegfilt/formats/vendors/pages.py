@@ -16,6 +16,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.formats.arrays.filegrid import WORTH_A_CALL, runs_of
 from eegfilt.model.recording import Sink
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
+from eegfilt.system.threads import for_each
 
 _N_LOCKS = 64
 
@@ -142,16 +143,14 @@ class PageSink(Sink):
 
     def finish(self, n_threads: int) -> None:
         """Make the channels alternate in the pages that no block has completed."""
-        from concurrent.futures import ThreadPoolExecutor
 
         def complete(page: Page) -> None:
             self._multiplex(page, self._read_rows(page, [(slice(0, self._pages.n_channels), 0)]))
 
         if self._pages.multiplexed:
-            with ThreadPoolExecutor(n_threads) as pool:
-                pages = (page for page in self._pages.pages if page not in self._finished)
-                while some := list(islice(pages, 64 * n_threads)):
-                    list(pool.map(complete, some))
+            pages = (page for page in self._pages.pages if page not in self._finished)
+            while some := list(islice(pages, 64 * n_threads)):
+                for_each(complete, some, n_threads)
 
     def _write_rows(
         self, page: Page, runs: list[tuple[slice, int]], first: int, stored: Array

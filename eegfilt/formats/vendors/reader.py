@@ -14,14 +14,13 @@ from pathlib import Path, PureWindowsPath
 
 from eegfilt import wording
 from eegfilt.arrays import Array
-from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.sniffing import existing_sibling
+from eegfilt.errors import Notices, RecordingError, on_failure
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.model import channel_types, units
 from eegfilt.model.recording import Recording, rate_of
 from eegfilt.model.subset import narrowed, read_among
 from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
-from eegfilt.system.files import BinaryFile, nameless_file
+from eegfilt.system.files import BinaryFile, nameless_file, sibling
 
 # The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
 HEAD_RADIUS_M = 0.095
@@ -55,11 +54,8 @@ class VendorRecording(Recording):
         self._scratch_folder = scratch_folder
         self._staged = staged or {}
         self._held = ExitStack()
-        try:
+        with on_failure(self.close):
             self._load()
-        except BaseException:
-            self.close()
-            raise
 
     @abstractmethod
     def _load(self) -> None:
@@ -115,7 +111,7 @@ class VendorRecording(Recording):
             )
         beside = (self._path.parent / name for name in (base, stated) if "\0" not in name)
         found = next((path for path in beside if is_file(path)), None)
-        if not found and (found := existing_sibling(self._path, *usual_suffixes)):
+        if not found and (found := sibling(self._path, *usual_suffixes)):
             self.notices.warn(
                 "companion-renamed",
                 f"{self.name} names a file that is not there, so {found} was read in its place.",

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt import wording
-from eegfilt.errors import OutputError
+from eegfilt.errors import OutputError, on_failure
 from eegfilt.formats.registry import WRITABLE
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.pages import PageSink
@@ -41,11 +41,8 @@ class VendorWriter(Writer):
         self._staging = staging
         self._staged: dict[str, Path] = {}
         self._held = ExitStack()
-        try:
+        with on_failure(self.close):
             self._begin()
-        except BaseException:
-            self.close()
-            raise
         if plan.timeline.has_pauses:
             self._lose(["the lengths of gaps, which become boundaries"])
 

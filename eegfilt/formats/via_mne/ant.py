@@ -7,9 +7,9 @@ from itertools import accumulate
 from typing import Any
 
 from eegfilt.formats.via_mne.recording import MneRecording
-from eegfilt.formats.via_mne.signatures import sibling
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Join
+from eegfilt.system.files import sibling
 
 _BREAKS = ("BAD_disconnection", "Amplifier disconnected", "Amplifier reconnected")
 # MNE turns only these into volts, and leaves any other unit as it is.

@@ -11,9 +11,9 @@ from mne.io.curry.curry import RawCurry
 
 from eegfilt.formats.vendors.reader import trial_name
 from eegfilt.formats.via_mne.recording import MneRecording, without_brain_type
-from eegfilt.formats.via_mne.signatures import sibling
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Annotation, Join
+from eegfilt.system.files import sibling
 
 # MNE turns these into volts and tesla, and leaves any other unit as it is.
 _SCALED_UNITS = {"uV": "V", "µV": "V", "fT": "T"}

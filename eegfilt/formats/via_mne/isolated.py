@@ -14,6 +14,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from eegfilt.errors import on_failure
+
 _FIELDS = ("info", "n_times", "first_samp", "first_time", "annotations", "filenames")
 _START = "import sys; sys.path[:] = {!r}; from {} import serve; serve()"
 
@@ -28,11 +30,8 @@ class IsolatedRaw:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
-        try:
+        with on_failure(self.close):
             vars(self).update(self._exchange(reader))
-        except BaseException:
-            self.close()
-            raise
 
     def ask(self, question: Callable[..., Any], *arguments: Any) -> Any:
         """The result of `question(raw, *arguments)`. It must be a module's own function."""

@@ -88,6 +88,6 @@ def _by_name(path: Path, name: str) -> VendorFile:
     if headers := _HEADERS_OF_BARE_SAMPLES.get(suffix):
         way_out = f"If it holds bare samples, put their header ({headers}) beside it."
     raise RecordingError(
-        f"{name} is not EDF, BDF, NPY, HDF5, FIF, BrainVision or EEGLAB, and not in any format "
-        f"that MNE-Python knows. {way_out}"
+        f"{name} is not EDF, HDF5 or another format that eegfilt reads itself, and not in any "
+        f"format that MNE-Python knows. {way_out}"
     )

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from eegfilt.system.files import sibling
+
 NCS_HEADER_BYTES = 16384
 _HEAD_BYTES = 512
 # By the name of the format's row in the registry.
@@ -70,13 +72,6 @@ def is_worth_identifying(path: Path) -> bool:
     """Whether a search looks into a file whose extension is not one format's own."""
     # 4D's names, such as c,rfDC, have no extension.
     return bool(re.fullmatch(_SHARED_EXTENSIONS, path.suffix.lower())) or path.name[1:2] == ","
-
-
-def sibling(path: Path, *endings: str, instead_of: str | None = None) -> Path | None:
-    """The first file that is named like `path` but for its ending, in lower or upper case."""
-    stem = path.stem if instead_of is None else path.name[: -len(instead_of)]
-    named = (path.parent / (stem + e) for ending in endings for e in (ending, ending.upper()))
-    return next(filter(os.path.isfile, named), None)
 
 
 def ncs_files(folder: Path) -> Iterator[tuple[Path, object]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.arrays import Array, Floats
-from eegfilt.errors import Notices, RecordingError
+from eegfilt.errors import Notices, RecordingError, on_failure
 from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, study_clock
 from eegfilt.formats.arrays.grids import default_name
 from eegfilt.formats.requests import ReadOptions
@@ -129,11 +129,8 @@ class XdfRecording(Recording):
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     held = ExitStack()
-    try:
+    with on_failure(held.close):
         return XdfRecording(path, name, options, held)
-    except BaseException:
-        held.close()
-        raise
 
 
 def _channels(

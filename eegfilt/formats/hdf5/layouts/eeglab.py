@@ -11,11 +11,10 @@ import numpy as np
 from eegfilt.errors import RecordingError
 from eegfilt.formats.arrays.grids import trial_timeline
 from eegfilt.formats.eeglab.fields import channel_of, mains_of, mark_of, positions_of, start_of
-from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
+from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, matlab_class, numbers_at
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, group_at, links, path_of
 from eegfilt.formats.matlab.values import Record, records
-from eegfilt.model.recording import rate_of
 
 
 def read(inquiry: Inquiry) -> Contents | None:
@@ -33,7 +32,7 @@ def read(inquiry: Inquiry) -> Contents | None:
         return None
     axes = inquiry.stated_axes(dataset, rank - 2, rank - 1)
     rate = rate_entry.number()
-    sfreq = rate_of(rate if rate and is_rate(rate) else inquiry.missing_rate(dataset))
+    sfreq = inquiry.stated_or_given_rate(rate, dataset)
     locations, length = _rows(inquiry, struct, "chanlocs"), math.prod(dataset.shape[:-1])
     if len(locations) != axes.n_channels:
         locations = [{}] * axes.n_channels

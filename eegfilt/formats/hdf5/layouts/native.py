@@ -15,7 +15,7 @@ import numpy as np
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import array_channels
-from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
+from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.layouts import native_facts
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
@@ -164,7 +164,7 @@ def _part(inquiry: Inquiry, path: str, rows: Sequence[dict[str, Any]]) -> Part:
     if axes.n_channels != len(rows):
         raise inquiry.damaged(f"{path} has {axes.n_channels} channels, but {len(rows)} are listed")
     rate = rate_entry.number()
-    sfreq = rate_of(rate if rate and is_rate(rate) else inquiry.missing_rate(dataset))
+    sfreq = inquiry.stated_or_given_rate(rate, dataset)
     channels = [
         replace(blank, **fields)
         for blank, fields in zip(array_channels(axes, sfreq), rows, strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.errors import RecordingError
-from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
+from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at, wall_clock
 from eegfilt.formats.hdf5.layouts.timestamps import Timestamps, TimeVector
 from eegfilt.formats.hdf5.nodes import (
@@ -27,7 +27,6 @@ from eegfilt.formats.hdf5.nodes import (
     path_of,
     walk,
 )
-from eegfilt.model.recording import rate_of
 from eegfilt.model.timeline import SKIP_MARK, Annotation, Timeline
 
 _INVALID_TIMES = "invalid_times"
@@ -155,7 +154,7 @@ def _clock(
             raise inquiry.damaged(f"{path_of(series)} has neither timestamps nor a starting_time")
         entries = [Entry(starting_time, "rate")]
         rate = entries[0].number()
-        sfreq = rate_of(rate if rate and is_rate(rate) else inquiry.missing_rate(data))
+        sfreq = inquiry.stated_or_given_rate(rate, data)
         first_s, timeline = Entry(starting_time).number() or 0.0, Timeline()
         first_s = first_s if math.isfinite(first_s) else 0.0
         invalid = invalid - first_s

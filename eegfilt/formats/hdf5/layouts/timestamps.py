@@ -12,7 +12,7 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import RecordingError
-from eegfilt.formats.arrays.clock import study_clock
+from eegfilt.formats.arrays.clock import roundest, study_clock
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
@@ -71,7 +71,7 @@ class TimeVector:
         steady = steps[np.abs(steps - self.usual_step) < self.usual_step / 2]
         if not steady.size or not is_rate(rate := 1 / float(steady.mean())):
             return None
-        return _roundest(rate, max(float(np.ptp(steady)) * rate / steady.size, 1e-9))
+        return roundest(rate, max(float(np.ptp(steady)) * rate / steady.size, 1e-9))
 
     def evident_rate(self) -> float | None:
         """Its rate, jitter and pauses allowed for, if its steps can only be meant as seconds."""
@@ -207,7 +207,7 @@ class Timestamps:
             )
         if given is not None and abs(given / rate - 1) <= max(doubt, _CLOCK_TOLERANCE):
             return rate_of(given)
-        rate = _roundest(rate, doubt)
+        rate = roundest(rate, doubt)
         self._inquiry.notices.note(
             "rate-inferred", f"The timestamps give a rate of {wording.number(rate, 10)} Hz."
         )
@@ -241,9 +241,3 @@ class Timestamps:
 
 def _median(values: Floats) -> float:
     return float(np.median(values)) if values.size else 0.0
-
-
-def _roundest(rate: float, doubt: float) -> float:
-    """The number with the fewest digits within this share of the rate."""
-    rounded = (float(f"{rate:.{digits}g}") for digits in range(1, 18))
-    return next(r for r in rounded if abs(r / rate - 1) <= min(doubt, _CLOCK_TOLERANCE))
