@@ -120,7 +120,7 @@ void count_jumps(const Matrix *stored, const Matrix *places, const Matrix *limit
            greatest in the corners, and its median in the middle of the other diagonal. */ \
         ORDER_THREE(0, 1, 2) ORDER_THREE(3, 4, 5) ORDER_THREE(6, 7, 8)                  \
         ORDER_THREE(0, 3, 6) ORDER_THREE(1, 4, 7) ORDER_THREE(2, 5, 8) ORDER_THREE(2, 4, 6) \
-        out[0] = isfinite(total) ? first[0] : NAN;                                      \
+        out[0] = isfinite(total) ? (double)first[0] : NAN;                              \
         out[1] = first[direction] == first[0] && first[2 * direction] == first[0];      \
         out[2] = largest, out[3] = v[0], out[4] = v[4], out[5] = v[8];                  \
     }

@@ -43,6 +43,9 @@ _COMMON = {
     "overwrite": "Replace outputs that exist.",
 }
 
+# Without a recording, there is no header to state a rate and no mains to find.
+_OWN_WORDS = {"simulate": {"notch": "Remove mains at 50 or 60.", "sfreq": "The sampling rate."}}
+
 
 class GroupedOption(click.Option):
     """A flag that --help lists under the heading `group`."""
@@ -77,7 +80,7 @@ class Command(click.Command):
         names = {parameter.name: parameter for parameter in self.params}
         records = (
             (names[name].get_help_record(ctx), text)
-            for name, text in _COMMON.items()
+            for name, text in (_COMMON | _OWN_WORDS.get(self.name or "", {})).items()
             if isinstance(names.get(name), click.Option)
         )
         with formatter.section(f"Common flags (`eegfilt {self.name} --help` has all)"):

@@ -31,6 +31,7 @@ class Kind(IntEnum):
 
 
 # `jump` and `value` are in stored units. `is_live` says that the signal beyond a flat's end moves.
+# The unsettled samples beside a step's jump lie on neither of its levels.
 EVENT = np.dtype(
     [
         ("start", "i8"),
@@ -38,8 +39,10 @@ EVENT = np.dtype(
         ("jump", "f8"),
         ("value", "f8"),
         ("channel", "i4"),
-        ("kind", "i2"),
-        ("is_live", "i2"),
+        ("kind", "i1"),
+        ("is_live", "i1"),
+        ("unsettled_before", "i1"),
+        ("unsettled_after", "i1"),
     ]
 )
 
@@ -53,7 +56,7 @@ def events(
     value: ArrayLike = 0.0,
     is_live: ArrayLike = True,
 ) -> Array:
-    made = np.empty(len(rows), EVENT)
+    made = np.zeros(len(rows), EVENT)
     made["kind"], made["channel"], made["start"], made["stop"] = kind, rows, start, stop
     jump = jump if np.isfinite(jump).all() else np.nan_to_num(jump)
     made["jump"], made["value"], made["is_live"] = jump, value, is_live

@@ -84,6 +84,7 @@ def _limits_where_still(samples: Array, window: int) -> Floats:
     changes = distance(samples[:, 1:], samples[:, :-1])
     moves = changes > 0
     smallest = np.min(changes, 1, where=moves, initial=np.nanmax(changes, initial=0))
+    smallest[~moves.any(1)] = 0
     extent = distance(np.fmax.reduce(samples, 1), np.fmin.reduce(samples, 1))
     flickers = (moves[:, 1:] & moves[:, :-1]).any(1) | (moves[:, 2:] & moves[:, :-2]).any(1)
     # Two levels that are each held are a square wave, whose smallest change is no resolution.

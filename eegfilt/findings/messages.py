@@ -46,7 +46,8 @@ def unmarked(findings: Sequence[Finding], counts: Mapping[str, int]) -> str:
     breaks = [finding for finding in findings if finding.code in (STEP, FLAT)]
     total = counts.get(STEP, 0) + counts.get(FLAT, 0)
     if total == len(breaks) == 1:
-        return f"There is {describe(breaks[0])}, which no boundary marks."
+        marking = ", which no boundary marks" if breaks[0].boundary_s is None else ""
+        return f"There is {describe(breaks[0])}{marking}."
     how_many = counted({code: counts.get(code, 0) for code in (STEP, FLAT)})
     text = f"There {'is' if total == 1 else 'are'} {how_many} that no boundary marks"
     if total == len(breaks) <= _MOST_TOLD:
@@ -113,10 +114,14 @@ def _of_pulses(pulses: Sequence[Finding], count: int, reach_s: float | None) -> 
         return f"{text}. Widen what is skipped with --skip-margin BEFORE AFTER."
     before = max((pulse.boundary_s or 0) - pulse.start_s for pulse in pulses)
     after = max(pulse.stop_s - (pulse.boundary_s or 0) for pulse in pulses)
+    more = wording.series(
+        f"{_milliseconds(seconds)} ms more {side}"
+        for seconds, side in ((before, "before"), (after, "after"))
+        if seconds > 0
+    )
     return (
         f"{text}{':' if count == 1 else '. The largest is'} {describe(pulses[0])}. "
-        f"{_spread(reach_s)}Skip at least {_milliseconds(before)} ms more before and "
-        f"{_milliseconds(after)} ms more after, with --skip-margin BEFORE AFTER."
+        f"{_spread(reach_s)}Skip at least {more}, with --skip-margin BEFORE AFTER."
     )
 
 

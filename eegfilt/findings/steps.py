@@ -45,11 +45,23 @@ def find_steps(excerpt: Excerpt, jumps: Jumps, left: Flank, right: Flank, is_ope
     )
     for direction, stub, other in ((-1, left, right), (1, right, left)):
         if (short := is_step & stub.is_stub).any():
-            found, values = jumps.where(short), (stub.first[short], other.first[short])
-            is_step[short] = ~_is_spike(excerpt, found, direction, *values)
-    rows, at, _ = jumps.where(is_step)
+            beside, values = jumps.where(short), (stub.first[short], other.first[short])
+            is_step[short] = ~_is_spike(excerpt, beside, direction, *values)
+    steps = jumps.where(is_step)
     kind = np.where(is_sharp, Kind.STEP, Kind.SPREAD_STEP)[is_step]
-    return events(kind, rows, at, at, np.where(is_sharp, jump, jump * shift)[is_step])
+    height = np.where(is_sharp, jump, jump * shift)[is_step]
+    found = events(kind, steps.rows, steps.at, steps.at, height)
+    for field, direction, flank in (("unsettled_before", -1, left), ("unsettled_after", 1, right)):
+        if (goes_on := flank.change[is_step] > steps.limits).any():
+            found[field][goes_on] = _n_unsettled(excerpt, steps.where(goes_on), direction)
+    return found
+
+
+def _n_unsettled(excerpt: Excerpt, jumps: Jumps, direction: int) -> Array:
+    """How many samples lie between each jump and the last change near it that is a jump too."""
+    near = excerpt.walk(jumps.rows, jumps.at - (direction < 0), direction, np.arange(NEAR_POINTS))
+    is_jump = abs(np.diff(near, axis=0)) > jumps.limits
+    return np.asarray((is_jump * np.arange(1, NEAR_POINTS)[:, None]).max(axis=0))
 
 
 def _is_spike(excerpt: Excerpt, jumps: Jumps, direction: int, stub: Floats, level: Floats) -> Array:

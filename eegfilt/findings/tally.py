@@ -76,6 +76,10 @@ class Tally:
         for index in set(found["channel"].tolist()):
             own = found[found["channel"] == index]
             at = np.union1d(own["start"], own["stop"])
+            # Each unsettled sample is cut out alone, since padding would pivot on it.
+            for field, direction in (("unsettled_before", -1), ("unsettled_after", 1)):
+                for n in range(1, own[field].max() + 1):
+                    at = np.union1d(at, own["start"][own[field] >= n] + direction * n)
             self._cuts.setdefault(index, array("q")).extend(at.tolist())
 
     def _paired(self, ends: Array) -> Array:

@@ -36,7 +36,8 @@ class Plotter:
     def _run(self) -> plots.Run:
         job, result = self._job, self._job.result()
         # Only the fastest channels are sure to have every band of a bank.
-        groups = [group.channels for group in (job.groups[:1] if self._is_bank else job.groups)]
+        filtered = [group.channels for group in job.groups if any(group.filters)]
+        groups = filtered[:1] if self._is_bank else filtered
         channels = job.source.recording.channels
         shown = job.source.selection.picked or range(len(channels))
         return plots.Run(

@@ -23,6 +23,12 @@ def survey(path: Path, options: InputOptions, scan_threads: int = 0) -> tuple[Js
         source = prepare_input(recording, options)
         described = _described(source) | _frequencies(source)
         scan = scan_all(source, scan_threads) if scan_threads else Scan()
+    if scan_threads and not source.selection.picked:
+        source.notices.warn(
+            "nothing-scanned",
+            f"No channel of {recording.name} would be filtered, so none was scanned. Name some "
+            "with --picks.",
+        )
     if scan_threads:
         described |= {"findings": to_plain(scan.findings), "findings_count": scan.count}
     told = {"warnings": source.notices.warnings, "notes": source.notices.notes}

@@ -32,7 +32,7 @@ def _remarks(described: Json, scan: Scan) -> Iterator[str]:
         yield f"Mains: {number(mains['hz'])} Hz, from the {mains['source']}{height}"
     if described["chpi_hz"]:
         yield f"Head-position coils: {numbers(described['chpi_hz'])} Hz"
-    if "findings" in described:
+    if "findings" in described and any(channel["picked"] for channel in described["channels"]):
         from eegfilt.findings.messages import counted, describe
 
         yield f"Findings: {counted(scan.counts) if scan.count else 'none'}"

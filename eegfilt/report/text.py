@@ -28,13 +28,14 @@ def summary(result: Result, other_paths: Sequence[Path | None]) -> Iterator[str]
     if stages:
         pieces = count(len(done.segments), "trial" if done.are_trials else "segment")
         yield f"Filtered {count(len(result.filtered_channels), 'channel')} in {pieces}:"
-    for stage in stages[:_MOST_HEADLINES]:
+    most = _MOST_HEADLINES * len({stage.group_index for stage in stages})
+    for stage in stages[:most]:
         group = f"--for {picks}, " if (picks := _group(result, stage)) else ""
         yield f"  {group}{number(stage.sfreq_hz)} Hz: {headline(stage)}"
-    if len(stages) > _MOST_HEADLINES:
-        yield f"  and {len(stages) - _MOST_HEADLINES} more"
+    if len(stages) > most:
+        yield f"  and {len(stages) - most} more"
     if done.unmarked == "split" and (found := phrases.unmarked(done.findings_by_code)):
-        yield f"Split the affected channels at {found} that no event marks."
+        yield f"Split the affected channels at {found} that no boundary marked."
     if stages:
         yield from _unfiltered(done)
     yield from _rate_changes(result, done)

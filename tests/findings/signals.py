@@ -76,6 +76,7 @@ def troubled(seed, dtype):
         else:
             fillings = [0, size, row[at], *([np.nan, np.inf] if dtype[0] == "f" else [])]
             row[at : at + length] = rng.choice(fillings)
+    data += 10**9 * (dtype == "i4")
     return data.astype(dtype), sfreq, [(at / sfreq, 0, "edge") for at in edges[2:]]
 
 

@@ -90,6 +90,12 @@ def test_a_step_that_decays_or_was_low_passed_is_one_step():
     assert [finding.size for finding in found.findings] == approx([3000, 3000], rel=0.02)
 
 
+def test_what_is_found_on_a_channel_does_not_depend_on_the_others():
+    data = np.zeros((2, 6144))
+    data[0, 2048:], data[1, 3000:] = 100, 100
+    assert scan(data, 256).cuts == {0: (2048,), 1: (3000,)}
+
+
 def test_what_happens_on_many_channels_at_once_is_one_finding():
     data = np.round(eeg(SFREQ, 30, 40))
     data[:30, 1000:] += np.linspace(500, 800, 30)[:, None]

@@ -137,3 +137,21 @@ def test_a_resumed_batch_passes_no_step_under_fail(tmp_path, first, counts):
     assert batch(first) == (0, ["done", "done"], counts)
     assert batch("fail") == (1, ["skipped" if first == "warn" else "done", "failed"], ["0", ""])
     assert (tmp_path / "out/b.npy").exists()
+
+
+@pytest.mark.parametrize("method", ["fir", "iir"])
+@pytest.mark.parametrize("rise", [[0.45], [0.9], [0.15, 0.8], [0.1, 0.85, 1.12]])
+def test_split_leaves_nothing_of_a_step_that_takes_a_few_samples(apply, method, rise):
+    data = eeg(SFREQ, 120)
+    data[0, 9000:] += 9000 * np.concatenate([rise, np.ones(data.size - 9000 - len(rise))])
+    flags = f"--l-freq 0.5 --method {method} --unmarked split --strict"
+    filtered, report, _ = apply(data, flags)
+    assert report["findings_count"] == 1
+    assert abs(filtered).max() < 150
+
+
+def test_a_scan_of_no_channel_gives_no_all_clear(tmp_path, capsys):
+    np.save(tmp_path / "in.npy", eeg(SFREQ, 20))
+    assert run(["info", str(tmp_path / "in.npy"), "--sfreq=160", "--scan", "--exclude=0"]) == 0
+    said = capsys.readouterr()
+    assert "Findings" not in said.out and "none was scanned" in said.err

@@ -86,7 +86,8 @@ def _draw_spectra(axes: Axes, found: Spectra | None, unit: str, channels: str) -
     axes.set_ylabel(f"Power (dB re 1 {parts.label(squared, 14)}/Hz)")
     axes.set_title(
         f"Spectrum: mean of {found.n_channels} of {channels}, "
-        f"{count(found.n_windows, 'Hann window')} of {number(found.window_s, 3)} s"
+        f"{count(found.n_windows, 'Hann window')} of {number(found.window_s, 3)} s",
+        wrap=True,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from eegfilt.findings.finding import MAINS
 from eegfilt.findings.messages import describe
 from eegfilt.report.plots import parts
 from eegfilt.report.plots.sampling import Block, Run, Trace, shown_unit
@@ -15,7 +16,8 @@ from eegfilt.wording import number, printable
 
 
 def finding_lines(run: Run) -> list[str]:
-    return [f"Largest finding: {printable(describe(run.finding))}"] if run.finding else []
+    largest = [f"Largest finding: {printable(describe(run.finding))}"] if run.finding else []
+    return largest + [f"Finding: {describe(f)}" for f in run.findings if f.code == MAINS]
 
 
 def draw_trace(axes: Axes, run: Run, trace: Trace, blocks: Sequence[Block], colour: Any) -> None:
@@ -24,7 +26,9 @@ def draw_trace(axes: Axes, run: Run, trace: Trace, blocks: Sequence[Block], colo
         parts.draw_samples(axes, start, step, block.values[0], color=colour, linewidth=0.6)
     sfreq = float(trace.channel.sfreq)
     for span in trace.spans[1:]:
-        axes.axvline(span.start / sfreq, color=parts.RED, linestyle="--", label="Boundary")
+        axes.axvline(
+            span.start / sfreq, color=parts.RED, linestyle="--", label="Boundary", zorder=1.5
+        )
     for span in trace.spans:
         if span.skipped:
             ends = span.start / sfreq, span.stop / sfreq
