@@ -88,6 +88,14 @@ def unfiltered_channels(
     )
 
 
+def filtered_types(source: PreparedInput, groups: Sequence[Group]) -> tuple[tuple[str, ...], ...]:
+    filtered = {index for group in groups if any(group.filters) for index in group.channels}
+    return tuple(
+        tuple(sorted({source.recording.channels[i].kind for i in filtered.intersection(picked)}))
+        for picked in source.selection.groups
+    )
+
+
 def dropped_channels(source: PreparedInput) -> tuple[str, ...]:
     kept = set(source.input_indices)
     return tuple(c.name for index, c in enumerate(source.whole.channels) if index not in kept)

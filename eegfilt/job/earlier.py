@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import json
+import re
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.report.document import MALFORMED, report_beside, result_of
+from eegfilt.report.items import AppliedStage
 from eegfilt.report.result import EarlierRun, Result, StatedFilter, WrittenFile
 
 _N_PROBES, _PROBE_BYTES = 16, 2**12
+_BAND_LABEL = re.compile(r"_[\d.e-]+Hz(?=\.\w+(?:\.gz)?$|$)")
 
 
 def fingerprint(path: Path) -> str:
@@ -25,39 +29,75 @@ def fingerprint(path: Path) -> str:
     return f"{value:08x}"
 
 
-def earlier_runs(path: Path, source: PreparedInput) -> tuple[EarlierRun, ...]:
-    """The runs that made the input, if a report beside it is about this very file."""
-    companions = [Path(name) for name in source.recording.companion_files]
-    reports = map(report_beside, (path, *companions))
+class History(NamedTuple):
+    """The runs that made the input, and what its header stated of the filters before those."""
+
+    runs: tuple[EarlierRun, ...]
+    header_filters: tuple[StatedFilter, ...]
+
+
+def history_of(path: Path | None, source: PreparedInput) -> History:
+    """`path` is the input's file, if it has one."""
+    runs, stated = (_reported(path, source) if path else None) or History((), ())
+    cutoffs = {name: each[1:] for each in stated for name in each.channels}
+    # Where an earlier run filtered a channel, the header now states that run's cutoffs.
+    untouched = [{channel.name for channel in run.unfiltered_channels} for run in runs]
+    for index in source.selection.picked:
+        channel = source.recording.channels[index]
+        if all(channel.name in names for names in untouched):
+            own = channel.highpass_hz, channel.lowpass_hz, channel.notch_hz
+            cutoffs.setdefault(channel.name, own)
+    alike: dict[tuple[Any, ...], list[str]] = {}
+    for name, each in cutoffs.items():
+        if any(each):
+            alike.setdefault(each, []).append(name)
+    return History(runs, tuple(StatedFilter(tuple(names), *each) for each, names in alike.items()))
+
+
+def _reported(path: Path, source: PreparedInput) -> History | None:
+    """What a report beside the input tells, if it is about this very file."""
+    paths = [path, *map(Path, source.recording.companion_files)]
+    # The files of a bank's bands share one report.
+    of_bank = (each.with_name(_BAND_LABEL.sub("", each.name) or each.name) for each in paths)
+    reports = map(report_beside, (*paths, *of_bank))
     if (report_path := next(filter(Path.is_file, reports), None)) is None:
-        return ()
+        return None
     try:
         if report_path.stat().st_size <= 4 * MAX_TEXT_FILE_BYTES:
             report = json.loads(report_path.read_bytes())
             result = result_of(report)
-            if result.treatment and _is_about(result, [path, *companions]):
+            if (done := result.treatment) and _is_about(result, paths):
                 run = EarlierRun(
-                    result.version, dict(result.recipe), result.filters, report["methods"]
+                    result.version,
+                    dict(result.recipe),
+                    _stages_behind(result, path),
+                    report["methods"],
+                    done.unfiltered_channels,
+                    done.filtered_types,
+                    done.rate_changes,
+                    done.skipped_s,
                 )
                 # A run that found the file at its rate already has nothing to tell.
-                return (*result.treatment.earlier_runs, *([run] if run.filters else []))
+                runs = (*done.earlier_runs, *([run] if run.filters else []))
+                return History(runs, done.header_filters)
     except (OSError, *MALFORMED):
         pass
     source.notices.note(
         "earlier-report-ignored",
         f"{report_path} is not a report on {path} as it is now, so its filters are not told.",
     )
-    return ()
+    return None
 
 
-def header_filters(source: PreparedInput) -> tuple[StatedFilter, ...]:
-    """The cutoffs that the header states for the picked channels."""
-    alike: dict[tuple[float | None, float | None, tuple[float, ...]], list[int]] = {}
-    for index in source.selection.picked:
-        channel = source.recording.channels[index]
-        if any(cutoffs := (channel.highpass_hz, channel.lowpass_hz, channel.notch_hz)):
-            alike.setdefault(cutoffs, []).append(index)
-    return tuple(StatedFilter(source.names(indices), *stated) for stated, indices in alike.items())
+def _stages_behind(result: Result, path: Path) -> tuple[AppliedStage, ...]:
+    """The stages that made this file: of a bank that wrote a file for each band, only one's."""
+    files = result.output.files if result.output else ()
+    labels = {file: _BAND_LABEL.findall(Path(file.path).name)[-1:] for file in files}
+    bands = list(dict.fromkeys(label for own in labels.values() for label in own))
+    if len(bands) < 2:
+        return result.filters
+    band = bands.index(next(own[0] for file, own in labels.items() if _is_same(file, path)))
+    return tuple(stage for stage in result.filters if stage.band_index in (None, band))
 
 
 def _is_about(result: Result, paths: Sequence[Path]) -> bool:

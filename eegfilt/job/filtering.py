@@ -16,7 +16,7 @@ from eegfilt.formats.registry import WRITABLE
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.job import describe
-from eegfilt.job.earlier import earlier_runs, header_filters
+from eegfilt.job.earlier import history_of
 from eegfilt.job.inspection import Inspection
 from eegfilt.job.lengths import piece_lengths, warn_if_short
 from eegfilt.job.map_timeline import map_timeline
@@ -56,7 +56,7 @@ class FilterJob(JobPlan):
         source = self.source
         self._progress = progress or (lambda done, to_do: None)
         self._n_threads = cpus_for(settings.n_jobs)
-        self._earlier_runs = earlier_runs(path, source) if path else ()
+        self._history = history_of(path, source)
         self._mains_result: tuple[Mains | None, Finding | None] = None, None
         self._output_channels = tuple(
             route.sample_map.channel(channel)
@@ -100,7 +100,7 @@ class FilterJob(JobPlan):
             bands_hz=tuple(self._specs[band].band_hz for band in bands if band_axis),
             n_threads=self._n_threads,
             has_added_marks=bool(self._settings.input.annotations or self.source.split.split_at_s),
-            retold_methods=tuple(earlier.methods for earlier in self._earlier_runs),
+            retold_methods=tuple(earlier.methods for earlier in self._history.runs),
         )
 
     def write(self, writer: Writer, bands: Sequence[int]) -> None:
@@ -147,8 +147,9 @@ class FilterJob(JobPlan):
             ),
             rate_changes=describe.rate_changes(source, self.routes),
             dropped_channels=describe.dropped_channels(source),
-            earlier_runs=self._earlier_runs,
-            header_filters=() if self._earlier_runs else header_filters(source),
+            earlier_runs=self._history.runs,
+            header_filters=self._history.header_filters,
+            filtered_types=describe.filtered_types(source, self.groups),
             line_hz=self._line_hz,
             chpi_hz=recording.chpi_hz if has_notch(settings.specs, "chpi") else (),
             mains=mains,

@@ -141,7 +141,7 @@ def _matching(channels: Sequence[Channel], pattern: str) -> list[int]:
     """The channels of one item. A type's own spelling is a type; else an exact name comes first."""
     folded = pattern.casefold()
     names = [channel.name for channel in channels]
-    of_type = [i for i, channel in enumerate(channels) if _is_of_type(channel, folded)]
+    of_type = [i for i, channel in enumerate(channels) if is_of_type(channel.kind, folded)]
     if folded == "eeg" and not of_type and pattern not in names:
         # Where no name shows the type, the channels are EEG, as MNE too would have it.
         of_type = [i for i, c in enumerate(channels) if c.kind == channel_types.UNKNOWN]
@@ -162,10 +162,11 @@ def _indices(first: int, last: int, n_channels: int) -> list[int]:
     return list(range(first, last + 1) if first <= last else range(first, last - 1, -1))
 
 
-def _is_of_type(channel: Channel, kind: str) -> bool:
-    if kind == "data":
-        return channel_types.is_data(channel.kind)
-    return kind == "all" or channel.kind in _TYPE_FAMILIES.get(kind, (kind,))
+def is_of_type(kind: str, item: str) -> bool:
+    """Whether an item of a list names this type of channel, or its family."""
+    if item == "data":
+        return channel_types.is_data(kind)
+    return item == "all" or kind in _TYPE_FAMILIES.get(item, (item,))
 
 
 def _is_named(name: str, pattern: str) -> bool:

@@ -134,6 +134,8 @@ def parameter_forms(stage: AppliedStage) -> list[tuple[str, float]]:
         edge = next((kind for kind in ("highpass", "lowpass") if key.startswith(kind)), "")
         if form := _PARAMETERS.get(key.removeprefix(f"{edge}_")):
             found.append((f"{BAND_NAMES.get(edge, '')} {form}".strip(), value))
+    if found and stage.type.design.startswith("half-Gaussian"):
+        found[-1] = f"{found[-1][0]}, both of the whole Gaussian", found[-1][1]
     if found and not width and stage.direction.passes == 2:
         found[-1] = f"{found[-1][0]} in each pass", found[-1][1]
     return found

@@ -116,6 +116,11 @@ class EarlierRun(NamedTuple):
     filters: tuple[AppliedStage, ...]
     # Its whole paragraph, which tells of the runs before it too.
     methods: str
+    # As in its Treatment.
+    unfiltered_channels: tuple[UnfilteredChannel, ...] = ()
+    filtered_types: tuple[tuple[str, ...], ...] = ()
+    rate_changes: tuple[RateChange, ...] = ()
+    skipped_s: float = 0.0
 
 
 class StatedFilter(NamedTuple):
@@ -145,6 +150,8 @@ class Treatment(NamedTuple):
     earlier_runs: tuple[EarlierRun, ...] = ()
     header_filters: tuple[StatedFilter, ...] = ()
     # What `line` and `chpi` among the notches stood for.
+    # The types of the filtered channels: for each --for, or else for all.
+    filtered_types: tuple[tuple[str, ...], ...] = ()
     line_hz: float | None = None
     chpi_hz: tuple[float, ...] = ()
     mains: Mains | None = None

@@ -26,6 +26,63 @@ def test_a_chain_of_runs_is_carried_on(suffix):
     assert (runs[0]["filters"], runs[0]["methods"]) == (first["filters"], first["methods"])
 
 
+def typed_edf(path, rates=(200, 200, 200)):
+    names = ("EEG Fz", "EEG Cz", "EMG chin")
+    signals = [
+        EdfSignal(name, noise(20 * hz), prefilter="HP:0.1Hz")
+        for name, hz in zip(names, rates, strict=True)
+    ]
+    EdfFile(signals, 20).write(path)
+    path.with_name("marks.tsv").write_text("onset\tduration\tdescription\n5\t1\ttms\n")
+
+
+@pytest.mark.parametrize("second", [{"l_freq": 1}, {"resample": 100}])
+@pytest.mark.parametrize("first", [{"h_freq": 30}, {"group": [{"picks": "eeg", "h_freq": 30}]}])
+def test_what_an_earlier_run_left_out_is_told(tmp_path, first, second):
+    typed_edf(tmp_path / "in.edf")
+    skipping = {"annotations": "marks.tsv", "skip_by_annotation": "tms"}
+    filter_file("in.edf", "a.edf", exclude="EEG Fz", **skipping, **first)
+    earlier = filter_file("a.edf", "b.edf", **second)["methods"].split("In the last run")[0]
+    assert "In that run, filtering was not applied to 1 excluded channel (EEG: EEG Fz)" in earlier
+    assert "In that run, the filter skipped annotated spans." in earlier
+    assert "header stated earlier filtering" in earlier
+
+
+def test_an_earlier_run_is_told_for_the_channels_that_remain_with_all_their_rates(tmp_path):
+    typed_edf(tmp_path / "in.edf", (200, 200, 400))
+    groups = [{"picks": "eeg,ecg", "h_freq": 30}, {"picks": "emg", "l_freq": 10, "h_freq": 40}]
+    first = filter_file("in.edf", "a.edf", group=groups, decimate=2)
+    assert "The EEG channels, sampled" in first["methods"] and "ECG" not in first["methods"]
+    assert (
+        "by a factor of 2, to 100 and 200 Hz" in filter_file("a.edf", "b.edf", l_freq=1)["methods"]
+    )
+    text = filter_file("a.edf", "c.edf", l_freq=1, keep="eeg")["methods"]
+    assert "earlier run, the EEG channels" in text and "band-pass" not in text
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr"])
+def test_the_file_of_one_band_finds_its_own_filter_in_the_banks_report(suffix):
+    assert run(f"bank in.edf a.{suffix} --band 4 7.5 --band 8 12 -q".split()) == 0
+    report = filter_file(f"a_8-12Hz.{suffix}", "b.edf", h_freq=30)
+    assert [stage["band_index"] for stage in report["earlier_runs"][0]["filters"]] == [1]
+    assert "earlier run, the data, sampled" in report["methods"]
+
+
+def test_a_notch_that_all_groups_share_is_told_once(tmp_path):
+    typed_edf(tmp_path / "in.edf")
+    groups = [{"picks": "eeg", "h_freq": 70}, {"picks": "emg", "l_freq": 10}]
+    text = filter_file("in.edf", "a.edf", group=groups, notch=50)["methods"]
+    assert text.count("notch") == 1 and "All these channels were then notch filtered at 50" in text
+    groups[1]["notch_width"] = 2
+    assert filter_file("in.edf", "b.edf", group=groups, notch=50)["methods"].count("notch") == 2
+
+
+def test_a_search_for_steps_claims_nothing_of_channels_that_were_only_resampled(tmp_path):
+    typed_edf(tmp_path / "in.edf")
+    report = filter_file("in.edf", "a.edf", picks="eeg", h_freq=30, resample=100, unmarked="split")
+    assert "search of the filtered channels found no unmarked step" in report["methods"]
+
+
 def test_the_report_of_another_file_of_the_same_size_is_not_believed():
     filter_file("in.edf", "a.edf", l_freq=1.7)
     filter_file("in.edf", "other.edf", l_freq=2.5)

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from eegfilt.findings.finding import FLAT, STEP
-from eegfilt.model.picks import NO_FILTER
-from eegfilt.model.sample_map import DECIMATED
+from eegfilt.model.channel_types import UNKNOWN
+from eegfilt.model.picks import NO_FILTER, is_of_type
 from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES
 from eegfilt.model.timeline import TRIAL
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
-from eegfilt.report.result import EarlierRun, Result, Treatment
+from eegfilt.report.result import EarlierRun, Result, Treatment, UnfilteredChannel
 from eegfilt.wording import series
 
 
@@ -77,6 +77,8 @@ class Setup:
     skip_margins_s: tuple[float, ...] = ()
     # At each rate of the filtered channels.
     trimmed_s: tuple[float, ...] = ()
+    # Of an earlier run, which has no course.
+    has_skipped: bool = False
 
     @property
     def asked(self) -> list[AppliedStage]:
@@ -126,9 +128,11 @@ def account_of(result: Result) -> Account:
     done, recipe, rates_hz = result.treatment, result.recipe, tuple(result.channels_by_rate)
     stages = _nameless(result.filters)
     if done is None:
-        return Account(Setup(result.version, stages, rates_hz, _subjects(recipe, stages)), None)
-    unfiltered = {channel.name for channel in done.unfiltered_channels}
+        return Account(Setup(result.version, stages, rates_hz, _subjects(recipe, stages, ())), None)
     filtered = result.filtered_channels
+    changed = set(filtered or (name for stage in result.filters for name in stage.channels))
+    present = changed.union(channel.name for channel in done.unfiltered_channels)
+    earlier = (_earlier(run, changed, present) for run in done.earlier_runs)
     trimmed = (
         int(abs(recipe.get("tmin", 0) * hz)) / hz for hz in rates_hz or [done.segments_sfreq_hz]
     )
@@ -136,16 +140,13 @@ def account_of(result: Result) -> Account:
         result.version,
         stages,
         rates_hz,
-        _subjects(recipe, result.filters),
-        rates=tuple(
-            Rate(r.input_hz, r.output_hz, r.method, not unfiltered.isdisjoint(r.channels))
-            for r in done.rate_changes
-        ),
-        left_out=_left_out(done) if filtered else (),
+        _subjects(recipe, result.filters, done.filtered_types),
+        rates=_rates(done),
+        left_out=_left_out(done.unfiltered_channels) if filtered else (),
         n_dropped=len(done.dropped_channels),
         dropped_names=_if_few(done.dropped_channels),
-        earlier=tuple(_earlier(run, filtered) for run in done.earlier_runs if run.filters),
-        stated=_stated(done, set(filtered or (n for s in result.filters for n in s.channels))),
+        earlier=tuple(run for run in earlier if run.stages),
+        stated=_stated(done, changed),
         line_hz=done.line_hz,
         has_chpi=bool(done.chpi_hz),
         was_split=done.was_split,
@@ -168,21 +169,34 @@ def _if_few(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(names) if len(names) <= phrases.MOST_NAMED else ()
 
 
-def _subjects(recipe: Mapping[str, Any], stages: Sequence[AppliedStage]) -> tuple[Subject, ...]:
+def _subjects(
+    recipe: Mapping[str, Any], stages: Sequence[AppliedStage], types: Sequence[Sequence[str]]
+) -> tuple[Subject, ...]:
+    """`types` has those of each group's filtered channels, where they are known."""
     if "group" not in recipe and {"data", "all"}.intersection(recipe.get("picks", ["data"])):
         return (Subject("data", "data"),)
     asked = [stage for stage in stages if stage.role is None]
     return tuple(
-        _subject(group["picks"], [s for s in asked if (s.group_index or 0) == index])
+        _subject(
+            group["picks"],
+            [stage for stage in asked if (stage.group_index or 0) == index],
+            types[index] if types[index:] else (),
+        )
         for index, group in enumerate(recipe.get("group", [recipe]))
     )
 
 
-def _subject(picks: Sequence[str], stages: Sequence[AppliedStage]) -> Subject:
+def _subject(picks: Sequence[str], stages: Sequence[AppliedStage], types: Sequence[str]) -> Subject:
     """By their types if they were picked so, else by their names or by what picked them."""
-    if picks and set(picks) <= {"data", *phrases.TYPE_NAMES}:
-        types = f"{series(phrases.TYPE_NAMES.get(kind, kind) for kind in picks)} channels"
-        return Subject(types, types)
+    if set(picks) <= {"data", *phrases.TYPE_NAMES}:
+        # Where no channel is known to be EEG, that word picks those of no known type.
+        kinds = {*types, *(["eeg"] if UNKNOWN in types else [])}
+        found = [pick for pick in picks if any(is_of_type(kind, pick) for kind in kinds)]
+        here, anywhere = (
+            f"{series(phrases.TYPE_NAMES.get(kind, kind) for kind in each)} channels"
+            for each in (found or picks, picks)
+        )
+        return Subject(here, anywhere)
     names = list(dict.fromkeys(name for stage in stages for name in stage.channels))
     anywhere = _picked_by(picks)
     if _if_few(names):
@@ -198,34 +212,48 @@ def _picked_by(picks: Sequence[str]) -> str:
     return "channels matching " + series((f'"{pick}"' for pick in picks), "or")
 
 
-def _left_out(done: Treatment) -> tuple[LeftOut, ...]:
+def _rates(run: Treatment | EarlierRun) -> tuple[Rate, ...]:
+    unfiltered = {channel.name for channel in run.unfiltered_channels}
+    return tuple(
+        Rate(r.input_hz, r.output_hz, r.method, not unfiltered.isdisjoint(r.channels))
+        for r in run.rate_changes
+    )
+
+
+def _left_out(unfiltered: Iterable[UnfilteredChannel]) -> tuple[LeftOut, ...]:
     alike: dict[tuple[str, str], list[str]] = {}
-    for channel in done.unfiltered_channels:
+    for channel in unfiltered:
         if channel.reason != NO_FILTER:
             reason = channel.reason.removesuffix(f" ({channel.type})")
             alike.setdefault((reason, channel.type), []).append(channel.name)
     return tuple(LeftOut(*key, len(names), _if_few(names)) for key, names in alike.items())
 
 
-def _earlier(run: EarlierRun, filtered: Sequence[str]) -> Setup:
-    asked = [stage for stage in run.filters if stage.role is None]
-    rates_hz = tuple(sorted({stage.sfreq_hz for stage in asked}, reverse=True))
-    covered = {name for stage in asked for name in stage.channels}
-    if "group" in run.recipe or covered.issuperset(filtered):
-        subjects = _subjects(run.recipe, run.filters)
-    else:
-        subjects = (_subject((), asked),)
-    # Only the fastest rate is sure to have been decimated.
-    factor = run.recipe.get("decimate", 1)
-    rates = tuple(Rate(hz, hz / factor, DECIMATED) for hz in rates_hz[:1] if factor > 1)
-    return Setup(run.version, _nameless(run.filters), rates_hz, subjects, rates)
+def _earlier(run: EarlierRun, changed: set[str], present: set[str]) -> Setup:
+    """What that run did to the channels that are still present, and not to those now changed."""
+    stages, left_out = run.filters, run.unfiltered_channels
+    # A format without names, or with shorter ones, may have come between.
+    if present <= {c.name for c in left_out}.union(*(stage.channels for stage in stages)):
+        stages = tuple(stage for stage in stages if present.intersection(stage.channels))
+        left_out = tuple(channel for channel in left_out if channel.name in changed)
+    rates_hz = tuple(sorted({s.sfreq_hz for s in stages if s.role is None}, reverse=True))
+    return Setup(
+        run.version,
+        _nameless(stages),
+        rates_hz,
+        _subjects(run.recipe, run.filters, run.filtered_types),
+        _rates(run),
+        _left_out(left_out) if rates_hz else (),
+        has_skipped=bool(rates_hz and run.skipped_s),
+    )
 
 
 def _stated(done: Treatment, changed: set[str]) -> Stated | None:
     if not (stated := [each for each in done.header_filters if changed & set(each.channels)]):
         return None
     return Stated(
-        frozenset(filter(None, (each.highpass_hz for each in stated))),
+        # A time constant gives a cutoff with more digits than it has itself.
+        frozenset(float(f"{each.highpass_hz:.4g}") for each in stated if each.highpass_hz),
         frozenset(filter(None, (each.lowpass_hz for each in stated))),
         frozenset(hz for each in stated for hz in each.notch_hz),
         is_of_all=changed <= {name for each in stated for name in each.channels},

@@ -50,7 +50,10 @@ def filter_sentences(
     texts, last_subject = [], ""
     for kind in kinds:
         bands = [use.chain.band for use in kind]
-        subject = _subject(kind, chains, setups, n_recordings)
+        is_shared = len({use.chain.group for use in kind}) > 1
+        subject = (
+            "all these channels" if is_shared else _subject(kind, chains, setups, n_recordings)
+        )
         then = "then " if all(use.place for use in kind) else ""
         is_same = then and subject == last_subject
         opening = (
@@ -87,12 +90,32 @@ def _kinds(setups: Mapping[Setup, int]) -> list[list[_Use]]:
     for setup in sorted(setups, key=lambda setup: (-setups[setup], setup.rates_hz)):
         seen: Counter[object] = Counter()
         for use in _uses(setup):
-            action, figures, direction, edges = use.words
-            parts: tuple[Phrase, ...] = (action, *figures, direction, edges)
-            wording = use.stage.type, *map(wording_of, parts)
+            wording = _wording(use)
             seen[use.chain, wording] += 1
             kinds.setdefault((use.chain.group, wording, seen[use.chain, wording]), []).append(use)
-    return sorted(kinds.values(), key=lambda k: (k[0].chain.group, max(use.place for use in k)))
+    ordered = sorted(kinds.values(), key=lambda k: (k[0].chain.group, max(use.place for use in k)))
+    if not (shared := _shared_last_stage([use for kind in ordered for use in kind])):
+        return ordered
+    rest = ([use for use in kind if shared[use.chain] is not use] for kind in ordered)
+    return [*filter(None, rest), list(shared.values())]
+
+
+def _shared_last_stage(uses: Sequence[_Use]) -> dict[_Chain, _Use] | None:
+    """The last stage of every chain, if several groups end alike, as with a notch for all."""
+    last = {use.chain: use for use in sorted(uses, key=lambda use: use.place)}
+    if len({chain.group for chain in last}) < 2 or not all(use.place for use in last.values()):
+        return None
+    stages = {use.stage.sfreq_hz: use.stage._replace(group_index=None) for use in last.values()}
+    is_alike = len({(use.stage.notch_hz, _wording(use)) for use in last.values()}) == 1 and all(
+        use.stage._replace(group_index=None) == stages[use.stage.sfreq_hz] for use in last.values()
+    )
+    return last if is_alike else None
+
+
+def _wording(use: _Use) -> tuple[object, ...]:
+    action, figures, direction, edges = use.words
+    parts: tuple[Phrase, ...] = (action, *figures, direction, edges)
+    return use.stage.type, *map(wording_of, parts)
 
 
 def _uses(setup: Setup) -> Iterator[_Use]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.model import picks
+from eegfilt.model.sample_map import RESAMPLED
 from eegfilt.report import phrases
 from eegfilt.report.prose.account import Account, Course, Setup, length_s
 from eegfilt.report.prose.slots import sentence, span
@@ -40,7 +41,7 @@ def splitting_sentences(accounts: Sequence[Account]) -> list[str]:
     setup, done = accounts[0].setup, accounts[0].setup.done
     if courses := [account.course for account in accounts if account.course]:
         scope = Scope(len(accounts))
-        return [*_splitting(courses, setup.was_split, scope, done), *_unmarked(courses, scope)]
+        return [*_splitting(courses, setup.was_split, scope, done), *_unmarked(accounts, scope)]
     return [f"Segments between discontinuities in the recording were {done} separately."]
 
 
@@ -108,7 +109,7 @@ def _splitting(
         yield scope.of(epoched, f"each of the {trials} was {done} separately")
     whole = [course for course in courses if course.n_segments == 1]
     # A skipped span at one end leaves one segment, which is not the whole recording.
-    if whole and not any(course.n_skipped or any(course.unmarked or ()) for course in whole):
+    if whole and not any(course.is_cut for course in whole):
         the = "Each" if whole[1:] else "The"
         other = " remaining" if split or epoched else ""
         yield f"{the}{other} recording was {done} as one continuous segment."
@@ -125,18 +126,25 @@ def _skipping(courses: Sequence[Course], margins_s: Sequence[float], scope: Scop
     yield scope.of(skipping, f"the filter skipped {count(n_spans, 'annotated span')} ({extent})")
 
 
-def _unmarked(courses: Sequence[Course], scope: Scope) -> Iterator[str]:
+def _unmarked(accounts: Sequence[Account], scope: Scope) -> Iterator[str]:
+    courses, search = [a.course for a in accounts if a.course], "an automatic search"
+    rates = (rate for account in accounts for rate in account.setup.rates)
+    # Resampling also changes the channels that are not searched.
+    if not accounts[0].setup.asked:
+        search += " of the data channels"
+    elif any(rate.has_unfiltered and rate.method == RESAMPLED for rate in rates):
+        search += " of the filtered channels"
     searched = [course.unmarked for course in courses if course.unmarked]
     if found := [counts for counts in searched if any(counts)]:
         steps, flats = map(sum, zip(*found, strict=True))
         what = phrases.unmarked({STEP: steps, FLAT: flats})
-        text = f"an automatic search found {what} in the signal that no event marked"
+        text = f"{search} found {what} in the signal that no event marked"
         text += ", and the affected channels were split there"
         if any(course.has_short_split_pieces for course in courses):
             text += ", leaving some pieces shorter than the filter"
         yield scope.of(found, text)
     elif searched:
-        yield scope.of(searched, "an automatic search found no unmarked step or flat stretch")
+        yield scope.of(searched, f"{search} found no unmarked step or flat stretch")
 
 
 def _shortness(short: Sequence[Account], scope: Scope) -> Iterator[str]:

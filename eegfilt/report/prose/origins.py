@@ -9,7 +9,7 @@ from eegfilt.design.spec import DESIGN, EDGE_HANDLING
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.prose.account import Account, Setup
 from eegfilt.report.prose.filters import filter_sentences, subject_of
-from eegfilt.report.prose.handling import Scope
+from eegfilt.report.prose.handling import Scope, channel_sentences
 from eegfilt.report.prose.rates import rate_sentences
 from eegfilt.report.prose.slots import listed
 from eegfilt.wording import count, series
@@ -25,6 +25,13 @@ def earlier_sentences(setups: Sequence[Setup]) -> Iterator[str]:
         first, *rest = *filter_sentences(runs), *rate_sentences(runs)
         yield f"In {'a further' if index else 'an'} earlier run{which}, {continuing(first)}"
         yield from rest
+        for text in (*channel_sentences(list(runs.elements())), *_skipping(runs)):
+            yield f"In that run, {continuing(text)}"
+
+
+def _skipping(runs: Counter[Setup]) -> Iterator[str]:
+    if skipping := [run for run in runs.elements() if run.has_skipped]:
+        yield Scope(runs.total()).of(skipping, "the filter skipped annotated spans")
 
 
 def notch_sentences(setups: Sequence[Setup]) -> Iterator[str]:

@@ -103,6 +103,17 @@ def _subject(reader, n_bands, subject, is_every_rate, rates, then, kind):
         assert n_edges % 2 == (kind in ("low-pass", "high-pass")) or "ripple" in probe.options
 
 
+@check(r"all these channels were then notch filtered")
+def _shared_notch(reader):
+    reader.current = [probe for probe in reader.probes if "notch" in probe.options]
+    assert {probe.channel.name for probe in reader.current} == {
+        probe.channel.name for probe in reader.probes if probe.said
+    }
+    for probe in reader.current:
+        assert not probe.said
+        probe.said["passes_dc"] = True
+
+
 @check(r"\((?:measured )?pass bands? # Hz\)")
 def _passband(reader, text):
     text = edges_in(re.sub(r"\b(?<!\.)0 to ", "", text))
@@ -192,8 +203,10 @@ def _time_constant(reader, text):
     )
 
 
-@check(r"\(standard deviation # ms, full width at half maximum # ms")
-def _gaussian(reader, sigma, fwhm):
+@check(r"\(standard deviation # ms, full width at half maximum # ms(, both of the whole Gaussian)?")
+def _gaussian(reader, sigma, fwhm, is_half):
+    assert all(bool(is_half) == (probe.acting[0] >= 0) for probe in reader.current)
+
     def deviation(probe):
         bell = np.maximum(probe.h, probe.h[::-1])
         return np.sqrt(bell @ np.arange(-MIDDLE, MIDDLE + 1) ** 2 / bell.sum()) * 1e3 / probe.sfreq

@@ -21,7 +21,8 @@ def _header(reader, some, text, differs):
 
 
 @check(
-    r"an automatic search found (?:no unmarked step or flat stretch|(\d+) steps? in the signal "
+    r"an automatic search (?:of the (?:filtered|data) channels )?found "
+    r"(?:no unmarked step or flat stretch|(\d+) steps? in the signal "
     r"that no event marked, and the affected channels were split there"
     r"(, leaving some pieces shorter than the filter)?)"
 )
