@@ -6,6 +6,7 @@ import mne_bids
 import numpy as np
 import pytest
 
+from eegfilt.batch.bids.layout import is_recording
 from tests.batch.datasets import (
     DERIVATIVE,
     DERIVED,
@@ -88,6 +89,19 @@ def test_a_derivative_of_a_derivative_keeps_both_filters(dataset):
     batch(DERIVATIVE, "--out-dir", "twice", "--l-freq", 2, "--h-freq", 20)
     sidecar = read_json("twice/sub-01/eeg/sub-01_task-rest_desc-filteredFiltered_eeg.json")
     assert len(sidecar["SoftwareFilters"]) == 3
+
+
+def test_not_even_overwrite_makes_a_derivative_of_a_raw_dataset(dataset):
+    batch(*STUDY, *BAND, "--desc", "none")
+    before = {path: path.read_bytes() for path in Path("ds").glob("sub-*/*/*")}
+    back = DERIVATIVE, "--out-dir", "ds", *BAND, "--desc", "none", "--overwrite"
+    assert "was made from" in refused(*back, status=1)
+    assert before == {path: path.read_bytes() for path in Path("ds").glob("sub-*/*/*")} != {}
+
+
+@pytest.mark.parametrize("extension", ["", ".pdf"])
+def test_a_bti_folder_is_a_recording_by_either_name(extension):
+    assert is_recording(Path(f"sub-01/meg/sub-01_task-rest_meg{extension}"))
 
 
 def test_other_datasets_and_a_users_additions_are_kept(dataset):

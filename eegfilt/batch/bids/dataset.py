@@ -22,6 +22,7 @@ from eegfilt.batch.provenance import Origin, earlier_output
 from eegfilt.errors import OutputError, RecordingError
 from eegfilt.report.document import REPORT_SUFFIX
 from eegfilt.report.plain import Json
+from eegfilt.system.links import resolved
 from eegfilt.system.staging import Staging, replace_file
 from eegfilt.version import __version__
 
@@ -94,6 +95,11 @@ def _description(plan: Plan, root: Path, out_dir: Path, overwrite: bool) -> Json
         if generators and not _is_other_dataset(str(kept.get(SOURCE_LINK)), plan, root, out_dir):
             newer = [] if any(_GENERATOR.items() <= g.items() for g in generators) else [_GENERATOR]
             return existing | {"DatasetLinks": kept | links, "GeneratedBy": [*newer, *generators]}
+        if _is_made_from(root, out_dir, source):
+            raise OutputError(
+                f"{out_dir} holds the dataset that {root} was made from, which no derivative may "
+                "replace. Choose another --out-dir."
+            )
         if not overwrite:
             raise OutputError(
                 f"{out_dir} holds a BIDS dataset that eegfilt did not make from {root}. Choose "
@@ -109,6 +115,13 @@ def _description(plan: Plan, root: Path, out_dir: Path, overwrite: bool) -> Json
         "DatasetLinks": links,
         **{key: source[key] for key in _CARRIED_KEYS if key in source},
     }
+
+
+def _is_made_from(root: Path, folder: Path, description: Json) -> bool:
+    """Whether a dataset lies in this folder, names it as a source, or is links to its files."""
+    linked = (_linked(str(link), root) for link in _links_in(description).values())
+    sources = {*resolved(root).parents, *map(resolved, linked), resolved(root / DESCRIPTION).parent}
+    return resolved(folder) in sources
 
 
 def _generators_if_ours(description: Json) -> list[Json]:
@@ -139,9 +152,13 @@ def _link(root: Path, out_dir: Path) -> str:
     return source.as_uri()
 
 
+def _linked(link: str, dataset: Path) -> Path:
+    return dataset / os.fsdecode(unquote_to_bytes(link.removeprefix("file://")))
+
+
 def _is_other_dataset(link: str, plan: Plan, root: Path, out_dir: Path) -> bool:
     """Whether the derivative has another source. If that is gone, the outputs' reports tell."""
-    linked = out_dir / os.fsdecode(unquote_to_bytes(link.removeprefix("file://")))
+    linked = _linked(link, out_dir)
     if is_dataset(linked):
         return not linked.samefile(root)
     runs = ((earlier_output(item.output.absolute()), item) for item in plan.everything)

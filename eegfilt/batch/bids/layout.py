@@ -15,6 +15,8 @@ from eegfilt.wording import series
 
 DESCRIPTION = "dataset_description.json"
 _SIGNALS = ("eeg", "ieeg", "meg", "emg", "nirs")
+# BTi's recordings are folders without an extension, though MNE-BIDS may give them one.
+_OF_BTI = ("", ".pdf")
 NO_LABEL = "none"
 _DEFAULT_LABEL = "filtered"
 # For inputs in a read-only format, wherever BIDS allows it: unlike EDF, it stores floats.
@@ -90,7 +92,6 @@ def derivative_names(root: Path, naming: Naming, search: Search) -> Iterator[tup
             if is_searchable(path):
                 yield path, place
             elif is_recording(place.parent):
-                # BTi's recordings are folders without an extension.
                 yield path.parent, place.parent.with_name(naming.of(place.parent, root))
             elif is_recording(place):
                 yield path, place.with_name(naming.of(place, root))
@@ -145,7 +146,7 @@ def is_recording(place: Path) -> bool:
     return (
         name.suffix == place.parent.name
         and bool(_formats_for(name.suffix))
-        and (not name.extension or registry.format_of_name(place) is not None)
+        and (name.extension in _OF_BTI or registry.format_of_name(place) is not None)
         and not is_calibration(name)
     )
 
