@@ -15,14 +15,14 @@ CODES = np.repeat([0, 1, 0, 65535, 0, 4], [301, 1, 700, 9, 989, 48])
 FLAGS = 0x8C0000 + 0x100000 * (np.arange(2048) < 1500) + 0x10000 * (np.arange(2048) == 1201)
 
 
-def write_bdf(path, physical=LIMITS, unit="Boolean"):
-    status = EdfSignal("Status", CODES + FLAGS - 2**24, unit, physical, LIMITS)
+def write_bdf(path, physical=LIMITS, unit="Boolean", label="Status"):
+    status = EdfSignal(label, CODES + FLAGS - 2**24, unit, physical, LIMITS)
     signals = [EdfSignal("A1", noise(2048)), EdfSignal("A2", noise(2048)), status]
     return EdfFile(signals, 8, bdf=True, header={"reserved": "24BIT"}).write(path)
 
 
-def events(path, **options):
-    found = mne.find_events(mne.io.read_raw(path), "Status", shortest_event=1, **options)
+def events(path, label="Status", **options):
+    found = mne.find_events(mne.io.read_raw(path), label, shortest_event=1, **options)
     return found[:, [0, 2]].tolist()
 
 
@@ -32,11 +32,34 @@ def words(path):
 
 
 @pytest.mark.parametrize("name", ["out.edf", "out_raw.fif", "out.vhdr"])
-def test_codes_are_the_stored_bits_whatever_range_the_header_claims(tmp_path, name):
-    report = low_pass(write_bdf(tmp_path / "in.bdf", (-187500, 187500), "uV"), tmp_path / name)
-    assert events(tmp_path / name) == [[301, 1], [1002, 65535], [2000, 4]]
+@pytest.mark.parametrize("physical", [(-187500, 187500), (-262144, 262143), (-128, 127), LIMITS])
+@pytest.mark.parametrize("label", ["Status", "TRIGGER"])
+def test_codes_are_the_stored_bits_whatever_range_the_header_claims(
+    tmp_path, name, physical, label
+):
+    source = write_bdf(tmp_path / "in.bdf", physical, "uV", label)
+    report = low_pass(source, tmp_path / name)
+    expected = [[301, 1], [1002, 65535], [2000, 4]]
+    assert events(tmp_path / name, label) == events(source, label, mask=0xFFFF) == expected
     assert not warning_codes(report)
-    assert starts(low_pass(tmp_path / name, tmp_path / "again.npy")) == [0, 1201]
+    restarts = [1201] if label == "Status" else []
+    assert starts(low_pass(tmp_path / name, tmp_path / "again.npy")) == [0, *restarts]
+
+
+@pytest.mark.parametrize("digital", [LIMITS, (-32768, 32767)])
+def test_a_range_that_was_fitted_to_the_codes_is_applied(tmp_path, digital):
+    stored = np.repeat([0, 7, 0, 255], 100) * (digital[1] - digital[0]) / 255 + digital[0]
+    signals = [EdfSignal("Cz", noise(400)), EdfSignal("Status", stored, "", (0, 255), digital)]
+    low_pass(EdfFile(signals, 4, bdf=True).write(tmp_path / "in.bdf"), tmp_path / "out_raw.fif")
+    assert events(tmp_path / "out_raw.fif") == [[100, 7], [300, 255]]
+
+
+@pytest.mark.parametrize(("stored", "step"), [(205, 0.1), (-3, 1), (2**14, 64)])
+def test_values_that_bdf_cannot_store_as_codes_get_a_warning(tmp_path, stored, step):
+    physical = round(-32768 * step, 1), round(32767 * step, 1)
+    status = EdfSignal("Status", np.repeat([0, 1, 0, stored], 100), "", physical)
+    source = EdfFile([EdfSignal("Cz", noise(400)), status], 4).write(tmp_path / "in.edf")
+    assert "lost-in-conversion" in warning_codes(low_pass(source, tmp_path / "out.bdf"))
 
 
 @pytest.mark.parametrize(

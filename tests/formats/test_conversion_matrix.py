@@ -316,7 +316,7 @@ def test_each_fact_is_kept_or_its_loss_is_named(tmp_path, documented, origin, ta
     found = READERS.get(target, through_mne)(output)
     for fact in sorted(held):
         title, value, words = FACTS[fact]
-        is_kept = origin == target or (origin, target, fact) == ("vhdr", "set", "about")
+        is_kept = origin == target or {origin, target, fact} == {"vhdr", "set", "about"}
         fate = "yes" if is_kept else documented[title][COLUMNS[target]]
         if fate == "yes":
             assert found.get(fact) == value, title

@@ -185,6 +185,7 @@ class BrainVisionWriter(VendorWriter):
 
     def _warn_of_losses(self) -> None:
         self._lose_large_codes()
+        self._warn_of_unread_channels("each marker's channel field")
         channels, annotations = self.plan.channels, self.plan.timeline.annotations
         texts = [*(c.name for c in channels), *(a.text for a in annotations)]
         self.note_numbering_and_mains(self.title)

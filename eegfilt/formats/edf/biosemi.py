@@ -9,21 +9,34 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.formats.edf.header import BDF, Signal, Variant
 from eegfilt.formats.requests import OutputPlan
+from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import nearest_sample
 
 RESTART = "BioSemi Status bit 16"
 TRIGGER_BITS = 2**16 - 1
 _NEW_EPOCH_BIT = 2**16
 _BLOCK = 2**18
+_STATUS = "status"
 # Gives the (channels, samples) of all 24 bits, as `Recording.read_stored` is called.
 ReadWords = Callable[[list[int], int, int], Array]
 
 
+def is_read_as_bits(signal: Signal, variant: Variant) -> bool:
+    """Whether readers take a signal's stored numbers for its codes, and ignore its range."""
+    return variant is BDF and signal.label.strip().lower() in (_STATUS, "trigger")
+
+
 def is_status(signal: Signal, variant: Variant) -> bool:
-    """Whether a signal is that field of bits, whatever range and unit its header claims."""
+    """Whether a signal is that field of bits, whatever unit and range about zero it claims."""
     # An exporter that has fitted a range to the codes has scrambled the bits.
-    is_named = variant is BDF and signal.label.strip().lower() == "status"
-    return is_named and abs(signal.offset) <= 2 * abs(signal.gain)
+    n_steps = abs(signal.digital_max - signal.digital_min)
+    is_centred = abs(signal.offset) <= max(n_steps / 100, 2) * abs(signal.gain)
+    return is_read_as_bits(signal, variant) and is_centred
+
+
+def shows_restarts(channel: Channel) -> bool:
+    """Other makers call the channel Trigger, and do not give bit 16 that meaning."""
+    return channel.has_system_bits and channel.name.lower() == _STATUS
 
 
 def restarts(read: ReadWords, index: int, length: int) -> Iterator[int]:

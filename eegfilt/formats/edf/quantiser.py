@@ -13,7 +13,7 @@ from eegfilt import wording
 from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, OutputError
-from eegfilt.formats.edf.biosemi import TRIGGER_BITS
+from eegfilt.formats.edf.biosemi import TRIGGER_BITS, is_read_as_bits
 from eegfilt.formats.edf.header import Signal, Variant
 from eegfilt.formats.edf.ranges import expected_range, fitted_range, whole_number_range
 from eegfilt.formats.requests import OutputPlan
@@ -43,6 +43,8 @@ class _Track:
     whole_numbers: bool = True
     has_nan: bool = False
     low_bits_only: bool = False
+    # It has values that readers of a trigger's stored bits cannot give back.
+    is_misread: bool = False
     # Some of its values, from all over the recording.
     probes: list[Floats] = field(default_factory=list)
 
@@ -178,6 +180,8 @@ class Quantiser:
         if not fitted and track.is_trigger and track.whole_numbers:
             track.low_bits_only = True
             fitted = whole_number_range(signal, variant, 0, TRIGGER_BITS)
+        elif not track.filtered and is_read_as_bits(signal, variant):
+            track.is_misread = not (track.whole_numbers and -0.5 < lowest <= highest < 2**17)
         is_converted = self._plan.source.format not in ("edf", "bdf")
         fitted = fitted or fitted_range(signal, variant, lowest, highest, is_converted)
         if fitted is None:
@@ -246,6 +250,12 @@ class Quantiser:
             self._notices.warn(
                 "lost-in-conversion",
                 f"{name} holds only the low 16 bits of the codes in {names}. FIF holds all.",
+            )
+        if names := self._names([i for i, track in tracks.items() if track.is_misread]):
+            self._notices.warn(
+                "lost-in-conversion",
+                f"Readers of BDF take 17 stored bits of {names} for trigger codes. Its values are "
+                "not all such numbers, so they will find other events. FIF holds them all.",
             )
 
     def _names(self, indices: list[int]) -> str:

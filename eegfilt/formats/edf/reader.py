@@ -170,7 +170,7 @@ class EdfRecording(Recording):
 
     def _biosemi_restarts(self) -> Iterator[Join]:
         for index, channel in enumerate(self.channels):
-            if channel.has_system_bits:
+            if biosemi.shows_restarts(channel):
                 for sample in biosemi.restarts(self.read_words, index, channel.n_samples):
                     yield Join(sample / channel.sfreq, biosemi.RESTART)
 

@@ -36,8 +36,6 @@ from eegfilt.model.recording import Channel
 from eegfilt.system.staging import Staging
 
 _MICRO = 1e-6
-# MNE does not read an annotation's channel in these either, so nothing is lost from them.
-_NUMBERS_MARKERS_CHANNELS = ("brainvision", "gdf")
 _TEXT_FIELDS = (
     *("setname", "subject", "group", "condition", "comments", "splinefile", "icasplinefile"),
 )
@@ -95,13 +93,7 @@ class EeglabWriter(VendorWriter):
     def _warn_of_unread_fields(self) -> None:
         """Warn of facts that are written in fields which other programs do not look at."""
         plan = self.plan
-        has_channels = any(annotation.channels for annotation in plan.timeline.annotations)
-        if has_channels and plan.source.format not in _NUMBERS_MARKERS_CHANNELS:
-            self.notices.warn(
-                "lost-in-conversion",
-                "The annotations' channels are numbered in event.channel, which MNE does not "
-                "read, so it takes them to be about all channels. FIF and EDF keep them for MNE.",
-            )
+        self._warn_of_unread_channels("event.channel")
         self._lose(
             listed(plan.with_earlier_band, "the earlier pass-band"),
             f"chanlocs.{FILTER_FIELDS[0]} and {FILTER_FIELDS[1]} state it.",

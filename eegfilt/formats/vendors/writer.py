@@ -25,6 +25,8 @@ from eegfilt.system.staging import Staging
 
 _LARGEST_EXACT_FLOAT32 = 2**24
 _SCAN_SAMPLES = 2**20
+# MNE does not read an annotation's channel in these either, so nothing is lost from them.
+_NUMBERS_MARKERS_CHANNELS = ("brainvision", "eeglab", "gdf")
 
 
 class VendorWriter(Writer):
@@ -80,6 +82,15 @@ class VendorWriter(Writer):
                 "lost-in-conversion",
                 f"The {wording.series(lost)} that need channels which are not kept were left out. "
                 "Keep all their channels to keep them.",
+            )
+
+    def _warn_of_unread_channels(self, field: str) -> None:
+        has_channels = any(annotation.channels for annotation in self.plan.timeline.annotations)
+        if has_channels and self.plan.source.format not in _NUMBERS_MARKERS_CHANNELS:
+            self.notices.warn(
+                "lost-in-conversion",
+                f"The annotations' channels are numbered in {field}, which MNE does not "
+                "read, so it takes them to be about all channels. FIF and EDF keep them for MNE.",
             )
 
     def _lose_large_codes(self) -> None:
