@@ -125,8 +125,23 @@ def _jitters(steps: Floats, usual: float, odd: Array) -> bool:
     return bool(
         is_often_short
         or is_rounded
+        or _are_late_packets(steps, odd)
         or (is_balanced and np.median(np.abs(excess)) < np.median(np.diff(odd)) / 2)
     )
+
+
+def _are_late_packets(steps: Floats, odd: Array) -> bool:
+    """Whether frequent long steps are unlike losses, which last whole periods of an even clock."""
+    others = np.delete(steps, odd)
+    if not others.size:
+        return False
+    excess = steps[odd] / others.mean() - 1
+    late, early = (excess[(side * excess > 0) & (side * excess < 9)] for side in (1, -1))
+    # An even clock whose stamps are rounded has steps of two sizes.
+    n_sizes = len(np.unique(np.round(50 * others / others.mean())))
+    if n_sizes < 3 or len(late) <= max(0.002 * len(steps), 3):
+        return False
+    return len(early) >= 3 or float(np.median(np.abs(late - np.round(late)))) > 0.15
 
 
 def _size_of_rare_jitter(errors: Floats) -> float:

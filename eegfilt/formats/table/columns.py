@@ -27,6 +27,8 @@ _MARKER_NAME = re.compile(
     r"|(subject|participant|session|run|block)( ?id)?|target"
 )
 _UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
+# Codes change on less than this share of the rows.
+CODES_CHANGE_BELOW = 0.3
 _NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
 
 
@@ -173,8 +175,10 @@ def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
     if is_whole and is_even and usual <= 2 and not times.epoch_unit_s(numbers[0]):
         return Role.COUNTER
     rises = rises and numbers[-1] > numbers[0]
-    if (is_even and column.index in (0, width - 1)) or (rises and times.epoch_unit_s(numbers[0])):
+    if is_even and column.index in (0, width - 1):
         return Role.TIME
-    is_coded = is_whole and np.mean(steps != 0) < 0.1
+    if rises and (times.epoch_unit_s(numbers[0]) or times.mentions_time(column.name)):
+        return Role.TIME
+    is_coded = is_whole and np.mean(steps != 0) < CODES_CHANGE_BELOW
     may_be_codes = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
     return Role.OPEN if is_coded and may_be_codes else Role.SIGNAL

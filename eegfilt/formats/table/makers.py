@@ -60,12 +60,15 @@ def recognise(layout: Layout) -> tuple[Maker | None, Layout]:
     return None, layout
 
 
-def stated_rate_hz(layout: Layout) -> float | None:
+def stated_rates_hz(layout: Layout) -> list[float]:
     lines = [line for n, line in enumerate(layout.preamble) if n != layout.header_at]
-    found = next(filter(None, map(STATED_RATE.search, lines)), None)
-    if found is None:
-        return None
-    return float(found["hz"].replace(",", ".")) * (1000 if found["kilo"] else 1) or None
+    rates = map(rate_in, filter(None, map(STATED_RATE.search, lines)))
+    return list(dict.fromkeys(filter(None, rates)))
+
+
+def rate_in(found: re.Match[str]) -> float:
+    """The rate of a match of STATED_RATE, in Hz."""
+    return float(found["hz"].replace(",", ".")) * (1000 if found["kilo"] else 1)
 
 
 def _as_eeg(column: Column) -> None:

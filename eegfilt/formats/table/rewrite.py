@@ -16,9 +16,10 @@ from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.table import cells
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.following import Stretch, follower_of
-from eegfilt.formats.table.makers import STATED_RATE
+from eegfilt.formats.table.makers import STATED_RATE, rate_in
 from eegfilt.formats.table.reader import TableRecording
 from eegfilt.formats.table.rows import Rows, Table
+from eegfilt.model.recording import rate_of
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.tables import DECLARED_SEPARATOR
 
@@ -113,6 +114,9 @@ class Rewrite:
             yield line
 
     def _with_new_rate(self, found: re.Match[str]) -> str:
+        # Another sensor's rate, or an earlier one, stays as it is.
+        if rate_of(rate_in(found) or 1) != self._plan.source.channels[0].sfreq:
+            return found[0]
         rate = self._plan.channels[0].sfreq / (1000 if found["kilo"] else 1)
         line, (first, last) = found.string, found.span("hz")
         return line[found.start() : first] + wording.number(rate, 15) + line[last : found.end()]

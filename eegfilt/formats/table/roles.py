@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from eegfilt import wording
 from eegfilt.errors import Notices
-from eegfilt.formats.table.columns import Column, Role
+from eegfilt.formats.table.columns import CODES_CHANGE_BELOW, Column, Role
 from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan, Tally
 from eegfilt.model.channel_types import TRIGGER
@@ -59,7 +59,7 @@ def _looks_coded(column: Column, tally: Tally, table: Table, length: int) -> boo
     """Whether it holds whole numbers that seldom change, under a name or at either end."""
     is_at_end = column.index in (0, table.layout.width - 1)
     is_open = column.role is Role.SIGNAL and not column.kind and not column.is_named_as_signal
-    is_plain = tally.is_whole and tally.n_runs < length / 10
+    is_plain = tally.is_whole and tally.n_runs < CODES_CHANGE_BELOW * length
     return is_open and is_plain and bool(column.name or is_at_end)
 
 

@@ -41,7 +41,9 @@ class Scan:
     def __init__(self, table: Table, folder: Path | None, held: ExitStack) -> None:
         self._table, columns = table, table.columns
         advancing = [c for c in columns if c.role is Role.TIME and c.step > 0]
-        self.time_column = min(advancing, key=lambda c: c.is_clock, default=None)
+        self.time_column = min(
+            advancing, key=lambda c: (_is_only_hinted(c), c.is_clock), default=None
+        )
         self.counter_column = next((c for c in columns if c.role is Role.COUNTER), None)
         self._numeric = [
             c
@@ -147,3 +149,11 @@ class Scan:
             fullest = max(self.tallies.values(), key=lambda each: len(each.runs or ()))
             forgotten, fullest.runs = fullest.runs or [], None
             self._room += len(forgotten) + sum(len(text) for _, text in forgotten) // 100 + 1
+
+
+def _is_only_hinted(column: Column) -> bool:
+    """Whether no more than a word in its name and its rising make it a column of times."""
+    is_sure = (
+        column.is_clock or times.is_time_name(column.name) or times.epoch_unit_s(column.first_time)
+    )
+    return not is_sure and times.mentions_time(column.name)

@@ -40,6 +40,11 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(words_of(name)))
 
 
+def mentions_time(name: str) -> bool:
+    """Whether a name such as RecordingTime or device_ms may be that of times."""
+    return bool(re.search(r"time|stamp|clock|elapsed|\b(ms|us|secs?|seconds)\b", words_of(name)))
+
+
 def unit_in_name(name: str) -> str:
     found = _TIME_NAME.fullmatch(words_of(name))
     return (found and (found["unit"] or found["alone"])) or ""

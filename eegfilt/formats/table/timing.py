@@ -11,17 +11,18 @@ from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, Clock, study_clock
 from eegfilt.formats.table import times
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.counter import Count, study_counter
-from eegfilt.formats.table.makers import Maker, stated_rate_hz
+from eegfilt.formats.table.makers import Maker, stated_rates_hz
 from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.model.timeline import NO_PAUSES, PAUSE, ClockReading, Join, Timeline
-from eegfilt.wording import count, number
+from eegfilt.wording import count, number, numbers
 
 DROPPED = "dropped samples"
 RESET = "clock reset"
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_DAY_S = 86400.0
 
 # By the first sample after each break: its cause, and the seconds that are missing.
 Breaks = Mapping[int, tuple[str, float]]
@@ -46,7 +47,7 @@ def gather(table: Table, scan: Scan, maker: Maker | None, given_hz: float | None
 
     A column that only its first values suggested is a signal after all, unless all bear it out.
     """
-    length, stated_hz = scan.samples.length, stated_rate_hz(table.layout)
+    length, stated_hz = scan.samples.length, _stated_rate_hz(table, given_hz)
     column, first_time = scan.time_column, float(scan.stamps(0, 1)[0])
     clock = study_clock(scan.stamps, length) if column else None
     if column and not (
@@ -54,9 +55,23 @@ def gather(table: Table, scan: Scan, maker: Maker | None, given_hz: float | None
     ):
         known = stated_hz or given_hz
         if not clock or clock.stray or (known and not _fitting_unit_s(clock.period, known)):
-            column.role, column, clock = Role.SIGNAL, None, None
+            column.role = Role.TIME if times.mentions_time(column.name) else Role.SIGNAL
+            column, clock = None, None
     counter = study_counter(scan.counts, length) if scan.counter_column else None
     return Evidence(table.text.name, given_hz, stated_hz, maker, column, first_time, clock, counter)
+
+
+def _stated_rate_hz(table: Table, given_hz: float | None) -> float | None:
+    """The rate that a line above the rows states. Of several, --sfreq must choose."""
+    stated = stated_rates_hz(table.layout)
+    if len(stated) < 2:
+        return next(iter(stated), None)
+    if given_hz not in stated:
+        raise OptionError(
+            f"The lines above the rows of {table.text.name} state more than one sampling rate: "
+            f"{numbers(stated)} Hz. Choose that of the rows with --sfreq."
+        )
+    return given_hz
 
 
 def find_rate(evidence: Evidence, notices: Notices) -> float:
@@ -155,6 +170,9 @@ def _unit_s(evidence: Evidence, notices: Notices) -> float | None:
     if certain := certain or times.epoch_unit_s(evidence.first_time):
         return certain
     step, is_named = clock.period, times.is_time_name(column.name)
+    # Spreadsheets and MATLAB count dates in days.
+    if step < 2e-6 and 1e4 < evidence.first_time < 1e6:
+        return _DAY_S
     likeliest = 1.0 if step < 0.5 else 1e-3
     # Steps of 1 may be milliseconds, seconds or samples.
     if abs(step - 1) < 1e-9:

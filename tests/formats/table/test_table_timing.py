@@ -5,8 +5,8 @@ import pytest
 
 import eegfilt
 from eegfilt.formats.arrays.clock import study_clock
-from tests.formats.table.tables import lines_of, seconds, seen, write
-from tests.support import noise
+from tests.formats.table.tables import cells_of, lines_of, seconds, seen, write
+from tests.support import noise, recording
 
 N = 5000
 
@@ -233,3 +233,64 @@ def test_a_resampled_counter_has_lost_nothing(tmp_path, sfreq):
     eegfilt.filter_file(write(tmp_path / "a.csv", lines), tmp_path / "b.csv", resample=sfreq)
     found = seen(tmp_path / "b.csv")
     assert (found.sfreq, found.breaks, found.warnings) == (sfreq, [], set())
+
+
+@pytest.mark.parametrize("name", ["muse-lsl.csv", "openbci-v6.txt"])
+@pytest.mark.parametrize("sfreq", [64, 100, 125, 128, 160])
+def test_a_resampled_headset_file_is_read_back_whole_at_its_new_rate(tmp_path, name, sfreq):
+    eegfilt.filter_file(
+        recording(f"../more-recordings/text/{name}"), tmp_path / "a.csv", resample=sfreq
+    )
+    found = seen(tmp_path / "a.csv")
+    assert (found.sfreq, found.breaks) == (sfreq, [])
+
+
+@pytest.mark.parametrize("digits", [3, 6])
+def test_packets_that_are_a_little_late_are_no_losses(tmp_path, digits):
+    rng, samples = np.random.default_rng(0), np.arange(4 * N)
+    # A clock that runs 4 % fast, and is set right in every fortieth row.
+    times = (samples - 0.04 * (samples % 40) + rng.normal(0, 0.04, 4 * N)) / 128
+    found = timed(tmp_path, times.round(digits))
+    assert (found.sfreq, found.breaks) == (128, [])
+
+
+@pytest.mark.parametrize("sfreq", [250, 256, 300, 360])
+def test_frequent_losses_on_a_rounded_clock_are_all_breaks(tmp_path, sfreq):
+    lost = np.arange(50, N, 100) + np.random.default_rng(0).integers(-20, 20, N // 100)
+    found = timed(tmp_path, (np.delete(np.arange(N), lost) / sfreq).round(3))
+    assert found.breaks == (lost - np.arange(len(lost))).tolist()
+
+
+@pytest.mark.parametrize("options", [{}, {"sfreq": 250}])
+def test_a_spreadsheets_dates_count_days(tmp_path, options):
+    found = timed(tmp_path, 45292.5 + seconds(N) / 86400, "Timestamp", **options)
+    assert (found.sfreq, found.breaks) == (250, [])
+    eegfilt.filter_file(tmp_path / "a.csv", tmp_path / "b.csv", resample=100)
+    assert seen(tmp_path / "b.csv").sfreq == 100
+
+
+def test_of_several_stated_rates_sfreq_chooses_one_and_only_that_one_changes(tmp_path):
+    stated = ["Accelerometer sampling rate: 25 Hz", "EEG sampling rate: 250 Hz"]
+    path = write(tmp_path / "a.csv", [*stated, "Fz,Cz", *lines_of(*noise(2, N).round(2))])
+    with pytest.raises(eegfilt.OptionError, match="more than one sampling rate: 25 and 250 Hz"):
+        seen(path)
+    eegfilt.filter_file(path, tmp_path / "b.csv", sfreq=250, resample=100)
+    assert (tmp_path / "b.csv").read_text().startswith(f"{stated[0]}\nEEG sampling rate: 100 Hz")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("RecordingTime", 100 + seconds(N)),
+        ("device_ms", 4 * np.arange(N)),
+        ("packet_time", np.arange(N) // 10 * 0.7),
+        ("StimulusBegin", np.arange(N) // 7 % 2),
+        ("pkt", np.arange(N) // 4 % 256),
+    ],
+)
+def test_times_and_codes_between_other_columns_are_not_filtered(tmp_path, name, values):
+    columns = np.arange(N), values.round(4), *noise(2, N).round(2)
+    path = write(tmp_path / "a.csv", [f"sample,{name},Fz,Cz", *lines_of(*columns)])
+    report = eegfilt.filter_file(path, tmp_path / "b.csv", sfreq=250, l_freq=1, strict=True)
+    assert report["filters"][0]["channels"] == ["Fz", "Cz"]
+    assert cells_of(tmp_path / "b.csv")[1] == cells_of(path)[1]
