@@ -153,12 +153,14 @@ def check_has_work(source: PreparedInput, options: InputOptions) -> None:
 
 def _nothing_picked(source: PreparedInput, options: InputOptions) -> EegfiltError:
     recording = source.recording
+    picks = "--for" if options.groups else "--picks"
+    left = "what --keep and --drop leave of " if options.keep or options.drop else ""
     rest = (
-        f"{recording.name}, which has {describe_channels(recording.channels)}. "
-        "Name the channels to filter with --picks."
+        f"{left}{recording.name}, which has {describe_channels(recording.channels)}. "
+        f"Name the channels to filter with {picks}."
     )
     if UNCALIBRATED in source.selection.left_alone.values():
         return RecordingError(f"No picked channel has a usable calibration in {rest}")
     if options.picks == ("data",) and not (options.exclude or options.groups):
         return RecordingError(f"There are no data channels (EEG, MEG or the like) in {rest}")
-    return OptionError(f"--picks and --exclude leave no channel to filter in {rest}")
+    return OptionError(f"{picks} and --exclude leave no channel to filter in {rest}")

@@ -110,8 +110,15 @@ def warn_of_resampling(designed: Filter, low_pass: Stage, notices: Notices) -> N
             "The filter is causal, but the low-pass of --resample is not: it spreads each event to "
             "both sides. To stay causal, use a low-pass and --decimate.",
         )
-    typed, own = (header_cutoffs(stages).lowpass_hz for stages in (designed.stages, [low_pass]))
-    if typed and own and typed > own:
+    cutoffs, own = header_cutoffs(designed.stages), header_cutoffs([low_pass]).lowpass_hz
+    typed = cutoffs.lowpass_hz
+    if own and (cutoffs.highpass_hz or 0) >= own:
+        notices.warn(
+            "pass-band-removed",
+            f"Resampling passes frequencies only up to {wording.number(own)} Hz, which is below "
+            "the whole pass band of the filter. Choose a higher rate.",
+        )
+    elif typed and own and typed > own:
         notices.note(
             "low-pass-lowered",
             f"Resampling passes frequencies only up to {wording.number(own)} Hz, which is below "

@@ -39,7 +39,7 @@ def _sample_width(value: Any) -> int:
 
 
 _WIDTH = k.hertz(v.or_auto(v.hertz), "HZ|auto")
-_SFREQ = v.real("a sampling rate above 0, in Hz", limits.MIN_SFREQ_HZ, limits.MAX_SFREQ_HZ)
+_SFREQ = v.real("a sampling rate in Hz, from 1e-6 to 1e9", limits.MIN_SFREQ_HZ, limits.MAX_SFREQ_HZ)
 
 # fmt: off
 _ROWS = (

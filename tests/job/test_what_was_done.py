@@ -152,3 +152,14 @@ def test_a_first_line_that_sets_something_is_no_title(tmp_path, line):
     (tmp_path / "r.toml").write_text(f"{line}\nh_freq = 40\n")
     with pytest.raises(OptionError, match=r"(?i)line 1"):
         filter_file("in.edf", "out.edf", recipe="r.toml")
+
+
+def test_resampling_that_leaves_nothing_of_the_pass_band_is_warned_of():
+    report = filter_file("in.edf", "a.edf", l_freq=30, resample=40)
+    assert "pass-band-removed" in warning_codes(report)
+
+
+def test_a_rate_that_outgrows_its_type_is_stored_in_a_wider_one():
+    np.savez("in.npz", eeg=noise(2, 2000), fs=np.uint8(250))
+    filter_file("in.npz", "out.npz", resample=500)
+    assert np.load("out.npz")["fs"] == 500

@@ -115,7 +115,9 @@ def _restated(entry: Entry, rate: float) -> Any:
         if not entry.attribute:
             raise CannotKeepLayout(f"{entry} states the rate as text")
         return repr(rate).removesuffix(".0")
-    return np.full(old.shape, rate, old.dtype if float(old.dtype.type(rate)) == rate else "<f8")
+    with np.errstate(all="ignore"):
+        fits = float(np.float64(rate).astype(old.dtype)) == rate
+    return np.full(old.shape, rate, old.dtype if fits else "<f8")
 
 
 def _leave_out_description(root: Node, edits: Edits) -> None:
