@@ -171,10 +171,10 @@ def filter_mne(inst: Instance, **options: Unpack[MneKeywords]) -> tuple[Instance
     The copy's `info` has the new pass band, as after MNE's own `filter`.
     """
     require_mne("filter_mne")
-    from eegfilt.api.mne_objects import filter_instance
+    from eegfilt.api.mne_objects import filter_instance, with_names
 
     with _naming_keywords():
-        settings = settings_from(options, option_names(MneKeywords), "filter_mne")
+        settings = settings_from(with_names(inst, options), option_names(MneKeywords), "filter_mne")
         check_has_filters(settings)
         filtered, result = filter_instance(inst, settings)
     return filtered, _report(result)

@@ -24,7 +24,7 @@ from eegfilt.report.text import specification
 from eegfilt.wording import flag
 
 _RATE = "Sampling rate"
-_WITH_INPUT = ("dataset", "time_axis", "picks")
+_WITH_INPUT = ("dataset", "time_axis", "picks", "keep", "drop")
 _PARAMETERS = [
     GroupedOption(["--sfreq"], _RATE, metavar="HZ", help="The rate to design the filter for."),
     GroupedOption(
@@ -34,6 +34,12 @@ _PARAMETERS = [
     GroupedOption(["--time-axis"], _RATE, metavar="N", help="With --input: an array's time axis."),
     GroupedOption(
         ["--picks"], _RATE, metavar="LIST", multiple=True, help="With --input: the channels."
+    ),
+    *(
+        GroupedOption(
+            [flag(name)], _RATE, metavar="LIST", multiple=True, help=f"With --input: {what}."
+        )
+        for name, what in (("keep", "the only channels written"), ("drop", "those not written"))
     ),
     *table_options(table.names_in(*table.FILTER_GROUPS, table.GROUPS)),
     format_option("text", "json", "methods"),

@@ -29,6 +29,7 @@ def split_groups(
     """Take each --for and its filter flags out. Returns the other arguments, and the groups."""
     typed = list(_flags(arguments, parameters))
     _refuse_picks_with_own_filters(typed)
+    _refuse_rates_by_group(typed)
     rest: list[str] = []
     groups: list[dict[str, Any]] = []
     for name, words, values in typed:
@@ -70,6 +71,15 @@ def _refuse_picks_with_own_filters(typed: Sequence[_Typed]) -> None:
             raise OptionError(
                 f"--picks is given twice, each time with its own {flag(name)}, but all picked "
                 "channels get one filter. Write --for in place of each --picks."
+            )
+
+
+def _refuse_rates_by_group(typed: Sequence[_Typed]) -> None:
+    """Refuse `--for A --resample 100 --for B --resample 200`, in which A would get 200 too."""
+    for name in ("resample", "decimate") if any(each.name == "group" for each in typed) else ():
+        if len({tuple(each.values) for each in typed if each.name == name}) > 1:
+            raise OptionError(
+                f"{flag(name)} holds for all channels, and not for each --for. Give it once."
             )
 
 

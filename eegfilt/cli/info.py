@@ -27,7 +27,11 @@ from eegfilt.report.document import to_json
 from eegfilt.report.survey import details, one_line
 from eegfilt.system.cpus import available_cpus
 
-_NAMES = (*(n for n in table.names_in(*table.RECORDING_GROUPS) if n != "unmarked"), "recipe")
+_NAMES = (
+    *(n for n in table.names_in(*table.RECORDING_GROUPS) if n != "unmarked"),
+    "group",
+    "recipe",
+)
 _PARAMETERS = [
     click.Argument(["inputs"], type=PATH, nargs=-1, required=True, metavar="INPUT..."),
     *table_options(_NAMES),

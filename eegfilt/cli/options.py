@@ -43,8 +43,12 @@ _COMMON = {
     "overwrite": "Replace outputs that exist.",
 }
 
-# Without a recording, there is no header to state a rate and no mains to find.
-_OWN_WORDS = {"simulate": {"notch": "Remove mains at 50 or 60.", "sfreq": "The sampling rate."}}
+# Where a command needs other words for one of them, or has no room for it.
+_OWN_WORDS = {
+    "simulate": {"notch": "Remove mains at 50 or 60.", "sfreq": "The sampling rate."},
+    "design": {"keep": ""},
+    "info": {"group": ""},
+}
 
 
 class GroupedOption(click.Option):
@@ -81,7 +85,7 @@ class Command(click.Command):
         records = (
             (names[name].get_help_record(ctx), text)
             for name, text in (_COMMON | _OWN_WORDS.get(self.name or "", {})).items()
-            if isinstance(names.get(name), click.Option)
+            if text and isinstance(names.get(name), click.Option)
         )
         with formatter.section(f"Common flags (`eegfilt {self.name} --help` has all)"):
             formatter.write_dl(

@@ -13,7 +13,8 @@ from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.report.document import MALFORMED, report_beside, result_of
 from eegfilt.report.items import AppliedStage
-from eegfilt.report.result import EarlierRun, Result, StatedFilter, WrittenFile
+from eegfilt.report.result import EarlierRun, Result, StatedFilter, Treatment, WrittenFile
+from eegfilt.wording import number
 
 _N_PROBES, _PROBE_BYTES = 16, 2**12
 _BAND_LABEL = re.compile(r"_[\d.e-]+Hz(?=\.\w+(?:\.gz)?$|$)")
@@ -41,7 +42,10 @@ def history_of(path: Path | None, source: PreparedInput) -> History:
     runs, stated = (_reported(path, source) if path else None) or History((), ())
     cutoffs = {name: each[1:] for each in stated for name in each.channels}
     # Where an earlier run filtered a channel, the header now states that run's cutoffs.
-    untouched = [{channel.name for channel in run.unfiltered_channels} for run in runs]
+    untouched = [
+        {c.name for c in run.unfiltered_channels}.difference(*(s.channels for s in run.filters))
+        for run in runs
+    ]
     for index in source.selection.picked:
         channel = source.recording.channels[index]
         if all(channel.name in names for names in untouched):
@@ -67,6 +71,7 @@ def _reported(path: Path, source: PreparedInput) -> History | None:
             report = json.loads(report_path.read_bytes())
             result = result_of(report)
             if (done := result.treatment) and _is_about(result, paths):
+                _compare(done, source, report_path)
                 run = EarlierRun(
                     result.version,
                     dict(result.recipe),
@@ -89,6 +94,25 @@ def _reported(path: Path, source: PreparedInput) -> History | None:
     return None
 
 
+def _compare(earlier: Treatment, source: PreparedInput, report_path: Path) -> None:
+    """Tell where this job takes the input for something other than what the earlier one wrote."""
+    sfreq = float(source.reference.sfreq)
+    written = {change.output_hz for change in earlier.rate_changes} or {earlier.segments_sfreq_hz}
+    has_one_rate = len({channel.sfreq for channel in source.whole.channels}) == 1
+    if has_one_rate and len(written) == 1 and abs(sfreq / min(written) - 1) > 1e-3:
+        source.notices.warn(
+            "rate-mismatch",
+            f"{report_path} says that the input was written at {number(min(written))} Hz, but it "
+            f"is filtered as {number(sfreq)} Hz. Give the right rate with --sfreq.",
+        )
+    if earlier.skipped_spans and not any(span.skipped for span in source.spans(source.reference)):
+        source.notices.note(
+            "skipped-earlier",
+            "The run that made the input left annotated spans unfiltered, and this one filters "
+            "across them. To keep them out again, repeat its --skip-by-annotation.",
+        )
+
+
 def _stages_behind(result: Result, path: Path) -> tuple[AppliedStage, ...]:
     """The stages that made this file: of a bank that wrote a file for each band, only one's."""
     files = result.output.files if result.output else ()
@@ -96,7 +120,9 @@ def _stages_behind(result: Result, path: Path) -> tuple[AppliedStage, ...]:
     bands = list(dict.fromkeys(label for own in labels.values() for label in own))
     if len(bands) < 2:
         return result.filters
-    band = bands.index(next(own[0] for file, own in labels.items() if _is_same(file, path)))
+    alike = [file for file in files if _is_same(file, path)]
+    # Without fingerprints, only the name tells files of one size apart.
+    band = bands.index(labels[max(alike, key=lambda file: Path(file.path).name == path.name)][0])
     return tuple(stage for stage in result.filters if stage.band_index in (None, band))
 
 

@@ -92,7 +92,7 @@ class FilterJob(JobPlan):
             channels=self._output_channels,
             sample_maps=tuple(sample_maps),
             cutoffs=self._cutoffs(bands),
-            timeline=map_timeline(self.source, reference),
+            timeline=map_timeline(self.source, reference, bool(self._settings.sampling.resample)),
             start=recording.start and recording.start + trimmed,
             methods=methods_paragraph(self.result(bands)) if holds_methods else "",
             dtype=self._settings.output.dtype,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,8 +12,11 @@ from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Annotation, ClockReading, Join, Timeline, nearest_sample
 
 
-def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
-    """Move the joins, pauses and annotations onto the samples of the output."""
+def map_timeline(source: PreparedInput, sample_map: SampleMap, resamples: bool) -> Timeline:
+    """Move the joins, pauses and annotations onto the samples of the output.
+
+    Only a job that `resamples` moves events to keep them in their segments. --decimate does not.
+    """
     sfreq, n_trials = source.reference.sfreq, sample_map.n_trials
     timeline = _with_split_times(source)
     if sample_map.is_identity:
@@ -25,10 +29,17 @@ def map_timeline(source: PreparedInput, sample_map: SampleMap) -> Timeline:
     joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
     annotations = timeline.annotations
     if n_trials == 1:
-        annotations = tuple(_between_segments(a, source, sample_map) for a in annotations)
+        spans = source.spans(source.reference)
+        edges = [*(span.start for span in spans if resamples), spans[-1].stop]
+        annotations = tuple(
+            _between_segments(annotation, source, sample_map)
+            if annotation.boundary_prefix or source.split.skip_prefix(annotation) is not None
+            else _in_its_segment(annotation, source, sample_map, edges)
+            for annotation in annotations
+        )
     if n_trials > 1 or sample_map.first:
         joined = replace(timeline, annotations=annotations).without_pauses().annotations
-        moved = (_moved(annotation, sample_map, float(sfreq), n_trials) for annotation in joined)
+        moved = (_moved(annotation, sample_map, float(sfreq), resamples) for annotation in joined)
         return Timeline(tuple(filter(None, moved)), joins)
     clock = {
         position(s.position_s): s.onset_s + position(s.position_s) - s.position_s
@@ -55,8 +66,6 @@ def _between_segments(
     Otherwise a second filter would find that sample on the wrong side, and smear the jump.
     """
     is_skipped = source.split.skip_prefix(annotation) is not None
-    if not (is_skipped or annotation.boundary_prefix):
-        return annotation
     sfreq, precision_s = float(source.reference.sfreq), annotation.precision_s
 
     def delay_s(onset_s: float) -> float:
@@ -78,13 +87,31 @@ def _between_segments(
     return replace(annotation, onset_s=annotation.onset_s + later_s, duration_s=duration_s)
 
 
+def _in_its_segment(
+    annotation: Annotation, source: PreparedInput, sample_map: SampleMap, edges: Sequence[int]
+) -> Annotation:
+    """Move an event by less than a sample if its nearest output sample is of another segment."""
+    if len(edges) <= 2:
+        return annotation
+    sfreq, precision_s = float(source.reference.sfreq), annotation.precision_s
+    position_s, new_sfreq = source.timeline.position(annotation.onset_s), sample_map.rate(sfreq)
+    own = sample_map.outputs_within(edges, nearest_sample(position_s, sfreq, precision_s))
+    at_s = position_s - sample_map.first / sfreq
+    nearest = nearest_sample(at_s, new_sfreq, precision_s)
+    if not own or nearest in own or not 0 <= nearest < sample_map.outputs_per_trial:
+        return annotation
+    later_s = min(max(nearest, own[0]), own[-1]) / new_sfreq - at_s
+    return replace(annotation, onset_s=annotation.onset_s + later_s)
+
+
 def _moved(
-    annotation: Annotation, sample_map: SampleMap, sfreq: float, n_trials: int
+    annotation: Annotation, sample_map: SampleMap, sfreq: float, resamples: bool
 ) -> Annotation | None:
     """Move an annotation to the same place in its trial.
 
     Returns None if all of it is trimmed, unless it is the boundary before a later trial.
     """
+    n_trials = sample_map.n_trials
     trial = min(
         max(nearest_sample(annotation.onset_s, sfreq) // sample_map.trial_samples, 0), n_trials - 1
     )
@@ -95,12 +122,11 @@ def _moved(
     if within_s + annotation.duration_s < -slack / sfreq and not parts_trials:
         return None
     n_outputs, new_sfreq = sample_map.outputs_per_trial, sample_map.rate(sfreq)
-    if (
-        trial < n_trials - 1
-        and nearest_sample(within_s, new_sfreq, annotation.precision_s) >= n_outputs
-    ):
-        # Its nearest output sample would be the next trial's first.
-        within_s = (n_outputs - 1) / new_sfreq
+    is_inside = nearest_sample(annotation.onset_s, sfreq) < n_trials * sample_map.trial_samples
+    is_in_next = nearest_sample(within_s, new_sfreq, annotation.precision_s) >= n_outputs
+    if (resamples and n_trials > 1 and is_inside) or (is_in_next and trial < n_trials - 1):
+        # Any later, it would lie outside its epoch, or on the next one's first sample.
+        within_s = min(within_s, (n_outputs - 1) / new_sfreq)
     trial_start_s = trial * sample_map.outputs_per_trial * sample_map.step / sfreq
     duration_s = max(annotation.duration_s + min(within_s, 0.0), 0.0)
     return replace(annotation, onset_s=trial_start_s + max(within_s, 0.0), duration_s=duration_s)

@@ -74,7 +74,11 @@ def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[i
 
     def merit(pair: tuple[Sequence[int], FilterSpec]) -> tuple[bool, ...]:
         group, spec = pair
-        return bool(group), bool(spec.notch), any(is_data(channels[i].kind) for i in group)
+        return (
+            bool(group),
+            spec.notch not in (None, (), "chpi"),
+            any(is_data(channels[i].kind) for i in group),
+        )
 
     group, _ = max(zip(source.selection.groups, settings.specs, strict=False), key=merit)
     return group or range(len(channels))

@@ -19,11 +19,12 @@ def recipe_for(
 ) -> dict[str, Any]:
     """The recipe that the settings would have for the recording of an earlier run.
 
-    `mains_hz` is what a dataset states. Raises OptionError if the settings do not fit.
+    `mains_hz` is what a dataset states, for a run that did not look.
+    Raises OptionError if the settings do not fit.
     """
     done = earlier.treatment
     assert done is not None
-    stated = {"line": tuple(filter(None, [mains_hz or done.line_hz])), "chpi": done.chpi_hz}
+    stated = {"line": tuple(filter(None, [done.line_hz or mains_hz])), "chpi": done.chpi_hz}
     used = []
     for index, typed in enumerate(settings.specs):
         spec = with_notches(typed, stated.__getitem__, done.segments_sfreq_hz / 2)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from eegfilt import wording
-from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.filter import GABOR, Filter, Stage
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
 from eegfilt.job.codes import resampling_method
@@ -110,6 +110,9 @@ def warn_of_resampling(designed: Filter, low_pass: Stage, notices: Notices) -> N
             "The filter is causal, but the low-pass of --resample is not: it spreads each event to "
             "both sides. To stay causal, use a low-pass and --decimate.",
         )
+    # An envelope is slower than the band that it comes from.
+    if any(stage.family == GABOR for stage in designed.stages):
+        return
     cutoffs, own = header_cutoffs(designed.stages), header_cutoffs([low_pass]).lowpass_hz
     typed = cutoffs.lowpass_hz
     if own and (cutoffs.highpass_hz or 0) >= own:

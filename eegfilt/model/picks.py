@@ -66,7 +66,9 @@ class Picker:
             raise OptionError(self._absent(wording.series(titles, "or")))
         selection = self._selection(found, exclude, by_type=False)
         owners: dict[int, str] = {}
-        for title, items, group in zip(titles, groups, selection.groups, strict=True):
+        for title, items, matches, group in zip(
+            titles, groups, found, selection.groups, strict=True
+        ):
             if twice := [index for index in group if index in owners]:
                 raise OptionError(
                     f"{self._channels[twice[0]].name} is in both {owners[twice[0]]} and {title}, "
@@ -74,6 +76,12 @@ class Picker:
                 )
             owners |= dict.fromkeys(group, title)
             self._tell_of_absent_items(items, title)
+            if matches and all(selection.left_alone.get(i) == EXCLUDED for i in matches):
+                self._notices.warn(
+                    "group-unmatched",
+                    f"--exclude holds for every group, and leaves no channel for {title}. To keep "
+                    "a channel out of only one group, name that group's channels without it.",
+                )
         return selection
 
     def kept(self, keep: Sequence[str], drop: Sequence[str]) -> list[int]:

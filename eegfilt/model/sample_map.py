@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -67,6 +69,11 @@ class SampleMap:
         trial, within = np.divmod(output, self.outputs_per_trial)
         place = (first + self._wide(within) * step) // scale
         return np.asarray(trial * self.trial_samples + place, np.int64)
+
+    def outputs_within(self, edges: Sequence[int], sample: int) -> range:
+        """The output samples of the segment, among those at `edges`, that holds an input sample."""
+        after = min(max(bisect_right(edges, sample), 1), len(edges) - 1)
+        return range(*(int(self.outputs_before(edge)) for edge in edges[after - 1 : after + 1]))
 
     def take(self, start: int, block: Array) -> tuple[int, Array]:
         """The output samples that a block of input holds, and the number of the first of them."""

@@ -126,3 +126,27 @@ def test_cutoffs_in_the_older_sense_are_turned_round(low, high):
     (table,) = Path("ds/derivatives").rglob("*_channels.tsv")
     assert column(table, "low_cutoff") == ["1", "0.15"]
     assert column(table, "high_cutoff") == ["30", low]
+
+
+def test_resampled_events_stay_on_their_side_of_a_boundary():
+    write_tsv(
+        f"{RAW}_events.tsv",
+        "onset|duration|value|sample|begsample",
+        "2|0|far|400|401",
+        "8.005|0|boundary|1601|1602",
+        "8.005|0|after|1601|1602",
+        "11.99|0|before|2398|2399",
+        "12|0|boundary|2400|2401",
+    )
+    report, codes = filtered("--resample", 25)
+    assert codes == {"sidecar-not-understood"}
+    assert column(f"{DERIVED}_events.tsv", "sample") == ["50", "201", "201", "299", "300"]
+    assert column(f"{DERIVED}_events.tsv", "onset") == ["2", "8.04", "8.04", "11.96", "12"]
+    marks = read_edf(report["output"]["files"][0]["path"])[2]
+    assert [onset for onset, _ in marks] == pytest.approx([8.04, 12])
+
+
+def test_a_corrected_mains_frequency_has_the_file_filtered_again():
+    filtered("--notch", "line")
+    write_json(f"{RAW}_eeg.json", PowerLineFrequency=60, SamplingFrequency=200)
+    assert filtered("--notch", "line")[0]["line_hz"] == 60

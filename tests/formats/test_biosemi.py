@@ -46,6 +46,24 @@ def test_codes_are_the_stored_bits_whatever_range_the_header_claims(
     assert starts(low_pass(tmp_path / name, tmp_path / "again.npy")) == [0, *restarts]
 
 
+@pytest.mark.parametrize(
+    ("stored", "limit", "expected"),
+    [
+        ([1, 200], 187500, [1, 200]),
+        ([70000, -1], 2**23, [70000, -1]),
+        ([8389, 25166], 1000, [1, 3]),
+    ],
+)
+def test_a_channel_named_trigger_is_read_in_the_way_that_gives_codes(
+    tmp_path, stored, limit, expected
+):
+    physical = LIMITS if limit == 2**23 else (-limit, limit)
+    trigger = EdfSignal("Trigger", np.repeat([0, *stored, 0], 100), "", physical, LIMITS)
+    EdfFile([EdfSignal("Cz", noise(400)), trigger], 4, bdf=True).write(tmp_path / "in.bdf")
+    low_pass(tmp_path / "in.bdf", tmp_path / "out.npy")
+    assert np.load(tmp_path / "out.npy")[1, [150, 250]] == pytest.approx(expected, abs=1e-3)
+
+
 @pytest.mark.parametrize("digital", [LIMITS, (-32768, 32767)])
 def test_a_range_that_was_fitted_to_the_codes_is_applied(tmp_path, digital):
     stored = np.repeat([0, 7, 0, 255], 100) * (digital[1] - digital[0]) / 255 + digital[0]

@@ -118,3 +118,10 @@ def test_an_annotation_goes_with_its_channel_and_the_others_keep_their_times(opt
     assert (list(kept.description), list(kept.ch_names)) == (["b", "c"], [("Cz",), ()])
     assert (kept.onset - out.first_time, kept.duration[0]) == (pytest.approx([5, 7]), 0.5)
     assert [warning["code"] for warning in report["warnings"]] == ["lost-in-conversion"]
+
+
+@pytest.mark.parametrize("picks", [[1, 2], np.array([1, 2]), slice(1, 3)])
+def test_indices_are_indices_where_channels_are_named_by_numbers(picks):
+    raw = mne.io.RawArray(noise(4, 3000), mne.create_info(list("1234"), 250, "eeg"))
+    filtered, _ = filter_mne(raw, l_freq=1, picks=picks, like="mne")
+    assert_close(filtered.get_data(), raw.copy().filter(1, None, picks=[1, 2]).get_data(), 1e-9)

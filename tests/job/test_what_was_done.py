@@ -1,5 +1,7 @@
 """The report's facts about the run: earlier filters, NaN, margins and trimming."""
 
+import json
+import re
 import shutil
 
 import h5py
@@ -8,7 +10,7 @@ import pytest
 
 from eegfilt import OptionError, filter_array, filter_file
 from eegfilt.cli.main import run
-from tests.support import EdfFile, EdfSignal, noise, report_of, simple_edf, warning_codes
+from tests.support import EdfFile, EdfSignal, noise, read_edf, report_of, simple_edf, warning_codes
 
 
 @pytest.fixture(autouse=True)
@@ -163,3 +165,96 @@ def test_a_rate_that_outgrows_its_type_is_stored_in_a_wider_one():
     np.savez("in.npz", eeg=noise(2, 2000), fs=np.uint8(250))
     filter_file("in.npz", "out.npz", resample=500)
     assert np.load("out.npz")["fs"] == 500
+
+
+def test_a_rate_that_the_inputs_own_report_contradicts_is_warned_of():
+    np.save("in.npy", noise(2, 2000))
+    filter_file("in.npy", "a.npy", sfreq=250, resample=100)
+    assert "rate-mismatch" in warning_codes(filter_file("a.npy", "b.npy", sfreq=250, h_freq=30))
+    assert not warning_codes(filter_file("a.npy", "c.npy", sfreq=100, h_freq=30))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"no_split": True}, "the data were not split"),
+        ({"unmarked": "split"}, "channels were also"),
+    ],
+)
+def test_how_an_earlier_run_split_the_data_is_told(options, words):
+    filter_file("in.edf", "a.edf", l_freq=1.7, **options)
+    assert f"In that run, {words}" in filter_file("a.edf", "b.edf", h_freq=30)["methods"]
+
+
+def test_an_earlier_filter_is_not_told_of_a_type_that_has_gone(tmp_path):
+    typed_edf(tmp_path / "in.edf", (200, 200, 400))
+    filter_file("in.edf", "a.edf", picks="eeg,emg", h_freq=30)
+    assert "EMG channels" not in filter_file("a.edf", "b.edf", l_freq=1, keep="eeg")["methods"]
+
+
+def test_a_band_is_known_by_its_name_where_the_report_has_no_fingerprints(tmp_path):
+    assert run(["bank", "in.edf", "a.edf", "--band", "4", "8", "--band", "8", "12", "-q"]) == 0
+    path = tmp_path / "a.edf.report.json"
+    path.write_text(re.sub(r'"fingerprint": "\w+"', '"fingerprint": null', path.read_text()))
+    (earlier,) = filter_file("a_8-12Hz.edf", "b.edf", h_freq=30)["earlier_runs"]
+    assert [stage["band_index"] for stage in earlier["filters"]] == [1]
+
+
+def test_flags_that_seem_to_belong_to_one_group_are_not_taken_in_silence(capsys):
+    groups = [{"picks": "eeg", "l_freq": 1}, {"picks": "Fz", "l_freq": 10}]
+    report = filter_file("in.edf", "a.edf", groups=groups, exclude="Fz")
+    assert "group-unmatched" in warning_codes(report)
+    flags = "--h-freq 10 --for Fz --resample 50 --for Cz --resample 80"
+    assert run(f"apply in.edf b.edf {flags}".split()) == 2
+    assert "Give it once" in capsys.readouterr().err
+
+
+def test_info_and_design_follow_a_recipes_channels(tmp_path, capsys):
+    typed_edf(tmp_path / "in.edf", (200, 200, 400))
+    filter_file(
+        "in.edf", "a.edf", groups=[{"picks": "emg", "l_freq": 10}], keep="emg", resample=100
+    )
+    for flags in ("--for emg", "--recipe a.edf.report.json"):
+        assert run(f"info in.edf --format json {flags}".split()) == 0
+        channels = json.loads(capsys.readouterr().out)["channels"]
+        assert [channel["name"] for channel in channels if channel["picked"]] == ["EMG chin"]
+    assert run(f"design --input in.edf --format methods {flags}".split()) == 0
+    assert "resampled from 400 Hz to 100 Hz" in capsys.readouterr().out
+
+
+def test_an_envelope_may_be_resampled_below_its_band():
+    assert run(["bank", "in.edf", "a.npy", "--gabor", "30", "--resample", "20", "-q"]) == 0
+    assert "pass-band-removed" not in warning_codes(report_of("a.npy"))
+
+
+def test_resampled_events_stay_in_their_segments(tmp_path):
+    marks = [(4.01, 0, "boundary"), (4.01, 0, "after"), (7.99, 0, "before"), (8, 0, "boundary")]
+    simple_edf(annotations=[(1.01, 0, "far"), *marks]).write(tmp_path / "in.edf")
+    filter_file("in.edf", "a.edf", resample=20, verify=True)
+    onsets = [onset for onset, _ in read_edf(tmp_path / "a.edf")[2]]
+    assert onsets == pytest.approx([1.01, 4.05, 4.05, 7.95, 8])
+
+
+@pytest.mark.parametrize("shape", [(300, 4, 400), (300, 400), (300, 4, 40)])
+def test_a_time_vector_at_the_sampling_rate_settles_the_time_axis(shape):
+    np.savez("in.npz", data=noise(*shape), fs=250, times=np.arange(-50, 250) / 250)
+    filter_file("in.npz", "out.npz", resample=125)
+    assert np.load("out.npz")["data"].shape == (150, *shape[1:])
+
+
+def test_places_in_the_old_samples_do_not_outlast_resampling_under_any_name():
+    np.savez("in.npz", X=noise(2, 5000), fs=250, trial=[251, 1001, 3003], y=[1, 2, 3])
+    assert warning_codes(filter_file("in.npz", "out.npz", resample=100))
+    assert "trial" not in np.load("out.npz") and "y" in np.load("out.npz")
+
+
+@pytest.mark.parametrize("pause_ms", [0, 5000])
+def test_a_pause_in_dates_is_warned_of(pause_ms):
+    dates = (4 * np.arange(5000) + pause_ms * (np.arange(5000) > 900)).astype("datetime64[ms]")
+    np.savez("in.npz", data=noise(2, 5000), fs=250, timestamps=dates)
+    codes = warning_codes(filter_file("in.npz", "out.npz", l_freq=1))
+    assert ("irregular-timestamps" in codes) == bool(pause_ms)
+
+
+def test_continuous_data_under_the_name_of_epochs_are_warned_of():
+    assert "lost-in-conversion" in warning_codes(filter_file("in.edf", "a-epo.fif", h_freq=30))

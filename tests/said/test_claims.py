@@ -58,6 +58,8 @@ def test_an_earlier_run_is_told_in_the_sentences_that_were_checked(tmp_path, mon
     check_paragraph(case, first := paragraph_of(case))
     second = filter_file("out/r0.h5", "again.h5", h_freq=30, unmarked="ignore")["methods"]
     earlier, _ = second.removeprefix("In an earlier run, t").split(" In the last run, ")
+    earlier, split = earlier.split(" In that run, ")
+    assert split.startswith("channels were also split at any step")
     assert [text for text in f"T{earlier}".split(". ") if text not in first] == []
     assert earlier.count(". ") == 4
 

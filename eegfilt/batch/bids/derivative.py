@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from eegfilt.batch.bids import channels, events
-from eegfilt.batch.bids.files import MISSING, json_bytes, number_in
+from eegfilt.batch.bids.files import MISSING, Table, json_bytes, number_in
 from eegfilt.batch.bids.layout import Name
 from eegfilt.batch.bids.metadata import RATE_TOLERANCE, Metadata
 from eegfilt.batch.bids.references import source_uri
@@ -37,10 +37,8 @@ def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: St
         channels.warn_of_unlisted(table, result.filtered_channels, notices)
         table = channels.filtered_table(table, done, metadata.suffix, notices)
         contents["channels", ".tsv"] = table.to_bytes()
-    retiming = events.Retiming(done.sample_map, done.segments_sfreq_hz, metadata.sfreq, main.sfreq)
-    if metadata.events and retiming.changes(metadata.events):
-        table = events.retimed_table(metadata.events, retiming, main.n_samples, notices)
-        contents["events", ".tsv"] = table.to_bytes()
+    if retimed := _retimed_events(metadata, done, main, "resample" in result.recipe, notices):
+        contents["events", ".tsv"] = retimed.to_bytes()
     elif metadata.events_file:
         contents["events", ".tsv"] = metadata.events_file.read_bytes()
     for (suffix, extension), content in contents.items():
@@ -48,6 +46,21 @@ def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: St
             name = Name.of(output.name).beside(suffix, extension)
             staging.add(output.with_name(name)).write_bytes(content)
     return notices
+
+
+def _retimed_events(
+    metadata: Metadata, done: Treatment, main: Channel, resamples: bool, notices: Notices
+) -> Table | None:
+    """The table of events for the output's samples; None if the source's holds as it is."""
+    if not metadata.events or (done.sample_map.is_identity and metadata.sfreq == main.sfreq):
+        return None
+    mapped = done.sample_map
+    starts = [s.start_sample for s in done.segments] + [s.start_sample for s in done.skipped_spans]
+    edges = [*(sorted(starts) if resamples else [0]), mapped.n_trials * mapped.trial_samples]
+    rates = done.segments_sfreq_hz, metadata.sfreq, main.sfreq
+    retiming = events.Retiming(mapped, *rates, edges)
+    table = events.retimed_table(metadata.events, retiming, main.n_samples, notices)
+    return None if table.rows == metadata.events.rows else table
 
 
 def _main_channel(metadata: Metadata, done: Treatment) -> Channel:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -13,9 +14,13 @@ from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import SplitRules
-from eegfilt.model.timeline import Annotation, precision_of
+from eegfilt.model.timeline import Annotation, nearest_sample, precision_of
 from eegfilt.textfiles.numerals import decimals_of
-from eegfilt.wording import number
+from eegfilt.wording import number, series
+
+_OTHER_SAMPLE_COLUMN = re.compile(
+    r"(?i)(beg|end|start|stop|onset|offset)_?samples?|samples?_?(beg|end|start|stop|onset|offset)"
+)
 
 
 def marks_in(
@@ -61,23 +66,21 @@ class Retiming:
     # The rates at which the two tables count their samples.
     input_hz: Fraction
     output_hz: Fraction
-
-    @property
-    def moves_onsets(self) -> bool:
-        """Whether trials, which lie end to end, change their start or their length."""
-        mapped = self.sample_map
-        is_as_long = mapped.outputs_per_trial * mapped.step == mapped.trial_samples
-        return bool(mapped.first) or (mapped.n_trials > 1 and not is_as_long)
-
-    def changes(self, table: Table) -> bool:
-        return self.moves_onsets or ("sample" in table.columns and self.input_hz != self.output_hz)
+    # Where the segments and skipped spans begin, and where the last one stops, at `map_hz`.
+    edges: Sequence[int]
 
     def onset(self, onset_s: float) -> float:
-        mapped = self.sample_map
-        trial = int((onset_s * self.map_hz + 0.25) // mapped.trial_samples)
+        """The output's time, moved by less than a sample if it would leave its segment or trial."""
+        mapped, new_hz = self.sample_map, self.sample_map.rate(self.map_hz)
+        sample = nearest_sample(onset_s, self.map_hz)
+        trial = min(max(sample // mapped.trial_samples, 0), mapped.n_trials - 1)
         lost = mapped.trial_samples - mapped.outputs_per_trial * mapped.step
-        n_lost = min(max(trial, 0), mapped.n_trials - 1) * lost + mapped.first
-        return onset_s - n_lost / self.map_hz
+        moved_s = onset_s - (trial * lost + mapped.first) / self.map_hz
+        own, nearest = mapped.outputs_within(self.edges, sample), nearest_sample(moved_s, new_hz)
+        n_outputs = mapped.n_trials * mapped.outputs_per_trial
+        if not own or nearest in own or nearest >= n_outputs or not 0 <= sample < self.edges[-1]:
+            return moved_s
+        return min(max(nearest, own[0]), own[-1]) / new_hz
 
     def sample(self, sample: float) -> int:
         """The nearest sample of the output. Half-way goes to the later one."""
@@ -86,10 +89,17 @@ class Retiming:
 
 def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Notices) -> Table:
     """The events with their onsets and sample numbers in an output of this length."""
+    if stale := [name for name in table.columns if _OTHER_SAMPLE_COLUMN.fullmatch(name)]:
+        notices.warn(
+            "sidecar-not-understood",
+            f"events.tsv seems to count samples under {series(stale)} too. Those are copied as "
+            "they are, and so are still at the input's rate. Use onset or sample.",
+        )
     rows = [dict(row) for row in table.rows]
     for row in rows:
-        if retiming.moves_onsets and (onset_s := table.number(row, "onset")) is not None:
-            row["onset"] = number(round(retiming.onset(onset_s), 9), 15)
+        onset_s = table.number(row, "onset")
+        if onset_s is not None and (moved_s := retiming.onset(onset_s)) != onset_s:
+            row["onset"] = number(round(moved_s, 9), 15)
         if (sample := table.number(row, "sample")) is not None:
             nearest = retiming.sample(sample)
             # An event in the input's last samples must not be rounded out of the output.

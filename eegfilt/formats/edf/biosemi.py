@@ -26,12 +26,36 @@ def is_read_as_bits(signal: Signal, variant: Variant) -> bool:
     return variant is BDF and signal.label.strip().lower() in (_STATUS, "trigger")
 
 
-def is_status(signal: Signal, variant: Variant) -> bool:
-    """Whether a signal is that field of bits, whatever unit and range about zero it claims."""
+def is_status(signal: Signal, variant: Variant, read: Callable[[], Iterator[Array]]) -> bool:
+    """Whether a signal is that field of bits, whatever unit and range about zero it claims.
+
+    `read` gives its stored numbers in blocks.
+    """
     # An exporter that has fitted a range to the codes has scrambled the bits.
     n_steps = abs(signal.digital_max - signal.digital_min)
     is_centred = abs(signal.offset) <= max(n_steps / 100, 2) * abs(signal.gain)
-    return is_read_as_bits(signal, variant) and is_centred
+    if not (is_read_as_bits(signal, variant) and is_centred):
+        return False
+    return signal.label.strip().lower() == _STATUS or _looks_like_bits(signal, read())
+
+
+def _looks_like_bits(signal: Signal, blocks: Iterator[Array]) -> bool:
+    """Whether a channel named Trigger holds codes that its range would spoil, or else flags.
+
+    Others of that name are analogue, or hold codes that are scaled or wider than 16 bits.
+    """
+    is_whole = has_flags = True
+    for words in blocks:
+        if np.count_nonzero(np.diff(words)) > len(words) / 4 + 1:
+            return False
+        values = np.unique(words) * signal.gain + signal.offset
+        is_whole &= bool((abs(values - np.rint(values)) <= 1.01 * abs(signal.gain)).all())
+        has_flags &= bool((abs(words) >= 2 * _NEW_EPOCH_BIT).all())
+    return has_flags or not is_whole
+
+
+def blocks_of(read: ReadWords, index: int, length: int) -> Iterator[Array]:
+    return (read([index], at, min(at + _BLOCK, length))[0] for at in range(0, length, _BLOCK))
 
 
 def shows_restarts(channel: Channel) -> bool:

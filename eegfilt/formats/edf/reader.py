@@ -7,6 +7,7 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from eegfilt.errors import Notices, RecordingError, on_failure
 from eegfilt.formats.edf import biosemi
 from eegfilt.formats.edf.dates import start_of
 from eegfilt.formats.edf.events import read_events
-from eegfilt.formats.edf.header import Signal
 from eegfilt.formats.edf.parse import read_header
 from eegfilt.formats.edf.prefilter import stated_filters
 from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
@@ -55,7 +55,7 @@ class EdfRecording(Recording):
             if s.samples_per_record and not s.holds_annotations
         ]
         self.channels = tuple(
-            self._channel(header.signals[c], decodes_status) for c in self.columns
+            self._channel(index, decodes_status) for index in range(len(self.columns))
         )
         self._check_channels()
         self.events = read_events(file, header, self.data_start, self.notices)
@@ -129,11 +129,13 @@ class EdfRecording(Recording):
             done += count
         buffer.unpack(0, (width,), out)
 
-    def _channel(self, signal: Signal, decodes_status: bool) -> Channel:
+    def _channel(self, index: int, decodes_status: bool) -> Channel:
+        signal = self.header.signals[self.columns[index]]
         name, unit = signal.label.strip(), signal.unit.strip()
         sfreq = signal.samples_per_record / self.header.duration_s
         n_samples = signal.samples_per_record * self.header.n_records
-        if decodes_status and biosemi.is_status(signal, self.header.variant):
+        read = partial(biosemi.blocks_of, self.read_words, index, n_samples)
+        if decodes_status and biosemi.is_status(signal, self.header.variant, read):
             unit = "" if in_si(unit) else unit
             return Channel(name, TRIGGER, unit, sfreq, n_samples, has_system_bits=True)
         highpass_hz, lowpass_hz, notch_hz = stated_filters(signal.prefilter)

@@ -107,6 +107,12 @@ class FifWriter(VendorWriter):
             # Epochs are read back with their events alone.
             self.keeps_timeline = False
             return fif_parts.new_epochs_parts(roots[0], plan, type, date)
+        if _EPOCHS_NAME.search(name):
+            self.notices.warn(
+                "lost-in-conversion",
+                f"{plan.source.name} has no axis of trials, so {name} holds continuous data, which "
+                "mne.read_epochs cannot open. End the name in _raw.fif.",
+            )
         return fif_parts.continuous_parts(roots[0], plan, type, date)
 
     def _roots(self, date: tuple[int, int] | None) -> list[Block]:

@@ -95,12 +95,26 @@ class NpzFile(Container):
             root[key] = self._loaded(member)
         else:
             add_opaque(root, key, member.shape, member.info.file_size)
+        if kind == "M" and self._has_pauses(member):
+            self.notices.warn(
+                "irregular-timestamps",
+                f"The dates in {key} of {self.name} do not advance evenly, but eegfilt does not "
+                "split at dates. Save them as seconds, or give the pauses with --split-at.",
+            )
         if kind == "O" and DESCRIPTION.fullmatch(folded(key)):
             self.notices.warn(
                 "pickle-not-read",
                 f"{key} in {self.name} holds pickled objects, which eegfilt never loads, so it is "
                 "not used. Save it as an array of text or numbers.",
             )
+
+    def _has_pauses(self, dates: Member) -> bool:
+        """Whether there is one date for each sample, and a step between them of over two usual."""
+        samples = max(self.members.values(), key=lambda member: member.n_bytes)
+        if dates.shape != (max(samples.shape, default=0),) or dates.n_bytes > MAX_TEXT_FILE_BYTES:
+            return False
+        steps = np.diff(self._loaded(dates).astype(np.int64))
+        return bool(len(steps) and abs(steps).max() > 2 * np.median(steps))
 
     def _copy_numbers(self, member: Member, grid: FileGrid) -> None:
         shape, pieces = member.shape, self.pieces(member.info, member.offset)

@@ -79,6 +79,7 @@ class Setup:
     trimmed_s: tuple[float, ...] = ()
     # Of an earlier run, which has no course.
     has_skipped: bool = False
+    splits_unmarked: bool = False
 
     @property
     def asked(self) -> list[AppliedStage]:
@@ -132,7 +133,10 @@ def account_of(result: Result) -> Account:
     filtered = result.filtered_channels
     changed = set(filtered or (name for stage in result.filters for name in stage.channels))
     present = changed.union(channel.name for channel in done.unfiltered_channels)
-    earlier = (_earlier(run, changed, present) for run in done.earlier_runs)
+    types = {c.type for c in done.unfiltered_channels}.union(*done.filtered_types)
+    earlier = (
+        _earlier(run, changed, present, types if filtered else None) for run in done.earlier_runs
+    )
     trimmed = (
         int(abs(recipe.get("tmin", 0) * hz)) / hz for hz in rates_hz or [done.segments_sfreq_hz]
     )
@@ -229,22 +233,30 @@ def _left_out(unfiltered: Iterable[UnfilteredChannel]) -> tuple[LeftOut, ...]:
     return tuple(LeftOut(*key, len(names), _if_few(names)) for key, names in alike.items())
 
 
-def _earlier(run: EarlierRun, changed: set[str], present: set[str]) -> Setup:
-    """What that run did to the channels that are still present, and not to those now changed."""
-    stages, left_out = run.filters, run.unfiltered_channels
+def _earlier(
+    run: EarlierRun, changed: set[str], present: set[str], types: set[str] | None
+) -> Setup:
+    """What that run did to the channels that are still present, and not to those now changed.
+
+    `types` are those of the present channels, where they are known.
+    """
+    stages, left_out, own_types = run.filters, run.unfiltered_channels, run.filtered_types
     # A format without names, or with shorter ones, may have come between.
     if present <= {c.name for c in left_out}.union(*(stage.channels for stage in stages)):
         stages = tuple(stage for stage in stages if present.intersection(stage.channels))
         left_out = tuple(channel for channel in left_out if channel.name in changed)
+        own_types = tuple(tuple(t for t in own if not types or t in types) for own in own_types)
     rates_hz = tuple(sorted({s.sfreq_hz for s in stages if s.role is None}, reverse=True))
     return Setup(
         run.version,
         _nameless(stages),
         rates_hz,
-        _subjects(run.recipe, run.filters, run.filtered_types),
+        _subjects(run.recipe, stages, own_types),
         _rates(run),
         _left_out(left_out) if rates_hz else (),
+        was_split=not run.recipe.get("no_split"),
         has_skipped=bool(rates_hz and run.skipped_s),
+        splits_unmarked=run.recipe.get("unmarked") == "split",
     )
 
 

@@ -25,13 +25,22 @@ def earlier_sentences(setups: Sequence[Setup]) -> Iterator[str]:
         first, *rest = *filter_sentences(runs), *rate_sentences(runs)
         yield f"In {'a further' if index else 'an'} earlier run{which}, {continuing(first)}"
         yield from rest
-        for text in (*channel_sentences(list(runs.elements())), *_skipping(runs)):
+        for text in (*channel_sentences(list(runs.elements())), *_handling(runs)):
             yield f"In that run, {continuing(text)}"
 
 
-def _skipping(runs: Counter[Setup]) -> Iterator[str]:
-    if skipping := [run for run in runs.elements() if run.has_skipped]:
-        yield Scope(runs.total()).of(skipping, "the filter skipped annotated spans")
+def _handling(runs: Counter[Setup]) -> Iterator[str]:
+    """Where earlier runs did not simply split the data at their boundaries."""
+    every = list(runs.elements())
+    for text, covered in {
+        "the filter skipped annotated spans": [run for run in every if run.has_skipped],
+        "the data were not split at any discontinuity": [run for run in every if not run.was_split],
+        "channels were also split at any step or flat stretch that an automatic search found": [
+            run for run in every if run.splits_unmarked
+        ],
+    }.items():
+        if covered:
+            yield Scope(len(every)).of(covered, text)
 
 
 def notch_sentences(setups: Sequence[Setup]) -> Iterator[str]:

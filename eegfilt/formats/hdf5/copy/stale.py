@@ -85,7 +85,21 @@ def _is_stale(entry: Entry, part: Part, new: Channel) -> bool:
         return True
     is_per_trial = bool(part.axes.trials) and math.prod(shape) == math.prod(part.axes.trial_shape)
     names = [name] if entry.attribute else map(folded, str(entry).split("/"))
-    return not is_per_trial and any(map(_COUNTS_SAMPLES.search, names))
+    is_named_so = any(map(_COUNTS_SAMPLES.search, names))
+    return not is_per_trial and (is_named_so or _looks_like_places(entry, old.n_samples))
+
+
+def _looks_like_places(entry: Entry, n_samples: int) -> bool:
+    """Whether it holds rising whole numbers that lie far apart, over much of the recording."""
+    places = entry.numbers().ravel()
+    return bool(
+        len(places) > 2
+        and (places == np.round(places)).all()
+        and np.diff(places).min() > 0
+        and np.median(np.diff(places)) >= 20
+        and places[0] >= 0
+        and n_samples / 2 < places[-1] <= n_samples
+    )
 
 
 def _states_old_figure(entry: Entry, part: Part, new: Channel) -> bool:

@@ -20,8 +20,17 @@ _CHANNEL_LABEL = re.compile(rf"chs?|chans?|channel|electrode|sensors?|{CHANNEL_N
 _LABEL_ATTRIBUTES = ("DIMENSION_LABELS", "_ARRAY_DIMENSIONS", "dims", "dimensions", "axes")
 
 
-def axes_of(inquiry: Inquiry, dataset: Node, n_names: int, n_times: Collection[int]) -> Axes:
-    """Settle the axes by their labels, then by the lengths of names and times, then by shape."""
+def axes_of(
+    inquiry: Inquiry,
+    dataset: Node,
+    n_names: int,
+    n_times: Collection[int],
+    n_paced: Collection[int] = (),
+) -> Axes:
+    """Settle the axes by their labels, then by the lengths of names and times, then by shape.
+
+    `n_paced` has the lengths of the time vectors that advance by one sampling period.
+    """
     shape, title, labels = dataset.shape, inquiry.title(dataset), axis_labels(dataset)
     labelled = [n for n, label in enumerate(labels) if _TIME_LABEL.fullmatch(label)]
     named = [n for n, label in enumerate(labels) if _CHANNEL_LABEL.fullmatch(label)]
@@ -32,7 +41,11 @@ def axes_of(inquiry: Inquiry, dataset: Node, n_names: int, n_times: Collection[i
         inquiry.check_time_axis(dataset, time)
     elif time is None and len(shape) > 1:
         _check_is_not_spectrum(labels, title)
-        time = _time_axis(inquiry, dataset, named, n_times)
+        paced = [axis for axis, length in enumerate(shape) if length in n_paced and named != [axis]]
+        if len(paced) == 1:
+            time = _noted(inquiry, dataset, paced[0], "the length of the time vector")
+        else:
+            time = _time_axis(inquiry, dataset, named, n_times)
     axes = find_axes(shape, time, title, inquiry.notices)
     named = [axis for axis in named if axis != axes.time]
     if named and axes.channel not in named:

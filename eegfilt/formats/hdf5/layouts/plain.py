@@ -65,7 +65,8 @@ def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
     names = descriptions.texts(dataset, CHANNEL_NAMES, *lengths)
     vectors = _time_vectors(descriptions, dataset)
     rate = rate or inquiry.options.sfreq or _rate_from_times(inquiry, dataset, vectors)
-    axes = axes_of(inquiry, dataset, len(names), {vector.size for vector in vectors})
+    paced = {v.size for v in vectors if TimeVector(v).unit_s(rate_of(rate)) in (1.0, 1e-3)}
+    axes = axes_of(inquiry, dataset, len(names), {vector.size for vector in vectors}, paced)
     if len(names) != axes.n_channels:
         scale = None if axes.channel is None else scales_of(dataset)[axes.channel]
         names = [] if scale is None else Entry(scale).texts()
