@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.formats.arrays.jitter import Habit, delays_of, habit_of, shifts_of
+from eegfilt.formats.arrays.jitter import Habit, clear_gaps, delays_of, habit_of, shifts_of
 from eegfilt.frozen import frozen
 
 # Gives the numbers from one row up to another.
@@ -28,6 +28,8 @@ _LONGEST_BURST = 2**14
 _LONGEST_SLIP = 16
 _MOST_BREAKS = 100_000
 _PARTS = 32
+# Fewer long steps than this may be stalls that were slowly made up for.
+_MANY_MISSED = 8
 _USUAL_RATES_HZ = (
     *(2**power for power in range(6, 15)),
     *(125 * 2**power for power in range(8)),
@@ -92,7 +94,16 @@ def study_clock(times: Series, length: int) -> Clock | None:
     period, stray = fitted or _fit(times, edges, firsts, total / n_steps)
     is_uneven = stray > max(2 * period, 4 * habit.jitter, 0.02 * float((lasts - firsts).max()))
     doubt = 2 * max(stray, habit.jitter) * math.sqrt(len(firsts)) / total + 1e-12
-    return Clock(period, doubt, habit.jitter, breaks, stray if is_uneven else 0.0, habit.window)
+    stray = stray if is_uneven else _largest_missed(times, length, habit, breaks)
+    return Clock(period, doubt, habit.jitter, breaks, stray, habit.window)
+
+
+def _largest_missed(times: Series, length: int, habit: Habit, breaks: dict[int, float]) -> float:
+    """The largest likely loss that is no break, if there are many; else 0."""
+    gaps = clear_gaps(times(0, min(length, _BLOCK)), habit) if habit.jitter else np.zeros(0)
+    missed = [gaps[at] for at in np.flatnonzero(gaps).tolist() if at + 1 not in breaks]
+    slows_the_clock = sum(missed) > 0.005 * len(gaps) * habit.period
+    return float(max(missed)) if slows_the_clock and len(missed) >= _MANY_MISSED else 0.0
 
 
 def probes(series: Series, length: int) -> list[Floats]:

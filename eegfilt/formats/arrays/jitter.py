@@ -28,6 +28,23 @@ class Habit:
 
 def habit_of(stretches: list[Floats]) -> Habit | None:
     """Judge by some stretches of the stamps. None if they do not advance."""
+    habit = _habit(stretches)
+    # Frequent losses would pass for a slower clock that wanders more, so they are taken out.
+    for _ in range(2):
+        if habit and habit.jitter:
+            closed = _habit([s - np.append(0, clear_gaps(s, habit).cumsum()) for s in stretches])
+            habit = closed if closed and closed.jitter else habit
+    return habit
+
+
+def clear_gaps(times: Floats, habit: Habit) -> Floats:
+    """For each step, the time lost if it is far beyond the jitter and not soon made up for."""
+    delays = delays_of(times, habit.period)
+    shifts = np.minimum(shifts_of(delays, habit.window // 8), np.diff(delays))
+    return np.asarray(shifts * (shifts > 2 * habit.jitter))
+
+
+def _habit(stretches: list[Floats]) -> Habit | None:
     steps = np.concatenate([np.diff(stretch) for stretch in stretches])
     usual = float(np.median(steps))
     odd = np.flatnonzero(np.abs(steps - usual) > 0.51 * abs(usual))
@@ -136,7 +153,7 @@ def _are_late_packets(steps: Floats, odd: Array) -> bool:
     if not others.size:
         return False
     excess = steps[odd] / others.mean() - 1
-    late, early = (excess[(side * excess > 0) & (side * excess < 9)] for side in (1, -1))
+    late, early = excess[(excess > 0) & (excess < 9)], excess[(excess < -0.7) & (excess > -9)]
     # An even clock whose stamps are rounded has steps of two sizes.
     n_sizes = len(np.unique(np.round(50 * others / others.mean())))
     if n_sizes < 3 or len(late) <= max(0.002 * len(steps), 3):

@@ -69,6 +69,11 @@ class Column:
         return channel_types.classify(self.name, self.unit)
 
     @property
+    def is_anonymous(self) -> bool:
+        """Whether it has no name, or only the number that pandas or R gives to a column."""
+        return bool(re.fullmatch(r"([VX]?\d+)?", self.name))
+
+    @property
     def is_named_as_signal(self) -> bool:
         kind = self.kind or self.kind_by_name
         is_numbered = _NUMBERED.fullmatch(times.words_of(self.name))
@@ -134,7 +139,7 @@ def _judge(column: Column, filled: list[str], layout: Layout) -> None:
     elif column.is_named_as_marker:
         return
     elif is_dense and 2 * len(numbers) > len(filled):
-        column.role = _role_of_numbers(column, numbers, layout.width)
+        column.role = _role_of_numbers(column, numbers, layout)
     elif is_time and filled:
         column.role = Role.SLOW
     elif _holds_damaged_numbers(column, filled):
@@ -161,7 +166,8 @@ def _numbers(cells: list[str], layout: Layout) -> Floats:
     return np.clip(numbers, -1e300, 1e300)
 
 
-def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
+def _role_of_numbers(column: Column, numbers: Floats, layout: Layout) -> Role:
+    width, has_header = layout.width, any(layout.names)
     steps, is_whole = np.diff(numbers), bool((numbers == np.round(numbers)).all())
     rises = len(steps) < 8 or np.mean(steps >= 0) > 0.9
     if is_whole and rises and _COUNTER_NAME.fullmatch(times.words_of(column.name)):
@@ -171,14 +177,26 @@ def _role_of_numbers(column: Column, numbers: Floats, width: int) -> Role:
     if (column.is_named_as_signal and not is_numbered) or len(steps) < 8 or width == 1:
         return Role.SIGNAL
     usual = float(np.median(steps))
-    is_even = usual > 0 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.95
-    if is_whole and is_even and usual <= 2 and not times.epoch_unit_s(numbers[0]):
+    # Whole numbers round an even step to its two neighbours.
+    slack = max(0.35 * usual, 1.01 if is_whole and steps.min() > 0 else 0)
+    is_even = usual > 0 and np.mean(np.abs(steps - usual) < slack) > 0.95
+    is_row_label = is_whole and not column.name and column.index == 0 and has_header
+    counts = (is_even and usual <= 2) or (is_row_label and steps.min() >= 0 < steps.max())
+    if is_whole and counts and not times.epoch_unit_s(numbers[0]):
         return Role.COUNTER
     rises = rises and numbers[-1] > numbers[0]
-    if is_even and column.index in (0, width - 1):
+    keeps_rising = rises and steps.min() >= 0 and np.mean(steps > 0) > 0.05
+    if (is_even and column.index in (0, width - 1)) or (rises and times.epoch_unit_s(numbers[0])):
         return Role.TIME
-    if rises and (times.epoch_unit_s(numbers[0]) or times.mentions_time(column.name)):
+    if keeps_rising and times.mentions_time(column.name):
         return Role.TIME
-    is_coded = is_whole and np.mean(steps != 0) < CODES_CHANGE_BELOW
-    may_be_codes = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
-    return Role.OPEN if is_coded and may_be_codes else Role.SIGNAL
+    is_untyped = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
+    may_be_codes = column.is_anonymous or is_untyped
+    return Role.OPEN if is_whole and may_be_codes and _are_codes(numbers) else Role.SIGNAL
+
+
+def _are_codes(numbers: Floats) -> bool:
+    """Whether whole numbers seldom change, or else rest at one value or only count upwards."""
+    steps, counts = np.diff(numbers), np.unique(numbers, return_counts=True)[1]
+    rests_or_counts = counts.max() > 0.4 * len(numbers) or np.mean(steps < 0) < 0.01
+    return bool(np.mean(steps != 0) < (CODES_CHANGE_BELOW if rests_or_counts else 0.1))

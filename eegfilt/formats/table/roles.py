@@ -57,10 +57,15 @@ def _role(column: Column, tally: Tally, length: int) -> Role:
 
 def _looks_coded(column: Column, tally: Tally, table: Table, length: int) -> bool:
     """Whether it holds whole numbers that seldom change, under a name or at either end."""
-    is_at_end = column.index in (0, table.layout.width - 1)
-    is_open = column.role is Role.SIGNAL and not column.kind and not column.is_named_as_signal
+    others = [c.index for c in table.columns if c.role is not Role.TIME]
+    is_at_end = column.index in (others[0], others[-1])
+    is_open = column.role is Role.SIGNAL and not column.kind
     is_plain = tally.is_whole and tally.n_runs < CODES_CHANGE_BELOW * length
-    return is_open and is_plain and bool(column.name or is_at_end)
+    return (
+        is_open
+        and is_plain
+        and (is_at_end if column.is_anonymous else not column.is_named_as_signal)
+    )
 
 
 def _titles(columns: list[Column]) -> str:

@@ -44,7 +44,9 @@ class Scan:
         self.time_column = min(
             advancing, key=lambda c: (_is_only_hinted(c), c.is_clock), default=None
         )
-        self.counter_column = next((c for c in columns if c.role is Role.COUNTER), None)
+        # A column without a name numbers the rows as they were saved, and so shows no loss.
+        counters = (c for c in columns if c.role is Role.COUNTER)
+        self.counter_column = min(counters, key=lambda c: not c.name, default=None)
         self._numeric = [
             c
             for c in columns

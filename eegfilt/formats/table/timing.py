@@ -23,6 +23,8 @@ DROPPED = "dropped samples"
 RESET = "clock reset"
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _DAY_S = 86400.0
+# From 1990 to 2100, as spreadsheets and as MATLAB count.
+_DAYS_OF_OUR_TIME = (32874, 73051), (726834, 767011)
 
 # By the first sample after each break: its cause, and the seconds that are missing.
 Breaks = Mapping[int, tuple[str, float]]
@@ -47,9 +49,10 @@ def gather(table: Table, scan: Scan, maker: Maker | None, given_hz: float | None
 
     A column that only its first values suggested is a signal after all, unless all bear it out.
     """
-    length, stated_hz = scan.samples.length, _stated_rate_hz(table, given_hz)
+    length = scan.samples.length
     column, first_time = scan.time_column, float(scan.stamps(0, 1)[0])
     clock = study_clock(scan.stamps, length) if column else None
+    stated_hz = _stated_rate_hz(table, given_hz, clock)
     if column and not (
         column.is_clock or times.is_time_name(column.name) or times.epoch_unit_s(first_time)
     ):
@@ -61,9 +64,11 @@ def gather(table: Table, scan: Scan, maker: Maker | None, given_hz: float | None
     return Evidence(table.text.name, given_hz, stated_hz, maker, column, first_time, clock, counter)
 
 
-def _stated_rate_hz(table: Table, given_hz: float | None) -> float | None:
-    """The rate that a line above the rows states. Of several, --sfreq must choose."""
+def _stated_rate_hz(table: Table, given_hz: float | None, clock: Clock | None) -> float | None:
+    """The rate that a line above the rows states. Of several, the times or --sfreq must choose."""
     stated = stated_rates_hz(table.layout)
+    if clock and not given_hz:
+        stated = [hz for hz in stated if _fitting_unit_s(clock.period, hz)] or stated
     if len(stated) < 2:
         return next(iter(stated), None)
     if given_hz not in stated:
@@ -170,8 +175,7 @@ def _unit_s(evidence: Evidence, notices: Notices) -> float | None:
     if certain := certain or times.epoch_unit_s(evidence.first_time):
         return certain
     step, is_named = clock.period, times.is_time_name(column.name)
-    # Spreadsheets and MATLAB count dates in days.
-    if step < 2e-6 and 1e4 < evidence.first_time < 1e6:
+    if step < 2e-6 and any(low < evidence.first_time < high for low, high in _DAYS_OF_OUR_TIME):
         return _DAY_S
     likeliest = 1.0 if step < 0.5 else 1e-3
     # Steps of 1 may be milliseconds, seconds or samples.

@@ -294,3 +294,67 @@ def test_times_and_codes_between_other_columns_are_not_filtered(tmp_path, name, 
     report = eegfilt.filter_file(path, tmp_path / "b.csv", sfreq=250, l_freq=1, strict=True)
     assert report["filters"][0]["channels"] == ["Fz", "Cz"]
     assert cells_of(tmp_path / "b.csv")[1] == cells_of(path)[1]
+
+
+@pytest.mark.parametrize("n_lost", [25, 40, 200])
+def test_frequent_losses_in_the_public_muse_file_are_found_or_warned_of(tmp_path, n_lost):
+    header, *rows = recording("../more-recordings/text/muse-lsl.csv").read_text().splitlines()
+    packets = np.sort(np.random.default_rng(0).choice(range(20, 2500, 2), n_lost, replace=False))
+    kept = np.array(rows)[~np.isin(np.arange(len(rows)) // 12, packets)]
+    found = seen(write(tmp_path / "a.csv", [header, *kept]))
+    if n_lost < 100:
+        assert (found.sfreq, found.warnings) == (256, set())
+        assert found.breaks == (12 * (packets - np.arange(n_lost))).tolist()
+    else:
+        assert "irregular-timestamps" in found.warnings
+
+
+@pytest.mark.parametrize(("chunk", "jitter_s"), [(10, 1e-3), (1, 3e-4)])
+def test_frequent_losses_do_not_pass_for_a_slower_clock(tmp_path, chunk, jitter_s):
+    rng, samples = np.random.default_rng(0), np.arange(3 * N)
+    times = samples / 250 + rng.normal(0, jitter_s, 3 * N // chunk).repeat(chunk)
+    lost = np.sort(rng.choice(range(20, 1480, 2), 25, replace=False))
+    found = timed(tmp_path, times[~np.isin(samples // 10, lost)].round(6))
+    assert (found.sfreq, found.breaks) == (250, (10 * (lost - np.arange(25))).tolist())
+
+
+@pytest.mark.parametrize("options", [{"resample": 100}, {"resample": 500}, {"decimate": 5}])
+def test_the_row_labels_of_pandas_stay_labels_at_a_new_rate(tmp_path, options):
+    path = write(
+        tmp_path / "a.csv", [",time,Fz", *lines_of(range(N), seconds(N), noise(N).round(2))]
+    )
+    eegfilt.filter_file(path, tmp_path / "b.csv", h_freq=10, **options)
+    found = seen(tmp_path / "b.csv")
+    assert (found.sfreq, found.kinds, found.breaks) == (
+        options.get("resample", 50),
+        ["counter", "eeg"],
+        [],
+    )
+
+
+def test_row_labels_do_not_hide_a_devices_counter(tmp_path):
+    counts = np.delete(np.arange(N + 12), range(3000, 3012))
+    path = write(
+        tmp_path / "a.csv", [",Fz,Counter", *lines_of(range(N), noise(N).round(2), counts)]
+    )
+    assert seen(path, sfreq=250).breaks == [3000]
+
+
+@pytest.mark.parametrize("header", [["0,1,2"], ["V1,V2,V3"], []])
+def test_a_last_column_of_labels_without_a_real_name_is_codes(tmp_path, header):
+    rows = lines_of(*noise(2, N).round(2), np.arange(N) // 300 % 2)
+    assert seen(write(tmp_path / "a.csv", [*header, *rows]), sfreq=250).kinds[2] == "stim"
+
+
+@pytest.mark.parametrize("sfreq", [474, 700])
+def test_milliseconds_without_a_header_are_not_filtered(tmp_path, sfreq):
+    rows = lines_of(np.arange(N) * 1000 // sfreq, (500 + noise(N)).astype(int), separator=" ")
+    found = seen(write(tmp_path / "a.txt", rows), sfreq=sfreq)
+    assert found.kinds[0] in ("counter", "time") and not found.breaks
+
+
+def test_a_smooth_signal_in_whole_numbers_and_a_reaction_time_stay_channels(tmp_path):
+    belt, reaction = np.rint(60 * np.sin(np.pi / 2 * seconds(N))), 0.3 + np.arange(N) // 250 / 100
+    rows = lines_of(noise(N).round(2), belt.astype(int), reaction, noise(N).round(2))
+    found = seen(write(tmp_path / "a.csv", ["Fz,Belt,reaction_time,Cz", *rows]), sfreq=250)
+    assert len(found.kinds) == 4 and "stim" not in found.kinds
