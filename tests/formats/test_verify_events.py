@@ -40,7 +40,7 @@ def test_sound_outputs_pass_on_other_samples(tmp_path, source, name, options):
 
 @pytest.mark.parametrize("cause", FAULTS)
 def test_a_changed_timeline_fails(tmp_path, monkeypatch, source, cause):
-    def faulty(prepared, sample_map):
+    def faulty(prepared, *_):
         return Timeline(tuple(FAULTS[cause](prepared.timeline.annotations)))
 
     monkeypatch.setattr(filtering, "map_timeline", faulty)
