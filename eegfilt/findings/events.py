@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from enum import IntEnum
 from threading import Lock
 from typing import IO
@@ -15,7 +16,7 @@ from eegfilt.arrays import Array, Floats
 # A run of one value is a flat stretch, even without a jump, if it lasts so many windows.
 LONG_FLAT_WINDOWS = 2
 _CHAPTER_S = 128
-_BYTES_IN_MEMORY = 2**22
+_BYTES_IN_MEMORY = 2**24
 
 
 class Kind(IntEnum):
@@ -76,17 +77,19 @@ def joined(parts: list[Array]) -> Array:
 class EventLog:
     """Takes events in any order, from any thread, and gives them back a few minutes at a time.
 
-    Many events go to a temporary file, so that they take no more memory than a few.
+    Events beyond a fixed amount go to a temporary file, so that memory does not grow with them.
     """
 
     def __init__(self) -> None:
+        self._room = _BYTES_IN_MEMORY
         self._file: IO[bytes] | None = None
-        self._chapters: dict[int, list[tuple[int, int]]] = {}
+        # Each chapter's pieces: as they are, or as their offset and size in the file.
+        self._chapters: dict[int, list[bytes | tuple[int, int]]] = {}
         self._lock = Lock()
 
     @property
     def is_empty(self) -> bool:
-        return self._file is None
+        return not self._chapters
 
     def add(self, found: Array, sfreq: float) -> None:
         chapters = (found["stop"] / (sfreq * _CHAPTER_S)).astype(np.int64)
@@ -94,22 +97,27 @@ class EventLog:
         present = first + np.flatnonzero(np.bincount(chapters - first))
         pieces = [(n, found.compress(chapters == n).tobytes()) for n in present.tolist()]
         with self._lock:
-            if self._file is None:
-                from tempfile import SpooledTemporaryFile
-
-                self._file = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
             for chapter, data in pieces:
-                place = self._file.tell(), self._file.write(data)
-                self._chapters.setdefault(chapter, []).append(place)
+                self._room -= len(data)
+                kept = data if self._room >= 0 else self._spilled(data)
+                self._chapters.setdefault(chapter, []).append(kept)
 
     def drain(self) -> Iterator[Array]:
         """The events in batches, by the time at which they stop."""
-        if self._file is None:
-            return
-        with self._file as file:
+        with self._file or nullcontext():
             for chapter in sorted(self._chapters):
-                data = bytearray()
-                for offset, size in self._chapters[chapter]:
-                    file.seek(offset)
-                    data += file.read(size)
-                yield np.frombuffer(data, EVENT)
+                pieces = map(self._loaded, self._chapters.pop(chapter))
+                yield np.frombuffer(bytearray().join(pieces), EVENT)
+
+    def _spilled(self, data: bytes) -> tuple[int, int]:
+        from tempfile import TemporaryFile
+
+        self._file = self._file or TemporaryFile()  # noqa: SIM115
+        return self._file.tell(), self._file.write(data)
+
+    def _loaded(self, piece: bytes | tuple[int, int]) -> bytes:
+        if isinstance(piece, bytes):
+            return piece
+        assert self._file
+        self._file.seek(piece[0])
+        return self._file.read(piece[1])

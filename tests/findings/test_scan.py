@@ -230,3 +230,11 @@ def test_samples_are_taken_from_a_slice_in_either_order(order):
     excerpt = Excerpt(np.array(data, order=order)[:, 5:], layout, range(1), np.zeros(3))
     rows, at = np.array([0, 2, 1]), np.array([[0, 14994, 7], [3, 0, 9000]])
     assert np.array_equal(excerpt.take(rows, at), data[rows, at + 5], equal_nan=True)
+
+
+def test_events_that_outgrow_the_memory_give_the_same_findings(monkeypatch):
+    data = eeg(SFREQ, 600, 3) + 900 * (np.arange(600 * SFREQ) // 333 % 2)
+    in_memory = scan(data, SFREQ)
+    monkeypatch.setattr("eegfilt.findings.events._BYTES_IN_MEMORY", 2**13)
+    assert scan(data, SFREQ) == in_memory
+    assert in_memory.count == 450
