@@ -169,6 +169,12 @@ def test_the_public_file_is_read_as_pyxdf_reads_it():
     ]
 
 
+def test_codes_that_come_only_now_and_then_all_count_whatever_rate_is_declared(tmp_path):
+    stamped = samples(2, [101, 103, 105], [np.int32(code).tobytes() for code in (5, 5, 7)])
+    path = xdf(tmp_path, signal(), header(2, "Port", "Markers", 1, 100, "int32"), stamped)
+    assert seen(path).marks == [(1, "5"), (3, "5"), (5, "7")]
+
+
 def test_codes_at_a_regular_rate_mark_where_they_change(tmp_path):
     codes = np.repeat([0, 5, 0, 7, 8], 50).astype("<i4")
     stamped = samples(2, 100 + np.arange(250) / 50, [code.tobytes() for code in codes])

@@ -164,7 +164,10 @@ def _marks(stream: Stream, loaded: Json) -> Iterator[tuple[float, str]]:
     times, samples = loaded["time_stamps"], loaded["time_series"]
     if stream.is_regular and len(times):
         samples = np.nan_to_num(samples)
-        is_new = np.diff(samples, axis=0, prepend=0).any(axis=1) & samples.any(axis=1)
+        # Some programs declare a rate, and still send a code only when there is one.
+        follows_pause = np.diff(times, prepend=times[0]) > max(10 / stream.rate_hz, 0.5)
+        changes = np.diff(samples, axis=0, prepend=0).any(axis=1)
+        is_new = (changes | follows_pause) & samples.any(axis=1)
         times, samples = times[is_new], samples[is_new]
     for time, sample in zip(times.tolist(), samples, strict=True):
         words = (each if isinstance(each, str) else str(each).removesuffix(".0") for each in sample)
