@@ -242,15 +242,17 @@ def test_a_time_vector_at_the_sampling_rate_settles_the_time_axis(shape):
     assert np.load("out.npz")["data"].shape == (150, *shape[1:])
 
 
-def test_places_in_the_old_samples_do_not_outlast_resampling_under_any_name():
-    np.savez("in.npz", X=noise(2, 5000), fs=250, trial=[251, 1001, 3003], y=[1, 2, 3])
+def test_places_in_the_old_samples_do_not_outlast_resampling():
+    np.savez("in.npz", X=noise(2, 5000), fs=250, trial=[251, 1001, 3003], y=[500, 1000, 4000])
     assert warning_codes(filter_file("in.npz", "out.npz", resample=100))
     assert "trial" not in np.load("out.npz") and "y" in np.load("out.npz")
 
 
 @pytest.mark.parametrize("pause_ms", [0, 5000])
 def test_a_pause_in_dates_is_warned_of(pause_ms):
-    dates = (4 * np.arange(5000) + pause_ms * (np.arange(5000) > 900)).astype("datetime64[ms]")
+    dates = (40 * (np.arange(5000) // 10) + pause_ms * (np.arange(5000) > 900)).astype(
+        "datetime64[ms]"
+    )
     np.savez("in.npz", data=noise(2, 5000), fs=250, timestamps=dates)
     codes = warning_codes(filter_file("in.npz", "out.npz", l_freq=1))
     assert ("irregular-timestamps" in codes) == bool(pause_ms)

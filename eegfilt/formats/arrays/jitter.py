@@ -40,7 +40,12 @@ def habit_of(stretches: list[Floats]) -> Habit | None:
 def clear_gaps(times: Floats, habit: Habit) -> Floats:
     """For each step, the time lost if it is far beyond the jitter and not soon made up for."""
     delays = delays_of(times, habit.period)
-    shifts = np.minimum(shifts_of(delays, habit.window // 8), np.diff(delays))
+    excess, near = np.diff(delays), habit.window // 8
+    shifts = np.minimum(shifts_of(delays, near), excess)
+    for at in np.flatnonzero(shifts > 2 * habit.jitter).tolist():
+        # The longer a stall, the more samples it takes to make up for it.
+        ahead = delays[at + 1 :][: near + int(4 * excess[at] / habit.period)]
+        shifts[at] -= ahead[:near].min() - ahead.min()
     return np.asarray(shifts * (shifts > 2 * habit.jitter))
 
 

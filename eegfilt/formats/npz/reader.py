@@ -109,12 +109,12 @@ class NpzFile(Container):
             )
 
     def _has_pauses(self, dates: Member) -> bool:
-        """Whether there is one date for each sample, and a step between them of over two usual."""
+        """Whether there is one date for each sample, with a step that no jitter explains."""
         samples = max(self.members.values(), key=lambda member: member.n_bytes)
         if dates.shape != (max(samples.shape, default=0),) or dates.n_bytes > MAX_TEXT_FILE_BYTES:
             return False
-        steps = np.diff(self._loaded(dates).astype(np.int64))
-        return bool(len(steps) and abs(steps).max() > 2 * np.median(steps))
+        steps = np.diff(self._loaded(dates).astype("datetime64[ms]").astype(np.int64))
+        return bool(len(steps) and np.median(steps) < 100 and abs(steps).max() > 500)
 
     def _copy_numbers(self, member: Member, grid: FileGrid) -> None:
         shape, pieces = member.shape, self.pieces(member.info, member.offset)

@@ -29,6 +29,8 @@ _MARKER_NAME = re.compile(
 _UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
 # Codes change on less than this share of the rows.
 CODES_CHANGE_BELOW = 0.3
+# The most rows that share one time.
+_LONGEST_PACKET = 150
 _NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
 
 
@@ -181,11 +183,14 @@ def _role_of_numbers(column: Column, numbers: Floats, layout: Layout) -> Role:
     slack = max(0.35 * usual, 1.01 if is_whole and steps.min() > 0 else 0)
     is_even = usual > 0 and np.mean(np.abs(steps - usual) < slack) > 0.95
     is_row_label = is_whole and not column.name and column.index == 0 and has_header
-    counts = (is_even and usual <= 2) or (is_row_label and steps.min() >= 0 < steps.max())
+    # Even labels may be milliseconds, unless another column has the times.
+    may_be_times = is_even and not any(map(times.is_time_name, layout.names))
+    only_rises = steps.min() >= 0 < steps.max()
+    counts = (is_even and usual <= 2) or (is_row_label and only_rises and not may_be_times)
     if is_whole and counts and not times.epoch_unit_s(numbers[0]):
         return Role.COUNTER
     rises = rises and numbers[-1] > numbers[0]
-    keeps_rising = rises and steps.min() >= 0 and np.mean(steps > 0) > 0.05
+    keeps_rising = rises and steps.min() >= 0 and np.mean(steps > 0) > 1 / _LONGEST_PACKET
     if (is_even and column.index in (0, width - 1)) or (rises and times.epoch_unit_s(numbers[0])):
         return Role.TIME
     if keeps_rising and times.mentions_time(column.name):
@@ -196,7 +201,10 @@ def _role_of_numbers(column: Column, numbers: Floats, layout: Layout) -> Role:
 
 
 def _are_codes(numbers: Floats) -> bool:
-    """Whether whole numbers seldom change, or else rest at one value or only count upwards."""
+    """Whether whole numbers seldom change, or change now and then as no signal does."""
     steps, counts = np.diff(numbers), np.unique(numbers, return_counts=True)[1]
+    if (share := np.mean(steps != 0)) < 0.1:
+        return True
     rests_or_counts = counts.max() > 0.4 * len(numbers) or np.mean(steps < 0) < 0.01
-    return bool(np.mean(steps != 0) < (CODES_CHANGE_BELOW if rests_or_counts else 0.1))
+    leaps = len(counts) <= 32 and np.median(abs(steps[steps != 0])) > 1
+    return bool(share < CODES_CHANGE_BELOW and (rests_or_counts or leaps))

@@ -179,7 +179,7 @@ class TableRecording(Recording):
 
     def _tell_of_asides(self) -> None:
         scan = self.scan
-        is_counted = scan.time_column or scan.counter_column
+        is_counted = scan.time_column or scan.n_counters
         for aside in (aside for aside in scan.asides if aside.kind == "cut"):
             self.notices.warn(
                 "truncated",

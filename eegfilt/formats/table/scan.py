@@ -44,9 +44,10 @@ class Scan:
         self.time_column = min(
             advancing, key=lambda c: (_is_only_hinted(c), c.is_clock), default=None
         )
-        # A column without a name numbers the rows as they were saved, and so shows no loss.
-        counters = (c for c in columns if c.role is Role.COUNTER)
-        self.counter_column = min(counters, key=lambda c: not c.name, default=None)
+        counters = [c for c in columns if c.role is Role.COUNTER]
+        # After the rows' labels, the first counter with a name is the device's.
+        self._counters = counters[: 1 if counters and counters[0].name else 2]
+        self.n_counters = len(self._counters)
         self._numeric = [
             c
             for c in columns
@@ -57,7 +58,7 @@ class Scan:
         self.places = {c.index: n for n, c in enumerate(self._numeric + self._loose)}
         self.samples = held.enter_context(closing(Spool(folder, len(self.places))))
         # The times and the counts once more, since they are read several times by themselves.
-        self._ticks = held.enter_context(closing(Spool(folder, 2)))
+        self._ticks = held.enter_context(closing(Spool(folder, 1 + self.n_counters)))
         self.tallies = {column.index: Tally() for column in self._loose}
         # Each with the number of rows before it as its place. Comments are left out.
         self.asides: list[Aside] = []
@@ -70,8 +71,8 @@ class Scan:
     def stamps(self, start: int, stop: int) -> Floats:
         return np.asarray(self._ticks.read([0], start, stop)[0])
 
-    def counts(self, start: int, stop: int) -> Floats:
-        return np.asarray(self._ticks.read([1], start, stop)[0])
+    def counts(self, counter: int, start: int, stop: int) -> Floats:
+        return np.asarray(self._ticks.read([1 + counter], start, stop)[0])
 
     def _take(self, rows: Rows) -> None:
         start = self.samples.length
@@ -84,12 +85,12 @@ class Scan:
             [self._table.numbers(rows, self._numeric)]
             + [self._tally(rows, column, start) for column in self._loose]
         )
-        ticks = np.zeros((len(rows), 2))
+        ticks = np.zeros((len(rows), 1 + self.n_counters))
         if self.time_column:
             ticks[:, 0] = self._times(rows, self.time_column, numbers)
-        if self.counter_column:
-            counts = numbers[:, self.places[self.counter_column.index]]
-            ticks[:, 1] = np.where(np.abs(counts) < 2**53, counts, np.nan)
+        for place, column in enumerate(self._counters, 1):
+            counts = numbers[:, self.places[column.index]]
+            ticks[:, place] = np.where(np.abs(counts) < 2**53, counts, np.nan)
         self.samples.append(numbers)
         self._ticks.append(ticks)
 

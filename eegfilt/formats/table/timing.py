@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial
 
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, Clock, study_clock
@@ -58,9 +59,14 @@ def gather(table: Table, scan: Scan, maker: Maker | None, given_hz: float | None
     ):
         known = stated_hz or given_hz
         if not clock or clock.stray or (known and not _fitting_unit_s(clock.period, known)):
-            column.role = Role.TIME if times.mentions_time(column.name) else Role.SIGNAL
+            if not column.name and any(table.layout.names):
+                column.role = Role.COUNTER
+            elif not times.mentions_time(column.name):
+                column.role = Role.SIGNAL
             column, clock = None, None
-    counter = study_counter(scan.counts, length) if scan.counter_column else None
+    # Row labels show rows that were dropped after loading, and a device's counter lost packets.
+    counters = (study_counter(partial(scan.counts, n), length) for n in range(scan.n_counters))
+    counter = max(filter(None, counters), key=lambda each: len(each.breaks), default=None)
     return Evidence(table.text.name, given_hz, stated_hz, maker, column, first_time, clock, counter)
 
 
@@ -104,6 +110,13 @@ def find_rate(evidence: Evidence, notices: Notices) -> float:
         rate = next((hz for hz in nominal if abs(hz / measured - 1) <= tolerance), measured)
         if not MIN_SFREQ_HZ <= rate <= MAX_SFREQ_HZ:
             raise _no_rate(evidence)
+        if maker and len(clock.breaks) > 5 and any(0.8 < rate / hz < 1 for hz in nominal):
+            notices.warn(
+                "rate-mismatch",
+                f"The times in {name} advance at {number(rate, 5)} Hz, which is slower than "
+                f"{maker.title} records. It may have lost more samples than could be placed. "
+                "Unless it was resampled, give the true rate with --sfreq.",
+            )
         notices.note("rate-inferred", f"The timestamps give a rate of {number(rate, 10)} Hz.")
         return rate
     if abs(known / measured - 1) > max(tolerance, NOMINAL_TOLERANCE):

@@ -283,7 +283,8 @@ def test_of_several_stated_rates_sfreq_chooses_one_and_only_that_one_changes(tmp
     [
         ("RecordingTime", 100 + seconds(N)),
         ("device_ms", 4 * np.arange(N)),
-        ("packet_time", np.arange(N) // 10 * 0.7),
+        ("packet_time", np.arange(N) // 25 * 0.7),
+        ("flash", np.random.default_rng(0).integers(1, 13, N // 5).repeat(5)),
         ("StimulusBegin", np.arange(N) // 7 % 2),
         ("pkt", np.arange(N) // 4 % 256),
     ],
@@ -306,7 +307,7 @@ def test_frequent_losses_in_the_public_muse_file_are_found_or_warned_of(tmp_path
         assert (found.sfreq, found.warnings) == (256, set())
         assert found.breaks == (12 * (packets - np.arange(n_lost))).tolist()
     else:
-        assert "irregular-timestamps" in found.warnings
+        assert found.warnings == {"irregular-timestamps", "rate-mismatch"}
 
 
 @pytest.mark.parametrize(("chunk", "jitter_s"), [(10, 1e-3), (1, 3e-4)])
@@ -358,3 +359,19 @@ def test_a_smooth_signal_in_whole_numbers_and_a_reaction_time_stay_channels(tmp_
     rows = lines_of(noise(N).round(2), belt.astype(int), reaction, noise(N).round(2))
     found = seen(write(tmp_path / "a.csv", ["Fz,Belt,reaction_time,Cz", *rows]), sfreq=250)
     assert len(found.kinds) == 4 and "stim" not in found.kinds
+
+
+@pytest.mark.parametrize("share", [0.002, 0.01])
+def test_frequent_stalls_that_lose_nothing_are_no_breaks(tmp_path, share):
+    rng = np.random.default_rng(0)
+    waits = rng.uniform(0.02, 0.2, 4 * N) * (rng.random(4 * N) < share) + rng.exponential(
+        5e-4, 4 * N
+    )
+    found = timed(tmp_path, np.maximum.accumulate(1.7e9 + seconds(4 * N) + waits).round(5))
+    assert (found.sfreq, found.breaks, found.warnings) == (250, [], set())
+
+
+def test_rows_that_were_dropped_show_in_their_labels_beside_a_counter(tmp_path):
+    labels = np.delete(np.arange(N + 500), range(2000, 2500))
+    rows = lines_of(labels, range(N), noise(N).round(2))
+    assert seen(write(tmp_path / "a.csv", [",sample,Fz", *rows]), sfreq=250).breaks == [2000]

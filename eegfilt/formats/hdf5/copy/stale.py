@@ -24,6 +24,10 @@ from eegfilt.model.recording import Channel
 _COUNTS_SAMPLES = re.compile(
     r"sampl|idx|ind(ex|ices)|onset|latenc|event|trig|mark|stim|annot|bound|segment|dur|^pos$"
 )
+# These count samples only if their values look so too.
+_MAY_COUNT_SAMPLES = re.compile(
+    r"(trial|epoch|mrk|cue|flash|spike|peak|start|stop|end|pos)(s|es)?$"
+)
 _STATES_RATE_OR_LENGTH = re.compile(
     r"sampl|pnts|points|ntimes|^nt?$|len|size|shape|rate|freq|^[fs]?[sr]$|hz|^dt$|period|interval|step"
 )
@@ -86,7 +90,8 @@ def _is_stale(entry: Entry, part: Part, new: Channel) -> bool:
     is_per_trial = bool(part.axes.trials) and math.prod(shape) == math.prod(part.axes.trial_shape)
     names = [name] if entry.attribute else map(folded, str(entry).split("/"))
     is_named_so = any(map(_COUNTS_SAMPLES.search, names))
-    return not is_per_trial and (is_named_so or _looks_like_places(entry, old.n_samples))
+    looks_so = bool(_MAY_COUNT_SAMPLES.search(name)) and _looks_like_places(entry, old.n_samples)
+    return not is_per_trial and (is_named_so or looks_so)
 
 
 def _looks_like_places(entry: Entry, n_samples: int) -> bool:
