@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from eegfilt import wording
+
 STEP, FLAT, PULSE, MAINS = "step", "flat", "pulse", "mains"
+_NOUNS = {
+    STEP: ("step", "steps"),
+    FLAT: ("flat stretch", "flat stretches"),
+    PULSE: ("cut pulse", "cut pulses"),
+}
 
 
 class Finding(NamedTuple):
@@ -36,3 +44,10 @@ class Mains(NamedTuple):
     # None where the rate is too low, or the segments are too short, to measure it.
     before_db: float | None
     after_db: float | None
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    """As in "2 steps and 1 flat stretch"."""
+    return wording.series(
+        wording.count(counts[code], *nouns) for code, nouns in _NOUNS.items() if counts.get(code)
+    )

@@ -5,16 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from eegfilt import wording
-from eegfilt.findings.finding import FLAT, MAINS, PULSE, STEP, Finding
+from eegfilt.findings.finding import FLAT, MAINS, PULSE, STEP, Finding, counted
 from eegfilt.model.units import in_si
 from eegfilt.wording import number
 
 _MOST_TOLD = 3
-_NOUNS = {
-    STEP: ("step", "steps"),
-    FLAT: ("flat stretch", "flat stretches"),
-    PULSE: ("cut pulse", "cut pulses"),
-}
 # Base units, in which an EEG or MEG signal is a very small number.
 _READABLE = {"V": (1e6, "uV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 
@@ -53,13 +48,6 @@ def unmarked(findings: Sequence[Finding], counts: Mapping[str, int]) -> str:
     if total == len(breaks) <= _MOST_TOLD:
         return f"{text}: {'; '.join(map(describe, breaks))}."
     return f"{text}. The largest is {describe(breaks[0])}." if breaks else f"{text}."
-
-
-def counted(counts: Mapping[str, int]) -> str:
-    """As in "2 steps and 1 flat stretch"."""
-    return wording.series(
-        wording.count(counts[code], *nouns) for code, nouns in _NOUNS.items() if counts.get(code)
-    )
 
 
 def describe(finding: Finding) -> str:

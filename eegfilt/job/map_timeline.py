@@ -95,13 +95,12 @@ def _in_its_segment(
         return annotation
     sfreq, precision_s = float(source.reference.sfreq), annotation.precision_s
     position_s, new_sfreq = source.timeline.position(annotation.onset_s), sample_map.rate(sfreq)
-    own = sample_map.outputs_within(edges, nearest_sample(position_s, sfreq, precision_s))
     at_s = position_s - sample_map.first / sfreq
     nearest = nearest_sample(at_s, new_sfreq, precision_s)
-    if not own or nearest in own or not 0 <= nearest < sample_map.outputs_per_trial:
+    kept = sample_map.in_its_segment(edges, nearest_sample(position_s, sfreq, precision_s), nearest)
+    if kept == nearest or nearest < 0:
         return annotation
-    later_s = min(max(nearest, own[0]), own[-1]) / new_sfreq - at_s
-    return replace(annotation, onset_s=annotation.onset_s + later_s)
+    return replace(annotation, onset_s=annotation.onset_s + (kept / new_sfreq - at_s))
 
 
 def _moved(

@@ -70,10 +70,16 @@ class SampleMap:
         place = (first + self._wide(within) * step) // scale
         return np.asarray(trial * self.trial_samples + place, np.int64)
 
-    def outputs_within(self, edges: Sequence[int], sample: int) -> range:
-        """The output samples of the segment, among those at `edges`, that holds an input sample."""
-        after = min(max(bisect_right(edges, sample), 1), len(edges) - 1)
-        return range(*(int(self.outputs_before(edge)) for edge in edges[after - 1 : after + 1]))
+    def in_its_segment(self, edges: Sequence[int], sample: int, output: int) -> int:
+        """The output sample nearest to `output` within the segment that holds an input sample.
+
+        Segments lie between the `edges`. What is beyond the recording is left where it is.
+        """
+        after = bisect_right(edges, sample)
+        if not 0 < after < len(edges) or output >= self.n_trials * self.outputs_per_trial:
+            return output
+        start, stop = (int(self.outputs_before(edge)) for edge in edges[after - 1 : after + 1])
+        return min(max(output, start), stop - 1) if start < stop else output
 
     def take(self, start: int, block: Array) -> tuple[int, Array]:
         """The output samples that a block of input holds, and the number of the first of them."""

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 from eegfilt.design.filter import BOTH_PASSES
-from eegfilt.findings.finding import FLAT, STEP
+from eegfilt.findings.finding import FLAT, STEP, counted
 from eegfilt.report.items import AppliedStage
-from eegfilt.wording import count, number, series
+from eegfilt.wording import number, series
 
 BAND_NAMES = {
     "lowpass": "low-pass",
@@ -73,8 +73,7 @@ def types_of(counts: Mapping[str, int]) -> str:
 
 def unmarked(counts: Mapping[str, int]) -> str:
     """The steps and flat stretches among these numbers of findings; empty if there are none."""
-    nouns = {STEP: ("step", "steps"), FLAT: ("flat stretch", "flat stretches")}
-    return series(count(counts[code], *noun) for code, noun in nouns.items() if counts.get(code))
+    return counted({code: counts.get(code, 0) for code in (STEP, FLAT)})
 
 
 def frequencies(stage: AppliedStage, half_power: bool = False) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from eegfilt.findings.finding import counted
 from eegfilt.findings.scan import Scan
 from eegfilt.report.plain import Json
 from eegfilt.wording import aligned, count, number, numbers, printable
@@ -33,7 +34,7 @@ def _remarks(described: Json, scan: Scan) -> Iterator[str]:
     if described["chpi_hz"]:
         yield f"Head-position coils: {numbers(described['chpi_hz'])} Hz"
     if "findings" in described and any(channel["picked"] for channel in described["channels"]):
-        from eegfilt.findings.messages import counted, describe
+        from eegfilt.findings.messages import describe
 
         yield f"Findings: {counted(scan.counts) if scan.count else 'none'}"
         yield from (f"  {describe(finding)}" for finding in scan.findings)

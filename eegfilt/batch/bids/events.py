@@ -76,11 +76,9 @@ class Retiming:
         trial = min(max(sample // mapped.trial_samples, 0), mapped.n_trials - 1)
         lost = mapped.trial_samples - mapped.outputs_per_trial * mapped.step
         moved_s = onset_s - (trial * lost + mapped.first) / self.map_hz
-        own, nearest = mapped.outputs_within(self.edges, sample), nearest_sample(moved_s, new_hz)
-        n_outputs = mapped.n_trials * mapped.outputs_per_trial
-        if not own or nearest in own or nearest >= n_outputs or not 0 <= sample < self.edges[-1]:
-            return moved_s
-        return min(max(nearest, own[0]), own[-1]) / new_hz
+        nearest = nearest_sample(moved_s, new_hz)
+        kept = mapped.in_its_segment(self.edges, sample, nearest)
+        return moved_s if kept == nearest else kept / new_hz
 
     def sample(self, sample: float) -> int:
         """The nearest sample of the output. Half-way goes to the later one."""

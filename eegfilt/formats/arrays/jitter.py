@@ -31,9 +31,12 @@ def habit_of(stretches: list[Floats]) -> Habit | None:
     habit = _habit(stretches)
     # Frequent losses would pass for a slower clock that wanders more, so they are taken out.
     for _ in range(2):
-        if habit and habit.jitter:
-            closed = _habit([s - np.append(0, clear_gaps(s, habit).cumsum()) for s in stretches])
-            habit = closed if closed and closed.jitter else habit
+        gaps = [clear_gaps(stretch, habit) for stretch in stretches if habit and habit.jitter]
+        if not any(each.any() for each in gaps):
+            break
+        pairs = zip(stretches, gaps, strict=True)
+        closed = _habit([stretch - np.append(0, lost.cumsum()) for stretch, lost in pairs])
+        habit = closed if closed and closed.jitter else habit
     return habit
 
 

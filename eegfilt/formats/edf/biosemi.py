@@ -26,17 +26,17 @@ def is_read_as_bits(signal: Signal, variant: Variant) -> bool:
     return variant is BDF and signal.label.strip().lower() in (_STATUS, "trigger")
 
 
-def is_status(signal: Signal, variant: Variant, read: Callable[[], Iterator[Array]]) -> bool:
+def is_status(signal: Signal, variant: Variant, blocks: Iterator[Array]) -> bool:
     """Whether a signal is that field of bits, whatever unit and range about zero it claims.
 
-    `read` gives its stored numbers in blocks.
+    `blocks` are its stored numbers, which are read only where the header leaves a doubt.
     """
     # An exporter that has fitted a range to the codes has scrambled the bits.
     n_steps = abs(signal.digital_max - signal.digital_min)
     is_centred = abs(signal.offset) <= max(n_steps / 100, 2) * abs(signal.gain)
     if not (is_read_as_bits(signal, variant) and is_centred):
         return False
-    return signal.label.strip().lower() == _STATUS or _looks_like_bits(signal, read())
+    return signal.label.strip().lower() == _STATUS or _looks_like_bits(signal, blocks)
 
 
 def _looks_like_bits(signal: Signal, blocks: Iterator[Array]) -> bool:
@@ -51,6 +51,9 @@ def _looks_like_bits(signal: Signal, blocks: Iterator[Array]) -> bool:
         values = np.unique(words) * signal.gain + signal.offset
         is_whole &= bool((abs(values - np.rint(values)) <= 1.01 * abs(signal.gain)).all())
         has_flags &= bool((abs(words) >= 2 * _NEW_EPOCH_BIT).all())
+        # Steps of one or more are always whole, so the rest of the file cannot change the answer.
+        if abs(signal.gain) >= 1 and not has_flags:
+            break
     return has_flags or not is_whole
 
 

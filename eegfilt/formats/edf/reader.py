@@ -7,7 +7,6 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -134,8 +133,8 @@ class EdfRecording(Recording):
         name, unit = signal.label.strip(), signal.unit.strip()
         sfreq = signal.samples_per_record / self.header.duration_s
         n_samples = signal.samples_per_record * self.header.n_records
-        read = partial(biosemi.blocks_of, self.read_words, index, n_samples)
-        if decodes_status and biosemi.is_status(signal, self.header.variant, read):
+        blocks = biosemi.blocks_of(self.read_words, index, n_samples)
+        if decodes_status and biosemi.is_status(signal, self.header.variant, blocks):
             unit = "" if in_si(unit) else unit
             return Channel(name, TRIGGER, unit, sfreq, n_samples, has_system_bits=True)
         highpass_hz, lowpass_hz, notch_hz = stated_filters(signal.prefilter)

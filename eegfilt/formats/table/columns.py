@@ -169,35 +169,45 @@ def _numbers(cells: list[str], layout: Layout) -> Floats:
 
 
 def _role_of_numbers(column: Column, numbers: Floats, layout: Layout) -> Role:
-    width, has_header = layout.width, any(layout.names)
     steps, is_whole = np.diff(numbers), bool((numbers == np.round(numbers)).all())
     rises = len(steps) < 8 or np.mean(steps >= 0) > 0.9
     if is_whole and rises and _COUNTER_NAME.fullmatch(times.words_of(column.name)):
         return Role.COUNTER
     # A numbered name, as pandas and R give to an array's columns, says nothing.
     is_numbered = _NUMBERED.fullmatch(times.words_of(column.name))
-    if (column.is_named_as_signal and not is_numbered) or len(steps) < 8 or width == 1:
+    if (column.is_named_as_signal and not is_numbered) or len(steps) < 8 or layout.width == 1:
         return Role.SIGNAL
+    if role := _role_of_rising(column, numbers, is_whole, layout):
+        return role
+    is_untyped = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
+    may_be_codes = column.is_anonymous or is_untyped
+    return Role.OPEN if is_whole and may_be_codes and _are_codes(numbers) else Role.SIGNAL
+
+
+def _role_of_rising(column: Column, numbers: Floats, is_whole: bool, layout: Layout) -> Role | None:
+    """The role of a counter or of times, if the numbers advance as those do."""
+    steps, is_unix = np.diff(numbers), bool(times.epoch_unit_s(numbers[0]))
     usual = float(np.median(steps))
     # Whole numbers round an even step to its two neighbours.
     slack = max(0.35 * usual, 1.01 if is_whole and steps.min() > 0 else 0)
     is_even = usual > 0 and np.mean(np.abs(steps - usual) < slack) > 0.95
-    is_row_label = is_whole and not column.name and column.index == 0 and has_header
+    only_rises = steps.min() >= 0 < steps.max()
+    is_row_label = only_rises and not column.name and column.index == 0 and any(layout.names)
     # Even labels may be milliseconds, unless another column has the times.
     may_be_times = is_even and not any(map(times.is_time_name, layout.names))
-    only_rises = steps.min() >= 0 < steps.max()
-    counts = (is_even and usual <= 2) or (is_row_label and only_rises and not may_be_times)
-    if is_whole and counts and not times.epoch_unit_s(numbers[0]):
+    if (
+        is_whole
+        and not is_unix
+        and ((is_even and usual <= 2) or (is_row_label and not may_be_times))
+    ):
         return Role.COUNTER
-    rises = rises and numbers[-1] > numbers[0]
-    keeps_rising = rises and steps.min() >= 0 and np.mean(steps > 0) > 1 / _LONGEST_PACKET
-    if (is_even and column.index in (0, width - 1)) or (rises and times.epoch_unit_s(numbers[0])):
-        return Role.TIME
-    if keeps_rising and times.mentions_time(column.name):
-        return Role.TIME
-    is_untyped = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
-    may_be_codes = column.is_anonymous or is_untyped
-    return Role.OPEN if is_whole and may_be_codes and _are_codes(numbers) else Role.SIGNAL
+    keeps_rising = only_rises and np.mean(steps > 0) > 1 / _LONGEST_PACKET
+    is_time = (
+        (is_even and column.index in (0, layout.width - 1))
+        or (is_unix and np.mean(steps >= 0) > 0.9 and numbers[-1] > numbers[0])
+        or (keeps_rising and times.mentions_time(column.name))
+    )
+    return Role.TIME if is_time else None
 
 
 def _are_codes(numbers: Floats) -> bool:
