@@ -8,11 +8,6 @@ from typing import NamedTuple
 from eegfilt import wording
 
 STEP, FLAT, PULSE, MAINS = "step", "flat", "pulse", "mains"
-_NOUNS = {
-    STEP: ("step", "steps"),
-    FLAT: ("flat stretch", "flat stretches"),
-    PULSE: ("cut pulse", "cut pulses"),
-}
 
 
 class Finding(NamedTuple):
@@ -48,6 +43,11 @@ class Mains(NamedTuple):
 
 def counted(counts: Mapping[str, int]) -> str:
     """As in "2 steps and 1 flat stretch"."""
+    names = {
+        STEP: ("step", "steps"),
+        FLAT: ("flat stretch", "flat stretches"),
+        PULSE: ("cut pulse", "cut pulses"),
+    }
     return wording.series(
-        wording.count(counts[code], *nouns) for code, nouns in _NOUNS.items() if counts.get(code)
+        wording.count(counts[code], *nouns) for code, nouns in names.items() if counts.get(code)
     )
