@@ -22,6 +22,8 @@ _NAMES = {
 _MICRO = re.compile(rb"(?<![\x80-\xffA-Za-z])(\xb5|\xe6|\x83\xca|\xa6\xcc)(?=[VTSAMsm](?![a-z]))")
 _WORD = re.compile(r"(?:[A-Za-z]|[^\x00-\x7f])+")
 _WESTERN_SIGNS = "°±²³µ·×«»§©®€‘’“”„–—…\xa0"  # noqa: RUF001
+# What Czech and Polish letters become if they are read as Western, and no Western language writes.
+_CENTRAL_EUROPEAN = re.compile(r"[èì][aeiou]|\b[èì][a-z]|ø[éíá]|[íá]ø|[a-z][³¹¿][a-z]|\b³[a-z]")
 _CYRILLIC_WORD = re.compile("«?([А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁІЇЄ]+)»?")  # noqa: RUF001
 
 
@@ -62,7 +64,16 @@ def decoder_for(texts: Iterable[bytes]) -> Decoder:
     sample = b"\n".join(doubtful)[:_LARGEST_SAMPLE]
     shares = {page: _plausible_share(sample, page) for page in _NAMES}
     best = max(shares, key=shares.__getitem__)
-    return Decoder(best, is_sure=best == WESTERN and shares[best] > 0.9)
+    is_western = best == WESTERN and shares[best] > 0.9
+    return Decoder(best, is_sure=is_western and not _may_be_other_latin(sample))
+
+
+def _may_be_other_latin(sample: bytes) -> bool:
+    """Whether it looks like Central European or Turkish, whose bytes are Western letters too."""
+    text = sample.decode(WESTERN, "replace").lower()
+    # Icelandic has the letters that Turkish turns into, but hardly without its accented vowels.
+    may_be_turkish = re.search("[ýþð]", text) and not re.search("[áéíóúæ]", text)
+    return bool(may_be_turkish or _CENTRAL_EUROPEAN.search(text))
 
 
 def _evident(raw: bytes) -> str | None:

@@ -155,3 +155,14 @@ def test_a_split_recording_is_one_recording_with_parts_named_as_bids_has_them(mo
     derived = mne_bids.get_bids_path_from_fname(line["output"])
     after = mne_bids.read_raw_bids(derived, verbose="error")
     assert_close(after.get_data()[:2], mne_filter(raw.get_data()[:2], 200, 1, 30), 1e-6)
+
+
+def test_mne_bids_reads_a_derivative_whose_names_edf_has_shortened():
+    names = ["LeftHippocampus01-02", "LeftHippocampus02-03", "Cz"]
+    info = mne.create_info(names, 200.0, "eeg")
+    raw = mne.io.RawArray(noise(3, 4000) * 1e-6, info, verbose="error")
+    path = mne_bids.BIDSPath(subject="01", task="rest", datatype="eeg", root="ds")
+    mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True, verbose="error")
+    batch(*STUDY, *BAND, "--output-format", "edf", "--desc", "none")
+    derived = mne_bids.read_raw_bids(path.update(root=DERIVATIVE), verbose="error")
+    assert len(set(derived.ch_names)) == 3 and derived.ch_names[2] == "Cz"

@@ -260,3 +260,10 @@ def test_a_pause_in_dates_is_warned_of(pause_ms):
 
 def test_continuous_data_under_the_name_of_epochs_are_warned_of():
     assert "lost-in-conversion" in warning_codes(filter_file("in.edf", "a-epo.fif", h_freq=30))
+
+
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.7])
+def test_edf_warns_however_many_samples_lie_far_from_the_rest(share):
+    np.save("in.npy", noise(1, 5000) + 3e6 * (np.arange(5000) < 5000 * share))
+    report = filter_file("in.npy", "a.edf", sfreq=250, unit="uV", h_freq=40, split_at=20 * share)
+    assert "coarser-step" in warning_codes(report)

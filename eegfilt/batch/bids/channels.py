@@ -9,6 +9,8 @@ from dataclasses import replace
 from eegfilt import wording
 from eegfilt.batch.bids.files import MISSING, Table
 from eegfilt.errors import Notices
+from eegfilt.formats.edf.fields import ascii_labels
+from eegfilt.formats.edf.header import SIGNAL_FIELDS
 from eegfilt.formats.requests import HeaderCutoffs
 from eegfilt.model import channel_types
 from eegfilt.model.channel_types import MEG_TYPES, TRIGGER
@@ -141,6 +143,16 @@ def narrowed_table(table: Table, output: Sequence[Channel]) -> Table:
     places = {channel.name: index for index, channel in reversed(list(enumerate(output)))}
     rows = (row for row in table.rows if row["name"] in places)
     return replace(table, rows=sorted(rows, key=lambda row: places[row["name"]]))
+
+
+def with_edf_labels(table: Table, output: Sequence[Channel]) -> Table:
+    """The table with the names that the channels have in EDF, by which readers match them."""
+    names = [channel.name for channel in output]
+    labels = dict(zip(names, ascii_labels(names, SIGNAL_FIELDS["label"]), strict=True))
+    if len(labels) < len(names):
+        return table
+    rows = [row | {"name": labels.get(row["name"], row["name"])} for row in table.rows]
+    return replace(table, rows=rows)
 
 
 def channel_counts(table: Table | None, output: Sequence[Channel]) -> dict[str, int]:

@@ -36,6 +36,8 @@ def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: St
     if table:
         channels.warn_of_unlisted(table, result.filtered_channels, notices)
         table = channels.filtered_table(table, done, metadata.suffix, notices)
+        if result.output and result.output.format in ("edf", "bdf"):
+            table = channels.with_edf_labels(table, done.output_channels)
         contents["channels", ".tsv"] = table.to_bytes()
     if retimed := _retimed_events(metadata, done, main, "resample" in result.recipe, notices):
         contents["events", ".tsv"] = retimed.to_bytes()

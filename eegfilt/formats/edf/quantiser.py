@@ -23,7 +23,7 @@ from eegfilt.model.recording import Channel
 
 # A signal that spans fewer steps than this gets a range of its own, to keep rounding out of it.
 _FEWEST_STEPS = 32
-# The middle half of a signal's values must span this many, or outliers have flattened it.
+# The densest half of a signal's values must span this many, or outliers have flattened it.
 _FEWEST_TYPICAL_STEPS = 16
 # Differences below this share of a signal's size are the rounding of the computation.
 _ROUNDING = 1e-12
@@ -202,13 +202,14 @@ class Quantiser:
         return bool(n_steps <= 1e3 * _ROUNDING * size * abs(self._tracks[index].line[0]))
 
     def _is_flattened(self, index: int, n_steps: float) -> bool:
-        """Whether a few huge values have left most of a channel with hardly any steps."""
+        """Whether huge values have left most of a channel with hardly any steps."""
         track = self._tracks[index]
         values = np.sort(np.concatenate(track.probes))
         values = values[np.isfinite(values)]
         if len(values) < 4:
             return False
-        typical = (values[len(values) * 3 // 4] - values[len(values) // 4]) * abs(track.line[0])
+        half = len(values) // 2
+        typical = (values[half:] - values[:-half]).min() * abs(track.line[0])
         return bool(_ROUNDING / 100 * n_steps < typical < _FEWEST_TYPICAL_STEPS)
 
     def _warn(self, steps: dict[int, float]) -> None:
@@ -237,7 +238,7 @@ class Quantiser:
         if names := self._names([i for i in measured if self._is_flattened(i, steps[i])]):
             self._notices.warn(
                 "coarser-step",
-                f"A few very large values in {names} leave the rest of the signal fewer than "
+                f"Very large values in {names} leave the rest of the signal fewer than "
                 f"{_FEWEST_TYPICAL_STEPS} of {name}'s steps. FIF, HDF5 and NPY keep every digit.",
             )
         if names := self._names([i for i, track in tracks.items() if track.has_nan]):
