@@ -24,7 +24,7 @@ def checksum(path: Path) -> str:
 
 
 def digest(*values: object) -> str:
-    """A short hash of values whose repr says all about them."""
+    """A short hash of built-in values and of `StoredForm`s."""
     return hashlib.sha256(ascii(values).encode()).hexdigest()[:32]
 
 

@@ -11,6 +11,7 @@ from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.batch.plan import Item
 from eegfilt.batch.provenance import EarlierOutput, Origin, earlier_output
 from eegfilt.batch.same_samples import has_same_samples
+from eegfilt.design.spec import Coefficients
 from eegfilt.errors import Notices, OptionError, OutputError
 from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.job.repeats import recipe_for
@@ -20,6 +21,7 @@ from eegfilt.report.plain import Json
 from eegfilt.report.result import Result
 from eegfilt.system.files import TEMPORARY_PREFIX
 from eegfilt.system.staging import Staging
+from eegfilt.version import StoredForm
 from eegfilt.wording import flag, series
 
 _WAY_OUT = "Choose another --out-dir, or add --overwrite."
@@ -33,7 +35,7 @@ class Resumption:
         self._earlier = earlier_output(item.output)
         self._origin = self._earlier.origin(item.input) if self._earlier else Origin.UNKNOWN
         self._mains_hz = metadata.mains_hz if metadata else None
-        steps = [spec.coefficients.steps for spec in settings.specs if spec.coefficients]
+        steps = [_stored_form(spec.coefficients) for spec in settings.specs if spec.coefficients]
         self._digests = {
             "annotations": settings.input.annotations
             and fingerprints.checksum(settings.input.annotations),
@@ -165,3 +167,20 @@ def _check_nothing_is_lost(existing: Path, staged: Path) -> None:
         raise OutputError(
             f"{existing} exists already, and no report ties it to this input and recipe. {_WAY_OUT}"
         )
+
+
+def _stored_form(coefficients: Coefficients) -> tuple[StoredForm, ...]:
+    return tuple(
+        StoredForm(
+            "StepCoefficients",
+            rows=step.rows,
+            phase=step.phase,
+            pad=step.pad,
+            pad_samples=step.pad_samples,
+            as_mne=step.as_mne,
+            min_samples=step.min_samples,
+            added=step.added,
+            new_stage=step.new_stage,
+        )
+        for step in coefficients.steps
+    )

@@ -1,6 +1,6 @@
-"""What release 0.1.0 offered still works, and what it stored still opens.
+"""What the releases offered still works, and what 0.1.0 stored still opens.
 
-That release wrote the folder 0.1.0/, from synthetic signals. It must never be made again.
+Each release wrote the folder of its name, from synthetic signals. None must ever be made again.
 """
 
 import json
@@ -19,7 +19,10 @@ from eegfilt.options.table import OPTIONS
 from tests.support import assert_close, read_edf, report_of, run
 
 STORED = Path(__file__).parent / "0.1.0"
-INTERFACE = json.loads((STORED / "interface.json").read_text())
+INTERFACES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(STORED.parent.glob("*/interface.json"))
+}
 MODIFIED_NS = 1_700_000_000 * 10**9
 
 
@@ -43,19 +46,18 @@ def keys_of(value, path=""):
     return {path}
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_every_flag_is_still_there(command):
-    parameters = import_module(f"eegfilt.cli.{command}").command.params
-    assert set(INTERFACE["flags"][command].split()) <= {o for p in parameters for o in p.opts}
-
-
-def test_every_choice_is_still_accepted():
-    for name, choices in INTERFACE["choices"].items():
+@pytest.mark.parametrize("release", INTERFACES)
+def test_every_flag_choice_and_name_is_still_there(release):
+    interface = INTERFACES[release]
+    for command, flags in interface["flags"].items():
+        parameters = import_module(f"eegfilt.cli.{command}").command.params
+        assert set(flags.split()) <= {o for p in parameters for o in p.opts}
+    for name, choices in interface["choices"].items():
         assert [OPTIONS[name].value_of(choice) for choice in choices.split()] == choices.split()
+    assert all(getattr(eegfilt, name) for name in interface["python"].split())
 
 
 def test_the_python_names_still_work():
-    assert all(getattr(eegfilt, name) for name in INTERFACE["python"].split())
     designed = eegfilt.design_filter(100, h_freq=20)
     assert isinstance(designed, eegfilt.FilterDesign)
     assert (designed.methods, designed.sos) == (designed.report["methods"], None)

@@ -8,10 +8,10 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegfilt.errors import RecordingError
+from eegfilt.frozen import frozen
 from eegfilt.report.plain import Json
 from eegfilt.textfiles import read_rows, read_text
 from eegfilt.textfiles.numerals import Numerals
@@ -26,17 +26,14 @@ _NUMBER_COLUMNS = ("onset", "duration", "sample", "low_cutoff", "high_cutoff", "
 _KNOWN_COLUMNS = ("name", "units", "notch", *TEXT_COLUMNS, *_NUMBER_COLUMNS)
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
-    """A TSV file, whose known columns have BIDS's spelling and whose numbers have decimal points.
-
-    Reports store a digest of its repr, so that must stay as it is.
-    """
+    """A TSV file, whose known columns have BIDS's spelling and whose numbers have decimal points."""
 
     columns: list[str]
     rows: list[dict[str, str]]
     # The cells that should be numbers, and are not or may be read in two ways.
-    unclear: Collection[str] = field(default=(), repr=False)
+    unclear: Collection[str] = ()
 
     def number(self, row: dict[str, str], column: str) -> float | None:
         cell = row.get(column)

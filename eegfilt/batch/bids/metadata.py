@@ -21,6 +21,7 @@ from eegfilt.model.segments import SplitRules, find_spans
 from eegfilt.model.timeline import TRIAL, Join, Timeline
 from eegfilt.options.settings import Settings
 from eegfilt.report.plain import Json
+from eegfilt.version import StoredForm
 from eegfilt.wording import number
 
 # Sidecars round rates such as 600.615 Hz.
@@ -57,7 +58,11 @@ class Metadata:
         misread = foreign_types(self.channels) if self.channels else []
         if self._recording_type == "epoched":
             misread.append(self._recording_type)
-        return fingerprints.digest(self.sidecars, self.channels, self.events, *misread)
+        tables = [
+            table and StoredForm("Table", columns=table.columns, rows=table.rows)
+            for table in (self.channels, self.events)
+        ]
+        return fingerprints.digest(self.sidecars, *tables, *misread)
 
     @property
     def mains_hz(self) -> float | None:

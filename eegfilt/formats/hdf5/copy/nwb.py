@@ -17,6 +17,7 @@ from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, identit
 from eegfilt.formats.hdf5.reader import Hdf5Recording
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.sample_map import SampleMap
+from eegfilt.version import StoredForm
 
 
 def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
@@ -39,7 +40,7 @@ def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
 
 def _renew_identity(plan: OutputPlan, root: Node, changed: list[Node], edits: Edits) -> None:
     """Derive the new identifiers from the old ones and the run, so that a rerun gives the same."""
-    run = repr((plan.methods, plan.channels, plan.cutoffs, plan.timeline, plan.dtype))
+    run = _stored_form(plan)
     space = uuid.uuid5(uuid.NAMESPACE_OID, run + path_of(changed[0]))
     for entry in (Entry(node, "object_id") for node in (root, *changed)):
         if old := entry.text():
@@ -80,3 +81,60 @@ def _moved_events(indices: Array, sample_map: SampleMap) -> Array:
     samples = moved if moved.ndim == 1 else moved[:, 0]
     samples[:] = nearest_outputs(samples, sample_map, sample_map.outputs_per_trial)
     return moved
+
+
+def _stored_form(plan: OutputPlan) -> str:
+    """All that tells one run from another, as text."""
+    channels = tuple(
+        StoredForm(
+            "Channel",
+            name=c.name,
+            kind=c.kind,
+            unit=c.unit,
+            sfreq=c.sfreq,
+            n_samples=c.n_samples,
+            gain=c.gain,
+            offset=c.offset,
+            calibrated=c.calibrated,
+            kind_is_stated=c.kind_is_stated,
+            highpass_hz=c.highpass_hz,
+            lowpass_hz=c.lowpass_hz,
+            notch_hz=c.notch_hz,
+            has_system_bits=c.has_system_bits,
+            is_signal=c.is_signal,
+        )
+        for c in plan.channels
+    )
+    cutoffs = {
+        index: StoredForm(
+            "HeaderCutoffs",
+            highpass_hz=c.highpass_hz,
+            lowpass_hz=c.lowpass_hz,
+            notch_hz=c.notch_hz,
+            bandstop_hz=c.bandstop_hz,
+            dc_gain=c.dc_gain,
+        )
+        for index, c in plan.cutoffs.items()
+    }
+    annotations = tuple(
+        StoredForm(
+            "Annotation",
+            onset_s=a.onset_s,
+            duration_s=a.duration_s,
+            text=a.text,
+            precision_s=a.precision_s,
+            channels=a.channels,
+            is_boundary=a.is_boundary,
+            names_trial=a.names_trial,
+        )
+        for a in plan.timeline.annotations
+    )
+    joins = tuple(
+        StoredForm("Join", position_s=j.position_s, cause=j.cause) for j in plan.timeline.joins
+    )
+    clock = tuple(
+        StoredForm("ClockReading", position_s=r.position_s, onset_s=r.onset_s)
+        for r in plan.timeline.clock
+    )
+    timeline = StoredForm("Timeline", annotations=annotations, joins=joins, clock=clock)
+    return repr((plan.methods, channels, cutoffs, timeline, plan.dtype))
