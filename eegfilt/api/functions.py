@@ -24,10 +24,11 @@ from eegfilt.api.keywords import (
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
+from eegfilt.formats.memory import array_recording
 from eegfilt.formats.via_mne.bridge import require_mne
 from eegfilt.job.designing import for_rate
 from eegfilt.job.files import filter_recording
-from eegfilt.job.memory import array_recording, filter_in_memory
+from eegfilt.job.memory import filter_in_memory
 from eegfilt.job.specs import check_has_filters
 from eegfilt.options import values
 from eegfilt.options.merging import settings_from

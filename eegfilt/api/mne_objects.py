@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import mne
@@ -12,60 +10,12 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import check_sample_type, read_rows
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.formats.via_mne.instance import InstanceReader, RawMark
 from eegfilt.job.memory import filter_in_memory
 from eegfilt.model.channel_types import is_data
-from eegfilt.model.timeline import Annotation
 from eegfilt.options.settings import Settings
 from eegfilt.report.result import Result
-
-
-@dataclass(frozen=True, slots=True)
-class _Mark(Annotation):
-    """An annotation, with its place among those of its Raw."""
-
-    row: int = field(default=0, kw_only=True)
-
-
-class _InstanceRecording(MeasuredRecording):
-    """An object whose data are loaded. An Evoked is one trial."""
-
-    format = "mne"
-
-    def __init__(self, inst: Any) -> None:
-        self._inst = inst
-        super().__init__(Path(), f"the {type(inst).__name__}", None)
-
-    def _load(self) -> None:
-        inst, is_raw = self._inst, isinstance(self._inst, mne.io.BaseRaw)
-        # get_data would copy them.
-        self._data = inst._data[None] if isinstance(inst, mne.Evoked) else inst._data
-        check_sample_type(self._data.dtype, self.name)
-        self._axes = Axes.with_time(self._data.shape, self._data.ndim - 1)
-        self.info, self.stored_dtype, self._read = inst.info, self._data.dtype, self._read_rows
-        self.trial_shape = self._axes.trial_shape
-        self.trial_start_s = 0.0 if is_raw else float(inst.times[0])
-        kinds, n_samples = inst.get_channel_types(), len(inst.times) * self.n_trials
-        self._describe(kinds, [1.0] * len(kinds), n_samples, inst.first_samp if is_raw else 0)
-        marks = inst.annotations if is_raw else ()
-        self._set_timeline(
-            _Mark(
-                float(mark["onset"] - inst.first_time),
-                mark["duration"],
-                mark["description"],
-                channels=tuple(mark.get("ch_names", ())),
-                row=row,
-            )
-            for row, mark in enumerate(marks)
-        )
-
-    def _read_rows(self, channels: Sequence[int], start: int, stop: int) -> Array:
-        out = np.empty((len(channels), stop - start), self.stored_dtype)
-        read_rows(self._data, self._axes, channels, start, out)
-        return out
 
 
 def with_names(inst: Any, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,7 +50,7 @@ def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
             copy.load_data()
         if settings.input.annotations and not isinstance(copy, mne.io.BaseRaw):
             raise OptionError("--annotations applies to a Raw only. Leave it out.")
-        data, result, plan = filter_in_memory(_InstanceRecording(copy), settings)
+        data, result, plan = filter_in_memory(InstanceReader(copy).recording(), settings)
         if (names := [channel.name for channel in plan.channels]) != copy.ch_names:
             copy.pick([copy.ch_names.index(name) for name in names]).reorder_channels(names)
         _update_info(copy.info, plan)
@@ -129,7 +79,7 @@ def _update_info(info: Any, plan: OutputPlan) -> None:
 
 def _mapped_annotations(old: Any, plan: OutputPlan, first_time_s: float) -> Any:
     """A Raw's annotations as the plan has them, with each boundary still between its segments."""
-    mapped = [mark for mark in plan.timeline.annotations if isinstance(mark, _Mark)]
+    mapped = [mark for mark in plan.timeline.annotations if isinstance(mark, RawMark)]
     new = old[np.array([mark.row for mark in mapped], int)]
     start_s = 0.0 if old.orig_time is None else first_time_s
     for row, mark in enumerate(mapped):

@@ -14,6 +14,7 @@ from eegfilt.batch.options import BatchOptions, Shard
 from eegfilt.batch.provenance import earlier_output
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.formats import registry
+from eegfilt.formats.finding import is_old_matlab, is_part_of_another, is_searchable, unpacked
 from eegfilt.formats.via_mne.signatures import identify
 from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
@@ -105,10 +106,10 @@ def _output_names(
 ) -> Iterator[tuple[Path, Path]]:
     all_named = set(named)
     for path in named:
-        if search.is_searchable(path):
+        if is_searchable(path):
             found, base = list(finder.recordings_in(path)), path
         else:
-            found, base = [] if search.is_part_of_another(path, all_named) else [path], path.parent
+            found, base = [] if is_part_of_another(path, all_named) else [path], path.parent
         for each in found:
             place = _below(each, options.base_dir) if options.base_dir else each.relative_to(base)
             yield each, place.parent / _output_name(each, output_format)
@@ -156,9 +157,9 @@ def _output_name(path: Path, output_format: str | None) -> str:
     if vendor := identify(path):
         row = registry.WRITABLE.get(output_format or "")
         return vendor.stem + (row.extensions[0] if row else _FALLBACK_EXTENSION)
-    path = search.unpacked(path)
+    path = unpacked(path)
     extension, own_format = registry.extension_of(path), registry.writable_format_of(path)
-    if output_format and extension.lower() == ".mat" and search.is_old_matlab(path):
+    if output_format and is_old_matlab(path):
         own_format = "mat"
     if output_format and output_format != own_format:
         return path.name.removesuffix(extension) + registry.WRITABLE[output_format].extensions[0]

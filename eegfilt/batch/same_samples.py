@@ -11,6 +11,7 @@ import numpy as np
 from eegfilt import formats
 from eegfilt.errors import EegfiltError
 from eegfilt.formats import registry
+from eegfilt.formats.registry import Trait
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.model.recording import Recording, by_grid
 from eegfilt.report.result import Result
@@ -26,8 +27,9 @@ def has_same_samples(output: Path, earlier: Result, staging: Staging) -> bool:
 
     Their bytes may differ, since headers tell of the release that wrote them.
     """
-    # NPY states no rate, and any will do.
-    options = ReadOptions(sfreq=1.0 if registry.writable_format_of(output) == "npy" else None)
+    # Where the format states no rate, any will do.
+    row = registry.format_of_name(output)
+    options = ReadOptions(sfreq=1.0 if row and Trait.RATE not in row.holds else None)
     try:
         # The files of one recording find each other by their names.
         folder = staging.scratch_folder()

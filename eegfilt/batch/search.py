@@ -8,10 +8,9 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from eegfilt.errors import OptionError, RecordingError
+from eegfilt.errors import OptionError
+from eegfilt.formats.finding import find, is_incidental, is_searchable
 from eegfilt.formats.registry import extension_of, format_of_name
-from eegfilt.formats.sniffing import format_of_file, header_beside, header_extensions
-from eegfilt.formats.via_mne.signatures import identify, is_worth_identifying
 from eegfilt.report.document import REPORT_SUFFIX
 from eegfilt.system.links import place_of, resolved
 from eegfilt.system.streams import STANDARD_STREAM
@@ -19,23 +18,6 @@ from eegfilt.wording import count, printable, some
 
 # What batch itself leaves beside its outputs.
 _OWN_FILES = ("eegfilt-summary", "eegfilt-methods")
-# The other files of a vendor's recording. A * stands for its main file's stem.
-_COMPANIONS = {
-    "ant": ("*.evt", "*.seg", "*.sen", "*.trg"),
-    "bti": ("config", "hs_file"),
-    "curry": ("*.cdt.dpa", "*.cdt.dpo", "*.cdt.cef", "*.cdt.ceo", "*.dap", "*.rs3", "*.cef",
-              "*.ceo"),
-    "fil": ("*.json",),
-    "nicolet": ("*.head",),
-    "nihon": ("*.21e", "*.log", "*.pnt"),
-    "nirx": ("*.wl1", "*.wl2", "*.inf", "*.tpl", "*.evt"),
-}  # fmt: skip
-# What searches have taken since release 0.1.0, beside MAT-files of version 7.3.
-_PRIMARY_EXTENSIONS = (
-    ".edf", ".rec", ".bdf", ".npy", ".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".fif", ".fif.gz",
-    ".vhdr", ".ahdr", ".set", ".ds", ".mff", ".mefd", ".cdt", ".cnt", ".con", ".eeg", ".gdf",
-    ".lay", ".nedf", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6", ".nxe", ".snirf", ".sqd",
-)  # fmt: skip
 
 
 class Search:
@@ -79,12 +61,8 @@ class Search:
         Such a file must not fail a folder that passed when searches did not take it.
         """
         row = format_of_name(path)
-        is_unlisted_folder = is_searchable(path) and not identify(path)
-        if is_unlisted_folder or (row and row.on_request and self._takes_tables):
-            return False
-        if path.suffix.lower() == ".mat":
-            return is_old_matlab(path)
-        return not path.name.lower().endswith(_PRIMARY_EXTENSIONS)
+        was_asked_for = row and row.on_request and self._takes_tables
+        return not was_asked_for and is_incidental(path)
 
     def passed_over(self) -> str:
         """Say how many files of each kind were passed over. Empty if none was."""
@@ -100,57 +78,18 @@ class Search:
         return f"Passed over {some(kinds, 20)}.{advice}" if kinds else ""
 
     def _takes(self, path: Path, extensions_in_folder: set[str]) -> bool:
-        row = format_of_name(path)
-        if (is_worth_identifying(path) or (row and not row.writer)) and (vendor := identify(path)):
-            names = (n.replace("*", vendor.main.stem) for n in _COMPANIONS.get(vendor.format, ()))
-            self._companions.update(path.parent / name.lower() for name in names)
-            # An eye tracker's file often lies beside the EEG, and has no data channel.
-            if vendor.format == "eyelink":
-                self.pass_over(path)
-                return False
-            return vendor.main == path
-        # Beside BrainVision's headers, .eeg is not Nihon Kohden's.
-        is_companion = extensions_in_folder.intersection(header_extensions(path))
-        if is_companion or self.is_metadata(path):
+        found = find(path, extensions_in_folder, self._takes_tables)
+        self._companions.update(found.side_files)
+        if found.is_part or (not found.is_vendors and self.is_metadata(path)):
             return False
-        if row and row.on_request and not self._takes_tables:
-            self._has_seen_tables, row = True, None
-        is_spare = unpacked(path) != path and unpacked(path).exists()
-        first = row.first_file(path) if row and not is_spare else None
-        if first is None:
+        self._has_seen_tables |= found.is_unasked_table
+        if not found.is_recording:
             self.pass_over(path)
-        return first == path
+        return found.is_recording
 
     def is_metadata(self, path: Path) -> bool:
         """Whether the file is so plainly no recording that it is not worth a mention."""
         return path.name.startswith(_OWN_FILES) or path.name.endswith(REPORT_SUFFIX)
-
-
-def is_searchable(path: Path) -> bool:
-    """Whether it is a folder, and not one that is itself a recording."""
-    row = format_of_name(path)
-    return not (row and row.is_folder) and os.path.isdir(path)  # noqa: PTH112
-
-
-def is_old_matlab(path: Path) -> bool:
-    """Whether a .mat file is from before version 7.3, which only its bytes tell."""
-    try:
-        return path.is_file() and format_of_file(path, str(path)).name == "mat"
-    except (OSError, RecordingError):
-        return False
-
-
-def unpacked(path: Path) -> Path:
-    """The path without a .gz that its format is read with, but not written with."""
-    row = format_of_name(path)
-    return path.with_suffix("") if row and row.reads_gzip and path.suffix.lower() == ".gz" else path
-
-
-def is_part_of_another(path: Path, named: Collection[Path]) -> bool:
-    """Whether it belongs to another of the named files, as when a shell's `*` names them all."""
-    row, vendor = format_of_name(path), identify(path)
-    first = vendor.main if vendor else header_beside(path) or (row and row.first_file(path))
-    return first != path and first in named
 
 
 def listed_paths(list_file: Path) -> list[Path]:

@@ -15,8 +15,8 @@ from eegfilt.batch.bids.metadata import read_metadata
 from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of
 from eegfilt.batch.plan import Item
 from eegfilt.batch.resume import Resumption
-from eegfilt.batch.search import is_searchable
 from eegfilt.errors import Notices, RecordingError, explain
+from eegfilt.formats.finding import is_searchable
 from eegfilt.frozen import frozen
 from eegfilt.job.files import commit, report_path_for, stage_outputs
 from eegfilt.options.settings import Settings
@@ -50,7 +50,7 @@ def attempt(task: Task, item: Item) -> Outcome:
 def _carry_out(task: Task, item: Item) -> Outcome:
     _check_readable(item.input)
     metadata = read_metadata(item.input, task.bids_root, task.naming) if task.bids_root else None
-    settings = metadata.applied_to(task.settings) if metadata else task.settings
+    settings = task.settings
     resumption = Resumption(item, settings, metadata)
     if result := resumption.current_result():
         Notices(list(result.warnings)).fail_if(settings.strict)
@@ -64,11 +64,14 @@ def _carry_out(task: Task, item: Item) -> Outcome:
         item.output.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise write_error(item.output, error) from error
+    if metadata:
+        sidecar = metadata.as_sidecar(settings.input.split)
+        settings = replace(settings, input=replace(settings.input, sidecar=sidecar))
     # The resumption, not the staging, knows which files may be replaced.
     with Staging(overwrite=True, follow_links=False) as staging:
         result = stage_outputs(item.input, item.output, settings, staging)
         if metadata:
-            notices.extend(stage_sidecars(metadata, item.output, result, staging))
+            notices.extend(stage_sidecars(metadata, sidecar, item.output, result, staging))
             notices.fail_if(settings.strict)
             result = replace(result, warnings=(*result.warnings, *notices.warnings))
         report = report_of(result) | {"batch": resumption.claim(staging)}

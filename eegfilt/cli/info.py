@@ -20,6 +20,7 @@ from eegfilt.cli.options import (
     table_options,
 )
 from eegfilt.errors import RecordingError, explain
+from eegfilt.formats.finding import is_part_of_another, is_searchable
 from eegfilt.job.survey import survey
 from eegfilt.options import table
 from eegfilt.options.settings import InputOptions
@@ -63,7 +64,7 @@ def command(
     """
     options, paths = settings_of(flags, "info").input, list(map(Path, inputs))
     scan_threads = available_cpus() if scan else 0
-    if paths[1:] or search.is_searchable(paths[0]):
+    if paths[1:] or is_searchable(paths[0]):
         finder = search.Search(paths[0], (), tables)
         recordings = list(_recordings(paths, finder))
         if not recordings:
@@ -102,7 +103,7 @@ def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, f
 def _recordings(paths: Sequence[Path], finder: search.Search) -> Iterator[Path]:
     named = set(paths)
     for path in paths:
-        if search.is_searchable(path):
+        if is_searchable(path):
             yield from finder.recordings_in(path)
-        elif not search.is_part_of_another(path, named):
+        elif not is_part_of_another(path, named):
             yield path

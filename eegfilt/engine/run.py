@@ -60,7 +60,7 @@ def run(
     with _one_blas_thread() if method_of(steps) == "iir" or resampler else nullcontext():
         try:
             # Few recordings have NaN, so the search for it waits until some turns up.
-            watch = bool(steps or resampler) and recording.stored_dtype.kind == "f"
+            watch = bool(steps or resampler) and recording.samples.stored_dtype.kind == "f"
             sweep({}, watch).run(n_threads)
             return {}
         except NanFound:

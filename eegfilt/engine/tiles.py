@@ -68,7 +68,9 @@ class Tiling:
         )
         self._width = min(self.length + sum(self._margins), self._n_samples)
         n_outputs = math.ceil(min(self.length, self._n_samples) * self._growth)
-        self._row_bytes = self._width * recording.stored_dtype.itemsize + n_outputs * output_bytes
+        self._row_bytes = (
+            self._width * recording.samples.stored_dtype.itemsize + n_outputs * output_bytes
+        )
         starts = range(0, self._n_samples, self.length)
         size = self._rows_per_group(len(channels), len(starts))
         self.groups = [channels[first : first + size] for first in range(0, len(channels), size)]
@@ -118,7 +120,7 @@ class Tiling:
         return own + sum(reach[0] for reach in reaches), own + sum(reach[1] for reach in reaches)
 
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
-        budget = _INTERLEAVED_BLOCK_BYTES if self._recording.interleaved else _BLOCK_BYTES
+        budget = _INTERLEAVED_BLOCK_BYTES if self._recording.samples.interleaved else _BLOCK_BYTES
         for_memory = -(-n_rows * self._row_bytes // budget)
         for_threads = min(
             -(-_FEWEST_TILES // n_ranges), n_rows * self._width // _SMALLEST_TILE_SAMPLES

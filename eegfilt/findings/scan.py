@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from threading import Lock
 from typing import NamedTuple
 
@@ -17,9 +18,9 @@ from eegfilt.findings.flats import find_ends_of_long_flats, find_short_flats
 from eegfilt.findings.jumps import find_jumps
 from eegfilt.findings.pulses import find_cut_pulses
 from eegfilt.findings.steps import find_steps
-from eegfilt.model.recording import Channel, Recording, by_grid
-from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES, Span
-from eegfilt.model.timeline import Timeline
+from eegfilt.model.recording import Channel, Recording, Samples, by_grid
+from eegfilt.model.segments import Span
+from eegfilt.model.timeline import DEFAULT_SKIP_PREFIXES, Timeline
 from eegfilt.system.threads import for_each
 
 _EXCERPT_SAMPLES = 2**22
@@ -58,7 +59,7 @@ class Scanner:
         skip_prefixes: Sequence[str] = (),
     ) -> None:
         self._source, self._timeline, self._keep_cuts = recording, timeline, keep_cuts
-        self.recording: Recording = _Watched(recording, self._read)
+        self.recording = replace(recording, samples=_Watched(recording.samples, self._read))
         markers = [prefix for prefix in skip_prefixes if prefix not in DEFAULT_SKIP_PREFIXES]
         usable = (index for index in channels if recording.channels[index].n_samples > 1)
         self._grids = by_grid(recording.channels, sorted(usable))
@@ -162,14 +163,12 @@ def _stored_zero(channel: Channel, stored: Array) -> float:
     return zero if stored.dtype.kind == "f" else (zero + 0.51) // 1
 
 
-class _Watched(Recording):
-    """Another recording, whose samples come by way of a function."""
+class _Watched(Samples):
+    """Other samples, which come by way of a function."""
 
-    def __init__(self, source: Recording, read: Callable[[Sequence[int], int, int], Array]) -> None:
+    def __init__(self, source: Samples, read: Callable[[Sequence[int], int, int], Array]) -> None:
         self._read = read
-        for fact in Recording.__annotations__:
-            if hasattr(source, fact):
-                setattr(self, fact, getattr(source, fact))
+        self.stored_dtype, self.interleaved = source.stored_dtype, source.interleaved
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         return self._read(channels, start, stop)

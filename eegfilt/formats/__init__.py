@@ -6,17 +6,21 @@ A row's reader offers `open_recording(path, name, options)`, and its writer
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats.geometry import warn_of_lost_geometry
-from eegfilt.formats.registry import ROWS, WRITABLE, Format
+from eegfilt.formats.losses import tell_of_losses
+from eegfilt.formats.registry import FORMATS, ROWS, WRITABLE, Format
 from eegfilt.formats.requests import OutputPlan, ReadOptions
 from eegfilt.formats.sniffing import format_of_file, header_beside
 from eegfilt.formats.writer import Writer
-from eegfilt.model.recording import Recording
+from eegfilt.model.channel_types import is_guess
+from eegfilt.model.recording import Info, Recording
+from eegfilt.model.timeline import Source
 from eegfilt.system.staging import Staging
 from eegfilt.wording import flag
 
@@ -41,7 +45,7 @@ def open_recording(path: Path, options: ReadOptions, name: str | None = None) ->
             f"{flag(idle[0])} does not apply to {name}, which is in {row.title} format. "
             "Leave it out."
         )
-    return recording
+    return replace(recording, info=with_sources(recording.info, options))
 
 
 def options_given(options: ReadOptions) -> list[str]:
@@ -54,9 +58,17 @@ def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     row = WRITABLE[plan.format]
     module = _imported(row, str(row.writer), f"Writing {row.title}")
     writer: Writer = module.create_writer(plan, staging)
-    if not row.holds_geometry:
-        warn_of_lost_geometry(writer)
+    tell_of_losses(writer)
     return writer
+
+
+def written_names(names: Sequence[str], format: str) -> list[str]:
+    """The names that these channels have in a file of this format."""
+    if (width := FORMATS[format].name_width) is None:
+        return list(names)
+    from eegfilt.formats.edf.fields import ascii_labels
+
+    return ascii_labels(names, width)
 
 
 def _imported(row: Format, module: str, purpose: str) -> ModuleType:
@@ -69,11 +81,28 @@ def _imported(row: Format, module: str, purpose: str) -> ModuleType:
 
 def _open_through(header: Path, companion: Path, options: ReadOptions) -> Recording:
     recording = open_recording(header, options)
-    if not header.is_dir() and not any(map(companion.samefile, recording.companion_files)):
+    if not header.is_dir() and not any(map(companion.samefile, recording.info.companion_files)):
         recording.close()
         raise RecordingError(
             f"{companion} is not one of the files that {header} describes. Give the header file "
             "that belongs to it."
         )
-    recording.companion_files += (str(header),)
-    return recording
+    files = (*recording.info.companion_files, str(header))
+    return replace(recording, info=replace(recording.info, companion_files=files))
+
+
+def with_sources(info: Info, options: ReadOptions) -> Info:
+    """The description, with what the user gave and what is a mere guess marked as that."""
+    channels = []
+    for channel in info.channels:
+        if is_guess(channel):
+            channel = replace(channel, kind_source=Source.GUESSED)
+        if channel.unit == options.unit:
+            channel = replace(channel, unit_source=Source.GIVEN)
+        channels.append(channel)
+    return replace(
+        info,
+        channels=tuple(channels),
+        rate_source=info.rate_source if options.sfreq is None else Source.GIVEN,
+        time_axis_source=info.time_axis_source if options.time_axis is None else Source.GIVEN,
+    )

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Callable
+from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
 
 from eegfilt import wording
 from eegfilt.errors import OptionError
+from eegfilt.frozen import frozen
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 OLD_MATLAB_SIGNATURE = b"MATLAB 5.0 MAT-file"
@@ -18,42 +20,107 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FIF_SIGNATURE = bytes.fromhex("00000064 0000001f 00000014")
 
 
-class Format(NamedTuple):
+class Trait(Enum):
+    """Something that a recording may have and a format may hold, in the words of a message."""
+
+    RATE = "the sampling rate"
+    RATES = "channels at different rates"
+    NAMES = "channel names"
+    UNITS = "units"
+    TYPES = "channel types"
+    PASS_BAND = "the earlier pass-band"
+    START = "the start time"
+    BOUNDARIES = "boundaries"
+    PAUSES = "the lengths of gaps, which become boundaries"
+    ANNOTATIONS = "annotations"
+    DURATIONS = "the annotations' durations"
+    ANNOTATION_CHANNELS = "the annotations' channels"
+    OUTSIDE = "annotations outside the samples"
+    POSITIONS = "electrode positions"
+    TIME_ZERO = "the trials' time zero"
+    FIRST_SAMPLE = "the number of the first sample"
+    MAINS = "the mains frequency"
+    HISTORY = "the methods paragraph"
+
+
+def _all_but(*traits: Trait) -> frozenset[Trait]:
+    return frozenset(Trait).difference(traits)
+
+
+class FileSet(NamedTuple):
+    """The endings of the files of a recording that has no signature."""
+
+    main: str
+    # One of these must lie beside the main file.
+    needed: tuple[str, ...]
+    others: tuple[str, ...] = ()
+
+
+class Vendor(NamedTuple):
+    """How a format that only MNE reads is recognised and opened."""
+
+    # The reader's module in via_mne, and its class.
+    reader: str
+    # What MNE's reader needs beside MNE.
+    package: str | None = None
+    # A pattern for the file's first bytes.
+    opening: bytes | None = None
+    file_sets: tuple[FileSet, ...] = ()
+    # The other files of a recording. A * stands for its main file's stem.
+    side_files: tuple[str, ...] = ()
+    # An extension that other files have too, by which it is tried when all else fails.
+    last_resort: str | None = None
+
+
+@frozen(eq=False)
+class Format:
     """A file format. Without a `writer` it is read-only."""
 
     name: str
     title: str
     # The first is the usual one.
-    extensions: tuple[str, ...]
-    # Modules of eegfilt.formats, with `open_recording` and `create_writer`.
+    extensions: tuple[str, ...] = ()
+    # Modules of this package, with `open_recording` and `create_writer`.
     reader: str = "via_mne.reader"
     writer: str | None = None
+    vendor: Vendor | None = None
     # Whether a file that begins with these bytes can be in this format.
-    signature: Callable[[bytes], object] = lambda head: False
+    signature: Callable[[bytes], object] | None = None
+    holds: frozenset[Trait] = frozenset(Trait)
+    # Another format that differs only in its separators, so that converting loses nothing.
+    twin: str | None = None
+    # The length to which it cuts the channels' names, which it makes ASCII.
+    name_width: int | None = None
     # The extensions of the files that belong to the header of the same name.
     companions: tuple[str, ...] = ()
     # For a search: the file that begins this one's recording, or None if it is no recording.
-    first_file: Callable[[Path], Path | None] = lambda path: path
+    first_file: Callable[[Path], Path | None] | None = None
+    # Most files with its extensions are no recordings, so a search takes them only when asked.
+    on_request: bool = False
+    # Those of its extensions that by-products have too, which must not fail a search.
+    incidental: tuple[str, ...] = ()
     # The kinds of data for which BIDS allows it.
     bids: tuple[str, ...] = ()
     is_folder: bool = False
-    # Its samples are an array, which can have a --dtype and an axis of bands.
+    # Its samples are an array, which can have a type of float and an axis of bands.
     is_array: bool = False
     # It is one file, so it can go through a pipe.
     streams: bool = True
-    # It holds electrode positions and the time zero of trials.
-    holds_geometry: bool = False
     needs_mne: bool = False
+    # MNE brings its slower channels to the fastest one's rate, and users expect that.
+    mne_joins_rates: bool = False
     # The fields of ReadOptions that apply to it, besides the rate.
     read_options: tuple[str, ...] = ()
     # Its name may end in .gz as well. Outputs are not compressed.
     reads_gzip: bool = False
-    # Most files with its extensions are no recordings, so a search takes them only when asked.
-    on_request: bool = False
-    # Its header holds the methods paragraph.
-    holds_methods: bool = False
-    # Its channels can differ in rate.
-    holds_rates: bool = False
+
+    def is_kin_of(self, name: str) -> bool:
+        """Whether it keeps all that a file in the format of that name holds."""
+        return name in (self.name, self.twin)
+
+    def fits(self, head: bytes) -> bool:
+        """Whether a file's first bytes are this format's signature."""
+        return bool(self.signature and self.signature(head))
 
 
 def _starts_with(pattern: bytes) -> Callable[[bytes], object]:
@@ -116,67 +183,105 @@ _IS_OLD_MATLAB = _starts_with(
 _IS_EDF = _starts_with(rb"0       |\xffBIOSEMI")
 _IS_BRAINVISION = _starts_with(rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header File")
 
-# Where several signatures fit a file, its extension decides, and failing that this order.
-# fmt: off
-ROWS = (
-    Format("edf", "EDF", (".edf", ".rec"), "edf.reader", "edf.writer", _IS_EDF,
-           bids=("eeg", "ieeg", "emg"), reads_gzip=True, holds_rates=True),
-    Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", _IS_EDF, bids=("eeg", "emg"),
-           reads_gzip=True, holds_rates=True),
-    Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer", _starts_with(rb"\x93NUMPY"),
-           is_array=True, read_options=_OF_ARRAYS),
-    Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
-           "hdf5.writer", _is_hdf5, first_file=_unless_other_matlab, is_array=True,
-           holds_geometry=True, holds_methods=True, holds_rates=True, read_options=_OF_ARRAYS),
-    Format("npz", "NPZ", (".npz",), "npz.reader", "npz.writer", _IS_NPZ,
-           first_file=_unless_other_npz, is_array=True, holds_geometry=True, holds_methods=True,
-           holds_rates=True, read_options=_OF_ARRAYS),
-    Format("mat", "MATLAB", (".mat",), "matlab.reader", "matlab.writer",
-           _IS_OLD_MATLAB, is_array=True, holds_geometry=True,
-           read_options=_OF_ARRAYS),
-    Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", is_fif,
-           first_file=_first_fif_file, bids=("meg",), holds_geometry=True, needs_mne=True),
-    Format("brainvision", "BrainVision", (".vhdr",), "brainvision.reader", "brainvision.writer",
-           _IS_BRAINVISION, (".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"),
-           streams=False, holds_geometry=True, holds_methods=True),
-    Format("eeglab", "EEGLAB", (".set",), "eeglab.reader", "eeglab.writer", _is_matlab,
-           (".dat", ".fdt"), bids=("eeg", "ieeg"), streams=False, holds_geometry=True,
-           holds_methods=True),
-    Format("csv", "CSV", (".csv", ".txt"), "table.reader", "table.writer", reads_gzip=True,
-           on_request=True, read_options=("time_axis", "unit")),
-    Format("tsv", "TSV", (".tsv", ".tab"), "table.reader", "table.writer", reads_gzip=True,
-           on_request=True, read_options=("time_axis", "unit")),
-    Format("xdf", "XDF", (".xdf", ".xdfz"), "xdf.reader", signature=_starts_with(rb"XDF:"),
-           reads_gzip=True, read_options=("stream", "unit")),
-    Format("ahdr", "BrainVision", (".ahdr",), "brainvision.reader", companions=(".eeg", ".amrk")),
-    Format("ctf", "CTF", (".ds",), companions=(".meg4", ".res4"), is_folder=True),
-    Format("mff", "EGI MFF", (".mff",), is_folder=True),
-    Format("mef", "MEF3", (".mefd",), is_folder=True),
-    Format("cnt", "Neuroscan", (".cnt",), read_options=("sample_width",)),
-    Format("curry", "Curry", (".cdt",)),
-    Format("eximia", "eXimia", (".nxe",)),
-    Format("gdf", "GDF", (".gdf",)),
-    Format("kit", "KIT", (".con", ".sqd")),
-    Format("nedf", "NEDF", (".nedf",)),
-    Format("nihon", "Nihon Kohden", (".eeg",)),
-    Format("nsx", "Blackrock NSx", tuple(f".ns{n}" for n in range(1, 10))),
-    Format("persyst", "Persyst", (".lay",)),
-    Format("snirf", "SNIRF", (".snirf",), signature=_is_hdf5),
-    Format("eyelink", "EyeLink", (".asc",), on_request=True),
-    # These have no extension of their own. via_mne/signatures.py knows them, and most of the above.
-    Format("ant", "ANT", ()),
-    Format("artemis123", "Artemis 123", ()),
-    Format("bci2k", "BCI2000", ()),
-    Format("boxy", "BOXY", ()),
-    Format("bti", "BTi/4D", ()),
-    Format("egi", "EGI simple binary", ()),
-    Format("fil", "FIL OPM", ()),
-    Format("hitachi", "Hitachi", ()),
-    Format("neuralynx", "Neuralynx", ()),
-    Format("nicolet", "Nicolet", ()),
-    Format("nirx", "NIRx", ()),
+_NUMBERING = (Trait.FIRST_SAMPLE, Trait.MAINS)
+_EDF_HOLDS = _all_but(*_NUMBERING, Trait.POSITIONS, Trait.TIME_ZERO, Trait.HISTORY)
+_HEADER_AND_SAMPLES_HOLD = _all_but(*_NUMBERING, Trait.RATES, Trait.PAUSES)
+_TABLES_HOLD = frozenset(
+    {Trait.RATE, Trait.NAMES, Trait.BOUNDARIES, Trait.PAUSES, Trait.ANNOTATIONS}
 )
-# fmt: on
+
+# Where several signatures fit a file, its extension decides, and failing that this order.
+ROWS = (
+    Format("edf", "EDF", (".edf", ".rec"), "edf.reader", "edf.writer", signature=_IS_EDF,
+           holds=_EDF_HOLDS, name_width=16, bids=("eeg", "ieeg", "emg"), reads_gzip=True),
+    Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", signature=_IS_EDF,
+           holds=_EDF_HOLDS, name_width=16, bids=("eeg", "emg"), reads_gzip=True),
+    Format("npy", "NPY", (".npy",), "npy.reader", "npy.writer",
+           signature=_starts_with(rb"\x93NUMPY"), holds=frozenset(), is_array=True,
+           read_options=_OF_ARRAYS),
+    Format("hdf5", "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nwb", ".mat"), "hdf5.reader",
+           "hdf5.writer", signature=_is_hdf5, first_file=_unless_other_matlab, is_array=True,
+           read_options=_OF_ARRAYS),
+    Format("npz", "NPZ", (".npz",), "npz.reader", "npz.writer", signature=_IS_NPZ,
+           first_file=_unless_other_npz, incidental=(".npz",), is_array=True,
+           read_options=_OF_ARRAYS),
+    Format("mat", "MATLAB", (".mat",), "matlab.reader", "matlab.writer", signature=_IS_OLD_MATLAB,
+           holds=_all_but(Trait.RATES, Trait.HISTORY), incidental=(".mat",), is_array=True,
+           read_options=_OF_ARRAYS),
+    Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", signature=is_fif,
+           holds=_all_but(Trait.RATES, Trait.PAUSES, Trait.HISTORY), first_file=_first_fif_file,
+           bids=("meg",), needs_mne=True),
+    Format("brainvision", "BrainVision", (".vhdr",), "brainvision.reader", "brainvision.writer",
+           signature=_IS_BRAINVISION, holds=_HEADER_AND_SAMPLES_HOLD,
+           companions=(".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"), streams=False),
+    Format("eeglab", "EEGLAB", (".set",), "eeglab.reader", "eeglab.writer", signature=_is_matlab,
+           holds=_HEADER_AND_SAMPLES_HOLD, companions=(".dat", ".fdt"), bids=("eeg", "ieeg"),
+           streams=False),
+    Format("csv", "CSV", (".csv", ".txt"), "table.reader", "table.writer", holds=_TABLES_HOLD,
+           twin="tsv", reads_gzip=True, on_request=True, read_options=("time_axis", "unit")),
+    Format("tsv", "TSV", (".tsv", ".tab"), "table.reader", "table.writer", holds=_TABLES_HOLD,
+           twin="csv", reads_gzip=True, on_request=True, read_options=("time_axis", "unit")),
+    Format("xdf", "XDF", (".xdf", ".xdfz"), "xdf.reader", signature=_starts_with(rb"XDF:"),
+           incidental=(".xdf", ".xdfz"), reads_gzip=True, read_options=("stream", "unit")),
+    Format("ahdr", "BrainVision", (".ahdr",), "brainvision.reader", companions=(".eeg", ".amrk")),
+    Format("ctf", "CTF", (".ds",), companions=(".meg4", ".res4"), is_folder=True,
+           vendor=Vendor("meg.Ctf")),
+    Format("mff", "EGI MFF", (".mff",), is_folder=True, vendor=Vendor("others.Mff", "mffpy")),
+    Format("mef", "MEF3", (".mefd",), is_folder=True, vendor=Vendor("mef.Mef", "pymef")),
+    Format("cnt", "Neuroscan", (".cnt",), read_options=("sample_width",),
+           vendor=Vendor("neuroscan.Neuroscan", opening=rb"Version 3\.0")),
+    Format("curry", "Curry", (".cdt",), vendor=Vendor(
+        "curry.Curry", "curryreader",
+        file_sets=(FileSet(".cdt", (".cdt.dpa", ".cdt.dpo"), (".cdt.cef", ".cdt.ceo", ".cef")),
+                   FileSet(".dat", (".dap",), (".rs3", ".cef", ".ceo"))),
+        side_files=("*.cdt.dpa", "*.cdt.dpo", "*.cdt.cef", "*.cdt.ceo", "*.dap", "*.rs3", "*.cef",
+                    "*.ceo"))),
+    Format("eximia", "eXimia", (".nxe",), vendor=Vendor("others.Eximia")),
+    Format("gdf", "GDF", (".gdf",), mne_joins_rates=True,
+           vendor=Vendor("gdf.Gdf", opening=rb"GDF \d\.\d")),
+    Format("kit", "KIT", (".con", ".sqd"), vendor=Vendor("meg.Kit")),
+    Format("nedf", "NEDF", (".nedf",),
+           vendor=Vendor("others.Nedf", "defusedxml", rb"\s*(<\?xml[^>]*>\s*)?<nedf>")),
+    Format("nihon", "Nihon Kohden", (".eeg",), vendor=Vendor(
+        "clinical.Nihon", opening=rb"(EEG-[12][12]00|QI-403A|DAE-2100)[A-D ]* V\d\d\.\d\d",
+        side_files=("*.21e", "*.log", "*.pnt"))),
+    Format("nsx", "Blackrock NSx", tuple(f".ns{n}" for n in range(1, 10)),
+           incidental=(".ns1", ".ns7", ".ns8", ".ns9"),
+           vendor=Vendor("nsx.Nsx", opening=rb"NEURALCD|NEURALSG|BRSMPGRP")),
+    Format("persyst", "Persyst", (".lay",), vendor=Vendor(
+        "clinical.Persyst", opening=rb"(\xef\xbb\xbf)?\s*\[FileInfo\]",
+        file_sets=(FileSet(".lay", (".lay",), (".dat",)),))),
+    Format("snirf", "SNIRF", (".snirf",), signature=_is_hdf5, vendor=Vendor("others.Optical")),
+    # An eye tracker's file often lies beside the EEG, and has no data channel.
+    Format("eyelink", "EyeLink", (".asc",), on_request=True,
+           vendor=Vendor("others.EyeLink", "pandas", rb"\*\* (CONVERTED FROM|DATE:)|SR_RESEARCH")),
+    # These have no extension of their own.
+    Format("ant", "ANT", vendor=Vendor(
+        "ant.Ant", "antio", rb"(RIFF.{4}|RF64.{8})CNT ",
+        side_files=("*.evt", "*.seg", "*.sen", "*.trg"))),
+    Format("artemis123", "Artemis 123", vendor=Vendor("meg.Artemis")),
+    Format("bci2k", "BCI2000",
+           vendor=Vendor("others.Bci2000", opening=rb"BCI2000V=|HeaderLen= *\d+ +SourceCh=")),
+    Format("boxy", "BOXY", vendor=Vendor("others.Optical", opening=rb"\s*BOXY\.EXE:")),
+    Format("bti", "BTi/4D", vendor=Vendor("meg.Bti", side_files=("config", "hs_file"))),
+    # It opens with a version, and then a year, a month and a day.
+    Format("egi", "EGI simple binary", vendor=Vendor(
+        "others.Egi", opening=rb"\0\0\0[\x02-\x07][\x07\x08].\0[\x01-\x0c]\0[\x01-\x1f]",
+        last_resort=".raw")),
+    Format("fil", "FIL OPM", vendor=Vendor(
+        "meg.Fil", file_sets=(FileSet("_meg.bin", ("_meg.json",)),), side_files=("*.json",))),
+    Format("hitachi", "Hitachi",
+           vendor=Vendor("others.Optical", opening=rb"Header,*[\r\n]+File Version,")),
+    Format("neuralynx", "Neuralynx", vendor=Vendor("neuralynx.Neuralynx")),
+    Format("nicolet", "Nicolet", vendor=Vendor(
+        "clinical.Nicolet", file_sets=(FileSet(".data", (".head",)),), side_files=("*.head",))),
+    Format("nirx", "NIRx", vendor=Vendor(
+        "others.Nirx",
+        file_sets=(FileSet(".hdr", (".wl1",), (".wl2", ".set", ".dat", ".inf", ".tpl", ".evt")),),
+        side_files=("*.wl1", "*.wl2", "*.inf", "*.tpl", "*.evt"), last_resort=".hdr")),
+)  # fmt: skip
+FORMATS = {row.name: row for row in ROWS}
+VENDORS = {row.name: row.vendor for row in ROWS if row.vendor}
 # For a file that no row claims.
 LEFT_TO_MNE = Format("other", "another vendor's", ())
 WRITABLE = {row.name: row for row in ROWS if row.writer}
@@ -213,14 +318,6 @@ def output_format_of(path: Path) -> str:
 def is_named_as(path: Path, format: str) -> bool:
     """Whether the name suits this writable format, as .mat suits both of MATLAB's."""
     return format in WRITABLE and _ending(path, WRITABLE[format]) in WRITABLE[format].extensions
-
-
-def resamples_unasked(input_format: str, output_format: str) -> bool:
-    """Whether slower channels get the fastest one's rate, where they would else be refused.
-
-    That is how MNE reads GDF, whose rates no output in its own format could keep.
-    """
-    return input_format == "gdf" and not WRITABLE[output_format].holds_rates
 
 
 def _ending(path: Path, row: Format) -> str:

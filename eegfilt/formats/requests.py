@@ -65,6 +65,22 @@ NO_CUTOFFS = HeaderCutoffs(None, None, (), None, 1.0)
 
 
 @frozen
+class History:
+    """What was done to a recording, as text for a header."""
+
+    text: str = ""
+    # The texts of earlier runs that `text` tells again.
+    retold: tuple[str, ...] = ()
+
+    def not_retold(self, earlier: str, prefix: str = "") -> str:
+        """An input's history without those texts, each of which is a line after the prefix."""
+        retold = {prefix + text for text in self.retold}
+        lines = earlier.splitlines(keepends=True)
+        kept = [line for line in lines if line.rstrip() not in retold]
+        return earlier if kept == lines else "".join(kept).rstrip()
+
+
+@frozen
 class OutputPlan:
     """Everything that a writer needs to know before the first sample comes."""
 
@@ -75,32 +91,27 @@ class OutputPlan:
     channels: tuple[Channel, ...]
     # For each channel, where its samples lie among the source's.
     sample_maps: tuple[SampleMap, ...]
-    # The channels that are filtered. The others are copied.
+    # The channels whose values are computed. The others are copied.
+    changed: frozenset[int]
+    # What a header is to say of each of those.
     cutoffs: Mapping[int, HeaderCutoffs]
-    # The source's timeline on the output's samples, with --annotations and --split-at added.
+    # The source's timeline on the output's samples, with the user's marks added.
     timeline: Timeline
     start: datetime | None
-    # The methods paragraph, for formats with a field for it.
-    methods: str
-    # --dtype, if it was given.
+    # What is known of it before the first sample, for a file that must be laid out by then.
+    history: History
+    # The type of float that the user asked for.
     dtype: str | None = None
-    # The length of a last axis of bands, for formats that can have one.
-    n_bands: int | None = None
-    # With that axis, each band's edges, or its one Gabor frequency.
+    # The frequencies that label a last axis of bands, in a format that can have one.
     bands_hz: tuple[tuple[float, ...], ...] = ()
     # For work of the writer's own, such as compression.
     n_threads: int = 1
     # The user has added to the timeline, which a writer should then not leave as it was.
     has_added_marks: bool = False
-    # The paragraphs of the earlier runs whose filters `methods` tells too.
-    retold_methods: tuple[str, ...] = ()
 
-    def not_retold(self, earlier: str, prefix: str = "") -> str:
-        """The input's text without those paragraphs, each of which is a line after the prefix."""
-        retold = {prefix + paragraph for paragraph in self.retold_methods}
-        lines = earlier.splitlines(keepends=True)
-        kept = [line for line in lines if line.rstrip() not in retold]
-        return earlier if kept == lines else "".join(kept).rstrip()
+    @property
+    def n_bands(self) -> int | None:
+        return len(self.bands_hz) or None
 
     @property
     def keeps_samples(self) -> bool:
@@ -139,5 +150,5 @@ class OutputPlan:
 
     @property
     def float_dtype(self) -> np.dtype[Any]:
-        stored = self.source.stored_dtype
+        stored = self.source.samples.stored_dtype
         return np.dtype(self.dtype or (stored if stored.kind == "f" else np.float64))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from eegfilt.errors import RecordingError
 from eegfilt.formats.registry import (
+    FORMATS,
     GZIP_SIGNATURE,
     LEFT_TO_MNE,
     ROWS,
@@ -13,6 +14,8 @@ from eegfilt.formats.registry import (
     Format,
     format_of_name,
 )
+from eegfilt.formats.table.signature import looks_like_table
+from eegfilt.formats.via_mne.signatures import identify
 from eegfilt.system.files import sibling
 
 _HEAD_BYTES = 4104
@@ -30,28 +33,27 @@ def format_of_file(path: Path, name: str) -> Format:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise RecordingError(f"{name} is empty. Check the step that should have written it.")
-    found = next((row for row in (named, *ROWS) if row and row.signature(head)), None)
-    if (not found or found.on_request) and (vendor := _vendor_of(path)):
-        return vendor
-    if found:
+    if named and named.fits(head):
+        return named
+    if found := next((row for row in ROWS if row.fits(head)), None) or _vendor_of(path):
         return found
-    if archive := next((kind for mark, kind in _ARCHIVES.items() if head.startswith(mark)), None):
-        raise RecordingError(f"{name} is a {archive} archive, not a recording. Unpack it first.")
+    _check_is_whole_recording(path, name, head)
+    if named:
+        return named
+    return WRITABLE["csv"] if looks_like_table(head) else LEFT_TO_MNE
+
+
+def _check_is_whole_recording(path: Path, name: str, head: bytes) -> None:
+    """Refuse an archive, and a file that means nothing without its header."""
+    for opening, kind in _ARCHIVES.items():
+        if head.startswith(opening):
+            raise RecordingError(f"{name} is a {kind} archive, not a recording. Unpack it first.")
     if path.suffix.lower() in _NEVER_ALONE:
         raise RecordingError(
             f"{name} is only part of a recording, and there is no "
             f"{path.with_suffix(header_extensions(path)[0]).name} beside it. Give the header file "
             "that belongs to it."
         )
-    if named is None and _looks_like_table(head):
-        return WRITABLE["csv"]
-    return named or LEFT_TO_MNE
-
-
-def _looks_like_table(head: bytes) -> bool:
-    from eegfilt.formats.table.signature import looks_like_table
-
-    return looks_like_table(head)
 
 
 def header_extensions(path: Path) -> list[str]:
@@ -71,7 +73,6 @@ def header_beside(path: Path) -> Path | None:
 
 
 def _vendor_of(path: Path) -> Format | None:
-    from eegfilt.formats.via_mne.signatures import identify
 
     found = identify(path)
-    return next(row for row in ROWS if row.name == found.format) if found else None
+    return FORMATS[found.format] if found else None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from eegfilt import wording
 from eegfilt.errors import Notices, OutputError
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.model.channel_types import MEG_TYPES, is_data
 from eegfilt.model.recording import Channel, Recording, Sink
 
@@ -30,7 +30,7 @@ class Writer(ABC):
         # Those whose values the format could not hold, as a warning has said.
         self.inexact_channels: set[int] = set()
         flagged = [channel.name for channel in plan.channels if channel.has_system_bits]
-        if flagged and plan.format != plan.source.format:
+        if flagged and plan.format != plan.source.info.format:
             self.notices.note(
                 "system-bits-dropped",
                 f"{wording.some(flagged)} holds its 16 trigger bits, without the amplifier's flags "
@@ -49,7 +49,8 @@ class Writer(ABC):
         return ()
 
     @abstractmethod
-    def finish(self) -> None: ...
+    def finish(self, history: History) -> None:
+        """Complete the files, with the history in any field that the format has for it."""
 
     @abstractmethod
     def read_back(self, band: int = 0) -> Recording:
@@ -66,19 +67,6 @@ class Writer(ABC):
         if lost:
             message = f"{title} cannot hold {wording.series(lost, 'or')}. {advice}"
             self.notices.warn("lost-in-conversion", message.strip())
-
-    def note_numbering_and_mains(self, title: str) -> None:
-        """Note the first sample's number and the mains frequency, for a format without them."""
-        source = self.plan.source
-        facts = {
-            f"the number of the first sample ({source.first_sample})": source.first_sample,
-            f"the mains frequency ({wording.number(source.mains_hz or 0)} Hz)": source.mains_hz,
-        }
-        lost = [what for what, value in facts.items() if value]
-        if lost and source.format != self.plan.format:
-            self.notices.note(
-                "not-in-header", f"{title} has no field for {wording.series(lost, 'or')}."
-            )
 
 
 def with_lost_types(channels: Sequence[Channel], found: Iterable[str]) -> list[str]:

@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from eegfilt.arrays import Floats
-from eegfilt.job.triggers import runs_of
+from eegfilt.arrays import Array, Floats
 from eegfilt.model.channel_types import BRAIN_TYPES, TRIGGER
 from eegfilt.model.recording import Recording
 from eegfilt.model.sample_map import HELD, PULSES, RESAMPLED
+from eegfilt.model.vocabulary import words_of
 
 _CODED_NAMES = re.compile(
     r"hypno|\bstag(e|ing)|count|\bindex|\b(body ?)?pos(ition)?\b|quality|validation|\bcq\b"
@@ -23,6 +23,23 @@ _MOST_CODES = 32
 # A channel that changes at most samples is analogue if it has more values than this.
 _MOST_RESTLESS_CODES = 8
 _LEAST_MEAN_RUN = 5
+_RUN_BLOCK = 2**18
+# A table's codes change on less than this share of its rows, and surely are codes below the next.
+CODES_CHANGE_BELOW, _SURELY_CODES_BELOW = 0.3, 0.1
+# Codes rest on one value for this share of the rows, or fall on less than this share, as counts do.
+_RESTING_SHARE, _FALLING_SHARE = 0.4, 0.01
+
+
+def are_codes(numbers: Floats) -> bool:
+    """Whether a column's whole numbers seldom change, or change now and then as no signal does."""
+    steps, counts = np.diff(numbers), np.unique(numbers, return_counts=True)[1]
+    changing = np.mean(steps != 0)
+    if changing < _SURELY_CODES_BELOW:
+        return True
+    rests = counts.max() > _RESTING_SHARE * len(numbers)
+    only_rises = np.mean(steps < 0) < _FALLING_SHARE
+    leaps = len(counts) <= _MOST_CODES and np.median(abs(steps[steps != 0])) > 1
+    return bool(changing < CODES_CHANGE_BELOW and (rests or only_rises or leaps))
 
 
 def resampling_method(recording: Recording, index: int, step: Fraction) -> str:
@@ -35,7 +52,7 @@ def resampling_method(recording: Recording, index: int, step: Fraction) -> str:
     # At a higher rate a trigger keeps all its values, be they codes or not.
     if channel.kind == "checksum" or not channel.is_signal or (coded == PULSES and step < 1):
         return coded
-    words = re.sub(r"[\W_]+", " ", channel.name.lower())
+    words = words_of(channel.name)
     is_named_so = channel.kind not in BRAIN_TYPES and _CODED_NAMES.search(words)
     if channel.kind == TRIGGER or is_named_so or not channel.calibrated:
         return RESAMPLED if _is_analogue(_excerpts(recording, index)) else coded
@@ -48,14 +65,14 @@ def _method_by_values(recording: Recording, index: int, step: Fraction) -> str:
     """Codes are a count, or a few whole numbers that last. Short ones are kept as pulses."""
     channel, excerpts = recording.channels[index], _excerpts(recording, index)
     tolerance = 1e-3
-    if recording.stored_dtype.kind != "f":
+    if recording.samples.stored_dtype.kind != "f":
         tolerance = max(tolerance, min(abs(channel.gain), 0.05))
     if _is_analogue(excerpts) or not _are_whole(excerpts, tolerance):
         return RESAMPLED
     if _counts(excerpts):
         return HELD
     most = channel.n_samples // _LEAST_MEAN_RUN
-    onsets, stored = runs_of(recording, index, most)
+    onsets, stored = value_runs(recording, index, most)
     codes = np.unique(stored[np.isfinite(stored)]) * channel.gain + channel.offset
     if len(onsets) > most or len(codes) > _MOST_CODES or not _are_whole(codes, tolerance):
         return RESAMPLED
@@ -86,3 +103,18 @@ def _counts(values: Floats) -> bool:
 
 def _are_whole(values: Floats, tolerance: float) -> bool:
     return bool((np.abs(values - np.rint(values)) < tolerance).all())
+
+
+def value_runs(recording: Recording, index: int, most: int) -> tuple[Array, Array]:
+    """Where each stored value begins, and the values. The search ends at over `most` of them."""
+    onsets, values = [np.zeros(1, int)], [recording.read_stored([index], 0, 1)[0]]
+    length = recording.channels[index].n_samples
+    for start in range(0, length - 1, _RUN_BLOCK):
+        row = recording.read_stored([index], start, min(start + _RUN_BLOCK + 1, length))[0]
+        is_number = row == row
+        changes = 1 + np.flatnonzero((row[1:] != row[:-1]) & (is_number[1:] | is_number[:-1]))
+        onsets.append(start + changes)
+        values.append(row[changes])
+        if sum(map(len, onsets)) > most:
+            break
+    return np.concatenate(onsets), np.concatenate(values)

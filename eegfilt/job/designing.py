@@ -97,7 +97,7 @@ def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Re
 
     with closing(open_input(path, settings.input.read, staging)) as recording:
         job = JobPlan(recording, settings)
-        result = job.result()
+        result = job.planned()
     low_passes = (route.resampler for route in job.routes if route.resampler)
     filters = [
         *(designed for group in job.groups for designed in group.filters if designed),

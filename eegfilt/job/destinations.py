@@ -9,14 +9,13 @@ from pathlib import Path
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats import registry
+from eegfilt.formats.registry import FORMATS
 from eegfilt.frozen import frozen
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.options.settings import OutputOptions
 from eegfilt.system.staging import Staging
 from eegfilt.system.streams import STANDARD_STREAM, is_stream
 from eegfilt.wording import number, some
-
-_TABLES = frozenset({"csv", "tsv"})
 
 
 @frozen
@@ -72,27 +71,14 @@ def check_format(format: str, output_path: Path, options: OutputOptions, n_bands
 
 def warn_of_extras(source: PreparedInput, format: str) -> None:
     """Warn of what the input holds beside its samples, where the output will lack it."""
-    whole_keeper = source.whole.extras_format or source.whole.format
-    recording = source.whole if _writes_subsets(whole_keeper) else source.recording
-    keeper = recording.extras_format or recording.format
-    if recording.extras and not _is_same_kind(format, keeper):
-        remedy = f"Write {keeper}" if keeper in registry.WRITABLE else "Leave out --keep and --drop"
+    info = source.recording.info
+    keeper = info.extras_format or info.format
+    if info.extras and not FORMATS[format].is_kin_of(keeper):
         source.notices.warn(
             "lost-in-conversion",
-            f"The output does not hold {some(recording.extras)} of {recording.name}. "
-            f"{remedy} to keep everything.",
+            f"The output does not hold {some(info.extras)} of {info.name}. "
+            f"Write {keeper} to keep everything.",
         )
-
-
-def _writes_subsets(format: str) -> bool:
-    """Whether its writer keeps the input's layout with fewer channels too, or says why not."""
-    row = registry.WRITABLE.get(format)
-    return format in _TABLES or bool(row and row.is_array)
-
-
-def _is_same_kind(format: str, other: str) -> bool:
-    """Whether the first keeps all that the second holds. CSV and TSV differ only in separators."""
-    return format == other or {format, other} == _TABLES
 
 
 def destinations(path: Path, format: str, specs: Sequence[FilterSpec]) -> list[Destination]:

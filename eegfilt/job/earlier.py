@@ -30,16 +30,16 @@ def fingerprint(path: Path) -> str:
     return f"{value:08x}"
 
 
-class History(NamedTuple):
+class EarlierFiltering(NamedTuple):
     """The runs that made the input, and what its header stated of the filters before those."""
 
     runs: tuple[EarlierRun, ...]
     header_filters: tuple[StatedFilter, ...]
 
 
-def history_of(path: Path | None, source: PreparedInput) -> History:
+def history_of(path: Path | None, source: PreparedInput) -> EarlierFiltering:
     """`path` is the input's file, if it has one."""
-    runs, stated = (_reported(path, source) if path else None) or History((), ())
+    runs, stated = (_reported(path, source) if path else None) or EarlierFiltering((), ())
     cutoffs = {name: each[1:] for each in stated for name in each.channels}
     # Where an earlier run filtered a channel, the header now states that run's cutoffs.
     untouched = [
@@ -55,12 +55,14 @@ def history_of(path: Path | None, source: PreparedInput) -> History:
     for name, each in cutoffs.items():
         if any(each):
             alike.setdefault(each, []).append(name)
-    return History(runs, tuple(StatedFilter(tuple(names), *each) for each, names in alike.items()))
+    return EarlierFiltering(
+        runs, tuple(StatedFilter(tuple(names), *each) for each, names in alike.items())
+    )
 
 
-def _reported(path: Path, source: PreparedInput) -> History | None:
+def _reported(path: Path, source: PreparedInput) -> EarlierFiltering | None:
     """What a report beside the input tells, if it is about this very file."""
-    paths = [path, *map(Path, source.recording.companion_files)]
+    paths = [path, *map(Path, source.recording.info.companion_files)]
     # The files of a bank's bands share one report.
     of_bank = (each.with_name(_BAND_LABEL.sub("", each.name) or each.name) for each in paths)
     reports = map(report_beside, (*paths, *of_bank))
@@ -84,7 +86,7 @@ def _reported(path: Path, source: PreparedInput) -> History | None:
                 )
                 # A run that found the file at its rate already has nothing to tell.
                 runs = (*done.earlier_runs, *([run] if run.filters else []))
-                return History(runs, done.header_filters)
+                return EarlierFiltering(runs, done.header_filters)
     except (OSError, *MALFORMED):
         pass
     source.notices.note(

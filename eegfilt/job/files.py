@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegfilt import formats
+from eegfilt.engine.pieces import NanRuns
 from eegfilt.formats import registry
+from eegfilt.formats.registry import FORMATS, Trait
 from eegfilt.job.destinations import (
     Destination,
     check_destinations,
@@ -17,12 +19,12 @@ from eegfilt.job.destinations import (
     warn_of_extras,
 )
 from eegfilt.job.earlier import fingerprint
-from eegfilt.job.filtering import FilterJob, Progress
+from eegfilt.job.filtering import FilterJob, Observations, Progress
 from eegfilt.job.inputs import open_input
 from eegfilt.job.specs import check_has_filters
+from eegfilt.model.recording import Recording
 from eegfilt.options.settings import OutputOptions, Settings
 from eegfilt.report.document import report_beside, report_of, to_json
-from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Output, Result, WrittenFile
 from eegfilt.system.staging import Staging
@@ -63,18 +65,20 @@ def stage_outputs(
     )
     size_and_time = _size_and_time(input_path)
     with closing(open_input(input_path, settings.input.read, staging)) as recording:
-        if not options.output_format and registry.is_named_as(output_path, recording.format):
-            format = recording.format
-        format = format or recording.format
+        if not options.output_format and registry.is_named_as(output_path, recording.info.format):
+            format = recording.info.format
+        format = format or recording.info.format
         check_format(format, output_path, options, len(settings.specs) if settings.is_bank else 1)
         path = None if is_stream(input_path) else input_path
-        at_one_rate = registry.resamples_unasked(recording.format, format)
+        at_one_rate = _needs_one_rate(recording, format)
         job = FilterJob(recording, settings, progress, path, at_one_rate)
         warn_of_extras(job.source, format)
         job.source.notices.fail_if(settings.strict)
         plotter = _plotter(job, settings, staging)
+        nan_runs: dict[int, NanRuns] = {}
         for output in destinations(output_path, format, settings.specs):
-            _write(job, output, staging, options.verify, plotter)
+            observed = _write(job, output, staging, options.verify, plotter)
+            nan_runs |= observed.nan_runs
     job.source.notices.fail_if(settings.strict)
     written = tuple(
         WrittenFile(str(destination), temporary.stat().st_size, fingerprint(temporary))
@@ -82,8 +86,8 @@ def stage_outputs(
         if destination != options.plot
     )
     return replace(
-        job.result(),
-        input=Input(str(input_path), *size_and_time, recording.format),
+        job.result(replace(observed, nan_runs=nan_runs)),
+        input=Input(str(input_path), *size_and_time, recording.info.format),
         output=Output(str(output_path), format, written),
     )
 
@@ -101,23 +105,18 @@ def report_path_for(output_path: Path, options: OutputOptions) -> Path | None:
 
 def _write(
     job: FilterJob, output: Destination, staging: Staging, verifies: bool, plotter: Plotter | None
-) -> None:
-    """Write one output, a second time if its header's paragraph must tell of NaN that turned up."""
+) -> Observations:
+    """Write one output, and verify and plot it if that was asked for."""
     plan = job.output_plan(output.path, output.format, output.bands, output.band_axis)
-    staged_before = set(staging.files)
     with closing(formats.create_writer(plan, staging)) as writer:
-        job.write(writer, output.bands)
-        holds_methods = registry.WRITABLE[output.format].holds_methods and job.nan_runs
-        if not holds_methods or plan.methods == methods_paragraph(job.result(output.bands)):
-            if verifies:
-                from eegfilt.job.verify import verify
+        observed = job.write(writer, output.bands)
+        if verifies:
+            from eegfilt.job.verify import verify
 
-                verify(job, writer, output.bands)
-            if plotter:
-                plotter.see(writer, output.bands)
-            return
-    staging.discard(staging.files.keys() - staged_before)
-    _write(job, output, staging, verifies, plotter)
+            verify(writer, output.bands, job.run_into, job.source.reference_index)
+        if plotter:
+            plotter.see(writer, output.bands, job.result(observed))
+    return observed
 
 
 def _plotter(job: FilterJob, settings: Settings, staging: Staging) -> Plotter | None:
@@ -134,3 +133,9 @@ def _size_and_time(path: Path) -> tuple[int | None, int | None]:
             status = path.stat()
             return status.st_size, status.st_mtime_ns
     return None, None
+
+
+def _needs_one_rate(recording: Recording, format: str) -> bool:
+    """Whether slower channels get the fastest one's rate, where they would else be refused."""
+    row = FORMATS.get(recording.info.format)
+    return bool(row and row.mne_joins_rates) and Trait.RATES not in FORMATS[format].holds

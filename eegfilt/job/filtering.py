@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field, replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -12,9 +12,11 @@ from eegfilt.design.filter import Filter
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.engine.run import Task, run
 from eegfilt.findings.finding import Finding, Mains
-from eegfilt.formats.registry import WRITABLE
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.findings.scan import Scan
+from eegfilt.formats.registry import WRITABLE, Trait
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.writer import Writer
+from eegfilt.frozen import frozen
 from eegfilt.job import describe
 from eegfilt.job.earlier import history_of
 from eegfilt.job.inspection import Inspection
@@ -38,8 +40,20 @@ _APART = "They do not spread: the data either side of each are filtered apart."
 _SPREAD = "As in MNE, they spread to every sample that depends on them."
 
 
+@frozen
+class Observations:
+    """What a run has found in the samples."""
+
+    # By channel, for those that were filtered.
+    nan_runs: Mapping[int, NanRuns] = field(default_factory=dict)
+    scan: Scan = field(default_factory=Scan)
+    mains: Mains | None = None
+    # The finding, if a notch missed the mains.
+    missed_mains: Finding | None = None
+
+
 class FilterJob(JobPlan):
-    """A plan that can be run, and that keeps what its runs find in the samples.
+    """A plan that can be run.
 
     `path` is the recording's file, if it has one.
     """
@@ -56,8 +70,7 @@ class FilterJob(JobPlan):
         source = self.source
         self._progress = progress or (lambda done, to_do: None)
         self._n_threads = cpus_for(settings.n_jobs)
-        self._history = history_of(path, source)
-        self._mains_result: tuple[Mains | None, Finding | None] = None, None
+        self._earlier = history_of(path, source)
         self._output_channels = tuple(
             route.sample_map.channel(channel)
             for route, channel in zip(self.routes, source.recording.channels, strict=True)
@@ -65,17 +78,18 @@ class FilterJob(JobPlan):
         changed = self._cutoffs(self.bands).keys() & source.selection.picked
         self._inspection = Inspection(source, sorted(changed), settings.unmarked, self._n_threads)
         self._inspection.warn_of_short_pieces(self.groups)
-        # By channel, once it has been filtered.
-        self.nan_runs: dict[int, NanRuns] = {}
         self._triggers = {
-            index: MappedTrigger(source, index, route.sample_map, bool(settings.sampling.resample))
+            index: MappedTrigger(
+                source, index, route.sample_map, bool(settings.sampling.resample)
+            ).recording
             for index, route in enumerate(self.routes)
             if route.method == PULSES
         }
 
-    def result(self, bands: Sequence[int] | None = None) -> Result:
-        """What has been done so far, for these bands of a bank or for all."""
-        return replace(super().result(bands), treatment=self._treatment(bands or self.bands))
+    def result(self, observed: Observations, bands: Sequence[int] | None = None) -> Result:
+        """What was done, for these bands of a bank or for all."""
+        treatment = self._treatment(observed, bands or self.bands)
+        return replace(self.planned(bands), treatment=treatment)
 
     def output_plan(
         self, path: Path, format: str, bands: Sequence[int], band_axis: bool = False
@@ -84,81 +98,90 @@ class FilterJob(JobPlan):
         recording, sample_maps = self.source.recording, [route.sample_map for route in self.routes]
         reference = sample_maps[self.source.reference_index]
         trimmed = timedelta(seconds=float(reference.first / self.source.reference.sfreq))
-        holds_methods = format in WRITABLE and WRITABLE[format].holds_methods
+        cutoffs = self._cutoffs(bands)
         return OutputPlan(
             path=path,
             format=format,
             source=recording,
             channels=self._output_channels,
             sample_maps=tuple(sample_maps),
-            cutoffs=self._cutoffs(bands),
+            changed=frozenset(cutoffs),
+            cutoffs=cutoffs,
             timeline=map_timeline(self.source, reference, bool(self._settings.sampling.resample)),
-            start=recording.start and recording.start + trimmed,
-            methods=methods_paragraph(self.result(bands)) if holds_methods else "",
+            start=recording.info.start and recording.info.start + trimmed,
+            history=self._history_for(format, Observations(scan=self._inspection.scan), bands),
             dtype=self._settings.output.dtype,
-            n_bands=len(bands) if band_axis else None,
             bands_hz=tuple(self._specs[band].band_hz for band in bands if band_axis),
             n_threads=self._n_threads,
             has_added_marks=bool(self._settings.input.annotations or self.source.split.split_at_s),
-            retold_methods=tuple(earlier.methods for earlier in self._history.runs),
         )
 
-    def write(self, writer: Writer, bands: Sequence[int]) -> None:
-        """Fill the writer with these bands, and finish it."""
+    def write(self, writer: Writer, bands: Sequence[int]) -> Observations:
+        """Fill the writer with these bands, and finish it with the paragraph on what was done."""
+        nan_runs: dict[int, NanRuns] = {}
         channels = writer.channels_to_write
         while channels:
             for place, band in enumerate(bands):
-                self.run_into(self._tapped(writer.sink(place), band), channels, band)
+                nan_runs |= self.run_into(self._tapped(writer.sink(place), band), channels, band)
             channels = writer.channels_to_rewrite()
-        writer.finish()
-        self.source.notices.extend(writer.notices)
-        self._warn_of_nan(bands)
         self._inspection.finish()
-        self._mains_result = self._mains.result(self.groups)
+        observed = Observations(nan_runs, self._inspection.scan, *self._mains.result(self.groups))
+        writer.finish(self._history_for(writer.plan.format, observed, bands))
+        self.source.notices.extend(writer.notices)
+        self._warn_of_nan(nan_runs, bands)
+        return observed
 
-    def run_into(self, sink: Sink, channels: Sequence[int], band: int) -> None:
-        """Filter or copy these channels, as the band has it, into the sink."""
+    def run_into(self, sink: Sink, channels: Sequence[int], band: int) -> dict[int, NanRuns]:
+        """Filter or copy these channels into the sink, and return where they have NaN."""
         tasks = self._tasks(channels, band)
         self._progress(0, sum(len(task.channels) * task.spans[-1].stop for _, task in tasks))
+        nan_runs: dict[int, NanRuns] = {}
         for recording, task in tasks:
-            self.nan_runs |= run(
-                recording, task, sink, self._n_threads, lambda n: self._progress(n, 0)
-            )
+            nan_runs |= run(recording, task, sink, self._n_threads, lambda n: self._progress(n, 0))
+        return nan_runs
+
+    def _history_for(self, format: str, observed: Observations, bands: Sequence[int]) -> History:
+        """The methods paragraph, if the format has a field for it."""
+        if format not in WRITABLE or Trait.HISTORY not in WRITABLE[format].holds:
+            return History()
+        retold = tuple(earlier.methods for earlier in self._earlier.runs)
+        return History(methods_paragraph(self.result(observed, bands)), retold)
 
     def _tapped(self, sink: Sink, band: int) -> Sink:
         """The sink, with the mains meter listening to a bank's first band."""
         meter = self._mains.meter
         return sink if band else meter.tapped(sink, self.routes[meter.channels[0]].sample_map)
 
-    def _treatment(self, bands: Sequence[int]) -> Treatment:
+    def _treatment(self, observed: Observations, bands: Sequence[int]) -> Treatment:
         source, recording, settings = self.source, self.source.recording, self._settings
         sfreq, cutoffs = float(source.reference.sfreq), self._cutoffs(bands)
-        scan, (mains, missed) = self._inspection.scan, self._mains_result
+        scan, missed = observed.scan, observed.missed_mains
         counts = {**scan.counts, **({missed.code: 1} if missed else {})}
         return Treatment(
             describe.unfiltered_channels(source, self.groups, self.routes),
             sfreq,
             *describe.segments_and_skipped_spans(source),
-            describe.nan_channels(source, self.nan_runs, self.groups),
-            nan_spread=bool(self._with_spread_nan()),
-            n_trials=recording.n_trials if recording.trial_shape else None,
+            describe.nan_channels(source, observed.nan_runs, self.groups),
+            nan_spread=bool(self._with_spread_nan(observed.nan_runs)),
+            n_trials=recording.info.n_trials if recording.info.trial_shape else None,
             shorter_than_filter=describe.short_pieces(
-                self.groups, bands, self.nan_runs, self._inspection.split_lengths
+                self.groups, bands, observed.nan_runs, self._inspection.split_lengths
             ),
             rate_changes=describe.rate_changes(source, self.routes),
             dropped_channels=describe.dropped_channels(source),
-            earlier_runs=self._history.runs,
-            header_filters=self._history.header_filters,
+            earlier_runs=self._earlier.runs,
+            header_filters=self._earlier.header_filters,
             filtered_types=describe.filtered_types(source, self.groups),
             line_hz=self._line_hz,
-            chpi_hz=recording.chpi_hz if has_notch(settings.specs, "chpi") else (),
-            mains=mains,
+            chpi_hz=recording.info.chpi_hz if has_notch(settings.specs, "chpi") else (),
+            mains=observed.mains,
             findings=(*scan.findings, *([missed] if missed else [])),
             findings_count=sum(counts.values()),
             findings_by_code=counts,
             unmarked=settings.unmarked,
             was_split=source.split.enabled,
             sample_map=self.routes[source.reference_index].sample_map,
+            input_channels=source.whole.channels,
             output_channels=self._output_channels,
             cutoffs=dict(zip(source.names(cutoffs), cutoffs.values(), strict=True)),
         )
@@ -193,22 +216,22 @@ class FilterJob(JobPlan):
             for alike, spans in self._inspection.by_spans(channels)
         ]
 
-    def _with_spread_nan(self) -> set[int]:
+    def _with_spread_nan(self, nan_runs: Mapping[int, NanRuns]) -> set[int]:
         """The channels whose NaN spoils every sample that depends on it."""
         spreading = (g for g in self.groups if any(f and f.spreads_nan for f in g.filters))
-        return {index for group in spreading for index in group.channels} & self.nan_runs.keys()
+        return {index for group in spreading for index in group.channels} & nan_runs.keys()
 
-    def _warn_of_nan(self, bands: Sequence[int]) -> None:
-        notices, spread = self.source.notices, self._with_spread_nan()
-        for indices, fate in ((self.nan_runs.keys() - spread, _APART), (spread, _SPREAD)):
+    def _warn_of_nan(self, nan_runs: Mapping[int, NanRuns], bands: Sequence[int]) -> None:
+        notices, spread = self.source.notices, self._with_spread_nan(nan_runs)
+        for indices, fate in ((nan_runs.keys() - spread, _APART), (spread, _SPREAD)):
             if indices:
                 names = wording.some(self.source.names(sorted(indices)))
-                n_runs = wording.count(sum(len(self.nan_runs[i]) for i in indices), "run")
+                n_runs = wording.count(sum(len(nan_runs[i]) for i in indices), "run")
                 notices.warn(
                     "non-finite", f"There is NaN or infinity in {names} ({n_runs}). {fate}"
                 )
         for group in self.groups:
-            apart = {self.nan_runs[i] for i in self.nan_runs.keys() & set(group.channels) - spread}
+            apart = {nan_runs[i] for i in nan_runs.keys() & set(group.channels) - spread}
             lengths = [length for runs in apart for length in piece_lengths(group.spans, runs)]
             for designed in filter(None, (group.filters[band] for band in bands)):
                 warn_if_short(lengths, designed, notices, "piece", " between missing values")

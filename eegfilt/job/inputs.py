@@ -32,7 +32,7 @@ def open_input(path: Path, options: ReadOptions, staging: Staging) -> Recording:
     recording = formats.open_recording(
         path, replace(options, scratch_folder=staging.scratch_parent), name
     )
-    staging.protect(*map(Path, recording.companion_files))
+    staging.protect(*map(Path, recording.info.companion_files))
     return recording
 
 

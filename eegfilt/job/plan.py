@@ -43,7 +43,7 @@ class JobPlan:
         """The bands of a bank. Any other job has one."""
         return range(len(self._specs) if self._settings.is_bank else 1)
 
-    def result(self, bands: Sequence[int] | None = None) -> Result:
+    def planned(self, bands: Sequence[int] | None = None) -> Result:
         """The recipe, the filters and the notices, for these bands of a bank or for all."""
         source, settings, bands = self.source, self._settings, bands or self.bands
         resolved = resolved_options(self._specs, self.groups)

@@ -10,6 +10,7 @@ from eegfilt.formats.writer import Writer
 from eegfilt.job.filtering import FilterJob
 from eegfilt.model.recording import by_grid
 from eegfilt.report import plots
+from eegfilt.report.result import Result
 from eegfilt.system.staging import Staging
 
 
@@ -20,8 +21,8 @@ class Plotter:
         self._job, self._path, self._staging, self._is_bank = job, path, staging, is_bank
         self._bands: list[plots.Trace] = []
 
-    def see(self, writer: Writer, bands: Sequence[int]) -> None:
-        run = self._run()
+    def see(self, writer: Writer, bands: Sequence[int], result: Result) -> None:
+        run = self._run(result)
         if not self._is_bank:
             with closing(writer.read_back()) as after:
                 plots.plot_recording(self._path, self._staging.add(self._path), run, after)
@@ -33,8 +34,8 @@ class Plotter:
         if len(self._bands) == len(filters):
             plots.plot_bank(self._path, self._staging.add(self._path), run, filters, self._bands)
 
-    def _run(self) -> plots.Run:
-        job, result = self._job, self._job.result()
+    def _run(self, result: Result) -> plots.Run:
+        job = self._job
         # Only the fastest channels are sure to have every band of a bank.
         filtered = [group.channels for group in job.groups if any(group.filters)]
         groups = filtered[:1] if self._is_bank else filtered

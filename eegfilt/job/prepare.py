@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property
 
 from eegfilt import wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.model.picks import UNCALIBRATED, Picker, Selection, describe_channels
-from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.recording import Channel, Info, Recording
 from eegfilt.model.segments import Span, SplitRules, find_spans
-from eegfilt.model.subset import narrowed, subset_of
+from eegfilt.model.sidecar import Sidecar
 from eegfilt.model.timeline import Annotation, Timeline
 from eegfilt.options.settings import InputOptions
 
@@ -58,21 +58,10 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     notices = Notices()
     notices.extend(recording.notices)
     _check_stated_rate(recording, options.read.sfreq)
-    in_header = recording.mains_hz
-    recording.mains_hz = None
-    timeline = options.amend(recording, notices) if options.amend else recording.timeline
-    mains = [(recording.mains_hz, "sidecar"), (in_header, "header")]
-    stated_mains = next(((hz, where) for hz, where in mains if hz), None)
-    recording.mains_hz = recording.mains_hz or in_header
-    if options.annotations:
-        from eegfilt.textfiles.annotations.table import read_annotation_table
-
-        prefixes = options.split.skip_prefixes
-        added = read_annotation_table(
-            options.annotations, recording.start_in_mne, notices, prefixes
-        )
-        _warn_of_strays(added, recording, notices)
-        timeline = timeline.with_annotations(added)
+    stated_mains = _stated_mains(recording.info, options.sidecar)
+    if options.sidecar:
+        recording = replace(recording, info=options.sidecar.applied_to(recording.info, notices))
+    timeline = _marked_timeline(recording.info, options, notices)
     picker = Picker(recording.channels, recording.name, notices)
     if options.groups:
         selection = picker.select_groups(options.groups, options.exclude)
@@ -80,9 +69,9 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
         selection = picker.select(options.picks, options.exclude)
     whole, kept = recording, picker.kept(options.keep, options.drop)
     if kept != list(range(len(whole.channels))):
-        recording = subset_of(whole, kept)
+        recording, selection = whole.pick(kept), selection.among(kept)
         n_before = len(timeline.annotations)
-        timeline, selection = narrowed(timeline, recording.channels), selection.among(kept)
+        timeline = timeline.about({channel.name for channel in recording.channels})
         if n_gone := n_before - len(timeline.annotations):
             notices.warn(
                 "lost-in-conversion",
@@ -97,9 +86,39 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     return source
 
 
-def _warn_of_strays(table: Sequence[Annotation], recording: Recording, notices: Notices) -> None:
+def _stated_mains(info: Info, sidecar: Sidecar | None) -> tuple[float, str] | None:
+    if sidecar and sidecar.mains_hz:
+        return sidecar.mains_hz, "sidecar"
+    return (info.mains_hz, "header") if info.mains_hz else None
+
+
+def _marked_timeline(info: Info, options: InputOptions, notices: Notices) -> Timeline:
+    """The recording's timeline with the marks of its sidecar and of --annotations."""
+    timeline = info.timeline
+    if sidecar := options.sidecar:
+        timeline = sidecar.timeline_of(info, notices)
+        is_unplaced = sidecar.break_kind and not (info.trial_shape or sidecar.epoch_samples(info))
+        fastest = max(info.channels, key=lambda channel: channel.grid)
+        if is_unplaced and len(find_spans(timeline, fastest, options.split)) == 1:
+            is_epoched = sidecar.break_kind == "epoched"
+            lack = "an EpochLength that divides it" if is_epoched else "events called boundary"
+            notices.warn(
+                "sidecar-not-understood",
+                f"The sidecar says that the recording is {sidecar.break_kind}, but nothing shows "
+                f"where it breaks, so it was filtered in one go. Give it {lack}.",
+            )
+    if options.annotations:
+        from eegfilt.textfiles.annotations.table import read_annotation_table
+
+        start, prefixes = info.start_in_mne or info.start, options.split.skip_prefixes
+        added = read_annotation_table(options.annotations, start, notices, prefixes)
+        _warn_of_strays(added, info.end_s, notices)
+        timeline = timeline.with_annotations(added)
+    return timeline
+
+
+def _warn_of_strays(table: Sequence[Annotation], end_s: float, notices: Notices) -> None:
     """Warn of rows outside the recording: the one sign of other units or of another run's table."""
-    end_s = recording.end_s
     if strays := sum(a.onset_s > end_s + 1e-3 or a.onset_s + a.duration_s < -1e-3 for a in table):
         notices.warn(
             "annotation-outside",
@@ -119,7 +138,7 @@ def _check_stated_rate(recording: Recording, stated: float | None) -> None:
 
 
 def _check_split_times(source: PreparedInput) -> None:
-    end_s = source.recording.end_s
+    end_s = source.recording.info.end_s
     if late := [time for time in source.split.split_at_s if time > end_s]:
         raise OptionError(
             f"--split-at {wording.number(late[0])} lies after the end of {source.recording.name} "

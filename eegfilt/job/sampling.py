@@ -51,8 +51,10 @@ def plan_routes(
         steps = {channel.sfreq: channel.sfreq / new_sfreq for channel in recording.channels}
     else:
         steps = decimation_steps(source, groups, specs, sampling.decimate)
-    trials = _Trials(recording.n_trials, recording.trial_start_s if recording.trial_shape else 0.0)
-    if sampling.resample and not recording.trial_shape:
+    trials = _Trials(
+        recording.info.n_trials, recording.info.trial_start_s if recording.info.trial_shape else 0.0
+    )
+    if sampling.resample and not recording.info.trial_shape:
         trials = _marked_trials(source) or trials
     routes = []
     maps: dict[tuple[float, int], SampleMap] = {}
@@ -140,12 +142,12 @@ def _checked_rate(new_sfreq: float, recording: Recording) -> Fraction:
 
 
 def _marked_trials(source: PreparedInput) -> _Trials | None:
-    """BrainVision's trials: segments of one length, each with `Time 0` at the same place."""
-    if source.whole.format != "brainvision":
+    """Trials that are segments of one length, each with its time zero marked at the same place."""
+    if (zero_mark := source.recording.info.time_zero_mark) is None:
         return None
     channel, marks = source.reference, source.timeline.annotations
     sfreq = float(channel.sfreq)
-    zeros = sorted(nearest_sample(a.onset_s, sfreq) for a in marks if a.text.startswith("Time 0"))
+    zeros = sorted(nearest_sample(a.onset_s, sfreq) for a in marks if a.text.startswith(zero_mark))
     if len(zeros) < 2 or channel.n_samples % len(zeros):
         return None
     starts = range(0, channel.n_samples, channel.n_samples // len(zeros))

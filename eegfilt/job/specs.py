@@ -10,16 +10,15 @@ from eegfilt.design.build import check_has_filter
 from eegfilt.design.notch import fits_below_nyquist
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats.registry import ROWS
+from eegfilt.formats.registry import FORMATS
 from eegfilt.job.groups import check_spec
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_NOTCHES
-from eegfilt.model.recording import Recording
+from eegfilt.model.recording import Info, Recording
 from eegfilt.options.settings import Settings
 
 # Stand-ins, for checking options before there is a recording.
 _ANY_NOTCH_HZ = {"line": (50.0,), "chpi": (83.0,)}
-_ARRAY_FORMATS = ("array", *(row.name for row in ROWS if row.is_array))
 
 
 def check_has_filters(settings: Settings) -> None:
@@ -57,7 +56,7 @@ def completed_specs(
     def frequencies(word: str) -> tuple[float, ...]:
         return (line_hz,) if word == "line" and line_hz else _coil_frequencies(recording)
 
-    on_trials = _are_epochs(source.whole)
+    on_trials = _are_epochs(recording.info)
     return tuple(
         replace(with_notches(spec, frequencies, nyquist), on_trials=on_trials) for spec in specs
     )
@@ -86,15 +85,16 @@ def with_notches(
 
 
 def _coil_frequencies(recording: Recording) -> tuple[float, ...]:
-    if not recording.chpi_hz:
+    if not recording.info.chpi_hz:
         raise RecordingError(
             "--notch chpi takes the frequencies of the head-position coils from a FIF header, and "
             f"{recording.name} states none. Give them in Hz, such as --notch 293,307."
         )
-    return recording.chpi_hz
+    return recording.info.chpi_hz
 
 
-def _are_epochs(recording: Recording) -> bool:
+def _are_epochs(info: Info) -> bool:
     """Whether MNE would hold them as Epochs, and not as a plain array of three axes."""
-    has_time_zero = bool(recording.trial_start_s)
-    return bool(recording.trial_shape) and (has_time_zero or recording.format not in _ARRAY_FORMATS)
+    row = FORMATS.get(info.format)
+    is_array = row.is_array if row else info.axes is not None
+    return bool(info.trial_shape) and (bool(info.trial_start_s) or not is_array)

@@ -39,9 +39,9 @@ def _described(source: PreparedInput) -> Json:
     recording, reference = source.recording, source.reference
     segments, skipped = segments_and_skipped_spans(source)
     return {
-        "input": {"path": recording.name, "format": source.whole.format},
+        "input": {"path": recording.name, "format": source.whole.info.format},
         "duration_s": float(reference.n_samples / reference.sfreq),
-        "n_trials": recording.n_trials if recording.trial_shape else None,
+        "n_trials": recording.info.n_trials if recording.info.trial_shape else None,
         "n_annotations": len(source.timeline.annotations),
         "channels": [
             {
@@ -65,4 +65,4 @@ def _described(source: PreparedInput) -> Json:
 def _frequencies(source: PreparedInput) -> Json:
     """What --notch line and --notch chpi would take."""
     watch = MainsWatch(source, source.selection.picked or range(len(source.recording.channels)))
-    return {"mains": to_plain(watch.line()), "chpi_hz": list(source.recording.chpi_hz)}
+    return {"mains": to_plain(watch.line()), "chpi_hz": list(source.recording.info.chpi_hz)}

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import OptionError
+from eegfilt.job.codes import value_runs
 from eegfilt.job.prepare import PreparedInput
-from eegfilt.model.recording import Recording
+from eegfilt.model.recording import Recording, Samples
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
 from eegfilt.wording import number
 
-_BLOCK = 2**18
 # In output samples: how far crowded pulses may push one another along.
 _LONGEST_DELAY = 4
 _ROUNDING = 1e-6
 
 
-class MappedTrigger(Recording):
+class MappedTrigger(Samples):
     """A trigger channel on the output's samples.
 
     Each run of one value gets at least one sample, as near to its onset as is free. With
@@ -31,11 +32,12 @@ class MappedTrigger(Recording):
         self, source: PreparedInput, index: int, sample_map: SampleMap, resamples: bool
     ) -> None:
         recording, notices = source.recording, source.notices
-        self.channels = tuple(map(sample_map.channel, recording.channels))
-        self.stored_dtype = recording.stored_dtype
-        channel, n_kept = recording.channels[index], self.channels[index].n_samples
+        channels = tuple(map(sample_map.channel, recording.channels))
+        self.recording = Recording(replace(recording.info, channels=channels), self)
+        self.stored_dtype = recording.samples.stored_dtype
+        channel, n_kept = recording.channels[index], channels[index].n_samples
         sfreq = sample_map.rate(float(channel.sfreq))
-        onsets, values = runs_of(recording, index, most=n_kept)
+        onsets, values = value_runs(recording, index, most=n_kept)
         is_crowded = len(onsets) > n_kept
         onsets, self._values = _untrimmed(onsets, values, sample_map)
         is_pulse = self._values != _resting_value(onsets, self._values, channel.n_samples)
@@ -68,21 +70,6 @@ class MappedTrigger(Recording):
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         runs = np.searchsorted(self._starts, np.arange(start, stop), "right") - 1
         return np.atleast_2d(self._values[np.maximum(runs, 0)])
-
-
-def runs_of(recording: Recording, index: int, most: int) -> tuple[Array, Array]:
-    """Where each stored value begins, and the values. The search ends at over `most` of them."""
-    onsets, values = [np.zeros(1, int)], [recording.read_stored([index], 0, 1)[0]]
-    length = recording.channels[index].n_samples
-    for start in range(0, length - 1, _BLOCK):
-        row = recording.read_stored([index], start, min(start + _BLOCK + 1, length))[0]
-        is_number = row == row
-        changes = 1 + np.flatnonzero((row[1:] != row[:-1]) & (is_number[1:] | is_number[:-1]))
-        onsets.append(start + changes)
-        values.append(row[changes])
-        if sum(map(len, onsets)) > most:
-            break
-    return np.concatenate(onsets), np.concatenate(values)
 
 
 def _untrimmed(onsets: Array, values: Array, sample_map: SampleMap) -> tuple[Array, Array]:

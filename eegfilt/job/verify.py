@@ -1,4 +1,4 @@
-"""--verify: reads the output back, and compares it with the computation and with the input."""
+"""Reads an output back, and compares it with the computation and with the input."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import zip_longest
@@ -19,7 +19,6 @@ from eegfilt.errors import OutputError
 from eegfilt.formats.edf.tal import CHANNEL_SIGN
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
-from eegfilt.job.filtering import FilterJob
 from eegfilt.model import units
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Recording, Sink
@@ -35,7 +34,16 @@ _Key = tuple[str, int]
 _OWN_MARKS = (*MNE_BOUNDARY, SKIP_MARK, "Time 0", "TLE", "0")
 
 
-def verify(job: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
+def verify(
+    writer: Writer,
+    bands: Sequence[int],
+    compute: Callable[[Sink, Sequence[int], int], object],
+    reference: int,
+) -> None:
+    """Compare a finished output with what `compute` gives for its channels and each band.
+
+    Boundaries and annotations are compared in the samples of the channel `reference`.
+    """
     plan = writer.plan
     for place, band in enumerate(bands):
         with closing(writer.read_back_strictly(place)) as written:
@@ -45,12 +53,12 @@ def verify(job: FilterJob, writer: Writer, bands: Sequence[int]) -> None:
             ):
                 raise _failure(plan, "it has other channels or fewer samples than were written")
             channels = sorted(set(range(len(plan.channels))) - writer.inexact_channels)
-            job.run_into(_Comparison(plan, written), channels, band)
+            compute(_Comparison(plan, written), channels, band)
             for index in channels:
                 _compare_pulses(plan, written, index)
             if writer.keeps_timeline:
-                _compare_boundaries(plan, written, job.source.reference_index)
-                _compare_annotations(plan, written, job.source.reference_index)
+                _compare_boundaries(plan, written, reference)
+                _compare_annotations(plan, written, reference)
 
 
 class _Comparison(Sink):
@@ -61,9 +69,9 @@ class _Comparison(Sink):
 
     def store(self, channels: Sequence[int], start: int, stored: Array) -> None:
         found = self._written.read_stored(channels, start, start + stored.shape[1])
-        is_stepped = self._written.stored_dtype.kind != "f"
+        is_stepped = self._written.samples.stored_dtype.kind != "f"
         # Readers may widen what they read, so only a half-precision file shows its precision.
-        is_half = self._written.stored_dtype == np.float16
+        is_half = self._written.samples.stored_dtype == np.float16
         precision, smallest = (1e-3, 6e-8) if is_half else (3e-7, 1e-37)
         for index, expected, as_stored in zip(channels, stored, found, strict=True):
             channel = self._written.channels[index]
@@ -87,9 +95,9 @@ class _Comparison(Sink):
 def _compare_pulses(plan: OutputPlan, written: Recording, index: int) -> None:
     """At another rate, a trigger channel must have the input's codes, in order and on time."""
     channel, sample_map = plan.source.channels[index], plan.sample_maps[index]
-    if channel.kind != TRIGGER or index in plan.cutoffs or sample_map.step == 1:
+    if channel.kind != TRIGGER or index in plan.changed or sample_map.step == 1:
         return
-    if written.stored_dtype == np.float16:
+    if written.samples.stored_dtype == np.float16:
         return
     factor = units.factor_between(written.channels[index].unit, channel.unit)
     before = _changes(plan.source, index, channel.n_samples, 1.0)
@@ -132,7 +140,7 @@ def _compare_boundaries(plan: OutputPlan, written: Recording, index: int) -> Non
 
 def _boundaries(recording: Recording, index: int) -> list[float]:
     """In samples of one channel."""
-    timeline, channel = recording.timeline.without_pauses(), recording.channels[index]
+    timeline, channel = recording.info.timeline.without_pauses(), recording.channels[index]
     places = [float(join.position_s * channel.sfreq) for join in timeline.joins]
     places += [a.onset_s * channel.sfreq for a in timeline.annotations if a.boundary_prefix]
     return [place for place in places if 0 <= place <= channel.n_samples]
@@ -155,7 +163,7 @@ def _compare_annotations(plan: OutputPlan, written: Recording, index: int) -> No
                 at_s = wording.number(start / sfreq)
                 raise _failure(plan, f"the input's annotation at {at_s} s is missing or changed")
     # Those from a table are in the plan, and those that trimming has moved were not taken.
-    known = [*plan.timeline.annotations, *source.timeline.annotations]
+    known = [*plan.timeline.annotations, *source.info.timeline.annotations]
     allowed = set(map(_letters, (*_OWN_MARKS, *(annotation.text for annotation in known))))
     if any(rest and text not in allowed for (text, _), rest in unmatched.items()):
         raise _failure(plan, "it has annotations that the input has not")
@@ -164,7 +172,7 @@ def _compare_annotations(plan: OutputPlan, written: Recording, index: int) -> No
 def _marks(recording: Recording, sfreq: float) -> Iterator[tuple[_Key, float, float]]:
     """For each annotation and each of its channels: what it says, its sample and its length."""
     places = {channel.name: at for at, channel in reversed(list(enumerate(recording.channels)))}
-    for mark in recording.timeline.without_pauses().annotations:
+    for mark in recording.info.timeline.without_pauses().annotations:
         # In another format, a trial that is named like a boundary reads as one.
         if (text := _letters(mark.text)) and not replace(mark, names_trial=False).boundary_prefix:
             names = mark.channels or mark.text.split(CHANNEL_SIGN)[1:]

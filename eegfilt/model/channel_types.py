@@ -6,6 +6,8 @@ import re
 from functools import lru_cache
 
 from eegfilt.model import units
+from eegfilt.model.recording import Channel
+from eegfilt.model.vocabulary import words_of
 
 UNKNOWN = "unknown"
 TRIGGER = "stim"
@@ -87,7 +89,7 @@ def classify(name: str, unit: str, stated: str | None = None) -> str:
     """
     if stated and is_statement(stated):
         return known_type(stated) or "misc"
-    words = re.sub(r"[\W_]+", " ", name.lower()).strip()
+    words = words_of(name)
     opening = _TYPE_WORD.match(name.strip())
     by_name = (kind for kind, pattern in _BY_NAME if re.search(pattern, words))
     kind = (opening and known_type(opening[1])) or next(by_name, UNKNOWN)
@@ -113,3 +115,10 @@ def known_type(word: str) -> str | None:
 
 def is_data(kind: str) -> bool:
     return kind in BRAIN_TYPES or kind == UNKNOWN
+
+
+def is_guess(channel: Channel) -> bool:
+    """Whether it counts as data only because nothing says what it is."""
+    if channel.kind_is_stated or not is_data(channel.kind):
+        return False
+    return classify(channel.name, channel.unit) == UNKNOWN

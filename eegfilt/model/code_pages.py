@@ -43,8 +43,13 @@ class Decoder:
     @property
     def guess(self) -> str | None:
         """The guess in words for a notice, such as "Cyrillic (cp1251)"."""
-        page = self.guessed_code_page
-        return page and f"{_NAMES[page]} ({page})"
+        return self.guessed_code_page and self.title
+
+    @property
+    def title(self) -> str:
+        """The code page that it takes for what is not UTF-8, in words."""
+        page = self.guessed_code_page or WESTERN
+        return f"{_NAMES[page]} ({page})"
 
     def tell(self, notices: Notices, what: str) -> None:
         """Give notice of any guess. `what` begins the sentence, as "The annotations" does."""

@@ -1,19 +1,22 @@
-"""The two ends of the engine: a recording to read blocks from, and a sink to write them to."""
+"""A recording: its description, the samples that are read from it, and a sink for new ones."""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices
-from eegfilt.model.timeline import Timeline
+from eegfilt.frozen import frozen
+from eegfilt.model.axes import Axes
+from eegfilt.model.timeline import Source, Timeline
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +34,8 @@ class Channel:
     gain: float = 1.0
     offset: float = 0.0
     calibrated: bool = True
-    # The file states the type, which is otherwise judged from the name and the unit.
-    kind_is_stated: bool = False
+    kind_source: Source = Source.INFERRED
+    unit_source: Source = Source.STATED
     # The earlier filtering that the header states.
     highpass_hz: float | None = None
     lowpass_hz: float | None = None
@@ -43,22 +46,35 @@ class Channel:
     is_signal: bool = True
 
     @property
+    def kind_is_stated(self) -> bool:
+        """Whether its type is known, and not only judged from its name and its unit."""
+        return self.kind_source in (Source.GIVEN, Source.STATED)
+
+    @property
     def grid(self) -> tuple[float, int]:
         """Its rate and its length. Channels with equal grids can be read and filtered together."""
         return self.sfreq.numerator / self.sfreq.denominator, self.n_samples
 
 
-class Recording(ABC):
-    """An open input. Trials of epoched data lie end to end, with a join between each two."""
+@frozen(eq=False)
+class Info:
+    """All that is known of a recording, apart from its samples.
 
-    format: str
+    Trials of epoched data lie end to end, with a join between each two.
+    """
+
     # What messages call it.
     name: str
+    format: str
     channels: tuple[Channel, ...]
-    timeline: Timeline
-    stored_dtype: np.dtype[Any]
-    notices: Notices
+    timeline: Timeline = Timeline()
+    rate_source: Source = Source.STATED
+    # If it is one array: its shape and orientation, which an array output keeps.
+    axes: Axes | None = None
+    time_axis_source: Source = Source.STATED
     start: datetime | None = None
+    # The time that MNE gives the first sample, and so writes into tables, if that is another.
+    start_in_mne: datetime | None = None
     # The number of the first stored sample, counted from the start of the acquisition.
     first_sample: int = 0
     # The frequencies of the mains and of the head-position coils, where the header states them.
@@ -68,16 +84,53 @@ class Recording(ABC):
     trial_shape: tuple[int, ...] = ()
     # The time of each trial's first sample, from the trial's event.
     trial_start_s: float = 0.0
+    # The annotation that marks each trial's event, in a format that stores trials as segments.
+    time_zero_mark: str | None = None
     # Of the electrodes, as (channels, 3) in metres: right, nose, up. NaN where unknown.
     positions: Floats | None = None
-    # Channels alternate in the file, so reading a few costs as much as reading all.
-    interleaved: bool = False
     # Other files that hold part of it, which no output may replace.
     companion_files: tuple[str, ...] = ()
     # What else the file holds, which only an output in its own format keeps.
     extras: tuple[str, ...] = ()
     # The format that keeps them, where its own cannot be written.
     extras_format: str | None = None
+
+    @property
+    def n_trials(self) -> int:
+        return math.prod(self.trial_shape)
+
+    @property
+    def end_s(self) -> float:
+        """The time at which it ends, on its own clock and so with any pauses."""
+        grids = {channel.grid for channel in self.channels}
+        return self.timeline.onset(float(max(length / sfreq for sfreq, length in grids)))
+
+    @property
+    def known_positions(self) -> dict[int, Floats]:
+        """The electrodes' positions by channel, for those that have one."""
+        rows = () if self.positions is None else self.positions
+        return {
+            index: xyz for index, xyz in enumerate(rows) if np.isfinite(xyz).all() and xyz.any()
+        }
+
+    def pick(self, indices: Sequence[int]) -> Info:
+        """The description of only these channels, in this order."""
+        channels = tuple(self.channels[index] for index in indices)
+        return replace(
+            self,
+            channels=channels,
+            timeline=self.timeline.about({channel.name for channel in channels}),
+            axes=self.axes and self.axes.with_channels(len(channels)),
+            positions=None if self.positions is None else self.positions[list(indices)],
+        )
+
+
+class Samples(ABC):
+    """Where a recording's samples come from."""
+
+    stored_dtype: np.dtype[Any]
+    # Channels alternate in the file, so reading a few costs as much as reading all.
+    interleaved: bool = False
 
     @abstractmethod
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
@@ -86,6 +139,74 @@ class Recording(ABC):
         The channels ascend and share one grid. Several threads may call this at once.
         """
 
+    def close(self) -> None:  # noqa: B027
+        """Release the file, if one is held."""
+
+
+class Reader(Samples):
+    """An open file in one format. It describes all of the file, and reads its samples."""
+
+    info: Info
+    notices: Notices
+
+    def recording(self) -> Recording:
+        return Recording(self.info, self, self.notices, native=self)
+
+
+ReaderT = TypeVar("ReaderT", bound=Reader)
+
+
+@frozen(eq=False)
+class Recording:
+    """An open input: its description, and its samples."""
+
+    info: Info
+    samples: Samples
+    # What its reader inferred, repaired or doubted.
+    notices: Notices = field(default_factory=Notices)
+    # The reader, whose header only the writer of the same format looks at.
+    native: Reader | None = None
+    # Each channel's index in that reader, if some were left out or reordered.
+    picked: tuple[int, ...] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return self.info.channels
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all the file's channels, in the file's order."""
+        return self.picked is None
+
+    @property
+    def places(self) -> Sequence[int]:
+        """Each channel's index in the file."""
+        return self.picked or range(len(self.channels))
+
+    def native_as(self, kind: type[ReaderT]) -> ReaderT | None:
+        """The reader, if it is of this kind."""
+        return self.native if isinstance(self.native, kind) else None
+
+    def pick(self, indices: Sequence[int]) -> Recording:
+        """Only these channels, in this order."""
+        return replace(
+            self,
+            info=self.info.pick(indices),
+            samples=_PickedSamples(self.samples, indices),
+            picked=tuple(self.places[index] for index in indices),
+        )
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        """(channels, samples) as stored. The channels ascend and share one grid."""
+        length = self.channels[channels[0]].n_samples
+        if not 0 <= start <= stop <= length:
+            raise IndexError(f"{self.name} has {length} samples, not {start} to {stop}")
+        return self.samples.read_stored(channels, start, stop)
+
     def read(self, channels: Sequence[int], start: int, stop: int) -> Floats:
         """(channels, samples) in physical units."""
         values = self.read_stored(channels, start, stop).astype(np.float64)
@@ -93,27 +214,32 @@ class Recording(ABC):
         values += [[self.channels[index].offset] for index in channels]
         return values
 
-    @property
-    def n_trials(self) -> int:
-        return int(np.prod(self.trial_shape))
+    def close(self) -> None:
+        self.samples.close()
 
-    @property
-    def start_in_mne(self) -> datetime | None:
-        """The time that MNE gives the first sample, and so writes into annotation tables."""
-        return self.start
 
-    @property
-    def end_s(self) -> float:
-        """The time at which it ends, on its own clock and so with any pauses."""
-        grids = {channel.grid for channel in self.channels}
-        return self.timeline.onset(float(max(length / sfreq for sfreq, length in grids)))
+class _PickedSamples(Samples):
+    """Some channels of other samples, in any order."""
 
-    def with_channels(self, indices: Sequence[int]) -> Recording | None:
-        """Only these channels, in this order, if its format's writer can keep a header for them."""
-        return None
+    def __init__(self, whole: Samples, indices: Sequence[int]) -> None:
+        self._whole, self._indices = whole, tuple(indices)
+        self.stored_dtype, self.interleaved = whole.stored_dtype, whole.interleaved
 
-    def close(self) -> None:  # noqa: B027
-        """Release the file, if one is held."""
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        wanted = [self._indices[index] for index in channels]
+        return read_in_any_order(self._whole.read_stored, wanted, start, stop)
+
+    def close(self) -> None:
+        self._whole.close()
+
+
+def read_in_any_order(
+    read: Callable[[Sequence[int], int, int], Array], channels: list[int], start: int, stop: int
+) -> Array:
+    """Read channels that need not ascend, through a function that needs them to."""
+    ascending = sorted(channels)
+    block = read(ascending, start, stop)
+    return block if channels == ascending else block[np.searchsorted(ascending, channels)]
 
 
 class Sink(ABC):

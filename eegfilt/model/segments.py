@@ -9,9 +9,7 @@ from itertools import pairwise
 
 from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import Annotation, Timeline, nearest_sample
-
-DEFAULT_SKIP_PREFIXES = ("edge", "bad_acq_skip")
+from eegfilt.model.timeline import DEFAULT_SKIP_PREFIXES, Annotation, Timeline, nearest_sample
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from fractions import Fraction
 from functools import cached_property
 
@@ -21,8 +22,26 @@ BOUNDARY_PREFIXES = ("boundary", "New Segment", "DC Correction")
 SKIP_MARK = "BAD_ACQ_SKIP"
 # The pair with which MNE marks a boundary: the first rejects epochs, the second splits filters.
 MNE_BOUNDARY = ("BAD boundary", "EDGE boundary")
+# The opening words of the marks that split a recording, and whose spans are skipped.
+DEFAULT_SKIP_PREFIXES = ("edge", "bad_acq_skip")
+# The causes of joins.
 TRIAL = "trial"
 PAUSE = "gap in the recording"
+DROPPED = "dropped samples"
+RESET = "clock reset"
+
+
+class Source(Enum):
+    """How a fact is known, from the surest way to the least sure."""
+
+    GIVEN = "given"  # by the user
+    STATED = "stated"  # by the file or its sidecar
+    INFERRED = "inferred"  # from evidence, such as timestamps or a name
+    GUESSED = "guessed"  # for want of any evidence
+
+    @classmethod
+    def stated_if(cls, is_stated: bool) -> Source:
+        return cls.STATED if is_stated else cls.INFERRED
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +74,7 @@ class Join:
 
     position_s: Fraction
     cause: str
+    source: Source = Source.STATED
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +128,20 @@ class Timeline:
         new = (annotation for annotation in added if likeness(annotation) not in held)
         return replace(self, annotations=(*self.annotations, *new))
 
+    def about(self, names: Collection[str]) -> Timeline:
+        """The timeline without its references to other channels than these.
+
+        An annotation that is only about others goes, unless it is a boundary.
+        """
+        annotations = []
+        for annotation in self.annotations:
+            kept = tuple(name for name in annotation.channels if name in names)
+            if kept == annotation.channels:
+                annotations.append(annotation)
+            elif kept or annotation.boundary_prefix:
+                annotations.append(replace(annotation, channels=kept))
+        return replace(self, annotations=tuple(annotations))
+
     def without_pauses(self) -> Timeline:
         """The same marks on the same samples, for a format whose clock cannot jump."""
         if not self.has_pauses:
@@ -134,7 +168,7 @@ class Timeline:
                 replace(a, onset_s=a.onset_s * factor, duration_s=a.duration_s * factor)
                 for a in self.annotations
             ),
-            tuple(Join(join.position_s * factor, join.cause) for join in self.joins),
+            tuple(replace(join, position_s=join.position_s * factor) for join in self.joins),
             tuple(ClockReading(s.position_s * factor, s.onset_s * factor) for s in self.clock),
         )
 

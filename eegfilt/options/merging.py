@@ -10,7 +10,8 @@ from typing import Any
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.formats.requests import ReadOptions
-from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES, SplitRules
+from eegfilt.model.segments import SplitRules
+from eegfilt.model.timeline import DEFAULT_SKIP_PREFIXES
 from eegfilt.options.bands import bank_specs
 from eegfilt.options.checking import SPEC_NAMES, check_clashes, converted
 from eegfilt.options.settings import (

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegfilt.design.spec import Coefficients, FilterSpec
-from eegfilt.errors import Notices
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.frozen import frozen
-from eegfilt.model.recording import Recording
 from eegfilt.model.segments import SplitRules
-from eegfilt.model.timeline import Timeline
+from eegfilt.model.sidecar import Sidecar
 from eegfilt.options.table import OPTIONS
 
 # In a bank, each of these is given once, or once per band.
@@ -32,8 +30,8 @@ class InputOptions:
     keep: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     annotations: Path | None = None
-    # Gives the open recording what its dataset's metadata say, and returns the timeline to use.
-    amend: Callable[[Recording, Notices], Timeline] | None = None
+    # What the recording's dataset says about it.
+    sidecar: Sidecar | None = None
 
 
 class Sampling(NamedTuple):

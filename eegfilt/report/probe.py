@@ -11,6 +11,7 @@ from eegfilt.engine.run import Task, run
 from eegfilt.errors import OptionError
 from eegfilt.formats.arrays.grids import GridSink, plain_recording
 from eegfilt.formats.requests import ReadOptions
+from eegfilt.model.axes import Axes
 from eegfilt.model.segments import Span
 from eegfilt.wording import number
 
@@ -56,5 +57,9 @@ def _filtered(designed: Filter, signal: Floats) -> Floats:
         signal, signal.shape, "the probe", ReadOptions(sfreq=designed.sfreq)
     )
     out = np.empty(signal.shape)
-    run(recording, Task([0], [Span(0, len(signal))], designed), GridSink(out, recording.axes))
+    run(
+        recording,
+        Task([0], [Span(0, len(signal))], designed),
+        GridSink(out, Axes.with_time(out.shape, 0)),
+    )
     return out

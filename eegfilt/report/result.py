@@ -149,9 +149,9 @@ class Treatment(NamedTuple):
     # The oldest first. Without any, `header_filters` has what the header says.
     earlier_runs: tuple[EarlierRun, ...] = ()
     header_filters: tuple[StatedFilter, ...] = ()
-    # What `line` and `chpi` among the notches stood for.
     # The types of the filtered channels: for each --for, or else for all.
     filtered_types: tuple[tuple[str, ...], ...] = ()
+    # What `line` and `chpi` among the notches stood for.
     line_hz: float | None = None
     chpi_hz: tuple[float, ...] = ()
     mains: Mains | None = None
@@ -163,6 +163,8 @@ class Treatment(NamedTuple):
     was_split: bool = True
     # That of the fastest filtered channels.
     sample_map: SampleMap = SampleMap(1)
+    # All of the input's, and those that were written.
+    input_channels: tuple[Channel, ...] = ()
     output_channels: tuple[Channel, ...] = ()
     # By the names of the filtered channels.
     cutoffs: Mapping[str, HeaderCutoffs] = MappingProxyType({})
@@ -170,7 +172,7 @@ class Treatment(NamedTuple):
     @staticmethod
     def unstored() -> tuple[str, ...]:
         """The fields that a report holds only in its recipe, or not at all."""
-        return "was_split", "sample_map", "output_channels", "cutoffs"
+        return "was_split", "sample_map", "input_channels", "output_channels", "cutoffs"
 
     @property
     def are_trials(self) -> bool:

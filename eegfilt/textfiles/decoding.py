@@ -10,6 +10,7 @@ from pathlib import Path
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
+from eegfilt.model.code_pages import decoder_for
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -27,7 +28,8 @@ _NOT_PLAIN_TEXT = {
     b"MATLAB 5.0 MAT": "a MAT-file",
     b"MATLAB 7.3 MAT": "a MAT-file",
 }
-_AS_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+# No code page has these bytes within a letter.
+_CELL_END = re.compile(rb'([,;\t"])')
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _REPLACEMENTS = (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", ""))
 
@@ -39,8 +41,8 @@ class TextFile:
     text: str
     # Its role and its path, as in "recipe a.toml".
     name: str
-    # Some of it is not Unicode, and was taken for Windows-1252.
-    code_page_guessed: bool = False
+    # If some of it is not Unicode, the code page that it was taken for, in words.
+    code_page_guessed: str | None = None
 
     def error(self, complaint: str) -> OptionError:
         return OptionError(f"The {self.name} {complaint}")
@@ -82,11 +84,11 @@ def decode(raw: bytes, name: str) -> TextFile:
     not_text = OptionError(f"The {name} is not text, or is damaged. Save it as UTF-8 text.")
     encoding = evident_encoding(raw)
     try:
-        text, guessed = raw.decode(encoding or "utf-8"), False
+        text, guessed = raw.decode(encoding or "utf-8"), None
     except UnicodeDecodeError:
         if encoding:
             raise not_text from None
-        text, guessed = _with_code_page(raw), True
+        text, guessed = _with_code_page(raw)
     if "\0" in text:
         raise not_text
     for old, new in _REPLACEMENTS:
@@ -104,19 +106,16 @@ def other_than_plain_text(raw: bytes) -> str | None:
     )
 
 
-def _with_code_page(raw: bytes) -> str:
-    """Decode bytes that are not all UTF-8, taking the others for Windows-1252.
+def _with_code_page(raw: bytes) -> tuple[str, str]:
+    """Decode bytes that are not all UTF-8, and say in words which code page was taken.
 
-    A stray byte must not garble what is mostly UTF-8, unless the file is too big to sift.
+    Each cell is decoded by itself, so that a stray byte does not garble what is UTF-8.
     """
-    valid = raw.decode("utf-8", "ignore") if len(raw) <= 2**22 else ""
-    strays, letters = (
-        len(raw) - len(valid.encode()),
-        len(valid) - len(valid.encode("ascii", "ignore")),
-    )
-    if strays > letters:
-        return raw.decode("cp1252", "replace")
-    return raw.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS_1252)
+    lines = raw.splitlines(keepends=True)
+    cells = {line: _CELL_END.split(line) for line in lines if not line.isascii()}
+    decoder = decoder_for(cell for row in cells.values() for cell in row)
+    texts = {line: "".join(map(decoder, row)) for line, row in cells.items()}
+    return "".join(texts.get(line) or line.decode() for line in lines), decoder.title
 
 
 def evident_encoding(raw: bytes) -> str | None:

@@ -7,14 +7,16 @@ from itertools import chain
 from pathlib import Path
 
 from eegfilt.limits import MAX_FIR_TAPS
+from eegfilt.model.vocabulary import is_infinite, is_no_number
 from eegfilt.textfiles.decoding import TextFile, read_text_file
 from eegfilt.textfiles.numerals import (
     SPREADSHEET_ERROR,
     AmbiguousNumberError,
     Numerals,
+    is_not_two_integers,
     is_number,
 )
-from eegfilt.textfiles.tables import split_line
+from eegfilt.textfiles.tokeniser import split_line
 from eegfilt.wording import count
 
 Line = tuple[int, str]
@@ -25,11 +27,9 @@ _ASSIGNMENT = re.compile(r"[A-Za-z_][\w .\[\]]{0,60}=[\w .(]{0,20}[\[{]|[\w.]{0,
 _NEXT_ROW = re.compile(r"\]\s*,\s*\[")
 _AROUND_A_ROW = " \t\xa0,;|[](){}"
 _WORD = re.compile(r"[^\s,;|\"']+")
-_NO_VALUE = re.compile(r"[+-]?(?:nan|inf|infinity|n/?a|null|none)", re.IGNORECASE)
 _LETTERS = re.compile(r"[^\W\d]{2}|^[^\W\d]\w*(?:$|[\s,;|\"(\[:])|^[-=*_]{3,}$")
 _FRACTION_WITH_A_WORD = re.compile(r"(?:[^\W\d]+\.? )?[+−-]?[0-9]+[.,][0-9]+[^\W\d]*")
 _ONE_DECIMAL_COMMA = re.compile(r"[+−-]?[0-9]+(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
-_NOT_TWO_INTEGERS = re.compile(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$")
 _ROW_OF_DECIMAL_COMMAS = re.compile(r"^-?0,[0-9]+(?:,-?0,[0-9]+)+$|,0[0-9]")
 
 
@@ -87,7 +87,7 @@ def _is_title(text: str) -> bool:
     """
     text = text.lstrip("\"'")
     words = _WORD.findall(text[:1000])
-    numeric = [is_number(word) or bool(_NO_VALUE.fullmatch(word)) for word in words]
+    numeric = [is_number(word) or is_no_number(word) or is_infinite(word) for word in words]
     is_mostly_numbers = bool(words) and 2 * sum(numeric) + numeric[0] > len(words)
     if is_mostly_numbers or _FRACTION_WITH_A_WORD.fullmatch(text):
         return False
@@ -112,7 +112,7 @@ def _commas_separate(file: TextFile, lines: list[Line], header: str) -> bool:
     """Whether commas part the numbers, in a file with no decimal point or other separator."""
     texts = [text for _, text in lines if text[-1].isdigit()]
     if all(map(_ONE_DECIMAL_COMMA.fullmatch, texts)):
-        if any(map(_NOT_TWO_INTEGERS.search, texts)) or all(t.startswith("0,") for t in texts):
+        if any(map(is_not_two_integers, texts)) or all(t.startswith("0,") for t in texts):
             return False
         if header and "," not in header:
             return False

@@ -85,3 +85,8 @@ def _without_groups(cell: str) -> str:
             "thousands. Check it, and save the file without thousands separators."
         )
     return cell.replace(grouped["group"], "")
+
+
+def is_not_two_integers(text: str) -> bool:
+    """Whether text like 12,5 can only be one number, as -0,5 and 1,05 and 1,5e3 and 12 can."""
+    return bool(re.search(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$", text))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +11,15 @@ from typing import NamedTuple
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.textfiles.decoding import TextFile, read_text_file
+from eegfilt.textfiles.tokeniser import (
+    DECLARED_SEPARATOR,
+    SEPARATORS,
+    names_between_blanks,
+    plain_cells,
+    split_line,
+    unquoted_cells,
+)
 
-# A space stands for any run of blanks.
-SEPARATORS = ("\t", ";", ",", "|", " ")
-DECLARED_SEPARATOR = re.compile(r'\s*"?sep=([^\w"\n])', re.IGNORECASE)
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _MOST_LINES_ABOVE_HEADER = 1000
 _LONGEST_HEADER = 100_000
@@ -99,17 +103,13 @@ def rows_under(header: Header, file: TextFile) -> Iterator[Row]:
         # NumPy writes headers as comments and quotes nothing, so a quote after a blank is text.
         is_literal = header.commented and f'{separator}"' not in separator + whole
         if is_literal or '"' not in whole:
-            cells, lines = _split(whole, separator), 1
+            cells, lines = plain_cells(whole, separator), 1
         else:
             cells, end = _quoted_row(text, position, header)
             lines = text.count("\n", position, end) + 1
         if "".join(cells).strip():
             yield Row(line, cells)
         position, line = end + 1, line + lines
-
-
-def split_line(line: str, separator: str) -> list[str]:
-    return [cell.strip() for cell in _cells(line, 0, separator)[0]]
 
 
 def _has_data(text: str) -> bool:
@@ -126,9 +126,8 @@ def _possible_headers(text: str) -> Iterator[Header]:
             continue
         for separator in sorted(separators, key=lambda each: each not in line):
             names = split_line(line, separator)
-            # A unit in brackets belongs to the name before it.
             if separator == " " and '"' not in line:
-                names = re.split(r"\s+(?![\s(\[])", line.strip().replace("# ", "#", 1))
+                names = names_between_blanks(line.strip().replace("# ", "#", 1))
             commented = names[0].startswith("#") and names[0] != "#"
             if commented:
                 names[0] = names[0].lstrip("# ")
@@ -142,39 +141,16 @@ def _line_end(text: str, position: int) -> int:
     return len(text) if end < 0 else end
 
 
-def _split(line: str, separator: str) -> list[str]:
-    return line.split(None if separator == " " else separator)
-
-
 def _quoted_row(text: str, start: int, header: Header) -> tuple[list[str], int]:
     """The cells of a row with quotes in it, and where it ends.
 
     A quoted cell may span lines, but two stray quotes must not swallow the rows between.
     """
-    cells, end = _cells(text, start, header.separator)
+    cells, end = unquoted_cells(text, start, header.separator)
     first, *later = text[start:end].split("\n")
-    whole = (len(_split(line, header.separator)) >= len(header.names) for line in (first, *later))
+    whole = (
+        len(plain_cells(line, header.separator)) >= len(header.names) for line in (first, *later)
+    )
     if later and sum(whole) > 1:
-        return _cells(first, 0, header.separator)[0], start + len(first)
+        return unquoted_cells(first, 0, header.separator)[0], start + len(first)
     return cells, end
-
-
-def _cells(text: str, position: int, separator: str) -> tuple[list[str], int]:
-    """The cells of the row that starts here, and where it ends."""
-    cells, pattern = [], _cell_pattern(separator)
-    while cell := pattern.match(text, position):
-        quoted, bare, more = cell.groups()
-        cells.append(bare if quoted is None else quoted.replace('""', '"'))
-        position = cell.end()
-        if not more:
-            break
-    return cells, position
-
-
-@cache
-def _cell_pattern(separator: str) -> re.Pattern[str]:
-    quoted = r'"([^"]*(?:""[^"]*)*)"'
-    if separator == " ":
-        return re.compile(rf"[^\S\n]*(?:{quoted}(?!\S)|(\S*))[^\S\n]*(?=([^\n]?))")
-    mark = re.escape(separator)
-    return re.compile(rf"(?: *{quoted} *(?![^{mark}\n])|([^{mark}\n]*))({mark}?)")

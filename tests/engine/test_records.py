@@ -6,7 +6,7 @@ import numpy as np
 import pyedflib
 import pytest
 
-from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.reader import EdfReader
 from eegfilt.system.files import BinaryFile
 
 
@@ -21,6 +21,6 @@ def test_signals_at_any_spacing(tmp_path, suffix, picks):
         for index, rate in enumerate(rates)
     ]
     pyedflib.highlevel.write_edf(str(path), signals, headers, digital=True)
-    with closing(EdfRecording(BinaryFile(path))) as recording:
+    with closing(EdfReader(BinaryFile(path)).recording()) as recording:
         stored = recording.read_stored(picks, 37, 451)
     np.testing.assert_array_equal(stored, [signals[index][37:451] for index in picks])

@@ -15,7 +15,7 @@ from eegfilt.design.spec import FilterSpec
 from eegfilt.engine import resampling, tiles
 from eegfilt.engine.run import Task, run
 from eegfilt.errors import OptionError
-from eegfilt.model.recording import Channel, Recording, Sink
+from eegfilt.model.recording import Channel, Info, Recording, Samples, Sink
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
 from eegfilt.report.items import applied_stage
@@ -28,13 +28,17 @@ EXTREME = [(1, 256), (Fraction(1, 30), 100), (1000, 1), (250, Fraction("249.99")
 FILTERS = [{}, {"l_freq": 1}, {"l_freq": 1, "h_freq": 30, "method": "iir"}]
 
 
-class Held(Recording):
-    def __init__(self, data, sfreq):
+class HeldSamples(Samples):
+    def __init__(self, data):
         self.data, self.stored_dtype = data, data.dtype
-        self.channels = (Channel("", "eeg", "uV", Fraction(sfreq), data.shape[1]),) * len(data)
 
     def read_stored(self, channels, start, stop):
         return self.data[list(channels), start:stop]
+
+
+def held(data, sfreq):
+    channels = (Channel("", "eeg", "uV", Fraction(sfreq), data.shape[1]),) * len(data)
+    return Recording(Info("held", "array", channels), HeldSamples(data))
 
 
 class Kept(Sink):
@@ -67,7 +71,7 @@ def task_for(data, old, new, spans=None, first=0, n_trials=1, **options):
 
 def perform(data, sfreq, task, n_threads=1):
     sink = Kept((len(data), int(task.sample_map.outputs_before(data.shape[1]))))
-    run(Held(data, sfreq), task, sink, n_threads)
+    run(held(data, sfreq), task, sink, n_threads)
     return sink.data
 
 
@@ -204,7 +208,7 @@ def test_memory_is_bounded(old, new, length):
         task = task_for(data, old, new)
         tracemalloc.start()
         try:
-            run(Held(data, old), task, Discarded())
+            run(held(data, old), task, Discarded())
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

@@ -124,16 +124,16 @@ def test_one_lost_sample_or_a_reset_clock_splits(path):
     assert [(s["start_sample"], s["start_s"]) for s in segments] == [(0, 0), (500, 5.01), (899, 9)]
 
 
-def test_a_nominal_rate_may_be_given_but_not_another(path):
+def test_a_nominal_rate_may_be_given_and_another_is_warned_of(path):
     with_timestamps(path, np.arange(3000) / 100.002)
     assert column(info(path), "sfreq_hz") == [100.002]
     assert column(info(path, "--sfreq", 100), "sfreq_hz") == [100]
-    assert "contradicts" in refused(path, OptionError, sfreq=128)
+    assert "100 Hz, but its samples are filtered as 128" in messages(info(path, "--sfreq", 128))
 
 
-def test_timestamps_without_a_steady_rate_need_the_flag(path):
+def test_timestamps_without_a_steady_rate_are_warned_of(path):
     with_timestamps(path, np.r_[np.arange(0, 10, 0.01), np.arange(10, 20, 0.005)])
-    assert "no steady rate" in refused(path, RecordingError)
+    assert "as if evenly spaced" in messages(info(path))
     assert "as if evenly spaced" in messages(info(path, "--sfreq", 150))
     assert "finite" in refused(with_timestamps(path, np.r_[0, 1, np.nan]), RecordingError)
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import signal
 
-from eegfilt.model.recording import Channel, Recording
+from eegfilt.model.recording import Channel, Info, Recording, Samples
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.segments import Span
 from eegfilt.report.plots.sampling import Pair, spectra
@@ -148,12 +148,14 @@ def test_channel_names_stay_text(tmp_path):
     assert not result.stderr
 
 
-class _Endless(Recording):
+class _Endless(Samples):
     """A day of 300 channels of white noise, which counts what is read of it."""
 
     def __init__(self, unit, gain):
         channel = Channel("", "eeg", unit, Fraction(5000), 5000 * 86400, gain)
-        self.channels = tuple(replace(channel, name=str(index)) for index in range(300))
+        channels = tuple(replace(channel, name=str(index)) for index in range(300))
+        self.recording = Recording(Info("a day", "array", channels), self)
+        self.stored_dtype = np.dtype(float)
         self.reads = []
 
     def read_stored(self, channels, start, stop):
@@ -164,7 +166,9 @@ class _Endless(Recording):
 def test_a_huge_recording_is_only_sampled_and_another_unit_is_converted():
     before, after = _Endless("uV", 1.0), _Endless("V", 1e-6)
     found = spectra(
-        Pair(before, after, [SampleMap(5000 * 86400)] * 300), range(300), [Span(0, 5000 * 86400)]
+        Pair(before.recording, after.recording, [SampleMap(5000 * 86400)] * 300),
+        range(300),
+        [Span(0, 5000 * 86400)],
     )
     assert max(before.reads) <= 2**20
     assert sum(before.reads) <= 2**22

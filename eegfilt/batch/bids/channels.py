@@ -6,14 +6,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eegfilt import wording
+from eegfilt import formats, wording
 from eegfilt.batch.bids.files import MISSING, Table
 from eegfilt.errors import Notices
-from eegfilt.formats.edf.fields import ascii_labels
-from eegfilt.formats.edf.header import SIGNAL_FIELDS
 from eegfilt.formats.requests import HeaderCutoffs
 from eegfilt.model import channel_types
-from eegfilt.model.channel_types import MEG_TYPES, TRIGGER
+from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Channel
 from eegfilt.report.result import Treatment
 
@@ -63,29 +61,8 @@ def foreign_types(table: Table) -> list[str]:
     return sorted(word for word in words - _TYPES.keys() if channel_types.is_statement(word))
 
 
-def with_stated_types(
-    channels: Sequence[Channel], table: Table, notices: Notices
-) -> tuple[Channel, ...]:
-    """Give channels the table's types, apart from those that are unknown or cannot be true."""
-    kinds = _kinds_by_name(table, notices)
-    typed, contradicted = [], []
-    for channel in channels:
-        kind = kinds.get(channel.name, set())
-        if len(kind) > 1 or any(_contradicts(each, channel) for each in kind):
-            contradicted.append(channel.name)
-        elif kind and not (kind == {"meg"} and channel.kind in MEG_TYPES):
-            channel = replace(channel, kind=min(kind), kind_is_stated=True)
-        typed.append(channel)
-    if contradicted:
-        notices.warn(
-            "sidecar-contradicts",
-            f"channels.tsv gives {wording.some(contradicted)} a type that contradicts the "
-            "recording or another row, so the recording's own was used. Correct the table.",
-        )
-    return tuple(typed)
-
-
-def _kinds_by_name(table: Table, notices: Notices) -> dict[str, set[str]]:
+def kinds_by_name(table: Table, notices: Notices) -> dict[str, set[str]]:
+    """Every known type that the table gives to each name."""
     foreign = {word: channel_types.known_type(word) for word in foreign_types(table)}
     unknown = [word[:30] for word, kind in foreign.items() if kind is None]
     if unknown or "type" not in table.columns:
@@ -101,16 +78,6 @@ def _kinds_by_name(table: Table, notices: Notices) -> dict[str, set[str]]:
         if kind := _TYPES.get(word) or foreign.get(word):
             kinds.setdefault(row["name"], set()).add(kind)
     return kinds
-
-
-def _contradicts(kind: str, channel: Channel) -> bool:
-    """Whether no change of mind could explain it. Electrodes are often given another role."""
-    if channel.kind == TRIGGER:
-        is_certain = channel.kind_is_stated or channel.name == "Status"
-        return is_certain and channel_types.is_data(kind)
-    if channel.kind in ("mag", "grad") and channel.kind_is_stated:
-        return kind not in MEG_TYPES
-    return False
 
 
 def filtered_table(table: Table, done: Treatment, suffix: str, notices: Notices) -> Table:
@@ -145,10 +112,10 @@ def narrowed_table(table: Table, output: Sequence[Channel]) -> Table:
     return replace(table, rows=sorted(rows, key=lambda row: places[row["name"]]))
 
 
-def with_edf_labels(table: Table, output: Sequence[Channel]) -> Table:
-    """The table with the names that the channels have in EDF, by which readers match them."""
+def with_written_names(table: Table, output: Sequence[Channel], format: str) -> Table:
+    """The table with the names that the channels have in the file, by which readers match them."""
     names = [channel.name for channel in output]
-    labels = dict(zip(names, ascii_labels(names, SIGNAL_FIELDS["label"]), strict=True))
+    labels = dict(zip(names, formats.written_names(names, format), strict=True))
     if len(labels) < len(names):
         return table
     rows = [row | {"name": labels.get(row["name"], row["name"])} for row in table.rows]

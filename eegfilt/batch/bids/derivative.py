@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from pathlib import Path
 
 from eegfilt.batch.bids import channels, events
 from eegfilt.batch.bids.files import MISSING, Table, json_bytes, number_in
 from eegfilt.batch.bids.layout import Name
-from eegfilt.batch.bids.metadata import RATE_TOLERANCE, Metadata
+from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.batch.bids.references import source_uri
 from eegfilt.errors import Notices
 from eegfilt.model.recording import Channel
+from eegfilt.model.sidecar import RATE_TOLERANCE, Sidecar
 from eegfilt.report import phrases
 from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json, to_plain
@@ -20,14 +22,19 @@ from eegfilt.system.staging import Staging
 _SEVEN_ITEMS = ("type", "cutoff", "order", "rolloff", "ripple", "delay", "direction")
 
 
-def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: Staging) -> Notices:
+def stage_sidecars(
+    metadata: Metadata, stated: Sidecar, output: Path, result: Result, staging: Staging
+) -> Notices:
     """Write the output's sidecars, and return the warnings about them."""
     done, notices = result.treatment, Notices()
     assert done is not None
-    main = _main_channel(metadata, done)
-    sidecar = metadata.sidecar | _timing(metadata, done, main) | _provenance(metadata, result)
+    sfreq = stated.rate_among(done.input_channels)
+    main = _main_channel(done, sfreq)
+    sidecar = (
+        metadata.sidecar | _timing(metadata, done, main, sfreq) | _provenance(metadata, result)
+    )
     table = metadata.channels
-    if [c.name for c in done.output_channels] != [c.name for c in metadata.source_channels]:
+    if [c.name for c in done.output_channels] != [c.name for c in done.input_channels]:
         table = table and channels.narrowed_table(table, done.output_channels)
         counts = channels.channel_counts(table, done.output_channels)
         sidecar |= {key: count for key, count in counts.items() if key in sidecar}
@@ -36,10 +43,12 @@ def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: St
     if table:
         channels.warn_of_unlisted(table, result.filtered_channels, notices)
         table = channels.filtered_table(table, done, metadata.suffix, notices)
-        if result.output and result.output.format in ("edf", "bdf"):
-            table = channels.with_edf_labels(table, done.output_channels)
+        if result.output:
+            table = channels.with_written_names(table, done.output_channels, result.output.format)
         contents["channels", ".tsv"] = table.to_bytes()
-    if retimed := _retimed_events(metadata, done, main, "resample" in result.recipe, notices):
+    if retimed := _retimed_events(
+        metadata, done, main, sfreq, "resample" in result.recipe, notices
+    ):
         contents["events", ".tsv"] = retimed.to_bytes()
     elif metadata.events_file:
         contents["events", ".tsv"] = metadata.events_file.read_bytes()
@@ -51,32 +60,37 @@ def stage_sidecars(metadata: Metadata, output: Path, result: Result, staging: St
 
 
 def _retimed_events(
-    metadata: Metadata, done: Treatment, main: Channel, resamples: bool, notices: Notices
+    metadata: Metadata,
+    done: Treatment,
+    main: Channel,
+    sfreq: Fraction,
+    resamples: bool,
+    notices: Notices,
 ) -> Table | None:
     """The table of events for the output's samples; None if the source's holds as it is."""
-    if not metadata.events or (done.sample_map.is_identity and metadata.sfreq == main.sfreq):
+    if not metadata.events or (done.sample_map.is_identity and sfreq == main.sfreq):
         return None
     mapped = done.sample_map
     starts = [s.start_sample for s in done.segments] + [s.start_sample for s in done.skipped_spans]
     edges = [*(sorted(starts) if resamples else [0]), mapped.n_trials * mapped.trial_samples]
-    rates = done.segments_sfreq_hz, metadata.sfreq, main.sfreq
+    rates = done.segments_sfreq_hz, sfreq, main.sfreq
     retiming = events.Retiming(mapped, *rates, edges)
     table = events.retimed_table(metadata.events, retiming, main.n_samples, notices)
     return None if table.rows == metadata.events.rows else table
 
 
-def _main_channel(metadata: Metadata, done: Treatment) -> Channel:
+def _main_channel(done: Treatment, sfreq: Fraction) -> Channel:
     """An output channel that had the sidecar's rate, or else the fastest."""
-    names = {c.name for c in metadata.source_channels if c.sfreq == metadata.sfreq}
+    names = {c.name for c in done.input_channels if c.sfreq == sfreq}
     return max(done.output_channels, key=lambda c: (c.name in names, c.sfreq))
 
 
-def _timing(metadata: Metadata, done: Treatment, main: Channel) -> Json:
+def _timing(metadata: Metadata, done: Treatment, main: Channel, sfreq: Fraction) -> Json:
     """The rate and the lengths, where the source's sidecar does not hold for the output."""
     timing: Json = {}
     stated = number_in(metadata.sidecar.get("SamplingFrequency"))
     is_right = stated and abs(stated / main.sfreq - 1) <= RATE_TOLERANCE
-    if main.sfreq != metadata.sfreq or not is_right:
+    if main.sfreq != sfreq or not is_right:
         timing["SamplingFrequency"] = float(main.sfreq)
     if done.rate_changes:
         duration_s = main.n_samples / main.sfreq

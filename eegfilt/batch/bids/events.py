@@ -24,7 +24,7 @@ _OTHER_SAMPLE_COLUMN = re.compile(
 
 
 def marks_in(
-    table: Table, rules: SplitRules, end_s: float, place: Path, notices: Notices
+    table: Table, rules: SplitRules, place: Path, notices: Notices
 ) -> Iterator[Annotation]:
     """Yield the boundaries and the spans to skip. Other events stay in their table alone."""
     named = _columns_among(table, TEXT_COLUMNS) or _columns_among(table, SPARE_TEXT_COLUMNS)
@@ -43,12 +43,6 @@ def marks_in(
                     "sidecar-not-understood",
                     f"{event} marks a span to skip, but has no duration that is clearly a number "
                     "of seconds, so nothing was skipped there. Correct it.",
-                )
-            if onset_s > end_s + 1e-3:
-                notices.warn(
-                    "sidecar-contradicts",
-                    f"The events.tsv of {place} marks a boundary after the recording's end "
-                    f"({number(end_s)} s). Check that it is this recording's table, in seconds.",
                 )
             precision_s = precision_of(decimals_of(row["onset"]))
             yield replace(

@@ -12,12 +12,12 @@ from pathlib import Path
 
 from eegfilt.errors import RecordingError
 from eegfilt.frozen import frozen
+from eegfilt.model.vocabulary import TYPED_NO_NUMBER, folded
 from eegfilt.report.plain import Json
 from eegfilt.textfiles import read_rows, read_text
 from eegfilt.textfiles.numerals import Numerals
 
 MISSING = "n/a"
-_NO_VALUE = frozenset(("", MISSING, "#n/a", "na", "n.a.", "nan", "null", "none", "-"))
 # Where converters put an event's name: MNE-BIDS in the first, EEGLAB and FieldTrip in the others.
 TEXT_COLUMNS = ("trial_type", "value", "type", "event_type", "description")
 # Where --annotations looks as well. These count in a table that has none of the others.
@@ -56,7 +56,7 @@ def read_table(path: Path | None, first_column: str) -> Table | None:
     # Some programs repeat the header above each block of rows.
     rows = [dict(zip(columns, cells, strict=True)) for cells in lines if cells != headings]
     numeric = [column for column in columns if column in _NUMBER_COLUMNS]
-    cells = {row[c] for row in rows for c in numeric if row[c].lower() not in _NO_VALUE}
+    cells = {row[c] for row in rows for c in numeric if row[c].lower() not in TYPED_NO_NUMBER}
     numerals, plain = Numerals(cells, "\t"), {}
     for cell in cells:
         with suppress(ValueError):
@@ -102,7 +102,7 @@ def number_in(value: object) -> float | None:
 
 def _column(heading: str, headings: list[str]) -> str:
     """BIDS's spelling of a heading such as Trial Type, unless another column has that already."""
-    letters = re.sub(r"[\W_]+", "", re.sub(r"[(\[](s|sec|hz)[)\]]$", "", heading.casefold()))
+    letters = folded(re.sub(r"[(\[](s|sec|hz)[)\]]$", "", heading.casefold()))
     known = next((name for name in _KNOWN_COLUMNS if name.replace("_", "") == letters), heading)
     return heading if known in headings else known
 

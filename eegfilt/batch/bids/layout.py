@@ -6,9 +6,10 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from eegfilt.batch.search import Search, is_searchable, unpacked
+from eegfilt.batch.search import Search
 from eegfilt.errors import OptionError
 from eegfilt.formats import registry
+from eegfilt.formats.finding import is_searchable, unpacked
 from eegfilt.frozen import frozen
 from eegfilt.system.links import resolved
 from eegfilt.wording import series

@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import field, replace
-from fractions import Fraction
-from functools import partial
 from pathlib import Path
 
 from eegfilt.batch import fingerprints
-from eegfilt.batch.bids.channels import foreign_types, with_stated_types
+from eegfilt.batch.bids.channels import foreign_types, kinds_by_name
 from eegfilt.batch.bids.events import marks_in
 from eegfilt.batch.bids.files import Table, number_in, read_json, read_table
 from eegfilt.batch.bids.layout import Name, Naming, inherited_files
 from eegfilt.batch.bids.references import with_references_kept
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
-from eegfilt.limits import MAX_TRIALS
-from eegfilt.model.recording import Channel, Recording
-from eegfilt.model.segments import SplitRules, find_spans
-from eegfilt.model.timeline import TRIAL, Join, Timeline
-from eegfilt.options.settings import Settings
+from eegfilt.model.segments import SplitRules
+from eegfilt.model.sidecar import Sidecar
+from eegfilt.model.timeline import Annotation
 from eegfilt.report.plain import Json
 from eegfilt.version import StoredForm
-from eegfilt.wording import number
-
-# Sidecars round rates such as 600.615 Hz.
-RATE_TOLERANCE = 0.005
 
 
 @frozen
@@ -40,8 +31,6 @@ class Metadata:
     channels: Table | None
     events: Table | None
     events_file: Path | None
-    # The recording's own channels, once it has been opened.
-    source_channels: list[Channel] = field(default_factory=list)
 
     @property
     def suffix(self) -> str:
@@ -69,77 +58,28 @@ class Metadata:
         hz = number_in(self.sidecar.get("PowerLineFrequency"))
         return hz if hz and hz > 0 else None
 
-    @property
-    def sfreq(self) -> Fraction:
-        """The rate that the sidecar is about: the recording's nearest to the stated one."""
-        stated = number_in(self.sidecar.get("SamplingFrequency"))
-        rates = {channel.sfreq for channel in self.source_channels}
-        return min(rates, key=lambda rate: abs(rate - stated)) if stated else max(rates)
-
-    def applied_to(self, settings: Settings) -> Settings:
-        amend = partial(self._amend, settings.input.split)
-        return replace(settings, input=replace(settings.input, amend=amend))
+    def as_sidecar(self, rules: SplitRules) -> Sidecar:
+        """What all this states about the recording itself."""
+        notices = Notices()
+        kinds = kinds_by_name(self.channels, notices) if self.channels else {}
+        marks: tuple[Annotation, ...] = ()
+        if self.events and rules.enabled:
+            marks = tuple(marks_in(self.events, rules, self.place, notices))
+        breaks = rules.enabled and self._recording_type in ("epoched", "discontinuous")
+        return Sidecar(
+            kinds,
+            sfreq_hz=number_in(self.sidecar.get("SamplingFrequency")),
+            mains_hz=self.mains_hz,
+            marks=marks,
+            marks_name=f"events.tsv of {self.place}",
+            break_kind=self._recording_type if breaks else None,
+            epoch_length_s=number_in(self.sidecar.get("EpochLength")),
+            notices=notices,
+        )
 
     @property
     def _recording_type(self) -> str:
         return str(self.sidecar.get("RecordingType")).strip().lower()
-
-    def _amend(self, rules: SplitRules, recording: Recording, notices: Notices) -> Timeline:
-        """Give the recording's channels their types, and return its timeline with every break."""
-        if self.channels:
-            recording.channels = with_stated_types(recording.channels, self.channels, notices)
-        recording.mains_hz = self.mains_hz
-        self.source_channels[:] = recording.channels
-        self._check_rate(notices)
-        timeline = recording.timeline
-        if not rules.enabled:
-            return timeline
-        if self.events:
-            marks = marks_in(self.events, rules, recording.end_s, self.place, notices)
-            timeline = timeline.with_annotations(list(marks))
-        if self._recording_type not in ("epoched", "discontinuous") or recording.trial_shape:
-            return timeline
-        return self._with_stated_breaks(timeline, recording, rules, notices)
-
-    def _check_rate(self, notices: Notices) -> None:
-        stated = number_in(self.sidecar.get("SamplingFrequency"))
-        if stated and abs(stated / self.sfreq - 1) > RATE_TOLERANCE:
-            notices.warn(
-                "sidecar-contradicts",
-                f"The sidecar gives a SamplingFrequency of {number(stated)} Hz, but the recording "
-                f"is sampled at {number(self.sfreq)} Hz, which was used. Correct the sidecar.",
-            )
-
-    def _with_stated_breaks(
-        self, timeline: Timeline, recording: Recording, rules: SplitRules, notices: Notices
-    ) -> Timeline:
-        """Join the epochs that the sidecar states, or warn of breaks that cannot be placed."""
-        fastest = max(recording.channels, key=lambda channel: channel.grid)
-        is_epoched = self._recording_type == "epoched"
-        stated_s = number_in(self.sidecar.get("EpochLength")) if is_epoched else None
-        if length := _epoch_samples((stated_s or 0.0) * fastest.sfreq, fastest.n_samples):
-            starts = {Fraction(n) / fastest.sfreq for n in range(length, fastest.n_samples, length)}
-            added = (Join(at, TRIAL) for at in starts - {j.position_s for j in timeline.joins})
-            joins = sorted((*timeline.joins, *added), key=lambda join: join.position_s)
-            return replace(timeline, joins=tuple(joins))
-        if len(find_spans(timeline, fastest, rules)) == 1:
-            lack = "an EpochLength that divides it" if is_epoched else "events called boundary"
-            notices.warn(
-                "sidecar-not-understood",
-                f"The sidecar says that the recording is {self._recording_type}, but nothing shows "
-                f"where it breaks, so it was filtered in one go. Give it {lack}.",
-            )
-        return timeline
-
-
-def _epoch_samples(stated: float, n_samples: int) -> int | None:
-    """The length of the epochs that fill the recording, or None if the stated one does not fit.
-
-    Some converters state the time from an epoch's first sample to its last, which is one short.
-    """
-    nearest = round(min(stated, n_samples + 1))
-    lengths = (nearest, nearest + 1) if nearest > 0 else ()
-    return next((n for n in lengths if n_samples % n == 0 and n_samples // n <= MAX_TRIALS), None)
 
 
 def read_metadata(recording: Path, root: Path, naming: Naming) -> Metadata:

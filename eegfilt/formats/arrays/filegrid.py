@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from eegfilt.arrays import Array
+from eegfilt.model.axes import Key
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
-Key = tuple[slice, ...]
 # A system call costs about as much as copying this many bytes.
 WORTH_A_CALL = 2**14
 _BLOCK_BYTES = 2**22

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby
 from typing import Any, Protocol
@@ -12,13 +13,13 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, OptionError, RecordingError
-from eegfilt.formats.arrays.axes import Axes, find_axes
-from eegfilt.formats.arrays.filegrid import Key, runs_of
+from eegfilt.formats.arrays.axes import find_axes
+from eegfilt.formats.arrays.filegrid import runs_of
 from eegfilt.formats.requests import OutputPlan, ReadOptions
+from eegfilt.model.axes import Axes, Key
 from eegfilt.model.channel_types import UNKNOWN
-from eegfilt.model.recording import Channel, Recording, Sink, rate_of
-from eegfilt.model.subset import ChannelSubset
-from eegfilt.model.timeline import TRIAL, Join, Timeline
+from eegfilt.model.recording import Channel, Info, Recording, Samples, Sink, rate_of
+from eegfilt.model.timeline import TRIAL, Join, Source, Timeline
 from eegfilt.system.files import CHUNK_BYTES
 
 
@@ -36,31 +37,17 @@ class WritableGrid(Grid, Protocol):
     def __setitem__(self, key: Any, values: Any, /) -> None: ...
 
 
-class ArrayRecording(Recording):
-    """A recording that may be one array, whose shape and orientation an array output then keeps."""
+class GridSamples(Samples):
+    """Samples that are one grid."""
 
-    axes: Axes | None
-
-
-class GridRecording(ArrayRecording):
-    """A recording whose samples are one grid."""
-
-    axes: Axes
-
-    def __init__(self, grid: Grid, axes: Axes, channels: Sequence[Channel], name: str) -> None:
-        self.grid = grid
-        self.axes = axes
-        self.name = name
-        self.channels = tuple(channels)
+    def __init__(self, grid: Grid, axes: Axes) -> None:
+        self._grid, self._axes = grid, axes
         self.stored_dtype = grid.dtype.newbyteorder("=")
-        self.trial_shape = axes.trial_shape
         self.interleaved = axes.interleaved
-        self.notices = Notices()
-        self.timeline = trial_timeline(axes, self.channels[0].sfreq)
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         out = np.empty((len(channels), stop - start), self.stored_dtype)
-        read_rows(self.grid, self.axes, channels, start, out)
+        read_rows(self._grid, self._axes, channels, start, out)
         return out
 
 
@@ -119,34 +106,37 @@ def trial_timeline(axes: Axes, sfreq: Fraction) -> Timeline:
     )
 
 
-def whole_of(source: Recording) -> Recording:
-    """The recording as it was opened, before any channels were left out."""
-    return source.whole if isinstance(source, ChannelSubset) else source
-
-
 def output_axes(plan: OutputPlan) -> Axes:
     """The axes of an array output: an array input's own, else (trials, channels, samples)."""
-    source = whole_of(plan.source)
-    trial_samples = plan.channels[0].n_samples // source.n_trials
-    if isinstance(source, ArrayRecording) and source.axes:
-        return source.axes.with_trial_samples(trial_samples).with_channels(len(plan.channels))
-    shape = (*source.trial_shape, len(plan.channels), trial_samples)
+    info = plan.source.info
+    trial_samples = plan.channels[0].n_samples // info.n_trials
+    if info.axes:
+        return info.axes.with_trial_samples(trial_samples)
+    shape = (*info.trial_shape, len(plan.channels), trial_samples)
     return Axes.with_time(shape, len(shape) - 1)
 
 
 def plain_recording(
     grid: Grid, shape: tuple[int, ...], name: str, options: ReadOptions
-) -> GridRecording:
+) -> Recording:
     """Make a recording of a bare array, about which only the options say anything."""
     check_sample_type(grid.dtype, name)
     if options.sfreq is None:
         raise OptionError(f"{name} does not hold its sampling rate. Give it with --sfreq HZ.")
     notices = Notices()
     axes = find_axes(shape, options.time_axis, name, notices)
-    channels = array_channels(axes, rate_of(options.sfreq), options.unit or "")
-    recording = GridRecording(grid, axes, channels, name)
-    recording.format, recording.notices = "array", notices
-    return recording
+    info = replace(
+        array_info(axes, array_channels(axes, rate_of(options.sfreq), options.unit or ""), name),
+        rate_source=Source.GIVEN,
+        time_axis_source=Source.GUESSED if options.time_axis is None else Source.GIVEN,
+    )
+    return Recording(info, GridSamples(grid, axes), notices)
+
+
+def array_info(axes: Axes, channels: Sequence[Channel], name: str) -> Info:
+    """The description of an array with these channels."""
+    timeline = trial_timeline(axes, channels[0].sfreq)
+    return Info(name, "array", tuple(channels), timeline, axes=axes, trial_shape=axes.trial_shape)
 
 
 def array_channels(axes: Axes, sfreq: Fraction, unit: str = "") -> list[Channel]:

@@ -13,7 +13,7 @@ _LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
 
 
 @frozen
-class Habit:
+class StampPattern:
     """How the stamps behave between breaks, in their own unit."""
 
     period: float
@@ -26,33 +26,33 @@ class Habit:
     window: int = _WINDOW
 
 
-def habit_of(stretches: list[Floats]) -> Habit | None:
+def pattern_of(stretches: list[Floats]) -> StampPattern | None:
     """Judge by some stretches of the stamps. None if they do not advance."""
-    habit = _habit(stretches)
+    pattern = _pattern(stretches)
     # Frequent losses would pass for a slower clock that wanders more, so they are taken out.
     for _ in range(2):
-        gaps = [clear_gaps(stretch, habit) for stretch in stretches if habit and habit.jitter]
+        gaps = [clear_gaps(stretch, pattern) for stretch in stretches if pattern and pattern.jitter]
         if not any(each.any() for each in gaps):
             break
         pairs = zip(stretches, gaps, strict=True)
-        closed = _habit([stretch - np.append(0, lost.cumsum()) for stretch, lost in pairs])
-        habit = closed if closed and closed.jitter else habit
-    return habit
+        closed = _pattern([stretch - np.append(0, lost.cumsum()) for stretch, lost in pairs])
+        pattern = closed if closed and closed.jitter else pattern
+    return pattern
 
 
-def clear_gaps(times: Floats, habit: Habit) -> Floats:
+def clear_gaps(times: Floats, pattern: StampPattern) -> Floats:
     """For each step, the time lost if it is far beyond the jitter and not soon made up for."""
-    delays = delays_of(times, habit.period)
-    excess, near = np.diff(delays), habit.window // 8
+    delays = delays_of(times, pattern.period)
+    excess, near = np.diff(delays), pattern.window // 8
     shifts = np.minimum(shifts_of(delays, near), excess)
-    for at in np.flatnonzero(shifts > 2 * habit.jitter).tolist():
+    for at in np.flatnonzero(shifts > 2 * pattern.jitter).tolist():
         # The longer a stall, the more samples it takes to make up for it.
-        ahead = delays[at + 1 :][: near + int(4 * excess[at] / habit.period)]
+        ahead = delays[at + 1 :][: near + int(4 * excess[at] / pattern.period)]
         shifts[at] -= ahead[:near].min() - ahead.min()
-    return np.asarray(shifts * (shifts > 2 * habit.jitter))
+    return np.asarray(shifts * (shifts > 2 * pattern.jitter))
 
 
-def _habit(stretches: list[Floats]) -> Habit | None:
+def _pattern(stretches: list[Floats]) -> StampPattern | None:
     steps = np.concatenate([np.diff(stretch) for stretch in stretches])
     usual = float(np.median(steps))
     odd = np.flatnonzero(np.abs(steps - usual) > 0.51 * abs(usual))
@@ -60,7 +60,7 @@ def _habit(stretches: list[Floats]) -> Habit | None:
         usual, odd = 0.0, np.flatnonzero(steps > 10 * usual)
     period = float(np.delete(steps, odd).mean()) if len(odd) < len(steps) else usual
     if usual > 0 and not _jitters(steps, usual, odd):
-        return Habit(period, 0.0, 0.51 * period)
+        return StampPattern(period, 0.0, 0.51 * period)
     packet = int(np.quantile(np.diff(odd), 0.75)) if len(odd) > 1 else 1
     window = min(max(_WINDOW, _PACKETS_IN_WINDOW * packet), _LONGEST_WINDOW)
     if usual <= 0 or len(odd) > 0.01 * len(steps):
@@ -88,7 +88,7 @@ def _habit(stretches: list[Floats]) -> Habit | None:
         # Packets that arrive evenly show the loss of a single one.
         unevenness = float(np.quantile(np.abs(steps[odd] - packet * period), 0.75))
         threshold = min(threshold, max(14 * unevenness, 0.7 * packet * period))
-    return Habit(period, jitter, max(1.5 * period, threshold), packet, window)
+    return StampPattern(period, jitter, max(1.5 * period, threshold), packet, window)
 
 
 def delays_of(times: Floats, period: float) -> Floats:

@@ -24,14 +24,14 @@ class RoundingWatch:
 
     def around(self, sink: Sink) -> Sink:
         plan = self._plan
-        stored = plan.source.stored_dtype
+        stored = plan.source.samples.stored_dtype
         # NumPy counts 64-bit integers as fitting into float64.
         is_long = stored.kind in "iu" and stored.itemsize == 8
         if np.can_cast(stored, plan.float_dtype) and not is_long:
             return sink
         unscaled = (n for n, c in enumerate(plan.channels) if (c.gain, c.offset) == (1, 0))
         largest = _LARGEST_EXACT_FLOAT64 if is_long else np.inf
-        return _WatchedSink(sink, set(unscaled).difference(plan.cutoffs), self._rounded, largest)
+        return _WatchedSink(sink, set(unscaled).difference(plan.changed), self._rounded, largest)
 
     def warn(self, notices: Notices) -> None:
         if names := [self._plan.channels[index].name for index in sorted(self._rounded)]:

@@ -9,8 +9,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from eegfilt.arrays import Array
-from eegfilt.formats.arrays.filegrid import Key, PermutedGrid
+from eegfilt.formats.arrays.filegrid import PermutedGrid
 from eegfilt.formats.arrays.grids import Grid
+from eegfilt.model.axes import Key
 from eegfilt.system.files import nameless_file
 
 

@@ -9,8 +9,8 @@ from itertools import accumulate
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.formats.arrays.filegrid import Key
 from eegfilt.formats.arrays.grids import Grid
+from eegfilt.model.axes import Key
 
 
 class JoinedTrials:

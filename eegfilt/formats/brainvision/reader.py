@@ -24,7 +24,7 @@ from eegfilt.formats.brainvision.text import (
 )
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
-from eegfilt.formats.vendors.reader import Mark, VendorRecording, kind_by_name
+from eegfilt.formats.vendors.reader import Mark, VendorReader, kind_by_name
 from eegfilt.frozen import frozen
 from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import TRIAL, Join
@@ -60,10 +60,11 @@ class Marker:
         return self.type == NEW_SEGMENT and self.sample <= 0
 
 
-class BrainVisionRecording(VendorRecording):
+class BrainVisionReader(VendorReader):
     """An open BrainVision recording."""
 
     format = "brainvision"
+    _time_zero_mark = "Time 0"
 
     def _load(self) -> None:
         self.header = read_document(self._path, self.name, self.notices)
@@ -184,11 +185,11 @@ class BrainVisionRecording(VendorRecording):
                     raise self.broken("has text in its data file that is no number") from None
 
     def _read_positions(self) -> None:
-        self.positions = np.full((len(self.channels), 3), np.nan)
+        self._positions = np.full((len(self.channels), 3), np.nan)
         for number, fields in self.header.numbered("Coordinates", "Ch"):
             with suppress(ValueError, IndexError):
                 radius, theta, phi = map(float, fields)
-                self.positions[number - 1] = position_of(radius, theta, phi)
+                self._positions[number - 1] = position_of(radius, theta, phi)
 
     def _read_markers(self, sfreq: Fraction) -> None:
         self.marker_file = self._marker_file()
@@ -196,7 +197,7 @@ class BrainVisionRecording(VendorRecording):
         self.markers = [self._marker(number, fields) for number, fields in entries]
         for marker in (marker for marker in self.markers if marker.opens_recording):
             with suppress(ValueError, IndexError):
-                self.start = self.start or datetime.strptime(marker.rest[1].strip(), DATE_FORMAT)
+                self._start = self._start or datetime.strptime(marker.rest[1].strip(), DATE_FORMAT)
         names = {str(number): (c.name,) for number, c in enumerate(self.channels, 1)}
 
         def about(marker: Marker) -> tuple[str, ...]:
@@ -236,4 +237,4 @@ class BrainVisionRecording(VendorRecording):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    return BrainVisionRecording(path, name, options.scratch_folder)
+    return BrainVisionReader(path, name, options.scratch_folder).recording()

@@ -5,18 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 
 from eegfilt.formats.brainvision.filters import filter_table, superseded
-from eegfilt.formats.brainvision.reader import BrainVisionRecording, Marker
+from eegfilt.formats.brainvision.reader import BrainVisionReader, Marker
 from eegfilt.formats.brainvision.text import (
     DATE_FORMAT,
     NEW_SEGMENT,
+    Document,
     Section,
     coordinates_of,
     document_bytes,
     entry,
     writable,
 )
-from eegfilt.formats.geometry import known_positions
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.vendors.reader import Mark, kind_by_name, listed
 from eegfilt.formats.vendors.writer import (
@@ -32,7 +32,7 @@ from eegfilt.formats.vendors.writer import (
 )
 from eegfilt.formats.writer import Writer, with_lost_types
 from eegfilt.model import channel_types, units
-from eegfilt.model.recording import Channel
+from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.timeline import Annotation, nearest_sample
 from eegfilt.system.staging import Staging
 
@@ -48,12 +48,12 @@ _SEGMENT_SETTINGS = ("SegmentationType", "SegmentDataPoints", "Averaged", "Avera
 class BrainVisionWriter(VendorWriter):
     """Writes the three files of a BrainVision recording."""
 
-    _reader = BrainVisionRecording
+    _reader = BrainVisionReader
 
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
         self._check_name_fits_header()
-        self._original = source if isinstance(source, BrainVisionRecording) else None
+        self._original = source.native_as(BrainVisionReader)
         self._sfreq = float(plan.channels[0].sfreq)
         data, marks = plan.path.with_suffix(".eeg"), plan.path.with_suffix(".vmrk")
         file = self._open(self._stage(data))
@@ -61,8 +61,13 @@ class BrainVisionWriter(VendorWriter):
         self._sink = PageSink(pages, [self._scale(channel) for channel in plan.channels])
         common = {"Codepage": "UTF-8", "DataFile": data.name}
         self._stage(marks).write_bytes(self._marker_file(common))
-        self._stage(plan.path).write_bytes(self._header(common | {"MarkerFile": marks.name}))
+        self._header_path = self._stage(plan.path)
+        self._common = common | {"MarkerFile": marks.name}
         self._warn_of_losses()
+
+    def finish(self, history: History) -> None:
+        super().finish(history)
+        self._header_path.write_bytes(self._header(history))
 
     def _scale(self, channel: Channel) -> float:
         """The physical value of a stored 1.
@@ -73,9 +78,9 @@ class BrainVisionWriter(VendorWriter):
             return channel.gain or 1.0
         return units.factor_between(_unit(channel), channel.unit) if si_unit(channel) else 1.0
 
-    def _header(self, common: Section) -> bytes:
+    def _header(self, history: History) -> bytes:
         plan, original, entries = self.plan, self._original, self._entries()
-        common = common | {
+        common = self._common | {
             "DataFormat": "BINARY",
             "DataOrientation": "MULTIPLEXED",
             "NumberOfChannels": str(len(plan.channels)),
@@ -88,8 +93,8 @@ class BrainVisionWriter(VendorWriter):
             "Channel Infos": {f"Ch{n}": entry(*fields) for n, fields in enumerate(entries, 1)},
         }
         if original:
-            sections |= {t: s for t, s in _kept_sections(original).items() if s}
-        elif positions := known_positions(plan.source):
+            sections |= {t: s for t, s in _kept_sections(plan.source, original.header).items() if s}
+        elif positions := plan.source.info.known_positions:
             sections["Coordinates"] = {
                 f"Ch{index + 1}": coordinates_of(positions[index])
                 if index in positions
@@ -98,14 +103,14 @@ class BrainVisionWriter(VendorWriter):
             }
         filtered = [plan.filtered_channel(index) for index in range(len(entries))]
         table = filter_table(filtered, [list(map(writable, fields)) for fields in entries])
-        earlier = superseded(plan.not_retold(original.header.comment)) if original else ""
-        comment = "\n\n".join(filter(None, [table, earlier, plan.methods]))
+        earlier = superseded(history.not_retold(original.header.comment)) if original else ""
+        comment = "\n\n".join(filter(None, [table, earlier, history.text]))
         return document_bytes("Header", sections, comment)
 
     def _entries(self) -> list[list[str]]:
         """Each channel's name, reference, resolution and unit."""
         if self._original:
-            return [self._original.entries[place] for place in self._original.places]
+            return [self._original.entries[place] for place in self.plan.source.places]
         named = zip(unique_names(self.plan), self.plan.channels, strict=True)
         return [[name, "", "1", _unit(channel)] for name, channel in named]
 
@@ -116,7 +121,7 @@ class BrainVisionWriter(VendorWriter):
             stated = {k: v for k in _SEGMENT_SETTINGS if (v := header.value("Common Infos", k))}
             if self.plan.keeps_samples:
                 return stated
-        if not self.plan.source.trial_shape and self.plan.sample_maps[0].n_trials == 1:
+        if not self.plan.source.info.trial_shape and self.plan.sample_maps[0].n_trials == 1:
             return {}
         length = str(self.plan.sample_maps[0].outputs_per_trial)
         return {"SegmentationType": "MARKERBASED", **stated, "SegmentDataPoints": length}
@@ -130,7 +135,7 @@ class BrainVisionWriter(VendorWriter):
             marker = self._marker(annotation)
             # A marker is about one channel or about all.
             about = [str(numbers[name]) for name in annotation.channels if name in numbers]
-            if self._original and self._original.is_whole and isinstance(annotation, Mark):
+            if self._original and self.plan.source.is_whole and isinstance(annotation, Mark):
                 about = []
             if not marker.opens_recording:
                 markers += [replace(marker, rest=[n, *marker.rest[1:]]) for n in about] or [marker]
@@ -148,7 +153,7 @@ class BrainVisionWriter(VendorWriter):
 
     def _time_zeros(self) -> list[Marker]:
         length, zero = trial_samples(self.plan), round(-trial_start_s(self.plan) * self._sfreq)
-        if not self.plan.source.trial_shape or not 0 < zero < length:
+        if not self.plan.source.info.trial_shape or not 0 < zero < length:
             return []
         samples = range(zero, self.plan.channels[0].n_samples, length)
         return [Marker(0, "Time 0", "", sample, 1, ["0"]) for sample in samples]
@@ -163,7 +168,7 @@ class BrainVisionWriter(VendorWriter):
         size = max(nearest_sample(end_s, self._sfreq, annotation.precision_s) - sample, 0)
         if self._original and isinstance(annotation, Mark):
             marker = self._original.markers[annotation.row]
-            if not self._original.is_whole:
+            if not self.plan.source.is_whole:
                 marker = replace(marker, rest=["0", *marker.rest[1:]])
             return replace(marker, sample=sample, size=max(size, min(marker.size, 1)))
         type, _, description = annotation.text.partition("/")
@@ -188,7 +193,6 @@ class BrainVisionWriter(VendorWriter):
         self._warn_of_unread_channels("each marker's channel field")
         channels, annotations = self.plan.channels, self.plan.timeline.annotations
         texts = [*(c.name for c in channels), *(a.text for a in annotations)]
-        self.note_numbering_and_mains(self.title)
         lost = []
         if not self._original:
             mistaken = with_lost_types(channels, (kind_by_name(c.name, _unit(c)) for c in channels))
@@ -202,9 +206,8 @@ def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return BrainVisionWriter(plan, staging)
 
 
-def _kept_sections(source: BrainVisionRecording) -> dict[str, Section]:
+def _kept_sections(source: Recording, header: Document) -> dict[str, Section]:
     """The sections that are carried over, with the channels' numbers that the output has."""
-    header = source.header
     kept = {t: header.section(t) for t in ("Coordinates", "User Infos", "Channel User Infos")}
     if source.is_whole:
         return kept

@@ -76,14 +76,15 @@ def restarts(read: ReadWords, index: int, length: int) -> Iterator[int]:
 def kept_status(plan: OutputPlan) -> set[int]:
     """The channels that keep their flags in this output."""
     flagged = {index for index, channel in enumerate(plan.channels) if channel.has_system_bits}
-    return flagged.difference(plan.cutoffs) if plan.format == plan.source.format else set()
+    return flagged.difference(plan.changed) if plan.format == plan.source.info.format else set()
 
 
 def system_bits(read: ReadWords, plan: OutputPlan, index: int, start: int, stop: int) -> Array:
     """The source's flags at these samples of the output, with every restart still showing."""
     places = plan.sample_maps[index].input_at(np.arange(start, stop))
     first = int(places[0])
-    flags: Array = read([index], first, int(places[-1]) + 1)[0][places - first] & ~TRIGGER_BITS
+    words = read([plan.source.places[index]], first, int(places[-1]) + 1)[0]
+    flags: Array = words[places - first] & ~TRIGGER_BITS
     sfreq = float(plan.channels[index].sfreq)
     joins = (join for join in plan.timeline.joins if join.cause == RESTART)
     resumed = [nearest_sample(float(join.position_s), sfreq) for join in joins]

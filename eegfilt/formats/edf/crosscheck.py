@@ -12,22 +12,21 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import OutputError, on_failure
-from eegfilt.formats.edf.reader import EdfRecording
-from eegfilt.model.recording import Recording
+from eegfilt.formats.edf.reader import EdfReader
+from eegfilt.model.recording import Reader, Recording
 
 _MOST_SIGNALS_IN_PYEDFLIB = 640
 # pyedflib is slow. A fault of layout or scale is in every record, so a part of each block shows it.
 _SAMPLES_PER_END = 2048
 
 
-class _ThroughPyedflib(Recording):
+class _ThroughPyedflib(Reader):
     """An open file whose samples are taken, in part, from pyedflib."""
 
-    def __init__(self, path: Path, own: EdfRecording) -> None:
+    def __init__(self, path: Path, own: EdfReader) -> None:
         import pyedflib
 
-        self.format, self.name, self.notices = own.format, own.name, own.notices
-        self.timeline, self.start = own.timeline, own.start
+        self.notices = own.notices
         self.stored_dtype = own.stored_dtype
         self._own = own
         self._lock = threading.Lock()
@@ -41,16 +40,17 @@ class _ThroughPyedflib(Recording):
             ) from error
         # In a file without the EDF+ flag, pyedflib counts annotation signals as channels.
         self._signals = list(range(len(own.columns))) if own.header.is_plus else own.columns
-        self.channels = tuple(
+        channels = tuple(
             replace(channel, n_samples=int(self._reader.getNSamples()[signal]))
-            for channel, signal in zip(own.channels, self._signals, strict=True)
+            for channel, signal in zip(own.info.channels, self._signals, strict=True)
         )
+        self.info = replace(own.info, channels=channels)
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         words = self._own.read_words(channels, start, stop)
         tail = words[:, _SAMPLES_PER_END:][:, -_SAMPLES_PER_END:]
         self._read_again(channels, start, words[:, :_SAMPLES_PER_END])
-        if tail.size and stop == self.channels[channels[0]].n_samples:
+        if tail.size and stop == self.info.channels[channels[0]].n_samples:
             self._read_again(channels, stop - tail.shape[1], tail)
         return self._own.without_system_bits(channels, words)
 
@@ -72,10 +72,10 @@ class _ThroughPyedflib(Recording):
         self._own.close()
 
 
-def through_pyedflib(path: Path, own: EdfRecording) -> Recording:
+def through_pyedflib(path: Path, own: EdfReader) -> Recording:
     """An open file, read through pyedflib too if that is installed and can take it."""
-    is_refused = own.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB
+    is_refused = own.info.timeline.has_pauses or len(own.header.signals) > _MOST_SIGNALS_IN_PYEDFLIB
     if is_refused or not find_spec("pyedflib"):
-        return own
+        return own.recording()
     with on_failure(own.close):
-        return _ThroughPyedflib(path, own)
+        return _ThroughPyedflib(path, own).recording()

@@ -25,7 +25,7 @@ from eegfilt.formats.edf.header import (
 )
 from eegfilt.formats.edf.layout import AnnotationTrack, Layout
 from eegfilt.formats.edf.prefilter import with_filter
-from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.reader import EdfReader
 from eegfilt.formats.edf.repair import ascii_unit, valid_header
 from eegfilt.formats.requests import HeaderCutoffs, OutputPlan
 from eegfilt.formats.writer import with_lost_types
@@ -56,7 +56,7 @@ def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout
         track = AnnotationTrack(timeline, header, fraction_s, [c.name for c in plan.channels])
         header = replace(header, signals=(*signals, track.signal))
     # What was never in an EDF header needs no note of its repair.
-    repairs = notices if isinstance(plan.source, EdfRecording) else Notices(notices.warnings)
+    repairs = notices if plan.source.native_as(EdfReader) else Notices(notices.warnings)
     header = valid_header(header, math.floor(first_onset), repairs)
 
     def prefill(first: int, out: Array) -> None:
@@ -68,7 +68,8 @@ def fresh_layout(plan: OutputPlan, variant: Variant, notices: Notices) -> Layout
 
 
 def _was_plain(source: Recording) -> bool:
-    return isinstance(source, EdfRecording) and not source.header.is_plus
+    original = source.native_as(EdfReader)
+    return original is not None and not original.header.is_plus
 
 
 def _without_flagged_restarts(plan: OutputPlan) -> OutputPlan:
@@ -83,10 +84,10 @@ def _identity(plan: OutputPlan, variant: Variant, has_pauses: bool) -> tuple[Hea
     """The fields that say who and when, and the first sample's time after the header's start."""
     reserved = f"{variant.name}+{'D' if has_pauses else 'C'}"
     source, start = plan.source, plan.start
-    if isinstance(source, EdfRecording):
-        trimmed = start - source.start if start and source.start else timedelta()
-        onset = source.events.first_onset + Decimal(trimmed // timedelta(microseconds=1)) / 10**6
-        header = replace(source.header, variant=variant, reserved=reserved)
+    if original := source.native_as(EdfReader):
+        trimmed = start - source.info.start if start and source.info.start else timedelta()
+        onset = original.events.first_onset + Decimal(trimmed // timedelta(microseconds=1)) / 10**6
+        header = replace(original.header, variant=variant, reserved=reserved)
         return header, onset
     day, clock = (start.date(), start.time()) if start else (None, None)
     recording = f"Startdate {dates.long_date(day)} X X X"
@@ -100,20 +101,21 @@ def _signals(
 ) -> tuple[Signal, ...]:
     """The header's entries, with these numbers of samples per record."""
     source = plan.source
-    if isinstance(source, EdfRecording):
-        return tuple(_carried_signal(source, i, n, plan.format) for i, n in enumerate(lengths))
+    if original := source.native_as(EdfReader):
+        pairs = zip(source.places, lengths, strict=True)
+        return tuple(_carried_signal(original, place, n, plan.format) for place, n in pairs)
     labels = ascii_labels([channel.name for channel in plan.channels], SIGNAL_FIELDS["label"])
     signals = tuple(map(_new_signal, plan.channels, labels, lengths))
     _warn_of_names(plan, signals, variant, notices)
     return signals
 
 
-def _carried_signal(source: EdfRecording, index: int, per_record: int, format: str) -> Signal:
+def _carried_signal(source: EdfReader, index: int, per_record: int, format: str) -> Signal:
     signal = replace(source.header.signals[source.columns[index]], samples_per_record=per_record)
-    if (source.format, format) != ("bdf", "edf"):
+    if (source.info.format, format) != ("bdf", "edf"):
         return signal
     # A 24-bit range means nothing in 16 bits. Until one is fitted, only its polarity stays.
-    low, high = ("-1", "1") if source.channels[index].gain > 0 else ("1", "-1")
+    low, high = ("-1", "1") if source.info.channels[index].gain > 0 else ("1", "-1")
     return replace(signal, physical_min=low, physical_max=high, digital_min=-1, digital_max=1)
 
 

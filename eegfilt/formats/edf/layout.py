@@ -17,9 +17,10 @@ from eegfilt.formats.edf import tal
 from eegfilt.formats.edf.biosemi import RESTART
 from eegfilt.formats.edf.fields import ascii_labels
 from eegfilt.formats.edf.header import SIGNAL_FIELDS, Header, Signal, annotation_signal
-from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.reader import EdfReader
 from eegfilt.formats.edf.repair import valid_header
 from eegfilt.frozen import frozen
+from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, Annotation, Timeline
 
 _TICK = Decimal("1e-7")
@@ -82,12 +83,15 @@ class AnnotationTrack:
         return tal.record_onset_tal(onset) + self._lists.get(record, b"")
 
 
-def kept_layout(source: EdfRecording, amended: Timeline | None, notices: Notices) -> Layout:
+def kept_layout(
+    source: Recording, original: EdfReader, amended: Timeline | None, notices: Notices
+) -> Layout:
     """The source's own records, changed only where a strict reader would refuse them.
 
     `amended` is a timeline to write in place of the source's.
     """
-    header, events = source.header, source.events
+    header, events = original.header, original.events
+    timeline = events.timeline.about({channel.name for channel in source.channels})
     annotated = any(s.holds_annotations and s.samples_per_record for s in header.signals)
     reserved = _flagged(header, annotated, events.timeline.has_pauses)
     if reserved != header.reserved:
@@ -96,7 +100,7 @@ def kept_layout(source: EdfRecording, amended: Timeline | None, notices: Notices
         )
     header = replace(header, reserved=reserved)
     if amended and annotated:
-        return _relaid(source, header, _as_annotated(amended), notices)
+        return _relaid(source, original, header, _as_annotated(amended), notices)
     if amended:
         notices.note(
             "marks-not-written",
@@ -104,11 +108,13 @@ def kept_layout(source: EdfRecording, amended: Timeline | None, notices: Notices
             "marks of --annotations or --split-at. Give them again to filter it further.",
         )
     # An annotation names its channels by their labels, which must become ASCII.
-    keeps_labels = all(name.isascii() for a in events.timeline.annotations for name in a.channels)
+    keeps_labels = all(name.isascii() for a in timeline.annotations for name in a.channels)
     keeps_signals = source.is_whole and all(signal.samples_per_record for signal in header.signals)
     if events.valid and keeps_signals and keeps_labels:
-        return Layout(valid_header(header, 0, notices), source.columns, source.read_records, True)
-    return _relaid(source, header, events.timeline if annotated else None, notices)
+        return Layout(
+            valid_header(header, 0, notices), original.columns, original.read_records, True
+        )
+    return _relaid(source, original, header, timeline if annotated else None, notices)
 
 
 def _as_annotated(timeline: Timeline) -> Timeline:
@@ -125,12 +131,16 @@ def _flagged(header: Header, annotated: bool, has_pauses: bool) -> str:
 
 
 def _relaid(
-    source: EdfRecording, header: Header, timeline: Timeline | None, notices: Notices
+    source: Recording,
+    original: EdfReader,
+    header: Header,
+    timeline: Timeline | None,
+    notices: Notices,
 ) -> Layout:
     """A layout with the ordinary signals byte for byte, and then a signal for any timeline."""
-    events, old = source.events, source.header
+    events, old, columns = original.events, original.header, original.columns_of(source)
     later_s = 0 if events.timeline.has_pauses else math.floor(events.first_onset)
-    signals: list[Signal] = [old.signals[column] for column in source.columns]
+    signals: list[Signal] = [old.signals[column] for column in columns]
     track = None
     if timeline:
         first_onset = (events.first_onset - later_s).quantize(_TICK, "ROUND_DOWN")
@@ -148,14 +158,14 @@ def _relaid(
 
     def prefill(first: int, out: Array) -> None:
         records = np.empty((len(out), old.record_bytes), np.uint8)
-        source.read_records(first, records)
-        for index, column in enumerate(source.columns):
+        original.read_records(first, records)
+        for index, column in enumerate(columns):
             new_bytes = slice(*header.byte_offsets[index : index + 2])
             out[:, new_bytes] = records[:, slice(*old.byte_offsets[column : column + 2])]
         if track:
             track.fill(first, out[:, header.byte_offsets[-2] :])
 
-    return Layout(header, list(range(len(source.columns))), prefill, True)
+    return Layout(header, list(range(len(columns))), prefill, True)
 
 
 def _texts(annotation: Annotation, labels: dict[str, str]) -> list[str]:

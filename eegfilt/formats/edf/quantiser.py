@@ -72,7 +72,7 @@ class Quantiser:
     ) -> None:
         self._plan, self._variant, self._notices = plan, variant, notices
         self._tracks = {index: self._track(index, signal) for index, signal in signals.items()}
-        self._copied = signals.keys() - plan.cutoffs.keys()
+        self._copied = signals.keys() - plan.changed
         # By channel: the scale and shift to stored values, and the extremes that those reached.
         self._lines = np.zeros((len(plan.channels), 2))
         self._lowest, self._highest = np.zeros((2, len(plan.channels)))
@@ -80,7 +80,7 @@ class Quantiser:
             self._restart(index)
         self._lock = threading.Lock()
         self._settled = False
-        self._is_stepped = plan.source.stored_dtype.kind != "f"
+        self._is_stepped = plan.source.samples.stored_dtype.kind != "f"
 
     @property
     def signals(self) -> dict[int, Signal]:
@@ -144,8 +144,8 @@ class Quantiser:
         channel, cutoffs = self._plan.channels[index], self._plan.cutoffs.get(index)
         source = self._plan.source
         # Readers of BDF take a trigger's stored numbers for its codes.
-        is_widened = source.format == "edf" and channel.kind != TRIGGER
-        is_as_wide = is_widened or source.format == self._plan.format
+        is_widened = source.info.format == "edf" and channel.kind != TRIGGER
+        is_as_wide = is_widened or source.info.format == self._plan.format
         known = signal if is_as_wide else None
         if known and cutoffs:
             known = expected_range(signal, self._variant, keeps_offset=cutoffs.dc_gain > 0.5)
@@ -182,7 +182,7 @@ class Quantiser:
             fitted = whole_number_range(signal, variant, 0, TRIGGER_BITS)
         elif not track.filtered and is_read_as_bits(signal, variant):
             track.is_misread = not (track.whole_numbers and -0.5 < lowest <= highest < 2**17)
-        is_converted = self._plan.source.format not in ("edf", "bdf")
+        is_converted = self._plan.source.info.format not in ("edf", "bdf")
         fitted = fitted or fitted_range(signal, variant, lowest, highest, is_converted)
         if fitted is None:
             raise OutputError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -23,8 +22,7 @@ from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ
 from eegfilt.model.channel_types import TRIGGER, classify
-from eegfilt.model.recording import Channel, Recording
-from eegfilt.model.subset import narrowed
+from eegfilt.model.recording import Channel, Info, Reader, Recording
 from eegfilt.model.timeline import Join
 from eegfilt.model.units import in_si
 from eegfilt.system.files import BinaryFile
@@ -34,58 +32,45 @@ _COST_OF_A_READ = 2**16
 _LARGEST_RECORD_READ_WHOLE = 2**22
 
 
-class EdfRecording(Recording):
+class EdfReader(Reader):
     """An open EDF or BDF file. BioSemi's Status is read as its trigger codes."""
 
     interleaved = True
-    # It has all the file's channels, in the file's order.
-    is_whole = True
 
     def __init__(self, file: BinaryFile, decodes_status: bool = True) -> None:
-        self.file, self.name = file, file.name
-        self.notices = Notices()
-        self.header, self.data_start = header, _ = read_header(file, self.notices)
-        self.format = header.variant.name.lower()
-        self.stored_dtype = stored_dtype(header)
+        self.file, self.notices = file, Notices()
+        self.header, self.data_start = read_header(file, self.notices)
+        self.stored_dtype = stored_dtype(self.header)
         # Each channel's place among the header's signals.
         self.columns = [
-            i
-            for i, s in enumerate(header.signals)
-            if s.samples_per_record and not s.holds_annotations
+            column
+            for column, signal in enumerate(self.header.signals)
+            if signal.samples_per_record and not signal.holds_annotations
         ]
-        self.channels = tuple(
-            self._channel(index, decodes_status) for index in range(len(self.columns))
-        )
-        self._check_channels()
-        self.events = read_events(file, header, self.data_start, self.notices)
+        channels = tuple(self._channel(index, decodes_status) for index in range(len(self.columns)))
+        self._check(channels)
+        self.events = read_events(file, self.header, self.data_start, self.notices)
         timeline = self.events.timeline
-        self.timeline = replace(timeline, joins=(*timeline.joins, *self._biosemi_restarts()))
-        if start := start_of(header):
-            with suppress(OverflowError):
-                self.start = start + timedelta(seconds=float(self.events.first_onset))
-
-    @property
-    def start_in_mne(self) -> datetime | None:
-        """The header's time, without the fraction of a second that the first record adds."""
-        return start_of(self.header)
-
-    def with_channels(self, indices: Sequence[int]) -> EdfRecording:
-        subset = copy(self)
-        subset.is_whole = False
-        subset.columns = [self.columns[index] for index in indices]
-        subset.channels = tuple(self.channels[index] for index in indices)
-        subset.timeline = narrowed(self.timeline, subset.channels)
-        subset.events = replace(
-            self.events, timeline=narrowed(self.events.timeline, subset.channels)
+        self.info = Info(
+            file.name,
+            self.header.variant.name.lower(),
+            channels,
+            replace(timeline, joins=(*timeline.joins, *self._biosemi_restarts(channels))),
+            start=self._start(),
+            # MNE leaves out the fraction of a second that the first record adds.
+            start_in_mne=start_of(self.header),
         )
-        return subset
+
+    def columns_of(self, recording: Recording) -> list[int]:
+        """The places among the header's signals of a recording that was picked from this file."""
+        return [self.columns[place] for place in recording.places]
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         return self.without_system_bits(channels, self.read_words(channels, start, stop))
 
     def without_system_bits(self, channels: Sequence[int], words: Array) -> Array:
         for row, index in enumerate(channels):
-            if self.channels[index].has_system_bits:
+            if self.info.channels[index].has_system_bits:
                 words[row] &= biosemi.TRIGGER_BITS
         return words
 
@@ -152,25 +137,28 @@ class EdfRecording(Recording):
             notch_hz=notch_hz,
         )
 
-    def _check_channels(self) -> None:
-        if (
-            not 1e-9 < self.header.duration_s < 1e9
-            or max(c.sfreq for c in self.channels) > MAX_SFREQ_HZ
-        ):
+    def _start(self) -> datetime | None:
+        if start := start_of(self.header):
+            with suppress(OverflowError):
+                return start + timedelta(seconds=float(self.events.first_onset))
+        return None
+
+    def _check(self, channels: Sequence[Channel]) -> None:
+        if not 1e-9 < self.header.duration_s < 1e9 or max(c.sfreq for c in channels) > MAX_SFREQ_HZ:
             raise RecordingError(
-                f"The header of {self.name} is broken: a record duration of "
+                f"The header of {self.file.name} is broken: a record duration of "
                 f"{self.header.duration} s "
                 "gives no possible sampling rate. Export the recording again."
             )
-        if uncalibrated := [channel.name for channel in self.channels if not channel.calibrated]:
+        if uncalibrated := [channel.name for channel in channels if not channel.calibrated]:
             self.notices.warn(
                 "no-calibration",
                 f"The header gives no usable range for {wording.some(uncalibrated)}, so the stored "
                 "numbers are copied unfiltered. Repair the minimum and maximum to filter them.",
             )
 
-    def _biosemi_restarts(self) -> Iterator[Join]:
-        for index, channel in enumerate(self.channels):
+    def _biosemi_restarts(self, channels: Sequence[Channel]) -> Iterator[Join]:
+        for index, channel in enumerate(channels):
             if biosemi.shows_restarts(channel):
                 for sample in biosemi.restarts(self.read_words, index, channel.n_samples):
                     yield Join(sample / channel.sfreq, biosemi.RESTART)
@@ -179,4 +167,4 @@ class EdfRecording(Recording):
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     file = BinaryFile(path, name=name)
     with on_failure(file.close):
-        return EdfRecording(file)
+        return EdfReader(file).recording()

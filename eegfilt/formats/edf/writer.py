@@ -15,9 +15,9 @@ from eegfilt.formats.edf.header import BDF, EDF, MAX_RECORD_BYTES, Header, Signa
 from eegfilt.formats.edf.layout import Layout, kept_layout
 from eegfilt.formats.edf.prefilter import stated_filters, with_filter
 from eegfilt.formats.edf.quantiser import Quantiser
-from eegfilt.formats.edf.reader import EdfRecording
+from eegfilt.formats.edf.reader import EdfReader
 from eegfilt.formats.edf.records import Columns, RecordBuffer, records_per_chunk, stored_dtype
-from eegfilt.formats.requests import NO_CUTOFFS, OutputPlan
+from eegfilt.formats.requests import NO_CUTOFFS, History, OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.system.files import BinaryFile
@@ -50,7 +50,6 @@ class EdfWriter(Writer, Sink):
         for index in self._status.intersection(signals):
             # Codes are stored as they are, whatever range the header claims.
             signals[index] = Signal(signals[index].label, signals[index].samples_per_record)
-        self.note_numbering_and_mains(header.variant.name)
         self._quantiser = Quantiser(plan, header.variant, signals, self.notices)
         self._chunk_records = records_per_chunk(header)
         self._written = bytearray(-(-header.n_records // self._chunk_records))
@@ -61,7 +60,7 @@ class EdfWriter(Writer, Sink):
     @property
     def channels_to_write(self) -> Sequence[int]:
         return (
-            sorted(self.plan.cutoffs) if self._layout.copies_channels else super().channels_to_write
+            sorted(self.plan.changed) if self._layout.copies_channels else super().channels_to_write
         )
 
     def sink(self, band: int = 0) -> Sink:
@@ -75,8 +74,9 @@ class EdfWriter(Writer, Sink):
             return
         stop = start + stored.shape[1]
         for index in self._status.intersection(channels):
-            assert isinstance(self.plan.source, EdfRecording)
-            flags = biosemi.system_bits(self.plan.source.read_words, self.plan, index, start, stop)
+            original = self.plan.source.native_as(EdfReader)
+            assert original is not None
+            flags = biosemi.system_bits(original.read_words, self.plan, index, start, stop)
             stored[channels.index(index)] |= flags
         columns = Columns(self._header, [self._layout.columns[index] for index in channels])
         self._write(columns, start, stored)
@@ -87,7 +87,7 @@ class EdfWriter(Writer, Sink):
     def channels_to_rewrite(self) -> Sequence[int]:
         return self._quantiser.refit()
 
-    def finish(self) -> None:
+    def finish(self, history: History) -> None:
         for chunk in (chunk for chunk, is_written in enumerate(self._written) if not is_written):
             # No channel was stored, as when all are copied.
             records = self._records_of(chunk)
@@ -97,23 +97,28 @@ class EdfWriter(Writer, Sink):
         self.inexact_channels = self._quantiser.inexact | self._rescaled_copies()
         self._file.write(0, self._final_header().to_bytes())
 
-    def read_back(self, band: int = 0) -> EdfRecording:
-        return EdfRecording(BinaryFile(self._path), decodes_status=bool(self._status))
+    def read_back(self, band: int = 0) -> Recording:
+        return self._reopened().recording()
 
     def read_back_strictly(self, band: int = 0) -> Recording:
         from eegfilt.formats.edf.crosscheck import through_pyedflib
 
-        return through_pyedflib(self._path, self.read_back())
+        return through_pyedflib(self._path, self._reopened())
 
     def close(self) -> None:
         self._file.close()
 
+    def _reopened(self) -> EdfReader:
+        return EdfReader(BinaryFile(self._path), decodes_status=bool(self._status))
+
     def _choose_layout(self) -> Layout:
         plan, source = self.plan, self.plan.source
-        if isinstance(source, EdfRecording) and _can_keep_records(plan):
-            is_amended = plan.has_added_marks and plan.timeline != source.timeline
-            if source.header.record_bytes <= MAX_RECORD_BYTES:
-                return kept_layout(source, plan.timeline if is_amended else None, self.notices)
+        original = source.native_as(EdfReader)
+        if original and _can_keep_records(plan):
+            is_amended = plan.has_added_marks and plan.timeline != source.info.timeline
+            if original.header.record_bytes <= MAX_RECORD_BYTES:
+                amended = plan.timeline if is_amended else None
+                return kept_layout(source, original, amended, self.notices)
             self.notices.note(
                 "records-shortened",
                 "Records of over 10 MiB, which strict readers refuse, were divided.",
@@ -177,10 +182,10 @@ class EdfWriter(Writer, Sink):
 
 
 def _can_keep_records(plan: OutputPlan) -> bool:
-    has_restarts = any(join.cause == biosemi.RESTART for join in plan.source.timeline.joins)
+    has_restarts = any(join.cause == biosemi.RESTART for join in plan.source.info.timeline.joins)
     # Without the Status channel that shows them, restarts need annotations.
     shows_restarts = not has_restarts or bool(biosemi.kept_status(plan))
-    return plan.source.format == plan.format and plan.keeps_samples and shows_restarts
+    return plan.source.info.format == plan.format and plan.keeps_samples and shows_restarts
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from eegfilt.formats.eeglab.fields import NUMERIC_BOUNDARY
-from eegfilt.formats.eeglab.reader import EeglabRecording
+from eegfilt.formats.eeglab.reader import EeglabReader
 from eegfilt.formats.matlab.values import EMPTY, Record, cell, number, records, struct, text
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.reader import Mark
@@ -25,18 +25,23 @@ _TIME_LOCKING_EVENT = "TLE"
 def event_fields(plan: OutputPlan) -> Record:
     """Those of the fields `event`, `epoch` and `urevent` that differ from the source's."""
     source = plan.source
-    original = source if isinstance(source, EeglabRecording) else None
-    if original and original.is_whole and plan.keeps_samples and plan.timeline == source.timeline:
+    original = source.native_as(EeglabReader)
+    if (
+        original
+        and source.is_whole
+        and plan.keeps_samples
+        and plan.timeline == source.info.timeline
+    ):
         return {}
     annotations = annotations_of(plan, keeps_trials=True)
     events = [_event(a, plan, original) for a in annotations]
-    if any(a.channels for a in annotations) and not (original and original.is_whole):
+    if any(a.channels for a in annotations) and not (original and source.is_whole):
         numbers = channel_numbers(plan)
         for event, a in zip(events, annotations, strict=True):
             event["channel"] = [float(numbers[n]) for n in a.channels if n in numbers] or 0.0
     if len(set(map(_is_numeric, events))) > 1:
         events = [event | {"type": _as_text(event["type"])} for event in events]
-    trials = _by_trial(events, plan) if source.n_trials > 1 else []
+    trials = _by_trial(events, plan) if source.info.n_trials > 1 else []
     if trials:
         events = [event for trial in trials for event in trial]
     fields = {"event": struct(events), "epoch": struct(_epochs(trials, plan))}
@@ -47,7 +52,7 @@ def event_fields(plan: OutputPlan) -> Record:
     return fields
 
 
-def _event(annotation: Annotation, plan: OutputPlan, original: EeglabRecording | None) -> Record:
+def _event(annotation: Annotation, plan: OutputPlan, original: EeglabReader | None) -> Record:
     sfreq = float(plan.channels[0].sfreq)
     latency = round(annotation.onset_s * sfreq + 1, 6)
     event: Record = {"type": annotation.text, "latency": latency}
@@ -73,7 +78,7 @@ def _as_text(label: object) -> str:
 
 
 def _by_trial(events: list[Record], plan: OutputPlan) -> list[list[Record]]:
-    length, n_trials = trial_samples(plan), plan.source.n_trials
+    length, n_trials = trial_samples(plan), plan.source.info.n_trials
     trials: list[list[Record]] = [[] for _ in range(n_trials)]
     for event in events:
         index = min(max(nearest_sample(event["latency"] - 1, 1) // length, 0), n_trials - 1)
@@ -98,7 +103,8 @@ def _epochs(trials: list[list[Record]], plan: OutputPlan) -> list[Record]:
     names = dict.fromkeys(n for trial in trials for event in trial for n in event if n != "epoch")
     ms_per_sample = 1e3 / float(plan.channels[0].sfreq)
     source, count = plan.source, 0
-    earlier = records(source.fields.get("epoch")) if isinstance(source, EeglabRecording) else []
+    original = source.native_as(EeglabReader)
+    earlier = records(original.fields.get("epoch")) if original else []
     epochs = []
     for index, trial in enumerate(trials):
         zero = 1 + index * trial_samples(plan) - 1e3 * trial_start_s(plan) / ms_per_sample

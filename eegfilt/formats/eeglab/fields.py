@@ -16,6 +16,7 @@ from eegfilt.formats.matlab.values import Record, number, records, text
 from eegfilt.formats.vendors.reader import HEAD_RADIUS_M, Mark, kind_by_name
 from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel
+from eegfilt.model.timeline import Source
 
 # EEGLAB has no units. This field of `chanlocs` has those that are not microvolts.
 UNIT_FIELD = "eegfilt_unit"
@@ -41,7 +42,7 @@ def channel_of(index: int, location: Record, sfreq: Fraction, n_samples: int) ->
         unit,
         sfreq,
         n_samples,
-        kind_is_stated=is_stated,
+        kind_source=Source.stated_if(is_stated),
         highpass_hz=max(highpass, default=None),
         lowpass_hz=min(lowpass, default=None),
         notch_hz=notches,

@@ -11,19 +11,19 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError, cause_of
-from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import GridRecording
+from eegfilt.formats.arrays.grids import GridSamples
 from eegfilt.formats.eeglab.fields import channel_of, mains_of, mark_of, positions_of, start_of
 from eegfilt.formats.matlab import mat5
 from eegfilt.formats.matlab.values import Record, number, records, text
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import (
-    VendorRecording,
+    VendorReader,
     is_file,
     kind_by_name,
 )
 from eegfilt.model import channel_types
+from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Recording
 
 # What follows from the samples, and would be wrong after filtering. EEGLAB computes it again.
@@ -31,7 +31,7 @@ DERIVED_FIELDS = ("times", "icaact", "specdata", "specicaact")
 _HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
 
 
-class EeglabRecording(VendorRecording):
+class EeglabReader(VendorReader):
     """An open EEGLAB dataset."""
 
     format = "eeglab"
@@ -42,8 +42,8 @@ class EeglabRecording(VendorRecording):
         n_channels, length, n_trials = map(self._count, ("nbchan", "pnts", "trials"))
         self._check_counts(n_channels, length, n_trials)
         sfreq = self._checked_rate(number(self.fields.get("srate")))
-        self.trial_shape = (n_trials,) if n_trials > 1 else ()
-        self.trial_start_s = float(
+        self._trial_shape = (n_trials,) if n_trials > 1 else ()
+        self._trial_start_s = float(
             np.nan_to_num(number(self.fields.get("xmin")), posinf=0, neginf=0)
         )
         locations = records(self.fields.get("chanlocs")) or [{}] * n_channels
@@ -64,11 +64,11 @@ class EeglabRecording(VendorRecording):
             mark_of(row, event, float(sfreq), names) for row, event in enumerate(self.events)
         )
         self._warn_of_unknown_types(locations)
-        self.mains_hz = mains_of(records(self.fields.get("BIDS")))
-        self.positions = positions_of(locations, records(self.fields.get("chaninfo")))
-        self.start = start_of(records(self.fields.get("etc")))
+        self._mains_hz = mains_of(records(self.fields.get("BIDS")))
+        self._positions = positions_of(locations, records(self.fields.get("chaninfo")))
+        self._start = start_of(records(self.fields.get("etc")))
         if np.size(self.fields.get("icaweights", ())):
-            self.extras = ("the ICA weights",)
+            self._extras = ("the ICA weights",)
 
     def _warn_of_unknown_types(self, locations: list[Record]) -> None:
         doubtful = [
@@ -152,7 +152,7 @@ class EeglabRecording(VendorRecording):
         if grid.shape not in shapes or grid.dtype.kind not in "iuf":
             raise self.broken("holds data that are not the real numbers that its header describes")
         axes = Axes(grid.shape, time=len(grid.shape) - 2, channel=len(grid.shape) - 1)
-        self._embedded = GridRecording(grid, axes, self.channels, self.name)
+        self._embedded = GridSamples(grid, axes)
         self._read, self.stored_dtype = self._read_embedded, self._embedded.stored_dtype
 
     def _read_embedded(self, channels: Sequence[int], start: int, stop: int) -> Array:
@@ -163,4 +163,4 @@ class EeglabRecording(VendorRecording):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    return EeglabRecording(path, name, options.scratch_folder)
+    return EeglabReader(path, name, options.scratch_folder).recording()

@@ -10,9 +10,8 @@ from eegfilt.arrays import Floats
 from eegfilt.formats.eeglab.events import event_fields
 from eegfilt.formats.eeglab.fields import FILTER_FIELDS, NO_UNIT, UNIT_FIELD
 from eegfilt.formats.eeglab.matfile import write_struct
-from eegfilt.formats.eeglab.reader import DERIVED_FIELDS, EeglabRecording
+from eegfilt.formats.eeglab.reader import DERIVED_FIELDS, EeglabReader
 from eegfilt.formats.eeglab.subset import kept_fields, loses_ica
-from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.matlab.values import (
     EMPTY,
     Record,
@@ -21,7 +20,7 @@ from eegfilt.formats.matlab.values import (
     struct,
     text,
 )
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.vendors.pages import PageSink, float32_frames
 from eegfilt.formats.vendors.reader import listed
 from eegfilt.formats.vendors.writer import (
@@ -49,7 +48,7 @@ _POSITION_FIELDS = ("theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "s
 class EeglabWriter(VendorWriter):
     """Writes the two files of an EEGLAB dataset."""
 
-    _reader = EeglabRecording
+    _reader = EeglabReader
 
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
@@ -58,16 +57,19 @@ class EeglabWriter(VendorWriter):
         file = self._open(self._stage(data))
         pages = float32_frames(file, len(plan.channels), plan.channels[0].n_samples)
         self._sink = PageSink(pages, [_scale(channel) for channel in plan.channels])
-        fields = kept_fields(source) if isinstance(source, EeglabRecording) else _new_dataset(plan)
-        fields = fields | _sizes(plan) | event_fields(plan) | _provenance(plan, fields)
+        self._original = source.native_as(EeglabReader)
+        earlier = (
+            kept_fields(source, self._original.fields) if self._original else _new_dataset(plan)
+        )
+        fields = earlier | _sizes(plan) | event_fields(plan) | _provenance(plan, earlier)
         fields |= _with_filters(plan, fields)
-        names = {
+        fields |= {
             "filename": plan.path.name,
             "filepath": "",
             "data": data.name,
             "datfile": data.name,
         }
-        write_struct(self._stage(plan.path), "EEG", fields | names)
+        self._fields, self._header_path = fields, self._stage(plan.path)
         if any(map(holds_unreadable, fields.values())):
             self.notices.warn(
                 "lost-in-conversion",
@@ -76,19 +78,25 @@ class EeglabWriter(VendorWriter):
             )
         self._warn_of_losses()
 
+    def finish(self, history: History) -> None:
+        super().finish(history)
+        # The history is a script, so the paragraph must stay within its comment.
+        earlier = history.not_retold(self._fields["history"], prefix="% ")
+        script = f"{earlier}\n% {' '.join(history.text.split())}"
+        write_struct(self._header_path, "EEG", self._fields | {"history": script})
+
     def _warn_of_losses(self) -> None:
         plan = self.plan
         self._lose_large_codes()
-        if isinstance(plan.source, EeglabRecording) and loses_ica(plan.source):
+        if self._original and loses_ica(plan.source, self._original.fields):
             self._leave_out(["ICA weights"])
         self._warn_of_assumed_unit("microvolts")
-        if plan.source.format != plan.format:
+        if plan.source.info.format != plan.format:
             odd = (c.name for c in plan.channels if _unit(c) not in ("uV", NO_UNIT))
             self._lose(
                 listed(odd, "units other than microvolts"), f"chanlocs.{UNIT_FIELD} names them."
             )
             self._warn_of_unread_fields()
-        self.note_numbering_and_mains(self.title)
 
     def _warn_of_unread_fields(self) -> None:
         """Warn of facts that are written in fields which other programs do not look at."""
@@ -132,7 +140,7 @@ def _unit(channel: Channel) -> str:
 
 
 def _new_dataset(plan: OutputPlan) -> Record:
-    positions = known_positions(plan.source)
+    positions = plan.source.info.known_positions
     locations = [
         {"labels": c.name, "type": "" if c.kind == channel_types.UNKNOWN else c.kind.upper()}
         | (
@@ -166,11 +174,11 @@ def _position_fields(position: Floats) -> Record:
 
 def _sizes(plan: OutputPlan) -> Record:
     sfreq, length = float(plan.channels[0].sfreq), trial_samples(plan)
-    has_trials = plan.source.n_trials > 1
+    has_trials = plan.source.info.n_trials > 1
     start_s = trial_start_s(plan) if has_trials or plan.keeps_samples else 0.0
     return dict.fromkeys(DERIVED_FIELDS, EMPTY) | {
         "nbchan": float(len(plan.channels)),
-        "trials": float(plan.source.n_trials),
+        "trials": float(plan.source.info.n_trials),
         "pnts": float(length),
         "srate": sfreq,
         "xmin": start_s,
@@ -181,10 +189,7 @@ def _sizes(plan: OutputPlan) -> Record:
 
 
 def _provenance(plan: OutputPlan, fields: Record) -> Record:
-    # The history is a script, so the paragraph must stay within its comment.
-    earlier = plan.not_retold(text(fields.get("history")), prefix="% ")
-    history = f"{earlier}\n% {' '.join(plan.methods.split())}"
-    changed: Record = {"history": history, "saved": "yes"}
+    changed: Record = {"history": text(fields.get("history")), "saved": "yes"}
     if start := plan.start:
         clock = [*start.timetuple()[:5], start.second + start.microsecond / 1e6]
         etc = (records(fields.get("etc")) or [{}])[0]

@@ -15,12 +15,11 @@ from mne.io.constants import FIFF
 from eegfilt.errors import OutputError
 from eegfilt.formats.fif.subset import left_out, picked_info
 from eegfilt.formats.fif.tags import COLON, Block, Tag, float_tag, int_tag, read_tree, text_tag
-from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.vendors.reader import KIND_OF_UNIT, listed
 from eegfilt.formats.vendors.writer import lost_names, si_unit, unique_names
 from eegfilt.formats.via_mne.bridge import calling_mne
-from eegfilt.formats.via_mne.measurement import ELECTRODE_TYPES, UNIT_CODES, MeasuredRecording
+from eegfilt.formats.via_mne.measurement import ELECTRODE_TYPES, UNIT_CODES, MneReader
 from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel
 from eegfilt.system.files import BinaryFile
@@ -50,11 +49,12 @@ def new_header(
 ) -> tuple[Block, list[str]]:
     """The header for another format or for some channels, and what those channels cannot keep."""
     source, lost = plan.source, []
-    is_fif = source.format == "fif"
+    original = source.native_as(MneReader)
+    is_fif = source.info.format == "fif"
     with calling_mne(f"FIF cannot describe {source.name}", "Write HDF5 instead.", OutputError):
-        if isinstance(source, MeasuredRecording):
-            info = picked_info(source)
-            lost = left_out(source, info)
+        if original:
+            info = picked_info(source, original.mne_info)
+            lost = left_out(original.mne_info, info)
         else:
             info = _new_info(plan)
         info.set_meas_date(None)
@@ -70,7 +70,7 @@ def new_header(
     with closing(BinaryFile(scratch / "header.fif")) as file:
         root = _anonymous(read_tree(file)[0])
     block = info_block(root)
-    if not (is_plain and isinstance(source, MeasuredRecording)):
+    if not (is_plain and original):
         _name_channels(block, unique_names(plan))
         _rename_in_lists(root, stand_ins)
     if date:
@@ -93,12 +93,10 @@ def calibration(plan: OutputPlan, index: int) -> float:
 
     MEG sensors keep theirs, since compensation matrices are stored relative to it.
     """
-    source = plan.source
-    if (
-        isinstance(source, MeasuredRecording)
-        and plan.channels[index].kind in channel_types.MEG_TYPES
-    ):
-        return float(np.float32(source.info["chs"][source.places[index]]["cal"])) or 1.0
+    original = plan.source.native_as(MneReader)
+    if original and plan.channels[index].kind in channel_types.MEG_TYPES:
+        stored = original.mne_info["chs"][plan.source.places[index]]
+        return float(np.float32(stored["cal"])) or 1.0
     return 1.0
 
 
@@ -155,10 +153,10 @@ def _new_info(plan: OutputPlan) -> Any:
     for stored, channel, kind in zip(info["chs"], plan.channels, kinds, strict=True):
         if not channel_types.is_data(kind):
             stored["unit"] = UNIT_CODES.get(_unit(channel), FIFF.FIFF_UNIT_NONE)
-    info["line_freq"] = plan.source.mains_hz
+    info["line_freq"] = plan.source.info.mains_hz
     placed = {
         str(i): xyz
-        for i, xyz in known_positions(plan.source).items()
+        for i, xyz in plan.source.info.known_positions.items()
         if kinds[i] in ELECTRODE_TYPES
     }
     if placed:

@@ -12,7 +12,7 @@ from mne.io.constants import FIFF
 from eegfilt.errors import OutputError
 from eegfilt.formats.fif.averages import averages_in, new_condition
 from eegfilt.formats.fif.marks import annotations_block, events_block
-from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
+from eegfilt.formats.fif.reader import MOST_SAMPLES, FifReader, Part
 from eegfilt.formats.fif.subset import narrow_rejection_window
 from eegfilt.formats.fif.tags import (
     NUMBER_TYPES,
@@ -52,7 +52,7 @@ def continuous_parts(
     header: Block, plan: OutputPlan, type: int, date: tuple[int, int] | None
 ) -> list[Part]:
     source, channel = plan.source, plan.channels[0]
-    original = source if isinstance(source, FifRecording) else None
+    original = source.native_as(FifReader)
     first = first_sample(plan)
     kind = FIFF.FIFFB_RAW_DATA
     if original and original.parts[0].data.kind == FIFF.FIFFB_IAS_RAW_DATA:
@@ -108,9 +108,9 @@ def new_epochs_parts(
     return parts
 
 
-def copied_averages_part(root: Block, source: FifRecording, plan: OutputPlan, type: int) -> Part:
+def copied_averages_part(root: Block, source: FifReader, plan: OutputPlan, type: int) -> Part:
     """The source, with its conditions' names, kinds, counts and baselines."""
-    if not (source.trial_shape or plan.keeps_samples):
+    if not (source.info.trial_shape or plan.keeps_samples):
         raise OutputError(
             f"The conditions of {source.name} have different times, so they cannot be resampled or "
             "trimmed together. Save each in a file of its own."
@@ -126,7 +126,7 @@ def copied_averages_part(root: Block, source: FifRecording, plan: OutputPlan, ty
 def new_averages_part(header: Block, plan: OutputPlan, type: int) -> Part:
     """A file of averages with one condition for each trial."""
     shape, sfreq = (len(plan.channels), trial_samples(plan)), float(plan.channels[0].sfreq)
-    if math.prod(shape) * plan.source.n_trials * NUMBER_TYPES[type].itemsize > PART_BYTES:
+    if math.prod(shape) * plan.source.info.n_trials * NUMBER_TYPES[type].itemsize > PART_BYTES:
         raise OutputError(
             "The data are too large for a file of averages. End the name in _raw.fif."
         )
@@ -142,7 +142,9 @@ def trial_names(plan: OutputPlan) -> list[str]:
     length, sfreq = trial_samples(plan), float(plan.channels[0].sfreq)
     zero = -round(trial_start_s(plan) * sfreq)
     marked = {sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
-    return [marked.get(n * length + zero) or _UNNAMED_TRIAL for n in range(plan.source.n_trials)]
+    return [
+        marked.get(n * length + zero) or _UNNAMED_TRIAL for n in range(plan.source.info.n_trials)
+    ]
 
 
 def link(parts: list[Part], names: list[str]) -> None:
@@ -159,9 +161,9 @@ def link(parts: list[Part], names: list[str]) -> None:
 def first_sample(plan: OutputPlan) -> int:
     """The number of the output's first sample, at the output's rate."""
     source, sample_map = plan.source, plan.sample_maps[0]
-    if not (source.first_sample or isinstance(source, FifRecording)):
+    if not (source.info.first_sample or source.native_as(FifReader)):
         return 0
-    first = round((source.first_sample + sample_map.first) / sample_map.step)
+    first = round((source.info.first_sample + sample_map.first) / sample_map.step)
     if abs(first) + plan.channels[0].n_samples > MOST_SAMPLES:
         raise OutputError(f"FIF numbers samples only up to {MOST_SAMPLES:,}. Write HDF5 instead.")
     return first
@@ -178,7 +180,7 @@ def _annotations(
     plan: OutputPlan,
     first_sample: int,
     date: tuple[int, int] | None,
-    original: FifRecording | None,
+    original: FifReader | None,
     keeps_trials: bool,
 ) -> list[Block]:
     # The rate is stored in single precision, and annotations must stay on their samples.
@@ -206,7 +208,7 @@ def _annotations(
 
 def _with_mne_boundaries(annotations: list[Annotation], plan: OutputPlan) -> list[Annotation]:
     """Add MNE's pair of marks to each boundary that has none, unless a FIF source had it so."""
-    sfreq, is_alike = float(plan.channels[0].sfreq), isinstance(plan.source, FifRecording)
+    sfreq, is_alike = float(plan.channels[0].sfreq), bool(plan.source.native_as(FifReader))
     boundaries = {
         sample_of(a, sfreq)
         for a in annotations

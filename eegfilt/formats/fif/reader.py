@@ -34,7 +34,7 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import trial_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
-from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.formats.via_mne.measurement import MneReader
 from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, TRIAL, Annotation, Join
@@ -73,7 +73,7 @@ class Part:
         return next((b for b in references if b.integer(FIFF.FIFF_REF_ROLE) == role), None)
 
 
-class FifRecording(MeasuredRecording):
+class FifReader(MneReader):
     """An open FIF file, with its later parts."""
 
     format = "fif"
@@ -159,8 +159,8 @@ class FifRecording(MeasuredRecording):
             with closing(BinaryFile(header, writable=True)) as file:
                 write_tree(file, root.without(*RAW_BLOCKS, *TRIAL_BLOCKS))
             with calling_mne(f"The measurement info of {self.name} is broken") as caught:
-                self.info = read_info(header)
-                kinds: list[str] = self.info.get_channel_types()
+                self.mne_info = read_info(header)
+                kinds: list[str] = self.mne_info.get_channel_types()
         pass_on(caught, self.name, self.notices)
         self._check_counts(len(kinds), 1)
         return kinds
@@ -170,11 +170,11 @@ class FifRecording(MeasuredRecording):
         found = [page for run in runs for page in run]
         self._check_counts(len(kinds), len(found))
         pages = Pages(found, len(kinds), multiplexed=True)
-        self.first_sample = firsts[0]
-        if abs(self.first_sample) + pages.n_samples > MOST_SAMPLES:
+        self._first_sample = firsts[0]
+        if abs(self._first_sample) + pages.n_samples > MOST_SAMPLES:
             raise BrokenFif("claims more samples than FIF can number")
-        gains = [stored["range"] * stored["cal"] for stored in self.info["chs"]]
-        sfreq = self._describe(kinds, gains, pages.n_samples, self.first_sample)
+        gains = [stored["range"] * stored["cal"] for stored in self.mne_info["chs"]]
+        sfreq = self._describe(kinds, gains, pages.n_samples, self._first_sample)
         starts = [0, *accumulate(sum(page.n_samples for page in run) for run in runs)]
         joins = [
             Join(starts[n] / sfreq, PAUSE)
@@ -216,19 +216,19 @@ class FifRecording(MeasuredRecording):
 
     def _annotations(self, sfreq: Fraction) -> list[Annotation]:
         """The file's annotations, by whichever of MNE's three conventions gives their zero."""
-        part, date = self.parts[0], self.info["meas_date"]
+        part, date = self.parts[0], self.mne_info["meas_date"]
         self.annotations_block = next(iter(part.root.blocks(FIFF.FIFFB_MNE_ANNOTATIONS)), None)
         if not self.annotations_block:
             return []
         if fif_marks.has_extra_fields(self.annotations_block):
-            self.extras += ("the annotations' extra fields",)
+            self._extras += ("the annotations' extra fields",)
         clock = fif_marks.clock_of(self.annotations_block)
         if date is None:
             first_s = float(part.data.integer(FIFF.FIFF_FIRST_SAMPLE) / sfreq)
         elif clock is None:
             first_s = 0.0
         else:
-            first_s = float(self.first_sample / sfreq) + round(date.timestamp() - clock, 6)
+            first_s = float(self._first_sample / sfreq) + round(date.timestamp() - clock, 6)
         return list(fif_marks.read_marks(self.annotations_block, first_s, float(sfreq)))
 
     def _load_epochs(self, kinds: list[str]) -> Pages:
@@ -242,10 +242,10 @@ class FifRecording(MeasuredRecording):
             for part, n_trials in zip(self.parts, self.trials_per_part, strict=True)
             for page in self._trials(part.data, n_trials, len(kinds), length)
         ]
-        self.trial_shape = (len(found),)
-        gains = [stored["cal"] for stored in self.info["chs"]]
+        self._trial_shape = (len(found),)
+        gains = [stored["cal"] for stored in self.mne_info["chs"]]
         sfreq = self._describe(kinds, gains, len(found) * length, 0)
-        self.trial_start_s = float(first / sfreq)
+        self._trial_start_s = float(first / sfreq)
         zero = int(np.clip(-first, 0, length - 1))
         labels = enumerate(name for part in names for name in part)
         self._set_timeline(trial_name((n * length + zero) / sfreq, t) for n, t in labels)
@@ -253,7 +253,7 @@ class FifRecording(MeasuredRecording):
             "the trials' metadata": FIFF.FIFFB_MNE_METADATA,
             "the annotations that MNE keeps with epochs": FIFF.FIFFB_MNE_ANNOTATIONS,
         }
-        self.extras += tuple(t for t, kind in extras.items() if self.parts[0].data.blocks(kind))
+        self._extras += tuple(t for t, kind in extras.items() if self.parts[0].data.blocks(kind))
         return Pages(found, len(kinds), multiplexed=False)
 
     def _load_averages(self, kinds: list[str]) -> Pages:
@@ -265,11 +265,11 @@ class FifRecording(MeasuredRecording):
             found.append(Page(file, file.size, samples.shape[1], samples.dtype))
             file.write(file.size, samples)
         self.trial_lengths = [page.n_samples for page in found]
-        gains = [stored["cal"] * stored.get("scale", 1.0) for stored in self.info["chs"]]
+        gains = [stored["cal"] * stored.get("scale", 1.0) for stored in self.mne_info["chs"]]
         sfreq = self._describe(kinds, gains, sum(self.trial_lengths), 0)
         starts_s = [average.start_s(float(sfreq)) for average in averages]
         if len(set(zip(starts_s, self.trial_lengths, strict=True))) == 1:
-            self.trial_shape, self.trial_start_s = (len(found),), starts_s[0]
+            self._trial_shape, self._trial_start_s = (len(found),), starts_s[0]
         firsts = [0, *accumulate(self.trial_lengths)]
         zeros = np.clip(np.rint(-np.array(starts_s) * float(sfreq)), 0, np.diff(firsts) - 1)
         self._set_timeline(
@@ -277,9 +277,9 @@ class FifRecording(MeasuredRecording):
                 trial_name(float(first + zero) / sfreq, average.name)
                 for first, zero, average in zip(firsts, zeros, averages, strict=False)
             ),
-            [] if self.trial_shape else [Join(first / sfreq, TRIAL) for first in firsts[1:-1]],
+            [] if self._trial_shape else [Join(first / sfreq, TRIAL) for first in firsts[1:-1]],
         )
-        self.extras += ("the numbers of trials that were averaged",)
+        self._extras += ("the numbers of trials that were averaged",)
         if any(average.is_standard_error for average in averages):
             self.notices.warn(
                 "standard-error-filtered",
@@ -299,4 +299,4 @@ class FifRecording(MeasuredRecording):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    return FifRecording(path, name, options.scratch_folder)
+    return FifReader(path, name, options.scratch_folder).recording()

@@ -12,12 +12,12 @@ from mne.io.constants import FIFF
 
 from eegfilt.formats.fif.marks import narrow_channels
 from eegfilt.formats.fif.tags import Block, text_tag
-from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.model.recording import Recording
 
 
-def picked_info(source: MeasuredRecording) -> Any:
+def picked_info(source: Recording, whole: Any) -> Any:
     """A copy of the measurement info that is true of the source's channels, and of no others."""
-    info = source.info.copy()
+    info = whole.copy()
     # MNE's reader of CTF may leave None here, which its other functions do not take.
     dict.update(info, comps=info["comps"] or [])
     if source.is_whole:
@@ -29,13 +29,13 @@ def picked_info(source: MeasuredRecording) -> Any:
     return mne.pick_info(info, list(source.places))
 
 
-def left_out(source: MeasuredRecording, info: Any) -> list[str]:
+def left_out(whole: Any, info: Any) -> list[str]:
     """What `picked_info` could not keep."""
     titles = {"projs": "projectors", "comps": "compensation matrices"}
-    return [title for key, title in titles.items() if len(info[key]) < len(source.info[key] or ())]
+    return [title for key, title in titles.items() if len(info[key]) < len(whole[key] or ())]
 
 
-def narrow_epochs(root: Block, source: MeasuredRecording) -> None:
+def narrow_epochs(root: Block, source: Recording) -> None:
     """Take the other channels out of the epochs' thresholds and annotations, as MNE needs."""
     kinds = {channel.kind for channel in source.channels}
     for epochs in root.blocks(FIFF.FIFFB_MNE_EPOCHS):

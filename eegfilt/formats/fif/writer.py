@@ -16,10 +16,10 @@ from eegfilt import wording
 from eegfilt.errors import OutputError
 from eegfilt.formats.fif import header as fif_header
 from eegfilt.formats.fif import parts as fif_parts
-from eegfilt.formats.fif.reader import MOST_SAMPLES, FifRecording, Part
+from eegfilt.formats.fif.reader import MOST_SAMPLES, FifReader, Part
 from eegfilt.formats.fif.subset import narrow_epochs
 from eegfilt.formats.fif.tags import NUMBER_TYPES, Block, int_tag, write_tree
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.vendors.pages import Page, Pages, PageSink
 from eegfilt.formats.vendors.writer import (
     VendorWriter,
@@ -28,7 +28,7 @@ from eegfilt.formats.vendors.writer import (
     trial_start_s,
     with_large_codes,
 )
-from eegfilt.formats.via_mne.measurement import MeasuredRecording
+from eegfilt.formats.via_mne.measurement import MneReader
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Channel
 from eegfilt.system.staging import Staging
@@ -45,14 +45,16 @@ _AVERAGES_NAME = re.compile(r"[-_]ave(_[^_]*Hz)?\.fif(\.gz)?$", re.I)
 class FifWriter(VendorWriter):
     """Writes one FIF recording, in as many parts as it needs."""
 
-    _reader = FifRecording
+    _reader = FifReader
 
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
-        self._original = source if isinstance(source, FifRecording) else None
+        self._original = source.native_as(FifReader)
         if plan.channels[0].n_samples > MOST_SAMPLES:
             raise OutputError(f"FIF holds at most {MOST_SAMPLES:,} samples. Write HDF5 instead.")
-        is_double = (self._original and source.stored_dtype == np.float64) or with_large_codes(plan)
+        is_double = (
+            self._original and source.samples.stored_dtype == np.float64
+        ) or with_large_codes(plan)
         self._type = FIFF.FIFFT_DOUBLE if is_double else FIFF.FIFFT_FLOAT
         parts = self._parts()
         paths = self._paths(len(parts))
@@ -70,8 +72,8 @@ class FifWriter(VendorWriter):
         self._sink = PageSink(Pages(pages, len(plan.channels), multiplexed), scales)
         self._warn_of_losses()
 
-    def finish(self) -> None:
-        super().finish()
+    def finish(self, history: History) -> None:
+        super().finish(history)
         for plain, packed in self._to_pack:
             with (
                 plain.open("rb") as source,
@@ -86,9 +88,11 @@ class FifWriter(VendorWriter):
         Trials stay what they were in FIF, unless the output's name asks for another form.
         """
         plan, original, type, name = self.plan, self._original, self._type, self.plan.path.name
-        date = fif_header.meas_date_of(original.info["meas_date"] if original else self._start())
+        date = fif_header.meas_date_of(
+            original.mne_info["meas_date"] if original else self._start()
+        )
         roots = [self._updated(root) for root in self._roots(date)]
-        as_epochs = bool(plan.source.trial_shape and _EPOCHS_NAME.search(name))
+        as_epochs = bool(plan.source.info.trial_shape and _EPOCHS_NAME.search(name))
         as_averages = bool(_AVERAGES_NAME.search(name))
         if original and original.parts[0].holds_epochs:
             is_averaged = original.parts[0].holds_averages
@@ -118,7 +122,7 @@ class FifWriter(VendorWriter):
     def _roots(self, date: tuple[int, int] | None) -> list[Block]:
         """The source's own tags for each of its parts, or else a new header."""
         original = self._original
-        if original and original.is_whole:
+        if original and self.plan.source.is_whole:
             return [part.root for part in original.parts]
         header, lost = fif_header.new_header(self.plan, date, self._staging.scratch_folder())
         self._leave_out(lost)
@@ -126,12 +130,12 @@ class FifWriter(VendorWriter):
             return [header]
         roots = [fif_header.with_info_of(header, part.root) for part in original.parts]
         for root in roots:
-            narrow_epochs(root, original)
+            narrow_epochs(root, self.plan.source)
         return roots
 
-    def _copied_trials(self, original: FifRecording, roots: list[Block]) -> list[Part]:
+    def _copied_trials(self, original: FifReader, roots: list[Block]) -> list[Part]:
         plan = self.plan
-        if len(plan.timeline.annotations) > len(original.timeline.annotations):
+        if len(plan.timeline.annotations) > len(plan.source.info.timeline.annotations):
             self._lose(["annotations that are added to epochs or averages"])
         if original.parts[0].holds_averages:
             return [fif_parts.copied_averages_part(roots[0], original, plan, self._type)]
@@ -149,7 +153,7 @@ class FifWriter(VendorWriter):
         )
         names = set(fif_parts.trial_names(plan))
         marks = annotations_of(plan, keeps_trials=True)
-        if len(marks) > plan.source.n_trials or any(mark.text not in names for mark in marks):
+        if len(marks) > plan.source.info.n_trials or any(mark.text not in names for mark in marks):
             self._lose(["annotations or boundaries within averages"], "End the name in _raw.fif.")
 
     def _start(self) -> datetime | None:
@@ -195,7 +199,7 @@ class FifWriter(VendorWriter):
         if is_continuous != self._original.parts[0].holds_epochs:
             return channel.gain
         # Trials are stored without the channel's range, and continuous data with it.
-        span = float(self._original.info["chs"][self._original.places[index]]["range"]) or 1.0
+        span = float(self._original.mne_info["chs"][self.plan.source.places[index]]["range"]) or 1.0
         return channel.gain * span if is_continuous else channel.gain / span
 
     def _check_time_zero(self) -> None:
@@ -209,7 +213,7 @@ class FifWriter(VendorWriter):
             )
 
     def _warn_of_losses(self) -> None:
-        if not isinstance(self.plan.source, MeasuredRecording):
+        if not self.plan.source.native_as(MneReader):
             self._warn_of_assumed_unit("volts")
             self._lose(fif_header.losses(self.plan))
 

@@ -13,23 +13,25 @@ import numpy as np
 
 from eegfilt import wording
 from eegfilt.errors import Notices, OptionError
-from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import output_axes, whole_of
+from eegfilt.formats.arrays.grids import output_axes
 from eegfilt.formats.hdf5.contents import BANDS, Layout, Part
 from eegfilt.formats.hdf5.copy.edits import describing_edits
+from eegfilt.formats.hdf5.copy.nwb import session_entries
 from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Rebuild, properties_of
 from eegfilt.formats.hdf5.datasets import create_dataset, lossy_filters
-from eegfilt.formats.hdf5.entries import Entry, folded, matlab_class
+from eegfilt.formats.hdf5.entries import Entry, matlab_class
 from eegfilt.formats.hdf5.large_chunks import has_large_chunks
 from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.missing import LIMITS, MARKS
-from eegfilt.formats.hdf5.nodes import Node, identity, path_of
+from eegfilt.formats.hdf5.nodes import Node, identity, path_of, raw_path
 from eegfilt.formats.hdf5.output import FileProperties, OutputFile
-from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
+from eegfilt.formats.hdf5.reader import Hdf5Reader, Places
 from eegfilt.formats.hdf5.storage import InputFile
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.frozen import frozen
+from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Channel, by_grid
+from eegfilt.model.vocabulary import folded
 
 # Programs that open these would fail on any other layout.
 _PROMISING_SUFFIXES = {".nwb": "NWB", ".mat": "MATLAB"}
@@ -73,6 +75,18 @@ class Arrangement(ABC):
         """Whether the output holds this object of the original, with the same values."""
         return False
 
+    def restate(self, history: History, root: Node) -> None:
+        """Put another history in place of the one with which the file was laid out."""
+        if self.is_native:
+            root.attrs["methods"] = self._methods(history)
+
+    def _methods(self, history: History) -> str:
+        """The history, after what an input in eegfilt's layout says of runs that it leaves out."""
+        earlier, original = "", self._plan.source.native_as(Hdf5Reader)
+        if original and original.contents.layout is Layout.NATIVE:
+            earlier = history.not_retold(Entry(original.file.root, "methods").text())
+        return native.storable(f"{earlier}\n\n{history.text}".strip())
+
     @abstractmethod
     def _build(self, root: Node, output: OutputFile) -> list[list[bytes]]: ...
 
@@ -91,15 +105,18 @@ class OwnLayout(Arrangement):
 
     def _axes_of(self, group: list[int]) -> Axes:
         source = self._plan.source
-        length = self.channels[group[0]].n_samples // source.n_trials
+        length = self.channels[group[0]].n_samples // source.info.n_trials
         return Axes.with_time(
-            (*source.trial_shape, len(group), length), len(source.trial_shape) + 1
+            (*source.info.trial_shape, len(group), length), len(source.info.trial_shape) + 1
         )
 
     def _build(self, root: Node, output: OutputFile) -> list[list[bytes]]:
         names = native.dataset_names(len(self.targets))
         native.describe(
-            root, self._plan, [names[n] for n in self.places.owners], _methods_of(self._plan)
+            root,
+            self._plan,
+            [names[n] for n in self.places.owners],
+            self._methods(self._plan.history),
         )
         for number, (name, target) in enumerate(zip(names, self.targets, strict=True)):
             shape = target.axes.shape + self._band_axis
@@ -111,27 +128,37 @@ class OwnLayout(Arrangement):
 class InputLayout(Arrangement):
     """A copy of the input, with new samples."""
 
-    def __init__(self, plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> None:
+    def __init__(self, plan: OutputPlan, source: Hdf5Reader, notices: Notices) -> None:
         super().__init__(plan)
         self._source, self._notices = source, notices
         self.original, self.is_native = source.file, source.contents.layout is Layout.NATIVE
         self._edits = describing_edits(plan, source, notices)
         self.properties = properties_of(source.file)
-        self.places = source.places if plan.source is source else Places([0] * len(plan.channels))
+        self.places = source.places if plan.source.is_whole else Places([0] * len(plan.channels))
         self.channels = list(plan.channels)
         self.targets = [self._target(number) for number in range(len(source.contents.parts))]
 
     def keeps(self, node: Node) -> bool:
         return not self._edits.drops(node) and identity(node) not in self._edits.replaced
 
+    def restate(self, history: History, root: Node) -> None:
+        super().restate(history, root)
+        if self._source.contents.layout is Layout.NWB:
+            for entry, value in session_entries(replace(self._plan, history=history), self._source):
+                node = root[raw_path(entry.node)]
+                if entry.attribute:
+                    node.attrs[entry.attribute] = value
+                else:
+                    node[...] = value
+
     def _target(self, number: int) -> Target:
         plan, part = self._plan, self._source.contents.parts[number]
         members = self.places.members[number]
         axes = part.axes.with_trial_samples(
-            plan.channels[members[0]].n_samples // plan.source.n_trials
+            plan.channels[members[0]].n_samples // plan.source.info.n_trials
         ).with_channels(len(members))
-        cutoffs = [plan.cutoffs[index] for index in members if index in plan.cutoffs]
-        is_whole = plan.source is self._source and plan.sample_maps[members[0]].is_identity
+        cutoffs = [plan.cutoffs[index] for index in members if index in plan.changed]
+        is_whole = plan.source.is_whole and plan.sample_maps[members[0]].is_identity
         if is_whole and not cutoffs and not plan.n_bands:
             return Target(axes, None)
         stored = (
@@ -194,33 +221,33 @@ class InputLayout(Arrangement):
         rebuild.fill_replaced(self._plan.n_threads)
         if contents.layout is Layout.NATIVE:
             homes = [path_of(contents.parts[n].dataset).lstrip("/") for n in self.places.owners]
-            native.describe(root, self._plan, homes, _methods_of(self._plan))
+            native.describe(root, self._plan, homes, self._methods(self._plan.history))
         return [[rebuild.paths[identity(d)] for d in part.datasets] for part in contents.parts]
 
 
 def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
     """Keep the input's layout if the output is in its format and that can be done."""
-    source = whole_of(plan.source)
+    source = plan.source.native_as(Hdf5Reader)
     promised = (
         "MATLAB" if plan.format == "mat" else _PROMISING_SUFFIXES.get(plan.path.suffix.lower())
     )
-    if not isinstance(source, Hdf5Recording) or source.format != plan.format:
-        _check_is_not_promised(promised, source.name)
+    if source is None or source.info.format != plan.format:
+        _check_is_not_promised(promised, plan.source.name)
         return OwnLayout(plan)
-    is_renamed = Path(source.name).suffix.lower() != plan.path.suffix.lower()
+    is_renamed = Path(source.info.name).suffix.lower() != plan.path.suffix.lower()
     if is_renamed and _program_of(source) != promised:
-        _check_is_not_promised(promised, source.name)
+        _check_is_not_promised(promised, source.info.name)
     try:
         return InputLayout(plan, source, notices)
     except CannotKeepLayout as reason:
-        if source.contents.layout is Layout.NATIVE and not source.extras:
+        if source.contents.layout is Layout.NATIVE and not plan.source.info.extras:
             return OwnLayout(plan)
-        cause = f"The layout of {source.name} cannot be kept, because {reason}."
+        cause = f"The layout of {source.info.name} cannot be kept, because {reason}."
         if promised:
             raise OptionError(
                 f"{cause} End the output's name in .h5 to get eegfilt's own layout."
             ) from None
-        lost = wording.some([*source.extras, "its other attributes"])
+        lost = wording.some([*plan.source.info.extras, "its other attributes"])
         notices.warn("lost-in-conversion", f"{cause} The output has eegfilt's own, without {lost}.")
     return OwnLayout(plan)
 
@@ -233,15 +260,7 @@ def _check_is_not_promised(program: str | None, name: str) -> None:
         )
 
 
-def _methods_of(plan: OutputPlan) -> str:
-    """What earlier runs have done to the input, unless this run's paragraph tells it."""
-    source = whole_of(plan.source)
-    if isinstance(source, Hdf5Recording) and source.contents.layout is Layout.NATIVE:
-        return plan.not_retold(Entry(source.file.root, "methods").text())
-    return ""
-
-
-def _program_of(source: Hdf5Recording) -> str | None:
+def _program_of(source: Hdf5Reader) -> str | None:
     if source.file.bytes.read(0, 6) == b"MATLAB" or matlab_class(source.contents.parts[0].dataset):
         return "MATLAB"
     is_nwb = source.contents.layout is Layout.NWB or "nwb_version" in source.file.root.attrs

@@ -16,7 +16,7 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Floats
 from eegfilt.errors import Notices, OptionError, RecordingError
-from eegfilt.formats.arrays.axes import Axes, check_has_samples, check_is_axis, within_limits
+from eegfilt.formats.arrays.axes import check_has_samples, check_is_axis, within_limits
 from eegfilt.formats.arrays.grids import check_sample_type, default_name
 from eegfilt.formats.hdf5.entries import Entry
 from eegfilt.formats.hdf5.missing import MissingValues
@@ -26,10 +26,11 @@ from eegfilt.formats.matlab.mat73 import converted
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
+from eegfilt.model.axes import Axes
 from eegfilt.model.channel_types import classify, is_statement
 from eegfilt.model.recording import Channel, rate_of
 from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.timeline import Timeline
+from eegfilt.model.timeline import Source, Timeline
 
 # The attribute that marks a dataset whose last axis is one of bands.
 BANDS = "bands_hz"
@@ -59,6 +60,8 @@ class Part:
     unapplied: Sequence[Entry] = ()
     trials: Sequence[Node] = ()
     missing: MissingValues | None = None
+    rate_source: Source = Source.STATED
+    time_axis_source: Source = Source.STATED
 
     @property
     def datasets(self) -> Sequence[Node]:
@@ -84,7 +87,7 @@ class Contents:
     sources: Sequence[Node] = ()
     # One time per sample: a vector for all trials, or for each where the trials are datasets.
     time_vectors: Sequence[Node] = ()
-    # These are as on a Recording.
+    # These are as in an Info.
     trial_start_s: float = 0.0
     positions: Floats | None = None
     first_sample: int = 0
@@ -203,7 +206,7 @@ class Inquiry:
                 unit,
                 sfreq,
                 length,
-                kind_is_stated=is_statement(kind),
+                kind_source=Source.stated_if(is_statement(kind)),
             )
             for n, (name, unit, kind) in enumerate(rows)
         ]

@@ -20,10 +20,11 @@ from eegfilt.formats.hdf5.contents import Inquiry
 from eegfilt.formats.hdf5.datasets import create_dataset
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.hdf5.output import FileProperties, OutputFile
-from eegfilt.formats.hdf5.reader import Hdf5Recording, read_recording
+from eegfilt.formats.hdf5.reader import read_recording
 from eegfilt.formats.hdf5.storage import InputFile, LibraryGrid
 from eegfilt.formats.hdf5.writer import Hdf5Writer
-from eegfilt.formats.requests import OutputPlan, ReadOptions
+from eegfilt.formats.requests import History, OutputPlan, ReadOptions
+from eegfilt.model.recording import Recording
 from eegfilt.system.files import BinaryFile, nameless_file
 from eegfilt.system.staging import Staging
 
@@ -32,8 +33,6 @@ _LARGEST_OPAQUE_BYTES = 2**30
 
 class Container(InputFile, ABC):
     """A file in another format, open as its copy in HDF5."""
-
-    format: str
 
     def __init__(self, path: Path, name: str, scratch_folder: Path | None) -> None:
         self.name, self.scratch_folder, self.notices = name, scratch_folder, Notices()
@@ -89,10 +88,8 @@ def bytes_of(dataset: Node, dtype: np.dtype[Any]) -> Iterator[bytes]:
         yield grid[key].astype(dtype, copy=False).tobytes()
 
 
-def open_converted(container: Container, options: ReadOptions) -> Hdf5Recording:
-    recording = read_recording(container, container.inquiry(options))
-    recording.format = container.format
-    return recording
+def open_converted(container: Container, options: ReadOptions) -> Recording:
+    return read_recording(container, container.inquiry(options))
 
 
 class ConvertingWriter(Hdf5Writer, ABC):
@@ -109,8 +106,8 @@ class ConvertingWriter(Hdf5Writer, ABC):
     def export(self, root: Node, path: Path) -> None:
         """Write the output, given the finished HDF5 file."""
 
-    def finish(self) -> None:
-        super().finish()
+    def finish(self, history: History) -> None:
+        super().finish(history)
         with closing(super()._written_file()) as written:
             self.export(written.root, self._destination)
         self._file.resize(0)

@@ -147,11 +147,6 @@ def named_cells_of(cell: Node) -> list[Node]:
     return [store[name] if name else node for node, name in found]
 
 
-def folded(name: str) -> str:
-    """A name without case or punctuation, so that sample_rate and sampleRate are one."""
-    return re.sub(r"[\W_]", "", name.lower())
-
-
 def wall_clock(text: str) -> datetime | None:
     """An ISO 8601 time as the clock on the wall showed it, which is what other formats hold."""
     match = re.match(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d{1,6}))?", text.strip())

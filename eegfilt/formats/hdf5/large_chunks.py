@@ -10,10 +10,11 @@ import numpy as np
 from h5py import h5z
 
 from eegfilt.arrays import Array
-from eegfilt.formats.arrays.filegrid import FileGrid, Key, block_shape, cells, cells_within, within
+from eegfilt.formats.arrays.filegrid import FileGrid, block_shape, cells, cells_within, within
 from eegfilt.formats.arrays.grids import Grid
 from eegfilt.formats.arrays.inflating import inflated
 from eegfilt.formats.hdf5.nodes import Node, filters_of
+from eegfilt.model.axes import Key
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
 LARGEST_CHUNK_BYTES = 2**25

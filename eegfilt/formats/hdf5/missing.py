@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from eegfilt.arrays import Array, Floats
-from eegfilt.formats.arrays.filegrid import Key
 from eegfilt.formats.arrays.grids import Grid
 from eegfilt.formats.hdf5.entries import Entry
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.frozen import frozen
+from eegfilt.model.axes import Key
 
 MARKS = ("_FillValue", "missing_value")
 LIMITS = ("valid_min", "valid_max", "valid_range")

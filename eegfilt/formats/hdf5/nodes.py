@@ -10,6 +10,7 @@ import h5py
 from h5py import h5, h5g, h5i, h5l
 
 from eegfilt.frozen import frozen
+from eegfilt.model.code_pages import decoder_for
 
 # A group, a dataset or a named type.
 Node = Any
@@ -53,10 +54,8 @@ def name_of(node: Node) -> str:
 
 
 def decode(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    """A name as text, in whichever encoding it is stored."""
+    return raw.decode() if raw.isascii() else decoder_for([raw])(raw)
 
 
 def links(group: Node) -> list[Link]:

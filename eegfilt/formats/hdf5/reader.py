@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -10,14 +11,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError, on_failure
-from eegfilt.formats.arrays.axes import Axes
-from eegfilt.formats.arrays.grids import (
-    ArrayRecording,
-    BandOf,
-    Grid,
-    channels_stored_together,
-    read_rows,
-)
+from eegfilt.formats.arrays.grids import BandOf, Grid, channels_stored_together, read_rows
 from eegfilt.formats.arrays.trials import JoinedTrials
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.layouts import eeglab, fieldtrip, gtec, native, nwb, plain
@@ -26,7 +20,8 @@ from eegfilt.formats.hdf5.nodes import datasets_below, identity, path_of
 from eegfilt.formats.hdf5.storage import InputFile, damage_reported
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_CHANNELS
-from eegfilt.model.recording import Recording
+from eegfilt.model.axes import Axes
+from eegfilt.model.recording import Info, Reader, Recording
 
 
 class Places:
@@ -49,39 +44,23 @@ class Places:
             at += len(rows)
 
 
-class Hdf5Recording(ArrayRecording):
+class Hdf5Reader(Reader):
     """The recording in an HDF5 file. With `band`, it is that index of a last axis of bands."""
-
-    format = "hdf5"
 
     def __init__(
         self, file: InputFile, contents: Contents, notices: Notices, band: int | None = None
     ) -> None:
         parts = contents.parts
-        self.file, self.contents = file, contents
-        self.name, self.notices = file.name, notices
-        self.timeline, self.start = contents.timeline, contents.start
-        self.trial_start_s, self.positions = contents.trial_start_s, contents.positions
-        self.first_sample = contents.first_sample
-        self.mains_hz, self.chpi_hz = contents.mains_hz, contents.chpi_hz
+        self.file, self.contents, self.notices = file, contents, notices
         self.places = Places(
             contents.owners or [n for n, part in enumerate(parts) for _ in part.channels]
         )
-        remaining = [iter(part.channels) for part in parts]
-        self.channels = tuple(next(remaining[owner]) for owner in self.places.owners)
-        if len(self.channels) > MAX_CHANNELS:
-            raise RecordingError(
-                f"{self.name} is over the limit of {MAX_CHANNELS:,} channels. Choose fewer with "
-                "--dataset."
-            )
+        self.info = self._described()
         grids = [_grid(file, part) for part in parts]
         self._grids = grids if band is None else [BandOf(grid, band) for grid in grids]
         self.stored_dtype = np.result_type(*{grid.dtype for grid in grids}).newbyteorder("=")
-        self.trial_shape = parts[0].axes.trial_shape
         together = channels_stored_together(grids[0], parts[0].axes)
         self.interleaved = 2 * together > max(parts[0].axes.n_channels, 2)
-        is_array = len(parts) == 1 and contents.layout in (Layout.PLAIN, Layout.NATIVE)
-        self.axes = parts[0].axes if is_array else None
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         out = np.empty((len(channels), stop - start), self.stored_dtype)
@@ -92,13 +71,40 @@ class Hdf5Recording(ArrayRecording):
     def close(self) -> None:
         self.file.close()
 
+    def _described(self) -> Info:
+        contents, first = self.contents, self.contents.parts[0]
+        remaining = [iter(part.channels) for part in contents.parts]
+        channels = tuple(next(remaining[owner]) for owner in self.places.owners)
+        if len(channels) > MAX_CHANNELS:
+            raise RecordingError(
+                f"{self.file.name} is over the limit of {MAX_CHANNELS:,} channels. Choose fewer "
+                "with --dataset."
+            )
+        is_array = len(contents.parts) == 1 and contents.layout in (Layout.PLAIN, Layout.NATIVE)
+        return Info(
+            self.file.name,
+            self.file.format,
+            channels,
+            contents.timeline,
+            rate_source=first.rate_source,
+            axes=first.axes if is_array else None,
+            time_axis_source=first.time_axis_source,
+            start=contents.start,
+            first_sample=contents.first_sample,
+            mains_hz=contents.mains_hz,
+            chpi_hz=contents.chpi_hz,
+            trial_shape=first.axes.trial_shape,
+            trial_start_s=contents.trial_start_s,
+            positions=contents.positions,
+        )
+
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     file = InputFile(path, name, options.scratch_folder)
     return read_recording(file, Inquiry(file.root, name, options, Notices()))
 
 
-def read_recording(file: InputFile, inquiry: Inquiry) -> Hdf5Recording:
+def read_recording(file: InputFile, inquiry: Inquiry) -> Recording:
     """Read the file by the first layout that claims it. The file is closed if that fails."""
     with on_failure(file.close), damage_reported(file.name):
         contents = (
@@ -109,11 +115,11 @@ def read_recording(file: InputFile, inquiry: Inquiry) -> Hdf5Recording:
             or fieldtrip.read(inquiry)
             or plain.read(inquiry)
         )
-        recording = Hdf5Recording(file, contents, inquiry.notices)
-        recording.extras = _unread(inquiry, contents)
-    if inquiry.shows_reversed and recording.axes:
-        recording.axes = recording.axes.reversed() if len(recording.trial_shape) < 2 else None
-    return recording
+        reader = Hdf5Reader(file, contents, inquiry.notices)
+        info = replace(reader.info, extras=_unread(inquiry, contents))
+    if inquiry.shows_reversed and info.axes:
+        info = replace(info, axes=info.axes.reversed() if len(info.trial_shape) < 2 else None)
+    return replace(reader.recording(), info=info)
 
 
 def _grid(file: InputFile, part: Part) -> Grid:

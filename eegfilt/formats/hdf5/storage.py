@@ -14,11 +14,9 @@ from h5py import h5d, h5t, h5z
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError
-from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.filegrid import (
     MOST_UNITS,
     FileGrid,
-    Key,
     block_shape,
     blocks,
     cells_within,
@@ -29,6 +27,7 @@ from eegfilt.formats.arrays.scratch import ScratchCopy
 from eegfilt.formats.hdf5.large_chunks import LargeChunks, gzip_steps, has_large_chunks
 from eegfilt.formats.hdf5.nodes import Node, filters_of, path_of
 from eegfilt.formats.hdf5.output import Stream
+from eegfilt.model.axes import Axes, Key
 from eegfilt.system.files import BinaryFile, nameless_file
 
 # h5py turns the library's complaints into any of these.
@@ -55,6 +54,8 @@ def damage(name: str, error: BaseException) -> RecordingError:
 
 class InputFile:
     """An HDF5 file that is open for reading, given by its path or as a scratch file."""
+
+    format = "hdf5"
 
     def __init__(
         self, source: Path | BinaryFile, name: str, scratch_folder: Path | None = None

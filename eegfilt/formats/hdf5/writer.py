@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +25,9 @@ from eegfilt.formats.hdf5.datasets import fill
 from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.hdf5.output import OutputFile
-from eegfilt.formats.hdf5.reader import Hdf5Recording, Places
+from eegfilt.formats.hdf5.reader import Hdf5Reader, Places
 from eegfilt.formats.hdf5.storage import LIBRARY_ERRORS, InputFile, damage, damage_reported
-from eegfilt.formats.requests import OutputPlan, ReadOptions
+from eegfilt.formats.requests import History, OutputPlan, ReadOptions
 from eegfilt.formats.writer import Writer
 from eegfilt.model.recording import Channel, Recording, Sink, by_grid
 from eegfilt.system.files import BinaryFile
@@ -76,7 +77,7 @@ class Hdf5Writer(Writer):
         sinks = {n: GridSink(g, arrangement.targets[n].axes) for n, g in self._grids(band).items()}
         return self._rounding.around(PartsSink(sinks, arrangement.places, arrangement.channels))
 
-    def finish(self) -> None:
+    def finish(self, history: History) -> None:
         self._copy_as_stored()
         for number in self._waiting.keys() & self._direct.keys():
             stack, grid = self._waiting[number], self._direct[number]
@@ -85,6 +86,9 @@ class Hdf5Writer(Writer):
         if self._waiting.keys() - self._direct.keys():
             with self._input_blamed():
                 self._output.change(self._fill_chunks)
+        if history != self.plan.history:
+            with self._input_blamed():
+                self._output.change(partial(self.arrangement.restate, history))
         self._rounding.warn(self.notices)
 
     def read_back(self, band: int = 0) -> Recording:
@@ -93,11 +97,14 @@ class Hdf5Writer(Writer):
             datasets = [file.root[path] for path in self._paths[number]]
             channels = [arrangement.channels[index] for index in members]
             axes = arrangement.targets[number].axes
-            parts.append(Part(datasets[0], axes, channels, trials=datasets[1:] and datasets))
+            parts.append(
+                Part(datasets[0], axes, channels, trials=datasets if len(datasets) > 1 else ())
+            )
         inquiry = Inquiry(file.root, file.name, ReadOptions(), Notices())
         timeline = native.read_timeline(inquiry) if self.keeps_timeline else self.plan.timeline
         contents = Contents(Layout.PLAIN, parts, timeline, None, arrangement.places.owners)
-        return Hdf5Recording(file, contents, Notices(), band if self.plan.n_bands else None)
+        reader = Hdf5Reader(file, contents, Notices(), band if self.plan.n_bands else None)
+        return reader.recording()
 
     def close(self) -> None:
         self._opened.close()
@@ -132,7 +139,7 @@ class Hdf5Writer(Writer):
     def _is_copied_as_stored(self, index: int) -> bool:
         """Whether it is unfiltered and scaled, so that going through volts would round it."""
         old, new = self.plan.source.channels[index], self.arrangement.channels[index]
-        is_unchanged = old == new and index not in self.plan.cutoffs and not self.plan.n_bands
+        is_unchanged = old == new and index not in self.plan.changed and not self.plan.n_bands
         return is_unchanged and (old.gain, old.offset) != (1, 0)
 
     def _copy_as_stored(self) -> None:

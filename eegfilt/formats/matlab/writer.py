@@ -12,7 +12,6 @@ from typing import BinaryIO, NamedTuple
 import h5py
 
 from eegfilt.errors import OptionError, OutputError
-from eegfilt.formats.arrays.grids import whole_of
 from eegfilt.formats.hdf5.converted import ConvertingWriter, bytes_of
 from eegfilt.formats.hdf5.entries import named_cells_of
 from eegfilt.formats.hdf5.nodes import Node, path_of
@@ -87,7 +86,7 @@ class MatWriter(ConvertingWriter):
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
-    if whole_of(plan.source).format != MatFile.format:
+    if plan.source.info.format != MatFile.format:
         raise OptionError(
             f"The mat format is written only from a MAT-file before v7.3, which {plan.source.name} "
             "is not. Choose hdf5, which MATLAB reads too, or eeglab."

@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eegfilt.arrays import Array
 from eegfilt.errors import OptionError, RecordingError, on_failure
-from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.filegrid import PermutedGrid, square_blocks
-from eegfilt.formats.arrays.grids import (
-    Grid,
-    GridRecording,
-    check_sample_type,
-    plain_recording,
-)
+from eegfilt.formats.arrays.grids import Grid, GridSamples, check_sample_type, plain_recording
 from eegfilt.formats.arrays.scratch import ScratchCopy
 from eegfilt.formats.npy.header import parse_header
 from eegfilt.formats.requests import ReadOptions
-from eegfilt.model.recording import Recording
+from eegfilt.model.axes import Axes
+from eegfilt.model.recording import Reader, Recording
 from eegfilt.system.files import BinaryFile
 
 
-class NpyRecording(GridRecording):
+class NpyReader(Reader):
     """The array of an NPY file, read in blocks where it lies."""
-
-    format = "npy"
 
     def __init__(self, file: BinaryFile, options: ReadOptions) -> None:
         self._opened = ExitStack()
@@ -37,20 +33,23 @@ class NpyRecording(GridRecording):
         shape, self.fortran_order, dtype, offset = read_header(file)
         stored = stored_grid(file, offset, shape, dtype, self.fortran_order)
         plain = plain_recording(stored, shape, file.name, options)
-        super().__init__(plain.grid, plain.axes, plain.channels, file.name)
-        self.notices = plain.notices
+        self.info, self.notices = replace(plain.info, format="npy"), plain.notices
         if surplus := file.size - offset - math.prod(shape) * dtype.itemsize:
             self.notices.warn(
                 "trailing-bytes",
                 f"{file.name} has {surplus:,} bytes after its array of shape {shape}, perhaps "
                 "further arrays. They are left out, as np.load leaves them out.",
             )
-        self.grid = gathered(stored, self.axes, options.scratch_folder, self._opened)
-        self.interleaved = (
-            self.grid is stored
-            and self.axes.channel is not None
-            and (self.axes.interleaved != self.fortran_order)
-        )
+        axes = self.info.axes
+        assert axes is not None
+        grid = gathered(stored, axes, options.scratch_folder, self._opened)
+        self._samples = GridSamples(grid, axes)
+        self.stored_dtype = self._samples.stored_dtype
+        has_channels_in_file = grid is stored and axes.channel is not None
+        self.interleaved = has_channels_in_file and axes.interleaved != self.fortran_order
+
+    def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
+        return self._samples.read_stored(channels, start, stop)
 
     def close(self) -> None:
         self._opened.close()
@@ -61,7 +60,7 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
         raise OptionError(f"--dataset does not apply to {name}, an NPY file. Leave it out.")
     file = BinaryFile(path, name=name)
     with on_failure(file.close):
-        return NpyRecording(file, options)
+        return NpyReader(file, options).recording()
 
 
 def stored_grid(

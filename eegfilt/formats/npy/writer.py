@@ -6,29 +6,26 @@ import math
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from eegfilt import wording
 from eegfilt.formats.arrays.filegrid import BandStack, PermutedGrid, blocks, square_blocks
 from eegfilt.formats.arrays.grids import (
     BandOf,
-    GridRecording,
+    GridSamples,
     GridSink,
-    default_name,
+    array_info,
     output_axes,
-    whole_of,
 )
 from eegfilt.formats.arrays.rounding import RoundingWatch
 from eegfilt.formats.npy.header import header_bytes
 from eegfilt.formats.npy.reader import (
-    NpyRecording,
+    NpyReader,
     gathered,
     gathering_order,
     read_header,
     stored_grid,
 )
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.writer import Writer, check_one_rate
 from eegfilt.model.recording import Recording, Sink
-from eegfilt.model.timeline import TRIAL
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
 
@@ -43,8 +40,8 @@ class NpyWriter(Writer):
         self._rounding = RoundingWatch(plan)
         self._staging = staging
         dtype, n_bands = plan.float_dtype, plan.n_bands
-        source = whole_of(plan.source)
-        fortran = isinstance(source, NpyRecording) and source.fortran_order and not n_bands
+        original = plan.source.native_as(NpyReader)
+        fortran = bool(original and original.fortran_order and not n_bands)
         shape = self._axes.shape + ((n_bands,) if n_bands else ())
         header = header_bytes(shape, dtype, fortran)
         with ExitStack() as opened:
@@ -62,13 +59,12 @@ class NpyWriter(Writer):
                 scratch.resize(math.prod(shape) * dtype.itemsize)
                 self._waiting = PermutedGrid(scratch, 0, shape, dtype, order)
             self._opened = opened.pop_all()
-        self._say_what_is_lost()
 
     def sink(self, band: int = 0) -> Sink:
         grid = self._stack.bands[band] if self._stack else self._waiting or self._grid
         return self._rounding.around(GridSink(grid, self._axes))
 
-    def finish(self) -> None:
+    def finish(self, history: History) -> None:
         if self._stack:
             for key in blocks(self._stack.shape, self._grid.dtype.itemsize):
                 self._grid[key] = self._stack[key]
@@ -86,38 +82,12 @@ class NpyWriter(Writer):
             if self.plan.n_bands
             else gathered(whole, self._axes, self._staging.scratch_parent, self._opened)
         )
-        return GridRecording(grid, self._axes, channels, str(self.plan.path))
+        info = array_info(self._axes, channels, str(self.plan.path))
+        return Recording(info, GridSamples(grid, self._axes))
 
     def close(self) -> None:
         self._opened.close()
 
-    def _say_what_is_lost(self) -> None:
-        plan = self.plan
-        if isinstance(whole_of(plan.source), NpyRecording):
-            return
-        self.notices.note(
-            "not-in-header",
-            f"NPY holds only the samples, not {wording.series(_described(plan), 'or')}.",
-        )
-        self.note_numbering_and_mains("NPY")
-        if plan.timeline.annotations:
-            self.warn_of_loss("NPY", ["annotations"], "NPZ and HDF5 can.")
-
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return NpyWriter(plan, staging)
-
-
-def _described(plan: OutputPlan) -> list[str]:
-    """What the source says of its samples."""
-    timeline, channels = plan.timeline, plan.channels
-    has = {
-        "the sampling rate": True,
-        "channel names": any(c.name != default_name(n) for n, c in enumerate(channels)),
-        "units": any(channel.unit for channel in channels),
-        "channel types": any(channel.kind_is_stated for channel in channels),
-        "the earlier pass-band": bool(plan.with_earlier_band),
-        "the start time": plan.start is not None,
-        "boundaries": any(join.cause != TRIAL for join in timeline.joins),
-    }
-    return [what for what, present in has.items() if present]

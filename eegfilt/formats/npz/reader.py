@@ -15,17 +15,17 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError, cause_of
+from eegfilt.formats.arrays.clock import study_stamps
 from eegfilt.formats.arrays.filegrid import FileGrid, PermutedGrid, square_blocks
 from eegfilt.formats.hdf5.converted import Container, add_opaque, open_converted
-from eegfilt.formats.hdf5.entries import folded
 from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.layouts.candidates import suggests_recording
-from eegfilt.formats.hdf5.layouts.descriptions import DESCRIPTION
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.npy.header import parse_header
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.model.recording import Recording
+from eegfilt.model.vocabulary import DESCRIPTION, folded
 from eegfilt.system.files import CHUNK_BYTES, nameless_file
 
 SUFFIX = ".npy"
@@ -113,8 +113,10 @@ class NpzFile(Container):
         samples = max(self.members.values(), key=lambda member: member.n_bytes)
         if dates.shape != (max(samples.shape, default=0),) or dates.n_bytes > MAX_TEXT_FILE_BYTES:
             return False
-        steps = np.diff(self._loaded(dates).astype("datetime64[ms]").astype(np.int64))
-        return bool(len(steps) and np.median(steps) < 100 and abs(steps).max() > 500)
+        loaded = self._loaded(dates).astype("datetime64[us]").astype(np.int64)
+        times = (loaded - loaded[:1]).astype(np.float64)
+        summary = study_stamps(lambda start, stop: times[start:stop], len(times))
+        return bool(summary and summary.breaks)
 
     def _copy_numbers(self, member: Member, grid: FileGrid) -> None:
         shape, pieces = member.shape, self.pieces(member.info, member.offset)

@@ -1,17 +1,14 @@
-"""The cells of one line: splitting, quoting, and telling numbers from words."""
+"""What the cells of a table of samples hold, and how numbers and text are written into them."""
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Callable, Sequence
-from itertools import islice
 
 from eegfilt.arrays import Floats
+from eegfilt.model.vocabulary import is_infinite, is_no_number
 from eegfilt.textfiles.numerals import SPREADSHEET_ERROR, is_number
 
-# As a separator it stands for any run of blanks.
-BLANKS = " "
 # Parts the texts of events that share a row.
 BETWEEN_EVENTS = " | "
 # Significant digits. A 24-bit sample has 8, and 15 give back any number that was typed.
@@ -19,10 +16,8 @@ FILTERED_DIGITS, COPIED_DIGITS = 12, 15
 # How many cells are turned into text at a time.
 CELLS_AT_ONCE = 2**17
 # Gives some channels of the output from one sample up to another.
-Samples = Callable[[Sequence[int], int, int], Floats]
+ReadOutput = Callable[[Sequence[int], int, int], Floats]
 
-_MISSING = re.compile(r"|[+-]?nan|n/?a|<na>|null|none", re.IGNORECASE)
-_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _MONTH = "(jan|feb|mar|march|apr|may|jun|jul|aug|sept?|oct|nov|dec)"
 # What a spreadsheet turns into a date, a time or a number that is spelled otherwise.
@@ -30,50 +25,6 @@ _CONVERTED = re.compile(
     rf"\d{{1,4}}([-/:]\d{{1,4}}){{1,2}}|{_MONTH}[- ]?\d{{1,4}}|\d\d?[- ]?{_MONTH}|0\d+|\d+e\d+",
     re.IGNORECASE,
 )
-
-
-def split(line: str, separator: str) -> list[str]:
-    """A line's cells with their quotes and blanks. Raises csv.Error if a quote is left open."""
-    plain = line.split(None if separator == BLANKS else separator)
-    if '"' not in line:
-        return plain
-    text = line.replace("\t", " ").strip() if separator == BLANKS else line
-    # A quote that is left open takes in the second line, which leaves only one row.
-    rows = csv.reader(
-        [text.replace("\0", "") + "\n", ""], delimiter=separator, skipinitialspace=True
-    )
-    cells, *closed = rows
-    if not closed:
-        raise csv.Error
-    if separator == BLANKS:
-        return plain if len(plain) == len(cells) else [quoted(cell, BLANKS) for cell in cells]
-    if len(plain) == len(cells):
-        return plain
-    pieces = iter(plain)
-    return [separator.join(islice(pieces, cell.count(separator) + 1)) for cell in cells]
-
-
-def split_leniently(line: str, separator: str) -> list[str]:
-    """A line's cells, where a quote that is left open is an ordinary character."""
-    try:
-        return split(line, separator)
-    except csv.Error:
-        return line.split(separator)
-
-
-def bare(cell: str) -> str:
-    """A cell without the blanks and quotes around it."""
-    cell = cell.strip().strip("\0\ufeff")
-    if len(cell) > 1 and cell[0] == cell[-1] == '"':
-        return cell[1:-1].replace('""', '"').strip()
-    return cell
-
-
-def quoted(text: str, separator: str) -> str:
-    """Text as one cell, whichever separator a spreadsheet expects."""
-    if re.search(r'[",;\t\r\n]', text) or separator in text or (separator == BLANKS and not text):
-        return '"' + text.replace('"', '""') + '"'
-    return text
 
 
 def without_formula(text: str) -> str:
@@ -92,17 +43,9 @@ def from_text(text: str) -> str:
     return text[1:] if is_guarded else text
 
 
-def is_missing(text: str) -> bool:
-    return bool(_MISSING.fullmatch(text))
-
-
-def is_infinite(text: str) -> bool:
-    return bool(_INFINITE.fullmatch(text))
-
-
 def is_value(text: str) -> bool:
     """Whether it is a number, or a word that stands in for one."""
-    return bool(text) and (is_number(text) or is_missing(text) or is_infinite(text))
+    return bool(text) and (is_number(text) or is_no_number(text) or is_infinite(text))
 
 
 def is_comment(line: str) -> bool:
@@ -117,7 +60,7 @@ def is_blank(line: str) -> bool:
 
 def is_filler(text: str) -> bool:
     """Whether it stands for "no event" in a column of markers."""
-    return text in ("0", "0.0", "-") or is_missing(text)
+    return text in ("0", "0.0", "-") or is_no_number(text)
 
 
 def numbers_as_cells(values: Floats, digits: int, form: str = "{}", mark: str = ".") -> list[str]:

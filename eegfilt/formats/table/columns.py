@@ -12,9 +12,19 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.formats.table import times
-from eegfilt.formats.table.cells import from_text, is_missing, is_value
+from eegfilt.formats.table.cells import from_text, is_value
 from eegfilt.formats.table.layout import Layout
+from eegfilt.job.codes import are_codes
 from eegfilt.model import channel_types, units
+from eegfilt.model.timeline import Source
+from eegfilt.model.vocabulary import (
+    is_no_number,
+    is_time_name,
+    mentions_time,
+    seconds_in,
+    unit_in_name,
+    words_of,
+)
 
 _COUNTER_NAME = re.compile(
     r"(eeg )?((sample|packet|package|frame|row) ?)?(index|idx|counter|count|cnt|number|num|nr|no)"
@@ -27,8 +37,6 @@ _MARKER_NAME = re.compile(
     r"|(subject|participant|session|run|block)( ?id)?|target"
 )
 _UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
-# Codes change on less than this share of the rows.
-CODES_CHANGE_BELOW = 0.3
 # The most rows that share one time.
 _LONGEST_PACKET = 150
 _NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
@@ -55,6 +63,7 @@ class Column:
     role: Role
     # Its channel's type, where the maker's layout or the values tell more than the name.
     kind: str | None = None
+    unit_source: Source = Source.STATED
     # Its times are dates or times of day.
     is_clock: bool = False
     # Its first time, and how far its times advance in a row near the start.
@@ -78,14 +87,14 @@ class Column:
     @property
     def is_named_as_signal(self) -> bool:
         kind = self.kind or self.kind_by_name
-        is_numbered = _NUMBERED.fullmatch(times.words_of(self.name))
+        is_numbered = _NUMBERED.fullmatch(words_of(self.name))
         in_volts = units.in_si(self.unit)
         return bool(kind in channel_types.BRAIN_TYPES or is_numbered or in_volts)
 
     @property
     def is_named_as_marker(self) -> bool:
         is_trigger = self.kind_by_name == channel_types.TRIGGER
-        return is_trigger or bool(_MARKER_NAME.fullmatch(times.words_of(self.name)))
+        return is_trigger or bool(_MARKER_NAME.fullmatch(words_of(self.name)))
 
 
 def find_columns(layout: Layout, names: list[str], unit_cells: list[str]) -> list[Column]:
@@ -102,7 +111,7 @@ def names_the_channels(column: Column, layout: Layout) -> bool:
     """Whether it tells, row by row, whose value the row holds, as in a table in long form."""
     cells = [row[column.index] for row in layout.first_rows]
     is_named_so = re.fullmatch(
-        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?", times.words_of(column.name)
+        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?", words_of(column.name)
     )
     takes_turns = sum(map(operator.ne, cells, cells[1:])) > 0.9 * len(cells)
     return (
@@ -113,15 +122,15 @@ def names_the_channels(column: Column, layout: Layout) -> bool:
 def numbers_recordings(column: Column) -> bool:
     """Whether its name says that it tells which trial, session or person a row belongs to."""
     pattern = r"(trial|epoch|subject|participant|session|run)( ?(id|number))?"
-    return bool(re.fullmatch(pattern, times.words_of(column.name)))
+    return bool(re.fullmatch(pattern, words_of(column.name)))
 
 
 def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     found = _UNIT_AFTER_NAME.fullmatch(name[:200])
     stated = (found[2] or found[3]) if found else ""
-    if found and (units.in_si(stated) or times.seconds_in(stated)):
+    if found and (units.in_si(stated) or seconds_in(stated)):
         return found[1], stated
-    return name, unit.strip("()[] ") or times.unit_in_name(name)
+    return name, unit.strip("()[] ") or unit_in_name(name)
 
 
 def _judge(column: Column, filled: list[str], layout: Layout) -> None:
@@ -130,7 +139,7 @@ def _judge(column: Column, filled: list[str], layout: Layout) -> None:
     is_dense = 2 * len(filled) > len(layout.first_rows)
     # T may as well be a temperature or an electrode.
     rises = len(numbers) < 2 or np.mean(np.diff(numbers) >= 0) > 0.7
-    is_time = times.is_time_name(column.name) and (rises or len(column.name) > 2)
+    is_time = is_time_name(column.name) and (rises or len(column.name) > 2)
     if is_dense and 2 * sum(map(times.is_clock, filled[:20])) > len(filled[:20]):
         column.role, column.is_clock = Role.TIME, True
         numbers = times.clock_seconds(filled)
@@ -163,7 +172,7 @@ def _numbers(cells: list[str], layout: Layout) -> Floats:
     numbers = []
     for cell in cells:
         with suppress(ValueError):
-            if not is_missing(cell):
+            if not is_no_number(cell):
                 numbers.append(layout.numerals.value(cell))
     return np.clip(numbers, -1e300, 1e300)
 
@@ -171,17 +180,17 @@ def _numbers(cells: list[str], layout: Layout) -> Floats:
 def _role_of_numbers(column: Column, numbers: Floats, layout: Layout) -> Role:
     steps, is_whole = np.diff(numbers), bool((numbers == np.round(numbers)).all())
     rises = len(steps) < 8 or np.mean(steps >= 0) > 0.9
-    if is_whole and rises and _COUNTER_NAME.fullmatch(times.words_of(column.name)):
+    if is_whole and rises and _COUNTER_NAME.fullmatch(words_of(column.name)):
         return Role.COUNTER
     # A numbered name, as pandas and R give to an array's columns, says nothing.
-    is_numbered = _NUMBERED.fullmatch(times.words_of(column.name))
+    is_numbered = _NUMBERED.fullmatch(words_of(column.name))
     if (column.is_named_as_signal and not is_numbered) or len(steps) < 8 or layout.width == 1:
         return Role.SIGNAL
     if role := _role_of_rising(column, numbers, is_whole, layout):
         return role
     is_untyped = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
     may_be_codes = column.is_anonymous or is_untyped
-    return Role.OPEN if is_whole and may_be_codes and _are_codes(numbers) else Role.SIGNAL
+    return Role.OPEN if is_whole and may_be_codes and are_codes(numbers) else Role.SIGNAL
 
 
 def _role_of_rising(column: Column, numbers: Floats, is_whole: bool, layout: Layout) -> Role | None:
@@ -194,7 +203,7 @@ def _role_of_rising(column: Column, numbers: Floats, is_whole: bool, layout: Lay
     only_rises = steps.min() >= 0 < steps.max()
     is_row_label = only_rises and not column.name and column.index == 0 and any(layout.names)
     # Even labels may be milliseconds, unless another column has the times.
-    may_be_times = is_even and not any(map(times.is_time_name, layout.names))
+    may_be_times = is_even and not any(map(is_time_name, layout.names))
     if (
         is_whole
         and not is_unix
@@ -205,16 +214,6 @@ def _role_of_rising(column: Column, numbers: Floats, is_whole: bool, layout: Lay
     is_time = (
         (is_even and column.index in (0, layout.width - 1))
         or (is_unix and np.mean(steps >= 0) > 0.9 and numbers[-1] > numbers[0])
-        or (keeps_rising and times.mentions_time(column.name))
+        or (keeps_rising and mentions_time(column.name))
     )
     return Role.TIME if is_time else None
-
-
-def _are_codes(numbers: Floats) -> bool:
-    """Whether whole numbers seldom change, or change now and then as no signal does."""
-    steps, counts = np.diff(numbers), np.unique(numbers, return_counts=True)[1]
-    if (share := np.mean(steps != 0)) < 0.1:
-        return True
-    rests_or_counts = counts.max() > 0.4 * len(numbers) or np.mean(steps < 0) < 0.01
-    leaps = len(counts) <= 32 and np.median(abs(steps[steps != 0])) > 1
-    return bool(share < CODES_CHANGE_BELOW and (rests_or_counts or leaps))

@@ -17,7 +17,7 @@ _BYTE = 256
 
 
 @frozen
-class Count:
+class CounterSummary:
     """A counter, summed up."""
 
     # How far it advances in a row, on average.
@@ -30,7 +30,7 @@ class Count:
     skips_often: bool
 
 
-def study_counter(counts: Series, length: int) -> Count | None:
+def study_counter(counts: Series, length: int) -> CounterSummary | None:
     """Sum up a counter. None if the column does not count evenly."""
     stretches = [stretch[np.isfinite(stretch)] for stretch in probes(counts, length)]
     steps = np.concatenate([np.diff(stretch) for stretch in stretches])
@@ -59,7 +59,7 @@ def study_counter(counts: Series, length: int) -> Count | None:
         if len(breaks) > _MOST_BREAKS:
             return None
     # Steps of 2 and 3, and never of 1, come only from resampling.
-    return Count(step, modulus, breaks, skips_often=len(own) > 1 and own.min() == 1)
+    return CounterSummary(step, modulus, breaks, skips_often=len(own) > 1 and own.min() == 1)
 
 
 def _habitual_leaps(stretches: list[Floats], own_steps: Floats) -> set[tuple[float, float]]:

@@ -13,10 +13,11 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.formats.table import cells, times
 from eegfilt.formats.table.columns import Column, Role
-from eegfilt.formats.table.reader import TableRecording
+from eegfilt.formats.table.reader import TableReader
 from eegfilt.formats.table.rows import Rows
 from eegfilt.frozen import frozen
 from eegfilt.model.sample_map import SampleMap
+from eegfilt.textfiles.tokeniser import bare, quoted
 
 
 @frozen
@@ -42,7 +43,7 @@ class Stretch:
 Follower = Callable[[Stretch], list[str]]
 
 
-def follower_of(column: Column, source: TableRecording, sample_map: SampleMap) -> Follower:
+def follower_of(column: Column, source: TableReader, sample_map: SampleMap) -> Follower:
     """What gives the column's cells for each stretch, in their order."""
     if column.role is Role.TIME:
         return partial(_times, column, source)
@@ -51,14 +52,14 @@ def follower_of(column: Column, source: TableRecording, sample_map: SampleMap) -
     return _Texts(column, source, sample_map)
 
 
-def _times(column: Column, source: TableRecording, stretch: Stretch) -> list[str]:
+def _times(column: Column, source: TableReader, stretch: Stretch) -> list[str]:
     """The cells of a time column, interpolated between rows but never across a break."""
     held = stretch.held_cells(column)
     if not stretch.beyond.any():
         return held
     rows, table = stretch.rows, source.table
     if column.is_clock:
-        stamps = times.clock_seconds(list(map(cells.bare, rows.column(column.index))))
+        stamps = times.clock_seconds(list(map(bare, rows.column(column.index))))
     else:
         stamps = table.numbers(rows, [column])[:, 0]
     steps = np.diff(stamps, append=np.nan)
@@ -71,7 +72,7 @@ def _times(column: Column, source: TableRecording, stretch: Stretch) -> list[str
     decimals = 6 - math.floor(math.log10(column.step or 1.0))
     mark = table.layout.numerals.mark or "."
     for place in np.flatnonzero((later != 0) & np.isfinite(stamps[stretch.held])).tolist():
-        text = cells.bare(held[place])
+        text = bare(held[place])
         if column.is_clock:
             new = times.later_clock(text, later[place])
         else:
@@ -85,7 +86,7 @@ def _times(column: Column, source: TableRecording, stretch: Stretch) -> list[str
 class _Readings:
     """A column that is filled on some rows only. Each output row takes the newest reading."""
 
-    def __init__(self, column: Column, source: TableRecording) -> None:
+    def __init__(self, column: Column, source: TableReader) -> None:
         tally = source.scan.tallies.get(column.index)
         self._column, self._is_full = column, bool(tally and tally.n_filled == source.length)
         self._last_row, self._waiting = -1, ""
@@ -96,22 +97,22 @@ class _Readings:
         written, found = stretch.rows.column(self._column.index), []
         for place in stretch.held.tolist():
             passed = written[max(self._last_row + 1 - stretch.start, 0) : place + 1]
-            found.append(next(filter(cells.bare, reversed(passed)), self._waiting))
+            found.append(next(filter(bare, reversed(passed)), self._waiting))
             self._last_row, self._waiting = stretch.start + place, ""
         if stretch.is_last:
             rest = written[max(self._last_row + 1 - stretch.start, 0) :]
-            self._waiting = next(filter(cells.bare, reversed(rest)), self._waiting)
+            self._waiting = next(filter(bare, reversed(rest)), self._waiting)
         return found
 
 
 class _Texts:
     """A column of text. What lasts is held; an event is put on the first row not before it."""
 
-    def __init__(self, column: Column, source: TableRecording, sample_map: SampleMap) -> None:
+    def __init__(self, column: Column, source: TableReader, sample_map: SampleMap) -> None:
         self._column, self._separator = column, source.table.layout.separator
         runs = [*(source.scan.tallies[column.index].runs or ()), (source.length, "")]
         fillers = [text for _, text in runs[:-1] if cells.is_filler(text)]
-        self._filler = cells.quoted(fillers[0] if fillers else "", self._separator)
+        self._filler = quoted(fillers[0] if fillers else "", self._separator)
         outputs = sample_map.outputs_before(np.array([start for start, _ in runs])).tolist()
         self._events: dict[int, list[str]] = defaultdict(list)
         self._event_rows = set()
@@ -128,7 +129,7 @@ class _Texts:
             if row in self._event_rows:
                 found[place] = self._filler
             if events := self._events.get(stretch.first_output + place):
-                lasting = cells.bare(found[place])
+                lasting = bare(found[place])
                 texts = events if cells.is_filler(lasting) else [*events, lasting]
-                found[place] = cells.quoted(cells.BETWEEN_EVENTS.join(texts), self._separator)
+                found[place] = quoted(cells.BETWEEN_EVENTS.join(texts), self._separator)
         return found

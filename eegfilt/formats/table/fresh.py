@@ -15,11 +15,10 @@ from eegfilt.formats.table import cells
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
 from eegfilt.formats.table.rows import Table
-from eegfilt.formats.writer import with_lost_types
-from eegfilt.model.channel_types import classify
 from eegfilt.model.timeline import nearest_sample
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.numerals import Numerals
+from eegfilt.textfiles.tokeniser import quoted
 
 
 class FreshTable:
@@ -32,7 +31,7 @@ class FreshTable:
         self._plan, self._separator = plan, "\t" if plan.format == "tsv" else ","
         self.computed_channels: Sequence[int] = range(len(plan.channels))
         self._sfreq, self._length = plan.channels[0].grid
-        self._has_trials = bool(plan.source.trial_shape)
+        self._has_trials = bool(plan.source.info.trial_shape)
         self._marks = self._marks_by_row()
         names = ["time", *(channel.name for channel in plan.channels)]
         if self._has_trials:
@@ -42,26 +41,7 @@ class FreshTable:
         self._header = self._separator.join(map(self._as_cell, names))
         self._width = len(names)
 
-    def losses(self) -> tuple[list[str], str]:
-        """What the recording has and the table has not, and what to do about it."""
-        plan, annotations = self._plan, self._plan.timeline.annotations
-        units = sorted({channel.unit for channel in plan.channels if channel.unit})
-        by_name = [classify(channel.name, "") for channel in plan.channels]
-        has = {
-            f"units ({', '.join(units[:8])})": bool(units),
-            "channel types": bool(with_lost_types(plan.channels, by_name)),
-            "the earlier pass-band": bool(plan.with_earlier_band),
-            "the start time": plan.start is not None,
-            "the annotations' durations": any(a.duration_s for a in annotations),
-            "the annotations' channels": any(a.channels for a in annotations),
-            "annotations outside the samples": any(
-                not 0 <= self._row_of(a.onset_s, a.precision_s) <= self._length for a in annotations
-            ),
-        }
-        lost = [what for what, present in has.items() if present]
-        return lost, "The numbers are in the input's units. HDF5 keeps all."
-
-    def write(self, path: Path, samples: cells.Samples) -> None:
+    def write(self, path: Path, samples: cells.ReadOutput) -> None:
         most = max(cells.CELLS_AT_ONCE // self._width, 64)
         with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             # Without the mark, Excel reads what is not ASCII in the local code page.
@@ -81,14 +61,14 @@ class FreshTable:
         table = Table(LongText(path, str(self._plan.path)), layout, columns)
         return table, columns[1 : len(self._plan.channels) + 1]
 
-    def _columns(self, samples: cells.Samples, start: int, stop: int) -> list[list[str]]:
+    def _columns(self, samples: cells.ReadOutput, start: int, stop: int) -> list[list[str]]:
         rows = np.arange(start, stop)
-        trial, within = np.divmod(rows, self._length // self._plan.source.n_trials)
+        trial, within = np.divmod(rows, self._length // self._plan.source.info.n_trials)
         times = within / self._sfreq if self._has_trials else self._onsets(rows)
         decimals = max(math.ceil(math.log10(self._sfreq)), 0) + 6
         columns = [cells.numbers_as_cells(times.round(decimals), cells.COPIED_DIGITS)]
         for index, row in enumerate(samples(self.computed_channels, start, stop)):
-            digits = cells.FILTERED_DIGITS if index in self._plan.cutoffs else cells.COPIED_DIGITS
+            digits = cells.FILTERED_DIGITS if index in self._plan.changed else cells.COPIED_DIGITS
             columns.append(cells.numbers_as_cells(row, digits))
         if self._has_trials:
             columns.append(list(map(str, trial.tolist())))
@@ -120,4 +100,4 @@ class FreshTable:
         return nearest_sample(self._plan.timeline.position(onset_s), self._sfreq, precision_s)
 
     def _as_cell(self, text: str) -> str:
-        return cells.quoted(cells.as_text(" ".join(text.splitlines())), self._separator)
+        return quoted(cells.as_text(" ".join(text.splitlines())), self._separator)

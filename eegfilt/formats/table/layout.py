@@ -8,21 +8,22 @@ from contextlib import closing
 from itertools import chain, islice
 
 from eegfilt.errors import RecordingError
-from eegfilt.formats.table.cells import (
-    BLANKS,
-    bare,
-    is_blank,
-    is_comment,
-    is_value,
-    split_leniently,
-)
-from eegfilt.formats.table.times import is_clock, is_time_name, seconds_in
+from eegfilt.formats.table.cells import is_blank, is_comment, is_value
+from eegfilt.formats.table.times import is_clock
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_TABLE_COLUMNS
 from eegfilt.model import units
+from eegfilt.model.vocabulary import is_time_name, seconds_in
 from eegfilt.textfiles.lines import LongText
-from eegfilt.textfiles.numerals import Numerals, is_number
-from eegfilt.textfiles.tables import DECLARED_SEPARATOR, SEPARATORS
+from eegfilt.textfiles.numerals import Numerals, is_not_two_integers, is_number
+from eegfilt.textfiles.tokeniser import (
+    BLANKS,
+    DECLARED_SEPARATOR,
+    SEPARATORS,
+    bare,
+    names_between_blanks,
+    split_leniently,
+)
 
 _HEAD_LINES, _HEAD_BLOCKS = 2000, 3
 _JUDGED_LINES, _JUDGED_CELLS = 25, 20_000
@@ -107,8 +108,7 @@ def header_cells(line: str, separator: str) -> list[str]:
     """The bare cells of a line of names, which may be written as a comment."""
     line = re.sub(r"^\s*(#(?![,;\t])|%) ?", "", line)
     if separator == BLANKS and '"' not in line:
-        # A unit in brackets belongs to the name before it.
-        return re.split(r"\s+(?![\s(\[])", line.strip())
+        return names_between_blanks(line)
     return _cells(line, separator)
 
 
@@ -164,7 +164,7 @@ def _comma_or_none(text: LongText, first: str, last: list[str], at: int) -> str:
     """The separator of rows like 12,5, which are one number or two. A semicolon means none."""
     if not is_number(first.strip()):
         return "," if "," in first else ";"
-    if any(re.search(r"^[−-]0,|,0[0-9]|[eE]|^[^,]*$", line) for line in last):
+    if any(is_not_two_integers(line) for line in last):
         return ";"
     if any(",-" in line for line in last):
         return ","

@@ -12,6 +12,7 @@ from eegfilt.formats.table.layout import Layout
 from eegfilt.formats.table.times import epoch_unit_s
 from eegfilt.frozen import frozen
 from eegfilt.model.channel_types import classify
+from eegfilt.model.timeline import Source
 
 # The group `hz` is what changes when the samples are decimated or resampled.
 STATED_RATE = re.compile(
@@ -72,7 +73,9 @@ def rate_in(found: re.Match[str]) -> float:
 
 
 def _as_eeg(column: Column) -> None:
-    column.role, column.kind, column.unit = Role.SIGNAL, "eeg", column.unit or _MICROVOLTS
+    column.role, column.kind = Role.SIGNAL, "eeg"
+    if not column.unit:
+        column.unit, column.unit_source = _MICROVOLTS, Source.INFERRED
 
 
 def _as_other(column: Column) -> None:

@@ -16,6 +16,7 @@ from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, OptionError, RecordingError, on_failure
 from eegfilt.formats.arrays.grids import default_name
+from eegfilt.formats.arrays.policy import Breaks, Clock, ClockEvidence, Stamps, settle_clock
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.table import cells, makers, times, timing
 from eegfilt.formats.table.columns import (
@@ -31,16 +32,17 @@ from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan
 from eegfilt.model import channel_types
 from eegfilt.model.code_pages import decoder_for
-from eegfilt.model.recording import Channel, Recording, rate_of
-from eegfilt.model.timeline import TRIAL, Annotation
+from eegfilt.model.recording import Channel, Info, Reader, Recording
+from eegfilt.model.timeline import TRIAL, Annotation, Source
 from eegfilt.textfiles.lines import LongText
+from eegfilt.textfiles.tokeniser import bare, split_leniently
 
 _KINDS = {Role.TIME: "time", Role.COUNTER: "counter", Role.MARKER: channel_types.TRIGGER}
 # No table states these, so an output that keeps them from being filtered has lost nothing.
 _JUDGED_KINDS = ("counter", "misc")
 
 
-class TableRecording(Recording):
+class TableReader(Reader):
     """A table that has been read through once. Its numeric columns are the channels."""
 
     interleaved = True
@@ -51,11 +53,10 @@ class TableRecording(Recording):
         self.table, maker = _open_table(LongText(path, name), self.notices)
         self.suffix = Path(name.lower().removesuffix(".gz")).suffix
         has_tabs = self.table.layout.separator == "\t" and self.suffix != ".csv"
-        self.format = "tsv" if has_tabs else "csv"
         self.scan = Scan(self.table, options.scratch_folder, held)
         self.length = self.scan.samples.length
         self._check_shape(options.time_axis)
-        evidence = timing.gather(self.table, self.scan, maker, options.sfreq)
+        evidence = timing.gather(self.table, self.scan, maker, options.sfreq, self.notices)
         settle_roles(self.table, self.scan, self.notices)
         # The column of each channel. Without names, a channel's index is its column's.
         self.channel_columns = [c for c in self.table.columns if self._is_channel(c)]
@@ -64,9 +65,17 @@ class TableRecording(Recording):
                 f"{name} has no column of samples, only times, counters, markers or text. Check "
                 "that it is the right file, and that its numbers have no units beside them."
             )
-        sfreq = self._find_timeline(evidence)
-        self.channels = tuple(self._channel(c, sfreq, options) for c in self.channel_columns)
-        self._annotate(float(sfreq))
+        clock = settle_clock(evidence, self.notices, self._marked_breaks(evidence))
+        self.breaks = clock.breaks
+        self.info = Info(
+            name,
+            "tsv" if has_tabs else "csv",
+            tuple(self._channel(column, clock.sfreq, options) for column in self.channel_columns),
+            replace(clock.timeline, annotations=self._annotations(clock)),
+            rate_source=clock.source,
+            start=self._start(evidence.stamps),
+            extras=tuple(f"the {c.title}" for c in self.table.columns if c.role is Role.SLOW),
+        )
         self._tell_of_asides()
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
@@ -114,27 +123,31 @@ class TableRecording(Recording):
             column.unit,
             sfreq,
             self.length,
-            kind_is_stated=kind not in _JUDGED_KINDS and (bool(column.kind) or not is_signal),
+            kind_source=Source.stated_if(
+                kind not in _JUDGED_KINDS and (bool(column.kind) or not is_signal)
+            ),
+            unit_source=column.unit_source,
             is_signal=is_signal,
         )
 
-    def _find_timeline(self, evidence: timing.Evidence) -> Fraction:
-        """Set the timeline and the start, and return the rate."""
-        scan, column = self.scan, evidence.time_column
-        sfreq = rate_of(timing.find_rate(evidence, self.notices))
-        headers = (a.place for a in scan.asides if a.kind == "header" and 0 < a.place < self.length)
-        self.breaks = dict.fromkeys(headers, ("repeated header", 0.0))
-        self.breaks.update(timing.find_breaks(evidence, float(sfreq), self.notices))
-        if column is None:
-            self.breaks.update(self._changes_of_trial())
-        self.timeline = timing.timeline_with(self.breaks, sfreq, self.name, self.notices)
-        if column and (unit_s := times.epoch_unit_s(evidence.first_time)):
-            zone = None if column.is_clock else timezone.utc
-            since = timedelta(seconds=evidence.first_time * unit_s)
-            self.start = datetime(1970, 1, 1, tzinfo=zone) + since
-        return sfreq
+    def _marked_breaks(self, evidence: ClockEvidence) -> Breaks:
+        """The breaks that a repeated header shows or, without times, a change of trial."""
+        breaks = {
+            aside.place: ("repeated header", 0.0)
+            for aside in self.scan.asides
+            if aside.kind == "header" and 0 < aside.place < self.length
+        }
+        return breaks if evidence.stamps else {**breaks, **self._changes_of_trial()}
 
-    def _changes_of_trial(self) -> timing.Breaks:
+    def _start(self, stamps: Stamps | None) -> datetime | None:
+        """The time of the first row, if the times count from 1970."""
+        column = self.scan.time_column
+        if not (stamps and column and (unit_s := times.epoch_unit_s(stamps.first))):
+            return None
+        zone = None if column.is_clock else timezone.utc
+        return datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=stamps.first * unit_s)
+
+    def _changes_of_trial(self) -> Breaks:
         """The rows at which another trial or person begins. Only times could show it unbroken."""
         breaks: dict[int, tuple[str, float]] = {}
         for column in filter(numbers_recordings, self.table.columns):
@@ -149,18 +162,17 @@ class TableRecording(Recording):
                 )
         return breaks
 
-    def _annotate(self, sfreq: float) -> None:
-        """Turn text into annotations, and name the columns that only a table can keep."""
+    def _annotations(self, clock: Clock) -> tuple[Annotation, ...]:
+        """The table's text as annotations."""
+        sfreq = float(clock.sfreq)
         events = list(chain(self._texts_in_columns(), self._texts_in_event_rows()))
         texts = _decoded([text for *_, text in events], "The table's texts", self.notices)
         annotations = [
-            Annotation(self.timeline.onset(start / sfreq), length / sfreq, cells.from_text(part))
+            Annotation(clock.timeline.onset(start / sfreq), length / sfreq, cells.from_text(part))
             for (start, length, _), text in zip(events, texts, strict=True)
             for part in text.split(cells.BETWEEN_EVENTS)
         ]
-        annotations.sort(key=lambda annotation: annotation.onset_s)
-        self.timeline = replace(self.timeline, annotations=tuple(annotations))
-        self.extras = tuple(f"the {c.title}" for c in self.table.columns if c.role is Role.SLOW)
+        return tuple(sorted(annotations, key=lambda annotation: annotation.onset_s))
 
     def _texts_in_columns(self) -> Iterator[tuple[int, int, str]]:
         """The first row, the length and the text of each run. A single row has no length."""
@@ -173,8 +185,8 @@ class TableRecording(Recording):
 
     def _texts_in_event_rows(self) -> Iterator[tuple[int, int, str]]:
         for aside in (aside for aside in self.scan.asides if aside.kind == "event"):
-            row = cells.split_leniently(aside.text, self.table.layout.separator)
-            if text := cells.bare(row[-1]):
+            row = split_leniently(aside.text, self.table.layout.separator)
+            if text := bare(row[-1]):
                 yield min(aside.place, self.length - 1), 0, text
 
     def _tell_of_asides(self) -> None:
@@ -203,7 +215,7 @@ class TableRecording(Recording):
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     held = ExitStack()
     with on_failure(held.close):
-        return TableRecording(path, name, options, held)
+        return TableReader(path, name, options, held).recording()
 
 
 def _open_table(text: LongText, notices: Notices) -> tuple[Table, makers.Maker | None]:

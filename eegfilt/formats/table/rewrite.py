@@ -17,17 +17,17 @@ from eegfilt.formats.table import cells
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.following import Stretch, follower_of
 from eegfilt.formats.table.makers import STATED_RATE, rate_in
-from eegfilt.formats.table.reader import TableRecording
+from eegfilt.formats.table.reader import TableReader
 from eegfilt.formats.table.rows import Rows, Table
 from eegfilt.model.recording import rate_of
 from eegfilt.textfiles.lines import LongText
-from eegfilt.textfiles.tables import DECLARED_SEPARATOR
+from eegfilt.textfiles.tokeniser import DECLARED_SEPARATOR, bare, quoted, split_leniently
 
 
 class Rewrite:
     """A table's text with new samples, and its own header, separator, decimals and encoding."""
 
-    def __init__(self, plan: OutputPlan, source: TableRecording, kept: Sequence[int]) -> None:
+    def __init__(self, plan: OutputPlan, source: TableReader, kept: Sequence[int]) -> None:
         """`kept` holds, for each channel of the plan, its index in the source."""
         self._plan, self._source, self._kept = plan, source, kept
         self._layout, self._map = source.table.layout, plan.sample_maps[0]
@@ -38,7 +38,7 @@ class Rewrite:
         roles = [column.role for column in self._channel_columns]
         self.marker_channels = [n for n, role in enumerate(roles) if role is Role.MARKER]
         self.time_channels = [n for n, role in enumerate(roles) if role is Role.TIME]
-        self.computed_channels: Sequence[int] = sorted(plan.cutoffs)
+        self.computed_channels: Sequence[int] = sorted(plan.changed)
         self._followers = {}
         if not plan.keeps_samples:
             self.computed_channels = [n for n, role in enumerate(roles) if role is not Role.TIME]
@@ -49,13 +49,7 @@ class Rewrite:
             }
         self._preamble = list(self._lines_above())
 
-    def losses(self) -> tuple[list[str], str]:
-        """What the job has and the table has not, and what to do about it."""
-        added = len(self._plan.timeline.annotations) > len(self._source.timeline.annotations)
-        lost = ["the added annotations in the input's columns"] if added else []
-        return lost, "Keep their table with the output."
-
-    def write(self, path: Path, samples: cells.Samples) -> None:
+    def write(self, path: Path, samples: cells.ReadOutput) -> None:
         table, start = self._source.table, 0
         with table.text.create_alike(path) as file:
             file.writelines(line + "\n" for line in self._preamble)
@@ -100,8 +94,8 @@ class Rewrite:
                     safe = [re.sub(r"(?<=^Time:)[\d.]+(?=Hz$)", rate, name) for name in safe]
                 if safe != names or not is_alike:
                     opening = re.match(r"\s*[#%] ?|", line if cells.is_comment(line) else "")
-                    quoted = (cells.quoted(name, self._separator) for name in safe)
-                    line = (opening[0] if opening else "") + self._separator.join(quoted)
+                    written = (quoted(name, self._separator) for name in safe)
+                    line = (opening[0] if opening else "") + self._separator.join(written)
             elif DECLARED_SEPARATOR.match(line) and self._separator != layout.separator:
                 line = f"sep={self._separator}"
             elif at == layout.zeros_at:
@@ -132,7 +126,7 @@ class Rewrite:
             beyond[beyond < 1e-6] = 0
             yield Stretch(rows, start, at, held - start, beyond, is_last=at + most >= stop)
 
-    def _lines(self, stretch: Stretch, samples: cells.Samples) -> list[str]:
+    def _lines(self, stretch: Stretch, samples: cells.ReadOutput) -> list[str]:
         has_work = len(stretch.held) and self.computed_channels
         computed = self._computed_cells(stretch, samples) if has_work else {}
         columns = [computed.get(c.index) or self._other_cells(c, stretch) for c in self._columns]
@@ -152,7 +146,7 @@ class Rewrite:
                 )
         return lines
 
-    def _computed_cells(self, stretch: Stretch, samples: cells.Samples) -> dict[int, list[str]]:
+    def _computed_cells(self, stretch: Stretch, samples: cells.ReadOutput) -> dict[int, list[str]]:
         """The new cells by their column's index. An unchanged value keeps its spelling."""
         channels, first = self.computed_channels, stretch.first_output
         values = samples(channels, first, first + len(stretch.held))
@@ -163,7 +157,7 @@ class Rewrite:
         found = {}
         for channel, row, is_same in zip(channels, values, unchanged, strict=True):
             column = self._channel_columns[channel]
-            new = self._as_cells(row, column, stretch.rows, channel in self._plan.cutoffs)
+            new = self._as_cells(row, column, stretch.rows, channel in self._plan.changed)
             if is_same.any():
                 old = self._carried_over(stretch.held_cells(column))
                 for place in np.flatnonzero(is_same).tolist():
@@ -193,28 +187,28 @@ class Rewrite:
         """The input's cells, quoted as the output's separator needs."""
         if self._separator == self._layout.separator:
             return written
-        return [cells.quoted(cells.bare(cell), self._separator) for cell in written]
+        return [quoted(bare(cell), self._separator) for cell in written]
 
     def _aside(self, line: str) -> str:
         """A line that has the table's cells and is no sample, with the output's columns."""
         if self._is_whole and self._separator == self._layout.separator:
             return line
-        row = cells.split_leniently(line, self._layout.separator) + [""] * self._layout.width
+        row = split_leniently(line, self._layout.separator) + [""] * self._layout.width
         return self._separator.join(self._carried_over([row[c.index] for c in self._columns]))
 
 
-def _separator(plan: OutputPlan, source: TableRecording) -> str:
+def _separator(plan: OutputPlan, source: TableReader) -> str:
     """The input's own, unless the output's name or format asks for another."""
     layout, suffix = source.table.layout, plan.path.suffix.lower()
     asks = suffix == f".{plan.format}" and suffix != source.suffix
-    if not asks and (plan.format == source.format or suffix == ".txt"):
+    if not asks and (plan.format == source.info.format or suffix == ".txt"):
         return layout.separator
     if plan.format == "tsv":
         return "\t"
     return ";" if layout.separator == ";" or layout.numerals.mark == "," else ","
 
 
-def _in_order(source: TableRecording, wanted: list[Column]) -> list[Column]:
+def _in_order(source: TableReader, wanted: list[Column]) -> list[Column]:
     """The output's columns: the wanted channels, in their order, fill the places of channels."""
     channels, kept = {c.index for c in source.channel_columns}, {c.index for c in wanted}
     following = iter(wanted)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from eegfilt import wording
 from eegfilt.errors import Notices
-from eegfilt.formats.table.columns import CODES_CHANGE_BELOW, Column, Role
+from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan, Tally
+from eegfilt.job.codes import CODES_CHANGE_BELOW
 from eegfilt.model.channel_types import TRIGGER
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -18,8 +17,10 @@ from eegfilt.formats.table import cells
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.layout import Layout
 from eegfilt.frozen import frozen
+from eegfilt.model.vocabulary import is_infinite, is_no_number
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.numerals import AmbiguousNumberError
+from eegfilt.textfiles.tokeniser import BLANKS, OpenQuoteError, bare, split
 from eegfilt.wording import count, printable
 
 _MOST_LINES_IN_A_CELL = 50
@@ -118,22 +119,22 @@ class Table:
             except ValueError:
                 raise self.text.error_at(
                     lines[place],
-                    f"has '{printable(cells.bare(cell)[:30])}' in {column.title}, where a "
+                    f"has '{printable(bare(cell)[:30])}' in {column.title}, where a "
                     "number belongs. Correct it, or leave the cell empty if the value is missing.",
                 ) from None
         return numbers
 
     def _number(self, cell: str) -> float:
         """A cell's number, or NaN if it is missing. Raises ValueError for anything else."""
-        text = cells.bare(cell).replace("\udca0", "\xa0")
-        if cells.is_missing(text):
+        text = bare(cell).replace("\udca0", "\xa0")
+        if is_no_number(text):
             return math.nan
-        return float(text) if cells.is_infinite(text) else self.layout.numerals.value(text)
+        return float(text) if is_infinite(text) else self.layout.numerals.value(text)
 
     def _as_plain(self, lines: list[str]) -> list[str]:
         """The lines, if each is simply a whole row, as in nearly every block; else none."""
         separator, width = self.layout.separator, self.layout.width
-        if separator == cells.BLANKS:
+        if separator == BLANKS:
             lines = [" ".join(line.split()) for line in lines]
         if self.has_event_rows or set(map(str.count, lines, repeat(separator))) != {width - 1}:
             return []
@@ -150,7 +151,7 @@ class Table:
         if layout.header_at is None or all(map(cells.is_value, filter(None, layout.names))):
             return None
         line = layout.preamble[layout.header_at]
-        return " ".join(line.split()) if layout.separator == cells.BLANKS else line
+        return " ".join(line.split()) if layout.separator == BLANKS else line
 
     def _line_by_line(self, first: int, lines: list[str], is_last: bool) -> tuple[Rows, list[str]]:
         """The rows, and the last lines if a quoted cell runs on into the next block."""
@@ -191,8 +192,8 @@ class Table:
         """The cells of the row that begins here, and how many lines it takes."""
         separator, n_marks, text = self.layout.separator, self.layout.width - 1, lines[at]
         for n_lines in range(1, _MOST_LINES_IN_A_CELL):
-            with suppress(csv.Error):
-                return cells.split(text, separator), n_lines
+            with suppress(OpenQuoteError):
+                return split(text, separator), n_lines
             more = lines[at + n_lines : at + n_lines + 1]
             # Two stray quotes must not swallow the rows between them.
             if not more or min(text.count(separator), more[0].count(separator)) >= n_marks:
@@ -216,11 +217,11 @@ class Table:
         width = self.layout.width
         if self.has_event_rows:
             eeg = (c.index for c in self.columns if c.kind == "eeg" and c.index < len(row))
-            if len(row) >= width - 1 and not any(cells.bare(row[index]) for index in eeg):
+            if len(row) >= width - 1 and not any(bare(row[index]) for index in eeg):
                 return "event"
         if is_last and len(row) < self._fewest_cells:
             return "cut"
-        if len(row) < self._fewest_cells or any(map(cells.bare, row[width:])):
+        if len(row) < self._fewest_cells or any(map(bare, row[width:])):
             raise self.text.error_at(
                 number,
                 f"has {count(len(row), 'cell')} where the table has {count(width, 'column')}. "

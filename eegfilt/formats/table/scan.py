@@ -15,6 +15,8 @@ from eegfilt.formats.table import cells, times
 from eegfilt.formats.table.columns import Column, Role
 from eegfilt.formats.table.rows import Aside, Rows, Table
 from eegfilt.formats.table.spool import Spool
+from eegfilt.model.vocabulary import is_no_number, is_time_name, mentions_time
+from eegfilt.textfiles.tokeniser import bare
 
 # Changes of text, over all columns, that are remembered.
 _MOST_RUNS = 500_000
@@ -97,10 +99,10 @@ class Scan:
     def _times(self, rows: Rows, column: Column, numbers: Floats) -> Floats:
         """The block's times, with those that are missing filled in from their neighbours."""
         if column.is_clock:
-            texts = list(map(cells.bare, rows.column(column.index)))
+            texts = list(map(bare, rows.column(column.index)))
             stamps = times.clock_seconds(texts)
             for place in np.flatnonzero(np.isnan(stamps)).tolist():
-                if not cells.is_missing(texts[place]):
+                if not is_no_number(texts[place]):
                     raise self._table.text.error_at(
                         rows.lines[place], f"has no valid time in {column.title}. Correct it."
                     )
@@ -125,7 +127,7 @@ class Scan:
         as_array = np.array(written, object)
         starts = np.append(0, 1 + np.flatnonzero(as_array[1:] != as_array[:-1]))
         lengths = np.diff(starts, append=len(written))
-        texts = [cells.bare(written[at]) for at in starts.tolist()]
+        texts = [bare(written[at]) for at in starts.tolist()]
         tally.n_filled += int(lengths[np.array(list(map(bool, texts)))].sum())
         runs = list(zip((start + starts).tolist(), texts, strict=True))[texts[0] == tally.last :]
         tally.n_runs, tally.last = tally.n_runs + len(runs), texts[-1]
@@ -156,7 +158,5 @@ class Scan:
 
 def _is_only_hinted(column: Column) -> bool:
     """Whether no more than a word in its name and its rising make it a column of times."""
-    is_sure = (
-        column.is_clock or times.is_time_name(column.name) or times.epoch_unit_s(column.first_time)
-    )
-    return not is_sure and times.mentions_time(column.name)
+    is_sure = column.is_clock or is_time_name(column.name) or times.epoch_unit_s(column.first_time)
+    return not is_sure and mentions_time(column.name)

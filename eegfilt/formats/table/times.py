@@ -1,4 +1,4 @@
-"""Time columns: their names, their units, and times written as dates."""
+"""Times that are written as dates, as times of day, or as counts from 1970."""
 
 from __future__ import annotations
 
@@ -12,47 +12,10 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 
-_UNITS = {
-    1.0: r"s|secs?|seconds?",
-    1e-3: r"ms|msecs?|millis(econds?)?",
-    1e-6: r"[uµμ]s(ecs?)?|micros(econds?)?",
-    1e-9: r"ns|nanos(econds?)?",
-    60.0: r"mins?|minutes?",
-}
-_ANY_UNIT = "|".join(_UNITS.values())
-_TIME_NAME = re.compile(
-    r"((original|unix|lsl|device|system|host|local|elapsed|relative|sample|utc|epoch|eeg) ?)?"
-    r"(t|ts|times?|time ?stamps?|date ?time|clock|elapsed|zeit|temps|tiempo|tempo|tijd)"
-    rf"( ?(in )?(?P<unit>{_ANY_UNIT})| formatted| unix| utc| lsl| [\d ]+hz)?"
-    r"|(?P<alone>ms|msec|secs?|seconds|millis(econds)?|micros(econds)?)"
-)
 _CLOCK = re.compile(r"(.*?)(\d{1,2}):(\d\d):(\d\d)(?:([.,:])(\d{1,9}))?(\D.{0,9})?", re.ASCII)
 _ISO_DAY = re.compile(r"(\d{4})([-/])(\d\d)\2(\d\d)[T _]")
 _DAY_S = 86400
 _EPOCH = datetime(1970, 1, 1)
-
-
-def words_of(name: str) -> str:
-    return re.sub(r"[\W_]+", " ", name.lower()).strip()
-
-
-def is_time_name(name: str) -> bool:
-    return bool(_TIME_NAME.fullmatch(words_of(name)))
-
-
-def mentions_time(name: str) -> bool:
-    """Whether a name such as RecordingTime or device_ms may be that of times."""
-    return bool(re.search(r"time|stamp|clock|elapsed|\b(ms|us|secs?|seconds)\b", words_of(name)))
-
-
-def unit_in_name(name: str) -> str:
-    found = _TIME_NAME.fullmatch(words_of(name))
-    return (found and (found["unit"] or found["alone"])) or ""
-
-
-def seconds_in(unit: str) -> float | None:
-    """How many seconds a unit of time is; None for any other word."""
-    return next((s for s, words in _UNITS.items() if re.fullmatch(words, unit.lower())), None)
 
 
 def epoch_unit_s(time: float) -> float | None:

@@ -9,17 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.filegrid import FileGrid
 from eegfilt.formats.arrays.grids import GridSink
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.table.fresh import FreshTable
-from eegfilt.formats.table.reader import TableRecording
+from eegfilt.formats.table.reader import TableReader
 from eegfilt.formats.table.rewrite import Rewrite
 from eegfilt.formats.table.spool import Spool
 from eegfilt.formats.writer import Writer, check_one_rate
-from eegfilt.model.recording import Recording, Sink
-from eegfilt.model.subset import ChannelSubset
+from eegfilt.model.axes import Axes
+from eegfilt.model.recording import Info, Recording, Samples, Sink
 from eegfilt.system.files import nameless_file
 from eegfilt.system.staging import Staging
 
@@ -32,8 +31,10 @@ class TableWriter(Writer):
         check_one_rate(plan, f"A {plan.format.upper()} file")
         self._path, self._folder = staging.add(plan.path), staging.scratch_parent
         self._text = _text_of(plan)
-        self.warn_of_loss(plan.format.upper(), *self._text.losses())
-        self.note_numbering_and_mains(plan.format.upper())
+        has_added = len(plan.timeline.annotations) > len(plan.source.info.timeline.annotations)
+        if has_added and isinstance(self._text, Rewrite):
+            lost = ["the added annotations in the input's columns"]
+            self.warn_of_loss(plan.format.upper(), lost, "Keep their table with the output.")
         self.inexact_channels = set(self._text.time_channels)
         self._held = ExitStack()
         self._shape = (len(plan.channels), plan.channels[0].n_samples)
@@ -48,7 +49,7 @@ class TableWriter(Writer):
     def sink(self, band: int = 0) -> Sink:
         return GridSink(self._grid, Axes.with_time(self._shape, 1))
 
-    def finish(self) -> None:
+    def finish(self, history: History) -> None:
         self._text.write(self._path, self._samples)
 
     def read_back(self, band: int = 0) -> Recording:
@@ -57,7 +58,12 @@ class TableWriter(Writer):
         spool = self._held.enter_context(closing(Spool(self._folder, len(columns))))
         for rows in table.blocks():
             spool.append(table.numbers(rows, columns))
-        return _Written(self.plan, spool, self._text.marker_channels)
+        channels = tuple(
+            replace(channel, gain=1.0, offset=0.0, n_samples=spool.length)
+            for channel in self.plan.channels
+        )
+        info = Info(str(self.plan.path), self.plan.format, channels, self.plan.timeline)
+        return Recording(info, _Written(spool, self._text.marker_channels))
 
     def close(self) -> None:
         self._held.close()
@@ -67,27 +73,18 @@ class TableWriter(Writer):
 
 
 def _text_of(plan: OutputPlan) -> Rewrite | FreshTable:
-    source = plan.source
-    kept: Sequence[int] = range(len(plan.channels))
-    if isinstance(source, ChannelSubset):
-        kept = source.indices
-        source = source.whole
-    if isinstance(source, TableRecording):
-        return Rewrite(plan, source, kept)
-    return FreshTable(plan)
+    original = plan.source.native_as(TableReader)
+    return Rewrite(plan, original, plan.source.places) if original else FreshTable(plan)
 
 
-class _Written(Recording):
+class _Written(Samples):
+    """The numbers that were parsed from a finished table."""
+
     stored_dtype = np.dtype(np.float64)
     interleaved = True
 
-    def __init__(self, plan: OutputPlan, spool: Spool, markers: Sequence[int]) -> None:
-        self._spool, self._markers, self.name = spool, markers, str(plan.path)
-        self.timeline = plan.timeline
-        self.channels = tuple(
-            replace(channel, gain=1.0, offset=0.0, n_samples=spool.length)
-            for channel in plan.channels
-        )
+    def __init__(self, spool: Spool, markers: Sequence[int]) -> None:
+        self._spool, self._markers = spool, markers
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         values = self._spool.read(channels, start, stop)

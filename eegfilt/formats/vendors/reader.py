@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from copy import copy
 from dataclasses import dataclass
+from datetime import datetime
 from fractions import Fraction
-from functools import partial
 from pathlib import Path, PureWindowsPath
 
 from eegfilt import wording
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, RecordingError, on_failure
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.model import channel_types, units
-from eegfilt.model.recording import Recording, rate_of
-from eegfilt.model.subset import narrowed, read_among
+from eegfilt.model.recording import Channel, Info, Reader, rate_of
 from eegfilt.model.timeline import TRIAL, Annotation, Join, Timeline
 from eegfilt.system.files import BinaryFile, nameless_file, sibling
 
@@ -34,11 +31,27 @@ class Mark(Annotation):
     row: int = 0
 
 
-class VendorRecording(Recording):
-    """A recording that may lie in several files, which it holds open until it is closed."""
+class VendorReader(Reader):
+    """Reads a recording that may lie in several files, which it holds open until it is closed.
 
+    `_load` gathers the facts below as it goes through the header, and `info` is made of them.
+    """
+
+    format: str
+    channels: tuple[Channel, ...]
+    _timeline: Timeline
+    _start: datetime | None = None
+    _first_sample: int = 0
+    _mains_hz: float | None = None
+    _chpi_hz: tuple[float, ...] = ()
+    _trial_shape: tuple[int, ...] = ()
+    _trial_start_s: float = 0.0
+    _time_zero_mark: str | None = None
+    _positions: Floats | None = None
+    _companion_files: tuple[str, ...] = ()
+    _extras: tuple[str, ...] = ()
+    _extras_format: str | None = None
     _read: Callable[[Sequence[int], int, int], Array]
-    _places: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -56,36 +69,30 @@ class VendorRecording(Recording):
         self._held = ExitStack()
         with on_failure(self.close):
             self._load()
+        self.info = Info(
+            name,
+            self.format,
+            self.channels,
+            self._timeline,
+            start=self._start,
+            first_sample=self._first_sample,
+            mains_hz=self._mains_hz,
+            chpi_hz=self._chpi_hz,
+            trial_shape=self._trial_shape,
+            trial_start_s=self._trial_start_s,
+            time_zero_mark=self._time_zero_mark,
+            positions=self._positions,
+            companion_files=self._companion_files,
+            extras=self._extras,
+            extras_format=self._extras_format,
+        )
 
-    @abstractmethod
     def _load(self) -> None:
         """Read all but the samples, and set `_read`."""
+        raise NotImplementedError
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         return self._read(channels, start, stop)
-
-    def with_channels(self, indices: Sequence[int]) -> VendorRecording:
-        """A view of only these channels.
-
-        The header's own fields stay whole. A writer finds a channel in them by `places`.
-        """
-        subset = copy(self)
-        subset._places = tuple(indices)
-        subset.channels = tuple(self.channels[index] for index in indices)
-        subset.timeline = narrowed(self.timeline, subset.channels)
-        subset.positions = None if self.positions is None else self.positions[list(indices)]
-        vars(subset)["read_stored"] = partial(read_among, self, indices)
-        return subset
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether it has all the file's channels, in the file's order."""
-        return self._places is None
-
-    @property
-    def places(self) -> Sequence[int]:
-        """Each channel's index in the file."""
-        return self._places or range(len(self.channels))
 
     def close(self) -> None:
         self._held.close()
@@ -117,7 +124,7 @@ class VendorRecording(Recording):
                 f"{self.name} names a file that is not there, so {found} was read in its place.",
             )
         if found:
-            self.companion_files += (str(found),)
+            self._companion_files += (str(found),)
         return found
 
     def _samples_file(self, stated: str, *usual_suffixes: str) -> Path:
@@ -147,12 +154,13 @@ class VendorRecording(Recording):
             )
 
     def _set_timeline(self, annotations: Iterable[Annotation], joins: Iterable[Join] = ()) -> None:
-        """Set `timeline`, with a join between trials. Needs `channels` and `trial_shape`."""
+        """Set the timeline, with a join between trials. Needs the channels and the trial shape."""
         timed = [a for a in annotations if math.isfinite(a.onset_s + a.duration_s)]
         self._check_count(len(timed), MAX_ANNOTATIONS, "annotations")
-        trial_s = self.channels[0].n_samples // self.n_trials / self.channels[0].sfreq
-        trials = (Join(n * trial_s, TRIAL) for n in range(1, self.n_trials))
-        self.timeline = Timeline(tuple(timed), (*trials, *joins))
+        n_trials = math.prod(self._trial_shape)
+        trial_s = self.channels[0].n_samples // n_trials / self.channels[0].sfreq
+        trials = (Join(n * trial_s, TRIAL) for n in range(1, n_trials))
+        self._timeline = Timeline(tuple(timed), (*trials, *joins))
 
     def _warn_of_size(self, cause: str) -> None:
         self.notices.warn("damaged", f"{self.name} {cause}.")

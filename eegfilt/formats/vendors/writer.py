@@ -13,9 +13,9 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.errors import OutputError, on_failure
 from eegfilt.formats.registry import WRITABLE
-from eegfilt.formats.requests import OutputPlan
+from eegfilt.formats.requests import History, OutputPlan
 from eegfilt.formats.vendors.pages import PageSink
-from eegfilt.formats.vendors.reader import VendorRecording, listed
+from eegfilt.formats.vendors.reader import VendorReader, listed
 from eegfilt.formats.writer import Writer, check_one_rate
 from eegfilt.model import channel_types, units
 from eegfilt.model.recording import Channel, Recording, Sink
@@ -30,10 +30,10 @@ _NUMBERS_MARKERS_CHANNELS = ("brainvision", "eeglab", "gdf")
 
 
 class VendorWriter(Writer):
-    """A writer of floats at one rate, whose header is complete before the first sample."""
+    """A writer of floats at one rate, whose files are laid out before the first sample."""
 
     keeps_timeline = True
-    _reader: type[VendorRecording]
+    _reader: type[VendorReader]
     _sink: PageSink
 
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
@@ -45,8 +45,6 @@ class VendorWriter(Writer):
         self._held = ExitStack()
         with on_failure(self.close):
             self._begin()
-        if plan.timeline.has_pauses:
-            self._lose(["the lengths of gaps, which become boundaries"])
 
     @abstractmethod
     def _begin(self) -> None:
@@ -55,12 +53,12 @@ class VendorWriter(Writer):
     def sink(self, band: int = 0) -> Sink:
         return self._sink
 
-    def finish(self) -> None:
+    def finish(self, history: History) -> None:
         self._sink.finish(self.plan.n_threads)
 
     def read_back(self, band: int = 0) -> Recording:
         path, scratch = self.plan.path, self._staging.scratch_parent
-        return self._reader(self._staged[path.name], str(path), scratch, self._staged)
+        return self._reader(self._staged[path.name], str(path), scratch, self._staged).recording()
 
     def close(self) -> None:
         self._held.close()
@@ -86,7 +84,7 @@ class VendorWriter(Writer):
 
     def _warn_of_unread_channels(self, field: str) -> None:
         has_channels = any(annotation.channels for annotation in self.plan.timeline.annotations)
-        if has_channels and self.plan.source.format not in _NUMBERS_MARKERS_CHANNELS:
+        if has_channels and self.plan.source.info.format not in _NUMBERS_MARKERS_CHANNELS:
             self.notices.warn(
                 "lost-in-conversion",
                 f"The annotations' channels are numbered in {field}, which MNE does not "
@@ -109,7 +107,7 @@ class VendorWriter(Writer):
     def _warn_of_assumed_unit(self, assumed: str) -> None:
         channels = self.plan.channels
         bare = [c.name for c in channels if channel_types.is_data(c.kind) and not c.unit]
-        if bare and self.plan.source.format != self.plan.format:
+        if bare and self.plan.source.info.format != self.plan.format:
             self.notices.warn(
                 "unit-assumed",
                 f"No unit is known for {wording.some(bare, 4)}. The values are written as they "
@@ -152,7 +150,7 @@ def annotations_of(plan: OutputPlan, keeps_trials: bool = False) -> list[Annotat
     if keeps_trials:
         marked.update(range(0, plan.channels[0].n_samples, trial_samples(plan)))
     breaks = {nearest_sample(float(join.position_s), sfreq) for join in timeline.joins}
-    if plan.format not in ("fif", plan.source.format):
+    if plan.format not in ("fif", plan.source.info.format):
         # Only MNE knows its own mark.
         breaks.update(sample_of(a, sfreq) for a in timeline.annotations if is_edge(a))
     joins = (Join(at / plan.channels[0].sfreq, PAUSE) for at in sorted(breaks - marked))
@@ -175,7 +173,7 @@ def sample_of(annotation: Annotation, sfreq: float) -> int:
 
 
 def trial_samples(plan: OutputPlan) -> int:
-    return plan.channels[0].n_samples // plan.source.n_trials
+    return plan.channels[0].n_samples // plan.source.info.n_trials
 
 
 def trimmed_s(plan: OutputPlan) -> float:
@@ -184,19 +182,19 @@ def trimmed_s(plan: OutputPlan) -> float:
 
 
 def trial_start_s(plan: OutputPlan) -> float:
-    return plan.source.trial_start_s + trimmed_s(plan)
+    return plan.source.info.trial_start_s + trimmed_s(plan)
 
 
 def with_large_codes(plan: OutputPlan) -> list[int]:
     """Copied channels with whole numbers that single precision would change."""
     source = plan.source
-    if np.can_cast(source.stored_dtype, np.float32):
+    if np.can_cast(source.samples.stored_dtype, np.float32):
         return []
     copied = [
         index
         for index, channel in enumerate(source.channels)
-        if index not in plan.cutoffs
-        and (channel.kind == channel_types.TRIGGER or source.format == plan.format)
+        if index not in plan.changed
+        and (channel.kind == channel_types.TRIGGER or source.info.format == plan.format)
     ]
     return sorted(set(_large_codes(plan, copied))) if copied else []
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Join
 from eegfilt.system.files import sibling
@@ -16,7 +16,7 @@ _BREAKS = ("BAD_disconnection", "Amplifier disconnected", "Amplifier reconnected
 _SCALED_UNITS = ("uv", "µv")
 
 
-class Ant(MneRecording):
+class Ant(RawReader):
     """A .cnt file, with its .evt and .seg files."""
 
     suffix = ".cnt"

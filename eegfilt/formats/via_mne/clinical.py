@@ -9,9 +9,9 @@ from itertools import accumulate, pairwise
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import Annotation, Join
+from eegfilt.model.timeline import Annotation, Join, Source
 
 # Nihon Kohden's numbers of the inputs that are no electrodes: DC inputs and analogue marks.
 _NIHON_OTHER_INPUTS = (*range(42, 74), 76, 77)
@@ -22,7 +22,7 @@ _DAY_S = 86400
 _DRIFT, _JITTER_S = 2e-4, 0.05
 
 
-class Nihon(MneRecording):
+class Nihon(RawReader):
     """A Nihon Kohden .EEG file, with its .21E, .PNT and .LOG files."""
 
     garbles_marks = True
@@ -53,7 +53,9 @@ class Nihon(MneRecording):
         # MNE scales every input to volts, but says so only of those that it takes for EEG.
         in_volts = (replace(channel, unit="V") for channel in channels)
         return [
-            replace(c, kind="misc", kind_is_stated=True) if number in _NIHON_OTHER_INPUTS else c
+            replace(c, kind="misc", kind_source=Source.STATED)
+            if number in _NIHON_OTHER_INPUTS
+            else c
             for c, number in zip(in_volts, numbers, strict=True)
         ]
 
@@ -69,7 +71,7 @@ def _is_utf_8(stored: bytes) -> bool:
     return stored.decode(errors="ignore").encode() == stored
 
 
-class Persyst(MneRecording):
+class Persyst(RawReader):
     """A .lay file, with the .dat file that it names."""
 
     def _under_usual_name(self) -> Path:
@@ -108,10 +110,10 @@ class Persyst(MneRecording):
         return self._note_closed_pauses(self._pauses_at(starts))
 
     def _parts(self) -> Iterable[Path]:
-        return [*super()._parts(), *map(Path, self.companion_files)]
+        return [*super()._parts(), *map(Path, self._companion_files)]
 
 
-class Nicolet(MneRecording):
+class Nicolet(RawReader):
     """A .data file, with its .head file."""
 
     suffix = ".data"

@@ -10,16 +10,16 @@ from typing import Any
 from mne.io.curry.curry import RawCurry
 
 from eegfilt.formats.vendors.reader import trial_name
-from eegfilt.formats.via_mne.recording import MneRecording, without_brain_type
+from eegfilt.formats.via_mne.recording import RawReader, without_brain_type
 from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import Annotation, Join
+from eegfilt.model.timeline import Annotation, Join, Source
 from eegfilt.system.files import sibling
 
 # MNE turns these into volts and tesla, and leaves any other unit as it is.
 _SCALED_UNITS = {"uV": "V", "µV": "V", "fT": "T"}
 
 
-class Curry(MneRecording):
+class Curry(RawReader):
     """A .cdt or .dat file of continuous data or of trials."""
 
     def _open_raw(self, path: Path) -> Any:
@@ -48,7 +48,9 @@ class Curry(MneRecording):
         for channel in channels:
             stated = self._raw._orig_units.get(channel.name, "n/a")
             unit = _SCALED_UNITS.get(stated, channel.unit if stated == "n/a" else stated)
-            channel = replace(channel, unit=unit, kind_is_stated=channel.kind == "mag")
+            channel = replace(
+                channel, unit=unit, kind_source=Source.stated_if(channel.kind == "mag")
+            )
             is_other = channel.kind == "misc"
             amended.append(without_brain_type(channel, "misc") if is_other else channel)
         return amended
@@ -60,17 +62,17 @@ class Curry(MneRecording):
         if not labels or len(lengths) < 2:
             return marks
         length_s = float(lengths[0] / self._sfreq)
-        zero_s = min(max(-self._trial_start_s(), 0), length_s - 1 / float(self._sfreq))
+        zero_s = min(max(-self._stated_start_s(), 0), length_s - 1 / float(self._sfreq))
         stored = [line.strip().encode("latin-1") for line in labels[1].splitlines()]
         texts = self._decoded(stored[: len(lengths)], "The trials' labels")
         return marks + [trial_name(n * length_s + zero_s, t) for n, t in enumerate(texts) if t]
 
     def _joins(self) -> list[Join]:
-        return self._trials_of(self._trial_lengths(), self._trial_start_s())
+        return self._trials_of(self._trial_lengths(), self._stated_start_s())
 
     def _trial_lengths(self) -> list[int]:
         n_trials = min(max(int(self._setting("NumTrials") or 1), 1), self._count_samples())
         return [self._count_samples() // n_trials] * n_trials
 
-    def _trial_start_s(self) -> float:
+    def _stated_start_s(self) -> float:
         return float(self._setting("TriggerOffsetUsec") or 0) / 1e6

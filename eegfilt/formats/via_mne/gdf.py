@@ -12,7 +12,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.formats.via_mne.measurement import frequency
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model import channel_types, units
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import SKIP_MARK, Annotation
@@ -51,7 +51,7 @@ _LONGEST_FILLER = 4096
 _STATUS_MASK = 2**17 - 1
 
 
-class Gdf(MneRecording):
+class Gdf(RawReader):
     """A .gdf file, whose channels keep their own rates."""
 
     suffix = ".gdf"

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from mne.io.constants import FIFF
 
-from eegfilt.formats.vendors.reader import VendorRecording
+from eegfilt.formats.vendors.reader import VendorReader
 from eegfilt.model import channel_types
 from eegfilt.model.recording import Channel
+from eegfilt.model.timeline import Source
 
 UNIT_CODES = {
     "V": FIFF.FIFF_UNIT_V,
@@ -32,31 +33,31 @@ ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _UNITS = {int(code): unit for unit, code in UNIT_CODES.items()}
 
 
-class MeasuredRecording(VendorRecording):
-    """A recording that an mne.Info describes."""
+class MneReader(VendorReader):
+    """Reads a recording that an mne.Info describes."""
 
-    info: Any
-    extras_format = "fif"
+    mne_info: Any
+    _extras_format = "fif"
 
     def _describe(
         self, kinds: Sequence[str], gains: Sequence[float], n_samples: int, first_sample: int
     ) -> Fraction:
         """Take all that the measurement info says, and return the rate."""
-        info, sfreq = self.info, self._checked_rate(float(self.info["sfreq"]))
+        info, sfreq = self.mne_info, self._checked_rate(float(self.mne_info["sfreq"]))
         self._check_counts(len(kinds), n_samples)
         self.channels = tuple(
             _with_pass_band(_channel(stored, kind, sfreq, n_samples, gain), info)
             for stored, kind, gain in zip(info["chs"], kinds, gains, strict=True)
         )
-        self.first_sample = first_sample
-        self.mains_hz = frequency(info["line_freq"])
+        self._first_sample = first_sample
+        self._mains_hz = frequency(info["line_freq"])
         coils = (coil for measured in info["hpi_meas"][:1] for coil in measured["hpi_coils"])
-        self.chpi_hz = tuple(filter(None, (frequency(coil.get("coil_freq")) for coil in coils)))
+        self._chpi_hz = tuple(filter(None, (frequency(coil.get("coil_freq")) for coil in coils)))
         date: datetime | None = info["meas_date"]
         if date:
             with suppress(OverflowError):
-                self.start = date.replace(tzinfo=None) + timedelta(0, float(first_sample / sfreq))
-        self.positions = np.array(
+                self._start = date.replace(tzinfo=None) + timedelta(0, float(first_sample / sfreq))
+        self._positions = np.array(
             [
                 stored["loc"][:3] if kind in ELECTRODE_TYPES else [np.nan] * 3
                 for stored, kind in zip(info["chs"], kinds, strict=True)
@@ -68,7 +69,7 @@ class MeasuredRecording(VendorRecording):
             "the compensation matrices": info["comps"],
             "the list of bad channels": info["bads"],
         }
-        self.extras = tuple(what for what, held in extras.items() if held)
+        self._extras = tuple(what for what, held in extras.items() if held)
         return sfreq
 
 
@@ -83,7 +84,9 @@ def _channel(stored: Any, kind: str, sfreq: Fraction, n_samples: int, gain: floa
     usable = bool(np.isfinite(gain) and gain != 0)
     name = str(stored["ch_name"])
     gain = gain if usable else 1.0
-    return Channel(name, kind, unit, sfreq, n_samples, gain, calibrated=usable, kind_is_stated=True)
+    return Channel(
+        name, kind, unit, sfreq, n_samples, gain, calibrated=usable, kind_source=Source.STATED
+    )
 
 
 def _with_pass_band(channel: Channel, info: Any) -> Channel:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.timeline import Annotation, ClockReading, Join, Timeline
 
 
-class Mef(MneRecording):
+class Mef(RawReader):
     """A .mefd folder."""
 
     is_scalp_eeg = False

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.timeline import Join
 
 # Samples per trial, number of trials and samples before the trigger, in a CTF .res4 file.
@@ -23,7 +23,7 @@ _KIT_CONDITIONS = struct.Struct("<i8xii4xi")
 _KIT_AVERAGE, _KIT_EPOCHS = 2, 3
 
 
-class Ctf(MneRecording):
+class Ctf(RawReader):
     """A .ds folder."""
 
     states_types = True
@@ -59,7 +59,7 @@ class Ctf(MneRecording):
         return bool(abs(steps[-1] - usual) > abs(usual) / 2 + np.ptp(steps[:-1]))
 
 
-class Bti(MneRecording):
+class Bti(RawReader):
     """A 4D Neuroimaging file, with its `config` and perhaps its `hs_file`."""
 
     states_types = True
@@ -82,7 +82,7 @@ class Bti(MneRecording):
         return filter(Path.is_file, map(self._path.with_name, ("config", "hs_file")))
 
 
-class Kit(MneRecording):
+class Kit(RawReader):
     """A KIT, Yokogawa or Ricoh file of continuous data or of epochs."""
 
     states_types = True
@@ -107,13 +107,13 @@ class Kit(MneRecording):
         return self._trials_of(self._lengths, -self._before / self._sfreq)
 
 
-class Artemis(MneRecording):
+class Artemis(RawReader):
     """An Artemis 123 .bin file, with its .txt header."""
 
     states_types = True
 
 
-class Fil(MneRecording):
+class Fil(RawReader):
     """A _meg.bin file of the FIL's optically pumped magnetometers, with its tables."""
 
     states_types = True

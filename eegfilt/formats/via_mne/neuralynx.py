@@ -20,7 +20,7 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.formats.via_mne.measurement import frequency
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.formats.via_mne.signatures import NCS_HEADER_BYTES, ncs_files
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import SKIP_MARK, Annotation, Join
@@ -45,7 +45,7 @@ _DATES = {
 }
 
 
-class Neuralynx(MneRecording):
+class Neuralynx(RawReader):
     """The .ncs files of one folder that were recorded together, at one rate."""
 
     is_scalp_eeg = False

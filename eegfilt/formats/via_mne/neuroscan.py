@@ -10,7 +10,7 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.formats.vendors.pages import Page
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Join
 
@@ -28,7 +28,7 @@ _LARGE_FILE_BYTES = 2_000_000_000
 _PROBE_BYTES = 2**18
 
 
-class Neuroscan(MneRecording):
+class Neuroscan(RawReader):
     """A .cnt file of 16-bit or 32-bit samples."""
 
     shifts_clock = True

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegfilt.formats.vendors.pages import Page
 from eegfilt.formats.via_mne.measurement import frequency
-from eegfilt.formats.via_mne.recording import MneRecording
+from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import SKIP_MARK, Annotation, Join
 
@@ -23,7 +23,7 @@ _SAMPLE = np.dtype("<i2")
 _NANOSECONDS = 10**9
 
 
-class Nsx(MneRecording):
+class Nsx(RawReader):
     """An NSx file, with zeros for each pause as in MNE.
 
     MNE's marks leave a zero at each end of a pause, and it fails where packets touch or the clock

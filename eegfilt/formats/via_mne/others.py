@@ -7,19 +7,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from eegfilt.formats.via_mne.recording import MneRecording, without_brain_type
+from eegfilt.formats.via_mne.recording import RawReader, without_brain_type
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import SKIP_MARK, Annotation, Join
 
 
-class Egi(MneRecording):
+class Egi(RawReader):
     """EGI's simple binary format, which has electrodes and then a channel for each event."""
 
     states_types = True
     shifts_clock = True
 
 
-class Mff(MneRecording):
+class Mff(RawReader):
     """An EGI .mff folder."""
 
     states_types = True
@@ -46,13 +46,13 @@ class Mff(MneRecording):
         return self._pauses_at(start for (_, end), (start, _) in spans if start == end)
 
 
-class Nedf(MneRecording):
+class Nedf(RawReader):
     """A Neuroelectrics .nedf file."""
 
     _block_length = 5
 
 
-class Eximia(MneRecording):
+class Eximia(RawReader):
     """A Nexstim .nxe file, which has no header: its 64 channels are always the same."""
 
     states_types = True
@@ -66,7 +66,7 @@ class Eximia(MneRecording):
         return channels
 
 
-class Bci2000(MneRecording):
+class Bci2000(RawReader):
     """A BCI2000 .dat file, of which MNE gives the stored numbers without their calibration."""
 
     def _open_raw(self, path: Path) -> Any:
@@ -81,7 +81,7 @@ class Bci2000(MneRecording):
         return [replace(channel, unit="") for channel in channels]
 
 
-class EyeLink(MneRecording):
+class EyeLink(RawReader):
     """An EyeLink recording that was converted to text."""
 
     states_types = True
@@ -94,7 +94,7 @@ class EyeLink(MneRecording):
         return super()._open_raw(path)
 
 
-class Optical(MneRecording):
+class Optical(RawReader):
     """An fNIRS file: SNIRF, Hitachi's or BOXY's."""
 
     states_types = True

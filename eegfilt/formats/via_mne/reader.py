@@ -7,42 +7,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from eegfilt.errors import MissingExtraError, RecordingError
-from eegfilt.formats.registry import ROWS, format_of_name
+from eegfilt.formats.registry import FORMATS, VENDORS, format_of_name
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.formats.via_mne.bridge import require_mne
 from eegfilt.formats.via_mne.signatures import VendorFile, identify
-from eegfilt.model.recording import Recording
+from eegfilt.model.recording import Reader, Recording
 
-# For each format, its class in this package and what MNE's reader needs beside MNE.
-VENDORS = {
-    "ant": ("ant.Ant", "antio"),
-    "artemis123": ("meg.Artemis", None),
-    "bci2k": ("others.Bci2000", None),
-    "boxy": ("others.Optical", None),
-    "bti": ("meg.Bti", None),
-    "cnt": ("neuroscan.Neuroscan", None),
-    "ctf": ("meg.Ctf", None),
-    "curry": ("curry.Curry", "curryreader"),
-    "egi": ("others.Egi", None),
-    "eximia": ("others.Eximia", None),
-    "eyelink": ("others.EyeLink", "pandas"),
-    "fil": ("meg.Fil", None),
-    "gdf": ("gdf.Gdf", None),
-    "hitachi": ("others.Optical", None),
-    "kit": ("meg.Kit", None),
-    "mef": ("mef.Mef", "pymef"),
-    "mff": ("others.Mff", "mffpy"),
-    "nedf": ("others.Nedf", "defusedxml"),
-    "neuralynx": ("neuralynx.Neuralynx", None),
-    "nicolet": ("clinical.Nicolet", None),
-    "nihon": ("clinical.Nihon", None),
-    "nirx": ("others.Nirx", None),
-    "nsx": ("nsx.Nsx", None),
-    "persyst": ("clinical.Persyst", None),
-    "snirf": ("others.Optical", None),
-}
-# Not in the registry, since other files have these extensions too.
-_LAST_RESORT = {".raw": "egi", ".hdr": "nirx"}
 _HEADERS_OF_BARE_SAMPLES = {
     ".dat": ".vhdr, .set, .dap or .lay",
     ".data": ".head",
@@ -52,8 +22,8 @@ _HEADERS_OF_BARE_SAMPLES = {
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     found = identify(path) or _by_name(path, name)
-    place, package = VENDORS[found.format]
-    title = next((row.title for row in ROWS if row.name == found.format), found.format)
+    place, package = VENDORS[found.format].reader, VENDORS[found.format].package
+    title = FORMATS[found.format].title
     purpose = f"Reading {name}, which is in {title} format,"
     missing = None
     if package and not find_spec(package):
@@ -62,21 +32,20 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
         require_mne(purpose)
         module, class_name = place.split(".")
         vendor = getattr(import_module(f"{__package__}.{module}"), class_name)
-        recording: Recording = vendor(
-            found, name if found.main == path else str(found.main), options
-        )
+        reader: Reader = vendor(found, name if found.main == path else str(found.main), options)
     except (MissingExtraError, RecordingError) as error:
         # Some releases of MNE do without the package, so it is missed only once they fail.
         if missing:
             raise missing from error
         raise
-    return recording
+    return reader.recording()
 
 
 def _by_name(path: Path, name: str) -> VendorFile:
     """The format that the extension stands for, where there is no signature or it is damaged."""
     row, suffix = format_of_name(path), path.suffix.lower()
-    named = row.name if row else _LAST_RESORT.get(suffix)
+    last_resorts = {vendor.last_resort: format for format, vendor in VENDORS.items()}
+    named = row.name if row else last_resorts.get(suffix)
     if named in VENDORS and path.is_dir() == bool(row and row.is_folder):
         return VendorFile(named, path)
     if path.is_dir():

@@ -26,12 +26,12 @@ from eegfilt.formats.vendors.pages import Page, Pages
 from eegfilt.formats.vendors.reader import kind_by_name
 from eegfilt.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.formats.via_mne.isolated import IsolatedRaw
-from eegfilt.formats.via_mne.measurement import UNIT_CODES, MeasuredRecording
+from eegfilt.formats.via_mne.measurement import UNIT_CODES, MneReader
 from eegfilt.formats.via_mne.signatures import VendorFile, identify
 from eegfilt.model import channel_types, units
 from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import PAUSE, Annotation, Join
+from eegfilt.model.timeline import PAUSE, Annotation, Join, Source
 from eegfilt.system.files import TEMPORARY_PREFIX
 
 # MNE's readers hold every channel of what they are asked for, in double precision.
@@ -39,7 +39,7 @@ _VALUES_PER_READ = 2**21
 _OUR_OWN_SUFFIXES = (".eeg", ".vmrk", ".fdt", ".json", ".png", ".svg", ".pdf")
 
 
-class MneRecording(MeasuredRecording):
+class RawReader(MneReader):
     """A format that MNE's `read_raw_FORMAT` reads, and that states no channel types."""
 
     stored_dtype = np.dtype(np.float64)
@@ -89,10 +89,10 @@ class MneRecording(MeasuredRecording):
         with calling_mne(failure, "Check that it is whole, with all its files.") as caught:
             raw = self._raw = self._open_raw(self._under_usual_name())
             self._held.callback(raw.close)
-            self.info = raw.info.copy()
-            if self.shifts_clock and (date := self.info["meas_date"]):
-                self.info.set_meas_date(date.astimezone().replace(tzinfo=timezone.utc))
-            guesses = self.info.get_channel_types()
+            self.mne_info = raw.info.copy()
+            if self.shifts_clock and (date := self.mne_info["meas_date"]):
+                self.mne_info.set_meas_date(date.astimezone().replace(tzinfo=timezone.utc))
+            guesses = self.mne_info.get_channel_types()
             self._sfreq = self._describe(
                 guesses, [1.0] * len(guesses), self._count_samples(), int(raw.first_samp)
             )
@@ -105,7 +105,7 @@ class MneRecording(MeasuredRecording):
                 f"{self.name} came without the files that hold its {self.side_files_hold}. Give "
                 "the name of the file instead.",
             )
-        self.companion_files = tuple(sorted({str(self._path), *map(str, self._parts())}))
+        self._companion_files = tuple(sorted({str(self._path), *map(str, self._parts())}))
         self._set_timeline(marks, joins)
 
     def _call(self, reader: str, *arguments: Any, **options: Any) -> Any:
@@ -154,7 +154,7 @@ class MneRecording(MeasuredRecording):
         if self.garbles_names:
             names = self._decoded_again(names, "The channels' names")
         return [
-            replace(channel, name=name, kind_is_stated=self.states_types)
+            replace(channel, name=name, kind_source=Source.stated_if(self.states_types))
             for channel, name in zip(self.channels, names, strict=True)
         ]
 
@@ -187,7 +187,7 @@ class MneRecording(MeasuredRecording):
         judge = kind_by_name if self.is_scalp_eeg else channel_types.classify
         settled = []
         self._triggers_in_volts: set[int] = set()
-        for index, (channel, stored) in enumerate(zip(channels, self.info["chs"], strict=True)):
+        for index, (channel, stored) in enumerate(zip(channels, self.mne_info["chs"], strict=True)):
             guess = self.channels[index].kind
             if not channel.kind_is_stated:
                 channel = replace(channel, kind=judge(channel.name, channel.unit))
@@ -198,8 +198,8 @@ class MneRecording(MeasuredRecording):
             if (channel.kind, channel.unit) != (guess, self.channels[index].unit):
                 _retype(stored, channel, guess)
             settled.append(channel)
-        renamed = zip(self.info.ch_names, settled, strict=True)
-        mne.rename_channels(self.info, {old: c.name for old, c in renamed if old != c.name})
+        renamed = zip(self.mne_info.ch_names, settled, strict=True)
+        mne.rename_channels(self.mne_info, {old: c.name for old, c in renamed if old != c.name})
         self.channels = tuple(settled)
 
     def _pauses_at(self, samples: Iterable[int]) -> list[Join]:
@@ -211,7 +211,7 @@ class MneRecording(MeasuredRecording):
         if len(set(lengths)) > 1 or sum(lengths) != self.channels[0].n_samples:
             return self._pauses_at(np.cumsum(lengths))
         if len(lengths) > 1:
-            self.trial_shape, self.trial_start_s = (len(lengths),), float(start_s)
+            self._trial_shape, self._trial_start_s = (len(lengths),), float(start_s)
         return []
 
     def _note_closed_pauses(self, joins: list[Join]) -> list[Join]:
@@ -240,7 +240,7 @@ class MneRecording(MeasuredRecording):
 
     def _read_pages(self, stored: Sequence[Page], baselines: Array | None = None) -> None:
         """Have the samples read directly from these multiplexed pages, with MNE's calibration."""
-        chs = self.info["chs"]
+        chs = self.mne_info["chs"]
         pages = Pages(stored, len(chs), multiplexed=True)
         gains = np.array([channel["range"] * channel["cal"] for channel in chs])
 
@@ -265,8 +265,8 @@ def without_brain_type(channel: Channel, otherwise: str) -> Channel:
     """An auxiliary input with the type that its name shows, unless that is a brain signal's."""
     kind = channel_types.classify(channel.name, channel.unit)
     if channel_types.is_data(kind):
-        return replace(channel, kind=otherwise, kind_is_stated=True)
-    return replace(channel, kind=kind, kind_is_stated=False)
+        return replace(channel, kind=otherwise, kind_source=Source.STATED)
+    return replace(channel, kind=kind, kind_source=Source.INFERRED)
 
 
 def _retype(stored: Any, channel: Channel, guess: str) -> None:

@@ -8,36 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from eegfilt.formats.registry import VENDORS
 from eegfilt.system.files import sibling
 
 NCS_HEADER_BYTES = 16384
 _HEAD_BYTES = 512
-# By the name of the format's row in the registry.
-_SIGNATURES = {
-    "ant": rb"(RIFF.{4}|RF64.{8})CNT ",
-    "bci2k": rb"BCI2000V=|HeaderLen= *\d+ +SourceCh=",
-    "boxy": rb"\s*BOXY\.EXE:",
-    "cnt": rb"Version 3\.0",
-    # A version, and then a year, a month and a day.
-    "egi": rb"\0\0\0[\x02-\x07][\x07\x08].\0[\x01-\x0c]\0[\x01-\x1f]",
-    "eyelink": rb"\*\* (CONVERTED FROM|DATE:)|SR_RESEARCH",
-    "gdf": rb"GDF \d\.\d",
-    "hitachi": rb"Header,*[\r\n]+File Version,",
-    "nedf": rb"\s*(<\?xml[^>]*>\s*)?<nedf>",
-    "nihon": rb"(EEG-[12][12]00|QI-403A|DAE-2100)[A-D ]* V\d\d\.\d\d",
-    "nsx": rb"NEURALCD|NEURALSG|BRSMPGRP",
-    "persyst": rb"(\xef\xbb\xbf)?\s*\[FileInfo\]",
-}
-# Formats without a signature: the endings of their main file, of a file that must be beside it,
-# and of their other parts.
-_SETS = (
-    ("curry", ".cdt", (".cdt.dpa", ".cdt.dpo"), (".cdt.cef", ".cdt.ceo", ".cef")),
-    ("curry", ".dat", (".dap",), (".rs3", ".cef", ".ceo")),
-    ("nicolet", ".data", (".head",), ()),
-    ("persyst", ".lay", (".lay",), (".dat",)),
-    ("fil", "_meg.bin", ("_meg.json",), ()),
-    ("nirx", ".hdr", (".wl1",), (".wl2", ".set", ".dat", ".inf", ".tpl", ".evt")),
-)
 # What a search looks into, beside the extensions in the registry.
 _SHARED_EXTENSIONS = r"\.(bin|csv|data?|hdr|ncs|raw|set|txt)"
 
@@ -104,7 +79,8 @@ def _by_bytes(path: Path) -> VendorFile | None:
         shape = _ncs_shape(path)
         first = next((p for p, other in ncs_files(path.parent) if shape in (other, None)), path)
         return VendorFile("neuralynx", first)
-    name = next((n for n, mark in _SIGNATURES.items() if re.match(mark, head, re.DOTALL)), None)
+    openings = {name: vendor.opening for name, vendor in VENDORS.items() if vendor.opening}
+    name = next((n for n, mark in openings.items() if re.match(mark, head, re.DOTALL)), None)
     if name == "nihon" and suffix != ".eeg":
         # The files of the patient and of the log begin as that of the samples does.
         return VendorFile(name, sibling(path, ".eeg") or path)
@@ -112,7 +88,8 @@ def _by_bytes(path: Path) -> VendorFile | None:
 
 
 def _by_neighbours(path: Path) -> VendorFile | None:
-    for name, main_ending, needed, others in _SETS:
+    file_sets = [(name, each) for name, vendor in VENDORS.items() for each in vendor.file_sets]
+    for name, (main_ending, needed, others) in file_sets:
         for ending in (main_ending, *needed, *others):
             if path.name.lower().endswith(ending) and sibling(path, *needed, instead_of=ending):
                 main = sibling(path, main_ending, instead_of=ending)

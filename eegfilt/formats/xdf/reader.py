@@ -14,25 +14,24 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, RecordingError, on_failure
-from eegfilt.formats.arrays.clock import NOMINAL_TOLERANCE, study_clock
+from eegfilt.formats.arrays.clock import study_stamps
 from eegfilt.formats.arrays.grids import default_name
+from eegfilt.formats.arrays.policy import Clock, ClockEvidence, Stamps, settle_clock
 from eegfilt.formats.requests import ReadOptions
-from eegfilt.formats.table import timing
 from eegfilt.formats.table.spool import Spool
 from eegfilt.formats.xdf import streams
 from eegfilt.formats.xdf.streams import Json, Stream, children, text_in
 from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.model import channel_types, units
-from eegfilt.model.recording import Channel, Recording, rate_of
-from eegfilt.model.timeline import PAUSE, Annotation
+from eegfilt.model.recording import Channel, Info, Reader, Recording
+from eegfilt.model.timeline import Annotation, Source
 
 _SYMBOLS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
-class XdfRecording(Recording):
+class XdfReader(Reader):
     """A stream whose samples wait in a scratch file. Only timestamps are in memory whole."""
 
-    format = "xdf"
     interleaved = True
 
     def __init__(self, path: Path, name: str, options: ReadOptions, held: ExitStack) -> None:
@@ -46,10 +45,10 @@ class XdfRecording(Recording):
         if not (np.abs(stamps) < 1e15).all():
             raise RecordingError(f"{name} has timestamps that are no times. Copy it again.")
         resets = [first for first, _ in loaded[stream]["info"].get("clock_segments", ())[1:]]
-        sfreq, breaks = self._rate_and_breaks(stream, stamps, resets)
-        self.channels = tuple(_channels(stream, loaded[stream], sfreq, options, name))
-        self.timeline = timing.timeline_with(breaks, sfreq, name, self.notices)
-        self._annotate(loaded, stamps, [0, *sorted(breaks), len(stamps)])
+        clock = settle_clock(_evidence(name, stream, stamps, resets, options), self.notices)
+        channels = tuple(_channels(stream, loaded[stream], clock.sfreq, options, name))
+        timeline = replace(clock.timeline, annotations=self._annotations(loaded, stamps, clock))
+        self.info = Info(name, "xdf", channels, timeline, rate_source=clock.source)
         others = [s for s in loaded if s != stream and s.n_samples and not s.holds_markers]
         left_out = f" Left out: {wording.some(list(map(str, others)))}." if others else ""
         self.notices.note("stream-taken", f"The samples are those of stream {stream}.{left_out}")
@@ -70,67 +69,47 @@ class XdfRecording(Recording):
             self._spools[stream_id].append(values)
         return stream.holds_markers
 
-    def _rate_and_breaks(
-        self, stream: Stream, stamps: Floats, resets: list[int]
-    ) -> tuple[Fraction, timing.Breaks]:
-        """The nominal rate, unless the stamps bear out another that --sfreq gives."""
-        clock, rate = (
-            study_clock(lambda start, stop: stamps[start:stop], len(stamps)),
-            stream.rate_hz,
-        )
-        breaks = dict.fromkeys(resets, (timing.RESET, 0.0))
-        if len(stamps) > 1 and (clock is None or clock.stray):
-            self.notices.warn(
-                "irregular-timestamps",
-                f"The timestamps of {self.name} follow no steady rate. The samples are filtered "
-                "as if evenly spaced.",
-            )
-        if clock is None:
-            return rate_of(rate), breaks
-        tolerance, given = max(clock.doubt, NOMINAL_TOLERANCE), self._options.sfreq
-        if given and abs(given * clock.period - 1) <= tolerance:
-            rate = given
-        elif abs(rate * clock.period - 1) > tolerance:
-            self.notices.warn(
-                "rate-mismatch",
-                f"The stream declares {wording.number(rate)} Hz, and is filtered as such, but its "
-                f"timestamps advance at {wording.number(1 / clock.period, 5)} Hz. If they are "
-                "right, give that rate with --sfreq.",
-            )
-        for at, shift in clock.breaks.items():
-            cause = PAUSE if shift > 0 and at not in resets else timing.RESET
-            breaks[at] = (cause, max(shift, 0.0))
-        return rate_of(rate), breaks
-
-    def _annotate(self, loaded: dict[Stream, Json], stamps: Floats, edges: list[int]) -> None:
+    def _annotations(
+        self, loaded: dict[Stream, Json], stamps: Floats, clock: Clock
+    ) -> tuple[Annotation, ...]:
         """Place each marker by the samples' stamps, since no device keeps its nominal rate."""
         marks = [
             mark for s, found in loaded.items() if s.holds_markers for mark in _marks(s, found)
         ]
         if len(marks) > MAX_ANNOTATIONS:
             raise RecordingError(f"{self.name} is over the limit of {MAX_ANNOTATIONS:,} markers.")
-        sfreq = float(self.channels[0].sfreq)
+        sfreq, edges = float(clock.sfreq), [0, *sorted(clock.breaks), len(stamps)]
         places = _places(np.array([time for time, _ in marks]), stamps, edges, sfreq)
         inside = (places >= -0.5) & (places <= len(stamps))
         annotations = [
-            Annotation(round(self.timeline.onset(max(place, 0.0) / sfreq), 6), 0.0, text)
+            Annotation(round(clock.timeline.onset(max(place, 0.0) / sfreq), 6), 0.0, text)
             for place, (_, text), is_inside in zip(places.tolist(), marks, inside, strict=True)
             if is_inside
         ]
         annotations.sort(key=lambda annotation: annotation.onset_s)
-        self.timeline = replace(self.timeline, annotations=tuple(annotations))
         if outside := len(marks) - len(annotations):
             self.notices.warn(
                 "annotation-outside",
                 f"{outside} of the {len(marks)} markers of {self.name} lie before the stream's "
                 "first sample or after its last, and are left out.",
             )
+        return tuple(annotations)
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     held = ExitStack()
     with on_failure(held.close):
-        return XdfRecording(path, name, options, held)
+        return XdfReader(path, name, options, held).recording()
+
+
+def _evidence(
+    name: str, stream: Stream, times: Floats, resets: list[int], options: ReadOptions
+) -> ClockEvidence:
+    stamps = None
+    if len(times) > 1:
+        summary = study_stamps(lambda start, stop: times[start:stop], len(times))
+        stamps = Stamps("its timestamps", float(times[0]), 1.0, summary, resets)
+    return ClockEvidence(name, options.sfreq, stream.rate_hz, stamps)
 
 
 def _channels(
@@ -150,7 +129,9 @@ def _channels(
         if kind == channel_types.UNKNOWN:
             kind = channel_types.known_type(stream.type) or kind
         is_stated = channel_types.is_statement(stated)
-        yield Channel(name, kind, own_unit, sfreq, stream.n_samples, kind_is_stated=is_stated)
+        yield Channel(
+            name, kind, own_unit, sfreq, stream.n_samples, kind_source=Source.stated_if(is_stated)
+        )
 
 
 def _symbol(unit: str) -> str:

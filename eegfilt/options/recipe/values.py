@@ -6,12 +6,19 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from eegfilt.model.vocabulary import TYPED_NO_NUMBER
 from eegfilt.options.kinds import Form, Option
 from eegfilt.options.recipe.syntax import Typed, Value
-from eegfilt.textfiles.numerals import AmbiguousNumberError, Numerals, is_number
+from eegfilt.textfiles.numerals import (
+    AmbiguousNumberError,
+    Numerals,
+    is_not_two_integers,
+    is_number,
+)
 
 _LEFT_OUT = ("n/a", "#n/a", "null")
-_NO_NUMBER = (*_LEFT_OUT, "none", "na", "-")
+# NaN is refused, and not taken for an option that is left out.
+_NO_NUMBER = TYPED_NO_NUMBER - {"", "nan"}
 _SWITCHES = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -86,7 +93,7 @@ class ValueReader:
                 return False
         elif is_pair:
             return True
-        elif re.match(r"0,|.*,0[0-9]", unclear) and unclear.count(",") == 1 and not is_list:
+        elif _is_one_number(unclear) and not is_list:
             return False
         elif not self._has_decimal_comma and (
             is_list or self._has_decimal_point or unclear.count(",") > 1
@@ -109,6 +116,12 @@ class ValueReader:
             raise
         except ValueError:
             return text
+
+
+def _is_one_number(text: str) -> bool:
+    """Whether its one comma can only be a decimal mark. No option takes a list that opens with 0."""
+    digits, _ = _split_unit(text)
+    return text.count(",") == 1 and (text.startswith("0,") or is_not_two_integers(digits))
 
 
 def _leaves(value: Value) -> Iterator[Typed]:

@@ -50,4 +50,6 @@ def time_axis(axes: Axes, run: Run, stretch: tuple[float, float]) -> None:
     axes.locator_params(axis="x", nbins=6)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: number(run.timeline.onset(at), 7)))
     detail = ", jumping at pauses" if run.timeline.has_pauses else ""
-    axes.set_xlabel(f"Time (s{', trials end to end' if run.recording.n_trials > 1 else detail})")
+    axes.set_xlabel(
+        f"Time (s{', trials end to end' if run.recording.info.n_trials > 1 else detail})"
+    )

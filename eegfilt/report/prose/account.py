@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.model.channel_types import UNKNOWN
 from eegfilt.model.picks import NO_FILTER, is_of_type
-from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES
-from eegfilt.model.timeline import TRIAL
+from eegfilt.model.timeline import DEFAULT_SKIP_PREFIXES, TRIAL
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.result import EarlierRun, Result, Treatment, UnfilteredChannel

@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 
 from eegfilt.frozen import frozen
+from eegfilt.model.vocabulary import TIME_UNITS
 from eegfilt.textfiles.decoding import TextFile
 from eegfilt.textfiles.numerals import is_number
-from eegfilt.textfiles.tables import Header, find_header, rows_under, split_line
+from eegfilt.textfiles.tables import Header, find_header, rows_under
+from eegfilt.textfiles.tokeniser import split_line
 
 # Each in order of preference, without blanks and underscores.
 _ONSET_NAMES = ("onset", "onsets", "onsettime", "start", "starttime", "begin", "time")
@@ -17,14 +19,8 @@ _TEXT_NAMES = (
     "trialtype", "description", "descriptions", "annotation", "label", "value", "eventtype",
     "event", "type", "marker", "text", "name",
 )  # fmt: skip
-_UNIT_NAMES = {
-    1.0: ("s", "sec", "secs", "second", "seconds", "utc"),
-    1e3: ("ms", "msec", "millisecond", "milliseconds"),
-    1e6: ("us", "μs", "microseconds"),
-    1 / 60: ("min", "minutes"),
-    1 / 3600: ("h", "hours"),
-}
-UNITS_PER_SECOND = {name: count for count, names in _UNIT_NAMES.items() for name in names}
+# "Onset (UTC)" is in seconds too.
+UNITS_PER_SECOND = {**TIME_UNITS, "utc": 1.0}
 _COUNTED_UNITS = ("sample", "samples", "points", "frames")
 
 

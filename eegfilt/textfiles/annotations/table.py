@@ -11,8 +11,13 @@ from datetime import datetime
 from pathlib import Path
 
 from eegfilt.errors import Notices
-from eegfilt.model.segments import DEFAULT_SKIP_PREFIXES
-from eegfilt.model.timeline import BOUNDARY_PREFIXES, Annotation, precision_of
+from eegfilt.model.timeline import (
+    BOUNDARY_PREFIXES,
+    DEFAULT_SKIP_PREFIXES,
+    Annotation,
+    precision_of,
+)
+from eegfilt.model.vocabulary import TYPED_NO_NUMBER
 from eegfilt.textfiles.annotations.columns import UNITS_PER_SECOND, Column, Columns, find_columns
 from eegfilt.textfiles.annotations.dates import Calendar, is_date
 from eegfilt.textfiles.decoding import TextFile, read_text_file
@@ -26,7 +31,6 @@ from eegfilt.textfiles.numerals import (
 from eegfilt.textfiles.tables import Row, check_row_count, rows_under
 from eegfilt.wording import count
 
-_NO_NUMBER = frozenset(("", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none", "-", "–", "\u2014"))
 # In other letter cases, some of these are real labels: "na" is a syllable.
 _NO_TEXT = frozenset(("", "n/a", "N/A", "N/a", "#N/A", "NA", "NaN", "NULL"))
 _WITH_UNIT = re.compile(r"(.*[0-9]) ?(s|sec|ms)")
@@ -56,7 +60,7 @@ def read_annotation_table(
     annotations, untimed, unnamed, guessed = [], [], [], []
     for row in rows:
         text = _text(row, columns, marks)
-        if row.cells[columns.onset.index].lower() in _NO_NUMBER:
+        if row.cells[columns.onset.index].lower() in TYPED_NO_NUMBER:
             untimed += [row.line] if text else []
             continue
         annotation = times.annotation(row, text)
@@ -102,7 +106,7 @@ def _with_text_rejoined(file: TextFile, columns: Columns, row: Row) -> list[str]
     header, cells, first = columns.header, row.cells, columns.texts[0].index
     last = first + len(cells) - len(header.names)
     opening = cells[first].strip()
-    may_be_a_time = is_number(opening) or opening.lower() in _NO_NUMBER
+    may_be_a_time = is_number(opening) or opening.lower() in TYPED_NO_NUMBER
     is_last = first == len(header.names) - 1
     is_from_mne = header.commented and first == 2 and "." in cells[0]
     if header.separator != "\t" and (is_from_mne or (is_last and not may_be_a_time)):
@@ -144,7 +148,7 @@ class _Times:
     def _duration_s(self, row: Row, onset_s: float) -> float:
         onset, end = self._columns.onset, self._columns.end
         column = self._columns.duration or end
-        if column is None or row.cells[column.index].lower() in _NO_NUMBER:
+        if column is None or row.cells[column.index].lower() in TYPED_NO_NUMBER:
             return 0.0
         if end:
             duration_s = round(self._moment(row, end)[0] - onset_s, 9)
@@ -219,8 +223,8 @@ def _tell_of_doubts(
     if guessed:
         notices.warn(
             "annotation-encoding",
-            f"{rows(guessed)} with text that is not UTF-8. It was read as Windows-1252 (Western "
-            "European), which garbles other code pages. Save the table as UTF-8.",
+            f"{rows(guessed)} with text that is not UTF-8. It was read as "
+            f"{file.code_page_guessed}, which may be wrong. Save the table as UTF-8.",
         )
     if not (columns.duration or columns.end):
         notices.warn(

@@ -40,11 +40,11 @@ def seen(path, **options):
             units=[channel.unit for channel in channels],
             sfreq=float(sfreq),
             data=recording.read(range(len(channels)), 0, channels[0].n_samples),
-            breaks=[int(join.position_s * sfreq) for join in recording.timeline.joins],
-            marks=[(round(a.onset_s, 6), a.text) for a in recording.timeline.annotations],
+            breaks=[int(join.position_s * sfreq) for join in recording.info.timeline.joins],
+            marks=[(round(a.onset_s, 6), a.text) for a in recording.info.timeline.annotations],
             warnings={warning.code for warning in recording.notices.warnings},
-            end_s=recording.end_s,
-            start=recording.start,
+            end_s=recording.info.end_s,
+            start=recording.info.start,
         )
 
 

@@ -80,10 +80,11 @@ def test_times_that_tell_no_rate_need_sfreq(tmp_path, times):
     assert timed(tmp_path, times, sfreq=300).sfreq == 300
 
 
-def test_sfreq_may_not_contradict_even_times(tmp_path):
+def test_sfreq_overrules_the_times_with_a_warning_that_gives_both(tmp_path):
     timed(tmp_path, seconds(N))
-    with pytest.raises(eegfilt.OptionError, match=r"sfreq=500 contradicts .* 250 Hz"):
-        eegfilt.filter_file(tmp_path / "a.csv", tmp_path / "b.csv", h_freq=30, sfreq=500)
+    report = eegfilt.filter_file(tmp_path / "a.csv", tmp_path / "b.csv", h_freq=30, sfreq=500)
+    assert report["segments_sfreq_hz"] == 500
+    assert "250 Hz, but its samples are filtered as 500 Hz" in report["warnings"][0]["message"]
 
 
 @pytest.mark.parametrize(

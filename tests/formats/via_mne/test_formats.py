@@ -112,7 +112,7 @@ def test_gdf_channels_keep_their_rates_units_and_filters(tmp_path):
         assert [(c.sfreq, c.unit) for c in found.channels] == [(250, "V"), (10, "V"), (1, "%")]
         assert_close(found.read([1], 13, 77)[0], X[1, 13:77] / 2e3)
         assert found.read([2], 3, 4).tolist() == [[97]]
-        first, mark = found.channels[0], found.timeline.annotations[0]
+        first, mark = found.channels[0], found.info.timeline.annotations[0]
         assert (first.highpass_hz, first.lowpass_hz, first.notch_hz) == (0.1, 70, (50,))
         assert (mark.onset_s, mark.text, mark.channels) == (2.5, "769", ("C3",))
 
@@ -240,4 +240,4 @@ def test_4d_takes_the_config_beside_it_and_needs_no_head_shape(tmp_path, monkeyp
         low_pass(folder / real.name, tmp_path / "out.npy")
     (folder / "config").symlink_to(real.with_name("config"))
     with opened(folder) as found:
-        assert (found.format, len(found.channels)) == ("bti", 280)
+        assert (found.info.format, len(found.channels)) == ("bti", 280)

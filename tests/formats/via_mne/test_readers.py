@@ -13,9 +13,8 @@ import pytest
 import eegfilt
 from eegfilt.cli.main import run
 from eegfilt.formats import open_recording
-from eegfilt.formats.registry import ROWS
+from eegfilt.formats.registry import ROWS, VENDORS
 from eegfilt.formats.requests import ReadOptions
-from eegfilt.formats.via_mne.reader import VENDORS
 from tests.formats.vendor_files import (
     IGNORE_MNE,
     SINGLE,
@@ -151,8 +150,8 @@ def test_other_formats_reach_their_own_reader(tmp_path, monkeypatch, format, con
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(io, f"read_raw_{format}", lambda path: asked.append(path) or meg_raw())
     with closing(open_recording(tmp_path / next(iter(contents)), ReadOptions())) as opened:
-        assert (opened.format, asked) == (format, [tmp_path / given])
-        assert {str(tmp_path / name) for name in contents} == set(opened.companion_files)
+        assert (opened.info.format, asked) == (format, [tmp_path / given])
+        assert {str(tmp_path / name) for name in contents} == set(opened.info.companion_files)
 
 
 def test_every_vendor_has_a_row():

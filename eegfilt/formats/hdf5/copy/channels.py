@@ -11,12 +11,12 @@ import numpy as np
 
 from eegfilt.formats.hdf5.contents import Layout, Part
 from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Edits
-from eegfilt.formats.hdf5.entries import Entry, attributes, folded, matlab_class
+from eegfilt.formats.hdf5.entries import Entry, attributes, matlab_class
 from eegfilt.formats.hdf5.layouts import nwb
-from eegfilt.formats.hdf5.layouts.descriptions import CHANNEL_NAMES, OTHER_NAMES, TYPES, UNITS
 from eegfilt.formats.hdf5.layouts.dimensions import scales_of
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of, walk
-from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.hdf5.reader import Hdf5Reader
+from eegfilt.model.vocabulary import CHANNEL_NAMES, OTHER_NAMES, TYPES, UNITS, folded
 
 # These match folded names.
 _PER_CHANNEL = re.compile(
@@ -28,7 +28,7 @@ _OF_STORAGE = re.compile(r"MATLAB_|DIMENSION_|_|channel_axis$|bands_hz$")
 _COUNTS_CHANNELS = re.compile(r"(n|nb|num|number(of)?)(chs?|chans?|channels)|channelcount")
 
 
-def narrow(source: Hdf5Recording, kept: Sequence[int], edits: Edits) -> list[Entry]:
+def narrow(source: Hdf5Reader, kept: Sequence[int], edits: Edits) -> list[Entry]:
     """Cut what describes the channels down to those that are kept. Returns what cannot be cut."""
     contents = source.contents
     if len(contents.parts) > 1 or contents.layout is Layout.GTEC:
@@ -36,7 +36,7 @@ def narrow(source: Hdf5Recording, kept: Sequence[int], edits: Edits) -> list[Ent
     if contents.layout is Layout.NWB:
         _narrow_series(source.file.root, contents.sources[0], kept, edits)
     elif contents.layout is Layout.FIELDTRIP:
-        _narrow_struct(contents.sources[0], len(source.channels), kept, edits)
+        _narrow_struct(contents.sources[0], len(source.info.channels), kept, edits)
     else:
         return list(_narrow_plain(source, kept, edits))
     return []
@@ -64,8 +64,8 @@ def _narrow_struct(struct: Node, count: int, kept: Sequence[int], edits: Edits) 
         _cut(Entry(labels), count, kept, edits)
 
 
-def _narrow_plain(source: Hdf5Recording, kept: Sequence[int], edits: Edits) -> Iterator[Entry]:
-    (part,), count = source.contents.parts, len(source.channels)
+def _narrow_plain(source: Hdf5Reader, kept: Sequence[int], edits: Edits) -> Iterator[Entry]:
+    (part,), count = source.contents.parts, len(source.info.channels)
     scale = None if part.axes.channel is None else scales_of(part.dataset)[part.axes.channel]
     for entry in _entries(source.file.root, part, edits):
         name, shape = folded(entry.name), entry.stored.shape or ()

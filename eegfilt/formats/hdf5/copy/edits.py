@@ -20,16 +20,15 @@ from eegfilt.formats.hdf5.entries import Entry, matlab_class
 from eegfilt.formats.hdf5.layouts import native
 from eegfilt.formats.hdf5.layouts.dimensions import scales_of
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of
-from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.hdf5.reader import Hdf5Reader
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.subset import ChannelSubset
 
 
-def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) -> Edits:
+def describing_edits(plan: OutputPlan, source: Hdf5Reader, notices: Notices) -> Edits:
     """Every change but the replacement of the samples themselves."""
     contents, root, edits = source.contents, source.file.root, Edits()
-    kept = plan.source.indices if isinstance(plan.source, ChannelSubset) else None
+    kept = plan.source.picked
     firsts = {0: 0} if kept else {n: members[0] for n, members in source.places.members.items()}
     remapped = {
         number: plan.channels[index]
@@ -61,9 +60,9 @@ def describing_edits(plan: OutputPlan, source: Hdf5Recording, notices: Notices) 
     return edits
 
 
-def _check_reshapeable(plan: OutputPlan, source: Hdf5Recording) -> None:
+def _check_reshapeable(plan: OutputPlan, source: Hdf5Reader) -> None:
     contents = source.contents
-    has_no_bands = contents.layout in (Layout.NWB, Layout.FIELDTRIP) or source.format == "mat"
+    has_no_bands = contents.layout in (Layout.NWB, Layout.FIELDTRIP) or source.info.format == "mat"
     if contents.layout is Layout.GTEC or (has_no_bands and plan.n_bands):
         what = "an axis of bands" if plan.n_bands else "a changed rate"
         title = "MATLAB" if contents.layout is Layout.PLAIN else contents.layout.value
@@ -76,9 +75,9 @@ def _check_reshapeable(plan: OutputPlan, source: Hdf5Recording) -> None:
             raise CannotKeepLayout("its dimension scales would not fit the new shape")
 
 
-def _map_times(source: Hdf5Recording, sample_map: SampleMap, edits: Edits) -> None:
-    sfreq, start = source.channels[0].sfreq, 0
-    breaks = [round(join.position_s * sfreq) for join in source.timeline.joins]
+def _map_times(source: Hdf5Reader, sample_map: SampleMap, edits: Edits) -> None:
+    sfreq, start = source.info.channels[0].sfreq, 0
+    breaks = [round(join.position_s * sfreq) for join in source.info.timeline.joins]
     for vector in source.contents.time_vectors:
         inside = breaks[bisect(breaks, start) : bisect(breaks, start + vector.size)]
         edits.set(Entry(vector), MappedTimes(vector, sample_map, inside, start))
@@ -86,7 +85,7 @@ def _map_times(source: Hdf5Recording, sample_map: SampleMap, edits: Edits) -> No
 
 
 def _map_sampleinfo(
-    source: Hdf5Recording, sample_map: SampleMap, edits: Edits, notices: Notices
+    source: Hdf5Reader, sample_map: SampleMap, edits: Edits, notices: Notices
 ) -> None:
     """Restate each FieldTrip trial's first and last sample, counted from 1, at the new rate."""
     struct, (part,) = source.contents.sources[0], source.contents.parts
@@ -130,7 +129,7 @@ def _leave_out_description(root: Node, edits: Edits) -> None:
 
 
 def _leave_out(
-    stale: list[Entry], change: str, source: Hdf5Recording, edits: Edits, notices: Notices
+    stale: list[Entry], change: str, source: Hdf5Reader, edits: Edits, notices: Notices
 ) -> None:
     for entry in stale:
         is_field = not entry.attribute and matlab_class(entry.node.parent) == "struct"
@@ -140,6 +139,6 @@ def _leave_out(
     if stale:
         notices.warn(
             "lost-in-conversion",
-            f"The output leaves out {wording.some(list(map(str, stale)))} of {source.name}, which "
+            f"The output leaves out {wording.some(list(map(str, stale)))} of {source.info.name}, which "
             f"may not fit the new {change}.",
         )

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.formats.arrays.filegrid import Key
 from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.nodes import Node
+from eegfilt.model.axes import Key
 from eegfilt.model.sample_map import SampleMap
 
 _MOST_INPUT_SAMPLES = 2**18

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import uuid
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import h5py
 import numpy as np
@@ -14,40 +16,45 @@ from eegfilt.formats.hdf5.copy.rebuild import CannotKeepLayout, Edits
 from eegfilt.formats.hdf5.entries import Entry
 from eegfilt.formats.hdf5.layouts import native, nwb
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, identity, path_of
-from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.hdf5.reader import Hdf5Reader
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.version import StoredForm
 
 
-def edit_session(plan: OutputPlan, source: Hdf5Recording, edits: Edits) -> None:
-    """Record the filter, give the file a new identity, and move what counts the series' samples."""
-    series, (part,), root = source.contents.sources[0], source.contents.parts, source.file.root
-    everything = nwb.all_series(root)
-    changed = nwb.sharing(everything, "data", part.dataset)
-    for sharer in changed:
-        entry = Entry(sharer, "filtering" if nwb.is_electrical(sharer) else "comments")
-        earlier = plan.not_retold(entry.text())
-        edits.set(entry, native.storable(f"{earlier}\n{plan.methods}".strip()))
-    _renew_identity(plan, root, changed, edits)
+def edit_session(plan: OutputPlan, source: Hdf5Reader, edits: Edits) -> None:
+    """Record the history, give the file a new identity, and move what counts the samples."""
+    for entry, value in session_entries(plan, source):
+        edits.set(entry, value)
     if plan.keeps_samples:
         return
+    series, root = source.contents.sources[0], source.file.root
+    everything = nwb.all_series(root)
     for name in ("data", "timestamps", "starting_time"):
         if len(nwb.sharing(everything, name, dataset_at(series, name))) > 1:
             raise CannotKeepLayout(f"another series shares the {name} of {path_of(series)}")
     _move_indices(root, series, plan.sample_maps[0], edits)
 
 
-def _renew_identity(plan: OutputPlan, root: Node, changed: list[Node], edits: Edits) -> None:
-    """Derive the new identifiers from the old ones and the run, so that a rerun gives the same."""
-    run = _stored_form(plan)
-    space = uuid.uuid5(uuid.NAMESPACE_OID, run + path_of(changed[0]))
-    for entry in (Entry(node, "object_id") for node in (root, *changed)):
+def session_entries(plan: OutputPlan, source: Hdf5Reader) -> Iterator[tuple[Entry, Any]]:
+    """The entries that depend on the history, with their new values.
+
+    New identifiers are derived from the old ones and the run, so that a rerun gives the same.
+    """
+    root, history = source.file.root, plan.history
+    changed = nwb.sharing(nwb.all_series(root), "data", source.contents.parts[0].dataset)
+    for series in changed:
+        entry = Entry(series, "filtering" if nwb.is_electrical(series) else "comments")
+        earlier = history.not_retold(entry.text())
+        yield entry, native.storable(f"{earlier}\n{history.text}".strip())
+    space = uuid.uuid5(uuid.NAMESPACE_OID, _stored_form(plan) + path_of(changed[0]))
+    for node in (root, *changed):
+        entry = Entry(node, "object_id")
         if old := entry.text():
-            edits.set(entry, str(uuid.UUID(bytes=uuid.uuid5(space, old).bytes, version=4)))
+            yield entry, str(uuid.UUID(bytes=uuid.uuid5(space, old).bytes, version=4))
     if (dataset := dataset_at(root, "identifier")) is not None:
         new = native.storable(f"{Entry(dataset).text()}-filtered-{space.hex[:12]}")
-        edits.set(Entry(dataset), np.full(dataset.shape or (), new, h5py.string_dtype()))
+        yield Entry(dataset), np.full(dataset.shape or (), new, h5py.string_dtype())
 
 
 def _move_indices(root: Node, series: Node, sample_map: SampleMap, edits: Edits) -> None:
@@ -137,4 +144,4 @@ def _stored_form(plan: OutputPlan) -> str:
         for r in plan.timeline.clock
     )
     timeline = StoredForm("Timeline", annotations=annotations, joins=joins, clock=clock)
-    return repr((plan.methods, channels, cutoffs, timeline, plan.dtype))
+    return repr((plan.history.text, channels, cutoffs, timeline, plan.dtype))

@@ -12,13 +12,14 @@ import numpy as np
 from eegfilt.errors import Notices
 from eegfilt.formats.hdf5.contents import Inquiry, Part
 from eegfilt.formats.hdf5.copy.rebuild import Edits
-from eegfilt.formats.hdf5.entries import Entry, attributes, folded
+from eegfilt.formats.hdf5.entries import Entry, attributes
 from eegfilt.formats.hdf5.layouts.candidates import LONGEST_TABLE, has_own_rate, is_array
-from eegfilt.formats.hdf5.layouts.descriptions import RATE, Descriptions
+from eegfilt.formats.hdf5.layouts.descriptions import Descriptions
 from eegfilt.formats.hdf5.nodes import identity, walk
-from eegfilt.formats.hdf5.reader import Hdf5Recording
+from eegfilt.formats.hdf5.reader import Hdf5Reader
 from eegfilt.formats.requests import ReadOptions
 from eegfilt.model.recording import Channel
+from eegfilt.model.vocabulary import RATE, folded
 
 # These are searched for in folded names, or for arrays in folded paths.
 _COUNTS_SAMPLES = re.compile(
@@ -35,9 +36,7 @@ _STATES_TIME = re.compile(r"^[tx](0|min)$|start|dur|measdate|onset|baseline")
 _RATE_IN_TEXT = re.compile(rf"(?<![a-z])({RATE.pattern})[\"']? ?[:=>]")
 
 
-def stale_entries(
-    source: Hdf5Recording, remapped: Mapping[int, Channel], edits: Edits
-) -> list[Entry]:
+def stale_entries(source: Hdf5Reader, remapped: Mapping[int, Channel], edits: Edits) -> list[Entry]:
     """The entries that would state the old rate or length, judged by shape, name and value.
 
     `remapped` has a written channel for each changed part.
@@ -53,7 +52,9 @@ def stale_entries(
         if new.sfreq != contents.parts[n].channels[0].sfreq
         for entry in contents.parts[n].rate_entries
     }
-    descriptions = Descriptions(Inquiry(source.file.root, source.name, ReadOptions(), Notices()))
+    descriptions = Descriptions(
+        Inquiry(source.file.root, source.info.name, ReadOptions(), Notices())
+    )
     mapped = set(map(identity, contents.time_vectors))
     stale: list[Entry] = []
     for node in walk(source.file.root):

@@ -12,8 +12,7 @@ import h5py
 from eegfilt import wording
 from eegfilt.errors import RecordingError
 from eegfilt.formats.hdf5.contents import Inquiry
-from eegfilt.formats.hdf5.entries import attributes, cells_of, folded, matlab_class
-from eegfilt.formats.hdf5.layouts.descriptions import RATE, TIMES
+from eegfilt.formats.hdf5.entries import attributes, cells_of, matlab_class
 from eegfilt.formats.hdf5.nodes import (
     Node,
     datasets_below,
@@ -25,6 +24,7 @@ from eegfilt.formats.hdf5.nodes import (
     walk,
 )
 from eegfilt.model.channel_types import classify, is_data
+from eegfilt.model.vocabulary import RATE, TIMES, folded
 
 # These match folded names.
 _TIMES_OR_INDICES = re.compile(

@@ -11,7 +11,7 @@ import h5py
 
 from eegfilt import wording
 from eegfilt.formats.hdf5.contents import Inquiry, is_rate
-from eegfilt.formats.hdf5.entries import Entry, attributes, folded
+from eegfilt.formats.hdf5.entries import Entry, attributes
 from eegfilt.formats.hdf5.nodes import (
     Identity,
     Node,
@@ -24,20 +24,8 @@ from eegfilt.formats.hdf5.nodes import (
     path_of,
     walk,
 )
+from eegfilt.model.vocabulary import DESCRIPTION, RATE, folded
 
-# These match folded names.
-RATE = re.compile(r"(sfreq|fs|srate|fsample|sampl(e|ing)(rate|freq|frequency))(hz)?")
-CHANNEL_NAMES = re.compile(r"(ch|chan|channel|electrode)(names?|labels?)|channels|electrodes")
-OTHER_NAMES = re.compile(r"labels?|names|columns")
-UNITS = re.compile(r"(ch|chan|channel|physical|data)?units?")
-START = re.compile(r"start(time|date|datetime)?|measdate")
-TYPES = re.compile(r"(ch|chan|channel)types?")
-TIMES = re.compile(
-    r"t|ts|(sample|lsl|unix|eeg)?time(s|stamps?|vec(tor)?|axis|points)?(s|sec|seconds|ms|us|ns)?"
-)
-DESCRIPTION = re.compile(
-    "|".join(p.pattern for p in (RATE, CHANNEL_NAMES, OTHER_NAMES, UNITS, TYPES, START, TIMES))
-)
 _HEADER_GROUP = re.compile(r"info|hdr|header|meta(data)?|param(eter)?s|settings|config|cfg")
 
 

@@ -11,13 +11,14 @@ import h5py
 import numpy as np
 
 from eegfilt import wording
-from eegfilt.formats.arrays.axes import Axes, within_limits
+from eegfilt.formats.arrays.axes import within_limits
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part, is_rate
 from eegfilt.formats.hdf5.entries import Entry, matlab_class, named_cells_of, texts_at
 from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, datasets_below, name_of, path_of
+from eegfilt.model.axes import Axes
 from eegfilt.model.recording import rate_of
-from eegfilt.model.timeline import TRIAL, Join, Timeline
+from eegfilt.model.timeline import TRIAL, Join, Source, Timeline
 
 _READ_FIELDS = ("trial", "label", "hdr/label", "hdr/chanunit", "hdr/chantype")
 
@@ -43,7 +44,16 @@ def read(inquiry: Inquiry) -> Contents | None:
     )
     contents = Contents(
         Layout.FIELDTRIP,
-        [Part(trials[0], axes, channels, rate_entries, trials=trials[1:] and trials)],
+        [
+            Part(
+                trials[0],
+                axes,
+                channels,
+                rate_entries,
+                trials=trials if len(trials) > 1 else (),
+                rate_source=Source.stated_if(bool(rate_entries)),
+            )
+        ],
         _timeline(inquiry, trials, times, sfreq),
         sources=[struct, *(dataset_at(struct, name) for name in _READ_FIELDS)],
         time_vectors=times,
@@ -113,7 +123,7 @@ def _rate(
     field = dataset_at(struct, "fsample")
     entries = [] if field is None else [Entry(field)]
     stated = entries[0].number() if entries else None
-    timed = TimeVector(max(times, key=lambda time: time.size)).rate() if times else None
+    timed = _timed_rate(times)
     if stated and is_rate(stated):
         if timed is None or math.isclose(stated, timed, rel_tol=0.01):
             return rate_of(stated), entries
@@ -125,6 +135,13 @@ def _rate(
         given = inquiry.options.sfreq
         return rate_of(stated if math.isclose(given, stated, rel_tol=1e-6) else timed), entries
     return rate_of(timed or inquiry.missing_rate(trial)), []
+
+
+def _timed_rate(times: list[Node]) -> float | None:
+    """The rate at which the longest trial's times advance, if they do."""
+    summary = TimeVector(max(times, key=lambda time: time.size)).summary if times else None
+    rate_hz = summary.rate_hz(1.0) if summary else None
+    return rate_hz if is_rate(rate_hz) else None
 
 
 def _axes(trials: list[Node]) -> Axes:
@@ -164,5 +181,7 @@ def _timeline(inquiry: Inquiry, trials: list[Node], times: list[Node], sfreq: Fr
         return within[0] if within else Timeline()
     joins = [Join(start / sfreq, TRIAL) for start in starts[1:]]
     for start, timeline in zip(starts, within, strict=False):
-        joins += (Join(start / sfreq + join.position_s, join.cause) for join in timeline.joins)
+        joins += (
+            replace(join, position_s=start / sfreq + join.position_s) for join in timeline.joins
+        )
     return Timeline(joins=tuple(sorted(joins, key=lambda join: join.position_s)))

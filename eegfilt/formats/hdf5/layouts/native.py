@@ -13,13 +13,13 @@ import h5py
 import numpy as np
 
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import array_channels
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.layouts import native_facts
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
 from eegfilt.formats.requests import OutputPlan
+from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Channel, rate_of
 from eegfilt.model.timeline import NO_PAUSES, Annotation, ClockReading, Join, Timeline
 from eegfilt.version import HDF5_LAYOUT_VERSION, __version__
@@ -86,11 +86,11 @@ def label(dataset: Node, axes: Axes, channel: Channel) -> None:
         dataset.attrs["channel_axis"] = axes.channel
 
 
-def describe(root: Node, plan: OutputPlan, homes: Sequence[str], earlier_methods: str) -> None:
+def describe(root: Node, plan: OutputPlan, homes: Sequence[str], methods: str) -> None:
     """Write everything but the samples. `homes` names each channel's dataset."""
     root.attrs[VERSION] = HDF5_LAYOUT_VERSION
     root.attrs["software"] = f"eegfilt {__version__}"
-    root.attrs["methods"] = storable(f"{earlier_methods}\n\n{plan.methods}".strip())
+    root.attrs["methods"] = methods
     if plan.start:
         root.attrs["start"] = plan.start.isoformat()
     channels = [

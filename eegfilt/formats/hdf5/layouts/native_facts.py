@@ -12,12 +12,11 @@ import h5py
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.formats.geometry import known_positions
 from eegfilt.formats.hdf5.contents import Contents, Inquiry
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at
 from eegfilt.formats.hdf5.nodes import Node
 from eegfilt.formats.requests import OutputPlan
-from eegfilt.model.timeline import Annotation
+from eegfilt.model.timeline import Annotation, Source
 
 _STATED, _POSITIONS = "channel_type_is_stated", "channel_positions_m"
 _CUTOFFS = ("channel_highpass_hz", "channel_lowpass_hz", "channel_notch_hz")
@@ -31,7 +30,7 @@ def write(root: Node, plan: OutputPlan) -> None:
     indices, marks = range(len(plan.channels)), plan.timeline.annotations
     # Each band of a bank has cutoffs of its own, which `bands_hz` gives.
     channels = plan.channels if plan.n_bands else list(map(plan.filtered_channel, indices))
-    positions = known_positions(plan.source)
+    positions = plan.source.info.known_positions
     tables: dict[str, list[Sequence[float]]] = {
         _CUTOFFS[2]: [channel.notch_hz for channel in channels],
         _POSITIONS: [positions[index].tolist() if index in positions else () for index in indices],
@@ -57,7 +56,7 @@ def of_channels(inquiry: Inquiry, count: int) -> list[dict[str, Any]]:
     tables = (_table(inquiry, name, count).tolist() for name in (_STATED, *_CUTOFFS))
     return [
         {
-            "kind_is_stated": 1 in stated,
+            "kind_source": Source.stated_if(1 in stated),
             "highpass_hz": next(iter(_frequencies(highpass)), None),
             "lowpass_hz": next(iter(_frequencies(lowpass)), None),
             "notch_hz": _frequencies(notches),
@@ -88,13 +87,13 @@ def _write_attributes(root: Node, plan: OutputPlan) -> None:
     source = plan.source
     fastest = max(range(len(source.channels)), key=lambda index: source.channels[index].sfreq)
     sample_map, start_s = plan.sample_maps[fastest], 0.0
-    if source.trial_shape:
+    if source.info.trial_shape:
         trimmed_s = float(sample_map.first / source.channels[fastest].sfreq)
-        start_s = round(source.trial_start_s + trimmed_s, 12)
-    first_sample = source.first_sample and round(
-        (source.first_sample + sample_map.first) / sample_map.step
+        start_s = round(source.info.trial_start_s + trimmed_s, 12)
+    first_sample = source.info.first_sample and round(
+        (source.info.first_sample + sample_map.first) / sample_map.step
     )
-    values = (start_s, first_sample, source.mains_hz, source.chpi_hz)
+    values = (start_s, first_sample, source.info.mains_hz, source.info.chpi_hz)
     for name, value in zip(ATTRIBUTES, values, strict=True):
         if value:
             root.attrs[name] = value

@@ -13,9 +13,10 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.errors import RecordingError
+from eegfilt.formats.arrays.policy import Clock, ClockEvidence, settle_clock
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
 from eegfilt.formats.hdf5.entries import Entry, numbers_at, texts_at, wall_clock
-from eegfilt.formats.hdf5.layouts.timestamps import Timestamps, TimeVector
+from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.nodes import (
     Node,
     dataset_at,
@@ -27,7 +28,7 @@ from eegfilt.formats.hdf5.nodes import (
     path_of,
     walk,
 )
-from eegfilt.model.timeline import SKIP_MARK, Annotation, Timeline
+from eegfilt.model.timeline import RESET, SKIP_MARK, Annotation, Source, Timeline
 
 _INVALID_TIMES = "invalid_times"
 _NAME_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_name", "labels")
@@ -57,7 +58,14 @@ def read(inquiry: Inquiry) -> Contents | None:
         replace(channel, gain=gain, offset=offset)
         for channel, gain in zip(channels, gains, strict=True)
     ]
-    part = Part(dataset, axes, channels, rate_entries, Entry(dataset, "offset"))
+    part = Part(
+        dataset,
+        axes,
+        channels,
+        rate_entries,
+        Entry(dataset, "offset"),
+        rate_source=Source.stated_if(bool(rate_entries)),
+    )
     times = dataset_at(series, "timestamps")
     return Contents(
         Layout.NWB,
@@ -139,15 +147,12 @@ def _clock(
     invalid = spans.pop(_INVALID_TIMES, np.empty((0, 2)))
     times = inquiry.find(series, "timestamps")
     if isinstance(times, h5py.Dataset):
-        if times.shape != data.shape[:1]:
-            raise inquiry.damaged(f"{path_of(series)} does not hold one timestamp for each sample")
-        stamps = Timestamps(inquiry, TimeVector(inquiry.samples(times)))
-        sfreq, first_s, timeline, entries = stamps.sfreq, stamps.first_s, stamps.timeline, []
-        invalid = invalid[invalid[:, 1] >= first_s]
-        if invalid.size:
-            # By the samples' own times, from which a steady clock may drift.
-            positions = stamps.samples_at(invalid.ravel()) / float(sfreq)
-            invalid = np.reshape([timeline.onset(at) for at in positions.tolist()], (-1, 2))
+        vector = _timestamps(inquiry, series, times, data)
+        stamps = replace(vector.stamps(1.0), exact=vector.times)
+        evidence = ClockEvidence(inquiry.name, inquiry.options.sfreq, stamps=stamps)
+        clock = settle_clock(evidence, inquiry.notices)
+        sfreq, first_s, timeline, entries = clock.sfreq, stamps.first, clock.timeline, []
+        invalid = _on_clock(inquiry, invalid[invalid[:, 1] >= first_s], vector, clock)
     else:
         starting_time = dataset_at(series, "starting_time")
         if starting_time is None:
@@ -164,6 +169,27 @@ def _clock(
         marks += _annotations(name, table - first_s, end_s)
     marks.sort(key=lambda mark: mark.onset_s)
     return sfreq, first_s, replace(timeline, annotations=tuple(marks)), entries
+
+
+def _timestamps(inquiry: Inquiry, series: Node, times: Node, data: Node) -> TimeVector:
+    if times.shape != data.shape[:1]:
+        raise inquiry.damaged(f"{path_of(series)} does not hold one timestamp for each sample")
+    vector = TimeVector(inquiry.samples(times))
+    if not vector.is_finite:
+        raise inquiry.damaged(f"not all of {path_of(times)} are finite")
+    return vector
+
+
+def _on_clock(inquiry: Inquiry, spans_s: Floats, times: TimeVector, clock: Clock) -> Floats:
+    """A session's spans as onsets, by the samples' own times, from which a clock may drift."""
+    if not spans_s.size:
+        return spans_s
+    if any(join.cause == RESET for join in clock.timeline.joins):
+        raise inquiry.damaged(
+            f"{path_of(times.dataset)} run backwards, so its invalid times cannot be placed"
+        )
+    positions = times.samples_at(spans_s.ravel(), clock.sfreq) / float(clock.sfreq)
+    return np.reshape([clock.timeline.onset(at) for at in positions.tolist()], (-1, 2))
 
 
 def _intervals(inquiry: Inquiry) -> dict[str, Floats]:

@@ -10,28 +10,23 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from eegfilt import wording
-from eegfilt.formats.arrays.axes import Axes
 from eegfilt.formats.arrays.grids import trial_timeline
+from eegfilt.formats.arrays.policy import ClockEvidence, settle_rate
 from eegfilt.formats.hdf5.contents import Contents, Inquiry, Layout, Part
-from eegfilt.formats.hdf5.entries import Entry, attributes, folded, wall_clock
+from eegfilt.formats.hdf5.entries import Entry, attributes, wall_clock
 from eegfilt.formats.hdf5.large_chunks import has_large_chunks
 from eegfilt.formats.hdf5.layouts.candidates import choose, is_array, is_vector
-from eegfilt.formats.hdf5.layouts.descriptions import (
-    CHANNEL_NAMES,
-    OTHER_NAMES,
-    START,
-    TIMES,
-    TYPES,
-    UNITS,
-    Descriptions,
-)
+from eegfilt.formats.hdf5.layouts.descriptions import Descriptions
 from eegfilt.formats.hdf5.layouts.dimensions import axes_of, scales_of
 from eegfilt.formats.hdf5.layouts.timestamps import TimeVector
 from eegfilt.formats.hdf5.missing import MissingValues
 from eegfilt.formats.hdf5.nodes import Node, is_stored_elsewhere, name_of, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
+from eegfilt.model.axes import Axes
 from eegfilt.model.channel_types import UNKNOWN, classify, known_type
 from eegfilt.model.recording import rate_of
+from eegfilt.model.timeline import Source
+from eegfilt.model.vocabulary import CHANNEL_NAMES, OTHER_NAMES, START, TIMES, TYPES, UNITS, folded
 
 # Whether these multiply or divide, and in which order, differs from lab to lab.
 _UNCLEAR_SCALES = re.compile(r"gains?|scales?|scaling|resolution|lsb|calibration|conversion|offset")
@@ -60,13 +55,15 @@ def read(inquiry: Inquiry) -> Contents:
 
 
 def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
-    rate, rate_entries = descriptions.rate(dataset)
+    stated_hz, rate_entries = descriptions.rate(dataset)
     lengths = dataset.shape if dataset.ndim > 1 else (1,)
     names = descriptions.texts(dataset, CHANNEL_NAMES, *lengths)
     vectors = _time_vectors(descriptions, dataset)
-    rate = rate or inquiry.options.sfreq or _rate_from_times(inquiry, dataset, vectors)
+    rate, rate_source = _rate(inquiry, dataset, stated_hz, vectors)
     paced = {v.size for v in vectors if TimeVector(v).unit_s(rate_of(rate)) in (1.0, 1e-3)}
-    axes = axes_of(inquiry, dataset, len(names), {vector.size for vector in vectors}, paced)
+    axes, axis_source = axes_of(
+        inquiry, dataset, len(names), {vector.size for vector in vectors}, paced
+    )
     if len(names) != axes.n_channels:
         scale = None if axes.channel is None else scales_of(dataset)[axes.channel]
         names = [] if scale is None else Entry(scale).texts()
@@ -77,25 +74,37 @@ def _part(inquiry: Inquiry, descriptions: Descriptions, dataset: Node) -> Part:
     kinds = kinds if any(map(known_type, kinds)) else []
     channels = inquiry.channels(axes, rate_of(rate), names, units, kinds)
     if not names and (row := _row_of_times(inquiry, dataset, axes, rate)) is not None:
-        channels[row] = replace(channels[row], kind="time", kind_is_stated=True)
+        channels[row] = replace(channels[row], kind="time", kind_source=Source.STATED)
         inquiry.notices.note(
             "time-channel",
             f"{channels[row].name} rises by one sampling period with each sample, so it was taken "
             "for the time and not for a signal.",
         )
     missing = MissingValues.of(dataset)
-    return _scaled(inquiry, Part(dataset, axes, channels, rate_entries, missing=missing))
-
-
-def _rate_from_times(inquiry: Inquiry, dataset: Node, vectors: list[Node]) -> float:
-    """The rate of a time vector as long as the dataset's longest axis. Else --sfreq is needed."""
-    vector = next((each for each in vectors if each.size == max(dataset.shape)), None)
-    if vector is None or (rate := TimeVector(vector).evident_rate()) is None:
-        return inquiry.missing_rate(dataset)
-    inquiry.notices.note(
-        "rate-inferred", f"{path_of(vector)} gives a rate of {wording.number(rate, 10)} Hz."
+    part = Part(
+        dataset,
+        axes,
+        channels,
+        rate_entries,
+        missing=missing,
+        rate_source=rate_source,
+        time_axis_source=axis_source,
     )
-    return rate
+    return _scaled(inquiry, part)
+
+
+def _rate(
+    inquiry: Inquiry, dataset: Node, stated_hz: float | None, vectors: list[Node]
+) -> tuple[float, Source]:
+    """The rate and how it is known. A time vector counts if it is as long as the longest axis."""
+    vector = next((each for each in vectors if each.size == max(dataset.shape)), None)
+    times = None if vector is None else TimeVector(vector)
+    needs_times = not stated_hz and not inquiry.options.sfreq
+    stamps = times.stamps(1.0) if needs_times and times and times.can_only_be_seconds else None
+    if needs_times and stamps is None:
+        inquiry.missing_rate(dataset)
+    evidence = ClockEvidence(inquiry.name, inquiry.options.sfreq, stated_hz, stamps)
+    return settle_rate(evidence, inquiry.notices)
 
 
 def _row_of_times(inquiry: Inquiry, dataset: Node, axes: Axes, rate: float) -> int | None:
