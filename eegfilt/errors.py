@@ -68,7 +68,7 @@ class Notices:
 
     def fail_if(self, strict: bool) -> None:
         if strict and self.warnings:
-            more = f" (and {len(self.warnings) - 1} more)" if self.warnings[1:] else ""
+            more = f" (and {len(self.warnings) - 1} more)" if len(self.warnings) > 1 else ""
             raise EegfiltError(f"--strict stops at this warning{more}: {self.warnings[0].message}")
 
     def extend(self, other: Notices) -> None:

@@ -26,7 +26,7 @@ def numbers(values: Iterable[SupportsFloat], digits: int = 6) -> str:
 
 
 def count(how_many: int, noun: str, plural: str | None = None) -> str:
-    return f"{how_many} {noun if how_many == 1 else plural or noun + 's'}"
+    return f"{how_many} {noun_for(how_many, noun, plural)}"
 
 
 def some(names: Sequence[str], most: int = 8) -> str:
@@ -49,3 +49,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     """A table's lines, with each column as wide as its widest cell."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def noun_for(how_many: int, noun: str, plural: str | None = None) -> str:
+    """The noun in the singular or the plural, without the number."""
+    return noun if how_many == 1 else plural or f"{noun}s"

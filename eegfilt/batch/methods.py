@@ -20,7 +20,7 @@ FILTER_COLUMNS = (
 
 
 def study_methods(outcomes: Sequence[Outcome]) -> str:
-    accounts = [Account(o.setup, o.course) for o in outcomes if o.setup]
+    accounts = [Account(o.setup, o.segmentation) for o in outcomes if o.setup]
     if not accounts:
         return "No recording was filtered."
     *sentences, software = methods_sentences(accounts)
@@ -31,7 +31,9 @@ def study_methods(outcomes: Sequence[Outcome]) -> str:
         ]
     else:
         opening = (
-            [f"{_every(len(accounts))} recordings were filtered alike."] if accounts[1:] else []
+            [f"{_every(len(accounts))} recordings were filtered alike."]
+            if len(accounts) > 1
+            else []
         )
     if n_failed := len(outcomes) - len(accounts):
         sentences.append(f"{count(n_failed, 'further recording')} could not be filtered.")

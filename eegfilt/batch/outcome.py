@@ -19,7 +19,7 @@ class Outcome:
     status: str
     cause: str | None = None
     setup: Setup | None = None
-    course: Course | None = None
+    segmentation: Course | None = None
     n_filtered: int = 0
     n_unfiltered: int = 0
     filtered_s: float = 0.0
@@ -34,11 +34,11 @@ class Outcome:
 def outcome_of(status: str, result: Result) -> Outcome:
     done = result.treatment
     assert done is not None
-    setup, course = account_of(result)
+    setup, segmentation = account_of(result)
     return Outcome(
         status,
         setup=setup,
-        course=course,
+        segmentation=segmentation,
         n_filtered=len(result.filtered_channels),
         n_unfiltered=len(done.unfiltered_channels),
         filtered_s=done.filtered_s,

@@ -70,7 +70,7 @@ def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[s
         more = f" ({count(n_warned[code] - 1, 'more file')} likewise)" if n_warned[code] > 1 else ""
         yield f"Warning: {message}{more}"
     if found := [(item, outcome.finding) for item, outcome in results if outcome.finding]:
-        more = f" ({count(len(found) - 1, 'more file')} with findings)" if found[1:] else ""
+        more = f" ({count(len(found) - 1, 'more file')} with findings)" if len(found) > 1 else ""
         yield f"Warning: {found[0][0].input}: {found[0][1]}{more}"
     statuses = Counter(outcome.status for _, outcome in results)
     shown = (DONE if written else PLANNED, SKIPPED, FAILED)
@@ -96,11 +96,11 @@ def _cells(item: Item, outcome: Outcome) -> list[str]:
 
 
 def _figures(outcome: Outcome) -> list[str]:
-    if outcome.setup is None or outcome.course is None:
+    if outcome.setup is None or outcome.segmentation is None:
         return []
     return [
         " ".join(number(hz, 10) for hz in outcome.setup.rates_hz),
-        *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.course.n_segments)),
+        *map(str, (outcome.n_filtered, outcome.n_unfiltered, outcome.segmentation.n_segments)),
         *(number(seconds, 10) for seconds in (outcome.filtered_s, outcome.skipped_s)),
         "; ".join(dict.fromkeys(map(headline, outcome.setup.stages))),
         " ".join(_warning_codes(outcome)),

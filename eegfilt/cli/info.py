@@ -64,7 +64,7 @@ def command(
     """
     options, paths = settings_of(flags, "info").input, list(map(Path, inputs))
     scan_threads = available_cpus() if scan else 0
-    if paths[1:] or is_searchable(paths[0]):
+    if len(paths) > 1 or is_searchable(paths[0]):
         finder = search.Search(paths[0], (), tables)
         recordings = list(_recordings(paths, finder))
         if not recordings:

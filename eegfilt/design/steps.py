@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegfilt.arrays import Complexes, Floats
+from eegfilt.arrays import Complexes, Floats, ceil_div
 from eegfilt.design.spec import TWO_PASS_PHASES, StepCoefficients
 from eegfilt.frozen import frozen
 
@@ -332,7 +332,7 @@ def _quadratic(coefficients: Floats, step: Complexes) -> Complexes:
 def _transform(kernel: Floats, advance: int, cycles_per_sample: Floats) -> Complexes:
     """The kernel's Fourier sum, laid out as a square so that few exponentials are needed."""
     width = math.isqrt(len(kernel)) + 1
-    square = np.zeros((-(-len(kernel) // width), width))
+    square = np.zeros((ceil_div(len(kernel), width), width))
     square.ravel()[: len(kernel)] = kernel
     lags = np.arange(len(square)) * width - advance
     total = np.empty(len(cycles_per_sample), complex)

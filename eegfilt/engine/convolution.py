@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegfilt.accelerator import Kernels, kernels
-from eegfilt.arrays import Array, Floats
+from eegfilt.arrays import Array, Floats, ceil_div
 
 # The compiled transform takes only powers of two, from 256.
 FFT_SIZES = sorted(
@@ -35,7 +35,9 @@ class Convolver:
         hop = size - overlap
         width = n_frames * hop + overlap
         # Each row starts on a cache line, and not a power of two after the one before.
-        samples = aligned((n_rows, width + -width % _LANES | _LANES))[:, :width]
+        n_lines = ceil_div(width, _LANES)
+        odd_n_lines = n_lines | 1
+        samples = aligned((n_rows, odd_n_lines * _LANES))[:, :width]
         fill(samples[:, : n_out + overlap])
         samples[:, n_out + overlap :] = 0
         if n_frames == 1:
@@ -131,4 +133,4 @@ def _frames(overlap: int, n_out: int) -> tuple[int, int]:
         size, n_frames = plan
         return n_frames * (size * (math.log2(size) - 3) + 200)
 
-    return min(((s, -(-n_out // (s - overlap))) for s in FFT_SIZES if s > overlap), key=cost)
+    return min(((s, ceil_div(n_out, s - overlap)) for s in FFT_SIZES if s > overlap), key=cost)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegfilt.accelerator import kernels
-from eegfilt.arrays import Array, Floats
+from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.design.resampling import Sinc
 from eegfilt.engine.convolution import aligned
 from eegfilt.engine.padding import Padded
@@ -48,7 +48,7 @@ class Resampler(ABC):
     def read(self, signal: Signal, origin: int, rows: Rows, outputs: range) -> Floats:
         """These output samples, from a signal whose first sample is at position `origin`."""
         size = self._outputs_per_unit
-        units = range(outputs.start // size, -(-outputs.stop // size))
+        units = range(outputs.start // size, ceil_div(outputs.stop, size))
         # Whole units are computed, with zeros for the input that only unwanted outputs need.
         start = self._window_start(units.start * size)
         stop = self._window_start(units.stop * size - self._run) + self._width + 1

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from eegfilt.accelerator import kernels
+from eegfilt.arrays import ceil_div
 from eegfilt.design.steps import Step, method_of
 from eegfilt.engine.convolution import FFT_SIZES
 from eegfilt.engine.fusion import Fused, Operation, fuse
@@ -123,9 +124,9 @@ class Tiling:
         budget = _INTERLEAVED_BLOCK_BYTES if self._recording.samples.interleaved else _BLOCK_BYTES
         for_memory = -(-n_rows * self._row_bytes // budget)
         for_threads = min(
-            -(-_FEWEST_TILES // n_ranges), n_rows * self._width // _SMALLEST_TILE_SAMPLES
+            ceil_div(_FEWEST_TILES, n_ranges), n_rows * self._width // _SMALLEST_TILE_SAMPLES
         )
-        size = -(-n_rows // max(for_memory, for_threads, 1))
+        size = ceil_div(n_rows, max(for_memory, for_threads, 1))
         return size + -size % self._vector_rows if size > self._vector_rows else size
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from eegfilt.accelerator import STORED_TYPES, kernels
-from eegfilt.arrays import Array, Floats
+from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.model.recording import Channel
 from eegfilt.model.segments import Span
 
@@ -42,7 +42,7 @@ class Layout:
 
     def cells_from(self, start: int, stop: int) -> range:
         """The cells that begin among these samples."""
-        return range(-(-start // self.cell), min(-(-stop // self.cell), self.n_cells))
+        return range(ceil_div(start, self.cell), min(ceil_div(stop, self.cell), self.n_cells))
 
     def samples(self, cells: range) -> tuple[int, int]:
         stop = cells.stop * self.cell if cells.stop < self.n_cells else self.n_samples
@@ -70,7 +70,7 @@ class Excerpt:
         self.start, self.stop = (sample - self.origin for sample in layout.samples(cells))
         self.cell_edges = np.append(self.start + layout.cell * np.arange(len(cells)), self.stop)
         self._last_cell = len(cells) - 1
-        self.own_windows = slice(self.start // self.window, -(-self.stop // self.window))
+        self.own_windows = slice(self.start // self.window, ceil_div(self.stop, self.window))
 
     @cached_property
     def ranges(self) -> Floats:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from eegfilt import wording
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
+from eegfilt.wording import flag
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 OLD_MATLAB_SIGNATURE = b"MATLAB 5.0 MAT-file"
@@ -311,7 +312,7 @@ def output_format_of(path: Path) -> str:
     usual = wording.series((row.extensions[0] for row in WRITABLE.values()), "or")
     raise OptionError(
         f"The name {path} does not say which format to write. End it in {usual}, "
-        "or give --output-format."
+        f"or give {flag('output_format')}."
     )
 
 

@@ -18,6 +18,7 @@ from eegfilt.model.recording import Channel, Recording
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Timeline
 from eegfilt.model.units import in_si, is_missing
+from eegfilt.wording import flag
 
 # From this share of the Nyquist frequency on, a low-pass is only there against aliasing.
 _ANTI_ALIAS_SHARE = 0.8
@@ -37,14 +38,14 @@ class ReadOptions:
     scratch_folder: Path | None = None
 
     def units_of(self, stated: Sequence[str], name: str) -> list[str]:
-        """The units that a file states, with --unit in place of those that are missing."""
+        """The units that a file states, with the user's in place of those that are missing."""
         if (given := self.unit) is None:
             return list(stated)
         known = [unit for unit in stated if not is_missing(unit)]
         differing = [unit for unit in known if (in_si(unit) or unit) != (in_si(given) or given)]
         if any(len(known) == len(stated) or in_si(unit) for unit in differing):
             raise OptionError(
-                f"--unit {given} contradicts {name}, whose samples are in "
+                f"{flag('unit')} {given} contradicts {name}, whose samples are in "
                 f"{wording.some(sorted(set(known)))}. Leave it out."
             )
         return [given if is_missing(unit) else unit for unit in stated]

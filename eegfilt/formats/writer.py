@@ -21,7 +21,7 @@ class Writer(ABC):
     that names any. `finish` completes the files. `close` follows, whatever has happened.
     """
 
-    # Whether `read_back` gives the annotations and boundaries again, for --verify to compare.
+    # Whether `read_back` gives the annotations and boundaries again, to be verified.
     keeps_timeline = False
 
     def __init__(self, plan: OutputPlan) -> None:

@@ -114,17 +114,24 @@ def short_pieces(
         with_nan = [nan_runs[index] for index in group.channels if index in nan_runs]
         pieces = [list(piece_lengths(group.spans, runs)) for runs in with_nan] or [[]]
         for designed in filter(None, (group.filters[band] for band in bands)):
-            limits = needed_samples(designed), designed.min_samples
+            needed, least = needed_samples(designed), designed.min_samples
             split = split_lengths(group, designed)
-            counts += [
-                [
-                    sum(length < limit for length in each)
-                    for each in (segments, own, split)
-                    for limit in limits
-                ]
-                for own in pieces
-            ]
-    return ShortPieces(*map(max, zip(*counts, strict=True)))
+            for own in pieces:
+                counts.append(
+                    ShortPieces(
+                        segments=_n_below(segments, needed),
+                        unfiltered_segments=_n_below(segments, least),
+                        pieces=_n_below(own, needed),
+                        unfiltered_pieces=_n_below(own, least),
+                        split_pieces=_n_below(split, needed),
+                        unfiltered_split_pieces=_n_below(split, least),
+                    )
+                )
+    return ShortPieces(*(max(field) for field in zip(*counts, strict=True)))
+
+
+def _n_below(lengths: Sequence[int], limit: int) -> int:
+    return sum(length < limit for length in lengths)
 
 
 def nan_channels(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -60,14 +60,15 @@ def design_groups(
             first = source.recording.channels[channels[0]]
             names = wording.some(source.names(channels))
             rate = Rate(float(first.sfreq), names, source.notices, source.recording.name)
-            design_one = _for_slower if place else design_for_group if per_group else _for_fastest
+            is_fastest = place == 0
+            design_one = _designer(is_fastest, per_group)
             filters = tuple(design_one(specs[index], rate) for index in indices)
             spans = source.spans(first)
             groups.append(Group(channels, spans, filters, indices))
             for designed in filter(None, filters):
                 source.notices.extend(Notices(designed.notices.warnings))
                 warn_if_short(segment_lengths(spans), designed, source.notices)
-                if not place:
+                if is_fastest:
                     source.notices.extend(designed.notices)
                     _note_delay(source, designed)
     if not any(any(group.filters) for group in groups):
@@ -77,6 +78,14 @@ def design_groups(
         )
     _warn_of_triggers(source)
     return groups
+
+
+def _designer(is_fastest: bool, per_group: bool) -> Callable[[FilterSpec, Rate], Filter | None]:
+    if not is_fastest:
+        return _for_slower  # May go without a low-pass or a notch.
+    if per_group:
+        return design_for_group  # As much of it as the rate can hold.
+    return _for_fastest  # Must hold the whole filter.
 
 
 def resolved_options(specs: Sequence[FilterSpec], groups: Sequence[Group]) -> list[dict[str, Any]]:

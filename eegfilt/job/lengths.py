@@ -57,9 +57,13 @@ def warn_if_short(
     if short := [length for length in lengths if length < needed]:
         what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
         shortest = f"{wording.number(min(short) / designed.sfreq, 4)} s"
-        which = f"{len(short)} of {len(lengths)} {noun}s" if lengths[1:] else f"The only {noun}"
+        which = (
+            f"{len(short)} of {len(lengths)} {noun}s" if len(lengths) > 1 else f"The only {noun}"
+        )
         verb, whole = (
-            ("are", f"each; the shortest is {shortest}") if short[1:] else ("is", f"its {shortest}")
+            ("are", f"each; the shortest is {shortest}")
+            if len(short) > 1
+            else ("is", f"its {shortest}")
         )
         notices.warn(
             "short-segment",

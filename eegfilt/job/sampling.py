@@ -44,41 +44,55 @@ def plan_routes(
     source: PreparedInput, groups: list[Group], specs: Sequence[FilterSpec], sampling: Sampling
 ) -> list[Route]:
     """Choose one route for each channel."""
-    recording = source.recording
+    maps = _sample_maps(source, groups, specs, sampling)
     filtered = {index for group in groups if any(group.filters) for index in group.channels}
-    if sampling.resample:
-        new_sfreq = _checked_rate(sampling.resample, recording)
-        steps = {channel.sfreq: channel.sfreq / new_sfreq for channel in recording.channels}
-    else:
-        steps = decimation_steps(source, groups, specs, sampling.decimate)
-    trials = _Trials(
-        recording.info.n_trials, recording.info.trial_start_s if recording.info.trial_shape else 0.0
-    )
-    if sampling.resample and not recording.info.trial_shape:
-        trials = _marked_trials(source) or trials
-    routes = []
-    maps: dict[tuple[float, int], SampleMap] = {}
-    for index, channel in enumerate(recording.channels):
-        if (grid := channel.grid) not in maps:
-            step = steps.get(channel.sfreq, Fraction(1))
-            maps[grid] = _sample_map(channel, step, trials, sampling.tmin)
-        sample_map = maps[grid]
-        if sample_map.step == 1:
-            method = UNCHANGED
-        elif not sampling.resample:
-            method = PULSES if index not in filtered and channel.kind == TRIGGER else DECIMATED
-        elif index in filtered:
-            method = RESAMPLED
-        else:
-            method = resampling_method(recording, index, sample_map.step)
-        low_pass = None
-        if sampling.resample and method == RESAMPLED:
-            low_pass = anti_alias(channel.sfreq, sampling.resample)
-        routes.append(Route(sample_map, method, low_pass))
+    routes = [
+        _route(source.recording, index, maps[channel.grid], index in filtered, sampling.resample)
+        for index, channel in enumerate(source.recording.channels)
+    ]
     _check_trimming(source, list(maps.values()), sampling.tmin)
     if sampling.resample:
         _say_what_resampling_does(source, groups, routes)
     return routes
+
+
+def _sample_maps(
+    source: PreparedInput, groups: list[Group], specs: Sequence[FilterSpec], sampling: Sampling
+) -> dict[tuple[float, int], SampleMap]:
+    """The sample map for each rate and length of the input."""
+    info = source.recording.info
+    trials = _Trials(info.n_trials, info.trial_start_s if info.trial_shape else 0.0)
+    if sampling.resample:
+        new_sfreq = _checked_rate(sampling.resample, source.recording)
+        steps = {channel.sfreq: channel.sfreq / new_sfreq for channel in info.channels}
+        if not info.trial_shape:
+            trials = _marked_trials(source) or trials
+    else:
+        steps = decimation_steps(source, groups, specs, sampling.decimate)
+    one_of_each = {channel.grid: channel for channel in info.channels}
+    return {
+        grid: _sample_map(channel, steps.get(channel.sfreq, Fraction(1)), trials, sampling.tmin)
+        for grid, channel in one_of_each.items()
+    }
+
+
+def _route(
+    recording: Recording,
+    index: int,
+    sample_map: SampleMap,
+    is_filtered: bool,
+    new_sfreq: float | None,
+) -> Route:
+    channel = recording.channels[index]
+    if sample_map.step == 1:
+        return Route(sample_map, UNCHANGED)
+    if not new_sfreq:
+        keeps_pulses = channel.kind == TRIGGER and not is_filtered
+        return Route(sample_map, PULSES if keeps_pulses else DECIMATED)
+    method = RESAMPLED if is_filtered else resampling_method(recording, index, sample_map.step)
+    if method != RESAMPLED:
+        return Route(sample_map, method)
+    return Route(sample_map, method, anti_alias(channel.sfreq, new_sfreq))
 
 
 def at_fastest_rate(source: PreparedInput, sampling: Sampling) -> Sampling:
@@ -178,7 +192,7 @@ def _check_trimming(source: PreparedInput, maps: Sequence[SampleMap], tmin: floa
             if tmin
             else f"The trials of {name} are shorter than one output sample. Choose a higher rate."
         )
-    if tmin and maps[0].n_trials == 1 and source.spans(source.reference)[1:]:
+    if tmin and maps[0].n_trials == 1 and len(source.spans(source.reference)) > 1:
         source.notices.warn(
             "tmin-once",
             f"{name} has segments but no axis of trials, so --tmin trims only its very start. To "

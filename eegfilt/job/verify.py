@@ -24,6 +24,7 @@ from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Recording, Sink
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import MNE_BOUNDARY, SKIP_MARK, nearest_sample
+from eegfilt.wording import flag
 
 _BLOCK = 2**18
 # In output samples: how far a pulse may be from its place, once crowded ones were moved apart.
@@ -198,6 +199,6 @@ def _take(marks: list[tuple[float, float]], start: float, length: float, slack: 
 
 def _failure(plan: OutputPlan, cause: str) -> OutputError:
     return OutputError(
-        f"--verify failed for {plan.path}: {cause}. Nothing was written. Check the disk, and run "
-        "again."
+        f"{flag('verify')} failed for {plan.path}: {cause}. Nothing was written. Check the disk, "
+        "and run again."
     )

@@ -42,7 +42,7 @@ class Channel:
     notch_hz: tuple[float, ...] = ()
     # Beside its trigger codes the file has flags of the amplifier, which are not among its values.
     has_system_bits: bool = False
-    # False for a table's times, counters and markers, which no --picks can have filtered.
+    # False for a table's times, counters and markers, which are never filtered.
     is_signal: bool = True
 
     @property

@@ -62,7 +62,8 @@ class Sidecar:
             notices.warn(
                 "sidecar-contradicts",
                 f"The {self.marks_name} marks a boundary after the recording's end "
-                f"({wording.number(end_s)} s). Check that it is this recording's table, in seconds.",
+                f"({wording.number(end_s)} s). Check that it is this recording's table, in "
+                "seconds.",
             )
         timeline = info.timeline.with_annotations(self.marks)
         length = self.epoch_samples(info)

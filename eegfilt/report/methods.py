@@ -15,14 +15,14 @@ def methods_paragraph(result: Result) -> str:
     return " ".join(methods_sentences([account_of(result)]))
 
 
-def methods_sentences(accounts: Sequence[Account]) -> list[str]:
+def methods_sentences(recordings: Sequence[Account]) -> list[str]:
     """What was done to these recordings, in the order in which it was done."""
-    setups = [account.setup for account in accounts]
+    setups = [recording.setup for recording in recordings]
     distinct = Counter(setups)
-    splitting = handling.splitting_sentences(accounts)
-    filtering = filter_sentences(distinct, splitting, handling.padded_piece(accounts))
-    changes = [*rates.trimming_sentences(accounts), *rates.rate_sentences(distinct)]
-    segments = list(handling.segment_sentences(accounts))
+    splitting = handling.splitting_sentences(recordings)
+    filtering = filter_sentences(distinct, splitting, handling.padded_piece(recordings))
+    changes = [*rates.trimming_sentences(recordings), *rates.rate_sentences(distinct)]
+    segments = list(handling.segment_sentences(recordings))
     channels = list(handling.channel_sentences(setups))
     if filtering:
         done = [*filtering, *origins.notch_sentences(setups), *segments, *channels, *changes]
@@ -35,4 +35,4 @@ def methods_sentences(accounts: Sequence[Account]) -> list[str]:
         ]
     if any(setup.earlier for setup in distinct):
         done[0] = f"In the last run, {origins.continuing(done[0])}"
-    return [*origins.earlier_sentences(setups), *done, origins.software_sentence(accounts)]
+    return [*origins.earlier_sentences(setups), *done, origins.software_sentence(recordings)]

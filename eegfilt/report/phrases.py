@@ -22,6 +22,8 @@ BAND_NAMES = {
 UNITY_TOLERANCE = 0.015
 # More channels than this are counted, and not named.
 MOST_NAMED = 4
+# Beyond this, an attenuation is only the rounding of the computation.
+MOST_DB_TOLD = 200
 TYPE_NAMES = {
     **{kind: kind.upper() for kind in ("eeg", "meg", "eog", "ecg", "emg", "dbs", "csd", "gsr")},
     "seeg": "sEEG",
@@ -188,3 +190,8 @@ def phase(stage: AppliedStage) -> str:
     return (
         f"{text}, with a delay of {duration(delay.group_delay_s)}" if delay.group_delay_s else text
     )
+
+
+def attenuation(db: float) -> str:
+    """An attenuation without its unit."""
+    return f"over {MOST_DB_TOLD}" if db > MOST_DB_TOLD else f"{db:.1f}"

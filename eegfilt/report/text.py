@@ -109,7 +109,7 @@ def _stage(stage: AppliedStage, group: str | None) -> str:
         "Cutoff": _cutoffs(stage),
         "Order": [phrases.order(stage)],
         "Roll-off": [*_rolloff(stage)],
-        "Ripple": _ripple(stage.ripple),
+        "Ripple": [*_ripple(stage.ripple)],
         "Delay": [phrases.phase(stage)],
         "Direction": [stage.direction.description],
         "Edges": [
@@ -140,7 +140,7 @@ def _cutoffs(stage: AppliedStage) -> list[str | None]:
         f"-6 dB (half amplitude) at {phrases.frequencies(stage)}" if cutoff.hz else "none",
         f"-3 dB (half power) at {half_power}" if cutoff.half_power_hz else None,
         *(
-            f"{name} edge{'s' if hz[1:] else ''} {numbers(hz)} Hz"
+            f"{name} edge{'s' if len(hz) > 1 else ''} {numbers(hz)} Hz"
             for name, hz in edges.items()
             if hz
         ),
@@ -155,31 +155,25 @@ def _rolloff(stage: AppliedStage) -> Iterator[str]:
     elif widths:
         return
     elif losses := phrases.octave_losses(stage):
-        levels = series("over 200" if db > 200 else f"{db:.1f}" for db in losses)
+        levels = series(map(phrases.attenuation, losses))
         yield f"{levels} dB of attenuation one octave beyond the cutoff"
     elif knees := phrases.knee_widths(stage):
         yield f"from -3 to -6 dB within {number(max(knees), 2)} Hz"
 
 
-def _ripple(item: Ripple) -> list[str | None]:
-    def with_nominal(text: str, nominal: float | None) -> str:
-        return text + (f" (nominal {number(nominal, 3)} dB)" if nominal else "")
+def _ripple(item: Ripple) -> Iterator[str]:
+    def nominal(db: float | None) -> str:
+        return f" (nominal {number(db, 3)} dB)" if db else ""
 
-    ripple, attenuation = item.passband_ripple_db, item.stopband_attenuation_db
-    return [
-        None
-        if ripple is None
-        else with_nominal(
-            f"pass-band ripple {phrases.ripple_db(ripple)}", item.nominal_passband_ripple_db
-        ),
-        None
-        if attenuation is None
-        else with_nominal(
-            f"stop-band attenuation {attenuation:.1f} dB", item.nominal_stopband_attenuation_db
-        ),
-        "none: the gain changes steadily" if item.monotonic and ripple is None else None,
-        f"largest gain {number(item.peak_gain, 4)}"
-        if abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE
-        else None,
-        f"gain at 0 Hz {number(item.dc_gain, 4)}",
-    ]
+    if (ripple := item.passband_ripple_db) is not None:
+        yield (
+            "pass-band ripple "
+            f"{phrases.ripple_db(ripple)}{nominal(item.nominal_passband_ripple_db)}"
+        )
+    if (loss := item.stopband_attenuation_db) is not None:
+        yield f"stop-band attenuation {loss:.1f} dB{nominal(item.nominal_stopband_attenuation_db)}"
+    if item.monotonic and ripple is None:
+        yield "none: the gain changes steadily"
+    if abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE:
+        yield f"largest gain {number(item.peak_gain, 4)}"
+    yield f"gain at 0 Hz {number(item.dc_gain, 4)}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -27,11 +28,7 @@ def for_each(function: Callable[[T], object], items: Sequence[T], n_threads: int
                     return
                 function(item)
 
-    def guarded(action: Callable[[], None]) -> None:
-        try:
-            action()
-        except BaseException as error:
-            failures.append(error)
+    guarded = partial(_guarded, failures)
 
     helpers = [
         threading.Thread(target=guarded, args=(work,), daemon=True)
@@ -45,3 +42,10 @@ def for_each(function: Callable[[T], object], items: Sequence[T], n_threads: int
             guarded(helper.join)
     if failures:
         raise next((error for error in failures if not isinstance(error, Exception)), failures[0])
+
+
+def _guarded(failures: list[BaseException], action: Callable[[], None]) -> None:
+    try:
+        action()
+    except BaseException as error:
+        failures.append(error)

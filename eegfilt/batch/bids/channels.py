@@ -169,7 +169,7 @@ def _filter_cells(table: Table, row: dict[str, str], cutoffs: HeaderCutoffs) -> 
     if added := cutoffs.notch_hz + ((sum(cutoffs.bandstop_hz) / 2,) if cutoffs.bandstop_hz else ()):
         earlier = (float(hz.replace(",", ".")) for hz in _FREQUENCY.findall(row.get("notch", "")))
         notches = [_text(hz) for hz in sorted({*earlier, *added}) if hz]
-        cells["notch"] = f"[{', '.join(notches)}]" if notches[1:] else notches[0]
+        cells["notch"] = f"[{', '.join(notches)}]" if len(notches) > 1 else notches[0]
     return cells
 
 

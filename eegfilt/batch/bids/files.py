@@ -28,7 +28,7 @@ _KNOWN_COLUMNS = ("name", "units", "notch", *TEXT_COLUMNS, *_NUMBER_COLUMNS)
 
 @frozen
 class Table:
-    """A TSV file, whose known columns have BIDS's spelling and whose numbers have decimal points."""
+    """A TSV file, with BIDS's spelling of the known columns, and decimal points."""
 
     columns: list[str]
     rows: list[dict[str, str]]

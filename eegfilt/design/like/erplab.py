@@ -37,7 +37,9 @@ def design_erplab(choices: Choices, band: Band) -> Stage:
     if band.kind == BANDSTOP:
         steps = (Branches((parts[0], parts[1])),)
     stage = iir_stage(choices.sfreq, band, steps, prototype, Nominal())
-    parameters = stage.parameters | ({"order_per_edge": both_passes.order} if parts[1:] else {})
+    parameters = stage.parameters | (
+        {"order_per_edge": both_passes.order} if len(parts) > 1 else {}
+    )
     return replace(
         stage,
         parameters=parameters,

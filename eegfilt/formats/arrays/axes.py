@@ -7,6 +7,7 @@ import math
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.limits import MAX_CHANNELS, MAX_TRIALS
 from eegfilt.model.axes import Axes
+from eegfilt.wording import flag
 
 # An axis that is this many times as long as the others is time. A high-density net has some
 # hundreds of channels, and a second of it some thousands of samples.
@@ -24,7 +25,7 @@ def find_axes(shape: tuple[int, ...], time_axis: int | None, name: str, notices:
 def check_is_axis(time_axis: int, shape: tuple[int, ...], name: str) -> None:
     if not -len(shape) <= time_axis < len(shape):
         raise OptionError(
-            f"--time-axis {time_axis} is not an axis of {name}, whose shape is {shape}. "
+            f"{flag('time_axis')} {time_axis} is not an axis of {name}, whose shape is {shape}. "
             f"Choose from 0 to {len(shape) - 1}."
         )
 
@@ -40,7 +41,7 @@ def within_limits(axes: Axes, name: str) -> Axes:
     if axes.n_channels > MAX_CHANNELS or math.prod(axes.trial_shape) > MAX_TRIALS:
         raise RecordingError(
             f"With time on axis {axes.time}, {name} (shape {axes.shape}) is over the limit of "
-            f"{MAX_CHANNELS:,} channels or {MAX_TRIALS:,} trials. Check --time-axis."
+            f"{MAX_CHANNELS:,} channels or {MAX_TRIALS:,} trials. Check {flag('time_axis')}."
         )
     return axes
 
@@ -56,5 +57,5 @@ def _infer_time_axis(shape: tuple[int, ...], name: str, notices: Notices) -> int
         return 0
     raise OptionError(
         f"It is not clear which axis of {name} is time: its shape is {shape}. "
-        f"Give --time-axis {len(shape) - 2} or --time-axis {len(shape) - 1}."
+        f"Give {flag('time_axis')} {len(shape) - 2} or {flag('time_axis')} {len(shape) - 1}."
     )

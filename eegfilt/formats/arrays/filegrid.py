@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, ceil_div
 from eegfilt.model.axes import Key
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 
@@ -150,7 +150,7 @@ def block_shape(shape: Sequence[int], itemsize: int, unit: Sequence[int] | None)
     size, room = list(unit or [1] * len(shape)), MOST_UNITS if unit else _BLOCK_BYTES
     for axis in reversed(range(len(shape))):
         fitting = max(_BLOCK_BYTES // (math.prod(size) * itemsize), 1)
-        count = min(fitting, room, max(-(-shape[axis] // size[axis]), 1))
+        count = min(fitting, room, max(ceil_div(shape[axis], size[axis]), 1))
         size[axis], room = size[axis] * count, room // count
     return size
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, ceil_div
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.formats.arrays.axes import find_axes
 from eegfilt.formats.arrays.filegrid import runs_of
@@ -21,6 +21,7 @@ from eegfilt.model.channel_types import UNKNOWN
 from eegfilt.model.recording import Channel, Info, Recording, Samples, Sink, rate_of
 from eegfilt.model.timeline import TRIAL, Join, Source, Timeline
 from eegfilt.system.files import CHUNK_BYTES
+from eegfilt.wording import flag
 
 
 class Grid(Protocol):
@@ -122,7 +123,9 @@ def plain_recording(
     """Make a recording of a bare array, about which only the options say anything."""
     check_sample_type(grid.dtype, name)
     if options.sfreq is None:
-        raise OptionError(f"{name} does not hold its sampling rate. Give it with --sfreq HZ.")
+        raise OptionError(
+            f"{name} does not hold its sampling rate. Give it with {flag('sfreq')} HZ."
+        )
     notices = Notices()
     axes = find_axes(shape, options.time_axis, name, notices)
     info = replace(
@@ -180,4 +183,4 @@ def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
     fitting = max(budget // (int(span.stop - span.start) * grid.dtype.itemsize), 64)
     # Part of a compressed chunk costs as much as all of it.
     chunks = getattr(grid, "chunks", None)
-    return -(-fitting // chunks[axes.time]) * chunks[axes.time] if chunks else fitting
+    return ceil_div(fitting, chunks[axes.time]) * chunks[axes.time] if chunks else fitting

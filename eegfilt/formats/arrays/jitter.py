@@ -10,6 +10,15 @@ from eegfilt.frozen import frozen
 _WINDOW, _LONGEST_WINDOW, _PACKETS_IN_WINDOW = 256, 2**13, 12
 # In samples. Packets are seldom longer than the one, and trials seldom shorter than the other.
 _LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
+# A step is odd if it is off by this many periods: just over half, which rounding alone can give.
+_ODD_STEP = 0.51
+# A lasting shift is a break if it is this many times the jitter, or that many times the usual
+# wander of the least delay, which is taken at this quantile. The clock tests, with their synthetic
+# packets and the public Muse file, bound these: lower gives false breaks, and higher misses losses.
+_TIMES_JITTER, _TIMES_WANDER, _WANDER_QUANTILE = 3, 14, 0.6
+# No shift under so many periods is a break among jittering stamps, nor under this share of a
+# packet.
+_LEAST_SHIFT, _LEAST_SHARE_OF_PACKET = 1.5, 0.7
 
 
 @frozen
@@ -55,40 +64,58 @@ def clear_gaps(times: Floats, pattern: StampPattern) -> Floats:
 def _pattern(stretches: list[Floats]) -> StampPattern | None:
     steps = np.concatenate([np.diff(stretch) for stretch in stretches])
     usual = float(np.median(steps))
-    odd = np.flatnonzero(np.abs(steps - usual) > 0.51 * abs(usual))
+    odd = np.flatnonzero(np.abs(steps - usual) > _ODD_STEP * abs(usual))
     if _are_stamped_in_a_loop(steps, usual):
         usual, odd = 0.0, np.flatnonzero(steps > 10 * usual)
     period = float(np.delete(steps, odd).mean()) if len(odd) < len(steps) else usual
     if usual > 0 and not _jitters(steps, usual, odd):
-        return StampPattern(period, 0.0, 0.51 * period)
+        return StampPattern(period, 0.0, _ODD_STEP * period)
     packet = int(np.quantile(np.diff(odd), 0.75)) if len(odd) > 1 else 1
     window = min(max(_WINDOW, _PACKETS_IN_WINDOW * packet), _LONGEST_WINDOW)
     if usual <= 0 or len(odd) > 0.01 * len(steps):
-        lag = min(window, len(stretches[0]) // 4)
-        lag = max(lag - lag % packet, packet)
-        spans = np.concatenate([s[lag:] - s[:-lag] for s in stretches])
-        period = float(np.median(spans)) / lag if spans.size else 0.0
+        period = _period_over_packets(stretches, packet, window)
     if period <= 0:
         return None
-    inner = slice(window, -window)
-    shifts = np.concatenate([shifts_of(delays_of(s, period), window)[inner] for s in stretches])
-    # Bursts make the period over a fixed lag a little wrong, which shows as a constant shift.
-    is_long = shifts.size > 8 * window
-    drift = float(np.median(shifts)) if is_long else 0.0
-    period = max(period + drift / window, period / 2)
+    period, wander = _without_drift(stretches, period, window)
+    is_in_packets = usual < period / 2
     jitter = max(
         float(np.quantile(np.abs(steps - period), 0.99)),
-        packet * period if usual < period / 2 else _size_of_rare_jitter(steps[odd] - period),
+        packet * period if is_in_packets else _size_of_rare_jitter(steps[odd] - period),
         period / 2,
     )
-    threshold = 3 * jitter
-    if is_long:
-        threshold = min(threshold, 14 * float(np.quantile(np.abs(shifts - drift), 0.6)))
-    elif usual < period / 2 and len(odd) > _PACKETS_IN_WINDOW:
+    threshold = _TIMES_JITTER * jitter
+    if wander is not None:
+        threshold = min(threshold, _TIMES_WANDER * wander)
+    elif is_in_packets and len(odd) > _PACKETS_IN_WINDOW:
         # Packets that arrive evenly show the loss of a single one.
         unevenness = float(np.quantile(np.abs(steps[odd] - packet * period), 0.75))
-        threshold = min(threshold, max(14 * unevenness, 0.7 * packet * period))
-    return StampPattern(period, jitter, max(1.5 * period, threshold), packet, window)
+        least = max(_TIMES_WANDER * unevenness, _LEAST_SHARE_OF_PACKET * packet * period)
+        threshold = min(threshold, least)
+    return StampPattern(period, jitter, max(_LEAST_SHIFT * period, threshold), packet, window)
+
+
+def _period_over_packets(stretches: list[Floats], packet: int, window: int) -> float:
+    """The usual period over a lag of whole packets; 0 if the stretches are too short."""
+    lag = min(window, len(stretches[0]) // 4)
+    lag = max(lag - lag % packet, packet)
+    spans = np.concatenate([stretch[lag:] - stretch[:-lag] for stretch in stretches])
+    return float(np.median(spans)) / lag if spans.size else 0.0
+
+
+def _without_drift(
+    stretches: list[Floats], period: float, window: int
+) -> tuple[float, float | None]:
+    """The corrected period, and the wander of the least delay if there are stamps enough.
+
+    Bursts make the period over a fixed lag a little wrong, which shows as a constant shift.
+    """
+    inner = slice(window, -window)
+    shifts = np.concatenate([shifts_of(delays_of(s, period), window)[inner] for s in stretches])
+    if shifts.size <= 8 * window:
+        return period, None
+    drift = float(np.median(shifts))
+    wander = float(np.quantile(np.abs(shifts - drift), _WANDER_QUANTILE))
+    return max(period + drift / window, period / 2), wander
 
 
 def delays_of(times: Floats, period: float) -> Floats:

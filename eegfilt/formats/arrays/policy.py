@@ -25,7 +25,7 @@ from eegfilt.model.timeline import (
     Source,
     Timeline,
 )
-from eegfilt.wording import count, number
+from eegfilt.wording import count, flag, number
 
 # By the first sample after each break: its cause, and the seconds that are missing.
 Breaks = Mapping[int, tuple[str, float]]
@@ -126,8 +126,8 @@ def settle_rate(evidence: ClockEvidence, notices: Notices) -> tuple[float, Sourc
     if measured and not _fits(evidence, rate_hz, measured):
         notices.warn(
             "rate-mismatch",
-            f"The times in {evidence.name} advance at {number(measured, 5)} Hz, but its samples are "
-            f"filtered as {number(rate_hz)} Hz. Check the rate.",
+            f"The times in {evidence.name} advance at {number(measured, 5)} Hz, but its samples "
+            f"are filtered as {number(rate_hz)} Hz. Check the rate.",
         )
     return rate_hz, source
 
@@ -171,9 +171,9 @@ def _rate_of_stamps(evidence: ClockEvidence, measured_hz: float, notices: Notice
     if device and summary and is_slow and len(summary.breaks) > _MANY_BREAKS:
         notices.warn(
             "rate-mismatch",
-            f"The times in {evidence.name} advance at {number(rate_hz, 5)} Hz, which is slower than "
-            f"{device.title} records. It may have lost more samples than could be placed. "
-            "Unless it was resampled, give the true rate with --sfreq.",
+            f"The times in {evidence.name} advance at {number(rate_hz, 5)} Hz, which is slower "
+            f"than {device.title} records. It may have lost more samples than could be placed. "
+            f"Unless it was resampled, give the true rate with {flag('sfreq')}.",
         )
     notices.note("rate-inferred", f"The timestamps give a rate of {number(rate_hz, 10)} Hz.")
     return rate_hz
@@ -200,7 +200,7 @@ def _no_rate(evidence: ClockEvidence) -> OptionError:
     if stamps := evidence.stamps:
         flaw = "have no known unit" if stamps.summary else "follow no steady rate"
         cause = f"states no sampling rate, and {stamps.title} {flaw}"
-    return OptionError(f"{evidence.name} {cause}. Give the rate with --sfreq HZ.")
+    return OptionError(f"{evidence.name} {cause}. Give the rate with {flag('sfreq')} HZ.")
 
 
 def _breaks(evidence: ClockEvidence, rate_hz: float, notices: Notices) -> Breaks:

@@ -11,6 +11,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.model.recording import Sink
+from eegfilt.wording import flag
 
 _LARGEST_EXACT_FLOAT64 = 2**53
 
@@ -35,7 +36,11 @@ class RoundingWatch:
 
     def warn(self, notices: Notices) -> None:
         if names := [self._plan.channels[index].name for index in sorted(self._rounded)]:
-            advice = "Leave --dtype out to keep them." if self._plan.dtype else "Keep the input."
+            advice = (
+                f"Leave {flag('dtype')} out to keep them."
+                if self._plan.dtype
+                else "Keep the input."
+            )
             notices.warn(
                 "copy-rounded",
                 f"{self._plan.float_dtype} cannot hold the unfiltered values of "

@@ -38,23 +38,37 @@ def filter_table(channels: Sequence[Channel], entries: Sequence[Sequence[str]]) 
     if any(not name or name != name.strip() for name, *_ in entries):
         # MNE counts the words of a name to find the columns, and would fail to open the file.
         return ""
-    signals = [channel for channel in channels if channel.kind != TRIGGER]
-    # MNE takes the widest band of any row, so a trigger's must not be wider than the signals'.
-    widest_highpass = min((c.highpass_hz or 0 for c in signals), default=0)
-    widest_lowpass = max((c.lowpass_hz or math.inf for c in signals), default=math.inf)
-    rows = [_COLUMNS]
-    for number, (channel, (name, _, step, unit, *_)) in enumerate(
-        zip(channels, entries, strict=True), 1
-    ):
-        band = channel.highpass_hz or 0, channel.lowpass_hz or math.inf
-        highpass, lowpass = (widest_highpass, widest_lowpass) if channel.kind == TRIGGER else band
-        resolution = f"{''.join(step.split()) or 1} {''.join(unit.split()) or 'µV'}"
-        cutoffs = f"{highpass:g}" if highpass else "DC", f"{lowpass:g}".replace("inf", "Off")
-        notches = "/".join(f"{hz:g}" for hz in channel.notch_hz) or "Off"
-        rows.append((str(number), name, str(number), resolution, *cutoffs, notches))
+    widest = _widest_band([channel for channel in channels if channel.kind != TRIGGER])
+    rows: list[tuple[str, ...]] = [_COLUMNS]
+    for number, (channel, fields) in enumerate(zip(channels, entries, strict=True), 1):
+        # MNE takes the widest band of any row, so a trigger's must not be wider than the signals'.
+        band = widest if channel.kind == TRIGGER else _widest_band([channel])
+        rows.append(_filter_row(number, fields, band, channel.notch_hz))
     widths = [max(map(len, column)) + 3 for column in zip(*rows, strict=True)]
     lines = ("".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     return "\n".join([_AMPLIFIER, "-" * len(_AMPLIFIER), *lines])
+
+
+def _widest_band(channels: Sequence[Channel]) -> tuple[float, float]:
+    highpass = min((channel.highpass_hz or 0 for channel in channels), default=0)
+    lowpass = max((channel.lowpass_hz or math.inf for channel in channels), default=math.inf)
+    return highpass, lowpass
+
+
+def _filter_row(
+    number: int, fields: Sequence[str], band: tuple[float, float], notch_hz: Sequence[float]
+) -> tuple[str, ...]:
+    name, _, step, unit, *_ = fields
+    highpass, lowpass = band
+    return (
+        str(number),
+        name,
+        str(number),
+        f"{''.join(step.split()) or 1} {''.join(unit.split()) or 'µV'}",
+        f"{highpass:g}" if highpass else "DC",
+        f"{lowpass:g}" if math.isfinite(lowpass) else "Off",
+        "/".join(f"{hz:g}" for hz in notch_hz) or "Off",
+    )
 
 
 def superseded(comment: str) -> str:

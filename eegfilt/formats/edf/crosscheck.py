@@ -14,6 +14,7 @@ from eegfilt.arrays import Array
 from eegfilt.errors import OutputError, on_failure
 from eegfilt.formats.edf.reader import EdfReader
 from eegfilt.model.recording import Reader, Recording
+from eegfilt.wording import flag
 
 _MOST_SIGNALS_IN_PYEDFLIB = 640
 # pyedflib is slow. A fault of layout or scale is in every record, so a part of each block shows it.
@@ -35,8 +36,8 @@ class _ThroughPyedflib(Reader):
         except OSError as error:
             cause = str(error).removeprefix(f"{path}: ")
             raise OutputError(
-                f"--verify failed: pyedflib cannot open the output ({cause}). Nothing was written; "
-                "please report this, and write HDF5 meanwhile."
+                f"{flag('verify')} failed: pyedflib cannot open the output ({cause}). Nothing was "
+                "written; please report this, and write HDF5 meanwhile."
             ) from error
         # In a file without the EDF+ flag, pyedflib counts annotation signals as channels.
         self._signals = list(range(len(own.columns))) if own.header.is_plus else own.columns

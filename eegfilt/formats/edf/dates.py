@@ -38,7 +38,7 @@ def short_start_date(header: Header) -> date | None:
 
 def long_start_date(header: Header) -> date | None:
     words = header.recording.split()
-    return parse_long_date(words[1]) if words[1:] and words[0].lower() == "startdate" else None
+    return parse_long_date(words[1]) if len(words) > 1 and words[0].lower() == "startdate" else None
 
 
 def start_time(header: Header) -> time | None:

@@ -17,6 +17,7 @@ from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.timeline import PAUSE, Annotation, ClockReading, Join, Timeline, precision_of
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
+from eegfilt.wording import flag
 
 _ONLY_THE_TIME = re.compile(rb"(\+\d{1,11}(?:\.\d{1,30})?)\x14\x14\0+")
 _TOLERANCE_SAMPLES = Decimal("0.45")
@@ -99,10 +100,9 @@ def read_events(file: BinaryFile, header: Header, data_start: int, notices: Noti
             continue
         parsed = list(tal.parse(raw, keeps_time))
         unreadable += parsed.count(None)
-        has_time = keeps_time and parsed and parsed[0] and not any(parsed[0].texts[:1])
-        if has_time and parsed[0]:
-            clock.tick(record, parsed[0].onset)
-        lists += [found for found in parsed if found and any(found.texts)]
+        if keeps_time and (onset := _record_onset(parsed)) is not None:
+            clock.tick(record, onset)
+        lists += _with_texts(parsed)
         valid = valid and _is_strict(raw, keeps_time, len(parsed))
         if len(lists) > MAX_ANNOTATIONS:
             raise RecordingError(
@@ -113,17 +113,26 @@ def read_events(file: BinaryFile, header: Header, data_start: int, notices: Noti
         notices.warn(
             "annotations-unreadable",
             f"{wording.count(unreadable, 'piece')} of the annotation signals had no readable onset "
-            "and were left out. A boundary may be among them; add it with --split-at.",
+            f"and were left out. A boundary may be among them; add it with {flag('split_at')}.",
         )
     names = {signal.label.strip() for signal in header.signals}
     annotations = _with_channels(_annotations(lists, clock.first or Decimal(0), notices), names)
     return _events(clock, annotations, valid, notices)
 
 
+def _record_onset(parsed: list[tal.Tal | None]) -> Decimal | None:
+    """The time of a record, which is that of its first list if that opens with no text."""
+    first = parsed[0] if parsed else None
+    return first.onset if first and not any(first.texts[:1]) else None
+
+
+def _with_texts(parsed: list[tal.Tal | None]) -> list[tal.Tal]:
+    return [found for found in parsed if found and any(found.texts)]
+
+
 def _is_strict(raw: bytes, keeps_time: bool, n_lists: int) -> bool:
-    starts_with_time = (
-        raw.partition(b"\x14")[2].startswith(b"\x14") and b"\x15" not in raw.partition(b"\x14")[0]
-    )
+    timing, _, rest = raw.partition(b"\x14")
+    starts_with_time = rest.startswith(b"\x14") and b"\x15" not in timing
     return (
         tal.is_valid(raw)
         and raw.count(b"\x14\0") == n_lists

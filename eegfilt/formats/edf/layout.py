@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, ceil_div
 from eegfilt.errors import Notices
 from eegfilt.formats.edf import tal
 from eegfilt.formats.edf.biosemi import RESTART
@@ -22,6 +22,7 @@ from eegfilt.formats.edf.repair import valid_header
 from eegfilt.frozen import frozen
 from eegfilt.model.recording import Recording
 from eegfilt.model.timeline import PAUSE, Annotation, Timeline
+from eegfilt.wording import flag
 
 _TICK = Decimal("1e-7")
 
@@ -70,7 +71,7 @@ class AnnotationTrack:
         longest = max(map(abs, self._onsets)) + header.n_records * self._duration
         onset_bytes = len(tal.record_onset_tal(longest.quantize(_TICK) + _TICK)) + 8
         self.signal = annotation_signal(
-            header.variant, -(-(room + onset_bytes) // header.variant.sample_bytes)
+            header.variant, ceil_div(room + onset_bytes, header.variant.sample_bytes)
         )
 
     def fill(self, first: int, out: Array) -> None:
@@ -105,7 +106,8 @@ def kept_layout(
         notices.note(
             "marks-not-written",
             f"The output stays a plain {header.variant.name} file, which has no place for the "
-            "marks of --annotations or --split-at. Give them again to filter it further.",
+            f"marks of {flag('annotations')} or {flag('split_at')}. Give them again to filter it "
+            "further.",
         )
     # An annotation names its channels by their labels, which must become ASCII.
     keeps_labels = all(name.isascii() for a in timeline.annotations for name in a.channels)

@@ -20,6 +20,7 @@ from eegfilt.formats.requests import OutputPlan
 from eegfilt.model import units
 from eegfilt.model.channel_types import TRIGGER
 from eegfilt.model.recording import Channel
+from eegfilt.wording import flag
 
 # A signal that spans fewer steps than this gets a range of its own, to keep rounding out of it.
 _FEWEST_STEPS = 32
@@ -119,7 +120,8 @@ class Quantiser:
                 "nothing else is writing to it."
             )
         if not self._settled:
-            self._warn({index: self._give_range(index) for index in unfit})
+            self._warn_of_steps({index: self._give_range(index) for index in unfit})
+            self._warn_of_lost_values()
         self._settled = True
         return unfit
 
@@ -212,35 +214,46 @@ class Quantiser:
         typical = (values[half:] - values[:-half]).min() * abs(track.line[0])
         return bool(_ROUNDING / 100 * n_steps < typical < _FEWEST_TYPICAL_STEPS)
 
-    def _warn(self, steps: dict[int, float]) -> None:
-        name, tracks, stepped = self._variant.name, self._tracks, self._is_stepped
-        varying = [i for i, count in steps.items() if count and not _is_code(tracks[i])]
-        few = {i for i in varying if steps[i] < _FEWEST_STEPS and not stepped}
-        varying = [i for i in varying if not (i in few and self._is_flat(i, steps[i]))]
-        faint = [i for i in varying if i in few]
-        if faint and faint == varying and units.in_si(tracks[faint[0]].channel.unit) is None:
-            raise OutputError(
-                f"The values are too small for the 8 digits of an {name} header. Give their unit "
-                "with --unit (such as V or T), so that they can be rescaled, or write HDF5 or NPY."
-            )
-        coarser = [
-            i
-            for i in varying
-            if stepped and abs(tracks[i].line[0] * tracks[i].channel.gain) < 1 - 1e-9
-        ]
-        if names := self._names(coarser + faint):
+    def _warn_of_steps(self, steps: dict[int, float]) -> None:
+        """Warn of channels that were given too coarse a range. `steps` is how many each spans."""
+        varying = [i for i, count in steps.items() if count and not _is_code(self._tracks[i])]
+        if self._is_stepped:
+            coarse = [index for index in varying if self._is_coarser_than_input(index)]
+        else:
+            coarse = self._faint(varying, steps)
+        if names := self._names(coarse):
             self._notices.warn(
                 "coarser-step",
                 f"To hold {names} without clipping, the output's step is coarser than the "
                 "input's. HDF5 and NPY keep every digit.",
             )
-        measured = (i for i in varying if tracks[i].probes and i not in few)
+        measured = [i for i in varying if self._tracks[i].probes and steps[i] >= _FEWEST_STEPS]
         if names := self._names([i for i in measured if self._is_flattened(i, steps[i])]):
             self._notices.warn(
                 "coarser-step",
                 f"Very large values in {names} leave the rest of the signal fewer than "
-                f"{_FEWEST_TYPICAL_STEPS} of {name}'s steps. FIF, HDF5 and NPY keep every digit.",
+                f"{_FEWEST_TYPICAL_STEPS} of {self._variant.name}'s steps. FIF, HDF5 and NPY keep "
+                "every digit.",
             )
+
+    def _is_coarser_than_input(self, index: int) -> bool:
+        track = self._tracks[index]
+        return abs(track.line[0] * track.channel.gain) < 1 - 1e-9
+
+    def _faint(self, varying: list[int], steps: dict[int, float]) -> list[int]:
+        """The channels that are too small for a header's digits. An error if all are."""
+        few = [index for index in varying if steps[index] < _FEWEST_STEPS]
+        faint = [index for index in few if not self._is_flat(index, steps[index])]
+        if faint and few == varying and units.in_si(self._tracks[faint[0]].channel.unit) is None:
+            raise OutputError(
+                f"The values are too small for the 8 digits of an {self._variant.name} header. "
+                f"Give their unit with {flag('unit')} (such as V or T), so that they can be "
+                "rescaled, or write HDF5 or NPY."
+            )
+        return faint
+
+    def _warn_of_lost_values(self) -> None:
+        name, tracks = self._variant.name, self._tracks
         if names := self._names([i for i, track in tracks.items() if track.has_nan]):
             self._notices.warn(
                 "lost-in-conversion",

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, ceil_div
 from eegfilt.formats.edf.header import Header
 from eegfilt.system.files import CHUNK_BYTES
 
@@ -54,7 +54,7 @@ class Columns:
         self._runs = list(_even_runs([header.byte_offsets[signal] for signal in signals]))
 
     def records(self, start: int, stop: int) -> range:
-        return range(start // self.per_record, -(-stop // self.per_record))
+        return range(start // self.per_record, ceil_div(stop, self.per_record))
 
     def unpack(self, buffer: RecordBuffer, records: range, start: int, block: Array) -> None:
         """Fill the part of `block`, which begins at sample `start`, that these records hold."""

@@ -6,7 +6,7 @@ Messages name the field, never its contents, which may identify a patient.
 from __future__ import annotations
 
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any, TypeVar
 
 from eegfilt import wording
@@ -36,8 +36,26 @@ def valid_header(header: Header, later_s: int, notices: Notices) -> Header:
 
     `later_s` moves the start, for a first record that begins whole seconds after it.
     """
-    day, clock = dates.start_date(header), dates.start_time(header)
+    day, clock = _valid_start(header, later_s, notices)
     valid = _ascii(header, ("patient", "recording", "reserved"))
+    valid = replace(valid, date=dates.short_date(day), time=dates.short_time(clock))
+    if header.is_plus:
+        valid = replace(
+            valid, patient=_patient(valid.patient), recording=_recording(valid.recording, day)
+        )
+    _note_changes(header, valid, notices)
+    _warn_of_other_scripts(header, notices)
+    labels = ascii_labels([signal.label for signal in header.signals], SIGNAL_FIELDS["label"])
+    signals = tuple(
+        _signal(signal, label, header.variant, notices)
+        for signal, label in zip(header.signals, labels, strict=True)
+    )
+    return replace(valid, signals=signals)
+
+
+def _valid_start(header: Header, later_s: int, notices: Notices) -> tuple[date | None, time | None]:
+    """The day and the time of the start, each None if it is unknown or cannot be written."""
+    day, clock = dates.start_date(header), dates.start_time(header)
     if later_s:
         try:
             moved = datetime.combine(day or dates.UNKNOWN_DATE, clock or datetime.min.time())
@@ -59,19 +77,7 @@ def valid_header(header: Header, later_s: int, notices: Notices) -> Header:
         notices.note(
             "header-repaired", "The start date was impossible; 01.01.85 stands for unknown."
         )
-    valid = replace(valid, date=dates.short_date(day), time=dates.short_time(clock))
-    if header.is_plus:
-        valid = replace(
-            valid, patient=_patient(valid.patient), recording=_recording(valid.recording, day)
-        )
-    _note_changes(header, valid, notices)
-    _warn_of_other_scripts(header, notices)
-    labels = ascii_labels([signal.label for signal in header.signals], SIGNAL_FIELDS["label"])
-    signals = tuple(
-        _signal(signal, label, header.variant, notices)
-        for signal, label in zip(header.signals, labels, strict=True)
-    )
-    return replace(valid, signals=signals)
+    return day, clock
 
 
 def _warn_of_other_scripts(header: Header, notices: Notices) -> None:

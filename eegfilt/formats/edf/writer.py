@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegfilt.arrays import Array, Floats
+from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.errors import OutputError
 from eegfilt.formats.edf import biosemi
 from eegfilt.formats.edf.header import BDF, EDF, MAX_RECORD_BYTES, Header, Signal
@@ -52,7 +52,7 @@ class EdfWriter(Writer, Sink):
             signals[index] = Signal(signals[index].label, signals[index].samples_per_record)
         self._quantiser = Quantiser(plan, header.variant, signals, self.notices)
         self._chunk_records = records_per_chunk(header)
-        self._written = bytearray(-(-header.n_records // self._chunk_records))
+        self._written = bytearray(ceil_div(header.n_records, self._chunk_records))
         self._locks = [threading.Lock() for _ in range(_N_LOCKS)]
         self._path = staging.add(plan.path)
         self._file = BinaryFile(self._path, writable=True)
@@ -131,7 +131,7 @@ class EdfWriter(Writer, Sink):
         header, step = self._header, self._chunk_records
         wanted = columns.records(start, start + stored.shape[1])
         buffer = RecordBuffer(min(step, header.n_records) * header.record_bytes)
-        for chunk in range(wanted.start // step, -(-wanted.stop // step)):
+        for chunk in range(wanted.start // step, ceil_div(wanted.stop, step)):
             records = self._records_of(chunk)
             offset = header.size + records.start * header.record_bytes
             raw = buffer.bytes[: len(records) * header.record_bytes].reshape(len(records), -1)

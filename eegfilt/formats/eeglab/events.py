@@ -33,14 +33,7 @@ def event_fields(plan: OutputPlan) -> Record:
         and plan.timeline == source.info.timeline
     ):
         return {}
-    annotations = annotations_of(plan, keeps_trials=True)
-    events = [_event(a, plan, original) for a in annotations]
-    if any(a.channels for a in annotations) and not (original and source.is_whole):
-        numbers = channel_numbers(plan)
-        for event, a in zip(events, annotations, strict=True):
-            event["channel"] = [float(numbers[n]) for n in a.channels if n in numbers] or 0.0
-    if len(set(map(_is_numeric, events))) > 1:
-        events = [event | {"type": _as_text(event["type"])} for event in events]
+    events = _events(plan, original)
     trials = _by_trial(events, plan) if source.info.n_trials > 1 else []
     if trials:
         events = [event for trial in trials for event in trial]
@@ -50,6 +43,20 @@ def event_fields(plan: OutputPlan) -> Record:
         earlier = records(original.fields.get("urevent"))
         fields["urevent"] = struct([_resampled(event, ratio) for event in earlier])
     return fields
+
+
+def _events(plan: OutputPlan, original: EeglabReader | None) -> list[Record]:
+    """An event for each annotation. Their types are all numbers, or all text."""
+    source = plan.source
+    annotations = annotations_of(plan, keeps_trials=True)
+    events = [_event(a, plan, original) for a in annotations]
+    if any(a.channels for a in annotations) and not (original and source.is_whole):
+        numbers = channel_numbers(plan)
+        for event, a in zip(events, annotations, strict=True):
+            event["channel"] = [float(numbers[n]) for n in a.channels if n in numbers] or 0.0
+    if len(set(map(_is_numeric, events))) > 1:
+        events = [event | {"type": _as_text(event["type"])} for event in events]
+    return events
 
 
 def _event(annotation: Annotation, plan: OutputPlan, original: EeglabReader | None) -> Record:

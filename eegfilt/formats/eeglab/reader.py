@@ -25,6 +25,7 @@ from eegfilt.formats.vendors.reader import (
 from eegfilt.model import channel_types
 from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Recording
+from eegfilt.wording import flag
 
 # What follows from the samples, and would be wrong after filtering. EEGLAB computes it again.
 DERIVED_FIELDS = ("times", "icaact", "specdata", "specicaact")
@@ -82,7 +83,7 @@ class EeglabReader(VendorReader):
             self.notices.warn(
                 "type-unknown",
                 f"{self.name} gives {wording.some(doubtful, 4)} a type that eegfilt does not know, "
-                "so they count as misc. Name them in --picks to filter them.",
+                f"so they count as misc. Name them in {flag('picks')} to filter them.",
             )
 
     def _read_fields(self) -> Record:

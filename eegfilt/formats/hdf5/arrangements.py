@@ -161,16 +161,12 @@ class InputLayout(Arrangement):
         is_whole = plan.source.is_whole and plan.sample_maps[members[0]].is_identity
         if is_whole and not cutoffs and not plan.n_bands:
             return Target(axes, None)
-        stored = (
-            np.result_type(*{d.dtype for d in part.trials}) if part.trials else part.dataset.dtype
-        )
-        keeps_type = stored.kind == "f" and plan.dtype in (None, stored.name)
-        dtype = stored if keeps_type else np.dtype(plan.dtype or np.float64)
-        edges = part.trial_edges(plan.sample_maps[members[0]]) if part.trials else []
-        shapes: list[tuple[int, ...]] = [
-            (stop - start, axes.n_channels) for start, stop in pairwise(edges)
-        ]
-        for dataset, shape in zip(part.datasets, shapes or [axes.shape], strict=True):
+        dtype, edges = _float_type(part, plan.dtype), []
+        shapes = [axes.shape]
+        if part.trials:
+            edges = part.trial_edges(plan.sample_maps[members[0]])
+            shapes = [(stop - start, axes.n_channels) for start, stop in pairwise(edges)]
+        for dataset, shape in zip(part.datasets, shapes, strict=True):
             self._edits.replace(dataset, shape + self._band_axis, dtype)
         if part.missing:
             self._mark_missing_as_nan(part.dataset, dtype)
@@ -250,6 +246,15 @@ def arrange(plan: OutputPlan, notices: Notices) -> Arrangement:
         lost = wording.some([*plan.source.info.extras, "its other attributes"])
         notices.warn("lost-in-conversion", f"{cause} The output has eegfilt's own, without {lost}.")
     return OwnLayout(plan)
+
+
+def _float_type(part: Part, asked: str | None) -> np.dtype[Any]:
+    """The type of an array's new samples: the one asked for, else its own if that is a float."""
+    stored = part.dataset.dtype
+    if part.trials:
+        stored = np.result_type(*{trial.dtype for trial in part.trials})
+    keeps_type = stored.kind == "f" and asked in (None, stored.name)
+    return np.dtype(stored if keeps_type else asked or np.float64)
 
 
 def _check_is_not_promised(program: str | None, name: str) -> None:

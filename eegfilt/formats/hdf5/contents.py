@@ -31,6 +31,7 @@ from eegfilt.model.channel_types import classify, is_statement
 from eegfilt.model.recording import Channel, rate_of
 from eegfilt.model.sample_map import SampleMap
 from eegfilt.model.timeline import Source, Timeline
+from eegfilt.wording import flag
 
 # The attribute that marks a dataset whose last axis is one of bands.
 BANDS = "bands_hz"
@@ -150,7 +151,7 @@ class Inquiry:
         return int(dataset.ndim - 1 - axis if self.shows_reversed else axis)
 
     def given_time_axis(self, dataset: Node) -> int | None:
-        """The stored axis that --time-axis names."""
+        """The stored axis that the user names as time."""
         if (given := self.options.time_axis) is None:
             return None
         check_is_axis(given, self.shown_shape(dataset), self.title(dataset))
@@ -160,13 +161,14 @@ class Inquiry:
         given, shown = self.options.time_axis, self.shown_axis(dataset, time)
         if given is not None and given not in (shown, shown - dataset.ndim):
             raise OptionError(
-                f"--time-axis {given} contradicts {self.title(dataset)}, which has time on axis "
-                f"{shown}. Leave it out."
+                f"{flag('time_axis')} {given} contradicts {self.title(dataset)}, which has time "
+                f"on axis {shown}. Leave it out."
             )
 
     def contradiction(self, rates: str) -> OptionError:
         return OptionError(
-            f"{self.name} has more than one sampling rate: {rates}. Choose one with --sfreq."
+            f"{self.name} has more than one sampling rate: {rates}. Choose one with "
+            f"{flag('sfreq')}."
         )
 
     def stated_or_given_rate(self, stated: float | None, dataset: Node) -> Fraction:
@@ -176,7 +178,7 @@ class Inquiry:
         if self.options.sfreq is None:
             raise OptionError(
                 f"{self.name} does not hold a usable sampling rate for {path_of(dataset)}. "
-                "Give it with --sfreq HZ."
+                f"Give it with {flag('sfreq')} HZ."
             )
         return self.options.sfreq
 
@@ -215,7 +217,7 @@ class Inquiry:
         return RecordingError(f"{self.name} is damaged: {cause}. Copy or save it again.")
 
     def chosen(self) -> Node | None:
-        """What --dataset names."""
+        """The dataset or group that the user names."""
         path = self.options.dataset
         node = None if path is None else self.find(self.root, path)
         return node if isinstance(node, h5py.Group | h5py.Dataset) else None
@@ -223,7 +225,9 @@ class Inquiry:
     def choose_from(self, problem: str, candidates: Sequence[str]) -> OptionError:
         if not candidates:
             return OptionError(f"{problem}, nor any other array of numbers. Check the file.")
-        return OptionError(f"{problem}. Choose with --dataset from {wording.some(candidates, 12)}.")
+        return OptionError(
+            f"{problem}. Choose with {flag('dataset')} from {wording.some(candidates, 12)}."
+        )
 
 
 def is_rate(value: float | None) -> bool:

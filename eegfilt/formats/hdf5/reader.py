@@ -22,6 +22,7 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.limits import MAX_CHANNELS
 from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Info, Reader, Recording
+from eegfilt.wording import flag
 
 
 class Places:
@@ -78,7 +79,7 @@ class Hdf5Reader(Reader):
         if len(channels) > MAX_CHANNELS:
             raise RecordingError(
                 f"{self.file.name} is over the limit of {MAX_CHANNELS:,} channels. Choose fewer "
-                "with --dataset."
+                f"with {flag('dataset')}."
             )
         is_array = len(contents.parts) == 1 and contents.layout in (Layout.PLAIN, Layout.NATIVE)
         return Info(

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 from h5py import h5d, h5t, h5z
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, ceil_div
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.formats.arrays.filegrid import (
     MOST_UNITS,
@@ -130,7 +130,7 @@ class LibraryGrid:
         pieces = [key]
         if (
             self.chunks
-            and math.prod(-(-n // c) for n, c in zip(out.shape, self.chunks, strict=True))
+            and math.prod(ceil_div(n, c) for n, c in zip(out.shape, self.chunks, strict=True))
             > MOST_UNITS
         ):
             pieces = list(
@@ -161,7 +161,9 @@ def _chunk_span(chunks: tuple[int, ...], axes: Axes) -> int:
 def _check_written(dataset: Node, title: str, notices: Notices) -> None:
     share = float(dataset.id.get_storage_size() > 0)
     if dataset.chunks:
-        per_axis = (-(-n // size) for n, size in zip(dataset.shape, dataset.chunks, strict=True))
+        per_axis = (
+            ceil_div(n, size) for n, size in zip(dataset.shape, dataset.chunks, strict=True)
+        )
         share = dataset.id.get_num_chunks() / math.prod(per_axis)
     unwritten = (1 - share) * math.prod(dataset.shape) * dataset.dtype.itemsize
     if share == 0 or (share < 0.1 and unwritten > _MOST_UNWRITTEN_BYTES):

@@ -21,6 +21,7 @@ from eegfilt.formats.matlab.reader import MatFile, Value
 from eegfilt.formats.requests import OutputPlan
 from eegfilt.formats.writer import Writer
 from eegfilt.system.staging import Staging
+from eegfilt.wording import flag
 
 # MATLAB loads no larger variable from these versions.
 _LARGEST_VARIABLE_BYTES = 2**31 - 1
@@ -79,7 +80,7 @@ class MatWriter(ConvertingWriter):
         if size > _LARGEST_VARIABLE_BYTES:
             raise OutputError(
                 f"{value.path} would take over 2 GB, more than a MAT-file before v7.3 can hold. "
-                "Give --dtype float32, or end the output's name in .h5."
+                f"Give {flag('dtype')} float32, or end the output's name in .h5."
             )
         pieces = chain.from_iterable(part.pieces for part in parts)
         return _tagged(element.order, mat5.MATRIX, _Bytes(size, pieces))

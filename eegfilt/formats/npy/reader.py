@@ -22,6 +22,7 @@ from eegfilt.formats.requests import ReadOptions
 from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Reader, Recording
 from eegfilt.system.files import BinaryFile
+from eegfilt.wording import flag
 
 
 class NpyReader(Reader):
@@ -57,7 +58,7 @@ class NpyReader(Reader):
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     if options.dataset is not None:
-        raise OptionError(f"--dataset does not apply to {name}, an NPY file. Leave it out.")
+        raise OptionError(f"{flag('dataset')} does not apply to {name}, an NPY file. Leave it out.")
     file = BinaryFile(path, name=name)
     with on_failure(file.close):
         return NpyReader(file, options).recording()

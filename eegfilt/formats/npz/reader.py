@@ -27,6 +27,7 @@ from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.model.recording import Recording
 from eegfilt.model.vocabulary import DESCRIPTION, folded
 from eegfilt.system.files import CHUNK_BYTES, nameless_file
+from eegfilt.wording import flag
 
 SUFFIX = ".npy"
 # zipfile reports encryption and unknown methods of compression as RuntimeError.
@@ -99,7 +100,8 @@ class NpzFile(Container):
             self.notices.warn(
                 "irregular-timestamps",
                 f"The dates in {key} of {self.name} do not advance evenly, but eegfilt does not "
-                "split at dates. Save them as seconds, or give the pauses with --split-at.",
+                "split at dates. Save them as seconds, or give the pauses with "
+                f"{flag('split_at')}.",
             )
         if kind == "O" and DESCRIPTION.fullmatch(folded(key)):
             self.notices.warn(

@@ -39,6 +39,16 @@ _MARKER_NAME = re.compile(
 _UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
 # The most rows that share one time.
 _LONGEST_PACKET = 150
+# These part columns that advance from signals, of whose steps about half fall. They are set wide of
+# both, and not fitted to any file. Times that jitter mostly rise; a counter falls only as it wraps.
+_MOSTLY_RISING, _NEARLY_ALWAYS_RISING = 0.7, 0.9
+# Steps are even if this share of them is within that share of the usual one, which allows for
+# times that are rounded to a third of a period.
+_EVEN_SHARE, _EVEN_SLACK = 0.95, 0.35
+# Larger even steps are likelier milliseconds than a count.
+_LARGEST_COUNTER_STEP = 2
+# Fewer steps tell nothing of a column; this many cells tell whether it holds dates.
+_FEWEST_STEPS, _CELLS_FOR_DATES = 8, 20
 _NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
 
 
@@ -135,29 +145,47 @@ def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
 
 def _judge(column: Column, filled: list[str], layout: Layout) -> None:
     """Give a column its role, or leave it open."""
-    numbers = _numbers(filled, layout)
-    is_dense = 2 * len(filled) > len(layout.first_rows)
-    # T may as well be a temperature or an electrode.
-    rises = len(numbers) < 2 or np.mean(np.diff(numbers) >= 0) > 0.7
-    is_time = is_time_name(column.name) and (rises or len(column.name) > 2)
-    if is_dense and 2 * sum(map(times.is_clock, filled[:20])) > len(filled[:20]):
-        column.role, column.is_clock = Role.TIME, True
-        numbers = times.clock_seconds(filled)
-        numbers = numbers[np.isfinite(numbers)]
-        numbers = times.past_midnight(numbers, numbers[0])
+    numbers, opening = _numbers(filled, layout), filled[:_CELLS_FOR_DATES]
+    is_dense = len(filled) > len(layout.first_rows) / 2
+    is_time = _is_named_as_time(column, numbers)
+    if is_dense and sum(map(times.is_clock, opening)) > len(opening) / 2:
+        column.is_clock = True
+        seconds = times.clock_seconds(filled)
+        seconds = seconds[np.isfinite(seconds)]
+        _take_as_times(column, times.past_midnight(seconds, seconds[0]))
     elif is_time and len(numbers):
-        column.role = Role.TIME
+        _take_as_times(column, numbers)
     elif column.is_named_as_marker:
         return
-    elif is_dense and 2 * len(numbers) > len(filled):
+    elif is_dense and len(numbers) > len(filled) / 2:
         column.role = _role_of_numbers(column, numbers, layout)
+        if column.role is Role.TIME:
+            _take_as_times(column, numbers)
     elif is_time and filled:
         column.role = Role.SLOW
     elif _holds_damaged_numbers(column, filled):
         column.role = Role.SIGNAL
-    if column.role is Role.TIME and len(numbers) > 1:
-        column.first_time, steps = float(numbers[0]), np.diff(numbers)
-        column.step = float(steps.mean() if (steps < 0).all() else np.maximum(steps, 0).mean())
+
+
+def _is_named_as_time(column: Column, numbers: Floats) -> bool:
+    """Whether its name is that of times. T may as well be a temperature or an electrode."""
+    if not is_time_name(column.name):
+        return False
+    return len(column.name) > 2 or len(numbers) < 2 or _rising_share(numbers) > _MOSTLY_RISING
+
+
+def _rising_share(numbers: Floats) -> float:
+    """The share of the steps that do not fall."""
+    return float(np.mean(np.diff(numbers) >= 0))
+
+
+def _take_as_times(column: Column, numbers: Floats) -> None:
+    column.role = Role.TIME
+    if len(numbers) > 1:
+        steps = np.diff(numbers)
+        runs_backwards = (steps < 0).all()
+        column.first_time = float(numbers[0])
+        column.step = float(steps.mean() if runs_backwards else np.maximum(steps, 0).mean())
 
 
 def _holds_damaged_numbers(column: Column, filled: list[str]) -> bool:
@@ -178,42 +206,57 @@ def _numbers(cells: list[str], layout: Layout) -> Floats:
 
 
 def _role_of_numbers(column: Column, numbers: Floats, layout: Layout) -> Role:
-    steps, is_whole = np.diff(numbers), bool((numbers == np.round(numbers)).all())
-    rises = len(steps) < 8 or np.mean(steps >= 0) > 0.9
-    if is_whole and rises and _COUNTER_NAME.fullmatch(words_of(column.name)):
+    words, is_whole = words_of(column.name), bool((numbers == np.round(numbers)).all())
+    is_short = len(numbers) <= _FEWEST_STEPS
+    rises = is_short or _rising_share(numbers) > _NEARLY_ALWAYS_RISING
+    if is_whole and rises and _COUNTER_NAME.fullmatch(words):
         return Role.COUNTER
     # A numbered name, as pandas and R give to an array's columns, says nothing.
-    is_numbered = _NUMBERED.fullmatch(words_of(column.name))
-    if (column.is_named_as_signal and not is_numbered) or len(steps) < 8 or layout.width == 1:
+    is_numbered = _NUMBERED.fullmatch(words)
+    if (column.is_named_as_signal and not is_numbered) or is_short or layout.width == 1:
         return Role.SIGNAL
-    if role := _role_of_rising(column, numbers, is_whole, layout):
-        return role
+    if is_whole and _counts_rows(column, numbers, layout):
+        return Role.COUNTER
+    if _advances_as_time(column, numbers, is_whole, layout):
+        return Role.TIME
     is_untyped = column.kind_by_name == channel_types.UNKNOWN and not is_numbered
-    may_be_codes = column.is_anonymous or is_untyped
-    return Role.OPEN if is_whole and may_be_codes and are_codes(numbers) else Role.SIGNAL
+    may_be_codes = is_whole and (column.is_anonymous or is_untyped)
+    return Role.OPEN if may_be_codes and are_codes(numbers) else Role.SIGNAL
 
 
-def _role_of_rising(column: Column, numbers: Floats, is_whole: bool, layout: Layout) -> Role | None:
-    """The role of a counter or of times, if the numbers advance as those do."""
-    steps, is_unix = np.diff(numbers), bool(times.epoch_unit_s(numbers[0]))
-    usual = float(np.median(steps))
-    # Whole numbers round an even step to its two neighbours.
-    slack = max(0.35 * usual, 1.01 if is_whole and steps.min() > 0 else 0)
-    is_even = usual > 0 and np.mean(np.abs(steps - usual) < slack) > 0.95
-    only_rises = steps.min() >= 0 < steps.max()
-    is_row_label = only_rises and not column.name and column.index == 0 and any(layout.names)
+def _counts_rows(column: Column, numbers: Floats, layout: Layout) -> bool:
+    """Whether whole numbers advance as a counter does, or as the labels of rows do."""
+    if times.epoch_unit_s(numbers[0]):
+        return False
+    steps = np.diff(numbers)
+    is_even = _is_even(steps, is_whole=True)
+    if is_even and np.median(steps) <= _LARGEST_COUNTER_STEP:
+        return True
+    is_where_labels_are = column.index == 0 and not column.name and any(layout.names)
     # Even labels may be milliseconds, unless another column has the times.
     may_be_times = is_even and not any(map(is_time_name, layout.names))
-    if (
-        is_whole
-        and not is_unix
-        and ((is_even and usual <= 2) or (is_row_label and not may_be_times))
-    ):
-        return Role.COUNTER
-    keeps_rising = only_rises and np.mean(steps > 0) > 1 / _LONGEST_PACKET
-    is_time = (
-        (is_even and column.index in (0, layout.width - 1))
-        or (is_unix and np.mean(steps >= 0) > 0.9 and numbers[-1] > numbers[0])
-        or (keeps_rising and mentions_time(column.name))
-    )
-    return Role.TIME if is_time else None
+    return is_where_labels_are and _only_rises(steps) and not may_be_times
+
+
+def _advances_as_time(column: Column, numbers: Floats, is_whole: bool, layout: Layout) -> bool:
+    steps = np.diff(numbers)
+    if column.index in (0, layout.width - 1) and _is_even(steps, is_whole):
+        return True
+    rises = _rising_share(numbers) > _NEARLY_ALWAYS_RISING and numbers[-1] > numbers[0]
+    if rises and times.epoch_unit_s(numbers[0]):
+        return True
+    keeps_rising = _only_rises(steps) and np.mean(steps > 0) > 1 / _LONGEST_PACKET
+    return bool(keeps_rising and mentions_time(column.name))
+
+
+def _only_rises(steps: Floats) -> bool:
+    return bool(steps.min() >= 0 and steps.max() > 0)
+
+
+def _is_even(steps: Floats, is_whole: bool) -> bool:
+    usual = float(np.median(steps))
+    slack = _EVEN_SLACK * usual
+    if is_whole and steps.min() > 0:
+        # Whole numbers round an even step to its two neighbours.
+        slack = max(slack, 1.01)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) < slack) > _EVEN_SHARE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from contextlib import closing
+from functools import partial
 from itertools import chain, islice
 
 from eegfilt.errors import RecordingError
@@ -25,6 +26,9 @@ from eegfilt.textfiles.tokeniser import (
     split_leniently,
 )
 
+# How much of the file is looked at; how much of that decides the separator and which columns are
+# numbers; and how much is kept to judge the columns. These only bound the time for wide tables.
+_KEPT_CELLS = 100_000
 _HEAD_LINES, _HEAD_BLOCKS = 2000, 3
 _JUDGED_LINES, _JUDGED_CELLS = 25, 20_000
 
@@ -50,51 +54,75 @@ class Layout:
 
 
 def find_layout(text: LongText) -> Layout:
-    with closing(text.blocks()) as blocks:
-        head = chain.from_iterable(lines for _, lines in islice(blocks, _HEAD_BLOCKS))
-        lines = list(islice(head, _HEAD_LINES))
+    """Find a table's separator, its first row of samples, and the header above that."""
+    lines = _first_lines(text)
     content = [n for n, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
     _check_width(text, lines, content)
     if not content:
         raise no_samples(text)
+    # The last of these lines are the likeliest to be samples.
     width_guess = max(map(lines[content[-1]].count, SEPARATORS)) + 1
-    judged = content[-max(min(_JUDGED_LINES, _JUDGED_CELLS // width_guess), 2) :]
+    n_judged = max(min(_JUDGED_LINES, _JUDGED_CELLS // width_guess), 2)
+    judged = content[-n_judged:]
     separator = _separator(text, lines, content[0], judged)
-    last_rows = [_cells(lines[n], separator) for n in judged]
-    numeric = _numeric_columns(last_rows)
+    numeric = _numeric_columns([_cells(lines[n], separator) for n in judged])
     start = _first_row(lines, content, separator, numeric)
     if start is None:
         raise no_samples(text)
-    below = [n for n in content if n >= start][: max(5 * _JUDGED_CELLS // width_guess, 2)]
+    below = [n for n in content if n >= start][: max(_KEPT_CELLS // width_guess, 2)]
     rows = [_cells(lines[n], separator) for n in below]
+    numerals = Numerals((row[n] for row in rows for n in numeric if n < len(row)), separator)
+    return _with_header(lines, start, separator, rows, numerals)
+
+
+def _first_lines(text: LongText) -> list[str]:
+    with closing(text.blocks()) as blocks:
+        head = chain.from_iterable(lines for _, lines in islice(blocks, _HEAD_BLOCKS))
+        return list(islice(head, _HEAD_LINES))
+
+
+def _with_header(
+    lines: list[str], start: int, separator: str, rows: list[list[str]], numerals: Numerals
+) -> Layout:
+    """The layout of a table whose first sound row is on the line `start`."""
     width = Counter(map(len, rows)).most_common(1)[0][0]
     header_at, units_at = _header(lines[:start], separator, width)
-    names, unit_cells = (
-        [] if at is None else header_cells(lines[at], separator) for at in (header_at, units_at)
-    )
+    names: list[str] = []
     if header_at is not None:
-        start = next(n for n in content if n > (units_at or header_at))
-    if len(names) == width - 1 and rows[0][0] == "1" and rows[0][-1]:
-        # R writes no name above its row numbers.
-        names.insert(0, "")
-    elif names and any(rows[0][len(names) :]) and not _is_openbci(lines):
-        width = len(names)
-    while len(names) > width and not names[-1]:
-        names.pop()
-    if _is_openbci(lines) and len(names) != width:
-        names = []
-    width = max(width, len(names))
+        names = header_cells(lines[header_at], separator)
+        # Whatever follows the header is a row, even if it is damaged.
+        start = (units_at or header_at) + 1
+        while is_blank(lines[start]) or is_comment(lines[start]):
+            start += 1
+    unit_cells = [] if units_at is None else header_cells(lines[units_at], separator)
+    names, width = _fitted(names, width, rows[0], _is_openbci(lines))
     return Layout(
         separator,
         width,
-        lines[:start],
-        header_at if names else None,
-        units_at,
-        _padded(names, width),
-        _padded(unit_cells, width),
-        [_padded(row, width) for row in rows],
-        Numerals((row[n] for row in rows for n in numeric if n < len(row)), separator),
+        preamble=lines[:start],
+        header_at=header_at if names else None,
+        units_at=units_at,
+        names=_padded(names, width),
+        units=_padded(unit_cells, width),
+        first_rows=[_padded(row, width) for row in rows],
+        numerals=numerals,
     )
+
+
+def _fitted(
+    names: list[str], width: int, row: list[str], is_openbci: bool
+) -> tuple[list[str], int]:
+    """The names and the table's width, where the header and the rows differ in theirs."""
+    if len(names) == width - 1 and row[0] == "1" and row[-1]:
+        # R writes no name above its row numbers.
+        names = ["", *names]
+    elif names and any(row[len(names) :]) and not is_openbci:
+        width = len(names)
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if is_openbci and len(names) != width:
+        names = []
+    return names, max(width, len(names))
 
 
 def no_samples(text: LongText) -> RecordingError:
@@ -141,23 +169,39 @@ def _separator(text: LongText, lines: list[str], first: int, judged: list[int]) 
     declared = DECLARED_SEPARATOR.match(lines[0])
     if declared and declared[1] in SEPARATORS:
         return declared[1]
-    last = [lines[n] for n in judged]
+    rows = [lines[n] for n in judged]
+    used = [each for each in SEPARATORS if _parts_most(rows, each)]
+    if not used:
+        has_decimal_commas = any(re.fullmatch(r"\S*\d,\d+", row) for row in rows)
+        return ";" if has_decimal_commas else ","
+    certain = _certain_separator(used, [lines[first], *rows])
+    if certain and _merit(rows, certain) > 0:
+        return certain
+    best = max(used, key=partial(_merit, rows))
+    if best == "," and all(is_number(row.strip()) and "." not in row for row in rows):
+        return _comma_or_none(text, lines[first], rows, judged[0])
+    return best
 
-    def merit(separator: str) -> int:
-        cells = [cell for line in last for cell in _cells(line, separator)]
-        return sum(2 if is_number(cell) else -bool(re.search(r"\d", cell)) for cell in cells)
 
-    used = [s for s in SEPARATORS if 2 * sum(len(_cells(line, s)) > 1 for line in last) > len(last)]
-    # A comma may be a decimal mark and a blank may part thousands; these are never in a number.
-    certain = [s for s in used if s in "\t;|" and all(s in line for line in (lines[first], *last))]
-    separator = max(used, key=merit, default=None)
-    if certain and merit(certain[0]) > 0:
-        return certain[0]
-    if separator is None:
-        return ";" if any(re.fullmatch(r"\S*\d,\d+", line) for line in last) else ","
-    if separator == "," and all(is_number(line.strip()) and "." not in line for line in last):
-        return _comma_or_none(text, lines[first], last, judged[0])
-    return separator
+def _parts_most(rows: list[str], separator: str) -> bool:
+    n_parted = sum(len(_cells(row, separator)) > 1 for row in rows)
+    return n_parted > len(rows) / 2
+
+
+def _certain_separator(used: list[str], lines: list[str]) -> str | None:
+    """One that is in every line and never in a number, as a comma or a blank may be."""
+    for separator in used:
+        if separator in "\t;|" and all(separator in line for line in lines):
+            return separator
+    return None
+
+
+def _merit(rows: list[str], separator: str) -> int:
+    """Two for each cell that is a number, less one for each other cell with a digit in it."""
+    cells = [cell for row in rows for cell in _cells(row, separator)]
+    others = [cell for cell in cells if not is_number(cell)]
+    n_torn = sum(bool(re.search(r"\d", cell)) for cell in others)
+    return 2 * (len(cells) - len(others)) - n_torn
 
 
 def _comma_or_none(text: LongText, first: str, last: list[str], at: int) -> str:
@@ -244,7 +288,7 @@ def _header(above: list[str], separator: str, width: int) -> tuple[int | None, i
     places = [n for n in places if not is_comment(above[n])] or places
     if not places:
         return None, None
-    if places[1:] and all(map(_is_unit, header_cells(above[places[-1]], separator))):
+    if len(places) > 1 and all(map(_is_unit, header_cells(above[places[-1]], separator))):
         return places[-2], places[-1]
     return places[-1], None
 

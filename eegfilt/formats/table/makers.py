@@ -85,28 +85,35 @@ def _as_other(column: Column) -> None:
 
 def _openbci(layout: Layout, columns: list[Column]) -> None:
     """Assign an index, the EXG channels, and then columns that differ from version to version."""
-    if _opens_with_whole_numbers(layout) and not columns[0].name.startswith(_EXG):
-        columns[0].role, columns[0].name = Role.COUNTER, columns[0].name or "Sample Index"
+    first = columns[0]
+    if _opens_with_whole_numbers(layout) and not first.name.startswith(_EXG):
+        first.role, first.name = Role.COUNTER, first.name or "Sample Index"
         columns = columns[1:]
-    exg = [column for column in columns if column.name.startswith(_EXG)]
-    if not exg:
-        stated = re.search(r"Number of channels = (\d{1,3})", "\n".join(layout.preamble))
-        n_numbers = sum(column.role is not Role.TIME for column in columns)
-        likeliest = next((n for n in (16, 8, 4) if n <= n_numbers), n_numbers)
-        exg = columns[: int(stated[1]) if stated else likeliest]
-    for n, column in enumerate(exg):
+    for n, column in enumerate(_exg_columns(layout, columns)):
         column.name = column.name or f"{_EXG} {n}"
         _as_eeg(column)
-    for n, column in enumerate(column for column in columns if column.kind != "eeg"):
-        column.name = column.name or ("Timestamp" if column.role is Role.TIME else f"Aux {n}")
+    others = [column for column in columns if column.kind != "eeg"]
+    for n, column in enumerate(others):
+        if not column.name:
+            column.name = "Timestamp" if column.role is Role.TIME else f"Aux {n}"
         if column.name.startswith("Digital Channel"):
             column.role, column.kind = Role.SIGNAL, "stim"
         else:
             _as_other(column)
 
 
+def _exg_columns(layout: Layout, columns: list[Column]) -> list[Column]:
+    """OpenBCI's electrodes: by name, by their stated number, or by the sizes of its boards."""
+    if named := [column for column in columns if column.name.startswith(_EXG)]:
+        return named
+    if stated := re.search(r"Number of channels = (\d{1,3})", "\n".join(layout.preamble)):
+        return columns[: int(stated[1])]
+    n_numbers = sum(column.role is not Role.TIME for column in columns)
+    return columns[: next((size for size in (16, 8, 4) if size <= n_numbers), n_numbers)]
+
+
 def _opens_with_whole_numbers(layout: Layout) -> bool:
-    """Whether the first column can be a counter, which --keep or the board may have left out."""
+    """Whether the first column can be a counter, which may have been left out."""
     return not any(re.search(r"[.,]0*[1-9]", row[0]) for row in layout.first_rows)
 
 

@@ -36,6 +36,7 @@ from eegfilt.model.recording import Channel, Info, Reader, Recording
 from eegfilt.model.timeline import TRIAL, Annotation, Source
 from eegfilt.textfiles.lines import LongText
 from eegfilt.textfiles.tokeniser import bare, split_leniently
+from eegfilt.wording import flag
 
 _KINDS = {Role.TIME: "time", Role.COUNTER: "counter", Role.MARKER: channel_types.TRIGGER}
 # No table states these, so an output that keeps them from being filtered has lost nothing.
@@ -98,7 +99,7 @@ class TableReader(Reader):
             raise OptionError(
                 f"{self.name} has {wording.count(self.length, 'row')} and {width} columns, so its "
                 "rows seem to be channels. Save it transposed, with a row for each sample. If its "
-                "rows are samples, add --time-axis 0."
+                f"rows are samples, add {flag('time_axis')} 0."
             )
 
     def _is_channel(self, column: Column) -> bool:

@@ -83,19 +83,10 @@ class Rewrite:
     def _lines_above(self) -> Iterator[str]:
         layout = self._layout
         labels = {layout.header_at: layout.names, layout.units_at: layout.units}
-        is_alike = self._is_whole and self._separator == layout.separator
+        n_eeg = sum(column.kind == "eeg" for column in self._columns)
         for at, line in enumerate(layout.preamble):
             if at in labels:
-                names = [labels[at][column.index] for column in self._columns]
-                safe = [name if name == "-" else cells.without_formula(name) for name in names]
-                if self._map.step != 1:
-                    # OpenViBE states the rate in the name of its time column.
-                    rate = wording.number(self._plan.channels[0].sfreq, 15)
-                    safe = [re.sub(r"(?<=^Time:)[\d.]+(?=Hz$)", rate, name) for name in safe]
-                if safe != names or not is_alike:
-                    opening = re.match(r"\s*[#%] ?|", line if cells.is_comment(line) else "")
-                    written = (quoted(name, self._separator) for name in safe)
-                    line = (opening[0] if opening else "") + self._separator.join(written)
+                line = self._label_line(line, labels[at])
             elif DECLARED_SEPARATOR.match(line) and self._separator != layout.separator:
                 line = f"sep={self._separator}"
             elif at == layout.zeros_at:
@@ -103,9 +94,22 @@ class Rewrite:
             elif self._map.step != 1:
                 line = STATED_RATE.sub(self._with_new_rate, line, count=1)
             if not self._is_whole:
-                n_eeg = sum(column.kind == "eeg" for column in self._columns)
                 line = re.sub(r"(?<=^%Number of channels = )\d+", str(n_eeg), line)
             yield line
+
+    def _label_line(self, line: str, labels: list[str]) -> str:
+        """The line of names or of units. It stays as it is unless it must change."""
+        old = [labels[column.index] for column in self._columns]
+        new = [name if name == "-" else cells.without_formula(name) for name in old]
+        if self._map.step != 1:
+            # OpenViBE states the rate in the name of its time column.
+            rate = wording.number(self._plan.channels[0].sfreq, 15)
+            new = [re.sub(r"(?<=^Time:)[\d.]+(?=Hz$)", rate, name) for name in new]
+        if new == old and self._is_whole and self._separator == self._layout.separator:
+            return line
+        comment_sign = re.match(r"\s*[#%] ?", line) if cells.is_comment(line) else None
+        written = self._separator.join(quoted(name, self._separator) for name in new)
+        return comment_sign[0] + written if comment_sign else written
 
     def _with_new_rate(self, found: re.Match[str]) -> str:
         # Another sensor's rate, or an earlier one, stays as it is.

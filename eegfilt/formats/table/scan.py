@@ -42,13 +42,7 @@ class Scan:
 
     def __init__(self, table: Table, folder: Path | None, held: ExitStack) -> None:
         self._table, columns = table, table.columns
-        advancing = [c for c in columns if c.role is Role.TIME and c.step > 0]
-        self.time_column = min(
-            advancing, key=lambda c: (_is_only_hinted(c), c.is_clock), default=None
-        )
-        counters = [c for c in columns if c.role is Role.COUNTER]
-        # After the rows' labels, the first counter with a name is the device's.
-        self._counters = counters[: 1 if counters and counters[0].name else 2]
+        self.time_column, self._counters = _time_column(columns), _counters(columns)
         self.n_counters = len(self._counters)
         self._numeric = [
             c
@@ -129,7 +123,9 @@ class Scan:
         lengths = np.diff(starts, append=len(written))
         texts = [bare(written[at]) for at in starts.tolist()]
         tally.n_filled += int(lengths[np.array(list(map(bool, texts)))].sum())
-        runs = list(zip((start + starts).tolist(), texts, strict=True))[texts[0] == tally.last :]
+        runs = list(zip((start + starts).tolist(), texts, strict=True))
+        if texts[0] == tally.last:  # The first run goes on from the block before.
+            del runs[0]
         tally.n_runs, tally.last = tally.n_runs + len(runs), texts[-1]
         self._keep(tally, runs)
         if not tally.complaint:
@@ -154,6 +150,21 @@ class Scan:
             fullest = max(self.tallies.values(), key=lambda each: len(each.runs or ()))
             forgotten, fullest.runs = fullest.runs or [], None
             self._room += len(forgotten) + sum(len(text) for _, text in forgotten) // 100 + 1
+
+
+def _time_column(columns: list[Column]) -> Column | None:
+    """The surest of the columns of times. Numbers come before dates, being quicker to read."""
+    advancing = [column for column in columns if column.role is Role.TIME and column.step > 0]
+    return min(
+        advancing, key=lambda column: (_is_only_hinted(column), column.is_clock), default=None
+    )
+
+
+def _counters(columns: list[Column]) -> list[Column]:
+    """The rows' labels, which have no name, and the device's counter after them."""
+    counters = [column for column in columns if column.role is Role.COUNTER]
+    has_labels = bool(counters) and not counters[0].name
+    return counters[:2] if has_labels else counters[:1]
 
 
 def _is_only_hinted(column: Column) -> bool:

@@ -15,7 +15,7 @@ from eegfilt.formats.table.makers import Maker, stated_rates_hz
 from eegfilt.formats.table.rows import Table
 from eegfilt.formats.table.scan import Scan
 from eegfilt.model.vocabulary import is_time_name, mentions_time, seconds_in
-from eegfilt.wording import number, numbers
+from eegfilt.wording import flag, number, numbers
 
 _DAY_S = 86400.0
 # From 1990 to 2100, as spreadsheets and as MATLAB count days.
@@ -106,7 +106,7 @@ def _guessed_unit_s(name: str, column: Column, step: float, notices: Notices) ->
         notices.warn(
             "time-unit-guessed",
             f"The times in {column.title} of {name} advance by {number(step, 4)}, which "
-            f"was taken for {unit}. Confirm the rate with --sfreq, or name the column "
+            f"was taken for {unit}. Confirm the rate with {flag('sfreq')}, or name the column "
             "'time (s)' or 'time (ms)'.",
         )
     return unit_s
@@ -115,7 +115,7 @@ def _guessed_unit_s(name: str, column: Column, step: float, notices: Notices) ->
 def _stated_rate_hz(
     table: Table, given_hz: float | None, clock: StampSummary | None
 ) -> float | None:
-    """The rate that a line above the rows states. Of several, the times or --sfreq must choose."""
+    """The rate that a line above the rows states. Of several, the times or the user must choose."""
     stated = stated_rates_hz(table.layout)
     if clock and not given_hz:
         stated = [hz for hz in stated if fitting_unit_s(clock.period, hz)] or stated
@@ -124,6 +124,6 @@ def _stated_rate_hz(
     if given_hz not in stated:
         raise OptionError(
             f"The lines above the rows of {table.text.name} state more than one sampling rate: "
-            f"{numbers(stated)} Hz. Choose that of the rows with --sfreq."
+            f"{numbers(stated)} Hz. Choose that of the rows with {flag('sfreq')}."
         )
     return given_hz

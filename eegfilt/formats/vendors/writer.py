@@ -22,6 +22,7 @@ from eegfilt.model.recording import Channel, Recording, Sink
 from eegfilt.model.timeline import PAUSE, Annotation, Join, Timeline, nearest_sample
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
+from eegfilt.wording import flag
 
 _LARGEST_EXACT_FLOAT32 = 2**24
 _SCAN_SAMPLES = 2**20
@@ -74,7 +75,7 @@ class VendorWriter(Writer):
         self.warn_of_loss(self.title, lost, advice)
 
     def _leave_out(self, lost: Sequence[str]) -> None:
-        """Warn of what --keep or --drop has made untrue."""
+        """Warn of what leaving out channels has made untrue."""
         if lost:
             self.notices.warn(
                 "lost-in-conversion",
@@ -112,7 +113,7 @@ class VendorWriter(Writer):
                 "unit-assumed",
                 f"No unit is known for {wording.some(bare, 4)}. The values are written as they "
                 f"are, and readers of {self.title} will take them for {assumed}. For an array, "
-                "give --unit.",
+                f"give {flag('unit')}.",
             )
 
 

@@ -10,6 +10,7 @@ from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Join
 from eegfilt.system.files import sibling
+from eegfilt.wording import flag
 
 _BREAKS = ("BAD_disconnection", "Amplifier disconnected", "Amplifier reconnected")
 # MNE turns only these into volts, and leaves any other unit as it is.
@@ -52,7 +53,7 @@ class Ant(RawReader):
         self.notices.warn(
             "damaged",
             f"{path.name} does not fit {self.name}, so its pauses are unknown. Give them with "
-            "--split-at.",
+            f"{flag('split_at')}.",
         )
         return []
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegfilt.arrays import Array
+from eegfilt.arrays import Array, ceil_div
 from eegfilt.formats.via_mne.measurement import frequency
 from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model import channel_types, units
@@ -180,7 +180,7 @@ class Gdf(RawReader):
             np.empty((len(channels), stop - start)),
             int(self._fields["count"][channels[0]]),
         )
-        step, last = max(CHUNK_BYTES // self._record.itemsize, 1), -(-stop // count)
+        step, last = max(CHUNK_BYTES // self._record.itemsize, 1), ceil_div(stop, count)
         for first in range(start // count, last, step):
             records = np.empty(min(step, last - first), self._record)
             self._file.read_into(self._first + first * self._record.itemsize, records)

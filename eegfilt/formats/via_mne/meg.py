@@ -10,8 +10,10 @@ from typing import Any
 import mne
 import numpy as np
 
+from eegfilt.arrays import ceil_div
 from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.timeline import Join
+from eegfilt.wording import flag
 
 # Samples per trial, number of trials and samples before the trigger, in a CTF .res4 file.
 _CTF_TRIALS = struct.Struct(">1288xi20xh2xi")
@@ -40,7 +42,7 @@ class Ctf(RawReader):
         if n_trials < 2 or not 2 <= length < total:
             return []
         if before > 0:
-            return self._trials_of([length] * -(-total // length), -before / self._sfreq)
+            return self._trials_of([length] * ceil_div(total, length), -before / self._sfreq)
         clock = [i for i, c in enumerate(self.channels) if c.name.startswith(_CTF_CLOCK)][:1]
         if clock:
             starts = range(length, total, length)
@@ -48,7 +50,8 @@ class Ctf(RawReader):
         self.notices.warn(
             "trials-joined",
             f"{self.name} is stored in blocks of {length} samples, and has no clock channel to "
-            "show pauses. They were taken as continuous; give --split-at if they are trials.",
+            f"show pauses. They were taken as continuous; give {flag('split_at')} if they are "
+            "trials.",
         )
         return []
 

@@ -13,6 +13,7 @@ from eegfilt.formats.vendors.pages import Page
 from eegfilt.formats.via_mne.recording import RawReader
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import Join
+from eegfilt.wording import flag
 
 # The numbers of channels and samples, the place of the events, and the bytes of one channel that
 # lie together.
@@ -70,7 +71,7 @@ class Neuroscan(RawReader):
             self.notices.warn(
                 "sample-width",
                 f"{self.name} was read with samples of {width} bits, but its layout is that of "
-                f"{fitting[0]} bits. Check --sample-width.",
+                f"{fitting[0]} bits. Check {flag('sample_width')}.",
             )
             return True
         if 0 < self._n_stated != n_stored:
@@ -87,12 +88,12 @@ class Neuroscan(RawReader):
             self.notices.note(
                 "sample-width",
                 f"{self.name} does not say how wide its samples are. They look like {width} bits; "
-                "--sample-width overrides that.",
+                f"{flag('sample_width')} overrides that.",
             )
             return width
         raise self._refusal(
             "does not show whether its samples have 16 or 32 bits",
-            "Give --sample-width 16 or --sample-width 32.",
+            f"Give {flag('sample_width')} 16 or {flag('sample_width')} 32.",
         )
 
     def _widths_by_count(self) -> list[int]:

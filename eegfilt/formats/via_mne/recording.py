@@ -33,6 +33,7 @@ from eegfilt.model.code_pages import decoder_for
 from eegfilt.model.recording import Channel
 from eegfilt.model.timeline import PAUSE, Annotation, Join, Source
 from eegfilt.system.files import TEMPORARY_PREFIX
+from eegfilt.wording import flag
 
 # MNE's readers hold every channel of what they are asked for, in double precision.
 _VALUES_PER_READ = 2**21
@@ -114,7 +115,7 @@ class RawReader(MneReader):
         if function is None:
             raise MissingExtraError(
                 f"Reading {self.name} needs a later MNE-Python than {mne.__version__}. Upgrade it "
-                "with pip install --upgrade mne."
+                f"with pip install {flag('upgrade')} mne."
             )
         known = inspect.signature(function).parameters
         call = partial(function, *arguments, **{k: v for k, v in options.items() if k in known})

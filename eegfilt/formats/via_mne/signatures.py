@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from eegfilt.arrays import ceil_div
 from eegfilt.formats.registry import VENDORS
 from eegfilt.system.files import sibling
 
@@ -109,7 +110,7 @@ def _is_bti(path: Path) -> bool:
     """Whether it is a 4D file, whose last eight bytes say where its header is."""
     size = path.stat().st_size
     stated = int.from_bytes(_bytes_at(path, max(size - 8, 0), 8), "big")
-    places = (-(-at // 8) * 8 for at in (stated, stated % 2**31) if at < size)
+    places = (ceil_div(at, 8) * 8 for at in (stated, stated % 2**31) if at < size)
     return any(_bytes_at(path, at + 2, 3) == b"Bts" for at in places)
 
 

@@ -24,6 +24,7 @@ from eegfilt.errors import (
 from eegfilt.formats.xdf.framing import copy_ranges, sound_ranges
 from eegfilt.frozen import frozen
 from eegfilt.limits import MAX_CHANNELS, MAX_SFREQ_HZ, MIN_SFREQ_HZ
+from eegfilt.wording import flag
 
 Json = dict[str, Any]
 # pyxdf reads through a buffer that all its callers share.
@@ -130,7 +131,7 @@ def children(element: Any, *tags: str) -> list[Any]:
 
 
 def is_meant(stream: Stream, wanted: str | None) -> bool:
-    """Whether --stream could mean this one."""
+    """Whether the user could mean this one."""
     words = (stream.name.casefold(), stream.type.casefold(), str(stream.id))
     if wanted is None:
         return stream.is_regular and not stream.holds_markers
@@ -145,12 +146,12 @@ def choose(streams: list[Stream], wanted: str | None, name: str) -> Stream:
     if len(found) > 1:
         raise OptionError(
             f"{name} has several streams of samples: {wording.some(list(map(str, found)), 12)}. "
-            "Choose one with --stream, by its name or its id."
+            f"Choose one with {flag('stream')}, by its name or its id."
         )
     if wanted is not None and not found:
         raise OptionError(
-            f"--stream {wanted} names no stream of {name} that has samples at a regular rate. "
-            f"It has {listing}."
+            f"{flag('stream')} {wanted} names no stream of {name} that has samples at a regular "
+            f"rate. It has {listing}."
         )
     if not found:
         raise RecordingError(

@@ -94,7 +94,7 @@ def _step_fields(step: StepCoefficients) -> Fields:
 
 def _as_json(coefficients: Coefficients) -> str:
     steps = [
-        {**_step_fields(step), _kind(step): [row if row[1:] else row[0] for row in step.rows]}
+        {**_step_fields(step), _kind(step): [row if len(row) > 1 else row[0] for row in step.rows]}
         for step in coefficients.steps
     ]
     return json.dumps({"format": _FORMAT, **_file_fields(coefficients), "steps": steps}) + "\n"
@@ -107,7 +107,7 @@ def _as_text(coefficients: Coefficients, separator: str) -> str:
     steps = coefficients.steps
     lines = [f"# {_FORMAT} {spelled({**_file_fields(coefficients), 'steps': len(steps)})}"]
     # np.loadtxt must fail on several steps, and not join them into some other filter.
-    mark = "step" if steps[1:] else "# step"
+    mark = "step" if len(steps) > 1 else "# step"
     for step in steps:
         lines.append(f"{mark} {spelled({_kind(step): len(step.rows), **_step_fields(step)})}")
         lines += (separator.join(map(repr, row)) for row in step.rows)

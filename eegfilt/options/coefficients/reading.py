@@ -142,11 +142,8 @@ def _bare(numbers: Floats, name: str) -> Coefficients:
         raise OptionError(f"The {name} must be {_SHAPES}.")
     if not np.isfinite(numbers).all():
         raise OptionError(f"The {name} holds NaN or infinity. Design the filter again.")
-    (rows, columns), is_normalised = numbers.shape, (numbers[:, 3:4] == 1).all()
-    is_b_and_a = (rows == 2 and columns > 1 and numbers[1, 0] == 1) or (
-        columns == 2 and numbers[0, 1] == 1
-    )
-    if is_b_and_a and not (columns == 6 and is_normalised):
+    rows, columns = numbers.shape
+    if _is_b_and_a(numbers):
         raise OptionError(
             f"The {name} looks like a numerator and a denominator (b, a), a form that loses "
             "precision. Save second-order sections, from tf2sos or output='sos'."
@@ -154,3 +151,13 @@ def _bare(numbers: Floats, name: str) -> Coefficients:
     if columns not in (1, 6):
         raise OptionError(f"The {name} has {rows} rows of {columns} numbers. It must be {_SHAPES}.")
     return Coefficients((StepCoefficients(tuple(map(tuple, numbers.tolist()))),))
+
+
+def _is_b_and_a(numbers: Floats) -> bool:
+    """Whether it is two rows or two columns, of which the second begins with 1."""
+    rows, columns = numbers.shape
+    if columns == 6 and (numbers[:, 3] == 1).all():
+        return False  # Those are second-order sections.
+    in_rows = rows == 2 and columns > 1 and numbers[1, 0] == 1
+    in_columns = columns == 2 and numbers[0, 1] == 1
+    return bool(in_rows or in_columns)

@@ -101,7 +101,7 @@ def _from_toml(file: TextFile) -> dict[str, Any]:
             tables[statement.group][option.name] = reader.read(option, statement.value)
         except AmbiguousNumberError as error:
             raise file.error_at(statement.line, str(error)) from None
-    return tables[0] | ({"group": tables[1:]} if tables[1:] else {})
+    return tables[0] | ({"group": tables[1:]} if len(tables) > 1 else {})
 
 
 def _by_option(file: TextFile, found: list[Statement]) -> list[tuple[Option, Statement]]:

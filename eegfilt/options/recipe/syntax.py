@@ -7,7 +7,7 @@ path as a tab, so values are kept as typed until their option is known.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from eegfilt.frozen import frozen
@@ -111,31 +111,40 @@ class _Scanner:
     def statements(self) -> Iterator[Statement]:
         begun = False
         while self._take(_NOTHING) and self._position < len(self._file.text):
-            line = self._line
-            if self._take(_GROUP):
-                self._n_groups = self._group = self._n_groups + 1
-                yield Statement(line, GROUP_KEY, [], self._group)
-                begun = True
-            elif self._take(_INLINE_GROUPS):
-                yield from self._inline_groups()
-                begun = True
-            elif table := self._take(_TABLE):
+            if table := self._take_table():
                 self._check_table(table[1])
                 self._group = 0
-            elif key := self._take(_KEY):
-                yield from self._assignment(key[1])
+            elif (statements := self._statements_of_line(begun)) is not None:
+                yield from statements
                 begun = True
-            elif key := self._take_loose_key(begun):
-                is_bare_switch = _LINE_END.match(self._file.text, self._position) and _is_switch(
-                    key[1]
-                )
-                value = Typed("true") if is_bare_switch else self._value()
-                yield Statement(line, key[1], value, self._group)
-                begun = True
-            elif begun or not ((rest := self._take(_REST_OF_LINE)) and is_title(rest[0])):
+            elif begun or not self._take_title():
                 raise self._error("is not an option. Write name = value, or begin it with #.")
             if not self._take(_LINE_END):
                 raise self._error("has more after its value. Give one option a line.")
+
+    def _take_table(self) -> re.Match[str] | None:
+        """A table's heading, unless it is that of a group."""
+        return None if _GROUP.match(self._file.text, self._position) else self._take(_TABLE)
+
+    def _take_title(self) -> bool:
+        rest = self._take(_REST_OF_LINE)
+        return bool(rest and is_title(rest[0]))
+
+    def _statements_of_line(self, begun: bool) -> Iterable[Statement] | None:
+        """What the line sets; None if it is no option."""
+        line = self._line
+        if self._take(_GROUP):
+            self._n_groups = self._group = self._n_groups + 1
+            return [Statement(line, GROUP_KEY, [], self._group)]
+        if self._take(_INLINE_GROUPS):
+            return self._inline_groups()
+        if key := self._take(_KEY):
+            return self._assignment(key[1])
+        if key := self._take_loose_key(begun):
+            is_bare = _LINE_END.match(self._file.text, self._position)
+            value = Typed("true") if is_bare and _is_switch(key[1]) else self._value()
+            return [Statement(line, key[1], value, self._group)]
+        return None
 
     def _assignment(self, dotted: str, in_braces: bool = False) -> Iterator[Statement]:
         table, _, key = dotted.rpartition(".")
@@ -174,7 +183,7 @@ class _Scanner:
         strings: list[Value] = [first]
         while not in_braces and self._take(_NEXT_STRING) and (string := self._string()):
             strings.append(string)
-        return strings if strings[1:] else first
+        return strings if len(strings) > 1 else first
 
     def _list(self, depth: int) -> list[Value]:
         items: list[Value] = []

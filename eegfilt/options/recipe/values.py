@@ -119,7 +119,7 @@ class ValueReader:
 
 
 def _is_one_number(text: str) -> bool:
-    """Whether its one comma can only be a decimal mark. No option takes a list that opens with 0."""
+    """Whether its one comma can only be a decimal mark. No list opens with 0."""
     digits, _ = _split_unit(text)
     return text.count(",") == 1 and (text.startswith("0,") or is_not_two_integers(digits))
 

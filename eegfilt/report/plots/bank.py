@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from eegfilt.arrays import ceil_div
 from eegfilt.design.filter import GABOR, Filter
 from eegfilt.report import phrases
 from eegfilt.report.items import applied_stage
@@ -23,7 +24,7 @@ _IMAGE_COLUMNS = 1500
 
 
 def bank_figure(run: Run, filters: Sequence[Filter], bands: Sequence[Trace]) -> Figure:
-    names, colours = list(map(_name, filters)), parts.colours(len(filters))
+    names, colours = list(map(_name, filters)), parts.palette(len(filters))
     is_many = len(bands) > _MOST_TRACES
     rows = [1.0, 4.0] if is_many else [1.0] * (len(bands) + 1)
     heights = [2.4, 0.75 * sum(rows) + 0.8]
@@ -90,7 +91,7 @@ def _draw_image(
     image /= np.fmax.reduce(image, axis=1, keepdims=True)
     extent = (*stretch, -0.5, len(bands) - 0.5)
     axes.imshow(image, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
-    ticks = range(0, len(bands), -(-len(bands) // _MOST_TRACES))
+    ticks = range(0, len(bands), ceil_div(len(bands), _MOST_TRACES))
     axes.set_yticks(ticks, [names[tick] for tick in ticks])
     axes.set_title("Magnitude, from 0 (dark) to each band's largest (light)")
     axes.grid(visible=False)

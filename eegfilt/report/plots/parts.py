@@ -58,7 +58,7 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def colours(n_lines: int) -> list[Any]:
+def palette(n_lines: int) -> list[Any]:
     """A colour for each of several lines, which run from dark to light if they are many."""
     if n_lines <= len(_PALETTE):
         return list(_PALETTE[:n_lines])

@@ -80,7 +80,7 @@ class Run:
         else:
             # A boundary beside a very short span would show little of the filter's effect.
             roomy = (b.start for a, b in pairwise(spans) if min(len(a), len(b)) >= length // 8)
-            centre = next(roomy, spans[1].start if spans[1:] else total // 2)
+            centre = next(roomy, spans[1].start if len(spans) > 1 else total // 2)
         start = max(min(centre - length // 2, total - length), 0)
         inside = clipped(spans, start, start + length)
         skipped = max(sum(span.start < centre for span in inside) - _MOST_SPANS_SHOWN // 2, 0)
@@ -177,8 +177,8 @@ class Spectra:
 
 
 def shown_unit(channel: Channel) -> str:
-    if in_si := units.in_si(channel.unit):
-        return _USUAL_UNITS.get(in_si[1], channel.unit)
+    if si := units.in_si(channel.unit):
+        return _USUAL_UNITS.get(si[1], channel.unit)
     return "" if units.is_missing(channel.unit) else channel.unit.strip()
 
 

@@ -53,7 +53,7 @@ def variation_figure(labels: Sequence[str], comparisons: Sequence[Comparison]) -
     figure = parts.new_figure(0.3 + height * len(first.versions), _shared_title(comparisons))
     for place, axes in enumerate(figure.subplots(len(first.versions), squeeze=False).flat):
         for label, each, colour in zip(
-            labels, comparisons, parts.colours(len(labels)), strict=True
+            labels, comparisons, parts.palette(len(labels)), strict=True
         ):
             version = each.versions[place]
             before, after = each.interference or (0.0, 0.0)

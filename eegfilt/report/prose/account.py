@@ -76,7 +76,7 @@ class Setup:
     skip_margins_s: tuple[float, ...] = ()
     # At each rate of the filtered channels.
     trimmed_s: tuple[float, ...] = ()
-    # Of an earlier run, which has no course.
+    # Of an earlier run, which has no segmentation.
     has_skipped: bool = False
     splits_unmarked: bool = False
 
@@ -118,10 +118,10 @@ class Course(NamedTuple):
 
 
 class Account(NamedTuple):
-    """One recording. A design alone has no course."""
+    """One recording. A design alone has no segmentation."""
 
     setup: Setup
-    course: Course | None
+    segmentation: Course | None
 
 
 def account_of(result: Result) -> Account:
@@ -183,7 +183,7 @@ def _subjects(
         _subject(
             group["picks"],
             [stage for stage in asked if (stage.group_index or 0) == index],
-            types[index] if types[index:] else (),
+            types[index] if index < len(types) else (),
         )
         for index, group in enumerate(recipe.get("group", [recipe]))
     )
@@ -203,7 +203,9 @@ def _subject(picks: Sequence[str], stages: Sequence[AppliedStage], types: Sequen
     names = list(dict.fromkeys(name for stage in stages for name in stage.channels))
     anywhere = _picked_by(picks)
     if _if_few(names):
-        return Subject(f"data from channel{'s' if names[1:] else ''} {series(names)}", anywhere)
+        return Subject(
+            f"data from channel{'s' if len(names) > 1 else ''} {series(names)}", anywhere
+        )
     return Subject(f"{len(names)} {anywhere}" if names else anywhere, anywhere)
 
 

@@ -10,7 +10,7 @@ from eegfilt.report.items import AppliedStage
 from eegfilt.report.prose.account import Setup
 from eegfilt.report.prose.slots import Phrase, listed, sentence, told, wording_of
 from eegfilt.report.prose.stage import Description, description
-from eegfilt.wording import count, series
+from eegfilt.wording import count, noun_for, series
 
 _MOST_RATES_LISTED = 8
 
@@ -40,39 +40,57 @@ def filter_sentences(
 
     The sentences of `splitting` come before the one that says how each `piece` was padded.
     """
-    kinds, n_recordings = _kinds(setups), sum(setups.values())
+    kinds = _kinds(setups)
     if not kinds:
         return []
     every = [use for kind in kinds for use in kind]
-    chains = {use.chain for use in every}
     shares_direction = len(kinds) > 1 and len({use.words.direction for use in every}) == 1
     shares_edges = len({wording_of(use.words.edges) for use in every}) == 1
-    texts, last_subject = [], ""
-    for kind in kinds:
-        bands = [use.chain.band for use in kind]
-        is_shared = len({use.chain.group for use in kind}) > 1
-        subject = (
-            "all these channels" if is_shared else _subject(kind, chains, setups, n_recordings)
-        )
-        then = "then " if all(use.place for use in kind) else ""
-        is_same = then and subject == last_subject
-        opening = (
-            ("the data" if subject.startswith("the data, ") else "the same data")
-            if is_same
-            else subject
-        )
-        last_subject = subject
-        texts.append(f"{opening} were {then}{told([use.words.action for use in kind], bands)}")
-        texts += (told(own, bands) for own in zip(*(u.words.figures for u in kind), strict=True))
-        if not shares_direction:
-            each = "each" if len(set(bands)) > 1 else "the"
-            texts.append(f"{each} filter was {told([u.words.direction for u in kind], bands)}")
-        if not shares_edges:
-            texts.append(f"for this filter, each segment was {told([u.words.edges for u in kind])}")
+    texts: list[str] = []
+    for kind, opening in zip(kinds, _openings(kinds, setups), strict=True):
+        texts += _of_kind(kind, opening, not shares_direction, not shares_edges)
     if shares_direction:
         texts.append(f"each filter was {told([every[0].words.direction])}")
-    edges = [f"{piece} was {told([use.words.edges for use in every])}"] if shares_edges else []
-    return [*map(sentence, texts), *splitting, *map(sentence, edges)]
+    sentences = [*map(sentence, texts), *splitting]
+    if shares_edges:
+        sentences.append(sentence(f"{piece} was {told([use.words.edges for use in every])}"))
+    return sentences
+
+
+def _openings(kinds: Sequence[Sequence[_Use]], setups: Mapping[Setup, int]) -> Iterator[str]:
+    """For each kind, the words that lead up to its verb, such as "the same data were then"."""
+    chains = {use.chain for kind in kinds for use in kind}
+    last_subject = ""
+    for kind in kinds:
+        if len({use.chain.group for use in kind}) > 1:
+            subject = "all these channels"
+        else:
+            subject = _subject(kind, chains, setups)
+        if not all(use.place for use in kind):
+            yield f"{subject} were"
+        elif subject != last_subject:
+            yield f"{subject} were then"
+        elif subject.startswith("the data, "):
+            yield "the data were then"
+        else:
+            yield "the same data were then"
+        last_subject = subject
+
+
+def _of_kind(
+    kind: Sequence[_Use], opening: str, with_direction: bool, with_edges: bool
+) -> Iterator[str]:
+    """The sentences on one kind of stage, without their capitals and full stops."""
+    bands = [use.chain.band for use in kind]
+    words = [use.words for use in kind]
+    yield f"{opening} {told([each.action for each in words], bands)}"
+    for figures in zip(*(each.figures for each in words), strict=True):
+        yield told(figures, bands)
+    if with_direction:
+        article = "each" if len(set(bands)) > 1 else "the"
+        yield f"{article} filter was {told([each.direction for each in words], bands)}"
+    if with_edges:
+        yield f"for this filter, each segment was {told([each.edges for each in words])}"
 
 
 def subject_of(setups: Sequence[Setup], group: int) -> str:
@@ -127,26 +145,39 @@ def _uses(setup: Setup) -> Iterator[_Use]:
         places[chain] += 1
 
 
-def _subject(
-    kind: Sequence[_Use], chains: set[_Chain], setups: Mapping[Setup, int], n_recordings: int
-) -> str:
+def _subject(kind: Sequence[_Use], chains: set[_Chain], setups: Mapping[Setup, int]) -> str:
     """Words that cover the chains of this kind, and no others."""
     own = {use.chain for use in kind}
-    group = [chain for chain in chains if chain.group == kind[0].chain.group]
+    group = {chain for chain in chains if chain.group == kind[0].chain.group}
+    n_recordings = sum(setups.values())
+    text = _for_bands(own, group) + _at_rates(own, group, n_recordings)
     rates, bands = {chain.sfreq_hz for chain in own}, {chain.band for chain in own}
-    name = subject_of([chain.setup for chain in own], kind[0].chain.group)
+    would_cover_others = any(c.sfreq_hz in rates and c.band in bands for c in group - own)
+    if would_cover_others or _n_recordings(group, setups) < n_recordings:
+        return f"in {count(_n_recordings(own, setups), 'recording')}, {text}"
+    return text
+
+
+def _at_rates(own: set[_Chain], group: set[_Chain], n_recordings: int) -> str:
+    """The channels and their rates, which single them out unless the group has no others."""
+    rates = {chain.sfreq_hz for chain in own}
+    name = subject_of([chain.setup for chain in own], next(iter(own)).group)
     sampled = f"sampled at {listed(rates, _MOST_RATES_LISTED)} Hz"
     if rates == {chain.sfreq_hz for chain in group}:
-        text = f"the {name}, {sampled},"
-    else:
-        text = f"the {'channels' if name == 'data' and n_recordings == 1 else name} {sampled}"
+        return f"the {name}, {sampled},"
+    if name == "data" and n_recordings == 1:
+        name = "channels"
+    return f"the {name} {sampled}"
+
+
+def _for_bands(own: set[_Chain], group: set[_Chain]) -> str:
+    """The opening that names a bank's bands; empty outside a bank."""
+    bands = {chain.band for chain in own}
     if bands != {chain.band for chain in group}:
-        numbered = series(str(band + 1) for band in sorted(b for b in bands if b is not None))
-        text = f"for band{'s' if len(bands) > 1 else ''} {numbered}, {text}"
-    elif len(bands) > 1:
-        text = f"for each of {len(bands)} bands, {text}"
-    has_others = any(c.sfreq_hz in rates and c.band in bands and c not in own for c in group)
-    if has_others or sum(setups[s] for s in {chain.setup for chain in group}) < n_recordings:
-        n_covered = sum(setups[setup] for setup in {chain.setup for chain in own})
-        text = f"in {count(n_covered, 'recording')}, {text}"
-    return text
+        numbers = sorted(band + 1 for band in bands if band is not None)
+        return f"for {noun_for(len(bands), 'band')} {series(map(str, numbers))}, "
+    return f"for each of {len(bands)} bands, " if len(bands) > 1 else ""
+
+
+def _n_recordings(chains: set[_Chain], setups: Mapping[Setup, int]) -> int:
+    return sum(setups[setup] for setup in {chain.setup for chain in chains})

@@ -12,7 +12,7 @@ from eegfilt.model.sample_map import RESAMPLED
 from eegfilt.report import phrases
 from eegfilt.report.prose.account import Account, Course, Setup, length_s
 from eegfilt.report.prose.slots import sentence, span
-from eegfilt.wording import count, number, series
+from eegfilt.wording import count, noun_for, number, series
 
 # Why channels were not filtered, with {} for "channel" or "channels".
 _REASONS = {
@@ -36,35 +36,44 @@ class Scope(NamedTuple):
         return f"In {count(len(covered), 'recording')}, {text}."
 
 
-def splitting_sentences(accounts: Sequence[Account]) -> list[str]:
+def splitting_sentences(recordings: Sequence[Account]) -> list[str]:
     """Which segments there were. A design alone has only the rule."""
-    setup, done = accounts[0].setup, accounts[0].setup.done
-    if courses := [account.course for account in accounts if account.course]:
-        scope = Scope(len(accounts))
-        return [*_splitting(courses, setup.was_split, scope, done), *_unmarked(accounts, scope)]
-    return [f"Segments between discontinuities in the recording were {done} separately."]
+    setup, scope = recordings[0].setup, Scope(len(recordings))
+    segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
+    if not segmentations:
+        return [f"Segments between discontinuities in the recording were {setup.done} separately."]
+    if not setup.was_split:
+        return [_unsplit(segmentations, setup.done), *_unmarked(recordings, scope)]
+    return [*_splitting(segmentations, scope, setup.done), *_unmarked(recordings, scope)]
 
 
-def padded_piece(accounts: Sequence[Account]) -> str:
+def padded_piece(recordings: Sequence[Account]) -> str:
     """The subject of the sentence on padding, which follows `splitting_sentences`."""
-    courses = [account.course for account in accounts if account.course]
-    if courses and not any(course.is_cut for course in courses):
-        if all(course.trial_s for course in courses):
+    segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
+    if segmentations and not any(segmentation.is_cut for segmentation in segmentations):
+        if all(segmentation.trial_s for segmentation in segmentations):
             return "each trial"
-        if all(course.n_segments == 1 and course.unmarked is None for course in courses):
+        if all(
+            segmentation.n_segments == 1 and segmentation.unmarked is None
+            for segmentation in segmentations
+        ):
             return "it"
     return "each segment"
 
 
-def segment_sentences(accounts: Sequence[Account]) -> Iterator[str]:
+def segment_sentences(recordings: Sequence[Account]) -> Iterator[str]:
     """What was skipped, what was short, and what became of missing values."""
-    setup, scope = accounts[0].setup, Scope(len(accounts))
-    courses = [account.course for account in accounts if account.course]
+    setup, scope = recordings[0].setup, Scope(len(recordings))
+    segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
     if setup.asked:
-        yield from _skipping(courses, setup.skip_margins_s, scope)
-    yield from _shortness([a for a in accounts if a.course and a.course.n_short], scope)
-    yield from _missing_values(courses, scope, setup.done)
-    if tiny := [course for course in courses if course.has_unfiltered_pieces]:
+        yield from _skipping(segmentations, setup.skip_margins_s, scope)
+    yield from _shortness(
+        [a for a in recordings if a.segmentation and a.segmentation.n_short], scope
+    )
+    yield from _missing_values(segmentations, scope, setup.done)
+    if tiny := [
+        segmentation for segmentation in segmentations if segmentation.has_unfiltered_pieces
+    ]:
         yield scope.of(tiny, "stretches too short for the filter's padding were left unfiltered")
 
 
@@ -76,49 +85,65 @@ def channel_sentences(setups: Sequence[Setup]) -> Iterator[str]:
         parts = ", nor to ".join(_left_out(partly, reason) for reason in reasons)
         yield scope.of(partly, f"filtering was not applied to {parts}")
     if fewer := [setup for setup in setups if setup.n_dropped]:
-        n_dropped, names = sum(s.n_dropped for s in fewer), {s.dropped_names for s in fewer}
-        if len(names) == 1 and (named := names.pop()):
-            which = f"channel{'s' if named[1:] else ''} {series(named)}"
-        else:
-            which = count(n_dropped, "channel") + _in_all(fewer)
-        yield scope.of(fewer, f"the output omitted {which}")
+        yield scope.of(fewer, f"the output omitted {_dropped(fewer)}")
+
+
+def _dropped(setups: Sequence[Setup]) -> str:
+    """The omitted channels by name, if they are few and the same everywhere; else their number."""
+    names = setups[0].dropped_names
+    if names and all(setup.dropped_names == names for setup in setups):
+        return f"{noun_for(len(names), 'channel')} {series(names)}"
+    return count(sum(setup.n_dropped for setup in setups), "channel") + _in_all(setups)
+
+
+def _the_or_each(covered: Sequence[object]) -> str:
+    return "Each" if len(covered) > 1 else "The"
+
+
+def _n_segments(segmentations: Sequence[Course]) -> int:
+    return sum(segmentation.n_segments for segmentation in segmentations)
 
 
 def _in_all(covered: Sequence[object]) -> str:
-    return " in all" if covered[1:] else ""
+    return " in all" if len(covered) > 1 else ""
 
 
-def _splitting(
-    courses: Sequence[Course], was_split: bool, scope: Scope, done: str
-) -> Iterator[str]:
-    the = "Each" if courses[1:] else "The"
-    if not was_split:
-        across = "trials and " if any(course.has_trials for course in courses) else ""
-        yield f"{the} recording was {done} as one segment, across any {across}discontinuities."
-        return
-    if split := [course for course in courses if course.splits]:
-        at = series(
-            sorted({words for c in split for words in c.splits}), "or" if split[1:] else "and"
-        )
-        segments = f"{sum(course.n_segments for course in split)} segments{_in_all(split)}"
+def _splitting(segmentations: Sequence[Course], scope: Scope, done: str) -> Iterator[str]:
+    split = [segmentation for segmentation in segmentations if segmentation.splits]
+    epoched = [segmentation for segmentation in segmentations if segmentation.trial_s]
+    whole = [segmentation for segmentation in segmentations if segmentation.n_segments == 1]
+    if split:
         yield scope.of(
-            split, f"the data were split at {at} into {segments}, which were {done} separately"
+            split, f"the data were split {_where_split(split)}, which were {done} separately"
         )
-    if epoched := [course for course in courses if course.trial_s]:
-        trials = f"{sum(course.n_segments for course in epoched)} trials"
-        yield scope.of(epoched, f"each of the {trials} was {done} separately")
-    whole = [course for course in courses if course.n_segments == 1]
+    if epoched:
+        yield scope.of(epoched, f"each of the {_n_segments(epoched)} trials was {done} separately")
     # A skipped span at one end leaves one segment, which is not the whole recording.
-    if whole and not any(course.is_cut for course in whole):
-        the = "Each" if whole[1:] else "The"
+    if whole and not any(segmentation.is_cut for segmentation in whole):
         other = " remaining" if split or epoched else ""
-        yield f"{the}{other} recording was {done} as one continuous segment."
+        yield f"{_the_or_each(whole)}{other} recording was {done} as one continuous segment."
 
 
-def _skipping(courses: Sequence[Course], margins_s: Sequence[float], scope: Scope) -> Iterator[str]:
-    if not (skipping := [course for course in courses if course.n_skipped]):
+def _where_split(split: Sequence[Course]) -> str:
+    places = sorted({words for segmentation in split for words in segmentation.splits})
+    conjunction = "or" if len(split) > 1 else "and"
+    return f"at {series(places, conjunction)} into {_n_segments(split)} segments{_in_all(split)}"
+
+
+def _unsplit(segmentations: Sequence[Course], done: str) -> str:
+    across = "trials and " if any(segmentation.has_trials for segmentation in segmentations) else ""
+    return (
+        f"{_the_or_each(segmentations)} recording was {done} as one segment, across any "
+        f"{across}discontinuities."
+    )
+
+
+def _skipping(
+    segmentations: Sequence[Course], margins_s: Sequence[float], scope: Scope
+) -> Iterator[str]:
+    if not (skipping := [segmentation for segmentation in segmentations if segmentation.n_skipped]):
         return
-    n_spans = sum(course.n_skipped for course in skipping)
+    n_spans = sum(segmentation.n_skipped for segmentation in skipping)
     extent = f"{number(sum(c.skipped_s for c in skipping), 4)} s{' in all' if n_spans > 1 else ''}"
     if margins_s:
         before, after = (number(1e3 * seconds) for seconds in margins_s)
@@ -126,61 +151,84 @@ def _skipping(courses: Sequence[Course], margins_s: Sequence[float], scope: Scop
     yield scope.of(skipping, f"the filter skipped {count(n_spans, 'annotated span')} ({extent})")
 
 
-def _unmarked(accounts: Sequence[Account], scope: Scope) -> Iterator[str]:
-    courses, search = [a.course for a in accounts if a.course], "an automatic search"
-    rates = (rate for account in accounts for rate in account.setup.rates)
-    # Resampling also changes the channels that are not searched.
-    if not accounts[0].setup.asked:
-        search += " of the data channels"
-    elif any(rate.has_unfiltered and rate.method == RESAMPLED for rate in rates):
-        search += " of the filtered channels"
-    searched = [course.unmarked for course in courses if course.unmarked]
-    if found := [counts for counts in searched if any(counts)]:
-        steps, flats = map(sum, zip(*found, strict=True))
-        what = phrases.unmarked({STEP: steps, FLAT: flats})
-        text = f"{search} found {what} in the signal that no event marked"
-        text += ", and the affected channels were split there"
-        if any(course.has_short_split_pieces for course in courses):
+def _unmarked(recordings: Sequence[Account], scope: Scope) -> Iterator[str]:
+    segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
+    searched = [segmentation.unmarked for segmentation in segmentations if segmentation.unmarked]
+    found = [counts for counts in searched if any(counts)]
+    if found:
+        totals = {STEP: sum(steps for steps, _ in found), FLAT: sum(flats for _, flats in found)}
+        text = (
+            f"{_search(recordings)} found {phrases.unmarked(totals)} in the signal that no event "
+            "marked, and the affected channels were split there"
+        )
+        if any(segmentation.has_short_split_pieces for segmentation in segmentations):
             text += ", leaving some pieces shorter than the filter"
         yield scope.of(found, text)
     elif searched:
-        yield scope.of(searched, f"{search} found no unmarked step or flat stretch")
+        yield scope.of(searched, f"{_search(recordings)} found no unmarked step or flat stretch")
+
+
+def _search(recordings: Sequence[Account]) -> str:
+    """The search for steps, with its channels where resampling changed others too."""
+    if not recordings[0].setup.asked:
+        return "an automatic search of the data channels"
+    rates = [rate for recording in recordings for rate in recording.setup.rates]
+    if any(rate.has_unfiltered and rate.method == RESAMPLED for rate in rates):
+        return "an automatic search of the filtered channels"
+    return "an automatic search"
 
 
 def _shortness(short: Sequence[Account], scope: Scope) -> Iterator[str]:
     if not short:
         return
-    courses = [account.course for account in short if account.course]
-    setups = {account.setup for account in short}
+    segmentations = [recording.segmentation for recording in short if recording.segmentation]
+    n_short = sum(segmentation.n_short for segmentation in segmentations)
+    their = "its" if n_short == 1 < _n_segments(segmentations) else "their"
+    yield scope.of(
+        short,
+        f"{_longest_filter({recording.setup for recording in short})} was longer than "
+        f"{_short_pieces(segmentations, n_short)}, so edge effects may extend over {their} whole "
+        "length",
+    )
+
+
+def _longest_filter(setups: set[Setup]) -> str:
     longest = [max(setup.asked, key=length_s) for setup in setups]
-    which = "longest filter" if any(setup.asked[1:] for setup in setups) else "filter"
-    ringing = "'s ringing" if any(stage.type.method == "iir" for stage in longest) else ""
-    n_short, n_all = sum(c.n_short for c in courses), sum(c.n_segments for c in courses)
-    if all(course.trial_s for course in courses):
-        pieces = f"the trials ({span((course.trial_s or 0 for course in courses), 4)} s)"
-    elif all(course.n_segments == 1 for course in courses):
-        pieces = "the data"
-    elif n_short == n_all:
-        pieces = "both segments" if n_all == 2 else f"all {n_all} segments"
-    else:
-        pieces = f"{n_short} of the {n_all} segments"
-    lasting = f"the {which}{ringing} ({span(map(length_s, longest), 4)} s)"
-    their = "its" if n_short == 1 < n_all else "their"
-    effect = f"so edge effects may extend over {their} whole length"
-    yield scope.of(short, f"{lasting} was longer than {pieces}, {effect}")
+    name = "longest filter" if any(len(setup.asked) > 1 for setup in setups) else "filter"
+    if any(stage.type.method == "iir" for stage in longest):
+        name += "'s ringing"
+    return f"the {name} ({span(map(length_s, longest), 4)} s)"
 
 
-def _missing_values(courses: Sequence[Course], scope: Scope, done: str) -> Iterator[str]:
-    is_mixed = any(course.nan_apart and course.nan_spread for course in courses)
-    if spread := [course for course in courses if course.nan_spread]:
+def _short_pieces(segmentations: Sequence[Course], n_short: int) -> str:
+    n_all = _n_segments(segmentations)
+    if all(segmentation.trial_s for segmentation in segmentations):
+        return (
+            "the trials "
+            f"({span((segmentation.trial_s or 0 for segmentation in segmentations), 4)} s)"
+        )
+    if all(segmentation.n_segments == 1 for segmentation in segmentations):
+        return "the data"
+    if n_short < n_all:
+        return f"{n_short} of the {n_all} segments"
+    return "both segments" if n_all == 2 else f"all {n_all} segments"
+
+
+def _missing_values(segmentations: Sequence[Course], scope: Scope, done: str) -> Iterator[str]:
+    is_mixed = any(
+        segmentation.nan_apart and segmentation.nan_spread for segmentation in segmentations
+    )
+    if spread := [segmentation for segmentation in segmentations if segmentation.nan_spread]:
         where = " in some channels" if is_mixed else ""
         yield scope.of(
             spread, f"missing values{where} spread to every sample that depended on them"
         )
-    if apart := [course for course in courses if course.nan_apart]:
+    if apart := [segmentation for segmentation in segmentations if segmentation.nan_apart]:
         where = " in the other channels" if is_mixed else ""
         text = f"the data on either side of missing values{where} were {done} separately"
-        if any(course.has_short_pieces and not course.nan_spread for course in apart):
+        if any(
+            segmentation.has_short_pieces and not segmentation.nan_spread for segmentation in apart
+        ):
             text += ", some in pieces shorter than the filter"
         yield scope.of(apart, text)
 

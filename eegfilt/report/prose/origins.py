@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from eegfilt.design.spec import DESIGN, EDGE_HANDLING
 from eegfilt.report.items import AppliedStage
-from eegfilt.report.prose.account import Account, Setup
+from eegfilt.report.prose.account import Account, Setup, Stated
 from eegfilt.report.prose.filters import filter_sentences, subject_of
 from eegfilt.report.prose.handling import Scope, channel_sentences
 from eegfilt.report.prose.rates import rate_sentences
@@ -20,7 +20,7 @@ def earlier_sentences(setups: Sequence[Setup]) -> Iterator[str]:
     yield from _header_sentence(setups)
     n_runs = max(len(setup.earlier) for setup in setups)
     for index in range(n_runs):
-        runs = Counter(setup.earlier[index] for setup in setups if setup.earlier[index:])
+        runs = Counter(setup.earlier[index] for setup in setups if index < len(setup.earlier))
         which = "" if runs.total() == len(setups) else f" on {count(runs.total(), 'recording')}"
         first, *rest = *filter_sentences(runs), *rate_sentences(runs)
         yield f"In {'a further' if index else 'an'} earlier run{which}, {continuing(first)}"
@@ -52,37 +52,47 @@ def notch_sentences(setups: Sequence[Setup]) -> Iterator[str]:
         yield scope.of(coils, "the notches included the frequencies of the head-position coils")
 
 
-def software_sentence(accounts: Sequence[Account]) -> str:
+def software_sentence(recordings: Sequence[Account]) -> str:
     """The releases of eegfilt, and what the filters share with another package's."""
-    setups = list({account.setup for account in accounts})
-    versions = sorted({run.version for setup in setups for run in (setup, *setup.earlier)})
-    groups: dict[int, list[AppliedStage]] = {}
-    for stage in (stage for setup in setups for stage in setup.asked):
-        groups.setdefault(stage.group_index or 0, []).append(stage)
-    claims: dict[str, list[int]] = {}
-    for group, stages in sorted(groups.items()):
-        claims.setdefault(_claim(stages), []).append(group)
-    is_filtered = any(run.asked for setup in setups for run in (setup, *setup.earlier))
-    text = (
-        f"{'Filtering' if is_filtered else 'Resampling'} was done with eegfilt {series(versions)}"
-    )
-    if not any(claims):
-        return f"{text}."
-    text += ", " + ", and ".join(
-        claim
-        + (f" for the {series(subject_of(setups, g) for g in own)}" if len(claims) > 1 else "")
-        for claim, own in claims.items()
-        if claim
-    )
-    if any(setup.earlier for setup in setups):
-        text += " in the last run"
-    if any(stage.like for stages in groups.values() for stage in stages) and any(
-        account.course.is_cut for account in accounts if account.course
-    ):
-        text += "; this holds only within segments, as that package may divide the data differently"
-    if any(stage.role for setup in setups for stage in setup.stages):
-        text += "; the resampling was eegfilt's own"
+    setups = list({recording.setup for recording in recordings})
+    runs = [run for setup in setups for run in (setup, *setup.earlier)]
+    work = "Filtering" if any(run.asked for run in runs) else "Resampling"
+    text = f"{work} was done with eegfilt {series(sorted({run.version for run in runs}))}"
+    if claims := _claims(setups):
+        text += f", {', and '.join(claims)}{_limits_of_claims(recordings, setups)}"
     return f"{text}."
+
+
+def _claims(setups: Sequence[Setup]) -> list[str]:
+    """What the filters have of other packages, with their channels unless that holds for all."""
+    stages_of: dict[int, list[AppliedStage]] = {}
+    for setup in setups:
+        for stage in setup.asked:
+            stages_of.setdefault(stage.group_index or 0, []).append(stage)
+    groups_of: dict[str, list[int]] = {}
+    for group, stages in sorted(stages_of.items()):
+        groups_of.setdefault(_claim(stages), []).append(group)
+    if len(groups_of) == 1:
+        return [claim for claim in groups_of if claim]
+    return [
+        f"{claim} for the {series(subject_of(setups, group) for group in groups)}"
+        for claim, groups in groups_of.items()
+        if claim
+    ]
+
+
+def _limits_of_claims(recordings: Sequence[Account], setups: Sequence[Setup]) -> str:
+    stages = [stage for setup in setups for stage in setup.stages]
+    reproduces = any(stage.like for stage in stages if stage.role is None)
+    is_cut = any(
+        recording.segmentation and recording.segmentation.is_cut for recording in recordings
+    )
+    text = " in the last run" if any(setup.earlier for setup in setups) else ""
+    if reproduces and is_cut:
+        text += "; this holds only within segments, as that package may divide the data differently"
+    if any(stage.role for stage in stages):
+        text += "; the resampling was eegfilt's own"
+    return text
 
 
 def continuing(sentence: str) -> str:
@@ -91,27 +101,30 @@ def continuing(sentence: str) -> str:
 
 
 def _header_sentence(setups: Sequence[Setup]) -> Iterator[str]:
-    if not (stated := [setup.stated for setup in setups if setup.stated]):
+    stated = [setup.stated for setup in setups if setup.stated]
+    if not stated:
         return
+    if not all(each.is_uniform for each in stated):
+        filters = f"{_stated_filters(stated, 'or')}; not the same for each channel"
+    elif len({(each.highpass_hz, each.lowpass_hz, each.notch_hz) for each in stated}) > 1:
+        filters = f"{_stated_filters(stated, 'or')}; not the same for each recording"
+    else:
+        filters = _stated_filters(stated, "and")
+    channels = f"the channels {setups[0].done} here"
+    if not all(each.is_of_all for each in stated):
+        channels = f"some of {channels}"
+    yield Scope(len(setups)).of(
+        stated, f"the file header stated earlier filtering of {channels} ({filters})"
+    )
+
+
+def _stated_filters(stated: Sequence[Stated], conjunction: str) -> str:
     kinds = {
         "high-pass": [hz for each in stated for hz in each.highpass_hz],
         "low-pass": [hz for each in stated for hz in each.lowpass_hz],
         "notch": [hz for each in stated for hz in each.notch_hz],
     }
-    is_uniform = all(each.is_uniform for each in stated)
-    are_alike = len({(each.highpass_hz, each.lowpass_hz, each.notch_hz) for each in stated}) == 1
-    filters = ", ".join(
-        f"{kind} {listed(hz, 4, 'and' if is_uniform and are_alike else 'or')} Hz"
-        for kind, hz in kinds.items()
-        if hz
-    )
-    if not (is_uniform and are_alike):
-        filters += f"; not the same for each {'recording' if is_uniform else 'channel'}"
-    some = "" if all(each.is_of_all for each in stated) else "some of "
-    channels = f"{some}the channels {setups[0].done} here"
-    yield Scope(len(setups)).of(
-        stated, f"the file header stated earlier filtering of {channels} ({filters})"
-    )
+    return ", ".join(f"{kind} {listed(hz, 4, conjunction)} Hz" for kind, hz in kinds.items() if hz)
 
 
 def _claim(stages: Sequence[AppliedStage]) -> str:

@@ -11,11 +11,16 @@ from eegfilt.report.prose.stage import anti_alias
 from eegfilt.wording import series
 
 
-def trimming_sentences(accounts: Sequence[Account]) -> Iterator[str]:
-    if any(trimmed := {seconds for account in accounts for seconds in account.setup.trimmed_s}):
-        kinds = {"trial" if a.course and a.course.has_trials else "recording" for a in accounts}
+def trimming_sentences(recordings: Sequence[Account]) -> Iterator[str]:
+    if any(
+        trimmed := {seconds for recording in recordings for seconds in recording.setup.trimmed_s}
+    ):
+        kinds = {
+            "trial" if a.segmentation and a.segmentation.has_trials else "recording"
+            for a in recordings
+        }
         whole = series(sorted(kinds), "or")
-        the = "the" if whole == "recording" and not accounts[1:] else "each"
+        the = "the" if whole == "recording" and len(recordings) <= 1 else "each"
         yield f"The first {span(trimmed)} s of {the} {whole} were then discarded."
 
 
@@ -35,19 +40,26 @@ def rate_sentences(setups: Collection[Setup]) -> Iterator[str]:
 
 def _resampling(setups: Collection[Setup], rates: set[Rate]) -> Iterator[str]:
     stages = [stage for setup in setups for stage in setup.stages if stage.role]
-    old, new = ({stage.parameters[key] for stage in stages} for key in ("input_hz", "output_hz"))
-    is_filtered = any(setup.asked for setup in setups)
-    unchanged = any(rate.method == UNCHANGED for rate in rates) or any(
-        new.intersection(setup.rates_hz) or not setup.stages for setup in setups
-    )
-    subject = f"The data not already at {listed(new)} Hz" if unchanged else "The data"
-    if is_filtered and any(rate.has_unfiltered and rate.method == RESAMPLED for rate in rates):
-        subject += ", unfiltered channels included,"
-    yield (
-        f"{subject} were {'then ' if is_filtered else ''}resampled from "
-        f"{listed(old, 3 if is_filtered else 8)} Hz to {listed(new)} Hz with "
-        f"{told([anti_alias(stage) for stage in stages])}."
-    )
+    old = {stage.parameters["input_hz"] for stage in stages}
+    new = {stage.parameters["output_hz"] for stage in stages}
+    subject = "The data"
+    if _had_the_rate(setups, rates, new):
+        subject += f" not already at {listed(new)} Hz"
+    if any(setup.asked for setup in setups):
+        if any(rate.has_unfiltered and rate.method == RESAMPLED for rate in rates):
+            subject += ", unfiltered channels included,"
+        # The sentence on the filter has listed the rates already.
+        opening = f"{subject} were then resampled from {listed(old, 3)} Hz"
+    else:
+        opening = f"{subject} were resampled from {listed(old, 8)} Hz"
+    yield f"{opening} to {listed(new)} Hz with {told([anti_alias(stage) for stage in stages])}."
+
+
+def _had_the_rate(setups: Collection[Setup], rates: set[Rate], new: set[float]) -> bool:
+    """Whether any channels or recordings were at the new rate already."""
+    if any(rate.method == UNCHANGED for rate in rates):
+        return True
+    return any(new.intersection(setup.rates_hz) or not setup.stages for setup in setups)
 
 
 def _decimation(setups: Collection[Setup], decimated: set[Rate], rates: set[Rate]) -> str:

@@ -62,7 +62,9 @@ def ripple(db: float) -> Phrase:
 
 def loss(db: float | None) -> Phrase:
     """An attenuation. None stands for no gain at all."""
-    return written((math.inf, "over 200") if db is None or db > 200 else (db, f"{db:.1f}"))
+    if db is None or db > phrases.MOST_DB_TOLD:
+        db = math.inf
+    return written((db, phrases.attenuation(db)))
 
 
 def _several_passbands(stage: AppliedStage) -> list[Phrase]:
@@ -77,7 +79,7 @@ def _several_passbands(stage: AppliedStage) -> list[Phrase]:
 
 def _limits(form: str, edges: Sequence[float], digits: int) -> Phrase:
     if " to " in form:
-        low, high = edges if edges[1:] else (0, *edges)
+        low, high = edges if len(edges) > 1 else (0, *edges)
         return by_band(interval(low, high, digits))
     return by_band(fill(form, *(figure(hz, digits=digits) for hz in edges)))
 
@@ -97,32 +99,36 @@ def _frequencies(stage: AppliedStage, values: Sequence[float]) -> Phrase:
 
 
 def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
-    cutoff = stage.cutoff
-    main = cutoff.transition_hz or cutoff.hz
+    main = stage.cutoff.transition_hz or stage.cutoff.hz
     if not main:
         yield ("the gain did not cross one half (-6 dB)",)
         return
     if stage.notch_hz and len(main) == 2 * len(stage.notch_hz):
         value = stage.notch_hz, main, tuple(phrases.frequency_texts(stage, main))
-        clause = fill("the {} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
+        yield fill("the {} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
     elif len(main) > _MOST_FREQUENCIES_LISTED:
         form = "there were {} {} cutoffs within {} Hz"
         yield fill(form, figure(len(main)), _HALF_AMPLITUDE, figure(*main, digits=4))
         return
     else:
-        were = "cutoffs were" if is_bank or main[1:] else "cutoff was"
-        the = _the(len(main), is_bank)
-        clause = fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
-    if not (stage.notch_hz or phrases.is_multiband(stage)) and _needs_half_power(cutoff):
-        half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
-        clause = fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
-    yield clause
-    if others := [hz for hz in cutoff.hz if hz not in main]:
-        if len(others) > _MOST_FREQUENCIES_LISTED:
-            form = "ripple crossed -6 dB {} more times within {} Hz"
-            yield fill(form, figure(len(others)), figure(*others, digits=4))
-        else:
-            yield fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
+        yield _listed_cutoffs(stage, main, is_bank)
+    others = [hz for hz in stage.cutoff.hz if hz not in main]
+    if len(others) > _MOST_FREQUENCIES_LISTED:
+        form = "ripple crossed -6 dB {} more times within {} Hz"
+        yield fill(form, figure(len(others)), figure(*others, digits=4))
+    elif others:
+        yield fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
+
+
+def _listed_cutoffs(stage: AppliedStage, main: Sequence[float], is_bank: bool) -> Phrase:
+    """The -6 dB points, and the -3 dB points too where a reader needs them."""
+    cutoff, the = stage.cutoff, _the(len(main), is_bank)
+    were = "cutoffs were" if is_bank or len(main) > 1 else "cutoff was"
+    clause = fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
+    if stage.notch_hz or phrases.is_multiband(stage) or not _needs_half_power(cutoff):
+        return clause
+    half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
+    return fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
 
 
 def _beside_notches(
@@ -156,7 +162,7 @@ def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
     if widths and (stage.notch_hz or len(widths) > _MOST_FREQUENCIES_LISTED):
         yield fill("the transition bands were {} Hz wide", figure(*widths, digits=4))
     elif widths:
-        were = "bands were" if widths[1:] else "band was"
+        were = "bands were" if len(widths) > 1 else "band was"
         the = _the(len(widths), is_bank)
         yield fill("{} transition {} {} Hz wide", the, were, by_band(slot(widths, _widths)))
     if (slope := phrases.slope_db(stage)) is not None:
@@ -165,7 +171,7 @@ def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
         return
     elif not phrases.is_multiband(stage) and (beyond := phrases.octave_losses(stage)):
         form = "the roll-off gave an attenuation of {} dB one octave beyond the cutoff{}"
-        yield fill(form, _each([loss(db) for db in beyond]), "s" if beyond[1:] else "")
+        yield fill(form, _each([loss(db) for db in beyond]), "s" if len(beyond) > 1 else "")
     elif knees := phrases.knee_widths(stage):
         form = "the roll-off from half power to half amplitude spanned {} Hz"
         yield fill(form, figure(*knees, digits=2))
@@ -197,7 +203,8 @@ def _stopband(stage: AppliedStage) -> Iterator[Phrase]:
         yield ("the stop band was the single frequency 0 Hz, which was removed completely",)
     elif stage.type.band == "bandstop" and not phrases.is_multiband(stage):
         where = "at each notch frequency" if stage.notch_hz else "in the middle of the stop band"
-        least = "at least " if stage.notch_hz and (item.centre_attenuation_db or 999) <= 200 else ""
+        is_bounded = (item.centre_attenuation_db or math.inf) <= phrases.MOST_DB_TOLD
+        least = "at least " if stage.notch_hz and is_bounded else ""
         yield fill("the attenuation {} was {}{} dB", where, least, loss(item.centre_attenuation_db))
     elif item.monotonic or item.stopband_has_ripple is False:
         yield ("the attenuation grew steadily into the stop band",)

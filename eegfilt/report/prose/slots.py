@@ -63,14 +63,15 @@ def by_band(phrase: Phrase) -> Phrase:
 
 def wording_of(phrase: Phrase) -> tuple[object, ...]:
     """What phrases must have in common to be told as one."""
-    return tuple(
-        part.words
-        if isinstance(part, Slot)
-        else wording_of(part.phrase)
-        if isinstance(part, ByBand)
-        else part
-        for part in phrase
-    )
+    parts: list[object] = []
+    for part in phrase:
+        if isinstance(part, Slot):
+            parts.append(part.words)
+        elif isinstance(part, ByBand):
+            parts.append(wording_of(part.phrase))
+        else:
+            parts.append(part)
+    return tuple(parts)
 
 
 def told(phrases: Sequence[Phrase], bands: Sequence[int | None] = ()) -> str:

@@ -65,7 +65,7 @@ def find_columns(file: TextFile) -> Columns:
 def _column(index: int, title: str) -> Column:
     name, *bracketed = re.split(r"[(\[]", title.casefold(), maxsplit=1)
     words, unit = _words(name), "".join(_words("".join(bracketed)))
-    if not unit and words[1:] and words[-1] in (*UNITS_PER_SECOND, *_COUNTED_UNITS):
+    if not unit and len(words) > 1 and words[-1] in (*UNITS_PER_SECOND, *_COUNTED_UNITS):
         unit = words.pop()
     return Column(index, "".join(words), unit)
 
@@ -118,6 +118,6 @@ def _time_column(file: TextFile, header: Header, names: tuple[str, ...]) -> Colu
             header.line,
             f"gives the {found[0].name} in a unit that is not s, ms, us, min or h. Give seconds.",
         )
-    if usable[1:] and (usable[0].name, usable[0].unit) == (usable[1].name, usable[1].unit):
+    if len(usable) > 1 and (usable[0].name, usable[0].unit) == (usable[1].name, usable[1].unit):
         raise file.error_at(header.line, f"has two columns called {usable[0].name}. Keep one.")
     return usable[0] if usable else None

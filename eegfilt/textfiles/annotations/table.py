@@ -1,4 +1,4 @@
-"""Reads --annotations: BIDS events, MNE's .txt and .csv, and spreadsheets' versions of them.
+"""The rows, of BIDS events, MNE's .txt and .csv, and spreadsheets' versions of them.
 
 Any cell may hold a patient's name, so messages quote nothing but numbers.
 """

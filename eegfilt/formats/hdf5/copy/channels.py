@@ -99,9 +99,14 @@ def _cut(entry: Entry, count: int, kept: Sequence[int], edits: Edits) -> bool:
     """Keep those of its values, if it has one for each channel."""
     values = entry.value()
     is_rows_of_text = not entry.attribute and matlab_class(entry.node) == "char"
-    if values is None or count not in values.shape[is_rows_of_text:]:
+    if values is None:
         return False
-    if not is_rows_of_text and values.size != count:
+    # MATLAB's rows of text have their letters along the first axis.
+    if is_rows_of_text and count in values.shape[1:]:
+        axis = -1
+    elif not is_rows_of_text and values.size == count and count in values.shape:
+        axis = values.shape.index(count)
+    else:
         return False
-    edits.set(entry, values.take(kept, axis=-1 if is_rows_of_text else values.shape.index(count)))
+    edits.set(entry, values.take(kept, axis=axis))
     return True

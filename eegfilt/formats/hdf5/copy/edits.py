@@ -22,42 +22,65 @@ from eegfilt.formats.hdf5.layouts.dimensions import scales_of
 from eegfilt.formats.hdf5.nodes import Node, dataset_at, follow, identity, path_of
 from eegfilt.formats.hdf5.reader import Hdf5Reader
 from eegfilt.formats.requests import OutputPlan
+from eegfilt.model.recording import Channel
 from eegfilt.model.sample_map import SampleMap
 
 
 def describing_edits(plan: OutputPlan, source: Hdf5Reader, notices: Notices) -> Edits:
     """Every change but the replacement of the samples themselves."""
-    contents, root, edits = source.contents, source.file.root, Edits()
-    kept = plan.source.picked
-    firsts = {0: 0} if kept else {n: members[0] for n, members in source.places.members.items()}
-    remapped = {
-        number: plan.channels[index]
-        for number, index in firsts.items()
-        if not plan.sample_maps[index].is_identity
-    }
+    contents, edits, remapped = source.contents, Edits(), _remapped(plan, source)
     if plan.n_bands or remapped:
         _check_reshapeable(plan, source)
     if contents.layout is Layout.NWB:
         edit_session(plan, source, edits)
     elif contents.layout is Layout.NATIVE:
-        _leave_out_description(root, edits)
-    if kept:
+        _leave_out_description(source.file.root, edits)
+    if kept := plan.source.picked:
         _leave_out(narrow(source, kept, edits), "channels", source, edits, notices)
+    if remapped:
+        _follow_new_samples(source, remapped, plan.sample_maps[0], edits, notices)
+    if plan.n_bands:
+        _label_band_axis(source, edits)
+    return edits
+
+
+def _remapped(plan: OutputPlan, source: Hdf5Reader) -> dict[int, Channel]:
+    """For each array whose rate or length changes, one of its channels as it is written."""
+    firsts = {number: members[0] for number, members in source.places.members.items()}
+    if not plan.source.is_whole:
+        firsts = {0: 0}
+    return {
+        number: plan.channels[index]
+        for number, index in firsts.items()
+        if not plan.sample_maps[index].is_identity
+    }
+
+
+def _follow_new_samples(
+    source: Hdf5Reader,
+    remapped: dict[int, Channel],
+    sample_map: SampleMap,
+    edits: Edits,
+    notices: Notices,
+) -> None:
+    """Restate the rate and the times, and leave out what else would no longer be true."""
+    contents = source.contents
     for number, channel in remapped.items():
         for entry in contents.parts[number].rate_entries:
             edits.set(entry, _restated(entry, float(channel.sfreq)))
-    if remapped:
-        _map_times(source, plan.sample_maps[0], edits)
-    if remapped and contents.layout is Layout.FIELDTRIP:
-        _map_sampleinfo(source, plan.sample_maps[0], edits, notices)
-    elif remapped and contents.layout is not Layout.NWB:
+    _map_times(source, sample_map, edits)
+    if contents.layout is Layout.FIELDTRIP:
+        _map_sampleinfo(source, sample_map, edits, notices)
+    elif contents.layout is not Layout.NWB:
         stale = stale_entries(source, remapped, edits)
         _leave_out(stale, "rate or length", source, edits, notices)
-    for part in contents.parts if plan.n_bands else ():
+
+
+def _label_band_axis(source: Hdf5Reader, edits: Edits) -> None:
+    for part in source.contents.parts:
         labels = Entry(part.dataset, "DIMENSION_LABELS")
         if labels.texts():
             edits.set(labels, [*labels.texts(), "band"])
-    return edits
 
 
 def _check_reshapeable(plan: OutputPlan, source: Hdf5Reader) -> None:
@@ -139,6 +162,6 @@ def _leave_out(
     if stale:
         notices.warn(
             "lost-in-conversion",
-            f"The output leaves out {wording.some(list(map(str, stale)))} of {source.info.name}, which "
-            f"may not fit the new {change}.",
+            f"The output leaves out {wording.some(list(map(str, stale)))} of {source.info.name}, "
+            f"which may not fit the new {change}.",
         )

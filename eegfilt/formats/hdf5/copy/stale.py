@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import h5py
 import numpy as np
@@ -39,60 +39,75 @@ _RATE_IN_TEXT = re.compile(rf"(?<![a-z])({RATE.pattern})[\"']? ?[:=>]")
 def stale_entries(source: Hdf5Reader, remapped: Mapping[int, Channel], edits: Edits) -> list[Entry]:
     """The entries that would state the old rate or length, judged by shape, name and value.
 
-    `remapped` has a written channel for each changed part.
+    `remapped` has a written channel for each changed array.
     """
-    contents = source.contents
-    changes = {(contents.parts[n].channels[0].grid, c.grid): (n, c) for n, c in remapped.items()}
-    samples = {identity(part.dataset) for part in contents.parts}
-    described = {identity(node) for node in contents.sources}
-    rates = {entry.key for part in contents.parts for entry in part.rate_entries}
-    restated = {
-        entry.key
-        for n, new in remapped.items()
-        if new.sfreq != contents.parts[n].channels[0].sfreq
-        for entry in contents.parts[n].rate_entries
-    }
+    changes = {}
+    restated: set[tuple[object, ...]] = set()
+    for number, new in remapped.items():
+        part = source.contents.parts[number]
+        changes[part.channels[0].grid, new.grid] = part, new
+        if new.sfreq != part.channels[0].sfreq:
+            restated.update(entry.key for entry in part.rate_entries)
     descriptions = Descriptions(
         Inquiry(source.file.root, source.info.name, ReadOptions(), Notices())
     )
+    stale = []
+    for entry in _copied_entries(source, edits):
+        is_untrue = any(_is_stale(entry, part, new) for part, new in changes.values())
+        if is_untrue or (not entry.attribute and _relies_on(entry, restated, descriptions)):
+            stale.append(entry)
+    return stale
+
+
+def _copied_entries(source: Hdf5Reader, edits: Edits) -> Iterator[Entry]:
+    """All that could speak of the samples, and would be copied as it is."""
+    contents = source.contents
+    understood = {identity(node) for node in contents.sources}
+    understood.update(identity(part.dataset) for part in contents.parts)
+    rates = {entry.key for part in contents.parts for entry in part.rate_entries}
     mapped = set(map(identity, contents.time_vectors))
-    stale: list[Entry] = []
     for node in walk(source.file.root):
         key = identity(node)
         if key in mapped:
             continue
-        is_other = isinstance(node, h5py.Dataset) and key not in samples and key not in described
         # Another dataset's attributes speak of that dataset.
+        is_other = isinstance(node, h5py.Dataset) and key not in understood
         for entry in [Entry(node)] if is_other else attributes(node):
-            if entry.key in rates or entry.attribute in edits.attributes.get(key, {}):
-                continue
-            if any(_is_stale(entry, contents.parts[n], new) for n, new in changes.values()) or (
-                not entry.attribute and _relies_on(entry, restated, descriptions)
-            ):
-                stale.append(entry)
-    return stale
+            if entry.key not in rates and entry.attribute not in edits.attributes.get(key, {}):
+                yield entry
 
 
 def _is_stale(entry: Entry, part: Part, new: Channel) -> bool:
-    old, name, shape = part.channels[0], folded(entry.name), entry.stored.shape or ()
+    old, shape = part.channels[0], entry.stored.shape or ()
     if not entry.attribute and has_own_rate(entry.node):
         return False
     if math.prod(shape) <= len(part.axes.shape) and _states_old_figure(entry, part, new):
         return True
     if math.prod(shape) == 1:
-        is_trimmed = new.n_samples < math.floor(old.n_samples * new.sfreq / old.sfreq)
-        text = entry.text().lower().replace("_", "")
-        return bool(
-            (is_trimmed and _STATES_TIME.search(name))
-            or (new.sfreq != old.sfreq and _RATE_IN_TEXT.search(text))
-        )
+        return _is_stale_value(entry, old, new)
     if part.axes.trial_samples in shape or old.n_samples in shape:
         return True
     is_per_trial = bool(part.axes.trials) and math.prod(shape) == math.prod(part.axes.trial_shape)
-    names = [name] if entry.attribute else map(folded, str(entry).split("/"))
-    is_named_so = any(map(_COUNTS_SAMPLES.search, names))
-    looks_so = bool(_MAY_COUNT_SAMPLES.search(name)) and _looks_like_places(entry, old.n_samples)
-    return not is_per_trial and (is_named_so or looks_so)
+    return not is_per_trial and _counts_samples(entry, old.n_samples)
+
+
+def _is_stale_value(entry: Entry, old: Channel, new: Channel) -> bool:
+    """Whether a single value is a time that trimming moves, or text that holds the old rate."""
+    is_trimmed = new.n_samples < math.floor(old.n_samples * new.sfreq / old.sfreq)
+    if is_trimmed and _STATES_TIME.search(folded(entry.name)):
+        return True
+    text = entry.text().lower().replace("_", "")
+    return new.sfreq != old.sfreq and bool(_RATE_IN_TEXT.search(text))
+
+
+def _counts_samples(entry: Entry, n_samples: int) -> bool:
+    """Whether an array holds sample numbers, by its path or by its name and its values."""
+    names = [entry.name] if entry.attribute else str(entry).split("/")
+    if any(_COUNTS_SAMPLES.search(folded(name)) for name in names):
+        return True
+    return bool(_MAY_COUNT_SAMPLES.search(folded(entry.name))) and _looks_like_places(
+        entry, n_samples
+    )
 
 
 def _looks_like_places(entry: Entry, n_samples: int) -> bool:

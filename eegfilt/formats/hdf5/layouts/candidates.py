@@ -25,6 +25,7 @@ from eegfilt.formats.hdf5.nodes import (
 )
 from eegfilt.model.channel_types import classify, is_data
 from eegfilt.model.vocabulary import RATE, TIMES, folded
+from eegfilt.wording import flag
 
 # These match folded names.
 _TIMES_OR_INDICES = re.compile(
@@ -116,7 +117,7 @@ def _check_none_is_hidden(inquiry: Inquiry, datasets: list[Node], likely: list[N
         if _holds_other_values(dataset) and _bytes_in(dataset) > least:
             way_out = "Save the samples as one array of floats or integers"
             if likely:
-                way_out += f", or give --dataset {path_of(likely[0])} if that holds them"
+                way_out += f", or give {flag('dataset')} {path_of(likely[0])} if that holds them"
             raise RecordingError(
                 f"Most of {inquiry.name} is in {path_of(dataset)}, which holds cells, records, "
                 f"objects or complex numbers, not a plain array. {way_out}."
@@ -203,7 +204,7 @@ def _ambiguity(inquiry: Inquiry, likely: list[Node]) -> Exception:
     problem = f"Several datasets of {inquiry.name} could hold the samples"
     parents = {path_of(array).rpartition("/")[0] or "/" for array in likely}
     if len(parents) == 1 and all(map(is_vector, likely)):
-        problem += f" (--dataset {parents.pop()} takes each as a channel)"
+        problem += f" ({flag('dataset')} {parents.pop()} takes each as a channel)"
     return inquiry.choose_from(problem, _described(inquiry, likely))
 
 

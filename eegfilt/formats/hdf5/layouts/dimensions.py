@@ -16,6 +16,7 @@ from eegfilt.formats.hdf5.nodes import Node, dataset_at, name_of
 from eegfilt.model.axes import Axes
 from eegfilt.model.timeline import Source
 from eegfilt.model.vocabulary import CHANNEL_NAMES, TIMES, folded
+from eegfilt.wording import flag
 
 _TIME_LABEL = re.compile(rf"samples?|{TIMES.pattern}")
 _CHANNEL_LABEL = re.compile(rf"chs?|chans?|channel|electrode|sensors?|{CHANNEL_NAMES.pattern}")
@@ -166,6 +167,6 @@ def _unclear(inquiry: Inquiry, dataset: Node) -> OptionError:
     order = ", the reverse of what MATLAB shows" if is_reversed else ""
     return OptionError(
         f"It is not clear which axis of {inquiry.title(dataset)} is time: its shape is "
-        f"{inquiry.shown_shape(dataset)}{order}. Give --time-axis, from 0 to {dataset.ndim - 1} "
-        "in that shape."
+        f"{inquiry.shown_shape(dataset)}{order}. Give {flag('time_axis')}, from 0 to "
+        f"{dataset.ndim - 1} in that shape."
     )

@@ -24,7 +24,7 @@ _READ_FIELDS = ("trial", "label", "hdr/label", "hdr/chanunit", "hdr/chantype")
 
 
 def read(inquiry: Inquiry) -> Contents | None:
-    """Read the file's one raw struct, or the one that --dataset names. It is the first source."""
+    """Read the file's one raw struct, or the one that the user names. It is the first source."""
     struct = _find_struct(inquiry)
     if struct is None:
         return None

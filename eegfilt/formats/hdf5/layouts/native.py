@@ -23,6 +23,7 @@ from eegfilt.model.axes import Axes
 from eegfilt.model.recording import Channel, rate_of
 from eegfilt.model.timeline import NO_PAUSES, Annotation, ClockReading, Join, Timeline
 from eegfilt.version import HDF5_LAYOUT_VERSION, __version__
+from eegfilt.wording import flag
 
 VERSION = "eegfilt_layout_version"
 _CHANNEL_COLUMNS = ("channel_names", "channel_types", "channel_units", "channel_datasets")
@@ -136,7 +137,7 @@ def _check_version(inquiry: Inquiry) -> None:
 
 
 def _is_meant(inquiry: Inquiry, paths: Sequence[str]) -> bool:
-    """Whether to read the layout's own samples, and not an added array that --dataset names."""
+    """Whether to read the layout's own samples, and not an added array that the user names."""
     chosen = inquiry.chosen()
     if inquiry.options.dataset is None or chosen == inquiry.root:
         return True
@@ -144,8 +145,8 @@ def _is_meant(inquiry: Inquiry, paths: Sequence[str]) -> bool:
         return False
     if len(paths) > 1:
         raise OptionError(
-            f"--dataset does not apply to {inquiry.name}, whose datasets are one recording. "
-            "Choose channels with --picks."
+            f"{flag('dataset')} does not apply to {inquiry.name}, whose datasets are one "
+            f"recording. Choose channels with {flag('picks')}."
         )
     return True
 

@@ -29,13 +29,14 @@ from eegfilt.formats.hdf5.nodes import (
     walk,
 )
 from eegfilt.model.timeline import RESET, SKIP_MARK, Annotation, Source, Timeline
+from eegfilt.wording import flag
 
 _INVALID_TIMES = "invalid_times"
 _NAME_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_name", "labels")
 
 
 def read(inquiry: Inquiry) -> Contents | None:
-    """Read the one electrical series, or the one that --dataset names. It is the first source."""
+    """Read the one electrical series, or the one that the user names. It is the first source."""
     series = _choose_series(inquiry)
     if series is None:
         return None
@@ -45,7 +46,7 @@ def read(inquiry: Inquiry) -> Contents | None:
     if inquiry.samples(dataset).ndim > 2:
         raise RecordingError(
             f"{inquiry.title(dataset)} has the shape {dataset.shape}, not (time, channels). "
-            "Choose another series with --dataset."
+            f"Choose another series with {flag('dataset')}."
         )
     axes = inquiry.stated_axes(dataset, 0, 1 if dataset.ndim == 2 else None)
     sfreq, first_s, timeline, rate_entries = _clock(inquiry, series, dataset)
@@ -115,28 +116,42 @@ def _is_series(node: Node) -> bool:
 
 
 def _choose_series(inquiry: Inquiry) -> Node | None:
-    path, chosen = inquiry.options.dataset, inquiry.chosen()
+    chosen = inquiry.chosen()
     if isinstance(chosen, h5py.Dataset):
-        # The path as typed comes first, since several series may share one dataset.
-        typed = group_at(inquiry.root, str(path).rstrip("/").rpartition("/")[0])
-        holders = filter(_is_series, [typed, *all_series(inquiry.root)])
-        return next((series for series in holders if dataset_at(series, "data") == chosen), None)
+        return _series_with(inquiry, chosen)
     if chosen is not None and _is_series(chosen):
         return chosen
     found = all_series(inquiry.root if chosen is None else chosen)
     if not found:
         return None
-    electrical = list(filter(is_electrical, found))
-    if path is not None and chosen is None:
-        electrical = [series for series in found if name_of(series) == path]
-        problem = f"{inquiry.name} has {'several' if electrical else 'no'} series named {path}"
-    else:
-        problem = f"{inquiry.name} has {'more than one' if electrical else 'no'} ElectricalSeries"
-    if len(electrical) == 1 or (len(found) == 1 and chosen is not None):
-        taken = (electrical or found)[0]
-        inquiry.notices.note("dataset-inferred", f"The samples were taken to be {path_of(taken)}.")
-        return taken
-    raise inquiry.choose_from(problem, list(map(path_of, electrical or found)))
+    likely, problem = _likely_series(inquiry, found, chosen)
+    if len(likely) == 1:
+        inquiry.notices.note(
+            "dataset-inferred", f"The samples were taken to be {path_of(likely[0])}."
+        )
+        return likely[0]
+    raise inquiry.choose_from(problem, list(map(path_of, likely or found)))
+
+
+def _series_with(inquiry: Inquiry, dataset: Node) -> Node | None:
+    """The series whose data the user has named."""
+    # The path as typed comes first, since several series may share one dataset.
+    typed = group_at(inquiry.root, str(inquiry.options.dataset).rstrip("/").rpartition("/")[0])
+    holders = filter(_is_series, [typed, *all_series(inquiry.root)])
+    return next((series for series in holders if dataset_at(series, "data") == dataset), None)
+
+
+def _likely_series(
+    inquiry: Inquiry, found: list[Node], chosen: Node | None
+) -> tuple[list[Node], str]:
+    """The series that the user may mean, and what is wrong unless that is just one."""
+    name = inquiry.options.dataset
+    if name is not None and chosen is None:
+        named = [series for series in found if name_of(series) == name]
+        return named, f"{inquiry.name} has {'several' if named else 'no'} series named {name}"
+    is_alone_in_chosen = chosen is not None and len(found) == 1
+    likely = found if is_alone_in_chosen else list(filter(is_electrical, found))
+    return likely, f"{inquiry.name} has {'more than one' if likely else 'no'} ElectricalSeries"
 
 
 def _clock(

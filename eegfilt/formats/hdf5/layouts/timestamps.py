@@ -16,6 +16,7 @@ from eegfilt.formats.hdf5.contents import Inquiry
 from eegfilt.formats.hdf5.nodes import Node, path_of
 from eegfilt.formats.hdf5.storage import LibraryGrid
 from eegfilt.model.timeline import Timeline
+from eegfilt.wording import flag
 
 _BLOCK = 2**18
 # No time is as late as this, even in nanoseconds since 1970.
@@ -108,7 +109,7 @@ class TimeVector:
                 "irregular-timestamps",
                 f"The time vector does not follow the rate of {wording.number(float(sfreq), 10)} "
                 f"Hz in any usual unit, {unused}. Check the rate, and give any pauses with "
-                "--split-at.",
+                f"{flag('split_at')}.",
             )
             return Timeline()
         evidence = ClockEvidence(inquiry.name, stated_hz=float(sfreq), stamps=self.stamps(unit_s))
