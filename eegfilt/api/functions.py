@@ -24,18 +24,16 @@ from eegfilt.api.keywords import (
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
-from eegfilt.formats.memory import array_recording
-from eegfilt.formats.via_mne.bridge import require_mne
+from eegfilt.io import array_recording, require_mne
 from eegfilt.job.designing import for_rate
 from eegfilt.job.files import filter_recording
-from eegfilt.job.memory import filter_in_memory
-from eegfilt.job.specs import check_has_filters
+from eegfilt.job.filtering import filter_in_memory
+from eegfilt.job.groups import check_has_filters
 from eegfilt.options import values
 from eegfilt.options.merging import settings_from
 from eegfilt.report.document import report_of
-from eegfilt.report.findings import finding_warnings
 from eegfilt.report.result import Result
-from eegfilt.report.text import specification
+from eegfilt.report.text import finding_warnings, specification
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -10,10 +10,8 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats.requests import OutputPlan
-from eegfilt.formats.via_mne.instance import InstanceReader, RawMark
-from eegfilt.job.memory import filter_in_memory
-from eegfilt.model.channel_types import is_data
+from eegfilt.io import InstanceReader, OutputPlan, RawMark, is_data
+from eegfilt.job.filtering import filter_in_memory
 from eegfilt.options.settings import Settings
 from eegfilt.report.result import Result
 

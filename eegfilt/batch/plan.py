@@ -9,17 +9,30 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt.batch import search
-from eegfilt.batch.bids import layout
+from eegfilt.batch.bids.files import (
+    DatasetSearch,
+    Naming,
+    check_apart,
+    derivative_names,
+    is_dataset,
+)
 from eegfilt.batch.options import BatchOptions, Shard
 from eegfilt.batch.provenance import earlier_output
 from eegfilt.errors import OptionError, RecordingError
-from eegfilt.formats import registry
-from eegfilt.formats.finding import is_old_matlab, is_part_of_another, is_searchable, unpacked
-from eegfilt.formats.via_mne.signatures import identify
 from eegfilt.frozen import frozen
+from eegfilt.io import (
+    WRITABLE,
+    extension_of,
+    identify,
+    is_old_matlab,
+    is_part_of_another,
+    is_searchable,
+    unpacked,
+    writable_format_of,
+)
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_beside
-from eegfilt.system.links import place_of, places_along, resolved
+from eegfilt.system.filesystem import place_of, places_along, resolved
 from eegfilt.wording import count, series
 
 # For inputs whose own format eegfilt cannot write.
@@ -54,9 +67,9 @@ def make_plan(options: BatchOptions, settings: Settings) -> Plan:
     remarks: list[str] = []
     finder: search.Search
     if root:
-        finder = layout.DatasetSearch(out_dir)
-        places = list(layout.derivative_names(root, naming_of(options, settings), finder))
-        layout.check_apart(root, out_dir, [place for _, place in places])
+        finder = DatasetSearch(out_dir)
+        places = list(derivative_names(root, naming_of(options, settings), finder))
+        check_apart(root, out_dir, [place for _, place in places])
     else:
         lists = [options.files_from] if options.files_from else []
         finder = search.Search(out_dir, [*settings.option_files, *lists], options.tables)
@@ -80,12 +93,12 @@ def make_plan(options: BatchOptions, settings: Settings) -> Plan:
     return Plan(items, everything, root, remarks)
 
 
-def naming_of(options: BatchOptions, settings: Settings) -> layout.Naming:
-    return layout.Naming(options.out_dir.absolute(), options.desc, settings.output.output_format)
+def naming_of(options: BatchOptions, settings: Settings) -> Naming:
+    return Naming(options.out_dir.absolute(), options.desc, settings.output.output_format)
 
 
 def _bids_root(named: list[Path], options: BatchOptions) -> Path | None:
-    root = next(filter(layout.is_dataset, named), None)
+    root = next(filter(is_dataset, named), None)
     if root and (len(named) > 1 or options.base_dir):
         raise OptionError(
             f"{root} is a BIDS dataset, whose derivative needs --out-dir to itself. Give it as the "
@@ -155,14 +168,14 @@ def _below(path: Path, base: Path) -> Path:
 
 def _output_name(path: Path, output_format: str | None) -> str:
     if vendor := identify(path):
-        row = registry.WRITABLE.get(output_format or "")
+        row = WRITABLE.get(output_format or "")
         return vendor.stem + (row.extensions[0] if row else _FALLBACK_EXTENSION)
     path = unpacked(path)
-    extension, own_format = registry.extension_of(path), registry.writable_format_of(path)
+    extension, own_format = extension_of(path), writable_format_of(path)
     if output_format and is_old_matlab(path):
         own_format = "mat"
     if output_format and output_format != own_format:
-        return path.name.removesuffix(extension) + registry.WRITABLE[output_format].extensions[0]
+        return path.name.removesuffix(extension) + WRITABLE[output_format].extensions[0]
     if extension and not own_format:
         return path.name.removesuffix(extension) + _FALLBACK_EXTENSION
     return path.name

@@ -1,17 +1,75 @@
-"""What the report beside an output says of where that output came from."""
+"""What an output's report says of where it came from, and whether those files have changed."""
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
+import zlib
+from collections.abc import Iterable
 from enum import Enum, auto
 from pathlib import Path
 
-from eegfilt.batch import fingerprints
 from eegfilt.frozen import frozen
+from eegfilt.job.earlier import fingerprint
 from eegfilt.report.document import MALFORMED, report_beside, result_of
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Result
+
+# --- Small facts about files, by which a later run knows that they have not changed.
+
+_CHUNK_BYTES = 2**18
+
+
+def checksum(path: Path) -> str:
+    """The file's CRC-32, which notices accidents at several times a hash's speed."""
+    value = 0
+    with path.open("rb", buffering=0) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            value = zlib.crc32(chunk, value)
+    return f"{value:08x}"
+
+
+def digest(*values: object) -> str:
+    """A short hash of built-in values and of `StoredForm`s."""
+    return hashlib.sha256(ascii(values).encode()).hexdigest()[:32]
+
+
+def file_states(paths: Iterable[Path], folder: Path) -> list[Json]:
+    """Each file's size and time, under its name from `folder`. A folder stands for its files."""
+    files = {os.path.relpath(file, folder): file for path in paths for file in _files_of(path)}
+    return [
+        {
+            "name": name,
+            "size_bytes": (status := file.stat()).st_size,
+            "modified_ns": status.st_mtime_ns,
+        }
+        for name, file in sorted(files.items())
+    ]
+
+
+def likeness(paths: Iterable[Path]) -> str:
+    """A digest of the files' sizes and of some of their bytes, which tells recordings apart."""
+    files = {Path(os.path.normpath(file)) for path in paths for file in _files_of(path)}
+    return digest(sorted((file.stat().st_size, fingerprint(file)) for file in files))
+
+
+def begins_with(path: Path, start: Path) -> bool:
+    """Whether all the bytes of `start` open the file at `path`."""
+    with path.open("rb") as whole, start.open("rb") as part:
+        while chunk := part.read(_CHUNK_BYTES):
+            if chunk != whole.read(len(chunk)):
+                return False
+    return True
+
+
+def _files_of(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return [file for file in path.rglob("*") if file.is_file() and not file.name.startswith(".")]
+
+
+# --- What the report beside an output says of where that output came from.
 
 
 class Origin(Enum):
@@ -65,7 +123,7 @@ class EarlierOutput:
             state = self.input.size_bytes, self.input.modified_ns
             return bool(
                 (source.is_dir() or state == (status.st_size, status.st_mtime_ns))
-                and self.record["inputs"] == fingerprints.file_states(files, source.parent)
+                and self.record["inputs"] == file_states(files, source.parent)
             )
         except (OSError, *MALFORMED):
             return False
@@ -74,7 +132,7 @@ class EarlierOutput:
         """Whether the input's sampled bytes are as recorded. Release 0.1.0 recorded nothing."""
         try:
             recorded = self.record.get("input_likeness")
-            return not recorded or recorded == fingerprints.likeness(self._input_files(source))
+            return not recorded or recorded == likeness(self._input_files(source))
         except (OSError, *MALFORMED):
             return False
 
@@ -89,8 +147,7 @@ class EarlierOutput:
     def _is_whole(self, output: Json) -> bool:
         path = self.output.parent / output["name"]
         return bool(
-            path.stat().st_size == output["size_bytes"]
-            and fingerprints.checksum(path) == output["crc32"]
+            path.stat().st_size == output["size_bytes"] and checksum(path) == output["crc32"]
         )
 
     def _input_files(self, source: Path) -> list[Path]:

@@ -4,17 +4,28 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
-from eegfilt.batch import fingerprints
+import numpy as np
+
 from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.batch.plan import Item
-from eegfilt.batch.provenance import EarlierOutput, Origin, earlier_output
-from eegfilt.batch.same_samples import has_same_samples
+from eegfilt.batch.provenance import (
+    EarlierOutput,
+    Origin,
+    begins_with,
+    checksum,
+    digest,
+    earlier_output,
+    file_states,
+    likeness,
+)
 from eegfilt.design.spec import Coefficients
-from eegfilt.errors import Notices, OptionError, OutputError
+from eegfilt.errors import EegfiltError, Notices, OptionError, OutputError
 from eegfilt.findings.finding import FLAT, STEP
-from eegfilt.job.repeats import recipe_for
+from eegfilt.io import ReadOptions, Recording, Trait, by_grid, format_of_name, open_recording
+from eegfilt.job.earlier import recipe_for
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_beside
 from eegfilt.report.plain import Json
@@ -37,15 +48,12 @@ class Resumption:
         self._mains_hz = metadata.mains_hz if metadata else None
         steps = [_stored_form(spec.coefficients) for spec in settings.specs if spec.coefficients]
         self._digests = {
-            "annotations": settings.input.annotations
-            and fingerprints.checksum(settings.input.annotations),
-            "coefficients": fingerprints.digest(*steps) if steps else None,
+            "annotations": settings.input.annotations and checksum(settings.input.annotations),
+            "coefficients": digest(*steps) if steps else None,
             "metadata": metadata and metadata.digest,
         }
         # Stands in for the report, which is absent for a moment while its output is replaced.
-        self._claim = item.output.with_name(
-            f"{TEMPORARY_PREFIX}{fingerprints.digest(item.output.name)}.claim"
-        )
+        self._claim = item.output.with_name(f"{TEMPORARY_PREFIX}{digest(item.output.name)}.claim")
         # The files that earlier runs provably wrote for this item, by name.
         self._owned: set[str] = set()
         if self._earlier and (self._origin is Origin.THIS or settings.output.overwrite):
@@ -95,13 +103,13 @@ class Resumption:
             self._claim.touch()
         self._owned -= {path.name for path in staging.files}
         return {
-            "inputs": fingerprints.file_states(inputs, source.parent),
-            "input_likeness": fingerprints.likeness(inputs),
+            "inputs": file_states(inputs, source.parent),
+            "input_likeness": likeness(inputs),
             "outputs": [
                 {
                     "name": os.path.relpath(destination, folder),
                     "size_bytes": temporary.stat().st_size,
-                    "crc32": fingerprints.checksum(temporary),
+                    "crc32": checksum(temporary),
                 }
                 for destination, temporary in staging.files.items()
             ],
@@ -163,7 +171,7 @@ def _check_nothing_is_lost(existing: Path, staged: Path) -> None:
 
     A run that was killed before it renamed the report left just what this one has made.
     """
-    if not existing.exists() or not fingerprints.begins_with(staged, existing):
+    if not existing.exists() or not begins_with(staged, existing):
         raise OutputError(
             f"{existing} exists already, and no report ties it to this input and recipe. {_WAY_OUT}"
         )
@@ -184,3 +192,47 @@ def _stored_form(coefficients: Coefficients) -> tuple[StoredForm, ...]:
         )
         for step in coefficients.steps
     )
+
+
+# --- Tells by its samples that an earlier output is of the same recording as a new one.
+
+_BLOCK_SAMPLES = 2**20
+# Of the largest sample: well above the rounding of single precision.
+_TOLERANCE = 1e-6
+
+
+def has_same_samples(output: Path, earlier: Result, staging: Staging) -> bool:
+    """Whether the channels that were filtered are the same in the output and its staged successor.
+
+    Their bytes may differ, since headers tell of the release that wrote them.
+    """
+    # Where the format states no rate, any will do.
+    row = format_of_name(output)
+    options = ReadOptions(sfreq=1.0 if row and Trait.RATE not in row.holds else None)
+    try:
+        # The files of one recording find each other by their names.
+        folder = staging.scratch_folder()
+        for destination, temporary in staging.files.items():
+            os.link(temporary, folder / destination.name)
+        with (
+            closing(open_recording(output, options)) as old,
+            closing(open_recording(folder / output.name, options)) as new,
+        ):
+            names = set(earlier.filtered_channels)
+            filtered = [i for i, channel in enumerate(old.channels) if channel.name in names]
+            return _are_alike(old, new, filtered or list(range(len(old.channels))))
+    except (OSError, EegfiltError):
+        return False
+
+
+def _are_alike(old: Recording, new: Recording, channels: list[int]) -> bool:
+    if [channel.grid for channel in old.channels] != [channel.grid for channel in new.channels]:
+        return False
+    for indices in by_grid(old.channels, channels):
+        n_samples, size = old.channels[indices[0]].n_samples, _BLOCK_SAMPLES // len(indices) + 1
+        for start in range(0, n_samples, size):
+            stop = min(start + size, n_samples)
+            before, after = (np.nan_to_num(each.read(indices, start, stop)) for each in (old, new))
+            if (abs(after - before).max(axis=1) > _TOLERANCE * abs(before).max(axis=1)).any():
+                return False
+    return True

@@ -9,11 +9,10 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from eegfilt.errors import OptionError
-from eegfilt.formats.finding import find, is_incidental, is_searchable
-from eegfilt.formats.registry import extension_of, format_of_name
+from eegfilt.io import extension_of, format_of_name, is_incidental, is_searchable, what_is
 from eegfilt.report.document import REPORT_SUFFIX
-from eegfilt.system.links import place_of, resolved
-from eegfilt.system.streams import STANDARD_STREAM
+from eegfilt.system.files import STANDARD_STREAM
+from eegfilt.system.filesystem import place_of, resolved
 from eegfilt.wording import count, printable, some
 
 # What batch itself leaves beside its outputs.
@@ -78,7 +77,7 @@ class Search:
         return f"Passed over {some(kinds, 20)}.{advice}" if kinds else ""
 
     def _takes(self, path: Path, extensions_in_folder: set[str]) -> bool:
-        found = find(path, extensions_in_folder, self._takes_tables)
+        found = what_is(path, extensions_in_folder, self._takes_tables)
         self._companions.update(found.side_files)
         if found.is_part or (not found.is_vendors and self.is_metadata(path)):
             return False

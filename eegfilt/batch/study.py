@@ -7,21 +7,24 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from eegfilt.batch import checks, summary
-from eegfilt.batch.backends.local import run_locally
-from eegfilt.batch.bids.dataset import write_dataset_files
-from eegfilt.batch.methods import study_methods
+from eegfilt.batch import summary
+from eegfilt.batch.bids.derivative import write_dataset_files
+from eegfilt.batch.local import run_locally
 from eegfilt.batch.options import BatchOptions
-from eegfilt.batch.outcome import FAILED, Outcome
 from eegfilt.batch.plan import Item, Plan, make_plan, naming_of
-from eegfilt.batch.task import Task, attempt
+from eegfilt.batch.summary import study_methods
+from eegfilt.batch.task import FAILED, Outcome, Task, attempt
+from eegfilt.design.build import design
+from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
+from eegfilt.io import WRITABLE, format_of_name, options_given, read_text, writable_format_of
 from eegfilt.job.filtering import Progress
+from eegfilt.job.groups import check_at_any_rate, check_has_filters, with_stand_ins
 from eegfilt.options.settings import Settings
 from eegfilt.report.prose.account import Setup
-from eegfilt.system.leftovers import clear_leftovers
+from eegfilt.system.filesystem import clear_leftovers
 from eegfilt.system.staging import write_error
-from eegfilt.wording import count
+from eegfilt.wording import count, flag
 
 
 @frozen
@@ -36,9 +39,9 @@ class Callbacks:
 
 def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -> bool:
     """Filter a study, and return whether no file failed."""
-    checks.check_options(settings)
+    check_options(settings)
     plan = make_plan(options, settings)
-    checks.check_against_plan(settings, plan)
+    check_against_plan(settings, plan)
     root = plan.bids_root and plan.bids_root.absolute()
     task = Task(_with_absolute_paths(settings), root, naming_of(options, settings), options.dry_run)
     if options.dry_run:
@@ -104,7 +107,7 @@ def _outcomes(
     if options.dry_run or not items:
         return ((item, attempt(task, item)) for item in items)
     if options.scheduler or options.job_queue:
-        from eegfilt.batch.backends.remote import run_on_dask
+        from eegfilt.batch.cluster import run_on_dask
 
         return run_on_dask(task, items, options, callbacks.remark)
     return run_locally(task, items)
@@ -112,7 +115,7 @@ def _outcomes(
 
 def _show_job_script(options: BatchOptions, callbacks: Callbacks) -> None:
     if options.job_queue:
-        from eegfilt.batch.backends.cluster import job_script
+        from eegfilt.batch.cluster import job_script
 
         for line in job_script(options.job_queue).splitlines():
             callbacks.remark(line)
@@ -125,3 +128,34 @@ def _with_absolute_paths(settings: Settings) -> Settings:
         input=replace(settings.input, annotations=annotations and annotations.absolute()),
         option_files=tuple(map(Path.absolute, settings.option_files)),
     )
+
+
+# --- Refuses, before any work, options that would be wrong for every file.
+
+
+def check_options(settings: Settings) -> None:
+    """Refuse a filter that is impossible at the stated rate or, without one, at any rate."""
+    check_has_filters(settings)
+    for spec in () if settings.only_resamples else settings.specs:
+        if settings.input.read.sfreq and not settings.input.groups:
+            design(with_stand_ins(spec), settings.input.read.sfreq)
+        else:
+            check_at_any_rate(spec)
+
+
+def check_against_plan(settings: Settings, plan: Plan) -> None:
+    if settings.input.annotations:
+        read_text(settings.input.annotations, "annotation table")
+    inputs = {format_of_name(item.input) for item in plan.everything}
+    outputs = {writable_format_of(item.output) for item in plan.everything}
+    for name in options_given(settings.input.read):
+        if all(row and name not in row.read_options for row in inputs):
+            raise OptionError(f"{flag(name)} applies to the format of no input. Leave it out.")
+    if settings.output.dtype and _has_no_array(outputs):
+        raise OptionError(
+            "--dtype applies to NPY and HDF5 output, and there is none. Leave it out."
+        )
+
+
+def _has_no_array(names: set[str | None]) -> bool:
+    return all(name and not WRITABLE[name].is_array for name in names)

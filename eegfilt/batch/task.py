@@ -1,27 +1,72 @@
-"""One file of a batch, as every kind of worker does it."""
+"""One file of a batch, as every kind of worker does it, and what became of it."""
 
 from __future__ import annotations
 
 import os
 import stat
 import traceback
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfilt.batch.bids.derivative import stage_sidecars
-from eegfilt.batch.bids.files import present
-from eegfilt.batch.bids.layout import Naming, namesakes
+from eegfilt.batch.bids.files import Naming, namesakes, present
 from eegfilt.batch.bids.metadata import read_metadata
-from eegfilt.batch.outcome import DONE, FAILED, PLANNED, SKIPPED, Outcome, outcome_of
 from eegfilt.batch.plan import Item
 from eegfilt.batch.resume import Resumption
-from eegfilt.errors import Notices, RecordingError, explain
-from eegfilt.formats.finding import is_searchable
+from eegfilt.errors import Notice, Notices, RecordingError, explain
 from eegfilt.frozen import frozen
+from eegfilt.io import is_searchable
 from eegfilt.job.files import commit, report_path_for, stage_outputs
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_of
+from eegfilt.report.prose.account import Segmentation, Setup, facts_of
+from eegfilt.report.result import Result
+from eegfilt.report.text import finding_warnings
 from eegfilt.system.staging import Staging, write_error
+
+# --- What became of one file. It is small, since a study's are all kept and some cross a network.
+
+DONE, SKIPPED, FAILED, PLANNED = "done", "skipped", "failed", "planned"
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """The status of one file, and what the study's table and paragraph need of its result."""
+
+    status: str
+    cause: str | None = None
+    setup: Setup | None = None
+    segmentation: Segmentation | None = None
+    n_filtered: int = 0
+    n_unfiltered: int = 0
+    filtered_s: float = 0.0
+    skipped_s: float = 0.0
+    # None if there are none, but steps and flat stretches were not looked for.
+    n_findings: int | None = None
+    # The first of the warnings about them.
+    finding: str | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def outcome_of(status: str, result: Result) -> Outcome:
+    done = result.treatment
+    assert done is not None
+    setup, segmentation = facts_of(result)
+    return Outcome(
+        status,
+        setup=setup,
+        segmentation=segmentation,
+        n_filtered=len(result.filtered_channels),
+        n_unfiltered=len(done.unfiltered_channels),
+        filtered_s=done.filtered_s,
+        skipped_s=done.skipped_s,
+        n_findings=done.findings_count or (None if done.unmarked == "ignore" else 0),
+        finding=next(iter(finding_warnings(result)), None),
+        warnings=result.warnings,
+    )
+
+
+# --- One file of a batch, as every kind of worker does it.
 
 
 @frozen

@@ -87,6 +87,6 @@ def _shown(result: Result, format: str) -> str:
     if format == "text":
         return specification(result) + "\n"
     from eegfilt.report.document import report_of, to_json
-    from eegfilt.report.methods import methods_paragraph
+    from eegfilt.report.prose.methods import methods_paragraph
 
     return to_json(report_of(result)) if format == "json" else methods_paragraph(result) + "\n"

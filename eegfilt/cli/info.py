@@ -20,13 +20,13 @@ from eegfilt.cli.options import (
     table_options,
 )
 from eegfilt.errors import RecordingError, explain
-from eegfilt.formats.finding import is_part_of_another, is_searchable
+from eegfilt.io import is_part_of_another, is_searchable
 from eegfilt.job.survey import survey
 from eegfilt.options import table
 from eegfilt.options.settings import InputOptions
 from eegfilt.report.document import to_json
 from eegfilt.report.survey import details, one_line
-from eegfilt.system.cpus import available_cpus
+from eegfilt.system.process import available_cpus
 
 _NAMES = (
     *(n for n in table.names_in(*table.RECORDING_GROUPS) if n != "unmarked"),

@@ -12,7 +12,7 @@ import click
 
 from eegfilt.errors import EegfiltError, explain
 from eegfilt.system import process
-from eegfilt.system.streams import discard_stdout
+from eegfilt.system.files import discard_stdout
 from eegfilt.version import __version__
 from eegfilt.wording import printable
 

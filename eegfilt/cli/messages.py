@@ -12,9 +12,8 @@ from pathlib import Path
 import click
 
 from eegfilt.errors import Notices
-from eegfilt.report.findings import finding_warnings
 from eegfilt.report.result import Result
-from eegfilt.report.text import summary
+from eegfilt.report.text import finding_warnings, summary
 from eegfilt.wording import printable
 
 # Notes that need nothing of the user, and so are only in the report.

@@ -19,9 +19,8 @@ from eegfilt.errors import OptionError
 from eegfilt.options import table
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import to_json
-from eegfilt.simulation.request import OPTIONS, Request, request_from
+from eegfilt.simulation.request import OPTIONS, Request, request_from, variation_from
 from eegfilt.simulation.run import simulate
-from eegfilt.simulation.variation import variation_from
 
 _COMPARING = "Comparing filters"
 _PARAMETERS = [

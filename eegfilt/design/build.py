@@ -8,10 +8,16 @@ from functools import lru_cache
 
 from eegfilt.design.bands import Band, typed_band
 from eegfilt.design.filter import Filter, Stage
-from eegfilt.design.fir.transition_bands import design_fir
+from eegfilt.design.fir.windowed import design_fir
 from eegfilt.design.measure import measure
-from eegfilt.design.presets import PRESETS
-from eegfilt.design.spec import FREQUENCY_OPTIONS, SHAPES, AboveNyquistError, Choices, FilterSpec
+from eegfilt.design.spec import (
+    FREQUENCY_OPTIONS,
+    PRESETS,
+    SHAPES,
+    AboveNyquistError,
+    Choices,
+    FilterSpec,
+)
 from eegfilt.errors import OptionError
 from eegfilt.wording import flag, number, series
 
@@ -101,7 +107,7 @@ def _stages(choices: Choices) -> Iterator[Stage]:
         if band := typed_band(choices):
             yield DESIGNS[spec.like](choices, band)
     elif spec.gabor:
-        from eegfilt.design.fir.gabor import design_gabor
+        from eegfilt.design.fir.smoothing import design_gabor
 
         yield design_gabor(choices)
     else:

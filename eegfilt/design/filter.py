@@ -11,14 +11,7 @@ from numpy.typing import ArrayLike
 from eegfilt.arrays import Complexes
 from eegfilt.design.bands import Band
 from eegfilt.design.spec import Departure
-from eegfilt.design.steps import (
-    Leaf,
-    Step,
-    leaves,
-    method_of,
-    reach_of,
-    response_of,
-)
+from eegfilt.design.steps import Leaf, Step, leaves, method_of, reach_of, response_of
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
 

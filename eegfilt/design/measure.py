@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -11,11 +12,81 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge
-from eegfilt.design.extremes import Interval, extreme
 from eegfilt.design.filter import Stage
 from eegfilt.design.ripples import entries, regions_between, worst_ripple
-from eegfilt.design.roots import find_root
 from eegfilt.frozen import frozen
+
+# --- One root finder, so that a plain design need not spend half a second importing SciPy's.
+
+
+def find_root(function: Callable[[float], float], low: float, high: float) -> float | None:
+    """A root between the limits, by the Illinois method; None if the sign does not change."""
+    at_low, at_high = function(low), function(high)
+    if at_low * at_high > 0:
+        return None
+    if at_low == 0:
+        return low
+    for _ in range(200):
+        if abs(at_high) < 1e-11 or abs(high - low) <= 1e-13 * abs(high):
+            break
+        guess = high - at_high * (high - low) / (at_high - at_low)
+        at_guess = function(guess)
+        if at_guess * at_high < 0:
+            low, at_low = high, at_high
+        else:
+            at_low /= 2
+        high, at_high = guess, at_guess
+    return high
+
+
+# --- The largest and smallest gain in a band, refined between the points of the gain curve.
+
+Interval = tuple[float, float]
+
+
+def extreme(
+    stage: Stage, curve: tuple[Floats, Floats], intervals: list[Interval], sign: int
+) -> float:
+    """The largest gain over the intervals, or with a negative sign the smallest."""
+    hz, gains = curve
+    best = (sign * np.abs(stage.response(np.ravel(intervals)))).max()
+    candidates: list[tuple[float, float, float]] = []
+    for low, high in intervals:
+        first, last = np.searchsorted(hz, [low, high])
+        first, last = max(first - 1, 0), min(last + 1, len(hz))
+        candidates += [
+            (
+                height,
+                max(hz[max(first + at - 1, 0)], low),
+                min(hz[min(first + at + 1, len(hz) - 1)], high),
+            )
+            for height, at in _highest_peaks(sign * gains[first:last])
+        ]
+    for _, low, high in sorted(candidates, reverse=True)[:8]:
+        best = max(best, _refined_peak(stage, low, max(high, low), sign))
+    return float(sign * best)
+
+
+def _highest_peaks(values: Floats) -> list[tuple[float, int]]:
+    fenced = np.concatenate([[-np.inf], values, [-np.inf]])
+    peaks = np.flatnonzero((values >= fenced[:-2]) & (values > fenced[2:]))
+    if len(peaks) > 6:
+        peaks = peaks[np.argpartition(values[peaks], -6)[-6:]]
+    return [(float(values[at]), int(at)) for at in peaks]
+
+
+def _refined_peak(stage: Stage, low: float, high: float, sign: int) -> float:
+    hz = np.linspace(low, high, 7)
+    values = sign * np.abs(stage.response(hz))
+    at = min(max(int(values.argmax()), 1), 5)
+    before, middle, after = values[at - 1 : at + 2]
+    if before + after >= 2 * middle:
+        return float(values.max())
+    vertex = hz[at] + (hz[1] - hz[0]) * (before - after) / (2 * (before + after - 2 * middle))
+    return max(
+        float(values.max()), sign * float(abs(stage.response(min(max(vertex, low), high))[0]))
+    )
+
 
 HALF_AMPLITUDE = 0.5
 HALF_POWER = math.sqrt(0.5)
@@ -24,7 +95,7 @@ NO_GAIN = 1e-13
 
 
 @frozen
-class Delay:
+class MeasuredDelay:
     """A filter's kind of phase and its group delay."""
 
     # zero, linear, minimum or non-linear
@@ -65,7 +136,7 @@ class Measurement:
     db_per_octave: float | None
     # The attenuation one octave beyond each half-amplitude point, where there is such an octave.
     octave_beyond_db: list[float | None]
-    delay: Delay
+    delay: MeasuredDelay
 
 
 @lru_cache(maxsize=2048)
@@ -287,19 +358,19 @@ def _octave_beyond(stage: Stage, cutoff: Edge) -> float | None:
     return -decibels(gain_at(stage, hz))
 
 
-def _delay(stage: Stage, cutoffs: list[Edge]) -> Delay:
+def _delay(stage: Stage, cutoffs: list[Edge]) -> MeasuredDelay:
     if any(step.is_envelope for step in stage.steps):
-        return Delay("zero", 0.0)
+        return MeasuredDelay("zero", 0.0)
     delays = [leaf.constant_delay for leaf in stage.leaves]
     if None not in delays:
         samples = sum(filter(None, delays))
         offset = _phase_offset(stage, samples / stage.sfreq)
         phase = "linear" if samples or offset % 180 else "zero"
-        return Delay(phase, samples / stage.sfreq, offset_degrees=offset)
+        return MeasuredDelay(phase, samples / stage.sfreq, offset_degrees=offset)
     at_hz = _middle_of_passband(stage, cutoffs)
     minimum = all(leaf.phase.startswith("minimum") for leaf in stage.leaves)
     seconds = float(group_delay_s(stage, np.array([at_hz]))[0])
-    return Delay("minimum" if minimum else "non-linear", seconds, at_hz)
+    return MeasuredDelay("minimum" if minimum else "non-linear", seconds, at_hz)
 
 
 def _phase_offset(stage: Stage, delay_s: float) -> int:

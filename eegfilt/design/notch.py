@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from eegfilt.design.bands import Band, Edge
 from eegfilt.design.filter import Stage
-from eegfilt.design.fir.transition_bands import fir_stage
+from eegfilt.design.fir.windowed import fir_stage
 from eegfilt.design.spec import Choices
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_NOTCHES
@@ -21,7 +21,7 @@ def design_notch(choices: Choices, method: str) -> Stage:
     centres, band = _notches(choices)
     if method == "fir":
         return replace(fir_stage(choices, band, is_notch=True), notch_hz=centres)
-    from eegfilt.design.iir.notches import design_iir_notches
+    from eegfilt.design.iir.families import design_iir_notches
 
     return replace(design_iir_notches(choices, band), notch_hz=centres)
 

@@ -1,16 +1,146 @@
-"""A signal after a FIR step."""
+"""Applies FIR steps, by overlap-save convolution."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from eegfilt.arrays import Floats
+from eegfilt.accelerator import Kernels, kernels
+from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.design.steps import FirStep
-from eegfilt.engine.convolution import Convolver, convolver_for
-from eegfilt.engine.padding import Padded
-from eegfilt.engine.signals import Held, Rows, Signal
+from eegfilt.engine.signals import Held, Padded, Rows, Signal
+
+# --- Overlap-save convolution of rows with one kernel.
+
+# The compiled transform takes only powers of two, from 256.
+FFT_SIZES = sorted(
+    odd << power
+    for odd in ((1,) if kernels else (1, 3, 5))
+    for power in range(8 if kernels else 5, 28)
+)
+_LANES = _LEAF = 8
+
+
+class Convolver:
+    """One kernel, applied with NumPy's FFT."""
+
+    def __init__(self, kernel: Floats) -> None:
+        self._kernel = kernel
+        self._responses: dict[int, Array] = {}
+
+    def valid(self, n_rows: int, n_out: int, fill: Callable[[Floats], None]) -> Floats:
+        """Convolve the (n_rows, n_out + taps - 1) samples that `fill` supplies, to n_out each."""
+        overlap = len(self._kernel) - 1
+        size, n_frames = _frames(overlap, n_out)
+        hop = size - overlap
+        width = n_frames * hop + overlap
+        # Each row starts on a cache line, and not a power of two after the one before.
+        n_lines = ceil_div(width, _LANES)
+        odd_n_lines = n_lines | 1
+        samples = aligned((n_rows, odd_n_lines * _LANES))[:, :width]
+        fill(samples[:, : n_out + overlap])
+        samples[:, n_out + overlap :] = 0
+        if n_frames == 1:
+            self._convolve_frames(samples)
+            return samples[:, overlap : overlap + n_out]
+        self._convolve_overlapping(samples, size, hop)
+        return samples[:, :n_out]
+
+    def _response(self, size: int) -> Array:
+        """The transformed kernel. Only a few sizes are ever cheapest, so all are kept."""
+        if size not in self._responses:
+            self._responses[size] = self._transform(size)
+        return self._responses[size]
+
+    def _convolve_frames(self, frames: Floats) -> None:
+        spectra = np.fft.rfft(frames)
+        spectra *= self._response(frames.shape[1])
+        np.fft.irfft(spectra, norm="forward", out=frames)
+
+    def _convolve_overlapping(self, samples: Floats, size: int, hop: int) -> None:
+        """Filter frames that start `hop` apart, and put their valid outputs at the rows' starts."""
+        frames = sliding_window_view(samples, size, axis=1)[:, ::hop].copy()
+        self._convolve_frames(frames.reshape(-1, size))
+        valid = frames[:, :, -hop:]
+        samples[:, : valid[0].size].reshape(valid.shape)[...] = valid
+
+    def _transform(self, size: int) -> Array:
+        return np.fft.rfft(self._kernel, size, norm="forward")
+
+
+class _CompiledConvolver(Convolver):
+    """One kernel, applied by convolve.c."""
+
+    def __init__(self, kernel: Floats, kernels: Kernels) -> None:
+        super().__init__(kernel)
+        self._kernels = kernels
+
+    def _convolve_frames(self, frames: Floats) -> None:
+        size = frames.shape[1]
+        self._kernels.convolve_frames(frames, self._response(size), _roots(size))
+
+    def _convolve_overlapping(self, samples: Floats, size: int, hop: int) -> None:
+        frame = aligned((1, size))
+        self._kernels.convolve_overlapping(samples, self._response(size), _roots(size), frame, hop)
+
+    def _transform(self, size: int) -> Array:
+        """The kernel's transform, laid out as `Response` in convolve.c."""
+        half, padded = size // 2, np.pad(self._kernel, (0, size - len(self._kernel)))
+        # The kernel's value at each zero of z^half - i. Number m lies at (1/4 - m) / half turns.
+        twist = np.exp(1j * np.pi / size * np.arange(half))
+        values = np.fft.fft((padded[:half] + 1j * padded[half:]) * twist, norm="forward")
+        leaves = _turns(half // _LEAF)[half // _LEAF :].reshape(-1, 1, _LANES) / 4
+        zeros = leaves - np.arange(_LEAF)[:, None] / _LEAF
+        own = values[np.rint(0.25 - zeros * half).astype(int) % half]
+        terms = np.hstack([own, np.exp(2j * np.pi * leaves)])
+        response = aligned((len(terms), 2, _LEAF + 1, _LANES))
+        response[:, 0], response[:, 1] = terms.real, terms.imag
+        return response.reshape(len(terms), -1)
+
+
+def convolver_for(kernel: Floats) -> Convolver:
+    return _CompiledConvolver(kernel, kernels) if kernels else Convolver(kernel)
+
+
+def _turns(n_leaves: int) -> Floats:
+    """The angles of convolve.c's roots, in turns, down to the blocks of that level."""
+    levels = [np.zeros(1), np.array([1 / 8])]
+    while len(levels[-1]) < n_leaves:
+        levels.append((levels[-1][:, None] / 2 - [0, 1 / 4]).ravel())
+    return np.concatenate(levels)
+
+
+@lru_cache(maxsize=32)
+def _roots(size: int) -> Floats:
+    """convolve.c's roots, as rows of a real and an imaginary part."""
+    roots = np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None])
+    return np.asarray(roots, complex).view(np.float64)
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line, which a whole vector then never straddles."""
+    count = math.prod(shape)
+    memory = np.empty(count + _LANES)
+    start = -memory.__array_interface__["data"][0] // memory.itemsize % _LANES
+    return memory[start : start + count].reshape(shape)
+
+
+@lru_cache(maxsize=256)
+def _frames(overlap: int, n_out: int) -> tuple[int, int]:
+    """The cheapest transform size, and how many frames of it cover the output."""
+
+    def cost(plan: tuple[int, int]) -> float:
+        size, n_frames = plan
+        return n_frames * (size * (math.log2(size) - 3) + 200)
+
+    return min(((s, ceil_div(n_out, s - overlap)) for s in FFT_SIZES if s > overlap), key=cost)
+
+
+# --- A signal after a FIR step.
 
 
 def fir_signal(inner: Signal, step: FirStep) -> Signal:

@@ -17,8 +17,7 @@ import numpy as np
 
 from eegfilt.arrays import Floats
 from eegfilt.design.steps import FirStep, IirStep, Step, fir_reach_of
-from eegfilt.engine.convolution import Convolver, convolver_for
-from eegfilt.engine.fir import Convolved
+from eegfilt.engine.fir import Convolved, Convolver, convolver_for
 from eegfilt.engine.signals import Held, Part, Rows, Signal
 from eegfilt.frozen import frozen
 

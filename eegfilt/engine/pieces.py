@@ -15,10 +15,10 @@ from eegfilt.engine.fir import fir_signal
 from eegfilt.engine.fusion import Fused, FusedSignal, Operation
 from eegfilt.engine.signals import Combined, Recorded, Signal
 from eegfilt.engine.tiles import Tiling
-from eegfilt.model.segments import Span
+from eegfilt.segments import Span
 
 if TYPE_CHECKING:
-    from eegfilt.engine.iir import IirSignal
+    from eegfilt.engine.recursion import IirSignal
 
 # The starts and stops of one channel's runs of values that are not finite.
 NanRuns = tuple[tuple[int, int], ...]
@@ -88,7 +88,7 @@ class Chain:
             case FirStep():
                 return fir_signal(inner, operation)
             case IirStep():
-                from eegfilt.engine.iir import IirSignal
+                from eegfilt.engine.recursion import IirSignal
 
                 self.recursive.append(IirSignal(inner, operation, cuts(), rows))
                 return self.recursive[-1]

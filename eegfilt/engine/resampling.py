@@ -19,9 +19,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from eegfilt.accelerator import kernels
 from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.design.resampling import Sinc
-from eegfilt.engine.convolution import aligned
-from eegfilt.engine.padding import Padded
-from eegfilt.engine.signals import Rows, Signal
+from eegfilt.engine.fir import aligned
+from eegfilt.engine.signals import Padded, Rows, Signal
 
 _COMPILED_RUN = 8
 _MOST_KEPT_WEIGHTS = 2**19

@@ -18,9 +18,8 @@ from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block, NanFound, Part
 from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.frozen import frozen
-from eegfilt.model.recording import Recording, Sink
-from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.segments import Span
+from eegfilt.io import Recording, SampleMap, Sink
+from eegfilt.segments import Span
 from eegfilt.system.threads import for_each
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @frozen
-class Task:
+class FilterTask:
     """What to do to some ascending channels of one grid. Without a filter they are copied."""
 
     channels: Sequence[int]
@@ -43,7 +42,7 @@ class Task:
 
 def run(
     recording: Recording,
-    task: Task,
+    task: FilterTask,
     sink: Sink,
     n_threads: int = 1,
     advance: Callable[[int], object] = lambda samples: None,
@@ -70,7 +69,7 @@ def run(
         return nan_runs
 
 
-def _resampler(task: Task) -> Resampler | None:
+def _resampler(task: FilterTask) -> Resampler | None:
     if task.resampler is None:
         return None
     from eegfilt.design.resampling import SincStep
@@ -87,7 +86,7 @@ class _Sweep:
 
     def __init__(
         self,
-        task: Task,
+        task: FilterTask,
         tiling: Tiling,
         sink: Sink,
         advance: Callable[[int], object],

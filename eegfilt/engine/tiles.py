@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from eegfilt.accelerator import kernels
 from eegfilt.arrays import ceil_div
 from eegfilt.design.steps import Step, method_of
-from eegfilt.engine.convolution import FFT_SIZES
+from eegfilt.engine.fir import FFT_SIZES
 from eegfilt.engine.fusion import Fused, Operation, fuse
 from eegfilt.engine.signals import BATCH_SAMPLES, Block, Rows
 from eegfilt.frozen import frozen
-from eegfilt.model.recording import Recording
+from eegfilt.io import Recording
 
 if TYPE_CHECKING:
     from eegfilt.engine.resampling import Resampler

@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from eegfilt.accelerator import STORED_TYPES, kernels
 from eegfilt.arrays import Array, Floats, ceil_div
-from eegfilt.model.recording import Channel
-from eegfilt.model.segments import Span
+from eegfilt.io import Channel
+from eegfilt.segments import Span
 
 _WINDOW_S = 0.25
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 8, 2048
@@ -27,7 +27,7 @@ _CACHED_BYTES = 2**18
 _LEVEL_POINTS = 9
 
 
-class Layout:
+class WindowGrid:
     """The windows, cells and spans of the channels of one grid. The last cell takes the rest."""
 
     def __init__(self, channel: Channel, spans: Sequence[Span], markers: Sequence[str]) -> None:
@@ -61,7 +61,7 @@ class Excerpt:
     before it.
     """
 
-    def __init__(self, stored: Array, layout: Layout, cells: range, zeros: Floats) -> None:
+    def __init__(self, stored: Array, layout: WindowGrid, cells: range, zeros: Floats) -> None:
         self.stored, self.layout, self.window = stored, layout, layout.window
         # For each row, the stored value that stands for zero.
         self._zeros = zeros

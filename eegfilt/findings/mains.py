@@ -11,11 +11,8 @@ import numpy as np
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.findings.excerpt import median
 from eegfilt.findings.finding import MAINS, Finding, Mains
-from eegfilt.model.channel_types import is_data
-from eegfilt.model.recording import Channel, Recording, Sink, by_grid
-from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.segments import Span
-from eegfilt.model.timeline import Timeline
+from eegfilt.io import Channel, Recording, SampleMap, Sink, Timeline, by_grid, is_data
+from eegfilt.segments import Span
 
 MAINS_HZ = (50.0, 60.0)
 _WINDOW_S, _SHORTEST_WINDOW_S = 4.0, 0.5

@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.findings.events import EventLog, joined
-from eegfilt.findings.excerpt import Excerpt, Layout
+from eegfilt.findings.detectors import (
+    find_cut_pulses,
+    find_ends_of_long_flats,
+    find_jumps,
+    find_short_flats,
+    find_steps,
+    neighbourhoods_of,
+)
+from eegfilt.findings.excerpt import Excerpt, WindowGrid
 from eegfilt.findings.finding import Finding
-from eegfilt.findings.flanks import flanks_of
-from eegfilt.findings.flats import find_ends_of_long_flats, find_short_flats
-from eegfilt.findings.jumps import find_jumps
-from eegfilt.findings.pulses import find_cut_pulses
-from eegfilt.findings.steps import find_steps
-from eegfilt.model.recording import Channel, Recording, Samples, by_grid
-from eegfilt.model.segments import Span
-from eegfilt.model.timeline import DEFAULT_SKIP_PREFIXES, Timeline
+from eegfilt.findings.tally import EventLog, joined
+from eegfilt.io import DEFAULT_SKIP_PREFIXES, Channel, Recording, Samples, Timeline, by_grid
+from eegfilt.segments import Span
 from eegfilt.system.threads import for_each
 
 _EXCERPT_SAMPLES = 2**22
@@ -63,12 +65,12 @@ class Scanner:
         markers = [prefix for prefix in skip_prefixes if prefix not in DEFAULT_SKIP_PREFIXES]
         usable = (index for index in channels if recording.channels[index].n_samples > 1)
         self._grids = by_grid(recording.channels, sorted(usable))
-        self._layouts: dict[int, Layout] = {}
+        self._layouts: dict[int, WindowGrid] = {}
         # By channel, which of its cells nobody has taken yet.
         self._unseen: dict[int, bytearray] = {}
         for indices in self._grids:
             channel = recording.channels[indices[0]]
-            layout = Layout(channel, spans_of(channel), markers)
+            layout = WindowGrid(channel, spans_of(channel), markers)
             for index in indices:
                 self._layouts[index] = layout
                 self._unseen[index] = bytearray(b"\1") * layout.n_cells
@@ -147,7 +149,7 @@ class Scanner:
             parts = find_ends_of_long_flats(excerpt) + find_cut_pulses(excerpt)
             jumps = find_jumps(excerpt)
             if len(jumps.at):
-                flanks = flanks_of(excerpt, jumps)
+                flanks = neighbourhoods_of(excerpt, jumps)
                 flats, ends_a_flat = find_short_flats(excerpt, jumps, *flanks)
                 parts += [*flats, find_steps(excerpt, jumps, *flanks, ~ends_a_flat)]
         if len(found := joined(parts)):

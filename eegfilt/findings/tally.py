@@ -1,27 +1,143 @@
-"""Turns the events of single channels into findings, and keeps the largest."""
+"""Gathers the events of single channels, and turns them into findings."""
 
 from __future__ import annotations
 
 from array import array
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from enum import IntEnum
+from threading import Lock
+from typing import IO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from eegfilt.arrays import Array
-from eegfilt.findings.events import EVENT, LONG_FLAT_WINDOWS, Kind, joined, place_numbers
-from eegfilt.findings.excerpt import Layout
+from eegfilt.arrays import Array, Floats
+from eegfilt.findings.excerpt import WindowGrid
 from eegfilt.findings.finding import FLAT, PULSE, STEP, Finding
-from eegfilt.model.recording import Channel
-from eegfilt.model.timeline import Timeline
-from eegfilt.model.units import in_si
+from eegfilt.io import Channel, Timeline, in_si
+
+# --- Events: what is found on one channel, kept as rows of an array until all are there.
+
+# A run of one value is a flat stretch, even without a jump, if it lasts so many windows.
+LONG_FLAT_WINDOWS = 2
+_CHAPTER_S = 128
+_BYTES_IN_MEMORY = 2**24
+
+
+class EventKind(IntEnum):
+    """What an event is. A step is spread if it takes several samples."""
+
+    STEP = 0
+    SPREAD_STEP = 1
+    FLAT = 2
+    FLAT_STOP = 3
+    FLAT_START = 4
+    PULSE_BEFORE = 5
+    PULSE_AFTER = 6
+
+
+# `jump` and `value` are in stored units. `is_live` says that the signal beyond a flat's end moves.
+# The unsettled samples beside a step's jump lie on neither of its levels.
+EVENT = np.dtype(
+    [
+        ("start", "i8"),
+        ("stop", "i8"),
+        ("jump", "f8"),
+        ("value", "f8"),
+        ("channel", "i4"),
+        ("kind", "i1"),
+        ("is_live", "i1"),
+        ("unsettled_before", "i1"),
+        ("unsettled_after", "i1"),
+    ]
+)
+
+
+def events(
+    kind: ArrayLike,
+    rows: Array,
+    start: Array,
+    stop: Array,
+    jump: Floats,
+    value: ArrayLike = 0.0,
+    is_live: ArrayLike = True,
+) -> Array:
+    made = np.zeros(len(rows), EVENT)
+    made["kind"], made["channel"], made["start"], made["stop"] = kind, rows, start, stop
+    jump = jump if np.isfinite(jump).all() else np.nan_to_num(jump)
+    made["jump"], made["value"], made["is_live"] = jump, value, is_live
+    return made
+
+
+def place_numbers(channels: Array, samples: Array) -> Array:
+    """One number for each channel and sample, in the order of both."""
+    return np.asarray(channels.astype(np.int64) << 40 | samples)
+
+
+def joined(parts: list[Array]) -> Array:
+    """np.concatenate, which is slow for arrays with fields."""
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), EVENT)
+
+
+class EventLog:
+    """Takes events in any order, from any thread, and gives them back a few minutes at a time.
+
+    Events beyond a fixed amount go to a temporary file, so that memory does not grow with them.
+    """
+
+    def __init__(self) -> None:
+        self._room = _BYTES_IN_MEMORY
+        self._file: IO[bytes] | None = None
+        # Each chapter's pieces: as they are, or as their offset and size in the file.
+        self._chapters: dict[int, list[bytes | tuple[int, int]]] = {}
+        self._lock = Lock()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._chapters
+
+    def add(self, found: Array, sfreq: float) -> None:
+        chapters = (found["stop"] / (sfreq * _CHAPTER_S)).astype(np.int64)
+        first = int(chapters.min())
+        present = first + np.flatnonzero(np.bincount(chapters - first))
+        pieces = [(n, found.compress(chapters == n).tobytes()) for n in present.tolist()]
+        with self._lock:
+            for chapter, data in pieces:
+                self._room -= len(data)
+                kept = data if self._room >= 0 else self._spilled(data)
+                self._chapters.setdefault(chapter, []).append(kept)
+
+    def drain(self) -> Iterator[Array]:
+        """The events in batches, by the time at which they stop."""
+        with self._file or nullcontext():
+            for chapter in sorted(self._chapters):
+                pieces = map(self._loaded, self._chapters.pop(chapter))
+                yield np.frombuffer(bytearray().join(pieces), EVENT)
+
+    def _spilled(self, data: bytes) -> tuple[int, int]:
+        from tempfile import TemporaryFile
+
+        self._file = self._file or TemporaryFile()  # noqa: SIM115
+        return self._file.tell(), self._file.write(data)
+
+    def _loaded(self, piece: bytes | tuple[int, int]) -> bytes:
+        if isinstance(piece, bytes):
+            return piece
+        assert self._file
+        self._file.seek(piece[0])
+        return self._file.read(piece[1])
+
+
+# --- Turns the events of single channels into findings, and keeps the largest.
 
 MOST_FINDINGS = 50
 # Sizes in these units count alike: 1 uV, 10 fT and 2.5 fT/cm are each a small part of a signal.
 _SMALL = {"V": 1e-6, "T": 1e-14, "T/m": 2.5e-13}
 # By how many samples one thing may lie apart on two channels. The sample next to a flat stretch
 # may have its value by chance.
-_SLACK = {Kind.STEP: 0.01, Kind.SPREAD_STEP: 1.01, Kind.FLAT: 3.01}
+_SLACK = {EventKind.STEP: 0.01, EventKind.SPREAD_STEP: 1.01, EventKind.FLAT: 3.01}
 _BESIDE_S, _BESIDE_SAMPLES = 0.1, 3
 
 
@@ -32,7 +148,7 @@ class Tally:
         self,
         channels: Sequence[Channel],
         timeline: Timeline,
-        layouts: Mapping[int, Layout],
+        layouts: Mapping[int, WindowGrid],
         keep_cuts: bool,
     ) -> None:
         self._channels, self._timeline, self._layouts = channels, timeline, layouts
@@ -50,10 +166,10 @@ class Tally:
 
     def add(self, found: Array) -> None:
         kind = found["kind"]
-        pulses = found.compress(kind >= Kind.PULSE_BEFORE)
-        steps = _outside(found.compress(kind <= Kind.SPREAD_STEP), pulses)
-        short = _outside(_once_each(found.compress(kind == Kind.FLAT)), pulses)
-        ends = found.compress((kind == Kind.FLAT_START) | (kind == Kind.FLAT_STOP))
+        pulses = found.compress(kind >= EventKind.PULSE_BEFORE)
+        steps = _outside(found.compress(kind <= EventKind.SPREAD_STEP), pulses)
+        short = _outside(_once_each(found.compress(kind == EventKind.FLAT)), pulses)
+        ends = found.compress((kind == EventKind.FLAT_START) | (kind == EventKind.FLAT_STOP))
         flats = joined([short, self._paired(ends)])
         for code, alike in ((STEP, steps), (FLAT, flats), (PULSE, pulses)):
             if len(alike):
@@ -86,10 +202,10 @@ class Tally:
         """The long flat stretches that these ends close. On each channel, ends alternate."""
         ends = joined([self._unclosed, ends])
         ends = ends[np.lexsort((ends["kind"], ends["start"], ends["channel"]))]
-        closing = np.flatnonzero(ends["kind"] == Kind.FLAT_STOP)
+        closing = np.flatnonzero(ends["kind"] == EventKind.FLAT_STOP)
         flats, stops = ends[closing - 1], ends[closing]
         self._unclosed = np.delete(ends, np.concatenate([closing - 1, closing]))
-        flats["kind"], flats["stop"] = Kind.FLAT, stops["stop"]
+        flats["kind"], flats["stop"] = EventKind.FLAT, stops["stop"]
         larger = abs(stops["jump"]) > abs(flats["jump"])
         flats["jump"][larger] = stops["jump"][larger]
         is_long = flats["stop"] - flats["start"] >= self._long[flats["channel"]]
@@ -113,7 +229,7 @@ class Tally:
 
     def _groups(self, code: str, found: Array) -> Array:
         sfreqs = self._sfreqs[found["channel"]]
-        slacks = np.array([_SLACK.get(kind, 0.01) for kind in Kind])[found["kind"]] / sfreqs
+        slacks = np.array([_SLACK.get(kind, 0.01) for kind in EventKind])[found["kind"]] / sfreqs
         groups = np.zeros(len(found), np.int64)
         moments = {STEP: [found["start"]], FLAT: [found["stop"], found["start"]]}
         for samples in moments.get(code) or [_cut_edges(found)]:
@@ -189,10 +305,10 @@ def _places(found: Array, end: str) -> Array:
 
 
 def _cut_edges(pulses: Array) -> Array:
-    return np.where(pulses["kind"] == Kind.PULSE_AFTER, pulses["start"], pulses["stop"])
+    return np.where(pulses["kind"] == EventKind.PULSE_AFTER, pulses["start"], pulses["stop"])
 
 
-def _boundary_beside(layout: Layout, sample: int) -> int | None:
+def _boundary_beside(layout: WindowGrid, sample: int) -> int | None:
     boundaries = layout.edges[1:-1]
     if not boundaries.size:
         return None

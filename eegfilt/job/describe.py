@@ -7,13 +7,12 @@ from fractions import Fraction
 
 from eegfilt.design.filter import Filter
 from eegfilt.engine.pieces import NanRuns
-from eegfilt.job.groups import Group
-from eegfilt.job.lengths import needed_samples, piece_lengths, segment_lengths
+from eegfilt.io import by_grid
+from eegfilt.job.groups import Group, needed_samples, piece_lengths, segment_lengths
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.job.sampling import Route
-from eegfilt.model.picks import NO_FILTER, TOO_SLOW
-from eegfilt.model.recording import by_grid
 from eegfilt.options.settings import Settings
+from eegfilt.picks import NO_FILTER, TOO_SLOW
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.report.result import (
     NanChannel,

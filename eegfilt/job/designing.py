@@ -9,8 +9,7 @@ from pathlib import Path
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.errors import Notices, OptionError
-from eegfilt.job.groups import Rate, design_for_group, options_used
-from eegfilt.job.specs import check_has_filters
+from eegfilt.job.groups import Rate, check_has_filters, design_for_group, options_used
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import applied_stage
 from eegfilt.report.result import Result, anti_alias_result
@@ -36,7 +35,7 @@ def design_only(settings: Settings, input_path: Path | None, export_path: Path |
         Notices(list(result.warnings)).fail_if(settings.strict)
         if export_path:
             from eegfilt.design.custom import coefficients_of
-            from eegfilt.options.coefficients.exports import coefficients_text
+            from eegfilt.options.coefficients import coefficients_text
 
             text = coefficients_text(coefficients_of(designed), export_path)
             staging.add(export_path).write_text(text, "ascii")
@@ -92,8 +91,8 @@ def _designs(settings: Settings, sfreq: float, notices: Notices) -> list[Filter 
 
 
 def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Result, Filter]:
-    from eegfilt.job.inputs import open_input
-    from eegfilt.job.plan import JobPlan
+    from eegfilt.io import open_input
+    from eegfilt.job.filtering import JobPlan
 
     with closing(open_input(path, settings.input.read, staging)) as recording:
         job = JobPlan(recording, settings)

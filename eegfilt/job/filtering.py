@@ -1,4 +1,4 @@
-"""A recording with its filters designed, ready to be run into any writer."""
+"""A job: a recording with its filters designed, and its run into any writer."""
 
 from __future__ import annotations
 
@@ -8,30 +8,120 @@ from datetime import timedelta
 from pathlib import Path
 
 from eegfilt import wording
+from eegfilt.arrays import Array
 from eegfilt.design.filter import Filter
+from eegfilt.design.spec import FilterSpec
 from eegfilt.engine.pieces import NanRuns
-from eegfilt.engine.run import Task, run
+from eegfilt.engine.run import FilterTask, run
 from eegfilt.findings.finding import Finding, Mains
 from eegfilt.findings.scan import Scan
-from eegfilt.formats.registry import WRITABLE, Trait
-from eegfilt.formats.requests import History, OutputPlan
-from eegfilt.formats.writer import Writer
 from eegfilt.frozen import frozen
+from eegfilt.io import (
+    PULSES,
+    WRITABLE,
+    ArrayWriter,
+    HeaderCutoffs,
+    History,
+    OutputPlan,
+    Recording,
+    Sink,
+    Trait,
+    Writer,
+    by_grid,
+    is_data,
+)
 from eegfilt.job import describe
 from eegfilt.job.earlier import history_of
-from eegfilt.job.inspection import Inspection
-from eegfilt.job.lengths import piece_lengths, warn_if_short
-from eegfilt.job.map_timeline import map_timeline
-from eegfilt.job.plan import JobPlan
-from eegfilt.job.specs import has_notch
-from eegfilt.job.triggers import MappedTrigger
-from eegfilt.model.recording import Recording, Sink, by_grid
-from eegfilt.model.sample_map import PULSES
-from eegfilt.model.segments import Span
+from eegfilt.job.events import MappedTrigger, map_timeline
+from eegfilt.job.groups import (
+    Group,
+    completed_specs,
+    design_groups,
+    has_notch,
+    header_cutoffs,
+    piece_lengths,
+    resolved_options,
+    warn_if_short,
+)
+from eegfilt.job.inspection import Inspection, MainsWatch
+from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
+from eegfilt.job.sampling import at_fastest_rate, plan_routes
 from eegfilt.options.settings import Settings
-from eegfilt.report.methods import methods_paragraph
+from eegfilt.report.prose.methods import methods_paragraph
 from eegfilt.report.result import Result, Treatment
-from eegfilt.system.cpus import cpus_for
+from eegfilt.segments import Span
+from eegfilt.system.process import cpus_for
+
+# --- What a job will do to a recording: its channels, filters and output samples.
+
+
+class JobPlan:
+    """One recording, with its channels picked, its filters designed and its samples mapped.
+
+    With `at_one_rate`, slower channels get the fastest one's rate unless another is asked for.
+    """
+
+    def __init__(self, recording: Recording, settings: Settings, at_one_rate: bool = False) -> None:
+        source = self.source = prepare_input(recording, settings.input)
+        self._settings = settings
+        if not settings.only_resamples:
+            check_has_work(source, settings.input)
+        self._mains = MainsWatch(source, _channels_for_mains(source, settings))
+        self._line_hz = self._mains.line_hz() if has_notch(settings.specs, "line") else None
+        self._specs = completed_specs(source, settings.specs, self._line_hz)
+        self.groups: list[Group] = []
+        if not settings.only_resamples:
+            self.groups = design_groups(source, self._specs, bool(settings.input.groups))
+        sampling = at_fastest_rate(source, settings.sampling) if at_one_rate else settings.sampling
+        self.routes = plan_routes(source, self.groups, self._specs, sampling)
+
+    @property
+    def bands(self) -> range:
+        """The bands of a bank. Any other job has one."""
+        return range(len(self._specs) if self._settings.is_bank else 1)
+
+    def planned(self, bands: Sequence[int] | None = None) -> Result:
+        """The recipe, the filters and the notices, for these bands of a bank or for all."""
+        source, settings, bands = self.source, self._settings, bands or self.bands
+        resolved = resolved_options(self._specs, self.groups)
+        return Result(
+            recipe=settings.filter_recipe(resolved) | settings.recording_recipe(),
+            filters=(
+                *describe.filter_stages(source, self.groups, bands, settings),
+                *describe.anti_alias_stages(source, self.routes),
+            ),
+            warnings=tuple(source.notices.warnings),
+            notes=tuple(source.notices.notes),
+        )
+
+    def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
+        """For each channel whose values change, what headers record of the first of these bands."""
+        stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
+        cutoffs = {index: header_cutoffs(own) for index, own in stages.items()}
+        for group in self.groups:
+            if designed := next(filter(None, (group.filters[band] for band in bands)), None):
+                both = (*designed.stages, *stages.get(group.channels[0], ()))
+                cutoffs |= dict.fromkeys(group.channels, header_cutoffs(both))
+        return cutoffs
+
+
+def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[int]:
+    """The channels of one filter: one with a notch and with brain signals, as far as there is."""
+    channels = source.recording.channels
+
+    def merit(pair: tuple[Sequence[int], FilterSpec]) -> tuple[bool, ...]:
+        group, spec = pair
+        return (
+            bool(group),
+            spec.notch not in (None, (), "chpi"),
+            any(is_data(channels[i].kind) for i in group),
+        )
+
+    group, _ = max(zip(source.selection.groups, settings.specs, strict=False), key=merit)
+    return group or range(len(channels))
+
+
+# --- A recording with its filters designed, ready to be run into any writer.
 
 # Hears of samples that are done, and of samples that are newly known to be to do.
 Progress = Callable[[int, int], object]
@@ -186,33 +276,36 @@ class FilterJob(JobPlan):
             cutoffs=dict(zip(source.names(cutoffs), cutoffs.values(), strict=True)),
         )
 
-    def _tasks(self, channels: Sequence[int], band: int) -> list[tuple[Recording, Task]]:
+    def _tasks(self, channels: Sequence[int], band: int) -> list[tuple[Recording, FilterTask]]:
         """Share the channels out: those of each filter, then each trigger, then the others."""
         recording, remaining = self.source.recording, set(channels)
-        tasks: list[tuple[Recording, Task]] = []
+        tasks: list[tuple[Recording, FilterTask]] = []
         for group in self.groups:
             if group.filters[band] and (wanted := sorted(remaining.intersection(group.channels))):
                 tasks += self._filter_tasks(wanted, group.filters[band])
                 remaining -= set(wanted)
         for index in sorted(remaining.intersection(self._triggers)):
             whole = Span(0, self._triggers[index].channels[index].n_samples)
-            tasks.append((self._triggers[index], Task([index], [whole], None)))
+            tasks.append((self._triggers[index], FilterTask([index], [whole], None)))
         for indices in by_grid(recording.channels, sorted(remaining.difference(self._triggers))):
             if resampled := [index for index in indices if self.routes[index].resampler]:
                 tasks += self._filter_tasks(resampled, None)
             if copied := [index for index in indices if not self.routes[index].resampler]:
                 whole = Span(0, recording.channels[copied[0]].n_samples)
                 tasks.append(
-                    (recording, Task(copied, [whole], None, self.routes[copied[0]].sample_map))
+                    (
+                        recording,
+                        FilterTask(copied, [whole], None, self.routes[copied[0]].sample_map),
+                    )
                 )
         return tasks
 
     def _filter_tasks(
         self, channels: list[int], designed: Filter | None
-    ) -> list[tuple[Recording, Task]]:
+    ) -> list[tuple[Recording, FilterTask]]:
         sample_map, _, resampler = self.routes[channels[0]]
         return [
-            (self._inspection.recording, Task(alike, spans, designed, sample_map, resampler))
+            (self._inspection.recording, FilterTask(alike, spans, designed, sample_map, resampler))
             for alike, spans in self._inspection.by_spans(channels)
         ]
 
@@ -235,3 +328,15 @@ class FilterJob(JobPlan):
             lengths = [length for runs in apart for length in piece_lengths(group.spans, runs)]
             for designed in filter(None, (group.filters[band] for band in bands)):
                 warn_if_short(lengths, designed, notices, "piece", " between missing values")
+
+
+# --- The same job for an array in memory.
+
+
+def filter_in_memory(recording: Recording, settings: Settings) -> tuple[Array, Result, OutputPlan]:
+    """Filter a recording into a new array, which the plan describes."""
+    job = FilterJob(recording, settings)
+    writer = ArrayWriter(job.output_plan(Path(), "array", [0]))
+    observed = job.write(writer, [0])
+    job.source.notices.fail_if(settings.strict)
+    return writer.array, job.result(observed), writer.plan

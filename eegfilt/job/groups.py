@@ -1,27 +1,121 @@
-"""One filter for each group of channels and each sampling rate in it."""
+"""The filters of a job: one for each group of channels and each sampling rate."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eegfilt import wording
 from eegfilt.design.bands import BANDSTOP
-from eegfilt.design.build import design
+from eegfilt.design.build import check_has_filter, design
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.measure import measure
+from eegfilt.design.notch import fits_below_nyquist
 from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import AboveNyquistError, FilterSpec
-from eegfilt.errors import Notices, OptionError, UnfitRateError
-from eegfilt.formats.requests import HeaderCutoffs
+from eegfilt.design.steps import leaves
+from eegfilt.errors import Notices, OptionError, RecordingError, UnfitRateError
 from eegfilt.frozen import frozen
-from eegfilt.job.lengths import segment_lengths, warn_if_short
+from eegfilt.io import FORMATS, TRIGGER, HeaderCutoffs, Info, Recording, by_grid
 from eegfilt.job.prepare import PreparedInput
-from eegfilt.model.channel_types import TRIGGER
-from eegfilt.model.recording import by_grid
-from eegfilt.model.segments import Span
+from eegfilt.limits import MAX_NOTCHES
+from eegfilt.options.settings import Settings
+from eegfilt.segments import Span
+
+if TYPE_CHECKING:
+    from eegfilt.engine.pieces import NanRuns
+
+
+# --- Completes the filter's options with what only the recording knows.
+
+# Stand-ins, for checking options before there is a recording.
+_ANY_NOTCH_HZ = {"line": (50.0,), "chpi": (83.0,)}
+
+
+def check_has_filters(settings: Settings) -> None:
+    """Refuse settings, or a group in them, that ask for no filter."""
+    for picks, spec in zip(settings.input.groups, settings.specs, strict=False):
+        try:
+            check_has_filter(spec)
+        except OptionError as error:
+            raise OptionError(f"--for {','.join(picks)}: {error}") from None
+    if not settings.only_resamples:
+        check_has_filter(settings.specs[0])
+
+
+def check_at_any_rate(spec: FilterSpec) -> None:
+    check_spec(with_stand_ins(spec))
+
+
+def with_stand_ins(spec: FilterSpec) -> FilterSpec:
+    """The spec with some frequency in place of `line` and `chpi`."""
+    if isinstance(spec.notch, str) and "chpi" in spec.notch:
+        spec = replace(spec, notch_width=spec.notch_width and spec.notch_width[:1])
+    return with_notches(spec, _ANY_NOTCH_HZ.__getitem__, nyquist=0.0)
+
+
+def has_notch(specs: Sequence[FilterSpec], word: str) -> bool:
+    return any(isinstance(spec.notch, str) and word in spec.notch for spec in specs)
+
+
+def completed_specs(
+    source: PreparedInput, specs: tuple[FilterSpec, ...], line_hz: float | None
+) -> tuple[FilterSpec, ...]:
+    """Give `line` and `chpi` their frequencies, and say whether the data are epochs."""
+    recording, nyquist = source.recording, float(source.reference.sfreq) / 2
+
+    def frequencies(word: str) -> tuple[float, ...]:
+        return (line_hz,) if word == "line" and line_hz else _coil_frequencies(recording)
+
+    on_trials = _are_epochs(recording.info)
+    return tuple(
+        replace(with_notches(spec, frequencies, nyquist), on_trials=on_trials) for spec in specs
+    )
+
+
+def with_notches(
+    spec: FilterSpec, frequencies: Callable[[str], tuple[float, ...]], nyquist: float
+) -> FilterSpec:
+    """The spec with the frequencies that the words among its notches stand for."""
+    if not isinstance(spec.notch, str):
+        return spec
+    items = spec.notch.split(",")
+    notches = {item: frequencies(item) if item.isalpha() else (float(item),) for item in items}
+    if spec.notch_harmonics and "chpi" in notches:
+        # A coil has no harmonics, so those of the other frequencies are spelled out.
+        width = spec.notch_width[0] if spec.notch_width else None
+        for item in notches.keys() - {"chpi"}:
+            multiples = [
+                round(n * hz, 9)
+                for hz in notches[item]
+                for n in range(2, min(math.ceil(nyquist / hz), MAX_NOTCHES + 2))
+            ]
+            notches[item] += tuple(m for m in multiples if fits_below_nyquist(m, width, nyquist))
+        spec = replace(spec, notch_harmonics=None)
+    return replace(spec, notch=tuple(dict.fromkeys(hz for each in notches.values() for hz in each)))
+
+
+def _coil_frequencies(recording: Recording) -> tuple[float, ...]:
+    if not recording.info.chpi_hz:
+        raise RecordingError(
+            "--notch chpi takes the frequencies of the head-position coils from a FIF header, and "
+            f"{recording.name} states none. Give them in Hz, such as --notch 293,307."
+        )
+    return recording.info.chpi_hz
+
+
+def _are_epochs(info: Info) -> bool:
+    """Whether MNE would hold them as Epochs, and not as a plain array of three axes."""
+    row = FORMATS.get(info.format)
+    is_array = row.is_array if row else info.axes is not None
+    return bool(info.trial_shape) and (bool(info.trial_start_s) or not is_array)
+
+
+# --- One filter for each group of channels and each sampling rate in it.
 
 
 @frozen
@@ -188,3 +282,79 @@ def _for_slower(spec: FilterSpec, rate: Rate) -> Filter | None:
             "rate its own filter, with --for.",
         )
     return designed
+
+
+# --- Warns of segments, and of pieces between NaN, that are too short for their filter.
+
+
+def needed_samples(designed: Filter) -> int:
+    """The length of the longest FIR kernel, or of an IIR step's ringing."""
+    return max(leaf.n_taps or leaf.reach[0] for leaf in leaves(designed.steps))
+
+
+def segment_lengths(spans: Sequence[Span]) -> list[int]:
+    return [len(span) for span in spans if not span.skipped]
+
+
+def piece_lengths(spans: Sequence[Span], nan_runs: NanRuns) -> Iterator[int]:
+    """The lengths of the pieces that one channel's NaN runs cut out of segments."""
+    for span in (span for span in spans if not span.skipped):
+        start = span.start
+        for index in range(bisect_right(nan_runs, start, key=lambda run: run[1]), len(nan_runs)):
+            if nan_runs[index][0] >= span.stop:
+                break
+            if nan_runs[index][0] > start:
+                yield nan_runs[index][0] - start
+            start = nan_runs[index][1]
+        if span.start < start < span.stop:
+            yield span.stop - start
+
+
+def warn_if_short(
+    lengths: Sequence[int], designed: Filter, notices: Notices, noun: str = "segment", of: str = ""
+) -> None:
+    """Warn of lengths that the filter exceeds, or that it leaves unfiltered.
+
+    `noun` and `of` name what has these lengths, as "piece" and " between missing values".
+    """
+    if tiny := sum(length < designed.min_samples for length in lengths):
+        notices.warn(
+            "segment-unfiltered",
+            f"{noun.title()}s{of} of under {designed.min_samples} samples are left unfiltered, as "
+            f"in ERPLAB; the recording has {tiny}.",
+        )
+    needed = needed_samples(designed)
+    if short := [length for length in lengths if length < needed]:
+        what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
+        shortest = f"{wording.number(min(short) / designed.sfreq, 4)} s"
+        which = (
+            f"{len(short)} of {len(lengths)} {noun}s" if len(lengths) > 1 else f"The only {noun}"
+        )
+        verb, whole = (
+            ("are", f"each; the shortest is {shortest}")
+            if len(short) > 1
+            else ("is", f"its {shortest}")
+        )
+        notices.warn(
+            "short-segment",
+            f"{which}{of} {verb} shorter than {what} "
+            f"({wording.number(needed / designed.sfreq, 4)} s), so padding affects the whole of "
+            f"{whole}. "
+            f"{_remedy(designed, needed, min(short))}",
+        )
+
+
+def _remedy(designed: Filter, needed: int, shortest: int) -> str:
+    """The sentence that says which filter would fit."""
+    edges = [e for s in designed.stages if s.method == "fir" for e in s.band.edges if e.width_hz]
+    if not edges:
+        return "A higher cutoff, a wider band or a lower order would shorten it."
+    narrowest = min(edges, key=lambda edge: edge.width_hz)
+    width = narrowest.width_hz * needed / max(shortest - 4, 1)
+    scale = 10.0 ** (math.floor(math.log10(width)) - 1)
+    width = math.ceil(width / scale) * scale
+    if width > designed.sfreq / 4:
+        return "That is too short for any such filter, so leave it out of the analysis."
+    needs_room = narrowest.rising and width > narrowest.hz
+    condition = ", which needs a high-pass edge at least that high" if needs_room else ""
+    return f"A transition width of {wording.number(width)} Hz would fit{condition}."

@@ -1,18 +1,19 @@
-"""Looks at the samples of a job for what its filter would smear."""
+"""Looks at the samples of a job: for what its filter would smear, and for mains."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from eegfilt.design.filter import Filter
-from eegfilt.errors import RecordingError
-from eegfilt.findings.finding import FLAT, STEP
+from eegfilt.errors import OptionError, RecordingError
+from eegfilt.findings.finding import FLAT, STEP, Finding, Mains
+from eegfilt.findings.mains import MainsMeter
 from eegfilt.findings.scan import Scan, Scanner
-from eegfilt.job.groups import Group
-from eegfilt.job.lengths import needed_samples, warn_if_short
+from eegfilt.io import Recording
+from eegfilt.job.groups import Group, needed_samples, warn_if_short
 from eegfilt.job.prepare import PreparedInput
-from eegfilt.model.recording import Recording
-from eegfilt.model.segments import Span, cut_at
+from eegfilt.segments import Span, cut_at
 
 _CUT_CAUSE = "unmarked step or flat stretch"
 
@@ -37,7 +38,7 @@ class Inspection:
         elif self._scanner:
             self.recording = self._scanner.recording
         if action == "fail" and (self.scan.counts.get(STEP) or self.scan.counts.get(FLAT)):
-            from eegfilt.findings.messages import unmarked
+            from eegfilt.findings.finding import unmarked
 
             raise RecordingError(
                 f"{source.recording.name}: {unmarked(self.scan.findings, self.scan.counts)} "
@@ -107,3 +108,46 @@ def _scanner(source: PreparedInput, channels: Sequence[int], keep_cuts: bool) ->
         keep_cuts=keep_cuts,
         skip_prefixes=source.split.skip_prefixes,
     )
+
+
+# --- Finds the mains frequency for a job, and whether its filter removed the peak.
+
+
+class MainsWatch:
+    """The mains frequency of a recording, and its peak before and after filtering."""
+
+    def __init__(self, source: PreparedInput, channels: Sequence[int]) -> None:
+        self._source, self._channels = source, channels
+        # The frequency that --notch line took, and where from.
+        self.taken: tuple[float, str] | None = None
+
+    @cached_property
+    def meter(self) -> MainsMeter:
+        source = self._source
+        return MainsMeter(source.recording, source.timeline, self._channels, source.spans)
+
+    def line(self) -> Mains | None:
+        """What --notch line would take, with the height of its peak."""
+        if stated := self._source.stated_mains:
+            measured, _ = self.meter.result(stated=stated)
+            return measured if measured and measured.hz == stated[0] else Mains(*stated, None, None)
+        return self.meter.result()[0]
+
+    def line_hz(self) -> float:
+        """The frequency for --notch line: the sidecar's, else the header's, else the data's."""
+        if (mains := self.line()) is None:
+            raise OptionError(
+                f"--notch line finds no mains frequency: no BIDS sidecar or header of "
+                f"{self._source.recording.name} states one, and neither 50 nor 60 Hz stands out in "
+                "its data. Give the frequency, such as --notch 50, or leave the notch out."
+            )
+        self.taken = mains.hz, mains.source
+        return mains.hz
+
+    def result(self, groups: Sequence[Group]) -> tuple[Mains | None, Finding | None]:
+        """The report's `mains`, and the finding if a notch missed it."""
+        own = (group.filters[0] for group in groups if self.meter.channels[0] in group.channels)
+        if (designed := next(own, None)) is None:
+            return self.meter.result(stated=self.taken)
+        notch_hz = [hz for stage in designed.stages for hz in stage.notch_hz]
+        return self.meter.result(designed.response, notch_hz, self.taken)

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from eegfilt.formats.writer import Writer
+from eegfilt.io import Writer, by_grid
 from eegfilt.job.filtering import FilterJob
-from eegfilt.model.recording import by_grid
 from eegfilt.report import plots
 from eegfilt.report.result import Result
 from eegfilt.system.staging import Staging

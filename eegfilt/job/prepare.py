@@ -9,12 +9,10 @@ from functools import cached_property
 from eegfilt import wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.model.picks import UNCALIBRATED, Picker, Selection, describe_channels
-from eegfilt.model.recording import Channel, Info, Recording
-from eegfilt.model.segments import Span, SplitRules, find_spans
-from eegfilt.model.sidecar import Sidecar
-from eegfilt.model.timeline import Annotation, Timeline
+from eegfilt.io import Annotation, Channel, Info, Recording, Sidecar, Timeline
 from eegfilt.options.settings import InputOptions
+from eegfilt.picks import UNCALIBRATED, Picker, Selection, describe_channels
+from eegfilt.segments import Span, SplitRules, find_spans
 
 
 @frozen
@@ -108,7 +106,7 @@ def _marked_timeline(info: Info, options: InputOptions, notices: Notices) -> Tim
                 f"where it breaks, so it was filtered in one go. Give it {lack}.",
             )
     if options.annotations:
-        from eegfilt.textfiles.annotations.table import read_annotation_table
+        from eegfilt.io import read_annotation_table
 
         start, prefixes = info.start_in_mne or info.start, options.split.skip_prefixes
         added = read_annotation_table(options.annotations, start, notices, prefixes)

@@ -8,19 +8,28 @@ from typing import NamedTuple
 
 from eegfilt import wording
 from eegfilt.design.filter import GABOR, Filter, Stage
+from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
-from eegfilt.job.codes import resampling_method
-from eegfilt.job.decimation import decimation_steps
+from eegfilt.io import (
+    DECIMATED,
+    HELD,
+    PULSES,
+    RESAMPLED,
+    TRIGGER,
+    UNCHANGED,
+    Channel,
+    Recording,
+    SampleMap,
+    nearest_sample,
+    rate_of,
+    resampling_method,
+)
 from eegfilt.job.groups import Group, header_cutoffs
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_UPSAMPLING
-from eegfilt.model.channel_types import TRIGGER
-from eegfilt.model.recording import Channel, Recording, rate_of
-from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED, SampleMap
-from eegfilt.model.segments import SplitRules, find_spans
-from eegfilt.model.timeline import nearest_sample
 from eegfilt.options.settings import Sampling
+from eegfilt.segments import SplitRules, find_spans
 
 
 class Route(NamedTuple):
@@ -221,3 +230,56 @@ def _say_what_resampling_does(
         if low_pass := routes[group.channels[0]].resampler:
             for designed in filter(None, group.filters):
                 warn_of_resampling(designed, low_pass, source.notices)
+
+
+# --- Which sampling rates --decimate applies to.
+
+
+def decimation_steps(
+    source: PreparedInput, groups: Sequence[Group], specs: Sequence[FilterSpec], factor: int
+) -> dict[Fraction, Fraction]:
+    """The factor for each rate that is decimated. A slower rate is only if its filters allow it."""
+    if factor == 1:
+        return {}
+    allowed: dict[Fraction, bool] = {}
+    for group in groups:
+        sfreq = source.recording.channels[group.channels[0]].sfreq
+        for index, designed in zip(group.spec_indices, group.filters, strict=True):
+            if sfreq == source.reference.sfreq:
+                if designed is None:
+                    raise OptionError(
+                        f"--decimate {factor} would cause aliasing in "
+                        f"{wording.some(source.names(group.channels))}, whose filter does not fit "
+                        "the sampling rate. Choose a lower low-pass, or use --resample."
+                    )
+                check_decimation(specs[index], designed, factor)
+            allows = bool(designed and allows_decimation(designed, factor))
+            allowed[sfreq] = allowed.get(sfreq, True) and allows
+    decimated = {sfreq for sfreq, allows in allowed.items() if allows}
+    _say_what_is_decimated(source, decimated)
+    return dict.fromkeys(decimated, Fraction(factor))
+
+
+def _say_what_is_decimated(source: PreparedInput, decimated: set[Fraction]) -> None:
+    channels = source.recording.channels
+    unfiltered = [channels[index] for index in source.selection.left_alone]
+    if aliased := [
+        c.name
+        for c in unfiltered
+        if c.sfreq in decimated and c.is_signal and c.kind not in (TRIGGER, "checksum")
+    ]:
+        source.notices.warn(
+            "aliasing",
+            f"Not being picked, {wording.some(aliased)} will be decimated without a low-pass, and "
+            "may alias. Add to --picks what should be filtered too.",
+        )
+    if any(span.skipped for span in source.spans(source.reference)):
+        source.notices.warn(
+            "aliasing",
+            "The skipped spans are not filtered, so decimating them may alias. Leave them out of "
+            "any analysis.",
+        )
+    if kept := [channel.name for channel in channels if channel.sfreq not in decimated]:
+        source.notices.note(
+            "rate-kept", f"Channels at other rates are not decimated: {wording.some(kept)}."
+        )

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from eegfilt.errors import Notices
 from eegfilt.findings.scan import Scan
+from eegfilt.io import open_input
 from eegfilt.job.describe import segments_and_skipped_spans
-from eegfilt.job.inputs import open_input
-from eegfilt.job.inspection import scan_all
-from eegfilt.job.mains import MainsWatch
+from eegfilt.job.inspection import MainsWatch, scan_all
 from eegfilt.job.prepare import PreparedInput, prepare_input
 from eegfilt.options.settings import InputOptions
 from eegfilt.report.plain import Json, to_plain

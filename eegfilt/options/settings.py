@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegfilt.design.spec import Coefficients, FilterSpec
-from eegfilt.formats.requests import ReadOptions
 from eegfilt.frozen import frozen
-from eegfilt.model.segments import SplitRules
-from eegfilt.model.sidecar import Sidecar
+from eegfilt.io import ReadOptions, Sidecar
 from eegfilt.options.table import OPTIONS
+from eegfilt.segments import SplitRules
 
 # In a bank, each of these is given once, or once per band.
 PER_BAND = ("band", "stopband", "gabor", "order", "ripple", "attenuation")

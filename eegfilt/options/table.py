@@ -6,9 +6,9 @@ from typing import Any
 
 from eegfilt import limits
 from eegfilt.design.fir.plans import PAD_MODES
-from eegfilt.design.presets import PRESETS
+from eegfilt.design.spec import PRESETS
 from eegfilt.errors import OptionError
-from eegfilt.formats.registry import WRITABLE
+from eegfilt.io import WRITABLE
 from eegfilt.options import kinds as k
 from eegfilt.options import values as v
 from eegfilt.options.kinds import Form, Kind, Option
@@ -29,7 +29,7 @@ APPLY_GROUPS = (*FILTER_GROUPS, GROUPS, *RECORDING_GROUPS, OUTPUT, RUN)
 
 
 def _coefficients(value: Any) -> Any:
-    from eegfilt.options.coefficients.reading import coefficients_from
+    from eegfilt.options.coefficients import coefficients_from
 
     return coefficients_from(value)
 

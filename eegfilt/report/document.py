@@ -10,10 +10,10 @@ from pathlib import Path
 from eegfilt.design.filter import BOTH_PASSES, FAMILIES, GABOR, GABOR_PAIR, PROTOTYPE
 from eegfilt.design.spec import completed_recipe
 from eegfilt.errors import Notice
-from eegfilt.model.sample_map import DECIMATED, SampleMap
+from eegfilt.io import DECIMATED, SampleMap
 from eegfilt.report.items import AppliedStage
-from eegfilt.report.methods import methods_paragraph
 from eegfilt.report.plain import Json, from_plain, to_plain
+from eegfilt.report.prose.methods import methods_paragraph
 from eegfilt.report.result import Input, Output, RateChange, Result, ShortPieces, Treatment
 from eegfilt.version import REPORT_VERSION
 

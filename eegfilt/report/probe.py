@@ -7,12 +7,10 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.filter import Filter
 from eegfilt.design.steps import leaves, reach_of
-from eegfilt.engine.run import Task, run
+from eegfilt.engine.run import FilterTask, run
 from eegfilt.errors import OptionError
-from eegfilt.formats.arrays.grids import GridSink, plain_recording
-from eegfilt.formats.requests import ReadOptions
-from eegfilt.model.axes import Axes
-from eegfilt.model.segments import Span
+from eegfilt.io import Axes, GridSink, ReadOptions, plain_recording
+from eegfilt.segments import Span
 from eegfilt.wording import number
 
 MAX_PROBE_SAMPLES = 2**25
@@ -59,7 +57,7 @@ def _filtered(designed: Filter, signal: Floats) -> Floats:
     out = np.empty(signal.shape)
     run(
         recording,
-        Task([0], [Span(0, len(signal))], designed),
+        FilterTask([0], [Span(0, len(signal))], designed),
         GridSink(out, Axes.with_time(out.shape, 0)),
     )
     return out

@@ -9,11 +9,8 @@ from typing import Any, NamedTuple
 from eegfilt.design.filter import Filter, Stage
 from eegfilt.errors import Notice, Notices
 from eegfilt.findings.finding import Finding, Mains
-from eegfilt.formats.requests import HeaderCutoffs
 from eegfilt.frozen import frozen
-from eegfilt.model.recording import Channel
-from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.timeline import TRIAL
+from eegfilt.io import TRIAL, Channel, HeaderCutoffs, SampleMap
 from eegfilt.options.settings import filter_recipe
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.version import __version__

@@ -34,7 +34,7 @@ def _remarks(described: Json, scan: Scan) -> Iterator[str]:
     if described["chpi_hz"]:
         yield f"Head-position coils: {numbers(described['chpi_hz'])} Hz"
     if "findings" in described and any(channel["picked"] for channel in described["channels"]):
-        from eegfilt.findings.messages import describe
+        from eegfilt.findings.finding import describe
 
         yield f"Findings: {counted(scan.counts) if scan.count else 'none'}"
         yield from (f"  {describe(finding)}" for finding in scan.findings)

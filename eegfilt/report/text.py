@@ -1,4 +1,4 @@
-"""A result for the terminal: the specification's table, and the summary of a run."""
+"""A result for the terminal: the specification's table, the summary and the findings."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from eegfilt.model.sample_map import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED
+from eegfilt.io import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, Ripple
 from eegfilt.report.result import Result, Treatment
@@ -177,3 +177,26 @@ def _ripple(item: Ripple) -> Iterator[str]:
     if abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE:
         yield f"largest gain {number(item.peak_gain, 4)}"
     yield f"gain at 0 Hz {number(item.dc_gain, 4)}"
+
+
+# --- A result's findings as warnings for the terminal. They are not the report's `warnings`.
+
+
+def finding_warnings(result: Result) -> list[str]:
+    done = result.treatment
+    if done is None or not done.findings:
+        return []
+    from eegfilt.findings.finding import warnings
+
+    channel = done.findings[0].largest_on or done.findings[0].channels[0]
+    stages = [s for s in result.filters if channel in s.channels]
+    by_band: dict[int | None, float] = {}
+    for stage in stages:
+        by_band[stage.band_index] = (
+            by_band.get(stage.band_index, 0) + stage.edges.effect_after_start_s
+        )
+    notch_hz = sorted({hz for stage in result.filters for hz in stage.notch_hz or ()})
+    reach_s = max(by_band.values(), default=0.0)
+    return warnings(
+        done.findings, done.findings_by_code, reach_s, notch_hz, done.unmarked == "split"
+    )

@@ -1,23 +1,167 @@
-"""A waveform filtered and measured: its figures for the report, and its curves for the plot."""
+"""One filter tried on one waveform, and the search for the highest harmless high-pass."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from eegfilt.arrays import Floats
+from eegfilt.design.build import check_has_filter, design
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
+from eegfilt.design.spec import FilterSpec
+from eegfilt.errors import Notices, OptionError
 from eegfilt.frozen import frozen
-from eegfilt.report.plain import Json
+from eegfilt.options.settings import Settings
+from eegfilt.report.plain import Json, rounded
 from eegfilt.report.plots.comparison import Comparison, Version
 from eegfilt.report.probe import probe
+from eegfilt.report.result import Result, design_result
 from eegfilt.simulation import distortion
-from eegfilt.simulation.distortion import Peaks
+from eegfilt.simulation.distortion import Interference, Peaks
 from eegfilt.simulation.request import Request
-from eegfilt.simulation.waveform import Waveform, polarity
+from eegfilt.simulation.waveform import SHAPES, Waveform, built_in, from_file, polarity
+from eegfilt.wording import number, series
+
+# --- One filter tried on one waveform.
+
+
+@frozen
+class FilteredWaveform:
+    """A designed filter, a waveform, and what the one makes of the other."""
+
+    designed: Filter
+    waveform: Waveform
+    outcome: SimulationResult
+    interference: Interference | None
+    result: Result
+    # The keys that a simulation adds to the design's report.
+    figures: Json
+
+
+def run_trial(settings: Settings, request: Request, find_l_freq: bool) -> FilteredWaveform:
+    spec, notices = settings.specs[0], Notices()
+    if not find_l_freq:
+        check_has_filter(spec)
+    if (sfreq := settings.input.read.sfreq) is None:
+        raise OptionError("A simulation needs a sampling rate. Give --sfreq HZ.")
+    waveform = choose_waveform(request, sfreq, notices)
+    figures: Json = {"waveform": _described(waveform, request)}
+    if find_l_freq:
+        spec = replace(spec, l_freq=_highest_high_pass(spec, waveform, request))
+        figures["found"] = {"l_freq": spec.l_freq}
+    designed = design(spec, sfreq)
+    # Designs are shared, so their own notices stay as they are.
+    notices.extend(designed.notices)
+    notices.fail_if(settings.strict)
+    outcome, interference = SimulationResult(designed, waveform, request), None
+    figures["distortion"] = outcome.figures()
+    if request.noise or request.mains:
+        interference = Interference(designed, request, float(abs(waveform.values).max()))
+        figures["interference"] = interference.figures()
+    result = design_result(designed, notices)
+    return FilteredWaveform(designed, waveform, outcome, interference, result, rounded(figures))
+
+
+def choose_waveform(request: Request, sfreq: float, notices: Notices) -> Waveform:
+    """The built-in waveform of that name, or else the file. ./ before a name reaches the file."""
+    name = request.waveform.lower().replace("_", "-")
+    if name in SHAPES:
+        return built_in(name, request, sfreq)
+    if not os.path.lexists(request.waveform):
+        raise OptionError(
+            f"--waveform {request.waveform[:200]} is neither a file nor a built-in waveform. Give "
+            f"{series(SHAPES, 'or')}, or the name of a text or NPY file."
+        )
+    return from_file(Path(request.waveform), request, sfreq, notices)
+
+
+def _highest_high_pass(spec: FilterSpec, waveform: Waveform, request: Request) -> float:
+    if waveform.final or waveform.values.min() == waveform.values.max():
+        raise OptionError(
+            "--find needs a waveform that rises to a peak and comes back. Choose another "
+            "--waveform."
+        )
+
+    def passes(l_freq: float | None) -> bool:
+        designed = design(replace(spec, l_freq=l_freq), waveform.sfreq)
+        return SimulationResult(designed, waveform, request).is_within_limit
+
+    if spec.h_freq and not passes(None):
+        raise OptionError(
+            "No high-pass can be found, because the filter fails the limit without one. Raise "
+            "--h-freq, give it a gentler roll-off, or leave it out of the search."
+        )
+    return highest_passing(passes, spec.h_freq or waveform.sfreq / 2)
+
+
+def _described(waveform: Waveform, request: Request) -> Json:
+    return {
+        "name": waveform.name,
+        "description": waveform.description,
+        "path": waveform.path and str(waveform.path),
+        "unit": waveform.unit,
+        "start_ms": 1e3 * waveform.start_s,
+        "n_samples": len(waveform.values),
+        **waveform.parameters,
+        "baseline_ms": request.baseline and [1e3 * end for end in request.baseline],
+        "pre_stimulus": request.pre_stimulus,
+    }
+
+
+# --- The search for the highest high-pass that leaves a waveform within the limit.
+
+# Frequencies of two digits are numbered in order: 1.0 Hz is 0, 1.1 Hz is 1, and 10 Hz is 90.
+_PER_DECADE = 90
+_FIRST_HZ, _LOWEST_HZ = 0.1, 0.001
+_RISE, _FALL = 1.5, 3.0
+
+
+def highest_passing(passes: Callable[[float], bool], below_hz: float) -> float:
+    """The last frequency of two digits before the first at which `passes` is false.
+
+    Going up, a filter that cannot be designed counts as failing.
+    """
+
+    def holds(place: int) -> bool:
+        try:
+            return _hz(place) < below_hz and passes(_hz(place))
+        except OptionError:
+            return False
+
+    low = high = _place(min(_FIRST_HZ, below_hz / 2))
+    while not passes(_hz(low)):
+        if _hz(low) <= _LOWEST_HZ:
+            raise OptionError(
+                f"No high-pass down to {number(_hz(low))} Hz keeps the artifactual peak under the "
+                "limit. Choose another design, leave out any notch, or use no high-pass."
+            )
+        high, low = low, _place(max(_hz(low) / _FALL, _LOWEST_HZ))
+    if low == high:
+        while holds(high := _place(_hz(low) * _RISE)):
+            low = high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return _hz(low)
+
+
+def _hz(place: int) -> float:
+    decade, digits = divmod(place, _PER_DECADE)
+    return float(f"{10 + digits}e{decade - 1}")
+
+
+def _place(hz: float) -> int:
+    decade = math.floor(math.log10(hz))
+    return decade * _PER_DECADE + round(hz / 10.0 ** (decade - 1)) - 10
+
+
+# --- A waveform filtered and measured: its figures for the report, and its curves for the plot.
 
 
 @frozen(eq=False)
@@ -30,7 +174,7 @@ class _Version:
     onset_shift: int | None = None
 
 
-class Outcome:
+class SimulationResult:
     """A waveform as a filter leaves it.
 
     Inside, values are in units of the true peak, so that its polarity plays no part.

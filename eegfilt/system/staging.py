@@ -14,13 +14,19 @@ from pathlib import Path
 from types import TracebackType
 
 from eegfilt.errors import OptionError, OutputError
-from eegfilt.system.durability import force_names_to_disk, force_to_disk
-from eegfilt.system.leftovers import temporary_name
-from eegfilt.system.links import leads_into_store, place_of, places_along, resolved
-from eegfilt.system.locks import name_locked
-from eegfilt.system.permissions import copy_permissions
+from eegfilt.system.files import STANDARD_STREAM, copy_to_stream, is_stream
+from eegfilt.system.filesystem import (
+    copy_permissions,
+    force_names_to_disk,
+    force_to_disk,
+    leads_into_store,
+    name_locked,
+    place_of,
+    places_along,
+    resolved,
+    temporary_name,
+)
 from eegfilt.system.process import signals_deferred
-from eegfilt.system.streams import STANDARD_STREAM, copy_to_stream, is_stream
 
 _WAYS_OUT = {
     errno.ENOSPC: "Free some space, or write to another disk.",

@@ -6,7 +6,7 @@ import mne_bids
 import numpy as np
 import pytest
 
-from eegfilt.batch.bids.layout import is_recording
+from eegfilt.batch.bids.files import is_recording
 from tests.batch.datasets import (
     DERIVATIVE,
     DERIVED,
@@ -148,7 +148,7 @@ def test_a_split_recording_is_one_recording_with_parts_named_as_bids_has_them(mo
     raw = mne.io.RawArray(noise(3, 200_000) * 1e-13, info, verbose="error")
     source.fpath.unlink()
     raw.save(source.fpath, split_size="2MB", split_naming="bids", verbose="error")
-    monkeypatch.setattr("eegfilt.formats.fif.parts.PART_BYTES", 1_500_000)
+    monkeypatch.setattr("eegfilt.io.formats.fif.writer.PART_BYTES", 1_500_000)
     (line,) = batch(*STUDY, *BAND).lines
     parts = sorted(path.name for path in DERIVATIVE.rglob("*.fif"))
     assert parts == [f"sub-01_ses-a_task-rest_split-0{n}_desc-filtered_meg.fif" for n in (1, 2)]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from eegfilt.batch.backends.remote import attempt_on_worker
+from eegfilt.batch.cluster import attempt_on_worker
 from tests.batch.studies import (
     BAND,
     Run,

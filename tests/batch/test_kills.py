@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from eegfilt.batch.backends import local
-from eegfilt.batch.outcome import Outcome
+from eegfilt.batch import local
+from eegfilt.batch.task import Outcome
 from tests.batch.studies import (
     BAND,
     Run,

@@ -1,8 +1,8 @@
 import pytest
 
-from eegfilt import __version__
 from eegfilt.accelerator import kernels
 from eegfilt.cli.main import COMMANDS, run
+from eegfilt.version import __version__
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 from eegfilt.cli.main import run
 from tests.support import EdfFile, EdfSignal, noise, simple_edf
 

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eegfilt import OutputError, filter_file
-from eegfilt.formats.edf.records import Columns
+from eegfilt.api.functions import filter_file
+from eegfilt.errors import OutputError
+from eegfilt.io.formats.edf.records import RecordColumns
 from tests.support import COMMAND, SAMPLES, read_edf, refusal, report_of, run, simple_edf
 
 SAMPLE = SAMPLES / "sample.edf"
@@ -204,9 +205,9 @@ def test_two_runs_at_one_output_leave_one_whole_pair(tmp_path, long_edf, overwri
 
 
 def test_verify_catches_a_wrong_sample(tmp_path, monkeypatch):
-    pack = Columns.pack
+    pack = RecordColumns.pack
     monkeypatch.setattr(
-        Columns,
+        RecordColumns,
         "pack",
         lambda self, buffer, records, start, block: pack(
             self, buffer, records, start, np.roll(block, 1, axis=1)

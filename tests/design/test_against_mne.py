@@ -4,7 +4,8 @@ import mne
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, design_filter, filter_array
+from eegfilt.api.functions import design_filter, filter_array
+from eegfilt.errors import OptionError
 from tests.support import assert_close, mne_filter, noise
 
 BANDS = [(1, None), (None, 40), (1, 40), (8, 12), (60, 30)]

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegfilt import OptionError, design_filter, filter_array, filter_file
+from eegfilt.api.functions import design_filter, filter_array, filter_file
 from eegfilt.cli.main import run
 from eegfilt.design.rates import design_for_slower_rate
 from eegfilt.design.spec import FilterSpec
+from eegfilt.errors import OptionError
 from tests.designs import ALL
 from tests.support import assert_close, noise, report_of, warning_codes
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegfilt import OptionError, design_filter, filter_array, filter_file
+from eegfilt.api.functions import design_filter, filter_array, filter_file
 from eegfilt.cli.main import run
+from eegfilt.errors import OptionError
 from tests.support import assert_close, noise, report_of
 
 MNE = "MNE-Python 1.13.2"

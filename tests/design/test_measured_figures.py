@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegfilt import OptionError, design_filter, filter_array
+from eegfilt.api.functions import design_filter, filter_array
+from eegfilt.errors import OptionError
 from tests.designs import ALL
 from tests.support import warning_codes
 

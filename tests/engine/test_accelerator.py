@@ -9,9 +9,9 @@ import sys
 import numpy as np
 import pytest
 
-from eegfilt import filter_array
 from eegfilt.accelerator import STORED_TYPES, kernels, transpose
-from eegfilt.engine.convolution import Convolver, convolver_for
+from eegfilt.api.functions import filter_array
+from eegfilt.engine.fir import Convolver, convolver_for
 from tests.designs import ALL
 from tests.findings.signals import scan, troubled
 from tests.support import ROOT, SAMPLES, assert_close, noise, read_edf, run

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegfilt import filter_array
+from eegfilt.api.functions import filter_array
 from eegfilt.design.build import design
 from eegfilt.design.spec import FilterSpec
 from eegfilt.design.steps import IirStep

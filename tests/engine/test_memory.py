@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 from tests.support import EdfFile, EdfSignal
 
 

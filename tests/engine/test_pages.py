@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from eegfilt.formats.vendors.pages import Page, Pages, PageSink
+from eegfilt.io.storage.pages import Page, Pages, PageSink
 from eegfilt.system.files import BinaryFile
 
 

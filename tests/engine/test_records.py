@@ -6,7 +6,7 @@ import numpy as np
 import pyedflib
 import pytest
 
-from eegfilt.formats.edf.reader import EdfReader
+from eegfilt.io.formats.edf.reader import EdfReader
 from eegfilt.system.files import BinaryFile
 
 

@@ -13,12 +13,12 @@ from eegfilt.design.build import design
 from eegfilt.design.resampling import anti_alias_stage
 from eegfilt.design.spec import FilterSpec
 from eegfilt.engine import resampling, tiles
-from eegfilt.engine.run import Task, run
+from eegfilt.engine.run import FilterTask, run
 from eegfilt.errors import OptionError
-from eegfilt.model.recording import Channel, Info, Recording, Samples, Sink
-from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.segments import Span
+from eegfilt.io.model.recording import Channel, Info, Recording, Samples, Sink
+from eegfilt.io.model.sample_map import SampleMap
 from eegfilt.report.items import applied_stage
+from eegfilt.segments import Span
 from tests.support import assert_close, noise
 
 # As a FIF file has it, in single precision.
@@ -60,7 +60,7 @@ class Discarded(Sink):
 
 def task_for(data, old, new, spans=None, first=0, n_trials=1, **options):
     old, new, length = Fraction(old), Fraction(new), data.shape[1]
-    return Task(
+    return FilterTask(
         range(len(data)),
         spans or [Span(0, length)],
         design(FilterSpec(**options), float(old)) if options else None,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegfilt import design_filter, filter_array
+from eegfilt.api.functions import design_filter, filter_array
 from eegfilt.engine import tiles
 from tests.designs import ALL, HIGH_PASSES
 from tests.support import assert_close, noise

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import signal
 
 from eegfilt.findings.scan import Scanner
-from eegfilt.formats.arrays.grids import plain_recording
-from eegfilt.formats.requests import ReadOptions
-from eegfilt.model.segments import SplitRules, find_spans
-from eegfilt.model.timeline import Annotation, Timeline
+from eegfilt.io.formats.arrays import plain_recording
+from eegfilt.io.model.timeline import Annotation, Timeline
+from eegfilt.io.requests import ReadOptions
+from eegfilt.segments import SplitRules, find_spans
 
 
 def eeg(sfreq, seconds, n_channels=1, seed=0):

@@ -194,7 +194,7 @@ def test_a_recording_of_any_length_can_be_looked_at(dtype):
 
 
 def test_many_steps_take_no_more_memory_than_fewer(monkeypatch):
-    monkeypatch.setattr("eegfilt.findings.events._BYTES_IN_MEMORY", 2**12)
+    monkeypatch.setattr("eegfilt.findings.tally._BYTES_IN_MEMORY", 2**12)
     monkeypatch.setattr("eegfilt.findings.scan._EXCERPT_SAMPLES", 2**16)
     peaks = []
     for seconds in (130, 400, 1200):
@@ -235,6 +235,6 @@ def test_samples_are_taken_from_a_slice_in_either_order(order):
 def test_events_that_outgrow_the_memory_give_the_same_findings(monkeypatch):
     data = eeg(SFREQ, 600, 3) + 900 * (np.arange(600 * SFREQ) // 333 % 2)
     in_memory = scan(data, SFREQ)
-    monkeypatch.setattr("eegfilt.findings.events._BYTES_IN_MEMORY", 2**13)
+    monkeypatch.setattr("eegfilt.findings.tally._BYTES_IN_MEMORY", 2**13)
     assert scan(data, SFREQ) == in_memory
     assert in_memory.count == 450

@@ -1,6 +1,6 @@
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 import eegfilt
 from eegfilt import limits
 from eegfilt.errors import Notices, OptionError
-from eegfilt.textfiles.annotations.table import read_annotation_table
+from eegfilt.io.text.annotations import read_annotation_table
 from tests.support import assert_close, mne_filter, noise, refusal, simple_edf, tals, warning_codes
 
 START = datetime(2020, 3, 2, 10, 11, 12)

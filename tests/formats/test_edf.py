@@ -8,7 +8,7 @@ import numpy as np
 import pyedflib
 import pytest
 
-from eegfilt import RecordingError
+from eegfilt.errors import RecordingError
 from tests.formats.edf_support import assert_filtered
 from tests.support import (
     EdfFile,

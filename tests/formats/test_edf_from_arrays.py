@@ -3,7 +3,8 @@ import numpy as np
 import pyedflib
 import pytest
 
-from eegfilt import OutputError, filter_array, filter_file
+from eegfilt.api.functions import filter_array, filter_file
+from eegfilt.errors import OutputError
 from tests.support import EdfFile, EdfSignal, noise, read_edf, step_of, tals, warning_codes
 
 

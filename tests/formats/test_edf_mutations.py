@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from eegfilt import EegfiltError, filter_file
+from eegfilt.api.functions import filter_file
+from eegfilt.errors import EegfiltError
 from tests.support import simple_edf
 
 HEADER_BYTES = 1024

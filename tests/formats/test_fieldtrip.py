@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, RecordingError
+from eegfilt.errors import OptionError, RecordingError
 from tests.formats.hdf5_support import apply, column, expected, info, load, refused, save_mat
 from tests.support import assert_close, mne_filter, noise, recording, warning_codes
 

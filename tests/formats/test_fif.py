@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eegfilt
-from eegfilt.formats.fif import parts as fif_parts
+from eegfilt.io.formats.fif import writer as fif_parts
 from tests.formats.vendor_files import (
     IGNORE_MNE,
     SINGLE,

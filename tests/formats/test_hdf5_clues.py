@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, RecordingError
-from eegfilt.formats.arrays.filegrid import MOST_UNITS
+from eegfilt.errors import OptionError, RecordingError
+from eegfilt.io.storage.grids import MOST_UNITS
 from tests.formats.hdf5_support import apply, column, expected, info, load, messages, refused, save
 from tests.support import assert_close, noise, warning_codes
 

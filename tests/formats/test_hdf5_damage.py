@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from eegfilt import EegfiltError, RecordingError
+from eegfilt.errors import EegfiltError, RecordingError
 from tests.formats.hdf5_support import (
     apply,
     expected,

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, RecordingError
+from eegfilt.errors import OptionError, RecordingError
 from tests.formats.hdf5_support import (
     apply,
     bank,

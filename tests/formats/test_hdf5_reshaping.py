@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from eegfilt import OptionError
-from eegfilt.formats.hdf5 import large_chunks
+from eegfilt.errors import OptionError
+from eegfilt.io.formats.hdf5 import storage as large_chunks
 from tests.formats.hdf5_support import apply, expected, load, messages, refused, save, save_mat
 from tests.formats.table.tables import seen
 from tests.formats.test_fieldtrip import raw_struct, read_mat
@@ -101,7 +101,7 @@ def test_rows_of_text_are_cut_but_a_struct_loses_no_field(tmp_path):
 @pytest.mark.parametrize("storage", [{}, {"shuffle": True, "fletcher32": True}])
 def test_large_chunks_are_unpacked_in_pieces_and_written_smaller(tmp_path, monkeypatch, storage):
     monkeypatch.setattr(large_chunks, "LARGEST_CHUNK_BYTES", 2**10)
-    monkeypatch.setattr("eegfilt.formats.arrays.filegrid._BLOCK_BYTES", 2**10)
+    monkeypatch.setattr("eegfilt.io.storage.grids._BLOCK_BYTES", 2**10)
     source = tmp_path / "in.h5"
     save(source, {"x": DATA}, {"@fs": 100}, chunks=(2, 1700), compression="gzip", **storage)
     output, report = apply(source)

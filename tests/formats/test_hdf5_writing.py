@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, RecordingError, filter_array
+from eegfilt.api.functions import filter_array
+from eegfilt.errors import OptionError, RecordingError
 from tests.formats.hdf5_support import apply, bank, expected, load, messages, refused, save
 from tests.support import assert_close, mne_filter, noise, refusal, report_of, warning_codes
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 import eegfilt
-from eegfilt.formats.edf.prefilter import stated_filters
+from eegfilt.io.formats.edf.header import stated_filters
 from tests.formats.vendor_files import (
     IGNORE_MNE,
     low_pass,

@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 from scipy.io import loadmat, savemat, whosmat
 
-from eegfilt import EegfiltError, OptionError, RecordingError
-from eegfilt.formats.registry import format_of_name
+from eegfilt.errors import EegfiltError, OptionError, RecordingError
+from eegfilt.io.registry import format_of_name
 from tests.formats.hdf5_support import apply, expected, info, load, messages, refused, save_mat
 from tests.support import assert_close, noise
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.lib import format as npy_format
 
-from eegfilt import EegfiltError, OptionError, RecordingError
-from eegfilt.formats.arrays.filegrid import FileGrid
+from eegfilt.errors import EegfiltError, OptionError, RecordingError
+from eegfilt.io.storage.grids import FileGrid
 from eegfilt.system.files import BinaryFile
 from tests.formats.hdf5_support import apply, bank, expected, messages, refused
 from tests.support import assert_close, noise, recording, simple_edf

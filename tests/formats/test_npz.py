@@ -5,7 +5,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, RecordingError
+from eegfilt.errors import OptionError, RecordingError
 from tests.formats.hdf5_support import apply, bank, column, expected, info, messages, refused
 from tests.support import assert_close, mne_filter, noise, simple_edf, warning_codes
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, RecordingError
+from eegfilt.errors import OptionError, RecordingError
 from tests.formats.hdf5_support import apply, bank, column, expected, info, load, messages, refused
 from tests.support import assert_close, mne_filter, noise, read_edf
 

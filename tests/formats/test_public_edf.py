@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 from tests.support import mne_filter, read_edf, recording, refusal, step_of
 
 FILTERED = [

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import eegfilt
-from eegfilt.job import filtering, triggers
-from eegfilt.model.timeline import Timeline
+from eegfilt.io.model.timeline import Timeline
+from eegfilt.job import events as triggers
+from eegfilt.job import filtering
 from tests.formats.vendor_files import low_pass
 from tests.support import EdfSignal, simple_edf
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 from tests.designs import ALL, HIGH_PASSES
 from tests.support import EdfFile, EdfSignal, noise, tals
 

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, filter_file
+from eegfilt.api.functions import filter_file
 from eegfilt.cli.main import run
+from eegfilt.errors import OptionError
 from tests.support import EdfFile, EdfSignal, noise, read_edf, report_of, warning_codes
 
 RATES = {"C3": 200, "C4": 200, "EOG": 100, "Chin EMG": 400, "ECG": 100, "SpO2": 1}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eegfilt import filter_array, filter_file
+from eegfilt.api.functions import filter_array, filter_file
 from eegfilt.cli.main import run
 from tests.support import EdfFile, EdfSignal, noise, read_edf, warning_codes
 

@@ -4,7 +4,8 @@ import edfio
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, filter_array, filter_file
+from eegfilt.api.functions import filter_array, filter_file
+from eegfilt.errors import OptionError
 from tests.support import (
     EdfFile,
     EdfSignal,

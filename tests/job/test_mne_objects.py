@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import eegfilt
-from eegfilt import OptionError, RecordingError, filter_array, filter_mne
+from eegfilt.api.functions import filter_array, filter_mne
 from eegfilt.api.keywords import FileKeywords, option_names, with_keywords
+from eegfilt.errors import OptionError, RecordingError
 from eegfilt.options import table
 from tests.support import assert_close, noise
 

@@ -6,8 +6,9 @@ import mne
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, filter_array, filter_file, filter_mne
+from eegfilt.api.functions import filter_array, filter_file, filter_mne
 from eegfilt.cli.main import run
+from eegfilt.errors import OptionError
 from tests.support import EdfFile, EdfSignal, noise, report_of, tals, warning_codes
 
 

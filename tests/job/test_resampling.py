@@ -6,8 +6,9 @@ import mne
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, design_filter, filter_array, filter_file
+from eegfilt.api.functions import design_filter, filter_array, filter_file
 from eegfilt.cli.main import run
+from eegfilt.errors import OptionError
 from tests.support import (
     EdfFile,
     EdfSignal,

@@ -8,8 +8,9 @@ import h5py
 import numpy as np
 import pytest
 
-from eegfilt import OptionError, filter_array, filter_file
+from eegfilt.api.functions import filter_array, filter_file
 from eegfilt.cli.main import run
+from eegfilt.errors import OptionError
 from tests.support import EdfFile, EdfSignal, noise, read_edf, report_of, simple_edf, warning_codes
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from eegfilt.model.code_pages import decoder_for
+from eegfilt.io.infer.encoding import decoder_for
 
 GUESSED = {
     "cp1252": ["Augen geöffnet", "Réveil", "été", "Größe", "à droite", "ÜBUNG", "Ação"],

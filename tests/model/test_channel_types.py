@@ -1,6 +1,6 @@
 import pytest
 
-from eegfilt.model.channel_types import classify, is_data
+from eegfilt.io.infer.channels import classify, is_data
 
 BRAIN = (
     "Fz,Fc5.,EEG Fp1-Ref,A17,AFF1h,EXG1,ACC1,L ACC 1,ACC1-ACC2,TEMP1,Ant Temp 3,EEG "

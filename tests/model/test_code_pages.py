@@ -2,7 +2,7 @@
 
 import pytest
 
-from eegfilt.model.code_pages import decoder_for
+from eegfilt.io.infer.encoding import decoder_for
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from eegfilt.model.sample_map import SampleMap
+from eegfilt.io.model.sample_map import SampleMap
 
 
 @pytest.mark.parametrize("step", ["1", "3", "512/125", "4/5", "120123/50000"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from eegfilt.errors import OptionError
-from eegfilt.textfiles import read_number_rows, read_rows
+from eegfilt.io.text.tables import read_number_rows, read_rows
 
 COLUMN = [[-0.25], [1.5], [0.002]]
 TABLE = [[0, -0.25], [4, 1.5]]

@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 from scipy import signal
 
-from eegfilt.model.recording import Channel, Info, Recording, Samples
-from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.segments import Span
+from eegfilt.io.model.recording import Channel, Info, Recording, Samples
+from eegfilt.io.model.sample_map import SampleMap
 from eegfilt.report.plots.sampling import Pair, spectra
+from eegfilt.segments import Span
 from tests.report.figures import assert_tidy, curve, figure_of, panels, shaded
 from tests.support import EdfFile, EdfSignal, noise, read_edf, run, simple_edf, tals
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegfilt import design_filter
+from eegfilt.api.functions import design_filter
 from eegfilt.design.build import design
 from eegfilt.options.merging import settings_from
 from eegfilt.report.items import applied_stage

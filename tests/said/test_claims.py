@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 from tests.said.claims import rare_checks, response_checks, run_checks  # noqa: F401 (they register)
 from tests.said.claims.cases import RARE_CASES, random_case, rare_case
 from tests.said.claims.reader import Reader

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from eegfilt.findings import finding
-from eegfilt.formats.via_mne import bridge
+from eegfilt.io.formats.via_mne import bridge
 from tests.support import ROOT
 
 # By the name that is called. `say` stands for either of the two methods.

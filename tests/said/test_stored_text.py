@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from eegfilt import filter_file
+from eegfilt.api.functions import filter_file
 from tests.support import simple_edf
 
 

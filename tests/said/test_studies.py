@@ -7,7 +7,7 @@ import pytest
 
 from eegfilt.cli.main import run
 from eegfilt.report.document import result_of
-from eegfilt.report.methods import methods_paragraph
+from eegfilt.report.prose.methods import methods_paragraph
 from tests.said.situations import EIGHT_RATES, write_inputs
 from tests.support import report_of
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from eegfilt import OutputError, design_filter, filter_file
-from eegfilt.job.verify import _Comparison
-from eegfilt.model import units
+from eegfilt.api.functions import design_filter, filter_file
+from eegfilt.errors import OutputError
+from eegfilt.io.infer import channels as units
+from eegfilt.io.verify import _Comparison
 from tests.support import EdfFile, EdfSignal, noise, read_edf, simple_edf, step_of
 
 

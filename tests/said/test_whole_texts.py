@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from eegfilt import __version__
 from eegfilt.cli.main import run
 from eegfilt.design import build
 from eegfilt.report.document import report_of, result_of
+from eegfilt.version import __version__
 from tests.said.situations import DESIGNS, RUNS, write_inputs
 from tests.said.test_schema import assert_fits
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from eegfilt.errors import OptionError, OutputError
-from eegfilt.system import leftovers, locks
+from eegfilt.system import filesystem as leftovers
+from eegfilt.system import filesystem as locks
 from eegfilt.system.staging import Staging
 
 

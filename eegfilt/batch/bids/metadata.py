@@ -1,21 +1,26 @@
-"""What a BIDS dataset says about one recording, and what that means for its filtering."""
+"""What a BIDS dataset says about one recording."""
 
 from __future__ import annotations
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from eegfilt.batch import fingerprints
-from eegfilt.batch.bids.channels import foreign_types, kinds_by_name
-from eegfilt.batch.bids.events import marks_in
-from eegfilt.batch.bids.files import Table, number_in, read_json, read_table
-from eegfilt.batch.bids.layout import Name, Naming, inherited_files
-from eegfilt.batch.bids.references import with_references_kept
+from eegfilt.batch.bids.files import (
+    Name,
+    Naming,
+    Table,
+    inherited_files,
+    is_recording,
+    number_in,
+    read_json,
+    read_table,
+)
+from eegfilt.batch.bids.tables import foreign_types, kinds_by_name, marks_in
+from eegfilt.batch.provenance import digest
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
-from eegfilt.model.segments import SplitRules
-from eegfilt.model.sidecar import Sidecar
-from eegfilt.model.timeline import Annotation
+from eegfilt.io import Annotation, Sidecar
 from eegfilt.report.plain import Json
+from eegfilt.segments import SplitRules
 from eegfilt.version import StoredForm
 
 
@@ -51,7 +56,7 @@ class Metadata:
             table and StoredForm("Table", columns=table.columns, rows=table.rows)
             for table in (self.channels, self.events)
         ]
-        return fingerprints.digest(self.sidecars, *tables, *misread)
+        return digest(self.sidecars, *tables, *misread)
 
     @property
     def mains_hz(self) -> float | None:
@@ -99,3 +104,51 @@ def read_metadata(recording: Path, root: Path, naming: Naming) -> Metadata:
         read_table(tables.get("events"), "onset"),
         tables.get("events"),
     )
+
+
+# --- Paths and BIDS URIs in sidecars, which must lead to the same thing from the derivative.
+
+# The derivative's name for its source, in DatasetLinks and in BIDS URIs.
+SOURCE_LINK = "raw"
+_EMPTY_ROOM = "AssociatedEmptyRoom"
+REFERRING_KEYS = (_EMPTY_ROOM, "IntendedFor", "AnatomicalImage", "RawSources", "BasedOn")
+
+
+def source_uri(place: str) -> str:
+    return f"bids:{SOURCE_LINK}:{place}"
+
+
+def carried_link(name: str) -> str:
+    """The derivative's name for a dataset that its source links to."""
+    return f"{SOURCE_LINK}-{name}"
+
+
+def with_references_kept(sidecar: Json, place: Path, root: Path, naming: Naming) -> Json:
+    """Point the empty room at its filtered copy, and every other reference at the source.
+
+    `place` is the path of the sidecar, or of its recording, within the dataset.
+    """
+
+    def moved(key: str, value: object) -> object:
+        if isinstance(value, list):
+            return [moved(key, each) for each in value]
+        if not isinstance(value, str) or value in ("", "n/a") or "://" in value:
+            return value
+        scheme, dataset, path = value.split(":", 2) if value.count(":") > 1 else ("", "", value)
+        if dataset:
+            return f"{scheme}:{carried_link(dataset)}:{path}"
+        target = _within_dataset(PurePosixPath(path.lstrip("/")), place, root)
+        if key == _EMPTY_ROOM and is_recording(Path(target)):
+            # It keeps its form, since not every reader knows both.
+            derived = target.with_name(naming.of(Path(target), root))
+            return f"bids::{derived}" if scheme else str(derived)
+        return source_uri(str(target))
+
+    return sidecar | {key: moved(key, sidecar[key]) for key in REFERRING_KEYS if key in sidecar}
+
+
+def _within_dataset(path: PurePosixPath, place: Path, root: Path) -> PurePosixPath:
+    """Resolve a path that may start at the dataset's root or, in older datasets, the subject's."""
+    subject, first = place.parts[0], "".join(path.parts[:1])
+    starts_at_root = first.startswith("sub-") or (root / first).exists()
+    return path if starts_at_root or not subject.startswith("sub-") else subject / path

@@ -1,7 +1,4 @@
-"""Filters defined by their shape in time (Luck, 2014, chapter 12).
-
-Each is a low-pass; its high-pass is the unit impulse minus it.
-"""
+"""FIR filters that are defined by their shape in time."""
 
 from __future__ import annotations
 
@@ -12,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.design.bands import BANDSTOP, Band, Edge
-from eegfilt.design.filter import Stage
+from eegfilt.design.bands import BANDSTOP, Band, Edge, band_between
+from eegfilt.design.filter import GABOR, GABOR_PAIR, Stage
 from eegfilt.design.fir.plans import (
     FIR_PHASES,
     PhaseAndPadding,
@@ -21,11 +18,14 @@ from eegfilt.design.fir.plans import (
     choose_phase_and_padding,
     odd,
 )
+from eegfilt.design.iir.families import CUTOFF_GAINS, tune
 from eegfilt.design.spec import SHAPES, Choices, seconds
-from eegfilt.design.steps import FirStep, Step, convolve, response_of
-from eegfilt.design.tuning import CUTOFF_GAINS, tune
+from eegfilt.design.steps import Branches, FirStep, Step, convolve, response_of
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
+
+# --- Filters defined by their shape in time (Luck, 2014, chapter 12).
+# Each is a low-pass; its high-pass is the unit impulse minus it.
 
 # Half-amplitude frequency times standard deviation: 187.4 Hz ms.
 HALF_AMPLITUDE_SIGMA = math.sqrt(2 * math.log(2)) / (2 * math.pi)
@@ -183,3 +183,39 @@ def _step(applying: PhaseAndPadding, taps: Floats) -> FirStep:
 
 def _prefix(band: Band, edge: Edge) -> str:
     return "" if len(band.edges) == 1 else "highpass_" if edge.rising else "lowpass_"
+
+
+# --- Amplitude over time at one frequency, from a sine and a cosine Gabor function.
+
+DEFAULT_CYCLES = 7.0
+
+
+def design_gabor(choices: Choices) -> Stage:
+    hz, cycles = choices.take("gabor"), choices.take("cycles", DEFAULT_CYCLES)
+    choices.check_below_nyquist("--gabor", hz)
+    applying = choose_phase_and_padding(choices, ("zero",), "--gabor")
+    sigma_s, sigma_hz = cycles / (2 * math.pi * hz), hz / cycles
+    window = gaussian_window(sigma_s * choices.sfreq)
+    angles = 2 * np.pi * hz / choices.sfreq * (np.arange(len(window)) - len(window) // 2)
+
+    def gabor(wave: Floats) -> FirStep:
+        # Without a mean it ignores an offset; with a gain of one it reads a sinusoid's amplitude.
+        taps = window * (wave - window @ wave / window.sum())
+        return applying.step(taps / (taps @ wave))
+
+    fwhm_hz = sigma_hz * FWHM_PER_SIGMA
+    return Stage(
+        choices.sfreq,
+        band_between(max(hz - fwhm_hz / 2, hz / 100), min(hz + fwhm_hz / 2, choices.nyquist)),
+        (Branches((gabor(np.cos(angles)), gabor(np.sin(angles))), envelope=True),),
+        GABOR_PAIR,
+        family=GABOR,
+        parameters={
+            "centre_hz": hz,
+            "cycles": cycles,
+            "sigma_ms": 1e3 * sigma_s,
+            "fwhm_ms": 1e3 * sigma_s * FWHM_PER_SIGMA,
+            "sigma_hz": sigma_hz,
+            "fwhm_hz": fwhm_hz,
+        },
+    )

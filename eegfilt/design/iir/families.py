@@ -1,16 +1,16 @@
-"""IIR designs: from an order and natural frequencies, or from a specification."""
+"""IIR designs: from an order, from a specification, or for notches."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.design.bands import BANDSTOP, Band, Edge
+from eegfilt.design.bands import BANDSTOP, Band, Edge, with_transitions
 from eegfilt.design.filter import FAMILIES, LOWEST_SUFFICIENT, AskedOrder, Nominal, Stage
 from eegfilt.design.fir.plans import follows_mne
 from eegfilt.design.iir.sections import (
@@ -21,13 +21,12 @@ from eegfilt.design.iir.sections import (
     well_ordered,
 )
 from eegfilt.design.like import pyntbci
-from eegfilt.design.spec import AUTO, DESIGN, Choices, seconds
-from eegfilt.design.steps import IirStep, Step
-from eegfilt.design.transitions import with_transitions
-from eegfilt.design.tuning import CUTOFF_GAINS, MOVED, tune
+from eegfilt.design.measure import find_root
+from eegfilt.design.spec import AUTO, DESIGN, EDGE_HANDLING, Choices, seconds
+from eegfilt.design.steps import IirStep, Step, response_of
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_IIR_ORDER
-from eegfilt.wording import number
+from eegfilt.wording import number, numbers
 
 IIR_PHASES = ("zero", "zero-double", "forward")
 DB_PER_OCTAVE_PER_POLE = 20 * math.log10(2)
@@ -253,3 +252,90 @@ def choose_butterworth(choices: Choices, default_order: int, context: str) -> Pr
     if not isinstance(order, int):
         raise OptionError(f"--order auto does not apply to {context}. Give --order a number.")
     return Prototype(family, order)
+
+
+# --- Moves a design's frequencies until the filter as applied has the wanted gain where typed.
+
+CUTOFF_GAINS = {"half-amplitude": 0.5, "half-power": math.sqrt(0.5)}
+MOVED = "the design's frequencies were moved to put the cutoffs where they were asked for"
+_EXACT = 1e-9
+# Remez and minimum-phase designs are not quite smooth in their frequencies.
+_CLOSE_ENOUGH = 5e-4
+
+Builder = Callable[[Sequence[float]], tuple[Step, ...]]
+
+
+def tune(
+    build: Builder, band: Band, gain: float, sfreq: float, bounds: Sequence[tuple[float, float]]
+) -> list[float]:
+    """The frequencies, one per edge and each within its bounds, to hand to `build`."""
+    typed = np.array(band.hz) / sfreq
+
+    def misses(design_hz: Sequence[float]) -> Floats:
+        return np.abs(response_of(build(design_hz), typed)) - gain
+
+    design_hz = [min(max(hz, low), high) for hz, (low, high) in zip(band.hz, bounds, strict=True)]
+    worst = float(np.abs(misses(design_hz)).max())
+    for _ in range(60):
+        if worst < _EXACT:
+            break
+        for index, limits in enumerate(bounds):
+            design_hz[index] = _tune_edge(misses, design_hz, index, limits)
+        before, worst = worst, float(np.abs(misses(design_hz)).max())
+        if worst > 0.95 * before and worst < _CLOSE_ENOUGH:
+            break
+    if not worst <= _CLOSE_ENOUGH:
+        raise UnfitRateError(
+            f"This design cannot have a gain of {number(gain, 3)} at {numbers(band.hz)} Hz. "
+            "Choose a wider band, frequencies further from 0 Hz and from half the sampling rate, "
+            "narrower transitions, or another design."
+        )
+    return design_hz
+
+
+def _tune_edge(
+    misses: Callable[[Sequence[float]], Floats],
+    design_hz: list[float],
+    index: int,
+    limits: tuple[float, float],
+) -> float:
+    def miss(hz: float) -> float:
+        return float(misses([*design_hz[:index], hz, *design_hz[index + 1 :]])[index])
+
+    # Searching outwards finds the crossing in the transition before any in a ripple.
+    start = design_hz[index]
+    for fraction in (1e-3, 1e-2, 0.1, 0.3, 1.0):
+        for limit in limits:
+            root = find_root(miss, start, start + fraction * (limit - start))
+            if root is not None:
+                return root
+    return start
+
+
+# --- IIR notches: one band-stop for each.
+
+# Beyond this many, the notches are padded and run as one cascade, since each in turn is slow.
+_MOST_IN_TURN = 5
+_MOST_IN_TURN_AS_MNE = 20
+
+
+def design_iir_notches(choices: Choices, band: Band) -> Stage:
+    phase = choose_phase(choices)
+    # `auto` belongs to the band's specification; a notch has none.
+    is_auto = choices.resolved.get("order") == AUTO
+    if not is_auto and choices.spec.order == AUTO:
+        raise OptionError("--order auto does not apply to a notch. Give --order a number.")
+    prototype = choose_prototype(choices, DEFAULT_ORDER if is_auto else None)
+    pairs = zip(band.hz[::2], band.hz[1::2], strict=True)
+    steps = tuple(prototype_step(choices, prototype, BANDSTOP, pair, phase) for pair in pairs)
+    # In one forward pass a cascade gives the very samples of its parts in turn.
+    is_exact = phase == "forward"
+    as_mne = follows_mne(choices) and not is_exact
+    if len(steps) > (_MOST_IN_TURN_AS_MNE if as_mne else _MOST_IN_TURN):
+        cascade = np.vstack([step.sos for step in steps])
+        steps = (replace(max(steps, key=lambda step: step.pad_samples), sos=cascade),)
+        if not is_exact:
+            choices.depart(EDGE_HANDLING, "the notches were applied together, and not in turn")
+    nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
+    band = natural_band(prototype, band, band.hz)
+    return iir_stage(choices.sfreq, band, steps, prototype, nominal)

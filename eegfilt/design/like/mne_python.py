@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from eegfilt.design.bands import Band, Edge
+from eegfilt.design.bands import Band, Edge, unfitted_widths
 from eegfilt.design.filter import GABOR, USER_SUPPLIED, Stage
 from eegfilt.design.spec import AUTO, DESIGN, EDGE_HANDLING, Choices, Departure
-from eegfilt.design.transitions import unfitted_widths
 
 _FIR_DESIGNS = {
     f"{window}-windowed {kind}"

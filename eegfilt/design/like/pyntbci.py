@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from eegfilt.design.presets import PRESETS
-from eegfilt.design.spec import AUTO, Choices, FilterSpec
+from eegfilt.design.spec import AUTO, PRESETS, Choices, FilterSpec
 
 
 def bank_defaults(spec: FilterSpec) -> dict[str, str]:

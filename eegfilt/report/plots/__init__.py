@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegfilt.design.filter import Filter
-from eegfilt.model.recording import Recording
+from eegfilt.io import Recording
 from eegfilt.report.plots.canvas import drawing, format_of, save
 from eegfilt.report.plots.comparison import Comparison
 from eegfilt.report.plots.sampling import Pair, Run, Trace
@@ -59,7 +59,7 @@ def plot_bank(
     path: Path, target: Path, run: Run, filters: Sequence[Filter], bands: Sequence[Trace]
 ) -> None:
     with drawing():
-        from eegfilt.report.plots.bank import bank_figure
+        from eegfilt.report.plots.recording import bank_figure
 
         save(bank_figure(run, filters, bands), path, target)
 

@@ -1,19 +1,96 @@
-"""A recording before and after filtering: its spectra, and a stretch of a few channels."""
+"""A recording before and after filtering."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
-from eegfilt.report.items import AppliedStage
-from eegfilt.report.plots import parts, traces
-from eegfilt.report.plots.sampling import Pair, Run, Spectra, by_unit, spectra, spread
-from eegfilt.wording import count, number, series, some
+from eegfilt.arrays import ceil_div
+from eegfilt.design.filter import GABOR, Filter
+from eegfilt.findings.finding import MAINS, describe
+from eegfilt.report import phrases
+from eegfilt.report.items import AppliedStage, applied_stage
+from eegfilt.report.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAIN_NUMBERS,
+    RED,
+    capitalised,
+    draw_samples,
+    label,
+    legend_below,
+    log_frequency_axis,
+    new_figure,
+    palette,
+    stage_line,
+)
+from eegfilt.report.plots.design import View, magnitude
+from eegfilt.report.plots.sampling import (
+    Pair,
+    Run,
+    SampleBlock,
+    Spectra,
+    Trace,
+    by_unit,
+    shown_unit,
+    spectra,
+    spread,
+)
+from eegfilt.wording import count, number, printable, series, some
 
-_SIDES = (("Before", parts.GREY), ("After", parts.BLUE))
+# --- Panels that show a stretch of one channel, with its boundaries and the largest finding.
+
+
+def finding_lines(run: Run) -> list[str]:
+    largest = [f"Largest finding: {printable(describe(run.finding))}"] if run.finding else []
+    return largest + [f"Finding: {describe(f)}" for f in run.findings if f.code == MAINS]
+
+
+def draw_trace(
+    axes: Axes, run: Run, trace: Trace, blocks: Sequence[SampleBlock], colour: Any
+) -> None:
+    for block in blocks:
+        start, step = block.position_s, 1 / block.sfreq
+        draw_samples(axes, start, step, block.values[0], color=colour, linewidth=0.6)
+    sfreq = float(trace.channel.sfreq)
+    for span in trace.spans[1:]:
+        axes.axvline(span.start / sfreq, color=RED, linestyle="--", label="Boundary", zorder=1.5)
+    for span in trace.spans:
+        if span.skipped:
+            ends = span.start / sfreq, span.stop / sfreq
+            axes.axvspan(*ends, color=ORANGE, alpha=0.2, lw=0, label="Copied unfiltered")
+    if (finding := run.finding) and trace.channel.name in finding.channels:
+        start, stop = map(run.timeline.position, (finding.start_s, finding.stop_s))
+        # The edge keeps a step, which has no width, in sight.
+        axes.axvspan(start, stop, color=GREEN, alpha=0.2, lw=5, label="Finding")
+    axes.locator_params(axis="y", nbins=4)
+    axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+
+
+def axis_label(name: str, trace: Trace) -> str:
+    return f"{label(name, 14)}\n({label(shown_unit(trace.channel), 10) or 'no unit'})"
+
+
+def time_axis(axes: Axes, run: Run, stretch: tuple[float, float]) -> None:
+    axes.set_xlim(*stretch)
+    axes.locator_params(axis="x", nbins=6)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: number(run.timeline.onset(at), 7)))
+    detail = ", jumping at pauses" if run.timeline.has_pauses else ""
+    axes.set_xlabel(
+        f"Time (s{', trials end to end' if run.recording.info.n_trials > 1 else detail})"
+    )
+
+
+# --- A recording before and after filtering: its spectra, and a stretch of a few channels.
+
+_SIDES = (("Before", GREY), ("After", BLUE))
 _MOST_SPECTRA = 4
 _MOST_TRACES = 4
 _MOST_STAGES_NAMED = 8
@@ -30,7 +107,7 @@ def recording_figure(run: Run, pair: Pair) -> Figure:
     if run.finding:
         shown = [run.lead, *(index for index in shown if index != run.lead)][:_MOST_TRACES]
     heights = [2.4 if len(estimates) < 3 else 1.9] * len(estimates) + [1.05 * len(shown) + 0.6]
-    figure = parts.new_figure(sum(heights) + 0.4, _title(run))
+    figure = new_figure(sum(heights) + 0.4, _title(run))
     *upper, lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     for panel, (found, unit, channels) in zip(upper, estimates, strict=True):
         names = [run.recording.channels[index].name for index in channels]
@@ -38,7 +115,7 @@ def recording_figure(run: Run, pair: Pair) -> Figure:
         _draw_spectra(panel.subplots(), found, unit, count(len(channels), "channel") + which)
     _draw_traces(lower.subplots(len(shown), 2, sharex=True, squeeze=False), run, pair, shown)
     lower.align_ylabels()
-    parts.legend_below(figure, 5)
+    legend_below(figure, 5)
     return figure
 
 
@@ -57,16 +134,16 @@ def _title(run: Run) -> list[str]:
     lines = list(dict.fromkeys(_stage_line(stage, len(run.groups) > 1) for stage in stages))
     if len(lines) > _MOST_STAGES_NAMED:
         lines[_MOST_STAGES_NAMED - 1 :] = [f"and {len(lines) - _MOST_STAGES_NAMED + 1} more stages"]
-    return [line, *lines, *traces.finding_lines(run)]
+    return [line, *lines, *finding_lines(run)]
 
 
 def _stage_line(stage: AppliedStage, names_channels: bool) -> str:
-    line = parts.stage_line(stage)
-    return f"{_names(stage.channels)}: {line}" if names_channels else parts.capitalised(line)
+    line = stage_line(stage)
+    return f"{_names(stage.channels)}: {line}" if names_channels else capitalised(line)
 
 
 def _names(names: Sequence[str]) -> str:
-    return some([parts.label(name, 12) for name in names], 2)
+    return some([label(name, 12) for name in names], 2)
 
 
 def _draw_spectra(axes: Axes, found: Spectra | None, unit: str, channels: str) -> None:
@@ -79,11 +156,11 @@ def _draw_spectra(axes: Axes, found: Spectra | None, unit: str, channels: str) -
         level_db = 10 * np.log10(np.maximum(spectrum.density, 1e-300))
         axes.plot(spectrum.hz, level_db, color=colour, linewidth=0.8, label=side)
     highest = max(found.before.hz[-1], found.after.hz[-1])
-    parts.log_frequency_axis(axes, found.before.hz[0], highest)
+    log_frequency_axis(axes, found.before.hz[0], highest)
     levels = np.concatenate([line.get_ydata() for line in axes.lines])
     axes.set_ylim(max(levels.min(), levels.max() - _MOST_RANGE_DB) - 5, levels.max() + 5)
-    squared = f"{unit}²" if unit.isalpha() else f"({parts.label(unit, 10)})²" if unit else "unit²"
-    axes.set_ylabel(f"Power (dB re 1 {parts.label(squared, 14)}/Hz)")
+    squared = f"{unit}²" if unit.isalpha() else f"({label(unit, 10)})²" if unit else "unit²"
+    axes.set_ylabel(f"Power (dB re 1 {label(squared, 14)}/Hz)")
     axes.set_title(
         f"Spectrum: mean of {found.n_channels} of {channels}, "
         f"{count(found.n_windows, 'Hann window')} of {number(found.window_s, 3)} s",
@@ -96,12 +173,12 @@ def _draw_traces(rows: Sequence[Sequence[Axes]], run: Run, pair: Pair, shown: li
     for row, index in zip(rows, shown, strict=True):
         trace = pair.trace(index, run.spans(index), stretch)
         for axes, blocks, (_, colour) in zip(row, (trace.before, trace.after), _SIDES, strict=True):
-            traces.draw_trace(axes, run, trace, blocks, colour)
-        row[0].set_ylabel(traces.axis_label(trace.channel.name, trace), fontsize=8)
+            draw_trace(axes, run, trace, blocks, colour)
+        row[0].set_ylabel(axis_label(trace.channel.name, trace), fontsize=8)
         _match_scales(*row)
     for top, bottom, (side, _) in zip(rows[0], rows[-1], _SIDES, strict=True):
         top.set_title(side)
-        traces.time_axis(bottom, run, stretch)
+        time_axis(bottom, run, stretch)
 
 
 def _match_scales(before: Axes, after: Axes) -> None:
@@ -119,4 +196,86 @@ def _match_scales(before: Axes, after: Axes) -> None:
     else:
         how = "magnified" if heights[1] < heights[0] else "reduced"
         note = f"scales differ: {how} {number(heights.max() / heights.min(), 2)} times"
-    after.set_title(note, loc="right", fontsize=7.5, fontweight="normal", color=parts.RED, pad=2)
+    after.set_title(note, loc="right", fontsize=7.5, fontweight="normal", color=RED, pad=2)
+
+
+# --- A filter bank: the magnitude of every band, and a stretch of one channel in each.
+
+_FLOOR_DB = -60
+# More bands than this are drawn as the rows of one image.
+_MOST_BAND_TRACES = 12
+_IMAGE_COLUMNS = 1500
+
+
+def bank_figure(run: Run, filters: Sequence[Filter], bands: Sequence[Trace]) -> Figure:
+    names, colours = list(map(_name, filters)), palette(len(filters))
+    is_many = len(bands) > _MOST_BAND_TRACES
+    rows = [1.0, 4.0] if is_many else [1.0] * (len(bands) + 1)
+    heights = [2.4, 0.75 * sum(rows) + 0.8]
+    figure = new_figure(sum(heights) + 0.3, _bank_title(run, filters))
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
+    _draw_magnitudes(upper.subplots(), filters, colours)
+    first, *panels = lower.subplots(len(rows), sharex=True, height_ratios=rows)
+    draw_trace(first, run, bands[0], bands[0].before, GREY)
+    first.set_ylabel(axis_label("Before", bands[0]), fontsize=8)
+    scales = "" if is_many else ", each on its own scale"
+    first.set_title(f"{label(bands[0].channel.name)} and its bands{scales}")
+    if is_many:
+        _draw_image(panels[0], bands, names, run.stretch())
+    else:
+        for axes, band, name, colour in zip(panels, bands, names, colours, strict=True):
+            draw_trace(axes, run, band, band.after, colour)
+            axes.set_ylabel(axis_label(name, band), fontsize=8, color=colour)
+            axes.locator_params(axis="y", nbins=3)
+    time_axis(panels[-1], run, run.stretch())
+    lower.align_ylabels()
+    legend_below(figure)
+    return figure
+
+
+def _name(designed: Filter) -> str:
+    stage = designed.stages[0]
+    hz = [np.mean(stage.band.hz)] if stage.family == GABOR else stage.band.hz
+    return f"{'–'.join(number(edge, 4) for edge in hz)} Hz"
+
+
+def _bank_title(run: Run, filters: Sequence[Filter]) -> list[str]:
+    stages = [applied_stage(designed.stages[0]) for designed in filters]
+    designs = series(dict.fromkeys(phrases.design_name(stage) for stage in stages))
+    phases = series(dict.fromkeys(stage.delay.phase for stage in stages), "or")
+    rate = number(filters[0].sfreq, 9)
+    line = f"{count(len(filters), 'band')} at {rate} Hz: {designs}, {phases} phase"
+    return [line, *finding_lines(run)]
+
+
+def _draw_magnitudes(axes: Axes, filters: Sequence[Filter], colours: Sequence[object]) -> None:
+    edges = [hz for designed in filters for hz in designed.stages[0].band.hz if hz]
+    nyquist = filters[0].sfreq / 2
+    view = View(
+        min(edges, default=nyquist) / 4, min(4 * max(edges, default=nyquist), nyquist), True
+    )
+    for designed, colour in zip(filters, colours, strict=True):
+        axes.plot(*magnitude(designed, view), color=colour)
+    view.set_up(axes)
+    top = max(np.max(line.get_ydata()) for line in axes.lines)
+    axes.set(title="Magnitude of each band", ylabel="Gain (dB)", ylim=(_FLOOR_DB, max(top, 0) + 4))
+
+
+def _draw_image(
+    axes: Axes, bands: Sequence[Trace], names: Sequence[str], stretch: tuple[float, float]
+) -> None:
+    """Each band's largest magnitude in each column, as a part of its largest in any."""
+    image = np.full((len(bands), _IMAGE_COLUMNS), np.nan)
+    columns = np.linspace(*stretch, _IMAGE_COLUMNS, endpoint=False)
+    for row, band in zip(image, bands, strict=True):
+        for block in band.after:
+            at = np.floor((columns - block.position_s) * block.sfreq + 1e-6).astype(int)
+            if (inside := (at >= 0) & (at < block.values.size)).any():
+                row[inside] = np.fmax.reduceat(np.abs(block.values[0]), at[inside])
+    image /= np.fmax.reduce(image, axis=1, keepdims=True)
+    extent = (*stretch, -0.5, len(bands) - 0.5)
+    axes.imshow(image, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
+    ticks = range(0, len(bands), ceil_div(len(bands), _MOST_BAND_TRACES))
+    axes.set_yticks(ticks, [names[tick] for tick in ticks])
+    axes.set_title("Magnitude, from 0 (dark) to each band's largest (light)")
+    axes.grid(visible=False)

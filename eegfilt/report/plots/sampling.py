@@ -10,12 +10,9 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.findings.finding import MAINS, Finding
 from eegfilt.frozen import frozen
-from eegfilt.model import units
-from eegfilt.model.recording import Channel, Recording
-from eegfilt.model.sample_map import SampleMap
-from eegfilt.model.segments import Span
-from eegfilt.model.timeline import Timeline
+from eegfilt.io import Channel, Recording, SampleMap, Timeline, factor_between, in_si, is_no_unit
 from eegfilt.report.items import AppliedStage
+from eegfilt.segments import Span
 
 _USUAL_UNITS = {"V": "µV", "T": "fT", "T/m": "fT/cm"}
 # Long enough to show a 0.1 Hz high-pass, whose cutoff is near 0.05 Hz.
@@ -97,7 +94,7 @@ def clipped(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
 
 
 @frozen
-class Block:
+class SampleBlock:
     """Samples, as (channels, samples) in the units to show, from the position `position_s`."""
 
     values: Floats
@@ -111,8 +108,8 @@ class Trace:
 
     channel: Channel
     spans: list[Span]
-    before: list[Block]
-    after: list[Block]
+    before: list[SampleBlock]
+    after: list[SampleBlock]
 
 
 @frozen
@@ -123,7 +120,9 @@ class Pair:
     after: Recording
     sample_maps: Sequence[SampleMap]
 
-    def read(self, channels: Sequence[int], start: int, stop: int) -> tuple[Block, Block]:
+    def read(
+        self, channels: Sequence[int], start: int, stop: int
+    ) -> tuple[SampleBlock, SampleBlock]:
         """The same stretch of both. `start` and `stop` count the input's samples."""
         sfreq, mapped = (
             float(self.before.channels[channels[0]].sfreq),
@@ -134,8 +133,8 @@ class Pair:
         origin = float(trial * mapped.trial_samples + mapped.first + within * mapped.step)
         after = self._values(self.after, channels, first, last)
         return (
-            Block(self._values(self.before, channels, start, stop), start / sfreq, sfreq),
-            Block(after, origin / sfreq, mapped.rate(sfreq)),
+            SampleBlock(self._values(self.before, channels, start, stop), start / sfreq, sfreq),
+            SampleBlock(after, origin / sfreq, mapped.rate(sfreq)),
         )
 
     def trace(self, index: int, spans: Sequence[Span], stretch: tuple[float, float]) -> Trace:
@@ -150,14 +149,14 @@ class Pair:
         values = side.read(channels, start, stop)
         for row, index in zip(values, channels, strict=True):
             source = self.before.channels[index]
-            row *= units.factor_between(side.channels[index].unit, source.unit)
-            row *= units.factor_between(source.unit, shown_unit(source))
+            row *= factor_between(side.channels[index].unit, source.unit)
+            row *= factor_between(source.unit, shown_unit(source))
         values[~np.isfinite(values)] = np.nan
         return values
 
 
 @frozen
-class Spectrum:
+class ChannelSpectra:
     """Power at each of some frequencies."""
 
     hz: Floats
@@ -169,17 +168,17 @@ class Spectrum:
 class Spectra:
     """The spectra before and after filtering, and what they were averaged over."""
 
-    before: Spectrum
-    after: Spectrum
+    before: ChannelSpectra
+    after: ChannelSpectra
     n_channels: int
     n_windows: int
     window_s: float
 
 
 def shown_unit(channel: Channel) -> str:
-    if si := units.in_si(channel.unit):
+    if si := in_si(channel.unit):
         return _USUAL_UNITS.get(si[1], channel.unit)
-    return "" if units.is_missing(channel.unit) else channel.unit.strip()
+    return "" if is_no_unit(channel.unit) else channel.unit.strip()
 
 
 def by_unit(recording: Recording, channels: Sequence[int]) -> dict[str, list[int]]:
@@ -262,9 +261,9 @@ def _summed_density(rows: Floats, sfreq: float) -> Floats:
     return np.asarray(2 * power / (sfreq * (taper**2).sum()))
 
 
-def _binned(density: Floats, step_hz: float) -> Spectrum:
+def _binned(density: Floats, step_hz: float) -> ChannelSpectra:
     hz = step_hz * np.arange(1, len(density) + 1)
     _, starts, counts = np.unique(
         np.log(hz / step_hz) // _RELATIVE_BIN, return_index=True, return_counts=True
     )
-    return Spectrum(*(np.add.reduceat(values, starts) / counts for values in (hz, density)))
+    return ChannelSpectra(*(np.add.reduceat(values, starts) / counts for values in (hz, density)))

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from eegfilt.findings.finding import FLAT, STEP
-from eegfilt.model.channel_types import UNKNOWN
-from eegfilt.model.picks import NO_FILTER, is_of_type
-from eegfilt.model.timeline import DEFAULT_SKIP_PREFIXES, TRIAL
+from eegfilt.io import DEFAULT_SKIP_PREFIXES, TRIAL, UNKNOWN
+from eegfilt.picks import NO_FILTER, is_of_type
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.result import EarlierRun, Result, Treatment, UnfilteredChannel
@@ -35,7 +34,7 @@ class LeftOut(NamedTuple):
     names: tuple[str, ...]
 
 
-class Rate(NamedTuple):
+class RateStep(NamedTuple):
     """How some channels reached the output's samples."""
 
     input_hz: float
@@ -44,7 +43,7 @@ class Rate(NamedTuple):
     has_unfiltered: bool = False
 
 
-class Stated(NamedTuple):
+class HeaderFilters(NamedTuple):
     """The earlier filters that a header states for the channels that this run changed."""
 
     highpass_hz: frozenset[float]
@@ -64,12 +63,12 @@ class Setup:
     rates_hz: tuple[float, ...]
     # One for each --for, or else one.
     subjects: tuple[Subject, ...]
-    rates: tuple[Rate, ...] = ()
+    rates: tuple[RateStep, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     n_dropped: int = 0
     dropped_names: tuple[str, ...] = ()
     earlier: tuple[Setup, ...] = ()
-    stated: Stated | None = None
+    stated: HeaderFilters | None = None
     line_hz: float | None = None
     has_chpi: bool = False
     was_split: bool = True
@@ -90,7 +89,7 @@ class Setup:
         return "filtered" if self.asked else "resampled"
 
 
-class Course(NamedTuple):
+class Segmentation(NamedTuple):
     """How one recording was divided, and what its samples made of the filter."""
 
     n_segments: int
@@ -117,18 +116,20 @@ class Course(NamedTuple):
         return bool(self.splits or self.n_skipped or self.nan_apart or any(self.unmarked or ()))
 
 
-class Account(NamedTuple):
+class RecordingFacts(NamedTuple):
     """One recording. A design alone has no segmentation."""
 
     setup: Setup
-    segmentation: Course | None
+    segmentation: Segmentation | None
 
 
-def account_of(result: Result) -> Account:
+def facts_of(result: Result) -> RecordingFacts:
     done, recipe, rates_hz = result.treatment, result.recipe, tuple(result.channels_by_rate)
     stages = _nameless(result.filters)
     if done is None:
-        return Account(Setup(result.version, stages, rates_hz, _subjects(recipe, stages, ())), None)
+        return RecordingFacts(
+            Setup(result.version, stages, rates_hz, _subjects(recipe, stages, ())), None
+        )
     filtered = result.filtered_channels
     changed = set(filtered or (name for stage in result.filters for name in stage.channels))
     present = changed.union(channel.name for channel in done.unfiltered_channels)
@@ -156,7 +157,7 @@ def account_of(result: Result) -> Account:
         skip_margins_s=tuple(float(s.removesuffix("s")) for s in recipe.get("skip_margin", ())),
         trimmed_s=tuple(trimmed),
     )
-    return Account(setup, _course(result, done))
+    return RecordingFacts(setup, _course(result, done))
 
 
 def length_s(stage: AppliedStage) -> float:
@@ -217,10 +218,10 @@ def _picked_by(picks: Sequence[str]) -> str:
     return "channels matching " + series((f'"{pick}"' for pick in picks), "or")
 
 
-def _rates(run: Treatment | EarlierRun) -> tuple[Rate, ...]:
+def _rates(run: Treatment | EarlierRun) -> tuple[RateStep, ...]:
     unfiltered = {channel.name for channel in run.unfiltered_channels}
     return tuple(
-        Rate(r.input_hz, r.output_hz, r.method, not unfiltered.isdisjoint(r.channels))
+        RateStep(r.input_hz, r.output_hz, r.method, not unfiltered.isdisjoint(r.channels))
         for r in run.rate_changes
     )
 
@@ -261,10 +262,10 @@ def _earlier(
     )
 
 
-def _stated(done: Treatment, changed: set[str]) -> Stated | None:
+def _stated(done: Treatment, changed: set[str]) -> HeaderFilters | None:
     if not (stated := [each for each in done.header_filters if changed & set(each.channels)]):
         return None
-    return Stated(
+    return HeaderFilters(
         # A time constant gives a cutoff with more digits than it has itself.
         frozenset(float(f"{each.highpass_hz:.4g}") for each in stated if each.highpass_hz),
         frozenset(filter(None, (each.lowpass_hz for each in stated))),
@@ -274,13 +275,13 @@ def _stated(done: Treatment, changed: set[str]) -> Stated | None:
     )
 
 
-def _course(result: Result, done: Treatment) -> Course:
+def _course(result: Result, done: Treatment) -> Segmentation:
     lengths_s = [(s.stop_sample - s.start_sample) / done.segments_sfreq_hz for s in done.segments]
     longest_s = max(map(length_s, result.asked_filters), default=0.0)
     spread = {done.nan_spread if c.spread is None else c.spread for c in done.nan_channels}
     short, found = done.shorter_than_filter, Counter(done.findings_by_code)
     are_trials = done.are_trials and not done.skipped_spans
-    return Course(
+    return Segmentation(
         len(done.segments),
         () if are_trials else _splits(done, result.recipe.get("skip_by_annotation", ())),
         has_trials=(done.n_trials or 1) > 1,

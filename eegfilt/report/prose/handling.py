@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from eegfilt import picks
 from eegfilt.findings.finding import FLAT, STEP
-from eegfilt.model import picks
-from eegfilt.model.sample_map import RESAMPLED
+from eegfilt.io import RESAMPLED
 from eegfilt.report import phrases
-from eegfilt.report.prose.account import Account, Course, Setup, length_s
+from eegfilt.report.prose.account import RecordingFacts, Segmentation, Setup, length_s
 from eegfilt.report.prose.slots import sentence, span
 from eegfilt.wording import count, noun_for, number, series
 
@@ -36,7 +36,7 @@ class Scope(NamedTuple):
         return f"In {count(len(covered), 'recording')}, {text}."
 
 
-def splitting_sentences(recordings: Sequence[Account]) -> list[str]:
+def splitting_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
     """Which segments there were. A design alone has only the rule."""
     setup, scope = recordings[0].setup, Scope(len(recordings))
     segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
@@ -47,7 +47,7 @@ def splitting_sentences(recordings: Sequence[Account]) -> list[str]:
     return [*_splitting(segmentations, scope, setup.done), *_unmarked(recordings, scope)]
 
 
-def padded_piece(recordings: Sequence[Account]) -> str:
+def padded_piece(recordings: Sequence[RecordingFacts]) -> str:
     """The subject of the sentence on padding, which follows `splitting_sentences`."""
     segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
     if segmentations and not any(segmentation.is_cut for segmentation in segmentations):
@@ -61,7 +61,7 @@ def padded_piece(recordings: Sequence[Account]) -> str:
     return "each segment"
 
 
-def segment_sentences(recordings: Sequence[Account]) -> Iterator[str]:
+def segment_sentences(recordings: Sequence[RecordingFacts]) -> Iterator[str]:
     """What was skipped, what was short, and what became of missing values."""
     setup, scope = recordings[0].setup, Scope(len(recordings))
     segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
@@ -100,7 +100,7 @@ def _the_or_each(covered: Sequence[object]) -> str:
     return "Each" if len(covered) > 1 else "The"
 
 
-def _n_segments(segmentations: Sequence[Course]) -> int:
+def _n_segments(segmentations: Sequence[Segmentation]) -> int:
     return sum(segmentation.n_segments for segmentation in segmentations)
 
 
@@ -108,7 +108,7 @@ def _in_all(covered: Sequence[object]) -> str:
     return " in all" if len(covered) > 1 else ""
 
 
-def _splitting(segmentations: Sequence[Course], scope: Scope, done: str) -> Iterator[str]:
+def _splitting(segmentations: Sequence[Segmentation], scope: Scope, done: str) -> Iterator[str]:
     split = [segmentation for segmentation in segmentations if segmentation.splits]
     epoched = [segmentation for segmentation in segmentations if segmentation.trial_s]
     whole = [segmentation for segmentation in segmentations if segmentation.n_segments == 1]
@@ -124,13 +124,13 @@ def _splitting(segmentations: Sequence[Course], scope: Scope, done: str) -> Iter
         yield f"{_the_or_each(whole)}{other} recording was {done} as one continuous segment."
 
 
-def _where_split(split: Sequence[Course]) -> str:
+def _where_split(split: Sequence[Segmentation]) -> str:
     places = sorted({words for segmentation in split for words in segmentation.splits})
     conjunction = "or" if len(split) > 1 else "and"
     return f"at {series(places, conjunction)} into {_n_segments(split)} segments{_in_all(split)}"
 
 
-def _unsplit(segmentations: Sequence[Course], done: str) -> str:
+def _unsplit(segmentations: Sequence[Segmentation], done: str) -> str:
     across = "trials and " if any(segmentation.has_trials for segmentation in segmentations) else ""
     return (
         f"{_the_or_each(segmentations)} recording was {done} as one segment, across any "
@@ -139,7 +139,7 @@ def _unsplit(segmentations: Sequence[Course], done: str) -> str:
 
 
 def _skipping(
-    segmentations: Sequence[Course], margins_s: Sequence[float], scope: Scope
+    segmentations: Sequence[Segmentation], margins_s: Sequence[float], scope: Scope
 ) -> Iterator[str]:
     if not (skipping := [segmentation for segmentation in segmentations if segmentation.n_skipped]):
         return
@@ -151,7 +151,7 @@ def _skipping(
     yield scope.of(skipping, f"the filter skipped {count(n_spans, 'annotated span')} ({extent})")
 
 
-def _unmarked(recordings: Sequence[Account], scope: Scope) -> Iterator[str]:
+def _unmarked(recordings: Sequence[RecordingFacts], scope: Scope) -> Iterator[str]:
     segmentations = [recording.segmentation for recording in recordings if recording.segmentation]
     searched = [segmentation.unmarked for segmentation in segmentations if segmentation.unmarked]
     found = [counts for counts in searched if any(counts)]
@@ -168,7 +168,7 @@ def _unmarked(recordings: Sequence[Account], scope: Scope) -> Iterator[str]:
         yield scope.of(searched, f"{_search(recordings)} found no unmarked step or flat stretch")
 
 
-def _search(recordings: Sequence[Account]) -> str:
+def _search(recordings: Sequence[RecordingFacts]) -> str:
     """The search for steps, with its channels where resampling changed others too."""
     if not recordings[0].setup.asked:
         return "an automatic search of the data channels"
@@ -178,7 +178,7 @@ def _search(recordings: Sequence[Account]) -> str:
     return "an automatic search"
 
 
-def _shortness(short: Sequence[Account], scope: Scope) -> Iterator[str]:
+def _shortness(short: Sequence[RecordingFacts], scope: Scope) -> Iterator[str]:
     if not short:
         return
     segmentations = [recording.segmentation for recording in short if recording.segmentation]
@@ -200,7 +200,7 @@ def _longest_filter(setups: set[Setup]) -> str:
     return f"the {name} ({span(map(length_s, longest), 4)} s)"
 
 
-def _short_pieces(segmentations: Sequence[Course], n_short: int) -> str:
+def _short_pieces(segmentations: Sequence[Segmentation], n_short: int) -> str:
     n_all = _n_segments(segmentations)
     if all(segmentation.trial_s for segmentation in segmentations):
         return (
@@ -214,7 +214,9 @@ def _short_pieces(segmentations: Sequence[Course], n_short: int) -> str:
     return "both segments" if n_all == 2 else f"all {n_all} segments"
 
 
-def _missing_values(segmentations: Sequence[Course], scope: Scope, done: str) -> Iterator[str]:
+def _missing_values(
+    segmentations: Sequence[Segmentation], scope: Scope, done: str
+) -> Iterator[str]:
     is_mixed = any(
         segmentation.nan_apart and segmentation.nan_spread for segmentation in segmentations
     )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from eegfilt.design.bands import ALLPASS
 from eegfilt.design.filter import BOTH_PASSES, GABOR
 from eegfilt.report import phrases
-from eegfilt.report.items import AppliedStage
-from eegfilt.report.prose import response
+from eegfilt.report.items import AppliedStage, Cutoff
 from eegfilt.report.prose.slots import (
     Phrase,
     alternatives,
@@ -18,12 +17,14 @@ from eegfilt.report.prose.slots import (
     by_band,
     figure,
     fill,
+    interval,
     joined,
     listed,
     slot,
     span,
+    written,
 )
-from eegfilt.wording import numbers
+from eegfilt.wording import numbers, series
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 _MOST_NOTCHES_LISTED = 4
@@ -48,7 +49,7 @@ def description(stage: AppliedStage, is_bank: bool) -> Description:
         # Without a cutoff there is no telling which bands a filter passes.
         band = "" if stage.type.band == ALLPASS else f"{phrases.band_name(stage)} "
         action = fill("{}filtered{} with {}", band, _where(stage, is_bank), _design(stage, is_bank))
-        figures = response.sentences(stage, is_bank)
+        figures = sentences(stage, is_bank)
     return Description(action, figures, _direction(stage), _edges(stage))
 
 
@@ -63,8 +64,8 @@ def anti_alias(stage: AppliedStage) -> Phrase:
         slot((stage.sfreq_hz, stage.parameters["input_hz"]), _working_rates),
         figure(*stage.cutoff.hz, digits=4),
         figure(*stage.rolloff.transition_bandwidth_hz or (), digits=4),
-        response.ripple(stage.ripple.passband_ripple_db or 0.0),
-        response.loss(stage.ripple.stopband_attenuation_db),
+        ripple(stage.ripple.passband_ripple_db or 0.0),
+        loss(stage.ripple.stopband_attenuation_db),
     )
 
 
@@ -79,7 +80,7 @@ def _working_rates(values: Sequence[tuple[float, float]]) -> str:
 def _where(stage: AppliedStage, is_bank: bool) -> Phrase:
     if stage.notch_hz:
         return fill(" at {}", slot(stage.notch_hz, _notches))
-    return response.passband_limits(stage, is_bank)
+    return passband_limits(stage, is_bank)
 
 
 def _notches(lists: Sequence[tuple[float, ...]]) -> str:
@@ -191,7 +192,7 @@ def _gabor(stage: AppliedStage) -> tuple[Phrase, tuple[Phrase, ...]]:
         "the full width at half maximum was {} ms in time", by_band(figure(in_time, digits=3))
     )
     if len(hz := stage.cutoff.hz) != 2:
-        return action, (amplitude, widths, *response.sentences(stage, is_bank=False)[:1])
+        return action, (amplitude, widths, *sentences(stage, is_bank=False)[:1])
     form = "{}, and {} Hz in frequency (between the -6 dB points)"
     return action, (amplitude, fill(form, widths, by_band(figure(hz[1] - hz[0], digits=3))))
 
@@ -226,3 +227,211 @@ def _edges(stage: AppliedStage) -> Phrase:
         form = "extended at both ends by {} samples of odd reflection (at most its own length)"
         return fill(form, figure(samples))
     return (stage.edges.handling,)
+
+
+# --- A stage's measured cutoffs, roll-off, ripple and attenuation, as phrases.
+
+_HALF_AMPLITUDE = "half-amplitude (-6 dB)"
+_PASSBANDS = {
+    "lowpass": "0 to {}",
+    "highpass": "above {}",
+    "bandpass": "{} to {}",
+    "bandstop": "below {} and above {}",
+}
+_STOPBANDS = {
+    "lowpass": "above {}",
+    "highpass": "below {}",
+    "bandpass": "below {} and above {}",
+    "bandstop": "{} to {}",
+}
+_MOST_FREQUENCIES_LISTED = 8
+
+
+def sentences(stage: AppliedStage, is_bank: bool) -> tuple[Phrase, ...]:
+    """One sentence on the cutoffs and the roll-off, and one on the ripple and the attenuation."""
+    edges = [*_cutoffs(stage, is_bank), *_rolloff(stage, is_bank)]
+    bands = [*_passband(stage), *_stopband(stage)]
+    return tuple(joined(clauses, ", ", ", and ") for clauses in (edges, bands) if clauses)
+
+
+def passband_limits(stage: AppliedStage, is_bank: bool) -> Phrase:
+    """The pass band in parentheses, if the design has one."""
+    edges, form = stage.cutoff.passband_edges_hz, _PASSBANDS.get(stage.type.band)
+    found = "measured " if stage.cutoff.passband_was_found else ""
+    if phrases.is_multiband(stage):
+        bands = _several_passbands(stage)
+        return fill(" ({}pass bands {} Hz)", found, joined(bands, ", ", " and ")) if bands else ()
+    if not (edges and form):
+        return ()
+    limits = _limits(form, edges, digits=4 if found else 6)
+    return fill(" ({}pass band{} {} Hz)", found, "s" if is_bank else "", limits)
+
+
+def ripple(db: float) -> Phrase:
+    return written((db, phrases.ripple_db(db).removesuffix(" dB")))
+
+
+def loss(db: float | None) -> Phrase:
+    """An attenuation. None stands for no gain at all."""
+    if db is None or db > phrases.MOST_DB_TOLD:
+        db = math.inf
+    return written((db, phrases.attenuation(db)))
+
+
+def _several_passbands(stage: AppliedStage) -> list[Phrase]:
+    """Each pass band of a multi-band filter, or none if they are too many to list."""
+    edges = stage.cutoff.passband_edges_hz or ()
+    if not 0 < len(edges) <= _MOST_FREQUENCIES_LISTED:
+        return []
+    limits = [0.0, *edges] if stage.ripple.dc_gain > 0.5 else list(edges)
+    pairs = zip(limits[::2], [*limits[1::2], stage.sfreq_hz / 2], strict=False)
+    return [interval(low, high, 4) for low, high in pairs]
+
+
+def _limits(form: str, edges: Sequence[float], digits: int) -> Phrase:
+    if " to " in form:
+        low, high = edges if len(edges) > 1 else (0, *edges)
+        return by_band(interval(low, high, digits))
+    return by_band(fill(form, *(figure(hz, digits=digits) for hz in edges)))
+
+
+def _the(n_edges: int, is_bank: bool) -> str:
+    """A bank lists figures band by band, so those of a band's two edges must be named."""
+    return "the lower and upper" if is_bank and n_edges == 2 else "the"
+
+
+def _each(figures: Sequence[Phrase]) -> Phrase:
+    return by_band(joined(figures, ", ", " and "))
+
+
+def _frequencies(stage: AppliedStage, values: Sequence[float]) -> Phrase:
+    pairs = zip(values, phrases.frequency_texts(stage, values), strict=True)
+    return _each([written(pair) for pair in pairs])
+
+
+def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
+    main = stage.cutoff.transition_hz or stage.cutoff.hz
+    if not main:
+        yield ("the gain did not cross one half (-6 dB)",)
+        return
+    if stage.notch_hz and len(main) == 2 * len(stage.notch_hz):
+        value = stage.notch_hz, main, tuple(phrases.frequency_texts(stage, main))
+        yield fill("the {} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
+    elif len(main) > _MOST_FREQUENCIES_LISTED:
+        form = "there were {} {} cutoffs within {} Hz"
+        yield fill(form, figure(len(main)), _HALF_AMPLITUDE, figure(*main, digits=4))
+        return
+    else:
+        yield _listed_cutoffs(stage, main, is_bank)
+    others = [hz for hz in stage.cutoff.hz if hz not in main]
+    if len(others) > _MOST_FREQUENCIES_LISTED:
+        form = "ripple crossed -6 dB {} more times within {} Hz"
+        yield fill(form, figure(len(others)), figure(*others, digits=4))
+    elif others:
+        yield fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
+
+
+def _listed_cutoffs(stage: AppliedStage, main: Sequence[float], is_bank: bool) -> Phrase:
+    """The -6 dB points, and the -3 dB points too where a reader needs them."""
+    cutoff, the = stage.cutoff, _the(len(main), is_bank)
+    were = "cutoffs were" if is_bank or len(main) > 1 else "cutoff was"
+    clause = fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
+    if stage.notch_hz or phrases.is_multiband(stage) or not _needs_half_power(cutoff):
+        return clause
+    half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
+    return fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
+
+
+def _beside_notches(
+    values: Sequence[tuple[tuple[float, ...], tuple[float, ...], tuple[str, ...]]],
+) -> str:
+    if len({texts for _, _, texts in values}) == 1 and len(values[0][0]) <= 2:
+        return f"were {series(values[0][2])} Hz"
+    distances = (
+        abs(hz - notches[index // 2]) for notches, own, _ in values for index, hz in enumerate(own)
+    )
+    return f"lay {span(distances, 3)} Hz to either side of each notch"
+
+
+def _widths(values: Sequence[tuple[float, ...]]) -> str:
+    """The width at each edge, or one for all."""
+    if len({len(widths) for widths in values}) > 1:
+        return span((width for widths in values for width in widths), 4)
+    texts = [span(edge, 4) for edge in zip(*values, strict=True)]
+    return series(texts if len(set(texts)) > 1 else texts[:1])
+
+
+def _needs_half_power(cutoff: Cutoff) -> bool:
+    """Whether the -3 dB points were typed, or no pass band shows the filter's width."""
+    pairs = zip(cutoff.half_power_hz, cutoff.nominal_hz, strict=False)
+    as_typed = all(math.isclose(found, typed, rel_tol=1e-4) for found, typed in pairs)
+    return bool(cutoff.half_power_hz) and (as_typed or not cutoff.passband_edges_hz)
+
+
+def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
+    widths = stage.rolloff.transition_bandwidth_hz or ()
+    if widths and (stage.notch_hz or len(widths) > _MOST_FREQUENCIES_LISTED):
+        yield fill("the transition bands were {} Hz wide", figure(*widths, digits=4))
+    elif widths:
+        were = "bands were" if len(widths) > 1 else "band was"
+        the = _the(len(widths), is_bank)
+        yield fill("{} transition {} {} Hz wide", the, were, by_band(slot(widths, _widths)))
+    if (slope := phrases.slope_db(stage)) is not None:
+        yield fill("the roll-off was {} dB/octave", by_band(figure(slope)))
+    elif widths:
+        return
+    elif not phrases.is_multiband(stage) and (beyond := phrases.octave_losses(stage)):
+        form = "the roll-off gave an attenuation of {} dB one octave beyond the cutoff{}"
+        yield fill(form, _each([loss(db) for db in beyond]), "s" if len(beyond) > 1 else "")
+    elif knees := phrases.knee_widths(stage):
+        form = "the roll-off from half power to half amplitude spanned {} Hz"
+        yield fill(form, figure(*knees, digits=2))
+
+
+def _passband(stage: AppliedStage) -> Iterator[Phrase]:
+    item = stage.ripple
+    is_smooth = item.monotonic or item.passband_has_ripple is False
+    peak = fill("the gain peaked at {}", figure(item.peak_gain, digits=3))
+    if (db := item.passband_ripple_db) is None:
+        yield ("the pass band had no ripple" if is_smooth else "the design set no limit to ripple",)
+        if not is_smooth or abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE:
+            yield peak
+        return
+    if item.monotonic:
+        yield fill("the pass band had no ripple and stayed within {} dB of unity gain", ripple(db))
+    else:
+        yield fill("the pass-band ripple (peak deviation) was {} dB", ripple(db))
+    if item.peak_gain > 10 ** (db / 20) + phrases.UNITY_TOLERANCE:
+        yield peak
+
+
+def _stopband(stage: AppliedStage) -> Iterator[Phrase]:
+    item, edges = stage.ripple, stage.cutoff.stopband_edges_hz or ()
+    if item.stopband_attenuation_db is not None:
+        clause = fill("the stop-band attenuation was {} dB", loss(item.stopband_attenuation_db))
+        yield fill("{}{}", clause, _stopband_limits(stage))
+    elif edges == (0,):
+        yield ("the stop band was the single frequency 0 Hz, which was removed completely",)
+    elif stage.type.band == "bandstop" and not phrases.is_multiband(stage):
+        where = "at each notch frequency" if stage.notch_hz else "in the middle of the stop band"
+        is_bounded = (item.centre_attenuation_db or math.inf) <= phrases.MOST_DB_TOLD
+        least = "at least " if stage.notch_hz and is_bounded else ""
+        yield fill("the attenuation {} was {}{} dB", where, least, loss(item.centre_attenuation_db))
+    elif item.monotonic or item.stopband_has_ripple is False:
+        yield ("the attenuation grew steadily into the stop band",)
+
+
+def _stopband_limits(stage: AppliedStage) -> Phrase:
+    """Where the attenuation holds, unless a pass band and its transitions show that."""
+    edges, band = stage.cutoff.stopband_edges_hz or (), stage.type.band
+    if stage.notch_hz and edges and len(edges) % 2 == 0:
+        widths = (high - low for low, high in zip(edges[::2], edges[1::2], strict=True))
+        return fill(" over a width of {} Hz", figure(*(round(w, 6) for w in widths), digits=3))
+    if edges == (0,):
+        return (" (at 0 Hz)",)
+    form = _STOPBANDS.get(band, "")
+    # These two may be surprisingly narrow.
+    is_shown = stage.rolloff.transition_bandwidth_hz and band not in ("bandstop", "highpass")
+    if is_shown or not edges or form.count("{}") != len(edges):
+        return ()
+    return fill(" ({} Hz)", _limits(form, edges, digits=4))

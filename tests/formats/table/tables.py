@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from eegfilt.formats import open_recording
-from eegfilt.formats.requests import ReadOptions
+from eegfilt.io.opening import open_recording
+from eegfilt.io.requests import ReadOptions
 from tests.support import noise
 
 N = 600

@@ -144,7 +144,7 @@ def test_a_bad_row_is_named_by_its_line(tmp_path, line, row, complaint):
 
 
 def test_rows_and_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr("eegfilt.textfiles.lines.MAX_LINE_CHARACTERS", 3000)
+    monkeypatch.setattr("eegfilt.io.text.files.MAX_LINE_CHARACTERS", 3000)
     lines = [line.replace("stim", '"two,\nlines"') for line in plain_lines()]
     lines[1:] = [line + '"a\nb"' if line.endswith(",") else line for line in lines[1:]]
     found = seen(write(tmp_path / "a.csv", lines))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eegfilt
-from eegfilt.formats.arrays.clock import study_clock
+from eegfilt.io.infer.stamps import study_clock
 from tests.formats.table.tables import cells_of, lines_of, seconds, seen, write
 from tests.support import noise, recording
 

@@ -81,7 +81,7 @@ def marked_table(tmp_path):
     ids=str,
 )
 def test_other_columns_follow_a_new_rate(tmp_path, monkeypatch, options, block):
-    monkeypatch.setattr("eegfilt.textfiles.lines.MAX_LINE_CHARACTERS", block)
+    monkeypatch.setattr("eegfilt.io.text.files.MAX_LINE_CHARACTERS", block)
     source = marked_table(tmp_path)
     output = apply(source, tmp_path / "b.csv", h_freq=20, **options)
     times, counts, signal, codes, events, states, dates = cells_of(output)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import eegfilt
-from eegfilt.formats import open_recording
-from eegfilt.formats.requests import ReadOptions
+from eegfilt.io.opening import open_recording
+from eegfilt.io.requests import ReadOptions
 from tests.formats.vendor_files import IGNORE_MNE, SINGLE, low_pass, marks_of, starts
 from tests.formats.via_mne import files
 from tests.formats.via_mne.files import walk

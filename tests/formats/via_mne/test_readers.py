@@ -12,9 +12,9 @@ import pytest
 
 import eegfilt
 from eegfilt.cli.main import run
-from eegfilt.formats import open_recording
-from eegfilt.formats.registry import ROWS, VENDORS
-from eegfilt.formats.requests import ReadOptions
+from eegfilt.io.opening import open_recording
+from eegfilt.io.registry import ROWS, VENDORS
+from eegfilt.io.requests import ReadOptions
 from tests.formats.vendor_files import (
     IGNORE_MNE,
     SINGLE,
@@ -155,7 +155,7 @@ def test_other_formats_reach_their_own_reader(tmp_path, monkeypatch, format, con
 
 
 def test_every_vendor_has_a_row():
-    assert {row.name for row in ROWS if row.reader == "via_mne.reader"} == set(VENDORS)
+    assert {row.name for row in ROWS if row.reader == "via_mne.bridge"} == set(VENDORS)
 
 
 @pytest.mark.parametrize("name", ["a.cnt", "c.gdf", "e.ns1", "f.EEG", "g.lay", "m.nedf"])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegfilt import __version__
+from eegfilt.version import __version__
 from tests.said.claims.cases import MARGINS_S
 from tests.said.claims.filter_checks import named, order
 from tests.said.claims.probes import MIDDLE, filtered

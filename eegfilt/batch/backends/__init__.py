@@ -1,1 +1,0 @@
-"""Where the files of a batch are filtered: local processes, or Dask workers."""

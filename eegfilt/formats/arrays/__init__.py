@@ -1,1 +1,0 @@
-"""What the formats that store plain arrays share."""

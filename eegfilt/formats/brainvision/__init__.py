@@ -1,1 +1,0 @@
-"""BrainVision: a header, a marker file and a file of samples."""

@@ -1,1 +1,0 @@
-"""An HDF5 output that keeps the layout of its input."""

@@ -1,1 +1,0 @@
-"""NumPy's .npz archives of named arrays."""

@@ -1,1 +1,0 @@
-"""XDF, the format of Lab Streaming Layer recordings."""

@@ -1,0 +1,446 @@
+"""What each column of a table holds, judged by its name, its first rows and its maker."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import partial
+
+import numpy as np
+
+from eegfilt.arrays import Floats
+from eegfilt.frozen import frozen
+from eegfilt.io.formats.table.cells import (
+    clock_seconds,
+    epoch_unit_s,
+    from_text,
+    is_time_of_day,
+    is_value,
+    past_midnight,
+)
+from eegfilt.io.formats.table.layout import TableLayout
+from eegfilt.io.infer.channels import BRAIN_TYPES, TRIGGER, UNKNOWN, classify, in_si
+from eegfilt.io.infer.codes import are_codes
+from eegfilt.io.infer.vocabulary import (
+    is_no_number,
+    is_time_name,
+    mentions_time,
+    seconds_in,
+    unit_in_name,
+    words_of,
+)
+from eegfilt.io.model.timeline import Source
+
+_COUNTER_NAME = re.compile(
+    r"(eeg )?((sample|packet|package|frame|row) ?)?(index|idx|counter|count|cnt|number|num|nr|no)"
+    r"|(sample|packet|frame) ?id|samples?|packet|frame|row|n|seq(uence)?( number)?|unnamed 0"
+)
+_MARKER_NAME = re.compile(
+    r"marker.*|.*marker|(event|stim|stimulus|stimulation|trigger|class|trial|epoch|label)s?"
+    r"( ?(id|code|type|name|value|label|date|duration|number|\d+))?"
+    r"|annotations?|elements|conditions?|comments?|notes?|tags?|description|stage"
+    r"|(subject|participant|session|run|block)( ?id)?|target"
+)
+_UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
+# The most rows that share one time.
+_LONGEST_PACKET = 150
+# These part columns that advance from signals, of whose steps about half fall. They are set wide of
+# both, and not fitted to any file. Times that jitter mostly rise; a counter falls only as it wraps.
+_MOSTLY_RISING, _NEARLY_ALWAYS_RISING = 0.7, 0.9
+# Steps are even if this share of them is within that share of the usual one, which allows for
+# times that are rounded to a third of a period.
+_EVEN_SHARE, _EVEN_SLACK = 0.95, 0.35
+# Larger even steps are likelier milliseconds than a count.
+_LARGEST_COUNTER_STEP = 2
+# Fewer steps tell nothing of a column; this many cells tell whether it holds dates.
+_FEWEST_STEPS, _CELLS_FOR_DATES = 8, 20
+_NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
+
+
+class Role(Enum):
+    SIGNAL = "signal"
+    TIME = "time"
+    COUNTER = "counter"
+    # Codes of events, or of states.
+    MARKER = "marker"
+    TEXT = "text"
+    # Neither a channel nor events: the readings of a slower sensor, or text that keeps changing.
+    SLOW = "other readings"
+    # Only the whole file can tell.
+    OPEN = "open"
+
+
+@dataclass
+class Column:
+    index: int
+    name: str
+    unit: str
+    role: Role
+    # Its channel's type, where the maker's layout or the values tell more than the name.
+    kind: str | None = None
+    unit_source: Source = Source.STATED
+    # Its times are dates or times of day.
+    is_clock: bool = False
+    # Its first time, and how far its times advance in a row near the start.
+    first_time: float = 0.0
+    step: float = 0.0
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"column {self.name[:40] or self.index + 1}"
+
+    @property
+    def kind_by_name(self) -> str:
+        return classify(self.name, self.unit)
+
+    @property
+    def is_anonymous(self) -> bool:
+        """Whether it has no name, or only the number that pandas or R gives to a column."""
+        return bool(re.fullmatch(r"([VX]?\d+)?", self.name))
+
+    @property
+    def is_named_as_signal(self) -> bool:
+        kind = self.kind or self.kind_by_name
+        is_numbered = _NUMBERED.fullmatch(words_of(self.name))
+        in_volts = in_si(self.unit)
+        return bool(kind in BRAIN_TYPES or is_numbered or in_volts)
+
+    @property
+    def is_named_as_marker(self) -> bool:
+        is_trigger = self.kind_by_name == TRIGGER
+        return is_trigger or bool(_MARKER_NAME.fullmatch(words_of(self.name)))
+
+
+def find_columns(layout: TableLayout, names: list[str], unit_cells: list[str]) -> list[Column]:
+    columns = []
+    for index, cells in enumerate(zip(*layout.first_rows, strict=True)):
+        name, unit = _name_and_unit(from_text(names[index]), unit_cells[index])
+        column = Column(index, name, unit, Role.OPEN)
+        _judge(column, [cell for cell in cells if cell], layout)
+        columns.append(column)
+    return columns
+
+
+def names_the_channels(column: Column, layout: TableLayout) -> bool:
+    """Whether it tells, row by row, whose value the row holds, as in a table in long form."""
+    cells = [row[column.index] for row in layout.first_rows]
+    is_named_so = re.fullmatch(
+        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?", words_of(column.name)
+    )
+    takes_turns = sum(map(operator.ne, cells, cells[1:])) > 0.9 * len(cells)
+    return (
+        bool(is_named_so) and takes_turns and 3 * len(set(cells)) < len(cells) and layout.width > 1
+    )
+
+
+def numbers_recordings(column: Column) -> bool:
+    """Whether its name says that it tells which trial, session or person a row belongs to."""
+    pattern = r"(trial|epoch|subject|participant|session|run)( ?(id|number))?"
+    return bool(re.fullmatch(pattern, words_of(column.name)))
+
+
+def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
+    found = _UNIT_AFTER_NAME.fullmatch(name[:200])
+    stated = (found[2] or found[3]) if found else ""
+    if found and (in_si(stated) or seconds_in(stated)):
+        return found[1], stated
+    return name, unit.strip("()[] ") or unit_in_name(name)
+
+
+def _judge(column: Column, filled: list[str], layout: TableLayout) -> None:
+    """Give a column its role, or leave it open."""
+    numbers, opening = _numbers(filled, layout), filled[:_CELLS_FOR_DATES]
+    is_dense = len(filled) > len(layout.first_rows) / 2
+    is_time = _is_named_as_time(column, numbers)
+    if is_dense and sum(map(is_time_of_day, opening)) > len(opening) / 2:
+        column.is_clock = True
+        seconds = clock_seconds(filled)
+        seconds = seconds[np.isfinite(seconds)]
+        _take_as_times(column, past_midnight(seconds, seconds[0]))
+    elif is_time and len(numbers):
+        _take_as_times(column, numbers)
+    elif column.is_named_as_marker:
+        return
+    elif is_dense and len(numbers) > len(filled) / 2:
+        column.role = _role_of_numbers(column, numbers, layout)
+        if column.role is Role.TIME:
+            _take_as_times(column, numbers)
+    elif is_time and filled:
+        column.role = Role.SLOW
+    elif _holds_damaged_numbers(column, filled):
+        column.role = Role.SIGNAL
+
+
+def _is_named_as_time(column: Column, numbers: Floats) -> bool:
+    """Whether its name is that of times. T may as well be a temperature or an electrode."""
+    if not is_time_name(column.name):
+        return False
+    return len(column.name) > 2 or len(numbers) < 2 or _rising_share(numbers) > _MOSTLY_RISING
+
+
+def _rising_share(numbers: Floats) -> float:
+    """The share of the steps that do not fall."""
+    return float(np.mean(np.diff(numbers) >= 0))
+
+
+def _take_as_times(column: Column, numbers: Floats) -> None:
+    column.role = Role.TIME
+    if len(numbers) > 1:
+        steps = np.diff(numbers)
+        runs_backwards = (steps < 0).all()
+        column.first_time = float(numbers[0])
+        column.step = float(steps.mean() if runs_backwards else np.maximum(steps, 0).mean())
+
+
+def _holds_damaged_numbers(column: Column, filled: list[str]) -> bool:
+    """Whether it is a signal with words in it, which is read as one so that they are named."""
+    if column.is_named_as_signal and any(map(is_value, filled)):
+        return True
+    with_unit = r"[-+−]?\d+([.,]\d+)? ?[munµμ]?V"
+    return 2 * sum(bool(re.fullmatch(with_unit, cell)) for cell in filled) > len(filled)
+
+
+def _numbers(cells: list[str], layout: TableLayout) -> Floats:
+    numbers = []
+    for cell in cells:
+        with suppress(ValueError):
+            if not is_no_number(cell):
+                numbers.append(layout.numerals.value(cell))
+    return np.clip(numbers, -1e300, 1e300)
+
+
+def _role_of_numbers(column: Column, numbers: Floats, layout: TableLayout) -> Role:
+    words, is_whole = words_of(column.name), bool((numbers == np.round(numbers)).all())
+    is_short = len(numbers) <= _FEWEST_STEPS
+    rises = is_short or _rising_share(numbers) > _NEARLY_ALWAYS_RISING
+    if is_whole and rises and _COUNTER_NAME.fullmatch(words):
+        return Role.COUNTER
+    # A numbered name, as pandas and R give to an array's columns, says nothing.
+    is_numbered = _NUMBERED.fullmatch(words)
+    if (column.is_named_as_signal and not is_numbered) or is_short or layout.width == 1:
+        return Role.SIGNAL
+    if is_whole and _counts_rows(column, numbers, layout):
+        return Role.COUNTER
+    if _advances_as_time(column, numbers, is_whole, layout):
+        return Role.TIME
+    is_untyped = column.kind_by_name == UNKNOWN and not is_numbered
+    may_be_codes = is_whole and (column.is_anonymous or is_untyped)
+    return Role.OPEN if may_be_codes and are_codes(numbers) else Role.SIGNAL
+
+
+def _counts_rows(column: Column, numbers: Floats, layout: TableLayout) -> bool:
+    """Whether whole numbers advance as a counter does, or as the labels of rows do."""
+    if epoch_unit_s(numbers[0]):
+        return False
+    steps = np.diff(numbers)
+    is_even = _is_even(steps, is_whole=True)
+    if is_even and np.median(steps) <= _LARGEST_COUNTER_STEP:
+        return True
+    is_where_labels_are = column.index == 0 and not column.name and any(layout.names)
+    # Even labels may be milliseconds, unless another column has the times.
+    may_be_times = is_even and not any(map(is_time_name, layout.names))
+    return is_where_labels_are and _only_rises(steps) and not may_be_times
+
+
+def _advances_as_time(column: Column, numbers: Floats, is_whole: bool, layout: TableLayout) -> bool:
+    steps = np.diff(numbers)
+    if column.index in (0, layout.width - 1) and _is_even(steps, is_whole):
+        return True
+    rises = _rising_share(numbers) > _NEARLY_ALWAYS_RISING and numbers[-1] > numbers[0]
+    if rises and epoch_unit_s(numbers[0]):
+        return True
+    keeps_rising = _only_rises(steps) and np.mean(steps > 0) > 1 / _LONGEST_PACKET
+    return bool(keeps_rising and mentions_time(column.name))
+
+
+def _only_rises(steps: Floats) -> bool:
+    return bool(steps.min() >= 0 and steps.max() > 0)
+
+
+def _is_even(steps: Floats, is_whole: bool) -> bool:
+    usual = float(np.median(steps))
+    slack = _EVEN_SLACK * usual
+    if is_whole and steps.min() > 0:
+        # Whole numbers round an even step to its two neighbours.
+        slack = max(slack, 1.01)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) < slack) > _EVEN_SHARE)
+
+
+# --- The layouts of headsets' own programs, and the rate that a table states above its rows.
+
+# The group `hz` is what changes when the samples are decimated or resampled.
+STATED_RATE = re.compile(
+    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bsampling(?=:)|\b(?:srate|sfreq|fs)\b)"
+    r"(?:[ _]?[(\[]?hz[)\]]?)?[\s:=,;\"]+(?:eeg_)?"
+    r"(?P<hz>\d{1,9}(?:\.\d+|,\d{1,2}(?!\d))?)(?!\d|[.,]\d) ?(?P<kilo>k(?=hz))?",
+    re.IGNORECASE,
+)
+_MICROVOLTS = "uV"
+_EXG = "EXG Channel"
+_MUSE_ELECTRODES = ["TP9", "AF7", "AF8", "TP10"]
+
+
+@frozen
+class Maker:
+    title: str
+    # Settles the roles, types and units that the layout fixes.
+    assign: Callable[[TableLayout, list[Column]], None] = lambda layout, columns: None
+    # The rates that the device has, for a layout that states none.
+    rates_hz: tuple[float, ...] = ()
+    # Rows without samples hold events.
+    has_event_rows: bool = False
+    # What to do if there is at most about one row a second.
+    advice_if_slow: str = ""
+
+
+def recognise(layout: TableLayout) -> tuple[Maker | None, TableLayout]:
+    """The maker, and the layout with any names and rows that only the maker explains."""
+    opening = layout.preamble[0].lstrip('"') if layout.preamble else ""
+    names = layout.names
+    if opening.startswith("%OpenBCI"):
+        return Maker("OpenBCI GUI", _openbci), layout
+    if opening.startswith("title:") or "EEG.Counter" in names:
+        return Maker("Emotiv", _emotiv), _with_emotiv_labels(layout, opening)
+    if "RAW_TP9" in names:
+        advice = "Set its recording interval to Constant, and record again."
+        return Maker(
+            "Mind Monitor", partial(_eeg_by_prefix, "RAW_"), (256, 220), True, advice
+        ), layout
+    if names[:5] == ["timestamps", *_MUSE_ELECTRODES]:
+        return Maker("muse-lsl", _muse_lsl, (256,)), layout
+    if "EEG 8" in names and "EEG 9" not in names and _has_unicorn_columns(names):
+        return Maker("Unicorn Recorder", partial(_eeg_by_prefix, "EEG "), (250,)), layout
+    if _is_brainflow(layout):
+        return Maker("BrainFlow", _brainflow), layout
+    return None, layout
+
+
+def stated_rates_hz(layout: TableLayout) -> list[float]:
+    lines = [line for n, line in enumerate(layout.preamble) if n != layout.header_at]
+    rates = map(rate_in, filter(None, map(STATED_RATE.search, lines)))
+    return list(dict.fromkeys(filter(None, rates)))
+
+
+def rate_in(found: re.Match[str]) -> float:
+    """The rate of a match of STATED_RATE, in Hz."""
+    return float(found["hz"].replace(",", ".")) * (1000 if found["kilo"] else 1)
+
+
+def _as_eeg(column: Column) -> None:
+    column.role, column.kind = Role.SIGNAL, "eeg"
+    if not column.unit:
+        column.unit, column.unit_source = _MICROVOLTS, Source.INFERRED
+
+
+def _as_other(column: Column) -> None:
+    if column.role in (Role.SIGNAL, Role.OPEN) and not column.is_named_as_marker:
+        column.kind = "misc"
+
+
+def _openbci(layout: TableLayout, columns: list[Column]) -> None:
+    """Assign an index, the EXG channels, and then columns that differ from version to version."""
+    first = columns[0]
+    if _opens_with_whole_numbers(layout) and not first.name.startswith(_EXG):
+        first.role, first.name = Role.COUNTER, first.name or "Sample Index"
+        columns = columns[1:]
+    for n, column in enumerate(_exg_columns(layout, columns)):
+        column.name = column.name or f"{_EXG} {n}"
+        _as_eeg(column)
+    others = [column for column in columns if column.kind != "eeg"]
+    for n, column in enumerate(others):
+        if not column.name:
+            column.name = "Timestamp" if column.role is Role.TIME else f"Aux {n}"
+        if column.name.startswith("Digital Channel"):
+            column.role, column.kind = Role.SIGNAL, "stim"
+        else:
+            _as_other(column)
+
+
+def _exg_columns(layout: TableLayout, columns: list[Column]) -> list[Column]:
+    """OpenBCI's electrodes: by name, by their stated number, or by the sizes of its boards."""
+    if named := [column for column in columns if column.name.startswith(_EXG)]:
+        return named
+    if stated := re.search(r"Number of channels = (\d{1,3})", "\n".join(layout.preamble)):
+        return columns[: int(stated[1])]
+    n_numbers = sum(column.role is not Role.TIME for column in columns)
+    return columns[: next((size for size in (16, 8, 4) if size <= n_numbers), n_numbers)]
+
+
+def _opens_with_whole_numbers(layout: TableLayout) -> bool:
+    """Whether the first column can be a counter, which may have been left out."""
+    return not any(re.search(r"[.,]0*[1-9]", row[0]) for row in layout.first_rows)
+
+
+def opens_with_zeros(layout: TableLayout, maker: Maker | None) -> bool:
+    """Whether the first row is the one that OpenBCI's GUI writes before any sample has come."""
+    if maker is None or maker.assign is not _openbci or len(layout.first_rows) < 2:
+        return False
+    first, second = ([cell.strip("0.") for cell in row[:5]] for row in layout.first_rows[:2])
+    return not any(first) and any(second[1:])
+
+
+def _with_emotiv_labels(layout: TableLayout, opening: str) -> TableLayout:
+    """TestBench and the first EmotivPRO name the columns within the first line."""
+    found = re.search(r"labels: ?([^,]*)", opening)
+    if found is None or any(layout.names):
+        return layout
+    labels = found[1].split()[: layout.width]
+    return replace(layout, names=labels + [""] * (layout.width - len(labels)))
+
+
+def _emotiv(layout: TableLayout, columns: list[Column]) -> None:
+    for column in columns:
+        electrode = column.name.removeprefix("EEG.")
+        if electrode.isalnum() and classify(electrode, "") == "eeg":
+            _as_eeg(column)
+        elif electrode.upper() == "COUNTER":
+            column.role = Role.COUNTER
+        elif column.name.startswith(("MOT.", "POW.", "PM.", "EQ.", "MC.", "FE.")):
+            column.role = Role.SLOW
+        elif column.name.startswith("TIME_STAMP"):
+            # Seconds and milliseconds stand in a column each.
+            column.role, column.kind = Role.SIGNAL, "time"
+        else:
+            _as_other(column)
+
+
+def _eeg_by_prefix(prefix: str, layout: TableLayout, columns: list[Column]) -> None:
+    for column in columns:
+        if column.name.startswith(prefix):
+            _as_eeg(column)
+        else:
+            _as_other(column)
+
+
+def _muse_lsl(layout: TableLayout, columns: list[Column]) -> None:
+    # BlueMuse has stamped in milliseconds since 1970.
+    if not epoch_unit_s(columns[0].first_time):
+        columns[0].unit = "s"
+    for column in columns[1:5]:
+        _as_eeg(column)
+
+
+def _has_unicorn_columns(names: list[str]) -> bool:
+    return bool({"Validation Indicator", "Battery Level", "Gyroscope X"}.intersection(names))
+
+
+def _is_brainflow(layout: TableLayout) -> bool:
+    row = layout.first_rows[0]
+    has_six_decimals = all(re.fullmatch(r"-?\d+\.\d{6}", cell) for cell in (row[0], *row[-2:]))
+    is_bare = layout.separator in "\t," and not layout.preamble and len(row) > 4
+    return is_bare and has_six_decimals and 1e9 < float(row[-2]) < 3e9
+
+
+def _brainflow(layout: TableLayout, columns: list[Column]) -> None:
+    """Assign the counter, time and marker. The board decides the EEG, and is not named."""
+    if _opens_with_whole_numbers(layout):
+        columns[0].role = Role.COUNTER
+    for column in columns[:-2]:
+        if column.role is not Role.COUNTER:
+            column.role, column.kind = Role.SIGNAL, "misc"
+    columns[-2].role, columns[-1].role = Role.TIME, Role.MARKER

@@ -1,0 +1,348 @@
+"""Writes a table again from its own text, with only the computed cells replaced."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from eegfilt import wording
+from eegfilt.arrays import Array, Floats
+from eegfilt.errors import RecordingError
+from eegfilt.frozen import frozen
+from eegfilt.io.formats.table import cells
+from eegfilt.io.formats.table.cells import clock_seconds, later_clock
+from eegfilt.io.formats.table.columns import STATED_RATE, Column, Role, rate_in
+from eegfilt.io.formats.table.reader import TableReader
+from eegfilt.io.formats.table.rows import RowBlock, SampleTable
+from eegfilt.io.model.recording import rate_of
+from eegfilt.io.model.sample_map import SampleMap
+from eegfilt.io.requests import OutputPlan
+from eegfilt.io.text.files import LongText
+from eegfilt.io.text.tables import DECLARED_SEPARATOR, bare, quoted, split_leniently
+
+
+class Rewrite:
+    """A table's text with new samples, and its own header, separator, decimals and encoding."""
+
+    def __init__(self, plan: OutputPlan, source: TableReader, kept: Sequence[int]) -> None:
+        """`kept` holds, for each channel of the plan, its index in the source."""
+        self._plan, self._source, self._kept = plan, source, kept
+        self._layout, self._map = source.table.layout, plan.sample_maps[0]
+        self._separator = _separator(plan, source)
+        self._channel_columns = [source.channel_columns[index] for index in kept]
+        self._columns = _in_order(source, self._channel_columns)
+        self._is_whole = self._columns == source.table.columns
+        roles = [column.role for column in self._channel_columns]
+        self.marker_channels = [n for n, role in enumerate(roles) if role is Role.MARKER]
+        self.time_channels = [n for n, role in enumerate(roles) if role is Role.TIME]
+        self.computed_channels: Sequence[int] = sorted(plan.changed)
+        self._followers = {}
+        if not plan.keeps_samples:
+            self.computed_channels = [n for n, role in enumerate(roles) if role is not Role.TIME]
+            self._followers = {
+                column.index: follower_of(column, source, self._map)
+                for column in self._columns
+                if column.role in (Role.TIME, Role.TEXT, Role.SLOW)
+            }
+        self._preamble = list(self._lines_above())
+
+    def write(self, path: Path, samples: cells.ReadOutput) -> None:
+        table, start = self._source.table, 0
+        with table.text.create_alike(path) as file:
+            file.writelines(line + "\n" for line in self._preamble)
+            for rows in table.blocks():
+                if start + len(rows) > self._source.length:
+                    break
+                for stretch in self._stretches(rows, start):
+                    if lines := self._lines(stretch, samples):
+                        file.write("\n".join(lines) + "\n")
+                start += len(rows)
+        if start != self._source.length:
+            raise RecordingError(
+                f"{self._source.name} changed while it was being read. Run again once nothing "
+                "else is writing to it."
+            )
+
+    def as_written(self, path: Path) -> tuple[SampleTable, list[Column]]:
+        """The written table, and the column of each channel."""
+        moved = {c.index: replace(c, index=n) for n, c in enumerate(self._columns)}
+        layout = replace(
+            self._layout,
+            separator=self._separator,
+            width=len(moved),
+            preamble=self._preamble,
+            first_rows=[[row[index] for index in moved] for row in self._layout.first_rows[:20]],
+        )
+        text = LongText(path, str(self._plan.path))
+        table = replace(self._source.table, text=text, layout=layout, columns=list(moved.values()))
+        return table, [moved[column.index] for column in self._channel_columns]
+
+    def _lines_above(self) -> Iterator[str]:
+        layout = self._layout
+        labels = {layout.header_at: layout.names, layout.units_at: layout.units}
+        n_eeg = sum(column.kind == "eeg" for column in self._columns)
+        for at, line in enumerate(layout.preamble):
+            if at in labels:
+                line = self._label_line(line, labels[at])
+            elif DECLARED_SEPARATOR.match(line) and self._separator != layout.separator:
+                line = f"sep={self._separator}"
+            elif at == layout.zeros_at:
+                line = self._aside(line)
+            elif self._map.step != 1:
+                line = STATED_RATE.sub(self._with_new_rate, line, count=1)
+            if not self._is_whole:
+                line = re.sub(r"(?<=^%Number of channels = )\d+", str(n_eeg), line)
+            yield line
+
+    def _label_line(self, line: str, labels: list[str]) -> str:
+        """The line of names or of units. It stays as it is unless it must change."""
+        old = [labels[column.index] for column in self._columns]
+        new = [name if name == "-" else cells.without_formula(name) for name in old]
+        if self._map.step != 1:
+            # OpenViBE states the rate in the name of its time column.
+            rate = wording.number(self._plan.channels[0].sfreq, 15)
+            new = [re.sub(r"(?<=^Time:)[\d.]+(?=Hz$)", rate, name) for name in new]
+        if new == old and self._is_whole and self._separator == self._layout.separator:
+            return line
+        comment_sign = re.match(r"\s*[#%] ?", line) if cells.is_comment(line) else None
+        written = self._separator.join(quoted(name, self._separator) for name in new)
+        return comment_sign[0] + written if comment_sign else written
+
+    def _with_new_rate(self, found: re.Match[str]) -> str:
+        # Another sensor's rate, or an earlier one, stays as it is.
+        if rate_of(rate_in(found) or 1) != self._plan.source.channels[0].sfreq:
+            return found[0]
+        rate = self._plan.channels[0].sfreq / (1000 if found["kilo"] else 1)
+        line, (first, last) = found.string, found.span("hz")
+        return line[found.start() : first] + wording.number(rate, 15) + line[last : found.end()]
+
+    def _stretches(self, rows: RowBlock, start: int) -> Iterator[Stretch]:
+        sample_map = self._map
+        first, stop = (int(sample_map.outputs_before(at)) for at in (start, start + len(rows)))
+        most = max(len(rows), cells.CELLS_AT_ONCE // self._layout.width, 1)
+        for at in range(first, max(stop, first + 1), most):
+            outputs = np.arange(at, min(at + most, stop))
+            held = sample_map.input_at(outputs)
+            beyond = float(sample_map.first) + outputs * float(sample_map.step) - held
+            beyond[beyond < 1e-6] = 0
+            yield Stretch(rows, start, at, held - start, beyond, is_last=at + most >= stop)
+
+    def _lines(self, stretch: Stretch, samples: cells.ReadOutput) -> list[str]:
+        has_work = len(stretch.held) and self.computed_channels
+        computed = self._computed_cells(stretch, samples) if has_work else {}
+        columns = [computed.get(c.index) or self._other_cells(c, stretch) for c in self._columns]
+        lines = cells.joined(columns, self._separator)
+        rows = stretch.rows
+        if rows.widths and self._is_whole:
+            for place, held in enumerate(stretch.held.tolist()):
+                left_off = self._separator * (len(columns) - rows.widths.get(held, len(columns)))
+                lines[place] = lines[place].removesuffix(left_off)
+        for aside in reversed(rows.asides):
+            place = int(self._map.outputs_before(stretch.start + aside.place))
+            place -= stretch.first_output
+            is_here = 0 <= place < len(stretch.held) or (stretch.is_last and place >= 0)
+            if is_here and aside.kind != "cut":
+                lines.insert(
+                    place, aside.text if aside.kind == "comment" else self._aside(aside.text)
+                )
+        return lines
+
+    def _computed_cells(self, stretch: Stretch, samples: cells.ReadOutput) -> dict[int, list[str]]:
+        """The new cells by their column's index. An unchanged value keeps its spelling."""
+        channels, first = self.computed_channels, stretch.first_output
+        values = samples(channels, first, first + len(stretch.held))
+        indices = [self._kept[channel] for channel in channels]
+        before = self._source.read_stored(indices, stretch.start, stretch.start + len(stretch.rows))
+        before = before[:, stretch.held]
+        unchanged = (values == before) | (np.isnan(values) & np.isnan(before))
+        found = {}
+        for channel, row, is_same in zip(channels, values, unchanged, strict=True):
+            column = self._channel_columns[channel]
+            new = self._as_cells(row, column, stretch.rows, channel in self._plan.changed)
+            if is_same.any():
+                old = self._carried_over(stretch.held_cells(column))
+                for place in np.flatnonzero(is_same).tolist():
+                    new[place] = old[place]
+            found[column.index] = new
+        return found
+
+    def _as_cells(
+        self, values: Floats, column: Column, rows: RowBlock, filtered: bool
+    ) -> list[str]:
+        """Numbers in the style of the column: its quotes, its leading blank, its decimal mark."""
+        model, mark = rows.column(column.index)[0], self._layout.numerals.mark or "."
+        form = '"{}"' if '"' in model or mark == self._separator else "{}"
+        if model.startswith(" ") and form == "{}" and self._separator == self._layout.separator:
+            form = " {}"
+        digits = cells.FILTERED_DIGITS if filtered else cells.COPIED_DIGITS
+        found = cells.numbers_as_cells(values, digits, form, mark)
+        tally = self._source.scan.tallies.get(column.index)
+        if column.role is Role.MARKER and tally and tally.n_filled < self._source.length:
+            return [cell if value else "" for cell, value in zip(found, values, strict=True)]
+        return found
+
+    def _other_cells(self, column: Column, stretch: Stretch) -> list[str]:
+        if column.index in self._followers:
+            return self._carried_over(self._followers[column.index](stretch))
+        return self._carried_over(stretch.rows.column(column.index)) if len(stretch.held) else []
+
+    def _carried_over(self, written: list[str]) -> list[str]:
+        """The input's cells, quoted as the output's separator needs."""
+        if self._separator == self._layout.separator:
+            return written
+        return [quoted(bare(cell), self._separator) for cell in written]
+
+    def _aside(self, line: str) -> str:
+        """A line that has the table's cells and is no sample, with the output's columns."""
+        if self._is_whole and self._separator == self._layout.separator:
+            return line
+        row = split_leniently(line, self._layout.separator) + [""] * self._layout.width
+        return self._separator.join(self._carried_over([row[c.index] for c in self._columns]))
+
+
+def _separator(plan: OutputPlan, source: TableReader) -> str:
+    """The input's own, unless the output's name or format asks for another."""
+    layout, suffix = source.table.layout, plan.path.suffix.lower()
+    asks = suffix == f".{plan.format}" and suffix != source.suffix
+    if not asks and (plan.format == source.info.format or suffix == ".txt"):
+        return layout.separator
+    if plan.format == "tsv":
+        return "\t"
+    return ";" if layout.separator == ";" or layout.numerals.mark == "," else ","
+
+
+def _in_order(source: TableReader, wanted: list[Column]) -> list[Column]:
+    """The output's columns: the wanted channels, in their order, fill the places of channels."""
+    channels, kept = {c.index for c in source.channel_columns}, {c.index for c in wanted}
+    following = iter(wanted)
+    return [
+        next(following) if column.index in kept else column
+        for column in source.table.columns
+        if column.index in kept or column.index not in channels
+    ]
+
+
+# --- The columns that are no channels, on the rows that decimating or resampling leaves.
+
+
+@frozen
+class Stretch:
+    """Some rows of the output, and the block of the input in which they lie."""
+
+    rows: RowBlock
+    # The number of the block's first row, and of the first of the output's.
+    start: int
+    first_output: int
+    # For each output row, the place in the block of the last input row that is not after it.
+    held: Array
+    # And how far beyond that it lies, in input rows.
+    beyond: Floats
+    # No other stretch of this block follows.
+    is_last: bool
+
+    def held_cells(self, column: Column) -> list[str]:
+        written = self.rows.column(column.index)
+        return [written[place] for place in self.held.tolist()]
+
+
+Follower = Callable[[Stretch], list[str]]
+
+
+def follower_of(column: Column, source: TableReader, sample_map: SampleMap) -> Follower:
+    """What gives the column's cells for each stretch, in their order."""
+    if column.role is Role.TIME:
+        return partial(_times, column, source)
+    if column.role is Role.SLOW:
+        return _Readings(column, source)
+    return _Texts(column, source, sample_map)
+
+
+def _times(column: Column, source: TableReader, stretch: Stretch) -> list[str]:
+    """The cells of a time column, interpolated between rows but never across a break."""
+    held = stretch.held_cells(column)
+    if not stretch.beyond.any():
+        return held
+    rows, table = stretch.rows, source.table
+    if column.is_clock:
+        stamps = clock_seconds(list(map(bare, rows.column(column.index))))
+    else:
+        stamps = table.numbers(rows, [column])[:, 0]
+    steps = np.diff(stamps, append=np.nan)
+    for at in source.breaks:
+        if stretch.start < at <= stretch.start + len(rows):
+            steps[at - stretch.start - 1] = np.nan
+    is_known = np.abs(steps) < 1000 * column.step
+    steps[~is_known] = steps[is_known].mean() if is_known.sum() > 100 else column.step
+    later = stretch.beyond * steps[stretch.held]
+    decimals = 6 - math.floor(math.log10(column.step or 1.0))
+    mark = table.layout.numerals.mark or "."
+    for place in np.flatnonzero((later != 0) & np.isfinite(stamps[stretch.held])).tolist():
+        text = bare(held[place])
+        if column.is_clock:
+            new = later_clock(text, later[place])
+        else:
+            time = round(float(stamps[stretch.held[place]] + later[place]), decimals)
+            new = np.format_float_positional(time, trim="-").replace(".", mark)
+        needs_quotes = table.layout.separator in new and '"' not in held[place]
+        held[place] = f'"{new}"' if needs_quotes else held[place].replace(text, new)
+    return held
+
+
+class _Readings:
+    """A column that is filled on some rows only. Each output row takes the newest reading."""
+
+    def __init__(self, column: Column, source: TableReader) -> None:
+        tally = source.scan.tallies.get(column.index)
+        self._column, self._is_full = column, bool(tally and tally.n_filled == source.length)
+        self._last_row, self._waiting = -1, ""
+
+    def __call__(self, stretch: Stretch) -> list[str]:
+        if self._is_full:
+            return stretch.held_cells(self._column)
+        written, found = stretch.rows.column(self._column.index), []
+        for place in stretch.held.tolist():
+            passed = written[max(self._last_row + 1 - stretch.start, 0) : place + 1]
+            found.append(next(filter(bare, reversed(passed)), self._waiting))
+            self._last_row, self._waiting = stretch.start + place, ""
+        if stretch.is_last:
+            rest = written[max(self._last_row + 1 - stretch.start, 0) :]
+            self._waiting = next(filter(bare, reversed(rest)), self._waiting)
+        return found
+
+
+class _Texts:
+    """A column of text. What lasts is held; an event is put on the first row not before it."""
+
+    def __init__(self, column: Column, source: TableReader, sample_map: SampleMap) -> None:
+        self._column, self._separator = column, source.table.layout.separator
+        runs = [*(source.scan.tallies[column.index].runs or ()), (source.length, "")]
+        fillers = [text for _, text in runs[:-1] if cells.is_filler(text)]
+        self._filler = quoted(fillers[0] if fillers else "", self._separator)
+        outputs = sample_map.outputs_before(np.array([start for start, _ in runs])).tolist()
+        self._events: dict[int, list[str]] = defaultdict(list)
+        self._event_rows = set()
+        for n, ((start, text), (stop, _)) in enumerate(pairwise(runs)):
+            is_point = stop - start == 1 and fillers
+            is_kept = not cells.is_filler(text) and stop > sample_map.first
+            if is_kept and (is_point or outputs[n] == outputs[n + 1]):
+                self._events[min(outputs[n], outputs[-1] - 1)].append(text)
+                self._event_rows.add(start)
+
+    def __call__(self, stretch: Stretch) -> list[str]:
+        found = stretch.held_cells(self._column)
+        for place, row in enumerate((stretch.start + stretch.held).tolist()):
+            if row in self._event_rows:
+                found[place] = self._filler
+            if events := self._events.get(stretch.first_output + place):
+                lasting = bare(found[place])
+                texts = events if cells.is_filler(lasting) else [*events, lasting]
+                found[place] = quoted(cells.BETWEEN_EVENTS.join(texts), self._separator)
+        return found

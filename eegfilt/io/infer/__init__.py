@@ -1,0 +1,1 @@
+"""Every guess, once. Readers gather the evidence, and these decide."""

@@ -1,0 +1,285 @@
+"""Settles a recording's rate and breaks from what its reader has gathered, for every format.
+
+The order of trust is the user, the file's statement, a known device, a counter, the timestamps.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.frozen import frozen
+from eegfilt.io.infer.stamps import NOMINAL_TOLERANCE, CounterSummary, Series, StampSummary
+from eegfilt.io.model.recording import rate_of
+from eegfilt.io.model.timeline import (
+    DROPPED,
+    NO_PAUSES,
+    PAUSE,
+    RESET,
+    ClockReading,
+    Join,
+    Source,
+    Timeline,
+)
+from eegfilt.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
+from eegfilt.wording import count, flag, number
+
+# By the first sample after each break: its cause, and the seconds that are missing.
+Breaks = Mapping[int, tuple[str, float]]
+
+_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+# Times are in a unit if it makes them fit the rate to this share. Units lie 1000 times apart.
+_UNIT_TOLERANCE = 0.1
+# A device that is this much slower than its rate, with over so many breaks, may have lost more.
+_SLOWEST_LOSSY_SHARE, _MANY_BREAKS = 0.8, 5
+# No headset samples below this, so such a table holds a summary.
+_SLOWEST_DEVICE_HZ = 20
+
+
+@frozen
+class Stamps:
+    """One timestamp for each sample."""
+
+    # What a message calls them, as in "the times in its column t".
+    title: str
+    first: float
+    # None if it is not known, so that only their breaks can be used.
+    unit_s: float | None
+    # None if they follow no steady rate.
+    summary: StampSummary | None
+    # The samples at which the file says that the clock was set.
+    resets: Sequence[int] = ()
+    # Reads them again, in a format whose pauses are exact and need not be whole samples.
+    exact: Series | None = None
+
+
+@frozen
+class Device:
+    """The recorder, where the file's layout gives it away."""
+
+    title: str
+    rates_hz: tuple[float, ...]
+    # What to do if it has stored at most about one row a second.
+    advice_if_slow: str
+
+
+@frozen
+class ClockEvidence:
+    """All that a file and its user say about time."""
+
+    name: str
+    given_hz: float | None = None
+    stated_hz: float | None = None
+    stamps: Stamps | None = None
+    counter: CounterSummary | None = None
+    device: Device | None = None
+
+    @property
+    def summary(self) -> StampSummary | None:
+        return self.stamps.summary if self.stamps else None
+
+    @property
+    def measured_hz(self) -> float | None:
+        """The rate at which the timestamps advance, if they have one and a unit."""
+        if self.stamps and self.stamps.summary and self.stamps.unit_s:
+            return self.stamps.summary.rate_hz(self.stamps.unit_s)
+        return None
+
+
+@frozen
+class Clock:
+    """A recording's rate and breaks."""
+
+    sfreq: Fraction
+    source: Source
+    breaks: Breaks
+    timeline: Timeline
+
+
+def settle_clock(evidence: ClockEvidence, notices: Notices, marked: Breaks | None = None) -> Clock:
+    """Decide the rate and the breaks. `marked` are those that the file shows in other ways."""
+    rate_hz, source = settle_rate(evidence, notices)
+    sfreq = rate_of(rate_hz)
+    breaks = {**(marked or {}), **_breaks(evidence, float(sfreq), notices)}
+    return Clock(sfreq, source, breaks, _timeline(evidence, breaks, sfreq, notices))
+
+
+def settle_rate(evidence: ClockEvidence, notices: Notices) -> tuple[float, Source]:
+    """The rate in Hz, and how it is known.
+
+    A given rate that only contradicts the file's statement is not taken, and the job refuses it.
+    """
+    given, stated, measured = evidence.given_hz, evidence.stated_hz, evidence.measured_hz
+    if measured:
+        _check_stamps(evidence, measured, notices)
+    if given and (not stated or (measured and _fits(evidence, given, measured))):
+        rate_hz, source = given, Source.GIVEN
+    elif stated:
+        rate_hz, source = stated, Source.STATED
+    elif measured:
+        return _rate_of_stamps(evidence, measured, notices), Source.INFERRED
+    else:
+        return _rate_of_device(evidence, notices), Source.INFERRED
+    if measured and not _fits(evidence, rate_hz, measured):
+        notices.warn(
+            "rate-mismatch",
+            f"The times in {evidence.name} advance at {number(measured, 5)} Hz, but its samples "
+            f"are filtered as {number(rate_hz)} Hz. Check the rate.",
+        )
+    return rate_hz, source
+
+
+def fitting_unit_s(step: float, rate_hz: float) -> float | None:
+    """The unit in which times with this step follow the rate, if there is one."""
+    fitting = (unit for unit in _UNITS_S if abs(rate_hz * step * unit - 1) < _UNIT_TOLERANCE)
+    return next(fitting, None)
+
+
+def _fits(evidence: ClockEvidence, rate_hz: float, measured_hz: float) -> bool:
+    """Whether a clock of this nominal rate could advance as the timestamps do."""
+    doubt = evidence.summary.doubt if evidence.summary else 0.0
+    return abs(rate_hz / measured_hz - 1) <= max(doubt, NOMINAL_TOLERANCE)
+
+
+def _check_stamps(evidence: ClockEvidence, measured_hz: float, notices: Notices) -> None:
+    """Refuse a device's summary, and warn of timestamps that wander."""
+    name, device, stamps = evidence.name, evidence.device, evidence.stamps
+    if device and device.advice_if_slow and measured_hz < _SLOWEST_DEVICE_HZ:
+        raise RecordingError(
+            f"{name} has only one row every {number(1 / measured_hz, 2)} s. {device.title} kept a "
+            f"summary, and not the samples, so there is nothing to filter. {device.advice_if_slow}"
+        )
+    if stamps and stamps.summary and stamps.unit_s and stamps.summary.stray:
+        notices.warn(
+            "irregular-timestamps",
+            f"The times in {name} stray by up to {number(stamps.summary.stray * stamps.unit_s, 3)} "
+            "s from a steady rate. The samples are filtered as if evenly spaced.",
+        )
+
+
+def _rate_of_stamps(evidence: ClockEvidence, measured_hz: float, notices: Notices) -> float:
+    """The device's rate if the timestamps bear one out, and else their own."""
+    device, summary = evidence.device, evidence.summary
+    nominal = device.rates_hz if device else ()
+    rate_hz = next((hz for hz in nominal if _fits(evidence, hz, measured_hz)), measured_hz)
+    if not MIN_SFREQ_HZ <= rate_hz <= MAX_SFREQ_HZ:
+        raise _no_rate(evidence)
+    is_slow = any(_SLOWEST_LOSSY_SHARE < rate_hz / hz < 1 for hz in nominal)
+    if device and summary and is_slow and len(summary.breaks) > _MANY_BREAKS:
+        notices.warn(
+            "rate-mismatch",
+            f"The times in {evidence.name} advance at {number(rate_hz, 5)} Hz, which is slower "
+            f"than {device.title} records. It may have lost more samples than could be placed. "
+            f"Unless it was resampled, give the true rate with {flag('sfreq')}.",
+        )
+    notices.note("rate-inferred", f"The timestamps give a rate of {number(rate_hz, 10)} Hz.")
+    return rate_hz
+
+
+def _rate_of_device(evidence: ClockEvidence, notices: Notices) -> float:
+    device, counter = evidence.device, evidence.counter
+    if device is None or not device.rates_hz or evidence.stamps:
+        raise _no_rate(evidence)
+    # A counter that advances by more than one shows that the table has been decimated.
+    step = counter.step if counter else 1.0
+    rate_hz = device.rates_hz[0] / step
+    if not step.is_integer():
+        rate_hz = round(rate_hz)
+    notices.note(
+        "rate-inferred",
+        f"The columns are those of {device.title}, which gives a rate of {number(rate_hz)} Hz.",
+    )
+    return rate_hz
+
+
+def _no_rate(evidence: ClockEvidence) -> OptionError:
+    cause = "states no sampling rate and has no time column"
+    if stamps := evidence.stamps:
+        flaw = "have no known unit" if stamps.summary else "follow no steady rate"
+        cause = f"states no sampling rate, and {stamps.title} {flaw}"
+    return OptionError(f"{evidence.name} {cause}. Give the rate with {flag('sfreq')} HZ.")
+
+
+def _breaks(evidence: ClockEvidence, rate_hz: float, notices: Notices) -> Breaks:
+    """The breaks that the counter, the file and the timestamps show."""
+    stamps, summary, counter = evidence.stamps, evidence.summary, evidence.counter
+    resets = stamps.resets if stamps else ()
+    breaks = dict.fromkeys(resets, (RESET, 0.0))
+    if counter:
+        for at, n_missing in counter.breaks.items():
+            breaks[at] = (DROPPED if n_missing else RESET, n_missing / rate_hz)
+    if summary is None:
+        _warn_of_unplaced_breaks(evidence, notices)
+        return breaks
+    for at, shift in _beside_counter(summary, counter):
+        cause = PAUSE if shift > 0 and at not in resets else RESET
+        breaks[at] = (cause, max(shift / summary.period, 0.0) / rate_hz)
+    return breaks
+
+
+def _beside_counter(
+    summary: StampSummary, counter: CounterSummary | None
+) -> Iterator[tuple[int, float]]:
+    """The timestamps' breaks. Where they jitter, a counter has the exact place."""
+    if not (summary.jitter and counter):
+        yield from summary.breaks.items()
+        return
+    counted = sorted(counter.breaks)
+    for at, shift in summary.breaks.items():
+        # Within its range, the counter has the exact length too.
+        if 0 < shift / summary.period < counter.modulus / counter.step / 2:
+            continue
+        near = counted[bisect_left(counted, at - summary.window) :][:1]
+        if at not in counter.breaks and near and near[0] < at + summary.window:
+            at = near[0]
+        yield at, shift
+
+
+def _warn_of_unplaced_breaks(evidence: ClockEvidence, notices: Notices) -> None:
+    """Warn of a counter or of timestamps that are too uneven to show where the samples break."""
+    if evidence.counter and evidence.counter.skips_often:
+        notices.warn(
+            "counter-uneven",
+            f"The counter of {evidence.name} often advances by more than its usual step. "
+            "Unless it was resampled, it has lost samples, too often to be split there.",
+        )
+    if evidence.stamps:
+        notices.warn(
+            "irregular-timestamps",
+            f"The times in {evidence.name} follow no steady rate. The samples are filtered as "
+            "if evenly spaced.",
+        )
+
+
+def _timeline(
+    evidence: ClockEvidence, breaks: Breaks, sfreq: Fraction, notices: Notices
+) -> Timeline:
+    """Joins at the breaks, and a clock that jumps by what is missing."""
+    joins, readings, lost_s = [], list(NO_PAUSES), Fraction(0)
+    for at, (cause, missing_s) in sorted(breaks.items()):
+        position_s = at / sfreq
+        joins.append(Join(position_s, cause, Source.INFERRED))
+        stamped_s = _exact_onset_s(evidence.stamps, at) if cause == PAUSE else None
+        if stamped_s is not None and stamped_s > position_s + lost_s:
+            pause_s = stamped_s - position_s - lost_s
+        else:
+            pause_s = round(min(missing_s, 1e9) * sfreq) / sfreq
+        if pause_s:
+            lost_s += pause_s
+            readings.append(ClockReading(position_s, position_s + lost_s))
+    if joins:
+        missing = f", where {number(lost_s, 4)} s are missing in all" if lost_s else ""
+        notices.note(
+            "breaks-found",
+            f"The samples of {evidence.name} break at {count(len(joins), 'place')}{missing}.",
+        )
+    return Timeline((), tuple(joins), tuple(readings))
+
+
+def _exact_onset_s(stamps: Stamps | None, sample: int) -> Fraction | None:
+    """A sample's time from the first, if its timestamp can be taken at its word."""
+    if not (stamps and stamps.exact and stamps.summary) or stamps.summary.jitter:
+        return None
+    return Fraction(f"{stamps.exact(sample, sample + 1)[0] - stamps.first:.9f}")

@@ -1,0 +1,1 @@
+"""Samples in files, as arrays and as pages."""

@@ -1,0 +1,1 @@
+"""Users' text files, as editors and spreadsheets save them."""

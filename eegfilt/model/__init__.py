@@ -1,1 +1,0 @@
-"""What a recording is: channels, timeline, segments and sample maps. No I/O."""

@@ -1,1 +1,0 @@
-"""Coefficient files, for --coefficients and --export."""

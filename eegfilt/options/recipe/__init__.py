@@ -1,1 +1,0 @@
-"""Recipes: options in a TOML file or in an earlier report."""

@@ -1,1 +1,0 @@
-"""Tables of annotations, for --annotations."""
