@@ -146,19 +146,23 @@ def describe_channels(channels: Sequence[Channel]) -> str:
 
 def _matching(channels: Sequence[Channel], pattern: str) -> list[int]:
     """The channels of one item. A type's own spelling is a type; else an exact name comes first."""
-    folded = pattern.casefold()
-    names = [channel.name for channel in channels]
-    of_type = [i for i, channel in enumerate(channels) if is_of_type(channel.kind, folded)]
-    if folded == "eeg" and not of_type and pattern not in names:
+    lower = pattern.casefold()
+    named = [index for index, channel in enumerate(channels) if channel.name == pattern]
+    of_type = _of_type(channels, lower)
+    if lower == "eeg" and not of_type and not named:
         # Where no name shows the type, the channels are EEG, as MNE too would have it.
-        of_type = [i for i, c in enumerate(channels) if c.kind == UNKNOWN]
-    if pattern == folded and of_type:
+        of_type = _of_type(channels, UNKNOWN)
+    if pattern == lower and of_type:
         return of_type
-    if pattern in names:
-        return [i for i, name in enumerate(names) if name == pattern]
+    if named:
+        return named
     if match := _INDICES.fullmatch(pattern):
         return _indices(int(match[1]), int(match[2] or match[1]), len(channels))
-    return of_type or [i for i, name in enumerate(names) if _is_named(name.casefold(), folded)]
+    return of_type or [i for i, c in enumerate(channels) if _is_named(c.name.casefold(), lower)]
+
+
+def _of_type(channels: Sequence[Channel], item: str) -> list[int]:
+    return [index for index, channel in enumerate(channels) if is_of_type(channel.kind, item)]
 
 
 def _indices(first: int, last: int, n_channels: int) -> list[int]:

@@ -12,11 +12,12 @@ HDF5_LAYOUT_VERSION = 1
 class StoredForm:
     """A record as the text from which stored digests and identifiers were made.
 
-    Its name and fields are spelled out by the caller, so renaming a class changes nothing.
+    The caller spells out its title and its fields, so that neither renaming its class nor adding a
+    field changes that text.
     """
 
-    def __init__(self, title: str, /, **fields: object) -> None:
-        listed = ", ".join(f"{name}={value!r}" for name, value in fields.items())
+    def __init__(self, title: str, record: object, fields: str) -> None:
+        listed = ", ".join(f"{name}={getattr(record, name)!r}" for name in fields.split())
         self._text = f"{title}({listed})"
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@
 
 #include "kernels.h"
 
-/* As design/iir/statespace.py has it: the state matrix is [[middle, upper], [lower, middle]]. */
+/* As design/iir/sections.py has it: the state matrix is [[middle, upper], [lower, middle]]. */
 typedef struct {
     double middle, upper, lower, first_out, second_out, through;
 } Section;

@@ -129,7 +129,8 @@ DEFINE_FLANK(flank_int16, int16_t)
 DEFINE_FLANK(flank_int32, int32_t)
 DEFINE_FLANK(flank_float, float)
 
-/* For each (row, first sample), the first fields of Flank in findings/flanks.py. The first of them
+/* For each (row, first sample), the first fields of Neighbourhood in
+   findings/detectors.py. The first of them
    is NaN, and the others mean nothing, if any sample that was looked at is not finite. */
 void flanks(const Matrix *stored, const Matrix *places, const int32_t *offsets, int direction,
             const Matrix *out) {

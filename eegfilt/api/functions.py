@@ -11,16 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eegfilt.api.keywords import (
-    ArrayKeywords,
-    DesignKeywords,
-    File,
-    FileKeywords,
-    MneKeywords,
-    documented,
-    option_names,
-    with_keywords,
-)
+from eegfilt.api import keywords
+from eegfilt.api.keywords import ArrayKeywords, DesignKeywords, File, FileKeywords, MneKeywords
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
@@ -83,11 +75,11 @@ class FilterDesign:
         return [np.array(step.leaves[0].coefficients().rows) for step in steps]
 
 
-@documented(DesignKeywords)
+@keywords.documented(DesignKeywords)
 def design_filter(sfreq: float | None = None, **options: Unpack[DesignKeywords]) -> FilterDesign:
     """Design a filter for the sampling rate `sfreq`, in Hz, as `eegfilt design` does."""
     with _naming_keywords():
-        allowed = (*option_names(DesignKeywords), "sfreq")
+        allowed = (*keywords.option_names(DesignKeywords), "sfreq")
         settings = settings_from({"sfreq": sfreq, **options}, allowed, "design_filter")
         if settings.input.read.sfreq is None:
             raise OptionError("A design needs a sampling rate. Give sfreq, in Hz.")
@@ -121,7 +113,7 @@ def filter_array(
 ) -> tuple[Array, Report]: ...
 
 
-@documented(ArrayKeywords)
+@keywords.documented(ArrayKeywords)
 def filter_array(
     data: ArrayLike,
     sfreq: float | None = None,
@@ -138,7 +130,7 @@ def filter_array(
     names, unless `ch_types` gives one for all or one for each. Warnings go to the `eegfilt` logger.
     """
     with _naming_keywords():
-        allowed = (*option_names(ArrayKeywords), "sfreq")
+        allowed = (*keywords.option_names(ArrayKeywords), "sfreq")
         settings = settings_from({"sfreq": sfreq, **options}, allowed, "filter_array")
         check_has_filters(settings)
         try:
@@ -151,7 +143,7 @@ def filter_array(
     return (filtered, report_of(result)) if return_report else filtered
 
 
-@documented(FileKeywords)
+@keywords.documented(FileKeywords)
 def filter_file(input: File, output: File, **options: Unpack[FileKeywords]) -> Report:
     """Filter the file `input` into `output`, as `eegfilt apply` does, and return its report."""
     try:
@@ -159,11 +151,11 @@ def filter_file(input: File, output: File, **options: Unpack[FileKeywords]) -> R
     except ValueError as error:
         raise OptionError("The input and the output must each be the name of a file.") from error
     with _naming_keywords():
-        settings = settings_from(options, option_names(FileKeywords), "filter_file")
+        settings = settings_from(options, keywords.option_names(FileKeywords), "filter_file")
         return _report(filter_recording(*paths, settings))
 
 
-@documented(MneKeywords)
+@keywords.documented(MneKeywords)
 def filter_mne(inst: Instance, **options: Unpack[MneKeywords]) -> tuple[Instance, Report]:
     """Return a filtered copy of MNE's `Raw`, `Epochs` or `Evoked`, and the report.
 
@@ -173,7 +165,9 @@ def filter_mne(inst: Instance, **options: Unpack[MneKeywords]) -> tuple[Instance
     from eegfilt.api.mne_objects import filter_instance, with_names
 
     with _naming_keywords():
-        settings = settings_from(with_names(inst, options), option_names(MneKeywords), "filter_mne")
+        settings = settings_from(
+            with_names(inst, options), keywords.option_names(MneKeywords), "filter_mne"
+        )
         check_has_filters(settings)
         filtered, result = filter_instance(inst, settings)
     return filtered, _report(result)
@@ -186,7 +180,7 @@ def _naming_keywords() -> Iterator[None]:
         yield
     except EegfiltError as error:
         kind = next(base for base in type(error).__mro__ if base.__module__ == "eegfilt.errors")
-        reworded = kind(with_keywords(str(error)))
+        reworded = kind(keywords.with_keywords(str(error)))
         raise reworded.with_traceback(error.__traceback__) from error.__cause__
 
 
@@ -197,4 +191,4 @@ def _report(result: Result) -> dict[str, Any]:
 
 def _log_warnings(result: Result) -> None:
     for message in (*(warning.message for warning in result.warnings), *finding_warnings(result)):
-        _log.warning("%s", with_keywords(message))
+        _log.warning("%s", keywords.with_keywords(message))

@@ -8,28 +8,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eegfilt import io
 from eegfilt.batch import search
-from eegfilt.batch.bids.files import (
-    DatasetSearch,
-    Naming,
-    check_apart,
-    derivative_names,
-    is_dataset,
-)
+from eegfilt.batch.bids import files
+from eegfilt.batch.bids.files import DatasetSearch, Naming
 from eegfilt.batch.options import BatchOptions, Shard
 from eegfilt.batch.provenance import earlier_output
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io import (
-    WRITABLE,
-    extension_of,
-    identify,
-    is_old_matlab,
-    is_part_of_another,
-    is_searchable,
-    unpacked,
-    writable_format_of,
-)
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_beside
 from eegfilt.system.filesystem import place_of, places_along, resolved
@@ -68,8 +54,8 @@ def make_plan(options: BatchOptions, settings: Settings) -> Plan:
     finder: search.Search
     if root:
         finder = DatasetSearch(out_dir)
-        places = list(derivative_names(root, naming_of(options, settings), finder))
-        check_apart(root, out_dir, [place for _, place in places])
+        places = list(files.derivative_names(root, naming_of(options, settings), finder))
+        files.check_apart(root, out_dir, [place for _, place in places])
     else:
         lists = [options.files_from] if options.files_from else []
         finder = search.Search(out_dir, [*settings.option_files, *lists], options.tables)
@@ -98,7 +84,7 @@ def naming_of(options: BatchOptions, settings: Settings) -> Naming:
 
 
 def _bids_root(named: list[Path], options: BatchOptions) -> Path | None:
-    root = next(filter(is_dataset, named), None)
+    root = next(filter(files.is_dataset, named), None)
     if root and (len(named) > 1 or options.base_dir):
         raise OptionError(
             f"{root} is a BIDS dataset, whose derivative needs --out-dir to itself. Give it as the "
@@ -119,10 +105,10 @@ def _output_names(
 ) -> Iterator[tuple[Path, Path]]:
     all_named = set(named)
     for path in named:
-        if is_searchable(path):
+        if io.is_searchable(path):
             found, base = list(finder.recordings_in(path)), path
         else:
-            found, base = [] if is_part_of_another(path, all_named) else [path], path.parent
+            found, base = [] if io.is_part_of_another(path, all_named) else [path], path.parent
         for each in found:
             place = _below(each, options.base_dir) if options.base_dir else each.relative_to(base)
             yield each, place.parent / _output_name(each, output_format)
@@ -167,15 +153,15 @@ def _below(path: Path, base: Path) -> Path:
 
 
 def _output_name(path: Path, output_format: str | None) -> str:
-    if vendor := identify(path):
-        row = WRITABLE.get(output_format or "")
+    if vendor := io.identify(path):
+        row = io.WRITABLE.get(output_format or "")
         return vendor.stem + (row.extensions[0] if row else _FALLBACK_EXTENSION)
-    path = unpacked(path)
-    extension, own_format = extension_of(path), writable_format_of(path)
-    if output_format and is_old_matlab(path):
+    path = io.unpacked(path)
+    extension, own_format = io.extension_of(path), io.writable_format_of(path)
+    if output_format and io.is_old_matlab(path):
         own_format = "mat"
     if output_format and output_format != own_format:
-        return path.name.removesuffix(extension) + WRITABLE[output_format].extensions[0]
+        return path.name.removesuffix(extension) + io.WRITABLE[output_format].extensions[0]
     if extension and not own_format:
         return path.name.removesuffix(extension) + _FALLBACK_EXTENSION
     return path.name

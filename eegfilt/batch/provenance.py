@@ -16,8 +16,6 @@ from eegfilt.report.document import MALFORMED, report_beside, result_of
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Result
 
-# --- Small facts about files, by which a later run knows that they have not changed.
-
 _CHUNK_BYTES = 2**18
 
 
@@ -67,9 +65,6 @@ def _files_of(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     return [file for file in path.rglob("*") if file.is_file() and not file.name.startswith(".")]
-
-
-# --- What the report beside an output says of where that output came from.
 
 
 class Origin(Enum):

@@ -9,18 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from eegfilt.batch import provenance
 from eegfilt.batch.bids.metadata import Metadata
 from eegfilt.batch.plan import Item
-from eegfilt.batch.provenance import (
-    EarlierOutput,
-    Origin,
-    begins_with,
-    checksum,
-    digest,
-    earlier_output,
-    file_states,
-    likeness,
-)
+from eegfilt.batch.provenance import EarlierOutput, Origin
 from eegfilt.design.spec import Coefficients
 from eegfilt.errors import EegfiltError, Notices, OptionError, OutputError
 from eegfilt.findings.finding import FLAT, STEP
@@ -43,17 +35,20 @@ class Resumption:
 
     def __init__(self, item: Item, settings: Settings, metadata: Metadata | None) -> None:
         self._item, self._settings = item, settings
-        self._earlier = earlier_output(item.output)
+        self._earlier = provenance.earlier_output(item.output)
         self._origin = self._earlier.origin(item.input) if self._earlier else Origin.UNKNOWN
         self._mains_hz = metadata.mains_hz if metadata else None
         steps = [_stored_form(spec.coefficients) for spec in settings.specs if spec.coefficients]
         self._digests = {
-            "annotations": settings.input.annotations and checksum(settings.input.annotations),
-            "coefficients": digest(*steps) if steps else None,
+            "annotations": settings.input.annotations
+            and provenance.checksum(settings.input.annotations),
+            "coefficients": provenance.digest(*steps) if steps else None,
             "metadata": metadata and metadata.digest,
         }
         # Stands in for the report, which is absent for a moment while its output is replaced.
-        self._claim = item.output.with_name(f"{TEMPORARY_PREFIX}{digest(item.output.name)}.claim")
+        self._claim = item.output.with_name(
+            f"{TEMPORARY_PREFIX}{provenance.digest(item.output.name)}.claim"
+        )
         # The files that earlier runs provably wrote for this item, by name.
         self._owned: set[str] = set()
         if self._earlier and (self._origin is Origin.THIS or settings.output.overwrite):
@@ -78,7 +73,7 @@ class Resumption:
     def supersede(self, namesakes: Sequence[Path], notices: Notices) -> None:
         """Take over this recording's outputs in other formats, whose sidecars the new one gets."""
         for path in namesakes:
-            earlier = earlier_output(path)
+            earlier = provenance.earlier_output(path)
             if not (earlier and earlier.origin(self._item.input) is Origin.THIS):
                 notices.warn(
                     "sidecars-shared",
@@ -103,13 +98,13 @@ class Resumption:
             self._claim.touch()
         self._owned -= {path.name for path in staging.files}
         return {
-            "inputs": file_states(inputs, source.parent),
-            "input_likeness": likeness(inputs),
+            "inputs": provenance.file_states(inputs, source.parent),
+            "input_likeness": provenance.likeness(inputs),
             "outputs": [
                 {
                     "name": os.path.relpath(destination, folder),
                     "size_bytes": temporary.stat().st_size,
-                    "crc32": checksum(temporary),
+                    "crc32": provenance.checksum(temporary),
                 }
                 for destination, temporary in staging.files.items()
             ],
@@ -171,27 +166,15 @@ def _check_nothing_is_lost(existing: Path, staged: Path) -> None:
 
     A run that was killed before it renamed the report left just what this one has made.
     """
-    if not existing.exists() or not begins_with(staged, existing):
+    if not existing.exists() or not provenance.begins_with(staged, existing):
         raise OutputError(
             f"{existing} exists already, and no report ties it to this input and recipe. {_WAY_OUT}"
         )
 
 
 def _stored_form(coefficients: Coefficients) -> tuple[StoredForm, ...]:
-    return tuple(
-        StoredForm(
-            "StepCoefficients",
-            rows=step.rows,
-            phase=step.phase,
-            pad=step.pad,
-            pad_samples=step.pad_samples,
-            as_mne=step.as_mne,
-            min_samples=step.min_samples,
-            added=step.added,
-            new_stage=step.new_stage,
-        )
-        for step in coefficients.steps
-    )
+    fields = "rows phase pad pad_samples as_mne min_samples added new_stage"
+    return tuple(StoredForm("StepCoefficients", step, fields) for step in coefficients.steps)
 
 
 # --- Tells by its samples that an earlier output is of the same recording as a new one.

@@ -24,8 +24,6 @@ from eegfilt.report.result import Result
 from eegfilt.report.text import finding_warnings
 from eegfilt.system.staging import Staging, write_error
 
-# --- What became of one file. It is small, since a study's are all kept and some cross a network.
-
 DONE, SKIPPED, FAILED, PLANNED = "done", "skipped", "failed", "planned"
 
 
@@ -64,9 +62,6 @@ def outcome_of(status: str, result: Result) -> Outcome:
         finding=next(iter(finding_warnings(result)), None),
         warnings=result.warnings,
     )
-
-
-# --- One file of a batch, as every kind of worker does it.
 
 
 @frozen

@@ -7,15 +7,9 @@ from typing import Any
 
 import click
 
+from eegfilt.cli import options
 from eegfilt.cli.messages import say_notices
-from eegfilt.cli.options import (
-    PATH,
-    GroupedOption,
-    format_option,
-    make_command,
-    settings_of,
-    table_options,
-)
+from eegfilt.cli.options import GroupedOption
 from eegfilt.errors import OptionError
 from eegfilt.job.designing import design_only
 from eegfilt.options import table
@@ -28,7 +22,11 @@ _WITH_INPUT = ("dataset", "time_axis", "picks", "keep", "drop")
 _PARAMETERS = [
     GroupedOption(["--sfreq"], _RATE, metavar="HZ", help="The rate to design the filter for."),
     GroupedOption(
-        ["--input"], _RATE, type=PATH, metavar="FILE", help="Take the rate from a recording."
+        ["--input"],
+        _RATE,
+        type=options.PATH,
+        metavar="FILE",
+        help="Take the rate from a recording.",
     ),
     GroupedOption(["--dataset"], _RATE, metavar="PATH", help="With --input: the HDF5 dataset."),
     GroupedOption(["--time-axis"], _RATE, metavar="N", help="With --input: an array's time axis."),
@@ -41,27 +39,27 @@ _PARAMETERS = [
         )
         for name, what in (("keep", "the only channels written"), ("drop", "those not written"))
     ),
-    *table_options(table.names_in(*table.FILTER_GROUPS, table.GROUPS)),
-    format_option("text", "json", "methods"),
+    *options.table_options(table.names_in(*table.FILTER_GROUPS, table.GROUPS)),
+    options.format_option("text", "json", "methods"),
     GroupedOption(
         ["--plot"],
         table.OUTPUT,
-        type=PATH,
+        type=options.PATH,
         metavar="FILE",
         help="Draw the responses (.png, .svg or .pdf).",
     ),
     GroupedOption(
         ["--export"],
         table.OUTPUT,
-        type=PATH,
+        type=options.PATH,
         metavar="FILE",
         help="Write the coefficients, for --coefficients.",
     ),
-    *table_options(["resample", "overwrite", "strict"]),
+    *options.table_options(["resample", "overwrite", "strict"]),
 ]
 
 
-@make_command(
+@options.make_command(
     "design",
     _PARAMETERS,
     examples=[
@@ -75,7 +73,7 @@ def command(input: str | None, export: str | None, format: str, quiet: bool, **f
     """Print a filter's specification without filtering anything."""
     if not input and (idle := [name for name in _WITH_INPUT if flags[name]]):
         raise OptionError(f"{flag(idle[0])} applies only with --input. Leave it out.")
-    settings = settings_of(flags, "design")
+    settings = options.settings_of(flags, "design")
     result = design_only(settings, Path(input) if input else None, Path(export) if export else None)
     if export != "-":
         click.echo(_shown(result, format), nl=False)

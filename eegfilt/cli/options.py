@@ -16,8 +16,6 @@ from eegfilt.options.settings import PER_BAND, Settings
 from eegfilt.options.table import FILTER_GROUPS, OPTIONS, OUTPUT, RUN, names_in
 from eegfilt.wording import flag
 
-# --- Reads --for, the one flag whose place among the others matters.
-
 _OWNED = frozenset(names_in(*FILTER_GROUPS)) - {"recipe"}
 
 

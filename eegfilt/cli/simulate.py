@@ -6,15 +6,9 @@ from typing import Any
 
 import click
 
+from eegfilt.cli import options
 from eegfilt.cli.messages import say_notices
-from eegfilt.cli.options import (
-    GroupedOption,
-    click_option,
-    format_option,
-    make_command,
-    settings_of,
-    table_options,
-)
+from eegfilt.cli.options import GroupedOption
 from eegfilt.errors import OptionError
 from eegfilt.options import table
 from eegfilt.options.settings import Settings
@@ -25,8 +19,8 @@ from eegfilt.simulation.run import simulate
 _COMPARING = "Comparing filters"
 _PARAMETERS = [
     GroupedOption(["--sfreq"], "Sampling rate", metavar="HZ", help="The rate to simulate at."),
-    *map(click_option, OPTIONS),
-    *table_options(table.names_in(*table.FILTER_GROUPS)),
+    *map(options.click_option, OPTIONS),
+    *options.table_options(table.names_in(*table.FILTER_GROUPS)),
     GroupedOption(
         ["--vary"],
         _COMPARING,
@@ -41,12 +35,12 @@ _PARAMETERS = [
         metavar="l-freq",
         help="Find the highest high-pass whose artifactual peak stays under the limit.",
     ),
-    format_option("text", "json"),
-    *table_options(["plot", "overwrite", "strict"]),
+    options.format_option("text", "json"),
+    *options.table_options(["plot", "overwrite", "strict"]),
 ]
 
 
-@make_command(
+@options.make_command(
     "simulate",
     _PARAMETERS,
     examples=[
@@ -87,4 +81,4 @@ def _check_find(name: str, flags: dict[str, Any]) -> None:
 
 def _case(flags: dict[str, Any]) -> tuple[Settings, Request]:
     request = request_from({option.name: flags.pop(option.name) for option in OPTIONS})
-    return settings_of(flags, "simulate"), request
+    return options.settings_of(flags, "simulate"), request

@@ -9,14 +9,7 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.filter import USER_SUPPLIED, Filter, Stage
-from eegfilt.design.fir.plans import (
-    FIR_PHASES,
-    MINIMUM_PHASES,
-    checked_length,
-    choose_pad,
-    follows_mne,
-    phase_and_padding,
-)
+from eegfilt.design.fir import plans
 from eegfilt.design.iir.families import IIR_PHASES
 from eegfilt.design.iir.sections import is_stable, ringing_samples, well_ordered
 from eegfilt.design.impulse import is_minimum_phase
@@ -27,7 +20,7 @@ from eegfilt.errors import OptionError
 from eegfilt.limits import MAX_IIR_ORDER, MAX_NOTCHES
 from eegfilt.wording import number
 
-PHASES_OF_TAPS = (*FIR_PHASES, "forward")
+PHASES_OF_TAPS = (*plans.FIR_PHASES, "forward")
 _MOST_SECTIONS = max(MAX_IIR_ORDER, MAX_NOTCHES)
 _USUAL_PEAK_GAIN = (0.7, 1.4)
 _MOST_GAIN = 1e30
@@ -105,7 +98,7 @@ def _asked_phase(choices: Choices, steps: tuple[StepCoefficients, ...]) -> str |
 
 
 def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirStep:
-    checked_length(len(stored.rows))
+    plans.checked_length(len(stored.rows))
     taps, phase = np.array(stored.rows, float)[:, 0], asked or str(stored.phase)
     _check_size(taps)
     if phase in ("zero", "linear") and not is_symmetric(taps):
@@ -119,11 +112,11 @@ def _fir(choices: Choices, stored: StepCoefficients, asked: str | None) -> FirSt
             f"An even number of taps ({len(taps)}) has no middle, so the output is half a sample "
             "late. Use an odd number, or --phase zero-double.",
         )
-    is_unchanged, pad = phase == stored.phase, choose_pad(choices)
-    if is_unchanged and stored.pad and pad == AUTO and stored.as_mne >= follows_mne(choices):
+    is_unchanged, pad = phase == stored.phase, plans.choose_pad(choices)
+    if is_unchanged and stored.pad and pad == AUTO and stored.as_mne >= plans.follows_mne(choices):
         return FirStep(taps, phase, stored.pad, stored.as_mne)
-    applying = phase_and_padding(phase, pad, stored.as_mne or follows_mne(choices))
-    if phase in MINIMUM_PHASES and not is_unchanged:
+    applying = plans.phase_and_padding(phase, pad, stored.as_mne or plans.follows_mne(choices))
+    if phase in plans.MINIMUM_PHASES and not is_unchanged:
         if is_symmetric(taps):
             return applying.step(taps)
         phase = _phase_as_they_are(choices, taps, phase)
@@ -150,10 +143,12 @@ def _iir(choices: Choices, stored: StepCoefficients, asked: str | None) -> IirSt
             f"Choose from {', '.join(IIR_PHASES)}."
         )
     sos = well_ordered(_normalised(stored))
-    pad_samples = stored.pad_samples if phase == stored.phase and not follows_mne(choices) else None
+    pad_samples = (
+        stored.pad_samples if phase == stored.phase and not plans.follows_mne(choices) else None
+    )
     if pad_samples is None:
         pad_samples = ringing_samples(sos)
-    from_rest = phase == "forward" and (stored.as_mne or follows_mne(choices))
+    from_rest = phase == "forward" and (stored.as_mne or plans.follows_mne(choices))
     return IirStep(sos, phase, pad_samples, steady_start=not from_rest)
 
 

@@ -9,8 +9,6 @@ from eegfilt.errors import Notices, OptionError, UnfitRateError
 from eegfilt.frozen import frozen
 from eegfilt.wording import flag, number
 
-# --- The table of packages that --like names.
-
 
 class Preset(NamedTuple):
     """How one package filters: by a design of its own, or by other defaults for eegfilt's."""

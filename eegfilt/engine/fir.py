@@ -14,8 +14,6 @@ from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.design.steps import FirStep
 from eegfilt.engine.signals import Held, Padded, Rows, Signal
 
-# --- Overlap-save convolution of rows with one kernel.
-
 # The compiled transform takes only powers of two, from 256.
 FFT_SIZES = sorted(
     odd << power

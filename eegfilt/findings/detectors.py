@@ -142,7 +142,7 @@ def _largest_in_windows(excerpt: Excerpt, rows: Array, starts: Array, limits: Fl
     return Jumps(rows[which], at, limits[which]).where(kept)
 
 
-# --- Flanks: what the signal does on either side of a jump, for a window's length.
+# --- Neighbourhoods: what the signal does on either side of a jump, for a window's length.
 
 # An amplifier's own low-pass spreads a step over so many samples either side of its jump.
 SETTLING = 2

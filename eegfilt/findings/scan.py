@@ -10,14 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt.arrays import Array
-from eegfilt.findings.detectors import (
-    find_cut_pulses,
-    find_ends_of_long_flats,
-    find_jumps,
-    find_short_flats,
-    find_steps,
-    neighbourhoods_of,
-)
+from eegfilt.findings import detectors
 from eegfilt.findings.excerpt import Excerpt, WindowGrid
 from eegfilt.findings.finding import Finding
 from eegfilt.findings.tally import EventLog, joined
@@ -146,12 +139,12 @@ class Scanner:
         zeros = np.array([_stored_zero(self._source.channels[i], stored) for i in channels])
         excerpt = Excerpt(stored, layout, cells, zeros)
         with np.errstate(all="ignore"):
-            parts = find_ends_of_long_flats(excerpt) + find_cut_pulses(excerpt)
-            jumps = find_jumps(excerpt)
+            parts = detectors.find_ends_of_long_flats(excerpt) + detectors.find_cut_pulses(excerpt)
+            jumps = detectors.find_jumps(excerpt)
             if len(jumps.at):
-                flanks = neighbourhoods_of(excerpt, jumps)
-                flats, ends_a_flat = find_short_flats(excerpt, jumps, *flanks)
-                parts += [*flats, find_steps(excerpt, jumps, *flanks, ~ends_a_flat)]
+                flanks = detectors.neighbourhoods_of(excerpt, jumps)
+                flats, ends_a_flat = detectors.find_short_flats(excerpt, jumps, *flanks)
+                parts += [*flats, detectors.find_steps(excerpt, jumps, *flanks, ~ends_a_flat)]
         if len(found := joined(parts)):
             found["channel"] = np.array(channels)[found["channel"]]
             found["start"] += excerpt.origin

@@ -18,8 +18,6 @@ from eegfilt.findings.excerpt import WindowGrid
 from eegfilt.findings.finding import FLAT, PULSE, STEP, Finding
 from eegfilt.io import Channel, Timeline, in_si
 
-# --- Events: what is found on one channel, kept as rows of an array until all are there.
-
 # A run of one value is a flat stretch, even without a jump, if it lasts so many windows.
 LONG_FLAT_WINDOWS = 2
 _CHAPTER_S = 128

@@ -11,20 +11,9 @@ from typing import NamedTuple
 from eegfilt.arrays import ceil_div
 from eegfilt.errors import RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io.registry import (
-    FORMATS,
-    GZIP_SIGNATURE,
-    LEFT_TO_MNE,
-    ROWS,
-    VENDORS,
-    WRITABLE,
-    Format,
-    extension_of,
-    format_of_name,
-)
+from eegfilt.io import registry
+from eegfilt.io.registry import Format
 from eegfilt.system.files import sibling
-
-# --- Which vendor a file is from, by its bytes or by the files around it. It imports no MNE.
 
 NCS_HEADER_BYTES = 16384
 _OPENING_BYTES = 512
@@ -94,7 +83,7 @@ def _by_bytes(path: Path) -> VendorFile | None:
         shape = _ncs_shape(path)
         first = next((p for p, other in ncs_files(path.parent) if shape in (other, None)), path)
         return VendorFile("neuralynx", first)
-    openings = {name: vendor.opening for name, vendor in VENDORS.items() if vendor.opening}
+    openings = {name: vendor.opening for name, vendor in registry.VENDORS.items() if vendor.opening}
     name = next((n for n, mark in openings.items() if re.match(mark, head, re.DOTALL)), None)
     if name == "nihon" and suffix != ".eeg":
         # The files of the patient and of the log begin as that of the samples does.
@@ -103,7 +92,9 @@ def _by_bytes(path: Path) -> VendorFile | None:
 
 
 def _by_neighbours(path: Path) -> VendorFile | None:
-    file_sets = [(name, each) for name, vendor in VENDORS.items() for each in vendor.file_sets]
+    file_sets = [
+        (name, each) for name, vendor in registry.VENDORS.items() for each in vendor.file_sets
+    ]
     for name, (main_ending, needed, others) in file_sets:
         for ending in (main_ending, *needed, *others):
             if path.name.lower().endswith(ending) and sibling(path, *needed, instead_of=ending):
@@ -161,28 +152,33 @@ def looks_like_table(head: bytes) -> bool:
 # --- Which format a file is in, and which file is the header of a set.
 
 _HEAD_BYTES = 4104
-_ARCHIVES = {GZIP_SIGNATURE: "gzip", b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"BZh": "bzip2"}
+_ARCHIVES = {
+    registry.GZIP_SIGNATURE: "gzip",
+    b"PK\x03\x04": "zip",
+    b"\xfd7zXZ": "xz",
+    b"BZh": "bzip2",
+}
 # Other vendors use the other companions' extensions for whole recordings.
 _NEVER_ALONE = (".vmrk", ".amrk", ".fdt")
 
 
 def format_of_file(path: Path, name: str) -> Format:
     """Recognise a file by its first bytes, and failing that by its extension."""
-    named = format_of_name(Path(name))
+    named = registry.format_of_name(Path(name))
     if path.is_dir():
-        return named if named and named.is_folder else LEFT_TO_MNE
+        return named if named and named.is_folder else registry.LEFT_TO_MNE
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise RecordingError(f"{name} is empty. Check the step that should have written it.")
     if named and named.fits(head):
         return named
-    if found := next((row for row in ROWS if row.fits(head)), None) or _vendor_of(path):
+    if found := next((row for row in registry.ROWS if row.fits(head)), None) or _vendor_of(path):
         return found
     _check_is_whole_recording(path, name, head)
     if named:
         return named
-    return WRITABLE["csv"] if looks_like_table(head) else LEFT_TO_MNE
+    return registry.WRITABLE["csv"] if looks_like_table(head) else registry.LEFT_TO_MNE
 
 
 def _check_is_whole_recording(path: Path, name: str, head: bytes) -> None:
@@ -200,7 +196,7 @@ def _check_is_whole_recording(path: Path, name: str, head: bytes) -> None:
 
 def header_extensions(path: Path) -> list[str]:
     """The extensions of the headers that a file of this name could belong to."""
-    return [row.extensions[0] for row in ROWS if path.suffix.lower() in row.companions]
+    return [row.extensions[0] for row in registry.ROWS if path.suffix.lower() in row.companions]
 
 
 def header_beside(path: Path) -> Path | None:
@@ -209,7 +205,7 @@ def header_beside(path: Path) -> Path | None:
     if not extensions or not path.is_file() or _vendor_of(path):
         return None
     is_in_recording = (
-        folder.suffix in extensions and (row := format_of_name(folder)) and row.is_folder
+        folder.suffix in extensions and (row := registry.format_of_name(folder)) and row.is_folder
     )
     return folder if is_in_recording else sibling(path, *extensions)
 
@@ -217,10 +213,7 @@ def header_beside(path: Path) -> Path | None:
 def _vendor_of(path: Path) -> Format | None:
 
     found = identify(path)
-    return FORMATS[found.format] if found else None
-
-
-# --- What a file is to a search for recordings.
+    return registry.FORMATS[found.format] if found else None
 
 
 @frozen
@@ -240,7 +233,7 @@ class Found:
 
 def what_is(path: Path, extensions_in_folder: set[str], takes_tables: bool) -> Found:
     """Tell what a file is, looking into it only where its name leaves a doubt."""
-    row = format_of_name(path)
+    row = registry.format_of_name(path)
     may_be_vendors = is_worth_identifying(path) or (row and not row.writer)
     if may_be_vendors and (vendor := identify(path)):
         return _of_vendor(path, vendor)
@@ -258,9 +251,11 @@ def what_is(path: Path, extensions_in_folder: set[str], takes_tables: bool) -> F
 
 
 def _of_vendor(path: Path, vendor: VendorFile) -> Found:
-    names = [name.replace("*", vendor.main.stem) for name in VENDORS[vendor.format].side_files]
+    names = [
+        name.replace("*", vendor.main.stem) for name in registry.VENDORS[vendor.format].side_files
+    ]
     side_files = tuple(path.parent / name.lower() for name in names)
-    if FORMATS[vendor.format].on_request:
+    if registry.FORMATS[vendor.format].on_request:
         return Found(is_vendors=True, side_files=side_files)
     is_main = vendor.main == path
     return Found(is_main, is_part=not is_main, is_vendors=True, side_files=side_files)
@@ -274,7 +269,7 @@ def is_incidental(path: Path) -> bool:
     """Whether a recording is of a kind that by-products are too."""
     if is_searchable(path) and not identify(path):
         return False
-    row, extension = format_of_name(path), extension_of(path).lower()
+    row, extension = registry.format_of_name(path), registry.extension_of(path).lower()
     if row is None or row.on_request or extension not in row.extensions:
         return True
     return is_old_matlab(path) or extension in row.incidental
@@ -282,7 +277,7 @@ def is_incidental(path: Path) -> bool:
 
 def is_searchable(path: Path) -> bool:
     """Whether it is a folder, and not one that is itself a recording."""
-    row = format_of_name(path)
+    row = registry.format_of_name(path)
     return not (row and row.is_folder) and os.path.isdir(path)  # noqa: PTH112
 
 
@@ -297,12 +292,12 @@ def is_old_matlab(path: Path) -> bool:
 
 def unpacked(path: Path) -> Path:
     """The path without a .gz that its format is read with, but not written with."""
-    row = format_of_name(path)
+    row = registry.format_of_name(path)
     return path.with_suffix("") if row and row.reads_gzip and path.suffix.lower() == ".gz" else path
 
 
 def is_part_of_another(path: Path, named: Collection[Path]) -> bool:
     """Whether it belongs to another of the named files, as when a shell's `*` names them all."""
-    row, vendor = format_of_name(path), identify(path)
+    row, vendor = registry.format_of_name(path), identify(path)
     first = vendor.main if vendor else header_beside(path) or (row and _first_file(row, path))
     return first != path and first in named

@@ -9,24 +9,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from eegfilt import io
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import OptionError
-from eegfilt.io import (
-    Annotation,
-    ClockReading,
-    Join,
-    Recording,
-    SampleMap,
-    Samples,
-    Timeline,
-    nearest_sample,
-    value_runs,
-)
+from eegfilt.io import Annotation, ClockReading, Join, Recording, SampleMap, Samples, Timeline
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.segments import Span
 from eegfilt.wording import number
-
-# --- A recording's timeline on the samples of the output.
 
 
 def map_timeline(source: PreparedInput, sample_map: SampleMap, resamples: bool) -> Timeline:
@@ -40,7 +29,7 @@ def map_timeline(source: PreparedInput, sample_map: SampleMap, resamples: bool) 
         return timeline
 
     def position(position_s: Fraction) -> Fraction:
-        kept = int(sample_map.outputs_before(nearest_sample(float(position_s), float(sfreq))))
+        kept = int(sample_map.outputs_before(io.nearest_sample(float(position_s), float(sfreq))))
         return kept * sample_map.step / sfreq
 
     joins = tuple(Join(position(join.position_s), join.cause) for join in timeline.joins)
@@ -87,10 +76,10 @@ def _between_segments(
 
     def delay_s(onset_s: float) -> float:
         position_s, new_sfreq = source.timeline.position(onset_s), sample_map.rate(sfreq)
-        sample = nearest_sample(position_s, sfreq, precision_s)
+        sample = io.nearest_sample(position_s, sfreq, precision_s)
         first_after = math.ceil((sample - sample_map.first) / sample_map.step)
         at_s = position_s - sample_map.first / sfreq
-        is_right = nearest_sample(at_s, new_sfreq, precision_s) == first_after
+        is_right = io.nearest_sample(at_s, new_sfreq, precision_s) == first_after
         return 0.0 if is_right else first_after / new_sfreq - at_s
 
     later_s = delay_s(annotation.onset_s)
@@ -113,8 +102,10 @@ def _in_its_segment(
     sfreq, precision_s = float(source.reference.sfreq), annotation.precision_s
     position_s, new_sfreq = source.timeline.position(annotation.onset_s), sample_map.rate(sfreq)
     at_s = position_s - sample_map.first / sfreq
-    nearest = nearest_sample(at_s, new_sfreq, precision_s)
-    kept = sample_map.in_its_segment(edges, nearest_sample(position_s, sfreq, precision_s), nearest)
+    nearest = io.nearest_sample(at_s, new_sfreq, precision_s)
+    kept = sample_map.in_its_segment(
+        edges, io.nearest_sample(position_s, sfreq, precision_s), nearest
+    )
     if kept == nearest or nearest < 0:
         return annotation
     return replace(annotation, onset_s=annotation.onset_s + (kept / new_sfreq - at_s))
@@ -129,7 +120,8 @@ def _moved(
     """
     n_trials = sample_map.n_trials
     trial = min(
-        max(nearest_sample(annotation.onset_s, sfreq) // sample_map.trial_samples, 0), n_trials - 1
+        max(io.nearest_sample(annotation.onset_s, sfreq) // sample_map.trial_samples, 0),
+        n_trials - 1,
     )
     within_s = annotation.onset_s - (trial * sample_map.trial_samples + sample_map.first) / sfreq
     # Moving the grid onto time zero drops less than a step, and no annotation.
@@ -138,8 +130,8 @@ def _moved(
     if within_s + annotation.duration_s < -slack / sfreq and not parts_trials:
         return None
     n_outputs, new_sfreq = sample_map.outputs_per_trial, sample_map.rate(sfreq)
-    is_inside = nearest_sample(annotation.onset_s, sfreq) < n_trials * sample_map.trial_samples
-    is_in_next = nearest_sample(within_s, new_sfreq, annotation.precision_s) >= n_outputs
+    is_inside = io.nearest_sample(annotation.onset_s, sfreq) < n_trials * sample_map.trial_samples
+    is_in_next = io.nearest_sample(within_s, new_sfreq, annotation.precision_s) >= n_outputs
     if (resamples and n_trials > 1 and is_inside) or (is_in_next and trial < n_trials - 1):
         # Any later, it would lie outside its epoch, or on the next one's first sample.
         within_s = min(within_s, (n_outputs - 1) / new_sfreq)
@@ -171,7 +163,7 @@ class MappedTrigger(Samples):
         self.stored_dtype = recording.samples.stored_dtype
         channel, n_kept = recording.channels[index], channels[index].n_samples
         sfreq = sample_map.rate(float(channel.sfreq))
-        onsets, values = value_runs(recording, index, most=n_kept)
+        onsets, values = io.value_runs(recording, index, most=n_kept)
         is_crowded = len(onsets) > n_kept
         onsets, self._values = _untrimmed(onsets, values, sample_map)
         is_pulse = self._values != _resting_value(onsets, self._values, channel.n_samples)

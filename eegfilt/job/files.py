@@ -9,20 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from eegfilt import io
 from eegfilt.design.spec import FilterSpec
 from eegfilt.engine.pieces import NanRuns
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
-from eegfilt.io import (
-    FORMATS,
-    WRITABLE,
-    Recording,
-    Trait,
-    create_writer,
-    is_named_as,
-    open_input,
-    output_format_of,
-)
+from eegfilt.io import Recording, Trait
 from eegfilt.job.earlier import fingerprint
 from eegfilt.job.filtering import FilterJob, Observations, Progress
 from eegfilt.job.groups import check_has_filters
@@ -61,7 +53,7 @@ def stage_outputs(
     check_has_filters(settings)
     options = settings.output
     format = options.output_format or (
-        None if is_stream(output_path) else output_format_of(output_path)
+        None if is_stream(output_path) else io.output_format_of(output_path)
     )
     staging.protect(STANDARD_INPUT_FILE if input_path == STANDARD_STREAM else input_path)
     staging.protect(*settings.option_files)
@@ -69,8 +61,8 @@ def stage_outputs(
         output_path, report_path_for(output_path, options), options.plot, settings.is_bank, staging
     )
     size_and_time = _size_and_time(input_path)
-    with closing(open_input(input_path, settings.input.read, staging)) as recording:
-        if not options.output_format and is_named_as(output_path, recording.info.format):
+    with closing(io.open_input(input_path, settings.input.read, staging)) as recording:
+        if not options.output_format and io.is_named_as(output_path, recording.info.format):
             format = recording.info.format
         format = format or recording.info.format
         check_format(format, output_path, options, len(settings.specs) if settings.is_bank else 1)
@@ -113,7 +105,7 @@ def _write(
 ) -> Observations:
     """Write one output, and verify and plot it if that was asked for."""
     plan = job.output_plan(output.path, output.format, output.bands, output.band_axis)
-    with closing(create_writer(plan, staging)) as writer:
+    with closing(io.create_writer(plan, staging)) as writer:
         observed = job.write(writer, output.bands)
         if verifies:
             from eegfilt.io import verify_output
@@ -142,11 +134,8 @@ def _size_and_time(path: Path) -> tuple[int | None, int | None]:
 
 def _needs_one_rate(recording: Recording, format: str) -> bool:
     """Whether slower channels get the fastest one's rate, where they would else be refused."""
-    row = FORMATS.get(recording.info.format)
-    return bool(row and row.mne_joins_rates) and Trait.RATES not in FORMATS[format].holds
-
-
-# --- Which files a job writes and in which format, and whether they can take what it has.
+    row = io.FORMATS.get(recording.info.format)
+    return bool(row and row.mne_joins_rates) and Trait.RATES not in io.FORMATS[format].holds
 
 
 @frozen
@@ -183,7 +172,7 @@ def check_destinations(
 
 def check_format(format: str, output_path: Path, options: OutputOptions, n_bands: int) -> None:
     """Refuse a format that does not go with a pipe, with --dtype or with a bank."""
-    row = WRITABLE.get(format)
+    row = io.WRITABLE.get(format)
     if row is None or (is_stream(output_path) and not row.streams):
         raise OptionError(
             f"eegfilt cannot write the {format} format to a pipe. Choose another with "
@@ -204,7 +193,7 @@ def warn_of_extras(source: PreparedInput, format: str) -> None:
     """Warn of what the input holds beside its samples, where the output will lack it."""
     info = source.recording.info
     keeper = info.extras_format or info.format
-    if info.extras and not FORMATS[format].is_kin_of(keeper):
+    if info.extras and not io.FORMATS[format].is_kin_of(keeper):
         source.notices.warn(
             "lost-in-conversion",
             f"The output does not hold {some(info.extras)} of {info.name}. "
@@ -216,7 +205,7 @@ def destinations(path: Path, format: str, specs: Sequence[FilterSpec]) -> list[D
     """One output, or for a bank in a format without an axis of bands one per band."""
     is_bank = bool(specs[0].band_hz)
     bands = range(len(specs) if is_bank else 1)
-    is_array = WRITABLE[format].is_array
+    is_array = io.WRITABLE[format].is_array
     if not is_bank or is_array or is_stream(path):
         return [Destination(path, format, bands, is_bank and is_array)]
     return [Destination(_band_path(path, specs[n]), format, range(n, n + 1), False) for n in bands]

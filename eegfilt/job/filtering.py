@@ -30,19 +30,10 @@ from eegfilt.io import (
     by_grid,
     is_data,
 )
-from eegfilt.job import describe
+from eegfilt.job import describe, groups
 from eegfilt.job.earlier import history_of
 from eegfilt.job.events import MappedTrigger, map_timeline
-from eegfilt.job.groups import (
-    Group,
-    completed_specs,
-    design_groups,
-    has_notch,
-    header_cutoffs,
-    piece_lengths,
-    resolved_options,
-    warn_if_short,
-)
+from eegfilt.job.groups import Group
 from eegfilt.job.inspection import Inspection, MainsWatch
 from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
 from eegfilt.job.sampling import at_fastest_rate, plan_routes
@@ -51,8 +42,6 @@ from eegfilt.report.prose.methods import methods_paragraph
 from eegfilt.report.result import Result, Treatment
 from eegfilt.segments import Span
 from eegfilt.system.process import cpus_for
-
-# --- What a job will do to a recording: its channels, filters and output samples.
 
 
 class JobPlan:
@@ -67,11 +56,11 @@ class JobPlan:
         if not settings.only_resamples:
             check_has_work(source, settings.input)
         self._mains = MainsWatch(source, _channels_for_mains(source, settings))
-        self._line_hz = self._mains.line_hz() if has_notch(settings.specs, "line") else None
-        self._specs = completed_specs(source, settings.specs, self._line_hz)
+        self._line_hz = self._mains.line_hz() if groups.has_notch(settings.specs, "line") else None
+        self._specs = groups.completed_specs(source, settings.specs, self._line_hz)
         self.groups: list[Group] = []
         if not settings.only_resamples:
-            self.groups = design_groups(source, self._specs, bool(settings.input.groups))
+            self.groups = groups.design_groups(source, self._specs, bool(settings.input.groups))
         sampling = at_fastest_rate(source, settings.sampling) if at_one_rate else settings.sampling
         self.routes = plan_routes(source, self.groups, self._specs, sampling)
 
@@ -83,7 +72,7 @@ class JobPlan:
     def planned(self, bands: Sequence[int] | None = None) -> Result:
         """The recipe, the filters and the notices, for these bands of a bank or for all."""
         source, settings, bands = self.source, self._settings, bands or self.bands
-        resolved = resolved_options(self._specs, self.groups)
+        resolved = groups.resolved_options(self._specs, self.groups)
         return Result(
             recipe=settings.filter_recipe(resolved) | settings.recording_recipe(),
             filters=(
@@ -97,11 +86,11 @@ class JobPlan:
     def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
         """For each channel whose values change, what headers record of the first of these bands."""
         stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
-        cutoffs = {index: header_cutoffs(own) for index, own in stages.items()}
+        cutoffs = {index: groups.header_cutoffs(own) for index, own in stages.items()}
         for group in self.groups:
             if designed := next(filter(None, (group.filters[band] for band in bands)), None):
                 both = (*designed.stages, *stages.get(group.channels[0], ()))
-                cutoffs |= dict.fromkeys(group.channels, header_cutoffs(both))
+                cutoffs |= dict.fromkeys(group.channels, groups.header_cutoffs(both))
         return cutoffs
 
 
@@ -263,7 +252,7 @@ class FilterJob(JobPlan):
             header_filters=self._earlier.header_filters,
             filtered_types=describe.filtered_types(source, self.groups),
             line_hz=self._line_hz,
-            chpi_hz=recording.info.chpi_hz if has_notch(settings.specs, "chpi") else (),
+            chpi_hz=recording.info.chpi_hz if groups.has_notch(settings.specs, "chpi") else (),
             mains=observed.mains,
             findings=(*scan.findings, *([missed] if missed else [])),
             findings_count=sum(counts.values()),
@@ -325,9 +314,11 @@ class FilterJob(JobPlan):
                 )
         for group in self.groups:
             apart = {nan_runs[i] for i in nan_runs.keys() & set(group.channels) - spread}
-            lengths = [length for runs in apart for length in piece_lengths(group.spans, runs)]
+            lengths = [
+                length for runs in apart for length in groups.piece_lengths(group.spans, runs)
+            ]
             for designed in filter(None, (group.filters[band] for band in bands)):
-                warn_if_short(lengths, designed, notices, "piece", " between missing values")
+                groups.warn_if_short(lengths, designed, notices, "piece", " between missing values")
 
 
 # --- The same job for an array in memory.

@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from eegfilt.engine.pieces import NanRuns
 
 
-# --- Completes the filter's options with what only the recording knows.
-
 # Stand-ins, for checking options before there is a recording.
 _ANY_NOTCH_HZ = {"line": (50.0,), "chpi": (83.0,)}
 
@@ -113,9 +111,6 @@ def _are_epochs(info: Info) -> bool:
     row = FORMATS.get(info.format)
     is_array = row.is_array if row else info.axes is not None
     return bool(info.trial_shape) and (bool(info.trial_start_s) or not is_array)
-
-
-# --- One filter for each group of channels and each sampling rate in it.
 
 
 @frozen

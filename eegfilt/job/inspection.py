@@ -110,9 +110,6 @@ def _scanner(source: PreparedInput, channels: Sequence[int], keep_cuts: bool) ->
     )
 
 
-# --- Finds the mains frequency for a job, and whether its filter removed the peak.
-
-
 class MainsWatch:
     """The mains frequency of a recording, and its peak before and after filtering."""
 

@@ -69,7 +69,7 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     if kept != list(range(len(whole.channels))):
         recording, selection = whole.pick(kept), selection.among(kept)
         n_before = len(timeline.annotations)
-        timeline = timeline.about({channel.name for channel in recording.channels})
+        timeline = timeline.for_channels({channel.name for channel in recording.channels})
         if n_gone := n_before - len(timeline.annotations):
             notices.warn(
                 "lost-in-conversion",

@@ -6,25 +6,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from eegfilt import wording
+from eegfilt import io, wording
 from eegfilt.design.filter import GABOR, Filter, Stage
 from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
-from eegfilt.io import (
-    DECIMATED,
-    HELD,
-    PULSES,
-    RESAMPLED,
-    TRIGGER,
-    UNCHANGED,
-    Channel,
-    Recording,
-    SampleMap,
-    nearest_sample,
-    rate_of,
-    resampling_method,
-)
+from eegfilt.io import Channel, Recording, SampleMap
 from eegfilt.job.groups import Group, header_cutoffs
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_UPSAMPLING
@@ -36,7 +23,7 @@ class Route(NamedTuple):
     """How one channel's samples become the output's."""
 
     sample_map: SampleMap
-    # One of the methods of model/sample_map.py.
+    # One of the methods of io/model/sample_map.py.
     method: str
     # The anti-alias low-pass, if the channel is resampled.
     resampler: Stage | None = None
@@ -94,12 +81,14 @@ def _route(
 ) -> Route:
     channel = recording.channels[index]
     if sample_map.step == 1:
-        return Route(sample_map, UNCHANGED)
+        return Route(sample_map, io.UNCHANGED)
     if not new_sfreq:
-        keeps_pulses = channel.kind == TRIGGER and not is_filtered
-        return Route(sample_map, PULSES if keeps_pulses else DECIMATED)
-    method = RESAMPLED if is_filtered else resampling_method(recording, index, sample_map.step)
-    if method != RESAMPLED:
+        keeps_pulses = channel.kind == io.TRIGGER and not is_filtered
+        return Route(sample_map, io.PULSES if keeps_pulses else io.DECIMATED)
+    method = (
+        io.RESAMPLED if is_filtered else io.resampling_method(recording, index, sample_map.step)
+    )
+    if method != io.RESAMPLED:
         return Route(sample_map, method)
     return Route(sample_map, method, anti_alias(channel.sfreq, new_sfreq))
 
@@ -123,8 +112,8 @@ def anti_alias(sfreq: float | Fraction, new_sfreq: float) -> Stage:
     """The low-pass that resampling from one rate to the other brings."""
     from eegfilt.design.resampling import anti_alias_stage
 
-    exact = sfreq if isinstance(sfreq, Fraction) else rate_of(sfreq)
-    return anti_alias_stage(exact, rate_of(new_sfreq))
+    exact = sfreq if isinstance(sfreq, Fraction) else io.rate_of(sfreq)
+    return anti_alias_stage(exact, io.rate_of(new_sfreq))
 
 
 def warn_of_resampling(designed: Filter, low_pass: Stage, notices: Notices) -> None:
@@ -161,7 +150,7 @@ def _checked_rate(new_sfreq: float, recording: Recording) -> Fraction:
             f"--resample {wording.number(new_sfreq)} is over {MAX_UPSAMPLING:,} times the rate of "
             f"{recording.name} ({wording.number(fastest)} Hz). Give the new rate in Hz."
         )
-    return rate_of(new_sfreq)
+    return io.rate_of(new_sfreq)
 
 
 def _marked_trials(source: PreparedInput) -> _Trials | None:
@@ -170,7 +159,9 @@ def _marked_trials(source: PreparedInput) -> _Trials | None:
         return None
     channel, marks = source.reference, source.timeline.annotations
     sfreq = float(channel.sfreq)
-    zeros = sorted(nearest_sample(a.onset_s, sfreq) for a in marks if a.text.startswith(zero_mark))
+    zeros = sorted(
+        io.nearest_sample(a.onset_s, sfreq) for a in marks if a.text.startswith(zero_mark)
+    )
     if len(zeros) < 2 or channel.n_samples % len(zeros):
         return None
     starts = range(0, channel.n_samples, channel.n_samples // len(zeros))
@@ -187,7 +178,9 @@ def _sample_map(channel: Channel, step: Fraction, trials: _Trials, tmin: float) 
     if trials.start_s and step != 1:
         zero = -trials.start_s * sfreq
         # Formats round the start, so one that is nearly on a sample is on it.
-        exact = Fraction(round(zero)) if abs(zero - round(zero)) < 1e-3 else rate_of(round(zero, 6))
+        exact = (
+            Fraction(round(zero)) if abs(zero - round(zero)) < 1e-3 else io.rate_of(round(zero, 6))
+        )
         first += (exact - first) % step
     return SampleMap(channel.n_samples // trials.n_trials, trials.n_trials, step, first)
 
@@ -212,14 +205,14 @@ def _check_trimming(source: PreparedInput, maps: Sequence[SampleMap], tmin: floa
 def _say_what_resampling_does(
     source: PreparedInput, groups: Sequence[Group], routes: Sequence[Route]
 ) -> None:
-    if held := source.names(i for i, route in enumerate(routes) if route.method == HELD):
+    if held := source.names(i for i, route in enumerate(routes) if route.method == io.HELD):
         source.notices.note(
             "values-held",
             f"The values of {wording.some(held)} are taken for codes, so each output sample "
             "repeats the latest input sample, without a low-pass.",
         )
     channels = source.recording.channels
-    unpicked = (i for i in source.selection.left_alone if channels[i].kind == TRIGGER)
+    unpicked = (i for i in source.selection.left_alone if channels[i].kind == io.TRIGGER)
     if smoothed := source.names(index for index in unpicked if routes[index].resampler):
         source.notices.warn(
             "trigger-filtered",
@@ -266,7 +259,7 @@ def _say_what_is_decimated(source: PreparedInput, decimated: set[Fraction]) -> N
     if aliased := [
         c.name
         for c in unfiltered
-        if c.sfreq in decimated and c.is_signal and c.kind not in (TRIGGER, "checksum")
+        if c.sfreq in decimated and c.is_signal and c.kind not in (io.TRIGGER, "checksum")
     ]:
         source.notices.warn(
             "aliasing",

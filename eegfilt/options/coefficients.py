@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from eegfilt import io
 from eegfilt.arrays import Floats
 from eegfilt.design.custom import PHASES_OF_TAPS
 from eegfilt.design.fir.plans import PAD_MODES
@@ -20,21 +21,7 @@ from eegfilt.design.iir.families import IIR_PHASES
 from eegfilt.design.spec import AUTO, Coefficients, StepCoefficients
 from eegfilt.design.steps import is_symmetric
 from eegfilt.errors import OptionError
-from eegfilt.io import (
-    Numerals,
-    TextFile,
-    check_number_count,
-    check_row_count,
-    check_version,
-    decode,
-    find_header,
-    json_value,
-    number_rows,
-    parse_header,
-    read_bytes,
-    row_of_numbers,
-    rows_under,
-)
+from eegfilt.io import Numerals, TextFile
 from eegfilt.limits import MAX_FIR_TAPS, MAX_SFREQ_HZ, MAX_TEXT_FILE_BYTES, MIN_SFREQ_HZ
 from eegfilt.options import values as v
 from eegfilt.version import COEFFICIENTS_VERSION
@@ -140,12 +127,12 @@ def is_export(file: TextFile) -> bool:
 
 
 def read_export(file: TextFile) -> Coefficients:
-    check_number_count(file)
+    io.check_number_count(file)
     marks = list(_MARK.finditer(file.text))
     if not marks or not marks[0]["file"]:
         raise _damaged(file, "its first line is missing")
     header = _fields_of(file, marks[0])
-    check_version(file, header.pop("version", None), COEFFICIENTS_VERSION)
+    io.check_version(file, header.pop("version", None), COEFFICIENTS_VERSION)
     step_marks = marks[1:-1]
     if not marks[-1]["end"]:
         raise _damaged(file, "its last line is missing")
@@ -166,7 +153,7 @@ def read_export(file: TextFile) -> Coefficients:
 def _text_step(file: TextFile, mark: re.Match[str], end: int) -> StepCoefficients:
     fields, line = _fields_of(file, mark), file.text.count("\n", 0, mark.start()) + 1
     kind = next(iter(fields), "")
-    rows = number_rows(replace(file, text=file.text[mark.end() : end]), line)
+    rows = io.number_rows(replace(file, text=file.text[mark.end() : end]), line)
     if kind not in _FIELDS_BY_KIND or fields.pop(kind) != str(len(rows)):
         raise _damaged(file, f"line {line} does not count the {len(rows)} rows under it")
     return _step(file, kind, rows, fields)
@@ -181,14 +168,14 @@ def _fields_of(file: TextFile, mark: re.Match[str]) -> Fields:
 
 
 def read_json_export(file: TextFile) -> Coefficients:
-    check_number_count(file)
-    document = json_value(file)
+    io.check_number_count(file)
+    document = io.json_value(file)
     if document.pop("format", None) != _FORMAT:
         raise file.error(
             "is JSON, but not what `design --export` writes. Give that, or a column of numbers; a "
             "report goes with --recipe."
         )
-    check_version(file, document.pop("version", None), COEFFICIENTS_VERSION)
+    io.check_version(file, document.pop("version", None), COEFFICIENTS_VERSION)
     steps = document.pop("steps", None)
     if not isinstance(steps, list) or not all(isinstance(step, dict) for step in steps):
         raise _damaged(file, "it has no list of steps")
@@ -267,10 +254,10 @@ def coefficients_from(value: Any) -> Coefficients:
 
 
 def _read(path: Path) -> Coefficients:
-    raw, name = read_bytes(path, _WHAT), f"{_WHAT} {path}"
+    raw, name = io.read_bytes(path, _WHAT), f"{_WHAT} {path}"
     if raw.startswith(np.lib.format.MAGIC_PREFIX):
         return _bare(_npy_array(raw, name), name)
-    file = decode(raw, name)
+    file = io.decode(raw, name)
     opening = file.text[:1000].lstrip()
     if opening.startswith("{") and '"' in opening:
         return read_json_export(file)
@@ -292,14 +279,14 @@ def _json_array(file: TextFile) -> Floats | None:
     """Read a JSON list, whose sections would pass for taps if it were read by lines."""
     with suppress(OptionError):
         if file.text.count("[", 0, 1000) > 1:
-            return _real_array(json_value(file))
+            return _real_array(io.json_value(file))
     return None
 
 
 def _npy_array(raw: bytes, name: str) -> Floats:
     """Read an NPY file without unpickling, or allocating what its header merely claims."""
     try:
-        shape, fortran_order, dtype, offset = parse_header(raw)
+        shape, fortran_order, dtype, offset = io.parse_header(raw)
     except ValueError as error:
         raise OptionError(f"The {name} has a damaged NPY header. Save it again.") from error
     if dtype.kind not in "iuf":
@@ -316,26 +303,26 @@ def _npy_array(raw: bytes, name: str) -> Floats:
 
 def _named_sections(file: TextFile) -> Floats | None:
     """Read sections from a table whose header names their six columns."""
-    header = find_header(file, lambda h: set(_SECTION) <= set(map(str.lower, h.names)))
+    header = io.find_header(file, lambda h: set(_SECTION) <= set(map(str.lower, h.names)))
     names = [name.lower() for name in header.names] if header else []
     # A comment such as "# columns: b0 b1 b2 a0 a1 a2" has more words than there are columns.
     is_prose = header and len(names) > 6 and (header.commented or header.separator == " ")
     if header is None or names == _SECTION or is_prose:
         return None
-    check_row_count(file)
+    io.check_row_count(file)
     rows = [
         (line, [(cells + [""] * len(names))[names.index(name)].strip() for name in _SECTION])
-        for line, cells in rows_under(header, file)
+        for line, cells in io.rows_under(header, file)
         if not cells[0].startswith("# ")
     ]
     numerals = Numerals((cell for _, cells in rows for cell in cells), header.separator)
-    return np.array([row_of_numbers(file, line, cells, numerals, 6) for line, cells in rows])
+    return np.array([io.row_of_numbers(file, line, cells, numerals, 6) for line, cells in rows])
 
 
 def _text_array(file: TextFile) -> Floats:
     if (sections := _named_sections(file)) is not None:
         return sections
-    numbers = np.array(number_rows(file))
+    numbers = np.array(io.number_rows(file))
     if len(numbers) > 1 and numbers.shape[1] in (2, 7):
         # pandas and R number the rows that they save.
         counted = numbers[:, 0] - np.arange(len(numbers))

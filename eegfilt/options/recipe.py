@@ -13,8 +13,9 @@ from eegfilt.design.spec import completed_recipe
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.io import AmbiguousNumberError, TextFile, check_version, json_value, read_text_file
+from eegfilt.options import toml
+from eegfilt.options.checking import EXCLUSIVE, SPEC_NAMES, converted
 from eegfilt.options.kinds import Form, Option
-from eegfilt.options.merging import EXCLUSIVE, SPEC_NAMES, converted
 from eegfilt.options.settings import among
 from eegfilt.options.table import (
     BAND,
@@ -25,19 +26,8 @@ from eegfilt.options.table import (
     names_in,
     option_called,
 )
-from eegfilt.options.toml import (
-    GROUP_KEY,
-    Statement,
-    Typed,
-    ValueReader,
-    is_remark,
-    is_title,
-    plain_key,
-    statements,
-)
+from eegfilt.options.toml import Statement, Typed, ValueReader
 from eegfilt.version import RECIPE_VERSION, REPORT_VERSION
-
-# --- Reads a recipe: a TOML file of options, or an earlier report.
 
 _VERSION_KEY = "recipe_version"
 _LONGEST_TOML = 2**20
@@ -58,7 +48,7 @@ def read_recipe(path: Path) -> Recipe:
     file = read_text_file(path, "recipe")
     if title := _TITLE_ABOVE_JSON.match(file.text):
         for number, line in enumerate(title[0].split("\n"), 1):
-            if not (is_remark(line) or is_title(line.strip())):
+            if not (toml.is_remark(line) or toml.is_title(line.strip())):
                 raise file.error_at(
                     number, "looks like an option outside the JSON. Move it in, or begin it with #."
                 )
@@ -81,7 +71,7 @@ def read_recipe(path: Path) -> Recipe:
 
 def _from_json(file: TextFile) -> Recipe:
     whole = json_value(file)
-    document = {plain_key(key): value for key, value in whole.items()}
+    document = {toml.plain_key(key): value for key, value in whole.items()}
     from_report = "schema_version" in document or isinstance(document.get("recipe"), dict)
     if from_report:
         check_version(file, document.get("schema_version"), REPORT_VERSION)
@@ -90,9 +80,9 @@ def _from_json(file: TextFile) -> Recipe:
         raise file.error("is a report without a recipe. Give the report of one run.")
     values: dict[str, Any] = {}
     for key, value in given.items():
-        if plain_key(key) == _VERSION_KEY:
+        if toml.plain_key(key) == _VERSION_KEY:
             check_version(file, value, RECIPE_VERSION)
-        elif (name := option_called(plain_key(key), f" in the {file.name}").name) in values:
+        elif (name := option_called(toml.plain_key(key), f" in the {file.name}").name) in values:
             raise file.error(f"gives {name} twice. Give it once.")
         else:
             values[name] = None if value in ("n/a", "N/A") else value
@@ -102,9 +92,9 @@ def _from_json(file: TextFile) -> Recipe:
 def _from_toml(file: TextFile) -> dict[str, Any]:
     if len(file.text) > _LONGEST_TOML:
         raise file.error("is over the limit of 1 MiB for TOML. Check that it is the right file.")
-    found = statements(file)
-    tables: list[dict[str, Any]] = [{}, *({} for s in found if s.key == GROUP_KEY)]
-    given = _by_option(file, [statement for statement in found if statement.key != GROUP_KEY])
+    found = toml.statements(file)
+    tables: list[dict[str, Any]] = [{}, *({} for s in found if s.key == toml.GROUP_KEY)]
+    given = _by_option(file, [statement for statement in found if statement.key != toml.GROUP_KEY])
     reader = ValueReader([(option, statement.value) for option, statement in given])
     for option, statement in given:
         if option.kind.form is Form.GROUPS:
@@ -118,13 +108,13 @@ def _from_toml(file: TextFile) -> dict[str, Any]:
 
 def _by_option(file: TextFile, found: list[Statement]) -> list[tuple[Option, Statement]]:
     # The version comes first, since a newer one would explain an unknown key.
-    for statement in (s for s in found if plain_key(s.key) == _VERSION_KEY):
+    for statement in (s for s in found if toml.plain_key(s.key) == _VERSION_KEY):
         version = statement.value.text if isinstance(statement.value, Typed) else None
         check_version(file, version, RECIPE_VERSION)
     given: dict[tuple[int, str], tuple[Option, Statement]] = {}
-    for statement in (s for s in found if plain_key(s.key) != _VERSION_KEY):
+    for statement in (s for s in found if toml.plain_key(s.key) != _VERSION_KEY):
         option = option_called(
-            plain_key(statement.key), f" in line {statement.line} of the {file.name}"
+            toml.plain_key(statement.key), f" in line {statement.line} of the {file.name}"
         )
         if (place := (statement.group, option.name)) in given:
             first = given[place][1].line

@@ -7,15 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any
 
+from eegfilt import io
 from eegfilt.frozen import frozen
-from eegfilt.io import (
-    TYPED_NO_NUMBER,
-    AmbiguousNumberError,
-    Numerals,
-    TextFile,
-    is_not_two_integers,
-    is_number,
-)
+from eegfilt.io import AmbiguousNumberError, Numerals, TextFile
 from eegfilt.options.kinds import Form, Option
 from eegfilt.options.table import OPTIONS
 
@@ -257,7 +251,7 @@ def _is_switch(key: str) -> bool:
 
 _LEFT_OUT = ("n/a", "#n/a", "null")
 # NaN is refused, and not taken for an option that is left out.
-_NO_NUMBER = TYPED_NO_NUMBER - {"", "nan"}
+_NO_NUMBER = io.TYPED_NO_NUMBER - {"", "nan"}
 _SWITCHES = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -280,7 +274,7 @@ class ValueReader:
             for option, value in numeric
             if isinstance(value, Typed) and option.kind.form is Form.NUMBER
         ]
-        self._has_decimal_comma = any("," in text and is_number(text) for text in single)
+        self._has_decimal_comma = any("," in text and io.is_number(text) for text in single)
         self._has_decimal_point = any("." in t.text for _, v in numeric for t in _leaves(v))
         self._numerals = Numerals(single, "=")
 
@@ -346,7 +340,7 @@ class ValueReader:
 
     def _number(self, option: Option, text: str) -> str:
         digits, unit = _split_unit(text)
-        if not is_number(digits):
+        if not io.is_number(digits):
             return text
         is_implied = option.kind.unit == unit.lower()
         try:
@@ -360,7 +354,7 @@ class ValueReader:
 def _is_one_number(text: str) -> bool:
     """Whether its one comma can only be a decimal mark. No list opens with 0."""
     digits, _ = _split_unit(text)
-    return text.count(",") == 1 and (text.startswith("0,") or is_not_two_integers(digits))
+    return text.count(",") == 1 and (text.startswith("0,") or io.is_not_two_integers(digits))
 
 
 def _leaves(value: Value) -> Iterator[Typed]:

@@ -85,7 +85,7 @@ class RateChange(NamedTuple):
 
     input_hz: float
     output_hz: float
-    # One of the methods of model/sample_map.py.
+    # One of the methods of io/model/sample_map.py.
     method: str
     channels: tuple[str, ...]
     # How long after the input's first sample, or each trial's, the output's first one lies.

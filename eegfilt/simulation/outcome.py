@@ -28,8 +28,6 @@ from eegfilt.simulation.request import Request
 from eegfilt.simulation.waveform import SHAPES, Waveform, built_in, from_file, polarity
 from eegfilt.wording import number, series
 
-# --- One filter tried on one waveform.
-
 
 @frozen
 class FilteredWaveform:
@@ -159,9 +157,6 @@ def _hz(place: int) -> float:
 def _place(hz: float) -> int:
     decade = math.floor(math.log10(hz))
     return decade * _PER_DECADE + round(hz / 10.0 ** (decade - 1)) - 10
-
-
-# --- A waveform filtered and measured: its figures for the report, and its curves for the plot.
 
 
 @frozen(eq=False)

@@ -109,7 +109,7 @@ def request_from(given: Mapping[str, Any]) -> Request:
     values = {
         option.name: option.value_of(given[option.name])
         for option in OPTIONS
-        if given.get(option.name) not in (None, False)
+        if given.get(option.name) is not None and given[option.name] is not False
     }
     if "mains_amplitude" in values and "mains" not in values:
         raise OptionError("--mains-amplitude needs a frequency. Add --mains 50 or --mains 60.")

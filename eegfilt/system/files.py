@@ -21,7 +21,7 @@ CHUNK_BYTES = 2**19
 TEMPORARY_PREFIX = ".eegfilt-"
 # Windows would otherwise translate line ends.
 _BINARY = getattr(os, "O_BINARY", 0)
-_KEEP_SIZE = 1
+_FALLOC_FL_KEEP_SIZE = 1
 
 
 class BinaryFile:
@@ -80,7 +80,7 @@ class BinaryFile:
             import ctypes
 
             whole = ctypes.c_int64(0), ctypes.c_int64(size)
-            ctypes.CDLL(None).fallocate64(self._descriptor, _KEEP_SIZE, *whole)
+            ctypes.CDLL(None).fallocate64(self._descriptor, _FALLOC_FL_KEEP_SIZE, *whole)
 
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1

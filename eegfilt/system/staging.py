@@ -8,24 +8,14 @@ from __future__ import annotations
 import errno
 import os
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
 from eegfilt.errors import OptionError, OutputError
+from eegfilt.system import filesystem
 from eegfilt.system.files import STANDARD_STREAM, copy_to_stream, is_stream
-from eegfilt.system.filesystem import (
-    copy_permissions,
-    force_names_to_disk,
-    force_to_disk,
-    leads_into_store,
-    name_locked,
-    place_of,
-    places_along,
-    resolved,
-    temporary_name,
-)
 from eegfilt.system.process import signals_deferred
 
 _WAYS_OUT = {
@@ -108,11 +98,6 @@ class Staging:
             self._reports.append(destination)
         return self.files[destination]
 
-    def discard(self, destinations: Iterable[Path]) -> None:
-        """Remove what was staged for these destinations, so that they can be added again."""
-        for destination in list(destinations):
-            _remove(self.files.pop(destination))
-
     def scratch_file(self) -> Path:
         return self._create(self.scratch_parent or _temporary_folder(), private=True)
 
@@ -135,20 +120,20 @@ class Staging:
             targets = {destination: self._target(destination) for destination in files}
             for destination, target in targets.items():
                 if sync:
-                    force_to_disk(self.files[destination])
-                copy_permissions(target, self.files[destination])
-            with name_locked(targets[files[0]]), signals_deferred():
+                    filesystem.force_to_disk(self.files[destination])
+                filesystem.copy_permissions(target, self.files[destination])
+            with filesystem.name_locked(targets[files[0]]), signals_deferred():
                 self._rename(targets)
             for folder in {target.parent for target in targets.values() if sync}:
-                force_names_to_disk(folder)
+                filesystem.force_names_to_disk(folder)
         for destination in (path for path in streams if path in self._reports):
             copy_to_stream(self.files[destination], destination)
 
     def _target(self, destination: Path) -> Path:
         """The name that the destination's temporary file will take."""
-        if self._follow_links and not leads_into_store(destination):
-            return resolved(destination)
-        return place_of(destination)
+        if self._follow_links and not filesystem.leads_into_store(destination):
+            return filesystem.resolved(destination)
+        return filesystem.place_of(destination)
 
     def _rename(self, targets: dict[Path, Path]) -> None:
         for destination in targets:
@@ -164,7 +149,7 @@ class Staging:
         return path
 
     def _new_name(self, folder: Path) -> Path:
-        self._temporary.append(folder / temporary_name())
+        self._temporary.append(folder / filesystem.temporary_name())
         return self._temporary[-1]
 
 
@@ -195,11 +180,11 @@ def _temporary_folder() -> Path:
 def _is_part_of(target: Path, source: Path) -> bool:
     """Whether replacing `target` would change the recording, which may be a folder."""
     try:
-        if resolved(source) in target.parents:
+        if filesystem.resolved(source) in target.parents:
             return True
         # Files of equal content link to one stored object, so a link counts only as itself.
         if target.is_symlink():
-            return target in places_along(source)
+            return target in filesystem.places_along(source)
         return source.samefile(target)
     except OSError:
         return False

@@ -1,10 +1,6 @@
 import numpy as np
 
-from tests.support import (
-    mne_filter,
-    read_edf,
-    step_of,
-)
+from tests.support import mne_filter, read_edf, step_of
 
 
 def assert_filtered(output, file, l_freq=1, h_freq=None, starts=(), sfreq=100):

@@ -5,15 +5,7 @@ import numpy as np
 import pytest
 
 from tests.formats.edf_support import assert_filtered, starts_of
-from tests.support import (
-    EdfFile,
-    EdfSignal,
-    mne_filter,
-    noise,
-    read_edf,
-    simple_edf,
-    tals,
-)
+from tests.support import EdfFile, EdfSignal, mne_filter, noise, read_edf, simple_edf, tals
 
 BDF_RANGE = {"physical": (-262144, 262143), "limits": (-8388608, 8388607)}
 STATUS_RANGE = {"unit": "Boolean", "physical": (-8388608, 8388607), "limits": (-8388608, 8388607)}

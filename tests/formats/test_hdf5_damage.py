@@ -8,14 +8,7 @@ import numpy as np
 import pytest
 
 from eegfilt.errors import EegfiltError, RecordingError
-from tests.formats.hdf5_support import (
-    apply,
-    expected,
-    load,
-    messages,
-    refused,
-    save,
-)
+from tests.formats.hdf5_support import apply, expected, load, messages, refused, save
 from tests.support import assert_close, noise
 
 DATA = noise(3, 2000, offset=50)

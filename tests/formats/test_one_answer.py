@@ -129,3 +129,8 @@ def test_text_in_a_code_page_reads_alike(tmp_path, container, text, encoding):
     eegfilt.filter_file(source, tmp_path / "out.h5", h_freq=20, **options)
     with h5py.File(tmp_path / "out.h5") as file:
         assert file["annotations/description"].asstr()[()].tolist() == [text]
+
+
+def test_a_given_rate_is_refused_where_the_times_bear_out_the_stated_one(tmp_path):
+    as_xdf(tmp_path / "in.xdf", EVEN)
+    assert "contradicts" in run_here("info", tmp_path / "in.xdf", "--sfreq", 255, status=2).stderr

@@ -44,5 +44,5 @@ def test_every_notice_is_listed_once(title):
 
 
 def test_every_finding_is_listed():
-    codes = [code for name, code in vars(finding).items() if name.isupper()]
+    codes = [code for name, code in vars(finding).items() if name.isupper() and name[0] != "_"]
     assert listed("Findings") == sorted(codes)

@@ -12,19 +12,8 @@ from fractions import Fraction
 from pathlib import Path
 from urllib.parse import unquote_to_bytes
 
-from eegfilt.batch.bids.files import (
-    DESCRIPTION,
-    MISSING,
-    Name,
-    Naming,
-    Table,
-    is_calibration,
-    is_dataset,
-    json_bytes,
-    number_in,
-    present,
-    read_json,
-)
+from eegfilt.batch.bids import files, tables
+from eegfilt.batch.bids.files import Name, Naming, Table
 from eegfilt.batch.bids.metadata import (
     SOURCE_LINK,
     Metadata,
@@ -32,15 +21,7 @@ from eegfilt.batch.bids.metadata import (
     source_uri,
     with_references_kept,
 )
-from eegfilt.batch.bids.tables import (
-    Retiming,
-    channel_counts,
-    filtered_table,
-    narrowed_table,
-    retimed_table,
-    warn_of_unlisted,
-    with_written_names,
-)
+from eegfilt.batch.bids.tables import Retiming
 from eegfilt.batch.plan import Plan
 from eegfilt.batch.provenance import Origin, earlier_output
 from eegfilt.errors import Notices, OutputError, RecordingError
@@ -70,16 +51,16 @@ def stage_sidecars(
     )
     table = metadata.channels
     if [c.name for c in done.output_channels] != [c.name for c in done.input_channels]:
-        table = table and narrowed_table(table, done.output_channels)
-        counts = channel_counts(table, done.output_channels)
+        table = table and tables.narrowed_table(table, done.output_channels)
+        counts = tables.channel_counts(table, done.output_channels)
         sidecar |= {key: count for key, count in counts.items() if key in sidecar}
     sidecars = metadata.sidecars | {metadata.suffix: sidecar}
-    contents = {(suffix, ".json"): json_bytes(values) for suffix, values in sidecars.items()}
+    contents = {(suffix, ".json"): files.json_bytes(values) for suffix, values in sidecars.items()}
     if table:
-        warn_of_unlisted(table, result.filtered_channels, notices)
-        table = filtered_table(table, done, metadata.suffix, notices)
+        tables.warn_of_unlisted(table, result.filtered_channels, notices)
+        table = tables.filtered_table(table, done, metadata.suffix, notices)
         if result.output:
-            table = with_written_names(table, done.output_channels, result.output.format)
+            table = tables.with_written_names(table, done.output_channels, result.output.format)
         contents["channels", ".tsv"] = table.to_bytes()
     if retimed := _retimed_events(
         metadata, done, main, sfreq, "resample" in result.recipe, notices
@@ -110,7 +91,7 @@ def _retimed_events(
     edges = [*(sorted(starts) if resamples else [0]), mapped.n_trials * mapped.trial_samples]
     rates = done.segments_sfreq_hz, sfreq, main.sfreq
     retiming = Retiming(mapped, *rates, edges)
-    table = retimed_table(metadata.events, retiming, main.n_samples, notices)
+    table = tables.retimed_table(metadata.events, retiming, main.n_samples, notices)
     return None if table.rows == metadata.events.rows else table
 
 
@@ -123,7 +104,7 @@ def _main_channel(done: Treatment, sfreq: Fraction) -> Channel:
 def _timing(metadata: Metadata, done: Treatment, main: Channel, sfreq: Fraction) -> Json:
     """The rate and the lengths, where the source's sidecar does not hold for the output."""
     timing: Json = {}
-    stated = number_in(metadata.sidecar.get("SamplingFrequency"))
+    stated = files.number_in(metadata.sidecar.get("SamplingFrequency"))
     is_right = stated and abs(stated / main.sfreq - 1) <= RATE_TOLERANCE
     if main.sfreq != sfreq or not is_right:
         timing["SamplingFrequency"] = float(main.sfreq)
@@ -149,7 +130,9 @@ def _software_filters(earlier: object, result: Result) -> Json:
         filters = dict(earlier)
     else:
         # BIDS allows no other text than n/a, but what a dataset says must not get lost.
-        filters = {} if earlier in (None, "", MISSING) else {"earlier": {"description": earlier}}
+        filters = (
+            {} if earlier in (None, "", files.MISSING) else {"earlier": {"description": earlier}}
+        )
     for stage in result.filters:
         title = name = " ".join(filter(None, ["eegfilt", stage.role, phrases.band_name(stage)]))
         n_alike = 1
@@ -185,9 +168,11 @@ def write_dataset_files(plan: Plan, root: Path, naming: Naming, overwrite: bool)
     Returns the files that could not be copied, as their content is absent.
     """
     out_dir = naming.out_dir
-    is_resumed = os.path.lexists(out_dir / DESCRIPTION)
-    replace_file(out_dir / DESCRIPTION, json_bytes(_description(plan, root, out_dir, overwrite)))
-    lines = [*_lines(present(out_dir / _IGNORE_FILE)), *_lines(root / _IGNORE_FILE)]
+    is_resumed = os.path.lexists(out_dir / files.DESCRIPTION)
+    replace_file(
+        out_dir / files.DESCRIPTION, files.json_bytes(_description(plan, root, out_dir, overwrite))
+    )
+    lines = [*_lines(files.present(out_dir / _IGNORE_FILE)), *_lines(root / _IGNORE_FILE)]
     lines += map(str.encode, _IGNORED)
     replace_file(out_dir / _IGNORE_FILE, b"\n".join(dict.fromkeys(lines)) + b"\n")
     if not any(out_dir.glob("README*")):
@@ -212,23 +197,23 @@ def _adapt(place: Path, root: Path, naming: Naming) -> None:
     if (name.suffix, name.extension) == ("coordsystem", ".json"):
         # One that cannot be read stays as the source has it.
         with suppress(RecordingError):
-            stated = read_json(root / place)
+            stated = files.read_json(root / place)
             adapted = with_references_kept(stated, place, root, naming)
-            if adapted != stated and read_json(copy) == stated:
-                replace_file(copy, json_bytes(adapted))
+            if adapted != stated and files.read_json(copy) == stated:
+                replace_file(copy, files.json_bytes(adapted))
     elif (name.suffix, name.extension) == ("electrodes", ".tsv") and "space" in name.entities:
         sidecar = copy.with_suffix(".json")
-        stated = read_json(sidecar) if sidecar.exists() else {}
+        stated = files.read_json(sidecar) if sidecar.exists() else {}
         if "SpatialReference" not in stated:
-            replace_file(sidecar, json_bytes(stated | {"SpatialReference": MISSING}))
+            replace_file(sidecar, files.json_bytes(stated | {"SpatialReference": files.MISSING}))
 
 
 def _description(plan: Plan, root: Path, out_dir: Path, overwrite: bool) -> Json:
     """The derivative's description. One that eegfilt wrote keeps what its user has added."""
-    source, path = read_json(root / DESCRIPTION), out_dir / DESCRIPTION
+    source, path = files.read_json(root / files.DESCRIPTION), out_dir / files.DESCRIPTION
     links = _links(_link(root, out_dir), _links_in(source))
     if os.path.lexists(path):
-        existing = read_json(path)
+        existing = files.read_json(path)
         kept, generators = _links_in(existing), _generators_if_ours(existing)
         if generators and not _is_other_dataset(str(kept.get(SOURCE_LINK)), plan, root, out_dir):
             newer = [] if any(_GENERATOR.items() <= g.items() for g in generators) else [_GENERATOR]
@@ -258,7 +243,11 @@ def _description(plan: Plan, root: Path, out_dir: Path, overwrite: bool) -> Json
 def _is_made_from(root: Path, folder: Path, description: Json) -> bool:
     """Whether a dataset lies in this folder, names it as a source, or is links to its files."""
     linked = (_linked(str(link), root) for link in _links_in(description).values())
-    sources = {*resolved(root).parents, *map(resolved, linked), resolved(root / DESCRIPTION).parent}
+    sources = {
+        *resolved(root).parents,
+        *map(resolved, linked),
+        resolved(root / files.DESCRIPTION).parent,
+    }
     return resolved(folder) in sources
 
 
@@ -297,7 +286,7 @@ def _linked(link: str, dataset: Path) -> Path:
 def _is_other_dataset(link: str, plan: Plan, root: Path, out_dir: Path) -> bool:
     """Whether the derivative has another source. If that is gone, the outputs' reports tell."""
     linked = _linked(link, out_dir)
-    if is_dataset(linked):
+    if files.is_dataset(linked):
         return not linked.samefile(root)
     runs = ((earlier_output(item.output.absolute()), item) for item in plan.everything)
     origins = {run.origin(item.input.absolute()) for run, item in runs if run}
@@ -312,7 +301,7 @@ def _shared_files(root: Path, plan: Plan) -> Iterator[Path]:
         with suppress(OSError):
             for path in sorted((root / folder).iterdir()):
                 name = Name.of(path.name)
-                is_shared = name.suffix in _COPIED_SUFFIXES or is_calibration(name)
+                is_shared = name.suffix in _COPIED_SUFFIXES or files.is_calibration(name)
                 if is_shared and not path.is_dir() and not path.name.startswith("."):
                     yield folder / path.name
 

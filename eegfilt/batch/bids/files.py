@@ -11,21 +11,11 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from eegfilt import io
 from eegfilt.batch.search import Search
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io import (
-    TYPED_NO_NUMBER,
-    WRITABLE,
-    Numerals,
-    folded,
-    format_of_name,
-    is_searchable,
-    read_rows,
-    read_text,
-    unpacked,
-    writable_format_of,
-)
+from eegfilt.io import Numerals
 from eegfilt.report.plain import Json
 from eegfilt.system.filesystem import resolved
 from eegfilt.wording import series
@@ -62,14 +52,14 @@ def read_table(path: Path | None, first_column: str) -> Table | None:
     """Read a table as editors and spreadsheets save it. None if there is none, or it is empty."""
     if path is None or not present(path).stat().st_size:
         return None
-    headings, *lines = read_rows(path, "table", first_column)
+    headings, *lines = io.read_rows(path, "table", first_column)
     columns = [_column(heading, headings) for heading in headings]
     if twice := [c for c, n in Counter(columns).items() if n > 1 and c in _KNOWN_COLUMNS]:
         raise RecordingError(f"{path} has two columns called {twice[0]}. Keep one.")
     # Some programs repeat the header above each block of rows.
     rows = [dict(zip(columns, cells, strict=True)) for cells in lines if cells != headings]
     numeric = [column for column in columns if column in _NUMBER_COLUMNS]
-    cells = {row[c] for row in rows for c in numeric if row[c].lower() not in TYPED_NO_NUMBER}
+    cells = {row[c] for row in rows for c in numeric if row[c].lower() not in io.TYPED_NO_NUMBER}
     numerals, plain = Numerals(cells, "\t"), {}
     for cell in cells:
         with suppress(ValueError):
@@ -82,7 +72,7 @@ def read_table(path: Path | None, first_column: str) -> Table | None:
 def read_json(path: Path) -> Json:
     try:
         # Python writes NaN, which is not JSON.
-        value = json.loads(read_text(present(path), "sidecar"), parse_constant=lambda _: MISSING)
+        value = json.loads(io.read_text(present(path), "sidecar"), parse_constant=lambda _: MISSING)
     except (ValueError, RecursionError) as error:
         raise RecordingError(f"{path} is not valid JSON: {error}. Correct it.") from error
     if not isinstance(value, dict):
@@ -115,7 +105,7 @@ def number_in(value: object) -> float | None:
 
 def _column(heading: str, headings: list[str]) -> str:
     """BIDS's spelling of a heading such as Trial Type, unless another column has that already."""
-    letters = folded(re.sub(r"[(\[](s|sec|hz)[)\]]$", "", heading.casefold()))
+    letters = io.folded(re.sub(r"[(\[](s|sec|hz)[)\]]$", "", heading.casefold()))
     known = next((name for name in _KNOWN_COLUMNS if name.replace("_", "") == letters), heading)
     return heading if known in headings else known
 
@@ -170,7 +160,7 @@ class Naming:
 
     def of(self, place: Path, root: Path) -> str:
         """The file name, in the derivative, of the recording at this place in the dataset."""
-        place = unpacked(place)
+        place = io.unpacked(place)
         name = Name.of(place.name)
         extension = _extension(root / place, name, self.output_format)
         labelled = str(_derived(name, self.desc or _DEFAULT_LABEL, extension))
@@ -199,10 +189,10 @@ def is_dataset(path: Path) -> bool:
 
 def derivative_names(root: Path, naming: Naming, search: Search) -> Iterator[tuple[Path, Path]]:
     """Yield each recording, and its place in the derivative."""
-    for subject in filter(is_searchable, sorted(root.glob("sub-*"))):
+    for subject in filter(io.is_searchable, sorted(root.glob("sub-*"))):
         for path in search.recordings_in(subject):
             place = path.relative_to(root)
-            if is_searchable(path):
+            if io.is_searchable(path):
                 yield path, place
             elif is_recording(place.parent):
                 yield path.parent, place.parent.with_name(naming.of(place.parent, root))
@@ -228,7 +218,7 @@ def check_apart(root: Path, out_dir: Path, places: list[Path]) -> None:
 def namesakes(output: Path, source: Path) -> list[Path]:
     """The recordings in other formats that share this output's sidecars, and not the source's."""
     name, found = Name.of(output.name), []
-    for row in WRITABLE.values():
+    for row in io.WRITABLE.values():
         for extension in row.extensions if name.suffix in row.bids else ():
             other = output.with_name(str(Name(name.entities, name.suffix, extension)))
             twin = source.with_name(source.name.partition(".")[0] + extension)
@@ -259,7 +249,7 @@ def is_recording(place: Path) -> bool:
     return (
         name.suffix == place.parent.name
         and bool(_formats_for(name.suffix))
-        and (name.extension in _OF_BTI or format_of_name(place) is not None)
+        and (name.extension in _OF_BTI or io.format_of_name(place) is not None)
         and not is_calibration(name)
     )
 
@@ -278,7 +268,7 @@ def _derived(name: Name, label: str, extension: str) -> Name:
 
 
 def _extension(path: Path, name: Name, output_format: str | None) -> str:
-    allowed, own = _formats_for(name.suffix), writable_format_of(path)
+    allowed, own = _formats_for(name.suffix), io.writable_format_of(path)
     if own and output_format in (None, own):
         return name.extension
     if output_format not in (None, *allowed):
@@ -286,10 +276,10 @@ def _extension(path: Path, name: Name, output_format: str | None) -> str:
             f"BIDS does not allow --output-format {output_format} for {name.suffix} data. Choose "
             f"{series(allowed, 'or')}, or leave it out."
         )
-    return WRITABLE[output_format or allowed[0]].extensions[0]
+    return io.WRITABLE[output_format or allowed[0]].extensions[0]
 
 
 def _formats_for(datatype: str) -> list[str]:
     """The formats that BIDS allows for it and eegfilt writes, the preferred one first."""
-    allowed = [name for name, row in WRITABLE.items() if datatype in row.bids]
+    allowed = [name for name, row in io.WRITABLE.items() if datatype in row.bids]
     return sorted(allowed, key=lambda name: name != _PREFERRED_FORMAT)

@@ -4,16 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path, PurePosixPath
 
-from eegfilt.batch.bids.files import (
-    Name,
-    Naming,
-    Table,
-    inherited_files,
-    is_recording,
-    number_in,
-    read_json,
-    read_table,
-)
+from eegfilt.batch.bids import files
+from eegfilt.batch.bids.files import Name, Naming, Table
 from eegfilt.batch.bids.tables import foreign_types, kinds_by_name, marks_in
 from eegfilt.batch.provenance import digest
 from eegfilt.errors import Notices
@@ -53,14 +45,14 @@ class Metadata:
         if self._recording_type == "epoched":
             misread.append(self._recording_type)
         tables = [
-            table and StoredForm("Table", columns=table.columns, rows=table.rows)
+            table and StoredForm("Table", table, "columns rows")
             for table in (self.channels, self.events)
         ]
         return digest(self.sidecars, *tables, *misread)
 
     @property
     def mains_hz(self) -> float | None:
-        hz = number_in(self.sidecar.get("PowerLineFrequency"))
+        hz = files.number_in(self.sidecar.get("PowerLineFrequency"))
         return hz if hz and hz > 0 else None
 
     def as_sidecar(self, rules: SplitRules) -> Sidecar:
@@ -73,12 +65,12 @@ class Metadata:
         breaks = rules.enabled and self._recording_type in ("epoched", "discontinuous")
         return Sidecar(
             kinds,
-            sfreq_hz=number_in(self.sidecar.get("SamplingFrequency")),
+            sfreq_hz=files.number_in(self.sidecar.get("SamplingFrequency")),
             mains_hz=self.mains_hz,
             marks=marks,
             marks_name=f"events.tsv of {self.place}",
             break_kind=self._recording_type if breaks else None,
-            epoch_length_s=number_in(self.sidecar.get("EpochLength")),
+            epoch_length_s=files.number_in(self.sidecar.get("EpochLength")),
             notices=notices,
         )
 
@@ -91,17 +83,17 @@ def read_metadata(recording: Path, root: Path, naming: Naming) -> Metadata:
     suffix, place = Name.of(recording.name).suffix, recording.relative_to(root)
     sidecars: dict[str, Json] = {suffix: {}}
     tables: dict[str, Path] = {}
-    for name, path in inherited_files(recording, root):
+    for name, path in files.inherited_files(recording, root):
         if name.extension == ".json" and name.suffix in (suffix, "channels", "events"):
-            sidecars.setdefault(name.suffix, {}).update(read_json(path))
+            sidecars.setdefault(name.suffix, {}).update(files.read_json(path))
         elif name.extension == ".tsv":
             tables[name.suffix] = path
     sidecars[suffix] = with_references_kept(sidecars[suffix], place, root, naming)
     return Metadata(
         place,
         sidecars,
-        read_table(tables.get("channels"), "name"),
-        read_table(tables.get("events"), "onset"),
+        files.read_table(tables.get("channels"), "name"),
+        files.read_table(tables.get("events"), "onset"),
         tables.get("events"),
     )
 
@@ -138,7 +130,7 @@ def with_references_kept(sidecar: Json, place: Path, root: Path, naming: Naming)
         if dataset:
             return f"{scheme}:{carried_link(dataset)}:{path}"
         target = _within_dataset(PurePosixPath(path.lstrip("/")), place, root)
-        if key == _EMPTY_ROOM and is_recording(Path(target)):
+        if key == _EMPTY_ROOM and files.is_recording(Path(target)):
             # It keeps its form, since not every reader knows both.
             derived = target.with_name(naming.of(Path(target), root))
             return f"bids::{derived}" if scheme else str(derived)

@@ -9,28 +9,14 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from eegfilt import wording
+from eegfilt import io, wording
 from eegfilt.batch.bids.files import MISSING, SPARE_TEXT_COLUMNS, TEXT_COLUMNS, Table
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io import (
-    TRIGGER,
-    Annotation,
-    Channel,
-    HeaderCutoffs,
-    SampleMap,
-    decimals_of,
-    is_statement,
-    known_type,
-    nearest_sample,
-    precision_of,
-    written_names,
-)
+from eegfilt.io import Annotation, Channel, HeaderCutoffs, SampleMap
 from eegfilt.report.result import Treatment
 from eegfilt.segments import SplitRules
 from eegfilt.wording import number, series
-
-# --- channels.tsv: the types that it gives a recording, and the table of the filtered one.
 
 # BIDS 1.11's types.
 _TYPES = {
@@ -39,7 +25,7 @@ _TYPES = {
     **dict.fromkeys(("MEGMAG", "MEGGRADAXIAL"), "mag"),
     **dict.fromkeys(("MEGREFMAG", "MEGREFGRADAXIAL", "MEGREFGRADPLANAR"), "ref_meg"),
     "MEGGRADPLANAR": "grad",
-    "TRIG": TRIGGER,
+    "TRIG": io.TRIGGER,
     "GSR": "gsr",
     "TEMP": "temperature",
     "PPG": "bio",
@@ -63,7 +49,7 @@ _COUNTED = {
     "MISCChannelCount": "MISC",
     "TriggerChannelCount": "TRIG",
 }
-_WORDS = {"mag": "MEGMAG", "grad": "MEGGRAD", "ref_meg": "MEGREF", TRIGGER: "TRIG"}
+_WORDS = {"mag": "MEGMAG", "grad": "MEGGRAD", "ref_meg": "MEGREF", io.TRIGGER: "TRIG"}
 _FILTER_COLUMNS = ("low_cutoff", "high_cutoff", "notch")
 # A comma before a single digit is a decimal mark; any other separates a list's items.
 _FREQUENCY = re.compile(r"\d+(?:\.\d+|,\d(?![\d.]))?")
@@ -75,12 +61,12 @@ _HIGHEST_HIGHPASS_HZ, _LOWEST_LOWPASS_HZ = 70.0, 1.0
 def foreign_types(table: Table) -> list[str]:
     """The words in the type column that are not BIDS's."""
     words = {row.get("type", "").upper() for row in table.rows}
-    return sorted(word for word in words - _TYPES.keys() if is_statement(word))
+    return sorted(word for word in words - _TYPES.keys() if io.is_statement(word))
 
 
 def kinds_by_name(table: Table, notices: Notices) -> dict[str, set[str]]:
     """Every known type that the table gives to each name."""
-    foreign = {word: known_type(word) for word in foreign_types(table)}
+    foreign = {word: io.known_type(word) for word in foreign_types(table)}
     unknown = [word[:30] for word, kind in foreign.items() if kind is None]
     if unknown or "type" not in table.columns:
         fault = f"types that are not BIDS's ({wording.some(unknown)})" if unknown else "no types"
@@ -132,7 +118,7 @@ def narrowed_table(table: Table, output: Sequence[Channel]) -> Table:
 def with_written_names(table: Table, output: Sequence[Channel], format: str) -> Table:
     """The table with the names that the channels have in the file, by which readers match them."""
     names = [channel.name for channel in output]
-    labels = dict(zip(names, written_names(names, format), strict=True))
+    labels = dict(zip(names, io.written_names(names, format), strict=True))
     if len(labels) < len(names):
         return table
     rows = [row | {"name": labels.get(row["name"], row["name"])} for row in table.rows]
@@ -222,7 +208,7 @@ def marks_in(
                     f"{event} marks a span to skip, but has no duration that is clearly a number "
                     "of seconds, so nothing was skipped there. Correct it.",
                 )
-            precision_s = precision_of(decimals_of(row["onset"]))
+            precision_s = io.precision_of(io.decimals_of(row["onset"]))
             yield replace(
                 mark, onset_s=onset_s, duration_s=max(duration_s, 0.0), precision_s=precision_s
             )
@@ -244,11 +230,11 @@ class Retiming:
     def onset(self, onset_s: float) -> float:
         """The output's time, moved by less than a sample if it would leave its segment or trial."""
         mapped, new_hz = self.sample_map, self.sample_map.rate(self.map_hz)
-        sample = nearest_sample(onset_s, self.map_hz)
+        sample = io.nearest_sample(onset_s, self.map_hz)
         trial = min(max(sample // mapped.trial_samples, 0), mapped.n_trials - 1)
         lost = mapped.trial_samples - mapped.outputs_per_trial * mapped.step
         moved_s = onset_s - (trial * lost + mapped.first) / self.map_hz
-        nearest = nearest_sample(moved_s, new_hz)
+        nearest = io.nearest_sample(moved_s, new_hz)
         kept = mapped.in_its_segment(self.edges, sample, nearest)
         return moved_s if kept == nearest else kept / new_hz
 

@@ -11,16 +11,11 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge, band_between
 from eegfilt.design.filter import GABOR, GABOR_PAIR, Stage
-from eegfilt.design.fir.plans import (
-    FIR_PHASES,
-    PhaseAndPadding,
-    checked_length,
-    choose_phase_and_padding,
-    odd,
-)
-from eegfilt.design.iir.families import CUTOFF_GAINS, tune
+from eegfilt.design.fir import plans
+from eegfilt.design.fir.plans import PhaseAndPadding
 from eegfilt.design.spec import SHAPES, Choices, seconds
 from eegfilt.design.steps import Branches, FirStep, Step, convolve, response_of
+from eegfilt.design.tuning import CUTOFF_GAINS, tune
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.wording import flag, number
 
@@ -37,15 +32,15 @@ _SIGMAS_KEPT = 6
 
 def design_smoothing(choices: Choices, typed: Band | None) -> Stage:
     shape = choices.take("fir_design")
-    phases = ("forward",) if shape == "half-gaussian" else FIR_PHASES
-    applying = choose_phase_and_padding(choices, phases, f"--fir-design {shape}")
+    phases = ("forward",) if shape == "half-gaussian" else plans.FIR_PHASES
+    applying = plans.choose_phase_and_padding(choices, phases, f"--fir-design {shape}")
     if shape == "moving-average":
         return _running_average(choices, typed, applying)
     return _gaussian(choices, typed, applying, causal=shape == "half-gaussian")
 
 
 def gaussian_window(sigma_samples: float) -> Floats:
-    half = math.ceil(checked_length(2 * _SIGMAS_KEPT * sigma_samples) / 2)
+    half = math.ceil(plans.checked_length(2 * _SIGMAS_KEPT * sigma_samples) / 2)
     return np.exp(-0.5 * (np.arange(-half, half + 1) / sigma_samples) ** 2)
 
 
@@ -78,7 +73,7 @@ def _gaussian(
 
 def _running_average(choices: Choices, typed: Band | None, applying: PhaseAndPadding) -> Stage:
     sfreq, points = choices.sfreq, choices.take("points")
-    fixed_hz = [_HALF_AMPLITUDE_SINC * sfreq / checked_length(points)] if points else []
+    fixed_hz = [_HALF_AMPLITUDE_SINC * sfreq / plans.checked_length(points)] if points else []
     band = _with_lowpass(choices, typed, fixed_hz, "points")
     lengths = [_points_for(choices, edge, applying) for edge in (typed.edges if typed else ())]
     lengths += [points] if points else []
@@ -113,7 +108,7 @@ def _points_for(choices: Choices, edge: Edge, applying: PhaseAndPadding) -> int:
     gain, at_edge = _cutoff_gain(choices), np.array([edge.hz / choices.sfreq])
     exponent = {"zero-double": 0.5, "minimum-half": 2.0}.get(applying.phase, 1.0)
     lowpass_gain = 1 - gain**exponent if edge.rising else gain**exponent
-    lengths = np.arange(3, odd(int(checked_length(choices.sfreq / edge.hz))) + 3, 2)
+    lengths = np.arange(3, plans.odd(int(plans.checked_length(choices.sfreq / edge.hz))) + 3, 2)
     gains = np.sinc(at_edge * lengths) / np.sinc(at_edge)
     best = int(lengths[np.abs(gains - lowpass_gain).argmin()])
     alone = _step(applying, _combined(Band((edge,)), [np.ones(best)], causal=False))
@@ -193,7 +188,7 @@ DEFAULT_CYCLES = 7.0
 def design_gabor(choices: Choices) -> Stage:
     hz, cycles = choices.take("gabor"), choices.take("cycles", DEFAULT_CYCLES)
     choices.check_below_nyquist("--gabor", hz)
-    applying = choose_phase_and_padding(choices, ("zero",), "--gabor")
+    applying = plans.choose_phase_and_padding(choices, ("zero",), "--gabor")
     sigma_s, sigma_hz = cycles / (2 * math.pi * hz), hz / cycles
     window = gaussian_window(sigma_s * choices.sfreq)
     angles = 2 * np.pi * hz / choices.sfreq * (np.arange(len(window)) - len(window) // 2)

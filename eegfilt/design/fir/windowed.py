@@ -12,19 +12,12 @@ import numpy as np
 from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge, with_transitions
 from eegfilt.design.filter import Nominal, Stage
-from eegfilt.design.fir.plans import (
-    FirPlan,
-    FirRequest,
-    PhaseAndPadding,
-    checked_length,
-    choose_phase_and_padding,
-    follows_mne,
-    odd,
-)
-from eegfilt.design.iir.families import CUTOFF_GAINS, MOVED, tune
+from eegfilt.design.fir import plans
+from eegfilt.design.fir.plans import FirPlan, FirRequest, PhaseAndPadding
 from eegfilt.design.measure import band_figures
 from eegfilt.design.spec import AUTO, DESIGN, TWO_PASS_PHASES, Choices
 from eegfilt.design.steps import FirStep, Step
+from eegfilt.design.tuning import CUTOFF_GAINS, MOVED, tune
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.frozen import frozen
 from eegfilt.wording import number
@@ -77,13 +70,13 @@ def plan_firwin(request: FirRequest) -> FirPlan:
     if name == "kaiser":
         return _plan_kaiser(request)
     window = WINDOWS[name]
-    total = odd(_as_mne_rounds_it(request, odd(request.taps(window.length_factor))))
+    total = plans.odd(_as_mne_rounds_it(request, plans.odd(request.taps(window.length_factor))))
     lengths = [_own_length(edge, window, request.sfreq) for edge in request.band.edges]
     designed = request.with_phase_length(total)
     if request.length == AUTO and max(lengths) > designed:
         request.choices.depart(DESIGN, "the filter was lengthened to hold its transitions")
         designed = max(lengths)
-    elif request.length != AUTO and total > odd(max(lengths) + 2):
+    elif request.length != AUTO and total > plans.odd(max(lengths) + 2):
         _warn_of_zeros(request, total, max(lengths))
     if max(lengths) > designed:
         raise UnfitRateError(
@@ -123,7 +116,7 @@ def _plan_kaiser(request: FirRequest) -> FirPlan:
     asked = kaiser_request(request.choices)
     target_db = kaiser_target_db(asked.ripple_db, asked.attenuation_db)
     window = kaiser_window(target_db + request.margin_db)
-    length = odd(request.taps(window.length_factor) + (request.length == AUTO))
+    length = plans.odd(request.taps(window.length_factor) + (request.length == AUTO))
     zeros = (request.with_phase_length(length) - length) // 2
 
     def taps(band: Band) -> Floats:
@@ -136,7 +129,7 @@ def _plan_kaiser(request: FirRequest) -> FirPlan:
 def _own_length(edge: Edge, window: Window, sfreq: float) -> int:
     # Ties such as 77.5 fall as they do in MNE only with the operations in this order.
     low, high = (hz / (sfreq / 2) for hz in edge.transition)
-    return odd(round(checked_length(window.length_factor / ((high - low) / 2))))
+    return plans.odd(round(plans.checked_length(window.length_factor / ((high - low) / 2))))
 
 
 def _as_mne_rounds_it(request: FirRequest, length: int) -> int:
@@ -152,7 +145,7 @@ def _firwin2_length(request: FirRequest, window: Window) -> int:
     needs_odd = request.band.passes_nyquist and request.phase != "minimum-half"
     if needs_odd and length % 2 == 0 and request.phase not in TWO_PASS_PHASES:
         request.choices.depart(DESIGN, "a tap was added, to pass half the sampling rate")
-    return odd(length) if request.phase == "zero" or needs_odd else length
+    return plans.odd(length) if request.phase == "zero" or needs_odd else length
 
 
 def _warn_of_zeros(request: FirRequest, total: int, used: int) -> None:
@@ -210,7 +203,7 @@ def design_fir(choices: Choices, typed: Band) -> Stage:
     if gain := CUTOFF_GAINS.get(choices.take("cutoff", "edge")):
         choices.depart(DESIGN, MOVED)
         return fir_stage(choices, with_transitions(choices, typed, centred=True), gain)
-    as_mne = _bandstop_of_mne(choices, typed) if follows_mne(choices) else None
+    as_mne = _bandstop_of_mne(choices, typed) if plans.follows_mne(choices) else None
     return fir_stage(choices, as_mne or with_transitions(choices, typed))
 
 
@@ -237,7 +230,7 @@ def fir_stage(
     With `cutoff_gain`, they move until its edges have that gain.
     """
     design = choices.take_one_of("fir_design", DESIGNS, "a filter with transition bands")
-    applying = choose_phase_and_padding(choices, is_notch=is_notch)
+    applying = plans.choose_phase_and_padding(choices, is_notch=is_notch)
     request = FirRequest(choices, band, applying.phase, choices.take("filter_length", AUTO))
     plan = _plan_meeting_request(design, request)
     if cutoff_gain is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,20 +13,15 @@ from eegfilt.arrays import Floats
 from eegfilt.design.bands import BANDSTOP, Band, Edge, with_transitions
 from eegfilt.design.filter import FAMILIES, LOWEST_SUFFICIENT, AskedOrder, Nominal, Stage
 from eegfilt.design.fir.plans import follows_mne
-from eegfilt.design.iir.sections import (
-    DEFAULT_ORDER,
-    Prototype,
-    order_too_high,
-    ringing_samples,
-    well_ordered,
-)
+from eegfilt.design.iir import sections
+from eegfilt.design.iir.sections import Prototype
 from eegfilt.design.like import pyntbci
-from eegfilt.design.measure import find_root
 from eegfilt.design.spec import AUTO, DESIGN, EDGE_HANDLING, Choices, seconds
-from eegfilt.design.steps import IirStep, Step, response_of
+from eegfilt.design.steps import IirStep, Step
+from eegfilt.design.tuning import CUTOFF_GAINS, MOVED, tune
 from eegfilt.errors import OptionError, UnfitRateError
 from eegfilt.limits import MAX_IIR_ORDER
-from eegfilt.wording import number, numbers
+from eegfilt.wording import number
 
 IIR_PHASES = ("zero", "zero-double", "forward")
 DB_PER_OCTAVE_PER_POLE = 20 * math.log10(2)
@@ -101,7 +96,9 @@ def choose_prototype(choices: Choices, order: int | None = None) -> Prototype:
     attenuation = choices.take("attenuation", DEFAULT_ATTENUATION_DB) if has_floor else None
     if ripple and attenuation:
         _check_specification(ripple, attenuation)
-    return Prototype(family, order or choices.take("order", DEFAULT_ORDER), ripple, attenuation)
+    return Prototype(
+        family, order or choices.take("order", sections.DEFAULT_ORDER), ripple, attenuation
+    )
 
 
 def prototype_step(
@@ -114,12 +111,12 @@ def prototype_step(
 
 
 def iir_step(choices: Choices, sos: Floats, phase: str) -> IirStep:
-    sos = well_ordered(sos)
+    sos = sections.well_ordered(sos)
     if phase == "forward":
         return IirStep(sos, phase, steady_start=not follows_mne(choices))
     if pyntbci.follows_pyntbci(choices) and not follows_mne(choices):
         return IirStep(sos, phase, pyntbci.pad_samples(len(sos)))
-    return IirStep(sos, phase, ringing_samples(sos))
+    return IirStep(sos, phase, sections.ringing_samples(sos))
 
 
 def iir_stage(
@@ -193,7 +190,7 @@ def _lowest_order(choices: Choices, band: Band) -> tuple[Prototype, list[float],
     ripple = DEFAULT_RIPPLE_DB if as_pyntbci else loss
     prototype = Prototype(family, max(int(found[0]), 1), ripple, attenuation)
     if prototype.order > MAX_IIR_ORDER:
-        raise UnfitRateError(order_too_high(prototype.order))
+        raise UnfitRateError(sections.order_too_high(prototype.order))
     return prototype, np.atleast_1d(found[1]).tolist(), Nominal(ripple, attenuation)
 
 
@@ -254,64 +251,6 @@ def choose_butterworth(choices: Choices, default_order: int, context: str) -> Pr
     return Prototype(family, order)
 
 
-# --- Moves a design's frequencies until the filter as applied has the wanted gain where typed.
-
-CUTOFF_GAINS = {"half-amplitude": 0.5, "half-power": math.sqrt(0.5)}
-MOVED = "the design's frequencies were moved to put the cutoffs where they were asked for"
-_EXACT = 1e-9
-# Remez and minimum-phase designs are not quite smooth in their frequencies.
-_CLOSE_ENOUGH = 5e-4
-
-Builder = Callable[[Sequence[float]], tuple[Step, ...]]
-
-
-def tune(
-    build: Builder, band: Band, gain: float, sfreq: float, bounds: Sequence[tuple[float, float]]
-) -> list[float]:
-    """The frequencies, one per edge and each within its bounds, to hand to `build`."""
-    typed = np.array(band.hz) / sfreq
-
-    def misses(design_hz: Sequence[float]) -> Floats:
-        return np.abs(response_of(build(design_hz), typed)) - gain
-
-    design_hz = [min(max(hz, low), high) for hz, (low, high) in zip(band.hz, bounds, strict=True)]
-    worst = float(np.abs(misses(design_hz)).max())
-    for _ in range(60):
-        if worst < _EXACT:
-            break
-        for index, limits in enumerate(bounds):
-            design_hz[index] = _tune_edge(misses, design_hz, index, limits)
-        before, worst = worst, float(np.abs(misses(design_hz)).max())
-        if worst > 0.95 * before and worst < _CLOSE_ENOUGH:
-            break
-    if not worst <= _CLOSE_ENOUGH:
-        raise UnfitRateError(
-            f"This design cannot have a gain of {number(gain, 3)} at {numbers(band.hz)} Hz. "
-            "Choose a wider band, frequencies further from 0 Hz and from half the sampling rate, "
-            "narrower transitions, or another design."
-        )
-    return design_hz
-
-
-def _tune_edge(
-    misses: Callable[[Sequence[float]], Floats],
-    design_hz: list[float],
-    index: int,
-    limits: tuple[float, float],
-) -> float:
-    def miss(hz: float) -> float:
-        return float(misses([*design_hz[:index], hz, *design_hz[index + 1 :]])[index])
-
-    # Searching outwards finds the crossing in the transition before any in a ripple.
-    start = design_hz[index]
-    for fraction in (1e-3, 1e-2, 0.1, 0.3, 1.0):
-        for limit in limits:
-            root = find_root(miss, start, start + fraction * (limit - start))
-            if root is not None:
-                return root
-    return start
-
-
 # --- IIR notches: one band-stop for each.
 
 # Beyond this many, the notches are padded and run as one cascade, since each in turn is slow.
@@ -325,7 +264,7 @@ def design_iir_notches(choices: Choices, band: Band) -> Stage:
     is_auto = choices.resolved.get("order") == AUTO
     if not is_auto and choices.spec.order == AUTO:
         raise OptionError("--order auto does not apply to a notch. Give --order a number.")
-    prototype = choose_prototype(choices, DEFAULT_ORDER if is_auto else None)
+    prototype = choose_prototype(choices, sections.DEFAULT_ORDER if is_auto else None)
     pairs = zip(band.hz[::2], band.hz[1::2], strict=True)
     steps = tuple(prototype_step(choices, prototype, BANDSTOP, pair, phase) for pair in pairs)
     # In one forward pass a cascade gives the very samples of its parts in turn.

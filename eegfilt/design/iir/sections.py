@@ -193,9 +193,6 @@ def _greedy_order(levels: Floats) -> list[int]:
     return order
 
 
-# --- Second-order sections as one well-conditioned state-space system.
-
-
 @frozen(eq=False)
 class StateSpace:
     """A filter as matrices.

@@ -7,26 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegfilt.design.bands import (
-    BANDSTOP,
-    HIGHPASS,
-    LOWPASS,
-    Band,
-    Edge,
-    automatic_width,
-    width_option,
-)
+from eegfilt.design import bands
+from eegfilt.design.bands import Band, Edge
 from eegfilt.design.filter import BOTH_PASSES, AskedOrder, Nominal, Stage
+from eegfilt.design.fir import windowed
 from eegfilt.design.fir.cepstrum import minimum_phase_as_firfilt
 from eegfilt.design.fir.plans import checked_length, choose_phase_and_padding
-from eegfilt.design.fir.windowed import (
-    WINDOWS,
-    Window,
-    kaiser_request,
-    kaiser_target_db,
-    kaiser_window,
-    windowed_sincs,
-)
+from eegfilt.design.fir.windowed import Window
 from eegfilt.design.iir.families import choose_butterworth, iir_stage
 from eegfilt.design.iir.sections import well_ordered
 from eegfilt.design.spec import AUTO, EDGE_HANDLING, Choices
@@ -65,10 +52,12 @@ def design_eeglab(choices: Choices, band: Band) -> Stage:
     if choices.take_one_of("cutoff", ("edge", "half-amplitude"), "--like eeglab") != "edge":
         return design_firws(choices, band, "--like eeglab")
     context = "--like eeglab without --cutoff half-amplitude"
-    window = WINDOWS[choices.take_one_of("fir_window", ("hamming",), context)]
+    window = windowed.WINDOWS[choices.take_one_of("fir_window", ("hamming",), context)]
     room = _room_beside_passband(band, choices.nyquist)
-    reference = room if band.kind in (HIGHPASS, BANDSTOP) else band.hz[0]
-    order = _typed_order(choices) or _order_for(window, automatic_width(reference, room), choices)
+    reference = room if band.kind in (bands.HIGHPASS, bands.BANDSTOP) else band.hz[0]
+    order = _typed_order(choices) or _order_for(
+        window, bands.automatic_width(reference, room), choices
+    )
     width = window.length_factor / order * choices.sfreq
     _check_room(choices, order, width, room)
     band = Band(tuple(edge.widened(width) for edge in band.edges))
@@ -86,7 +75,7 @@ def design_firws(choices: Choices, band: Band, context: str) -> Stage:
             f"{_order_for(window, width, choices)}. Give one of them."
         )
     room = min(2 * band.hz[0], 2 * (choices.nyquist - band.hz[-1]), *np.diff(band.hz))
-    order = order or _order_for(window, width or automatic_width(band.hz[0], room), choices)
+    order = order or _order_for(window, width or bands.automatic_width(band.hz[0], room), choices)
     width = _factor(window) * choices.sfreq / (order - (window.beta is not None))
     if width > room * (1 + 1e-9):
         _warn_of_low_order(choices, order, width, room)
@@ -96,7 +85,7 @@ def design_firws(choices: Choices, band: Band, context: str) -> Stage:
 
 def _stage(choices: Choices, band: Band, window: Window, order: int, context: str) -> Stage:
     phase = choices.take_one_of("phase", ("zero", "minimum"), context)
-    taps = windowed_sincs(band, choices.sfreq, window, [order + 1] * len(band.edges))
+    taps = windowed.windowed_sincs(band, choices.sfreq, window, [order + 1] * len(band.edges))
     step = FirStep(minimum_phase_as_firfilt(taps) if phase == "minimum" else taps, phase, "edge")
     return Stage(choices.sfreq, band, (step,), window.design, window.nominal, window.parameters)
 
@@ -104,15 +93,15 @@ def _stage(choices: Choices, band: Band, window: Window, order: int, context: st
 def _window(choices: Choices) -> Window:
     name = choices.take("fir_window", "hamming")
     if name != "kaiser":
-        return WINDOWS[name]
-    asked = kaiser_request(choices)
-    return kaiser_window(kaiser_target_db(asked.ripple_db, asked.attenuation_db))
+        return windowed.WINDOWS[name]
+    asked = windowed.kaiser_request(choices)
+    return windowed.kaiser_window(windowed.kaiser_target_db(asked.ripple_db, asked.attenuation_db))
 
 
 def _factor(window: Window) -> float:
     if window.beta is not None:
         return max((window.nominal.attenuation_db or 0) - 8, 1) / (2.285 * 2 * math.pi)
-    return _BLACKMAN_FACTOR if window is WINDOWS["blackman"] else window.length_factor
+    return _BLACKMAN_FACTOR if window is windowed.WINDOWS["blackman"] else window.length_factor
 
 
 def _order_for(window: Window, width_hz: float, choices: Choices) -> int:
@@ -130,7 +119,7 @@ def _typed_order(choices: Choices) -> int | None:
 
 
 def _typed_width(choices: Choices, band: Band) -> float | None:
-    widths = {choices.take(width_option(edge), AUTO) for edge in band.edges} - {AUTO}
+    widths = {choices.take(bands.width_option(edge), AUTO) for edge in band.edges} - {AUTO}
     if len(widths) > 1:
         raise OptionError(
             "firfilt has one transition width for both edges. Give --l-trans-bandwidth and "
@@ -140,7 +129,7 @@ def _typed_width(choices: Choices, band: Band) -> float | None:
 
 
 def _room_beside_passband(band: Band, nyquist: float) -> float:
-    if band.kind == BANDSTOP:
+    if band.kind == bands.BANDSTOP:
         return (band.hz[1] - band.hz[0]) / 2
     return min(edge.hz if edge.rising else nyquist - edge.hz for edge in band.edges)
 
@@ -149,8 +138,8 @@ def _check_room(choices: Choices, order: int, width: float, room: float) -> None
     if width > 2 * room:
         raise UnfitRateError(
             f"--order {order} gives a transition of {number(width, 3)} Hz, too wide for these "
-            f"frequencies. Choose at least {_order_for(WINDOWS['hamming'], room, choices)}, "
-            "or leave --order out."
+            "frequencies. Choose at least "
+            f"{_order_for(windowed.WINDOWS['hamming'], room, choices)}, or leave --order out."
         )
     if width > room * (1 + 1e-9):
         _warn_of_low_order(choices, order, width, room)
@@ -179,7 +168,9 @@ def design_erplab(choices: Choices, band: Band) -> Stage:
     prototype = replace(both_passes, order=both_passes.order // 2)
 
     def one_edge(edge: Edge) -> IirStep:
-        sos = prototype.sections(HIGHPASS if edge.rising else LOWPASS, [edge.hz], choices.sfreq)
+        sos = prototype.sections(
+            bands.HIGHPASS if edge.rising else bands.LOWPASS, [edge.hz], choices.sfreq
+        )
         return IirStep(well_ordered(sos), "zero", pad_samples=3 * prototype.order)
 
     # The low-pass runs first, which matters at the edges.
@@ -187,7 +178,7 @@ def design_erplab(choices: Choices, band: Band) -> Stage:
     for part in parts:
         check_rounding(choices, part)
     steps: tuple[Step, ...] = tuple(parts)
-    if band.kind == BANDSTOP:
+    if band.kind == bands.BANDSTOP:
         steps = (Branches((parts[0], parts[1])),)
     stage = iir_stage(choices.sfreq, band, steps, prototype, Nominal())
     parameters = stage.parameters | (
@@ -228,7 +219,7 @@ _MNE_C_BINS = 4096
 
 def design_mne_c(choices: Choices, band: Band) -> Stage:
     """Design raised-cosine ramps on a fixed grid of frequencies, and transform them back."""
-    if band.kind == BANDSTOP:
+    if band.kind == bands.BANDSTOP:
         raise OptionError("MNE-C has no band-stop filter. Use --like mne, or leave --like out.")
     choices.take_one_of("method", ("fir",), "--like mne-c")
     choices.take_one_of("cutoff", ("half-amplitude",), "--like mne-c")
@@ -250,7 +241,7 @@ def _mne_c_ramp(choices: Choices, edge: Edge) -> tuple[int, int]:
     def bin_of(hz: float) -> int:
         return math.floor(_MNE_C_BINS * hz / choices.nyquist)
 
-    width = choices.take(width_option(edge), AUTO)
+    width = choices.take(bands.width_option(edge), AUTO)
     half_width = 3 if edge.rising else (bin_of(5.0) + 1) // 2
     if width != AUTO:
         half_width = (bin_of(float(width)) + 1) // 2
@@ -259,7 +250,7 @@ def _mne_c_ramp(choices: Choices, edge: Edge) -> tuple[int, int]:
         raise UnfitRateError(
             f"MNE-C's ramp at {number(edge.hz)} Hz does not fit on its grid, whose steps are "
             f"{number(choices.nyquist / _MNE_C_BINS, 3)} Hz. Move the frequency inwards, change "
-            f"{flag(width_option(edge))}, or use --like mne."
+            f"{flag(bands.width_option(edge))}, or use --like mne."
         )
     return centre, half_width
 

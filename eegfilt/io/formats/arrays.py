@@ -26,8 +26,6 @@ from eegfilt.io.storage.grids import PermutedGrid, runs_of
 from eegfilt.system.files import CHUNK_BYTES, nameless_file
 from eegfilt.wording import flag
 
-# --- A recording, and a sink, on anything that is indexed like an array.
-
 
 class Grid(Protocol):
     """A NumPy array, an HDF5 dataset or a FileGrid."""
@@ -191,9 +189,6 @@ def _slab_samples(axes: Axes, span: slice, grid: Grid) -> int:
     return ceil_div(fitting, chunks[axes.time]) * chunks[axes.time] if chunks else fitting
 
 
-# --- Trials that are stored as arrays of their own, each (samples, channels), seen as one array.
-
-
 class JoinedTrials:
     """The trials as (samples, channels), or as (trials, samples, channels) if of one length."""
 
@@ -227,9 +222,6 @@ class TrialOf:
             return np.asarray(self._grid[slice(trial, trial + 1), samples, channels][0])
         moved = slice(self._start + samples.start, self._start + samples.stop)
         return np.asarray(self._grid[moved, channels])
-
-
-# --- Temporary copies of samples that cannot be read in blocks where they lie.
 
 
 class ScratchCopy:

@@ -18,22 +18,8 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io.formats.vendors import (
-    HEAD_RADIUS_M,
-    Mark,
-    VendorReader,
-    VendorWriter,
-    annotations_of,
-    channel_numbers,
-    kind_by_name,
-    listed,
-    lost_names,
-    sample_of,
-    si_unit,
-    trial_samples,
-    trial_start_s,
-    unique_names,
-)
+from eegfilt.io.formats import vendors
+from eegfilt.io.formats.vendors import Mark, VendorReader, VendorWriter
 from eegfilt.io.infer.channels import TRIGGER, factor_between
 from eegfilt.io.infer.encoding import decoder_for
 from eegfilt.io.model.recording import Channel, Recording
@@ -133,7 +119,7 @@ def position_of(radius: float, theta: float, phi: float) -> Floats:
     polar, azimuth = math.radians(theta), math.radians(phi)
     across = math.sin(polar)
     direction = [across * math.cos(azimuth), across * math.sin(azimuth), math.cos(polar)]
-    length = HEAD_RADIUS_M if radius == 1 else radius / 1e3
+    length = vendors.HEAD_RADIUS_M if radius == 1 else radius / 1e3
     return np.array([length * part for part in direction])
 
 
@@ -330,7 +316,7 @@ class BrainVisionReader(VendorReader):
         gain = self._parsed(resolution or "1", f"resolution for {name}")
         unit = unit.strip().replace("Â", "").replace("µ", "u").replace("μ", "u") or "uV"
         unit = "" if unit == "n/a" else unit
-        kind = kind_by_name(name, unit)
+        kind = vendors.kind_by_name(name, unit)
         return Channel(name, kind, unit, sfreq, n_samples, gain, calibrated=gain != 0)
 
     def _pages(self, width: int) -> Pages:
@@ -495,7 +481,7 @@ class BrainVisionWriter(VendorWriter):
         """
         if self._original:
             return channel.gain or 1.0
-        return factor_between(_unit(channel), channel.unit) if si_unit(channel) else 1.0
+        return factor_between(_unit(channel), channel.unit) if vendors.si_unit(channel) else 1.0
 
     def _header(self, history: History) -> bytes:
         plan, original, entries = self.plan, self._original, self._entries()
@@ -530,7 +516,7 @@ class BrainVisionWriter(VendorWriter):
         """Each channel's name, reference, resolution and unit."""
         if self._original:
             return [self._original.entries[place] for place in self.plan.source.places]
-        named = zip(unique_names(self.plan), self.plan.channels, strict=True)
+        named = zip(vendors.unique_names(self.plan), self.plan.channels, strict=True)
         return [[name, "", "1", _unit(channel)] for name, channel in named]
 
     def _segmentation(self) -> Section:
@@ -549,8 +535,8 @@ class BrainVisionWriter(VendorWriter):
         start = self.plan.start
         date = [start.strftime(DATE_FORMAT).zfill(20)] if start else []
         markers = [Marker(0, NEW_SEGMENT, "", 0, 1, ["0", *date]), *self._time_zeros()]
-        numbers = channel_numbers(self.plan)
-        for annotation in annotations_of(self.plan):
+        numbers = vendors.channel_numbers(self.plan)
+        for annotation in vendors.annotations_of(self.plan):
             marker = self._marker(annotation)
             # A marker is about one channel or about all.
             about = [str(numbers[name]) for name in annotation.channels if name in numbers]
@@ -571,14 +557,17 @@ class BrainVisionWriter(VendorWriter):
         return document_bytes("Marker", sections)
 
     def _time_zeros(self) -> list[Marker]:
-        length, zero = trial_samples(self.plan), round(-trial_start_s(self.plan) * self._sfreq)
+        length, zero = (
+            vendors.trial_samples(self.plan),
+            round(-vendors.trial_start_s(self.plan) * self._sfreq),
+        )
         if not self.plan.source.info.trial_shape or not 0 < zero < length:
             return []
         samples = range(zero, self.plan.channels[0].n_samples, length)
         return [Marker(0, "Time 0", "", sample, 1, ["0"]) for sample in samples]
 
     def _marker(self, annotation: Annotation) -> Marker:
-        sample = max(sample_of(annotation, self._sfreq), 0)
+        sample = max(vendors.sample_of(annotation, self._sfreq), 0)
         n_samples = self.plan.channels[0].n_samples
         if annotation.onset_s * self._sfreq < n_samples and not annotation.boundary_prefix:
             # At a lower rate, the nearest sample may be one past the last.
@@ -614,8 +603,12 @@ class BrainVisionWriter(VendorWriter):
         texts = [*(c.name for c in channels), *(a.text for a in annotations)]
         lost = []
         if not self._original:
-            mistaken = with_lost_types(channels, (kind_by_name(c.name, _unit(c)) for c in channels))
-            lost = lost_names(self.plan) + listed(mistaken, "types that the name does not show")
+            mistaken = with_lost_types(
+                channels, (vendors.kind_by_name(c.name, _unit(c)) for c in channels)
+            )
+            lost = vendors.lost_names(self.plan) + vendors.listed(
+                mistaken, "types that the name does not show"
+            )
         if any(writable(text) != text for text in texts):
             lost.append("line breaks and the like in names and annotations")
         self._lose(lost)
@@ -651,5 +644,5 @@ def _unit(channel: Channel) -> str:
     """The unit to write, which is never empty, since that would mean microvolts."""
     if channel.kind == TRIGGER or not channel.unit.strip():
         return "n/a"
-    si = si_unit(channel)
+    si = vendors.si_unit(channel)
     return "µV" if si and si[1] == "V" else channel.unit

@@ -17,17 +17,8 @@ from numpy.lib import format as npy_format
 
 from eegfilt.arrays import Array
 from eegfilt.errors import OptionError, RecordingError, on_failure
-from eegfilt.io.formats.arrays import (
-    BandOf,
-    Grid,
-    GridSamples,
-    GridSink,
-    ScratchCopy,
-    array_info,
-    check_sample_type,
-    output_axes,
-    plain_recording,
-)
+from eegfilt.io.formats import arrays
+from eegfilt.io.formats.arrays import BandOf, Grid, GridSamples, GridSink, ScratchCopy
 from eegfilt.io.losses import RoundingWatch
 from eegfilt.io.model.recording import Axes, Reader, Recording, Sink
 from eegfilt.io.requests import History, OutputPlan, ReadOptions, Writer, check_one_rate
@@ -35,8 +26,6 @@ from eegfilt.io.storage.grids import BandStack, PermutedGrid, blocks, square_blo
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
 from eegfilt.wording import flag
-
-# --- The header of an NPY file.
 
 # Version 3 differs from 2 only in the names that a record's fields may have.
 _READERS = {
@@ -70,9 +59,6 @@ def header_bytes(shape: tuple[int, ...], dtype: np.dtype[Any], fortran: bool) ->
     return stream.getvalue()
 
 
-# --- Reads NPY files.
-
-
 class NpyReader(Reader):
     """The array of an NPY file, read in blocks where it lies."""
 
@@ -81,7 +67,7 @@ class NpyReader(Reader):
         self._opened.callback(file.close)
         shape, self.fortran_order, dtype, offset = read_header(file)
         stored = stored_grid(file, offset, shape, dtype, self.fortran_order)
-        plain = plain_recording(stored, shape, file.name, options)
+        plain = arrays.plain_recording(stored, shape, file.name, options)
         self.info, self.notices = replace(plain.info, format="npy"), plain.notices
         if surplus := file.size - offset - math.prod(shape) * dtype.itemsize:
             self.notices.warn(
@@ -142,7 +128,7 @@ def read_header(file: BinaryFile) -> tuple[tuple[int, ...], bool, np.dtype[Any],
         raise RecordingError(
             f"The NPY header of {file.name} is broken. Save the array again."
         ) from error
-    check_sample_type(dtype, file.name)
+    arrays.check_sample_type(dtype, file.name)
     needed = math.prod(shape) * dtype.itemsize
     if needed > file.size - offset:
         raise RecordingError(
@@ -152,16 +138,13 @@ def read_header(file: BinaryFile) -> tuple[tuple[int, ...], bool, np.dtype[Any],
     return shape, fortran, dtype, offset
 
 
-# --- Writes NPY files.
-
-
 class NpyWriter(Writer):
     """Writes straight into the file, except for banks and for trials that alternate."""
 
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
         super().__init__(plan)
         check_one_rate(plan, "An NPY file")
-        self._axes = output_axes(plan)
+        self._axes = arrays.output_axes(plan)
         self._rounding = RoundingWatch(plan)
         self._staging = staging
         dtype, n_bands = plan.float_dtype, plan.n_bands
@@ -207,7 +190,7 @@ class NpyWriter(Writer):
             if self.plan.n_bands
             else gathered(whole, self._axes, self._staging.scratch_parent, self._opened)
         )
-        info = array_info(self._axes, channels, str(self.plan.path))
+        info = arrays.array_info(self._axes, channels, str(self.plan.path))
         return Recording(info, GridSamples(grid, self._axes))
 
     def close(self) -> None:

@@ -16,15 +16,9 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError, cause_of
-from eegfilt.io.formats.hdf5 import native
+from eegfilt.io.formats.hdf5 import converted, native
 from eegfilt.io.formats.hdf5.candidates import suggests_recording
-from eegfilt.io.formats.hdf5.converted import (
-    Container,
-    ConvertingWriter,
-    add_opaque,
-    bytes_of,
-    open_converted,
-)
+from eegfilt.io.formats.hdf5.converted import Container, ConvertingWriter
 from eegfilt.io.formats.hdf5.nodes import Entry, Node, attributes, dataset_at, path_of, walk
 from eegfilt.io.formats.npy import header_bytes, parse_header
 from eegfilt.io.infer.stamps import study_stamps
@@ -36,8 +30,6 @@ from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.system.files import CHUNK_BYTES, nameless_file
 from eegfilt.system.staging import Staging
 from eegfilt.wording import flag
-
-# --- Reads NPZ archives, by the rules for a lab's own HDF5 file.
 
 SUFFIX = ".npy"
 # zipfile reports encryption and unknown methods of compression as RuntimeError.
@@ -105,7 +97,7 @@ class NpzFile(Container):
         elif kind in "US" and member.n_bytes <= MAX_TEXT_FILE_BYTES:
             root[key] = self._loaded(member)
         else:
-            add_opaque(root, key, member.shape, member.info.file_size)
+            converted.add_opaque(root, key, member.shape, member.info.file_size)
         if kind == "M" and self._has_pauses(member):
             self.notices.warn(
                 "irregular-timestamps",
@@ -154,7 +146,7 @@ class NpzFile(Container):
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
-    return open_converted(NpzFile(path, name, options.scratch_folder), options)
+    return converted.open_converted(NpzFile(path, name, options.scratch_folder), options)
 
 
 def members_of(archive: zipfile.ZipFile) -> dict[str, Member]:
@@ -184,9 +176,6 @@ def is_recording(path: Path) -> bool:
     with suppress(OSError, *_DAMAGE), zipfile.ZipFile(path) as archive:
         return suggests_recording({key: each.shape for key, each in members_of(archive).items()})
     return True
-
-
-# --- Writes NPZ archives: a copy of an NPZ input, or eegfilt's own layout as keys.
 
 
 class NpzWriter(ConvertingWriter):
@@ -240,7 +229,7 @@ def _npy(entry: Entry) -> Iterator[bytes]:
     stored = entry.stored
     if not entry.attribute and stored.dtype.kind in "iuf":
         yield header_bytes(stored.shape, stored.dtype, fortran=False)
-        yield from bytes_of(entry.node, stored.dtype) if stored.size else ()
+        yield from converted.bytes_of(entry.node, stored.dtype) if stored.size else ()
         return
     values = np.array(entry.texts(), str) if stored.dtype.hasobject else np.asarray(entry.value())
     stream = io.BytesIO()

@@ -28,8 +28,6 @@ from eegfilt.system.files import BinaryFile, nameless_file, sibling
 from eegfilt.system.staging import Staging
 from eegfilt.wording import flag
 
-# --- What the vendors' readers share.
-
 # The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
 HEAD_RADIUS_M = 0.095
 KIND_OF_UNIT = {"V": "eeg", "T": "mag", "T/m": "grad"}

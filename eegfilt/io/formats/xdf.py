@@ -41,8 +41,6 @@ from eegfilt.io.storage.grids import Spool
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from eegfilt.wording import flag
 
-# --- Reads one regular stream of an XDF file, with the markers of the others.
-
 _SYMBOLS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 

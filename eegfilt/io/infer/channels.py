@@ -8,8 +8,6 @@ from functools import lru_cache
 from eegfilt.io.infer.vocabulary import words_of
 from eegfilt.io.model.recording import Channel
 
-# --- Physical units as headers spell them.
-
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SPELLED_OUT = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f"}
 _IN_OTHER_SCRIPTS = {"мкв": "uv", "мв": "mv", "в": "v", "微伏": "uv", "毫伏": "mv", "伏": "v"}

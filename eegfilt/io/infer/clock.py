@@ -114,7 +114,7 @@ def settle_rate(evidence: ClockEvidence, notices: Notices) -> tuple[float, Sourc
     given, stated, measured = evidence.given_hz, evidence.stated_hz, evidence.measured_hz
     if measured:
         _check_stamps(evidence, measured, notices)
-    if given and (not stated or (measured and _fits(evidence, given, measured))):
+    if given and (not stated or _bears_out(evidence, given, stated)):
         rate_hz, source = given, Source.GIVEN
     elif stated:
         rate_hz, source = stated, Source.STATED
@@ -141,6 +141,15 @@ def _fits(evidence: ClockEvidence, rate_hz: float, measured_hz: float) -> bool:
     """Whether a clock of this nominal rate could advance as the timestamps do."""
     doubt = evidence.summary.doubt if evidence.summary else 0.0
     return abs(rate_hz / measured_hz - 1) <= max(doubt, NOMINAL_TOLERANCE)
+
+
+def _bears_out(evidence: ClockEvidence, given_hz: float, stated_hz: float) -> bool:
+    """Whether the timestamps fit the given rate, and no worse than they fit the stated one."""
+    if not (evidence.stamps and evidence.stamps.unit_s and evidence.summary):
+        return False
+    exact_hz = 1 / (evidence.summary.period * evidence.stamps.unit_s)
+    is_nearer = abs(given_hz - exact_hz) <= abs(stated_hz - exact_hz)
+    return is_nearer and _fits(evidence, given_hz, exact_hz)
 
 
 def _check_stamps(evidence: ClockEvidence, measured_hz: float, notices: Notices) -> None:

@@ -12,8 +12,6 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.frozen import frozen
 
-# --- How timestamps behave between breaks: whether they jitter, by how much, and in what packets.
-
 _WINDOW, _LONGEST_WINDOW, _PACKETS_IN_WINDOW = 256, 2**13, 12
 # In samples. Packets are seldom longer than the one, and trials seldom shorter than the other.
 _LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32

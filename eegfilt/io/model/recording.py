@@ -17,8 +17,6 @@ from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
 from eegfilt.io.model.timeline import Source, Timeline
 
-# --- The roles of an array's axes, and how its trials lie end to end.
-
 # One slice for each axis of an array, each with a start and a stop.
 Key = tuple[slice, ...]
 
@@ -201,7 +199,7 @@ class Info:
         return replace(
             self,
             channels=channels,
-            timeline=self.timeline.about({channel.name for channel in channels}),
+            timeline=self.timeline.for_channels({channel.name for channel in channels}),
             axes=self.axes and self.axes.with_channels(len(channels)),
             positions=None if self.positions is None else self.positions[list(indices)],
         )

@@ -58,6 +58,7 @@ class SampleMap:
         """How many output samples lie before an input sample, or before each of an array."""
         scale, first, step = self._as_integers()
         trial, within = divmod(sample, self.trial_samples)
+        # This is ceil((within - first) / step), and at least 0.
         ahead = first - self._wide(within) * scale
         behind = np.minimum(ahead, 0) if isinstance(ahead, np.ndarray) else min(ahead, 0)
         before = trial * self.outputs_per_trial - behind // step
@@ -96,6 +97,6 @@ class SampleMap:
         return samples if self.trial_samples * scale + step < 2**62 else samples.astype(object)
 
     def _as_integers(self) -> tuple[int, int, int]:
-        """A common denominator, and `first` and `step` as multiples of its inverse."""
+        """A common denominator, and the numerators of `first` and `step` over it."""
         scale = math.lcm(self.first.denominator, self.step.denominator)
         return scale, int(self.first * scale), int(self.step * scale)

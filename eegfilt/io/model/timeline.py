@@ -29,6 +29,8 @@ TRIAL = "trial"
 PAUSE = "gap in the recording"
 DROPPED = "dropped samples"
 RESET = "clock reset"
+# However coarse its digits, an onset a quarter of a sample past one is still on it.
+_MOST_DOUBT_SAMPLES = 0.24
 
 
 class Source(Enum):
@@ -128,7 +130,7 @@ class Timeline:
         new = (annotation for annotation in added if likeness(annotation) not in held)
         return replace(self, annotations=(*self.annotations, *new))
 
-    def about(self, names: Collection[str]) -> Timeline:
+    def for_channels(self, names: Collection[str]) -> Timeline:
         """The timeline without its references to other channels than these.
 
         An annotation that is only about others goes, unless it is a boundary.
@@ -194,7 +196,7 @@ def nearest_sample(position_s: float, sfreq: float, precision_s: float = 0.0) ->
 
     Half-way, as far as the stored digits can tell, goes to the later sample.
     """
-    doubt = min(precision_s * sfreq / 2, 0.24) + 1e-6
+    doubt = min(precision_s * sfreq / 2, _MOST_DOUBT_SAMPLES) + 1e-6
     return math.floor(max(min(position_s * sfreq, 1e18), -1e18) + 0.5 + doubt)
 
 

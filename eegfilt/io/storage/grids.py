@@ -16,8 +16,6 @@ from eegfilt.arrays import Array, ceil_div
 from eegfilt.io.model.recording import Key
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile, nameless_file
 
-# --- An N-dimensional array in a file, read and written by slices without mapping it into memory.
-
 # A system call costs about as much as copying this many bytes.
 WORTH_A_CALL = 2**14
 _BLOCK_BYTES = 2**22
@@ -210,9 +208,6 @@ def inflated(pieces: Iterable[bytes]) -> Iterator[bytes]:
         while not inflater.eof and (chunk := inflater.decompress(packed, 8 * CHUNK_BYTES)):
             yield chunk
             packed = inflater.unconsumed_tail
-
-
-# --- Rows of numbers that wait in a scratch file, so that they can be read in any order.
 
 
 class Spool:

@@ -10,31 +10,13 @@ from pathlib import Path
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
 from eegfilt.io.infer.vocabulary import TIME_UNITS, TYPED_NO_NUMBER
-from eegfilt.io.model.timeline import (
-    BOUNDARY_PREFIXES,
-    DEFAULT_SKIP_PREFIXES,
-    Annotation,
-    precision_of,
-)
+from eegfilt.io.model import timeline
+from eegfilt.io.model.timeline import Annotation
+from eegfilt.io.text import numerals, tables
 from eegfilt.io.text.files import TextFile, read_text_file
-from eegfilt.io.text.numerals import (
-    SPREADSHEET_ERROR,
-    AmbiguousNumberError,
-    Numerals,
-    decimals_of,
-    is_number,
-)
-from eegfilt.io.text.tables import (
-    HeaderLine,
-    Row,
-    check_row_count,
-    find_header,
-    rows_under,
-    split_line,
-)
+from eegfilt.io.text.numerals import AmbiguousNumberError, Numerals
+from eegfilt.io.text.tables import HeaderLine, Row
 from eegfilt.wording import count
-
-# --- Which columns of an annotation table hold the onset, the duration and the text.
 
 # Each in order of preference, without blanks and underscores.
 _ONSET_NAMES = ("onset", "onsets", "onsettime", "start", "starttime", "begin", "time")
@@ -74,14 +56,14 @@ class EventColumns:
 
 
 def find_event_columns(file: TextFile) -> EventColumns:
-    header = find_header(file, _names_onset_and_text) or _implied_header(file)
+    header = tables.find_header(file, _names_onset_and_text) or _implied_header(file)
     onset = _time_column(file, header, _ONSET_NAMES)
     assert onset is not None
     duration = _time_column(file, header, _DURATION_NAMES)
     end = None if duration else _time_column(file, header, _END_NAMES)
     for number, line in enumerate(file.text[: header.end].split("\n")[: header.line - 1], 1):
-        cells = split_line(line, header.separator)
-        is_row = len(cells) == len(header.names) and is_number(cells[onset.index])
+        cells = tables.split_line(line, header.separator)
+        is_row = len(cells) == len(header.names) and numerals.is_number(cells[onset.index])
         if is_row and not line.lstrip().startswith("#"):
             raise file.error_at(number, "is a row above the header. Put the header first.")
     return EventColumns(header, onset, duration, end, _called(header, _TEXT_NAMES))
@@ -107,7 +89,7 @@ def _called(header: HeaderLine, names: tuple[str, ...]) -> list[EventColumn]:
 
 
 def _names_onset_and_text(header: HeaderLine) -> bool:
-    if len(header.names) < 2 or any(map(is_number, header.names)):
+    if len(header.names) < 2 or any(map(numerals.is_number, header.names)):
         return False
     if not (_called(header, _ONSET_NAMES) and _called(header, _TEXT_NAMES)):
         return False
@@ -124,9 +106,9 @@ def _implied_header(file: TextFile) -> HeaderLine:
     MNE reads comma-separated rows without a header. Others' may hold ends, not durations.
     """
     names = ["onset", "duration", "description", "ch_names"]
-    rows = (row.cells for row in rows_under(HeaderLine(names, ",", 0, 0), file))
+    rows = (row.cells for row in tables.rows_under(HeaderLine(names, ",", 0, 0), file))
     first = [c.strip() for c in next((r for r in rows if not r[0].startswith("#")), [])]
-    numeric = list(map(is_number, first[:3]))
+    numeric = list(map(numerals.is_number, first[:3]))
     if numeric == [True, True, False] and len(first) <= 4 and not re.search(r"[\t;]", first[2]):
         return HeaderLine(names[: len(first)], ",", 0, 0)
     raise file.error(
@@ -265,18 +247,18 @@ def read_annotation_table(
     path: Path,
     start: datetime | None,
     notices: Notices,
-    skip_prefixes: Sequence[str] = DEFAULT_SKIP_PREFIXES,
+    skip_prefixes: Sequence[str] = timeline.DEFAULT_SKIP_PREFIXES,
 ) -> list[Annotation]:
     """Read the annotations in a user's table.
 
     `start` is the time of the first sample. A cell that splits or skips becomes the text.
     """
     file = read_text_file(path, "annotation table")
-    check_row_count(file)
+    tables.check_row_count(file)
     columns = find_event_columns(file)
     rows = list(_data_rows(file, columns))
     times = _Times(file, columns, rows, Calendar(file, start, notices))
-    marks = tuple(prefix.casefold() for prefix in (*skip_prefixes, *BOUNDARY_PREFIXES))
+    marks = tuple(prefix.casefold() for prefix in (*skip_prefixes, *timeline.BOUNDARY_PREFIXES))
     doubtful = _FOREIGN_TO_LATIN_1 if file.text.startswith("# MNE-Annotations") else _NOT_ASCII
     annotations, untimed, unnamed, guessed = [], [], [], []
     for row in rows:
@@ -305,9 +287,9 @@ def _data_rows(file: TextFile, columns: EventColumns) -> Iterator[Row]:
     width, onset = len(columns.header.names), columns.onset.index
     # Empty cells at a row's end are padding, except for MNE's ch_names.
     is_padding = not file.text[: columns.header.end].rstrip().endswith(", ch_names")
-    for line, cells in rows_under(columns.header, file):
+    for line, cells in tables.rows_under(columns.header, file):
         first = cells[0].lstrip()
-        if first.startswith("#") and not SPREADSHEET_ERROR.match(first):
+        if first.startswith("#") and not numerals.SPREADSHEET_ERROR.match(first):
             # Where the text comes first, it may itself begin with #.
             is_text = any(column.index == 0 for column in columns.texts)
             if not (is_text and re.match(r"\s*[+-]?[0-9]", "".join(cells[onset : onset + 1]))):
@@ -327,7 +309,7 @@ def _with_text_rejoined(file: TextFile, columns: EventColumns, row: Row) -> list
     header, cells, first = columns.header, row.cells, columns.texts[0].index
     last = first + len(cells) - len(header.names)
     opening = cells[first].strip()
-    may_be_a_time = is_number(opening) or opening.lower() in TYPED_NO_NUMBER
+    may_be_a_time = numerals.is_number(opening) or opening.lower() in TYPED_NO_NUMBER
     is_last = first == len(header.names) - 1
     is_from_mne = header.commented and first == 2 and "." in cells[0]
     if header.separator != "\t" and (is_from_mne or (is_last and not may_be_a_time)):
@@ -364,7 +346,9 @@ class _Times:
 
     def annotation(self, row: Row, text: str) -> Annotation:
         onset_s, decimals = self._moment(row, self._columns.onset)
-        return Annotation(onset_s, self._duration_s(row, onset_s), text, precision_of(decimals))
+        return Annotation(
+            onset_s, self._duration_s(row, onset_s), text, timeline.precision_of(decimals)
+        )
 
     def _duration_s(self, row: Row, onset_s: float) -> float:
         onset, end = self._columns.onset, self._columns.end
@@ -415,7 +399,7 @@ class _Times:
             raise self._file.error_at(
                 row.line, f"has a value for {column.name} of over 300 years. Give seconds."
             )
-        return seconds, decimals_of(plain) + len(str(int(per_second))) - 1
+        return seconds, numerals.decimals_of(plain) + len(str(int(per_second))) - 1
 
 
 def _without_unit(cell: str) -> tuple[str, str]:

@@ -15,8 +15,6 @@ from eegfilt.frozen import frozen
 from eegfilt.io.infer.encoding import decoder_for
 from eegfilt.limits import MAX_LINE_CHARACTERS, MAX_TEXT_FILE_BYTES
 
-# --- The one place where a user's text file becomes a string.
-
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

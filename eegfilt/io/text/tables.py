@@ -22,8 +22,6 @@ from eegfilt.io.text.numerals import (
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_FIR_TAPS
 from eegfilt.wording import count
 
-# --- Splits a line of any table into cells, and makes a cell of a text.
-
 # As a separator it stands for any run of blanks.
 BLANKS = " "
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)

@@ -32,7 +32,7 @@ def check_plot_path(path: Path) -> None:
     """Refuse a plot that could not be made, before any work is done for it."""
     format_of(path)
     with drawing():
-        pass
+        pass  # This fails now if matplotlib is missing.
 
 
 def plot_design(path: Path, target: Path, designed: Filter) -> None:

@@ -17,20 +17,7 @@ from eegfilt.design.filter import Filter
 from eegfilt.design.measure import HALF_AMPLITUDE, gain_curve, group_delay_s, measure
 from eegfilt.frozen import frozen
 from eegfilt.report.items import applied_stage
-from eegfilt.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    PLAIN_NUMBERS,
-    RED,
-    draw_samples,
-    extremes,
-    filter_title,
-    legend_below,
-    log_frequency_axis,
-    new_figure,
-    time_unit,
-)
+from eegfilt.report.plots import parts
 from eegfilt.report.probe import probe
 from eegfilt.wording import number
 
@@ -54,7 +41,7 @@ def design_figure(designed: Filter) -> Figure:
     in_frequency = [name for name, is_wanted in wanted.items() if is_wanted]
     in_time = ["centre", "impulse"] if has_spike else ["impulse"]
     rows = _in_pairs(["magnitude", *in_frequency], 0) + _in_pairs([*in_time, "step"], -1)
-    figure = new_figure(0.4 + 2.2 * len(rows), filter_title(designed))
+    figure = parts.new_figure(0.4 + 2.2 * len(rows), parts.filter_title(designed))
     panels = figure.subplot_mosaic(rows)
     draw_magnitude(panels["magnitude"], designed, whole, "Magnitude")
     if narrow:
@@ -78,7 +65,7 @@ def design_figure(designed: Filter) -> Figure:
         draw_phase(panels["phase"], designed, view)
     if "delay" in panels:
         draw_group_delay(panels["delay"], designed, view)
-    legend_below(figure)
+    parts.legend_below(figure)
     return figure
 
 
@@ -116,13 +103,13 @@ def _centre(impulse: Floats) -> slice:
 
 
 def _draw_in_time(axes: Axes, values: Floats, first: int, sfreq: float, title: str) -> None:
-    scale, time_label = time_unit(max(-first, first + len(values)) / sfreq)
-    draw_samples(
+    scale, time_label = parts.time_unit(max(-first, first + len(values)) / sfreq)
+    parts.draw_samples(
         axes,
         scale * first / sfreq,
         scale / sfreq,
         values,
-        color=BLUE,
+        color=parts.BLUE,
         marker="." if len(values) <= _MOST_MARKERS else "",
     )
     axes.set(title=title, xlabel=time_label, ylabel="Amplitude (input = 1)")
@@ -132,7 +119,7 @@ def _draw_in_time(axes: Axes, values: Floats, first: int, sfreq: float, title: s
 # --- The panels of a design that have frequency along them.
 
 PASS_BAND, STOP_BAND = "Pass band", "Stop band"
-_SHADES = {PASS_BAND: GREEN, STOP_BAND: RED}
+_SHADES = {PASS_BAND: parts.GREEN, STOP_BAND: parts.RED}
 # Where less gets through, the delay swings wildly and affects nothing.
 _DELAY_SHOWN_ABOVE_DB = -20
 _POINTS = 700
@@ -152,7 +139,7 @@ class View:
 
     def set_up(self, axes: Axes) -> None:
         if self.logarithmic:
-            log_frequency_axis(axes, self.low_hz, self.high_hz)
+            parts.log_frequency_axis(axes, self.low_hz, self.high_hz)
         else:
             axes.set(xlim=(self.low_hz, self.high_hz), xlabel="Frequency (Hz)")
             axes.locator_params(axis="x", nbins=7)
@@ -191,13 +178,13 @@ def draw_magnitude(axes: Axes, designed: Filter, view: View, title: str) -> None
     hz, gain_db = magnitude(designed, view)
     for kind, low, high in bands(designed):
         axes.axvspan(low, high, color=_SHADES[kind], alpha=0.13, linewidth=0, label=kind)
-    axes.plot(hz, gain_db, color=BLUE)
+    axes.plot(hz, gain_db, color=parts.BLUE)
     # One stage's cutoff is none of the whole filter's where another stage attenuates too.
     cutoffs = np.array([f for f in _cutoffs(designed) if view.low_hz <= f <= view.high_hz])
     levels = _gain_db(designed, cutoffs)
     if (true := np.abs(levels - 20 * math.log10(HALF_AMPLITUDE)) < 0.25).any():
         name = "Half amplitude (−6 dB)"
-        axes.plot(cutoffs[true], levels[true], "o", color=RED, markersize=4, label=name)
+        axes.plot(cutoffs[true], levels[true], "o", color=parts.RED, markersize=4, label=name)
     view.set_up(axes)
     floor = max(_floor_db(designed), min(gain_db.min() - 3, -12))
     top = max(gain_db.max(), 0)
@@ -212,10 +199,10 @@ def draw_ripple(axes: Axes, designed: Filter) -> None:
     hz = np.union1d(_frequencies(designed, view), passing)
     inside = np.any([(hz >= low) & (hz <= high) for low, high in passing], axis=0)
     gain_db = np.where(inside, _gain_db(designed, hz), np.nan)
-    axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.plot(hz, gain_db, color=BLUE, linewidth=0.8, label="_gain")
+    axes.axhline(0, color=parts.GREY, linewidth=0.6)
+    axes.plot(hz, gain_db, color=parts.BLUE, linewidth=0.8, label="_gain")
     view.set_up(axes)
-    axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+    axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
     largest = number(np.nanmax(np.abs(gain_db)), 2)
     axes.set(title=f"Pass band: within {largest} dB", ylabel="Gain (dB)")
 
@@ -225,9 +212,9 @@ def draw_phase(axes: Axes, designed: Filter, view: View) -> None:
     degrees, shown = np.full(len(hz), np.nan), np.flatnonzero(passes)
     for run in np.split(shown, np.flatnonzero(np.diff(shown) > 1) + 1):
         degrees[run] = np.degrees(_unwrapped_phase(designed, hz[run]))
-    axes.plot(hz, degrees, color=BLUE)
+    axes.plot(hz, degrees, color=parts.BLUE)
     view.set_up(axes)
-    axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+    axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
     title = f"Phase (gain above −{-_DELAY_SHOWN_ABOVE_DB} dB)"
     if not delay_varies(designed):
         title = f"Phase: a delay of {number(1e3 * shared_delay_s(designed), 5)} ms"
@@ -269,7 +256,7 @@ def draw_group_delay(axes: Axes, designed: Filter, view: View) -> None:
     hz, passes = _where_passing(designed, view)
     delay_ms = np.full(len(hz), np.nan)
     delay_ms[passes] = 1e3 * _delay_s(designed, hz[passes])
-    axes.plot(hz, delay_ms, color=BLUE)
+    axes.plot(hz, delay_ms, color=parts.BLUE)
     view.set_up(axes)
     title = f"Group delay (gain above −{-_DELAY_SHOWN_ABOVE_DB} dB)"
     axes.set(title=title, ylabel="Delay (ms)")
@@ -278,7 +265,7 @@ def draw_group_delay(axes: Axes, designed: Filter, view: View) -> None:
     if sizes.max() > 50 * np.quantile(sizes, 0.1):
         linear_up_to = max(np.quantile(sizes, 0.1), sizes.max() / 1e4)
         axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(linear_up_to)))
-        axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+        axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
         axes.set(ylim=(2 * low, 2 * high), ylabel="Delay (ms, logarithmic)")
     else:
         margin = 0.08 * (high - low) or 1.0
@@ -324,7 +311,7 @@ def _frequencies(designed: Filter, view: View) -> Floats:
     found = [grid, np.array(_cutoffs(designed))]
     for stage in designed.stages:
         hz, gains = gain_curve(stage)
-        found.append(hz[extremes(gains, np.searchsorted(hz, grid))])
+        found.append(hz[parts.extremes(gains, np.searchsorted(hz, grid))])
     every = np.unique(np.concatenate(found))
     return every[(every >= view.low_hz) & (every <= view.high_hz)]
 

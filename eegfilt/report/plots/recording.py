@@ -15,37 +15,10 @@ from eegfilt.design.filter import GABOR, Filter
 from eegfilt.findings.finding import MAINS, describe
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, applied_stage
-from eegfilt.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PLAIN_NUMBERS,
-    RED,
-    capitalised,
-    draw_samples,
-    label,
-    legend_below,
-    log_frequency_axis,
-    new_figure,
-    palette,
-    stage_line,
-)
+from eegfilt.report.plots import parts, sampling
 from eegfilt.report.plots.design import View, magnitude
-from eegfilt.report.plots.sampling import (
-    Pair,
-    Run,
-    SampleBlock,
-    Spectra,
-    Trace,
-    by_unit,
-    shown_unit,
-    spectra,
-    spread,
-)
+from eegfilt.report.plots.sampling import Pair, Run, SampleBlock, Spectra, Trace
 from eegfilt.wording import count, number, printable, series, some
-
-# --- Panels that show a stretch of one channel, with its boundaries and the largest finding.
 
 
 def finding_lines(run: Run) -> list[str]:
@@ -58,24 +31,27 @@ def draw_trace(
 ) -> None:
     for block in blocks:
         start, step = block.position_s, 1 / block.sfreq
-        draw_samples(axes, start, step, block.values[0], color=colour, linewidth=0.6)
+        parts.draw_samples(axes, start, step, block.values[0], color=colour, linewidth=0.6)
     sfreq = float(trace.channel.sfreq)
     for span in trace.spans[1:]:
-        axes.axvline(span.start / sfreq, color=RED, linestyle="--", label="Boundary", zorder=1.5)
+        axes.axvline(
+            span.start / sfreq, color=parts.RED, linestyle="--", label="Boundary", zorder=1.5
+        )
     for span in trace.spans:
         if span.skipped:
             ends = span.start / sfreq, span.stop / sfreq
-            axes.axvspan(*ends, color=ORANGE, alpha=0.2, lw=0, label="Copied unfiltered")
+            axes.axvspan(*ends, color=parts.ORANGE, alpha=0.2, lw=0, label="Copied unfiltered")
     if (finding := run.finding) and trace.channel.name in finding.channels:
         start, stop = map(run.timeline.position, (finding.start_s, finding.stop_s))
         # The edge keeps a step, which has no width, in sight.
-        axes.axvspan(start, stop, color=GREEN, alpha=0.2, lw=5, label="Finding")
+        axes.axvspan(start, stop, color=parts.GREEN, alpha=0.2, lw=5, label="Finding")
     axes.locator_params(axis="y", nbins=4)
-    axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+    axes.yaxis.set_major_formatter(parts.PLAIN_NUMBERS)
 
 
 def axis_label(name: str, trace: Trace) -> str:
-    return f"{label(name, 14)}\n({label(shown_unit(trace.channel), 10) or 'no unit'})"
+    unit = parts.label(sampling.shown_unit(trace.channel), 10) or "no unit"
+    return f"{parts.label(name, 14)}\n({unit})"
 
 
 def time_axis(axes: Axes, run: Run, stretch: tuple[float, float]) -> None:
@@ -90,7 +66,7 @@ def time_axis(axes: Axes, run: Run, stretch: tuple[float, float]) -> None:
 
 # --- A recording before and after filtering: its spectra, and a stretch of a few channels.
 
-_SIDES = (("Before", GREY), ("After", BLUE))
+_SIDES = (("Before", parts.GREY), ("After", parts.BLUE))
 _MOST_SPECTRA = 4
 _MOST_TRACES = 4
 _MOST_STAGES_NAMED = 8
@@ -98,16 +74,22 @@ _MOST_RANGE_DB = 140
 
 
 def recording_figure(run: Run, pair: Pair) -> Figure:
-    kinds = [item for group in run.groups for item in by_unit(run.recording, group).items()]
+    kinds = [
+        item for group in run.groups for item in sampling.by_unit(run.recording, group).items()
+    ]
     kinds = kinds[:_MOST_SPECTRA]
-    estimates = [(spectra(pair, alike, run.spans(alike[0])), unit, alike) for unit, alike in kinds]
+    estimates = [
+        (sampling.spectra(pair, alike, run.spans(alike[0])), unit, alike) for unit, alike in kinds
+    ]
     # One empty panel stays where there is no spectrum at all, to say why.
     estimates = [estimate for estimate in estimates if estimate[0]] or estimates[:1]
-    shown = [i for _, channels in kinds for i in spread(channels, _MOST_TRACES // len(kinds))]
+    shown = [
+        i for _, channels in kinds for i in sampling.spread(channels, _MOST_TRACES // len(kinds))
+    ]
     if run.finding:
         shown = [run.lead, *(index for index in shown if index != run.lead)][:_MOST_TRACES]
     heights = [2.4 if len(estimates) < 3 else 1.9] * len(estimates) + [1.05 * len(shown) + 0.6]
-    figure = new_figure(sum(heights) + 0.4, _title(run))
+    figure = parts.new_figure(sum(heights) + 0.4, _title(run))
     *upper, lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     for panel, (found, unit, channels) in zip(upper, estimates, strict=True):
         names = [run.recording.channels[index].name for index in channels]
@@ -115,7 +97,7 @@ def recording_figure(run: Run, pair: Pair) -> Figure:
         _draw_spectra(panel.subplots(), found, unit, count(len(channels), "channel") + which)
     _draw_traces(lower.subplots(len(shown), 2, sharex=True, squeeze=False), run, pair, shown)
     lower.align_ylabels()
-    legend_below(figure, 5)
+    parts.legend_below(figure, 5)
     return figure
 
 
@@ -138,12 +120,12 @@ def _title(run: Run) -> list[str]:
 
 
 def _stage_line(stage: AppliedStage, names_channels: bool) -> str:
-    line = stage_line(stage)
-    return f"{_names(stage.channels)}: {line}" if names_channels else capitalised(line)
+    line = parts.stage_line(stage)
+    return f"{_names(stage.channels)}: {line}" if names_channels else parts.capitalised(line)
 
 
 def _names(names: Sequence[str]) -> str:
-    return some([label(name, 12) for name in names], 2)
+    return some([parts.label(name, 12) for name in names], 2)
 
 
 def _draw_spectra(axes: Axes, found: Spectra | None, unit: str, channels: str) -> None:
@@ -156,11 +138,11 @@ def _draw_spectra(axes: Axes, found: Spectra | None, unit: str, channels: str) -
         level_db = 10 * np.log10(np.maximum(spectrum.density, 1e-300))
         axes.plot(spectrum.hz, level_db, color=colour, linewidth=0.8, label=side)
     highest = max(found.before.hz[-1], found.after.hz[-1])
-    log_frequency_axis(axes, found.before.hz[0], highest)
+    parts.log_frequency_axis(axes, found.before.hz[0], highest)
     levels = np.concatenate([line.get_ydata() for line in axes.lines])
     axes.set_ylim(max(levels.min(), levels.max() - _MOST_RANGE_DB) - 5, levels.max() + 5)
-    squared = f"{unit}²" if unit.isalpha() else f"({label(unit, 10)})²" if unit else "unit²"
-    axes.set_ylabel(f"Power (dB re 1 {label(squared, 14)}/Hz)")
+    squared = f"{unit}²" if unit.isalpha() else f"({parts.label(unit, 10)})²" if unit else "unit²"
+    axes.set_ylabel(f"Power (dB re 1 {parts.label(squared, 14)}/Hz)")
     axes.set_title(
         f"Spectrum: mean of {found.n_channels} of {channels}, "
         f"{count(found.n_windows, 'Hann window')} of {number(found.window_s, 3)} s",
@@ -196,7 +178,7 @@ def _match_scales(before: Axes, after: Axes) -> None:
     else:
         how = "magnified" if heights[1] < heights[0] else "reduced"
         note = f"scales differ: {how} {number(heights.max() / heights.min(), 2)} times"
-    after.set_title(note, loc="right", fontsize=7.5, fontweight="normal", color=RED, pad=2)
+    after.set_title(note, loc="right", fontsize=7.5, fontweight="normal", color=parts.RED, pad=2)
 
 
 # --- A filter bank: the magnitude of every band, and a stretch of one channel in each.
@@ -208,18 +190,18 @@ _IMAGE_COLUMNS = 1500
 
 
 def bank_figure(run: Run, filters: Sequence[Filter], bands: Sequence[Trace]) -> Figure:
-    names, colours = list(map(_name, filters)), palette(len(filters))
+    names, colours = list(map(_name, filters)), parts.palette(len(filters))
     is_many = len(bands) > _MOST_BAND_TRACES
     rows = [1.0, 4.0] if is_many else [1.0] * (len(bands) + 1)
     heights = [2.4, 0.75 * sum(rows) + 0.8]
-    figure = new_figure(sum(heights) + 0.3, _bank_title(run, filters))
+    figure = parts.new_figure(sum(heights) + 0.3, _bank_title(run, filters))
     upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
     _draw_magnitudes(upper.subplots(), filters, colours)
     first, *panels = lower.subplots(len(rows), sharex=True, height_ratios=rows)
-    draw_trace(first, run, bands[0], bands[0].before, GREY)
+    draw_trace(first, run, bands[0], bands[0].before, parts.GREY)
     first.set_ylabel(axis_label("Before", bands[0]), fontsize=8)
     scales = "" if is_many else ", each on its own scale"
-    first.set_title(f"{label(bands[0].channel.name)} and its bands{scales}")
+    first.set_title(f"{parts.label(bands[0].channel.name)} and its bands{scales}")
     if is_many:
         _draw_image(panels[0], bands, names, run.stretch())
     else:
@@ -229,7 +211,7 @@ def bank_figure(run: Run, filters: Sequence[Filter], bands: Sequence[Trace]) -> 
             axes.locator_params(axis="y", nbins=3)
     time_axis(panels[-1], run, run.stretch())
     lower.align_ylabels()
-    legend_below(figure)
+    parts.legend_below(figure)
     return figure
 
 

@@ -11,19 +11,7 @@ from matplotlib.figure import Figure
 from eegfilt.arrays import Floats
 from eegfilt.report import phrases
 from eegfilt.report.items import applied_stage
-from eegfilt.report.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    RED,
-    capitalised,
-    draw_samples,
-    filter_title,
-    legend_below,
-    new_figure,
-    palette,
-    time_unit,
-)
+from eegfilt.report.plots import parts
 from eegfilt.report.plots.comparison import ARTIFACT, PEAK, Comparison, Version
 from eegfilt.wording import number, series
 
@@ -38,8 +26,8 @@ def waveform_figure(comparison: Comparison) -> Figure:
     is_long = whole.stop - whole.start > _LONG_RINGING * (near.stop - near.start)
     shown = near if is_long else whole
     n_panels = len(versions) + is_long + bool(comparison.interference)
-    title = [comparison.description, *filter_title(comparison.designed)]
-    figure = new_figure(0.5 + 2.5 * n_panels, title)
+    title = [comparison.description, *parts.filter_title(comparison.designed)]
+    figure = parts.new_figure(0.5 + 2.5 * n_panels, title)
     panels = list(figure.subplots(n_panels, squeeze=False, sharey=True).flat)
     for version in versions:
         _draw(axes := panels.pop(0), comparison, version, shown)
@@ -47,14 +35,14 @@ def waveform_figure(comparison: Comparison) -> Figure:
     if comparison.interference:
         before, after = comparison.interference
         time = _Time(axes := panels.pop(0), comparison, comparison.ends_s(shown))
-        time.draw(comparison.original + before, color=GREY, linewidth=0.6)
-        time.draw(versions[0].values + after, color=BLUE)
+        time.draw(comparison.original + before, color=parts.GREY, linewidth=0.6)
+        time.draw(versions[0].values + after, color=parts.BLUE)
         _caption(axes, "With interference", comparison.interference_caption)
     if is_long:
         _draw(panels[0], comparison, versions[0], whole)
         uncorrected = ", without baseline correction" if comparison.baseline else ""
         panels[0].set_title(f"The whole response{uncorrected}")
-    legend_below(figure)
+    parts.legend_below(figure)
     return figure
 
 
@@ -62,9 +50,11 @@ def variation_figure(labels: Sequence[str], comparisons: Sequence[Comparison]) -
     first = comparisons[0]
     starts, stops = zip(*(each.ends_s(each.near) for each in comparisons), strict=True)
     height = max(2.8, 0.9 + _ENTRY_INCHES * len(labels))
-    figure = new_figure(0.3 + height * len(first.versions), _shared_title(comparisons))
+    figure = parts.new_figure(0.3 + height * len(first.versions), _shared_title(comparisons))
     for place, axes in enumerate(figure.subplots(len(first.versions), squeeze=False).flat):
-        for label, each, colour in zip(labels, comparisons, palette(len(labels)), strict=True):
+        for label, each, colour in zip(
+            labels, comparisons, parts.palette(len(labels)), strict=True
+        ):
             version = each.versions[place]
             before, after = each.interference or (0.0, 0.0)
             time = _Time(axes, each, (min(starts), max(stops)))
@@ -94,18 +84,18 @@ def _shared_title(comparisons: Sequence[Comparison]) -> list[str]:
     rates = series(dict.fromkeys(number(stage.sfreq_hz, 9) for stage in stages))
     return [
         *(descriptions if len(descriptions) == 1 else ()),
-        *map(capitalised, dict.fromkeys(kinds)),
+        *map(parts.capitalised, dict.fromkeys(kinds)),
         f"Sampled at {rates} Hz",
     ]
 
 
 def _draw(axes: Axes, comparison: Comparison, version: Version, shown: slice) -> None:
     time = _Time(axes, comparison, comparison.ends_s(shown))
-    time.draw(comparison.original, color=GREY, linewidth=2, label="Before")
-    time.draw(version.values, color=BLUE, label="After")
+    time.draw(comparison.original, color=parts.GREY, linewidth=2, label="Before")
+    time.draw(version.values, color=parts.BLUE, label="After")
     if (at := version.artifact) is not None and shown.start <= at < shown.stop:
         name = "Artifactual peak"
-        axes.plot(time.of(at), version.values[at], "o", color=RED, markersize=4, label=name)
+        axes.plot(time.of(at), version.values[at], "o", color=parts.RED, markersize=4, label=name)
     time.shade_baseline()
 
 
@@ -118,7 +108,7 @@ class _Time:
         first, last = (max(round((end - comparison.start_s) * sfreq), 0) for end in ends_s)
         self._shown = range(first, last + 1)
         # Latencies are read in milliseconds for as long as that stays legible.
-        self._scale, time_label = time_unit(max(map(abs, ends_s)) / 5)
+        self._scale, time_label = parts.time_unit(max(map(abs, ends_s)) / 5)
         axes.set(
             xlim=[self._scale * end for end in ends_s],
             xlabel=time_label,
@@ -132,9 +122,9 @@ class _Time:
     def draw(self, values: Floats, **style: Any) -> None:
         start, stop = self._shown.start, self._shown.stop
         step = self._scale / self._comparison.designed.sfreq
-        draw_samples(self._axes, self.of(start), step, values[start:stop], **style)
+        parts.draw_samples(self._axes, self.of(start), step, values[start:stop], **style)
 
     def shade_baseline(self) -> None:
         if baseline := self._comparison.baseline:
             ends = self.of(baseline.start), self.of(baseline.stop)
-            self._axes.axvspan(*ends, color=ORANGE, alpha=0.2, linewidth=0, label="Baseline")
+            self._axes.axvspan(*ends, color=parts.ORANGE, alpha=0.2, linewidth=0, label="Baseline")

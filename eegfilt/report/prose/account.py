@@ -157,7 +157,7 @@ def facts_of(result: Result) -> RecordingFacts:
         skip_margins_s=tuple(float(s.removesuffix("s")) for s in recipe.get("skip_margin", ())),
         trimmed_s=tuple(trimmed),
     )
-    return RecordingFacts(setup, _course(result, done))
+    return RecordingFacts(setup, _segmentation(result, done))
 
 
 def length_s(stage: AppliedStage) -> float:
@@ -238,7 +238,7 @@ def _left_out(unfiltered: Iterable[UnfilteredChannel]) -> tuple[LeftOut, ...]:
 def _earlier(
     run: EarlierRun, changed: set[str], present: set[str], types: set[str] | None
 ) -> Setup:
-    """What that run did to the channels that are still present, and not to those now changed.
+    """An earlier run's stages on the channels still present, and which changed ones it left out.
 
     `types` are those of the present channels, where they are known.
     """
@@ -275,7 +275,7 @@ def _stated(done: Treatment, changed: set[str]) -> HeaderFilters | None:
     )
 
 
-def _course(result: Result, done: Treatment) -> Segmentation:
+def _segmentation(result: Result, done: Treatment) -> Segmentation:
     lengths_s = [(s.stop_sample - s.start_sample) / done.segments_sfreq_hz for s in done.segments]
     longest_s = max(map(length_s, result.asked_filters), default=0.0)
     spread = {done.nan_spread if c.spread is None else c.spread for c in done.nan_channels}

@@ -10,20 +10,8 @@ from eegfilt.design.bands import ALLPASS
 from eegfilt.design.filter import BOTH_PASSES, GABOR
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, Cutoff
-from eegfilt.report.prose.slots import (
-    Phrase,
-    alternatives,
-    between,
-    by_band,
-    figure,
-    fill,
-    interval,
-    joined,
-    listed,
-    slot,
-    span,
-    written,
-)
+from eegfilt.report.prose import slots
+from eegfilt.report.prose.slots import Phrase
 from eegfilt.wording import numbers, series
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
@@ -48,22 +36,24 @@ def description(stage: AppliedStage, is_bank: bool) -> Description:
     else:
         # Without a cutoff there is no telling which bands a filter passes.
         band = "" if stage.type.band == ALLPASS else f"{phrases.band_name(stage)} "
-        action = fill("{}filtered{} with {}", band, _where(stage, is_bank), _design(stage, is_bank))
+        action = slots.fill(
+            "{}filtered{} with {}", band, _where(stage, is_bank), _design(stage, is_bank)
+        )
         figures = sentences(stage, is_bank)
     return Description(action, figures, _direction(stage), _edges(stage))
 
 
 def anti_alias(stage: AppliedStage) -> Phrase:
     """The low-pass of --resample, with its seven items in brief."""
-    return fill(
+    return slots.fill(
         "a zero-phase, non-causal anti-alias low-pass ({}; order {} at {} Hz; one pass; -6 dB "
         "cutoff {} Hz; transition band {} Hz; pass-band ripple {} dB; stop-band attenuation "
         "{} dB)",
-        joined([(phrases.design_name(stage),), *_parameters(stage)]),
-        figure(stage.order.order),
-        slot((stage.sfreq_hz, stage.parameters["input_hz"]), _working_rates),
-        figure(*stage.cutoff.hz, digits=4),
-        figure(*stage.rolloff.transition_bandwidth_hz or (), digits=4),
+        slots.joined([(phrases.design_name(stage),), *_parameters(stage)]),
+        slots.figure(stage.order.order),
+        slots.slot((stage.sfreq_hz, stage.parameters["input_hz"]), _working_rates),
+        slots.figure(*stage.cutoff.hz, digits=4),
+        slots.figure(*stage.rolloff.transition_bandwidth_hz or (), digits=4),
         ripple(stage.ripple.passband_ripple_db or 0.0),
         loss(stage.ripple.stopband_attenuation_db),
     )
@@ -71,7 +61,7 @@ def anti_alias(stage: AppliedStage) -> Phrase:
 
 def _working_rates(values: Sequence[tuple[float, float]]) -> str:
     """The rates that the orders count at, which may be multiples of the input's."""
-    rates = span((own for own, _ in values), 7)
+    rates = slots.span((own for own, _ in values), 7)
     if all(math.isclose(*pair) for pair in values):
         return rates
     return f"{'intermediate rates' if ' to ' in rates else 'an intermediate rate'} of {rates}"
@@ -79,18 +69,18 @@ def _working_rates(values: Sequence[tuple[float, float]]) -> str:
 
 def _where(stage: AppliedStage, is_bank: bool) -> Phrase:
     if stage.notch_hz:
-        return fill(" at {}", slot(stage.notch_hz, _notches))
+        return slots.fill(" at {}", slots.slot(stage.notch_hz, _notches))
     return passband_limits(stage, is_bank)
 
 
 def _notches(lists: Sequence[tuple[float, ...]]) -> str:
     is_short = len(set(lists)) == 1 and len(lists[0]) <= _MOST_NOTCHES_LISTED
     if is_short or not all(map(_are_harmonics, lists)):
-        return alternatives(lists)
-    first = listed((hz[0] for hz in lists), conjunction="or")
+        return slots.alternatives(lists)
+    first = slots.listed((hz[0] for hz in lists), conjunction="or")
     if all(len(hz) == 1 for hz in lists):
         return f"{first} Hz"
-    highest = between(hz[-1] for hz in lists)
+    highest = slots.between(hz[-1] for hz in lists)
     return f"{first} Hz and its harmonics (the highest notch was {highest} Hz)"
 
 
@@ -103,32 +93,34 @@ def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
     name, order = phrases.design_name(stage), stage.order
     details = _parameters(stage)
     if order.asked and not is_bank:
-        named = slot((order.asked, name), _with_ordinal)
+        named = slots.slot((order.asked, name), _with_ordinal)
     else:
-        count = by_band(figure(order.asked or order.order_per_pass))
-        named = fill(
+        count = slots.by_band(slots.figure(order.asked or order.order_per_pass))
+        named = slots.fill(
             "{} of order {}", f"{name} filters" if is_bank else _a(f"{name} filter"), count
         )
     if order.asked and stage.notch_hz:
-        named = fill("{}{}", named, slot(len(stage.notch_hz), _for_each_notch))
+        named = slots.fill("{}{}", named, slots.slot(len(stage.notch_hz), _for_each_notch))
     if effective := _effective_order(stage):
         details.append(effective)
     if order.length_samples and order.length_s:
-        details.append(slot((order.length_samples, order.length_s), _lengths))
+        details.append(slots.slot((order.length_samples, order.length_s), _lengths))
     if order.padded_samples:
-        details.append(fill("padded with zeros to {} taps", figure(order.padded_samples)))
+        details.append(
+            slots.fill("padded with zeros to {} taps", slots.figure(order.padded_samples))
+        )
     twice = ", run forward and backward" if stage.direction.passes == 2 else ""
     return (
-        fill("{}{} ({})", named, twice, joined(details, "; "))
+        slots.fill("{}{} ({})", named, twice, slots.joined(details, "; "))
         if details
-        else fill("{}{}", named, twice)
+        else slots.fill("{}{}", named, twice)
     )
 
 
 def _lengths(values: Sequence[tuple[int, float]]) -> str:
     """The taps and the duration. A range of taps would only repeat the range of orders."""
     taps, seconds = zip(*values, strict=True)
-    duration = f"{span(seconds, 4)} s"
+    duration = f"{slots.span(seconds, 4)} s"
     return f"{duration} long" if len(set(taps)) > 1 else f"{taps[0]} taps, {duration}"
 
 
@@ -138,10 +130,10 @@ def _for_each_notch(counts: Sequence[int]) -> str:
 
 def _effective_order(stage: AppliedStage) -> Phrase:
     order = stage.order
-    effective = fill("effective order {}", by_band(figure(order.order)))
+    effective = slots.fill("effective order {}", slots.by_band(slots.figure(order.order)))
     if "order_per_edge" in stage.parameters:
         how = "followed by" if stage.type.band == "bandpass" else "added to"
-        return fill(
+        return slots.fill(
             "a low-pass {} a high-pass, each of that order counting both passes; {}",
             how,
             effective,
@@ -149,9 +141,9 @@ def _effective_order(stage: AppliedStage) -> Phrase:
     if order.asked_as == BOTH_PASSES:
         return ("that order counts both passes",)
     if order.asked and (stage.notch_hz or len(stage.cutoff.nominal_hz) > 1):
-        poles = by_band(figure(order.order_per_pass))
+        poles = slots.by_band(slots.figure(order.order_per_pass))
         if stage.direction.passes == 2:
-            return fill("{}, from {} poles in each pass", effective, poles)
+            return slots.fill("{}, from {} poles in each pass", effective, poles)
         return effective
     return effective if order.order != (order.asked or order.order_per_pass) else ()
 
@@ -159,7 +151,7 @@ def _effective_order(stage: AppliedStage) -> Phrase:
 def _with_ordinal(values: Sequence[tuple[int, str]]) -> str:
     order, name = values[0]
     if len(set(values)) > 1:
-        return f"{name} filters of order {span(own for own, _ in values)}"
+        return f"{name} filters of order {slots.span(own for own, _ in values)}"
     if order > len(_ORDINALS):
         return _a(f"{name} filter of order {order}")
     return _a(f"{_ORDINALS[order - 1]}-order {name} filter")
@@ -170,17 +162,20 @@ def _a(noun: str) -> str:
 
 
 def _parameters(stage: AppliedStage) -> list[Phrase]:
-    found = [fill(form, figure(value, digits=4)) for form, value in phrases.parameter_forms(stage)]
-    return [joined(found)] if found else []
+    found = [
+        slots.fill(form, slots.figure(value, digits=4))
+        for form, value in phrases.parameter_forms(stage)
+    ]
+    return [slots.joined(found)] if found else []
 
 
 def _gabor(stage: AppliedStage) -> tuple[Phrase, tuple[Phrase, ...]]:
-    action = fill(
+    action = slots.fill(
         "convolved with a sine and a cosine Gabor function of {} cycles at {} Hz (band-pass FIR "
         "filters of {} taps, with a Gaussian roll-off and no ripple)",
-        by_band(figure(stage.parameters["cycles"])),
-        slot(stage.parameters["centre_hz"], _centres),
-        by_band(figure(stage.order.order + 1)),
+        slots.by_band(slots.figure(stage.parameters["cycles"])),
+        slots.slot(stage.parameters["centre_hz"], _centres),
+        slots.by_band(slots.figure(stage.order.order + 1)),
     )
     amplitude = (
         "amplitude over time was the square root of the two outputs' summed squares, scaled so "
@@ -188,18 +183,22 @@ def _gabor(stage: AppliedStage) -> tuple[Phrase, tuple[Phrase, ...]]:
     )
     # A report of release 0.1.0 has only the nominal width in time.
     in_time = stage.width.fwhm_ms if stage.width else stage.parameters["fwhm_ms"]
-    widths = fill(
-        "the full width at half maximum was {} ms in time", by_band(figure(in_time, digits=3))
+    widths = slots.fill(
+        "the full width at half maximum was {} ms in time",
+        slots.by_band(slots.figure(in_time, digits=3)),
     )
     if len(hz := stage.cutoff.hz) != 2:
         return action, (amplitude, widths, *sentences(stage, is_bank=False)[:1])
     form = "{}, and {} Hz in frequency (between the -6 dB points)"
-    return action, (amplitude, fill(form, widths, by_band(figure(hz[1] - hz[0], digits=3))))
+    return action, (
+        amplitude,
+        slots.fill(form, widths, slots.by_band(slots.figure(hz[1] - hz[0], digits=3))),
+    )
 
 
 def _centres(values: Sequence[float]) -> str:
     hz = list(dict.fromkeys(values))
-    return numbers(hz) if len(hz) <= 8 else f"{len(hz)} frequencies in the range {span(hz)}"
+    return numbers(hz) if len(hz) <= 8 else f"{len(hz)} frequencies in the range {slots.span(hz)}"
 
 
 def _direction(stage: AppliedStage) -> Phrase:
@@ -207,25 +206,27 @@ def _direction(stage: AppliedStage) -> Phrase:
     if stage.direction.passes == 2:
         return (f"{kind}, and its response is given for both passes together",)
     passes = "applied in one forward pass" + ("" if delay.causal else " with its delay compensated")
-    milliseconds = figure(1e3 * delay.group_delay_s, digits=4)
+    milliseconds = slots.figure(1e3 * delay.group_delay_s, digits=4)
     if delay.group_delay_at_hz is not None:
         form = "{}, and was {}, with a group delay that depends on frequency ({} ms at {} Hz)"
-        return fill(
+        return slots.fill(
             form,
             passes,
             kind,
-            by_band(milliseconds),
-            by_band(figure(delay.group_delay_at_hz, digits=4)),
+            slots.by_band(milliseconds),
+            slots.by_band(slots.figure(delay.group_delay_at_hz, digits=4)),
         )
     if delay.group_delay_s:
-        return fill("{}, and was {}, with a delay of {} ms", passes, kind, by_band(milliseconds))
+        return slots.fill(
+            "{}, and was {}, with a delay of {} ms", passes, kind, slots.by_band(milliseconds)
+        )
     return (f"{passes}, and was {kind}",)
 
 
 def _edges(stage: AppliedStage) -> Phrase:
     if samples := stage.edges.pad_samples:
         form = "extended at both ends by {} samples of odd reflection (at most its own length)"
-        return fill(form, figure(samples))
+        return slots.fill(form, slots.figure(samples))
     return (stage.edges.handling,)
 
 
@@ -251,7 +252,7 @@ def sentences(stage: AppliedStage, is_bank: bool) -> tuple[Phrase, ...]:
     """One sentence on the cutoffs and the roll-off, and one on the ripple and the attenuation."""
     edges = [*_cutoffs(stage, is_bank), *_rolloff(stage, is_bank)]
     bands = [*_passband(stage), *_stopband(stage)]
-    return tuple(joined(clauses, ", ", ", and ") for clauses in (edges, bands) if clauses)
+    return tuple(slots.joined(clauses, ", ", ", and ") for clauses in (edges, bands) if clauses)
 
 
 def passband_limits(stage: AppliedStage, is_bank: bool) -> Phrase:
@@ -260,22 +261,26 @@ def passband_limits(stage: AppliedStage, is_bank: bool) -> Phrase:
     found = "measured " if stage.cutoff.passband_was_found else ""
     if phrases.is_multiband(stage):
         bands = _several_passbands(stage)
-        return fill(" ({}pass bands {} Hz)", found, joined(bands, ", ", " and ")) if bands else ()
+        return (
+            slots.fill(" ({}pass bands {} Hz)", found, slots.joined(bands, ", ", " and "))
+            if bands
+            else ()
+        )
     if not (edges and form):
         return ()
     limits = _limits(form, edges, digits=4 if found else 6)
-    return fill(" ({}pass band{} {} Hz)", found, "s" if is_bank else "", limits)
+    return slots.fill(" ({}pass band{} {} Hz)", found, "s" if is_bank else "", limits)
 
 
 def ripple(db: float) -> Phrase:
-    return written((db, phrases.ripple_db(db).removesuffix(" dB")))
+    return slots.written((db, phrases.ripple_db(db).removesuffix(" dB")))
 
 
 def loss(db: float | None) -> Phrase:
     """An attenuation. None stands for no gain at all."""
     if db is None or db > phrases.MOST_DB_TOLD:
         db = math.inf
-    return written((db, phrases.attenuation(db)))
+    return slots.written((db, phrases.attenuation(db)))
 
 
 def _several_passbands(stage: AppliedStage) -> list[Phrase]:
@@ -285,14 +290,14 @@ def _several_passbands(stage: AppliedStage) -> list[Phrase]:
         return []
     limits = [0.0, *edges] if stage.ripple.dc_gain > 0.5 else list(edges)
     pairs = zip(limits[::2], [*limits[1::2], stage.sfreq_hz / 2], strict=False)
-    return [interval(low, high, 4) for low, high in pairs]
+    return [slots.interval(low, high, 4) for low, high in pairs]
 
 
 def _limits(form: str, edges: Sequence[float], digits: int) -> Phrase:
     if " to " in form:
         low, high = edges if len(edges) > 1 else (0, *edges)
-        return by_band(interval(low, high, digits))
-    return by_band(fill(form, *(figure(hz, digits=digits) for hz in edges)))
+        return slots.by_band(slots.interval(low, high, digits))
+    return slots.by_band(slots.fill(form, *(slots.figure(hz, digits=digits) for hz in edges)))
 
 
 def _the(n_edges: int, is_bank: bool) -> str:
@@ -301,12 +306,12 @@ def _the(n_edges: int, is_bank: bool) -> str:
 
 
 def _each(figures: Sequence[Phrase]) -> Phrase:
-    return by_band(joined(figures, ", ", " and "))
+    return slots.by_band(slots.joined(figures, ", ", " and "))
 
 
 def _frequencies(stage: AppliedStage, values: Sequence[float]) -> Phrase:
     pairs = zip(values, phrases.frequency_texts(stage, values), strict=True)
-    return _each([written(pair) for pair in pairs])
+    return _each([slots.written(pair) for pair in pairs])
 
 
 def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
@@ -316,30 +321,32 @@ def _cutoffs(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
         return
     if stage.notch_hz and len(main) == 2 * len(stage.notch_hz):
         value = stage.notch_hz, main, tuple(phrases.frequency_texts(stage, main))
-        yield fill("the {} cutoffs {}", _HALF_AMPLITUDE, slot(value, _beside_notches))
+        yield slots.fill("the {} cutoffs {}", _HALF_AMPLITUDE, slots.slot(value, _beside_notches))
     elif len(main) > _MOST_FREQUENCIES_LISTED:
         form = "there were {} {} cutoffs within {} Hz"
-        yield fill(form, figure(len(main)), _HALF_AMPLITUDE, figure(*main, digits=4))
+        yield slots.fill(
+            form, slots.figure(len(main)), _HALF_AMPLITUDE, slots.figure(*main, digits=4)
+        )
         return
     else:
         yield _listed_cutoffs(stage, main, is_bank)
     others = [hz for hz in stage.cutoff.hz if hz not in main]
     if len(others) > _MOST_FREQUENCIES_LISTED:
         form = "ripple crossed -6 dB {} more times within {} Hz"
-        yield fill(form, figure(len(others)), figure(*others, digits=4))
+        yield slots.fill(form, slots.figure(len(others)), slots.figure(*others, digits=4))
     elif others:
-        yield fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
+        yield slots.fill("ripple also crossed -6 dB at {} Hz", _frequencies(stage, others))
 
 
 def _listed_cutoffs(stage: AppliedStage, main: Sequence[float], is_bank: bool) -> Phrase:
     """The -6 dB points, and the -3 dB points too where a reader needs them."""
     cutoff, the = stage.cutoff, _the(len(main), is_bank)
     were = "cutoffs were" if is_bank or len(main) > 1 else "cutoff was"
-    clause = fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
+    clause = slots.fill("{} {} {} {} Hz", the, _HALF_AMPLITUDE, were, _frequencies(stage, main))
     if stage.notch_hz or phrases.is_multiband(stage) or not _needs_half_power(cutoff):
         return clause
     half_power = _frequencies(stage, cutoff.transition_half_power_hz or cutoff.half_power_hz)
-    return fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
+    return slots.fill("{} (half power, -3 dB, at {} Hz)", clause, half_power)
 
 
 def _beside_notches(
@@ -350,14 +357,14 @@ def _beside_notches(
     distances = (
         abs(hz - notches[index // 2]) for notches, own, _ in values for index, hz in enumerate(own)
     )
-    return f"lay {span(distances, 3)} Hz to either side of each notch"
+    return f"lay {slots.span(distances, 3)} Hz to either side of each notch"
 
 
 def _widths(values: Sequence[tuple[float, ...]]) -> str:
     """The width at each edge, or one for all."""
     if len({len(widths) for widths in values}) > 1:
-        return span((width for widths in values for width in widths), 4)
-    texts = [span(edge, 4) for edge in zip(*values, strict=True)]
+        return slots.span((width for widths in values for width in widths), 4)
+    texts = [slots.span(edge, 4) for edge in zip(*values, strict=True)]
     return series(texts if len(set(texts)) > 1 else texts[:1])
 
 
@@ -371,36 +378,40 @@ def _needs_half_power(cutoff: Cutoff) -> bool:
 def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
     widths = stage.rolloff.transition_bandwidth_hz or ()
     if widths and (stage.notch_hz or len(widths) > _MOST_FREQUENCIES_LISTED):
-        yield fill("the transition bands were {} Hz wide", figure(*widths, digits=4))
+        yield slots.fill("the transition bands were {} Hz wide", slots.figure(*widths, digits=4))
     elif widths:
         were = "bands were" if len(widths) > 1 else "band was"
         the = _the(len(widths), is_bank)
-        yield fill("{} transition {} {} Hz wide", the, were, by_band(slot(widths, _widths)))
+        yield slots.fill(
+            "{} transition {} {} Hz wide", the, were, slots.by_band(slots.slot(widths, _widths))
+        )
     if (slope := phrases.slope_db(stage)) is not None:
-        yield fill("the roll-off was {} dB/octave", by_band(figure(slope)))
+        yield slots.fill("the roll-off was {} dB/octave", slots.by_band(slots.figure(slope)))
     elif widths:
         return
     elif not phrases.is_multiband(stage) and (beyond := phrases.octave_losses(stage)):
         form = "the roll-off gave an attenuation of {} dB one octave beyond the cutoff{}"
-        yield fill(form, _each([loss(db) for db in beyond]), "s" if len(beyond) > 1 else "")
+        yield slots.fill(form, _each([loss(db) for db in beyond]), "s" if len(beyond) > 1 else "")
     elif knees := phrases.knee_widths(stage):
         form = "the roll-off from half power to half amplitude spanned {} Hz"
-        yield fill(form, figure(*knees, digits=2))
+        yield slots.fill(form, slots.figure(*knees, digits=2))
 
 
 def _passband(stage: AppliedStage) -> Iterator[Phrase]:
     item = stage.ripple
     is_smooth = item.monotonic or item.passband_has_ripple is False
-    peak = fill("the gain peaked at {}", figure(item.peak_gain, digits=3))
+    peak = slots.fill("the gain peaked at {}", slots.figure(item.peak_gain, digits=3))
     if (db := item.passband_ripple_db) is None:
         yield ("the pass band had no ripple" if is_smooth else "the design set no limit to ripple",)
         if not is_smooth or abs(item.peak_gain - 1) > phrases.UNITY_TOLERANCE:
             yield peak
         return
     if item.monotonic:
-        yield fill("the pass band had no ripple and stayed within {} dB of unity gain", ripple(db))
+        yield slots.fill(
+            "the pass band had no ripple and stayed within {} dB of unity gain", ripple(db)
+        )
     else:
-        yield fill("the pass-band ripple (peak deviation) was {} dB", ripple(db))
+        yield slots.fill("the pass-band ripple (peak deviation) was {} dB", ripple(db))
     if item.peak_gain > 10 ** (db / 20) + phrases.UNITY_TOLERANCE:
         yield peak
 
@@ -408,15 +419,19 @@ def _passband(stage: AppliedStage) -> Iterator[Phrase]:
 def _stopband(stage: AppliedStage) -> Iterator[Phrase]:
     item, edges = stage.ripple, stage.cutoff.stopband_edges_hz or ()
     if item.stopband_attenuation_db is not None:
-        clause = fill("the stop-band attenuation was {} dB", loss(item.stopband_attenuation_db))
-        yield fill("{}{}", clause, _stopband_limits(stage))
+        clause = slots.fill(
+            "the stop-band attenuation was {} dB", loss(item.stopband_attenuation_db)
+        )
+        yield slots.fill("{}{}", clause, _stopband_limits(stage))
     elif edges == (0,):
         yield ("the stop band was the single frequency 0 Hz, which was removed completely",)
     elif stage.type.band == "bandstop" and not phrases.is_multiband(stage):
         where = "at each notch frequency" if stage.notch_hz else "in the middle of the stop band"
         is_bounded = (item.centre_attenuation_db or math.inf) <= phrases.MOST_DB_TOLD
         least = "at least " if stage.notch_hz and is_bounded else ""
-        yield fill("the attenuation {} was {}{} dB", where, least, loss(item.centre_attenuation_db))
+        yield slots.fill(
+            "the attenuation {} was {}{} dB", where, least, loss(item.centre_attenuation_db)
+        )
     elif item.monotonic or item.stopband_has_ripple is False:
         yield ("the attenuation grew steadily into the stop band",)
 
@@ -426,7 +441,9 @@ def _stopband_limits(stage: AppliedStage) -> Phrase:
     edges, band = stage.cutoff.stopband_edges_hz or (), stage.type.band
     if stage.notch_hz and edges and len(edges) % 2 == 0:
         widths = (high - low for low, high in zip(edges[::2], edges[1::2], strict=True))
-        return fill(" over a width of {} Hz", figure(*(round(w, 6) for w in widths), digits=3))
+        return slots.fill(
+            " over a width of {} Hz", slots.figure(*(round(w, 6) for w in widths), digits=3)
+        )
     if edges == (0,):
         return (" (at 0 Hz)",)
     form = _STOPBANDS.get(band, "")
@@ -434,4 +451,4 @@ def _stopband_limits(stage: AppliedStage) -> Phrase:
     is_shown = stage.rolloff.transition_bandwidth_hz and band not in ("bandstop", "highpass")
     if is_shown or not edges or form.count("{}") != len(edges):
         return ()
-    return fill(" ({} Hz)", _limits(form, edges, digits=4))
+    return slots.fill(" ({} Hz)", _limits(form, edges, digits=4))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eegfilt
-from eegfilt.io.infer.stamps import study_clock
+from eegfilt.io.infer.stamps import study_stamps
 from tests.formats.table.tables import cells_of, lines_of, seconds, seen, write
 from tests.support import noise, recording
 
@@ -124,7 +124,7 @@ def test_a_reset_soon_after_a_gap(tmp_path, back):
 def test_a_stall_in_even_times_is_no_break():
     times = seconds(100 * N)
     times[1000:1100] = times[1100]
-    assert study_clock(lambda start, stop: times[start:stop], len(times)).breaks == {}
+    assert study_stamps(lambda start, stop: times[start:stop], len(times)).breaks == {}
 
 
 def test_trials_whose_times_start_again(tmp_path):

@@ -18,8 +18,6 @@ from eegfilt.limits import MAX_ANNOTATIONS
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 from eegfilt.wording import flag
 
-# --- Time-stamped annotation lists, the contents of an annotation signal.
-
 # As in MNE, this joins the text of an annotation to each channel that it is about.
 CHANNEL_SIGN = "@@"
 _SECONDS = rb"\d{1,11}(?:\.\d{1,30})?"

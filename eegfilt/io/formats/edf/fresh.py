@@ -37,8 +37,6 @@ from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.model.timeline import PAUSE, SKIP_MARK, Annotation, Timeline
 from eegfilt.io.requests import HeaderCutoffs, OutputPlan, with_lost_types
 
-# --- Chooses the length of a new file's data records.
-
 # Each record carries an annotation signal, so a great many tiny ones cost more than padding does.
 _MOST_SHORT_RECORDS = 200_000
 _USUAL_LONGEST_S = 2

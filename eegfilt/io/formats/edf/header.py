@@ -17,8 +17,6 @@ from itertools import accumulate
 from eegfilt.frozen import frozen
 from eegfilt.io.requests import HeaderCutoffs
 
-# --- The header's fixed-width text fields.
-
 NUMBER_WIDTH = 8
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 _SPELLED = str.maketrans(

@@ -290,7 +290,7 @@ def kept_layout(
     `amended` is a timeline to write in place of the source's.
     """
     header, events = original.header, original.events
-    timeline = events.timeline.about({channel.name for channel in source.channels})
+    timeline = events.timeline.for_channels({channel.name for channel in source.channels})
     annotated = any(s.holds_annotations and s.samples_per_record for s in header.signals)
     reserved = _flagged(header, annotated, events.timeline.has_pauses)
     if reserved != header.reserved:

@@ -22,8 +22,6 @@ from eegfilt.io.model.recording import Channel
 from eegfilt.io.requests import OutputPlan
 from eegfilt.wording import flag
 
-# --- Chooses the physical range of an output signal, so that nothing is clipped.
-
 _OTHER_UNITS = {
     "V": ("uV", "mV", "V"),
     "T": ("fT", "pT", "nT", "uT"),

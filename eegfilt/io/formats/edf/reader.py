@@ -49,8 +49,6 @@ from eegfilt.io.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ
 from eegfilt.system.files import BinaryFile
 
-# --- Reads a header leniently. Numbers are repaired here; text waits until it is written.
-
 _NUMERIC_FIELDS = (
     "physical_min",
     "physical_max",

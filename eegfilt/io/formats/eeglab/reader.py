@@ -26,8 +26,6 @@ from eegfilt.io.requests import ReadOptions
 from eegfilt.io.storage.pages import Page, Pages
 from eegfilt.wording import flag
 
-# --- What the fields of an EEGLAB dataset mean, in whichever file they are stored.
-
 # EEGLAB has no units. This field of `chanlocs` has those that are not microvolts.
 UNIT_FIELD = "eegfilt_unit"
 NO_UNIT = "n/a"

@@ -8,37 +8,12 @@ from typing import Any
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.io.formats.eeglab.reader import (
-    DERIVED_FIELDS,
-    FILTER_FIELDS,
-    NO_UNIT,
-    NUMERIC_BOUNDARY,
-    UNIT_FIELD,
-    EeglabReader,
-    numbers_of,
-)
-from eegfilt.io.formats.matlab.mat5 import (
-    EMPTY,
-    Record,
-    cell,
-    holds_unreadable,
-    number,
-    records,
-    struct_array,
-    text,
-    write_struct,
-)
-from eegfilt.io.formats.vendors import (
-    Mark,
-    VendorWriter,
-    annotations_of,
-    channel_numbers,
-    listed,
-    sample_of,
-    si_unit,
-    trial_samples,
-    trial_start_s,
-)
+from eegfilt.io.formats import vendors
+from eegfilt.io.formats.eeglab import reader
+from eegfilt.io.formats.eeglab.reader import EeglabReader
+from eegfilt.io.formats.matlab import mat5
+from eegfilt.io.formats.matlab.mat5 import Record
+from eegfilt.io.formats.vendors import Mark, VendorWriter
 from eegfilt.io.infer.channels import TRIGGER, UNKNOWN
 from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.model.timeline import Annotation, nearest_sample
@@ -82,7 +57,7 @@ class EeglabWriter(VendorWriter):
             "datfile": data.name,
         }
         self._fields, self._header_path = fields, self._stage(plan.path)
-        if any(map(holds_unreadable, fields.values())):
+        if any(map(mat5.holds_unreadable, fields.values())):
             self.notices.warn(
                 "lost-in-conversion",
                 f"{source.name} holds MATLAB objects, sparse matrices or function handles, which "
@@ -95,7 +70,7 @@ class EeglabWriter(VendorWriter):
         # The history is a script, so the paragraph must stay within its comment.
         earlier = history.not_retold(self._fields["history"], prefix="% ")
         script = f"{earlier}\n% {' '.join(history.text.split())}"
-        write_struct(self._header_path, "EEG", self._fields | {"history": script})
+        mat5.write_struct(self._header_path, "EEG", self._fields | {"history": script})
 
     def _warn_of_losses(self) -> None:
         plan = self.plan
@@ -104,9 +79,10 @@ class EeglabWriter(VendorWriter):
             self._leave_out(["ICA weights"])
         self._warn_of_assumed_unit("microvolts")
         if plan.source.info.format != plan.format:
-            odd = (c.name for c in plan.channels if _unit(c) not in ("uV", NO_UNIT))
+            odd = (c.name for c in plan.channels if _unit(c) not in ("uV", reader.NO_UNIT))
             self._lose(
-                listed(odd, "units other than microvolts"), f"chanlocs.{UNIT_FIELD} names them."
+                vendors.listed(odd, "units other than microvolts"),
+                f"chanlocs.{reader.UNIT_FIELD} names them.",
             )
             self._warn_of_unread_fields()
 
@@ -115,8 +91,8 @@ class EeglabWriter(VendorWriter):
         plan = self.plan
         self._warn_of_unread_channels("event.channel")
         self._lose(
-            listed(plan.with_earlier_band, "the earlier pass-band"),
-            f"chanlocs.{FILTER_FIELDS[0]} and {FILTER_FIELDS[1]} state it.",
+            vendors.listed(plan.with_earlier_band, "the earlier pass-band"),
+            f"chanlocs.{reader.FILTER_FIELDS[0]} and {reader.FILTER_FIELDS[1]} state it.",
         )
 
 
@@ -126,14 +102,16 @@ def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
 
 def _with_filters(plan: OutputPlan, fields: Record) -> Record:
     """`chanlocs` with each channel's filtering, where the source stated any."""
-    locations = records(fields.get("chanlocs"))
+    locations = mat5.records(fields.get("chanlocs"))
     if not locations or not any(c.highpass_hz or c.lowpass_hz or c.notch_hz for c in plan.channels):
         return {}
     for index, location in enumerate(locations):
         channel = plan.filtered_channel(index)
         values = channel.highpass_hz, channel.lowpass_hz, channel.notch_hz
-        location.update(zip(FILTER_FIELDS, (value or EMPTY for value in values), strict=True))
-    return {"chanlocs": struct_array(locations)}
+        location.update(
+            zip(reader.FILTER_FIELDS, (value or mat5.EMPTY for value in values), strict=True)
+        )
+    return {"chanlocs": mat5.struct_array(locations)}
 
 
 def _scale(channel: Channel) -> float:
@@ -141,14 +119,14 @@ def _scale(channel: Channel) -> float:
 
     Tesla become microtesla, so that readers which assume a millionth get them right too.
     """
-    si = si_unit(channel)
+    si = vendors.si_unit(channel)
     return _MICRO / si[0] if si else 1.0
 
 
 def _unit(channel: Channel) -> str:
-    if si := si_unit(channel):
+    if si := vendors.si_unit(channel):
         return "u" + si[1]
-    return NO_UNIT if channel.kind == TRIGGER else channel.unit or NO_UNIT
+    return reader.NO_UNIT if channel.kind == TRIGGER else channel.unit or reader.NO_UNIT
 
 
 def _new_dataset(plan: OutputPlan) -> Record:
@@ -158,16 +136,16 @@ def _new_dataset(plan: OutputPlan) -> Record:
         | (
             _position_fields(positions[i])
             if i in positions
-            else dict.fromkeys(_POSITION_FIELDS, EMPTY)
+            else dict.fromkeys(_POSITION_FIELDS, mat5.EMPTY)
         )
-        | ({} if _unit(c) == "uV" else {UNIT_FIELD: _unit(c)})
+        | ({} if _unit(c) == "uV" else {reader.UNIT_FIELD: _unit(c)})
         for i, c in enumerate(plan.channels)
     ]
     return {
         **dict.fromkeys(_TEXT_FIELDS, ""),
-        **dict.fromkeys(_EMPTY_FIELDS, EMPTY),
-        "chanlocs": struct_array(locations),
-        "chaninfo": struct_array([{"nosedir": "+X"}]),
+        **dict.fromkeys(_EMPTY_FIELDS, mat5.EMPTY),
+        "chanlocs": mat5.struct_array(locations),
+        "chaninfo": mat5.struct_array([{"nosedir": "+X"}]),
         "ref": "common",
     }
 
@@ -185,10 +163,10 @@ def _position_fields(position: Floats) -> Record:
 
 
 def _sizes(plan: OutputPlan) -> Record:
-    sfreq, length = float(plan.channels[0].sfreq), trial_samples(plan)
+    sfreq, length = float(plan.channels[0].sfreq), vendors.trial_samples(plan)
     has_trials = plan.source.info.n_trials > 1
-    start_s = trial_start_s(plan) if has_trials or plan.keeps_samples else 0.0
-    return dict.fromkeys(DERIVED_FIELDS, EMPTY) | {
+    start_s = vendors.trial_start_s(plan) if has_trials or plan.keeps_samples else 0.0
+    return dict.fromkeys(reader.DERIVED_FIELDS, mat5.EMPTY) | {
         "nbchan": float(len(plan.channels)),
         "trials": float(plan.source.info.n_trials),
         "pnts": float(length),
@@ -196,16 +174,16 @@ def _sizes(plan: OutputPlan) -> Record:
         "xmin": start_s,
         "xmax": start_s + (length - 1) / sfreq,
         # That of a continuous recording would grow with its length; EEGLAB fills it in on loading.
-        "times": 1e3 * (start_s + np.arange(length) / sfreq) if has_trials else EMPTY,
+        "times": 1e3 * (start_s + np.arange(length) / sfreq) if has_trials else mat5.EMPTY,
     }
 
 
 def _provenance(plan: OutputPlan, fields: Record) -> Record:
-    changed: Record = {"history": text(fields.get("history")), "saved": "yes"}
+    changed: Record = {"history": mat5.text(fields.get("history")), "saved": "yes"}
     if start := plan.start:
         clock = [*start.timetuple()[:5], start.second + start.microsecond / 1e6]
-        etc = (records(fields.get("etc")) or [{}])[0]
-        changed["etc"] = struct_array([etc | {"T0": np.array([clock], float)}])
+        etc = (mat5.records(fields.get("etc")) or [{}])[0]
+        changed["etc"] = mat5.struct_array([etc | {"T0": np.array([clock], float)}])
     return changed
 
 
@@ -230,21 +208,21 @@ def event_fields(plan: OutputPlan) -> Record:
     trials = _by_trial(events, plan) if source.info.n_trials > 1 else []
     if trials:
         events = [event for trial in trials for event in trial]
-    fields = {"event": struct_array(events), "epoch": struct_array(_epochs(trials, plan))}
+    fields = {"event": mat5.struct_array(events), "epoch": mat5.struct_array(_epochs(trials, plan))}
     if original:
         ratio = float(1 / plan.sample_maps[0].step)
-        earlier = records(original.fields.get("urevent"))
-        fields["urevent"] = struct_array([_resampled(event, ratio) for event in earlier])
+        earlier = mat5.records(original.fields.get("urevent"))
+        fields["urevent"] = mat5.struct_array([_resampled(event, ratio) for event in earlier])
     return fields
 
 
 def _events(plan: OutputPlan, original: EeglabReader | None) -> list[Record]:
     """An event for each annotation. Their types are all numbers, or all text."""
     source = plan.source
-    annotations = annotations_of(plan, keeps_trials=True)
+    annotations = vendors.annotations_of(plan, keeps_trials=True)
     events = [_event(a, plan, original) for a in annotations]
     if any(a.channels for a in annotations) and not (original and source.is_whole):
-        numbers = channel_numbers(plan)
+        numbers = vendors.channel_numbers(plan)
         for event, a in zip(events, annotations, strict=True):
             event["channel"] = [float(numbers[n]) for n in a.channels if n in numbers] or 0.0
     if len(set(map(_is_numeric, events))) > 1:
@@ -258,11 +236,11 @@ def _event(annotation: Annotation, plan: OutputPlan, original: EeglabReader | No
     event: Record = {"type": annotation.text, "latency": latency}
     event["duration"] = round(annotation.duration_s * sfreq, 6)
     if annotation.boundary_prefix:
-        event["latency"] = sample_of(annotation, sfreq) + 0.5
+        event["latency"] = vendors.sample_of(annotation, sfreq) + 0.5
     if original and isinstance(annotation, Mark):
         stored = original.events[annotation.row]
         label = stored.get("type")
-        return stored | event | {"type": label if _is_numeric(stored) else text(label)}
+        return stored | event | {"type": label if _is_numeric(stored) else mat5.text(label)}
     if annotation.boundary_prefix and not annotation.text.startswith("boundary"):
         # As EEGLAB imports BrainVision's markers.
         return event | {"type": "boundary", "code": annotation.text, "duration": 0.0}
@@ -270,23 +248,23 @@ def _event(annotation: Annotation, plan: OutputPlan, original: EeglabReader | No
 
 
 def _is_numeric(event: Record) -> bool:
-    return not math.isnan(number(event.get("type")))
+    return not math.isnan(mat5.number(event.get("type")))
 
 
 def _as_text(label: object) -> str:
-    return "boundary" if number(label) == NUMERIC_BOUNDARY else text(label)
+    return "boundary" if mat5.number(label) == reader.NUMERIC_BOUNDARY else mat5.text(label)
 
 
 def _by_trial(events: list[Record], plan: OutputPlan) -> list[list[Record]]:
-    length, n_trials = trial_samples(plan), plan.source.info.n_trials
+    length, n_trials = vendors.trial_samples(plan), plan.source.info.n_trials
     trials: list[list[Record]] = [[] for _ in range(n_trials)]
     for event in events:
         index = min(max(nearest_sample(event["latency"] - 1, 1) // length, 0), n_trials - 1)
-        stated = number(event.get("epoch"))
+        stated = mat5.number(event.get("epoch"))
         # Decimation can round an event near a trial's end into the next.
         index = int(stated) - 1 if 1 <= stated <= n_trials else index
         trials[index].append(event | {"epoch": index + 1.0})
-    zero = min(max(-trial_start_s(plan) * float(plan.channels[0].sfreq), 0), length - 1)
+    zero = min(max(-vendors.trial_start_s(plan) * float(plan.channels[0].sfreq), 0), length - 1)
     is_numeric = bool(events) and _is_numeric(events[0])
     filler = {"type": 0.0 if is_numeric else _TIME_LOCKING_EVENT, "duration": 0.0}
     return [
@@ -304,10 +282,14 @@ def _epochs(trials: list[list[Record]], plan: OutputPlan) -> list[Record]:
     ms_per_sample = 1e3 / float(plan.channels[0].sfreq)
     source, count = plan.source, 0
     original = source.native_as(EeglabReader)
-    earlier = records(original.fields.get("epoch")) if original else []
+    earlier = mat5.records(original.fields.get("epoch")) if original else []
     epochs = []
     for index, trial in enumerate(trials):
-        zero = 1 + index * trial_samples(plan) - 1e3 * trial_start_s(plan) / ms_per_sample
+        zero = (
+            1
+            + index * vendors.trial_samples(plan)
+            - 1e3 * vendors.trial_start_s(plan) / ms_per_sample
+        )
         timed = [
             event
             | {"latency": round((event["latency"] - zero) * ms_per_sample, 6)}
@@ -315,15 +297,18 @@ def _epochs(trials: list[list[Record]], plan: OutputPlan) -> list[Record]:
             for event in trial
         ]
         epoch = {"event": [float(count + n + 1) for n in range(len(trial))]}
-        columns = {f"event{name}"[:63]: cell([e.get(name, EMPTY) for e in timed]) for name in names}
+        columns = {
+            f"event{name}"[:63]: mat5.cell([e.get(name, mat5.EMPTY) for e in timed])
+            for name in names
+        }
         epochs.append((earlier[index] if index < len(earlier) else {}) | epoch | columns)
         count += len(trial)
     return epochs
 
 
 def _resampled(event: Record, ratio: float) -> Record:
-    changed = {"latency": (number(event.get("latency")) - 1) * ratio + 1}
-    changed["duration"] = number(event.get("duration")) * ratio
+    changed = {"latency": (mat5.number(event.get("latency")) - 1) * ratio + 1}
+    changed["duration"] = mat5.number(event.get("duration")) * ratio
     return event | {name: value for name, value in changed.items() if not math.isnan(value)}
 
 
@@ -336,19 +321,19 @@ def kept_fields(source: Recording, fields: Record) -> Record:
     """The dataset's fields, true of the source's channels and of no others."""
     if source.is_whole:
         return fields
-    locations = records(fields.get("chanlocs"))
+    locations = mat5.records(fields.get("chanlocs"))
     rows = [
         locations[place] if locations else {"labels": channel.name}
         for place, channel in zip(source.places, source.channels, strict=True)
     ]
-    changed: Record = {"chanlocs": struct_array(rows), "splinefile": ""}
+    changed: Record = {"chanlocs": mat5.struct_array(rows), "splinefile": ""}
     for name in ("reject", "stats"):
-        for marks in records(fields.get(name)):
-            changed[name] = struct_array(
+        for marks in mat5.records(fields.get(name)):
+            changed[name] = mat5.struct_array(
                 [{k: _narrowed(k, v, source, fields) for k, v in marks.items()}]
             )
     if loses_ica(source, fields):
-        return fields | changed | dict.fromkeys(_ICA_FIELDS, EMPTY)
+        return fields | changed | dict.fromkeys(_ICA_FIELDS, mat5.EMPTY)
     if np.size(fields.get("icaweights", ())):
         changed["icachansind"] = [source.places.index(at) + 1.0 for at in _ica_places(fields)]
     return fields | changed
@@ -362,12 +347,12 @@ def loses_ica(source: Recording, fields: Record) -> bool:
 
 
 def _ica_places(fields: Record) -> list[Any]:
-    stated = [n - 1 for n in numbers_of(fields.get("icachansind"))]
-    return stated or list(range(int(number(fields["nbchan"]))))
+    stated = [n - 1 for n in reader.numbers_of(fields.get("icachansind"))]
+    return stated or list(range(int(mat5.number(fields["nbchan"]))))
 
 
 def _narrowed(name: str, value: Any, source: Recording, fields: Record) -> Any:
     """A field of `reject` or `stats`. Those whose names end in E have a row per electrode."""
-    has_rows = np.ndim(value) == 2 and len(value) == number(fields["nbchan"])
+    has_rows = np.ndim(value) == 2 and len(value) == mat5.number(fields["nbchan"])
     is_by_channel = name.endswith("E") and not name.startswith("ica") and has_rows
     return value[list(source.places)] if is_by_channel else value

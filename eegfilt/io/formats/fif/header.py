@@ -15,16 +15,8 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from eegfilt.errors import OutputError
-from eegfilt.io.formats.fif.tags import (
-    COLON,
-    Tag,
-    TagBlock,
-    float_tag,
-    int_tag,
-    narrow_channels,
-    read_tree,
-    text_tag,
-)
+from eegfilt.io.formats.fif import tags
+from eegfilt.io.formats.fif.tags import Tag, TagBlock
 from eegfilt.io.formats.vendors import KIND_OF_UNIT, listed, lost_names, si_unit, unique_names
 from eegfilt.io.formats.via_mne.bridge import calling_mne
 from eegfilt.io.formats.via_mne.measurement import ELECTRODE_TYPES, UNIT_CODES, MneReader
@@ -32,8 +24,6 @@ from eegfilt.io.infer.channels import MEG_TYPES, TRIGGER, UNKNOWN, is_data
 from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.requests import OutputPlan
 from eegfilt.system.files import BinaryFile
-
-# --- What refers to channels or times in a FIF header, for an output that has only some of them.
 
 
 def picked_info(source: Recording, whole: Any) -> Any:
@@ -61,7 +51,7 @@ def narrow_epochs(root: TagBlock, source: Recording) -> None:
     kinds = {channel.kind for channel in source.channels}
     for epochs in root.blocks(FIFF.FIFFB_MNE_EPOCHS):
         for block in epochs.blocks(FIFF.FIFFB_MNE_ANNOTATIONS):
-            narrow_channels(block, {channel.name for channel in source.channels})
+            tags.narrow_channels(block, {channel.name for channel in source.channels})
             if not len(block.numbers(FIFF.FIFF_MNE_BASELINE_MIN)):
                 epochs.items[:] = [item for item in epochs.items if item is not block]
         with _rejection(epochs) as limits:
@@ -89,7 +79,7 @@ def _rejection(epochs: TagBlock) -> Iterator[dict[str, Any]]:
     with suppress(TypeError, AttributeError):
         yield limits
     if epochs.tags(kind):
-        epochs.put(text_tag(kind, json.dumps(limits)))
+        epochs.put(tags.text_tag(kind, json.dumps(limits)))
 
 
 def _narrow(vectors: dict[str, Any], names: Collection[str]) -> bool:
@@ -146,13 +136,13 @@ def new_header(
             mne.rename_channels(info, {name: stand_in for stand_in, name in stand_ins.items()})
         mne.io.write_info(scratch / "header.fif", info, reset_range=not is_fif)
     with closing(BinaryFile(scratch / "header.fif")) as file:
-        root = _anonymous(read_tree(file)[0])
+        root = _anonymous(tags.read_tree(file)[0])
     block = info_block(root)
     if not (is_plain and original):
         _name_channels(block, unique_names(plan))
         _rename_in_lists(root, stand_ins)
     if date:
-        block.put(int_tag(FIFF.FIFF_MEAS_DATE, date))
+        block.put(tags.int_tag(FIFF.FIFF_MEAS_DATE, date))
     return root, lost
 
 
@@ -198,9 +188,9 @@ def record_filter(root: TagBlock, plan: OutputPlan) -> None:
     lowpass = max((band[1] for band in bands), default=sfreq)
     highpass = max([highpass, *block.numbers(FIFF.FIFF_HIGHPASS)])
     lowpass = min([lowpass, sfreq / 2, *(hz for hz in block.numbers(FIFF.FIFF_LOWPASS) if hz > 0)])
-    block.put(float_tag(FIFF.FIFF_SFREQ, sfreq))
-    block.put(float_tag(FIFF.FIFF_HIGHPASS, highpass))
-    block.put(float_tag(FIFF.FIFF_LOWPASS, lowpass))
+    block.put(tags.float_tag(FIFF.FIFF_SFREQ, sfreq))
+    block.put(tags.float_tag(FIFF.FIFF_HIGHPASS, highpass))
+    block.put(tags.float_tag(FIFF.FIFF_LOWPASS, lowpass))
 
 
 def losses(plan: OutputPlan) -> list[str]:
@@ -278,7 +268,7 @@ def _name_channels(block: TagBlock, names: list[str]) -> None:
         name = names[index]
         if not fits:
             block.items.append(
-                TagBlock(FIFF.FIFFB_CH_INFO, [text_tag(FIFF.FIFF_CH_DACQ_NAME, name)])
+                TagBlock(FIFF.FIFFB_CH_INFO, [tags.text_tag(FIFF.FIFF_CH_DACQ_NAME, name)])
             )
             plain = "".join(c if c.isascii() and c.isprintable() else "_" for c in name)
             name = f"{plain[: _NAME_BYTES - len(str(index)) - 1]}-{index}"
@@ -292,7 +282,9 @@ def _rename_in_lists(root: TagBlock, names: dict[str, str]) -> None:
         for block in root.blocks(kind):
             for tag in (tag for tag_kind in tag_kinds for tag in block.tags(tag_kind)):
                 renamed = (names.get(name, name) for name in tag.text.split(":"))
-                block.put(text_tag(tag.kind, ":".join(n.replace(":", COLON) for n in renamed)))
+                block.put(
+                    tags.text_tag(tag.kind, ":".join(n.replace(":", tags.COLON) for n in renamed))
+                )
 
 
 def _anonymous(block: TagBlock) -> TagBlock:

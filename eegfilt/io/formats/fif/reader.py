@@ -18,27 +18,8 @@ from mne.io.constants import FIFF
 from eegfilt.arrays import Floats
 from eegfilt.errors import RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io.formats.fif.tags import (
-    DIMENSIONS_BYTES,
-    NUMBER_TYPES,
-    RAW_BLOCKS,
-    TRIAL_BLOCKS,
-    BrokenFif,
-    Extent,
-    Tag,
-    TagBlock,
-    clock_of,
-    event_names,
-    float_tag,
-    has_extra_fields,
-    int_tag,
-    read_marks,
-    read_tree,
-    text_tag,
-    trials_tag,
-    with_skips,
-    write_tree,
-)
+from eegfilt.io.formats.fif import tags
+from eegfilt.io.formats.fif.tags import BrokenFif, Extent, Tag, TagBlock
 from eegfilt.io.formats.vendors import trial_name
 from eegfilt.io.formats.via_mne.bridge import calling_mne, pass_on
 from eegfilt.io.formats.via_mne.measurement import MneReader
@@ -49,8 +30,6 @@ from eegfilt.io.requests import ReadOptions
 from eegfilt.io.storage.pages import Page, Pages
 from eegfilt.system.files import BinaryFile, named_scratch_file
 from eegfilt.system.process import defer_import
-
-# --- FIF's evoked data: one average, or one standard error, for each condition.
 
 # The second is that of data with active shielding.
 _ASPECTS = (FIFF.FIFFB_ASPECT, FIFF.FIFFB_IAS_ASPECT)
@@ -92,15 +71,15 @@ class Average:
     def make_room(self, start_s: float, sfreq: float, shape: tuple[int, int], type: int) -> None:
         """Give it new times, and room for (channels, samples) in place of its own."""
         first = round(start_s * sfreq)
-        self.condition.put(float_tag(FIFF.FIFF_FIRST_TIME, start_s))
-        self.condition.put(int_tag(FIFF.FIFF_NO_SAMPLES, shape[1]))
-        self.condition.put(int_tag(FIFF.FIFF_FIRST_SAMPLE, first))
-        self.condition.put(int_tag(FIFF.FIFF_LAST_SAMPLE, first + shape[1] - 1))
+        self.condition.put(tags.float_tag(FIFF.FIFF_FIRST_TIME, start_s))
+        self.condition.put(tags.int_tag(FIFF.FIFF_NO_SAMPLES, shape[1]))
+        self.condition.put(tags.int_tag(FIFF.FIFF_FIRST_SAMPLE, first))
+        self.condition.put(tags.int_tag(FIFF.FIFF_LAST_SAMPLE, first + shape[1] - 1))
         if self.condition.tags(FIFF.FIFF_SFREQ):
-            self.condition.put(float_tag(FIFF.FIFF_SFREQ, sfreq))
+            self.condition.put(tags.float_tag(FIFF.FIFF_SFREQ, sfreq))
         items = self.aspect.items
         items[:] = [i for i in items if isinstance(i, TagBlock) or i.kind != FIFF.FIFF_EPOCH]
-        items.append(trials_tag(shape, type))
+        items.append(tags.trials_tag(shape, type))
 
 
 def averages_in(root: TagBlock) -> list[Average]:
@@ -110,9 +89,9 @@ def averages_in(root: TagBlock) -> list[Average]:
 
 def new_condition(name: str) -> TagBlock:
     """A condition without times or samples, of which one trial is said to have been averaged."""
-    kind = int_tag(FIFF.FIFF_ASPECT_KIND, FIFF.FIFFV_ASPECT_AVERAGE)
-    aspect = TagBlock(FIFF.FIFFB_ASPECT, [kind, int_tag(FIFF.FIFF_NAVE, 1)])
-    return TagBlock(FIFF.FIFFB_EVOKED, [text_tag(FIFF.FIFF_COMMENT, name), aspect])
+    kind = tags.int_tag(FIFF.FIFF_ASPECT_KIND, FIFF.FIFFV_ASPECT_AVERAGE)
+    aspect = TagBlock(FIFF.FIFFB_ASPECT, [kind, tags.int_tag(FIFF.FIFF_NAVE, 1)])
+    return TagBlock(FIFF.FIFFB_EVOKED, [tags.text_tag(FIFF.FIFF_COMMENT, name), aspect])
 
 
 def _numbers(tag: Tag) -> Floats:
@@ -121,11 +100,11 @@ def _numbers(tag: Tag) -> Floats:
         offset, scale = _SCALED_SHORTS.unpack_from(data)
         shorts = Tag(tag.kind, FIFF.FIFFT_SHORT, data[_SCALED_SHORTS.size :]).numbers
         return np.asarray(offset + scale * shorts.astype(np.float64))
-    if type not in NUMBER_TYPES:
+    if type not in tags.NUMBER_TYPES:
         raise BrokenFif("holds averages that are not real numbers")
     # A matrix ends with its two lengths and their number.
     is_matrix = type != tag.type
-    return Tag(tag.kind, type, data[: 4 - DIMENSIONS_BYTES] if is_matrix else data).numbers
+    return Tag(tag.kind, type, data[: 4 - tags.DIMENSIONS_BYTES] if is_matrix else data).numbers
 
 
 # --- FIF files of continuous data, epochs or averages: whole or split, plain or compressed.
@@ -151,7 +130,7 @@ class FifPart:
     @property
     def holds_epochs(self) -> bool:
         """Whether it holds trials, single or averaged."""
-        return self.data.kind not in RAW_BLOCKS
+        return self.data.kind not in tags.RAW_BLOCKS
 
     @property
     def holds_averages(self) -> bool:
@@ -213,8 +192,8 @@ class FifReader(MneReader):
         file = self._open(path, name)
         if file.read(0, len(GZIP_SIGNATURE)) == GZIP_SIGNATURE:
             file = self._unpacked(path)
-        root, unclosed = read_tree(file)
-        found = root.blocks(*RAW_BLOCKS) or root.blocks(*TRIAL_BLOCKS)
+        root, unclosed = tags.read_tree(file)
+        found = root.blocks(*tags.RAW_BLOCKS) or root.blocks(*tags.TRIAL_BLOCKS)
         if not found and unclosed:
             raise BrokenFif("is cut short before its samples")
         if not found or not root.blocks(FIFF.FIFFB_MEAS_INFO):
@@ -246,7 +225,7 @@ class FifReader(MneReader):
         defer_import("scipy.linalg")
         with named_scratch_file(self._scratch_folder, ".fif") as header:
             with closing(BinaryFile(header, writable=True)) as file:
-                write_tree(file, root.without(*RAW_BLOCKS, *TRIAL_BLOCKS))
+                tags.write_tree(file, root.without(*tags.RAW_BLOCKS, *tags.TRIAL_BLOCKS))
             with calling_mne(f"The measurement info of {self.name} is broken") as caught:
                 self.mne_info = read_info(header)
                 kinds: list[str] = self.mne_info.get_channel_types()
@@ -270,7 +249,7 @@ class FifReader(MneReader):
             for n in range(1, len(runs))
             if firsts[n] and firsts[n] - firsts[n - 1] != starts[n] - starts[n - 1]
         ]
-        self._set_timeline(with_skips(self._annotations(sfreq), found, sfreq), joins)
+        self._set_timeline(tags.with_skips(self._annotations(sfreq), found, sfreq), joins)
         return pages
 
     def _buffers(self, block: TagBlock, n_channels: int) -> tuple[int, list[Page]]:
@@ -291,13 +270,13 @@ class FifReader(MneReader):
         return first, pages
 
     def _page(self, tag: Tag, type: int, n_channels: int, trailer: int = 0) -> Page:
-        if type not in NUMBER_TYPES:
+        if type not in tags.NUMBER_TYPES:
             raise RecordingError(
                 f"{self.name} holds samples that are not real numbers. Filter the recording that "
                 "they were computed from."
             )
         assert isinstance(tag.content, Extent)
-        dtype = NUMBER_TYPES[type]
+        dtype = tags.NUMBER_TYPES[type]
         n_samples, spare = divmod(tag.content.size - trailer, n_channels * dtype.itemsize)
         if spare or n_samples < 0:
             raise BrokenFif(f"has samples that do not divide among its {n_channels} channels")
@@ -309,21 +288,21 @@ class FifReader(MneReader):
         self.annotations_block = next(iter(part.root.blocks(FIFF.FIFFB_MNE_ANNOTATIONS)), None)
         if not self.annotations_block:
             return []
-        if has_extra_fields(self.annotations_block):
+        if tags.has_extra_fields(self.annotations_block):
             self._extras += ("the annotations' extra fields",)
-        clock = clock_of(self.annotations_block)
+        clock = tags.clock_of(self.annotations_block)
         if date is None:
             first_s = float(part.data.integer(FIFF.FIFF_FIRST_SAMPLE) / sfreq)
         elif clock is None:
             first_s = 0.0
         else:
             first_s = float(self._first_sample / sfreq) + round(date.timestamp() - clock, 6)
-        return list(read_marks(self.annotations_block, first_s, float(sfreq)))
+        return list(tags.read_marks(self.annotations_block, first_s, float(sfreq)))
 
     def _load_epochs(self, kinds: list[str]) -> Pages:
         first = self.parts[0].data.integer(FIFF.FIFF_FIRST_SAMPLE)
         length = self.parts[0].data.integer(FIFF.FIFF_LAST_SAMPLE) - first + 1
-        names = [list(event_names(part.data)) for part in self.parts]
+        names = [list(tags.event_names(part.data)) for part in self.parts]
         self.trials_per_part = list(map(len, names))
         self._check_counts(len(kinds), length, sum(self.trials_per_part))
         found = [
@@ -379,7 +358,7 @@ class FifReader(MneReader):
 
     def _trials(self, block: TagBlock, n_trials: int, n_channels: int, length: int) -> list[Page]:
         for tag in block.tags(FIFF.FIFF_EPOCH)[:1]:
-            whole = self._page(tag, tag.type ^ FIFF.FIFFT_MATRIX, n_channels, DIMENSIONS_BYTES)
+            whole = self._page(tag, tag.type ^ FIFF.FIFFT_MATRIX, n_channels, tags.DIMENSIONS_BYTES)
             size = n_channels * length * whole.dtype.itemsize
             if whole.n_samples == n_trials * length:
                 offsets = range(whole.offset, whole.offset + n_trials * size, size)

@@ -17,6 +17,8 @@ from mne.io.constants import FIFF
 
 from eegfilt import wording
 from eegfilt.errors import OutputError
+from eegfilt.io.formats import vendors
+from eegfilt.io.formats.fif import reader, tags
 from eegfilt.io.formats.fif.header import (
     calibration,
     info_block,
@@ -28,41 +30,9 @@ from eegfilt.io.formats.fif.header import (
     record_filter,
     with_info_of,
 )
-from eegfilt.io.formats.fif.reader import (
-    MOST_SAMPLES,
-    FifPart,
-    FifReader,
-    averages_in,
-    new_condition,
-)
-from eegfilt.io.formats.fif.tags import (
-    NUMBER_TYPES,
-    RAW_BLOCKS,
-    TRIAL_BLOCKS,
-    Room,
-    Tag,
-    TagBlock,
-    annotations_block,
-    events_block,
-    float_tag,
-    int_tag,
-    text_tag,
-    trials_tag,
-    write_tree,
-)
-from eegfilt.io.formats.vendors import (
-    Mark,
-    VendorWriter,
-    annotations_of,
-    is_edge,
-    sample_of,
-    si_unit,
-    trial_samples,
-    trial_start_s,
-    trimmed_s,
-    unique_names,
-    with_large_codes,
-)
+from eegfilt.io.formats.fif.reader import FifPart, FifReader
+from eegfilt.io.formats.fif.tags import Room, Tag, TagBlock
+from eegfilt.io.formats.vendors import Mark, VendorWriter
 from eegfilt.io.formats.via_mne.measurement import MneReader
 from eegfilt.io.model.recording import Channel
 from eegfilt.io.model.timeline import MNE_BOUNDARY, Annotation
@@ -70,8 +40,6 @@ from eegfilt.io.requests import History, OutputPlan, Writer
 from eegfilt.io.storage.pages import Page, Pages, PageSink, page_lengths
 from eegfilt.system.files import is_stream
 from eegfilt.system.staging import Staging
-
-# --- The files of a FIF output as trees of tags, with room left for the samples.
 
 # Offsets in FIF have 31 bits. This leaves 128 MiB for the tags around the samples.
 PART_BYTES = 2**31 - 2**27
@@ -92,12 +60,12 @@ def continuous_parts(
         kind = FIFF.FIFFB_IAS_RAW_DATA
     header = _without_samples(header)
     _measurement(header).items.extend(_annotations(plan, first, date, original, False))
-    frame_bytes = len(plan.channels) * NUMBER_TYPES[type].itemsize
+    frame_bytes = len(plan.channels) * tags.NUMBER_TYPES[type].itemsize
     per_buffer = _buffer_samples(float(channel.sfreq), frame_bytes)
     per_part = per_buffer * max(PART_BYTES // (per_buffer * frame_bytes), 1)
     parts = []
     for index, length in enumerate(page_lengths(channel.n_samples, per_part)):
-        data = TagBlock(kind, [int_tag(FIFF.FIFF_FIRST_SAMPLE, first + index * per_part)])
+        data = TagBlock(kind, [tags.int_tag(FIFF.FIFF_FIRST_SAMPLE, first + index * per_part)])
         rooms = (Room(1, n, n * frame_bytes) for n in page_lengths(length, per_buffer))
         data.items.extend(Tag(FIFF.FIFF_DATA_BUFFER, type, room) for room in rooms)
         parts.append(_part(header, data, data))
@@ -108,7 +76,9 @@ def copied_epochs_part(root: TagBlock, n_trials: int, plan: OutputPlan, type: in
     """A part of the source, with its events, metadata and log of dropped epochs."""
     data = root.blocks(FIFF.FIFFB_MNE_EPOCHS)[0]
     if not data.tags(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ):
-        data.put(float_tag(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ, float(plan.source.channels[0].sfreq)))
+        data.put(
+            tags.float_tag(FIFF.FIFF_MNE_EPOCHS_RAW_SFREQ, float(plan.source.channels[0].sfreq))
+        )
     _put_epochs(data, n_trials, plan, type)
     if not plan.keeps_samples:
         ends = map(data.integer, (FIFF.FIFF_FIRST_SAMPLE, FIFF.FIFF_LAST_SAMPLE))
@@ -119,23 +89,25 @@ def copied_epochs_part(root: TagBlock, n_trials: int, plan: OutputPlan, type: in
 def new_epochs_parts(
     header: TagBlock, plan: OutputPlan, type: int, date: tuple[int, int] | None
 ) -> list[FifPart]:
-    length, sfreq = trial_samples(plan), float(plan.channels[0].sfreq)
-    zero = -round(trial_start_s(plan) * sfreq)
+    length, sfreq = vendors.trial_samples(plan), float(plan.channels[0].sfreq)
+    zero = -round(vendors.trial_start_s(plan) * sfreq)
     # An event cannot have a negative number, even if it comes before its trial.
     first = max(-zero, 0)
     samples = range(first + zero, first + zero + plan.channels[0].n_samples, length)
     names = [name.replace(";", ",") for name in trial_names(plan)]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
-    per_part = max(PART_BYTES // (len(plan.channels) * length * NUMBER_TYPES[type].itemsize), 1)
+    per_part = max(
+        PART_BYTES // (len(plan.channels) * length * tags.NUMBER_TYPES[type].itemsize), 1
+    )
     annotations, parts = _annotations(plan, first, date, None, True), []
     for start in range(0, len(samples), per_part):
         here = slice(start, start + per_part)
         data = TagBlock(FIFF.FIFFB_MNE_EPOCHS, [*annotations])
-        data.items.append(events_block(samples[here], names[here], codes))
+        data.items.append(tags.events_block(samples[here], names[here], codes))
         selection = range(len(samples))[here]
         log = [[] if trial in selection else ["IGNORED"] for trial in range(len(samples))]
-        data.put(int_tag(FIFF.FIFF_MNE_EPOCHS_SELECTION, selection))
-        data.put(text_tag(FIFF.FIFF_MNE_EPOCHS_DROP_LOG, json.dumps(log)))
+        data.put(tags.int_tag(FIFF.FIFF_MNE_EPOCHS_SELECTION, selection))
+        data.put(tags.text_tag(FIFF.FIFF_MNE_EPOCHS_DROP_LOG, json.dumps(log)))
         _put_epochs(data, len(samples[here]), plan, type)
         parts.append(_part(_without_samples(header), TagBlock(_PROCESSED, [data]), data))
     return parts
@@ -148,33 +120,35 @@ def copied_averages_part(root: TagBlock, source: FifReader, plan: OutputPlan, ty
             f"The conditions of {source.name} have different times, so they cannot be resampled or "
             "trimmed together. Save each in a file of its own."
         )
-    averages, sfreq = averages_in(root), float(plan.channels[0].sfreq)
-    starts_s = [a.start_s(float(source.channels[0].sfreq)) + trimmed_s(plan) for a in averages]
+    averages, sfreq = reader.averages_in(root), float(plan.channels[0].sfreq)
+    starts_s = [
+        a.start_s(float(source.channels[0].sfreq)) + vendors.trimmed_s(plan) for a in averages
+    ]
     for average, start_s, length in zip(averages, starts_s, source.trial_lengths, strict=True):
-        shape = len(plan.channels), length if plan.keeps_samples else trial_samples(plan)
+        shape = len(plan.channels), length if plan.keeps_samples else vendors.trial_samples(plan)
         average.make_room(start_s, sfreq, shape, type)
     return FifPart(root, averages[0].condition)
 
 
 def new_averages_part(header: TagBlock, plan: OutputPlan, type: int) -> FifPart:
     """A file of averages with one condition for each trial."""
-    shape, sfreq = (len(plan.channels), trial_samples(plan)), float(plan.channels[0].sfreq)
-    if math.prod(shape) * plan.source.info.n_trials * NUMBER_TYPES[type].itemsize > PART_BYTES:
+    shape, sfreq = (len(plan.channels), vendors.trial_samples(plan)), float(plan.channels[0].sfreq)
+    if math.prod(shape) * plan.source.info.n_trials * tags.NUMBER_TYPES[type].itemsize > PART_BYTES:
         raise OutputError(
             "The data are too large for a file of averages. End the name in _raw.fif."
         )
-    conditions = [new_condition(name) for name in trial_names(plan)]
+    conditions = [reader.new_condition(name) for name in trial_names(plan)]
     processed = TagBlock(_PROCESSED, [*conditions])
-    for average in averages_in(processed):
-        average.make_room(trial_start_s(plan), sfreq, shape, type)
+    for average in reader.averages_in(processed):
+        average.make_room(vendors.trial_start_s(plan), sfreq, shape, type)
     return _part(_without_samples(header), processed, conditions[0])
 
 
 def trial_names(plan: OutputPlan) -> list[str]:
     """The text of the annotation at each trial's time zero."""
-    length, sfreq = trial_samples(plan), float(plan.channels[0].sfreq)
-    zero = -round(trial_start_s(plan) * sfreq)
-    marked = {sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
+    length, sfreq = vendors.trial_samples(plan), float(plan.channels[0].sfreq)
+    zero = -round(vendors.trial_start_s(plan) * sfreq)
+    marked = {vendors.sample_of(a, sfreq): a.text for a in reversed(plan.timeline.annotations)}
     return [
         marked.get(n * length + zero) or _UNNAMED_TRIAL for n in range(plan.source.info.n_trials)
     ]
@@ -182,9 +156,9 @@ def trial_names(plan: OutputPlan) -> list[str]:
 
 def link(parts: list[FifPart], names: list[str]) -> None:
     def reference(role: int, index: int) -> TagBlock:
-        name = text_tag(FIFF.FIFF_REF_FILE_NAME, names[index])
-        number = int_tag(FIFF.FIFF_REF_FILE_NUM, index)
-        return TagBlock(FIFF.FIFFB_REF, [int_tag(FIFF.FIFF_REF_ROLE, role), name, number])
+        name = tags.text_tag(FIFF.FIFF_REF_FILE_NAME, names[index])
+        number = tags.int_tag(FIFF.FIFF_REF_FILE_NUM, index)
+        return TagBlock(FIFF.FIFFB_REF, [tags.int_tag(FIFF.FIFF_REF_ROLE, role), name, number])
 
     for index in range(1, len(parts)):
         parts[index - 1].data.items.append(reference(FIFF.FIFFV_ROLE_NEXT_FILE, index))
@@ -197,8 +171,10 @@ def first_sample(plan: OutputPlan) -> int:
     if not (source.info.first_sample or source.native_as(FifReader)):
         return 0
     first = round((source.info.first_sample + sample_map.first) / sample_map.step)
-    if abs(first) + plan.channels[0].n_samples > MOST_SAMPLES:
-        raise OutputError(f"FIF numbers samples only up to {MOST_SAMPLES:,}. Write HDF5 instead.")
+    if abs(first) + plan.channels[0].n_samples > reader.MOST_SAMPLES:
+        raise OutputError(
+            f"FIF numbers samples only up to {reader.MOST_SAMPLES:,}. Write HDF5 instead."
+        )
     return first
 
 
@@ -219,49 +195,51 @@ def _annotations(
     # The rate is stored in single precision, and annotations must stay on their samples.
     sfreq = float(np.float32(float(plan.channels[0].sfreq)))
     stretch = float(plan.channels[0].sfreq) / sfreq
-    written = dict(zip((c.name for c in plan.channels), unique_names(plan), strict=True))
+    written = dict(zip((c.name for c in plan.channels), vendors.unique_names(plan), strict=True))
     annotations = [
         replace(
             a,
             onset_s=(
-                sample_of(a, sfreq * stretch) / sfreq
+                vendors.sample_of(a, sfreq * stretch) / sfreq
                 if a.boundary_prefix and not original
                 else a.onset_s * stretch
             ),
             duration_s=a.duration_s * stretch,
             channels=tuple(written[name] for name in a.channels if name in written),
         )
-        for a in _with_mne_boundaries(annotations_of(plan, keeps_trials), plan)
+        for a in _with_mne_boundaries(vendors.annotations_of(plan, keeps_trials), plan)
     ]
     if not annotations:
         return []
     details = original.annotations_block if original else None
-    return [annotations_block(annotations, first_sample / sfreq, sfreq, date, details)]
+    return [tags.annotations_block(annotations, first_sample / sfreq, sfreq, date, details)]
 
 
 def _with_mne_boundaries(annotations: list[Annotation], plan: OutputPlan) -> list[Annotation]:
     """Add MNE's pair of marks to each boundary that has none, unless a FIF source had it so."""
     sfreq, is_alike = float(plan.channels[0].sfreq), bool(plan.source.native_as(FifReader))
     boundaries = {
-        sample_of(a, sfreq)
+        vendors.sample_of(a, sfreq)
         for a in annotations
         if a.boundary_prefix and not (is_alike and isinstance(a, Mark))
     }
-    unmarked = boundaries - {sample_of(a, sfreq) for a in annotations if is_edge(a)}
+    unmarked = boundaries - {vendors.sample_of(a, sfreq) for a in annotations if vendors.is_edge(a)}
     inside = sorted(at for at in unmarked if 0 < at < plan.channels[0].n_samples)
     return annotations + [Annotation(at / sfreq, 0.0, t) for at in inside for t in MNE_BOUNDARY]
 
 
 def _put_epochs(data: TagBlock, n_trials: int, plan: OutputPlan, type: int) -> None:
-    length, n_channels = trial_samples(plan), len(plan.channels)
-    first = round(trial_start_s(plan) * plan.channels[0].sfreq)
-    data.put(int_tag(FIFF.FIFF_FIRST_SAMPLE, first))
-    data.put(int_tag(FIFF.FIFF_LAST_SAMPLE, first + length - 1))
-    data.put(trials_tag((n_trials, n_channels, length), type))
+    length, n_channels = vendors.trial_samples(plan), len(plan.channels)
+    first = round(vendors.trial_start_s(plan) * plan.channels[0].sfreq)
+    data.put(tags.int_tag(FIFF.FIFF_FIRST_SAMPLE, first))
+    data.put(tags.int_tag(FIFF.FIFF_LAST_SAMPLE, first + length - 1))
+    data.put(tags.trials_tag((n_trials, n_channels, length), type))
 
 
 def _without_samples(root: TagBlock) -> TagBlock:
-    return root.without(*RAW_BLOCKS, *TRIAL_BLOCKS, _PROCESSED, FIFF.FIFFB_MNE_ANNOTATIONS)
+    return root.without(
+        *tags.RAW_BLOCKS, *tags.TRIAL_BLOCKS, _PROCESSED, FIFF.FIFFB_MNE_ANNOTATIONS
+    )
 
 
 def _measurement(root: TagBlock) -> TagBlock:
@@ -290,11 +268,13 @@ class FifWriter(VendorWriter):
     def _begin(self) -> None:
         plan, source = self.plan, self.plan.source
         self._original = source.native_as(FifReader)
-        if plan.channels[0].n_samples > MOST_SAMPLES:
-            raise OutputError(f"FIF holds at most {MOST_SAMPLES:,} samples. Write HDF5 instead.")
+        if plan.channels[0].n_samples > reader.MOST_SAMPLES:
+            raise OutputError(
+                f"FIF holds at most {reader.MOST_SAMPLES:,} samples. Write HDF5 instead."
+            )
         is_double = (
             self._original and source.samples.stored_dtype == np.float64
-        ) or with_large_codes(plan)
+        ) or vendors.with_large_codes(plan)
         self._type = FIFF.FIFFT_DOUBLE if is_double else FIFF.FIFFT_FLOAT
         parts = self._parts()
         paths = self._paths(len(parts))
@@ -390,7 +370,7 @@ class FifWriter(VendorWriter):
             "Nothing was averaged: each trial is written as a condition, with a count of one.",
         )
         names = set(trial_names(plan))
-        marks = annotations_of(plan, keeps_trials=True)
+        marks = vendors.annotations_of(plan, keeps_trials=True)
         if len(marks) > plan.source.info.n_trials or any(mark.text not in names for mark in marks):
             self._lose(["annotations or boundaries within averages"], "End the name in _raw.fif.")
 
@@ -406,7 +386,7 @@ class FifWriter(VendorWriter):
         stale = () if self.plan.keeps_samples else (FIFF.FIFFB_EVENTS,)
         root = root.without(FIFF.FIFFB_REF, *stale)
         record_filter(root, self.plan)
-        info_block(root).put(int_tag(FIFF.FIFF_DATA_PACK, self._type))
+        info_block(root).put(tags.int_tag(FIFF.FIFF_DATA_PACK, self._type))
         return root
 
     def _paths(self, n_parts: int) -> list[Path]:
@@ -421,8 +401,8 @@ class FifWriter(VendorWriter):
     def _write(self, part: FifPart, path: Path) -> list[Page]:
         file = self._open(path)
         return [
-            Page(file, offset + n * room.page_bytes, room.n_samples, NUMBER_TYPES[self._type])
-            for offset, room in write_tree(file, part.root)
+            Page(file, offset + n * room.page_bytes, room.n_samples, tags.NUMBER_TYPES[self._type])
+            for offset, room in tags.write_tree(file, part.root)
             for n in range(room.n_pages)
         ]
 
@@ -432,7 +412,7 @@ class FifWriter(VendorWriter):
         The source's calibration is kept, so that copied channels keep their very numbers.
         """
         if not self._original:
-            si = si_unit(channel)
+            si = vendors.si_unit(channel)
             return calibration(self.plan, index) / (si[0] if si else 1.0)
         if is_continuous != self._original.parts[0].holds_epochs:
             return channel.gain
@@ -442,7 +422,7 @@ class FifWriter(VendorWriter):
 
     def _check_time_zero(self) -> None:
         plan, sfreq = self.plan, float(self.plan.channels[0].sfreq)
-        first = trial_start_s(plan) * sfreq
+        first = vendors.trial_start_s(plan) * sfreq
         if abs(first - round(first)) > 1e-3:
             shift_ms = wording.number(1e3 * (round(first) - first) / sfreq, 3)
             self._lose(

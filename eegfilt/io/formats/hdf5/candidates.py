@@ -11,20 +11,9 @@ import h5py
 
 from eegfilt import wording
 from eegfilt.errors import RecordingError
+from eegfilt.io.formats.hdf5 import nodes
 from eegfilt.io.formats.hdf5.contents import Hdf5Input
-from eegfilt.io.formats.hdf5.nodes import (
-    Node,
-    attributes,
-    cells_of,
-    datasets_below,
-    decode,
-    group_at,
-    links,
-    matlab_class,
-    name_of,
-    path_of,
-    walk,
-)
+from eegfilt.io.formats.hdf5.nodes import Node
 from eegfilt.io.infer.channels import classify, is_data
 from eegfilt.io.infer.vocabulary import RATE, TIMES, folded
 from eegfilt.wording import flag
@@ -42,33 +31,33 @@ SAMPLES = re.compile(r"(raw)?(data|eeg|meg|ieeg|ecog|lfp|signals?|samples|epochs
 LONGEST_TABLE = 512
 
 
-def choose(inquiry: Hdf5Input) -> list[Node]:
+def choose(hdf: Hdf5Input) -> list[Node]:
     """Choose the samples: one dataset of any shape, or several that are one channel each."""
-    top, path = inquiry.chosen(), inquiry.options.dataset
+    top, path = hdf.chosen(), hdf.options.dataset
     if isinstance(top, h5py.Dataset):
         return [top]
     if top is None and path is not None:
-        arrays = list(filter(is_array, datasets_below(inquiry.root)))
-        problem = f"{inquiry.name} has no dataset {path}"
-        raise inquiry.choose_from(problem, _described(inquiry, arrays))
+        arrays = list(filter(is_array, nodes.datasets_below(hdf.root)))
+        problem = f"{hdf.name} has no dataset {path}"
+        raise hdf.choose_from(problem, _described(hdf, arrays))
     if top is None:
-        top = _dreem_signals(inquiry.root)
-    datasets = list(datasets_below(inquiry.root if top is None else top))
+        top = _dreem_signals(hdf.root)
+    datasets = list(nodes.datasets_below(hdf.root if top is None else top))
     arrays = list(filter(is_array, datasets))
     likely = _likely(arrays) if arrays else []
-    _check_none_is_hidden(inquiry, datasets, likely)
+    _check_none_is_hidden(hdf, datasets, likely)
     if not arrays:
-        raise _nothing_found(inquiry, inquiry.root if top is None else top)
+        raise _nothing_found(hdf, hdf.root if top is None else top)
     if path is None:
-        _check_can_be_samples(inquiry, likely)
+        _check_can_be_samples(hdf, likely)
     if top is not None and all(map(is_vector, likely)):
         likely = _channels_among(arrays, likely, top)
     elif len(likely) > 1:
-        raise _ambiguity(inquiry, likely)
-    taken = [path_of(array) for array in likely]
-    others = sorted(set(map(path_of, arrays)).difference(taken))
+        raise _ambiguity(hdf, likely)
+    taken = [nodes.path_of(array) for array in likely]
+    others = sorted(set(map(nodes.path_of, arrays)).difference(taken))
     rejected = f", not {wording.some(others)}" if others else ""
-    inquiry.notices.note(
+    hdf.notices.note(
         "dataset-inferred", f"The samples were taken to be {wording.some(taken)}{rejected}."
     )
     return likely
@@ -82,9 +71,9 @@ def is_array(dataset: Node) -> bool:
     return (
         is_numeric
         and _size(dataset) > 1
-        and matlab_class(dataset) not in ("char", "logical")
+        and nodes.matlab_class(dataset) not in ("char", "logical")
         and "MATLAB_empty" not in dataset.attrs
-        and not RATE.fullmatch(folded(name_of(dataset)))
+        and not RATE.fullmatch(folded(nodes.name_of(dataset)))
     )
 
 
@@ -98,31 +87,33 @@ def suggests_recording(shapes: Mapping[str, tuple[int, ...] | None]) -> bool:
     return bool(set(long) & set(samples)) or {"trial", "time", "label"} <= names.keys()
 
 
-def _check_can_be_samples(inquiry: Hdf5Input, likely: list[Node]) -> None:
+def _check_can_be_samples(hdf: Hdf5Input, likely: list[Node]) -> None:
     """Refuse what is left only for want of anything better."""
-    if "nwb_version" in inquiry.root.attrs:
-        problem = f"{inquiry.name} is an NWB file without a time series"
+    if "nwb_version" in hdf.root.attrs:
+        problem = f"{hdf.name} is an NWB file without a time series"
     elif all(_is_auxiliary(array, _TIMES_OR_INDICES) for array in likely):
-        problem = f"{inquiry.name} seems to hold only times or indices, and no samples"
+        problem = f"{hdf.name} seems to hold only times or indices, and no samples"
     else:
         return
     if not any(map(has_own_rate, likely)):
-        raise inquiry.choose_from(problem, _described(inquiry, likely))
+        raise hdf.choose_from(problem, _described(hdf, likely))
 
 
-def _check_none_is_hidden(inquiry: Hdf5Input, datasets: list[Node], likely: list[Node]) -> None:
+def _check_none_is_hidden(hdf: Hdf5Input, datasets: list[Node], likely: list[Node]) -> None:
     """Refuse to take a lesser array where most of the file is in a form that is not read."""
-    if any(has_own_rate(a) or SAMPLES.fullmatch(folded(name_of(a))) for a in likely):
+    if any(has_own_rate(a) or SAMPLES.fullmatch(folded(nodes.name_of(a))) for a in likely):
         return
     least = max(2 * sum(array.nbytes for array in likely), 8 * LONGEST_TABLE)
     for dataset in datasets:
         if _holds_other_values(dataset) and _bytes_in(dataset) > least:
             way_out = "Save the samples as one array of floats or integers"
             if likely:
-                way_out += f", or give {flag('dataset')} {path_of(likely[0])} if that holds them"
+                way_out += (
+                    f", or give {flag('dataset')} {nodes.path_of(likely[0])} if that holds them"
+                )
             raise RecordingError(
-                f"Most of {inquiry.name} is in {path_of(dataset)}, which holds cells, records, "
-                f"objects or complex numbers, not a plain array. {way_out}."
+                f"Most of {hdf.name} is in {nodes.path_of(dataset)}, which holds cells, "
+                f"records, objects or complex numbers, not a plain array. {way_out}."
             )
 
 
@@ -136,14 +127,18 @@ def _holds_other_values(dataset: Node) -> bool:
 def _bytes_in(dataset: Node) -> int:
     """A dataset's size, with that of the arrays in its cells or in structs there."""
     inside: list[Node] = []
-    for node in cells_of(dataset) if _size(dataset) else ():
-        inside += datasets_below(node) if isinstance(node, h5py.Group) else [node]
+    for node in nodes.cells_of(dataset) if _size(dataset) else ():
+        inside += nodes.datasets_below(node) if isinstance(node, h5py.Group) else [node]
     return int(dataset.nbytes + sum(a.nbytes for a in inside if a is not None and is_array(a)))
 
 
 def _dreem_signals(root: Node) -> Node | None:
-    signals = group_at(root, "signals")
-    groups = [] if signals is None else [group_at(signals, link.name) for link in links(signals)]
+    signals = nodes.group_at(root, "signals")
+    groups = (
+        []
+        if signals is None
+        else [nodes.group_at(signals, link.name) for link in nodes.links(signals)]
+    )
     return signals if any(group is not None and "fs" in group.attrs for group in groups) else None
 
 
@@ -172,7 +167,7 @@ def _channels_among(arrays: list[Node], likely: list[Node], top: Node) -> list[N
 
     def is_channel(array: Node) -> bool:
         if _is_auxiliary(array):
-            return array.shape in shapes and not is_data(classify(name_of(array), ""))
+            return array.shape in shapes and not is_data(classify(nodes.name_of(array), ""))
         return is_vector(array) and array.parent != top and "fs" in array.parent.attrs
 
     return [array for array in arrays if array in taken or is_channel(array)]
@@ -183,7 +178,7 @@ def _size(dataset: Node) -> int:
 
 
 def _is_auxiliary(dataset: Node, names: re.Pattern[str] = _NOT_SAMPLES) -> bool:
-    name = folded(name_of(dataset))
+    name = folded(nodes.name_of(dataset))
     # As a matrix, "ts" is short for time series and not for timestamps.
     is_series = name == "ts" and _size(dataset) > 1 and not is_vector(dataset)
     return bool(dataset.is_scale or (names.fullmatch(name) and not is_series))
@@ -194,29 +189,29 @@ def is_vector(dataset: Node) -> bool:
 
 
 def has_own_rate(dataset: Node) -> bool:
-    return any(RATE.fullmatch(folded(entry.name)) for entry in attributes(dataset))
+    return any(RATE.fullmatch(folded(entry.name)) for entry in nodes.attributes(dataset))
 
 
-def _described(inquiry: Hdf5Input, arrays: Sequence[Node]) -> list[str]:
+def _described(hdf: Hdf5Input, arrays: Sequence[Node]) -> list[str]:
     largest_first = sorted(arrays, key=_size, reverse=True)
-    return [f"{path_of(array)} {inquiry.shown_shape(array)}" for array in largest_first]
+    return [f"{nodes.path_of(array)} {hdf.shown_shape(array)}" for array in largest_first]
 
 
-def _ambiguity(inquiry: Hdf5Input, likely: list[Node]) -> Exception:
-    problem = f"Several datasets of {inquiry.name} could hold the samples"
-    parents = {path_of(array).rpartition("/")[0] or "/" for array in likely}
+def _ambiguity(hdf: Hdf5Input, likely: list[Node]) -> Exception:
+    problem = f"Several datasets of {hdf.name} could hold the samples"
+    parents = {nodes.path_of(array).rpartition("/")[0] or "/" for array in likely}
     if len(parents) == 1 and all(map(is_vector, likely)):
         problem += f" ({flag('dataset')} {parents.pop()} takes each as a channel)"
-    return inquiry.choose_from(problem, _described(inquiry, likely))
+    return hdf.choose_from(problem, _described(hdf, likely))
 
 
-def _nothing_found(inquiry: Hdf5Input, top: Node) -> Exception:
-    for group in (node for node in walk(top) if isinstance(node, h5py.Group)):
-        for link in links(group):
+def _nothing_found(hdf: Hdf5Input, top: Node) -> Exception:
+    for group in (node for node in nodes.walk(top) if isinstance(node, h5py.Group)):
+        for link in nodes.links(group):
             if link.kind == h5py.h5l.TYPE_EXTERNAL:
                 # This raises the error that names the other file.
-                inquiry.find(group, decode(link.name))
-    where = inquiry.name if path_of(top) == "/" else inquiry.title(top)
+                hdf.find(group, nodes.decode(link.name))
+    where = hdf.name if nodes.path_of(top) == "/" else hdf.title(top)
     return RecordingError(
         f"{where} holds no array of real numbers, so there is nothing to filter. Save the samples "
         "as a dataset of floats or integers."

@@ -19,14 +19,8 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import check_sample_type, default_name
-from eegfilt.io.formats.hdf5.nodes import (
-    Elsewhere,
-    Entry,
-    Node,
-    follow,
-    is_stored_elsewhere,
-    path_of,
-)
+from eegfilt.io.formats.hdf5 import nodes
+from eegfilt.io.formats.hdf5.nodes import Elsewhere, Entry, Node
 from eegfilt.io.formats.hdf5.storage import LibraryGrid, MissingValues, check_readable
 from eegfilt.io.formats.matlab.mat73 import converted
 from eegfilt.io.infer.axes import check_has_samples, check_is_axis, within_limits
@@ -117,10 +111,10 @@ class Hdf5Input:
     matlab_value: Callable[[Node], Any] = converted
 
     def title(self, node: Node) -> str:
-        return f"{path_of(node)} in {self.name}"
+        return f"{nodes.path_of(node)} in {self.name}"
 
     def find(self, group: Node, path: str) -> Node | None:
-        node = follow(group, path)
+        node = nodes.follow(group, path)
         if isinstance(node, Elsewhere):
             raise RecordingError(
                 f"{path} in {self.name} is a link to the file {node.file}, and eegfilt does not "
@@ -131,7 +125,7 @@ class Hdf5Input:
     def samples(self, dataset: Node) -> Node:
         """The dataset, if it can be filtered at all."""
         title = self.title(dataset)
-        if is_stored_elsewhere(dataset):
+        if nodes.is_stored_elsewhere(dataset):
             raise RecordingError(
                 f"{title} is virtual or has external storage, and eegfilt does not follow a "
                 "dataset out of its file. Save the samples as an ordinary dataset."
@@ -184,7 +178,7 @@ class Hdf5Input:
     def missing_rate(self, dataset: Node) -> float:
         if self.options.sfreq is None:
             raise OptionError(
-                f"{self.name} does not hold a usable sampling rate for {path_of(dataset)}. "
+                f"{self.name} does not hold a usable sampling rate for {nodes.path_of(dataset)}. "
                 f"Give it with {flag('sfreq')} HZ."
             )
         return self.options.sfreq
@@ -263,7 +257,7 @@ class TimeVector:
     def __init__(self, dataset: Node) -> None:
         self.dataset, self._shape = dataset, dataset.shape
         self.axis = int(np.argmax(self._shape))
-        self._grid = LibraryGrid(dataset, path_of(dataset))
+        self._grid = LibraryGrid(dataset, nodes.path_of(dataset))
 
     def __len__(self) -> int:
         return int(self._shape[self.axis])
@@ -307,7 +301,7 @@ class TimeVector:
 
     def stamps(self, unit_s: float | None) -> Stamps:
         """It as evidence for the clock."""
-        title = f"the times in {path_of(self.dataset)}"
+        title = f"the times in {nodes.path_of(self.dataset)}"
         return Stamps(title, float(self.times(0, 1)[0]), unit_s, self.summary)
 
     def samples_at(self, times_s: Floats, sfreq: Fraction) -> Array:
@@ -322,23 +316,23 @@ class TimeVector:
         """The unit of time in which it follows this rate, if there is one."""
         return next((unit for unit in _UNITS_S if self._follows(1 / (unit * sfreq))), None)
 
-    def timeline(self, inquiry: Hdf5Input, sfreq: Fraction) -> Timeline:
+    def timeline(self, hdf: Hdf5Input, sfreq: Fraction) -> Timeline:
         """The breaks that it shows, in a recording whose rate is settled."""
-        unused = f"so no pauses were taken from {path_of(self.dataset)}"
+        unused = f"so no pauses were taken from {nodes.path_of(self.dataset)}"
         if not self.advances:
-            inquiry.notices.note("times-missing", f"The time vector stands still, {unused}.")
+            hdf.notices.note("times-missing", f"The time vector stands still, {unused}.")
             return Timeline()
         unit_s = self.unit_s(sfreq) or (1.0 if self.can_only_be_seconds else None)
         if unit_s is None and not self._follows(1.0):
-            inquiry.notices.warn(
+            hdf.notices.warn(
                 "irregular-timestamps",
                 f"The time vector does not follow the rate of {wording.number(float(sfreq), 10)} "
                 f"Hz in any usual unit, {unused}. Check the rate, and give any pauses with "
                 f"{flag('split_at')}.",
             )
             return Timeline()
-        evidence = ClockEvidence(inquiry.name, stated_hz=float(sfreq), stamps=self.stamps(unit_s))
-        return settle_clock(evidence, inquiry.notices).timeline
+        evidence = ClockEvidence(hdf.name, stated_hz=float(sfreq), stamps=self.stamps(unit_s))
+        return settle_clock(evidence, hdf.notices).timeline
 
     def _blocks(self) -> Iterator[Floats]:
         return (self.times(start, start + _BLOCK) for start in range(0, len(self), _BLOCK))

@@ -51,7 +51,7 @@ class Container(InputFile, ABC):
     def convert(self, root: Node) -> None:
         """Fill the HDF5 copy."""
 
-    def inquiry(self, options: ReadOptions) -> Hdf5Input:
+    def as_input(self, options: ReadOptions) -> Hdf5Input:
         return Hdf5Input(self.root, self.name, options, self.notices)
 
     def scratch_file(self) -> BinaryFile:
@@ -88,7 +88,7 @@ def bytes_of(dataset: Node, dtype: np.dtype[Any]) -> Iterator[bytes]:
 
 
 def open_converted(container: Container, options: ReadOptions) -> Recording:
-    return read_recording(container, container.inquiry(options))
+    return read_recording(container, container.as_input(options))
 
 
 class ConvertingWriter(Hdf5Writer, ABC):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from bisect import bisect
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,18 +14,9 @@ import numpy as np
 from eegfilt import wording
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices
-from eegfilt.io.formats.hdf5 import native, nwb
+from eegfilt.io.formats.hdf5 import native, nodes, nwb
 from eegfilt.io.formats.hdf5.contents import Convention, TimeVector
-from eegfilt.io.formats.hdf5.nodes import (
-    Entry,
-    Node,
-    dataset_at,
-    datasets_below,
-    follow,
-    identity,
-    matlab_class,
-    path_of,
-)
+from eegfilt.io.formats.hdf5.nodes import Entry, Node
 from eegfilt.io.formats.hdf5.plain import scales_of
 from eegfilt.io.formats.hdf5.reader import Hdf5Reader
 from eegfilt.io.formats.hdf5.rebuild import CannotKeepLayout, Edits
@@ -127,15 +118,15 @@ def _map_sampleinfo(
     lengths = np.diff(part.trial_edges(sample_map))
     if not lengths.all():
         raise CannotKeepLayout("one of its trials would have no sample left")
-    table = dataset_at(struct, "sampleinfo")
+    table = nodes.dataset_at(struct, "sampleinfo")
     if table is not None and table.shape == (2, len(lengths)) and table.dtype.kind in "iuf":
         first = np.floor((table[0] - 1.0 + float(sample_map.first)) / float(sample_map.step) + 0.5)
         edits.set(Entry(table), np.array([first + 1, first + lengths]))
-    fields = [name for name in ("hdr", "cfg") if follow(struct, name) is not None]
+    fields = [name for name in ("hdr", "cfg") if nodes.follow(struct, name) is not None]
     if fields:
         notices.note(
             "original-described",
-            f"The {wording.series(fields)} of {path_of(struct)} still describe the original "
+            f"The {wording.series(fields)} of {nodes.path_of(struct)} still describe the original "
             "recording, at its rate.",
         )
 
@@ -158,16 +149,16 @@ def _leave_out_description(root: Node, edits: Edits) -> None:
     """Drop all that eegfilt's own layout says of the samples, which is written afresh."""
     for name in native.OWN_ATTRIBUTES:
         edits.set(Entry(root, name), None)
-    for node in (follow(root, name) for name in native.OWN_LINKS):
+    for node in (nodes.follow(root, name) for name in native.OWN_LINKS):
         if isinstance(node, h5py.HLObject):
-            edits.dropped.add(identity(node))
+            edits.dropped.add(nodes.identity(node))
 
 
 def _leave_out(
     stale: list[Entry], change: str, source: Hdf5Reader, edits: Edits, notices: Notices
 ) -> None:
     for entry in stale:
-        is_field = not entry.attribute and matlab_class(entry.node.parent) == "struct"
+        is_field = not entry.attribute and nodes.matlab_class(entry.node.parent) == "struct"
         if is_field or (not entry.attribute and entry.node.is_scale):
             raise CannotKeepLayout(f"{entry} would not fit the new samples")
         edits.set(entry, None)
@@ -242,6 +233,17 @@ def nearest_outputs(samples: Array, sample_map: SampleMap, n_outputs: int) -> Ar
 # --- What changes in a copy of an NWB file besides the samples: its identity, times and indices.
 
 
+# What a new identifier is derived from. It must not change, or reruns would get other ones.
+_STORED_FIELDS = {
+    "Channel": "name kind unit sfreq n_samples gain offset calibrated kind_is_stated highpass_hz "
+    "lowpass_hz notch_hz has_system_bits is_signal",
+    "HeaderCutoffs": "highpass_hz lowpass_hz notch_hz bandstop_hz dc_gain",
+    "Annotation": "onset_s duration_s text precision_s channels is_boundary names_trial",
+    "Join": "position_s cause",
+    "ClockReading": "position_s onset_s",
+}
+
+
 def edit_session(plan: OutputPlan, source: Hdf5Reader, edits: Edits) -> None:
     """Record the history, give the file a new identity, and move what counts the samples."""
     for entry, value in session_entries(plan, source):
@@ -251,8 +253,8 @@ def edit_session(plan: OutputPlan, source: Hdf5Reader, edits: Edits) -> None:
     series, root = source.contents.sources[0], source.file.root
     everything = nwb.all_series(root)
     for name in ("data", "timestamps", "starting_time"):
-        if len(nwb.sharing(everything, name, dataset_at(series, name))) > 1:
-            raise CannotKeepLayout(f"another series shares the {name} of {path_of(series)}")
+        if len(nwb.sharing(everything, name, nodes.dataset_at(series, name))) > 1:
+            raise CannotKeepLayout(f"another series shares the {name} of {nodes.path_of(series)}")
     _move_indices(root, series, plan.sample_maps[0], edits)
 
 
@@ -267,25 +269,27 @@ def session_entries(plan: OutputPlan, source: Hdf5Reader) -> Iterator[tuple[Entr
         entry = Entry(series, "filtering" if nwb.is_electrical(series) else "comments")
         earlier = history.not_retold(entry.text())
         yield entry, native.storable(f"{earlier}\n{history.text}".strip())
-    space = uuid.uuid5(uuid.NAMESPACE_OID, _stored_form(plan) + path_of(changed[0]))
+    space = uuid.uuid5(uuid.NAMESPACE_OID, _stored_form(plan) + nodes.path_of(changed[0]))
     for node in (root, *changed):
         entry = Entry(node, "object_id")
         if old := entry.text():
             yield entry, str(uuid.UUID(bytes=uuid.uuid5(space, old).bytes, version=4))
-    if (dataset := dataset_at(root, "identifier")) is not None:
+    if (dataset := nodes.dataset_at(root, "identifier")) is not None:
         new = native.storable(f"{Entry(dataset).text()}-filtered-{space.hex[:12]}")
         yield Entry(dataset), np.full(dataset.shape or (), new, h5py.string_dtype())
 
 
 def _move_indices(root: Node, series: Node, sample_map: SampleMap, edits: Edits) -> None:
     """Put `control`, the ranges of epochs and the detected events on the new samples."""
-    if (control := dataset_at(series, "control")) is not None:
+    if (control := nodes.dataset_at(series, "control")) is not None:
         if control.shape != (sample_map.trial_samples,):
-            raise CannotKeepLayout(f"{path_of(control)} does not hold one value for each sample")
+            raise CannotKeepLayout(
+                f"{nodes.path_of(control)} does not hold one value for each sample"
+            )
         edits.set(Entry(control), HeldValues(control, sample_map))
-    for node in datasets_below(root):
+    for node in nodes.datasets_below(root):
         if {"idx_start", "count", "timeseries"} <= set(node.dtype.names or ()):
-            edits.conversions[identity(node)] = partial(_moved_ranges, series, sample_map)
+            edits.conversions[nodes.identity(node)] = partial(_moved_ranges, series, sample_map)
     for indices in nwb.detected_events(root, series):
         edits.set(Entry(indices), _moved_events(indices[()], sample_map))
 
@@ -312,56 +316,15 @@ def _moved_events(indices: Array, sample_map: SampleMap) -> Array:
 
 def _stored_form(plan: OutputPlan) -> str:
     """All that tells one run from another, as text."""
-    channels = tuple(
-        StoredForm(
-            "Channel",
-            name=c.name,
-            kind=c.kind,
-            unit=c.unit,
-            sfreq=c.sfreq,
-            n_samples=c.n_samples,
-            gain=c.gain,
-            offset=c.offset,
-            calibrated=c.calibrated,
-            kind_is_stated=c.kind_is_stated,
-            highpass_hz=c.highpass_hz,
-            lowpass_hz=c.lowpass_hz,
-            notch_hz=c.notch_hz,
-            has_system_bits=c.has_system_bits,
-            is_signal=c.is_signal,
-        )
-        for c in plan.channels
+
+    def forms(title: str, records: Iterable[object]) -> tuple[StoredForm, ...]:
+        return tuple(StoredForm(title, record, _STORED_FIELDS[title]) for record in records)
+
+    cutoffs = dict(zip(plan.cutoffs, forms("HeaderCutoffs", plan.cutoffs.values()), strict=True))
+    timeline = (
+        f"Timeline(annotations={forms('Annotation', plan.timeline.annotations)}, "
+        f"joins={forms('Join', plan.timeline.joins)}, "
+        f"clock={forms('ClockReading', plan.timeline.clock)})"
     )
-    cutoffs = {
-        index: StoredForm(
-            "HeaderCutoffs",
-            highpass_hz=c.highpass_hz,
-            lowpass_hz=c.lowpass_hz,
-            notch_hz=c.notch_hz,
-            bandstop_hz=c.bandstop_hz,
-            dc_gain=c.dc_gain,
-        )
-        for index, c in plan.cutoffs.items()
-    }
-    annotations = tuple(
-        StoredForm(
-            "Annotation",
-            onset_s=a.onset_s,
-            duration_s=a.duration_s,
-            text=a.text,
-            precision_s=a.precision_s,
-            channels=a.channels,
-            is_boundary=a.is_boundary,
-            names_trial=a.names_trial,
-        )
-        for a in plan.timeline.annotations
-    )
-    joins = tuple(
-        StoredForm("Join", position_s=j.position_s, cause=j.cause) for j in plan.timeline.joins
-    )
-    clock = tuple(
-        StoredForm("ClockReading", position_s=r.position_s, onset_s=r.onset_s)
-        for r in plan.timeline.clock
-    )
-    timeline = StoredForm("Timeline", annotations=annotations, joins=joins, clock=clock)
-    return repr((plan.history.text, channels, cutoffs, timeline, plan.dtype))
+    channels = forms("Channel", plan.channels)
+    return f"({plan.history.text!r}, {channels}, {cutoffs}, {timeline}, {plan.dtype!r})"

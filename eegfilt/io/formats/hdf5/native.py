@@ -25,8 +25,6 @@ from eegfilt.io.requests import OutputPlan
 from eegfilt.version import HDF5_LAYOUT_VERSION, __version__
 from eegfilt.wording import flag
 
-# --- The optional entries of eegfilt's own layout, each written only if it says something.
-
 _STATED, _POSITIONS = "channel_type_is_stated", "channel_positions_m"
 _CUTOFFS = ("channel_highpass_hz", "channel_lowpass_hz", "channel_notch_hz")
 _ABOUT, _IS_BOUNDARY = "annotations/channels", "annotations/is_boundary"
@@ -60,9 +58,9 @@ def _write_optional(root: Node, plan: OutputPlan) -> None:
         _write(root, _ABOUT, [json.dumps(mark.channels) for mark in marks], h5py.string_dtype())
 
 
-def _channel_facts(inquiry: Hdf5Input, count: int) -> list[dict[str, Any]]:
+def _channel_facts(hdf: Hdf5Input, count: int) -> list[dict[str, Any]]:
     """For each channel, the fields of a Channel that the file gives."""
-    tables = (_table(inquiry, name, count).tolist() for name in (_STATED, *_CUTOFFS))
+    tables = (_table(hdf, name, count).tolist() for name in (_STATED, *_CUTOFFS))
     return [
         {
             "kind_source": Source.stated_if(1 in stated),
@@ -74,14 +72,14 @@ def _channel_facts(inquiry: Hdf5Input, count: int) -> list[dict[str, Any]]:
     ]
 
 
-def _with_optional(inquiry: Hdf5Input, contents: Contents) -> Contents:
+def _with_optional(hdf: Hdf5Input, contents: Contents) -> Contents:
     """Add what the file says of the whole recording."""
-    root = inquiry.root
+    root = hdf.root
     start_s, first_sample, mains_hz = (
         float(np.nan_to_num(Entry(root, name).number() or 0.0, posinf=0, neginf=0))
         for name in _OPTIONAL_ATTRIBUTES[:3]
     )
-    positions = _table(inquiry, _POSITIONS, len(contents.owners))
+    positions = _table(hdf, _POSITIONS, len(contents.owners))
     return replace(
         contents,
         trial_start_s=start_s,
@@ -112,11 +110,11 @@ def _write(root: Node, name: str, values: list[Any], dtype: Any) -> None:
     root.create_dataset(name, data=np.array(values, dtype), dtype=dtype, track_times=False)
 
 
-def _table(inquiry: Hdf5Input, path: str, n_rows: int) -> Floats:
+def _table(hdf: Hdf5Input, path: str, n_rows: int) -> Floats:
     """A dataset of numbers as rows, which have no columns if it is absent."""
-    values = numbers_at(inquiry.root, path)
+    values = numbers_at(hdf.root, path)
     if len(values) % n_rows:
-        raise inquiry.damaged(f"its {path} does not have {n_rows} rows")
+        raise hdf.damaged(f"its {path} does not have {n_rows} rows")
     return values.reshape(n_rows, len(values) // n_rows)
 
 
@@ -124,18 +122,18 @@ def _frequencies(values: list[float]) -> tuple[float, ...]:
     return tuple(hz for hz in values if 0 < hz < math.inf)
 
 
-def _with_mark_details(inquiry: Hdf5Input, marks: tuple[Annotation, ...]) -> tuple[Annotation, ...]:
+def _with_mark_details(hdf: Hdf5Input, marks: tuple[Annotation, ...]) -> tuple[Annotation, ...]:
     """Add the channels that each annotation is about, and whether it is a boundary."""
-    about = texts_at(inquiry.root, _ABOUT)
-    if not marks or not (about or numbers_at(inquiry.root, _IS_BOUNDARY).size):
+    about = texts_at(hdf.root, _ABOUT)
+    if not marks or not (about or numbers_at(hdf.root, _IS_BOUNDARY).size):
         return marks
-    flags = [1 in row for row in _table(inquiry, _IS_BOUNDARY, len(marks)).tolist()]
+    flags = [1 in row for row in _table(hdf, _IS_BOUNDARY, len(marks)).tolist()]
     try:
         names = [tuple(map(str, json.loads(text))) for text in about] or [()] * len(marks)
         rows = zip(marks, names, flags, strict=True)
         return tuple(replace(mark, channels=each, is_boundary=flag) for mark, each, flag in rows)
     except (ValueError, TypeError, RecursionError):
-        raise inquiry.damaged(f"its {_ABOUT} is not a list of names for each annotation") from None
+        raise hdf.damaged(f"its {_ABOUT} is not a list of names for each annotation") from None
 
 
 # --- eegfilt's own layout, which docs/arrays.md describes.
@@ -154,41 +152,39 @@ DATASET_ATTRIBUTES = ("sfreq", "time_axis", "channel_axis")
 OWN_ATTRIBUTES = (VERSION, "software", "methods", "start", *_OPTIONAL_ATTRIBUTES)
 
 
-def read(inquiry: Hdf5Input) -> Contents | None:
-    root = inquiry.root
+def read(hdf: Hdf5Input) -> Contents | None:
+    root = hdf.root
     if VERSION not in root.attrs:
         return None
-    _check_version(inquiry)
+    _check_version(hdf)
     names, kinds, units, homes = (texts_at(root, column) for column in _CHANNEL_COLUMNS)
     if not 0 < len(names) == len(kinds) == len(units) == len(homes):
-        raise inquiry.damaged("its lists of channels are missing or differ in length")
+        raise hdf.damaged("its lists of channels are missing or differ in length")
     paths = list(dict.fromkeys(homes))
-    if not _is_meant(inquiry, paths):
+    if not _is_meant(hdf, paths):
         return None
-    columns = zip(names, kinds, inquiry.options.units_of(units, inquiry.name), strict=True)
+    columns = zip(names, kinds, hdf.options.units_of(units, hdf.name), strict=True)
     rows = [
         {"name": name, "kind": kind, "unit": unit, **facts}
-        for (name, kind, unit), facts in zip(
-            columns, _channel_facts(inquiry, len(names)), strict=True
-        )
+        for (name, kind, unit), facts in zip(columns, _channel_facts(hdf, len(names)), strict=True)
     ]
     parts = [
-        _part(inquiry, path, [row for row, home in zip(rows, homes, strict=True) if home == path])
+        _part(hdf, path, [row for row, home in zip(rows, homes, strict=True) if home == path])
         for path in paths
     ]
     if len({part.axes.trial_shape for part in parts}) > 1:
-        raise inquiry.damaged("its datasets differ in their trials")
+        raise hdf.damaged("its datasets differ in their trials")
     tables = [f"{table}/{column}" for table, names in _TABLES.items() for column in names]
     sources = (dataset_at(root, path) for path in (*OWN_LINKS, *tables))
     contents = Contents(
         Convention.NATIVE,
         parts,
-        read_timeline(inquiry),
+        read_timeline(hdf),
         _start(root),
         [paths.index(home) for home in homes],
         [source for source in sources if source is not None],
     )
-    return _with_optional(inquiry, contents)
+    return _with_optional(hdf, contents)
 
 
 def dataset_names(count: int) -> list[str]:
@@ -240,47 +236,47 @@ def _write_column(group: Node, name: str, values: Iterable[Any], is_text: bool) 
     group.create_dataset(name, data=column, dtype=dtype, track_times=False)
 
 
-def _check_version(inquiry: Hdf5Input) -> None:
-    version = Entry(inquiry.root, VERSION).number()
+def _check_version(hdf: Hdf5Input) -> None:
+    version = Entry(hdf.root, VERSION).number()
     if version is None or not version >= 1:
-        raise inquiry.damaged(f"its {VERSION} is not a version")
+        raise hdf.damaged(f"its {VERSION} is not a version")
     if version > HDF5_LAYOUT_VERSION:
         raise RecordingError(
-            f"{inquiry.name} has version {version:g} of eegfilt's HDF5 layout, and this eegfilt "
+            f"{hdf.name} has version {version:g} of eegfilt's HDF5 layout, and this eegfilt "
             f"({__version__}) reads up to version {HDF5_LAYOUT_VERSION}. Upgrade eegfilt."
         )
 
 
-def _is_meant(inquiry: Hdf5Input, paths: Sequence[str]) -> bool:
+def _is_meant(hdf: Hdf5Input, paths: Sequence[str]) -> bool:
     """Whether to read the layout's own samples, and not an added array that the user names."""
-    chosen = inquiry.chosen()
-    if inquiry.options.dataset is None or chosen == inquiry.root:
+    chosen = hdf.chosen()
+    if hdf.options.dataset is None or chosen == hdf.root:
         return True
-    if chosen is None or chosen.parent != inquiry.root or name_of(chosen) not in paths:
+    if chosen is None or chosen.parent != hdf.root or name_of(chosen) not in paths:
         return False
     if len(paths) > 1:
         raise OptionError(
-            f"{flag('dataset')} does not apply to {inquiry.name}, whose datasets are one "
+            f"{flag('dataset')} does not apply to {hdf.name}, whose datasets are one "
             f"recording. Choose channels with {flag('picks')}."
         )
     return True
 
 
-def _part(inquiry: Hdf5Input, path: str, rows: Sequence[dict[str, Any]]) -> SampleArray:
-    dataset = inquiry.find(inquiry.root, path)
+def _part(hdf: Hdf5Input, path: str, rows: Sequence[dict[str, Any]]) -> SampleArray:
+    dataset = hdf.find(hdf.root, path)
     if not isinstance(dataset, h5py.Dataset):
-        raise inquiry.damaged(f"it has no dataset {path}")
-    rank = inquiry.samples(dataset).ndim
+        raise hdf.damaged(f"it has no dataset {path}")
+    rank = hdf.samples(dataset).ndim
     rate_entry = Entry(dataset, "sfreq")
     time, channel = (Entry(dataset, name).number() for name in ("time_axis", "channel_axis"))
     channel_axes = [None] if rank == 1 else [axis for axis in range(rank) if axis != time]
     if time is None or time not in range(rank) or channel not in channel_axes:
-        raise inquiry.damaged(f"the time_axis or channel_axis of {path} is not one of its axes")
-    axes = inquiry.stated_axes(dataset, int(time), None if channel is None else int(channel))
+        raise hdf.damaged(f"the time_axis or channel_axis of {path} is not one of its axes")
+    axes = hdf.stated_axes(dataset, int(time), None if channel is None else int(channel))
     if axes.n_channels != len(rows):
-        raise inquiry.damaged(f"{path} has {axes.n_channels} channels, but {len(rows)} are listed")
+        raise hdf.damaged(f"{path} has {axes.n_channels} channels, but {len(rows)} are listed")
     rate = rate_entry.number()
-    sfreq = inquiry.stated_or_given_rate(rate, dataset)
+    sfreq = hdf.stated_or_given_rate(rate, dataset)
     channels = [
         replace(blank, **fields)
         for blank, fields in zip(array_channels(axes, sfreq), rows, strict=True)
@@ -288,33 +284,33 @@ def _part(inquiry: Hdf5Input, path: str, rows: Sequence[dict[str, Any]]) -> Samp
     return SampleArray(dataset, axes, channels, [rate_entry])
 
 
-def read_timeline(inquiry: Hdf5Input) -> Timeline:
-    annotations, joins, stretches = (_rows(inquiry, table) for table in _TABLES)
+def read_timeline(hdf: Hdf5Input) -> Timeline:
+    annotations, joins, stretches = (_rows(hdf, table) for table in _TABLES)
     if stretches[:1] not in ([], [(0, 0)]) or any(
         later[0] <= earlier[0] or later[1] < earlier[1] for earlier, later in pairwise(stretches)
     ):
-        raise inquiry.damaged("its stretches do not ascend from zero")
+        raise hdf.damaged("its stretches do not ascend from zero")
     marks = (Annotation(onset, length, text, digit) for text, onset, length, digit in annotations)
     return Timeline(
-        _with_mark_details(inquiry, tuple(marks)),
+        _with_mark_details(hdf, tuple(marks)),
         tuple(Join(rate_of(position), cause) for cause, position in joins),
         tuple(ClockReading(rate_of(at), rate_of(onset)) for at, onset in stretches) or NO_PAUSES,
     )
 
 
-def _rows(inquiry: Hdf5Input, table: str) -> list[tuple[Any, ...]]:
+def _rows(hdf: Hdf5Input, table: str) -> list[tuple[Any, ...]]:
     columns: list[Sequence[Any]] = []
     for name in _TABLES[table]:
         path = f"{table}/{name}"
         if name in _TEXT_COLUMNS:
-            columns.append(texts_at(inquiry.root, path))
+            columns.append(texts_at(hdf.root, path))
             continue
-        numbers = numbers_at(inquiry.root, path)
+        numbers = numbers_at(hdf.root, path)
         if not np.isfinite(numbers).all():
-            raise inquiry.damaged(f"not all of {path} are finite")
+            raise hdf.damaged(f"not all of {path} are finite")
         columns.append(numbers.tolist())
     if len(set(map(len, columns))) > 1:
-        raise inquiry.damaged(f"the columns of its {table} differ in length")
+        raise hdf.damaged(f"the columns of its {table} differ in length")
     return list(zip(*columns, strict=True))
 
 

@@ -155,9 +155,6 @@ def _steps(path: bytes) -> list[bytes]:
     return [*reversed(names), *([b"/"] if path.startswith(b"/") else [])]
 
 
-# --- The small values that describe the samples, whether a file has them as attributes or datasets.
-
-
 @frozen
 class Entry:
     """An attribute of `node`, or without one the dataset `node` itself."""

@@ -11,13 +11,8 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import Notices, RecordingError, on_failure
-from eegfilt.io.formats.arrays import (
-    BandOf,
-    Grid,
-    JoinedTrials,
-    channels_stored_together,
-    read_rows,
-)
+from eegfilt.io.formats import arrays
+from eegfilt.io.formats.arrays import BandOf, Grid, JoinedTrials
 from eegfilt.io.formats.hdf5 import native, nwb, plain
 from eegfilt.io.formats.hdf5.contents import Contents, Convention, Hdf5Input, SampleArray
 from eegfilt.io.formats.hdf5.nodes import datasets_below, identity, path_of
@@ -64,13 +59,15 @@ class Hdf5Reader(Reader):
         grids = [_grid(file, part) for part in parts]
         self._grids = grids if band is None else [BandOf(grid, band) for grid in grids]
         self.stored_dtype = np.result_type(*{grid.dtype for grid in grids}).newbyteorder("=")
-        together = channels_stored_together(grids[0], parts[0].axes)
+        together = arrays.channels_stored_together(grids[0], parts[0].axes)
         self.interleaved = 2 * together > max(parts[0].axes.n_channels, 2)
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         out = np.empty((len(channels), stop - start), self.stored_dtype)
         for owner, rows, where in self.places.split(channels):
-            read_rows(self._grids[owner], self.contents.parts[owner].axes, rows, start, out[where])
+            arrays.read_rows(
+                self._grids[owner], self.contents.parts[owner].axes, rows, start, out[where]
+            )
         return out
 
     def close(self) -> None:
@@ -112,20 +109,20 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     return read_recording(file, Hdf5Input(file.root, name, options, Notices()))
 
 
-def read_recording(file: InputFile, inquiry: Hdf5Input) -> Recording:
+def read_recording(file: InputFile, hdf: Hdf5Input) -> Recording:
     """Read the file by the first layout that claims it. The file is closed if that fails."""
     with on_failure(file.close), damage_reported(file.name):
         contents = (
-            native.read(inquiry)
-            or nwb.read(inquiry)
-            or read_gtec(inquiry)
-            or read_eeglab(inquiry)
-            or read_fieldtrip(inquiry)
-            or plain.read_plain(inquiry)
+            native.read(hdf)
+            or nwb.read(hdf)
+            or read_gtec(hdf)
+            or read_eeglab(hdf)
+            or read_fieldtrip(hdf)
+            or plain.read_plain(hdf)
         )
-        reader = Hdf5Reader(file, contents, inquiry.notices)
-        info = replace(reader.info, extras=_unread(inquiry, contents))
-    if inquiry.shows_reversed and info.axes:
+        reader = Hdf5Reader(file, contents, hdf.notices)
+        info = replace(reader.info, extras=_unread(hdf, contents))
+    if hdf.shows_reversed and info.axes:
         info = replace(info, axes=info.axes.reversed() if len(info.trial_shape) < 2 else None)
     return replace(reader.recording(), info=info)
 
@@ -138,11 +135,11 @@ def _grid(file: InputFile, part: SampleArray) -> Grid:
     return MaskedGrid(grid, part.missing) if part.missing else grid
 
 
-def _unread(inquiry: Hdf5Input, contents: Contents) -> tuple[str, ...]:
+def _unread(hdf: Hdf5Input, contents: Contents) -> tuple[str, ...]:
     """What the file holds beyond the recording."""
     if contents.layout in (Convention.NWB, Convention.GTEC):
         return (f"the other {contents.layout.value} data and metadata",)
     read = {identity(node) for node in (*contents.sources, *(p.dataset for p in contents.parts))}
     unapplied = (str(entry) for part in contents.parts for entry in part.unapplied)
-    others = (path_of(d) for d in datasets_below(inquiry.root) if identity(d) not in read)
+    others = (path_of(d) for d in datasets_below(hdf.root) if identity(d) not in read)
     return (*unapplied, *others)

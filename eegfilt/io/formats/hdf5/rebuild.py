@@ -16,26 +16,10 @@ import numpy as np
 from h5py import h5a, h5d, h5g, h5l, h5o, h5p, h5r, h5s, h5t, h5z
 
 from eegfilt.arrays import Array
-from eegfilt.io.formats.hdf5.nodes import (
-    Entry,
-    GroupLink,
-    Identity,
-    Node,
-    ancestors,
-    filters_of,
-    identity,
-    is_stored_elsewhere,
-    links,
-)
-from eegfilt.io.formats.hdf5.storage import (
-    LIBRARY_ERRORS,
-    FileProperties,
-    InputFile,
-    has_large_chunks,
-)
+from eegfilt.io.formats.hdf5 import nodes, storage
+from eegfilt.io.formats.hdf5.nodes import Entry, GroupLink, Identity, Node
+from eegfilt.io.formats.hdf5.storage import FileProperties, InputFile
 from eegfilt.io.storage.grids import block_shape, blocks, cells
-
-# --- Creating the datasets that take new samples, and filling those that are kept in chunks.
 
 _BITSHUFFLE = 32008
 # The others, such as scale-offset, may round the filtered samples.
@@ -48,7 +32,7 @@ _SMALLEST_THREADED_CHUNK_BYTES = 2**13
 
 
 def lossy_filters(dataset: Node) -> list[int]:
-    return [number for number, *_ in filters_of(dataset) if number not in _LOSSLESS]
+    return [number for number, *_ in nodes.filters_of(dataset) if number not in _LOSSLESS]
 
 
 def create_dataset(
@@ -80,7 +64,7 @@ def fill(dataset: Node, values: Any, check: Callable[[], None], n_threads: int) 
 
     They are stored in order, so that the file's bytes do not depend on which thread was quicker.
     """
-    settings = {number: given for number, _, given, _ in filters_of(dataset)}
+    settings = {number: given for number, _, given, _ in nodes.filters_of(dataset)}
     chunks, dtype = dataset.chunks, dataset.dtype
     keys = blocks(dataset.shape, dtype.itemsize, chunks)
     is_gzip = list(settings) in ([h5z.FILTER_DEFLATE], [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE])
@@ -121,9 +105,9 @@ def _chunk_like(like: Node, shape: tuple[int, ...], properties: Any) -> tuple[in
         h5s.UNLIMITED if limit is None else limit if length == old else length
         for limit, old, length in zip(like.maxshape, like.shape, shape, strict=False)
     ] + list(shape[like.ndim :])
-    chunks = block_shape(like.chunks, 8, None) if has_large_chunks(like) else like.chunks
+    chunks = block_shape(like.chunks, 8, None) if storage.has_large_chunks(like) else like.chunks
     properties.set_chunk(tuple(map(min, (*chunks, 1), limits)))
-    for number, flags, values, _ in filters_of(like):
+    for number, flags, values, _ in nodes.filters_of(like):
         if number in _LOSSLESS:
             # Bitshuffle puts three settings of its own before those that it is given.
             properties.set_filter(number, flags, values[3:] if number == _BITSHUFFLE else values)
@@ -154,30 +138,30 @@ class Edits:
     conversions: dict[Identity, Callable[[Array], Array]] = field(default_factory=dict)
 
     def replace(self, dataset: Node, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.replaced[identity(dataset)] = shape, dtype
+        self.replaced[nodes.identity(dataset)] = shape, dtype
         if "MATLAB_class" in dataset.attrs and dtype.kind == "f" and dtype != dataset.dtype:
             name = np.bytes_("single" if dtype.itemsize == 4 else "double")
             self.set(Entry(dataset, "MATLAB_class"), name)
 
     def drops(self, node: Node) -> bool:
         """Whether it is left out, alone or with a group that holds it."""
-        holders = (node, *ancestors(node)) if self.dropped else ()
-        return any(identity(holder) in self.dropped for holder in holders)
+        holders = (node, *nodes.ancestors(node)) if self.dropped else ()
+        return any(nodes.identity(holder) in self.dropped for holder in holders)
 
     def value_of(self, attribute: Entry) -> Any:
         """An attribute's value, with any change that has been made."""
-        changed = self.attributes.get(identity(attribute.node), {})
+        changed = self.attributes.get(nodes.identity(attribute.node), {})
         return changed.get(attribute.attribute or "", attribute.value())
 
     def set(self, entry: Entry, value: Any) -> None:
         if entry.attribute:
-            self.attributes.setdefault(identity(entry.node), {})[entry.attribute] = value
+            self.attributes.setdefault(nodes.identity(entry.node), {})[entry.attribute] = value
         elif value is None:
-            self.dropped.add(identity(entry.node))
-            self.values.pop(identity(entry.node), None)
+            self.dropped.add(nodes.identity(entry.node))
+            self.values.pop(nodes.identity(entry.node), None)
         else:
             self.replace(entry.node, value.shape, value.dtype)
-            self.values[identity(entry.node)] = value
+            self.values[nodes.identity(entry.node)] = value
 
 
 def properties_of(source: InputFile) -> FileProperties:
@@ -198,7 +182,7 @@ class Rebuild:
     def __init__(self, old: Node, new: Node, edits: Edits, check: Callable[[], None]) -> None:
         self._old, self._new, self._edits, self._check = old, new, edits, check
         # Where each object is, in both files.
-        self.paths: dict[Identity, bytes] = {identity(old): b"/"}
+        self.paths: dict[Identity, bytes] = {nodes.identity(old): b"/"}
         # Objects whose attributes and values wait until all that they may refer to exists.
         self._unfinished = [b"/"]
 
@@ -210,7 +194,7 @@ class Rebuild:
             self._check()
             old, new = self._old[path], self._new[path]
             self._copy_attributes(old, new)
-            if isinstance(old, h5py.Dataset) and identity(old) not in self._edits.replaced:
+            if isinstance(old, h5py.Dataset) and nodes.identity(old) not in self._edits.replaced:
                 self._copy_values(old, new)
 
     def fill_replaced(self, n_threads: int) -> None:
@@ -223,7 +207,7 @@ class Rebuild:
     def _copy_members(self, path: bytes) -> Iterator[bytes]:
         """Copy a group's links and objects, and yield the paths of the new groups among them."""
         old, new = self._old[path], self._new[path]
-        for link in links(old):
+        for link in nodes.links(old):
             self._check()
             naming = h5p.create(h5p.LINK_CREATE)
             naming.set_char_encoding(link.encoding)
@@ -238,7 +222,7 @@ class Rebuild:
         self, node: Node, parent: Node, link: GroupLink, naming: Any, path: bytes
     ) -> bool:
         """Copy one object. Returns whether it is a group whose members are still to come."""
-        edits, key = self._edits, identity(node)
+        edits, key = self._edits, nodes.identity(node)
         if key in edits.dropped:
             return False
         if key in self.paths:
@@ -263,7 +247,7 @@ class Rebuild:
         return isinstance(node, h5py.Group)
 
     def _copy_attributes(self, old: Node, new: Node) -> None:
-        changes = dict(self._edits.attributes.get(identity(old), {}))
+        changes = dict(self._edits.attributes.get(nodes.identity(old), {}))
         for name in old.attrs:
             if name in changes:
                 _set_attribute(new, name, changes.pop(name))
@@ -279,7 +263,7 @@ class Rebuild:
             _set_attribute(new, name, value)
 
     def _copy_values(self, old: Node, new: Node) -> None:
-        if is_stored_elsewhere(old) or not old.id.get_storage_size():
+        if nodes.is_stored_elsewhere(old) or not old.id.get_storage_size():
             return
         kind, space = old.id.get_type().copy(), old.id.get_space()
         for key in blocks(old.shape, kind.get_size(), old.chunks):
@@ -289,7 +273,7 @@ class Rebuild:
                 space.select_hyperslab(tuple(part.start for part in key), shape)
             values, in_memory = _buffer(kind, shape)
             old.id.read(h5s.create_simple(shape), space, values, in_memory)
-            if convert := self._edits.conversions.get(identity(old)):
+            if convert := self._edits.conversions.get(nodes.identity(old)):
                 values = convert(values)
             values = self._with_new_references(values)
             new.id.write(h5s.create_simple(shape), space, values, in_memory)
@@ -311,8 +295,8 @@ class Rebuild:
         """The same reference in the new file; a null one if its object is not there."""
         try:
             node = self._old[reference]
-            path = self.paths[identity(node)]
-        except LIBRARY_ERRORS:
+            path = self.paths[nodes.identity(node)]
+        except storage.LIBRARY_ERRORS:
             return type(reference)()
         if not isinstance(reference, h5py.RegionReference):
             return h5r.create(self._new.id, path, h5r.OBJECT)

@@ -10,28 +10,16 @@ import h5py
 import numpy as np
 
 from eegfilt.errors import Notices
-from eegfilt.io.formats.hdf5 import nwb
+from eegfilt.io.formats.hdf5 import nodes, nwb
 from eegfilt.io.formats.hdf5.candidates import LONGEST_TABLE, has_own_rate, is_array
 from eegfilt.io.formats.hdf5.contents import Convention, Hdf5Input, SampleArray
-from eegfilt.io.formats.hdf5.nodes import (
-    Entry,
-    Node,
-    attributes,
-    dataset_at,
-    follow,
-    identity,
-    matlab_class,
-    path_of,
-    walk,
-)
+from eegfilt.io.formats.hdf5.nodes import Entry, Node
 from eegfilt.io.formats.hdf5.plain import Descriptions, scales_of
 from eegfilt.io.formats.hdf5.reader import Hdf5Reader
 from eegfilt.io.formats.hdf5.rebuild import CannotKeepLayout, Edits
 from eegfilt.io.infer.vocabulary import CHANNEL_NAMES, OTHER_NAMES, RATE, TYPES, UNITS, folded
 from eegfilt.io.model.recording import Channel
 from eegfilt.io.requests import ReadOptions
-
-# --- What changes in a copy that holds only some of its input's channels, or holds them reordered.
 
 # These match folded names.
 _PER_CHANNEL = re.compile(
@@ -61,21 +49,23 @@ def _narrow_series(root: Node, series: Node, kept: Sequence[int], edits: Edits) 
     """Point the series to fewer rows of the table of electrodes, which stays whole."""
     count = series["data"].shape[1]
     for name in ("data", "electrodes", "channel_conversion"):
-        dataset = dataset_at(series, name)
+        dataset = nodes.dataset_at(series, name)
         if len(nwb.sharing(nwb.all_series(root), name, dataset)) > 1:
-            raise CannotKeepLayout(f"another series shares the {name} of {path_of(series)}")
+            raise CannotKeepLayout(f"another series shares the {name} of {nodes.path_of(series)}")
         if dataset is not None and name != "data" and not _cut(Entry(dataset), count, kept, edits):
-            raise CannotKeepLayout(f"{path_of(dataset)} does not have a row for each channel")
+            raise CannotKeepLayout(f"{nodes.path_of(dataset)} does not have a row for each channel")
     for indices in nwb.detected_events(root, series):
         if indices.ndim > 1:
-            raise CannotKeepLayout(f"{path_of(indices)} counts the channels of {path_of(series)}")
+            raise CannotKeepLayout(
+                f"{nodes.path_of(indices)} counts the channels of {nodes.path_of(series)}"
+            )
 
 
 def _narrow_struct(struct: Node, count: int, kept: Sequence[int], edits: Edits) -> None:
     """Cut the labels. FieldTrip matches its header and sensors by label, so those can stay."""
-    if any(follow(struct, name) is not None for name in ("topo", "unmixing")):
+    if any(nodes.follow(struct, name) is not None for name in ("topo", "unmixing")):
         raise CannotKeepLayout("its unmixing matrix has a row for each component")
-    if (labels := dataset_at(struct, "label")) is not None:
+    if (labels := nodes.dataset_at(struct, "label")) is not None:
         _cut(Entry(labels), count, kept, edits)
 
 
@@ -98,22 +88,22 @@ def _narrow_plain(source: Hdf5Reader, kept: Sequence[int], edits: Edits) -> Iter
 
 def _entries(root: Node, part: SampleArray, edits: Edits) -> Iterator[Entry]:
     """All that could speak of the channels, and is not being written afresh."""
-    for node in walk(root):
+    for node in nodes.walk(root):
         is_other = isinstance(node, h5py.Dataset) and node != part.dataset
         if edits.drops(node):
             continue
         if is_other:
             yield Entry(node)
         else:
-            edited = edits.attributes.get(identity(node), {})
-            own = (each for each in attributes(node) if each.attribute not in edited)
+            edited = edits.attributes.get(nodes.identity(node), {})
+            own = (each for each in nodes.attributes(node) if each.attribute not in edited)
             yield from (each for each in own if not _OF_STORAGE.match(each.name))
 
 
 def _cut(entry: Entry, count: int, kept: Sequence[int], edits: Edits) -> bool:
     """Keep those of its values, if it has one for each channel."""
     values = entry.value()
-    is_rows_of_text = not entry.attribute and matlab_class(entry.node) == "char"
+    is_rows_of_text = not entry.attribute and nodes.matlab_class(entry.node) == "char"
     if values is None:
         return False
     # MATLAB's rows of text have their letters along the first axis.
@@ -170,17 +160,17 @@ def stale_entries(source: Hdf5Reader, remapped: Mapping[int, Channel], edits: Ed
 def _copied_entries(source: Hdf5Reader, edits: Edits) -> Iterator[Entry]:
     """All that could speak of the samples, and would be copied as it is."""
     contents = source.contents
-    understood = {identity(node) for node in contents.sources}
-    understood.update(identity(part.dataset) for part in contents.parts)
+    understood = {nodes.identity(node) for node in contents.sources}
+    understood.update(nodes.identity(part.dataset) for part in contents.parts)
     rates = {entry.key for part in contents.parts for entry in part.rate_entries}
-    mapped = set(map(identity, contents.time_vectors))
-    for node in walk(source.file.root):
-        key = identity(node)
+    mapped = set(map(nodes.identity, contents.time_vectors))
+    for node in nodes.walk(source.file.root):
+        key = nodes.identity(node)
         if key in mapped:
             continue
         # Another dataset's attributes speak of that dataset.
         is_other = isinstance(node, h5py.Dataset) and key not in understood
-        for entry in [Entry(node)] if is_other else attributes(node):
+        for entry in [Entry(node)] if is_other else nodes.attributes(node):
             if entry.key not in rates and entry.attribute not in edits.attributes.get(key, {}):
                 yield entry
 

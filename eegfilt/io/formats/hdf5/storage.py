@@ -22,16 +22,8 @@ from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import Grid, ScratchCopy
 from eegfilt.io.formats.hdf5.nodes import Entry, Node, filters_of, path_of
 from eegfilt.io.model.recording import Axes, Key
-from eegfilt.io.storage.grids import (
-    MOST_UNITS,
-    FileGrid,
-    block_shape,
-    blocks,
-    cells,
-    cells_within,
-    inflated,
-    within,
-)
+from eegfilt.io.storage import grids
+from eegfilt.io.storage.grids import FileGrid
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile, nameless_file
 
 # --- Reads gzip chunks that are too large for the library, which unpacks each whole in memory.
@@ -75,9 +67,9 @@ class LargeChunks:
         self._corner: tuple[int, ...] = ()
 
     def keys(self) -> Iterator[Key]:
-        size = block_shape(self._chunks, self.dtype.itemsize, None)
-        for chunk in cells(self._dataset.shape, self._chunks):
-            yield from cells_within(chunk, size)
+        size = grids.block_shape(self._chunks, self.dtype.itemsize, None)
+        for chunk in grids.cells(self._dataset.shape, self._chunks):
+            yield from grids.cells_within(chunk, size)
 
     def __getitem__(self, key: Key) -> Array:
         corner = tuple(at.start - at.start % n for at, n in zip(key, self._chunks, strict=True))
@@ -87,7 +79,7 @@ class LargeChunks:
                 return np.asarray(self._library[key])
             self._unpack(stored.byte_offset, stored.byte_offset + stored.size)
             self._corner = corner
-        inside = within(tuple(slice(start, None) for start in corner), key)
+        inside = grids.within(tuple(slice(start, None) for start in corner), key)
         if not self._is_shuffled:
             return self._unpacked[inside]
         planes = self._unpacked[(slice(0, self.dtype.itemsize), *inside)]
@@ -98,7 +90,7 @@ class LargeChunks:
         offsets = range(start, stop, CHUNK_BYTES)
         packed = (self._file.read(at, min(CHUNK_BYTES, stop - at)) for at in offsets)
         try:
-            self._unpacked.fill(inflated(packed))
+            self._unpacked.fill(grids.inflated(packed))
         except (zlib.error, ValueError) as error:
             raise self._damage(error) from error
 
@@ -174,7 +166,7 @@ class InputFile:
             return self._unpacked(chunks, dataset.shape, chunks.keys)
         is_long = properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK
         if is_long or (properties.get_nfilters() and has_large_chunks(dataset)):
-            keys = partial(blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
+            keys = partial(grids.blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
             return self._unpacked(grid, dataset.shape, keys)
         return grid
 
@@ -206,16 +198,18 @@ class LibraryGrid:
         if (
             self.chunks
             and math.prod(ceil_div(n, c) for n, c in zip(out.shape, self.chunks, strict=True))
-            > MOST_UNITS
+            > grids.MOST_UNITS
         ):
             pieces = list(
-                cells_within(key, block_shape(out.shape, self.dtype.itemsize, self.chunks))
+                grids.cells_within(
+                    key, grids.block_shape(out.shape, self.dtype.itemsize, self.chunks)
+                )
             )
         with damage_reported(self._title):
             if len(pieces) == 1:
                 return np.asarray(self._dataset[key])
             for piece in pieces:
-                out[within(key, piece)] = self._dataset[piece]
+                out[grids.within(key, piece)] = self._dataset[piece]
         return out
 
 

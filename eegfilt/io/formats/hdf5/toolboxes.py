@@ -17,6 +17,7 @@ from eegfilt import wording
 from eegfilt.errors import RecordingError
 from eegfilt.io.formats.arrays import trial_timeline
 from eegfilt.io.formats.eeglab.reader import channel_of, mains_of, mark_of, positions_of, start_of
+from eegfilt.io.formats.hdf5 import nodes
 from eegfilt.io.formats.hdf5.contents import (
     Contents,
     Convention,
@@ -25,51 +26,35 @@ from eegfilt.io.formats.hdf5.contents import (
     TimeVector,
     is_rate,
 )
-from eegfilt.io.formats.hdf5.nodes import (
-    Entry,
-    Node,
-    dataset_at,
-    datasets_below,
-    follow,
-    group_at,
-    links,
-    matlab_class,
-    name_of,
-    named_cells_of,
-    numbers_at,
-    path_of,
-    texts_at,
-    wall_clock,
-)
+from eegfilt.io.formats.hdf5.nodes import Entry, Node
 from eegfilt.io.formats.matlab.mat5 import Record, records
 from eegfilt.io.infer.axes import within_limits
 from eegfilt.io.infer.channels import UNKNOWN, classify, known_type
 from eegfilt.io.model.recording import Axes, rate_of
 from eegfilt.io.model.timeline import TRIAL, Annotation, Join, Source, Timeline
 
-# --- FieldTrip's raw struct: a cell of trials, each (channels, samples), with a time axis for each.
-
 _READ_FIELDS = ("trial", "label", "hdr/label", "hdr/chanunit", "hdr/chantype")
 
 
-def read_fieldtrip(inquiry: Hdf5Input) -> Contents | None:
+def read_fieldtrip(hdf: Hdf5Input) -> Contents | None:
     """Read the file's one raw struct, or the one that the user names. It is the first source."""
-    struct = _find_struct(inquiry)
+    struct = _find_struct(hdf)
     if struct is None:
         return None
-    labels, trials = texts_at(struct, "label"), _trials(inquiry, struct)
+    labels, trials = nodes.texts_at(struct, "label"), _trials(hdf, struct)
     if labels and len(labels) != trials[0].shape[1]:
-        raise inquiry.damaged(f"{path_of(struct)} does not hold one label for each channel")
-    times = _time_vectors(inquiry, struct, trials)
-    sfreq, rate_entries = _rate(inquiry, struct, trials[0], times)
-    inquiry.check_time_axis(trials[0], 0)
-    axes = within_limits(_axes(trials), inquiry.title(struct))
+        raise hdf.damaged(f"{nodes.path_of(struct)} does not hold one label for each channel")
+    times = _time_vectors(hdf, struct, trials)
+    sfreq, rate_entries = _rate(hdf, struct, trials[0], times)
+    hdf.check_time_axis(trials[0], 0)
+    axes = within_limits(_axes(trials), hdf.title(struct))
     units, kinds = (_of_header(struct, field, labels) for field in ("chanunit", "chantype"))
-    channels = inquiry.channels(axes, sfreq, labels, units, kinds)
+    channels = hdf.channels(axes, sfreq, labels, units, kinds)
     start_s = _common_start(times, sfreq) if axes.trials else None
-    inquiry.notices.note(
+    hdf.notices.note(
         "fieldtrip-found",
-        f"{path_of(struct)} was read as FieldTrip's, with {wording.count(len(trials), 'trial')}.",
+        f"{nodes.path_of(struct)} was read as FieldTrip's, with "
+        f"{wording.count(len(trials), 'trial')}.",
     )
     contents = Contents(
         Convention.FIELDTRIP,
@@ -83,8 +68,8 @@ def read_fieldtrip(inquiry: Hdf5Input) -> Contents | None:
                 rate_source=Source.stated_if(bool(rate_entries)),
             )
         ],
-        _timeline(inquiry, trials, times, sfreq),
-        sources=[struct, *(dataset_at(struct, name) for name in _READ_FIELDS)],
+        _timeline(hdf, trials, times, sfreq),
+        sources=[struct, *(nodes.dataset_at(struct, name) for name in _READ_FIELDS)],
         time_vectors=times,
         trial_start_s=start_s or 0.0,
     )
@@ -94,17 +79,17 @@ def read_fieldtrip(inquiry: Hdf5Input) -> Contents | None:
     return replace(contents, sources=[node for node in used if node is not None])
 
 
-def _find_struct(inquiry: Hdf5Input) -> Node | None:
-    chosen = inquiry.chosen()
-    if isinstance(chosen, h5py.Dataset) and name_of(chosen) == "trial":
+def _find_struct(hdf: Hdf5Input) -> Node | None:
+    chosen = hdf.chosen()
+    if isinstance(chosen, h5py.Dataset) and nodes.name_of(chosen) == "trial":
         chosen = chosen.parent
-    if inquiry.options.dataset is not None:
+    if hdf.options.dataset is not None:
         return chosen if _is_struct(chosen) else None
-    cells = (node for node in datasets_below(inquiry.root) if name_of(node) == "trial")
+    cells = (node for node in nodes.datasets_below(hdf.root) if nodes.name_of(node) == "trial")
     found = [cell.parent for cell in cells if _is_struct(cell.parent)]
     if len(found) > 1:
-        problem = f"{inquiry.name} has more than one FieldTrip struct"
-        raise inquiry.choose_from(problem, list(map(path_of, found)))
+        problem = f"{hdf.name} has more than one FieldTrip struct"
+        raise hdf.choose_from(problem, list(map(nodes.path_of, found)))
     return found[0] if found else None
 
 
@@ -112,58 +97,60 @@ def _is_struct(node: Node | None) -> bool:
     """Whether it is a raw struct, and not one of spikes, whose `trial` holds trial numbers."""
     if not isinstance(node, h5py.Group):
         return False
-    trial = dataset_at(node, "trial")
-    has_axis = any(dataset_at(node, name) is not None for name in ("time", "fsample"))
-    has_spikes = any(dataset_at(node, name) is not None for name in ("timestamp", "trialtime"))
-    return trial is not None and matlab_class(trial) == "cell" and has_axis and not has_spikes
+    trial = nodes.dataset_at(node, "trial")
+    has_axis = any(nodes.dataset_at(node, name) is not None for name in ("time", "fsample"))
+    has_spikes = any(
+        nodes.dataset_at(node, name) is not None for name in ("timestamp", "trialtime")
+    )
+    return trial is not None and nodes.matlab_class(trial) == "cell" and has_axis and not has_spikes
 
 
-def _trials(inquiry: Hdf5Input, struct: Node) -> list[Node]:
-    trials = named_cells_of(struct["trial"])
+def _trials(hdf: Hdf5Input, struct: Node) -> list[Node]:
+    trials = nodes.named_cells_of(struct["trial"])
     if not trials or not all(_is_matrix(t) and t.shape[1] == trials[0].shape[1] for t in trials):
-        raise inquiry.damaged(
-            f"the trials of {path_of(struct)} are not all matrices with the same channels"
+        raise hdf.damaged(
+            f"the trials of {nodes.path_of(struct)} are not all matrices with the same channels"
         )
-    return list(map(inquiry.samples, trials))
+    return list(map(hdf.samples, trials))
 
 
 def _is_matrix(node: Node) -> bool:
     is_array = isinstance(node, h5py.Dataset) and node.ndim == 2
-    return is_array and matlab_class(node) not in ("char", "cell", "struct")
+    return is_array and nodes.matlab_class(node) not in ("char", "cell", "struct")
 
 
-def _time_vectors(inquiry: Hdf5Input, struct: Node, trials: list[Node]) -> list[Node]:
-    cell = dataset_at(struct, "time")
+def _time_vectors(hdf: Hdf5Input, struct: Node, trials: list[Node]) -> list[Node]:
+    cell = nodes.dataset_at(struct, "time")
     if cell is None:
         return []
-    times = named_cells_of(cell)
+    times = nodes.named_cells_of(cell)
     if len(times) != len(trials) or not all(
         _is_matrix(time) and time.dtype.kind in "iuf" and time.size == max(time.shape) == len(trial)
         for time, trial in zip(times, trials, strict=True)
     ):
-        raise inquiry.damaged(f"{path_of(cell)} does not hold one time for each sample")
+        raise hdf.damaged(f"{nodes.path_of(cell)} does not hold one time for each sample")
     return times
 
 
 def _rate(
-    inquiry: Hdf5Input, struct: Node, trial: Node, times: list[Node]
+    hdf: Hdf5Input, struct: Node, trial: Node, times: list[Node]
 ) -> tuple[Fraction, list[Entry]]:
     """The rate from `fsample`, or else from the times, and the entry that states it."""
-    field = dataset_at(struct, "fsample")
+    field = nodes.dataset_at(struct, "fsample")
     entries = [] if field is None else [Entry(field)]
     stated = entries[0].number() if entries else None
     timed = _timed_rate(times)
     if stated and is_rate(stated):
         if timed is None or math.isclose(stated, timed, rel_tol=0.01):
             return rate_of(stated), entries
-        if inquiry.options.sfreq is None:
-            raise inquiry.contradiction(
-                f"{entries[0]} ({wording.number(stated, 10)} Hz) and {path_of(struct['time'])} "
-                f"({wording.number(timed, 10)} Hz)"
+        if hdf.options.sfreq is None:
+            raise hdf.contradiction(
+                f"{entries[0]} ({wording.number(stated, 10)} Hz) and "
+                f"{nodes.path_of(struct['time'])} ({wording.number(timed, 10)} Hz)"
             )
-        given = inquiry.options.sfreq
+        given = hdf.options.sfreq
         return rate_of(stated if math.isclose(given, stated, rel_tol=1e-6) else timed), entries
-    return rate_of(timed or inquiry.missing_rate(trial)), []
+    return rate_of(timed or hdf.missing_rate(trial)), []
 
 
 def _timed_rate(times: list[Node]) -> float | None:
@@ -183,7 +170,13 @@ def _axes(trials: list[Node]) -> Axes:
 
 def _of_header(struct: Node, field: str, labels: list[str]) -> list[str]:
     """A column of `hdr`, which describes the channels as they were recorded."""
-    known = dict(zip(texts_at(struct, "hdr/label"), texts_at(struct, f"hdr/{field}"), strict=False))
+    known = dict(
+        zip(
+            nodes.texts_at(struct, "hdr/label"),
+            nodes.texts_at(struct, f"hdr/{field}"),
+            strict=False,
+        )
+    )
     return ["" if known.get(label) == "unknown" else known.get(label, "") for label in labels]
 
 
@@ -195,19 +188,17 @@ def _common_start(times: list[Node], sfreq: Fraction) -> float | None:
     return None
 
 
-def _pauses(inquiry: Hdf5Input, times: TimeVector, sfreq: Fraction) -> Timeline:
+def _pauses(hdf: Hdf5Input, times: TimeVector, sfreq: Fraction) -> Timeline:
     """A trial's pauses, which are looked for only if its times span more or less than it does."""
     first, last = (float(times.read(at, at + 1)[0]) for at in (0, len(times) - 1))
     is_steady = abs((last - first) * sfreq - (len(times) - 1)) < 0.5
-    return Timeline() if is_steady else times.timeline(inquiry, sfreq)
+    return Timeline() if is_steady else times.timeline(hdf, sfreq)
 
 
-def _timeline(
-    inquiry: Hdf5Input, trials: list[Node], times: list[Node], sfreq: Fraction
-) -> Timeline:
+def _timeline(hdf: Hdf5Input, trials: list[Node], times: list[Node], sfreq: Fraction) -> Timeline:
     """A join between each two trials, and wherever a trial's own times jump."""
     starts = list(accumulate(map(len, trials[:-1]), initial=0))
-    within = [_pauses(inquiry, TimeVector(time), sfreq) for time in times]
+    within = [_pauses(hdf, TimeVector(time), sfreq) for time in times]
     if len(trials) == 1:
         return within[0] if within else Timeline()
     joins = [Join(start / sfreq, TRIAL) for start in starts[1:]]
@@ -221,53 +212,53 @@ def _timeline(
 # --- An EEGLAB dataset that is not named .set, as `save -v7.3 name.mat EEG` leaves it.
 
 
-def read_eeglab(inquiry: Hdf5Input) -> Contents | None:
-    struct = _find_eeglab_struct(inquiry)
+def read_eeglab(hdf: Hdf5Input) -> Contents | None:
+    struct = _find_eeglab_struct(hdf)
     if struct is None:
         return None
     dataset, rate_entry = struct["data"], Entry(struct["srate"])
-    if matlab_class(dataset) == "char":
+    if nodes.matlab_class(dataset) == "char":
         raise RecordingError(
-            f"{inquiry.name} is an EEGLAB dataset whose samples are in another file. Give the "
+            f"{hdf.name} is an EEGLAB dataset whose samples are in another file. Give the "
             "name of its .set file."
         )
-    rank = inquiry.samples(dataset).ndim
+    rank = hdf.samples(dataset).ndim
     if rank < 2 or dataset.shape[-1] != Entry(struct["nbchan"]).number():
         return None
-    axes = inquiry.stated_axes(dataset, rank - 2, rank - 1)
+    axes = hdf.stated_axes(dataset, rank - 2, rank - 1)
     rate = rate_entry.number()
-    sfreq = inquiry.stated_or_given_rate(rate, dataset)
-    locations, length = _rows(inquiry, struct, "chanlocs"), math.prod(dataset.shape[:-1])
+    sfreq = hdf.stated_or_given_rate(rate, dataset)
+    locations, length = _rows(hdf, struct, "chanlocs"), math.prod(dataset.shape[:-1])
     if len(locations) != axes.n_channels:
         locations = [{}] * axes.n_channels
     channels = [channel_of(n, row, sfreq, length) for n, row in enumerate(locations)]
-    units = inquiry.options.units_of([channel.unit for channel in channels], inquiry.name)
+    units = hdf.options.units_of([channel.unit for channel in channels], hdf.name)
     channels = [replace(c, unit=unit) for c, unit in zip(channels, units, strict=True)]
-    names, events = [channel.name for channel in channels], _rows(inquiry, struct, "event")
+    names, events = [channel.name for channel in channels], _rows(hdf, struct, "event")
     marks = (mark_of(n, row, float(sfreq), names) for n, row in enumerate(events))
     timed = tuple(mark for mark in marks if math.isfinite(mark.onset_s))
-    inquiry.notices.note("eeglab-found", f"{path_of(dataset)} was read as EEGLAB's, with events.")
+    hdf.notices.note("eeglab-found", f"{nodes.path_of(dataset)} was read as EEGLAB's, with events.")
     return Contents(
         Convention.PLAIN,
         [SampleArray(dataset, axes, channels, [rate_entry])],
         replace(trial_timeline(axes, sfreq), annotations=timed),
-        start=start_of(_rows(inquiry, struct, "etc")),
+        start=start_of(_rows(hdf, struct, "etc")),
         sources=[rate_entry.node],
-        positions=positions_of(locations, _rows(inquiry, struct, "chaninfo")),
-        mains_hz=mains_of(_rows(inquiry, struct, "BIDS")),
+        positions=positions_of(locations, _rows(hdf, struct, "chaninfo")),
+        mains_hz=mains_of(_rows(hdf, struct, "BIDS")),
         trial_start_s=float(
-            np.nan_to_num(numbers_at(struct, "xmin")[:1].sum(), posinf=0, neginf=0)
+            np.nan_to_num(nodes.numbers_at(struct, "xmin")[:1].sum(), posinf=0, neginf=0)
         ),
     )
 
 
-def _find_eeglab_struct(inquiry: Hdf5Input) -> Node | None:
+def _find_eeglab_struct(hdf: Hdf5Input) -> Node | None:
     """The group with EEGLAB's fields, which are the file's variables or those of one variable."""
-    root, chosen = inquiry.root, inquiry.chosen()
-    if inquiry.options.dataset is None:
-        groups = [root, *(group_at(root, link.name) for link in links(root))]
+    root, chosen = hdf.root, hdf.chosen()
+    if hdf.options.dataset is None:
+        groups = [root, *(nodes.group_at(root, link.name) for link in nodes.links(root))]
     elif isinstance(chosen, h5py.Dataset):
-        groups = [chosen.parent] if dataset_at(chosen.parent, "data") == chosen else []
+        groups = [chosen.parent] if nodes.dataset_at(chosen.parent, "data") == chosen else []
     else:
         groups = [chosen]
     found = [group for group in groups if group is not None and _is_eeglab_struct(group)]
@@ -275,13 +266,13 @@ def _find_eeglab_struct(inquiry: Hdf5Input) -> Node | None:
 
 
 def _is_eeglab_struct(group: Node) -> bool:
-    fields = (dataset_at(group, name) for name in ("nbchan", "pnts", "srate", "data"))
-    return all(field is not None and matlab_class(field) for field in fields)
+    fields = (nodes.dataset_at(group, name) for name in ("nbchan", "pnts", "srate", "data"))
+    return all(field is not None and nodes.matlab_class(field) for field in fields)
 
 
-def _rows(inquiry: Hdf5Input, struct: Node, field: str) -> list[Record]:
-    table = follow(struct, field)
-    return records(inquiry.matlab_value(table)) if isinstance(table, h5py.HLObject) else []
+def _rows(hdf: Hdf5Input, struct: Node, field: str) -> list[Record]:
+    table = nodes.follow(struct, field)
+    return records(hdf.matlab_value(table)) if isinstance(table, h5py.HLObject) else []
 
 
 # --- The files of g.tec's g.Recorder, which describe their samples in XML.
@@ -289,21 +280,21 @@ def _rows(inquiry: Hdf5Input, struct: Node, field: str) -> list[Record]:
 _SAMPLES = "/RawData/Samples"
 
 
-def read_gtec(inquiry: Hdf5Input) -> Contents | None:
-    root, chosen = inquiry.root, inquiry.chosen()
-    dataset = dataset_at(root, _SAMPLES)
-    is_meant = inquiry.options.dataset is None or (
-        chosen is not None and path_of(chosen) in (_SAMPLES, "/RawData")
+def read_gtec(hdf: Hdf5Input) -> Contents | None:
+    root, chosen = hdf.root, hdf.chosen()
+    dataset = nodes.dataset_at(root, _SAMPLES)
+    is_meant = hdf.options.dataset is None or (
+        chosen is not None and nodes.path_of(chosen) in (_SAMPLES, "/RawData")
     )
     if dataset is None or dataset.ndim != 2 or not is_meant:
         return None
-    task = "".join(texts_at(root, "RawData/AcquisitionTaskDescription"))
-    axes = inquiry.stated_axes(inquiry.samples(dataset), 0, 1)
-    sfreq = _stated_rate(task) or inquiry.missing_rate(dataset)
+    task = "".join(nodes.texts_at(root, "RawData/AcquisitionTaskDescription"))
+    axes = hdf.stated_axes(hdf.samples(dataset), 0, 1)
+    sfreq = _stated_rate(task) or hdf.missing_rate(dataset)
     names, stated = _elements(task, "ChannelName"), _elements(task, "ChannelType")
     kinds = [_kind(*pair) for pair in zip_longest(stated, names[: len(stated)], fillvalue="")]
-    channels = inquiry.channels(axes, rate_of(sfreq), names, ["uV"], kinds)
-    start = wall_clock("".join(_elements(task, "RecordingDateBegin")[:1]))
+    channels = hdf.channels(axes, rate_of(sfreq), names, ["uV"], kinds)
+    start = nodes.wall_clock("".join(_elements(task, "RecordingDateBegin")[:1]))
     timeline = Timeline(_markers(root, sfreq))
     return Contents(Convention.GTEC, [SampleArray(dataset, axes, channels)], timeline, start)
 
@@ -332,9 +323,11 @@ def _stated_rate(task: str) -> float | None:
 
 
 def _markers(root: Node, sfreq: float) -> tuple[Annotation, ...]:
-    types = "".join(texts_at(root, "AsynchronData/AsynchronSignalTypes"))
+    types = "".join(nodes.texts_at(root, "AsynchronData/AsynchronSignalTypes"))
     names = dict(zip(_elements(types, "ID"), _elements(types, "Name"), strict=False))
-    samples, codes = (numbers_at(root, f"AsynchronData/{name}") for name in ("Time", "TypeID"))
+    samples, codes = (
+        nodes.numbers_at(root, f"AsynchronData/{name}") for name in ("Time", "TypeID")
+    )
     return tuple(
         Annotation(sample / sfreq, 0.0, names.get(f"{code:.0f}") or f"{code:.0f}")
         for sample, code in zip(samples.tolist(), codes.tolist(), strict=False)

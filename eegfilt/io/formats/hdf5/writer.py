@@ -18,7 +18,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices, OptionError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import GridSink, TrialOf, output_axes
-from eegfilt.io.formats.hdf5 import native
+from eegfilt.io.formats.hdf5 import native, storage
 from eegfilt.io.formats.hdf5.contents import BANDS, Contents, Convention, Hdf5Input, SampleArray
 from eegfilt.io.formats.hdf5.edits import describing_edits, session_entries
 from eegfilt.io.formats.hdf5.nodes import Entry, Node, identity, matlab_class, path_of, raw_path
@@ -31,17 +31,7 @@ from eegfilt.io.formats.hdf5.rebuild import (
     lossy_filters,
     properties_of,
 )
-from eegfilt.io.formats.hdf5.storage import (
-    LIBRARY_ERRORS,
-    LIMITS,
-    MARKS,
-    FileProperties,
-    InputFile,
-    OutputFile,
-    damage,
-    damage_reported,
-    has_large_chunks,
-)
+from eegfilt.io.formats.hdf5.storage import FileProperties, InputFile, OutputFile
 from eegfilt.io.infer.vocabulary import folded
 from eegfilt.io.losses import RoundingWatch
 from eegfilt.io.model.recording import Axes, Channel, Recording, Sink, by_grid
@@ -49,8 +39,6 @@ from eegfilt.io.requests import History, OutputPlan, ReadOptions, Writer
 from eegfilt.io.storage.grids import BandStack, FileGrid, blocks
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
-
-# --- The two shapes of an HDF5 output: a copy of its input, or eegfilt's own layout.
 
 # Programs that open these would fail on any other layout.
 _PROMISING_SUFFIXES = {".nwb": "NWB", ".mat": "MATLAB"}
@@ -195,7 +183,7 @@ class InputLayout(Arrangement):
         return Target(axes, dtype, edges[:-1])
 
     def _note_changed_storage(self, dataset: Node) -> None:
-        if has_large_chunks(dataset):
+        if storage.has_large_chunks(dataset):
             self._notices.note(
                 "compression-changed",
                 f"{path_of(dataset)} is written in smaller chunks, to keep memory bounded.",
@@ -209,10 +197,10 @@ class InputLayout(Arrangement):
 
     def _mark_missing_as_nan(self, dataset: Node, dtype: np.dtype[Any]) -> None:
         """Declare NaN the missing value, since the old marks and limits could hide new samples."""
-        for name in (*MARKS, *LIMITS):
+        for name in (*storage.MARKS, *storage.LIMITS):
             if name in dataset.attrs:
                 mark = np.full(dataset.attrs.get_id(name).shape or (), np.nan, dtype)
-                self._edits.set(Entry(dataset, name), mark if name in MARKS else None)
+                self._edits.set(Entry(dataset, name), mark if name in storage.MARKS else None)
 
     def _remove_offset(self, part: SampleArray, members: list[int]) -> None:
         if part.offset_entry and any(channel.offset for channel in part.channels):
@@ -304,7 +292,7 @@ class Hdf5Writer(Writer):
     def __init__(self, plan: OutputPlan, staging: Staging, path: Path | None = None) -> None:
         """Lay out the file, at `path` if that is not to be the output itself."""
         super().__init__(plan)
-        with damage_reported(plan.source.name):
+        with storage.damage_reported(plan.source.name):
             self.arrangement = arrange(plan, self.notices)
         self.keeps_timeline = self.arrangement.is_native
         self._rounding = RoundingWatch(plan)
@@ -364,8 +352,8 @@ class Hdf5Writer(Writer):
                     datasets[0], axes, channels, trials=datasets if len(datasets) > 1 else ()
                 )
             )
-        inquiry = Hdf5Input(file.root, file.name, ReadOptions(), Notices())
-        timeline = native.read_timeline(inquiry) if self.keeps_timeline else self.plan.timeline
+        hdf = Hdf5Input(file.root, file.name, ReadOptions(), Notices())
+        timeline = native.read_timeline(hdf) if self.keeps_timeline else self.plan.timeline
         contents = Contents(Convention.PLAIN, parts, timeline, None, arrangement.places.owners)
         reader = Hdf5Reader(file, contents, Notices(), band if self.plan.n_bands else None)
         return reader.recording()
@@ -421,10 +409,10 @@ class Hdf5Writer(Writer):
         """Report the library's complaints as damage to the input: it never sees a write fail."""
         try:
             yield
-        except LIBRARY_ERRORS as error:
+        except storage.LIBRARY_ERRORS as error:
             if getattr(error, "errno", None) or not self.arrangement.original:
                 raise
-            raise damage(self.plan.source.name, error) from error
+            raise storage.damage(self.plan.source.name, error) from error
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

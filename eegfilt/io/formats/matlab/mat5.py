@@ -339,7 +339,9 @@ def _matrix(value: Any, name: str = "") -> bytes:
     else:
         shape = np.atleast_2d(array).shape
         flags, contents = (_nested if array.dtype.hasobject else _numbers)(array.ravel("F"))
-    described = _element(6, pack("<II", flags, 0)) + _element(5, pack(f"<{len(shape)}i", *shape))
+    described = _element(UINT32, pack("<II", flags, 0)) + _element(
+        INT32, pack(f"<{len(shape)}i", *shape)
+    )
     contents = described + _element(1, name.encode()) + contents
     return pack("<II", MATRIX, len(contents)) + contents
 
@@ -357,7 +359,7 @@ def _nested(items: Array) -> tuple[int, bytes]:
     width = max(map(len, names)) + 1
     padded = b"".join(name.ljust(width, b"\0") for name in names)
     values = b"".join(_matrix(value) for row in items.tolist() for value in row)
-    return _STRUCT, _element(5, pack("<i", width)) + _element(1, padded) + values
+    return _STRUCT, _element(INT32, pack("<i", width)) + _element(1, padded) + values
 
 
 def _numbers(values: Array) -> tuple[int, bytes]:
@@ -371,10 +373,18 @@ def _numbers(values: Array) -> tuple[int, bytes]:
 
 
 def _element(type: int, data: bytes) -> bytes:
-    """Data with their tag. Up to four bytes share the tag's eight."""
-    if 0 < len(data) <= 4:
-        return pack("<HH4s", type, len(data), data)
-    return pack("<II", type, len(data)) + data + bytes(-len(data) % 8)
+    tag, padding = framing("<", type, len(data))
+    return tag + data + padding
+
+
+def framing(order: str, type: int, size: int) -> tuple[bytes, bytes]:
+    """The tag before an element's data, and the padding after them.
+
+    Up to four bytes of data share the tag's eight, as MATLAB expects of some.
+    """
+    if 0 < size <= 4:
+        return pack(f"{order}I", size << 16 | type), bytes(4 - size)
+    return pack(f"{order}2I", type, size), bytes(0 if type == COMPRESSED else -size % 8)
 
 
 # --- MATLAB's -v4 files, which hold only matrices and text.

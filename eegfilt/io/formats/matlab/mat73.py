@@ -17,6 +17,7 @@ from eegfilt.io.formats.matlab.mat5 import EMPTY, UNREADABLE, Record, cell, stru
 def read_variables(
     path: Path, wrapper: str, unwanted: Collection[str], streamed: str, held: ExitStack
 ) -> Record:
+    """The variables, or the fields of the struct `wrapper`. `streamed` is left on disk."""
     file = held.enter_context(h5py.File(path, "r", locking=False))
     members = _members(file)
     if isinstance(members.get(wrapper), h5py.Group):

@@ -36,8 +36,6 @@ from eegfilt.system.files import BinaryFile
 from eegfilt.system.staging import Staging
 from eegfilt.wording import flag
 
-# --- Reads the variables of a MAT-file before v7.3, by the rules for one of v7.3, which is HDF5.
-
 _DAMAGE = (
     ValueError,
     LookupError,
@@ -84,11 +82,11 @@ class MatFile(Container):
                 name = Matrix(element).name
                 self.variables.append((stored, self._add(root, name, element) if name else None))
 
-    def inquiry(self, options: ReadOptions) -> Hdf5Input:
+    def as_input(self, options: ReadOptions) -> Hdf5Input:
         if options.dataset is not None:
             options = replace(options, dataset=options.dataset.replace(".", "/"))
-        inquiry = super().inquiry(options)
-        return replace(inquiry, shows_reversed=True, matlab_value=self._value_at)
+        hdf = super().as_input(options)
+        return replace(hdf, shows_reversed=True, matlab_value=self._value_at)
 
     def _add(self, group: Node, name: str, element: Element) -> Value:
         matrix, members = Matrix(element), []
@@ -268,13 +266,8 @@ def _copied(element: Element) -> _Bytes:
 
 
 def _tagged(order: str, type: int, data: _Bytes) -> _Bytes:
-    """An element. Up to four bytes of data share the tag's eight, as MATLAB expects of some."""
-    if 0 < data.size <= 4:
-        tag, padding = struct.pack(f"{order}I", data.size << 16 | type), 4 - data.size
-    else:
-        tag = struct.pack(f"{order}2I", type, data.size)
-        padding = 0 if type == mat5.COMPRESSED else -data.size % 8
-    return _Bytes(len(tag) + data.size + padding, chain([tag], data.pieces, [bytes(padding)]))
+    tag, padding = mat5.framing(order, type, data.size)
+    return _Bytes(len(tag) + data.size + len(padding), chain([tag], data.pieces, [padding]))
 
 
 def _write_variable(file: BinaryIO, stored: Element, variable: _Bytes) -> None:

@@ -23,16 +23,9 @@ from eegfilt.io.formats.table.cells import (
     past_midnight,
 )
 from eegfilt.io.formats.table.layout import TableLayout
+from eegfilt.io.infer import vocabulary
 from eegfilt.io.infer.channels import BRAIN_TYPES, TRIGGER, UNKNOWN, classify, in_si
 from eegfilt.io.infer.codes import are_codes
-from eegfilt.io.infer.vocabulary import (
-    is_no_number,
-    is_time_name,
-    mentions_time,
-    seconds_in,
-    unit_in_name,
-    words_of,
-)
 from eegfilt.io.model.timeline import Source
 
 _COUNTER_NAME = re.compile(
@@ -106,14 +99,14 @@ class Column:
     @property
     def is_named_as_signal(self) -> bool:
         kind = self.kind or self.kind_by_name
-        is_numbered = _NUMBERED.fullmatch(words_of(self.name))
+        is_numbered = _NUMBERED.fullmatch(vocabulary.words_of(self.name))
         in_volts = in_si(self.unit)
         return bool(kind in BRAIN_TYPES or is_numbered or in_volts)
 
     @property
     def is_named_as_marker(self) -> bool:
         is_trigger = self.kind_by_name == TRIGGER
-        return is_trigger or bool(_MARKER_NAME.fullmatch(words_of(self.name)))
+        return is_trigger or bool(_MARKER_NAME.fullmatch(vocabulary.words_of(self.name)))
 
 
 def find_columns(layout: TableLayout, names: list[str], unit_cells: list[str]) -> list[Column]:
@@ -130,7 +123,8 @@ def names_the_channels(column: Column, layout: TableLayout) -> bool:
     """Whether it tells, row by row, whose value the row holds, as in a table in long form."""
     cells = [row[column.index] for row in layout.first_rows]
     is_named_so = re.fullmatch(
-        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?", words_of(column.name)
+        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?",
+        vocabulary.words_of(column.name),
     )
     takes_turns = sum(map(operator.ne, cells, cells[1:])) > 0.9 * len(cells)
     return (
@@ -141,15 +135,15 @@ def names_the_channels(column: Column, layout: TableLayout) -> bool:
 def numbers_recordings(column: Column) -> bool:
     """Whether its name says that it tells which trial, session or person a row belongs to."""
     pattern = r"(trial|epoch|subject|participant|session|run)( ?(id|number))?"
-    return bool(re.fullmatch(pattern, words_of(column.name)))
+    return bool(re.fullmatch(pattern, vocabulary.words_of(column.name)))
 
 
 def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     found = _UNIT_AFTER_NAME.fullmatch(name[:200])
     stated = (found[2] or found[3]) if found else ""
-    if found and (in_si(stated) or seconds_in(stated)):
+    if found and (in_si(stated) or vocabulary.seconds_in(stated)):
         return found[1], stated
-    return name, unit.strip("()[] ") or unit_in_name(name)
+    return name, unit.strip("()[] ") or vocabulary.unit_in_name(name)
 
 
 def _judge(column: Column, filled: list[str], layout: TableLayout) -> None:
@@ -178,7 +172,7 @@ def _judge(column: Column, filled: list[str], layout: TableLayout) -> None:
 
 def _is_named_as_time(column: Column, numbers: Floats) -> bool:
     """Whether its name is that of times. T may as well be a temperature or an electrode."""
-    if not is_time_name(column.name):
+    if not vocabulary.is_time_name(column.name):
         return False
     return len(column.name) > 2 or len(numbers) < 2 or _rising_share(numbers) > _MOSTLY_RISING
 
@@ -209,13 +203,13 @@ def _numbers(cells: list[str], layout: TableLayout) -> Floats:
     numbers = []
     for cell in cells:
         with suppress(ValueError):
-            if not is_no_number(cell):
+            if not vocabulary.is_no_number(cell):
                 numbers.append(layout.numerals.value(cell))
     return np.clip(numbers, -1e300, 1e300)
 
 
 def _role_of_numbers(column: Column, numbers: Floats, layout: TableLayout) -> Role:
-    words, is_whole = words_of(column.name), bool((numbers == np.round(numbers)).all())
+    words, is_whole = vocabulary.words_of(column.name), bool((numbers == np.round(numbers)).all())
     is_short = len(numbers) <= _FEWEST_STEPS
     rises = is_short or _rising_share(numbers) > _NEARLY_ALWAYS_RISING
     if is_whole and rises and _COUNTER_NAME.fullmatch(words):
@@ -243,7 +237,7 @@ def _counts_rows(column: Column, numbers: Floats, layout: TableLayout) -> bool:
         return True
     is_where_labels_are = column.index == 0 and not column.name and any(layout.names)
     # Even labels may be milliseconds, unless another column has the times.
-    may_be_times = is_even and not any(map(is_time_name, layout.names))
+    may_be_times = is_even and not any(map(vocabulary.is_time_name, layout.names))
     return is_where_labels_are and _only_rises(steps) and not may_be_times
 
 
@@ -255,7 +249,7 @@ def _advances_as_time(column: Column, numbers: Floats, is_whole: bool, layout: T
     if rises and epoch_unit_s(numbers[0]):
         return True
     keeps_rising = _only_rises(steps) and np.mean(steps > 0) > 1 / _LONGEST_PACKET
-    return bool(keeps_rising and mentions_time(column.name))
+    return bool(keeps_rising and vocabulary.mentions_time(column.name))
 
 
 def _only_rises(steps: Floats) -> bool:

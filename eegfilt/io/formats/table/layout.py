@@ -13,16 +13,9 @@ from eegfilt.frozen import frozen
 from eegfilt.io.formats.table.cells import is_blank, is_comment, is_time_of_day, is_value
 from eegfilt.io.infer.channels import in_si, is_no_unit
 from eegfilt.io.infer.vocabulary import is_time_name, seconds_in
+from eegfilt.io.text import tables
 from eegfilt.io.text.files import LongText
 from eegfilt.io.text.numerals import Numerals, is_not_two_integers, is_number
-from eegfilt.io.text.tables import (
-    BLANKS,
-    DECLARED_SEPARATOR,
-    SEPARATORS,
-    bare,
-    names_between_blanks,
-    split_leniently,
-)
 from eegfilt.limits import MAX_TABLE_COLUMNS
 
 # How much of the file is looked at; how much of that decides the separator and which columns are
@@ -60,7 +53,7 @@ def find_layout(text: LongText) -> TableLayout:
     if not content:
         raise no_samples(text)
     # The last of these lines are the likeliest to be samples.
-    width_guess = max(map(lines[content[-1]].count, SEPARATORS)) + 1
+    width_guess = max(map(lines[content[-1]].count, tables.SEPARATORS)) + 1
     n_judged = max(min(_JUDGED_LINES, _JUDGED_CELLS // width_guess), 2)
     judged = content[-n_judged:]
     separator = _separator(text, lines, content[0], judged)
@@ -134,8 +127,8 @@ def no_samples(text: LongText) -> RecordingError:
 def header_cells(line: str, separator: str) -> list[str]:
     """The bare cells of a line of names, which may be written as a comment."""
     line = re.sub(r"^\s*(#(?![,;\t])|%) ?", "", line)
-    if separator == BLANKS and '"' not in line:
-        return names_between_blanks(line)
+    if separator == tables.BLANKS and '"' not in line:
+        return tables.names_between_blanks(line)
     return _cells(line, separator)
 
 
@@ -148,7 +141,7 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    return list(map(bare, split_leniently(line, separator)))
+    return list(map(tables.bare, tables.split_leniently(line, separator)))
 
 
 def _check_width(text: LongText, lines: list[str], content: list[int]) -> None:
@@ -165,11 +158,11 @@ def _check_width(text: LongText, lines: list[str], content: list[int]) -> None:
 
 def _separator(text: LongText, lines: list[str], first: int, judged: list[int]) -> str:
     """The one that leaves the most numbers and the fewest other cells with digits in them."""
-    declared = DECLARED_SEPARATOR.match(lines[0])
-    if declared and declared[1] in SEPARATORS:
+    declared = tables.DECLARED_SEPARATOR.match(lines[0])
+    if declared and declared[1] in tables.SEPARATORS:
         return declared[1]
     rows = [lines[n] for n in judged]
-    used = [each for each in SEPARATORS if _parts_most(rows, each)]
+    used = [each for each in tables.SEPARATORS if _parts_most(rows, each)]
     if not used:
         has_decimal_commas = any(re.fullmatch(r"\S*\d,\d+", row) for row in rows)
         return ";" if has_decimal_commas else ","
@@ -281,7 +274,11 @@ def _header(above: list[str], separator: str, width: int) -> tuple[int | None, i
             # This is a row with an event and no samples.
             return False
         is_title = sum(map(bool, names)) < min(2, width - 1)
-        return not is_title and not DECLARED_SEPARATOR.match(line) and not line.startswith("title:")
+        return (
+            not is_title
+            and not tables.DECLARED_SEPARATOR.match(line)
+            and not line.startswith("title:")
+        )
 
     places = [n for n, line in enumerate(above) if not is_blank(line) and fits(line)]
     places = [n for n in places if not is_comment(above[n])] or places

@@ -170,7 +170,7 @@ class TableReader(Reader):
         for column in filter(numbers_recordings, self.table.columns):
             tally = self.scan.tallies.get(column.index)
             runs = tally.runs if tally and tally.n_filled == self.length else None
-            if runs and 1 < len(runs) < self.length / 10 and _are_no_pulses(runs):
+            if runs and 1 < len(runs) < self.length / 10 and _look_like_trial_labels(runs):
                 breaks.update((start, (TRIAL, 0.0)) for start, _ in runs[1:])
                 self.notices.note(
                     "trials-assumed",
@@ -260,7 +260,7 @@ def _open_table(text: LongText, notices: Notices) -> tuple[SampleTable, Maker | 
     return SampleTable(text, layout, columns, bool(maker and maker.has_event_rows)), maker
 
 
-def _are_no_pulses(runs: list[tuple[int, str]]) -> bool:
+def _look_like_trial_labels(runs: list[tuple[int, str]]) -> bool:
     """Whether each run has a value of its own, and not a code between stretches of one filler."""
     return 2 * sum(cells.is_filler(text) for _, text in runs) < max(len(runs) - 1, 3)
 
@@ -371,10 +371,11 @@ def _titles(columns: list[Column]) -> str:
 _DAY_S = 86400.0
 # From 1990 to 2100, as spreadsheets and as MATLAB count days.
 _DAYS_OF_OUR_TIME = (32874, 73051), (726834, 767011)
-# Bare steps of a time column. Below the first they can only be days, and up to the second only
-# seconds, at 50 Hz or more. From the third on they are likelier milliseconds than seconds, and from
-# the fourth on they would be under 20 Hz even as those.
-_DAYS_BELOW, _SURELY_SECONDS, _LIKELY_MILLISECONDS, _NO_USUAL_UNIT = 2e-6, 0.02, 0.5, 50
+# What the step of a time column without a unit tells.
+_DAYS_BELOW = 2e-6
+_SURELY_SECONDS = 0.02  # 50 Hz or more
+_LIKELY_MILLISECONDS = 0.5
+_NO_USUAL_UNIT = 50  # under 20 Hz even as milliseconds
 
 
 def clock_evidence(

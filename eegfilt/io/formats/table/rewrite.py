@@ -230,9 +230,6 @@ def _in_order(source: TableReader, wanted: list[Column]) -> list[Column]:
     ]
 
 
-# --- The columns that are no channels, on the rows that decimating or resampling leaves.
-
-
 @frozen
 class Stretch:
     """Some rows of the output, and the block of the input in which they lie."""

@@ -103,9 +103,6 @@ def create_writer(plan: OutputPlan, staging: Staging) -> Writer:
     return TableWriter(plan, staging)
 
 
-# --- A table made from a recording in another format: a time column, the channels, and the marks.
-
-
 class FreshTable:
     """A table with one header line and no comments, which any program reads without options."""
 

@@ -25,8 +25,6 @@ from eegfilt.io.sniffing import NCS_HEADER_BYTES, ncs_files
 from eegfilt.io.storage.pages import Page
 from eegfilt.system.files import BinaryFile
 
-# --- MEF3 sessions, whose blocks of samples each have a time.
-
 
 class Mef(RawReader):
     """A .mefd folder."""

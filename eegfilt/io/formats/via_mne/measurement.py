@@ -102,9 +102,6 @@ def _with_pass_band(channel: Channel, info: Any) -> Channel:
     return replace(channel, highpass_hz=frequency(info["highpass"]), lowpass_hz=lowpass)
 
 
-# --- One of MNE's objects in memory, as a recording.
-
-
 @dataclass(frozen=True, slots=True)
 class RawMark(Annotation):
     """An annotation, with its place among those of its Raw."""

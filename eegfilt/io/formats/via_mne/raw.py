@@ -33,7 +33,6 @@ from eegfilt.io.requests import ReadOptions
 from eegfilt.io.sniffing import VendorFile, identify
 from eegfilt.io.storage.pages import Page, Pages
 from eegfilt.system.files import TEMPORARY_PREFIX
-from eegfilt.wording import flag
 
 # MNE's readers hold every channel of what they are asked for, in double precision.
 _VALUES_PER_READ = 2**21
@@ -115,7 +114,7 @@ class RawReader(MneReader):
         if function is None:
             raise MissingExtraError(
                 f"Reading {self.name} needs a later MNE-Python than {mne.__version__}. Upgrade it "
-                f"with pip install {flag('upgrade')} mne."
+                f"with pip install --upgrade mne."
             )
         known = inspect.signature(function).parameters
         call = partial(function, *arguments, **{k: v for k, v in options.items() if k in known})

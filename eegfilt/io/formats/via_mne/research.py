@@ -21,8 +21,6 @@ from eegfilt.io.storage.pages import Page
 from eegfilt.system.files import sibling
 from eegfilt.wording import flag
 
-# --- ANT Neuro's .cnt files, whose pauses are listed in a .seg file.
-
 _ANT_BREAKS = ("BAD_disconnection", "Amplifier disconnected", "Amplifier reconnected")
 # MNE turns only these into volts, and leaves any other unit as it is.
 _ANT_SCALED_UNITS = ("uv", "µv")
@@ -279,9 +277,6 @@ def _width_by_samples(wide: Array) -> int | None:
     if is_two.sum() > 3 * is_one.sum():
         return 16
     return 32 if is_one.sum() > 3 * is_two.sum() else None
-
-
-# --- The formats that need little beyond MNE's reader: EGI, NEDF, eXimia, BCI2000, EyeLink, fNIRS.
 
 
 class Egi(RawReader):
