@@ -1,4 +1,4 @@
-"""Runs the commands on choosing-a-filter.md, and puts their numbers and figures in place.
+"""Runs the commands on reference/simulate.md, and puts their numbers and figures in place.
 
 The page is the source. Each `console` block's command is run, and any output shown under it is
 replaced; the figures that it draws go to figures/. Each table that follows the words "Each row adds
@@ -13,8 +13,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-PAGE = Path(__file__).with_name("choosing-a-filter.md")
-FIGURES = PAGE.with_name("figures")
+PAGE = Path(__file__).parent / "reference" / "simulate.md"
+FIGURES = Path(__file__).with_name("figures")
 
 CONSOLE = re.compile(r"^```console\n\$ (?P<command>.+)\n(?P<output>(?:(?!```).*\n)*)", re.MULTILINE)
 TABLE = re.compile(

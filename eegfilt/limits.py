@@ -1,4 +1,4 @@
-"""Sizes beyond which eegfilt refuses at once. docs/limits.md lists them."""
+"""Sizes beyond which eegfilt refuses at once. docs/reference/limits.md lists them."""
 
 MAX_FIR_TAPS = 10_000_001
 MAX_MINIMUM_PHASE_FFT = 2**27

@@ -12,7 +12,7 @@ import pytest
 from eegfilt.cli.main import COMMANDS, run
 from tests.support import ROOT, SAMPLES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -48,14 +48,14 @@ def test_the_python_example_runs(folder):
     names = {}
     for example in (
         *blocks(ROOT / "README.md", "python"),
-        *blocks(ROOT / "docs/python.md", "python"),
+        *blocks(ROOT / "docs/reference/python.md", "python"),
     ):
         exec(example, names)
     assert names["report"]["filters"][0]["channels"] == ["Cz", "Pz"]
 
 
 def test_the_other_packages_flags_run(folder):
-    text = (ROOT / "docs" / "other-packages.md").read_text()
+    text = (ROOT / "docs/reference/other-packages.md").read_text()
     rows = re.findall(r"\| `(--(?:like|band) .*)` \|$", text, re.MULTILINE)
     assert len(rows) > 10
     for flags in rows:
@@ -79,8 +79,11 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page_and_the_manual_every_command():
-    readme, commands = (ROOT / "README.md").read_text(), (ROOT / "docs" / "commands.md").read_text()
-    assert all(f"docs/{page.name}" in readme for page in PAGES[1:])
+    readme, commands = (
+        (ROOT / "README.md").read_text(),
+        (ROOT / "docs/reference/commands.md").read_text(),
+    )
+    assert all(page.relative_to(ROOT).as_posix() in readme for page in PAGES[1:])
     assert all(f"`{command}" in commands for command in COMMANDS)
 
 

@@ -1,4 +1,4 @@
-"""Runs the commands of docs/recipes.md on recordings like those that they are for."""
+"""Runs the commands of docs/guide/examples.md on recordings like those that they are for."""
 
 import re
 
@@ -10,7 +10,7 @@ from eegfilt.cli.main import run
 from tests.support import ROOT, EdfFile, EdfSignal, noise, read_edf, report_of
 
 ERP, SLEEP, MEG, CORPUS = re.findall(
-    r"```sh\neegfilt (.*)\n", (ROOT / "docs/recipes.md").read_text()
+    r"```sh\neegfilt (.*)\n", (ROOT / "docs/guide/examples.md").read_text()
 )
 
 

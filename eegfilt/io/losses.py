@@ -17,20 +17,9 @@ from eegfilt.io.registry import WRITABLE, Format, Trait
 from eegfilt.io.requests import OutputPlan, Writer, with_lost_types
 from eegfilt.wording import flag
 
-# Those that a table's one warning lists, and that NPY's one note lists, in their order.
-_DESCRIPTIONS = (
-    Trait.RATE,
-    Trait.NAMES,
-    Trait.UNITS,
-    Trait.TYPES,
-    Trait.PASS_BAND,
-    Trait.START,
-    Trait.BOUNDARIES,
-    Trait.DURATIONS,
-    Trait.ANNOTATION_CHANNELS,
-    Trait.OUTSIDE,
-)
-# Those that get a warning each, and its advice.
+# Those that get only a note.
+_MINOR = (Trait.FIRST_SAMPLE, Trait.MAINS)
+# Those that get a warning each, and its advice. All others share one.
 _ADVICE = {
     Trait.ANNOTATIONS: "NPZ and HDF5 can.",
     Trait.PAUSES: "",
@@ -57,7 +46,7 @@ def tell_of_losses(writer: Writer) -> None:
         for trait, words in _traits(plan, row).items()
         if trait not in row.holds and (trait not in _PART_OF or _PART_OF[trait] in row.holds)
     }
-    described = [lost[trait] for trait in _DESCRIPTIONS if trait in lost]
+    described = [words for trait, words in lost.items() if trait not in (*_ADVICE, *_MINOR)]
     if Trait.RATE in lost:
         # Whoever asks for bare samples expects this, so it is no warning.
         notices.note(
@@ -67,7 +56,7 @@ def tell_of_losses(writer: Writer) -> None:
     else:
         advice = "The numbers are in the input's units. HDF5 keeps all."
         writer.warn_of_loss(row.title, described, advice)
-    if minor := [lost[trait] for trait in (Trait.FIRST_SAMPLE, Trait.MAINS) if trait in lost]:
+    if minor := [lost[trait] for trait in _MINOR if trait in lost]:
         notices.note(
             "not-in-header", f"{row.title} has no field for {wording.series(minor, 'or')}."
         )

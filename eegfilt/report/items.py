@@ -1,6 +1,6 @@
 """Widmann's seven items for one stage of a filter, measured on the stage as it is applied.
 
-The fields are the report's keys, which docs/report.md defines.
+The fields are the report's keys, which docs/reference/report.md defines.
 """
 
 from __future__ import annotations

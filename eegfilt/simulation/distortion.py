@@ -16,9 +16,8 @@ from eegfilt.report.probe import probe
 from eegfilt.simulation.request import Request
 from eegfilt.wording import number
 
-# --- How a filtered waveform differs from the original. docs/choosing-a-filter.md defines each
-# figure.
-# Everything here takes waveforms whose true peak is +1, and counts time in samples.
+# docs/reference/simulate.md defines each figure. Waveforms here have a true peak of +1, and time
+# is counted in samples.
 
 ARTIFACT_LIMIT_PERCENT = 5.0
 ONSET_LEVEL = 0.05

@@ -92,7 +92,9 @@ def wait_until(condition):
 
 
 def documented(containing):
-    """The example in docs/clusters.md that holds this text."""
-    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.DOTALL)
+    """The example in docs/reference/batch.md that holds this text."""
+    blocks = re.findall(
+        r"```\w+\n(.*?)```", (ROOT / "docs/reference/batch.md").read_text(), re.DOTALL
+    )
     (block,) = [block for block in blocks if containing in block]
     return block

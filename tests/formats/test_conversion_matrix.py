@@ -1,4 +1,4 @@
-"""Every fact of a recording through every conversion, against the table in docs/conversion.md.
+"""Every fact of a recording through every conversion, against the manual's table.
 
 Inputs are made, and outputs read, by other programs.
 """
@@ -294,7 +294,9 @@ READERS["npy"] = lambda path: {"codes": np.load(path)[2].tolist()}
 @pytest.fixture(scope="module")
 def documented():
     """The first word of each cell of the page's first table, by row and column."""
-    text = re.search(r"(^\|.*\n)+", (ROOT / "docs/conversion.md").read_text(), re.MULTILINE)[0]
+    text = re.search(
+        r"(^\|.*\n)+", (ROOT / "docs/reference/conversion.md").read_text(), re.MULTILINE
+    )[0]
     head, _, *rows = (
         [cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()
     )

@@ -1,4 +1,4 @@
-"""docs/warnings.md lists the code of every warning, note and finding, and no other."""
+"""docs/reference/warnings.md lists the code of every warning, note and finding, and no other."""
 
 import ast
 import re
@@ -15,7 +15,7 @@ KINDS = {"warn": {"Warnings"}, "note": {"Notes"}, "say": {"Warnings", "Notes"}}
 
 
 def listed(title):
-    page = (ROOT / "docs" / "warnings.md").read_text()
+    page = (ROOT / "docs/reference/warnings.md").read_text()
     (section,) = (part for part in page.split("\n## ") if part.startswith(title))
     return sorted(re.findall(r"^\| `([a-z-]+)` \|", section, re.MULTILINE))
 

@@ -37,7 +37,7 @@ def test_a_simulation_fits_the_schema(flags, capsys):
 
 
 def test_the_manual_names_every_key_of_a_report_and_of_a_filter():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "report.md").read_text()))
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/report.md").read_text()))
     stage = SCHEMA["$defs"]["filter"]["properties"]
     items = {key for item in stage.values() for key in item.get("properties", ())}
     assert {*SCHEMA["properties"], *stage, *items} - named == set()

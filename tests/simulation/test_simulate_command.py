@@ -85,4 +85,4 @@ def test_the_page_on_choosing_a_filter_is_current(capsys, tmp_path, monkeypatch)
     assert script["refreshed"](page, printed) == page, "Run `make docs`."
     drawn = {path.name for path in tmp_path.iterdir()}
     assert drawn == {path.name for path in script["FIGURES"].iterdir()}
-    assert all(f"(figures/{name})" in page for name in drawn)
+    assert all(f"(../figures/{name})" in page for name in drawn)

@@ -1,4 +1,4 @@
-"""eegfilt's own HDF5 layout, which docs/arrays.md describes."""
+"""eegfilt's own HDF5 layout, which docs/reference/arrays.md describes."""
 
 from __future__ import annotations
 
@@ -136,7 +136,7 @@ def _with_mark_details(hdf: Hdf5Input, marks: tuple[Annotation, ...]) -> tuple[A
         raise hdf.damaged(f"its {_ABOUT} is not a list of names for each annotation") from None
 
 
-# --- eegfilt's own layout, which docs/arrays.md describes.
+# --- The entries that every file has.
 
 VERSION = "eegfilt_layout_version"
 _CHANNEL_COLUMNS = ("channel_names", "channel_types", "channel_units", "channel_datasets")

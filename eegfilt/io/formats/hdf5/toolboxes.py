@@ -56,18 +56,12 @@ def read_fieldtrip(hdf: Hdf5Input) -> Contents | None:
         f"{nodes.path_of(struct)} was read as FieldTrip's, with "
         f"{wording.count(len(trials), 'trial')}.",
     )
+    array = SampleArray(trials[0], axes, channels, rate_entries)
+    if len(trials) > 1:
+        array = replace(array, trials=trials)
     contents = Contents(
         Convention.FIELDTRIP,
-        [
-            SampleArray(
-                trials[0],
-                axes,
-                channels,
-                rate_entries,
-                trials=trials if len(trials) > 1 else (),
-                rate_source=Source.stated_if(bool(rate_entries)),
-            )
-        ],
+        [replace(array, rate_source=Source.stated_if(bool(rate_entries)))],
         _timeline(hdf, trials, times, sfreq),
         sources=[struct, *(nodes.dataset_at(struct, name) for name in _READ_FIELDS)],
         time_vectors=times,
