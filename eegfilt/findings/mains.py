@@ -97,21 +97,25 @@ class MainsMeter:
             self._before = Spectrum(np.stack(windows, 1), self._sfreq)
 
     @cached_property
-    def standing_out(self) -> float | None:
-        """50 or 60 Hz, whichever has the higher peak, if that is more than noise could make."""
-        if self._before is None:
-            return None
-        height, hz = max((self._before.height_db(hz) or 0.0, hz) for hz in MAINS_HZ)
+    def standing_out(self) -> tuple[float, ...]:
+        """Those of 50 and 60 Hz whose peak is more than noise could make, the higher peak first."""
+        if (spectrum := self._before) is None:
+            return ()
+        heights = {hz: spectrum.height_db(hz) or 0.0 for hz in MAINS_HZ}
+        found = (hz for hz in MAINS_HZ if self._stands_out(spectrum, heights[hz]))
+        return tuple(sorted(found, key=heights.__getitem__, reverse=True))
+
+    def _stands_out(self, spectrum: Spectrum, height: float) -> bool:
         if height < _STANDS_OUT_DB:
-            return None
+            return False
         # Noise alone makes high peaks in few windows, but it does so at other frequencies too.
         n_windows = len(self._starts)
         if height >= 10 * math.log10(1 + 5 / n_windows**0.5 + 12 / n_windows):
-            return hz
+            return True
         if n_windows < _FEWEST_WINDOWS and len(self.channels) < _MOST_CHANNELS // 2:
-            return None
-        elsewhere = max(self._before.height_db(other) or 0.0 for other in _CONTROLS_HZ)
-        return hz if height >= elsewhere + _OVER_CONTROLS_DB else None
+            return False
+        elsewhere = max(spectrum.height_db(other) or 0.0 for other in _CONTROLS_HZ)
+        return height >= elsewhere + _OVER_CONTROLS_DB
 
     def tapped(self, sink: Sink, sample_map: SampleMap) -> Sink:
         """A sink that passes all on to `sink`. The map is that of the meter's channels."""
@@ -135,7 +139,7 @@ class MainsMeter:
         `response` and `notch_hz` are those of the filter on the meter's channels. `stated` is a
         frequency and its source, which is reported unless the data show another.
         """
-        found = self.standing_out
+        found = next(iter(self.standing_out), None)
         if stated and found in (None, stated[0]):
             hz, source = stated
         elif found:

@@ -123,6 +123,10 @@ class MainsWatch:
         source = self._source
         return MainsMeter(source.recording, source.timeline, self._channels, source.spans)
 
+    def standing_out(self) -> tuple[float, ...]:
+        """Those of 50 and 60 Hz that stand out in the data, the higher peak first."""
+        return self.meter.standing_out
+
     def line(self) -> Mains | None:
         """What --notch line would take, with the height of its peak."""
         if stated := self._source.stated_mains:
