@@ -280,7 +280,8 @@ ROWS = (
         "clinical.Nicolet", file_sets=(FileSet(".data", (".head",)),), side_files=("*.head",))),
     Format("nirx", "NIRx", vendor=Vendor(
         "research.Nirx",
-        file_sets=(FileSet(".hdr", (".wl1",), (".wl2", ".set", ".dat", ".inf", ".tpl", ".evt")),),
+        file_sets=(FileSet(".hdr", (".wl1",), (".wl2", ".set", ".dat", ".inf", ".tpl", ".evt")),
+                   FileSet("_config.hdr", (".wl1",), (".wl2",))),
         side_files=("*.wl1", "*.wl2", "*.inf", "*.tpl", "*.evt"), last_resort=".hdr")),
 )  # fmt: skip
 FORMATS = {row.name: row for row in ROWS}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import filecmp
 import os
 import posixpath
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
@@ -280,7 +281,14 @@ def _link(root: Path, out_dir: Path) -> str:
 
 
 def _linked(link: str, dataset: Path) -> Path:
-    return dataset / os.fsdecode(unquote_to_bytes(link.removeprefix("file://")))
+    return dataset / path_in_link(link)
+
+
+def path_in_link(link: str) -> str:
+    """The path in a relative link or a file URI, which may name a drive or a server's share."""
+    path = os.fsdecode(unquote_to_bytes(link))
+    path = re.sub(r"^file:(//(localhost)?(?=/|[a-z]:))?", "", path, flags=re.IGNORECASE)
+    return re.sub(r"^/(?=[A-Za-z]:)", "", path)
 
 
 def _is_other_dataset(link: str, plan: Plan, root: Path, out_dir: Path) -> bool:

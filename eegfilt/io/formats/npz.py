@@ -34,6 +34,8 @@ from eegfilt.wording import flag
 SUFFIX = ".npy"
 # zipfile reports encryption and unknown methods of compression as RuntimeError.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
+# The most bytes that one byte can stand for, in the two methods that NumPy writes.
+_MOST_EXPANSION = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1032}
 
 
 class Member(NamedTuple):
@@ -59,6 +61,10 @@ class NpzFile(Container):
         with self.damage_reported():
             self.archive = self.held.enter_context(zipfile.ZipFile(path))
             self.members = members_of(self.archive)
+            size = path.stat().st_size
+            for info in self.archive.infolist():
+                if info.file_size > size * _MOST_EXPANSION.get(info.compress_type, math.inf):
+                    raise ValueError(f"{info.filename} claims more than the archive can hold")
 
     def convert(self, root: Node) -> None:
         is_native = native.VERSION in self.members

@@ -112,12 +112,13 @@ class EdfWriter(Writer, Sink):
             self._file.write(self._header.size + records.start * raw.shape[1], raw)
         self.inexact_channels = self._quantiser.inexact | self._rescaled_copies()
         self._file.write(0, self._final_header().to_bytes())
+        # On Windows pyedflib cannot open a file that is open for writing.
+        self._file.close()
 
     def read_back(self, band: int = 0) -> Recording:
         return self._reopened().recording()
 
     def read_back_strictly(self, band: int = 0) -> Recording:
-
         return through_pyedflib(self._path, self._reopened())
 
     def close(self) -> None:

@@ -172,10 +172,10 @@ class Matrix:
         return _CLASS_NAMES.get(self.matlab_class) or (self.dtype.name if self.is_real else "")
 
     def pieces(self) -> Iterator[bytes]:
-        """Its real numbers in `dtype`, a part at a time."""
+        """Its real numbers in `dtype`, a part at a time. Its shape is checked at once."""
         stored = self._real_numbers()
-        for piece in stored.pieces():
-            yield np.frombuffer(piece, stored.dtype).astype(self.dtype, copy=False).tobytes()
+        parts = (np.frombuffer(piece, stored.dtype) for piece in stored.pieces())
+        return (part.astype(self.dtype, copy=False).tobytes() for part in parts)
 
     def cells(self) -> list[Element]:
         return list(self._contents)
@@ -390,6 +390,8 @@ def framing(order: str, type: int, size: int) -> tuple[bytes, bytes]:
 # --- MATLAB's -v4 files, which hold only matrices and text.
 
 _DESCRIPTION = b"MATLAB 5.0 MAT-file, written by eegfilt".ljust(HEADER_BYTES - 12)
+# Later versions store a number for each column of a sparse matrix, even an empty one: 64 MB here.
+_WIDEST_SPARSE = 2**24
 
 
 def is_version_4(file: BinaryFile) -> bool:
@@ -405,7 +407,10 @@ def as_version_6(file: BinaryFile) -> bytes:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            savemat(converted, loadmat(io.BytesIO(file.read(0, file.size))), long_field_names=True)
+            values = loadmat(io.BytesIO(file.read(0, file.size)))
+            if any(value.shape[-1] > max(file.size, _WIDEST_SPARSE) for value in values.values()):
+                raise ValueError("a sparse matrix claims more columns than can be held")
+            savemat(converted, values, long_field_names=True)
     except Exception as error:  # Damage can show as an error of any kind.
         raise ValueError(str(error)) from error
     # SciPy's description holds the time of day.

@@ -97,7 +97,9 @@ class MatFile(Container):
         if not math.prod(shape) or name == _HISTORY:
             node = add_opaque(group, name, shape, 0)
         elif matrix.is_real:
-            self.fill(self.add_array(group, name, shape, matrix.dtype), matrix.pieces())
+            # This comes first, so that no room is made for a shape that the file merely claims.
+            pieces = matrix.pieces()
+            self.fill(self.add_array(group, name, shape, matrix.dtype), pieces)
             node = group[name]
         elif kind == "char" and len(shape) == 2 and element.size <= MAX_TEXT_FILE_BYTES:
             node = group.create_dataset(name, data=_code_units(matrix.value().tolist()))

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import os
+import shutil
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timezone
 from fractions import Fraction
@@ -135,7 +138,7 @@ class RawReader(MneReader):
         folder = TemporaryDirectory(prefix=TEMPORARY_PREFIX)
         stem = Path(self._held.enter_context(folder)).absolute() / "recording"
         for suffix, path in by_suffix.items():
-            stem.with_suffix(suffix).symlink_to(path.absolute())
+            _link_or_copy(path.absolute(), stem.with_suffix(suffix))
         return stem
 
     def _namesakes(self) -> list[Path]:
@@ -279,6 +282,23 @@ def _retype(stored: Any, channel: Channel, guess: str) -> None:
     if kind != guess:
         stored.update(kind=wanted["kind"], coil_type=wanted.get("coil_type", FIFF.FIFFV_COIL_NONE))
     stored["unit"] = UNIT_CODES.get(si[1] if si else channel.unit, FIFF.FIFF_UNIT_NONE)
+
+
+def _link_or_copy(source: Path, link: Path) -> None:
+    """Give a file or folder a second name. Windows lets few accounts make symbolic links."""
+    with suppress(OSError):
+        link.symlink_to(source)
+    if os.path.lexists(link):
+        return
+    if source.is_dir():
+        link.mkdir()
+        for member in source.iterdir():
+            _link_or_copy(member, link / member.name)
+        return
+    try:
+        os.link(source, link)
+    except OSError:
+        shutil.copyfile(source, link)
 
 
 def _is_no_output(path: Path) -> bool:
