@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 from importlib import import_module
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -53,7 +53,15 @@ class Kernels(Protocol):
     def transpose(self, source: Array, target: Array, swap: bool, /) -> None: ...
 
 
-def _load() -> Kernels | None:
+class Processor(Protocol):
+    """The choice of vector instructions, which is the processor's best until it is changed."""
+
+    def instructions(self) -> str: ...
+    def use_instructions(self, name: str, /) -> bool: ...
+
+
+def _load(protocol: type) -> Any:
+    """The compiled library, if it is to be used and has all the functions of `protocol`."""
     if os.environ.get("EEGFILT_NO_ACCELERATOR"):
         return None
     try:
@@ -61,12 +69,14 @@ def _load() -> Kernels | None:
     except ImportError:
         return None
     # A checkout may still hold a library that was built from older sources.
-    return (
-        module if all(hasattr(module, name) for name in vars(Kernels) if name[0] != "_") else None
-    )
+    names = [name for name in vars(protocol) if not name.startswith("_")]
+    return module if all(hasattr(module, name) for name in names) else None
 
 
-kernels = _load()
+kernels: Kernels | None = _load(Kernels)
+processor: Processor | None = _load(Processor)
+# "AVX-512", "AVX2" or "SSE2" on x86-64, "NEON" on Arm, "plain C" elsewhere; None without kernels.
+instructions = processor.instructions() if processor else None
 
 
 def transpose(source: Array, target: Array) -> None:

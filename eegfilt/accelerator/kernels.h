@@ -1,22 +1,23 @@
 #ifndef EEGFILT_KERNELS_H
 #define EEGFILT_KERNELS_H
 
+#include <float.h>
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
+
+#include "compilers.h"
 
 /* Loops over this many doubles become vector instructions. */
 #define LANES 8
-#define EACH_LANE(lane) _Pragma("omp simd") for (int lane = 0; lane < LANES; lane++)
+#define EACH_LANE(lane) SIMD for (int lane = 0; lane < LANES; lane++)
 /* Spelled out, moves between rows and lanes become vector shuffles. */
 #define EACH_ROW(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5) DO(6) DO(7)
 
-/* One copy per instruction set, chosen at load time. */
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define VECTORISED __attribute__((target_clones("avx512f", "fma", "default")))
-#else
-#define VECTORISED
-#endif
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
 
 /* A 2-D array whose rows are contiguous. `type` is its code in Python's struct module. */
 typedef struct {
@@ -36,22 +37,32 @@ static inline void *row_of(const Matrix *matrix, ptrdiff_t row) {
 #define LEAF 8
 #define RESPONSE_TERMS (2 * (LEAF + 1) * LANES)
 
-void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix *roots);
-void convolve_overlapping(const Matrix *samples, const Matrix *response, const Matrix *roots,
-                          const Matrix *frame, ptrdiff_t hop);
-/* Returns 0 if it ran out of memory. */
-int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward);
-void resample(const Matrix *samples, const Matrix *weights, const Matrix *places, const Matrix *out,
-              ptrdiff_t stride, ptrdiff_t period);
-void ranges(const Matrix *stored, ptrdiff_t window, const Matrix *out);
-void count_jumps(const Matrix *stored, const Matrix *places, const Matrix *limits, int window,
-                 const Matrix *out);
-void flanks(const Matrix *stored, const Matrix *places, const int32_t *offsets, int direction,
-            const Matrix *out);
-int scale(const Matrix *stored, const Matrix *lines, const Matrix *values);
-void narrow(const Matrix *values, const Matrix *divisors, const Matrix *stored);
-void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
-              const Matrix *extremes);
-void transpose(const Matrix *source, const Matrix *target, int swap);
+/* The vector loops, as compiled for one instruction set. */
+typedef struct {
+    const char *instructions;
+    void (*convolve_frames)(const Matrix *frames, const Matrix *response, const Matrix *roots);
+    void (*convolve_overlapping)(const Matrix *samples, const Matrix *response, const Matrix *roots,
+                                 const Matrix *frame, ptrdiff_t hop);
+    /* Returns 0 if it ran out of memory. */
+    int (*recurse)(const Matrix *samples, const Matrix *sections, const Matrix *states,
+                   int backward);
+    void (*resample)(const Matrix *samples, const Matrix *weights, const Matrix *places,
+                     const Matrix *out, ptrdiff_t stride, ptrdiff_t period);
+    void (*ranges)(const Matrix *stored, ptrdiff_t window, const Matrix *out);
+    void (*count_jumps)(const Matrix *stored, const Matrix *places, const Matrix *limits,
+                        int window, const Matrix *out);
+    void (*flanks)(const Matrix *stored, const Matrix *places, const int32_t *offsets,
+                   int direction, const Matrix *out);
+    int (*scale)(const Matrix *stored, const Matrix *lines, const Matrix *values);
+    void (*narrow)(const Matrix *values, const Matrix *divisors, const Matrix *stored);
+    void (*quantise)(const Matrix *values, const Matrix *lines, const Matrix *stored,
+                     const Matrix *extremes);
+    void (*transpose)(const Matrix *source, const Matrix *target, int swap);
+} Loops;
+
+extern const Loops avx2_loops, avx512_loops;
+
+/* The loops that this processor can run, from the plainest at rank 0. NULL beyond the best. */
+const Loops *runnable_loops(int rank);
 
 #endif

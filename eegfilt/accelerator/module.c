@@ -2,9 +2,11 @@
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
-#include <stdint.h>
 
 #include "kernels.h"
+
+/* The best that the processor can run, unless a test has asked for others. */
+static const Loops *loops;
 
 /* What an array's `__array_struct__` holds, by version 3 of NumPy's array interface protocol. The
    buffer protocol would do as well, but Python's stable ABI has it only from 3.11. */
@@ -87,7 +89,8 @@ static PyObject *py_convolve_frames(PyObject *module, PyObject *arguments) {
     Matrix frames, response, roots;
     if (!PyArg_ParseTuple(arguments, "O&O&O&", output, &frames, input, &response, input, &roots))
         return NULL;
-    RUN(frames_fit(&frames, &response, &roots), (convolve_frames(&frames, &response, &roots), 1));
+    RUN(frames_fit(&frames, &response, &roots),
+        (loops->convolve_frames(&frames, &response, &roots), 1));
 }
 
 static PyObject *py_convolve_overlapping(PyObject *module, PyObject *arguments) {
@@ -98,7 +101,7 @@ static PyObject *py_convolve_overlapping(PyObject *module, PyObject *arguments) 
         return NULL;
     RUN(samples.type == 'd' && frames_fit(&frame, &response, &roots) && frame.rows == 1 &&
             hop > 0 && hop <= frame.columns,
-        (convolve_overlapping(&samples, &response, &roots, &frame, hop), 1));
+        (loops->convolve_overlapping(&samples, &response, &roots, &frame, hop), 1));
 }
 
 static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
@@ -109,7 +112,7 @@ static PyObject *py_recurse(PyObject *module, PyObject *arguments) {
         return NULL;
     RUN(samples.type == 'd' && is_table(&sections, SECTION_TERMS) &&
             has_doubles(&states, samples.rows, 2 * sections.rows),
-        recurse(&samples, &sections, &states, backward));
+        loops->recurse(&samples, &sections, &states, backward));
 }
 
 /* Whether every run's window and outputs lie within their rows, in the last period too. */
@@ -134,7 +137,7 @@ static PyObject *py_resample(PyObject *module, PyObject *arguments) {
             runs_fit(&places,
                      samples.columns - (out.columns / period - 1) * stride - weights.columns / LANES,
                      period - LANES),
-        (resample(&samples, &weights, &places, &out, stride, period), 1));
+        (loops->resample(&samples, &weights, &places, &out, stride, period), 1));
 }
 
 static PyObject *py_ranges(PyObject *module, PyObject *arguments) {
@@ -143,7 +146,7 @@ static PyObject *py_ranges(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "O&iO&", input, &stored, &window, output, &out)) return NULL;
     RUN(is_stored(&stored) && window > 0 &&
             has_doubles(&out, stored.rows, (stored.columns + window - 1) / window),
-        (ranges(&stored, window, &out), 1));
+        (loops->ranges(&stored, window, &out), 1));
 }
 
 /* Whether each (row, column) lies in `stored`, with so many samples before it and after it. */
@@ -167,7 +170,7 @@ static PyObject *py_count_jumps(PyObject *module, PyObject *arguments) {
     RUN(window > 0 && window <= INT16_MAX && places_fit(&stored, &places, 1, window - 1) &&
             has_doubles(&limits, places.rows, 1) && out.type == 'i' && out.rows == places.rows &&
             out.columns == 2,
-        (count_jumps(&stored, &places, &limits, window, &out), 1));
+        (loops->count_jumps(&stored, &places, &limits, window, &out), 1));
 }
 
 /* How far from its first sample a flank is read; -1 if the offsets are no row of distances. */
@@ -191,7 +194,7 @@ static PyObject *py_flanks(PyObject *module, PyObject *arguments) {
     const ptrdiff_t reach = reach_of(&offsets);
     RUN(reach > 0 && places_fit(&stored, &places, backward ? reach : 0, backward ? 0 : reach) &&
             has_doubles(&out, places.rows, FLANK_TERMS),
-        (flanks(&stored, &places, row_of(&offsets, 0), backward ? -1 : 1, &out), 1));
+        (loops->flanks(&stored, &places, row_of(&offsets, 0), backward ? -1 : 1, &out), 1));
 }
 
 static PyObject *py_scale(PyObject *module, PyObject *arguments) {
@@ -199,7 +202,7 @@ static PyObject *py_scale(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &stored, input, &lines, output, &values))
         return NULL;
     CALL(is_stored(&stored) && pairs_with(&stored, &lines, &values),
-         scale(&stored, &lines, &values));
+         loops->scale(&stored, &lines, &values));
     return PyBool_FromLong(result);
 }
 
@@ -209,7 +212,7 @@ static PyObject *py_narrow(PyObject *module, PyObject *arguments) {
         return NULL;
     RUN(stored.type == 'f' && has_doubles(&values, stored.rows, stored.columns) &&
             has_doubles(&divisors, stored.rows, 1),
-        (narrow(&values, &divisors, &stored), 1));
+        (loops->narrow(&values, &divisors, &stored), 1));
 }
 
 static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
@@ -219,7 +222,7 @@ static PyObject *py_quantise(PyObject *module, PyObject *arguments) {
         return NULL;
     RUN((stored.type == 'h' || stored.type == 'i') && pairs_with(&stored, &lines, &values) &&
             has_doubles(&extremes, values.rows, 2),
-        (quantise(&values, &lines, &stored, &extremes), 1));
+        (loops->quantise(&values, &lines, &stored, &extremes), 1));
 }
 
 static PyObject *py_transpose(PyObject *module, PyObject *arguments) {
@@ -228,10 +231,29 @@ static PyObject *py_transpose(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "O&O&p", input, &source, output, &target, &swap)) return NULL;
     RUN(source.type == 'i' && target.type == 'i' && source.columns >= LANES &&
             target.rows == source.columns && target.columns == source.rows,
-        (transpose(&source, &target, swap), 1));
+        (loops->transpose(&source, &target, swap), 1));
+}
+
+static PyObject *py_instructions(PyObject *module, PyObject *nothing) {
+    return PyUnicode_FromString(loops->instructions);
+}
+
+/* Changes to the loops of that name, and returns whether the processor can run them. */
+static PyObject *py_use_instructions(PyObject *module, PyObject *arguments) {
+    const char *name;
+    if (!PyArg_ParseTuple(arguments, "s", &name)) return NULL;
+    for (int rank = 0; runnable_loops(rank); rank++) {
+        if (strcmp(runnable_loops(rank)->instructions, name) == 0) {
+            loops = runnable_loops(rank);
+            return PyBool_FromLong(1);
+        }
+    }
+    return PyBool_FromLong(0);
 }
 
 static PyMethodDef methods[] = {
+    {"instructions", py_instructions, METH_NOARGS, NULL},
+    {"use_instructions", py_use_instructions, METH_VARARGS, NULL},
     {"convolve_frames", py_convolve_frames, METH_VARARGS, NULL},
     {"convolve_overlapping", py_convolve_overlapping, METH_VARARGS, NULL},
     {"recurse", py_recurse, METH_VARARGS, NULL},
@@ -248,4 +270,7 @@ static PyMethodDef methods[] = {
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernels", NULL, 0, methods};
 
-PyMODINIT_FUNC PyInit__kernels(void) { return PyModuleDef_Init(&definition); }
+PyMODINIT_FUNC PyInit__kernels(void) {
+    for (int rank = 0; runnable_loops(rank); rank++) loops = runnable_loops(rank);
+    return PyModuleDef_Init(&definition);
+}

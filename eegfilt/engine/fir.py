@@ -71,7 +71,7 @@ class Convolver:
 
 
 class _CompiledConvolver(Convolver):
-    """One kernel, applied by convolve.c."""
+    """One kernel, applied by convolve.h."""
 
     def __init__(self, kernel: Floats, kernels: Kernels) -> None:
         super().__init__(kernel)
@@ -86,7 +86,7 @@ class _CompiledConvolver(Convolver):
         self._kernels.convolve_overlapping(samples, self._response(size), _roots(size), frame, hop)
 
     def _transform(self, size: int) -> Array:
-        """The kernel's transform, laid out as `Response` in convolve.c."""
+        """The kernel's transform, laid out as `Response` in convolve.h."""
         half, padded = size // 2, np.pad(self._kernel, (0, size - len(self._kernel)))
         # The kernel's value at each zero of z^half - i. Number m lies at (1/4 - m) / half turns.
         twist = np.exp(1j * np.pi / size * np.arange(half))
@@ -105,7 +105,7 @@ def convolver_for(kernel: Floats) -> Convolver:
 
 
 def _turns(n_leaves: int) -> Floats:
-    """The angles of convolve.c's roots, in turns, down to the blocks of that level."""
+    """The angles of convolve.h's roots, in turns, down to the blocks of that level."""
     levels = [np.zeros(1), np.array([1 / 8])]
     while len(levels[-1]) < n_leaves:
         levels.append((levels[-1][:, None] / 2 - [0, 1 / 4]).ravel())
@@ -114,7 +114,7 @@ def _turns(n_leaves: int) -> Floats:
 
 @lru_cache(maxsize=32)
 def _roots(size: int) -> Floats:
-    """convolve.c's roots, as rows of a real and an imaginary part."""
+    """convolve.h's roots, as rows of a real and an imaginary part."""
     roots = np.exp(2j * np.pi * _turns(size // (4 * _LEAF))[:, None])
     return np.asarray(roots, complex).view(np.float64)
 

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from eegfilt.accelerator import STORED_TYPES, kernels, transpose
+from eegfilt.accelerator import STORED_TYPES, instructions, kernels, processor, transpose
 from eegfilt.api.functions import filter_array
 from eegfilt.engine.fir import Convolver, convolver_for
 from tests.designs import ALL
@@ -187,3 +187,33 @@ def test_a_single_missing_value_is_noticed_wherever_it_lies(dtype, value, at, me
     data[1, at] = value
     filtered = filter_array(data, 250, h_freq=40, method=method)
     assert np.argwhere(~np.isfinite(filtered)).tolist() == [[1, at]]
+
+
+@pytest.mark.skipif(processor is None, reason="the accelerator is not in use")
+@pytest.mark.parametrize("name", ["SSE2", "AVX2", "AVX-512", "NEON"])
+def test_every_instruction_set_gives_the_same_numbers(name):
+    data = np.rint(noise(9, 5000, offset=500)).astype(np.int16)
+    jobs = [{"h_freq": 40}, {"h_freq": 40, "method": "iir"}, {"resample": 200}]
+    expected = [filter_array(data, 250, **options) for options in jobs]
+    if not processor.use_instructions(name):
+        pytest.skip(f"the processor has no {name}")
+    try:
+        assert processor.instructions() == name
+        for options, best in zip(jobs, expected, strict=True):
+            assert_close(filter_array(data, 250, **options), best, 1e-12, data)
+        values, stored, extremes = noise(2, 101) * 50, np.empty((2, 101), "i2"), np.empty((2, 2))
+        kernels.quantise(values, np.array([(1.0, 0.0)] * 2), stored, extremes)
+        np.testing.assert_array_equal(stored, np.rint(values))
+        np.testing.assert_array_equal(extremes.T, [values.min(axis=1), values.max(axis=1)])
+    finally:
+        processor.use_instructions(instructions)
+
+
+@pytest.mark.skipif(processor is None, reason="the accelerator is not in use")
+def test_the_kernels_choose_the_best_instructions_that_numpy_finds():
+    has = np._core._multiarray_umath.__cpu_features__
+    if not has.get("SSE2"):
+        pytest.skip("only x86-64 has a choice")
+    best = "AVX-512" if has["AVX512BW"] else "AVX2" if has["AVX2"] else "SSE2"
+    # macOS saves the registers of AVX-512 only once a program has used them.
+    assert instructions == best or (sys.platform, instructions) == ("darwin", "AVX2")

@@ -16,10 +16,6 @@
    of that are the 8-point DFT of x[j] r^j. These are multiplied by the kernel's values there, and
    every step is undone. The constant factors are in the Response. */
 
-#include <string.h>
-
-#include "kernels.h"
-
 typedef struct {
     double re, im;
 } Complex;
@@ -31,14 +27,6 @@ typedef struct {
 
 /* A block of this size fits the first-level cache, and is finished level by level. */
 #define CACHED 2048
-
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 8")
-#ifdef __clang__
-#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
-#else
-#define INDEPENDENT _Pragma("GCC ivdep")
-#endif
 
 INLINE Complex plus(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
 INLINE Complex minus(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }
@@ -97,8 +85,7 @@ VECTORISED static void merge(double *re, double *im, ptrdiff_t quarter, ptrdiff_
 
 /* Splits a block in two. */
 VECTORISED static void halve(double *re, double *im, ptrdiff_t half, Complex root) {
-#pragma omp simd
-    for (ptrdiff_t at = 0; at < half; at++) {
+    SIMD for (ptrdiff_t at = 0; at < half; at++) {
         const Complex low = GET(at), high = times(root, GET(at + half));
         PUT(at, plus(low, high))
         PUT(at + half, minus(low, high))
@@ -107,8 +94,7 @@ VECTORISED static void halve(double *re, double *im, ptrdiff_t half, Complex roo
 
 /* Undoes `halve`, times two. */
 VECTORISED static void join(double *re, double *im, ptrdiff_t half, Complex root) {
-#pragma omp simd
-    for (ptrdiff_t at = 0; at < half; at++) {
+    SIMD for (ptrdiff_t at = 0; at < half; at++) {
         const Complex low = GET(at), high = GET(at + half);
         PUT(at, plus(low, high))
         PUT(at + half, times(conjugate(root), minus(low, high)))
@@ -178,7 +164,7 @@ static void filter_block(double *re, double *im, ptrdiff_t size, ptrdiff_t block
 }
 
 /* Each row is one frame, and is filtered in place. */
-void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix *roots) {
+static void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix *roots) {
     const ptrdiff_t half = frames->columns / 2;
     for (ptrdiff_t row = 0; row < frames->rows; row++) {
         double *frame = row_of(frames, row);
@@ -188,8 +174,8 @@ void convolve_frames(const Matrix *frames, const Matrix *response, const Matrix 
 
 /* Each row holds frames that start `hop` apart. Each in turn is filtered in `frame`, which stays in
    the cache, and its last `hop` outputs replace its first samples. */
-void convolve_overlapping(const Matrix *samples, const Matrix *response, const Matrix *roots,
-                          const Matrix *frame, ptrdiff_t hop) {
+static void convolve_overlapping(const Matrix *samples, const Matrix *response, const Matrix *roots,
+                                 const Matrix *frame, ptrdiff_t hop) {
     const ptrdiff_t size = frame->columns;
     double *own = row_of(frame, 0);
     for (ptrdiff_t index = 0; index < samples->rows; index++) {

@@ -1,13 +1,5 @@
 /* The measurements behind findings/. The rules that judge them are all in Python. */
 
-#include <float.h>
-#include <math.h>
-#include <stdint.h>
-
-#include "kernels.h"
-
-#define LESSER(a, b) ((a) < (b) ? (a) : (b))
-#define GREATER(a, b) ((a) > (b) ? (a) : (b))
 #define FOR_TYPE(matrix, name, ...)                          \
     ((matrix)->type == 'h'   ? name##_int16(__VA_ARGS__)     \
      : (matrix)->type == 'i' ? name##_int32(__VA_ARGS__)     \
@@ -16,7 +8,7 @@
 /* Windows are taken in strips of this many samples. The last strip overlaps the one before. */
 #define STRIP 16
 #define BYTES_AHEAD 2048
-#define EACH_OF_STRIP _Pragma("omp simd") for (int lane = 0; lane < STRIP; lane++)
+#define EACH_OF_STRIP SIMD for (int lane = 0; lane < STRIP; lane++)
 
 #define DEFINE_RANGES(name, type)                                                       \
     VECTORISED static void name(const type *row, ptrdiff_t length, ptrdiff_t window,    \
@@ -33,7 +25,7 @@
             }                                                                           \
             EACH_OF_STRIP high[lane] = low[lane], is_nan[lane] = low[lane] != low[lane]; \
             for (; end - at > STRIP; at += STRIP) {                                     \
-                __builtin_prefetch((const char *)at + BYTES_AHEAD);                     \
+                PREFETCH((const char *)at + BYTES_AHEAD);                     \
                 EACH_OF_STRIP {                                                         \
                     low[lane] = LESSER(at[lane], low[lane]);                            \
                     high[lane] = GREATER(at[lane], high[lane]);                         \
@@ -42,7 +34,7 @@
             }                                                                           \
             type lowest = low[0], highest = high[0];                                    \
             int has_nan = 0;                                                            \
-            _Pragma("omp simd reduction(min:lowest) reduction(max:highest) reduction(|:has_nan)") \
+            SIMD_WITH(reduction(min:lowest) reduction(max:highest) reduction(|:has_nan)) \
             for (int lane = 0; lane < STRIP; lane++) {                                  \
                 lowest = LESSER(low[lane], lowest);                                     \
                 highest = GREATER(high[lane], highest);                                 \
@@ -58,7 +50,7 @@ DEFINE_RANGES(ranges_float, float)
 
 /* The range of the samples in each window of a row, the sample before the window included.
    The last window may be short. One that holds NaN has the range NaN. */
-void ranges(const Matrix *stored, ptrdiff_t window, const Matrix *out) {
+static void ranges(const Matrix *stored, ptrdiff_t window, const Matrix *out) {
     for (ptrdiff_t row = 0; row < stored->rows; row++)
         FOR_TYPE(stored, ranges, row_of(stored, row), stored->columns, window, row_of(out, row));
 }
@@ -93,12 +85,12 @@ DEFINE_COUNT(count_float, float, float, uint32_t, FLT_MAX)
 
 /* For each (row, start) of a window: how many finite changes in it exceed its limit, and the sum
    of their offsets, which is the place of a lone one. */
-void count_jumps(const Matrix *stored, const Matrix *places, const Matrix *limits, int window,
-                 const Matrix *out) {
+static void count_jumps(const Matrix *stored, const Matrix *places, const Matrix *limits,
+                        int window, const Matrix *out) {
     for (ptrdiff_t index = 0; index < places->rows; index++) {
         const char *coming = sample_at(stored, places, index + AHEAD);
         for (int byte = 0; byte < window * sample_bytes(stored); byte += CACHE_LINE)
-            __builtin_prefetch(coming + byte);
+            PREFETCH(coming + byte);
         FOR_TYPE(stored, count, sample_at(stored, places, index), window,
                  *(double *)row_of(limits, index), row_of(out, index));
     }
@@ -129,15 +121,14 @@ DEFINE_FLANK(flank_int16, int16_t)
 DEFINE_FLANK(flank_int32, int32_t)
 DEFINE_FLANK(flank_float, float)
 
-/* For each (row, first sample), the first fields of Neighbourhood in
-   findings/detectors.py. The first of them
-   is NaN, and the others mean nothing, if any sample that was looked at is not finite. */
-void flanks(const Matrix *stored, const Matrix *places, const int32_t *offsets, int direction,
-            const Matrix *out) {
+/* For each (row, first sample), the first fields of Neighbourhood in findings/detectors.py. The
+   first is NaN, and the others mean nothing, if any sample that was looked at is not finite. */
+static void flanks(const Matrix *stored, const Matrix *places, const int32_t *offsets,
+                   int direction, const Matrix *out) {
     for (ptrdiff_t index = 0; index < places->rows; index++) {
         const char *coming = sample_at(stored, places, index + AHEAD);
         for (int n = 0; n < LEVEL_POINTS; n++)
-            __builtin_prefetch(coming + offsets[n] * direction * sample_bytes(stored));
+            PREFETCH(coming + offsets[n] * direction * sample_bytes(stored));
         FOR_TYPE(stored, flank, sample_at(stored, places, index), direction, offsets,
                  row_of(out, index));
     }

@@ -1,9 +1,5 @@
 /* The products of engine/resampling.py. Unlike BLAS, it copies no window. */
 
-#include <stdint.h>
-
-#include "kernels.h"
-
 /* This many sums keep the processor busy, and still fit its registers without AVX-512. */
 #define EACH_WINDOW(DO) DO(0) DO(1) DO(2) DO(3) DO(4) DO(5)
 #define WINDOWS 6
@@ -25,8 +21,8 @@ VECTORISED static void run_of(const double *const from[WINDOWS], ptrdiff_t offse
 
 /* A period is `stride` samples and `period` outputs. For each run of a period, `weights` has a row
    with its matrix, and `places` a row with the numbers of its first sample and its first output. */
-void resample(const Matrix *samples, const Matrix *weights, const Matrix *places, const Matrix *out,
-              ptrdiff_t stride, ptrdiff_t period) {
+static void resample(const Matrix *samples, const Matrix *weights, const Matrix *places,
+                     const Matrix *out, ptrdiff_t stride, ptrdiff_t period) {
     const ptrdiff_t per_row = out->columns / period, count = out->rows * per_row;
     for (ptrdiff_t first = 0; first < count; first += WINDOWS) {
         const double *from[WINDOWS];

@@ -1,9 +1,5 @@
 /* Second-order sections over eight rows at once, one in each lane of a vector. */
 
-#include <math.h>
-
-#include "kernels.h"
-
 /* As design/iir/sections.py has it: the state matrix is [[middle, upper], [lower, middle]]. */
 typedef struct {
     double middle, upper, lower, first_out, second_out, through;
@@ -43,7 +39,7 @@ VECTORISED static void run_two(double (*at)[LANES], ptrdiff_t steps, ptrdiff_t d
 }
 
 #define POINT_AT(n) double *const row##n = rows[n] + start;
-#define FETCH(n) __builtin_prefetch(row##n + step, 1, 2);
+#define FETCH(n) PREFETCH_FAR(row##n + step);
 #define GATHER(n) batch[step][n] = row##n[step];
 #define SCATTER(n) row##n[step] = batch[step][n];
 
@@ -62,22 +58,21 @@ VECTORISED static void run_rows(double *const rows[LANES], ptrdiff_t length, int
                 EACH_ROW(FETCH)
             }
         }
-#pragma omp simd
-        for (ptrdiff_t step = 0; step < steps; step++) {
+        SIMD for (ptrdiff_t step = 0; step < steps; step++) {
             EACH_ROW(GATHER)
         }
         for (ptrdiff_t index = 0; index < n_sections; index += 2)
             run_two(batch + (backward ? steps - 1 : 0), steps, backward ? -1 : 1, sections[index],
                     index + 1 < n_sections ? sections[index + 1] : unchanged, states + index);
-#pragma omp simd
-        for (ptrdiff_t step = 0; step < steps; step++) {
+        SIMD for (ptrdiff_t step = 0; step < steps; step++) {
             EACH_ROW(SCATTER)
         }
     }
 }
 
 /* Filters `samples` in place. `states` holds two numbers per section, and is updated. */
-int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states, int backward) {
+static int recurse(const Matrix *samples, const Matrix *sections, const Matrix *states,
+                   int backward) {
     State *lanes = calloc(sections->rows + 1, sizeof(State));
     if (!lanes) return 0;
     for (ptrdiff_t first = 0; first < samples->rows; first += LANES) {

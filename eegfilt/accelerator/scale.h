@@ -1,10 +1,5 @@
 /* Between stored numbers and physical values, each row by its own factor and shift. */
 
-#include <math.h>
-#include <stdint.h>
-
-#include "kernels.h"
-
 #define DEFINE_SCALE(name, type)                                                            \
     VECTORISED static int name(const type *restrict stored, const double *line,             \
                                double *restrict values, ptrdiff_t count) {                  \
@@ -22,7 +17,7 @@ DEFINE_SCALE(scale_int32, int32_t)
 DEFINE_SCALE(scale_float, float)
 
 /* Returns whether any stored number is NaN or infinite. */
-int scale(const Matrix *stored, const Matrix *lines, const Matrix *values) {
+static int scale(const Matrix *stored, const Matrix *lines, const Matrix *values) {
     int has_nan = 0;
     for (ptrdiff_t row = 0; row < stored->rows; row++) {
         const void *from = row_of(stored, row);
@@ -43,7 +38,7 @@ VECTORISED static void narrow_row(const double *restrict values, double divisor,
 }
 
 /* Stores each row in single precision, divided by its own divisor. */
-void narrow(const Matrix *values, const Matrix *divisors, const Matrix *stored) {
+static void narrow(const Matrix *values, const Matrix *divisors, const Matrix *stored) {
     for (ptrdiff_t row = 0; row < values->rows; row++)
         narrow_row(row_of(values, row), *(double *)row_of(divisors, row), row_of(stored, row),
                    values->columns);
@@ -52,19 +47,36 @@ void narrow(const Matrix *values, const Matrix *divisors, const Matrix *stored) 
 /* Adding this leaves a double's nearest integer, ties to even, in its lowest bits. */
 #define ROUNDER 6755399441055744.0
 
+/* Clang vectorises no search for the least of some doubles, unless each lane has its own. */
+#define QUANTISE_LANES 32
+#define QUANTISE_ONE(type, at, lane) {                                                      \
+        const double value = values[at] * factor + shift;                                   \
+        const union { double real; uint64_t bits; } rounded = {value + ROUNDER};            \
+        stored[at] = (type)rounded.bits;                                                    \
+        low[lane] = LESSER(value, low[lane]);                                               \
+        high[lane] = GREATER(value, high[lane]);                                            \
+        sum[lane] += value;                                                                 \
+    }
+
 #define DEFINE_QUANTISE(name, type)                                                         \
     VECTORISED static void name(const double *restrict values, const double *line,          \
                                 type *restrict stored, double *extremes, ptrdiff_t count) { \
         const double factor = line[0], shift = line[1];                                     \
+        double low[QUANTISE_LANES], high[QUANTISE_LANES], sum[QUANTISE_LANES];              \
+        for (int lane = 0; lane < QUANTISE_LANES; lane++)                                   \
+            low[lane] = INFINITY, high[lane] = -INFINITY, sum[lane] = 0;                    \
+        ptrdiff_t done = 0;                                                                 \
+        for (; done + QUANTISE_LANES <= count; done += QUANTISE_LANES)                      \
+            SIMD for (int lane = 0; lane < QUANTISE_LANES; lane++)                          \
+                QUANTISE_ONE(type, done + lane, lane)                                       \
+        for (int lane = 0; lane < count - done; lane++)                                     \
+            QUANTISE_ONE(type, done + lane, lane)                                           \
         double lowest = INFINITY, highest = -INFINITY, total = 0;                           \
-        _Pragma("omp simd reduction(min:lowest) reduction(max:highest) reduction(+:total)") \
-        for (ptrdiff_t at = 0; at < count; at++) {                                          \
-            const double value = values[at] * factor + shift;                               \
-            const union { double real; uint64_t bits; } rounded = {value + ROUNDER};        \
-            stored[at] = (type)rounded.bits;                                                \
-            lowest = value < lowest ? value : lowest;                                       \
-            highest = value > highest ? value : highest;                                    \
-            total += value;                                                                 \
+        SIMD_WITH(reduction(min:lowest) reduction(max:highest) reduction(+:total))          \
+        for (int lane = 0; lane < QUANTISE_LANES; lane++) {                                 \
+            lowest = LESSER(low[lane], lowest);                                             \
+            highest = GREATER(high[lane], highest);                                         \
+            total += sum[lane];                                                             \
         }                                                                                   \
         extremes[0] = lowest, extremes[1] = isfinite(total) ? highest : NAN;                \
     }
@@ -73,8 +85,8 @@ DEFINE_QUANTISE(quantise_int16, int16_t)
 DEFINE_QUANTISE(quantise_int32, int32_t)
 
 /* `extremes` gets each row's lowest and highest before rounding; NaN if it is not all finite. */
-void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
-              const Matrix *extremes) {
+static void quantise(const Matrix *values, const Matrix *lines, const Matrix *stored,
+                     const Matrix *extremes) {
     for (ptrdiff_t row = 0; row < values->rows; row++) {
         const double *from = row_of(values, row), *line = row_of(lines, row);
         if (stored->type == 'h')
