@@ -100,6 +100,7 @@ class FileKeywords(ArrayKeywords, total=False):
     sfreq: float | None
     dataset: str | None
     stream: str | None
+    markers: str | Sequence[str] | None
     sample_width: Literal[16, 32] | None
     output_format: str | None
     report: File | None

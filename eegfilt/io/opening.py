@@ -35,6 +35,13 @@ def open_recording(path: Path, options: ReadOptions, name: str | None = None) ->
         reader = _imported(row, row.reader, f"Reading {name}, a file in {row.title} format,")
         recording: Recording = reader.open_recording(path, name, options)
     except OSError as error:
+        # Only writing can fail in these ways, and a reader writes nothing but scratch files.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            folder = options.scratch_folder or "the folder for temporary files"
+            raise OutputError(
+                f"There is no room in {folder} for the scratch copy that reading {name} needs "
+                f"({error.strerror}). Make room there, or write to another disk."
+            ) from error
         raise RecordingError(
             f"Cannot read {name}: {error.strerror or error}. Check its name and permissions."
         ) from error

@@ -33,6 +33,7 @@ class ReadOptions:
     time_axis: int | None = None
     unit: str | None = None
     stream: str | None = None
+    markers: tuple[str, ...] | None = None
     sample_width: int | None = None
     # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
     scratch_folder: Path | None = None

@@ -271,7 +271,10 @@ def _is_even(steps: Floats, is_whole: bool) -> bool:
 STATED_RATE = re.compile(
     r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bsampling(?=:)|\b(?:srate|sfreq|fs)\b)"
     r"(?:[ _]?[(\[]?hz[)\]]?)?[\s:=,;\"]+(?:eeg_)?"
-    r"(?P<hz>\d{1,9}(?:\.\d+|,\d{1,2}(?!\d))?)(?!\d|[.,]\d) ?(?P<kilo>k(?=hz))?",
+    r"(?P<hz>(?:\d{1,3}(?:['\u2019\u00a0\u202f]\d{3}| \d{3}(?=[.,\d]* ?hz))+|\d{1,9})"
+    r"(?:\.\d+|,\d{1,2}(?!\d))?(?:e[+-]?\d{1,2})?)"
+    # A number that goes on in a way that is not understood is not read at all.
+    r"(?!\d|[.,'_]\d|\.?e[+-]?\d| \d{3}\b| ?[x*\u00d7] ?10) ?(?P<kilo>k(?=hz))?",
     re.IGNORECASE,
 )
 _MICROVOLTS = "uV"
