@@ -29,6 +29,7 @@ from eegfilt.errors import EegfiltError, MissingExtraError, OptionError
 from eegfilt.report.document import report_beside
 from eegfilt.system import process
 from eegfilt.system.filesystem import Owner, clear_leftovers, this_process
+from eegfilt.system.guard import unhurried
 from eegfilt.version import __version__
 from eegfilt.wording import number
 
@@ -193,7 +194,8 @@ def run_on_dask(
 ) -> Generator[tuple[Item, Outcome], None, None]:
     cancelled: list[Owner] = []
     try:
-        with connected(options) as client:
+        # Jobs must be cancelled, however long that takes.
+        with unhurried(), connected(options) as client:
             try:
                 yield from _run_all(_Dispatcher(client, task, options.worker_timeout, say), items)
             except BaseException:

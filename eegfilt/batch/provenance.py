@@ -15,6 +15,7 @@ from eegfilt.job.earlier import fingerprint
 from eegfilt.report.document import MALFORMED, report_beside, result_of
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Result
+from eegfilt.system.filesystem import files_of, way_to
 
 _CHUNK_BYTES = 2**18
 
@@ -35,7 +36,7 @@ def digest(*values: object) -> str:
 
 def file_states(paths: Iterable[Path], folder: Path) -> list[Json]:
     """Each file's size and time, under its name from `folder`. A folder stands for its files."""
-    files = {os.path.relpath(file, folder): file for path in paths for file in _files_of(path)}
+    files = {way_to(file, folder): file for path in paths for file in files_of(path)}
     return [
         {
             "name": name,
@@ -48,7 +49,7 @@ def file_states(paths: Iterable[Path], folder: Path) -> list[Json]:
 
 def likeness(paths: Iterable[Path]) -> str:
     """A digest of the files' sizes and of some of their bytes, which tells recordings apart."""
-    files = {Path(os.path.normpath(file)) for path in paths for file in _files_of(path)}
+    files = {Path(os.path.normpath(file)) for path in paths for file in files_of(path)}
     return digest(sorted((file.stat().st_size, fingerprint(file)) for file in files))
 
 
@@ -59,12 +60,6 @@ def begins_with(path: Path, start: Path) -> bool:
             if chunk != whole.read(len(chunk)):
                 return False
     return True
-
-
-def _files_of(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    return [file for file in path.rglob("*") if file.is_file() and not file.name.startswith(".")]
 
 
 class Origin(Enum):
@@ -92,7 +87,7 @@ class EarlierOutput:
     @property
     def input_if_moved_along(self) -> Path:
         """Where the input is if it has kept its place relative to the output."""
-        way = os.path.relpath(self.input.path, self.written_as.parent)
+        way = way_to(self.input.path, self.written_as.parent)
         return Path(os.path.abspath(self.output.parent / way))  # noqa: PTH100
 
     def origin(self, source: Path) -> Origin:

@@ -23,6 +23,7 @@ from eegfilt.report.document import report_beside
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Result
 from eegfilt.system.files import TEMPORARY_PREFIX
+from eegfilt.system.filesystem import remove, state_of, way_to
 from eegfilt.system.staging import Staging
 from eegfilt.version import StoredForm
 from eegfilt.wording import flag, series
@@ -35,8 +36,6 @@ class Resumption:
 
     def __init__(self, item: Item, settings: Settings, metadata: Metadata | None) -> None:
         self._item, self._settings = item, settings
-        self._earlier = provenance.earlier_output(item.output)
-        self._origin = self._earlier.origin(item.input) if self._earlier else Origin.UNKNOWN
         self._mains_hz = metadata.mains_hz if metadata else None
         steps = [_stored_form(spec.coefficients) for spec in settings.specs if spec.coefficients]
         self._digests = {
@@ -51,8 +50,7 @@ class Resumption:
         )
         # The files that earlier runs provably wrote for this item, by name.
         self._owned: set[str] = set()
-        if self._earlier and (self._origin is Origin.THIS or settings.output.overwrite):
-            self._owned |= self._earlier.output_names
+        self._read_report()
 
     def current_result(self) -> Result | None:
         """Return the earlier run's result if it is up to date.
@@ -60,15 +58,9 @@ class Resumption:
         Raises if a new run would destroy work.
         """
         earlier = self._earlier
-        if earlier is None:
-            return None
-        is_other = self._origin is Origin.OTHER
-        objection = f"from another input, {earlier.input.path}" if is_other else None
-        if objection := objection or self._other_recipe(earlier):
-            if self._settings.output.overwrite or not os.path.lexists(self._item.output):
-                return None
-            raise OutputError(f"{self._item.output} was made {objection}. {_WAY_OUT}")
-        return earlier.result if self._is_current(earlier) else None
+        if earlier and self._is_of_this_job(earlier) and self._is_current(earlier):
+            return earlier.result
+        return None
 
     def supersede(self, namesakes: Sequence[Path], notices: Notices) -> None:
         """Take over this recording's outputs in other formats, whose sidecars the new one gets."""
@@ -85,11 +77,15 @@ class Resumption:
             else:
                 raise OutputError(f"{path} holds this recording in another format. {_WAY_OUT}")
 
-    def claim(self, staging: Staging) -> Json:
-        """Make sure of the right to each staged name, and return what a later run must know."""
-        source, folder = self._item.input, self._item.output.parent
-        inputs = [path for path in staging.inputs if path not in self._settings.option_files]
-        replaced = [path for path in staging.files if os.path.lexists(path)]
+    def claim(self, staging: Staging) -> None:
+        """Make sure of the right to each staged name, while no other run can take it."""
+        if state_of(report_beside(self._item.output)) != self._report_state:
+            # Another run has finished meanwhile.
+            self._read_report()
+            if self._earlier:
+                self._is_of_this_job(self._earlier)
+        report = report_beside(self._item.output)
+        replaced = [path for path in staging.files if path != report and os.path.lexists(path)]
         if replaced and not self._settings.output.overwrite and not self._claim.exists():
             self._own_if_reproduced(staging)
             for path in (path for path in replaced if path.name not in self._owned):
@@ -97,12 +93,17 @@ class Resumption:
         if replaced:
             self._claim.touch()
         self._owned -= {path.name for path in staging.files}
+
+    def record(self, staging: Staging) -> Json:
+        """What a later run must know of the staged files and their inputs."""
+        source, folder = self._item.input, self._item.output.parent
+        inputs = [path for path in staging.inputs if path not in self._settings.option_files]
         return {
             "inputs": provenance.file_states(inputs, source.parent),
             "input_likeness": provenance.likeness(inputs),
             "outputs": [
                 {
-                    "name": os.path.relpath(destination, folder),
+                    "name": way_to(destination, folder),
                     "size_bytes": temporary.stat().st_size,
                     "crc32": provenance.checksum(temporary),
                 }
@@ -114,7 +115,26 @@ class Resumption:
     def tidy(self) -> None:
         """Remove the claim and obsolete outputs, once the output and its report are in place."""
         for name in (self._claim.name, *self._owned):
-            (self._item.output.parent / name).unlink(missing_ok=True)
+            if not (path := self._item.output.parent / name).is_dir():
+                remove(path)
+
+    def _read_report(self) -> None:
+        item = self._item
+        self._report_state = state_of(report_beside(item.output))
+        self._earlier = provenance.earlier_output(item.output)
+        self._origin = self._earlier.origin(item.input) if self._earlier else Origin.UNKNOWN
+        if self._earlier and (self._origin is Origin.THIS or self._settings.output.overwrite):
+            self._owned |= self._earlier.output_names
+
+    def _is_of_this_job(self, earlier: EarlierOutput) -> bool:
+        """Whether input and recipe are the same. If not, raises unless it may be replaced."""
+        if self._origin is Origin.OTHER:
+            objection: str | None = f"from another input, {earlier.input.path}"
+        else:
+            objection = self._other_recipe(earlier)
+        if objection and not self._settings.output.overwrite and os.path.lexists(self._item.output):
+            raise OutputError(f"{self._item.output} was made {objection}. {_WAY_OUT}")
+        return not objection
 
     def _own_if_reproduced(self, staging: Staging) -> None:
         """Take over an output whose report cannot identify its input, if its samples do."""

@@ -6,6 +6,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from eegfilt.errors import OptionError
@@ -106,4 +107,14 @@ def listed_paths(list_file: Path) -> list[Path]:
     if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
         raw = raw.decode("utf-16", "replace").encode()
     names = raw.split(b"\0") if b"\0" in raw else raw.removeprefix(b"\xef\xbb\xbf").splitlines()
-    return [Path(os.fsdecode(name)) for name in names if name.strip()]
+    return [_listed_path(name) for name in names if name.strip()]
+
+
+def _listed_path(name: bytes) -> Path:
+    """The path in whichever encoding leads to a file. Windows's programs use two beside UTF-8."""
+    readings = []
+    with suppress(UnicodeDecodeError):
+        readings.append(os.fsdecode(name))
+    code_pages = ("ansi", "oem") if sys.platform == "win32" else ("cp1252",)
+    readings += [name.decode(code_page, "replace") for code_page in code_pages]
+    return Path(next(filter(os.path.lexists, readings), readings[0]))

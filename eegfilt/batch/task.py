@@ -6,6 +6,7 @@ import os
 import stat
 import traceback
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from eegfilt.batch.bids.derivative import stage_sidecars
@@ -114,7 +115,8 @@ def _carry_out(task: Task, item: Item) -> Outcome:
             notices.extend(stage_sidecars(metadata, sidecar, item.output, result, staging))
             notices.fail_if(settings.strict)
             result = replace(result, warnings=(*result.warnings, *notices.warnings))
-        report = report_of(result) | {"batch": resumption.claim(staging)}
+        report = report_of(result) | {"batch": resumption.record(staging)}
+        staging.before_renaming = partial(resumption.claim, staging)
         commit(staging, report, report_path_for(item.output, settings.output), settings.output.sync)
     resumption.tidy()
     return outcome_of(DONE, result)

@@ -7,12 +7,13 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from typing import Any
 
 import click
 
-from eegfilt.errors import EegfiltError, explain
+from eegfilt.errors import EegfiltError, OptionError, explain
 from eegfilt.system import process
-from eegfilt.system.files import discard_stdout
+from eegfilt.system.streams import discard_stdout
 from eegfilt.version import __version__
 from eegfilt.wording import printable
 
@@ -35,6 +36,9 @@ class _LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = import_module(f"eegfilt.cli.{cmd_name}").command
+        for parameter in command.params:
+            if isinstance(parameter, click.Argument) and parameter.name in ("input", "inputs"):
+                parameter.callback = _expand_wildcards
         return command
 
     def invoke(self, ctx: click.Context) -> object:
@@ -45,12 +49,36 @@ class _LazyGroup(click.Group):
             return _leave_stdout(0)
 
 
+def _expand_wildcards(_: click.Context, __: click.Parameter, given: Any) -> Any:
+    """Do for inputs what Windows's shells leave undone. Other arguments have globs of their own."""
+    if not isinstance(given, str):
+        return given and tuple(path for pattern in given for path in _matches(pattern))
+    first, *others = _matches(given)
+    if others:
+        raise OptionError(
+            f"{given} matches {len(others) + 1} files, and this command takes one. Name it, or "
+            "use `eegfilt batch`."
+        )
+    return first
+
+
+def _matches(pattern: str) -> list[str]:
+    """The paths that * and ? stand for, or else the name as it was typed."""
+    if not {"*", "?"} & set(pattern) or os.path.lexists(pattern):
+        return [pattern]
+    from glob import glob
+
+    return sorted(glob(pattern.replace("[", "[[]"), recursive=True)) or [pattern]  # noqa: PTH207
+
+
 def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked and not context.resilient_parsing:
-        from eegfilt.accelerator import kernels
+        from eegfilt.accelerator import instructions
 
-        state = "in use" if kernels else "not in use, so filtering takes about twice as long"
-        click.echo(f"eegfilt {__version__}\nThe compiled kernels are {state}.")
+        state = "not in use, so filtering takes about twice as long."
+        if instructions:
+            state = f"in use. Their instructions are {instructions}."
+        click.echo(f"eegfilt {__version__}\nThe compiled kernels are {state}")
         context.exit()
 
 

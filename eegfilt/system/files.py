@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import stat
@@ -15,6 +16,8 @@ import numpy as np
 
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError
+from eegfilt.system.streams import PipeWriter
+from eegfilt.system.streams import discard_stdout as discard_stdout
 
 # Small enough to stay in a processor's cache between reading it and taking it apart.
 CHUNK_BYTES = 2**19
@@ -26,6 +29,9 @@ _FALLOC_FL_KEEP_SIZE = 1
 
 class BinaryFile:
     """An existing file that threads read and write at given offsets, open until `close`."""
+
+    # Grows with each read and write of any such file, which shows that the process is getting on.
+    transfers = 0
 
     def __init__(self, path: Path, writable: bool = False, name: str | None = None) -> None:
         self.name = name or str(path)
@@ -39,12 +45,14 @@ class BinaryFile:
 
     def read(self, offset: int, count: int) -> bytes:
         """Read `count` bytes, or fewer where the file ends sooner."""
+        BinaryFile.transfers += 1
         if hasattr(os, "pread"):
             return os.pread(self._descriptor, count, offset)
         with self._at(offset):
             return os.read(self._descriptor, count)
 
     def read_into(self, offset: int, out: Array) -> None:
+        BinaryFile.transfers += 1
         rest = out.reshape(-1).view(np.uint8).data
         while rest:
             try:
@@ -61,6 +69,7 @@ class BinaryFile:
             rest, offset = rest[count:], offset + count
 
     def write(self, offset: int, data: Array | bytes) -> None:
+        BinaryFile.transfers += 1
         if isinstance(data, np.ndarray):
             rest = np.ascontiguousarray(data).reshape(-1).view(np.uint8).data
         else:
@@ -70,7 +79,17 @@ class BinaryFile:
             rest, offset = rest[count:], offset + count
 
     def resize(self, size: int) -> None:
-        with self._turn:
+        """Cut the file or extend it. What is added reads as zeros, and is not written."""
+        if sys.platform == "win32":
+            import ctypes
+            import msvcrt
+
+            # There, ftruncate writes every zero.
+            handle = ctypes.c_void_p(msvcrt.get_osfhandle(self._descriptor))
+            with self._at(size):
+                if not ctypes.WinDLL("kernel32", use_last_error=True).SetEndOfFile(handle):
+                    raise ctypes.WinError(ctypes.get_last_error())
+        else:
             os.ftruncate(self._descriptor, size)
 
     def reserve(self, size: int) -> None:
@@ -170,14 +189,8 @@ def is_stream(path: Path) -> bool:
 def copy_to_stream(source: Path, destination: Path) -> None:
     """Copy a file to a stream, buffered: sys.stdout itself may write less than it is given."""
     is_stdout = destination == STANDARD_STREAM
-    sys.stdout.flush()
-    with (
-        source.open("rb") as file,
-        open(1 if is_stdout else destination, "wb", closefd=not is_stdout) as stream,
-    ):
+    if sys.stdout:
+        sys.stdout.flush()
+    raw = PipeWriter(1 if is_stdout else destination, "w", closefd=not is_stdout)
+    with io.BufferedWriter(raw) as stream, source.open("rb") as file:
         shutil.copyfileobj(file, stream, 2**20)
-
-
-def discard_stdout() -> None:
-    """Send all further standard output nowhere, once its reader has closed the pipe."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -10,7 +10,7 @@ import stat
 import sys
 import time
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import pairwise
@@ -32,6 +32,14 @@ def resolved(path: Path) -> Path:
 def place_of(path: Path) -> Path:
     """The path with its folders resolved. If it is a link, that is not followed."""
     return resolved(path.parent) / path.name
+
+
+def way_to(path: Path | str, folder: Path) -> str:
+    """The path as seen from a folder, with forward slashes. To another drive it is absolute."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:
+        return Path(path).absolute().as_posix()
 
 
 def places_along(path: Path) -> Iterator[Path]:
@@ -58,6 +66,120 @@ def _is_frozen(path: Path) -> bool:
         return not (path.stat().st_mode | path.parent.stat().st_mode) & 0o222
     except OSError:
         return False
+
+
+# --- Tells whether an input has changed.
+
+# A file's size, and the time of its last change in nanoseconds.
+FileState = tuple[int, int]
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file itself, or those in a folder that are not hidden."""
+    if not path.is_dir():
+        return [path]
+    return [file for file in path.rglob("*") if file.is_file() and not file.name.startswith(".")]
+
+
+def state_of(path: Path) -> FileState | None:
+    """None for anything but a file that is there."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
+
+
+# --- Replaces several files, or none of them.
+
+# Windows's ERROR_SHARING_VIOLATION and ERROR_LOCK_VIOLATION.
+_IN_USE = (32, 33)
+# Virus scanners and indexers open each new file for a moment.
+_IN_USE_PATIENCE_S = 1.0
+
+
+def is_in_use(error: OSError) -> bool:
+    """Whether the cause is that another program has the file open."""
+    return getattr(error, "winerror", None) in _IN_USE or error.errno == errno.EBUSY
+
+
+def replace_together(successors: Mapping[Path, Path], n_reports: int = 0) -> None:
+    """Give each name its successor, in order, or else put all the old files back.
+
+    The old files leave first, the last one first, so that not even a kill leaves old and new ones
+    together. The last `n_reports` names describe the others. An error names the file that failed.
+    """
+    names = list(successors)
+    # One rename replaces a recording of one file, so its name need never be vacant.
+    sole = names[0] if len(names) - n_reports == 1 else None
+    old: dict[Path, Path] = {}
+    placed: list[Path] = []
+    try:
+        for name in filter(os.path.lexists, reversed(names)):
+            old[name] = _set_aside(name, keeps_name=name == sole)
+        for name in names:
+            _move(successors[name], name)
+            placed.append(name)
+    except OSError as error:
+        error.filename = name
+        _put_back(old, placed)
+        raise
+    for path in old.values():
+        remove(path)
+
+
+def remove(path: Path) -> None:
+    """Remove a file or a folder, if that can be done."""
+    with suppress(OSError):
+        if path.is_symlink():
+            path.unlink()
+        elif path.is_dir():
+            shutil.rmtree(path)
+        else:
+            if sys.platform == "win32":
+                # There, a read-only file cannot be removed.
+                path.chmod(stat.S_IWRITE)
+            path.unlink()
+
+
+def _set_aside(path: Path, keeps_name: bool) -> Path:
+    aside = path.with_name(temporary_name())
+    # On Windows it is the move that shows whether another program has the file open.
+    if keeps_name and sys.platform != "win32":
+        with suppress(OSError, NotImplementedError):
+            os.link(path, aside, follow_symlinks=False)
+            return aside
+    _move(path, aside)
+    return aside
+
+
+def _put_back(old: Mapping[Path, Path], placed: Iterable[Path]) -> None:
+    for name in placed:
+        remove(name)
+    waiting = dict(reversed(list(old.items())))
+    for name, aside in list(waiting.items()):
+        try:
+            _move(aside, name)
+        except OSError as error:
+            places = "; ".join(f"{kept} to {lost.name}" for lost, kept in waiting.items())
+            raise OutputError(
+                f"The output could not be replaced, nor the old one put back: {error.strerror}. "
+                f"To have that again, rename {places}."
+            ) from error
+        # A rename between two links to one file leaves both.
+        remove(waiting.pop(name))
+
+
+def _move(source: Path, target: Path) -> None:
+    deadline = time.monotonic() + _IN_USE_PATIENCE_S
+    while True:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if not is_in_use(error) or time.monotonic() > deadline:
+                raise
+        time.sleep(_POLL_S)
 
 
 # --- Keeps two runs from giving their files the same name at the same moment.
@@ -241,7 +363,7 @@ def clear_leftovers(folders: Iterable[Path], ended: Collection[Owner] = ()) -> N
                     with tried_lock(path):
                         pass
                 elif _is_abandoned(path, ended):
-                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+                    remove(path)
 
 
 def _temporary_files(folder: Path) -> list[Path]:
@@ -276,7 +398,15 @@ def _is_running(pid: int) -> bool:
     """Whether a process of this host may be running."""
     if sys.platform == "win32":
         # There, signal 0 asks nothing: it is Ctrl-C.
-        return True
+        import _winapi
+
+        try:
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid)
+        except OSError as error:
+            return isinstance(error, PermissionError)
+        has_ended = _winapi.WaitForSingleObject(handle, 0) == _winapi.WAIT_OBJECT_0
+        _winapi.CloseHandle(handle)
+        return not has_ended
     try:
         os.kill(pid, 0)
         # An orphan that nobody has reaped still takes signals.

@@ -9,9 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
+from typing import NoReturn
+
+from eegfilt.system.guard import unhurried
 
 _HANG_UP = getattr(signal, "SIGHUP", None)
-STOP_SIGNALS = tuple(filter(None, (signal.SIGINT, signal.SIGTERM, _HANG_UP)))
+_CTRL_BREAK = getattr(signal, "SIGBREAK", None)
+STOP_SIGNALS = tuple(filter(None, (signal.SIGINT, signal.SIGTERM, _HANG_UP, _CTRL_BREAK)))
 _BLAS_THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -116,7 +120,8 @@ def signals_deferred() -> Iterator[None]:
         if signal.getsignal(number) is not None
     }
     try:
-        yield
+        with unhurried():
+            yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
@@ -124,10 +129,13 @@ def signals_deferred() -> Iterator[None]:
             signal.raise_signal(received[0])
 
 
-def die_of(signal_number: int) -> None:
+def die_of(signal_number: int) -> NoReturn:
     """End the process by that signal, which unlike an exit status also ends a shell's loop."""
-    signal.signal(signal_number, signal.SIG_DFL)
-    signal.raise_signal(signal_number)
+    # On Windows every signal would give the status 3.
+    if sys.platform != "win32":
+        signal.signal(signal_number, signal.SIG_DFL)
+        signal.raise_signal(signal_number)
+    os._exit(128 + signal_number)
 
 
 def restore_signals() -> None:

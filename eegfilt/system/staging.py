@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import errno
 import os
-import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
-from eegfilt.errors import OptionError, OutputError
-from eegfilt.system import filesystem
+from eegfilt.errors import OptionError, OutputError, RecordingError
+from eegfilt.system import filesystem, guard
 from eegfilt.system.files import STANDARD_STREAM, copy_to_stream, is_stream
 from eegfilt.system.process import signals_deferred
 
@@ -23,6 +22,7 @@ _WAYS_OUT = {
     errno.EDQUOT: "Free some space, or write to another disk.",
     errno.EFBIG: "Raise the limit on file size, or write to another disk.",
     errno.ENOENT: "Create its folder first.",
+    errno.EBADF: "It is closed, so give the name of a file.",
 }
 
 
@@ -37,7 +37,11 @@ class Staging:
         self, overwrite: bool = False, inputs: Sequence[Path] = (), follow_links: bool = True
     ) -> None:
         self._overwrite, self._follow_links = overwrite, follow_links
+        self._typed: list[Path] | None = None
         self.inputs = list(inputs)
+        self._input_states: dict[Path, filesystem.FileState | None] = {}
+        # Called once no other run can rename these files, and may still refuse by raising.
+        self.before_renaming: Callable[[], None] = lambda: None
         # Each destination, and the temporary file that will become it.
         self.files: dict[Path, Path] = {}
         self._reports: list[Path] = []
@@ -53,12 +57,22 @@ class Staging:
     ) -> None:
         with signals_deferred():
             for path in self._temporary:
-                _remove(path)
+                filesystem.remove(path)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
             raise write_error(next(iter(self.files), Path("a temporary file")), error) from error
 
     def protect(self, *inputs: Path) -> None:
         self.inputs += inputs
+
+    def watch(self, *inputs: Path) -> None:
+        """Note the state of files that are about to be read. `commit` fails if one has changed."""
+        for path in inputs:
+            for file in filesystem.files_of(path):
+                self._input_states.setdefault(file, filesystem.state_of(file))
+
+    def follow_only(self, *typed: Path | None) -> None:
+        """Follow links only at these names, which the user gave, and not at those made of them."""
+        self._typed = [path for path in typed if path]
 
     def check(self, destination: Path) -> None:
         """Refuse a destination that must not be written, before any work is done for it."""
@@ -111,6 +125,7 @@ class Staging:
 
         A run that is killed in here may leave no report, but never one of other data.
         """
+        self._check_inputs_unchanged()
         in_order = sorted(self.files, key=lambda path: path in self._reports)
         files = [path for path in in_order if not is_stream(path)]
         streams = [path for path in in_order if path not in files]
@@ -122,26 +137,49 @@ class Staging:
                 if sync:
                     filesystem.force_to_disk(self.files[destination])
                 filesystem.copy_permissions(target, self.files[destination])
-            with filesystem.name_locked(targets[files[0]]), signals_deferred():
-                self._rename(targets)
+            with filesystem.name_locked(targets[files[0]]):
+                self.before_renaming()
+                with signals_deferred():
+                    self._rename(targets)
             for folder in {target.parent for target in targets.values() if sync}:
                 filesystem.force_names_to_disk(folder)
         for destination in (path for path in streams if path in self._reports):
             copy_to_stream(self.files[destination], destination)
 
+    def _check_inputs_unchanged(self) -> None:
+        for path, before in self._input_states.items():
+            # A file that was only moved or removed was still read as it had been.
+            if before and filesystem.state_of(path) not in (before, None):
+                raise RecordingError(
+                    f"{path} changed while it was being read, so nothing was written. Run again "
+                    "once nothing else is writing to it, or filter a copy."
+                )
+
     def _target(self, destination: Path) -> Path:
         """The name that the destination's temporary file will take."""
-        if self._follow_links and not filesystem.leads_into_store(destination):
+        if self._follows(destination) and not filesystem.leads_into_store(destination):
             return filesystem.resolved(destination)
         return filesystem.place_of(destination)
+
+    def _follows(self, destination: Path) -> bool:
+        if not self._follow_links or self._typed is None or destination in self._typed:
+            return self._follow_links
+        # A recording whose files are all linked to one folder stays together there.
+        return any(
+            filesystem.resolved(destination) == filesystem.resolved(link).parent / destination.name
+            for link in self._typed
+            if link.is_symlink()
+        )
 
     def _rename(self, targets: dict[Path, Path]) -> None:
         for destination in targets:
             self.check(destination)
-        for report in targets.keys() & self._reports:
-            targets[report].unlink(missing_ok=True)
-        for destination, target in targets.items():
-            self.files[destination].replace(target)
+        successors = {target: self.files[destination] for destination, target in targets.items()}
+        try:
+            filesystem.replace_together(successors, len(targets.keys() & self._reports))
+        except OSError as error:
+            destinations = {target: destination for destination, target in targets.items()}
+            raise write_error(destinations[error.filename], error) from error
 
     def _create(self, folder: Path, private: bool) -> Path:
         path = self._new_name(folder)
@@ -149,14 +187,17 @@ class Staging:
         return path
 
     def _new_name(self, folder: Path) -> Path:
-        self._temporary.append(folder / filesystem.temporary_name())
-        return self._temporary[-1]
+        path = folder / filesystem.temporary_name()
+        self._temporary.append(path)
+        guard.remove_if_killed(path)
+        return path
 
 
 def replace_file(path: Path, content: bytes) -> None:
     """Give a file this content in one rename, unless it has it. A link there is replaced."""
-    if path.is_file() and path.read_bytes() == content:
-        return
+    with suppress(OSError):
+        if path.is_file() and path.read_bytes() == content:
+            return
     with Staging(overwrite=True, follow_links=False) as staging:
         staging.add(path).write_bytes(content)
         staging.commit(sync=True)
@@ -164,6 +205,11 @@ def replace_file(path: Path, content: bytes) -> None:
 
 def write_error(destination: Path, error: OSError) -> OutputError:
     name = "standard output" if destination == STANDARD_STREAM else destination
+    if filesystem.is_in_use(error):
+        return OutputError(
+            f"Cannot replace {name}: another program has it open. Close it there, and run this "
+            "again."
+        )
     way_out = _WAYS_OUT.get(error.errno or 0, "Choose a folder that you can write to.")
     cause = os.strerror(error.errno) if error.errno else str(error)
     return OutputError(f"Cannot write {name}: {cause}. {way_out}")
@@ -188,11 +234,3 @@ def _is_part_of(target: Path, source: Path) -> bool:
         return source.samefile(target)
     except OSError:
         return False
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink()

@@ -1,4 +1,4 @@
-"""Worker processes that stop when their parent does."""
+"""Worker processes that stop when their parent does, and that show when they are stuck."""
 
 from __future__ import annotations
 
@@ -7,18 +7,29 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from types import FrameType
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from eegfilt.system import process
+from eegfilt.system.files import BinaryFile
+from eegfilt.system.guard import GRACE_S, unhurried
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 
-_GRACE_S = 10.0
+# Windows waits for at most 63 things at once.
+MOST_WORKERS = 60 if sys.platform == "win32" else sys.maxsize
+ROLL_CALL_S = 1.0
+# For a call into a library that lets no other thread run. A long sound one, the design of 8,001
+# taps by `remez`, took 2 s.
+MOST_MISSED_CALLS = 60
+# Any other loop, in seconds of CPU without a read or a write. A generous guess, not a measurement.
+MOST_FRUITLESS_S = 1800.0
+_ROLL_CALL, _STOP = b"?", b"!"
 
 
 class Worker(Generic[Request, Answer]):
@@ -32,9 +43,13 @@ class Worker(Generic[Request, Answer]):
             else multiprocessing.get_context("spawn")
         )
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(work, theirs), daemon=True)
+        self._control, their_control = context.Pipe()
+        self._missed_calls = 0
+        self.process = context.Process(
+            target=_serve, args=(work, theirs, their_control), daemon=True
+        )
         # Signals wait until the worker has handlers of its own.
-        with process.signals_blocked(), theirs:
+        with process.signals_blocked(), theirs, their_control:
             self.process.start()
 
     def give(self, request: Request) -> None:
@@ -51,11 +66,34 @@ class Worker(Generic[Request, Answer]):
             return None
         return answer
 
-    def reap(self) -> None:
-        self.process.join(_GRACE_S)
+    def is_stuck(self) -> bool:
+        """Whether it has long given no sign of getting on. Ask once every ROLL_CALL_S.
+
+        Calls are counted, not seconds, so that a run may be suspended for any time.
+        """
+        with suppress(EOFError, OSError):
+            if self._control.poll():
+                self._control.recv_bytes()
+                self._missed_calls = 0
+            if not self._missed_calls:
+                self._control.send_bytes(_ROLL_CALL)
+        self._missed_calls += 1
+        return self._missed_calls > MOST_MISSED_CALLS
+
+    def ask_to_stop(self) -> None:
+        if sys.platform == "win32":
+            # There, terminate would end it even between two renames.
+            with suppress(OSError):
+                self._control.send_bytes(_STOP)
+        else:
+            self.process.terminate()
+
+    def reap(self, patience_s: float = GRACE_S) -> None:
+        self.process.join(patience_s)
         self.process.kill()
         self.process.join()
         self.connection.close()
+        self._control.close()
 
     @property
     def fate(self) -> str:
@@ -63,23 +101,36 @@ class Worker(Generic[Request, Answer]):
         return f"{signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
 
 
-def _serve(work: Callable[[Request], Answer], connection: Connection) -> None:
+def stop_all(workers: Iterable[Worker[Any, Any]]) -> None:
+    """Let the workers tidy up and end, and kill those that do not."""
+    workers = list(workers)
+    with unhurried():
+        for worker in workers:
+            worker.ask_to_stop()
+        deadline = time.monotonic() + GRACE_S
+        for worker in workers:
+            worker.reap(max(deadline - time.monotonic(), 0))
+
+
+def _serve(work: Callable[[Request], Answer], connection: Connection, control: Connection) -> None:
     try:
-        _become_worker()
+        _become_worker(control)
         while True:
-            connection.send(work(connection.recv()))
+            request = connection.recv()
+            BinaryFile.transfers += 1
+            connection.send(work(request))
     except process.Stopped as stopped:
         os._exit(128 + stopped.signal_number)
     except (EOFError, OSError):
         os._exit(1)
 
 
-def _become_worker() -> None:
+def _become_worker(control: Connection) -> None:
     process.prepare_for_filtering()
     # Standard output is for the parent's lines alone, whatever a library prints.
     os.dup2(2, 1)
     process.handle_stop_signals(_stop_once)
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    threading.Thread(target=_obey_parent, args=(control,), daemon=True).start()
     process.unblock_signals()
 
 
@@ -90,12 +141,30 @@ def _stop_once(number: int, _: FrameType | None) -> None:
     raise process.Stopped(number)
 
 
-def _stop_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        if hasattr(signal, "pthread_kill"):
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
-        else:
-            signal.raise_signal(signal.SIGTERM)
-        threading.Event().wait(_GRACE_S)
-        os._exit(1)
+def _obey_parent(control: Connection) -> None:
+    """Answer the roll call, until the parent ends or says to stop."""
+    with suppress(EOFError, OSError):
+        _answer_roll_calls(control)
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    else:
+        # On Windows no other signal ends a wait.
+        signal.raise_signal(signal.SIGINT)
+    time.sleep(GRACE_S)
+    os._exit(1)
+
+
+def _answer_roll_calls(control: Connection) -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    transfers, cpu_s = BinaryFile.transfers, time.process_time()
+    is_called = False
+    while parent.sentinel not in (ready := wait([parent.sentinel, control], ROLL_CALL_S)):
+        if ready and control.recv_bytes() == _STOP:
+            return
+        is_called |= bool(ready)
+        if transfers != BinaryFile.transfers:
+            transfers, cpu_s = BinaryFile.transfers, time.process_time()
+        if is_called and time.process_time() - cpu_s < MOST_FRUITLESS_S:
+            control.send_bytes(_ROLL_CALL)
+            is_called = False
