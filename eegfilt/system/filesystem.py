@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from eegfilt.errors import OutputError
 from eegfilt.system.files import TEMPORARY_PREFIX
@@ -70,8 +71,10 @@ def _is_frozen(path: Path) -> bool:
 
 # --- Tells whether an input has changed.
 
-# A file's size, and the time of its last change in nanoseconds.
-FileState = tuple[int, int]
+
+class FileState(NamedTuple):
+    size_bytes: int
+    modified_ns: int
 
 
 def files_of(path: Path) -> list[Path]:
@@ -87,7 +90,7 @@ def state_of(path: Path) -> FileState | None:
         status = path.stat()
     except OSError:
         return None
-    return (status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
+    return FileState(status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
 
 
 # --- Replaces several files, or none of them.

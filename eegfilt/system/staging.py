@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import errno
 import os
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +25,8 @@ _WAYS_OUT = {
     errno.ENOENT: "Create its folder first.",
     errno.EBADF: "It is closed, so give the name of a file.",
 }
+# Files are stamped by a clock that ticks as seldom as every 16 ms.
+_CLOCK_TICK_NS = 20_000_000
 
 
 class Staging:
@@ -40,6 +43,7 @@ class Staging:
         self._typed: list[Path] | None = None
         self.inputs = list(inputs)
         self._input_states: dict[Path, filesystem.FileState | None] = {}
+        self._began_ns = time.time_ns() - _CLOCK_TICK_NS
         # Called once no other run can rename these files, and may still refuse by raising.
         self.before_renaming: Callable[[], None] = lambda: None
         # Each destination, and the temporary file that will become it.
@@ -69,6 +73,13 @@ class Staging:
         for path in inputs:
             for file in filesystem.files_of(path):
                 self._input_states.setdefault(file, filesystem.state_of(file))
+
+    def watch_late(self, *inputs: Path) -> bool:
+        """Watch files that were read already. True if they may have changed since, unseen."""
+        known = len(self._input_states)
+        self.watch(*inputs)
+        added = list(self._input_states.values())[known:]
+        return any(state.modified_ns >= self._began_ns for state in added if state)
 
     def follow_only(self, *typed: Path | None) -> None:
         """Follow links only at these names, which the user gave, and not at those made of them."""
