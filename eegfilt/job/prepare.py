@@ -55,6 +55,9 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     """Add what the options say to what the recording says, and pick the channels."""
     notices = Notices()
     notices.extend(recording.notices)
+    if options.picks != ("data",) or options.exclude or options.groups or options.keep:
+        # The user has chosen the channels, which is all that this warning asks for.
+        notices.warnings = [each for each in notices.warnings if each.code != "mixed-columns"]
     _check_stated_rate(recording, options.read.sfreq)
     stated_mains = _stated_mains(recording.info, options.sidecar)
     if options.sidecar:

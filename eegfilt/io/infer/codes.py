@@ -56,7 +56,8 @@ def resampling_method(recording: Recording, index: int, step: Fraction) -> str:
     is_named_so = channel.kind not in BRAIN_TYPES and _CODED_NAMES.search(words)
     if channel.kind == TRIGGER or is_named_so or not channel.calibrated:
         return RESAMPLED if _is_analogue(_excerpts(recording, index)) else coded
-    if channel.kind in _AUXILIARY_TYPES and not channel.unit:
+    is_typed_by_name = not channel.kind_is_stated and channel.kind in _TYPES_BY_NAME
+    if (channel.kind in _AUXILIARY_TYPES or is_typed_by_name) and not channel.unit:
         return _method_by_values(recording, index, step)
     return RESAMPLED
 

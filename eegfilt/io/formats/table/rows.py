@@ -18,7 +18,7 @@ from eegfilt.errors import RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.table import cells
 from eegfilt.io.formats.table.cells import clock_seconds, epoch_unit_s, past_midnight
-from eegfilt.io.formats.table.columns import Column, Role
+from eegfilt.io.formats.table.columns import Column, Role, is_row_despite_comment_sign
 from eegfilt.io.formats.table.layout import TableLayout
 from eegfilt.io.infer.vocabulary import is_infinite, is_no_number, is_time_name, mentions_time
 from eegfilt.io.storage.grids import Spool
