@@ -12,7 +12,7 @@ from eegfilt.batch.study import Callbacks, run_study
 from eegfilt.cli.messages import progress_bar, say
 from eegfilt.cli.options import PATH, click_option, make_command, settings_of, table_options
 from eegfilt.options import table
-from eegfilt.system.files import discard_stdout
+from eegfilt.system.streams import discard_stdout
 
 _NAMES = [name for name in table.names_in(*table.APPLY_GROUPS) if name not in ("report", "plot")]
 _INPUTS = click.Argument(["inputs"], type=PATH, nargs=-1, metavar="INPUT...")

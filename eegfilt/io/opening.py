@@ -121,9 +121,15 @@ def open_input(path: Path, options: ReadOptions, staging: Staging) -> Recording:
     name = "standard input" if path == STANDARD_STREAM else str(path)
     if is_stream(path):
         path = _spooled(path, staging)
+    staging.watch(path)
     if _is_gzipped(path):
         path = _unpacked(path, name, staging)
-    recording = open_recording(path, replace(options, scratch_folder=staging.scratch_parent), name)
+    options = replace(options, scratch_folder=staging.scratch_parent)
+    recording = open_recording(path, options, name)
+    # Which other files it has is known only now that they have been read.
+    if staging.watch_late(*map(Path, recording.info.companion_files)):
+        recording.close()
+        recording = open_recording(path, options, name)
     staging.protect(*map(Path, recording.info.companion_files))
     return recording
 

@@ -57,6 +57,9 @@ def stage_outputs(
     )
     staging.protect(STANDARD_INPUT_FILE if input_path == STANDARD_STREAM else input_path)
     staging.protect(*settings.option_files)
+    if settings.input.annotations:
+        staging.watch(settings.input.annotations)
+    staging.follow_only(output_path, options.report, options.plot)
     check_destinations(
         output_path, report_path_for(output_path, options), options.plot, settings.is_bank, staging
     )

@@ -20,6 +20,7 @@ from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import Grid, ScratchCopy
+from eegfilt.io.formats.hdf5.heaps import HeapCheckedFile
 from eegfilt.io.formats.hdf5.nodes import Entry, Node, filters_of, path_of
 from eegfilt.io.model.recording import Axes, Key
 from eegfilt.io.storage import grids
@@ -134,7 +135,7 @@ class InputFile:
             stream: object
             if isinstance(source, Path):
                 self.bytes = opened.enter_context(closing(BinaryFile(source, name=name)))
-                stream = opened.enter_context(source.open("rb", buffering=0))
+                stream = opened.enter_context(HeapCheckedFile(source))
             else:
                 self.bytes, stream = source, GuardedFile(source)
             with damage_reported(name):
