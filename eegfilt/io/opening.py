@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import shutil
 import sys
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from eegfilt.errors import OptionError, RecordingError
+from eegfilt.errors import OptionError, OutputError, RecordingError
 from eegfilt.io import registry
 from eegfilt.io.infer.channels import is_guess
 from eegfilt.io.losses import tell_of_losses

@@ -325,7 +325,8 @@ def stated_rates_hz(layout: TableLayout) -> list[float]:
 
 def rate_in(found: re.Match[str]) -> float:
     """The rate of a match of STATED_RATE, in Hz."""
-    return float(found["hz"].replace(",", ".")) * (1000 if found["kilo"] else 1)
+    digits = re.sub(r"[\s'\u2019]", "", found["hz"]).replace(",", ".")
+    return float(digits) * (1000 if found["kilo"] else 1)
 
 
 def _as_eeg(column: Column) -> None:
