@@ -37,6 +37,8 @@ class ReadOptions:
     sample_width: int | None = None
     # Where a reader may unpack what it cannot read in blocks; the system's folder if None.
     scratch_folder: Path | None = None
+    # For work of the reader's own, such as parsing text.
+    n_threads: int = 1
 
     def units_of(self, stated: Sequence[str], name: str) -> list[str]:
         """The units that a file states, with the user's in place of those that are missing."""

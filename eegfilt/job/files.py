@@ -24,6 +24,7 @@ from eegfilt.report.document import report_beside, report_of, to_json
 from eegfilt.report.plain import Json
 from eegfilt.report.result import Input, Output, Result, WrittenFile
 from eegfilt.system.files import STANDARD_INPUT_FILE, STANDARD_STREAM, is_stream
+from eegfilt.system.process import cpus_for
 from eegfilt.system.staging import Staging
 from eegfilt.wording import number, some
 
@@ -64,7 +65,8 @@ def stage_outputs(
         output_path, report_path_for(output_path, options), options.plot, settings.is_bank, staging
     )
     size_and_time = _size_and_time(input_path)
-    with closing(io.open_input(input_path, settings.input.read, staging)) as recording:
+    reading = replace(settings.input.read, n_threads=cpus_for(settings.n_jobs))
+    with closing(io.open_input(input_path, reading, staging)) as recording:
         if not options.output_format and io.is_named_as(output_path, recording.info.format):
             format = recording.info.format
         format = format or recording.info.format

@@ -162,23 +162,29 @@ class LongText:
 
     def blocks(self, skipped: int = 0) -> Generator[tuple[int, list[str]], None, None]:
         """Whole lines without their ends, each block with the number of its first."""
+        for lines, text in self.texts(skipped):
+            yield lines.start, text.split("\n")
+
+    def texts(self, skipped: int = 0) -> Generator[tuple[range, str], None, None]:
+        """The same blocks as the numbers of their lines, and one text without a last line end."""
         number = 1
         with self._path.open(encoding=self._encoding, errors=self._errors) as file:
             file.read(len(self._mark))
             while text := file.read(MAX_LINE_CHARACTERS):
                 text += file.readline(MAX_LINE_CHARACTERS + 1)
                 # DOS programs end a file with Ctrl-Z.
-                lines = text.removesuffix("\x1a").removesuffix("\n").split("\n")
-                if len(lines[-1]) > MAX_LINE_CHARACTERS:
+                text = text.removesuffix("\x1a").removesuffix("\n")
+                n_lines = text.count("\n") + 1
+                if len(text) - text.rfind("\n") - 1 > MAX_LINE_CHARACTERS:
                     raise self.error_at(
-                        number + len(lines) - 1,
+                        number + n_lines - 1,
                         f"is over the limit of {MAX_LINE_CHARACTERS:,} characters. A table needs "
                         "one row for each sample, and one column for each channel.",
                     )
                 above = max(skipped + 1 - number, 0)
-                if above < len(lines):
-                    yield number + above, lines[above:]
-                number += len(lines)
+                if above < n_lines:
+                    yield range(number + above, number + n_lines), text.split("\n", above)[-1]
+                number += n_lines
 
     def create_alike(self, path: Path) -> TextIO:
         """Open a file for writing, with this one's encoding, byte-order mark and line ends."""
