@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
@@ -246,8 +246,13 @@ class Recording:
     notices: Notices = field(default_factory=Notices)
     # The reader, whose header only the writer of the same format looks at.
     native: Reader | None = None
-    # Each channel's index in that reader, if some were left out or reordered.
+    # Each channel's index in that reader, if some were left out, reordered or renamed.
     picked: tuple[int, ...] | None = None
+    # What a writer must change in that header: the new names by the old ones, the unit that was
+    # asked for every voltage, and the places of the channels that had another.
+    new_names: Mapping[str, str] = field(default_factory=dict)
+    voltage_unit: str | None = None
+    converted_places: frozenset[int] = frozenset()
 
     @property
     def name(self) -> str:
@@ -259,7 +264,7 @@ class Recording:
 
     @property
     def is_whole(self) -> bool:
-        """Whether it has all the file's channels, in the file's order."""
+        """Whether it has all the file's channels, in the file's order and under its names."""
         return self.picked is None
 
     @property
@@ -280,6 +285,31 @@ class Recording:
             picked=tuple(self.places[index] for index in indices),
         )
 
+    def renamed(self, new_names: Mapping[str, str]) -> Recording:
+        """The same channels, with new names in place of some old ones."""
+        channels = tuple(replace(c, name=new_names.get(c.name, c.name)) for c in self.channels)
+        timeline = renamed_timeline(self.info.timeline, new_names)
+        info = replace(self.info, channels=channels, timeline=timeline)
+        return replace(self, info=info, picked=tuple(self.places), new_names=new_names)
+
+    def new_name(self, index: int) -> str | None:
+        """A channel's name, if that is not the one in the reader's header."""
+        name = self.channels[index].name
+        is_new = self.native and self.native.info.channels[self.places[index]].name != name
+        return name if is_new and self.new_names else None
+
+    def converted(self, factors: Mapping[int, float], unit: str) -> Recording:
+        """The same samples, with each of these channels' values times its factor, in this unit."""
+        channels = list(self.channels)
+        for index, factor in factors.items():
+            old = channels[index]
+            channels[index] = replace(
+                old, unit=unit, gain=old.gain * factor, offset=old.offset * factor
+            )
+        places = frozenset(self.places[index] for index in factors if factors[index] != 1)
+        info = replace(self.info, channels=tuple(channels))
+        return replace(self, info=info, voltage_unit=unit, converted_places=places)
+
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         """(channels, samples) as stored. The channels ascend and share one grid."""
         length = self.channels[channels[0]].n_samples
@@ -296,6 +326,17 @@ class Recording:
 
     def close(self) -> None:
         self.samples.close()
+
+
+def renamed_timeline(timeline: Timeline, new_names: Mapping[str, str]) -> Timeline:
+    """The timeline, with the new names of the channels that its annotations are about."""
+    annotations = tuple(
+        replace(a, channels=tuple(new_names.get(name, name) for name in a.channels))
+        if a.channels
+        else a
+        for a in timeline.annotations
+    )
+    return replace(timeline, annotations=annotations)
 
 
 class _PickedSamples(Samples):
