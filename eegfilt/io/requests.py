@@ -191,6 +191,16 @@ class Writer(ABC):
         """The channels that the engine stores: all, unless the writer copies some by itself."""
         return range(len(self.plan.channels))
 
+    @property
+    def names(self) -> Sequence[str]:
+        """The channels' names as they are written."""
+        return [channel.name for channel in self.plan.channels]
+
+    @property
+    def units(self) -> Sequence[str]:
+        """The units of the channels' values as they are written."""
+        return [channel.unit for channel in self.plan.channels]
+
     @abstractmethod
     def sink(self, band: int = 0) -> Sink: ...
 

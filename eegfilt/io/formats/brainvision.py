@@ -474,6 +474,14 @@ class BrainVisionWriter(VendorWriter):
         super().finish(history)
         self._header_path.write_bytes(self._header(history))
 
+    @property
+    def units(self) -> Sequence[str]:
+        asked = self.plan.source.voltage_unit
+        return [
+            channel.unit if self._original or channel.unit == asked else _unit(channel)
+            for channel in self.plan.channels
+        ]
+
     def _scale(self, channel: Channel) -> float:
         """The physical value of a stored 1.
 
@@ -481,7 +489,9 @@ class BrainVisionWriter(VendorWriter):
         """
         if self._original:
             return channel.gain or 1.0
-        return factor_between(_unit(channel), channel.unit) if vendors.si_unit(channel) else 1.0
+        if self.plan.source.voltage_unit == channel.unit or not vendors.si_unit(channel):
+            return 1.0
+        return factor_between(_unit(channel), channel.unit)
 
     def _header(self, history: History) -> bytes:
         plan, original, entries = self.plan, self._original, self._entries()
@@ -514,10 +524,19 @@ class BrainVisionWriter(VendorWriter):
 
     def _entries(self) -> list[list[str]]:
         """Each channel's name, reference, resolution and unit."""
-        if self._original:
-            return [self._original.entries[place] for place in self.plan.source.places]
-        named = zip(vendors.unique_names(self.plan), self.plan.channels, strict=True)
-        return [[name, "", "1", _unit(channel)] for name, channel in named]
+        source, entries = self.plan.source, []
+        for index, name in enumerate(vendors.unique_names(self.plan)):
+            channel, place = self.plan.channels[index], source.places[index]
+            fields = [name, "", "1", _unit(channel)]
+            is_converted = channel.unit == source.voltage_unit
+            if self._original:
+                fields = list(self._original.entries[place])
+                fields[0] = source.new_name(index) or fields[0]
+                is_converted = place in source.converted_places
+            if is_converted:
+                fields[2:4] = f"{self._scale(channel):.15g}", channel.unit.replace("u", "µ")
+            entries.append(fields)
+        return entries
 
     def _segmentation(self) -> Section:
         stated = {}

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal
 from fractions import Fraction
 
 from eegfilt import wording
@@ -32,7 +32,7 @@ from eegfilt.io.formats.edf.header import (
 from eegfilt.io.formats.edf.layout import AnnotationTrack, RecordLayout, ascii_unit, valid_header
 from eegfilt.io.formats.edf.reader import EdfReader
 from eegfilt.io.formats.edf.records import RESTART, kept_status
-from eegfilt.io.infer.channels import classify
+from eegfilt.io.infer.channels import classify, factor_between
 from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.model.timeline import PAUSE, SKIP_MARK, Annotation, Timeline
 from eegfilt.io.requests import HeaderCutoffs, OutputPlan, with_lost_types
@@ -258,7 +258,8 @@ def _signals(
     source = plan.source
     if original := source.native_as(EdfReader):
         pairs = zip(source.places, lengths, strict=True)
-        return tuple(_carried_signal(original, place, n, plan.format) for place, n in pairs)
+        carried = (_carried_signal(original, place, n, plan.format) for place, n in pairs)
+        return tuple(_relabelled(signal, index, source) for index, signal in enumerate(carried))
     labels = ascii_labels([channel.name for channel in plan.channels], SIGNAL_FIELDS["label"])
     signals = tuple(map(_new_signal, plan.channels, labels, lengths))
     _warn_of_names(plan, signals, variant, notices)
@@ -272,6 +273,23 @@ def _carried_signal(source: EdfReader, index: int, per_record: int, format: str)
     # A 24-bit range means nothing in 16 bits. Until one is fitted, only its polarity stays.
     low, high = ("-1", "1") if source.info.channels[index].gain > 0 else ("1", "-1")
     return replace(signal, physical_min=low, physical_max=high, digital_min=-1, digital_max=1)
+
+
+def _relabelled(signal: SignalHeader, index: int, source: Recording) -> SignalHeader:
+    """The signal with any new name of its channel, and with its range in any new unit."""
+    channel = source.channels[index]
+    signal = replace(signal, label=source.new_name(index) or signal.label)
+    if source.places[index] not in source.converted_places:
+        return signal
+    factor = Decimal(f"{factor_between(signal.unit, channel.unit):.0e}")
+    low, high = (
+        fit_number(Decimal(end) * factor, ROUND_UP)
+        for end in (signal.physical_min, signal.physical_max)
+    )
+    if low is None or high is None or low == high:
+        # No values will fit these, so the signal gets a range of its own.
+        low, high = "0", "0.000001"
+    return replace(signal, unit=channel.unit, physical_min=low, physical_max=high)
 
 
 def _new_signal(channel: Channel, label: str, per_record: int) -> SignalHeader:

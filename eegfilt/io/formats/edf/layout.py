@@ -41,7 +41,7 @@ from eegfilt.io.formats.edf.header import (
 from eegfilt.io.formats.edf.reader import EdfReader
 from eegfilt.io.formats.edf.records import RESTART
 from eegfilt.io.infer.channels import in_si
-from eegfilt.io.model.recording import Recording
+from eegfilt.io.model.recording import Recording, renamed_timeline
 from eegfilt.io.model.timeline import PAUSE, Annotation, Timeline
 from eegfilt.wording import flag
 
@@ -290,7 +290,8 @@ def kept_layout(
     `amended` is a timeline to write in place of the source's.
     """
     header, events = original.header, original.events
-    timeline = events.timeline.for_channels({channel.name for channel in source.channels})
+    timeline = renamed_timeline(events.timeline, source.new_names)
+    timeline = timeline.for_channels({channel.name for channel in source.channels})
     annotated = any(s.holds_annotations and s.samples_per_record for s in header.signals)
     reserved = _flagged(header, annotated, events.timeline.has_pauses)
     if reserved != header.reserved:
@@ -340,7 +341,10 @@ def _relaid(
     """A layout with the ordinary signals byte for byte, and then a signal for any timeline."""
     events, old, columns = original.events, original.header, original.columns_of(source)
     later_s = 0 if events.timeline.has_pauses else math.floor(events.first_onset)
-    signals: list[SignalHeader] = [old.signals[column] for column in columns]
+    signals: list[SignalHeader] = [
+        replace(old.signals[column], label=source.new_name(index) or old.signals[column].label)
+        for index, column in enumerate(columns)
+    ]
     track = None
     if timeline:
         first_onset = (events.first_onset - later_s).quantize(_TICK, "ROUND_DOWN")

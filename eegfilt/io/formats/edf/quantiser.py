@@ -272,8 +272,9 @@ class Quantiser:
             fitted = whole_number_range(signal, variant, 0, TRIGGER_BITS)
         elif not track.filtered and is_read_as_bits(signal, variant):
             track.is_misread = not (track.whole_numbers and -0.5 < lowest <= highest < 2**17)
-        is_converted = self._plan.source.info.format not in ("edf", "bdf")
-        fitted = fitted or fitted_range(signal, variant, lowest, highest, is_converted)
+        source = self._plan.source
+        is_unit_open = source.info.format not in ("edf", "bdf") and not source.voltage_unit
+        fitted = fitted or fitted_range(signal, variant, lowest, highest, is_unit_open)
         if fitted is None:
             raise OutputError(
                 f"{track.channel.name} reaches {wording.number(max(-lowest, highest), 3)}, more "

@@ -79,6 +79,15 @@ class EdfWriter(Writer, Sink):
             sorted(self.plan.changed) if self._layout.copies_channels else super().channels_to_write
         )
 
+    @property
+    def names(self) -> Sequence[str]:
+        return [self._header.signals[column].label.strip() for column in self._layout.columns]
+
+    @property
+    def units(self) -> Sequence[str]:
+        signals = dict(enumerate(self._header.signals[column] for column in self._layout.columns))
+        return [signal.unit.strip() for signal in (signals | self._quantiser.signals).values()]
+
     def sink(self, band: int = 0) -> Sink:
         return self
 
@@ -201,7 +210,8 @@ def _can_keep_records(plan: OutputPlan) -> bool:
     has_restarts = any(join.cause == RESTART for join in plan.source.info.timeline.joins)
     # Without the Status channel that shows them, restarts need annotations.
     shows_restarts = not has_restarts or bool(kept_status(plan))
-    return plan.source.info.format == plan.format and plan.keeps_samples and shows_restarts
+    is_alike = plan.source.info.format == plan.format and not plan.source.converted_places
+    return is_alike and plan.keeps_samples and shows_restarts
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

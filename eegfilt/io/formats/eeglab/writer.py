@@ -65,6 +65,10 @@ class EeglabWriter(VendorWriter):
             )
         self._warn_of_losses()
 
+    @property
+    def units(self) -> list[str]:
+        return [_unit(c) if vendors.si_unit(c) else c.unit for c in self.plan.channels]
+
     def finish(self, history: History) -> None:
         super().finish(history)
         # The history is a script, so the paragraph must stay within its comment.
@@ -326,6 +330,8 @@ def kept_fields(source: Recording, fields: Record) -> Record:
         locations[place] if locations else {"labels": channel.name}
         for place, channel in zip(source.places, source.channels, strict=True)
     ]
+    for index, row in enumerate(rows):
+        row["labels"] = source.new_name(index) or row.get("labels", "")
     changed: Record = {"chanlocs": mat5.struct_array(rows), "splinefile": ""}
     for name in ("reject", "stats"):
         for marks in mat5.records(fields.get(name)):

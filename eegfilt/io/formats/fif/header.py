@@ -33,6 +33,8 @@ def picked_info(source: Recording, whole: Any) -> Any:
     dict.update(info, comps=info["comps"] or [])
     if source.is_whole:
         return info
+    if source.new_names:
+        mne.rename_channels(info, dict(source.new_names), verbose="error")
     names, bads = {channel.name for channel in source.channels}, set(info["bads"])
     needed = set(info["ch_names"]) - bads
     projectors = [p for p in info["projs"] if needed.intersection(p["data"]["col_names"]) <= names]
@@ -51,7 +53,7 @@ def narrow_epochs(root: TagBlock, source: Recording) -> None:
     kinds = {channel.kind for channel in source.channels}
     for epochs in root.blocks(FIFF.FIFFB_MNE_EPOCHS):
         for block in epochs.blocks(FIFF.FIFFB_MNE_ANNOTATIONS):
-            tags.narrow_channels(block, {channel.name for channel in source.channels})
+            tags.narrow_channels(block, {c.name for c in source.channels}, source.new_names)
             if not len(block.numbers(FIFF.FIFF_MNE_BASELINE_MIN)):
                 epochs.items[:] = [item for item in epochs.items if item is not block]
         with _rejection(epochs) as limits:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import struct
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -311,9 +311,9 @@ def annotations_block(
     return block
 
 
-def narrow_channels(block: TagBlock, names: Collection[str]) -> None:
-    """Leave only the annotations, and their channels, that are about any of these."""
-    about = _details(block, _CHANNELS, list)
+def narrow_channels(block: TagBlock, names: Collection[str], new_names: Mapping[str, str]) -> None:
+    """Leave only the annotations, and their channels, that are about any of these once renamed."""
+    about = [[new_names.get(str(n), n) for n in own] for own in _details(block, _CHANNELS, list)]
     rows = [row for row, own in enumerate(about) if not own or any(n in names for n in own)]
     texts, extras = block.text(FIFF.FIFF_COMMENT).split(":"), _details(block, _EXTRAS, object)
     if not about or not len(about) == len(texts) == len(block.numbers(_ENDS)):

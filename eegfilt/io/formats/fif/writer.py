@@ -292,6 +292,10 @@ class FifWriter(VendorWriter):
         self._sink = PageSink(Pages(pages, len(plan.channels), multiplexed), scales)
         self._warn_of_losses()
 
+    @property
+    def units(self) -> list[str]:
+        return [(vendors.si_unit(c) or (1.0, c.unit))[1] for c in self.plan.channels]
+
     def finish(self, history: History) -> None:
         super().finish(history)
         for plain, packed in self._to_pack:

@@ -30,6 +30,8 @@ from eegfilt.version import StoredForm
 def describing_edits(plan: OutputPlan, source: Hdf5Reader, notices: Notices) -> Edits:
     """Every change but the replacement of the samples themselves."""
     contents, edits, remapped = source.contents, Edits(), _remapped(plan, source)
+    if plan.source.new_names or plan.source.converted_places:
+        raise CannotKeepLayout("the channels get other names or units")
     if plan.n_bands or remapped:
         _check_reshapeable(plan, source)
     if contents.layout is Convention.NWB:

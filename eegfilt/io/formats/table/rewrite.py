@@ -24,6 +24,7 @@ from eegfilt.io.formats.table.reader import TableReader
 from eegfilt.io.formats.table.rows import RowBlock, SampleTable
 from eegfilt.io.model.recording import rate_of
 from eegfilt.io.model.sample_map import SampleMap
+from eegfilt.io.model.timeline import Source
 from eegfilt.io.requests import OutputPlan
 from eegfilt.io.text.files import LongText
 from eegfilt.io.text.tables import DECLARED_SEPARATOR, bare, quoted, split_leniently
@@ -43,7 +44,8 @@ class Rewrite:
         roles = [column.role for column in self._channel_columns]
         self.marker_channels = [n for n, role in enumerate(roles) if role is Role.MARKER]
         self.time_channels = [n for n, role in enumerate(roles) if role is Role.TIME]
-        self.computed_channels: Sequence[int] = sorted(plan.changed)
+        converted = (n for n, place in enumerate(kept) if place in plan.source.converted_places)
+        self.computed_channels: Sequence[int] = sorted(plan.changed.union(converted))
         self._followers = {}
         if not plan.keeps_samples:
             self.computed_channels = [n for n, role in enumerate(roles) if role is not Role.TIME]
@@ -105,7 +107,11 @@ class Rewrite:
     def _label_line(self, line: str, labels: list[str]) -> str:
         """The line of names or of units. It stays as it is unless it must change."""
         old = [labels[column.index] for column in self._columns]
-        new = [name if name == "-" else cells.without_formula(name) for name in old]
+        relabelled = labels.copy()
+        for index, column in enumerate(self._channel_columns):
+            relabelled[column.index] = self._relabelled(labels[column.index], index)
+        new = [relabelled[column.index] for column in self._columns]
+        new = [name if name == "-" else cells.without_formula(name) for name in new]
         if self._map.step != 1:
             # OpenViBE states the rate in the name of its time column.
             rate = wording.number(self._plan.channels[0].sfreq, 15)
@@ -115,6 +121,24 @@ class Rewrite:
         comment_sign = re.match(r"\s*[#%] ?", line) if cells.is_comment(line) else None
         written = self._separator.join(quoted(name, self._separator) for name in new)
         return comment_sign[0] + written if comment_sign else written
+
+    def _relabelled(self, cell: str, index: int) -> str:
+        """A cell above a channel, with any new name and unit in place of the old ones."""
+        source, column = self._plan.source, self._channel_columns[index]
+        if self._kept[index] in source.converted_places and self._shows_unit(index):
+            cell = source.channels[index].unit.join(cell.rsplit(column.unit, 1))
+        return cell.replace(column.name, source.new_name(index) or column.name, 1)
+
+    def _shows_unit(self, index: int) -> bool:
+        column, layout = self._channel_columns[index], self._layout
+        stated = layout.names[column.index] + layout.units[column.index]
+        return bool(column.unit) and column.unit in stated
+
+    def unit_of(self, index: int) -> str:
+        """A channel's unit as it is read again. One that a maker's layout implies cannot change."""
+        channel, old = self._plan.channels[index], self._source.info.channels[self._kept[index]]
+        is_free = channel.unit_source is Source.GIVEN or self._shows_unit(index)
+        return channel.unit if is_free else old.unit
 
     def _with_new_rate(self, found: re.Match[str]) -> str:
         # Another sensor's rate, or an earlier one, stays as it is.

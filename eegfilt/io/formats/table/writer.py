@@ -53,6 +53,12 @@ class TableWriter(Writer):
     def channels_to_write(self) -> Sequence[int]:
         return self._text.computed_channels
 
+    @property
+    def units(self) -> Sequence[str]:
+        if isinstance(self._text, Rewrite):
+            return [self._text.unit_of(index) for index in range(len(self.plan.channels))]
+        return super().units
+
     def sink(self, band: int = 0) -> Sink:
         return GridSink(self._grid, Axes.with_time(self._shape, 1))
 
