@@ -101,13 +101,13 @@ _BY_NAME = (
     ("ecg", r"e[ck]g|экг|心[电電]"),
     ("emg", r"emg|\b[lrc]?chin|\b[lr]?legs?[lr\d]?\b|submental|\btib(ial|[lr]?\b)|^[lr]at$"
             r"|эмг|[肌筋][电電]"),
-    ("resp", r"\bresp|flow|\bthor|\babd|\bchest|\bnasal|\bsnor|\bair\b|therm|\beffort|cannula"
-             r"|\bptaf\b|\bcpap\b|\bribcage"),
+    ("resp", r"\bresp(?!ons)|flow|\bthor|\babd|\bchest|\bnasal|\bsnor|\bair\b|therm|\beffort"
+             r"|cannula|\bptaf\b|\bcpap\b|\bribcage"),
     ("bio", r"\bs[ap]o2|\bplet(h|\b)|\bpuls|\btemperature|\bgsr|\beda\b|\bppg|heart|\box stat"
             r"|\b(et|tc|p|pet|tcp)?co2|^(h ?r|pr|ibi|osat|beat)$|^temp( [a-z]+)?$"),
     ("misc", r"\bergo?\d*\b|\b(body)?pos(ition)?\b|\blight|\bsound|\bphotic|\bphotodiode"
              r"|\baccel|\bacc ?[xyz]\b|\bgyro|\bpress|\bbatt|\bcounter|\btime ?stamps?\b|\bmisc"
-             r"|\baux|hypnogram|quality|impedance|pupil|\bgaze|^cq |^interpolated$"
+             r"|\baux|hypnogram|quality|impedance|pupil|\bgaze|^cq |^interpolated$|\brespons"
              r"|^(sleep ?)?stag(es?|ing)$|^(sample|packet|frame) ?(count|index|number)$"
              r"|^(time|bursts|suppr|(pol )?dc ?\d+( dc)?)$"),
     ("seeg", r"^seeg"),

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import json
 import operator
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
+from eegfilt import wording
 from eegfilt.arrays import Floats
+from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.table.cells import (
+    BETWEEN_EVENTS,
     clock_seconds,
     epoch_unit_s,
     from_text,
@@ -24,9 +30,10 @@ from eegfilt.io.formats.table.cells import (
 )
 from eegfilt.io.formats.table.layout import TableLayout
 from eegfilt.io.infer import vocabulary
-from eegfilt.io.infer.channels import BRAIN_TYPES, TRIGGER, UNKNOWN, classify, in_si
+from eegfilt.io.infer.channels import BRAIN_TYPES, TRIGGER, UNKNOWN, classify, in_si, known_type
 from eegfilt.io.infer.codes import are_codes
 from eegfilt.io.model.timeline import Source
+from eegfilt.io.text.tables import bare, split_leniently
 
 _COUNTER_NAME = re.compile(
     r"(eeg )?((sample|packet|package|frame|row) ?)?(index|idx|counter|count|cnt|number|num|nr|no)"
@@ -38,6 +45,8 @@ _MARKER_NAME = re.compile(
     r"|annotations?|elements|conditions?|comments?|notes?|tags?|description|stage"
     r"|(subject|participant|session|run|block)( ?id)?|target"
 )
+# Such a column says when another column's events were, or for how long, and holds none itself.
+_EVENT_TIMING_NAME = re.compile(r"(event|marker|stim|stimulus|stimulation)s? ?(date|duration)")
 _UNIT_AFTER_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,12})[)\]]|[_/ ]([munµμ]V|[mu]v))")
 # The most rows that share one time.
 _LONGEST_PACKET = 150
@@ -51,6 +60,11 @@ _EVEN_SHARE, _EVEN_SLACK = 0.95, 0.35
 _LARGEST_COUNTER_STEP = 2
 # Fewer steps tell nothing of a column; this many cells tell whether it holds dates.
 _FEWEST_STEPS, _CELLS_FOR_DATES = 8, 20
+# Counters of 3 and 4 bits wrap too often for their steps to count as even.
+_SHORT_ROUNDS = (8, 16)
+# A name's part, such as the "eye" of eye_state, yields to whole numbers from 0 to this that last.
+_LARGEST_LABEL = 9
+_TYPES_BY_PART_OF_NAME = ("eog", "ecg", "emg", "resp")
 _NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|v|col|column|x)? ?\d+")
 
 
@@ -108,6 +122,12 @@ class Column:
         is_trigger = self.kind_by_name == TRIGGER
         return is_trigger or bool(_MARKER_NAME.fullmatch(vocabulary.words_of(self.name)))
 
+    def events_in(self, text: str) -> list[str]:
+        """The events that share one of its cells. Codes may be joined by colons."""
+        holds_codes = vocabulary.folded(self.name).endswith(("id", "code"))
+        are_joined = holds_codes and self.is_named_as_marker and re.fullmatch(r"\d+(:\d+)+", text)
+        return text.split(":" if are_joined else BETWEEN_EVENTS)
+
 
 def find_columns(layout: TableLayout, names: list[str], unit_cells: list[str]) -> list[Column]:
     columns = []
@@ -119,17 +139,15 @@ def find_columns(layout: TableLayout, names: list[str], unit_cells: list[str]) -
     return columns
 
 
-def names_the_channels(column: Column, layout: TableLayout) -> bool:
-    """Whether it tells, row by row, whose value the row holds, as in a table in long form."""
-    cells = [row[column.index] for row in layout.first_rows]
-    is_named_so = re.fullmatch(
-        r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?",
-        vocabulary.words_of(column.name),
-    )
-    takes_turns = sum(map(operator.ne, cells, cells[1:])) > 0.9 * len(cells)
-    return (
-        bool(is_named_so) and takes_turns and 3 * len(set(cells)) < len(cells) and layout.width > 1
-    )
+def is_row_despite_comment_sign(line: str, layout: TableLayout, first: Column) -> bool:
+    """Whether a line that begins like a comment is a row whose first cell is such a text."""
+    if first.role in (Role.SIGNAL, Role.TIME, Role.COUNTER):
+        return False
+    cells, usual = list(map(bare, split_leniently(line, layout.separator))), layout.first_rows[0]
+    if len(cells) < layout.width or (is_value(usual[0]) and not first.is_named_as_marker):
+        return False
+    numeric = [cell for cell, model in zip(cells[1:], usual[1:], strict=False) if is_value(model)]
+    return 2 * sum(not cell or is_value(cell) for cell in numeric) >= len(numeric)
 
 
 def numbers_recordings(column: Column) -> bool:
@@ -159,7 +177,8 @@ def _judge(column: Column, filled: list[str], layout: TableLayout) -> None:
     elif is_time and len(numbers):
         _take_as_times(column, numbers)
     elif column.is_named_as_marker:
-        return
+        is_timing = _EVENT_TIMING_NAME.fullmatch(vocabulary.words_of(column.name))
+        column.role = Role.SLOW if is_timing and filled else Role.OPEN
     elif is_dense and len(numbers) > len(filled) / 2:
         column.role = _role_of_numbers(column, numbers, layout)
         if column.role is Role.TIME:
@@ -222,9 +241,16 @@ def _role_of_numbers(column: Column, numbers: Floats, layout: TableLayout) -> Ro
         return Role.COUNTER
     if _advances_as_time(column, numbers, is_whole, layout):
         return Role.TIME
-    is_untyped = column.kind_by_name == UNKNOWN and not is_numbered
-    may_be_codes = is_whole and (column.is_anonymous or is_untyped)
+    may_be_codes = is_whole and _name_allows_codes(column, numbers)
     return Role.OPEN if may_be_codes and are_codes(numbers) else Role.SIGNAL
+
+
+def _name_allows_codes(column: Column, numbers: Floats) -> bool:
+    if column.kind_by_name in _TYPES_BY_PART_OF_NAME:
+        is_whole_name = known_type(column.name.rstrip("0123456789"))
+        return not is_whole_name and 0 <= numbers.min() <= numbers.max() <= _LARGEST_LABEL
+    is_numbered = _NUMBERED.fullmatch(vocabulary.words_of(column.name))
+    return column.is_anonymous or (column.kind_by_name == UNKNOWN and not is_numbered)
 
 
 def _counts_rows(column: Column, numbers: Floats, layout: TableLayout) -> bool:
@@ -234,6 +260,9 @@ def _counts_rows(column: Column, numbers: Floats, layout: TableLayout) -> bool:
     steps = np.diff(numbers)
     is_even = _is_even(steps, is_whole=True)
     if is_even and np.median(steps) <= _LARGEST_COUNTER_STEP:
+        return True
+    round_length = np.ptp(numbers) + 1
+    if round_length in _SHORT_ROUNDS and np.mean(steps % round_length == 1) > _EVEN_SHARE:
         return True
     is_where_labels_are = column.index == 0 and not column.name and any(layout.names)
     # Even labels may be milliseconds, unless another column has the times.
@@ -265,12 +294,130 @@ def _is_even(steps: Floats, is_whole: bool) -> bool:
     return bool(usual > 0 and np.mean(np.abs(steps - usual) < slack) > _EVEN_SHARE)
 
 
+# --- Tables that are not what they seem: in long form, or with nameless columns of several kinds.
+
+_CHANNEL_COLUMN = re.compile(r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?")
+# Labels take turns if this share of the rows follows their order, which allows for dropped rows.
+_IN_TURN_SHARE = 0.9
+# Signals of one kind are not this many times as large as each other. This is set wide of what
+# electrodes differ by, and not fitted to any file.
+_OTHER_KIND_RATIO = 100
+
+# By a column's index, where each run of equal cells begins, and its text.
+Runs = Mapping[int, Sequence[tuple[int, str]] | None]
+
+
+def names_the_channels(column: Column, layout: TableLayout) -> bool:
+    """Whether it holds a few labels that take turns, as in long form that is sorted by time."""
+    cells = [row[column.index] for row in layout.first_rows]
+    labels = set(cells)
+    is_few = 1 < len(labels) < len(cells) / 3 and "" not in labels
+    if not is_few or _n_changes(cells) < _IN_TURN_SHARE * len(cells) or layout.width == 1:
+        return False
+    if _is_named_as_channels(column, labels):
+        return True
+    in_turn = sum(n for _, n in Counter(pairwise(cells)).most_common(len(labels)))
+    if in_turn < _IN_TURN_SHARE * len(cells):
+        return False
+    others = [list(each) for each in zip(*layout.first_rows, strict=True)]
+    del others[column.index]
+    # Through each round of labels the time stands still, and nothing but the value changes.
+    changes = [_n_changes(other) / (len(cells) // len(labels)) for other in others]
+    is_timed = any(abs(per_round - 1) < 1 - _IN_TURN_SHARE for per_round in changes)
+    has_one_value = sum(per_round > 1.5 for per_round in changes) == 1
+    if not any(map(is_value, labels)):
+        return is_timed or has_one_value
+    is_counter = column.is_anonymous or _COUNTER_NAME.fullmatch(vocabulary.words_of(column.name))
+    return is_timed and has_one_value and all(map(str.isdecimal, labels)) and not is_counter
+
+
+def check_channels_are_not_stacked(
+    name: str, columns: list[Column], runs: Runs, length: int, notices: Notices
+) -> None:
+    """Refuse long form that is sorted by channel. Warn if its labels may as well be conditions."""
+    if sum(column.role is Role.SIGNAL and not column.kind for column in columns) != 1:
+        return
+    for column in (column for column in columns if not column.is_named_as_marker):
+        labels = _stacked_labels(runs.get(column.index) or (), length)
+        if labels and _is_named_as_channels(column, set(labels)):
+            raise long_form_error(name, column)
+        if labels and column.role is Role.TEXT:
+            notices.warn(
+                "long-form",
+                f"The {column.title} of {name} parts its one signal into {len(labels)} equal "
+                "stretches. If those are channels, pivot the table, so that each has a column. If "
+                "they are conditions, call that column 'condition'.",
+            )
+
+
+def long_form_error(name: str, column: Column) -> RecordingError:
+    return RecordingError(
+        f"{name} is in long form: its {column.title} names a channel on each row. Pivot it, so "
+        "that each channel has a column."
+    )
+
+
+def _stacked_labels(runs: Sequence[tuple[int, str]], length: int) -> list[str]:
+    """The runs' labels, if each comes once and all are equally long; else none."""
+    labels = [text for _, text in runs]
+    lengths = set(np.diff([*(start for start, _ in runs), length]).tolist())
+    is_stacked = len(lengths) == 1 and 1 < len(labels) == len(set(labels)) < length / 3
+    return labels if is_stacked and all(labels) else []
+
+
+def _is_named_as_channels(column: Column, labels: set[str]) -> bool:
+    """Whether its own name, or most of its labels, say that those are channels."""
+    if _CHANNEL_COLUMN.fullmatch(vocabulary.words_of(column.name)):
+        return True
+    n_electrodes = sum(classify(label, "") in BRAIN_TYPES for label in labels)
+    return 2 * n_electrodes > len(labels) and not all(map(_may_be_a_code, labels))
+
+
+def _may_be_a_code(label: str) -> bool:
+    """Whether it is a letter and a number, as names of conditions and hexadecimal counts are."""
+    return bool(re.fullmatch(r"[A-Za-z]\d+", label))
+
+
+def _n_changes(cells: list[str]) -> int:
+    return int(sum(map(operator.ne, cells, cells[1:])))
+
+
+def warn_of_mixed_kinds(
+    name: str, layout: TableLayout, columns: list[Column], notices: Notices
+) -> None:
+    """Warn if nameless signals fall into a left and a right group of plainly different sizes.
+
+    A group has at least two, since a single dead or noisy electrode can be of any size.
+    """
+    spreads = {}
+    for column in columns:
+        if column.role is Role.SIGNAL and column.is_anonymous and not column.kind:
+            numbers = _numbers([row[column.index] for row in layout.first_rows], layout)
+            if len(numbers) > _FEWEST_STEPS and (spread := np.abs(np.diff(numbers)).mean()) > 0:
+                spreads[column.index] = spread
+    if len(spreads) < 4:
+        return
+    sizes, places = np.log(list(spreads.values())), list(spreads)
+    for at in range(2, len(sizes) - 1):
+        left, right = sizes[:at], sizes[at:]
+        if max(left.min() - right.max(), right.min() - left.max()) > np.log(_OTHER_KIND_RATIO):
+            notices.warn(
+                "mixed-columns",
+                f"The columns of {name} have no names, and those from {places[at]} on (counted "
+                f"from 0) differ over {_OTHER_KIND_RATIO}-fold in size from those before, as "
+                f"another sensor's would. All count as signals: choose with "
+                f"{wording.flag('picks')}, as in {wording.flag('picks')} {places[0]}-"
+                f"{places[at - 1]}.",
+            )
+            return
+
+
 # --- The layouts of headsets' own programs, and the rate that a table states above its rows.
 
 # The group `hz` is what changes when the samples are decimated or resampled.
 STATED_RATE = re.compile(
     r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bsampling(?=:)|\b(?:srate|sfreq|fs)\b)"
-    r"(?:[ _]?[(\[]?hz[)\]]?)?[\s:=,;\"]+(?:eeg_)?"
+    r"(?:[ _]?[(\[]?hz[)\]]?)?\.*[\s:=,;\"]+(?:eeg_)?"
     r"(?P<hz>(?:\d{1,3}(?:['\u2019\u00a0\u202f]\d{3}| \d{3}(?=[.,\d]* ?hz))+|\d{1,9})"
     r"(?:\.\d+|,\d{1,2}(?!\d))?(?:e[+-]?\d{1,2})?)"
     # A number that goes on in a way that is not understood is not read at all.
@@ -314,7 +461,52 @@ def recognise(layout: TableLayout) -> tuple[Maker | None, TableLayout]:
         return Maker("Unicorn Recorder", partial(_eeg_by_prefix, "EEG "), (250,)), layout
     if _is_brainflow(layout):
         return Maker("BrainFlow", _brainflow), layout
-    return None, layout
+    return _described_in_json(layout)
+
+
+def _described_in_json(layout: TableLayout) -> tuple[Maker | None, TableLayout]:
+    """Name the columns by a list in a line of JSON, if one has a different text for each."""
+    lists = {} if any(layout.names) else _lists_in_json(layout.preamble)
+    # A separator at the end of each row leaves an empty last column.
+    widths = (layout.width, layout.width - (not any(row[-1] for row in layout.first_rows)))
+    names = max((each for each in lists.values() if len(each) in widths), key=_variety, default=[])
+    if not names or 2 * _variety(names) < len(names):
+        return None, layout
+    named = replace(layout, names=names + [""] * (layout.width - len(names)))
+    return Maker("a program with a header in JSON", partial(_by_lists, lists)), named
+
+
+def _variety(texts: list[str]) -> int:
+    return len(set(texts))
+
+
+def _lists_in_json(lines: list[str]) -> dict[str, list[str]]:
+    """The lists of texts by their keys. Those of several devices are joined in order."""
+    lists: dict[str, list[str]] = {}
+
+    def gather(members: dict[str, object]) -> None:
+        for key, value in members.items():
+            if isinstance(value, list) and value and all(isinstance(v, str) for v in value):
+                lists.setdefault(key, []).extend(value)
+
+    for line in lines:
+        with suppress(ValueError, RecursionError):
+            json.loads(line.lstrip("#% "), object_hook=gather)
+    return lists
+
+
+def _by_lists(lists: dict[str, list[str]], layout: TableLayout, columns: list[Column]) -> None:
+    """A list of some of the names tells the signals, and one as long may tell their types."""
+    shorter = (each for each in lists.values() if set(each) < set(filter(None, layout.names)))
+    listed = max(shorter, key=len, default=layout.names)
+    signals = [column for column in columns if column.name in listed]
+    for column in columns:
+        if column not in signals:
+            _as_other(column)
+    for words in lists.values():
+        if len(words) == len(signals) and words != listed and any(map(known_type, words)):
+            for column, word in zip(signals, words, strict=True):
+                column.kind = known_type(word) or "misc"
 
 
 def stated_rates_hz(layout: TableLayout) -> list[float]:

@@ -284,13 +284,25 @@ def _header(above: list[str], separator: str, width: int) -> tuple[int | None, i
     places = [n for n in places if not is_comment(above[n])] or places
     if not places:
         return None, None
-    if len(places) > 1 and all(map(_is_unit, header_cells(above[places[-1]], separator))):
+    last_two = [header_cells(above[n], separator) for n in places[-2:]]
+    if len(places) > 1 and _are_units(last_two[1], last_two[0]):
         return places[-2], places[-1]
     return places[-1], None
+
+
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Whether a row holds units. Under a row that could hold the names, most cells decide."""
+    if all(map(_is_unit, cells)):
+        return True
+    filled = list(filter(None, cells))
+    # No channel is called uV, though one may be called V or T.
+    has_sure_unit = any(len(cell) > 1 and in_si(cell) and cell[-1] == "V" for cell in filled)
+    is_mostly_units = 2 * sum(map(_is_unit, filled)) > len(filled)
+    return sum(map(bool, above)) >= len(filled) and (has_sure_unit or is_mostly_units)
 
 
 def _is_unit(cell: str) -> bool:
     unit = cell.strip("()[] ")
     is_other = re.fullmatch(r"%|g|#|hz|bpm|counts?|units?|deg/s|\W?[cf]", unit, re.IGNORECASE)
     is_known = is_no_unit(unit) or in_si(unit) or seconds_in(unit) or is_other
-    return bool(is_known) or unit != cell
+    return bool(is_known) or cell.startswith(("(", "["))

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 import struct
+from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
@@ -293,6 +295,9 @@ class Mff(RawReader):
     suffix = ".mff"
 
     def _open_raw(self, path: Path) -> Any:
+        # MNE 1.10 to 1.12 use this part of the package without importing it.
+        with suppress(ImportError):
+            import_module("defusedxml.ElementTree")
         return self._call("read_raw_egi", path)
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
