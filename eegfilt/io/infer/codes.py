@@ -18,6 +18,8 @@ _CODED_NAMES = re.compile(
     r"|interpolated|\bstat(us)?\b|\blabel|\bflag"
 )
 _AUXILIARY_TYPES = ("misc", "syst", "ias", "exci")
+# A part of a name, as in eye_state, may give these to a channel of labels.
+_TYPES_BY_NAME = ("eog", "ecg", "emg", "resp")
 _LOOKED_AT_SAMPLES = 2**14
 _MOST_CODES = 32
 # A channel that changes at most samples is analogue if it has more values than this.

@@ -32,6 +32,7 @@ from eegfilt.io.formats.table.columns import (
     opens_with_zeros,
     recognise,
     stated_rates_hz,
+    warn_of_mixed_kinds,
 )
 from eegfilt.io.formats.table.layout import find_layout, no_samples
 from eegfilt.io.formats.table.rows import ColumnTally, SampleTable, TableScan
@@ -200,7 +201,8 @@ class TableReader(Reader):
             prefix = f"{column.name}: " if column.name and not column.is_named_as_marker else ""
             for (start, text), (stop, _) in pairwise(runs):
                 if not cells.is_filler(text):
-                    yield start, stop - start if stop - start > 1 else 0, prefix + text
+                    for event in column.events_in(prefix + text):
+                        yield start, stop - start if stop - start > 1 else 0, event
 
     def _texts_in_event_rows(self) -> Iterator[tuple[int, int, str]]:
         for aside in (aside for aside in self.scan.asides if aside.kind == "event"):
@@ -251,10 +253,7 @@ def _open_table(text: LongText, notices: Notices) -> tuple[SampleTable, Maker | 
         notices.note("table-layout", f"The table is laid out as {maker.title} writes it.")
     for column in columns:
         if names_the_channels(column, layout):
-            raise RecordingError(
-                f"{text.name} is in long form: its {column.title} names a channel on each row. "
-                "Pivot it, so that each channel has a column."
-            )
+            raise long_form_error(text.name, column)
         if column.step < 0:
             raise RecordingError(
                 f"The times in {column.title} of {text.name} run backwards. Sort its rows by time."
@@ -295,6 +294,9 @@ def settle_roles(table: SampleTable, scan: TableScan, notices: Notices) -> None:
     for column in loose:
         column.role = _role(column, scan.tallies[column.index], scan.samples.length)
     _set_codes_apart(loose, table, scan, notices)
+    name, runs = table.text.name, {index: tally.runs for index, tally in scan.tallies.items()}
+    check_channels_are_not_stacked(name, table.columns, runs, scan.samples.length, notices)
+    warn_of_mixed_kinds(name, table.layout, table.columns, notices)
     told = [column for column in table.columns if column.name or column not in loose]
     parts = []
     for role in (Role.TIME, Role.COUNTER, Role.MARKER, Role.TEXT, Role.SLOW):

@@ -190,9 +190,9 @@ class SampleTable:
             return "" if line == '""' and self.layout.width == 1 else "empty"
         if header and line.lstrip("\ufeff").split() == header.split():
             return "header"
-        opens_with_text = self.columns[0].role not in (Role.SIGNAL, Role.TIME, Role.COUNTER)
-        is_row = opens_with_text and line.count(self.layout.separator) >= self.layout.width - 1
-        return "comment" if cells.is_comment(line) and not is_row else ""
+        if not cells.is_comment(line):
+            return ""
+        return "" if is_row_despite_comment_sign(line, self.layout, self.columns[0]) else "comment"
 
     def _row(self, lines: list[str], at: int, number: int) -> tuple[list[str], int]:
         """The cells of the row that begins here, and how many lines it takes."""
