@@ -16,7 +16,7 @@ Json = dict[str, Any]
 # Tuples have methods with these keys' names.
 _KEYS = {"channel_index": "index", "n_runs": "count", "nan_channels": "gaps"}
 _LEFT_OUT_IF_NONE = {"band_index", "role", "group_index", "jump", "boundary_s", "largest_on", "hz"}
-_LEFT_OUT_IF_NONE |= {"partly_like", "width"}
+_LEFT_OUT_IF_NONE |= {"lacks", "partly_like", "width"}
 
 
 def to_plain(value: Any) -> Any:
