@@ -9,7 +9,7 @@ IN_DEV = PATH="$(CURDIR)/$(DEV)/bin:$$PATH"
 # Python would load a library that was built for its own version before the stable ABI's.
 REMOVE_OLD_KERNELS = rm -f eegfilt/accelerator/*.cpython-*.so
 
-.PHONY: demo test lint wheel test-install test-wheel test-oldest test-slurm bench docs clean
+.PHONY: demo test lint wheel wheels test-install test-wheel test-windows test-arm test-oldest test-slurm bench docs clean
 
 demo: $(PLAIN)/.installed
 	mkdir -p demo
@@ -37,6 +37,21 @@ wheel:
 PYTHONS ?= python3.10 python3.13
 test-wheel: wheel
 	for python in $(PYTHONS); do PYTHON=$$python bash tests/install.sh dist/*.whl || exit 1; done
+
+# The source package, and wheels for Windows, both Macs and Linux on x86-64 and Arm, in dist/.
+# This and the next two need Linux on x86-64 and micromamba. docs/reference/limits.md has their times.
+wheels:
+	PYTHON=$(PYTHON) tools/wheels.sh
+
+# The Windows wheel, the README's commands and the tests, under Wine.
+test-windows:
+	PYTHON=$(PYTHON) tools/wheels.sh x86_64-windows-gnu x86_64-linux-gnu.2.17
+	tools/windows.sh
+
+# The wheel for Linux on Arm and the tests of its kernels, under qemu.
+test-arm:
+	PYTHON=$(PYTHON) tools/wheels.sh aarch64-linux-gnu.2.17 x86_64-linux-gnu.2.17
+	tools/arm.sh
 
 # A wheel, and an install from git without a compiler, each used outside the checkout.
 test-install:

@@ -21,7 +21,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from eegfilt.batch.local import worker_died
 from eegfilt.batch.options import BatchOptions, JobQueue
 from eegfilt.batch.plan import Item
 from eegfilt.batch.task import DONE, FAILED, SKIPPED, Outcome, Task, attempt
@@ -30,6 +29,7 @@ from eegfilt.report.document import report_beside
 from eegfilt.system import process
 from eegfilt.system.filesystem import Owner, clear_leftovers, this_process
 from eegfilt.system.guard import unhurried
+from eegfilt.system.workers import NoAnswer
 from eegfilt.version import __version__
 from eegfilt.wording import number
 
@@ -217,7 +217,7 @@ def _run_all(dispatcher: _Dispatcher, items: Sequence[Item]) -> Iterator[tuple[I
             suspects.append(item)
     # Dask blames all the files that a dying worker held. Alone, only the guilty one fails.
     for item, outcome in dispatcher.run(suspects, one_by_one=True):
-        yield item, outcome or worker_died("as the Dask scheduler reports")
+        yield item, outcome or Outcome(FAILED, NoAnswer("as the Dask scheduler reports").cause)
 
 
 def attempt_on_worker(version: str, task: Task, item: Item) -> Outcome:

@@ -8,12 +8,14 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from types import FrameType
 from typing import Any, Generic, TypeVar
 
+from eegfilt.frozen import frozen
 from eegfilt.system import process
 from eegfilt.system.files import BinaryFile
 from eegfilt.system.guard import GRACE_S, unhurried
@@ -22,7 +24,7 @@ Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 
 # Windows waits for at most 63 things at once.
-MOST_WORKERS = 60 if sys.platform == "win32" else sys.maxsize
+_MOST_WORKERS = 60 if sys.platform == "win32" else sys.maxsize
 ROLL_CALL_S = 1.0
 # For a call into a library that lets no other thread run. A long sound one, the design of 8,001
 # taps by `remez`, took 2 s.
@@ -32,7 +34,99 @@ MOST_FRUITLESS_S = 1800.0
 _ROLL_CALL, _STOP = b"?", b"!"
 
 
-class Worker(Generic[Request, Answer]):
+@frozen
+class NoAnswer:
+    """Stands for the answer to a request that killed its workers, or on which one was stuck."""
+
+    # How the last one died. None if it was stuck.
+    fate: str | None
+
+    @property
+    def cause(self) -> str:
+        """The cause and the way out, where the request was a file."""
+        if self.fate is None:
+            return (
+                "The work on this file made no progress, and was ended. It may be damaged so that "
+                "a library loops on it: copy or save it again. `eegfilt apply` waits without limit."
+            )
+        return (
+            f"The worker died each time that it took this file ({self.fate}). Give it more memory, "
+            "or try the file with `eegfilt apply`."
+        )
+
+
+def in_workers(
+    work: Callable[[Request], Answer], requests: Sequence[Request], n_workers: int
+) -> Generator[tuple[Request, Answer | NoAnswer], None, None]:
+    """Call `work` on each request in worker processes, and yield each answer as it comes.
+
+    `work` must be fit to pickle, must not raise, and must not return None.
+    """
+    pool = _Pool(work, requests, min(n_workers, _MOST_WORKERS))
+    try:
+        for index, answer in pool.answers():
+            yield requests[index], answer
+    finally:
+        pool.stop()
+
+
+class _Pool(Generic[Request, Answer]):
+    """Workers, and the requests that wait for them. One whose worker dies is tried once more."""
+
+    def __init__(
+        self, work: Callable[[Request], Answer], requests: Sequence[Request], n_workers: int
+    ) -> None:
+        self._work, self._requests, self._n_workers = work, requests, n_workers
+        self._waiting = deque(range(len(requests)))
+        self._retried: set[int] = set()
+        self._idle: list[_Worker[Request, Answer]] = []
+        self._busy: dict[_Worker[Request, Answer], int] = {}
+
+    def answers(self) -> Iterator[tuple[int, Answer | NoAnswer]]:
+        """Each answer, with the index of its request."""
+        self._hand_out()
+        called_at = time.monotonic()
+        while self._busy:
+            ready = wait([worker.connection for worker in self._busy], ROLL_CALL_S)
+            for worker in [worker for worker in self._busy if worker.connection in ready]:
+                index, answer = self._collect(worker)
+                self._hand_out()
+                if answer is not None:
+                    yield index, answer
+            if time.monotonic() - called_at >= ROLL_CALL_S:
+                yield from self._end_the_stuck()
+                called_at = time.monotonic()
+
+    def stop(self) -> None:
+        _stop_all([*self._busy, *self._idle])
+
+    def _hand_out(self) -> None:
+        while self._waiting and len(self._busy) < self._n_workers:
+            worker = self._idle.pop() if self._idle else _Worker(self._work)
+            self._busy[worker] = self._waiting.popleft()
+            worker.give(self._requests[self._busy[worker]])
+
+    def _collect(self, worker: _Worker[Request, Answer]) -> tuple[int, Answer | NoAnswer | None]:
+        """The index of the worker's request, and its answer or None if it is to be tried again."""
+        answer, index = worker.answer(), self._busy.pop(worker)
+        if answer is not None:
+            self._idle.append(worker)
+        elif index in self._retried:
+            return index, NoAnswer(worker.fate)
+        else:
+            self._retried.add(index)
+            self._waiting.appendleft(index)
+        return index, answer
+
+    def _end_the_stuck(self) -> Iterator[tuple[int, NoAnswer]]:
+        for worker in [worker for worker in self._busy if worker.is_stuck()]:
+            _stop_all([worker])
+            index = self._busy.pop(worker)
+            self._hand_out()
+            yield index, NoAnswer(None)
+
+
+class _Worker(Generic[Request, Answer]):
     """A process that answers each request that it is given by calling `work`."""
 
     def __init__(self, work: Callable[[Request], Answer]) -> None:
@@ -101,9 +195,8 @@ class Worker(Generic[Request, Answer]):
         return f"{signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
 
 
-def stop_all(workers: Iterable[Worker[Any, Any]]) -> None:
+def _stop_all(workers: Sequence[_Worker[Any, Any]]) -> None:
     """Let the workers tidy up and end, and kill those that do not."""
-    workers = list(workers)
     with unhurried():
         for worker in workers:
             worker.ask_to_stop()
