@@ -17,7 +17,6 @@ import numpy as np
 from eegfilt.arrays import Array
 from eegfilt.errors import RecordingError
 from eegfilt.system.streams import PipeWriter
-from eegfilt.system.streams import discard_stdout as discard_stdout
 
 # Small enough to stay in a processor's cache between reading it and taking it apart.
 CHUNK_BYTES = 2**19
