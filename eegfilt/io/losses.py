@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +12,10 @@ from eegfilt import wording
 from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices
 from eegfilt.io.formats.arrays import default_name
-from eegfilt.io.infer.channels import classify
-from eegfilt.io.model.recording import Channel, Sink
+from eegfilt.io.infer.channels import classify, is_data
+from eegfilt.io.model.recording import Channel, Recording, Sink
 from eegfilt.io.model.timeline import TRIAL, nearest_sample
-from eegfilt.io.registry import WRITABLE, Format, Trait
+from eegfilt.io.registry import FORMATS, WRITABLE, Format, Trait
 from eegfilt.io.requests import OutputPlan, Writer, with_lost_types
 from eegfilt.wording import flag
 
@@ -33,6 +35,8 @@ _PART_OF = {
     Trait.OUTSIDE: Trait.ANNOTATIONS,
     Trait.PAUSES: Trait.BOUNDARIES,
 }
+# No electrode gives a volt, even with its offset. So many of a channel's samples are looked at.
+_MOST_VOLTS, _SAMPLES_FOR_UNIT = 1.0, 4096
 
 
 def tell_of_losses(writer: Writer) -> None:
@@ -41,6 +45,7 @@ def tell_of_losses(writer: Writer) -> None:
     row = WRITABLE[plan.format]
     if row.is_kin_of(plan.source.info.format):
         return
+    _tell_of_missing_unit(plan, row, notices)
     lost = {
         trait: words
         for trait, words in _traits(plan, row).items()
@@ -63,6 +68,30 @@ def tell_of_losses(writer: Writer) -> None:
     for trait, advice in _ADVICE.items():
         if trait in lost:
             writer.warn_of_loss(row.title, [lost[trait]], advice)
+
+
+def _tell_of_missing_unit(plan: OutputPlan, row: Format, notices: Notices) -> None:
+    """Say what other programs will make of data channels that have no unit."""
+    source = plan.source
+    bare = [index for index, c in enumerate(plan.channels) if is_data(c.kind) and not c.unit]
+    if not bare or not row.assumed_unit:
+        return
+    takes_unit = "unit" in FORMATS.get(source.info.format, row).read_options
+    # A format that can leave the unit blank says nothing untrue, so there the values must tell.
+    is_harmless = row.has_blank_unit and (not takes_unit or _may_be_volts(source, bare[0]))
+    advice = f" Give their unit with {flag('unit')}." if takes_unit else ""
+    tell = notices.note if is_harmless else notices.warn
+    tell(
+        "unit-assumed",
+        f"No unit is known for {wording.some([plan.channels[i].name for i in bare], 4)}. The "
+        f"values are written as they are, and readers of {row.title} such as MNE will take them "
+        f"for {row.assumed_unit}.{advice}",
+    )
+
+
+def _may_be_volts(source: Recording, index: int) -> bool:
+    first = source.read([index], 0, min(source.channels[index].n_samples, _SAMPLES_FOR_UNIT))
+    return not (np.abs(first) > _MOST_VOLTS).any()
 
 
 def _traits(plan: OutputPlan, row: Format) -> dict[Trait, str]:
@@ -112,6 +141,87 @@ def _has_annotations_outside(plan: OutputPlan) -> bool:
         if not 0 <= nearest_sample(position_s, sfreq, annotation.precision_s) <= length:
             return True
     return False
+
+
+# --- What a writer copies without understanding it, which may not be true of the output.
+
+# A shorter axis is as long as the number of channels too often by chance.
+_FEWEST_TELLING_CHANNELS = 8
+# Events lie at least so many samples apart as a rule, unlike the items of a list.
+_LEAST_EVENT_SPACING = 20
+
+
+class Unread(NamedTuple):
+    """A value that is copied as it is. Messages call it `name`."""
+
+    name: str
+    shape: tuple[int, ...]
+    # Flat, and perhaps empty if there are many.
+    numbers: Floats
+
+
+def tell_of_unread(plan: OutputPlan, copied: Iterable[Unread], notices: Notices) -> None:
+    """Name what may depend on a rate, a length or channels that have changed.
+
+    That is a warning where its values give it away, and otherwise a note.
+    """
+    if plan.keeps_samples and plan.source.is_whole:
+        return
+    values, figures = list(copied), _OldFigures(plan)
+    change = "channels" if plan.keeps_samples else "rate and length"
+    if untrue := dict.fromkeys(value.name for value in values if figures.are_in(value)):
+        notices.warn(
+            "copied-unchanged",
+            f"By their values, these describe the {change} of {plan.source.name}, but they are "
+            f"copied as they are: {wording.some(list(untrue))}. Do not use them with the output.",
+        )
+    elif values:
+        names = list(dict.fromkeys(value.name for value in values))
+        notices.note(
+            "copied-unchanged",
+            f"These are copied as they are, and may depend on the {change} of "
+            f"{plan.source.name}: {wording.some(names)}.",
+        )
+
+
+class _OldFigures:
+    """The rates, lengths and number of channels that a recording has and its output has not."""
+
+    def __init__(self, plan: OutputPlan) -> None:
+        source, n_trials = plan.source, plan.source.info.n_trials
+        pairs = {(a.grid, b.grid) for a, b in zip(source.channels, plan.channels, strict=True)}
+        self._rates = {old[0] for old, new in pairs if old[0] != new[0]}
+        self._lengths = {old[1] for old, new in pairs if old[1] != new[1]}
+        self._axes = self._lengths | {length // n_trials for length in self._lengths}
+        self._scalars = [*self._rates, *self._axes]
+        n_channels = len(source.native.info.channels) if source.native else 0
+        if not source.is_whole and n_channels >= _FEWEST_TELLING_CHANNELS:
+            self._axes.add(n_channels)
+
+    def are_in(self, value: Unread) -> bool:
+        if value.numbers.size == 1:
+            return bool(np.isclose(value.numbers, self._scalars, rtol=1e-6, atol=0).any())
+        has_places = any(look_like_places(value.numbers, length) for length in self._lengths)
+        return has_places or bool(self._axes.intersection(value.shape))
+
+
+def look_like_places(numbers: Floats, n_samples: int) -> bool:
+    """Whether they are rising whole numbers that lie far apart, over much of the recording."""
+    return bool(
+        len(numbers) > 2
+        and (numbers == np.round(numbers)).all()
+        and np.diff(numbers).min() > 0
+        and np.median(np.diff(numbers)) >= _LEAST_EVENT_SPACING
+        and numbers[0] >= 0
+        and n_samples / 2 < numbers[-1] <= n_samples
+    )
+
+
+def numbers_in_lines(lines: Iterable[str]) -> Iterator[Unread]:
+    """Each number that stands by itself in lines above a table's rows, and not in a date."""
+    for line_number, line in enumerate(lines, 1):
+        for found in re.findall(r"(?<![\w./-])(?<!\d:)\d{1,12}(?:\.\d+)?(?![./:-]?\d)", line):
+            yield Unread(f"line {line_number}", (), np.array([float(found)]))
 
 
 # --- Notices when an array's type is too narrow for the channels that should pass unchanged.

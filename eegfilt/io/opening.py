@@ -5,7 +5,8 @@ from __future__ import annotations
 import errno
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -19,7 +20,7 @@ from eegfilt.io.model.recording import Info, Recording
 from eegfilt.io.model.timeline import Source
 from eegfilt.io.registry import FORMATS, WRITABLE, Format, options_given
 from eegfilt.io.requests import OutputPlan, ReadOptions, Writer
-from eegfilt.io.sniffing import format_of_file, header_beside
+from eegfilt.io.sniffing import evident_format, format_of_file, header_beside
 from eegfilt.system.files import STANDARD_STREAM, is_stream
 from eegfilt.system.staging import Staging
 from eegfilt.wording import flag
@@ -34,7 +35,8 @@ def open_recording(path: Path, options: ReadOptions, name: str | None = None) ->
             return _open_through(header, path, options)
         row = format_of_file(path, name)
         reader = _imported(row, row.reader, f"Reading {name}, a file in {row.title} format,")
-        recording: Recording = reader.open_recording(path, name, options)
+        with _doubt_told(row, path, name):
+            recording: Recording = reader.open_recording(path, name, options)
     except OSError as error:
         # Only writing can fail in these ways, and a reader writes nothing but scratch files.
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -53,6 +55,25 @@ def open_recording(path: Path, options: ReadOptions, name: str | None = None) ->
             "Leave it out."
         )
     return replace(recording, info=with_sources(recording.info, options))
+
+
+@contextmanager
+def _doubt_told(row: Format, path: Path, name: str) -> Iterator[None]:
+    """Keep a reader's error from blaming a file that is not known to be in that format."""
+    try:
+        yield
+    except (OptionError, RecordingError) as error:
+        # What is piped in or unpacked has no name to be known by, and is usually a table.
+        if row is registry.LAST_RESORT and name == str(path):
+            doubt = (
+                f"{name} is not in any format that eegfilt knows by its name or its first bytes, "
+                "so it was tried as a table of samples. If it is none, export it as EDF or CSV."
+            )
+        elif row.signature and evident_format(path) is None and name == str(path):
+            doubt = f"{name} is named as {row.title} files are, but does not begin as they do."
+        else:
+            raise
+        raise type(error)(f"{doubt} If it is one: {error}") from error
 
 
 def create_writer(plan: OutputPlan, staging: Staging) -> Writer:

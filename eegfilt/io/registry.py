@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
@@ -92,6 +93,9 @@ class Format:
     twin: str | None = None
     # The length to which it cuts the channels' names, which it makes ASCII.
     name_width: int | None = None
+    # What its readers take values for that have no unit, and whether it can at least state none.
+    assumed_unit: str | None = None
+    has_blank_unit: bool = False
     # The extensions of the files that belong to the header of the same name.
     companions: tuple[str, ...] = ()
     # For a search: the file that begins this one's recording, or None if it is no recording.
@@ -194,9 +198,11 @@ _TABLES_HOLD = frozenset(
 # Where several signatures fit a file, its extension decides, and failing that this order.
 ROWS = (
     Format("edf", "EDF", (".edf", ".rec"), "edf.reader", "edf.writer", signature=_IS_EDF,
-           holds=_EDF_HOLDS, name_width=16, bids=("eeg", "ieeg", "emg"), reads_gzip=True),
+           holds=_EDF_HOLDS, name_width=16, bids=("eeg", "ieeg", "emg"), reads_gzip=True,
+           assumed_unit="volts", has_blank_unit=True),
     Format("bdf", "BDF", (".bdf",), "edf.reader", "edf.writer", signature=_IS_EDF,
-           holds=_EDF_HOLDS, name_width=16, bids=("eeg", "emg"), reads_gzip=True),
+           holds=_EDF_HOLDS, name_width=16, bids=("eeg", "emg"), reads_gzip=True,
+           assumed_unit="volts", has_blank_unit=True),
     Format("npy", "NPY", (".npy",), "npy", "npy",
            signature=_starts_with(rb"\x93NUMPY"), holds=frozenset(), is_array=True,
            read_options=_OF_ARRAYS),
@@ -212,13 +218,13 @@ ROWS = (
            read_options=_OF_ARRAYS),
     Format("fif", "FIF", (".fif", ".fif.gz"), "fif.reader", "fif.writer", signature=is_fif,
            holds=_all_but(Trait.RATES, Trait.PAUSES, Trait.HISTORY), first_file=_first_fif_file,
-           bids=("meg",), needs_mne=True),
+           bids=("meg",), needs_mne=True, assumed_unit="volts"),
     Format("brainvision", "BrainVision", (".vhdr",), "brainvision", "brainvision",
            signature=_IS_BRAINVISION, holds=_HEADER_AND_SAMPLES_HOLD,
            companions=(".eeg", ".seg", ".dat", ".vmrk"), bids=("eeg", "ieeg"), streams=False),
     Format("eeglab", "EEGLAB", (".set",), "eeglab.reader", "eeglab.writer", signature=_is_matlab,
            holds=_HEADER_AND_SAMPLES_HOLD, companions=(".dat", ".fdt"), bids=("eeg", "ieeg"),
-           streams=False),
+           streams=False, assumed_unit="microvolts"),
     Format("csv", "CSV", (".csv", ".txt"), "table.reader", "table.writer", holds=_TABLES_HOLD,
            twin="tsv", reads_gzip=True, on_request=True, read_options=("time_axis", "unit")),
     Format("tsv", "TSV", (".tsv", ".tab"), "table.reader", "table.writer", holds=_TABLES_HOLD,
@@ -289,6 +295,8 @@ FORMATS = {row.name: row for row in ROWS}
 VENDORS = {row.name: row.vendor for row in ROWS if row.vendor}
 # For a file that no row claims.
 LEFT_TO_MNE = Format("other", "another vendor's", ())
+# For text with many numbers that no row claims.
+LAST_RESORT = replace(FORMATS["csv"])
 WRITABLE = {row.name: row for row in ROWS if row.writer}
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from eegfilt.errors import RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io import registry
 from eegfilt.io.registry import Format
-from eegfilt.system.files import sibling
+from eegfilt.system.files import is_stream, sibling
 
 NCS_HEADER_BYTES = 16384
 _OPENING_BYTES = 512
@@ -158,6 +159,10 @@ _ARCHIVES = {
     b"\xfd7zXZ": "xz",
     b"BZh": "bzip2",
 }
+# Microsoft's older container, or a zip archive with a member that only such documents have.
+_OFFICE_DOCUMENT = re.compile(
+    rb"(?s)\xd0\xcf\x11\xe0|PK\x03\x04.{26}(\[Content_Types\]|_rels/|docProps/|xl/|mimetype)"
+)
 # Other vendors use the other companions' extensions for whole recordings.
 _NEVER_ALONE = (".vmrk", ".amrk", ".fdt")
 
@@ -171,18 +176,39 @@ def format_of_file(path: Path, name: str) -> Format:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise RecordingError(f"{name} is empty. Check the step that should have written it.")
-    if named and named.fits(head):
-        return named
-    if found := next((row for row in registry.ROWS if row.fits(head)), None) or _vendor_of(path):
+    if found := _format_by_content(path, named, head):
         return found
     _check_is_whole_recording(path, name, head)
     if named:
         return named
-    return registry.WRITABLE["csv"] if looks_like_table(head) else registry.LEFT_TO_MNE
+    return registry.LAST_RESORT if looks_like_table(head) else registry.LEFT_TO_MNE
+
+
+def evident_format(path: Path) -> Format | None:
+    """The format that a file's bytes or its neighbours show, and not merely its name."""
+    with suppress(OSError, ValueError):
+        path = header_beside(path) or path
+        named = registry.format_of_name(path)
+        if path.is_dir():
+            return named if named and named.is_folder else _vendor_of(path)
+        if path.is_file() and not is_stream(path):
+            return _format_by_content(path, named, _bytes_at(path, 0, _HEAD_BYTES))
+    return None
+
+
+def _format_by_content(path: Path, named: Format | None, head: bytes) -> Format | None:
+    if named and named.fits(head):
+        return named
+    return next((row for row in registry.ROWS if row.fits(head)), None) or _vendor_of(path)
 
 
 def _check_is_whole_recording(path: Path, name: str, head: bytes) -> None:
-    """Refuse an archive, and a file that means nothing without its header."""
+    """Refuse a workbook, an archive, and a file that means nothing without its header."""
+    if _OFFICE_DOCUMENT.match(head):
+        raise RecordingError(
+            f"{name} is a workbook or another office document, which eegfilt does not read. Save "
+            "the sheet of samples as CSV."
+        )
     for opening, kind in _ARCHIVES.items():
         if head.startswith(opening):
             raise RecordingError(f"{name} is a {kind} archive, not a recording. Unpack it first.")
@@ -211,7 +237,6 @@ def header_beside(path: Path) -> Path | None:
 
 
 def _vendor_of(path: Path) -> Format | None:
-
     found = identify(path)
     return registry.FORMATS[found.format] if found else None
 

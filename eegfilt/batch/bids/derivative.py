@@ -26,7 +26,7 @@ from eegfilt.batch.bids.tables import Retiming
 from eegfilt.batch.plan import Plan
 from eegfilt.batch.provenance import Origin, earlier_output
 from eegfilt.errors import Notices, OutputError, RecordingError
-from eegfilt.io import RATE_TOLERANCE, Channel, Sidecar
+from eegfilt.io import RATE_TOLERANCE, Channel, Sidecar, written_names
 from eegfilt.report import phrases
 from eegfilt.report.document import REPORT_SUFFIX
 from eegfilt.report.plain import Json, to_plain
@@ -35,6 +35,7 @@ from eegfilt.report.result import Result, Treatment
 from eegfilt.system.filesystem import resolved
 from eegfilt.system.staging import Staging, replace_file
 from eegfilt.version import __version__
+from eegfilt.wording import some
 
 _SEVEN_ITEMS = ("type", "cutoff", "order", "rolloff", "ripple", "delay", "direction")
 
@@ -63,6 +64,7 @@ def stage_sidecars(
         if result.output:
             table = tables.with_written_names(table, done.output_channels, result.output.format)
         contents["channels", ".tsv"] = table.to_bytes()
+    _warn_of_renamed_electrodes(metadata, done, result, notices)
     if retimed := _retimed_events(
         metadata, done, main, sfreq, "resample" in result.recipe, notices
     ):
@@ -74,6 +76,23 @@ def stage_sidecars(
             name = Name.of(output.name).beside(suffix, extension)
             staging.add(output.with_name(name)).write_bytes(content)
     return notices
+
+
+def _warn_of_renamed_electrodes(
+    metadata: Metadata, done: Treatment, result: Result, notices: Notices
+) -> None:
+    """Warn where electrodes.tsv, which recordings share and which is copied, no longer fits."""
+    if not (metadata.has_electrodes and result.output):
+        return
+    written = written_names([c.name for c in done.output_channels], result.output.format)
+    known = {channel.name for channel in done.input_channels}
+    if renamed := [name for name in written if name not in known]:
+        notices.warn(
+            "copied-unchanged",
+            f"electrodes.tsv is copied with the input's names, and so does not list "
+            f"{some(renamed, 4)} of the output. Rename them there, or keep the names: BrainVision "
+            "holds any, and EDF 16 ASCII characters.",
+        )
 
 
 def _retimed_events(

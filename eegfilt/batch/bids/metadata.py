@@ -28,6 +28,7 @@ class Metadata:
     channels: Table | None
     events: Table | None
     events_file: Path | None
+    has_electrodes: bool = False
 
     @property
     def suffix(self) -> str:
@@ -95,6 +96,8 @@ def read_metadata(recording: Path, root: Path, naming: Naming) -> Metadata:
         files.read_table(tables.get("channels"), "name"),
         files.read_table(tables.get("events"), "onset"),
         tables.get("events"),
+        # These have a space in their names, which the recording has not, so they are not inherited.
+        any(any((root / folder).glob("*electrodes.tsv")) for folder in place.parents),
     )
 
 

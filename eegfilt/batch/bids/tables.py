@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from statistics import median
 
 from eegfilt import io, wording
 from eegfilt.batch.bids.files import MISSING, SPARE_TEXT_COLUMNS, TEXT_COLUMNS, Table
@@ -183,8 +184,9 @@ def _text(hz: float) -> str:
 # --- events.tsv: the rows that split a recording, and the table of the filtered one.
 
 _OTHER_SAMPLE_COLUMN = re.compile(
-    r"(?i)(beg|end|start|stop|onset|offset)_?samples?|samples?_?(beg|end|start|stop|onset|offset)"
+    r"(?i)(^|_|beg|end|start|stop|onset|offset)samples?$|^samples?_?(beg|end|start|stop|o[nf]+set)"
 )
+_LEAST_TELLING_SAMPLE = 100
 
 
 def marks_in(
@@ -245,22 +247,19 @@ class Retiming:
 
 def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Notices) -> Table:
     """The events with their onsets and sample numbers in an output of this length."""
-    if stale := [name for name in table.columns if _OTHER_SAMPLE_COLUMN.fullmatch(name)]:
-        notices.warn(
-            "sidecar-not-understood",
-            f"events.tsv seems to count samples under {series(stale)} too. Those are copied as "
-            "they are, and so are still at the input's rate. Use onset or sample.",
-        )
+    bases = {"sample": 0} | _columns_of_onset_samples(table, retiming.input_hz)
+    _tell_of_other_numbers(table, bases, notices)
     rows = [dict(row) for row in table.rows]
     for row in rows:
         onset_s = table.number(row, "onset")
         if onset_s is not None and (moved_s := retiming.onset(onset_s)) != onset_s:
             row["onset"] = number(round(moved_s, 9), 15)
-        if (sample := table.number(row, "sample")) is not None:
-            nearest = retiming.sample(sample)
-            # An event in the input's last samples must not be rounded out of the output.
-            row["sample"] = str(nearest - 1 if nearest == n_samples else nearest)
-        elif row.get("sample") in table.unclear:
+        for column, base in bases.items():
+            if (sample := table.number(row, column)) is not None:
+                nearest = retiming.sample(sample - base)
+                # An event in the input's last samples must not be rounded out of the output.
+                row[column] = str(base + (nearest - 1 if nearest == n_samples else nearest))
+        if row.get("sample") in table.unclear:
             row["sample"] = MISSING
             notices.warn(
                 "sidecar-not-understood",
@@ -268,6 +267,38 @@ def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Not
                 "moved to the output's rate, and are n/a in the derivative. Correct them.",
             )
     return Table(table.columns, rows)
+
+
+def _columns_of_onset_samples(table: Table, sfreq: Fraction) -> dict[str, int]:
+    """The other columns that equal the onset times the rate, and whether from 0 or from 1."""
+    bases = {}
+    for column in (name for name in table.columns if name not in ("onset", "duration", "sample")):
+        pairs = [(table.number(row, column), table.number(row, "onset")) for row in table.rows]
+        timed = [(n, s * sfreq) for n, s in pairs if n is not None and s is not None]
+        # Near the start, a code or a count could equal a sample number by chance.
+        if timed and max(place for _, place in timed) >= _LEAST_TELLING_SAMPLE:
+            leads = [sample - place for sample, place in timed]
+            if max(map(abs, leads)) <= 1.5:
+                bases[column] = int(median(leads) > 0.5)
+    return bases
+
+
+def _tell_of_other_numbers(table: Table, moved: Collection[str], notices: Notices) -> None:
+    """Name the columns of numbers that stay as they are, and warn of those named for samples."""
+    others = (name for name in table.columns if name not in ("onset", "duration", *moved))
+    numeric = [name for name in others if any(table.number(row, name) for row in table.rows)]
+    if stale := list(filter(_OTHER_SAMPLE_COLUMN.search, numeric)):
+        notices.warn(
+            "sidecar-not-understood",
+            f"events.tsv seems to count samples under {series(stale)} too. Those are copied as "
+            "they are, and so are still at the input's rate. Use onset or sample.",
+        )
+    elif unknown := [name for name in numeric if name not in (*TEXT_COLUMNS, "response_time")]:
+        notices.note(
+            "copied-unchanged",
+            f"The numbers under {series(unknown)} in events.tsv are copied as they are, and may "
+            "depend on the input's rate.",
+        )
 
 
 def _columns_among(table: Table, names: tuple[str, ...]) -> list[str]:

@@ -187,7 +187,8 @@ def is_recording(path: Path) -> bool:
 class NpzWriter(ConvertingWriter):
     """Writes each dataset and attribute as a member of the archive."""
 
-    container = NpzFile
+    def _written_file(self) -> NpzFile:
+        return NpzFile(self._destination, str(self.plan.path), self._scratch_folder)
 
     def export(self, root: Node, path: Path) -> None:
         original, entries = self.arrangement.original, _entries(root)

@@ -26,7 +26,6 @@ from eegfilt.io.storage.pages import PageSink
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MAX_TRIALS, MIN_SFREQ_HZ
 from eegfilt.system.files import BinaryFile, nameless_file, sibling
 from eegfilt.system.staging import Staging
-from eegfilt.wording import flag
 
 # The radius, in metres, that electrode positions on a unit sphere are given. It is MNE's.
 HEAD_RADIUS_M = 0.095
@@ -283,17 +282,6 @@ class VendorWriter(Writer):
             raise OutputError(
                 f"A {self.title} header cannot name the files of {wording.printable(name)}. Choose "
                 "a plainer name."
-            )
-
-    def _warn_of_assumed_unit(self, assumed: str) -> None:
-        channels = self.plan.channels
-        bare = [c.name for c in channels if is_data(c.kind) and not c.unit]
-        if bare and self.plan.source.info.format != self.plan.format:
-            self.notices.warn(
-                "unit-assumed",
-                f"No unit is known for {wording.some(bare, 4)}. The values are written as they "
-                f"are, and readers of {self.title} will take them for {assumed}. For an array, "
-                f"give {flag('unit')}.",
             )
 
 

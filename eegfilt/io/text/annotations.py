@@ -134,7 +134,7 @@ def _time_column(file: TextFile, header: HeaderLine, names: tuple[str, ...]) -> 
 
 # MNE counts from here when its annotations have no date.
 _EPOCH = datetime(1970, 1, 1)
-_LONGEST_RECORDING = timedelta(days=60)
+LONGEST_RECORDING = timedelta(days=60)
 _DATE = re.compile(
     r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})"
     r"(?:[T ]([0-9]{1,2}):([0-9]{2}):([0-9]{2})(?:[.,]([0-9]{1,12}))?)?"
@@ -192,7 +192,7 @@ class Calendar:
 
     def _origin(self, line: int, moment: datetime) -> datetime:
         for origin in filter(None, (self._start, _EPOCH)):
-            if abs(moment - origin) < _LONGEST_RECORDING:
+            if abs(moment - origin) < LONGEST_RECORDING:
                 return origin
         if self._start is None:
             raise self._file.error_at(
@@ -200,7 +200,7 @@ class Calendar:
             )
         raise self._file.error_at(
             line,
-            f"has a date more than {_LONGEST_RECORDING.days} days from the recording's start, so "
+            f"has a date more than {LONGEST_RECORDING.days} days from the recording's start, so "
             f"one was anonymised or they do not belong together. {_IN_SECONDS}",
         )
 

@@ -119,7 +119,8 @@ class _Clock:
 
     def __init__(self, header: Header) -> None:
         self._duration = Decimal(header.duration)
-        fastest = max(s.samples_per_record for s in header.signals if not s.holds_annotations)
+        counts = (s.samples_per_record for s in header.signals if not s.holds_annotations)
+        fastest = max([1, *counts])
         self._tolerance = _TOLERANCE_SAMPLES * self._duration / fastest
         self.first: Decimal | None = None
         self.exact = True

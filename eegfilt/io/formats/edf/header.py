@@ -243,6 +243,10 @@ _LONG_DATE = re.compile(r"(\d\d?)-([A-Z]{3})-(\d{4})", re.ASCII)
 UNKNOWN_DATE = date(1985, 1, 1)
 
 
+# How the day reads on which a clock starts that was never set: 1 January 1970.
+_UNSET_CLOCK = date(2070, 1, 1)
+
+
 def start_of(header: Header) -> datetime | None:
     day, clock = start_date(header), start_time(header)
     return None if day is None or clock is None else datetime.combine(day, clock)
@@ -250,8 +254,10 @@ def start_of(header: Header) -> datetime | None:
 
 def start_date(header: Header) -> date | None:
     stated, short = long_start_date(header), short_start_date(header)
-    if header.is_plus and stated:
+    if stated and (header.is_plus or (short and short_date(stated) == short_date(short))):
         return stated
+    if short == _UNSET_CLOCK:
+        return None
     is_withheld = header.recording.split()[:2] == ["Startdate", "X"] and short == UNKNOWN_DATE
     return None if is_withheld else short or stated
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -44,7 +44,7 @@ from eegfilt.io.formats.edf.records import (
 from eegfilt.io.infer.channels import TRIGGER, classify, in_si
 from eegfilt.io.infer.encoding import Decoder, decoder_for
 from eegfilt.io.model.recording import Channel, Info, Reader, Recording
-from eegfilt.io.model.timeline import Join
+from eegfilt.io.model.timeline import Annotation, Join
 from eegfilt.io.requests import ReadOptions
 from eegfilt.limits import MAX_SFREQ_HZ
 from eegfilt.system.files import BinaryFile
@@ -58,7 +58,7 @@ _NUMERIC_FIELDS = (
 )
 
 
-def read_header(file: BinaryFile, notices: Notices) -> tuple[Header, int]:
+def read_header(file: BinaryFile, notices: Notices, to_filter: bool = True) -> tuple[Header, int]:
     """The header, with the true number of records, and the byte at which those begin."""
     raw = file.read(0, BLOCK)
     variant = BDF if raw.startswith(b"\xff") else EDF
@@ -91,7 +91,7 @@ def read_header(file: BinaryFile, notices: Notices) -> tuple[Header, int]:
     texts = (main[name] for name in ("patient", "recording", "date", "time", "reserved"))
     patient, recording, date, time, reserved = texts
     header = Header(variant, patient, recording, date, time, reserved, 0, duration, signals)
-    _check_has_signals(file, header)
+    _check_has_signals(file, header, to_filter)
     start = _data_start(file, header, parse_integer(main["header_bytes"]), notices)
     n_records = _count_records(file, header, start, parse_integer(main["n_records"]), notices)
     return replace(header, n_records=n_records), start
@@ -147,7 +147,9 @@ def _note_odd_numbers(texts: set[str], notices: Notices) -> None:
         notices.note("header-repaired", "Numbers in the header were padded on the left.")
 
 
-def _check_has_signals(file: BinaryFile, header: Header) -> None:
+def _check_has_signals(file: BinaryFile, header: Header, to_filter: bool) -> None:
+    if header.record_bytes and not to_filter:
+        return
     nothing = "so there is nothing to filter. Choose the file that holds the signals."
     if not any(s.samples_per_record and not s.holds_annotations for s in header.signals):
         held = "only annotations and no signals" if header.signals else "no signals"
@@ -353,3 +355,16 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
     file = BinaryFile(path, name=name)
     with on_failure(file.close):
         return EdfReader(file).recording()
+
+
+def read_annotations(path: Path, notices: Notices) -> tuple[list[Annotation], datetime | None]:
+    """The annotations of a file that need have no signals, and the time that they count from."""
+    with closing(BinaryFile(path)) as file:
+        header, data_start = read_header(file, notices, to_filter=False)
+        events = read_events(file, header, data_start, notices)
+    start, marks = start_of(header), list(events.timeline.annotations)
+    has_samples = header.duration_s and not all(s.holds_annotations for s in header.signals)
+    if has_samples and not start:
+        return marks, None
+    first_s = float(events.first_onset)
+    return [replace(mark, onset_s=mark.onset_s + first_s) for mark in marks], start

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from eegfilt.io.formats.matlab import mat5
 from eegfilt.io.formats.matlab.mat5 import Record
 from eegfilt.io.formats.vendors import Mark, VendorWriter
 from eegfilt.io.infer.channels import TRIGGER, UNKNOWN
+from eegfilt.io.losses import Unread, tell_of_unread
 from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.model.timeline import Annotation, nearest_sample
 from eegfilt.io.requests import History, OutputPlan, Writer
@@ -50,6 +52,10 @@ class EeglabWriter(VendorWriter):
         )
         fields = earlier | _sizes(plan) | event_fields(plan) | _provenance(plan, earlier)
         fields |= _with_filters(plan, fields)
+        if self._original and not plan.keeps_samples:
+            fields |= _with_latencies_moved(plan, fields, self._original)
+        if self._original:
+            tell_of_unread(plan, _unread(fields), self.notices)
         fields |= {
             "filename": plan.path.name,
             "filepath": "",
@@ -81,7 +87,6 @@ class EeglabWriter(VendorWriter):
         self._lose_large_codes()
         if self._original and loses_ica(plan.source, self._original.fields):
             self._leave_out(["ICA weights"])
-        self._warn_of_assumed_unit("microvolts")
         if plan.source.info.format != plan.format:
             odd = (c.name for c in plan.channels if _unit(c) not in ("uV", reader.NO_UNIT))
             self._lose(
@@ -314,6 +319,59 @@ def _resampled(event: Record, ratio: float) -> Record:
     changed = {"latency": (mat5.number(event.get("latency")) - 1) * ratio + 1}
     changed["duration"] = mat5.number(event.get("duration")) * ratio
     return event | {name: value for name, value in changed.items() if not math.isnan(value)}
+
+
+# --- The fields that plugins and users add to a dataset, such as ERPLAB's EVENTLIST.
+
+# All but `etc`, which is for such additions.
+_OWN_FIELDS = {
+    *_TEXT_FIELDS, *_EMPTY_FIELDS, *reader.DERIVED_FIELDS, "nbchan", "trials", "pnts", "srate",
+    "xmin", "xmax", "chanlocs", "chaninfo", "ref", "event", "epoch", "run",
+} - {"etc"}  # fmt: skip
+
+
+def _with_latencies_moved(plan: OutputPlan, fields: Record, original: EeglabReader) -> Record:
+    """The events and the added fields, where any column that repeats the latencies follows them."""
+    sfreq = float(plan.channels[0].sfreq)
+    marks = (mark for mark in plan.timeline.annotations if isinstance(mark, Mark))
+    moved = {}
+    for mark in marks:
+        old = mat5.number(original.events[mark.row].get("latency"))
+        moved[old] = _event(mark, plan, original)["latency"]
+        moved.setdefault(round(old), round(mark.onset_s * sfreq) + 1.0)
+
+    def followed(value: Any, untouched: tuple[str, ...] = ()) -> Any:
+        rows = mat5.records(value)
+        for name in (name for row in rows[:1] for name in row if name not in untouched):
+            column = [mat5.number(row[name]) for row in rows]
+            is_latency = len(set(column)) > 1 and moved.keys() >= set(column)
+            for row, number in zip(rows, column, strict=True):
+                row[name] = moved[number] if is_latency else followed(row[name])
+        return mat5.struct_array(rows).reshape(value.shape, order="F") if rows else value
+
+    added = {name: followed(value) for name, value in fields.items() if name not in _OWN_FIELDS}
+    own_columns = ("latency", "duration", "type", "epoch", "urevent")
+    return added | {"event": followed(fields.get("event", mat5.EMPTY), own_columns)}
+
+
+def _unread(fields: Record) -> Iterator[Unread]:
+    for name, value in fields.items():
+        if name not in _OWN_FIELDS:
+            yield from _numbers_in(name, value)
+
+
+def _numbers_in(name: str, value: Any) -> Iterator[Unread]:
+    """The arrays of numbers in a value. A column of a table counts as one."""
+    rows, array = mat5.records(value), np.asarray(value)
+    if len(rows) == 1:
+        for field, inner in rows[0].items():
+            if (name, field) != ("etc", "T0"):
+                yield from _numbers_in(f"{name}.{field}", inner)
+    elif rows:
+        for field in rows[0]:
+            yield Unread(name, (), np.array([mat5.number(row[field]) for row in rows]))
+    elif array.size and array.dtype.kind in "biuf":
+        yield Unread(name, array.shape, array.ravel("F").astype(float))
 
 
 # --- What refers to channels in an EEGLAB dataset, for an output that has only some of them.

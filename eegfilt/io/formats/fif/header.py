@@ -230,6 +230,10 @@ def _new_info(plan: OutputPlan) -> Any:
     if placed:
         montage = mne.channels.make_dig_montage(placed, coord_frame="head")
         info.set_montage(montage, on_missing="ignore")
+    # A montage places only the brain's electrodes, and not those at the eyes or on the chest.
+    for index, xyz in plan.source.info.known_positions.items():
+        if kinds[index] not in (*ELECTRODE_TYPES, *MEG_TYPES):
+            info["chs"][index]["loc"][:3] = xyz
     return info
 
 

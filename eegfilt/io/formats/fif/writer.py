@@ -436,7 +436,6 @@ class FifWriter(VendorWriter):
 
     def _warn_of_losses(self) -> None:
         if not self.plan.source.native_as(MneReader):
-            self._warn_of_assumed_unit("volts")
             self._lose(losses(self.plan))
 
 

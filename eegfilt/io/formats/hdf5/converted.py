@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -94,8 +94,6 @@ def open_converted(container: Container, options: ReadOptions) -> Recording:
 class ConvertingWriter(Hdf5Writer, ABC):
     """Writes HDF5 to a scratch file, and then the output from that."""
 
-    container: Callable[[Path, str, Path | None], Container]
-
     def __init__(self, plan: OutputPlan, staging: Staging) -> None:
         self._scratch_folder = staging.scratch_parent
         self._destination = staging.add(plan.path)
@@ -107,9 +105,6 @@ class ConvertingWriter(Hdf5Writer, ABC):
 
     def finish(self, history: History) -> None:
         super().finish(history)
-        with closing(super()._written_file()) as written:
+        with closing(Hdf5Writer._written_file(self)) as written:
             self.export(written.root, self._destination)
         self._file.resize(0)
-
-    def _written_file(self) -> InputFile:
-        return self.container(self._destination, str(self.plan.path), self._scratch_folder)

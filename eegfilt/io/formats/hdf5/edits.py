@@ -20,7 +20,8 @@ from eegfilt.io.formats.hdf5.nodes import Entry, Node
 from eegfilt.io.formats.hdf5.plain import scales_of
 from eegfilt.io.formats.hdf5.reader import Hdf5Reader
 from eegfilt.io.formats.hdf5.rebuild import CannotKeepLayout, Edits
-from eegfilt.io.formats.hdf5.stale import narrow, stale_entries
+from eegfilt.io.formats.hdf5.stale import narrow, stale_entries, unread_entries
+from eegfilt.io.losses import tell_of_unread
 from eegfilt.io.model.recording import Channel, Key
 from eegfilt.io.model.sample_map import SampleMap
 from eegfilt.io.requests import OutputPlan
@@ -41,7 +42,7 @@ def describing_edits(plan: OutputPlan, source: Hdf5Reader, notices: Notices) -> 
     if kept := plan.source.picked:
         _leave_out(narrow(source, kept, edits), "channels", source, edits, notices)
     if remapped:
-        _follow_new_samples(source, remapped, plan.sample_maps[0], edits, notices)
+        _follow_new_samples(source, remapped, plan, edits, notices)
     if plan.n_bands:
         _label_band_axis(source, edits)
     return edits
@@ -62,12 +63,12 @@ def _remapped(plan: OutputPlan, source: Hdf5Reader) -> dict[int, Channel]:
 def _follow_new_samples(
     source: Hdf5Reader,
     remapped: dict[int, Channel],
-    sample_map: SampleMap,
+    plan: OutputPlan,
     edits: Edits,
     notices: Notices,
 ) -> None:
     """Restate the rate and the times, and leave out what else would no longer be true."""
-    contents = source.contents
+    contents, sample_map = source.contents, plan.sample_maps[0]
     for number, channel in remapped.items():
         for entry in contents.parts[number].rate_entries:
             edits.set(entry, _restated(entry, float(channel.sfreq)))
@@ -77,6 +78,7 @@ def _follow_new_samples(
     elif contents.layout is not Convention.NWB:
         stale = stale_entries(source, remapped, edits)
         _leave_out(stale, "rate or length", source, edits, notices)
+        tell_of_unread(plan, unread_entries(source, edits), notices)
 
 
 def _label_band_axis(source: Hdf5Reader, edits: Edits) -> None:

@@ -18,6 +18,7 @@ from eegfilt.io.formats.hdf5.plain import Descriptions, scales_of
 from eegfilt.io.formats.hdf5.reader import Hdf5Reader
 from eegfilt.io.formats.hdf5.rebuild import CannotKeepLayout, Edits
 from eegfilt.io.infer.vocabulary import CHANNEL_NAMES, OTHER_NAMES, RATE, TYPES, UNITS, folded
+from eegfilt.io.losses import Unread, look_like_places
 from eegfilt.io.model.recording import Channel
 from eegfilt.io.requests import ReadOptions
 
@@ -65,8 +66,9 @@ def _narrow_struct(struct: Node, count: int, kept: Sequence[int], edits: Edits) 
     """Cut the labels. FieldTrip matches its header and sensors by label, so those can stay."""
     if any(nodes.follow(struct, name) is not None for name in ("topo", "unmixing")):
         raise CannotKeepLayout("its unmixing matrix has a row for each component")
-    if (labels := nodes.dataset_at(struct, "label")) is not None:
-        _cut(Entry(labels), count, kept, edits)
+    labels = nodes.dataset_at(struct, "label")
+    if labels is not None and not _cut(Entry(labels), count, kept, edits):
+        raise CannotKeepLayout(f"{nodes.path_of(labels)} is not a plain list of names")
 
 
 def _narrow_plain(source: Hdf5Reader, kept: Sequence[int], edits: Edits) -> Iterator[Entry]:
@@ -104,7 +106,8 @@ def _cut(entry: Entry, count: int, kept: Sequence[int], edits: Edits) -> bool:
     """Keep those of its values, if it has one for each channel."""
     values = entry.value()
     is_rows_of_text = not entry.attribute and nodes.matlab_class(entry.node) == "char"
-    if values is None:
+    # Bare bytes only stand in for a value that is not read, such as cells within cells.
+    if values is None or (values.dtype.kind == "V" and not values.dtype.names):
         return False
     # MATLAB's rows of text have their letters along the first axis.
     if is_rows_of_text and count in values.shape[1:]:
@@ -157,6 +160,18 @@ def stale_entries(source: Hdf5Reader, remapped: Mapping[int, Channel], edits: Ed
     return stale
 
 
+def unread_entries(source: Hdf5Reader, edits: Edits) -> Iterator[Unread]:
+    """The numbers that are copied as they are, apart from other signals and their descriptions."""
+    for entry in _copied_entries(source, edits):
+        is_own = not entry.attribute and (
+            has_own_rate(entry.node) or nodes.identity(entry.node) in edits.replaced
+        )
+        if is_own or edits.drops(entry.node) or _OF_STORAGE.match(entry.name):
+            continue
+        if (numbers := entry.numbers()).size and not entry.texts():
+            yield Unread(str(entry), entry.stored.shape, numbers)
+
+
 def _copied_entries(source: Hdf5Reader, edits: Edits) -> Iterator[Entry]:
     """All that could speak of the samples, and would be copied as it is."""
     contents = source.contents
@@ -203,22 +218,8 @@ def _counts_samples(entry: Entry, n_samples: int) -> bool:
     names = [entry.name] if entry.attribute else str(entry).split("/")
     if any(_COUNTS_SAMPLES.search(folded(name)) for name in names):
         return True
-    return bool(_MAY_COUNT_SAMPLES.search(folded(entry.name))) and _looks_like_places(
-        entry, n_samples
-    )
-
-
-def _looks_like_places(entry: Entry, n_samples: int) -> bool:
-    """Whether it holds rising whole numbers that lie far apart, over much of the recording."""
-    places = entry.numbers().ravel()
-    return bool(
-        len(places) > 2
-        and (places == np.round(places)).all()
-        and np.diff(places).min() > 0
-        and np.median(np.diff(places)) >= 20
-        and places[0] >= 0
-        and n_samples / 2 < places[-1] <= n_samples
-    )
+    may_count = _MAY_COUNT_SAMPLES.search(folded(entry.name))
+    return bool(may_count) and look_like_places(entry.numbers(), n_samples)
 
 
 def _states_old_figure(entry: Entry, part: SampleArray, new: Channel) -> bool:

@@ -48,7 +48,8 @@ def read_fieldtrip(hdf: Hdf5Input) -> Contents | None:
     sfreq, rate_entries = _rate(hdf, struct, trials[0], times)
     hdf.check_time_axis(trials[0], 0)
     axes = within_limits(_axes(trials), hdf.title(struct))
-    units, kinds = (_of_header(struct, field, labels) for field in ("chanunit", "chantype"))
+    kinds = _by_label(struct, "chantype", labels, ("grad", "hdr"))
+    units = _by_label(struct, "chanunit", labels, ("hdr",) if hdf.options.unit else ("grad", "hdr"))
     channels = hdf.channels(axes, sfreq, labels, units, kinds)
     start_s = _common_start(times, sfreq) if axes.trials else None
     hdf.notices.note(
@@ -162,16 +163,17 @@ def _axes(trials: list[Node]) -> Axes:
     return Axes((sum(map(len, trials)), n_channels), time=0, channel=1)
 
 
-def _of_header(struct: Node, field: str, labels: list[str]) -> list[str]:
-    """A column of `hdr`, which describes the channels as they were recorded."""
-    known = dict(
-        zip(
-            nodes.texts_at(struct, "hdr/label"),
-            nodes.texts_at(struct, f"hdr/{field}"),
-            strict=False,
-        )
-    )
-    return ["" if known.get(label) == "unknown" else known.get(label, "") for label in labels]
+def _by_label(struct: Node, field: str, labels: list[str], tables: tuple[str, ...]) -> list[str]:
+    """A column of the tables that describe the sensors, of which a later one counts for more.
+
+    `elec` is none of them, since FieldTrip fills it with defaults.
+    """
+    known: dict[str, str] = {}
+    for table in tables:
+        names, texts = (nodes.texts_at(struct, f"{table}/{name}") for name in ("label", field))
+        rows = zip(names, texts, strict=False)
+        known.update((name, text) for name, text in rows if text not in ("", "unknown"))
+    return [known.get(label, "") for label in labels]
 
 
 def _common_start(times: list[Node], sfreq: Fraction) -> float | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,8 +16,9 @@ from typing import Any, BinaryIO, NamedTuple
 import h5py
 import numpy as np
 
+from eegfilt import wording
 from eegfilt.errors import OptionError, OutputError, RecordingError, cause_of
-from eegfilt.io.formats.hdf5.candidates import suggests_recording
+from eegfilt.io.formats.hdf5.candidates import LONGEST_TABLE, suggests_recording
 from eegfilt.io.formats.hdf5.contents import Hdf5Input
 from eegfilt.io.formats.hdf5.converted import (
     Container,
@@ -26,6 +28,7 @@ from eegfilt.io.formats.hdf5.converted import (
     open_converted,
 )
 from eegfilt.io.formats.hdf5.nodes import Node, named_cells_of, path_of
+from eegfilt.io.formats.hdf5.storage import InputFile
 from eegfilt.io.formats.matlab import mat5
 from eegfilt.io.formats.matlab.mat5 import Element, Matrix, as_version_6, is_version_4
 from eegfilt.io.model.recording import Recording
@@ -63,6 +66,14 @@ class MatFile(Container):
 
     format = "mat"
 
+    def __init__(
+        self, path: Path, name: str, scratch_folder: Path | None, dataset: str | None = None
+    ) -> None:
+        """Open the file. Structs in cells are unpacked only on the way to `dataset`."""
+        self.dataset = dataset
+        self._wanted = "/" + _as_path(dataset or "").strip("/") + "/"
+        super().__init__(path, name, scratch_folder)
+
     def open_original(self, path: Path) -> None:
         self.original = self.held.enter_context(closing(BinaryFile(path, name=self.name)))
         if is_version_4(self.original):
@@ -84,9 +95,17 @@ class MatFile(Container):
 
     def as_input(self, options: ReadOptions) -> Hdf5Input:
         if options.dataset is not None:
-            options = replace(options, dataset=options.dataset.replace(".", "/"))
+            options = replace(options, dataset=_as_path(options.dataset))
         hdf = super().as_input(options)
         return replace(hdf, shows_reversed=True, matlab_value=self._value_at)
+
+    def arrays_in_cells(self) -> list[str]:
+        """MATLAB's names for the long arrays in cells, unless those are FieldTrip's trials."""
+        names: list[str] = []
+        with suppress(*_DAMAGE):
+            for value in filter(None, (value for _, value in self.variables)):
+                names += _long_arrays(value.path.lstrip("/"), value.element)
+        return [name for name in names if not re.search(r"\b(trial|time)\{", name)]
 
     def _add(self, group: Node, name: str, element: Element) -> Value:
         matrix, members = Matrix(element), []
@@ -94,8 +113,13 @@ class MatFile(Container):
         while name in group:
             name += "_"
         shape, kind = matrix.shape[::-1], matrix.class_name
-        if not math.prod(shape) or name == _HISTORY:
-            node = add_opaque(group, name, shape, 0)
+        place = f"{path_of(group).rstrip('/')}/{name}/"
+        is_other_cell = name.startswith("{") and not self._wanted.startswith(place)
+        if not math.prod(shape) or name == _HISTORY or is_other_cell:
+            node = add_opaque(group, name, (1, 1) if is_other_cell else shape, 0)
+        elif kind == "cell" and self._wanted.startswith(place + "{"):
+            node, kind = group.create_group(name), "struct"
+            members = [self._add(node, f"{{{n}}}", c) for n, c in enumerate(matrix.cells(), 1)]
         elif matrix.is_real:
             # This comes first, so that no room is made for a shape that the file merely claims.
             pieces = matrix.pieces()
@@ -139,7 +163,36 @@ def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
         from eegfilt.io.formats.eeglab.reader import open_recording
 
         return open_recording(path, name, options)
-    return open_converted(MatFile(path, name, options.scratch_folder), options)
+    file = MatFile(path, name, options.scratch_folder, options.dataset)
+    in_cells = [] if options.dataset and "{" in options.dataset else file.arrays_in_cells()
+    try:
+        return open_converted(file, options)
+    except (OptionError, RecordingError) as error:
+        if not in_cells:
+            raise
+        raise type(error)(
+            f"{error} Its cells hold arrays too, of which {flag('dataset')} chooses one: "
+            f"{wording.some(in_cells, 12)}."
+        ) from error
+
+
+def _as_path(dataset: str) -> str:
+    """MATLAB's name for a value, such as data{1}.X, as its path in the HDF5 copy."""
+    return re.sub(r"\.|/?(?=\{)", "/", dataset).replace("//", "/")
+
+
+def _long_arrays(name: str, element: Element, is_in_cell: bool = False) -> Iterator[str]:
+    """MATLAB's names for the long arrays of numbers that lie in cells, within this value."""
+    matrix = Matrix(element)
+    if matrix.is_real and is_in_cell and math.prod(matrix.shape) >= LONGEST_TABLE:
+        yield name
+    elif matrix.class_name == "cell":
+        for number, cell in enumerate(matrix.cells(), 1):
+            yield from _long_arrays(f"{name}{{{number}}}", cell, True)
+    elif matrix.class_name == "struct" and matrix.shape == (1, 1):
+        for field_name, value in matrix.fields():
+            if field_name != _HISTORY:
+                yield from _long_arrays(f"{name}.{field_name}", value, is_in_cell)
 
 
 def is_recording(path: Path) -> bool:
@@ -184,8 +237,6 @@ class _Bytes(NamedTuple):
 class MatWriter(ConvertingWriter):
     """Writes the input's variables in their order, with new values where they have changed."""
 
-    container = MatFile
-
     def export(self, root: Node, path: Path) -> None:
         original = self.arrangement.original
         assert isinstance(original, MatFile)
@@ -201,6 +252,12 @@ class MatWriter(ConvertingWriter):
                     file.writelines(_copied(stored).pieces)
                 elif value.path in root:
                     _write_variable(file, stored, self._encoded(value))
+
+    def _written_file(self) -> InputFile:
+        original = self.arrangement.original
+        assert isinstance(original, MatFile)
+        path, name = self._destination, str(self.plan.path)
+        return MatFile(path, name, self._scratch_folder, original.dataset)
 
     def _has_changed(self, value: Value) -> bool:
         is_kept = self.arrangement.keeps(self._old[value.path])
