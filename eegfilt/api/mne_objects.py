@@ -107,8 +107,24 @@ def _at_new_rate(old: Any, data: Array, plan: OutputPlan) -> Any:
             selection=old.selection,
             drop_log=old.drop_log,
             raw_sfreq=old._raw_sfreq,
-        ).set_annotations(old.annotations)
+        ).set_annotations(_about_channels(old.annotations, old.ch_names))
         new.reject, new.flat = old.reject, old.flat
     if old.baseline:
-        new.baseline = tuple(np.clip(old.baseline, new.times[0], new.times[-1]).tolist())
+        # An end that the object was cropped away from is a fact of its history, and stays.
+        ends = np.array(old.baseline)
+        is_inside = (ends > old.times[0] - 1e-9) & (ends < old.times[-1] + 1e-9)
+        clipped = np.clip(ends, new.times[0], new.times[-1])
+        new.baseline = tuple(np.where(is_inside, clipped, ends).tolist())
     return new
+
+
+def _about_channels(annotations: Any, names: list[str]) -> Any:
+    """The annotations that are about all channels or some of these, naming only these."""
+    if annotations is None:
+        return None
+    kept = [tuple(name for name in own if name in names) for own in annotations.ch_names]
+    rows = [row for row, own in enumerate(annotations.ch_names) if kept[row] or not own]
+    narrowed = annotations[np.array(rows, int)]
+    for place, row in enumerate(rows):
+        narrowed.ch_names[place] = kept[row]
+    return narrowed

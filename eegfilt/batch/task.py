@@ -114,7 +114,11 @@ def _carry_out(task: Task, item: Item) -> Outcome:
         if metadata:
             notices.extend(stage_sidecars(metadata, sidecar, item.output, result, staging))
             notices.fail_if(settings.strict)
-            result = replace(result, warnings=(*result.warnings, *notices.warnings))
+            result = replace(
+                result,
+                warnings=(*result.warnings, *notices.warnings),
+                notes=(*result.notes, *notices.notes),
+            )
         report = report_of(result) | {"batch": resumption.record(staging)}
         staging.before_renaming = partial(resumption.claim, staging)
         commit(staging, report, report_path_for(item.output, settings.output), settings.output.sync)

@@ -74,7 +74,7 @@ def stage_outputs(
         path = None if is_stream(input_path) else input_path
         at_one_rate = _needs_one_rate(recording, format)
         job = FilterJob(recording, settings, progress, path, at_one_rate)
-        warn_of_extras(job.source, format)
+        warn_of_extras(job.source, format, settings)
         job.source.notices.fail_if(settings.strict)
         plotter = _plotter(job, settings, staging)
         nan_runs: dict[int, NanRuns] = {}
@@ -194,15 +194,18 @@ def check_format(format: str, output_path: Path, options: OutputOptions, n_bands
         )
 
 
-def warn_of_extras(source: PreparedInput, format: str) -> None:
+def warn_of_extras(source: PreparedInput, format: str, settings: Settings) -> None:
     """Warn of what the input holds beside its samples, where the output will lack it."""
     info = source.recording.info
     keeper = info.extras_format or info.format
     if info.extras and not io.FORMATS[format].is_kin_of(keeper):
+        advice = f"Write {keeper} to keep everything."
+        changes_rate = settings.sampling.resample or settings.sampling.decimate > 1
+        if io.FORMATS[keeper].is_array and (changes_rate or not source.recording.is_whole):
+            advice = f"Only {keeper} output at its own rate, with all its channels, keeps all."
         source.notices.warn(
             "lost-in-conversion",
-            f"The output does not hold {some(info.extras)} of {info.name}. "
-            f"Write {keeper} to keep everything.",
+            f"The output does not hold {some(info.extras)} of {info.name}. {advice}",
         )
 
 

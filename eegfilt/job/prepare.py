@@ -109,10 +109,9 @@ def _marked_timeline(info: Info, options: InputOptions, notices: Notices) -> Tim
                 f"where it breaks, so it was filtered in one go. Give it {lack}.",
             )
     if options.annotations:
-        from eegfilt.io import read_annotation_table
+        from eegfilt.io import read_annotations
 
-        start, prefixes = info.start_in_mne or info.start, options.split.skip_prefixes
-        added = read_annotation_table(options.annotations, start, notices, prefixes)
+        added = read_annotations(options.annotations, info, notices, options.split.skip_prefixes)
         _warn_of_strays(added, info.end_s, notices)
         timeline = timeline.with_annotations(added)
     return timeline

@@ -87,6 +87,14 @@ class Rewrite:
         table = replace(self._source.table, text=text, layout=layout, columns=list(moved.values()))
         return table, [moved[column.index] for column in self._channel_columns]
 
+    @property
+    def copied_lines(self) -> list[str]:
+        """The lines above the rows. Those that eegfilt understands or has changed are blank."""
+        layout = self._layout
+        understood = (layout.header_at, layout.units_at, layout.zeros_at)
+        pairs = enumerate(zip(layout.preamble, self._preamble, strict=True))
+        return [new if old == new and at not in understood else "" for at, (old, new) in pairs]
+
     def _lines_above(self) -> Iterator[str]:
         layout = self._layout
         labels = {layout.header_at: layout.names, layout.units_at: layout.units}

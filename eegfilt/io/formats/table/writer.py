@@ -19,6 +19,7 @@ from eegfilt.io.formats.table.layout import TableLayout
 from eegfilt.io.formats.table.reader import TableReader
 from eegfilt.io.formats.table.rewrite import Rewrite
 from eegfilt.io.formats.table.rows import SampleTable
+from eegfilt.io.losses import numbers_in_lines, tell_of_unread
 from eegfilt.io.model.recording import Axes, Info, Recording, Samples, Sink
 from eegfilt.io.model.timeline import nearest_sample
 from eegfilt.io.requests import History, OutputPlan, Writer, check_one_rate
@@ -42,6 +43,8 @@ class TableWriter(Writer):
         if has_added and isinstance(self._text, Rewrite):
             lost = ["the added annotations in the input's columns"]
             self.warn_of_loss(plan.format.upper(), lost, "Keep their table with the output.")
+        if isinstance(self._text, Rewrite):
+            tell_of_unread(plan, numbers_in_lines(self._text.copied_lines), self.notices)
         self.inexact_channels = set(self._text.time_channels)
         self._held = ExitStack()
         self._shape = (len(plan.channels), plan.channels[0].n_samples)
