@@ -58,7 +58,7 @@ _PARAMETERS = [
 def command(
     inputs: tuple[str, ...], scan: bool, tables: bool, format: str, quiet: bool, **flags: Any
 ) -> int:
-    """Show the channels and segments that apply would use.
+    """Show the channels, segments, events and earlier filters.
 
     For several files, or a folder, it prints one line for each recording.
     """
@@ -85,7 +85,7 @@ def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, f
     listed, n_failed = [], 0
     for path in paths:
         try:
-            described = survey(path, options, scan_threads)[0]
+            described = survey(path, options, scan_threads, counts_events=format == "json")[0]
         except Exception as error:
             n_failed += 1
             cause = explain(error)

@@ -6,10 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from eegfilt import wording
+from eegfilt.findings import spectra
 from eegfilt.io import in_si
 from eegfilt.wording import number
 
-STEP, FLAT, PULSE, MAINS = "step", "flat", "pulse", "mains"
+STEP, FLAT, PULSE = "step", "flat", "pulse"
+# These are in the spectrum, and so have no place in time.
+MAINS, LINE, BAND = "mains", "line", "band"
 
 
 class Finding(NamedTuple):
@@ -19,7 +22,7 @@ class Finding(NamedTuple):
     channels: tuple[str, ...]
     start_s: float
     stop_s: float
-    # The height of a step, a pulse or the mains peak, or the value that a flat stretch holds.
+    # The height of a step, a pulse, a peak or a cliff, or the value that a flat stretch holds.
     # Of several channels, it is that of the one with the largest jump.
     size: float
     unit: str
@@ -29,8 +32,14 @@ class Finding(NamedTuple):
     boundary_s: float | None = None
     # The channel that `size` and `jump` were measured on.
     largest_on: str | None = None
-    # The frequency of the mains that a notch missed.
+    # The frequency of a peak or a cliff.
     hz: float | None = None
+    # On which side of a cliff the input has nothing: "above" or "below".
+    lacks: str | None = None
+
+    @property
+    def is_spectral(self) -> bool:
+        return self.code in (MAINS, LINE, BAND)
 
 
 class Mains(NamedTuple):
@@ -58,6 +67,8 @@ def counted(counts: Mapping[str, int]) -> str:
 # --- Findings in words, each with its way out.
 
 _MOST_TOLD = 3
+# A peak this near to 50 or 60 Hz, but not at it, may be mains under a wrong sampling rate.
+_NEAR_MAINS = (0.01, 0.06)
 # Base units, in which an EEG or MEG signal is a very small number.
 _READABLE = {"V": (1e6, "uV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 
@@ -69,7 +80,7 @@ def warnings(
     notch_hz: Sequence[float] = (),
     was_split: bool = False,
 ) -> list[str]:
-    """One paragraph each for pulses, for steps and flat stretches, and for mains.
+    """One paragraph each for pulses, for steps and flat stretches, and for each in the spectrum.
 
     `reach_s` is how far the filter spreads a step. Steps and flat stretches at which the recording
     `was_split` need no warning.
@@ -81,7 +92,10 @@ def warnings(
     if not was_split and (counts.get(STEP) or counts.get(FLAT)):
         breaks = [finding for finding in findings if finding.code in (STEP, FLAT)]
         lines.append(f"{unmarked(breaks, counts)} {_spread(reach_s)}{_way_out(breaks)}")
-    return lines + [_of_mains(finding, notch_hz) for finding in findings if finding.code == MAINS]
+    lines += [_of_mains(finding, notch_hz) for finding in findings if finding.code == MAINS]
+    if peaks := [finding for finding in findings if finding.code == LINE]:
+        lines.append(_of_lines(peaks, notch_hz))
+    return lines + [_of_band(finding) for finding in findings if finding.code == BAND]
 
 
 def unmarked(findings: Sequence[Finding], counts: Mapping[str, int]) -> str:
@@ -104,6 +118,10 @@ def describe(finding: Finding) -> str:
     size = amount(finding.size, finding.unit)
     if finding.code == MAINS:
         return f"mains at {number(finding.hz or 0)} Hz, {size} over the neighbouring spectrum"
+    if finding.code == LINE:
+        return f"a peak at {number(finding.hz or 0)} Hz on {channels}, up to {size} high"
+    if finding.code == BAND:
+        return f"next to nothing {finding.lacks} about {number(finding.hz or 0)} Hz"
     if finding.code == FLAT:
         text = f"a flat stretch on {channels} from {start} to {_seconds(finding.stop_s)} s"
         jump = amount(abs(finding.jump or 0), finding.unit)
@@ -173,6 +191,32 @@ def _of_mains(finding: Finding, notch_hz: Sequence[float]) -> str:
     return (
         f"The notch {aimed}, but the mains in this recording is at {hz} Hz, and stays {height} "
         f"above the neighbouring spectrum. Give --notch {hz}."
+    )
+
+
+def _of_lines(peaks: Sequence[Finding], notch_hz: Sequence[float]) -> str:
+    hz = [peak.hz or 0.0 for peak in peaks]
+    text = f"The notch leaves {describe(peaks[0])}"
+    if others := [number(each) for each in sorted(hz[1:])]:
+        text += f", and lower ones at {wording.some(others)} Hz"
+    if any(abs(notch - hz[0]) < 0.5 for notch in notch_hz):
+        return f"{text}. Widen the notch with --notch-width, or use a low-pass."
+    least, most = _NEAR_MAINS
+    for mains_hz in (each for each in spectra.MAINS_HZ if least < abs(hz[0] / each - 1) < most):
+        text += (
+            f". If that is mains of {number(mains_hz)} Hz, the true sampling rate is "
+            f"{number(mains_hz / hz[0], 3)} times the one that was taken: give it with --sfreq"
+        )
+    is_harmonic = any(abs(hz[0] - n * notch) < 0.5 for notch in notch_hz for n in range(2, 100))
+    way_out = "add --notch-harmonics" if is_harmonic else "add its frequency to --notch"
+    return f"{text}. To remove a peak that is no signal, {way_out}, or use a low-pass."
+
+
+def _of_band(finding: Finding) -> str:
+    return (
+        f"The input has {describe(finding)}, where its spectrum falls by "
+        f"{amount(-finding.size, finding.unit)}. It seems to be filtered already, so the output "
+        "lacks part of the pass band. Check that this is the raw recording."
     )
 
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.design.spec import FilterSpec
-from eegfilt.errors import UnfitRateError
+from eegfilt.errors import Notices, UnfitRateError
+from eegfilt.findings.spectral import Passband
+from eegfilt.io import Channel
 from eegfilt.job.groups import options_used, with_notches
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
@@ -23,6 +26,8 @@ from eegfilt.report.result import EarlierRun, Result, StatedFilter, Treatment, W
 from eegfilt.wording import number
 
 _N_PROBES, _PROBE_BYTES = 16, 2**12
+# Headers give frequencies with as few as three digits.
+_HEADER_ROUNDING = 5e-3
 _BAND_LABEL = re.compile(r"_[\d.e-]+Hz(?=\.\w+(?:\.gz)?$|$)")
 
 
@@ -43,6 +48,41 @@ class EarlierFiltering(NamedTuple):
     header_filters: tuple[StatedFilter, ...]
 
 
+def passband_of(stages: Iterable[AppliedStage]) -> Passband:
+    """What these stages leave between their outermost cutoffs. Of a bank, all its bands."""
+    by_band: dict[int | None, Passband] = {}
+    for stage in stages:
+        cutoffs, stops_dc = stage.cutoff.hz, abs(stage.ripple.dc_gain) < 0.5
+        stops_top = stops_dc == (len(cutoffs) % 2 == 0)
+        own = Passband(
+            cutoffs[0] if cutoffs and stops_dc else 0.0,
+            cutoffs[-1] if cutoffs and stops_top else math.inf,
+        )
+        by_band[stage.band_index] = by_band.get(stage.band_index, Passband()).within(own)
+    shared = by_band.pop(None, Passband())
+    if not by_band:
+        return shared
+    lows, highs = zip(*by_band.values(), strict=True)
+    return shared.within(Passband(min(lows), max(highs)))
+
+
+def stated_passband(channel: Channel, runs: Sequence[EarlierRun]) -> Passband:
+    """What a channel's header and the earlier runs say is left of its frequencies."""
+    band = Passband(channel.highpass_hz or 0.0, _stated_lowpass(channel) or math.inf)
+    for run in runs:
+        # A format without names may have come between.
+        is_named = any(channel.name in stage.channels for stage in run.filters)
+        stages = (s for s in run.filters if channel.name in s.channels or not is_named)
+        band = band.within(passband_of(stages))
+    return band
+
+
+def _stated_lowpass(channel: Channel) -> float | None:
+    """The header's low-pass. Half the sampling rate is what headers hold where there was none."""
+    hz = channel.lowpass_hz
+    return None if hz and math.isclose(hz, channel.sfreq / 2, rel_tol=_HEADER_ROUNDING) else hz
+
+
 def history_of(path: Path | None, source: PreparedInput) -> EarlierFiltering:
     """`path` is the input's file, if it has one."""
     runs, stated = (_reported(path, source) if path else None) or EarlierFiltering((), ())
@@ -55,7 +95,7 @@ def history_of(path: Path | None, source: PreparedInput) -> EarlierFiltering:
     for index in source.selection.picked:
         channel = source.recording.channels[index]
         if all(channel.name in names for names in untouched):
-            own = channel.highpass_hz, channel.lowpass_hz, channel.notch_hz
+            own = channel.highpass_hz, _stated_lowpass(channel), channel.notch_hz
             cutoffs.setdefault(channel.name, own)
     alike: dict[tuple[Any, ...], list[str]] = {}
     for name, each in cutoffs.items():
@@ -66,9 +106,36 @@ def history_of(path: Path | None, source: PreparedInput) -> EarlierFiltering:
     )
 
 
-def _reported(path: Path, source: PreparedInput) -> EarlierFiltering | None:
-    """What a report beside the input tells, if it is about this very file."""
-    paths = [path, *map(Path, source.recording.info.companion_files)]
+class StoredRun(NamedTuple):
+    """The run that made a file, as the report beside the file tells it."""
+
+    report_path: Path
+    result: Result
+    treatment: Treatment
+    methods: str
+    # The stages that made this very file.
+    stages: tuple[AppliedStage, ...]
+
+    @property
+    def runs(self) -> tuple[EarlierRun, ...]:
+        """This run and those before it, the oldest first."""
+        done = self.treatment
+        run = EarlierRun(
+            self.result.version,
+            dict(self.result.recipe),
+            self.stages,
+            self.methods,
+            done.unfiltered_channels,
+            done.filtered_types,
+            done.rate_changes,
+            done.skipped_s,
+        )
+        # A run that found the file at its rate already has nothing to tell.
+        return (*done.earlier_runs, *([run] if run.filters else []))
+
+
+def stored_run(paths: Sequence[Path], notices: Notices) -> StoredRun | None:
+    """What a report beside a recording's files tells, if it is about these very files."""
     # The files of a bank's bands share one report.
     of_bank = (each.with_name(_BAND_LABEL.sub("", each.name) or each.name) for each in paths)
     reports = map(report_beside, (*paths, *of_bank))
@@ -78,28 +145,24 @@ def _reported(path: Path, source: PreparedInput) -> EarlierFiltering | None:
         if report_path.stat().st_size <= 4 * MAX_TEXT_FILE_BYTES:
             report = json.loads(report_path.read_bytes())
             result = result_of(report)
-            if (done := result.treatment) and _is_about(result, paths):
-                _compare(done, source, report_path)
-                run = EarlierRun(
-                    result.version,
-                    dict(result.recipe),
-                    _stages_behind(result, path),
-                    report["methods"],
-                    done.unfiltered_channels,
-                    done.filtered_types,
-                    done.rate_changes,
-                    done.skipped_s,
-                )
-                # A run that found the file at its rate already has nothing to tell.
-                runs = (*done.earlier_runs, *([run] if run.filters else []))
-                return EarlierFiltering(runs, done.header_filters)
+            if result.treatment and _is_about(result, paths):
+                stages = _stages_behind(result, paths[0])
+                return StoredRun(report_path, result, result.treatment, report["methods"], stages)
     except (OSError, *MALFORMED):
         pass
-    source.notices.note(
+    notices.note(
         "earlier-report-ignored",
-        f"{report_path} is not a report on {path} as it is now, so its filters are not told.",
+        f"{report_path} is not a report on {paths[0]} as it is now, so its filters are not told.",
     )
     return None
+
+
+def _reported(path: Path, source: PreparedInput) -> EarlierFiltering | None:
+    paths = [path, *map(Path, source.recording.info.companion_files)]
+    if (stored := stored_run(paths, source.notices)) is None:
+        return None
+    _compare(stored.treatment, source, stored.report_path)
+    return EarlierFiltering(stored.runs, stored.treatment.header_filters)
 
 
 def _compare(earlier: Treatment, source: PreparedInput, report_path: Path) -> None:

@@ -1,21 +1,29 @@
-"""Looks at the samples of a job: for what its filter would smear, and for mains."""
+"""Looks at the samples of a job: for what its filter would smear, and at their spectrum."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 from eegfilt.design.filter import Filter
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.findings.finding import FLAT, STEP, Finding, Mains
-from eegfilt.findings.mains import MainsMeter
+from eegfilt.findings.meter import SpectrumMeter
 from eegfilt.findings.scan import Scan, Scanner
-from eegfilt.io import Recording
+from eegfilt.findings.spectral import Passband
+from eegfilt.io import Recording, Sink
+from eegfilt.job.earlier import passband_of, stated_passband
 from eegfilt.job.groups import Group, needed_samples, warn_if_short
 from eegfilt.job.prepare import PreparedInput
+from eegfilt.job.sampling import Route
+from eegfilt.report.items import applied_stage
+from eegfilt.report.result import EarlierRun
 from eegfilt.segments import Span, cut_at
 
 _CUT_CAUSE = "unmarked step or flat stretch"
+# Where no high-pass is asked for, nobody counts on what lies below this.
+_LOWEST_EXPECTED_HZ = 1.0
 
 
 class Inspection:
@@ -111,7 +119,7 @@ def _scanner(source: PreparedInput, channels: Sequence[int], keep_cuts: bool) ->
 
 
 class MainsWatch:
-    """The mains frequency of a recording, and its peak before and after filtering."""
+    """The mains frequency of a recording, and its spectrum before and after filtering."""
 
     def __init__(self, source: PreparedInput, channels: Sequence[int]) -> None:
         self._source, self._channels = source, channels
@@ -119,9 +127,9 @@ class MainsWatch:
         self.taken: tuple[float, str] | None = None
 
     @cached_property
-    def meter(self) -> MainsMeter:
+    def meter(self) -> SpectrumMeter:
         source = self._source
-        return MainsMeter(source.recording, source.timeline, self._channels, source.spans)
+        return SpectrumMeter(source.recording, source.timeline, self._channels, source.spans)
 
     def standing_out(self) -> tuple[float, ...]:
         """Those of 50 and 60 Hz that stand out in the data, the higher peak first."""
@@ -130,9 +138,9 @@ class MainsWatch:
     def line(self) -> Mains | None:
         """What --notch line would take, with the height of its peak."""
         if stated := self._source.stated_mains:
-            measured, _ = self.meter.result(stated=stated)
+            measured = self.meter.mains(stated)
             return measured if measured and measured.hz == stated[0] else Mains(*stated, None, None)
-        return self.meter.result()[0]
+        return self.meter.mains()
 
     def line_hz(self) -> float:
         """The frequency for --notch line: the sidecar's, else the header's, else the data's."""
@@ -145,10 +153,57 @@ class MainsWatch:
         self.taken = mains.hz, mains.source
         return mains.hz
 
+    def tapped(self, sink: Sink, groups: Sequence[Group], routes: Sequence[Route]) -> Sink:
+        """The sink, with the meter listening."""
+        has_notch = any(_notches(designed) for designed in self._filters(groups)[:1])
+        return self.meter.tapped(sink, routes[self.meter.channels[0]].sample_map, has_notch)
+
+    def observed(
+        self, groups: Sequence[Group], routes: Sequence[Route], earlier: Sequence[EarlierRun]
+    ) -> tuple[Mains | None, tuple[Finding, ...]]:
+        """The report's `mains`, and the findings in the spectrum."""
+        meter, filters = self.meter, self._filters(groups)
+        mains = meter.mains(self.taken)
+        if not filters:
+            return mains, ()
+        channel = self._source.recording.channels[meter.channels[0]]
+        found: list[Finding] = []
+        if notch_hz := _notches(filters[0]):
+            band = passband_of(map(applied_stage, filters[0].stages))
+            missed = meter.missed_mains(mains, filters[0].response, notch_hz)
+            lines = meter.lines_left(band, filters[0].response)
+            told = [finding.hz or 0.0 for finding in missed]
+            found = missed + [f for f in lines if all(abs((f.hz or 0) - hz) > 1 for hz in told)]
+        rate = routes[meter.channels[0]].sample_map.rate(float(channel.sfreq))
+        expected = _expected_band(filters, stated_passband(channel, earlier))
+        return mains, (*found, *meter.bands_lacking(expected.within(Passband(0, rate / 2))))
+
     def result(self, groups: Sequence[Group]) -> tuple[Mains | None, Finding | None]:
-        """The report's `mains`, and the finding if a notch missed it."""
-        own = (group.filters[0] for group in groups if self.meter.channels[0] in group.channels)
-        if (designed := next(own, None)) is None:
-            return self.meter.result(stated=self.taken)
-        notch_hz = [hz for stage in designed.stages for hz in stage.notch_hz]
-        return self.meter.result(designed.response, notch_hz, self.taken)
+        mains = self.meter.mains(self.taken)
+        for designed in self._filters(groups)[:1]:
+            if notch_hz := _notches(designed):
+                missed = self.meter.missed_mains(mains, designed.response, notch_hz)
+                return mains, next(iter(missed), None)
+        return mains, None
+
+    def _filters(self, groups: Sequence[Group]) -> list[Filter]:
+        """The filter of the meter's channels, or one for each band of a bank."""
+        own = (group for group in groups if self.meter.channels[0] in group.channels)
+        return [designed for group in own for designed in group.filters if designed]
+
+
+def _notches(designed: Filter) -> list[float]:
+    return [hz for stage in designed.stages for hz in stage.notch_hz]
+
+
+def _expected_band(filters: Sequence[Filter], stated: Passband) -> Passband:
+    """The pass band that was asked for. A side without a cutoff ends where it is known to."""
+    asked = passband_of(
+        applied_stage(stage)._replace(band_index=band)
+        for band, designed in enumerate(filters)
+        for stage in designed.stages
+    )
+    return Passband(
+        asked.low_hz or max(stated.low_hz, _LOWEST_EXPECTED_HZ),
+        asked.high_hz if math.isfinite(asked.high_hz) else stated.high_hz,
+    )

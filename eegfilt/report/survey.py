@@ -7,7 +7,15 @@ from collections.abc import Iterator, Sequence
 from eegfilt.findings.finding import counted
 from eegfilt.findings.scan import Scan
 from eegfilt.report.plain import Json
-from eegfilt.wording import aligned, count, number, numbers, printable
+from eegfilt.wording import aligned, count, number, numbers, printable, some
+
+_MOST_EVENTS = 30
+_SOURCES = {
+    "given": "given by you",
+    "stated": "stated by the file",
+    "inferred": "inferred from the file's contents",
+    "guessed": "guessed",
+}
 
 
 def one_line(described: Json) -> str:
@@ -25,7 +33,27 @@ def one_line(described: Json) -> str:
     return printable(f"{described['input']['path']}: {', '.join(facts)}")
 
 
+def _earlier_filters(described: Json) -> Iterator[str]:
+    for stated in described["header_filters"]:
+        cutoffs = {"high-pass": stated["highpass_hz"], "low-pass": stated["lowpass_hz"]}
+        filters = [f"{kind} {number(hz, 4)} Hz" for kind, hz in cutoffs.items() if hz]
+        if stated["notch_hz"]:
+            filters.append(f"notch {numbers(stated['notch_hz'])} Hz")
+        channels = some(stated["channels"], 4)
+        yield f"Earlier filters, by the header: {', '.join(filters)}, on {channels}"
+    for run in described["earlier_runs"]:
+        yield f"Earlier filters, by eegfilt {run['version']}: {'; '.join(run['filters'])}"
+    if not described["header_filters"] and not described["earlier_runs"]:
+        yield "Earlier filters: none stated"
+
+
 def _remarks(described: Json, scan: Scan) -> Iterator[str]:
+    yield f"Sampling rate: {_SOURCES[described['rate_source']]}"
+    if described["time_axis"] is not None:
+        yield f"Time axis: {described['time_axis']}, {_SOURCES[described['time_axis_source']]}"
+    yield from _earlier_filters(described)
+    events = [f"{name} ({n})" for name, n in described["events"].items()]
+    yield f"Events: {some(events, _MOST_EVENTS) or 'none'}"
     if mains := described["mains"]:
         height = (
             "" if mains["before_db"] is None else f", {mains['before_db']} dB over its neighbours"
@@ -57,6 +85,7 @@ def details(described: Json, scan: Scan) -> str:
             c["index"],
             c["name"],
             c["type"],
+            c["type_source"],
             c["unit"],
             number(c["sfreq_hz"], 9),
             f"no: {c['reason']}" if c["reason"] else "yes",
@@ -77,9 +106,9 @@ def details(described: Json, scan: Scan) -> str:
     return "\n".join(
         [
             printable(f"{described['input']['path']}: {', '.join(facts)}") + "\n",
-            _table(("Index", "Name", "Type", "Unit", "Rate (Hz)", "Filtered"), channels),
+            _table(("Index", "Name", "Type", "Type is", "Unit", "Rate (Hz)", "Filtered"), channels),
             _table(("Start (s)", "Stop (s)", "Samples", "Segment begins at"), spans),
-            *([remarks] if remarks else []),
+            remarks,
         ]
     )
 

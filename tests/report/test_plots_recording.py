@@ -6,9 +6,8 @@ import pytest
 from pytest import approx
 from scipy import signal
 
+from eegfilt.findings import spectra, spectral
 from eegfilt.io.model.recording import Channel, Info, Recording, Samples
-from eegfilt.io.model.sample_map import SampleMap
-from eegfilt.report.plots.sampling import Pair, spectra
 from eegfilt.segments import Span
 from tests.report.figures import assert_tidy, curve, figure_of, panels, shaded
 from tests.support import EdfFile, EdfSignal, noise, read_edf, run, simple_edf, tals
@@ -115,7 +114,7 @@ def test_each_unit_has_its_own_spectrum_in_its_usual_scale(tmp_path):
     levels = {a.get_ylabel(): level_db(a, "After", 5, 99) for a in panels(figure, "Spectrum")}
     assert levels == approx(
         {
-            "Power (dB re 1 µV²/Hz)": 57,
+            "Power (dB re 1 µV²/Hz)": 60,
             "Power (dB re 1 fT²/Hz)": 60,
             "Power (dB re 1 (fT/cm)²/Hz)": 0,
         },
@@ -165,12 +164,10 @@ class _Endless(Samples):
 
 def test_a_huge_recording_is_only_sampled_and_another_unit_is_converted():
     before, after = _Endless("uV", 1.0), _Endless("V", 1e-6)
-    found = spectra(
-        Pair(before.recording, after.recording, [SampleMap(5000 * 86400)] * 300),
-        range(300),
-        [Span(0, 5000 * 86400)],
-    )
+    windows = spectral.windows_for_all([Span(0, 5000 * 86400)], 5000, 300)
+    first, second = (spectra.measure(r.recording, range(10), windows) for r in (before, after))
     assert max(before.reads) <= 2**20
-    assert sum(before.reads) <= 2**22
-    assert found.before.hz[0] == approx(0.01)
-    assert found.after.density == approx(found.before.density)
+    assert len(windows.starts) * windows.length == 32 * 5000
+    assert windows.starts[-1] > 5000 * 80000
+    np.testing.assert_allclose(first.median, second.median)
+    assert (first.mean.mean(), first.median.mean()) == approx([2 * 100 / 5000] * 2, rel=0.01)

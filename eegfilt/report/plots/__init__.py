@@ -12,8 +12,9 @@ from pathlib import Path
 from eegfilt.design.filter import Filter
 from eegfilt.io import Recording
 from eegfilt.report.plots.canvas import drawing, format_of, save
+from eegfilt.report.plots.charts import Chart
 from eegfilt.report.plots.comparison import Comparison
-from eegfilt.report.plots.sampling import Pair, Run, Trace
+from eegfilt.report.plots.traces import Pair, Run, Trace
 
 __all__ = [
     "Run",
@@ -24,6 +25,7 @@ __all__ = [
     "plot_design",
     "plot_recording",
     "plot_simulation",
+    "plot_spectra",
     "plot_variation",
 ]
 
@@ -47,6 +49,15 @@ def plot_recording(path: Path, target: Path, run: Run, after: Recording) -> None
         from eegfilt.report.plots.recording import recording_figure
 
         save(recording_figure(run, Pair(run.recording, after, run.sample_maps)), path, target)
+
+
+def plot_spectra(
+    path: Path, target: Path, title_lines: Sequence[str], rows: Sequence[Sequence[Chart]]
+) -> None:
+    with drawing():
+        from eegfilt.report.plots.spectra import spectra_figure
+
+        save(spectra_figure(title_lines, rows), path, target)
 
 
 def band_trace(run: Run, after: Recording) -> Trace:

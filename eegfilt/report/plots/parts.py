@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -19,45 +19,6 @@ from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.report.text import headline
 from eegfilt.wording import count, number, printable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-# Without dates, the same command gives the same bytes.
-_METADATA: dict[str, dict[str, None]] = {
-    "png": {},
-    "svg": {"Date": None},
-    "pdf": {"CreationDate": None},
-}
-_STYLE: Any = {
-    "font.size": 8.5,
-    "text.parse_math": False,
-    "axes.titlesize": 9,
-    "axes.titleweight": "bold",
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.xmargin": 0,
-    "axes.formatter.useoffset": False,
-    "grid.color": "0.88",
-    "grid.linewidth": 0.5,
-    "lines.linewidth": 1.1,
-    "legend.frameon": False,
-    "figure.titlesize": 9.5,
-    "figure.constrained_layout.use": True,
-    "figure.constrained_layout.h_pad": 0.07,
-    "figure.constrained_layout.w_pad": 0.09,
-    "savefig.dpi": 200,
-    # Journals ask for text that can be edited.
-    "pdf.fonttype": 42,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "eegfilt",
-}
-# matplotlib's settings belong to the whole process.
-
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "0.55"
@@ -89,7 +50,7 @@ def stage_line(stage: AppliedStage) -> str:
     line = f"{headline(stage)}, {_steepness(stage)}"
     if len(notches := stage.notch_hz or ()) > 2:
         span = f"{len(notches)} notches from {number(notches[0])} to {number(notches[-1])} Hz"
-        line = line.replace(phrases.band_name(stage), span, 1)
+        line = span + line[line.index(f", {phrases.design_name(stage)}") :]
     return line
 
 
@@ -121,6 +82,7 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
     handles = {
         text: handle
         for axes in figure.axes
+        if not axes.get_legend()
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if handles:

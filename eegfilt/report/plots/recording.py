@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,18 +12,22 @@ from matplotlib.ticker import FuncFormatter
 
 from eegfilt.arrays import ceil_div
 from eegfilt.design.filter import GABOR, Filter
-from eegfilt.findings.finding import MAINS, describe
+from eegfilt.findings import spectra, spectral
+from eegfilt.findings.finding import describe
+from eegfilt.findings.spectra import Windows, shown_unit
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, applied_stage
-from eegfilt.report.plots import parts, sampling
+from eegfilt.report.plots import charts, parts
 from eegfilt.report.plots.design import View, magnitude
-from eegfilt.report.plots.sampling import Pair, Run, SampleBlock, Spectra, Trace
+from eegfilt.report.plots.spectra import draw_charts
+from eegfilt.report.plots.traces import Pair, Run, SampleBlock, Trace
 from eegfilt.wording import count, number, printable, series, some
 
 
 def finding_lines(run: Run) -> list[str]:
     largest = [f"Largest finding: {printable(describe(run.finding))}"] if run.finding else []
-    return largest + [f"Finding: {describe(f)}" for f in run.findings if f.code == MAINS]
+    in_spectrum = [printable(describe(finding)) for finding in run.findings if finding.is_spectral]
+    return largest + [f"Finding: {text}" for text in in_spectrum[:3]]
 
 
 def draw_trace(
@@ -50,7 +54,7 @@ def draw_trace(
 
 
 def axis_label(name: str, trace: Trace) -> str:
-    unit = parts.label(sampling.shown_unit(trace.channel), 10) or "no unit"
+    unit = parts.label(shown_unit(trace.channel), 10) or "no unit"
     return f"{parts.label(name, 14)}\n({unit})"
 
 
@@ -67,38 +71,100 @@ def time_axis(axes: Axes, run: Run, stretch: tuple[float, float]) -> None:
 # --- A recording before and after filtering: its spectra, and a stretch of a few channels.
 
 _SIDES = (("Before", parts.GREY), ("After", parts.BLUE))
+_REMARK: dict[str, Any] = {"fontsize": 7.5, "fontweight": "normal", "color": parts.RED}
 _MOST_SPECTRA = 4
 _MOST_TRACES = 4
 _MOST_STAGES_NAMED = 8
 _MOST_RANGE_DB = 140
+# Long enough to show a 0.1 Hz high-pass, whose cutoff is near 0.05 Hz.
+_LONG_WINDOW_S, _MOST_LONG_WINDOWS, _MOST_AVERAGED = 100, 100, 8
+# These count the samples of all channels: in one window, and in all.
+_MOST_AT_ONCE, _MOST_IN_ALL = 2**20, 2**22
+# Frequencies this close are averaged. A default notch's stop band is twice as wide.
+_RELATIVE_BIN = 1 / 400
+# A trace is cut off where it leaves this many of its usual ranges, so that the signal shows.
+_MOST_RANGES_SHOWN = 12
+
+
+class Kind(NamedTuple):
+    """Channels of one filter, type and unit, and their spectra if they have any."""
+
+    channels: list[int]
+    # Before and after.
+    charts: list[charts.Chart]
+    # By channel, what is wrong with it, the worst first.
+    flags: dict[int, str]
+    # The others that have a signal.
+    sound: list[int]
 
 
 def recording_figure(run: Run, pair: Pair) -> Figure:
-    kinds = [
-        item for group in run.groups for item in sampling.by_unit(run.recording, group).items()
-    ]
-    kinds = kinds[:_MOST_SPECTRA]
-    estimates = [
-        (sampling.spectra(pair, alike, run.spans(alike[0])), unit, alike) for unit, alike in kinds
-    ]
+    kinds = [_kind(run, pair, alike) for alike in _alike(run)[:_MOST_SPECTRA]]
     # One empty panel stays where there is no spectrum at all, to say why.
-    estimates = [estimate for estimate in estimates if estimate[0]] or estimates[:1]
-    shown = [
-        i for _, channels in kinds for i in sampling.spread(channels, _MOST_TRACES // len(kinds))
-    ]
-    if run.finding:
-        shown = [run.lead, *(index for index in shown if index != run.lead)][:_MOST_TRACES]
-    heights = [2.4 if len(estimates) < 3 else 1.9] * len(estimates) + [1.05 * len(shown) + 0.6]
+    drawn = [kind for kind in kinds if kind.sound] or kinds[:1]
+    shown = _traced_channels(run, kinds)
+    heights = [2.1 + 2.7 * _has_charts(kind) for kind in drawn] + [1.05 * len(shown) + 0.6]
     figure = parts.new_figure(sum(heights) + 0.4, _title(run))
     *upper, lower = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
-    for panel, (found, unit, channels) in zip(upper, estimates, strict=True):
-        names = [run.recording.channels[index].name for index in channels]
-        which = f" ({_names(names)})" if len(run.groups) > 1 else ""
-        _draw_spectra(panel.subplots(), found, unit, count(len(channels), "channel") + which)
-    _draw_traces(lower.subplots(len(shown), 2, sharex=True, squeeze=False), run, pair, shown)
+    for panel, kind in zip(upper, drawn, strict=True):
+        if _has_charts(kind):
+            panel, below = panel.subfigures(2, squeeze=False, height_ratios=[2.1, 2.7]).flat
+            draw_charts(list(below.subplots(1, 2, squeeze=False).flat), kind.charts)
+        _draw_mean_spectra(panel.subplots(), run, pair, kind)
+    rows = lower.subplots(len(shown), 2, sharex=True, squeeze=False)
+    _draw_traces(rows, run, pair, shown, kinds)
     lower.align_ylabels()
     parts.legend_below(figure, 5)
     return figure
+
+
+def _has_charts(kind: Kind) -> bool:
+    return len(kind.channels) > 1 and bool(kind.sound)
+
+
+def _alike(run: Run) -> list[list[int]]:
+    """The channels that share a filter, a type and a unit: the commonest first in each filter."""
+    found: list[list[int]] = []
+    for group in run.groups:
+        found += spectral.comparable(run.recording.channels, group)
+    return found
+
+
+def _kind(run: Run, pair: Pair, channels: list[int]) -> Kind:
+    first = run.recording.channels[channels[0]]
+    windows = spectral.windows_for_all(run.spans(channels[0]), float(first.sfreq), len(channels))
+    if not (sides := _measured(pair, channels, windows)):
+        return Kind(channels, [], {}, [])
+    levels = spectral.levels_db(sides[0], spectral.Passband())
+    flags = {outlier.row: outlier.code for outlier in spectral.find_outliers(levels)}
+    sound = [index for row, index in enumerate(channels) if row not in flags]
+    names = [run.recording.channels[index].name for index in channels]
+    drawn = []
+    for (side, _), measured in zip(_SIDES, sides, strict=True):
+        lines = spectral.find_lines(measured, spectral.Passband(), levels)
+        own = spectral.row_flags(flags, lines, len(channels))
+        title = f"Every channel, {side.lower()}"
+        drawn.append(charts.channel_chart(title, shown_unit(first), names, measured, own))
+    return Kind(channels, drawn, {channels[row]: flag for row, flag in own.items()}, sound)
+
+
+def _measured(pair: Pair, channels: list[int], windows: Windows) -> list[spectra.Spectra]:
+    """The spectra of the same stretches before and after; none if the windows are too short."""
+    later = windows.in_output(pair.sample_maps[channels[0]])
+    if min(windows.length, later.length) < spectra.FEWEST_SAMPLES:
+        return []
+    before = spectra.measure(pair.before, channels, windows)
+    return [before, spectra.measure(pair.after, channels, later)]
+
+
+def _traced_channels(run: Run, kinds: Sequence[Kind]) -> list[int]:
+    """The largest finding's channel, the worst ones, and sound ones of each kind."""
+    worst = [run.lead] if run.finding else []
+    worst += [index for kind in kinds for index in kind.flags]
+    worst = list(dict.fromkeys(worst))[: _MOST_TRACES - 1]
+    n_each = max((_MOST_TRACES - len(worst)) // len(kinds), 1)
+    others = ([i for i in kind.sound or kind.channels if i not in worst] for kind in kinds)
+    return [*worst, *(i for own in others for i in spectra.spread(own, n_each))][:_MOST_TRACES]
 
 
 def _title(run: Run) -> list[str]:
@@ -128,39 +194,91 @@ def _names(names: Sequence[str]) -> str:
     return some([parts.label(name, 12) for name in names], 2)
 
 
-def _draw_spectra(axes: Axes, found: Spectra | None, unit: str, channels: str) -> None:
-    if found is None:
+def _long_windows(run: Run, kind: Kind) -> tuple[list[int], Windows]:
+    """A few sound channels, and windows that are long enough to show a high-pass."""
+    first = kind.channels[0]
+    spans, sfreq = run.spans(first), float(run.recording.channels[first].sfreq)
+    longest = int(_MOST_AT_ONCE * min(float(run.sample_maps[first].step), 1))
+    length = spectra.window_length(spans, sfreq, min(_LONG_WINDOW_S, longest / sfreq))
+    chosen = spectra.spread(kind.sound, min(_MOST_AVERAGED, max(longest // length, 1)))
+    most = min(_MOST_LONG_WINDOWS, _MOST_IN_ALL // (length * len(chosen)))
+    return chosen, spectra.spread_windows(spans, length, most, avoid_edges=False)
+
+
+def _draw_mean_spectra(axes: Axes, run: Run, pair: Pair, kind: Kind) -> None:
+    if not kind.sound:
         text = "No spectrum: the data are flat, missing or in very short segments."
         axes.text(0.5, 0.5, text, horizontalalignment="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    for spectrum, (side, colour) in zip((found.before, found.after), _SIDES, strict=True):
-        level_db = 10 * np.log10(np.maximum(spectrum.density, 1e-300))
-        axes.plot(spectrum.hz, level_db, color=colour, linewidth=0.8, label=side)
-    highest = max(found.before.hz[-1], found.after.hz[-1])
-    parts.log_frequency_axis(axes, found.before.hz[0], highest)
-    levels = np.concatenate([line.get_ydata() for line in axes.lines])
+    chosen, windows = _long_windows(run, kind)
+    sides = _measured(pair, chosen, windows)
+    for measured, (side, colour) in zip(sides, _SIDES, strict=True):
+        hz, density = charts.binned(measured.hz, np.nanmean(measured.mean, 0), _RELATIVE_BIN)
+        axes.plot(hz, spectral.decibels(density), color=colour, linewidth=0.8, label=side)
+    parts.log_frequency_axis(axes, sides[0].hz[1], max(side.hz[-2] for side in sides))
+    levels = np.nan_to_num(np.concatenate([line.get_ydata() for line in axes.lines]))
     axes.set_ylim(max(levels.min(), levels.max() - _MOST_RANGE_DB) - 5, levels.max() + 5)
-    squared = f"{unit}²" if unit.isalpha() else f"({parts.label(unit, 10)})²" if unit else "unit²"
-    axes.set_ylabel(f"Power (dB re 1 {parts.label(squared, 14)}/Hz)")
+    axes.set_ylabel(parts.label(kind.charts[0].y_label, 40))
+    names = [run.recording.channels[index].name for index in kind.channels]
+    which = f" ({_names(names)})" if len(_alike(run)) > 1 else ""
     axes.set_title(
-        f"Spectrum: mean of {found.n_channels} of {channels}, "
-        f"{count(found.n_windows, 'Hann window')} of {number(found.window_s, 3)} s",
+        f"Spectrum: mean of {len(chosen)} of {count(len(names), 'channel')}{which}, "
+        f"{count(sides[0].n_windows, 'Hann window')} of {number(sides[0].window_s, 3)} s",
         wrap=True,
     )
 
 
-def _draw_traces(rows: Sequence[Sequence[Axes]], run: Run, pair: Pair, shown: list[int]) -> None:
+def _draw_traces(
+    rows: Sequence[Sequence[Axes]], run: Run, pair: Pair, shown: list[int], kinds: Sequence[Kind]
+) -> None:
     stretch = run.stretch()
     for row, index in zip(rows, shown, strict=True):
         trace = pair.trace(index, run.spans(index), stretch)
-        for axes, blocks, (_, colour) in zip(row, (trace.before, trace.after), _SIDES, strict=True):
+        kind = next((kind for kind in kinds if index in kind.channels), Kind([], [], {}, []))
+        flag = kind.flags.get(index, "")
+        # On a scale of its own, a dead channel's noise would pass for a signal.
+        is_dead = flag.startswith(spectral.DEAD) and kind.sound
+        model = pair.trace(kind.sound[0], run.spans(index), stretch) if is_dead else trace
+        sides = zip(row, (trace.before, trace.after), (model.before, model.after), strict=True)
+        for (axes, blocks, model_blocks), (_, colour) in zip(sides, _SIDES, strict=True):
             draw_trace(axes, run, trace, blocks, colour)
+            if not (run.finding and index == run.lead):
+                _show_the_signal(axes, blocks, _usual_range(model_blocks))
         row[0].set_ylabel(axis_label(trace.channel.name, trace), fontsize=8)
+        if flag:
+            row[0].set_title(flag, loc="right", pad=2, **_REMARK)
         _match_scales(*row)
     for top, bottom, (side, _) in zip(rows[0], rows[-1], _SIDES, strict=True):
         top.set_title(side)
         time_axis(bottom, run, stretch)
+
+
+def _usual_range(blocks: Sequence[SampleBlock]) -> float:
+    """The median range of the samples in half a second; 0 if they are flat or missing."""
+    ranges = [
+        np.ptp(piece)
+        for block in blocks
+        if block.values.size
+        for piece in np.array_split(block.values[0], int(2 * block.values.size / block.sfreq) + 1)
+        if piece.size
+    ]
+    return float(np.nan_to_num(np.nanmedian(ranges))) if ranges else 0.0
+
+
+def _show_the_signal(axes: Axes, blocks: Sequence[SampleBlock], usual_range: float) -> None:
+    """Make the scale at least the usual range, and cut off a jump that would flatten the rest."""
+    values = np.concatenate([block.values[0] for block in blocks])
+    values = np.sort(values[np.isfinite(values)])
+    if not usual_range or not len(values):
+        return
+    middle, (low, high) = values[len(values) // 2], axes.get_ylim()
+    reach = _MOST_RANGES_SHOWN * usual_range / 2
+    if high - low > 4 * reach:
+        axes.set_ylim(max(low, middle - reach), min(high, middle + reach))
+        axes.text(0.01, 0.97, "cut off", transform=axes.transAxes, va="top", **_REMARK)
+    elif np.ptp(values) < usual_range / 2:
+        axes.set_ylim(middle - usual_range, middle + usual_range)
 
 
 def _match_scales(before: Axes, after: Axes) -> None:
@@ -178,7 +296,7 @@ def _match_scales(before: Axes, after: Axes) -> None:
     else:
         how = "magnified" if heights[1] < heights[0] else "reduced"
         note = f"scales differ: {how} {number(heights.max() / heights.min(), 2)} times"
-    after.set_title(note, loc="right", fontsize=7.5, fontweight="normal", color=parts.RED, pad=2)
+    after.set_title(note, loc="right", pad=2, **_REMARK)
 
 
 # --- A filter bank: the magnitude of every band, and a stretch of one channel in each.

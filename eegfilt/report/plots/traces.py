@@ -1,4 +1,4 @@
-"""A bounded sample of a recording and of its filtered copy, and their spectra."""
+"""The stretch of a recording that a plot shows, and its samples before and after filtering."""
 
 from __future__ import annotations
 
@@ -8,23 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from eegfilt.arrays import Floats
-from eegfilt.findings.finding import MAINS, Finding
+from eegfilt.findings.finding import Finding
+from eegfilt.findings.spectra import shown_unit
 from eegfilt.frozen import frozen
-from eegfilt.io import Channel, Recording, SampleMap, Timeline, factor_between, in_si, is_no_unit
+from eegfilt.io import Channel, Recording, SampleMap, Timeline, factor_between
 from eegfilt.report.items import AppliedStage
 from eegfilt.segments import Span
 
-_USUAL_UNITS = {"V": "µV", "T": "fT", "T/m": "fT/cm"}
-# Long enough to show a 0.1 Hz high-pass, whose cutoff is near 0.05 Hz.
-_WINDOW_S = 100
-_SHORTEST_WINDOW = 8
-# These two count the samples of all channels together.
-_MOST_AT_ONCE = 2**20
-_MOST_IN_ALL = 2**22
-_MOST_CHANNELS = 8
-_MOST_WINDOWS = 100
-# Frequencies this close are averaged. A default notch's stop band is twice as wide.
-_RELATIVE_BIN = 1 / 400
 _STRETCH_S = 6
 _STRETCH_SAMPLES = (50, 2**18)
 _MOST_SPANS_SHOWN = 6
@@ -51,7 +41,7 @@ class Run:
     @property
     def finding(self) -> Finding | None:
         """The largest finding that has a place in time."""
-        return next((finding for finding in self.findings if finding.code != MAINS), None)
+        return next((finding for finding in self.findings if not finding.is_spectral), None)
 
     @property
     def lead(self) -> int:
@@ -153,117 +143,3 @@ class Pair:
             row *= factor_between(source.unit, shown_unit(source))
         values[~np.isfinite(values)] = np.nan
         return values
-
-
-@frozen
-class ChannelSpectra:
-    """Power at each of some frequencies."""
-
-    hz: Floats
-    # In the shown unit, squared, per hertz.
-    density: Floats
-
-
-@frozen
-class Spectra:
-    """The spectra before and after filtering, and what they were averaged over."""
-
-    before: ChannelSpectra
-    after: ChannelSpectra
-    n_channels: int
-    n_windows: int
-    window_s: float
-
-
-def shown_unit(channel: Channel) -> str:
-    if si := in_si(channel.unit):
-        return _USUAL_UNITS.get(si[1], channel.unit)
-    return "" if is_no_unit(channel.unit) else channel.unit.strip()
-
-
-def by_unit(recording: Recording, channels: Sequence[int]) -> dict[str, list[int]]:
-    """The channels by the unit to show them in, the commonest first."""
-    groups: dict[str, list[int]] = {}
-    for index in channels:
-        groups.setdefault(shown_unit(recording.channels[index]), []).append(index)
-    return dict(sorted(groups.items(), key=lambda group: -len(group[1])))
-
-
-def spread(items: Sequence[int], most: int) -> list[int]:
-    places = np.linspace(0, len(items) - 1, min(most, len(items)))
-    return [int(items[round(place)]) for place in places]
-
-
-def spectra(pair: Pair, channels: Sequence[int], spans: Sequence[Span]) -> Spectra | None:
-    """Welch's spectra of the same windows before and after; None if no window is usable."""
-    segments = [span for span in spans if not span.skipped]
-    lengths = np.sort([len(segment) for segment in segments])
-    # At least half of the samples lie in segments of this length or more.
-    typical = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2, "right")])
-    longest = int(_MOST_AT_ONCE * min(float(pair.sample_maps[channels[0]].step), 1))
-    window = min(typical, int(_WINDOW_S * pair.before.channels[channels[0]].sfreq), longest)
-    while window >= _SHORTEST_WINDOW:
-        chosen = spread(channels, min(_MOST_CHANNELS, longest // window))
-        most = min(_MOST_WINDOWS, _MOST_IN_ALL // (window * len(chosen)))
-        if found := _averaged(pair, chosen, _window_starts(segments, window, most), window):
-            return found
-        # Shorter windows may fit between the gaps.
-        window //= 8
-    return None
-
-
-def _window_starts(segments: Sequence[Span], window: int, most: int) -> list[int]:
-    """Where windows start that overlap by half, each inside a segment, spread over them all."""
-    hop = window // 2
-    counts = [max((len(segment) - window) // hop + 1, 0) for segment in segments]
-    firsts = np.cumsum([0, *counts])
-    chosen = spread(range(firsts[-1]), most)
-    places = np.searchsorted(firsts, chosen, "right") - 1
-    return [
-        segments[place].start + hop * int(index - firsts[place])
-        for index, place in zip(chosen, places, strict=True)
-    ]
-
-
-def _averaged(pair: Pair, channels: list[int], starts: list[int], window: int) -> Spectra | None:
-    totals: list[Floats | float] = [0.0, 0.0]
-    uses = np.zeros(len(channels), int)
-    n_windows = 0
-    for start in starts:
-        before, after = pair.read(channels, start, start + window)
-        # At another rate, windows differ by a sample; all are cut to the shorter length.
-        lengths = window, int(window / pair.sample_maps[channels[0]].step)
-        if lengths[1] < _SHORTEST_WINDOW // 2:
-            return None
-        usable = (np.ptp(before.values, axis=1) > 0) & ~np.isnan(after.values).any(axis=1)
-        uses += usable
-        n_windows += bool(usable.any())
-        for side, (block, length) in enumerate(zip((before, after), lengths, strict=True)):
-            totals[side] += _summed_density(block.values[usable, :length], block.sfreq)
-    if not n_windows:
-        return None
-    return Spectra(
-        _binned(np.divide(totals[0], uses.sum()), before.sfreq / lengths[0]),
-        _binned(np.divide(totals[1], uses.sum()), after.sfreq / lengths[1]),
-        int(np.count_nonzero(uses)),
-        n_windows,
-        window / before.sfreq,
-    )
-
-
-def _summed_density(rows: Floats, sfreq: float) -> Floats:
-    """The rows' summed power density, at the frequencies between 0 and half the rate."""
-    length = rows.shape[1]
-    taper = np.hanning(length + 1)[:-1]
-    # Taking off the plain mean would put a segment's edge effects into the lowest frequency.
-    transform = np.fft.rfft((rows - (rows @ taper)[:, None] / taper.sum()) * taper)
-    power = (np.abs(transform[:, 1 : (length + 1) // 2]) ** 2).sum(axis=0)
-    return np.asarray(2 * power / (sfreq * (taper**2).sum()))
-
-
-def _binned(density: Floats, step_hz: float) -> ChannelSpectra:
-    hz = step_hz * np.arange(1, len(density) + 1)
-    _, starts, counts = np.unique(
-        np.log(hz / step_hz) // _RELATIVE_BIN, return_index=True, return_counts=True
-    )
-    return ChannelSpectra(*(np.add.reduceat(values, starts) / counts for values in (hz, density)))
