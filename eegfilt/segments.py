@@ -50,7 +50,10 @@ class SplitRules:
 
 
 def find_spans(timeline: Timeline, channel: Channel, rules: SplitRules) -> list[Span]:
-    """Find the spans that cover the channel's samples without overlap; none is empty."""
+    """Find the spans that cover the channel's samples without overlap; none is empty.
+
+    A boundary cuts a skipped span too, since resampling must not reach across it.
+    """
     length = channel.n_samples
     if not rules.enabled:
         return [Span(0, length)]
@@ -60,25 +63,40 @@ def find_spans(timeline: Timeline, channel: Channel, rules: SplitRules) -> list[
     causes.update({skip.stop: f"end of {skip.cause}" for skip in skips})
     causes[0] = "start of recording"
     cuts = sorted({*causes, *(skip.start for skip in skips), length})
+    boundaries = sorted({mark.start for mark in marks if not len(mark)})
     skip_at = {skip.start: skip for skip in skips}
     spans: list[Span] = []
     for start, stop in pairwise(cuts):
-        if not spans or start >= spans[-1].stop:
-            spans.append(skip_at[start] if start in skip_at else Span(start, stop, causes[start]))
+        if (skip := skip_at.get(start)) is not None:
+            edges = (start, *_inside(skip, boundaries), skip.stop)
+            spans += (Span(*part, skip.cause, skipped=True) for part in pairwise(edges))
+        elif not spans or start >= spans[-1].stop:
+            spans.append(Span(start, stop, causes[start]))
     return spans
+
+
+def with_skips_joined(spans: Sequence[Span]) -> list[Span]:
+    """The spans, with each skipped one whole, whatever boundaries lie in it."""
+    skips = _merged([span for span in spans if span.skipped])
+    segments = [span for span in spans if not span.skipped]
+    return sorted(segments + skips, key=lambda span: span.start)
 
 
 def cut_at(spans: Sequence[Span], samples: Sequence[int], cause: str) -> list[Span]:
     """The spans, with each segment cut again at those of the ascending samples that lie in it."""
     cut = []
     for span in spans:
-        inside = samples[bisect_right(samples, span.start) : bisect_left(samples, span.stop)]
+        inside = _inside(span, samples)
         if span.skipped or not inside:
             cut.append(span)
         else:
             cut.append(Span(span.start, inside[0], span.cause))
             cut += (Span(start, stop, cause) for start, stop in pairwise((*inside, span.stop)))
     return cut
+
+
+def _inside(span: Span, samples: Sequence[int]) -> Sequence[int]:
+    return samples[bisect_right(samples, span.start) : bisect_left(samples, span.stop)]
 
 
 def _marks(timeline: Timeline, sfreq: float, rules: SplitRules) -> Iterator[Span]:

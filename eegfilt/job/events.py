@@ -11,18 +11,24 @@ import numpy as np
 
 from eegfilt import io
 from eegfilt.arrays import Array, Floats
-from eegfilt.errors import OptionError
-from eegfilt.io import Annotation, ClockReading, Join, Recording, SampleMap, Samples, Timeline
+from eegfilt.errors import Notices, OptionError
+from eegfilt.io import (
+    Annotation,
+    Channel,
+    ClockReading,
+    Join,
+    Recording,
+    SampleMap,
+    Samples,
+    Timeline,
+)
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.segments import Span
-from eegfilt.wording import number
+from eegfilt.wording import count, number
 
 
 def map_timeline(source: PreparedInput, sample_map: SampleMap, resamples: bool) -> Timeline:
-    """Move the joins, pauses and annotations onto the samples of the output.
-
-    Only a job that `resamples` moves events to keep them in their segments. --decimate does not.
-    """
+    """Move the joins, pauses and annotations onto the output's samples, each in its own segment."""
     sfreq, n_trials = source.reference.sfreq, sample_map.n_trials
     timeline = _with_split_times(source)
     if sample_map.is_identity:
@@ -36,7 +42,7 @@ def map_timeline(source: PreparedInput, sample_map: SampleMap, resamples: bool) 
     annotations = timeline.annotations
     if n_trials == 1:
         spans = source.spans(source.reference)
-        edges = [*(span.start for span in spans if resamples), spans[-1].stop]
+        edges = [*(span.start for span in spans), spans[-1].stop]
         annotations = tuple(
             _between_segments(annotation, source, sample_map)
             if annotation.boundary_prefix or source.split.skip_prefix(annotation) is not None
@@ -145,6 +151,10 @@ def _moved(
 # In output samples: how far crowded pulses may push one another along.
 _LONGEST_DELAY = 4
 _ROUNDING = 1e-6
+# The lines of a trigger port do not switch at the same instant, so one sample may catch some of
+# them. At this rate or more, one sample is shorter than any pulse that such a port sends, and the
+# code that it settles on lasts for at least so many samples. Neither was measured.
+_LEAST_PORT_HZ, _SHORTEST_SETTLED = 500, 3
 
 
 class MappedTrigger(Samples):
@@ -163,10 +173,16 @@ class MappedTrigger(Samples):
         self.stored_dtype = recording.samples.stored_dtype
         channel, n_kept = recording.channels[index], channels[index].n_samples
         sfreq = sample_map.rate(float(channel.sfreq))
-        onsets, values = io.value_runs(recording, index, most=n_kept)
-        is_crowded = len(onsets) > n_kept
-        onsets, self._values = _untrimmed(onsets, values, sample_map)
-        is_pulse = self._values != _resting_value(onsets, self._values, channel.n_samples)
+        own_onsets, own_values = io.value_runs(recording, index, most=n_kept)
+        is_crowded = len(own_onsets) > n_kept
+        onsets, values = own_onsets, own_values
+        if not channel.is_signal:
+            onsets, values = _finest_runs(recording, onsets, values, n_kept)
+        elif sample_map.step > 1 and channel.sfreq >= _LEAST_PORT_HZ:
+            onsets, values = _without_transitions(onsets, values, channel, notices)
+        onsets, values = _untrimmed(onsets, values, sample_map)
+        self._values = own_values[np.searchsorted(own_onsets, onsets, "right") - 1]
+        is_pulse = values != _resting_value(onsets, values, channel.n_samples)
         exact = _places_in_segments(onsets, source.spans(channel), sample_map)
         nearest = np.ceil(exact - 0.5 - _ROUNDING).astype(np.int64)
         starts = _pulses_first(nearest, exact, is_pulse) if resamples else _pushed_on(nearest)
@@ -196,6 +212,44 @@ class MappedTrigger(Samples):
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
         runs = np.searchsorted(self._starts, np.arange(start, stop), "right") - 1
         return np.atleast_2d(self._values[np.maximum(runs, 0)])
+
+
+def _finest_runs(
+    recording: Recording, onsets: Array, values: Array, most: int
+) -> tuple[Array, Array]:
+    """The runs of the marker column that changes most often, of those that change with this one.
+
+    Such columns describe the same events, so their cells must stay together on one row.
+    """
+    for index, channel in enumerate(recording.channels):
+        if channel.kind == io.TRIGGER and not channel.is_signal:
+            finer, codes = io.value_runs(recording, index, most)
+            if len(onsets) < len(finer) <= most and np.isin(onsets, finer).all():
+                onsets, values = finer, codes
+    return onsets, values
+
+
+def _without_transitions(
+    onsets: Array, values: Array, channel: Channel, notices: Notices
+) -> tuple[Array, Array]:
+    """The runs without single samples whose bits are half-way from one code to the next.
+
+    Widened to a sample of a lower rate, each would pass for an event.
+    """
+    if not (np.abs(values) < 2**53).all() or (values % 1).any():
+        return onsets, values
+    bits, lengths = values.astype(np.int64), np.diff(onsets, append=channel.n_samples)
+    before, own, after = bits[:-2], bits[1:-1], bits[2:]
+    is_half_way = ((own ^ before) & (own ^ after)) == 0
+    is_settled = np.minimum(lengths[:-2], lengths[2:]) >= _SHORTEST_SETTLED
+    found = 1 + np.flatnonzero(is_half_way & is_settled & (lengths[1:-1] == 1))
+    if found.size:
+        notices.note(
+            "trigger-transitions",
+            f"In {count(found.size, 'place')}, {channel.name} is for one sample half-way from one "
+            "code to the next. Those values are no events, and are left out at the lower rate.",
+        )
+    return np.delete(onsets, found), np.delete(values, found)
 
 
 def _untrimmed(onsets: Array, values: Array, sample_map: SampleMap) -> tuple[Array, Array]:

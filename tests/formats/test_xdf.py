@@ -76,7 +76,7 @@ def test_the_one_regular_stream_is_filtered_in_its_segments(tmp_path):
     )
     found = seen(path)
     assert (found.names, found.kinds) == (["Fz", "Cz", "TRIGGER"], ["eeg", "eeg", "stim"])
-    assert (found.units[0], found.breaks, found.warnings) == ("uV", [1000], set())
+    assert (found.units[0], found.breaks, found.warnings) == ("uV", [1000], {"markers-doubtful"})
     assert found.marks == [(1.0, "a"), (4.2, "in the gap"), (6.2, "b")]
     eegfilt.filter_file(path, tmp_path / "b.npy", h_freq=30, dtype="float64")
     assert_close(np.load(tmp_path / "b.npy")[:2], mne_filter(X[:2], 250, None, 30, [1000]), 1e-6)

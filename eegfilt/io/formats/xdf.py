@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import io
 import logging
+import math
 import re
 import threading
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import filterfalse
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, BinaryIO
@@ -33,9 +35,10 @@ from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import default_name
 from eegfilt.io.infer.channels import UNKNOWN, classify, in_si, is_data, is_statement, known_type
 from eegfilt.io.infer.clock import Clock, ClockEvidence, Stamps, settle_clock
+from eegfilt.io.infer.markers import place_markers
 from eegfilt.io.infer.stamps import study_stamps
 from eegfilt.io.model.recording import Channel, Info, Reader, Recording
-from eegfilt.io.model.timeline import Annotation, Source
+from eegfilt.io.model.timeline import BOUNDARY_PREFIXES, DEFAULT_SKIP_PREFIXES, Annotation, Source
 from eegfilt.io.requests import ReadOptions
 from eegfilt.io.storage.grids import Spool
 from eegfilt.limits import MAX_ANNOTATIONS, MAX_CHANNELS, MAX_SFREQ_HZ, MIN_SFREQ_HZ
@@ -53,7 +56,7 @@ class XdfReader(Reader):
         self.name, self.notices, self._held, self._options = name, Notices(), held, options
         self._spools: dict[int, Spool] = {}
         loaded = dict(load(path, name, options.scratch_folder, self.notices, self._keep))
-        stream = choose(list(loaded), options.stream, name)
+        stream = choose(list(loaded), options, name)
         self._samples = self._spools[stream.id]
         self.stored_dtype = self._samples.dtype
         stamps = loaded[stream]["time_stamps"]
@@ -62,9 +65,11 @@ class XdfReader(Reader):
         resets = [first for first, _ in loaded[stream]["info"].get("clock_segments", ())[1:]]
         clock = settle_clock(_evidence(name, stream, stamps, resets, options), self.notices)
         channels = tuple(_channels(stream, loaded[stream], clock.sfreq, options, name))
-        timeline = replace(clock.timeline, annotations=self._annotations(loaded, stamps, clock))
+        marking = _marker_streams(list(loaded), options.markers, name)
+        marks = {each: _marks(each, loaded[each]) for each in marking}
+        timeline = replace(clock.timeline, annotations=self._annotations(marks, stamps, clock))
         self.info = Info(name, "xdf", channels, timeline, rate_source=clock.source)
-        others = [s for s in loaded if s != stream and s.n_samples and not s.holds_markers]
+        others = [s for s in loaded if s != stream and s.n_samples and s not in marking]
         left_out = f" Left out: {wording.some(list(map(str, others)))}." if others else ""
         self.notices.note("stream-taken", f"The samples are those of stream {stream}.{left_out}")
 
@@ -77,38 +82,30 @@ class XdfReader(Reader):
     def _keep(self, stream_id: int, header: Json, values: Array) -> bool:
         """Put aside the samples of any stream that may be chosen. Only markers stay in memory."""
         stream = describe(header, stream_id=stream_id)
-        if is_meant(stream, self._options.stream):
+        if is_meant(stream, self._options):
             if stream_id not in self._spools:
                 spool = Spool(self._options.scratch_folder, stream.n_channels, values.dtype)
                 self._spools[stream_id] = self._held.enter_context(closing(spool))
             self._spools[stream_id].append(values)
-        return stream.holds_markers
+        return gives_markers(stream, self._options.markers)
 
     def _annotations(
-        self, loaded: dict[Stream, Json], stamps: Floats, clock: Clock
+        self, marks: dict[Stream, Marks], stamps: Floats, clock: Clock
     ) -> tuple[Annotation, ...]:
         """Place each marker by the samples' stamps, since no device keeps its nominal rate."""
-        marks = [
-            mark for s, found in loaded.items() if s.holds_markers for mark in _marks(s, found)
-        ]
-        if len(marks) > MAX_ANNOTATIONS:
-            raise RecordingError(f"{self.name} is over the limit of {MAX_ANNOTATIONS:,} markers.")
-        sfreq, edges = float(clock.sfreq), [0, *sorted(clock.breaks), len(stamps)]
-        places = _places(np.array([time for time, _ in marks]), stamps, edges, sfreq)
-        inside = (places >= -0.5) & (places <= len(stamps))
-        annotations = [
-            Annotation(round(clock.timeline.onset(max(place, 0.0) / sfreq), 6), 0.0, text)
-            for place, (_, text), is_inside in zip(places.tolist(), marks, inside, strict=True)
-            if is_inside
-        ]
-        annotations.sort(key=lambda annotation: annotation.onset_s)
-        if outside := len(marks) - len(annotations):
-            self.notices.warn(
-                "annotation-outside",
-                f"{outside} of the {len(marks)} markers of {self.name} lie before the stream's "
-                "first sample or after its last, and are left out.",
+        if sum(len(each.texts) for each in marks.values()) > MAX_ANNOTATIONS:
+            raise RecordingError(
+                f"{self.name} is over the limit of {MAX_ANNOTATIONS:,} markers. Choose fewer "
+                f"streams with {flag('markers')}."
             )
-        return tuple(annotations)
+        times = [each.times for each in marks.values()]
+        places = place_markers(times, stamps, clock, self.name, self.notices)
+        annotations = [
+            Annotation(round(clock.timeline.onset(place / float(clock.sfreq)), 6), 0.0, text)
+            for place, text in zip(places, _told_apart(marks, self.notices), strict=True)
+            if not math.isnan(place)
+        ]
+        return tuple(sorted(annotations, key=lambda annotation: annotation.onset_s))
 
 
 def open_recording(path: Path, name: str, options: ReadOptions) -> Recording:
@@ -155,36 +152,99 @@ def _symbol(unit: str) -> str:
     return _SYMBOLS.get(factor, unit) if base == "V" else unit
 
 
-def _marks(stream: Stream, loaded: Json) -> Iterator[tuple[float, str]]:
-    """Each marker's time and text. Codes at a regular rate mark only where they change."""
+# --- The markers of a file's streams.
+
+# No program sends events at this rate, so a stream that keeps it up samples a port.
+_LEAST_PORT_HZ = 20
+# Over this many samples, stamps that are given to whole chunks still show a stream's rate.
+_LAG = 128
+
+
+@frozen
+class Marks:
+    """The markers of one stream, in the order in which they were sent."""
+
+    times: Floats
+    texts: list[str]
+
+
+def _marker_streams(streams: list[Stream], wanted: Sequence[str] | None, name: str) -> list[Stream]:
+    for word in wanted or ():
+        if word.casefold() != "none" and not any(gives_markers(s, [word]) for s in streams):
+            raise OptionError(
+                f"{flag('markers')} {word} names no stream of markers in {name}. It has "
+                f"{wording.some(list(map(str, streams)), 12)}. Give names or ids, or none."
+            )
+    return [stream for stream in streams if gives_markers(stream, wanted) and stream.n_samples]
+
+
+def _marks(stream: Stream, loaded: Json) -> Marks:
     times, samples = loaded["time_stamps"], loaded["time_series"]
-    if stream.is_regular and len(times):
+    if stream.is_regular:
         samples = np.nan_to_num(samples)
-        # Some programs declare a rate, and still send a code only when there is one.
-        follows_pause = np.diff(times, prepend=times[0]) > max(10 / stream.rate_hz, 0.5)
-        changes = np.diff(samples, axis=0, prepend=0).any(axis=1)
-        is_new = (changes | follows_pause) & samples.any(axis=1)
-        times, samples = times[is_new], samples[is_new]
-    for time, sample in zip(times.tolist(), samples, strict=True):
-        words = (each if isinstance(each, str) else str(each).removesuffix(".0") for each in sample)
-        if text := " ".join(filter(None, words)):
-            yield time, text
+        is_event = _are_events(times, samples, stream.rate_hz)
+        times, samples = times[is_event], samples[is_event]
+    texts = [" ".join(filter(None, map(_word, sample))) for sample in samples]
+    return Marks(times[[bool(text) for text in texts]], list(filter(None, texts)))
 
 
-def _places(times: Floats, stamps: Floats, edges: list[int], sfreq: float) -> Floats:
-    """Times as fractional samples, by a line through each segment's stamps.
+def _word(value: Any) -> str:
+    return value if isinstance(value, str) else str(value).removesuffix(".0")
 
-    A time within a pause goes to the first sample after it.
+
+def _are_events(times: Floats, codes: Array, rate_hz: float) -> Array:
+    """Which samples are events, in a stream that declares a rate.
+
+    One that keeps its rate holds each code for a while, and rests at 0. Many send only events.
     """
-    places = np.full(len(times), np.nan)
-    for start, stop in pairwise(edges):
-        run, centred = stamps[start:stop], np.arange(stop - start) - (stop - start - 1) / 2
-        middle = float(run.mean())
-        period = float(centred @ (run - middle) / (centred @ centred)) if len(run) > 1 else 0.0
-        found = (start + stop - 1) / 2 + (times - middle) / (period if period > 0 else 1 / sfreq)
-        is_here = np.isnan(places) & (found < (stop if stop == len(stamps) else stop - 0.5))
-        places[is_here] = np.maximum(found[is_here], start if start else -np.inf)
-    return places
+    steps = np.diff(times, prepend=-np.inf) * rate_hz
+    changes = np.diff(codes, axis=0, prepend=0).any(axis=1)
+    is_set = codes.any(axis=1)
+    lag = max(min(_LAG, len(times) // 2), 1)
+    spans = (times[lag:] - times[:-lag]) * rate_hz
+    keeps_rate = spans.size and 0.5 < np.median(spans) / lag < 2
+    is_fast = rate_hz >= _LEAST_PORT_HZ
+    if keeps_rate and (is_fast or not is_set.all() or np.median(np.abs(steps - 1)) < 0.01):
+        follows_dropout = steps > max(10, rate_hz / 2)
+        return np.asarray((changes | follows_dropout) & is_set)
+    return np.asarray(changes | (np.abs(steps - 1) > 0.5) | (not is_fast))
+
+
+def _told_apart(marks: dict[Stream, Marks], notices: Notices) -> list[str]:
+    """The texts of all markers. Streams that use the same text have their names put before them."""
+    titles = {stream: _title(stream, marks) for stream in marks}
+    senders: dict[str, set[str]] = defaultdict(set)
+    for stream, own in marks.items():
+        for text in filterfalse(_has_own_meaning, set(own.texts)):
+            senders[text].add(titles[stream])
+    named = {title for sharing in senders.values() if len(sharing) > 1 for title in sharing}
+    if named:
+        notices.note(
+            "markers-named",
+            f"The streams {wording.some(sorted(named))} use the same codes, so each of their "
+            f"markers begins with its stream's name. {flag('markers')} chooses among them.",
+        )
+    return [
+        f"{titles[stream]}/{text}" if titles[stream] in named and text in senders else text
+        for stream, own in marks.items()
+        for text in own.texts
+    ]
+
+
+def _has_own_meaning(text: str) -> bool:
+    """Whether its opening words mark a boundary or a bad span, which a name would hide."""
+    prefixes = (*BOUNDARY_PREFIXES, *DEFAULT_SKIP_PREFIXES, "bad")
+    return text.lstrip().lower().startswith(tuple(map(str.lower, prefixes)))
+
+
+def _title(stream: Stream, marks: dict[Stream, Marks]) -> str:
+    """Its name, and its id if a namesake runs beside it. One that follows it is a restart."""
+    times = marks[stream].times
+    for other, own in marks.items():
+        is_namesake = other != stream and other.name == stream.name and own.texts and times.size
+        if is_namesake and own.times.min() <= times.max() and times.min() <= own.times.max():
+            return f"{stream.name} {stream.id}".strip()
+    return stream.name or str(stream.id)
 
 
 # --- The streams of an XDF file, as pyxdf loads them.
@@ -217,6 +277,9 @@ class Stream:
         if self.is_regular:
             return self.type.casefold().startswith(_MARKER_TYPES)
         return self.is_text or is_named_so or self.n_channels == 1
+
+    def answers_to(self, word: str) -> bool:
+        return word.casefold() in (self.name.casefold(), self.type.casefold(), str(self.id))
 
     def __str__(self) -> str:
         rate = f"{wording.number(self.rate_hz)} Hz" if self.rate_hz else "irregular"
@@ -252,9 +315,7 @@ def load(
             loaded, _ = pyxdf.load_xdf(file, on_chunk=on_chunk, dejitter_timestamps=False)
             streams = [(describe(each, len(each["time_stamps"])), each) for each in loaded]
         except Exception as error:
-            raise RecordingError(
-                f"{name} is not a sound XDF file ({cause_of(error)}). Copy or record it again."
-            ) from error
+            failures.append(_blamed(error, name))
     if failures:
         raise failures[0]
     if errors or not is_whole:
@@ -264,6 +325,15 @@ def load(
             "this leaves is a boundary.",
         )
     return streams
+
+
+def _blamed(error: Exception, name: str) -> Exception:
+    """The error to raise for one of pyxdf's. Those of the machine are not the file's."""
+    if isinstance(error, OSError | MemoryError):
+        return error
+    return RecordingError(
+        f"{name} is not a sound XDF file ({cause_of(error)}). Copy or record it again."
+    )
 
 
 def describe(header: Json, n_samples: int = 0, stream_id: int | None = None) -> Stream:
@@ -293,17 +363,26 @@ def children(element: Any, *tags: str) -> list[Any]:
     return found
 
 
-def is_meant(stream: Stream, wanted: str | None) -> bool:
-    """Whether the user could mean this one."""
-    words = (stream.name.casefold(), stream.type.casefold(), str(stream.id))
+def is_meant(stream: Stream, options: ReadOptions) -> bool:
+    """Whether the user could mean this one to be filtered."""
+    if options.stream is None:
+        is_markers = stream.holds_markers or gives_markers(stream, options.markers)
+        return stream.is_regular and not is_markers
+    return stream.is_regular and stream.answers_to(options.stream)
+
+
+def gives_markers(stream: Stream, wanted: Sequence[str] | None) -> bool:
+    """Whether it becomes annotations. The user may name any stream of codes, whatever its type."""
     if wanted is None:
-        return stream.is_regular and not stream.holds_markers
-    return stream.is_regular and wanted.casefold() in words
+        return stream.holds_markers
+    is_signal = not stream.holds_markers and is_data(known_type(stream.type) or "misc")
+    return not is_signal and any(map(stream.answers_to, wanted))
 
 
-def choose(streams: list[Stream], wanted: str | None, name: str) -> Stream:
-    """The one regular stream, or the one with this name; failing that, this id or type."""
-    meant = [s for s in streams if is_meant(s, wanted) and s.n_samples and s.n_channels]
+def choose(streams: list[Stream], options: ReadOptions, name: str) -> Stream:
+    """The one regular stream, or the one with the given name; failing that, that id or type."""
+    wanted = options.stream
+    meant = [s for s in streams if is_meant(s, options) and s.n_samples and s.n_channels]
     found = [s for s in meant if s.name == wanted] or meant
     listing = wording.some([str(stream) for stream in streams], 12) or "no streams"
     if len(found) > 1:
@@ -342,7 +421,9 @@ def _sound_part(path: Path, name: str, folder: Path | None) -> Iterator[tuple[Bi
         with TemporaryFile(dir=folder) as copy:
             copy_ranges(file, ranges, copy)
             copy.seek(0)
-            yield copy, False
+            # On Windows the scratch file is a wrapper, which pyxdf does not take for a file.
+            with open(copy.fileno(), "rb", closefd=False) as plain:
+                yield plain, False
 
 
 @contextmanager

@@ -96,6 +96,9 @@ class Clock:
     source: Source
     breaks: Breaks
     timeline: Timeline
+    # How far the timestamps advance with each sample, and by how much single ones may err.
+    stamped_period_s: float
+    jitter_s: float
 
 
 def settle_clock(evidence: ClockEvidence, notices: Notices, marked: Breaks | None = None) -> Clock:
@@ -103,7 +106,12 @@ def settle_clock(evidence: ClockEvidence, notices: Notices, marked: Breaks | Non
     rate_hz, source = settle_rate(evidence, notices)
     sfreq = rate_of(rate_hz)
     breaks = {**(marked or {}), **_breaks(evidence, float(sfreq), notices)}
-    return Clock(sfreq, source, breaks, _timeline(evidence, breaks, sfreq, notices))
+    timeline = _timeline(evidence, breaks, sfreq, notices)
+    period_s, jitter_s = 1 / rate_hz, 0.0
+    if (stamps := evidence.stamps) and stamps.summary and stamps.unit_s:
+        period_s = stamps.summary.period * stamps.unit_s
+        jitter_s = stamps.summary.jitter * stamps.unit_s
+    return Clock(sfreq, source, breaks, timeline, period_s, jitter_s)
 
 
 def settle_rate(evidence: ClockEvidence, notices: Notices) -> tuple[float, Source]:

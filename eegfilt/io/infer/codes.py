@@ -30,6 +30,9 @@ _RUN_BLOCK = 2**18
 CODES_CHANGE_BELOW, _SURELY_CODES_BELOW = 0.3, 0.1
 # Codes rest on one value for this share of the rows, or fall on less than this share, as counts do.
 _RESTING_SHARE, _FALLING_SHARE = 0.4, 0.01
+# A leap is this share of a channel's range, so that a low-pass would overshoot by 2 % of that. In
+# a reading that is no faster than this, and never rests, it is so many times the usual change.
+_LEAP_SHARE, _FASTEST_READING_HZ, _TIMES_USUAL_CHANGE = 0.2, 10, 10
 
 
 def are_codes(numbers: Floats) -> bool:
@@ -59,9 +62,28 @@ def resampling_method(recording: Recording, index: int, step: Fraction) -> str:
     if channel.kind == TRIGGER or is_named_so or not channel.calibrated:
         return RESAMPLED if _is_analogue(_excerpts(recording, index)) else coded
     is_typed_by_name = not channel.kind_is_stated and channel.kind in _TYPES_BY_NAME
-    if (channel.kind in _AUXILIARY_TYPES or is_typed_by_name) and not channel.unit:
-        return _method_by_values(recording, index, step)
-    return RESAMPLED
+    may_be_codes = (channel.kind in _AUXILIARY_TYPES or is_typed_by_name) and not channel.unit
+    method = _method_by_values(recording, index, step) if may_be_codes else RESAMPLED
+    may_be_reading = method == RESAMPLED and channel.kind not in BRAIN_TYPES
+    return HELD if may_be_reading and _is_stepwise_reading(recording, index, step) else method
+
+
+def _is_stepwise_reading(recording: Recording, index: int, step: Fraction) -> bool:
+    """Whether it leaps between values that last, as an oximeter's does. A low-pass would ring."""
+    channel = recording.channels[index]
+    is_slow = step < 1 and channel.sfreq <= _FASTEST_READING_HZ
+    if not is_slow and _is_analogue(_excerpts(recording, index)):
+        return False
+    most = channel.n_samples if is_slow else channel.n_samples // 2
+    onsets, stored = value_runs(recording, index, most)
+    values = stored[np.isfinite(stored)].astype(np.float64)
+    # Holding would lose a value that lasts for less than an output sample.
+    if len(onsets) > most or len(values) < 2 or (np.diff(onsets) < float(step)).any():
+        return False
+    changes = np.abs(np.diff(values))
+    rests = len(onsets) <= channel.n_samples // 2
+    stands_out = rests or changes.max() > _TIMES_USUAL_CHANGE * np.median(changes)
+    return bool(stands_out and changes.max() > _LEAP_SHARE * np.ptp(values))
 
 
 def _method_by_values(recording: Recording, index: int, step: Fraction) -> str:

@@ -23,6 +23,7 @@ from eegfilt.io.formats.hdf5.contents import (
 )
 from eegfilt.io.formats.hdf5.nodes import Entry, Node
 from eegfilt.io.infer.clock import Clock, ClockEvidence, settle_clock
+from eegfilt.io.model.recording import Axes
 from eegfilt.io.model.timeline import RESET, SKIP_MARK, Annotation, Source, Timeline
 from eegfilt.wording import flag
 
@@ -43,8 +44,8 @@ def read(hdf: Hdf5Input) -> Contents | None:
             f"{hdf.title(dataset)} has the shape {dataset.shape}, not (time, channels). "
             f"Choose another series with {flag('dataset')}."
         )
-    axes = hdf.stated_axes(dataset, 0, 1 if dataset.ndim == 2 else None)
-    sfreq, first_s, timeline, rate_entries = _clock(hdf, series, dataset)
+    axes = _axes(hdf, series, dataset)
+    sfreq, first_s, timeline, rate_entries = _clock(hdf, series, dataset, axes.trial_samples)
     unit = Entry(dataset, "unit").text() or "volts"
     channels = hdf.channels(
         axes, sfreq, _channel_names(series), ["V" if unit.lower() in ("volt", "volts") else unit]
@@ -61,6 +62,7 @@ def read(hdf: Hdf5Input) -> Contents | None:
         rate_entries,
         Entry(dataset, "offset"),
         rate_source=Source.stated_if(bool(rate_entries)),
+        time_axis_source=Source.stated_if(axes.time == 0),
     )
     times = nodes.dataset_at(series, "timestamps")
     return Contents(
@@ -152,15 +154,34 @@ def _likely_series(
     return likely, f"{hdf.name} has {'more than one' if likely else 'no'} ElectricalSeries"
 
 
+def _axes(hdf: Hdf5Input, series: Node, data: Node) -> Axes:
+    """Time comes first in NWB, unless only the first axis is as long as the list of electrodes."""
+    if data.ndim == 1:
+        return hdf.stated_axes(data, 0, None)
+    electrodes, times = (nodes.dataset_at(series, name) for name in ("electrodes", "timestamps"))
+    is_transposed = electrodes is not None and data.shape[0] == electrodes.size != data.shape[1]
+    is_timed_first = times is not None and times.shape == data.shape[:1]
+    if not is_transposed or is_timed_first or hdf.given_time_axis(data) == 0:
+        return hdf.stated_axes(data, 0, 1)
+    if hdf.options.time_axis is None:
+        hdf.notices.warn(
+            "series-transposed",
+            f"{hdf.title(data)} has the shape {data.shape} and {data.shape[0]} electrodes, so time "
+            f"was taken to be its second axis, though NWB puts it first. Confirm that with "
+            f"{flag('time_axis')} 1, or overrule it with {flag('time_axis')} 0.",
+        )
+    return hdf.stated_axes(data, 1, 0)
+
+
 def _clock(
-    hdf: Hdf5Input, series: Node, data: Node
+    hdf: Hdf5Input, series: Node, data: Node, n_samples: int
 ) -> tuple[Fraction, float, Timeline, list[Entry]]:
     """The rate, the first sample's time in the session, the timeline, and what states the rate."""
     spans = _intervals(hdf)
     invalid = spans.pop(_INVALID_TIMES, np.empty((0, 2)))
     times = hdf.find(series, "timestamps")
     if isinstance(times, h5py.Dataset):
-        vector = _timestamps(hdf, series, times, data)
+        vector = _timestamps(hdf, series, times, n_samples)
         stamps = replace(vector.stamps(1.0), exact=vector.times)
         evidence = ClockEvidence(hdf.name, hdf.options.sfreq, stamps=stamps)
         clock = settle_clock(evidence, hdf.notices)
@@ -176,7 +197,7 @@ def _clock(
         first_s, timeline = Entry(starting_time).number() or 0.0, Timeline()
         first_s = first_s if math.isfinite(first_s) else 0.0
         invalid = invalid - first_s
-    end_s = timeline.onset(float(len(data) / sfreq))
+    end_s = timeline.onset(float(n_samples / sfreq))
     marks = _annotations(SKIP_MARK, invalid, end_s)
     for name, table in spans.items():
         marks += _annotations(name, table - first_s, end_s)
@@ -184,8 +205,8 @@ def _clock(
     return sfreq, first_s, replace(timeline, annotations=tuple(marks)), entries
 
 
-def _timestamps(hdf: Hdf5Input, series: Node, times: Node, data: Node) -> TimeVector:
-    if times.shape != data.shape[:1]:
+def _timestamps(hdf: Hdf5Input, series: Node, times: Node, n_samples: int) -> TimeVector:
+    if times.shape != (n_samples,):
         raise hdf.damaged(f"{nodes.path_of(series)} does not hold one timestamp for each sample")
     vector = TimeVector(hdf.samples(times))
     if not vector.is_finite:

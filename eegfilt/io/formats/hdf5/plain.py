@@ -84,9 +84,8 @@ def _part(hdf: Hdf5Input, descriptions: Descriptions, dataset: Node) -> SampleAr
     vectors = _time_vectors(descriptions, dataset)
     rate, rate_source = _rate(hdf, dataset, stated_hz, vectors)
     paced = {v.size for v in vectors if TimeVector(v).unit_s(rate_of(rate)) in (1.0, 1e-3)}
-    axes, axis_source = axes_of(
-        hdf, dataset, len(names), {vector.size for vector in vectors}, paced
-    )
+    timed = {vector.size for vector in vectors if not _may_be_onsets(vector, dataset)}
+    axes, axis_source = axes_of(hdf, dataset, len(names), timed, paced)
     if len(names) != axes.n_channels:
         scale = None if axes.channel is None else scales_of(dataset)[axes.channel]
         names = [] if scale is None else Entry(scale).texts()
@@ -116,16 +115,24 @@ def _part(hdf: Hdf5Input, descriptions: Descriptions, dataset: Node) -> SampleAr
     return _scaled(hdf, part)
 
 
+def _may_be_onsets(vector: Node, dataset: Node) -> bool:
+    """Whether it is far shorter than a matrix, so that its name alone makes no axis time."""
+    return bool(dataset.ndim == 2 and EVIDENTLY_LONGER * vector.size <= max(dataset.shape))
+
+
 def _rate(
     hdf: Hdf5Input, dataset: Node, stated_hz: float | None, vectors: list[Node]
 ) -> tuple[float, Source]:
-    """The rate and how it is known. A time vector counts if it is as long as the longest axis."""
-    vector = next((each for each in vectors if each.size == max(dataset.shape)), None)
-    times = None if vector is None else TimeVector(vector)
-    needs_times = not stated_hz and not hdf.options.sfreq
-    stamps = times.stamps(1.0) if needs_times and times and times.can_only_be_seconds else None
-    if needs_times and stamps is None:
-        hdf.missing_rate(dataset)
+    """The rate and how it is known. Of time vectors as long as an axis, the longest counts."""
+    stamps = None
+    if not stated_hz and not hdf.options.sfreq:
+        fitting = [TimeVector(each) for each in vectors if each.size in dataset.shape]
+        longest_first = sorted(fitting, key=len, reverse=True)
+        times = next((each for each in longest_first if each.can_only_be_seconds), None)
+        if times is None:
+            hdf.missing_rate(dataset)
+        else:
+            stamps = times.stamps(1.0)
     evidence = ClockEvidence(hdf.name, hdf.options.sfreq, stated_hz, stamps)
     return settle_rate(evidence, hdf.notices)
 

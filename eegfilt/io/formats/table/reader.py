@@ -199,8 +199,11 @@ class TableReader(Reader):
         for column in (c for c in self.table.columns if c.role is Role.TEXT):
             runs = [*(self.scan.tallies[column.index].runs or ()), (self.length, "")]
             prefix = f"{column.name}: " if column.name and not column.is_named_as_marker else ""
-            for (start, text), (stop, _) in pairwise(runs):
-                if not cells.is_filler(text):
+            above = ""
+            for (start, cell), (stop, _) in pairwise(runs):
+                is_guarded = cell.startswith("'") and _needs_guard(cell[1:], above)
+                text, above = cell[1:] if is_guarded else cell, cell
+                if not cells.is_filler(cell):
                     for event in column.events_in(prefix + text):
                         yield start, stop - start if stop - start > 1 else 0, event
 
@@ -259,6 +262,16 @@ def _open_table(text: LongText, notices: Notices) -> tuple[SampleTable, Maker | 
                 f"The times in {column.title} of {text.name} run backwards. Sort its rows by time."
             )
     return SampleTable(text, layout, columns, bool(maker and maker.has_event_rows)), maker
+
+
+def event_cell(text: str, above: str) -> str:
+    """An event's cell, given the cell above it. An apostrophe keeps it from being overlooked."""
+    return "'" + text if _needs_guard(text, above) else text
+
+
+def _needs_guard(text: str, above: str) -> bool:
+    """Whether it would be read as "no event", or as more of the event above it."""
+    return bool(text) and (cells.is_filler(text) or text == above)
 
 
 def _look_like_trial_labels(runs: list[tuple[int, str]]) -> bool:
