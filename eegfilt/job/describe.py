@@ -23,6 +23,7 @@ from eegfilt.report.result import (
     UnfilteredChannel,
     anti_alias_result,
 )
+from eegfilt.segments import with_skips_joined
 
 _MOST_NAN_RUNS_LISTED = 100
 
@@ -156,7 +157,7 @@ def segments_and_skipped_spans(
     """Both, with times on the recording's clock and samples at its fastest picked rate."""
     sfreq, onset = float(source.reference.sfreq), source.timeline.onset
     segments, skipped = [], []
-    for span in source.spans(source.reference):
+    for span in with_skips_joined(source.spans(source.reference)):
         start_s = round(onset(span.start / sfreq), 9)
         stop_s = round(onset((span.stop - 1) / sfreq) + 1 / sfreq, 9)
         if span.skipped:

@@ -65,9 +65,7 @@ def stage_sidecars(
             table = tables.with_written_names(table, done.output_channels, result.output.format)
         contents["channels", ".tsv"] = table.to_bytes()
     _warn_of_renamed_electrodes(metadata, done, result, notices)
-    if retimed := _retimed_events(
-        metadata, done, main, sfreq, "resample" in result.recipe, notices
-    ):
+    if retimed := _retimed_events(metadata, done, main, sfreq, notices):
         contents["events", ".tsv"] = retimed.to_bytes()
     elif metadata.events_file:
         contents["events", ".tsv"] = metadata.events_file.read_bytes()
@@ -100,7 +98,6 @@ def _retimed_events(
     done: Treatment,
     main: Channel,
     sfreq: Fraction,
-    resamples: bool,
     notices: Notices,
 ) -> Table | None:
     """The table of events for the output's samples; None if the source's holds as it is."""
@@ -108,7 +105,7 @@ def _retimed_events(
         return None
     mapped = done.sample_map
     starts = [s.start_sample for s in done.segments] + [s.start_sample for s in done.skipped_spans]
-    edges = [*(sorted(starts) if resamples else [0]), mapped.n_trials * mapped.trial_samples]
+    edges = [*sorted(starts), mapped.n_trials * mapped.trial_samples]
     rates = done.segments_sfreq_hz, sfreq, main.sfreq
     retiming = Retiming(mapped, *rates, edges)
     table = tables.retimed_table(metadata.events, retiming, main.n_samples, notices)

@@ -16,7 +16,7 @@ from eegfilt.io.formats.arrays import GridSink
 from eegfilt.io.formats.table import cells
 from eegfilt.io.formats.table.columns import Column, Role
 from eegfilt.io.formats.table.layout import TableLayout
-from eegfilt.io.formats.table.reader import TableReader
+from eegfilt.io.formats.table.reader import TableReader, event_cell
 from eegfilt.io.formats.table.rewrite import Rewrite
 from eegfilt.io.formats.table.rows import SampleTable
 from eegfilt.io.losses import numbers_in_lines, tell_of_unread
@@ -185,7 +185,10 @@ class FreshTable:
                 texts[row].append(mark.text)
                 if mark.is_boundary and not mark.text.lower().startswith("boundary"):
                     texts[row].append("boundary")
-        return {row: self._as_cell(cells.BETWEEN_EVENTS.join(each)) for row, each in texts.items()}
+        marks: dict[int, str] = {}
+        for row in sorted(texts):
+            marks[row] = event_cell(cells.BETWEEN_EVENTS.join(texts[row]), marks.get(row - 1, ""))
+        return {row: self._as_cell(text) for row, text in marks.items()}
 
     def _row_of(self, onset_s: float, precision_s: float) -> int:
         return nearest_sample(self._plan.timeline.position(onset_s), self._sfreq, precision_s)
