@@ -1,4 +1,3 @@
-import resource
 import time
 from functools import partial
 
@@ -126,6 +125,7 @@ def test_the_bytes_depend_on_neither_the_time_nor_the_threads(tmp_path):
 )
 def test_a_full_disk_gives_one_line_and_leaves_nothing(path, limit, storage):
     save(path, {"eeg": DATA, "times": noise(10_000)}, {"@fs": 100}, **storage)
+    resource = pytest.importorskip("resource", reason="only POSIX limits a file's size")
     limited = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (limit, limit))
     line = refusal(
         "apply", path, path.with_name("out.h5"), "--l-freq", 2, status=1, preexec_fn=limited
