@@ -16,11 +16,19 @@ import pytest
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_data"
 COMMAND = [sys.executable, "-m", "eegfilt"]
+IS_WINDOWS = sys.platform == "win32"
+windows_only = pytest.mark.skipif(not IS_WINDOWS, reason="it is about Windows")
+
+
+def posix_only(reason):
+    """Marks a test of something that Windows does not have."""
+    return pytest.mark.skipif(IS_WINDOWS, reason=reason)
 
 
 def run(*arguments, status=0, **options):
     """Runs the real command, and checks its exit status and the form of any error."""
     options.setdefault("text", "input" not in options)
+    options.setdefault("encoding", "utf-8" if options["text"] else None)
     options.setdefault("timeout", 300)
     result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **options)
     errors = result.stderr if isinstance(result.stderr, str) else result.stderr.decode()
@@ -49,7 +57,7 @@ def refusal(*arguments, status, run=run, **options):
 
 
 def report_of(output):
-    return json.loads(Path(f"{output}.report.json").read_text())
+    return json.loads(Path(f"{output}.report.json").read_bytes())
 
 
 def warning_codes(report):

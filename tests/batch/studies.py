@@ -53,7 +53,7 @@ def start(*arguments, **options):
         [*COMMAND, "batch", *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         **options,
     )
 
@@ -94,7 +94,7 @@ def wait_until(condition):
 def documented(containing):
     """The example in docs/reference/batch.md that holds this text."""
     blocks = re.findall(
-        r"```\w+\n(.*?)```", (ROOT / "docs/reference/batch.md").read_text(), re.DOTALL
+        r"```\w+\n(.*?)```", (ROOT / "docs/reference/batch.md").read_text("utf-8"), re.DOTALL
     )
     (block,) = [block for block in blocks if containing in block]
     return block

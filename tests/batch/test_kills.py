@@ -58,11 +58,11 @@ def test_a_run_that_was_killed_redoes_only_what_was_unfinished(hanging):
 
 
 @pytest.mark.parametrize(
-    ("send", "number"),
-    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.kill, signal.SIGKILL)],
+    ("send", "name"), [("killpg", "SIGINT"), ("kill", "SIGTERM"), ("kill", "SIGKILL")]
 )
-def test_workers_tidy_up_and_end_with_their_parent(hanging, send, number):
-    send(hanging.pid, number)
+def test_workers_tidy_up_and_end_with_their_parent(hanging, send, name):
+    number = getattr(signal, name)
+    getattr(os, send)(hanging.pid, number)
     # The pipes close only when the worker, which shares them, has ended too.
     assert hanging.communicate(timeout=60) == ("", "")
     assert hanging.returncode == -number

@@ -1,10 +1,9 @@
 import gzip
 import json
 import os
-import pty
-import resource
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -14,7 +13,16 @@ import pytest
 from eegfilt.api.functions import filter_file
 from eegfilt.errors import OutputError
 from eegfilt.io.formats.edf.records import RecordColumns
-from tests.support import COMMAND, SAMPLES, read_edf, refusal, report_of, run, simple_edf
+from tests.support import (
+    COMMAND,
+    SAMPLES,
+    posix_only,
+    read_edf,
+    refusal,
+    report_of,
+    run,
+    simple_edf,
+)
 
 SAMPLE = SAMPLES / "sample.edf"
 
@@ -62,6 +70,7 @@ def test_the_report_can_go_to_stdout(tmp_path, spool):
     assert "both" in refusal("apply", SAMPLE, "-", "--l-freq", 1, "--report", "-", status=2)
 
 
+@posix_only("Windows has no named pipes among its files")
 def test_named_pipes_are_read_and_written_not_replaced(tmp_path, spool):
     os.mkfifo(source := tmp_path / "in")
     os.mkfifo(target := tmp_path / "out")
@@ -72,6 +81,7 @@ def test_named_pipes_are_read_and_written_not_replaced(tmp_path, spool):
     assert target.is_fifo()
 
 
+@posix_only("Windows has no /dev")
 def test_dev_stdout_is_standard_output_even_when_that_is_a_file(tmp_path, spool):
     with (
         (tmp_path / "out.edf").open("wb") as file,
@@ -98,17 +108,20 @@ def test_a_closed_pipe_ends_quietly(spool):
     assert process.returncode == 0
 
 
+@posix_only("Windows has no such pseudo-terminals")
 def test_binary_data_is_not_written_to_a_terminal():
-    leader, follower = pty.openpty()
+    leader, follower = os.openpty()
     with start("apply", SAMPLE, "-", "--l-freq", 1, stdout=follower) as process:
         assert b"terminal" in process.stderr.read()
     assert process.returncode == 2
     os.close(leader), os.close(follower)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@posix_only("Windows sends no signal to one process")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 @pytest.mark.parametrize("wait_s", [0, 0.02, 0.1])
-def test_a_signal_leaves_the_earlier_output_whole(tmp_path, long_edf, number, wait_s):
+def test_a_signal_leaves_the_earlier_output_whole(tmp_path, long_edf, name, wait_s):
+    number = getattr(signal, name)
     output = tmp_path / "out.edf"
     output.write_bytes(b"earlier")
     flags = ("--l-freq", 0.1, "--notch", "50,100", "--method", "iir", "--overwrite", "--verify")
@@ -125,6 +138,7 @@ def test_a_signal_leaves_the_earlier_output_whole(tmp_path, long_edf, number, wa
         assert names_in(tmp_path) == ["out.edf"]
 
 
+@posix_only("Windows sends no signal to one process")
 def test_a_signal_while_reading_a_pipe_removes_the_spool(tmp_path, spool):
     with start(
         "apply", "-", "-", "--l-freq", 1, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
@@ -135,10 +149,13 @@ def test_a_signal_while_reading_a_pipe_removes_the_spool(tmp_path, spool):
         assert process.wait() == -signal.SIGTERM
 
 
+@posix_only("only POSIX limits a file's size")
 @pytest.mark.parametrize("suffix", ["edf", "bdf", "npy", "h5", "fif", "vhdr", "set"])
 def test_running_out_of_space_loses_nothing(tmp_path, suffix):
     output = tmp_path / f"out.{suffix}"
     output.write_bytes(b"earlier")
+
+    import resource
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -151,7 +168,7 @@ def test_running_out_of_space_loses_nothing(tmp_path, suffix):
     assert output.read_bytes() == b"earlier"
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/full")
 def test_a_full_standard_output_is_an_error(spool):
     with (
         Path("/dev/full").open("wb") as full,
@@ -166,8 +183,8 @@ def test_a_folder_that_cannot_be_written(tmp_path):
     assert "Create its folder" in refusal(
         "apply", SAMPLE, tmp_path / "no" / "out.edf", "--l-freq", 1, status=1
     )
-    if os.geteuid() == 0:
-        pytest.skip("permissions do not hold root back")
+    if sys.platform == "win32" or os.geteuid() == 0:
+        pytest.skip("a folder's mode holds neither root nor Windows back")
     tmp_path.chmod(0o500)
     assert "Permission denied" in refusal(
         "apply", SAMPLE, tmp_path / "out.edf", "--l-freq", 1, status=1

@@ -1,4 +1,3 @@
-import fcntl
 import os
 import stat
 import struct
@@ -10,6 +9,7 @@ from eegfilt.errors import OptionError, OutputError
 from eegfilt.system import filesystem as leftovers
 from eegfilt.system import filesystem as locks
 from eegfilt.system.staging import Staging
+from tests.support import IS_WINDOWS, posix_only
 
 
 @pytest.fixture(autouse=True)
@@ -62,6 +62,7 @@ def test_an_annexed_file_whose_content_is_elsewhere_still_exists():
         write("out", overwrite=False)
 
 
+@posix_only("Windows has no permission bits")
 @pytest.mark.parametrize("mode", [0o600, 0o640, 0o444, 0o666])
 def test_a_replaced_file_hands_on_its_permissions(mode):
     (path := Path("out")).touch()
@@ -72,6 +73,7 @@ def test_a_replaced_file_hands_on_its_permissions(mode):
     assert stat.S_IMODE(path.stat().st_mode) == mode
 
 
+@posix_only("Windows cannot force a folder to disk")
 def test_a_file_is_on_the_disk_before_it_has_its_name_and_its_name_after(monkeypatch):
     synced = []
     monkeypatch.setattr(
@@ -93,7 +95,10 @@ def test_an_error_that_only_the_disk_reports_loses_nothing(monkeypatch):
     assert [path.read_text() for path in Path().iterdir()] == ["old"]
 
 
+@posix_only("Windows has no flock")
 def test_a_users_lock_on_the_folder_holds_nothing_up():
+    import fcntl
+
     folder = os.open(".", os.O_RDONLY)
     fcntl.flock(folder, fcntl.LOCK_EX)
     write("out")
@@ -120,7 +125,7 @@ def test_a_process_number_means_nothing_in_another_container():
     assert list(Path().iterdir()) == [theirs]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root gives files away")
+@pytest.mark.skipif(IS_WINDOWS or os.geteuid() != 0, reason="only root gives files away")
 def test_a_replaced_file_hands_on_its_owner_and_group():
     Path("out").touch()
     os.chown("out", 1234, 5678)
@@ -128,6 +133,7 @@ def test_a_replaced_file_hands_on_its_owner_and_group():
     assert (Path("out").stat().st_uid, Path("out").stat().st_gid) == (1234, 5678)
 
 
+@pytest.mark.skipif(not hasattr(os, "setxattr"), reason="these access lists are Linux's")
 def test_a_replaced_file_hands_on_its_access_list_and_takes_none_from_its_folder():
     # Linux's layout: the owner, user 1234, the group, the mask and the others.
     entries = [(1, 6, -1), (2, 4, 1234), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
