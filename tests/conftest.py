@@ -12,7 +12,6 @@ from tests.support import IS_WINDOWS
 # Tests outside tests/system and tests/batch that are about POSIX, by name, each with the reason.
 POSIX_ONLY = {
     "test_commands_run_and_print_what_is_shown": "the manual's examples are for a POSIX shell",
-    "test_a_full_disk_gives_one_line_and_leaves_nothing": "only POSIX limits a file's size",
 }
 
 
