@@ -83,6 +83,8 @@ class MneKeywords(DesignKeywords, total=False):
     unmarked: Literal["warn", "split", "fail", "ignore"]
     no_split: bool
     decimate: int
+    standard_names: bool
+    output_unit: Literal["V", "mV", "uV", "nV"] | None
     n_jobs: int
 
 

@@ -37,20 +37,17 @@ def with_names(inst: Any, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
     """A filtered copy of the object, and what was done."""
-    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
-        raise RecordingError(
-            f"filter_mne takes a Raw, Epochs or Evoked, not {type(inst).__name__}. For an array, "
-            "use filter_array."
-        )
+    _check_fits(inst, settings)
     with mne.use_log_level("error"):
         copy = inst.copy()
         if not isinstance(copy, mne.Evoked):
             copy.load_data()
-        if settings.input.annotations and not isinstance(copy, mne.io.BaseRaw):
-            raise OptionError("--annotations applies to a Raw only. Leave it out.")
         data, result, plan = filter_in_memory(InstanceReader(copy).recording(), settings)
-        if (names := [channel.name for channel in plan.channels]) != copy.ch_names:
-            copy.pick([copy.ch_names.index(name) for name in names]).reorder_channels(names)
+        if not plan.source.is_whole:
+            names = [copy.ch_names[place] for place in plan.source.places]
+            copy.pick(list(plan.source.places)).reorder_channels(names)
+        if plan.source.new_names:
+            copy.rename_channels(dict(plan.source.new_names))
         _update_info(copy.info, plan)
         data = data[0] if isinstance(copy, mne.Evoked) else data
         if plan.keeps_samples:
@@ -60,6 +57,20 @@ def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
         if isinstance(new, mne.io.BaseRaw):
             new.set_annotations(_mapped_annotations(inst.annotations, plan, new.first_time))
         return new, result
+
+
+def _check_fits(inst: Any, settings: Settings) -> None:
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise RecordingError(
+            f"filter_mne takes a Raw, Epochs or Evoked, not {type(inst).__name__}. For an array, "
+            "use filter_array."
+        )
+    if settings.input.annotations and not isinstance(inst, mne.io.BaseRaw):
+        raise OptionError("--annotations applies to a Raw only. Leave it out.")
+    if settings.input.output_unit not in (None, "V"):
+        raise OptionError(
+            "MNE's objects hold volts. Leave --output-unit out, and ask their get_data for units."
+        )
 
 
 def _update_info(info: Any, plan: OutputPlan) -> None:

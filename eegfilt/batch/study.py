@@ -14,12 +14,17 @@ from eegfilt.batch.options import BatchOptions
 from eegfilt.batch.plan import Item, Plan, make_plan, naming_of
 from eegfilt.batch.summary import study_methods
 from eegfilt.batch.task import FAILED, Outcome, Task, attempt
-from eegfilt.design.build import design
-from eegfilt.errors import OptionError
+from eegfilt.errors import Notices, OptionError
 from eegfilt.frozen import frozen
 from eegfilt.io import WRITABLE, format_of_name, options_given, read_text, writable_format_of
 from eegfilt.job.filtering import Progress
-from eegfilt.job.groups import check_at_any_rate, check_has_filters, with_stand_ins
+from eegfilt.job.groups import (
+    Rate,
+    check_at_any_rate,
+    check_has_filters,
+    design_for_recording,
+    with_stand_ins,
+)
 from eegfilt.options.settings import Settings
 from eegfilt.report.prose.account import Setup
 from eegfilt.system.filesystem import clear_leftovers
@@ -51,7 +56,8 @@ def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -
         results = _filter_all(task, plan, options, callbacks)
         methods = study_methods([outcome for _, outcome in results])
         written = summary.write_summary(results, methods, options)
-    for line in (*plan.remarks, *summary.closing_lines(results, written)):
+    disagreements = summary.disagreements(results, bool(settings.input.keep))
+    for line in (*plan.remarks, *disagreements, *summary.closing_lines(results, written)):
         callbacks.remark(line)
     return all(outcome.status != FAILED for _, outcome in results)
 
@@ -138,7 +144,8 @@ def check_options(settings: Settings) -> None:
     check_has_filters(settings)
     for spec in () if settings.only_resamples else settings.specs:
         if settings.input.read.sfreq and not settings.input.groups:
-            design(with_stand_ins(spec), settings.input.read.sfreq)
+            rate = Rate(settings.input.read.sfreq, "", Notices())
+            design_for_recording(with_stand_ins(spec), rate)
         else:
             check_at_any_rate(spec)
 

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from eegfilt.batch.options import BatchOptions
@@ -18,7 +18,7 @@ from eegfilt.report.prose.account import RecordingFacts, Setup
 from eegfilt.report.prose.methods import methods_sentences
 from eegfilt.report.text import headline
 from eegfilt.system.staging import Staging
-from eegfilt.wording import count, number, printable, series
+from eegfilt.wording import count, number, printable, series, some
 
 Row = tuple[Item, Outcome]
 _COLUMNS = (
@@ -26,6 +26,7 @@ _COLUMNS = (
     "segments", "filtered_s", "skipped_s", "filter", "warnings", "findings",
 )  # fmt: skip
 _FORMULA_OPENINGS = ("=", "+", "-", "@")
+_MOST_VARIANTS_TOLD = 4
 
 
 def json_line(item: Item, outcome: Outcome) -> str:
@@ -60,6 +61,40 @@ def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -
             staging.add(path).write_bytes(text.encode())
         staging.commit()
     return list(texts)
+
+
+def disagreements(results: Sequence[Row], keeps_channels: bool) -> Iterator[str]:
+    """Warn if the outputs differ in their units or, where --keep chose them, in their channels."""
+    shapes = [(item, outcome.setup.shape) for item, outcome in results if outcome.setup]
+    by_units: dict[tuple[str, ...], list[Item]] = {}
+    by_names: dict[tuple[str, ...], list[Item]] = {}
+    for item, shape in shapes:
+        # A report of an earlier release does not tell.
+        if shape.names:
+            by_units.setdefault(shape.units, []).append(item)
+            by_names.setdefault(shape.names, []).append(item)
+    if len(by_units) > 1:
+        yield (
+            f"Warning: The outputs differ in their units: {_variants(by_units)}. For one unit of "
+            "voltage, give --output-unit."
+        )
+    if keeps_channels and len(by_names) > 1:
+        yield (
+            f"Warning: The outputs differ in their channels: {_variants(by_names)}. For the same "
+            "ones in each, give --keep electrodes without globs, and add --standard-names."
+        )
+
+
+def _variants(items_by_words: Mapping[tuple[str, ...], Sequence[Item]]) -> str:
+    """The commonest variants, each with a file that has it."""
+    ranked = sorted(items_by_words.items(), key=lambda pair: -len(pair[1]))
+    texts = []
+    for words, items in ranked[:_MOST_VARIANTS_TOLD]:
+        more = f" and {len(items) - 1} more" if len(items) > 1 else ""
+        texts.append(f"{some(words) or 'none'} in {items[0].output}{more}")
+    if n_others := len(ranked) - len(texts):
+        texts.append(count(n_others, "further variant"))
+    return "; ".join(texts)
 
 
 def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[str]:

@@ -40,7 +40,7 @@ PRESETS = {
 
 T = TypeVar("T")
 AUTO = "auto"
-_NO_OPTIONS = ("inherited", "on_trials")
+_NO_OPTIONS = ("inherited", "on_trials", "new_sfreq")
 TWO_PASS_PHASES = ("zero", "zero-double")
 # The FIR designs that are defined by their shape in time, and their names in a report.
 SHAPES = {
@@ -133,6 +133,8 @@ class FilterSpec:
     inherited: frozenset[str] = frozenset()
     # MNE would hold the recording as Epochs or Evoked, which it pads otherwise than Raw or arrays.
     on_trials: bool = False
+    # The rate of any --resample, which removes what lies above half of it.
+    new_sfreq: float | None = None
 
     @property
     def band_hz(self) -> tuple[float, ...]:

@@ -6,10 +6,15 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.errors import Notices, OptionError
-from eegfilt.job.groups import Rate, check_has_filters, design_for_group, options_used
+from eegfilt.job.groups import (
+    Rate,
+    check_has_filters,
+    design_for_group,
+    design_for_recording,
+    options_used,
+)
 from eegfilt.options.settings import Settings
 from eegfilt.report.items import applied_stage
 from eegfilt.report.result import Result, anti_alias_result
@@ -82,7 +87,11 @@ def for_rate(settings: Settings) -> tuple[Result, Filter]:
 def _designs(settings: Settings, sfreq: float, notices: Notices) -> list[Filter | None]:
     """One filter for each spec. That of a --for may be reduced, or be None, to fit the rate."""
     if not settings.input.groups:
-        return [None if settings.only_resamples else design(spec, sfreq) for spec in settings.specs]
+        rate = Rate(sfreq, "--sfreq", notices)
+        return [
+            None if settings.only_resamples else design_for_recording(spec, rate)
+            for spec in settings.specs
+        ]
     pairs = zip(settings.specs, settings.input.groups, strict=True)
     found = [design_for_group(spec, Rate(sfreq, ",".join(picks), notices)) for spec, picks in pairs]
     if not any(found):

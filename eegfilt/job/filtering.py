@@ -35,11 +35,12 @@ from eegfilt.job.earlier import history_of
 from eegfilt.job.events import MappedTrigger, map_timeline
 from eegfilt.job.groups import Group
 from eegfilt.job.inspection import Inspection, MainsWatch
+from eegfilt.job.labels import check_written_unit
 from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
 from eegfilt.job.sampling import at_fastest_rate, plan_routes
 from eegfilt.options.settings import Settings
 from eegfilt.report.prose.methods import methods_paragraph
-from eegfilt.report.result import Result, Treatment
+from eegfilt.report.result import Result, Treatment, WrittenChannel
 from eegfilt.segments import Span
 from eegfilt.system.process import cpus_for
 
@@ -154,6 +155,7 @@ class FilterJob(JobPlan):
             route.sample_map.channel(channel)
             for route, channel in zip(self.routes, source.recording.channels, strict=True)
         )
+        self._written_channels: tuple[WrittenChannel, ...] = ()
         changed = self._cutoffs(self.bands).keys() & source.selection.picked
         self._inspection = Inspection(source, sorted(changed), settings.unmarked, self._n_threads)
         self._inspection.warn_of_short_pieces(self.groups)
@@ -197,12 +199,16 @@ class FilterJob(JobPlan):
 
     def write(self, writer: Writer, bands: Sequence[int]) -> Observations:
         """Fill the writer with these bands, and finish it with the paragraph on what was done."""
+        check_written_unit(writer)
         nan_runs: dict[int, NanRuns] = {}
         channels = writer.channels_to_write
         while channels:
             for place, band in enumerate(bands):
                 nan_runs |= self.run_into(self._tapped(writer.sink(place), band), channels, band)
             channels = writer.channels_to_rewrite()
+        # A header with few digits may have needed another unit for the values that came.
+        check_written_unit(writer)
+        self._written_channels = tuple(map(WrittenChannel, writer.names, writer.units))
         self._inspection.finish()
         observed = Observations(nan_runs, self._inspection.scan, *self._mains.result(self.groups))
         writer.finish(self._history_for(writer.plan.format, observed, bands))
@@ -259,6 +265,8 @@ class FilterJob(JobPlan):
             findings_by_code=counts,
             unmarked=settings.unmarked,
             was_split=source.split.enabled,
+            written_channels=self._written_channels,
+            renamed_channels=recording.new_names,
             sample_map=self.routes[source.reference_index].sample_map,
             input_channels=source.whole.channels,
             output_channels=self._output_channels,

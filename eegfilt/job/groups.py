@@ -140,7 +140,8 @@ def design_groups(
     """Design one filter per sampling rate and spec, the fastest rate first.
 
     The specs are those of a bank's bands or, if `per_group`, one for each --for. Without --for the
-    fastest rate must hold the whole filter; any other rate may go without a low-pass or a notch.
+    fastest rate must hold the whole filter, unless it is resampled; any other rate may go without
+    a low-pass or a notch.
     """
     groups: list[Group] = []
     for number, picked in enumerate(source.selection.groups):
@@ -160,7 +161,7 @@ def design_groups(
                 if is_fastest:
                     source.notices.extend(designed.notices)
                     _note_delay(source, designed)
-    if not any(any(group.filters) for group in groups):
+    if not (specs[0].new_sfreq or any(any(group.filters) for group in groups)):
         raise OptionError(
             f"No group's filter fits the sampling rate of its channels in {source.recording.name}. "
             "Choose lower frequencies."
@@ -174,7 +175,7 @@ def _designer(is_fastest: bool, per_group: bool) -> Callable[[FilterSpec, Rate],
         return _for_slower  # May go without a low-pass or a notch.
     if per_group:
         return design_for_group  # As much of it as the rate can hold.
-    return _for_fastest  # Must hold the whole filter.
+    return design_for_recording
 
 
 def resolved_options(specs: Sequence[FilterSpec], groups: Sequence[Group]) -> list[dict[str, Any]]:
@@ -197,20 +198,42 @@ def options_used(spec: FilterSpec, designed: Filter | None) -> dict[str, Any]:
 
 def check_spec(spec: FilterSpec) -> None:
     """Refuse a filter that is impossible at any sampling rate."""
-    notches = spec.notch if isinstance(spec.notch, tuple) else ()
-    highest = max(spec.l_freq or 0, spec.h_freq or 0, *(spec.bandstop or ()), *notches)
     with suppress(UnfitRateError):
-        design(spec, (spec.coefficients and spec.coefficients.sfreq) or max(4 * highest, 250.0))
+        design(spec, (spec.coefficients and spec.coefficients.sfreq) or max(_ample_rate(spec), 250))
 
 
-def _for_fastest(spec: FilterSpec, rate: Rate) -> Filter | None:
-    return design(spec, rate.sfreq, rate.recording)
+def _ample_rate(spec: FilterSpec) -> float:
+    """A sampling rate with room for all the frequencies that were typed."""
+    notches = spec.notch if isinstance(spec.notch, tuple) else ()
+    pairs = (*(spec.bandstop or ()), *spec.band_hz, *(spec.stopband or ()))
+    return 4.0 * max(spec.l_freq or 0, spec.h_freq or 0, *pairs, *notches)
+
+
+def design_for_recording(spec: FilterSpec, rate: Rate) -> Filter | None:
+    """The whole filter. A recording that is resampled may go without a low-pass or a notch."""
+    try:
+        return design(spec, rate.sfreq, rate.recording)
+    except UnfitRateError:
+        if not (spec.new_sfreq and _is_only_too_slow(spec, rate.sfreq)):
+            raise
+    return _for_slower(spec, rate)
+
+
+def _is_only_too_slow(spec: FilterSpec, sfreq: float) -> bool:
+    """Whether a faster recording could have the filter, and this one all but its upper part."""
+    if spec.band_hz or spec.coefficients or _ample_rate(spec) <= sfreq:
+        return False
+    try:
+        design(spec, _ample_rate(spec))
+    except UnfitRateError:
+        return False
+    return not (spec.l_freq or spec.time_constant) or bool(design_for_slower_rate(spec, sfreq)[0])
 
 
 def design_for_group(spec: FilterSpec, rate: Rate) -> Filter | None:
     """The filter of one --for, or as much of it as the rate can hold."""
     try:
-        return _for_fastest(spec, rate)
+        return design(spec, rate.sfreq, rate.recording)
     except UnfitRateError as error:
         check_spec(spec)
         designed = _for_slower(spec, rate)
@@ -261,9 +284,10 @@ def _for_slower(spec: FilterSpec, rate: Rate) -> Filter | None:
     where = f"{wording.number(rate.sfreq)} Hz ({rate.channels})"
     designed, dropped = design_for_slower_rate(spec, rate.sfreq)
     if designed is None:
+        fate = "not filtered" if spec.new_sfreq else "copied unfiltered"
         rate.notices.warn(
             "channel-too-slow",
-            f"The filter does not fit a rate of {where}, so those samples are copied unfiltered.",
+            f"The filter does not fit a rate of {where}, so those samples are {fate}.",
         )
     elif dropped:
         rate.notices.warn(

@@ -10,6 +10,7 @@ from eegfilt import wording
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io import Annotation, Channel, Info, Recording, Sidecar, Timeline
+from eegfilt.job.labels import in_unit, standard_names
 from eegfilt.options.settings import InputOptions
 from eegfilt.picks import UNCALIBRATED, Picker, Selection, describe_channels
 from eegfilt.segments import Span, SplitRules, find_spans
@@ -79,6 +80,12 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
                 f"The output leaves out {wording.count(n_gone, 'annotation')} about channels that "
                 "it does not have. Keep those channels to keep them.",
             )
+    picker.tell_of_electrodes()
+    if options.output_unit:
+        recording = in_unit(recording, options.output_unit)
+    if options.standard_names and (new_names := standard_names(recording, notices)):
+        marked = replace(recording, info=replace(recording.info, timeline=timeline))
+        recording, timeline = recording.renamed(new_names), marked.renamed(new_names).info.timeline
     source = PreparedInput(
         recording, timeline, selection, options.split, notices, whole, kept, stated_mains
     )

@@ -42,7 +42,9 @@ def settings_from(given: Mapping[str, Any], allowed: Collection[str], user: str)
         check_clashes(values)
     groups = values.pop("group", ())
     values = {name: value for name, value in values.items() if value is not None}
-    spec = FilterSpec(**among(values, SPEC_NAMES), inherited=inherited)
+    spec = FilterSpec(
+        **among(values, SPEC_NAMES), inherited=inherited, new_sfreq=values.get("resample")
+    )
     specs = bank_specs(spec, values) if is_bank else tuple(_group_spec(spec, g) for g in groups)
     specs = specs or (spec,)
     coefficient_files = (each.coefficients.path for each in specs if each.coefficients)

@@ -28,6 +28,8 @@ class InputOptions:
     groups: tuple[tuple[str, ...], ...] = ()
     keep: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
+    standard_names: bool = False
+    output_unit: str | None = None
     annotations: Path | None = None
     # What the recording's dataset says about it.
     sidecar: Sidecar | None = None
@@ -92,6 +94,8 @@ class Settings:
             "exclude": given.exclude,
             "keep": given.keep or None,
             "drop": given.drop or None,
+            "standard_names": given.standard_names or None,
+            "output_unit": given.output_unit,
             "skip_by_annotation": split.skip_prefixes if split.enabled else None,
             "skip_margin": [f"{s!r}s" for s in split.margins_s] if any(split.margins_s) else None,
             "annotations": given.annotations and str(given.annotations.absolute()),

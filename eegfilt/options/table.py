@@ -8,10 +8,11 @@ from eegfilt import limits
 from eegfilt.design.fir.plans import PAD_MODES
 from eegfilt.design.spec import PRESETS
 from eegfilt.errors import OptionError
-from eegfilt.io import WRITABLE
+from eegfilt.io import WRITABLE, in_si
 from eegfilt.options import kinds as k
 from eegfilt.options import values as v
 from eegfilt.options.kinds import Form, Kind, Option
+from eegfilt.wording import series
 
 BAND, FIR, IIR, APPLYING = "Frequencies", "FIR design", "IIR design", "Phase, edges and presets"
 BANK, CHANNELS, ARRAYS, OUTPUT, RUN = (
@@ -38,6 +39,15 @@ def _sample_width(value: Any) -> int:
     return int(v.one_of("16", "32")(value))
 
 
+def _voltage_unit(value: Any) -> str:
+    # Whoever types MV means millivolts, and `in_si` reads it so.
+    for unit in VOLTAGE_UNITS:
+        if in_si(str(value)) == in_si(unit):
+            return unit
+    raise ValueError(series(VOLTAGE_UNITS, "or"))
+
+
+VOLTAGE_UNITS = ("V", "mV", "uV", "nV")
 _WIDTH = k.hertz(v.or_auto(v.hertz), "HZ|auto")
 _SFREQ = v.real("a sampling rate in Hz, from 1e-6 to 1e9", limits.MIN_SFREQ_HZ, limits.MAX_SFREQ_HZ)
 
@@ -171,6 +181,10 @@ _ROWS = (
            "Give every channel this rate, after any filter, with its own anti-alias low-pass."),
     Option("decimate", OUTPUT, k.integer(1, 10**6),
            "Keep every Nth sample after filtering. Refused if that would alias."),
+    Option("standard_names", OUTPUT, k.SWITCH,
+           "Write electrodes under their 10-10 names: EEG T3-REF becomes T7."),
+    Option("output_unit", OUTPUT, Kind(Form.TEXT, _voltage_unit, "UNIT", choices=VOLTAGE_UNITS),
+           "Convert every channel of voltage to this unit."),
     Option("dtype", OUTPUT, k.choice("float32", "float64"),
            "The number type of an array output. Default: a float input's own, or else float64."),
     Option("output_format", OUTPUT,

@@ -15,6 +15,7 @@ Json = dict[str, Any]
 
 # Tuples have methods with these keys' names.
 _KEYS = {"channel_index": "index", "n_runs": "count", "nan_channels": "gaps"}
+_KEYS |= {"written_channels": "output_channels"}
 _LEFT_OUT_IF_NONE = {"band_index", "role", "group_index", "jump", "boundary_s", "largest_on", "hz"}
 _LEFT_OUT_IF_NONE |= {"lacks", "partly_like", "width"}
 
@@ -22,7 +23,7 @@ _LEFT_OUT_IF_NONE |= {"lacks", "partly_like", "width"}
 def to_plain(value: Any) -> Any:
     """A copy of dicts, lists and numbers, without the fields that a type's `unstored` names."""
     if hasattr(value, "_fields"):
-        unstored = value.unstored() if hasattr(value, "unstored") else ()
+        unstored = _unstored(value)
         return {
             _KEYS.get(name, name): to_plain(item)
             for name, item in zip(value._fields, value, strict=True)
@@ -36,7 +37,7 @@ def to_plain(value: Any) -> Any:
 def from_plain(kind: Any, value: Any) -> Any:
     """The named tuple that `to_plain` made this of. Keys that it has no field for are ignored."""
     value = dict.fromkeys(_LEFT_OUT_IF_NONE) | value
-    keys = {name: _KEYS.get(name, name) for name in _hints(kind)}
+    keys = {name: _KEYS.get(name, name) for name in _hints(kind) if name not in _unstored(kind)}
     return kind(**{n: _typed(_hints(kind)[n], value[k]) for n, k in keys.items() if k in value})
 
 
@@ -51,6 +52,10 @@ def rounded(value: Any) -> Any:
     if isinstance(value, float):
         return float(f"{value:.10g}") + 0.0 if math.isfinite(value) else None
     return value
+
+
+def _unstored(record: Any) -> tuple[str, ...]:
+    return record.unstored() if hasattr(record, "unstored") else ()
 
 
 @cache

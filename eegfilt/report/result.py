@@ -48,6 +48,13 @@ class UnfilteredChannel(NamedTuple):
     reason: str
 
 
+class WrittenChannel(NamedTuple):
+    """A channel's name and unit as the output has them, or would if it had a header."""
+
+    name: str
+    unit: str
+
+
 class Segment(NamedTuple):
     """Samples that were filtered in one go. `begins_at` names the boundary before them."""
 
@@ -158,6 +165,9 @@ class Treatment(NamedTuple):
     findings_by_code: Mapping[str, int] = MappingProxyType({})
     unmarked: str = "ignore"
     was_split: bool = True
+    written_channels: tuple[WrittenChannel, ...] = ()
+    # The names of --standard-names, by those of the input.
+    renamed_channels: Mapping[str, str] = MappingProxyType({})
     # That of the fastest filtered channels.
     sample_map: SampleMap = SampleMap(1)
     # All of the input's, and those that were written.

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from eegfilt.findings.finding import FLAT, STEP
-from eegfilt.io import DEFAULT_SKIP_PREFIXES, TRIAL, UNKNOWN
+from eegfilt.io import DEFAULT_SKIP_PREFIXES, TRIAL, TRIGGER, UNKNOWN, in_si
+from eegfilt.options.table import VOLTAGE_UNITS
 from eegfilt.picks import NO_FILTER, is_of_type
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
@@ -53,6 +54,14 @@ class HeaderFilters(NamedTuple):
     is_uniform: bool
 
 
+class OutputShape(NamedTuple):
+    """What the outputs of one study should agree in."""
+
+    names: tuple[str, ...] = ()
+    # Each unit once, and in one spelling.
+    units: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Setup:
     """What recordings that were made and filtered alike have in common."""
@@ -78,6 +87,7 @@ class Setup:
     # Of an earlier run, which has no segmentation.
     has_skipped: bool = False
     splits_unmarked: bool = False
+    shape: OutputShape = field(default_factory=OutputShape)
 
     @property
     def asked(self) -> list[AppliedStage]:
@@ -156,6 +166,7 @@ def facts_of(result: Result) -> RecordingFacts:
         was_split=done.was_split,
         skip_margins_s=tuple(float(s.removesuffix("s")) for s in recipe.get("skip_margin", ())),
         trimmed_s=tuple(trimmed),
+        shape=_shape(done),
     )
     return RecordingFacts(setup, _segmentation(result, done))
 
@@ -163,6 +174,18 @@ def facts_of(result: Result) -> RecordingFacts:
 def length_s(stage: AppliedStage) -> float:
     """The length of a FIR filter, or of an IIR filter's ringing."""
     return stage.order.length_s or stage.edges.effect_after_start_s
+
+
+def _shape(done: Treatment) -> OutputShape:
+    # Of the other channels only voltages count, since one file may well lack another's oximeter.
+    others = {channel.name: channel.type for channel in done.unfiltered_channels}
+    units = set()
+    for name, unit in done.written_channels:
+        voltage = next((each for each in VOLTAGE_UNITS if in_si(each) == in_si(unit)), None)
+        if name not in others or (voltage and others[name] != TRIGGER):
+            units.add(voltage or unit or "no unit")
+    names = tuple(channel.name for channel in done.written_channels)
+    return OutputShape(names, tuple(sorted(units)))
 
 
 def _nameless(stages: Iterable[AppliedStage]) -> tuple[AppliedStage, ...]:
