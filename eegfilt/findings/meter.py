@@ -115,14 +115,21 @@ class SpectrumMeter:
             return []
         return [self._finding(MAINS, self.channels, mains.after_db, mains.hz)]
 
-    def lines_left(self, band: Passband, response: Response) -> list[Finding]:
+    def lines_left(
+        self, band: Passband, response: Response, notch_hz: Sequence[float]
+    ) -> list[Finding]:
         """The finding `line` for each peak that remains in the output's pass band."""
         if (tap := self._tap) is None:
             return []
         after = tap.spectra()
+        lines = spectral.find_lines(after, band, spectral.levels_db(after, band))
+        if lines and (_height_db(self._before, notch_hz[0]) or 0.0) >= _NOISELESS_DB:
+            # All that is left of a pure sine is the error of arithmetic, which has peaks too.
+            heights = {line: _height_db(self._before, line.hz) or 0.0 for line in lines}
+            lines = [line for line in lines if heights[line] >= _STANDS_OUT_DB]
         return [
             self._finding(LINE, [tap.channels[row] for row in line.rows], line.size_db, line.hz)
-            for line in spectral.find_lines(after, band, spectral.levels_db(after, band))
+            for line in lines
             if self._remains(line.hz, response)
         ]
 

@@ -171,7 +171,7 @@ class MainsWatch:
         if notch_hz := _notches(filters[0]):
             band = passband_of(map(applied_stage, filters[0].stages))
             missed = meter.missed_mains(mains, filters[0].response, notch_hz)
-            lines = meter.lines_left(band, filters[0].response)
+            lines = meter.lines_left(band, filters[0].response, notch_hz)
             told = [finding.hz or 0.0 for finding in missed]
             found = missed + [f for f in lines if all(abs((f.hz or 0) - hz) > 1 for hz in told)]
         rate = routes[meter.channels[0]].sample_map.rate(float(channel.sfreq))

@@ -85,10 +85,10 @@ def details(described: Json, scan: Scan) -> str:
             c["index"],
             c["name"],
             c["type"],
-            c["type_source"],
             c["unit"],
             number(c["sfreq_hz"], 9),
             f"no: {c['reason']}" if c["reason"] else "yes",
+            c["type_source"],
         )
         for c in described["channels"]
     ]
@@ -106,7 +106,7 @@ def details(described: Json, scan: Scan) -> str:
     return "\n".join(
         [
             printable(f"{described['input']['path']}: {', '.join(facts)}") + "\n",
-            _table(("Index", "Name", "Type", "Type is", "Unit", "Rate (Hz)", "Filtered"), channels),
+            _table(("Index", "Name", "Type", "Unit", "Rate (Hz)", "Filtered", "Type is"), channels),
             _table(("Start (s)", "Stop (s)", "Samples", "Segment begins at"), spans),
             remarks,
         ]
