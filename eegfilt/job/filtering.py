@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field, replace
 from datetime import timedelta
@@ -34,6 +35,7 @@ from eegfilt.job import describe, groups
 from eegfilt.job.earlier import history_of
 from eegfilt.job.events import MappedTrigger, map_timeline
 from eegfilt.job.groups import Group
+from eegfilt.job.guesses import guesses
 from eegfilt.job.inspection import Inspection, MainsWatch
 from eegfilt.job.labels import check_written_unit
 from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
@@ -128,8 +130,8 @@ class Observations:
     nan_runs: Mapping[int, NanRuns] = field(default_factory=dict)
     scan: Scan = field(default_factory=Scan)
     mains: Mains | None = None
-    # The finding, if a notch missed the mains.
-    missed_mains: Finding | None = None
+    # Mains that a notch missed, other peaks that it left, and bands that the input lacks.
+    in_spectrum: tuple[Finding, ...] = ()
 
 
 class FilterJob(JobPlan):
@@ -210,7 +212,8 @@ class FilterJob(JobPlan):
         check_written_unit(writer)
         self._written_channels = tuple(map(WrittenChannel, writer.names, writer.units))
         self._inspection.finish()
-        observed = Observations(nan_runs, self._inspection.scan, *self._mains.result(self.groups))
+        in_spectrum = self._mains.observed(self.groups, self.routes, self._earlier.runs)
+        observed = Observations(nan_runs, self._inspection.scan, *in_spectrum)
         writer.finish(self._history_for(writer.plan.format, observed, bands))
         self.source.notices.extend(writer.notices)
         self._warn_of_nan(nan_runs, bands)
@@ -234,14 +237,13 @@ class FilterJob(JobPlan):
 
     def _tapped(self, sink: Sink, band: int) -> Sink:
         """The sink, with the mains meter listening to a bank's first band."""
-        meter = self._mains.meter
-        return sink if band else meter.tapped(sink, self.routes[meter.channels[0]].sample_map)
+        return sink if band else self._mains.tapped(sink, self.groups, self.routes)
 
     def _treatment(self, observed: Observations, bands: Sequence[int]) -> Treatment:
         source, recording, settings = self.source, self.source.recording, self._settings
         sfreq, cutoffs = float(source.reference.sfreq), self._cutoffs(bands)
-        scan, missed = observed.scan, observed.missed_mains
-        counts = {**scan.counts, **({missed.code: 1} if missed else {})}
+        scan, in_spectrum = observed.scan, observed.in_spectrum
+        counts = {**scan.counts, **Counter(finding.code for finding in in_spectrum)}
         return Treatment(
             describe.unfiltered_channels(source, self.groups, self.routes),
             sfreq,
@@ -260,7 +262,8 @@ class FilterJob(JobPlan):
             line_hz=self._line_hz,
             chpi_hz=recording.info.chpi_hz if groups.has_notch(settings.specs, "chpi") else (),
             mains=observed.mains,
-            findings=(*scan.findings, *([missed] if missed else [])),
+            findings=(*scan.findings, *in_spectrum),
+            guesses=tuple(guesses(source, settings.input)),
             findings_count=sum(counts.values()),
             findings_by_code=counts,
             unmarked=settings.unmarked,

@@ -175,11 +175,13 @@ class Treatment(NamedTuple):
     output_channels: tuple[Channel, ...] = ()
     # By the names of the filtered channels.
     cutoffs: Mapping[str, HeaderCutoffs] = MappingProxyType({})
+    # Sentences on what was guessed, where that decided what was filtered.
+    guesses: tuple[str, ...] = ()
 
     @staticmethod
     def unstored() -> tuple[str, ...]:
         """The fields that a report holds only in its recipe, or not at all."""
-        return "was_split", "sample_map", "input_channels", "output_channels", "cutoffs"
+        return "was_split", "sample_map", "input_channels", "output_channels", "cutoffs", "guesses"
 
     @property
     def are_trials(self) -> bool:

@@ -37,6 +37,7 @@ def summary(result: Result, other_paths: Sequence[Path | None]) -> Iterator[str]
     if done.unmarked == "split" and (found := phrases.unmarked(done.findings_by_code)):
         yield f"Split the affected channels at {found} that no boundary marked."
     if stages:
+        yield from done.guesses
         yield from _unfiltered(done)
     yield from _rate_changes(result, done)
     if done.dropped_channels:

@@ -119,6 +119,8 @@ class Segmentation(NamedTuple):
     nan_spread: bool
     # The steps and flat stretches that were found, under --unmarked split.
     unmarked: tuple[int, int] | None
+    # Where the input had nothing of the pass band: "above" or "below", and a frequency.
+    lacking: tuple[tuple[str, float], ...] = ()
 
     @property
     def is_cut(self) -> bool:
@@ -321,6 +323,7 @@ def _segmentation(result: Result, done: Treatment) -> Segmentation:
         nan_apart=False in spread,
         nan_spread=True in spread,
         unmarked=(found[STEP], found[FLAT]) if done.unmarked == "split" else None,
+        lacking=tuple((f.lacks, f.hz) for f in done.findings if f.lacks and f.hz),
     )
 
 

@@ -42,6 +42,7 @@ def methods_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
         ]
     if any(setup.earlier for setup in distinct):
         done[0] = f"In the last run, {continuing(done[0])}"
+    done += lacking_sentences(recordings)
     return [*earlier_sentences(setups), *done, software_sentence(recordings)]
 
 
@@ -74,6 +75,18 @@ def _handling(runs: Counter[Setup]) -> Iterator[str]:
     }.items():
         if covered:
             yield Scope(len(every)).of(covered, text)
+
+
+def lacking_sentences(recordings: Sequence[RecordingFacts]) -> Iterator[str]:
+    """What the finding `band` has shown."""
+    found = [each for r in recordings if r.segmentation for each in r.segmentation.lacking]
+    for side, earlier in (("below", "high-pass"), ("above", "low-pass")):
+        if cliffs_hz := [hz for lacks, hz in found if lacks == side]:
+            yield Scope(len(recordings)).of(
+                cliffs_hz,
+                f"the input's spectrum already fell off {side} about {span(cliffs_hz)} Hz, as "
+                f"after an earlier {earlier} filter, so the data lack part of this pass band",
+            )
 
 
 def notch_sentences(setups: Sequence[Setup]) -> Iterator[str]:
