@@ -74,7 +74,6 @@ if TYPE_CHECKING:
     from eegfilt.io.formats.via_mne.measurement import InstanceReader, RawMark
     from eegfilt.io.infer.codes import resampling_method, value_runs
     from eegfilt.io.marks import read_annotations
-    from eegfilt.io.text.annotations import read_annotation_table
     from eegfilt.io.text.files import (
         TextFile,
         check_version,
@@ -110,7 +109,6 @@ _LATE = {
     "formats.via_mne.measurement": ("InstanceReader", "RawMark"),
     "infer.codes": ("resampling_method", "value_runs"),
     "marks": ("read_annotations",),
-    "text.annotations": ("read_annotation_table",),
     "text.files": (
         "TextFile",
         "read_text_file",

@@ -139,8 +139,9 @@ def test_resampled_events_stay_on_their_side_of_a_boundary():
         "12|0|boundary|2400|2401",
     )
     report, codes = filtered("--resample", 25)
-    assert codes == {"sidecar-not-understood"}
+    assert codes == set()
     assert column(f"{DERIVED}_events.tsv", "sample") == ["50", "201", "201", "299", "300"]
+    assert column(f"{DERIVED}_events.tsv", "begsample") == ["51", "202", "202", "300", "301"]
     assert column(f"{DERIVED}_events.tsv", "onset") == ["2", "8.04", "8.04", "11.96", "12"]
     marks = read_edf(report["output"]["files"][0]["path"])[2]
     assert [onset for onset, _ in marks] == pytest.approx([8.04, 12])
@@ -150,3 +151,13 @@ def test_a_corrected_mains_frequency_has_the_file_filtered_again():
     filtered("--notch", "line")
     write_json(f"{RAW}_eeg.json", PowerLineFrequency=60, SamplingFrequency=200)
     assert filtered("--notch", "line")[0]["line_hz"] == 60
+
+
+def test_other_sample_numbers_follow_a_new_rate_or_are_named():
+    rows = ("onset|duration|tick|end_sample|rating", "2|0|400|480|3", "8|0|1600|1700|5")
+    write_tsv(f"{RAW}_events.tsv", *rows)
+    report, codes = filtered("--resample", 50)
+    assert column(f"{DERIVED}_events.tsv", "tick") == ["100", "400"]
+    assert column(f"{DERIVED}_events.tsv", "rating") == ["3", "5"]
+    assert codes == {"sidecar-not-understood"}
+    assert "under end_sample too" in report["warnings"][0]["message"]

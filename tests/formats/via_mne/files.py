@@ -1,5 +1,6 @@
 """Small files in each vendor's format, made without eegfilt. Samples are (channels, samples)."""
 
+import inspect
 import struct
 
 import mne
@@ -8,10 +9,10 @@ import pytest
 
 from tests.formats.vendor_files import START
 
-NEEDS_RECENT_MNE = pytest.mark.skipif(
-    tuple(map(int, mne.__version__.split(".")[:2])) < (1, 13),
-    reason="earlier releases of MNE lack some of these readers, and fail in others",
-)
+
+def needs_reader(format):
+    if not hasattr(mne.io, f"read_raw_{format}"):
+        pytest.skip(f"this release of MNE has no reader of {format}")
 
 
 def walk(n_channels, n_samples, step=20, seed=0):
@@ -63,6 +64,9 @@ def write_ant(path, stored, later_lengths=(), units=("uV", "uV"), whole=True):
 
 def write_gdf(path, signals, seconds, events=(), version=1, units=None, event_rate=None):
     """`signals` maps labels to samples, in records of 1 s. `events` are (sample, code, channel)."""
+    is_outdated = "np.fromstring" in inspect.getsource(inspect.getmodule(mne.io.read_raw_gdf))
+    if version == 2 and is_outdated and np.lib.NumpyVersion(np.__version__) >= "2.3.0":
+        pytest.skip("this release of MNE reads GDF 2 with a function that NumPy has removed")
     n, counts = len(signals), [len(x) // seconds for x in signals.values()]
     units, rate = units or ["uV"] * n, event_rate or max(counts)
     labels = b"".join(name.encode().ljust(16) for name in signals) + b" " * 80 * n
@@ -169,7 +173,7 @@ def write_curry(path, stored, labels=(), order="SAMP"):
     settings |= {f"Start{part}": 1 for part in ("Month", "Day", "Hour", "Min", "Sec", "Millisec")}
     head = "".join(f"{key} = {value}\n" for key, value in settings.items())
     head += group("DEVICE_PARAMETERS", 2) + listing("IMPEDANCE_VALUES", ["1 " * n])
-    names = listing("LABELS", ["C3", "C4"]) + listing("SENSORS", ["50 0 70", "-50 0 70"])
+    names = listing("LABELS", ["C3", "C4"]) + listing("SENSORS", ["50\t0\t70", "-50\t0\t70"])
     if n > 2:
         head += group("DEVICE_PARAMETERS_OTHERS", n - 2)
         names += listing("LABELS_OTHERS", ["Trigger", "Strain"][: n - 2])
@@ -220,6 +224,7 @@ def write_mff(folder, epochs):
 
 def write_mef(folder, before, after):
     """At 250 Hz, with a pause of 10 s between the two and a note 1 s after it."""
+    needs_reader("mef")
     session = pytest.importorskip("pymef").mef_session.MefSession(str(folder), "", False, True)
     start = 1583143872 * 10**6
     stop = start + 4000 * before.shape[1]
@@ -256,6 +261,7 @@ def write_nedf(path, stored):
 
 
 def write_bci2000(path, stored):
+    needs_reader("bci2k")
     rest = "[ Parameter Definition ]\r\nSource int SamplingRate= 250 250 1 %\r\n\r\n"
     first = "HeaderLen= {:5} SourceCh= 2 StatevectorLen= 0\r\n"
     head = first.format(len(first.format(0) + rest)) + rest

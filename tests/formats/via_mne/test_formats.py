@@ -5,6 +5,8 @@ from contextlib import closing
 import mne
 import numpy as np
 import pytest
+from mne.io.curry.curry import RawCurry
+from scipy.io import savemat
 
 import eegfilt
 from eegfilt.io.opening import open_recording
@@ -14,7 +16,7 @@ from tests.formats.via_mne import files
 from tests.formats.via_mne.files import walk
 from tests.support import assert_close, mne_filter, recording, warning_codes
 
-pytestmark = [IGNORE_MNE, files.NEEDS_RECENT_MNE]
+pytestmark = IGNORE_MNE
 X = walk(2, 2000)
 PULSES = np.repeat([0, 5, 0, 254, 0], 400)
 
@@ -192,6 +194,11 @@ def test_persyst_in_cyrillic_whose_clock_only_drifts(tmp_path):
 
 def test_curry_trials_keep_their_labels_and_time_zero(tmp_path):
     source = files.write_curry(tmp_path / "a.cdt", X, labels=["go", "stop", "go", "go"])
+    if RawCurry(source).n_times == 500:
+        # An earlier release of MNE finds only the first trial.
+        with pytest.raises(eegfilt.EegfiltError, match="upgrade"):
+            low_pass(source, tmp_path / "out-epo.fif")
+        return
     low_pass(source, tmp_path / "out-epo.fif")
     epochs = mne.read_epochs(tmp_path / "out-epo.fif")
     trials = X.reshape(2, 4, 500).transpose(1, 0, 2) * 1e-6
@@ -241,3 +248,23 @@ def test_4d_takes_the_config_beside_it_and_needs_no_head_shape(tmp_path, monkeyp
     (folder / "config").symlink_to(real.with_name("config"))
     with opened(folder) as found:
         assert (found.info.format, len(found.channels)) == ("bti", 280)
+
+
+@pytest.mark.parametrize("given", ["", "a_config.hdr", "a.wl1"])
+def test_a_nirx_recording_from_aurora_opens_as_in_mne(tmp_path, given):
+    mask = "1 0 1 0\n" * 8
+    (tmp_path / "a_config.hdr").write_text(
+        "[GeneralInfo]\nVersion=2021.9.0-5-g3eb32851\nDate=2021-10-01 17:27:02.253134\nSources=3\n"
+        f'Detectors=7\nSampling rate=10.0\n\n[DataStructure]\nChannel Mask="#\n{mask}#"\n'
+        "Channel indices=\n0-0, 1-1\n"
+    )
+    (tmp_path / "a_config.json").write_text("{}")
+    (tmp_path / "a_description.json").write_text('{"subject": "", "age": "", "gender": ""}')
+    for number in (1, 2):
+        np.savetxt(tmp_path / f"a.wl{number}", 1e4 + walk(2, 100, seed=number).T, "%.1f")
+    places = np.array([[3.0, 5, 7], [-3, 5, 7]])
+    probes = {f"coords_{kind}3": places + n for n, kind in enumerate("scd")}
+    probes["index_c"] = [[1, 1], [2, 2]]
+    savemat(tmp_path / "a_probeInfo.mat", {"probeInfo": {"probes": probes}})
+    with opened(tmp_path / given) as found:
+        assert_close(found.read(range(4), 0, 100), mne.io.read_raw_nirx(tmp_path).get_data())

@@ -28,7 +28,7 @@ from tests.formats.via_mne import files
 from tests.formats.via_mne.files import walk
 from tests.support import assert_close, mne_filter, recording
 
-pytestmark = [IGNORE_MNE, files.NEEDS_RECENT_MNE]
+pytestmark = IGNORE_MNE
 X = walk(2, 2000)
 NET = walk(33, 1000)
 io = mne.io

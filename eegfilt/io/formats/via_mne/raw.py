@@ -39,6 +39,8 @@ from eegfilt.system.files import TEMPORARY_PREFIX
 
 # MNE's readers hold every channel of what they are asked for, in double precision.
 _VALUES_PER_READ = 2**21
+# The release with which every reader passes the tests.
+_SOUND_MNE = (1, 13)
 _OUR_OWN_SUFFIXES = (".eeg", ".vmrk", ".fdt", ".json", ".png", ".svg", ".pdf")
 
 
@@ -89,7 +91,7 @@ class RawReader(MneReader):
     def _load(self) -> None:
         failure = f"{self.name} is not a recording that eegfilt can read"
         # The hooks read the same header, so a fault in it is told in the same words.
-        with calling_mne(failure, "Check that it is whole, with all its files.") as caught:
+        with calling_mne(failure, _way_out()) as caught:
             raw = self._raw = self._open_raw(self._under_usual_name())
             self._held.callback(raw.close)
             self.mne_info = raw.info.copy()
@@ -282,6 +284,14 @@ def _retype(stored: Any, channel: Channel, guess: str) -> None:
     if kind != guess:
         stored.update(kind=wanted["kind"], coil_type=wanted.get("coil_type", FIFF.FIFFV_COIL_NONE))
     stored["unit"] = UNIT_CODES.get(si[1] if si else channel.unit, FIFF.FIFF_UNIT_NONE)
+
+
+def _way_out() -> str:
+    """The advice when a reader of MNE fails, which in earlier releases some do on sound files."""
+    advice = "Check that it is whole, with all its files."
+    if tuple(map(int, mne.__version__.split(".")[:2])) < _SOUND_MNE:
+        advice += f" If it is, MNE {mne.__version__} may be at fault: pip install --upgrade mne."
+    return advice
 
 
 def _link_or_copy(source: Path, link: Path) -> None:

@@ -96,7 +96,14 @@ class Curry(RawReader):
                 "Save it again from Curry, with the channels multiplexed.",
             )
         # For trials, read_raw_curry would go on to cut the samples up in memory.
-        return RawCurry(path)
+        raw = RawCurry(path)
+        is_one_of_many = self._setting("NumTrials") not in ("", "0", "1")
+        if is_one_of_many and str(raw.n_times) == self._setting("NumSamples"):
+            raise self._refusal(
+                "holds trials, of which this release of MNE-Python finds only the first",
+                "Check that it is whole, and upgrade with pip install --upgrade mne.",
+            )
+        return raw
 
     def _setting(self, key: str) -> str:
         found = re.search(rf"^\s*{key}\s*=\s*(\S*)", self._header, re.MULTILINE)
@@ -172,13 +179,17 @@ class Neuroscan(RawReader):
         width = self._options.sample_width or self._found_width()
         self._frame_bytes = self._n_channels * width // 8
         self._block_length = max(together // (width // 8), 1)
-        recount = False
         if is_large:
             self._end = self._first + self._n_stated * self._frame_bytes
-        else:
-            recount = self._needs_recount(width)
-        options = {"data_format": f"int{width}", "recompute_n_samples": recount}
+        self._recounts = not is_large and self._needs_recount(width)
+        options = {"data_format": f"int{width}", "recompute_n_samples": self._recounts}
         return self._call("read_raw_cnt", path, **options)
+
+    def _count_samples(self) -> int:
+        # Earlier releases of MNE cannot be told to count them again.
+        if self._recounts and self._block_length == 1:
+            return int((self._end - self._first) // self._frame_bytes)
+        return super()._count_samples()
 
     def _amended(self, channels: list[Channel]) -> list[Channel]:
         if self._block_length == 1:
