@@ -16,6 +16,8 @@ from eegfilt.io import FNIRS_TYPES, MEG_TYPES, TRIGGER, UNKNOWN, Channel, is_dat
 # Why a channel is not filtered, as the report says it.
 EXCLUDED, NOT_PICKED, NOT_DATA = "excluded", "not picked", "not a data channel"
 UNCALIBRATED, TOO_SLOW = "no calibration", "sampling rate too low for the filter"
+# Before the bands of a bank that it was too low for, where it fitted others.
+TOO_SLOW_FOR = "sampling rate too low for "
 NO_FILTER, NOT_SIGNAL = "no filter was asked for", "not a signal"
 
 _TYPE_FAMILIES = {
@@ -40,6 +42,13 @@ class Selection:
     @property
     def picked(self) -> tuple[int, ...]:
         return tuple(sorted(index for group in self.groups for index in group))
+
+    def only(self, is_filtered: Sequence[bool]) -> Selection:
+        """The selection without the groups that turn out to have no filter."""
+        pairs = list(zip(self.groups, is_filtered, strict=False))
+        idle = {index: NO_FILTER for group, is_used in pairs if not is_used for index in group}
+        groups = tuple(group if is_used else () for group, is_used in pairs)
+        return Selection(groups, self.left_alone | idle)
 
     def among(self, kept: Sequence[int]) -> Selection:
         """The same selection, with the indices that these channels have among themselves."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from eegfilt.api import keywords
 from eegfilt.api.keywords import ArrayKeywords, DesignKeywords, File, FileKeywords, MneKeywords
+from eegfilt.api.mne_keywords import from_mne, with_names
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.filter import Filter
 from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
@@ -48,6 +49,11 @@ class FilterDesign:
     def methods(self) -> str:
         """The paragraph for a methods section."""
         return str(self.report["methods"])
+
+    @property
+    def methods_short(self) -> str:
+        """The same in a sentence for each filter."""
+        return str(self.report["methods_short"])
 
     @property
     def taps(self) -> Floats | None:
@@ -131,13 +137,19 @@ def filter_array(
     """
     with _naming_keywords():
         allowed = (*keywords.option_names(ArrayKeywords), "sfreq")
-        settings = settings_from({"sfreq": sfreq, **options}, allowed, "filter_array")
+        given: dict[str, Any] = {"sfreq": sfreq, **options}
+        # Only the recording tells how many channels a slice has.
+        slices = {name: value for name, value in given.items() if isinstance(value, slice)}
+        settings = settings_from(given | dict.fromkeys(slices), allowed, "filter_array")
         check_has_filters(settings)
         try:
             samples = np.asarray(data)
         except ValueError as error:
             raise RecordingError("The data are not an array. Give rows of equal length.") from error
         recording = array_recording(samples, settings.input.read, ch_names, ch_types)
+        if slices:
+            given |= with_names([channel.name for channel in recording.channels], slices)
+            settings = settings_from(given, allowed, "filter_array")
         filtered, result, _ = filter_in_memory(recording, settings)
     _log_warnings(result)
     return (filtered, report_of(result)) if return_report else filtered
@@ -156,18 +168,20 @@ def filter_file(input: File, output: File, **options: Unpack[FileKeywords]) -> R
 
 
 @keywords.documented(MneKeywords)
-def filter_mne(inst: Instance, **options: Unpack[MneKeywords]) -> tuple[Instance, Report]:
+def filter_mne(
+    inst: Instance, *frequencies: float | None, **options: Unpack[MneKeywords]
+) -> tuple[Instance, Report]:
     """Return a filtered copy of MNE's `Raw`, `Epochs` or `Evoked`, and the report.
 
-    The copy's `info` has the new pass band, as after MNE's own `filter`.
+    It takes the arguments of MNE's own `filter`: `l_freq` and `h_freq` by position or by name, and
+    all its keywords. The copy's `info` has the new pass band.
     """
     require_mne("filter_mne")
-    from eegfilt.api.mne_objects import filter_instance, with_names
+    from eegfilt.api.mne_objects import filter_instance
 
     with _naming_keywords():
-        settings = settings_from(
-            with_names(inst, options), keywords.option_names(MneKeywords), "filter_mne"
-        )
+        given = with_names(getattr(inst, "ch_names", []), from_mne(frequencies, options))
+        settings = settings_from(given, keywords.option_names(MneKeywords), "filter_mne")
         check_has_filters(settings)
         filtered, result = filter_instance(inst, settings)
     return filtered, _report(result)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, TypedDict, TypeVar
 
@@ -17,8 +17,10 @@ from eegfilt.wording import flag
 
 F = TypeVar("F", bound=Callable[..., Any])
 File = str | PathLike[str]
-Channels = str | int | Sequence[str | int]
+Channels = str | int | slice | Sequence[str | int]
 Auto = Literal["auto"]
+# An event, and the times before and after it.
+Bridge = str | Sequence[str | float]
 
 
 class FilterKeywords(TypedDict, total=False):
@@ -30,6 +32,9 @@ class FilterKeywords(TypedDict, total=False):
     notch: float | str | Sequence[float | str] | None
     notch_harmonics: bool
     notch_width: float | Sequence[float] | None
+    notch_trans_bandwidth: float | None
+    notch_max: float | None
+    envelope: bool
     time_constant: str | None
     time_constant_phase: Literal["forward", "zero"]
     l_trans_bandwidth: float | Auto
@@ -44,6 +49,7 @@ class FilterKeywords(TypedDict, total=False):
     points: int | None
     iir_type: Literal["butter", "cheby1", "cheby2", "ellip", "bessel"]
     order: int | Auto | None
+    slope: float | Sequence[float] | None
     ripple: float | None
     attenuation: float | None
     method: Literal["fir", "iir"]
@@ -58,6 +64,7 @@ class GroupKeywords(FilterKeywords, total=False):
     """One group of channels, and its filter."""
 
     picks: Channels
+    bridge: Bridge | Sequence[Bridge] | None
 
 
 class DesignKeywords(FilterKeywords, total=False):
@@ -68,8 +75,8 @@ class DesignKeywords(FilterKeywords, total=False):
     strict: bool
 
 
-class MneKeywords(DesignKeywords, total=False):
-    """The keywords of `filter_mne`."""
+class RecordingKeywords(DesignKeywords, total=False):
+    """The keywords of every function that filters."""
 
     groups: Sequence[GroupKeywords]
     picks: Channels
@@ -78,6 +85,7 @@ class MneKeywords(DesignKeywords, total=False):
     drop: Channels
     skip_by_annotation: str | Sequence[str]
     skip_margin: Sequence[float | str]
+    bridge: Bridge | Sequence[Bridge] | None
     annotations: File | None
     split_at: float | Sequence[float]
     unmarked: Literal["warn", "split", "fail", "ignore"]
@@ -88,7 +96,14 @@ class MneKeywords(DesignKeywords, total=False):
     n_jobs: int
 
 
-class ArrayKeywords(MneKeywords, total=False):
+class MneKeywords(RecordingKeywords, total=False):
+    """The keywords of `filter_mne`."""
+
+    iir_params: Mapping[str, Any] | None
+    verbose: bool | str | int | None
+
+
+class ArrayKeywords(RecordingKeywords, total=False):
     """The keywords of `filter_array`."""
 
     time_axis: int | None
@@ -112,7 +127,12 @@ class FileKeywords(ArrayKeywords, total=False):
     sync: bool
 
 
-_GROUPS = "A filter for each group of channels: dicts that hold `picks` and filter keywords."
+# Where the table of options has no help, or one that is about flags.
+_MEANINGS = {
+    "group": "A filter for each group of channels: dicts that hold `picks` and filter keywords.",
+    "iir_params": "An IIR filter in MNE's terms: its order, its limits or its coefficients.",
+    "verbose": "Accepted as in MNE, without effect. Warnings go to the `eegfilt` logger.",
+}
 _KEYWORD_OF_FLAG = {flag(name): name for name in OPTIONS}
 _FLAG_AND_VALUE = re.compile(
     r"(?<![\w/-])(--[a-z][a-z-]*[a-z])(?![\w-])(?: ([\w.+-]*\w)(?!\w|,[0-9]|-\w))?"
@@ -162,7 +182,7 @@ def documented(keywords: type) -> Callable[[F], F]:
                     keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=typed
                 )
             )
-            meaning = _GROUPS if name == "group" else with_keywords(OPTIONS[name].help)
+            meaning = _MEANINGS.get(name) or with_keywords(OPTIONS[name].help)
             lines += [f"{keyword} : {typed}", textwrap.indent(textwrap.fill(meaning, 84), "    ")]
         vars(function)["__signature__"] = signature.replace(parameters=parameters)
         function.__doc__ = "\n".join(lines)

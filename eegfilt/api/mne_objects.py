@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import mne
@@ -14,25 +13,6 @@ from eegfilt.io import InstanceReader, OutputPlan, RawMark, is_data
 from eegfilt.job.filtering import filter_in_memory
 from eegfilt.options.settings import Settings
 from eegfilt.report.result import Result
-
-
-def with_names(inst: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options with slices spelled out, and names for indices that a name "1" would catch."""
-    names, named = getattr(inst, "ch_names", []), dict(options)
-
-    def name_of(item: Any) -> Any:
-        is_index = isinstance(item, int | np.integer) and not isinstance(item, bool)
-        is_shadowed = is_index and str(item) in names and -len(names) <= item < len(names)
-        return names[item] if is_shadowed else item
-
-    for key in named.keys() & {"picks", "exclude", "keep", "drop"}:
-        items = range(len(names))[named[key]] if isinstance(named[key], slice) else named[key]
-        is_list = isinstance(items, list | tuple | range) or np.ndim(items) == 1
-        named[key] = list(map(name_of, items)) if is_list else name_of(items)
-    for key in named.keys() & {"group", "groups"}:
-        if isinstance(named[key], list | tuple):
-            named[key] = [with_names(inst, g) if isinstance(g, Mapping) else g for g in named[key]]
-    return named
 
 
 def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:

@@ -52,6 +52,12 @@ def make_plan(options: BatchOptions, settings: Settings) -> Plan:
     root, out_dir = _bids_root(named, options), options.out_dir
     remarks: list[str] = []
     finder: search.Search
+    if root and settings.is_bank:
+        raise OptionError(
+            f"BIDS has no place for the bands of a bank, and {root} is a BIDS dataset. Name its "
+            "subjects' folders as the inputs, with --base-dir, or run one band at a time with "
+            "--l-freq and --h-freq."
+        )
     if root:
         finder = DatasetSearch(out_dir)
         places = list(files.derivative_names(root, naming_of(options, settings), finder))

@@ -9,17 +9,14 @@ from eegfilt.cli.options import make_command, settings_of, table_options
 from eegfilt.options import table
 from eegfilt.options.settings import PER_BAND
 
-_GROUPS = (table.BANK, *table.DESIGN_GROUPS, *table.RECORDING_GROUPS, table.OUTPUT, table.RUN)
-_LEFT_OUT = ("sigma", "fwhm", "points", "coefficients", "decimate")
-_NAMES = [name for name in table.names_in(*_GROUPS) if name not in _LEFT_OUT]
-
 
 @make_command(
     "bank",
-    [*FILES, *table_options(_NAMES, repeatable=PER_BAND)],
+    [*FILES, *table_options(table.BANK_NAMES, repeatable=PER_BAND)],
     examples=[
         "bank in.npy out.npy --sfreq 250 --band 8 12 --band 20 40 --tmin 0.5",
         "bank in.edf out.edf --band 4 8 --band 8 12 --method fir",
+        "bank in.edf gamma.h5 --band 30 70 --band 70 150 --notch 60 --notch-harmonics --envelope",
         "bank in.edf amplitude.h5 --gabor 4,8,10 --cycles 7",
     ],
 )

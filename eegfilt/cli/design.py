@@ -40,7 +40,7 @@ _PARAMETERS = [
         for name, what in (("keep", "the only channels written"), ("drop", "those not written"))
     ),
     *options.table_options(table.names_in(*table.FILTER_GROUPS, table.GROUPS)),
-    options.format_option("text", "json", "methods"),
+    options.format_option("text", "json", "methods", "methods-short"),
     GroupedOption(
         ["--plot"],
         table.OUTPUT,
@@ -85,6 +85,6 @@ def _shown(result: Result, format: str) -> str:
     if format == "text":
         return specification(result) + "\n"
     from eegfilt.report.document import report_of, to_json
-    from eegfilt.report.prose.methods import methods_paragraph
 
-    return to_json(report_of(result)) if format == "json" else methods_paragraph(result) + "\n"
+    report = report_of(result)
+    return to_json(report) if format == "json" else f"{report[format.replace('-', '_')]}\n"

@@ -13,10 +13,10 @@ from eegfilt.errors import OptionError
 from eegfilt.options.kinds import Form, Option
 from eegfilt.options.merging import settings_from
 from eegfilt.options.settings import PER_BAND, Settings
-from eegfilt.options.table import FILTER_GROUPS, OPTIONS, OUTPUT, RUN, names_in
+from eegfilt.options.table import OPTIONS, OUTPUT, PER_GROUP, RUN
 from eegfilt.wording import flag
 
-_OWNED = frozenset(names_in(*FILTER_GROUPS)) - {"recipe"}
+_N_VALUES = {Form.PAIR: 2, Form.TRIPLE: 3}
 
 
 class _Typed(NamedTuple):
@@ -39,7 +39,9 @@ def split_groups(
     for name, words, values in typed:
         if name == "group":
             groups.append({"picks": values[0]})
-        elif groups and name in _OWNED:
+        elif groups and name == "bridge":
+            groups[-1].setdefault(name, []).append(values)
+        elif groups and name in PER_GROUP:
             value = values[0] if len(values) == 1 else values or True
             earlier = groups[-1].get(name) if OPTIONS[name].repeats else None
             groups[-1][name] = f"{earlier},{value}" if earlier else value
@@ -68,7 +70,7 @@ def _refuse_picks_with_own_filters(typed: Sequence[_Typed]) -> None:
     names = [each.name for each in typed]
     if names.count("picks") < 2 or "group" in names:
         return
-    for name in sorted(_OWNED.intersection(names)):
+    for name in sorted(PER_GROUP.intersection(names)):
         places = [at for at, each in enumerate(names) if each == name]
         differs = len({tuple(typed[at].values) for at in places}) > 1
         if differs and "picks" in names[places[0] : places[-1]] and not _is_per_band(name, names):
@@ -103,7 +105,7 @@ _COMMON = {
     "waveform": "A built-in waveform, or a file with your own ERP.",
     "l_freq": "High-pass: keep what is above this.",
     "h_freq": "Low-pass: keep what is below this.",
-    "notch": "Remove mains at 50 or 60, or `line` to find it.",
+    "notch": "Remove mains at 50 or 60, or `auto` to find it.",
     "method": "fir, or iir for a Butterworth filter.",
     "like": "Filter as mne, eeglab, fieldtrip or erplab does.",
     "picks": "What to filter, as in eeg,eog. Default: EEG and MEG.",
@@ -124,6 +126,7 @@ _COMMON = {
 _OWN_WORDS = {
     "simulate": {"notch": "Remove mains at 50 or 60.", "sfreq": "The sampling rate."},
     "design": {"keep": ""},
+    "batch": {"band": "", "gabor": ""},
     "info": {"group": ""},
 }
 
@@ -267,7 +270,7 @@ def click_option(option: Option, repeats: bool = False) -> click.Parameter:
         option.group,
         type=PATH if kind.form is Form.PATH else str,
         metavar=kind.placeholder,
-        nargs=2 if kind.form is Form.PAIR else 1,
+        nargs=_N_VALUES.get(kind.form, 1),
         multiple=repeats or option.repeats,
         shell_complete=partial(_complete, kind.choices) if kind.choices else None,
         help=f"{option.help} [{', '.join(kind.choices)}]" if kind.choices else option.help,

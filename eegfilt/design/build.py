@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,11 +11,18 @@ from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.fir.windowed import design_fir
 from eegfilt.design.measure import measure
 from eegfilt.design.spec import (
+    DESIGN,
+    EDGE_HANDLING,
     FREQUENCY_OPTIONS,
+    NOTCH_DETAILS,
+    OWN_ENVELOPE,
+    OWN_NOTCH,
     PRESETS,
     SHAPES,
+    TWO_PASS_PHASES,
     AboveNyquistError,
     Choices,
+    Departure,
     FilterSpec,
 )
 from eegfilt.errors import OptionError
@@ -33,8 +40,9 @@ _NEEDS = {
     "points": "--fir-design moving-average",
     "ripple": "a Kaiser, Remez, Chebyshev I or elliptic design, or --order auto",
     "attenuation": "a Kaiser, Remez, Chebyshev II or elliptic design, or --order auto",
-    "notch_harmonics": "--notch",
-    "notch_width": "--notch",
+    "slope": "a Butterworth high-pass, low-pass or band-pass",
+    **dict.fromkeys(NOTCH_DETAILS, "--notch"),
+    "notch_max": "--notch and --notch-harmonics",
     "l_trans_bandwidth": "a lower edge, and a FIR design or --order auto",
     "h_trans_bandwidth": "an upper edge, and a FIR design or --order auto",
     "stopband": "--order auto or --method fir",
@@ -43,8 +51,12 @@ _NEEDS = {
 }
 
 
+def has_filter(spec: FilterSpec) -> bool:
+    return any(getattr(spec, name) for name in _DEFINING_OPTIONS)
+
+
 def check_has_filter(spec: FilterSpec) -> None:
-    if not any(getattr(spec, name) for name in _DEFINING_OPTIONS):
+    if not has_filter(spec):
         raise OptionError(
             "No frequency was given, and there is no default filter. Give --l-freq (a high-pass), "
             "--h-freq (a low-pass), both, --bandstop or --notch. To change only the sampling rate "
@@ -73,7 +85,9 @@ def _design(spec: FilterSpec, sfreq: float) -> Filter:
         from eegfilt.design.like.pyntbci import bank_defaults
 
         choices.defaults.update(bank_defaults(spec))
-    stages = [_credited(choices, stage) for stage in _stages(choices)]
+    if spec.slope:
+        _prepare_for_slope(choices)
+    stages = _stages(choices)
     _refuse_unused(choices, stages)
     for stage in stages:
         _warn_of_weaknesses(choices, stage)
@@ -98,8 +112,48 @@ def _credited(choices: Choices, stage: Stage) -> Stage:
     return replace(stage, package=PRESETS[like].title, departures=tuple(dict.fromkeys(departures)))
 
 
-def _stages(choices: Choices) -> Iterator[Stage]:
-    """Design the stages one by one. Each design but the default is imported when it is needed."""
+def _uncredited(choices: Choices, stage: Stage, reason: str) -> Stage:
+    """A stage that says, beside any --like, that it is eegfilt's own."""
+    if choices.spec.like is None:
+        return stage
+    departures = Departure(DESIGN, reason), Departure(EDGE_HANDLING, reason)
+    return replace(stage, package=PRESETS[choices.spec.like].title, departures=departures)
+
+
+def _prepare_for_slope(choices: Choices) -> None:
+    """Make a Butterworth filter with half-amplitude cutoffs the default, and refuse any other."""
+    spec = choices.spec
+    if spec.order is not None:
+        raise OptionError("--slope and --order both set the filter's order. Give one of them.")
+    if spec.method == "fir" or spec.like in ("eeglab", "mne-c"):
+        other = f"--like {spec.like}" if spec.method != "fir" else "--method fir"
+        raise OptionError(
+            f"--slope describes a Butterworth filter, and {other} makes a FIR filter, which has "
+            "no fixed slope. Leave one of them out."
+        )
+    choices.defaults.pop("order", None)
+    choices.defaults["method"] = "iir"
+    if not _has_own_design(spec.like):
+        choices.defaults["cutoff"] = "half-amplitude"
+
+
+def _stages(choices: Choices) -> list[Stage]:
+    """Design the stages in their order. Each design but the default is imported when needed."""
+    spec = choices.spec
+    stages = [_credited(choices, stage) for stage in _main_stages(choices)]
+    if spec.notch:
+        # A bank takes its bands from the notched signal, which for an amplitude is the only way.
+        stages.insert(0 if spec.band_hz else len(stages), _notch_stage(choices, stages))
+    if not (_has_own_design(spec.like) or spec.gabor) and choices.take("time_constant"):
+        stages.append(_credited(choices, _coupling_stage(choices)))
+    if not spec.gabor and choices.take("envelope"):
+        from eegfilt.design.envelope import design_envelope
+
+        stages.append(_uncredited(choices, design_envelope(choices, stages), OWN_ENVELOPE))
+    return stages
+
+
+def _main_stages(choices: Choices) -> Iterator[Stage]:
     spec = choices.spec
     if spec.like and _has_own_design(spec.like):
         from eegfilt.design.like.designs import DESIGNS
@@ -110,58 +164,73 @@ def _stages(choices: Choices) -> Iterator[Stage]:
         from eegfilt.design.fir.smoothing import design_gabor
 
         yield design_gabor(choices)
-    else:
-        yield from _band_notch_and_coupling(choices)
-
-
-def _band_notch_and_coupling(choices: Choices) -> Iterator[Stage]:
-    spec = choices.spec
-    if spec.coefficients:
+    elif spec.coefficients:
         from eegfilt.design.custom import design_from_coefficients
 
         yield from design_from_coefficients(choices, choices.take("coefficients"))
     elif (band := typed_band(choices)) or spec.fir_design in SHAPES:
-        yield _band_stage(choices, band)
-    if spec.notch:
-        yield _notch_stage(choices)
-    if time := choices.take("time_constant"):
-        from eegfilt.design.iir.families import design_time_constant
-
-        if spec.l_freq:
-            raise OptionError("--time-constant and --l-freq both set the high-pass. Give one.")
-        is_alone = not any(getattr(spec, name) for name in FREQUENCY_OPTIONS)
-        yield design_time_constant(choices, time, is_alone)
+        yield from _band_stages(choices, band)
 
 
-def _band_stage(choices: Choices, band: Band | None) -> Stage:
+def _band_stages(choices: Choices, band: Band | None) -> Iterator[Stage]:
     method = choices.take("method", "fir")
     if method == "fir" and choices.spec.fir_design in SHAPES:
         from eegfilt.design.fir.smoothing import design_smoothing
 
-        return design_smoothing(choices, band)
-    if band is None:
+        yield design_smoothing(choices, band)
+    elif band is None:
         raise OptionError("--fir-design does not apply to --method iir. Leave one of them out.")
-    if method == "fir":
-        return design_fir(choices, band)
-    from eegfilt.design.iir.families import design_iir
+    elif method == "fir":
+        yield design_fir(choices, band)
+    else:
+        from eegfilt.design.iir.families import design_iir, design_two_slopes
 
-    return design_iir(choices, band)
+        if len(set(choices.spec.slope or ())) > 1:
+            yield from design_two_slopes(choices, band)
+        else:
+            yield design_iir(choices, band)
 
 
-def _notch_stage(choices: Choices) -> Stage:
+def _coupling_stage(choices: Choices) -> Stage:
+    from eegfilt.design.iir.families import design_time_constant
+
+    spec = choices.spec
+    if spec.l_freq:
+        raise OptionError("--time-constant and --l-freq both set the high-pass. Give one.")
+    is_alone = not any(getattr(spec, name) for name in FREQUENCY_OPTIONS)
+    return design_time_constant(choices, choices.take("time_constant"), is_alone)
+
+
+def _notch_stage(choices: Choices, others: Sequence[Stage]) -> Stage:
     from eegfilt.design.notch import design_notch
 
+    spec = choices.spec
+    if spec.band_hz or _has_own_design(spec.like):
+        return _default_notch(choices, others)
     method = choices.take("method", "fir")
     if choices.resolved.get("fir_design") not in SHAPES:
-        return design_notch(choices, method)
+        return _credited(choices, design_notch(choices, method, others))
     # A smoothing shape cannot make a notch, so the notch beside it has the default design.
     phase = {"forward": "minimum"}.get(choices.resolved["phase"], choices.resolved["phase"])
-    plain = Choices(replace(choices.spec, fir_design=None, phase=phase), choices.sfreq)
-    stage = design_notch(plain, method)
+    plain = Choices(replace(spec, fir_design=None, phase=phase), choices.sfreq)
+    stage = design_notch(plain, method, others)
     choices.resolved = plain.resolved | choices.resolved
     choices.notices.extend(plain.notices)
     choices.departures += plain.departures
-    return stage
+    return _credited(choices, stage)
+
+
+def _default_notch(choices: Choices, others: Sequence[Stage]) -> Stage:
+    """The default FIR notch, beside a design whose options are not meant for one."""
+    from eegfilt.design.notch import design_notch
+
+    own = {name: getattr(choices.spec, name) for name in ("notch", *NOTCH_DETAILS)}
+    phase = "zero" if choices.resolved.get("phase", "zero") in TWO_PASS_PHASES else "minimum"
+    plain = Choices(FilterSpec(**own, phase=phase, new_sfreq=choices.spec.new_sfreq), choices.sfreq)
+    stage = design_notch(plain, "fir", others)
+    choices.resolved |= {name: plain.resolved[name] for name in own if name in plain.resolved}
+    choices.notices.extend(plain.notices)
+    return _uncredited(choices, stage, OWN_NOTCH)
 
 
 def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
@@ -178,11 +247,11 @@ def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
 
 
 def _why_not(name: str, spec: FilterSpec, stages: list[Stage]) -> str:
-    if _has_own_design(spec.like):
-        remedy = "Use --bandstop for that package's notch" if name == "notch" else "Leave it out"
-        return f"--like {spec.like} with these options. {remedy}, or leave out --like."
+    if _has_own_design(spec.like) and name not in NOTCH_DETAILS:
+        return f"--like {spec.like} with these options. Leave it out, or leave out --like."
     remedy = f"Leave it out; it needs {_NEEDS[name]}" if name in _NEEDS else "Leave it out"
-    return f"this {stages[0].design} {stages[0].method.upper()} filter. {remedy}."
+    main = next((stage for stage in stages if not stage.notch_hz), stages[0])
+    return f"this {main.design} {main.method.upper()} filter. {remedy}."
 
 
 def _warn_of_weaknesses(choices: Choices, stage: Stage) -> None:

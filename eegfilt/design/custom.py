@@ -50,6 +50,8 @@ def design_from_coefficients(choices: Choices, coefficients: Coefficients) -> li
 
 
 def coefficients_of(designed: Filter) -> Coefficients:
+    if designed.has_envelope:
+        raise OptionError("Coefficients cannot hold --envelope. Export the filter without it.")
     stored = []
     for stage in designed.stages:
         added = [leaf for step in stage.steps for leaf in step.leaves[1:]]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eegfilt.arrays import Complexes
+from eegfilt.arrays import Complexes, Floats
 from eegfilt.design.bands import Band
 from eegfilt.design.spec import Departure
 from eegfilt.design.steps import Leaf, Step, leaves, method_of, reach_of, response_of
@@ -16,6 +17,7 @@ from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
 
 GABOR, GABOR_PAIR = "gabor", "Gabor pair"
+ENVELOPE, HILBERT = "envelope", "Kaiser-windowed Hilbert"
 USER_SUPPLIED = "user-supplied"
 # The IIR families, and their names in a report.
 FAMILIES = {
@@ -62,7 +64,7 @@ class Stage:
     departures: tuple[Departure, ...] = ()
     # Shorter segments are left unfiltered.
     min_samples: int = 0
-    # For IIR designs, a key of FAMILIES; GABOR for a Gabor pair.
+    # For IIR designs, a key of FAMILIES; GABOR for a Gabor pair; ENVELOPE for --envelope.
     family: str | None = None
     asked_order: AskedOrder | None = None
 
@@ -97,6 +99,14 @@ class Stage:
         return response_of(self.steps, np.atleast_1d(np.asarray(hz, float)) / self.sfreq)
 
 
+def gain_of(stages: Sequence[Stage], hz: Floats) -> Floats:
+    """The gain of stages that are applied in turn."""
+    gain = np.ones(len(hz))
+    for stage in stages:
+        gain *= np.abs(stage.response(hz))
+    return gain
+
+
 @frozen(eq=False)
 class Filter:
     """Stages that are applied one after another, at one sampling rate."""
@@ -117,6 +127,16 @@ class Filter:
     def reach(self) -> tuple[int, int]:
         """How far, in samples, an edge's effect reaches after it and before it."""
         return reach_of(self.steps)
+
+    @property
+    def has_envelope(self) -> bool:
+        """Whether it ends in the stage of --envelope."""
+        return self.stages[-1].family == ENVELOPE
+
+    @property
+    def main_stage(self) -> Stage:
+        """The first stage that is no notch, if there is one. In a bank the notches come first."""
+        return next((stage for stage in self.stages if not stage.notch_hz), self.stages[0])
 
     @property
     def min_samples(self) -> int:

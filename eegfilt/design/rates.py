@@ -41,7 +41,9 @@ def _without_high_notches(spec: FilterSpec, sfreq: float) -> tuple[FilterSpec, l
     from eegfilt.design.notch import fits_below_nyquist, typed_widths
 
     widths = dict(zip(spec.notch, typed_widths(spec.notch, spec.notch_width), strict=True))
-    kept = {hz: width for hz, width in widths.items() if fits_below_nyquist(hz, width, sfreq / 2)}
+    kept = {
+        hz: width for hz, width in widths.items() if fits_below_nyquist(spec, hz, width, sfreq / 2)
+    }
     if len(kept) == len(widths):
         return spec, []
     kept_widths = tuple(width for width in kept.values() if width is not None)
@@ -55,7 +57,8 @@ def _without_upper_edge(spec: FilterSpec) -> tuple[FilterSpec, list[str]]:
     name = f"the {number(spec.h_freq)} Hz low-pass" if spec.h_freq else "the low-pass"
     # A smoothing shape with no edge left is no filter, though a notch beside it still is one.
     shape = spec.fir_design if spec.l_freq or spec.fir_design not in SHAPES else None
-    return replace(spec, h_freq=None, sigma=None, fwhm=None, points=None, fir_design=shape), [name]
+    spec = replace(spec, h_freq=None, sigma=None, fwhm=None, points=None, fir_design=shape)
+    return replace(spec, slope=spec.slope and spec.slope[:1]), [name]
 
 
 def alias_attenuation_db(designed: Filter, factor: int) -> float:
@@ -65,6 +68,8 @@ def alias_attenuation_db(designed: Filter, factor: int) -> float:
 
 
 def allows_decimation(designed: Filter, factor: int) -> bool:
+    if designed.has_envelope:
+        return False
     return alias_attenuation_db(designed, factor) >= ALIAS_ATTENUATION_DB - _SLACK_DB
 
 
@@ -72,6 +77,11 @@ def check_decimation(spec: FilterSpec, designed: Filter, factor: int) -> None:
     if allows_decimation(designed, factor):
         return
     new_nyquist = designed.sfreq / 2 / factor
+    if designed.has_envelope:
+        raise OptionError(
+            f"--decimate {factor} would cause aliasing, since no filter follows --envelope. Use "
+            f"--resample {number(2 * new_nyquist, 12)}, which has a low-pass of its own."
+        )
     # Rounded down, so that it never reads as the figure that is needed.
     reached_db = math.floor(100 * max(alias_attenuation_db(designed, factor), 0)) / 100
     raise OptionError(

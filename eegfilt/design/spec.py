@@ -53,6 +53,10 @@ FREQUENCY_OPTIONS = (
     "l_freq", "h_freq", "bandstop", "notch", "sigma", "fwhm", "points", "coefficients", "band",
     "gabor",
 )  # fmt: skip
+# The options that only a notch uses, beside its frequencies.
+NOTCH_DETAILS = ("notch_harmonics", "notch_width", "notch_trans_bandwidth", "notch_max")
+# The departures of stages that the package of --like has no part in.
+OWN_NOTCH, OWN_ENVELOPE = "the notch was eegfilt's own", "the envelope was eegfilt's own"
 # The parts of a filter that can be another package's.
 DESIGN, EDGE_HANDLING = "design", "edge handling"
 
@@ -104,6 +108,9 @@ class FilterSpec:
     notch: tuple[float, ...] | str | None = None
     notch_harmonics: bool | None = None
     notch_width: tuple[float, ...] | None = None
+    notch_trans_bandwidth: float | None = None
+    notch_max: float | None = None
+    envelope: bool | None = None
     cutoff: str | None = None
     l_trans_bandwidth: float | str | None = None
     h_trans_bandwidth: float | str | None = None
@@ -116,6 +123,7 @@ class FilterSpec:
     points: int | None = None
     iir_type: str | None = None
     order: int | str | None = None
+    slope: tuple[float, ...] | None = None
     time_constant: str | None = None
     time_constant_phase: str | None = None
     ripple: float | None = None

@@ -12,7 +12,7 @@ from eegfilt.job.groups import Group, needed_samples, piece_lengths, segment_len
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.job.sampling import Route
 from eegfilt.options.settings import Settings
-from eegfilt.picks import NO_FILTER, TOO_SLOW
+from eegfilt.picks import NO_FILTER, TOO_SLOW, TOO_SLOW_FOR
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.report.result import (
     NanChannel,
@@ -24,6 +24,7 @@ from eegfilt.report.result import (
     anti_alias_result,
 )
 from eegfilt.segments import with_skips_joined
+from eegfilt.wording import noun_for, series
 
 _MOST_NAN_RUNS_LISTED = 100
 
@@ -74,11 +75,17 @@ def rate_changes(source: PreparedInput, routes: Sequence[Route]) -> tuple[RateCh
 
 
 def unfiltered_channels(
-    source: PreparedInput, groups: Sequence[Group], routes: Sequence[Route]
+    source: PreparedInput, groups: Sequence[Group], routes: Sequence[Route], bands: Sequence[int]
 ) -> tuple[UnfilteredChannel, ...]:
     """Those that no filter was asked for or fitted; without any filter, those not resampled."""
-    too_slow = (index for group in groups if not any(group.filters) for index in group.channels)
-    reasons = source.selection.left_alone | dict.fromkeys(too_slow, TOO_SLOW)
+    reasons = dict(source.selection.left_alone)
+    for group in groups:
+        unfit = [str(band + 1) for band in bands if not group.filters[band]]
+        if len(unfit) == len(bands):
+            reasons |= dict.fromkeys(group.channels, TOO_SLOW)
+        elif unfit:
+            which = f"{noun_for(len(unfit), 'band')} {series(unfit)}"
+            reasons |= dict.fromkeys(group.channels, f"{TOO_SLOW_FOR}{which}")
     if not groups:
         reasons = {index: NO_FILTER for index, route in enumerate(routes) if not route.resampler}
     channels = source.recording.channels

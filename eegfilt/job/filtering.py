@@ -10,6 +10,7 @@ from pathlib import Path
 
 from eegfilt import wording
 from eegfilt.arrays import Array
+from eegfilt.design.build import has_filter
 from eegfilt.design.filter import Filter
 from eegfilt.design.spec import FilterSpec
 from eegfilt.engine.pieces import NanRuns
@@ -42,7 +43,7 @@ from eegfilt.job.prepare import PreparedInput, check_has_work, prepare_input
 from eegfilt.job.sampling import at_fastest_rate, plan_routes
 from eegfilt.options.settings import Settings
 from eegfilt.report.prose.methods import methods_paragraph
-from eegfilt.report.result import Result, Treatment, WrittenChannel
+from eegfilt.report.result import Bridged, Result, Treatment, WrittenChannel
 from eegfilt.segments import Span
 from eegfilt.system.process import cpus_for
 
@@ -58,11 +59,15 @@ class JobPlan:
         self._settings = settings
         if not settings.only_resamples:
             check_has_work(source, settings.input)
-        self._mains = MainsWatch(source, _channels_for_mains(source, settings))
-        self._line_hz = self._mains.line_hz() if groups.has_notch(settings.specs, "line") else None
-        self._specs = groups.completed_specs(source, settings.specs, self._line_hz)
+        # What the filters read: the recording, after any --bridge.
+        self.bridged, self._bridges = _bridged(source, settings)
+        self._mains = MainsWatch(self._bridged_source, _channels_for_mains(source, settings))
+        self._mains_hz = self._mains_for_notches()
+        self._specs = groups.completed_specs(source, settings.specs, self._mains_hz)
         self.groups: list[Group] = []
         if not settings.only_resamples:
+            selection = source.selection.only(list(map(has_filter, self._specs)))
+            source = self.source = replace(source, selection=selection)
             self.groups = groups.design_groups(source, self._specs, bool(settings.input.groups))
         sampling = at_fastest_rate(source, settings.sampling) if at_one_rate else settings.sampling
         self.routes = plan_routes(source, self.groups, self._specs, sampling)
@@ -86,6 +91,33 @@ class JobPlan:
             notes=tuple(source.notices.notes),
         )
 
+    @property
+    def _bridged_source(self) -> PreparedInput:
+        return replace(self.source, recording=self.bridged)
+
+    def _mains_for_notches(self) -> dict[str, tuple[float, ...]]:
+        """The frequencies that `line` and `auto` stand for, as far as --notch has those words."""
+        specs, found = self._settings.specs, {}
+        if groups.has_notch(specs, "auto"):
+            # Wrong options must not pass merely because this recording needs no notch.
+            for spec in specs:
+                groups.check_at_any_rate(spec)
+            found["auto"] = self._automatic_notches()
+        if groups.has_notch(specs, "line"):
+            found["line"] = (self._mains.line_hz(),)
+        return found
+
+    def _automatic_notches(self) -> tuple[float, ...]:
+        mains = self._mains.line()
+        if mains is None or mains.hz >= self.source.reference.sfreq / 2:
+            self.source.notices.note(
+                "no-mains",
+                f"--notch auto finds no mains in {self.source.recording.name}, and adds no notch.",
+            )
+            return ()
+        stated_or_highest, standing_out = self._mains.line_hz(), self._mains.standing_out()
+        return tuple(sorted(standing_out)) if len(standing_out) > 1 else (stated_or_highest,)
+
     def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
         """For each channel whose values change, what headers record of the first of these bands."""
         stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
@@ -95,6 +127,14 @@ class JobPlan:
                 both = (*designed.stages, *stages.get(group.channels[0], ()))
                 cutoffs |= dict.fromkeys(group.channels, groups.header_cutoffs(both))
         return cutoffs
+
+
+def _bridged(source: PreparedInput, settings: Settings) -> tuple[Recording, tuple[Bridged, ...]]:
+    if not any(settings.input.bridges):
+        return source.recording, ()
+    from eegfilt.job.bridging import bridge
+
+    return bridge(source, settings.input.bridges, bool(settings.input.groups))
 
 
 def _channels_for_mains(source: PreparedInput, settings: Settings) -> Sequence[int]:
@@ -159,7 +199,9 @@ class FilterJob(JobPlan):
         )
         self._written_channels: tuple[WrittenChannel, ...] = ()
         changed = self._cutoffs(self.bands).keys() & source.selection.picked
-        self._inspection = Inspection(source, sorted(changed), settings.unmarked, self._n_threads)
+        self._inspection = Inspection(
+            self._bridged_source, sorted(changed), settings.unmarked, self._n_threads
+        )
         self._inspection.warn_of_short_pieces(self.groups)
         self._triggers = {
             index: MappedTrigger(
@@ -245,7 +287,7 @@ class FilterJob(JobPlan):
         scan, in_spectrum = observed.scan, observed.in_spectrum
         counts = {**scan.counts, **Counter(finding.code for finding in in_spectrum)}
         return Treatment(
-            describe.unfiltered_channels(source, self.groups, self.routes),
+            describe.unfiltered_channels(source, self.groups, self.routes, bands),
             sfreq,
             *describe.segments_and_skipped_spans(source),
             describe.nan_channels(source, observed.nan_runs, self.groups),
@@ -259,7 +301,9 @@ class FilterJob(JobPlan):
             earlier_runs=self._earlier.runs,
             header_filters=self._earlier.header_filters,
             filtered_types=describe.filtered_types(source, self.groups),
-            line_hz=self._line_hz,
+            bridges=self._bridges,
+            line_hz=next(iter(self._mains_hz.get("line", ())), None),
+            auto_notch_hz=self._mains_hz.get("auto"),
             chpi_hz=recording.info.chpi_hz if groups.has_notch(settings.specs, "chpi") else (),
             mains=observed.mains,
             findings=(*scan.findings, *in_spectrum),

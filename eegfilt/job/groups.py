@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from eegfilt import wording
 from eegfilt.design.bands import BANDSTOP
 from eegfilt.design.build import check_has_filter, design
-from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.filter import ENVELOPE, Filter, Stage
 from eegfilt.design.measure import measure
 from eegfilt.design.notch import fits_below_nyquist
 from eegfilt.design.rates import design_for_slower_rate
-from eegfilt.design.spec import AboveNyquistError, FilterSpec
+from eegfilt.design.spec import NOTCH_DETAILS, AboveNyquistError, FilterSpec
 from eegfilt.design.steps import leaves
 from eegfilt.errors import Notices, OptionError, RecordingError, UnfitRateError
 from eegfilt.frozen import frozen
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 # Stand-ins, for checking options before there is a recording.
-_ANY_NOTCH_HZ = {"line": (50.0,), "chpi": (83.0,)}
+_ANY_NOTCH_HZ = {"line": (50.0,), "auto": (50.0,), "chpi": (83.0,)}
 
 
 def check_has_filters(settings: Settings) -> None:
@@ -51,7 +51,7 @@ def check_at_any_rate(spec: FilterSpec) -> None:
 
 def with_stand_ins(spec: FilterSpec) -> FilterSpec:
     """The spec with some frequency in place of `line` and `chpi`."""
-    if isinstance(spec.notch, str) and "chpi" in spec.notch:
+    if has_notch([spec], "chpi"):
         spec = replace(spec, notch_width=spec.notch_width and spec.notch_width[:1])
     return with_notches(spec, _ANY_NOTCH_HZ.__getitem__, nyquist=0.0)
 
@@ -61,13 +61,16 @@ def has_notch(specs: Sequence[FilterSpec], word: str) -> bool:
 
 
 def completed_specs(
-    source: PreparedInput, specs: tuple[FilterSpec, ...], line_hz: float | None
+    source: PreparedInput, specs: tuple[FilterSpec, ...], mains_hz: Mapping[str, tuple[float, ...]]
 ) -> tuple[FilterSpec, ...]:
-    """Give `line` and `chpi` their frequencies, and say whether the data are epochs."""
+    """Give the words among the notches their frequencies, and say whether the data are epochs.
+
+    `mains_hz` has those of `line` and `auto`.
+    """
     recording, nyquist = source.recording, float(source.reference.sfreq) / 2
 
     def frequencies(word: str) -> tuple[float, ...]:
-        return (line_hz,) if word == "line" and line_hz else _coil_frequencies(recording)
+        return mains_hz[word] if word in mains_hz else _coil_frequencies(recording)
 
     on_trials = _are_epochs(recording.info)
     return tuple(
@@ -85,16 +88,29 @@ def with_notches(
     notches = {item: frequencies(item) if item.isalpha() else (float(item),) for item in items}
     if spec.notch_harmonics and "chpi" in notches:
         # A coil has no harmonics, so those of the other frequencies are spelled out.
-        width = spec.notch_width[0] if spec.notch_width else None
         for item in notches.keys() - {"chpi"}:
-            multiples = [
-                round(n * hz, 9)
-                for hz in notches[item]
-                for n in range(2, min(math.ceil(nyquist / hz), MAX_NOTCHES + 2))
-            ]
-            notches[item] += tuple(m for m in multiples if fits_below_nyquist(m, width, nyquist))
-        spec = replace(spec, notch_harmonics=None)
-    return replace(spec, notch=tuple(dict.fromkeys(hz for each in notches.values() for hz in each)))
+            notches[item] += _harmonics(spec, notches[item], nyquist)
+        spec = replace(spec, notch_harmonics=None, notch_max=None)
+    if found := tuple(dict.fromkeys(hz for each in notches.values() for hz in each)):
+        return replace(spec, notch=found)
+    # Other options, too, may have been meant for the notch alone.
+    unused: dict[str, Any] = dict.fromkeys(("notch", *NOTCH_DETAILS))
+    lapsing = frozenset(spec.given()) - {"phase", "time_constant_phase"}
+    return replace(spec, **unused, inherited=lapsing)
+
+
+def _harmonics(spec: FilterSpec, notch: Sequence[float], nyquist: float) -> tuple[float, ...]:
+    width = spec.notch_width[0] if spec.notch_width else None
+    multiples = (
+        round(n * hz, 9)
+        for hz in notch
+        for n in range(2, min(math.ceil(nyquist / hz), MAX_NOTCHES + 2))
+    )
+    return tuple(
+        hz
+        for hz in multiples
+        if hz <= (spec.notch_max or nyquist) and fits_below_nyquist(spec, hz, width, nyquist)
+    )
 
 
 def _coil_frequencies(recording: Recording) -> tuple[float, ...]:
@@ -161,7 +177,7 @@ def design_groups(
                 if is_fastest:
                     source.notices.extend(designed.notices)
                     _note_delay(source, designed)
-    if not (specs[0].new_sfreq or any(any(group.filters) for group in groups)):
+    if groups and not (specs[0].new_sfreq or any(any(group.filters) for group in groups)):
         raise OptionError(
             f"No group's filter fits the sampling rate of its channels in {source.recording.name}. "
             "Choose lower frequencies."
@@ -221,7 +237,7 @@ def design_for_recording(spec: FilterSpec, rate: Rate) -> Filter | None:
 
 def _is_only_too_slow(spec: FilterSpec, sfreq: float) -> bool:
     """Whether a faster recording could have the filter, and this one all but its upper part."""
-    if spec.band_hz or spec.coefficients or _ample_rate(spec) <= sfreq:
+    if spec.band_hz or spec.envelope or spec.coefficients or _ample_rate(spec) <= sfreq:
         return False
     try:
         design(spec, _ample_rate(spec))
@@ -264,6 +280,10 @@ def _warn_of_triggers(source: PreparedInput) -> None:
 
 def header_cutoffs(stages: Sequence[Stage]) -> HeaderCutoffs:
     """What a header records of a filter: the typed frequencies, as in MNE."""
+    families = [stage.family for stage in stages]
+    if ENVELOPE in families:
+        # An envelope has none of the frequencies of the band that it comes from.
+        return replace(header_cutoffs(stages[families.index(ENVELOPE) + 1 :]), dc_gain=0.0)
     highpass, lowpass, bandstop = [], [], None
     for stage in stages:
         band = stage.band
@@ -344,7 +364,7 @@ def warn_if_short(
         )
     needed = needed_samples(designed)
     if short := [length for length in lengths if length < needed]:
-        what = "the filter" if designed.stages[0].method == "fir" else "the filter's ringing"
+        what = "the filter" if designed.main_stage.method == "fir" else "the filter's ringing"
         shortest = f"{wording.number(min(short) / designed.sfreq, 4)} s"
         which = (
             f"{len(short)} of {len(lengths)} {noun}s" if len(lengths) > 1 else f"The only {noun}"
@@ -365,7 +385,8 @@ def warn_if_short(
 
 def _remedy(designed: Filter, needed: int, shortest: int) -> str:
     """The sentence that says which filter would fit."""
-    edges = [e for s in designed.stages if s.method == "fir" for e in s.band.edges if e.width_hz]
+    owners = {e: s for s in designed.stages if s.method == "fir" for e in s.band.edges}
+    edges = [edge for edge in owners if edge.width_hz]
     if not edges:
         return "A higher cutoff, a wider band or a lower order would shorten it."
     narrowest = min(edges, key=lambda edge: edge.width_hz)
@@ -374,6 +395,8 @@ def _remedy(designed: Filter, needed: int, shortest: int) -> str:
     width = math.ceil(width / scale) * scale
     if width > designed.sfreq / 4:
         return "That is too short for any such filter, so leave it out of the analysis."
+    if owners[narrowest].notch_hz:
+        return f"A notch with --notch-trans-bandwidth {wording.number(2 * width)} would fit."
     needs_room = narrowest.rising and width > narrowest.hz
     condition = ", which needs a high-pass edge at least that high" if needs_room else ""
     return f"A transition width of {wording.number(width)} Hz would fit{condition}."

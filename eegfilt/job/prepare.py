@@ -11,6 +11,7 @@ from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io import Annotation, Channel, Info, Recording, Sidecar, Timeline
 from eegfilt.job.labels import in_unit, standard_names
+from eegfilt.job.named_events import NamedEvents
 from eegfilt.options.settings import InputOptions
 from eegfilt.picks import UNCALIBRATED, Picker, Selection, describe_channels
 from eegfilt.segments import Span, SplitRules, find_spans
@@ -31,6 +32,10 @@ class PreparedInput:
     input_indices: Sequence[int]
     # The mains frequency that a "sidecar" or the "header" states, and which of the two.
     stated_mains: tuple[float, str] | None
+    # Those of all its channels, before --keep and --drop.
+    events: NamedEvents
+    # The pulses that --skip-by-annotation names by their codes. They are no part of the output.
+    skipped_pulses: tuple[Annotation, ...] = ()
     _spans: dict[tuple[float, int], list[Span]] = field(default_factory=dict)
 
     @cached_property
@@ -48,7 +53,10 @@ class PreparedInput:
 
     def spans(self, channel: Channel) -> list[Span]:
         if channel.grid not in self._spans:
-            self._spans[channel.grid] = find_spans(self.timeline, channel, self.split)
+            timeline = self.timeline
+            if self.skipped_pulses:
+                timeline = timeline.with_annotations(self.skipped_pulses)
+            self._spans[channel.grid] = find_spans(timeline, channel, self.split)
         return self._spans[channel.grid]
 
 
@@ -64,6 +72,8 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     if options.sidecar:
         recording = replace(recording, info=options.sidecar.applied_to(recording.info, notices))
     timeline = _marked_timeline(recording.info, options, notices)
+    events = NamedEvents(recording, timeline)
+    pulses = _pulses_to_skip(events, timeline, options.split)
     picker = Picker(recording.channels, recording.name, notices)
     if options.groups:
         selection = picker.select_groups(options.groups, options.exclude)
@@ -87,11 +97,31 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
         marked = replace(recording, info=replace(recording.info, timeline=timeline))
         recording, timeline = recording.renamed(new_names), marked.renamed(new_names).info.timeline
     source = PreparedInput(
-        recording, timeline, selection, options.split, notices, whole, kept, stated_mains
+        recording,
+        timeline,
+        selection,
+        options.split,
+        notices,
+        whole,
+        kept,
+        stated_mains,
+        events,
+        pulses,
     )
     _check_split_times(source)
     _warn_of_idle_margins(source)
     return source
+
+
+def _pulses_to_skip(
+    events: NamedEvents, timeline: Timeline, split: SplitRules
+) -> tuple[Annotation, ...]:
+    """The events of each trigger code that no annotation begins with, under that code."""
+    pulses: list[Annotation] = []
+    for code in filter(str.isdecimal, split.skip_prefixes if split.enabled else ()):
+        if not any(a.text.lstrip().startswith(code) for a in timeline.annotations):
+            pulses += (replace(event, text=code) for event in events.matching([code]))
+    return tuple(pulses)
 
 
 def _stated_mains(info: Info, sidecar: Sidecar | None) -> tuple[float, str] | None:
@@ -154,8 +184,8 @@ def _check_split_times(source: PreparedInput) -> None:
 
 
 def _warn_of_idle_margins(source: PreparedInput) -> None:
-    split = source.split
-    if any(split.margins_s) and not any(map(split.skip_prefix, source.timeline.annotations)):
+    split, marks = source.split, (*source.timeline.annotations, *source.skipped_pulses)
+    if any(split.margins_s) and not any(map(split.skip_prefix, marks)):
         source.notices.warn(
             "skip-margin-unused",
             f"--skip-margin has nothing to widen: no annotation of {source.recording.name} begins "

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from eegfilt import io, wording
-from eegfilt.design.filter import GABOR, Filter, Stage
+from eegfilt.design.filter import Filter, Stage
 from eegfilt.design.rates import allows_decimation, check_decimation
 from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
@@ -125,7 +125,7 @@ def warn_of_resampling(designed: Filter, low_pass: Stage, notices: Notices) -> N
             "both sides. To stay causal, use a low-pass and --decimate.",
         )
     # An envelope is slower than the band that it comes from.
-    if any(stage.family == GABOR for stage in designed.stages):
+    if any(step.is_envelope for step in designed.steps):
         return
     cutoffs, own = header_cutoffs(designed.stages), header_cutoffs([low_pass]).lowpass_hz
     typed = cutoffs.lowpass_hz

@@ -10,13 +10,18 @@ from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.options.kinds import Option
 from eegfilt.options.settings import PER_BAND
-from eegfilt.options.table import BANK, FILTER_GROUPS, names_in, option_called
+from eegfilt.options.table import BANK, PER_GROUP, option_called
 from eegfilt.wording import flag
 
 SPEC_NAMES = frozenset(f.name for f in fields(FilterSpec))
 _SPLITTING = ("skip_by_annotation", "skip_margin", "split_at", "annotations")
 # Each of these excludes the options beside it.
-EXCLUSIVE = {"no_split": _SPLITTING, "group": ("picks",), "resample": ("decimate",)}
+EXCLUSIVE = {
+    "no_split": _SPLITTING,
+    "group": ("picks",),
+    "resample": ("decimate",),
+    "slope": ("order",),
+}
 
 
 def check_clashes(values: Mapping[str, Any]) -> None:
@@ -68,8 +73,7 @@ def _converted_group(given: Mapping[str, Any], where: str) -> dict[str, Any]:
     group = dict.fromkeys(option_called(name, where).name for name in given) | group
     if not group.get("picks"):
         raise OptionError(f"A group{where} names no channels. Give each group its picks.")
-    allowed = {"picks", *names_in(*FILTER_GROUPS)} - {"recipe"}
-    if stray := [name for name in group if name not in allowed]:
+    if stray := [name for name in group if name not in ("picks", *PER_GROUP)]:
         raise OptionError(
             f"{stray[0]}{where} applies to the whole recording, not to one group. Move it out of "
             "the group: in a recipe, above the first [[group]]."

@@ -24,6 +24,8 @@ class Form(Enum):
     NUMBERS = auto()
     # Two numbers after one flag.
     PAIR = auto()
+    # Three values after one flag.
+    TRIPLE = auto()
     PATH = auto()
     # Sets of filter options: --for on the command line, and [[group]] in a recipe.
     GROUPS = auto()
@@ -60,10 +62,14 @@ class Option(NamedTuple):
         try:
             return self.kind.convert(raw)
         except ValueError as error:
-            typed = " ".join(map(str, raw)) if isinstance(raw, list | tuple) else str(raw)
+            typed = _as_typed(raw)
             raise OptionError(
                 f"{flag(self.name)}{where} cannot be {typed[:60] or 'empty'}. Give {error}."
             ) from None
+
+
+def _as_typed(raw: Any) -> str:
+    return " ".join(map(_as_typed, raw)) if isinstance(raw, list | tuple) else str(raw)
 
 
 SWITCH = Kind(Form.SWITCH, v.switch)

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from eegfilt.design.spec import FilterSpec
+from eegfilt.design.spec import NOTCH_DETAILS, FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.io import DEFAULT_SKIP_PREFIXES, ReadOptions
 from eegfilt.limits import MAX_BANDS
@@ -57,7 +57,8 @@ def settings_from(given: Mapping[str, Any], allowed: Collection[str], user: str)
         option_files=tuple(Path(file) for file in dict.fromkeys(files) if file),
         **among(values, (f.name for f in fields(Settings))),
     )
-    if settings.only_resamples and (settings.input.picks != ("data",) or settings.input.exclude):
+    is_picked = settings.input.picks != ("data",) or settings.input.exclude
+    if settings.only_resamples and is_picked and not any(settings.input.bridges):
         raise OptionError(
             "--picks and --exclude choose the channels to filter, but there is no filter, and "
             "--resample applies to every channel. Use --keep or --drop to choose what is written."
@@ -76,6 +77,7 @@ def _input_options(values: Mapping[str, Any], groups: Sequence[Mapping[str, Any]
         ReadOptions(**among(values, vars(ReadOptions()))),
         split,
         groups=tuple(group["picks"] for group in groups),
+        bridges=tuple(each.get("bridge", values.get("bridge")) or () for each in groups or [{}]),
         **among(values, vars(InputOptions())),
     )
 
@@ -84,7 +86,9 @@ def _group_spec(shared: FilterSpec, group: Mapping[str, Any]) -> FilterSpec:
     """A group's own options over those that all groups share."""
     own = among(group, SPEC_NAMES - {"inherited"})
     if own.get("notch", True) is None:
-        own = {"notch_harmonics": None, "notch_width": None} | own
+        own = dict.fromkeys(NOTCH_DETAILS) | own
+    if own.get("slope") or own.get("order"):
+        own = {"slope": None, "order": None} | own
     inherited = shared.inherited.difference(own) | group.get("inherited", frozenset())
     return replace(shared, **own, inherited=inherited)
 

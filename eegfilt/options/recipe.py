@@ -170,7 +170,7 @@ def under_recipe(
         if flags.get(name):
             values = among(values, values.keys() - set(others))
     if "group" in values:
-        overriding = among(flags, SPEC_NAMES)
+        overriding = among(flags, SPEC_NAMES | {"bridge"})
         merged = (_overridden(group, overriding, recipe.from_report) for group in values["group"])
         values["group"] = tuple(group | {"inherited": names} for group, names in merged)
     return _overridden(values, flags, recipe.from_report)
@@ -191,6 +191,8 @@ def _without_old_defaults(resolved: dict[str, Any], flags: dict[str, Any]) -> di
     changed = {name for name, value in flags.items() if value != resolved.get(name)}
     if "like" in changed:
         return among(resolved, resolved.keys() - set(names_in(*DESIGN_GROUPS)) | {"coefficients"})
+    if "slope" in changed and "slope" not in resolved:
+        return among(resolved, resolved.keys() - {"method", "iir_type", "cutoff", "order"})
     if changed & {"method", "iir_type", "fir_design"}:
         defaults = (("cutoff", "edge"), ("phase", "zero"))
         return dict(item for item in resolved.items() if item not in defaults)

@@ -10,6 +10,7 @@ from eegfilt.design.spec import Coefficients, FilterSpec
 from eegfilt.frozen import frozen
 from eegfilt.io import ReadOptions, Sidecar
 from eegfilt.options.table import OPTIONS
+from eegfilt.options.values import BridgeRule
 from eegfilt.segments import SplitRules
 
 # In a bank, each of these is given once, or once per band.
@@ -26,6 +27,8 @@ class InputOptions:
     exclude: tuple[str, ...] = ()
     # With --for, each group's channels, in place of `picks`.
     groups: tuple[tuple[str, ...], ...] = ()
+    # Those of each --for, or else of all picked channels.
+    bridges: tuple[tuple[BridgeRule, ...], ...] = ((),)
     keep: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     standard_names: bool = False
@@ -81,10 +84,19 @@ class Settings:
 
     def filter_recipe(self, resolved: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """The filter's part of a recipe, from the options that the design of each spec used."""
+        bridges = [
+            {"bridge": [rule.as_typed() for rule in rules]} if rules else {}
+            for rules in self.input.bridges
+        ]
         if not self.input.groups:
-            return filter_recipe(resolved)
-        pairs = zip(self.input.groups, resolved, strict=True)
-        return {"group": [{"picks": list(picks), **filter_recipe([used])} for picks, used in pairs]}
+            return filter_recipe(resolved) | bridges[0]
+        groups = zip(self.input.groups, resolved, bridges, strict=True)
+        return {
+            "group": [
+                {"picks": list(picks), **filter_recipe([used]), **bridge}
+                for picks, used, bridge in groups
+            ]
+        }
 
     def recording_recipe(self) -> dict[str, Any]:
         """The resolved options that are not the filter's."""

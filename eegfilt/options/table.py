@@ -6,7 +6,7 @@ from typing import Any
 
 from eegfilt import limits
 from eegfilt.design.fir.plans import PAD_MODES
-from eegfilt.design.spec import PRESETS
+from eegfilt.design.spec import NOTCH_DETAILS, PRESETS
 from eegfilt.errors import OptionError
 from eegfilt.io import WRITABLE, in_si
 from eegfilt.options import kinds as k
@@ -63,13 +63,19 @@ _ROWS = (
            "band is narrower."),
     Option("notch", BAND, k.frequencies(v.notches, "HZ[,HZ...]"),
            "Remove narrow bands at these frequencies. `line` stands for the recording's mains "
-           "frequency, and `chpi` for those of its head-position coils.",
+           "frequency, `auto` for whichever of 50 and 60 Hz it has, if any, and `chpi` for the "
+           "frequencies of its head-position coils.",
            repeats=True),
     Option("notch_harmonics", BAND, k.SWITCH,
            "Also notch every multiple below half the sampling rate."),
     Option("notch_width", BAND,
            k.frequencies(v.several(v.real("a width in Hz, 0 or more", 0)), "HZ"),
            "The width of each notch's stop band. Default: its frequency / 200."),
+    Option("notch_trans_bandwidth", BAND, k.hertz(),
+           "The width of a notch's two transitions together, as in MNE. Default: 1."),
+    Option("notch_max", BAND, k.hertz(), "The highest harmonic of --notch-harmonics."),
+    Option("envelope", BAND, k.SWITCH,
+           "Write the amplitude of the band that the filter passes, from its analytic signal."),
     Option("time_constant", BAND, k.TIME, "An amplifier's one-pole high-pass, such as 1s."),
     Option("time_constant_phase", BAND, k.choice("forward", "zero"),
            "The phase of --time-constant. Default: forward, or zero if --phase zero is given."),
@@ -110,6 +116,10 @@ _ROWS = (
            "The order of one pass, which a band-pass or band-stop doubles. auto is the lowest that "
            "meets --ripple and --attenuation. Default: 4, or auto in a bank. With --like it means "
            "what it does in that package."),
+    Option("slope", IIR, Kind(Form.NUMBERS, v.slopes, "DB[,DB]", "db"),
+           "A Butterworth filter that falls by this many dB per octave, both passes included, "
+           "with your frequencies as its -6 dB points. Two numbers are for the high-pass and the "
+           "low-pass."),
     Option("ripple", IIR, k.DECIBELS,
            "The most that one pass may lose in the pass band. Also for Kaiser and Remez.",
            ("gpass",)),
@@ -149,11 +159,14 @@ _ROWS = (
     Option("drop", CHANNELS, k.NAMES, "Leave these channels out of the output.", repeats=True),
     Option("skip_by_annotation", CHANNELS,
            Kind(Form.TEXTS, v.several(v.text, split=False), "PREFIX"),
-           "Do not filter spans whose annotation begins with this text. It can be repeated. "
-           "Default: edge and bad_acq_skip.",
+           "Do not filter spans whose annotation begins with this text, or pulses with this "
+           "trigger code. It can be repeated. Default: edge and bad_acq_skip.",
            repeats=True),
     Option("skip_margin", CHANNELS, Kind(Form.PAIR, v.margins, "BEFORE AFTER"),
-           "Widen each skipped span or marker, such as by 2ms 15ms around a pulse."),
+           "Widen each skipped span or marker by these times, such as 50ms 200ms."),
+    Option("bridge", CHANNELS, Kind(Form.TRIPLE, v.bridges, "EVENT BEFORE AFTER"),
+           "Before filtering, draw a straight line across each such event, as for pulses of TMS: "
+           "R128 2ms 10ms. EVENT is a name, a glob or a trigger code.", repeats=True),
     Option("annotations", CHANNELS, k.path(),
            "Add annotations from a table of onset, duration and description."),
     Option("split_at", CHANNELS,
@@ -207,10 +220,36 @@ _ROWS = (
 
 OPTIONS = {option.name: option for option in _ROWS}
 _BY_ANY_NAME = {name: option for option in _ROWS for name in (option.name, *option.aliases)}
+# Keywords of MNE's functions. A similar name here would mostly mean something else.
+_OF_MNE = {
+    "freqs": "For the frequencies of notches, give notch.",
+    "notch_widths": "Give notch_width.",
+    "trans_bandwidth": "For a notch's transitions, give notch_trans_bandwidth.",
+    "axis": "Give time_axis.",
+    "fs": "Give sfreq.",
+    **dict.fromkeys(("up", "down"), "For a new sampling rate, give resample, in Hz."),
+    **dict.fromkeys(("iir_params", "verbose"), "Only filter_mne takes it."),
+    **dict.fromkeys(
+        ("npad", "mt_bandwidth", "p_value", "stim_picks", "events", "copy"),
+        "That keyword of MNE has no counterpart here, so leave it out.",
+    ),
+}
 
 
 def names_in(*groups: str) -> tuple[str, ...]:
     return tuple(option.name for group in groups for option in _ROWS if option.group == group)
+
+
+# What each --for can have of its own.
+PER_GROUP = frozenset({*names_in(*FILTER_GROUPS), "bridge"} - {"recipe"})
+
+
+_NOT_IN_BANK = ("sigma", "fwhm", "points", "coefficients", "decimate")
+BANK_NAMES = (
+    *(name for name in names_in(BANK, *DESIGN_GROUPS) if name not in _NOT_IN_BANK),
+    *("notch", *NOTCH_DETAILS, "envelope"),
+    *(name for name in names_in(*RECORDING_GROUPS, OUTPUT, RUN) if name not in _NOT_IN_BANK),
+)
 
 
 def option_called(name: str, where: str = "") -> Option:
@@ -218,6 +257,8 @@ def option_called(name: str, where: str = "") -> Option:
     key = name.strip().lower().lstrip("-").replace("-", "_")
     if key in _BY_ANY_NAME:
         return _BY_ANY_NAME[key]
+    if key in _OF_MNE:
+        raise OptionError(f"There is no option {name[:60]}{where}. {_OF_MNE[key]}")
     from difflib import get_close_matches
 
     close = get_close_matches(key, _BY_ANY_NAME, 1)

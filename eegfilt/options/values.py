@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from eegfilt.design.spec import AUTO
 from eegfilt.wording import number, series
@@ -110,11 +110,21 @@ def several(convert: Converter, split: bool = True) -> Converter:
 
 
 def notches(value: Any) -> tuple[float, ...] | str | None:
-    """Frequencies. A list with `line` or `chpi` stays text until a recording is known."""
-    items = several(either("chpi", either("line", hertz)))
+    """Frequencies. A list with a word, such as `line`, stays text until a recording is known."""
+    items = several(either("chpi", either("line", or_auto(hertz))))
     found: tuple[Any, ...] | None = either("none", items, None)(value)
     if found and any(isinstance(item, str) for item in found):
         return ",".join(map(str, found))
+    return found
+
+
+def slopes(value: Any) -> tuple[float, ...]:
+    what = "a roll-off in dB per octave, such as 12, or two for the high-pass and the low-pass"
+    if isinstance(value, str):
+        value = re.sub(r"(?i)\s*db(\s*/\s*oct(ave)?)?", "", value)
+    found: tuple[float, ...] = several(real(what, 1e-6, 1200))(value)
+    if not 0 < len(found) <= 2:
+        raise ValueError(what)
     return found
 
 
@@ -135,6 +145,37 @@ def margins(value: Any) -> tuple[float, float]:
     return found[0], found[1]
 
 
+class BridgeRule(NamedTuple):
+    """The events of one --bridge, and how far it reaches before and after each."""
+
+    events: tuple[str, ...]
+    before_s: float
+    after_s: float
+
+    def as_typed(self) -> list[str]:
+        return [",".join(self.events), f"{self.before_s!r}s", f"{self.after_s!r}s"]
+
+
+def bridges(value: Any) -> tuple[BridgeRule, ...]:
+    """One rule or a list of them, each as three values or as text with spaces between those."""
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return ()
+    if not isinstance(value, list | tuple) or not any(map(_is_bridge_rule, value[1:] or value)):
+        value = [value] if value else []
+    return tuple(map(_bridge_rule, value))
+
+
+def _is_bridge_rule(item: Any) -> bool:
+    return isinstance(item, list | tuple) or len(str(item).split()) >= len(BridgeRule._fields)
+
+
+def _bridge_rule(value: Any) -> BridgeRule:
+    words = value.rsplit(None, 2) if isinstance(value, str) else value
+    if not isinstance(words, list | tuple) or len(words) != len(BridgeRule._fields):
+        raise ValueError("an event and two times, such as R128 2ms 10ms")
+    return BridgeRule(several(text)(words[0]), *margins(words[1:]))
+
+
 def tables(value: Any) -> tuple[Mapping[str, Any], ...]:
     if not isinstance(value, list | tuple) or not all(isinstance(v, Mapping) for v in value):
         raise ValueError('a list of groups, such as [{"picks": "eeg", "l_freq": 0.3}]')
@@ -153,6 +194,8 @@ def frequency_pair(value: Any) -> tuple[float, float]:
 
 
 def text(value: Any) -> str:
+    if isinstance(value, slice):
+        raise ValueError("a list in place of the slice")
     if isinstance(value, bool) or str(value) == "":
         raise ValueError("some text")
     return str(value)

@@ -7,20 +7,30 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from eegfilt.design.filter import BOTH_PASSES, FAMILIES, GABOR, GABOR_PAIR, PROTOTYPE
+from eegfilt.design.filter import (
+    BOTH_PASSES,
+    ENVELOPE,
+    FAMILIES,
+    GABOR,
+    GABOR_PAIR,
+    HILBERT,
+    PROTOTYPE,
+)
 from eegfilt.design.spec import completed_recipe
 from eegfilt.errors import Notice
 from eegfilt.io import DECIMATED, SampleMap
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.plain import Json, from_plain, to_plain
 from eegfilt.report.prose.methods import methods_paragraph
+from eegfilt.report.prose.short import methods_short
 from eegfilt.report.result import Input, Output, RateChange, Result, ShortPieces, Treatment
 from eegfilt.version import REPORT_VERSION
 
 REPORT_SUFFIX = ".report.json"
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _WINDOWS_OF_MNE = ("Hamming", "Hann", "Blackman")
-_FAMILY_OF_DESIGN = {design: family for family, design in FAMILIES.items()} | {GABOR_PAIR: GABOR}
+_FAMILY_OF_DESIGN = {design: family for family, design in FAMILIES.items()}
+_FAMILY_OF_DESIGN |= {GABOR_PAIR: GABOR, HILBERT: ENVELOPE}
 
 
 def report_of(result: Result) -> Json:
@@ -33,6 +43,7 @@ def report_of(result: Result) -> Json:
         "filters": to_plain(result.filters),
         **(to_plain(result.treatment) or {}),
         "methods": methods_paragraph(result),
+        "methods_short": methods_short(result),
         "warnings": to_plain(result.warnings),
         "notes": to_plain(result.notes),
     }

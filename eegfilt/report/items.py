@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from eegfilt.design.bands import LOWPASS
-from eegfilt.design.filter import GABOR, Stage
+from eegfilt.design.filter import ENVELOPE, GABOR, Stage
 from eegfilt.design.measure import Measurement, measure
 from eegfilt.design.spec import DESIGN, EDGE_HANDLING, SHAPES
 from eegfilt.design.steps import FirStep, reach_of
@@ -201,6 +201,12 @@ def applied_stage(stage: Stage) -> AppliedStage:
         partly_like=_partly_like(stage),
         width=_width(stage, measured),
     )
+    if stage.family == ENVELOPE:
+        # It is no linear filter, so it has no cutoffs, and no bands to measure.
+        items = items._replace(
+            cutoff=Cutoff((), items.cutoff.definition, (), (), None, None),
+            ripple=Ripple(None, None, 1.0, 1.0, False, None, None, None),
+        )
     short: AppliedStage = rounded(items)
     return short._replace(sfreq_hz=stage.sfreq)
 

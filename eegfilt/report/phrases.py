@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from eegfilt.design.filter import BOTH_PASSES
+from eegfilt.design.filter import BOTH_PASSES, ENVELOPE
 from eegfilt.findings.finding import FLAT, STEP, counted
 from eegfilt.report.items import AppliedStage
 from eegfilt.wording import number, series
@@ -55,6 +55,8 @@ _PARAMETERS = {
 def band_name(stage: AppliedStage) -> str:
     if stage.notch_hz:
         return "notch"
+    if stage.type.family == ENVELOPE:
+        return "amplitude envelope"
     return BAND_NAMES["multiband" if is_multiband(stage) else stage.type.band]
 
 

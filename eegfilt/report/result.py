@@ -87,6 +87,17 @@ class NanChannel(NamedTuple):
     spread: bool | None = None
 
 
+class Bridged(NamedTuple):
+    """What one --bridge did."""
+
+    # As typed.
+    events: tuple[str, ...]
+    before_s: float
+    after_s: float
+    n_events: int
+    group_index: int | None = None
+
+
 class RateChange(NamedTuple):
     """How some channels of one rate reached the output's samples."""
 
@@ -125,6 +136,7 @@ class EarlierRun(NamedTuple):
     filtered_types: tuple[tuple[str, ...], ...] = ()
     rate_changes: tuple[RateChange, ...] = ()
     skipped_s: float = 0.0
+    bridges: tuple[Bridged, ...] = ()
 
 
 class StatedFilter(NamedTuple):
@@ -155,7 +167,9 @@ class Treatment(NamedTuple):
     header_filters: tuple[StatedFilter, ...] = ()
     # The types of the filtered channels: for each --for, or else for all.
     filtered_types: tuple[tuple[str, ...], ...] = ()
-    # What `line` and `chpi` among the notches stood for.
+    bridges: tuple[Bridged, ...] = ()
+    # What `auto`, `line` and `chpi` among the notches stood for.
+    auto_notch_hz: tuple[float, ...] | None = None
     line_hz: float | None = None
     chpi_hz: tuple[float, ...] = ()
     mains: Mains | None = None

@@ -25,6 +25,9 @@ def summary(result: Result, other_paths: Sequence[Path | None]) -> Iterator[str]
     """The lines that tell what a run on a file did. `other_paths` are its report and plot."""
     done, stages = result.treatment, result.asked_filters
     assert done is not None and result.output is not None
+    for rule in (rule for rule in done.bridges if rule.n_events):
+        extent = f"{number(1e3 * rule.before_s)} ms before to {number(1e3 * rule.after_s)} ms after"
+        yield f"Bridged {count(rule.n_events, 'event')} ({','.join(rule.events)}), from {extent}."
     if stages:
         pieces = count(len(done.segments), "trial" if done.are_trials else "segment")
         yield f"Filtered {count(len(result.filtered_channels), 'channel')} in {pieces}:"

@@ -118,7 +118,6 @@ def test_picks(tmp_path, options, names):
         ("--h-freq 40 --l-trans-bandwidth 1", "does not apply"),
         ("--h-freq 40 --notch-harmonics", "needs --notch"),
         ("--h-freq 40 --like erplab --order 3", "even"),
-        ("--notch 50 --like eeglab", "--bandstop"),
         ("--notch line --picks VEOG", "no mains frequency"),
         ("--bandstop 55 45", "lower one first"),
         ("--h-freq 40 --picks Nope", "matches no channel"),

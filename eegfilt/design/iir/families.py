@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,8 @@ from eegfilt.wording import number
 
 IIR_PHASES = ("zero", "zero-double", "forward")
 DB_PER_OCTAVE_PER_POLE = 20 * math.log10(2)
+# As papers round it.
+_NOMINAL_DB_PER_POLE = 6
 DEFAULT_RIPPLE_DB = 0.5
 DEFAULT_LOSS_DB = 3.0
 DEFAULT_ATTENUATION_DB = 40.0
@@ -40,7 +42,7 @@ def design_iir(choices: Choices, typed: Band) -> Stage:
         prototype, natural_hz, nominal = _lowest_order(choices, band)
         choices.depart(DESIGN, "the order was found from a specification")
     else:
-        prototype = choose_prototype(choices)
+        prototype = choose_prototype(choices, order_for_slope(choices, typed, phase))
         nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
     if (gain := _cutoff_gain(choices, prototype, phase)) is not None:
         natural_hz = _tuned(prototype, typed, gain, phase, choices.sfreq)
@@ -50,9 +52,68 @@ def design_iir(choices: Choices, typed: Band) -> Stage:
         band = natural_band(prototype, typed, natural_hz)
     step = prototype_step(choices, prototype, band.kind, natural_hz, phase)
     stage = iir_stage(choices.sfreq, band, (step,), prototype, nominal)
-    if choices.resolved["order"] == AUTO:
+    if choices.resolved.get("order") == AUTO:
         return replace(stage, asked_order=AskedOrder(prototype.order, LOWEST_SUFFICIENT))
     return stage
+
+
+def order_for_slope(choices: Choices, band: Band, phase: str) -> int | None:
+    """The order of one pass that gives the one --slope of all edges; None without a slope."""
+    if not choices.spec.slope:
+        return None
+    orders = set(_orders_for_slopes(choices, band, phase))
+    if len(orders) > 1:
+        raise OptionError(
+            f"--like {choices.spec.like} gives both edges one slope. Give --slope one number, or "
+            "leave out --like."
+        )
+    return orders.pop()
+
+
+def _orders_for_slopes(choices: Choices, band: Band, phase: str) -> list[int]:
+    slopes = choices.take("slope")
+    choices.take_one_of("iir_type", ("butter",), "--slope")
+    if band.kind == BANDSTOP:
+        raise OptionError("A band-stop has no fixed slope. Give --order in place of --slope.")
+    if len(slopes) > len(band.edges):
+        raise OptionError(
+            "Two slopes are for a high-pass and a low-pass. Give --l-freq and --h-freq, or give "
+            "--slope one number."
+        )
+    step = _NOMINAL_DB_PER_POLE * (1 if phase == "forward" else 2)
+    for slope in slopes:
+        if slope % step:
+            possible = ", ".join(str(step * order) for order in range(1, 5))
+            is_for_one_pass = slope % _NOMINAL_DB_PER_POLE == 0
+            raise OptionError(
+                f"--slope {number(slope)} is not possible: a Butterworth filter "
+                f"{'in one pass' if phase == 'forward' else 'run forward and backward'} falls by "
+                f"{possible}, ... dB per octave. Choose one of those"
+                f"{', or --phase forward' if is_for_one_pass else ''}."
+            )
+    return [round(slope / step) for slope in slopes]
+
+
+def design_two_slopes(choices: Choices, band: Band) -> Iterator[Stage]:
+    """A high-pass and a low-pass, each of its own order, tuned as a whole to the typed cutoffs."""
+    phase = choose_phase(choices)
+    prototypes = [Prototype("butter", n) for n in _orders_for_slopes(choices, band, phase)]
+    halves = [Band((edge,)) for edge in band.edges]
+
+    def build(natural_hz: Sequence[float]) -> tuple[Step, ...]:
+        return tuple(
+            IirStep(prototype.sections(half.kind, [hz], choices.sfreq), phase)
+            for prototype, half, hz in zip(prototypes, halves, natural_hz, strict=True)
+        )
+
+    (low, high), gain = band.hz, _cutoff_gain(choices, prototypes[0], phase)
+    assert gain is not None
+    bounds = [(low / 10, high), (low, high + 0.99 * (choices.nyquist - high))]
+    tuned_hz = tune(build, band, gain, choices.sfreq, bounds)
+    for prototype, half, hz in zip(prototypes, halves, tuned_hz, strict=True):
+        choices.depart(DESIGN, MOVED)
+        step = prototype_step(choices, prototype, half.kind, [hz], phase)
+        yield iir_stage(choices.sfreq, half, (step,), prototype, Nominal())
 
 
 def design_time_constant(choices: Choices, time: str, is_alone: bool) -> Stage:
@@ -242,10 +303,12 @@ def _tuned(prototype: Prototype, band: Band, gain: float, phase: str, sfreq: flo
     return natural(math.exp(scaled / scale_hz - 1))
 
 
-def choose_butterworth(choices: Choices, default_order: int, context: str) -> Prototype:
+def choose_butterworth(
+    choices: Choices, default_order: int, context: str, order_of_slope: int | None
+) -> Prototype:
     """The prototype for a package that has no other family, and no automatic order."""
     family = choices.take_one_of("iir_type", ("butter",), context)
-    order = choices.take("order", default_order)
+    order = order_of_slope or choices.take("order", default_order)
     if not isinstance(order, int):
         raise OptionError(f"--order auto does not apply to {context}. Give --order a number.")
     return Prototype(family, order)
@@ -260,11 +323,12 @@ _MOST_IN_TURN_AS_MNE = 20
 
 def design_iir_notches(choices: Choices, band: Band) -> Stage:
     phase = choose_phase(choices)
-    # `auto` belongs to the band's specification; a notch has none.
+    # `auto` and --slope belong to the band, and say nothing of a notch.
     is_auto = choices.resolved.get("order") == AUTO
     if not is_auto and choices.spec.order == AUTO:
         raise OptionError("--order auto does not apply to a notch. Give --order a number.")
-    prototype = choose_prototype(choices, sections.DEFAULT_ORDER if is_auto else None)
+    is_of_band = is_auto or choices.spec.slope
+    prototype = choose_prototype(choices, sections.DEFAULT_ORDER if is_of_band else None)
     pairs = zip(band.hz[::2], band.hz[1::2], strict=True)
     steps = tuple(prototype_step(choices, prototype, BANDSTOP, pair, phase) for pair in pairs)
     # In one forward pass a cascade gives the very samples of its parts in turn.

@@ -14,7 +14,7 @@ from eegfilt.design.fir import windowed
 from eegfilt.design.fir.cepstrum import minimum_phase_as_firfilt
 from eegfilt.design.fir.plans import checked_length, choose_phase_and_padding
 from eegfilt.design.fir.windowed import Window
-from eegfilt.design.iir.families import choose_butterworth, iir_stage
+from eegfilt.design.iir.families import choose_butterworth, iir_stage, order_for_slope
 from eegfilt.design.iir.sections import well_ordered
 from eegfilt.design.spec import AUTO, EDGE_HANDLING, Choices
 from eegfilt.design.steps import Branches, FirStep, IirStep, Step
@@ -159,7 +159,8 @@ def _warn_of_low_order(choices: Choices, order: int, width: float, room: float) 
 def design_erplab(choices: Choices, band: Band) -> Stage:
     for name, only in (("method", "iir"), ("phase", "zero"), ("cutoff", "half-amplitude")):
         choices.take_one_of(name, (only,), "--like erplab")
-    both_passes = choose_butterworth(choices, 2, "--like erplab")
+    per_pass = order_for_slope(choices, band, "zero")
+    both_passes = choose_butterworth(choices, 2, "--like erplab", per_pass and 2 * per_pass)
     if both_passes.order % 2:
         raise OptionError(
             f"ERPLAB's --order counts both passes, so {both_passes.order} is not possible. "
@@ -205,7 +206,11 @@ def design_fieldtrip(choices: Choices, band: Band) -> Stage:
     phase = choices.take_one_of("phase", ("zero", "forward"), "--like fieldtrip")
     if phase == "zero":
         choices.take_one_of("cutoff", ("half-amplitude",), "--like fieldtrip")
-    prototype = choose_butterworth(choices, 6 if len(band.edges) == 1 else 4, "--like fieldtrip")
+    default_order, of_slope = (
+        6 if len(band.edges) == 1 else 4,
+        order_for_slope(choices, band, phase),
+    )
+    prototype = choose_butterworth(choices, default_order, "--like fieldtrip", of_slope)
     sos = well_ordered(prototype.sections(band.kind, band.hz, choices.sfreq))
     step = IirStep(sos, phase, pad_samples=3 * prototype.order * len(band.edges))
     check_rounding(choices, step)

@@ -14,7 +14,7 @@ from eegfilt.options.table import VOLTAGE_UNITS
 from eegfilt.picks import NO_FILTER, is_of_type
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
-from eegfilt.report.result import EarlierRun, Result, Treatment, UnfilteredChannel
+from eegfilt.report.result import Bridged, EarlierRun, Result, Treatment, UnfilteredChannel
 from eegfilt.wording import series
 
 
@@ -79,13 +79,16 @@ class Setup:
     earlier: tuple[Setup, ...] = ()
     stated: HeaderFilters | None = None
     line_hz: float | None = None
+    auto_notch_hz: tuple[float, ...] | None = None
     has_chpi: bool = False
+    bridges: tuple[Bridged, ...] = ()
     was_split: bool = True
     skip_margins_s: tuple[float, ...] = ()
     # At each rate of the filtered channels.
     trimmed_s: tuple[float, ...] = ()
     # Of an earlier run, which has no segmentation.
     has_skipped: bool = False
+    has_bridged: bool = False
     splits_unmarked: bool = False
     shape: OutputShape = field(default_factory=OutputShape)
 
@@ -164,7 +167,9 @@ def facts_of(result: Result) -> RecordingFacts:
         earlier=tuple(run for run in earlier if run.stages),
         stated=_stated(done, changed),
         line_hz=done.line_hz,
+        auto_notch_hz=done.auto_notch_hz,
         has_chpi=bool(done.chpi_hz),
+        bridges=done.bridges,
         was_split=done.was_split,
         skip_margins_s=tuple(float(s.removesuffix("s")) for s in recipe.get("skip_margin", ())),
         trimmed_s=tuple(trimmed),
@@ -283,6 +288,7 @@ def _earlier(
         _left_out(left_out) if rates_hz else (),
         was_split=not run.recipe.get("no_split"),
         has_skipped=bool(rates_hz and run.skipped_s),
+        has_bridged=any(each.n_events for each in run.bridges),
         splits_unmarked=run.recipe.get("unmarked") == "split",
     )
 

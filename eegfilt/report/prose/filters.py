@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from eegfilt.report.items import AppliedStage
@@ -13,6 +13,8 @@ from eegfilt.report.prose.stage import Description, description
 from eegfilt.wording import count, noun_for, series
 
 _MOST_RATES_LISTED = 8
+# Puts a stage into words, given whether it is one of several in a bank.
+Describer = Callable[[AppliedStage, bool], Description]
 
 
 class _Chain(NamedTuple):
@@ -40,7 +42,7 @@ def filter_sentences(
 
     The sentences of `splitting` come before the one that says how each `piece` was padded.
     """
-    kinds = _kinds(setups)
+    kinds = _kinds(setups, description)
     if not kinds:
         return []
     every = [use for kind in kinds for use in kind]
@@ -55,6 +57,15 @@ def filter_sentences(
     if shares_edges:
         sentences.append(sentence(f"{piece} was {told([use.words.edges for use in every])}"))
     return sentences
+
+
+def action_sentences(setup: Setup, describe: Describer) -> list[str]:
+    """Only the first sentence on each kind of stage, in the words that `describe` has for it."""
+    kinds = _kinds({setup: 1}, describe)
+    return [
+        sentence(next(_of_kind(kind, opening, with_direction=False, with_edges=False)))
+        for kind, opening in zip(kinds, _openings(kinds, {setup: 1}), strict=True)
+    ]
 
 
 def _openings(kinds: Sequence[Sequence[_Use]], setups: Mapping[Setup, int]) -> Iterator[str]:
@@ -102,12 +113,12 @@ def subject_of(setups: Sequence[Setup], group: int) -> str:
     return "selected channels"
 
 
-def _kinds(setups: Mapping[Setup, int]) -> list[list[_Use]]:
+def _kinds(setups: Mapping[Setup, int], describe: Describer) -> list[list[_Use]]:
     """The stages in sets that have the same words, in the order in which to tell them."""
     kinds: dict[object, list[_Use]] = {}
     for setup in sorted(setups, key=lambda setup: (-setups[setup], setup.rates_hz)):
         seen: Counter[object] = Counter()
-        for use in _uses(setup):
+        for use in _uses(setup, describe):
             wording = _wording(use)
             seen[use.chain, wording] += 1
             kinds.setdefault((use.chain.group, wording, seen[use.chain, wording]), []).append(use)
@@ -136,12 +147,14 @@ def _wording(use: _Use) -> tuple[object, ...]:
     return use.stage.type, *map(wording_of, parts)
 
 
-def _uses(setup: Setup) -> Iterator[_Use]:
+def _uses(setup: Setup, describe: Describer) -> Iterator[_Use]:
     places: Counter[_Chain] = Counter()
-    bands_of_type = Counter(kind for kind, _ in {(s.type, s.band_index) for s in setup.asked})
+    # The notches of a bank are one filter for all its bands.
+    own = {(stage.type, stage.band_index) for stage in setup.asked if not stage.notch_hz}
+    bands_of_type = Counter(kind for kind, _ in own)
     for stage in setup.asked:
         chain = _Chain(setup, stage.group_index or 0, stage.band_index, stage.sfreq_hz)
-        yield _Use(chain, places[chain], stage, description(stage, bands_of_type[stage.type] > 1))
+        yield _Use(chain, places[chain], stage, describe(stage, bands_of_type[stage.type] > 1))
         places[chain] += 1
 
 

@@ -11,7 +11,9 @@ from eegfilt.findings.finding import FLAT, STEP
 from eegfilt.io import RESAMPLED
 from eegfilt.report import phrases
 from eegfilt.report.prose.account import RecordingFacts, Segmentation, Setup, length_s
+from eegfilt.report.prose.filters import subject_of
 from eegfilt.report.prose.slots import sentence, span
+from eegfilt.report.result import Bridged
 from eegfilt.wording import count, noun_for, number, series
 
 # Why channels were not filtered, with {} for "channel" or "channels".
@@ -34,6 +36,25 @@ class Scope(NamedTuple):
         if len(covered) == self.n_recordings:
             return sentence(text)
         return f"In {count(len(covered), 'recording')}, {text}."
+
+
+def bridging_sentences(setups: Sequence[Setup]) -> Iterator[str]:
+    """What each --bridge did. `setups` has one entry for each recording."""
+    by_rule: dict[Bridged, list[int]] = {}
+    for setup in setups:
+        for rule in (rule for rule in setup.bridges if rule.n_events):
+            by_rule.setdefault(rule._replace(n_events=0), []).append(rule.n_events)
+    for rule, counts in by_rule.items():
+        subject = subject_of(setups, rule.group_index or 0)
+        samples = "the samples" if subject == "data" else f"the samples of the {subject}"
+        events = f"each of {sum(counts)} events" if sum(counts) > 1 else "1 event"
+        yield Scope(len(setups)).of(
+            counts,
+            f"before {'filtering' if setups[0].asked else 'resampling'}, {samples} from "
+            f"{number(1e3 * rule.before_s)} ms before to {number(1e3 * rule.after_s)} ms after "
+            f"{events}{_in_all(counts)} ({series(rule.events, 'or')}) were replaced by linear "
+            "interpolation between the neighbouring samples of the same segment",
+        )
 
 
 def splitting_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
@@ -246,7 +267,11 @@ def _left_out(setups: Sequence[Setup], reason: str) -> str:
     are_few = all(entry.names for entry in entries) and len(names) <= phrases.MOST_NAMED
     if are_few and reason != picks.NOT_DATA:
         details += f": {series(names)}"
-    if reason not in _REASONS:
+    form = _REASONS.get(reason, "{}")
+    if reason not in _REASONS and reason.startswith(picks.TOO_SLOW_FOR):
+        form = f"{{}} in {reason.removeprefix(picks.TOO_SLOW_FOR)}"
+        details += "; sampled too slowly"
+    elif reason not in _REASONS:
         details += f"; {reason}"
-    which = _REASONS.get(reason, "{}").format("channels" if n_channels > 1 else "channel")
+    which = form.format("channels" if n_channels > 1 else "channel")
     return f"{n_channels} {which}{_in_all(setups)} ({details})"

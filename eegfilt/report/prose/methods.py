@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
-from eegfilt.design.spec import DESIGN, EDGE_HANDLING
+from eegfilt.design.filter import ENVELOPE
+from eegfilt.design.spec import DESIGN, EDGE_HANDLING, OWN_ENVELOPE, OWN_NOTCH
 from eegfilt.io import DECIMATED, HELD, PULSES, RESAMPLED, UNCHANGED
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.prose import handling
@@ -31,10 +32,13 @@ def methods_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
     changes = [*trimming_sentences(recordings), *rate_sentences(distinct)]
     segments = list(handling.segment_sentences(recordings))
     channels = list(handling.channel_sentences(setups))
+    bridging, notches = list(handling.bridging_sentences(setups)), list(notch_sentences(setups))
     if filtering:
-        done = [*filtering, *notch_sentences(setups), *segments, *channels, *changes]
+        done = [*bridging, *filtering, *notches, *segments, *channels, *changes]
     elif changes:
-        done = [*changes, *splitting, *segments, *channels]
+        done = [*bridging, *notches, *changes, *splitting, *segments, *channels]
+    elif notches:
+        done = [*notches, "The data were not changed.", *channels]
     else:
         done = [
             "The data already had the sampling rate asked for, and were not changed.",
@@ -67,6 +71,9 @@ def _handling(runs: Counter[Setup]) -> Iterator[str]:
     """Where earlier runs did not simply split the data at their boundaries."""
     every = list(runs.elements())
     for text, covered in {
+        "the samples around some events were first replaced by linear interpolation": [
+            run for run in every if run.has_bridged
+        ],
         "the filter skipped annotated spans": [run for run in every if run.has_skipped],
         "the data were not split at any discontinuity": [run for run in every if not run.was_split],
         "channels were also split at any step or flat stretch that an automatic search found": [
@@ -91,9 +98,14 @@ def lacking_sentences(recordings: Sequence[RecordingFacts]) -> Iterator[str]:
 
 def notch_sentences(setups: Sequence[Setup]) -> Iterator[str]:
     scope = Scope(len(setups))
-    if found := [setup.line_hz for setup in setups if setup.line_hz]:
+    taken = [(setup.line_hz,) if setup.line_hz else setup.auto_notch_hz for setup in setups]
+    if found := [hz[0] for hz in taken if hz and len(hz) == 1]:
         hz = listed(found, conjunction="or")
         yield scope.of(found, f"the mains frequency was taken to be {hz} Hz")
+    if both := [each for each in taken if each and len(each) > 1]:
+        yield scope.of(both, f"mains interference was found at both {listed(both[0])} Hz")
+    if clean := [each for each in taken if each == ()]:
+        yield scope.of(clean, "no mains interference was found, so no notch was applied for it")
     if coils := [setup for setup in setups if setup.has_chpi]:
         yield scope.of(coils, "the notches included the frequencies of the head-position coils")
 
@@ -103,6 +115,8 @@ def software_sentence(recordings: Sequence[RecordingFacts]) -> str:
     setups = list({recording.setup for recording in recordings})
     runs = [run for setup in setups for run in (setup, *setup.earlier)]
     work = "Filtering" if any(run.asked for run in runs) else "Resampling"
+    if all(run.auto_notch_hz == () and not run.stages for run in runs):
+        work = "The search for mains"
     text = f"{work} was done with eegfilt {series(sorted({run.version for run in runs}))}"
     if claims := _claims(setups):
         text += f", {', and '.join(claims)}{_limits_of_claims(recordings, setups)}"
@@ -113,7 +127,7 @@ def _claims(setups: Sequence[Setup]) -> list[str]:
     """What the filters have of other packages, with their channels unless that holds for all."""
     stages_of: dict[int, list[AppliedStage]] = {}
     for setup in setups:
-        for stage in setup.asked:
+        for stage in (stage for stage in setup.asked if not _own_part(stage)):
             stages_of.setdefault(stage.group_index or 0, []).append(stage)
     groups_of: dict[str, list[int]] = {}
     for group, stages in sorted(stages_of.items()):
@@ -136,9 +150,16 @@ def _limits_of_claims(recordings: Sequence[RecordingFacts], setups: Sequence[Set
     text = " in the last run" if any(setup.earlier for setup in setups) else ""
     if reproduces and is_cut:
         text += "; this holds only within segments, as that package may divide the data differently"
+    text += "".join(f"; {reason}" for reason in dict.fromkeys(map(_own_part, stages)) if reason)
     if any(stage.role for stage in stages):
         text += "; the resampling was eegfilt's own"
     return text
+
+
+def _own_part(stage: AppliedStage) -> str | None:
+    """The clause that says so, if the package of --like had no part in the stage."""
+    reason = stage.partly_like.differences[0] if stage.partly_like else None
+    return reason if reason in (OWN_NOTCH, OWN_ENVELOPE) else None
 
 
 def continuing(sentence: str) -> str:
@@ -234,6 +255,9 @@ def _resampling(setups: Collection[Setup], rates: set[RateStep]) -> Iterator[str
     else:
         opening = f"{subject} were resampled from {listed(old, 8)} Hz"
     yield f"{opening} to {listed(new)} Hz with {told([anti_alias(stage) for stage in stages])}."
+    yield f"For this, each segment was {stages[0].edges.handling}."
+    if any(stage.type.family == ENVELOPE for setup in setups for stage in setup.stages):
+        yield "Where that left an envelope below zero, it was set to zero."
 
 
 def _had_the_rate(setups: Collection[Setup], rates: set[RateStep], new: set[float]) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from eegfilt.design.bands import ALLPASS
-from eegfilt.design.filter import BOTH_PASSES, GABOR
+from eegfilt.design.filter import BOTH_PASSES, ENVELOPE, GABOR
 from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage, Cutoff
 from eegfilt.report.prose import slots
@@ -33,6 +33,8 @@ class Description(NamedTuple):
 def description(stage: AppliedStage, is_bank: bool) -> Description:
     if stage.type.family == GABOR:
         action, figures = _gabor(stage)
+    elif stage.type.family == ENVELOPE:
+        action, figures = _envelope(stage), ()
     else:
         # Without a cutoff there is no telling which bands a filter passes.
         band = "" if stage.type.band == ALLPASS else f"{phrases.band_name(stage)} "
@@ -69,14 +71,26 @@ def _working_rates(values: Sequence[tuple[float, float]]) -> str:
 
 def _where(stage: AppliedStage, is_bank: bool) -> Phrase:
     if stage.notch_hz:
-        return slots.fill(" at {}", slots.slot(stage.notch_hz, _notches))
+        return slots.fill(" at {}", notch_frequencies(stage))
     return passband_limits(stage, is_bank)
+
+
+def notch_frequencies(stage: AppliedStage) -> Phrase:
+    return slots.slot(stage.notch_hz, _notches)
 
 
 def _notches(lists: Sequence[tuple[float, ...]]) -> str:
     is_short = len(set(lists)) == 1 and len(lists[0]) <= _MOST_NOTCHES_LISTED
-    if is_short or not all(map(_are_harmonics, lists)):
+    bases = [_fundamentals(hz) for hz in lists]
+    if is_short or not all(bases):
         return slots.alternatives(lists)
+    if any(len(own) > 1 for own in bases):
+        if bases == list(lists):
+            return slots.alternatives(lists)
+        highest = slots.between(hz[-1] for hz in lists)
+        return (
+            f"{slots.alternatives(bases)} and their harmonics (the highest notch was {highest} Hz)"
+        )
     first = slots.listed((hz[0] for hz in lists), conjunction="or")
     if all(len(hz) == 1 for hz in lists):
         return f"{first} Hz"
@@ -84,8 +98,16 @@ def _notches(lists: Sequence[tuple[float, ...]]) -> str:
     return f"{first} Hz and its harmonics (the highest notch was {highest} Hz)"
 
 
-def _are_harmonics(notch_hz: Sequence[float]) -> bool:
-    return all(abs(hz / notch_hz[0] - n) < 1e-6 for n, hz in enumerate(notch_hz, 1))
+def _fundamentals(notch_hz: tuple[float, ...]) -> tuple[float, ...]:
+    """The lowest one or two notches, if the others are just all their harmonics; else none."""
+    for bases in (notch_hz[:1], notch_hz[:2]):
+        counts = [math.floor(round(notch_hz[-1] / hz, 6)) for hz in bases]
+        if max(counts) <= len(notch_hz):
+            pairs = zip(bases, counts, strict=True)
+            multiples = {round(n * hz, 5) for hz, most in pairs for n in range(1, most + 1)}
+            if multiples == {round(hz, 5) for hz in notch_hz}:
+                return bases
+    return ()
 
 
 def _design(stage: AppliedStage, is_bank: bool) -> Phrase:
@@ -193,6 +215,17 @@ def _gabor(stage: AppliedStage) -> tuple[Phrase, tuple[Phrase, ...]]:
     return action, (
         amplitude,
         slots.fill(form, widths, slots.by_band(slots.figure(hz[1] - hz[0], digits=3))),
+    )
+
+
+def _envelope(stage: AppliedStage) -> Phrase:
+    exact = stage.parameters["exact_from_hz"], stage.parameters["exact_to_hz"]
+    return slots.fill(
+        "reduced to their amplitude envelope, the magnitude of the analytic signal, with a {} "
+        "transformer of order {} (within 0.01 % for a steady sinusoid of {} Hz)",
+        phrases.design_name(stage),
+        slots.by_band(slots.figure(stage.order.order)),
+        slots.by_band(slots.interval(*exact, 6)),
     )
 
 

@@ -263,6 +263,15 @@ def _resampled(reader, some, unfiltered, old, new):
     assert bool(unfiltered) == bool(others and reader.probes)
 
 
+@check(r"for this, each segment was extended at both ends by odd reflection")
+def _edges_of_resampling(reader):
+    """Nothing else leaves a ramp straight right up to its ends."""
+    reader.told.add("resampled edges")
+    old, new = changed(reader)[0].sfreq, reader.case.options["resample"]
+    ramp = filtered({"resample": new}, old, np.arange(old) / old).ravel()
+    np.testing.assert_allclose(ramp, np.arange(new) / new, atol=1e-4)
+
+
 @check(r"the data already had the sampling rate asked for, and were not changed")
 def _unchanged(reader):
     assert not (changed(reader) or reader.probes)
@@ -335,6 +344,7 @@ def check_nothing_is_left_unsaid(reader):
         "omitted": len(written(reader)) < len(reader.channels),
         "trimmed": "tmin" in reader.case.options,
         "rate": changed(reader),
+        "resampled edges": "resample" in reader.case.options and changed(reader),
         "pulses": any(channel.type == "stim" for channel in changed(reader)),
     }
     assert {topic for topic, holds in due.items() if holds} <= reader.told
