@@ -130,7 +130,7 @@ class EarlierOutput:
         """Whether every output file has its recorded size and checksum."""
         try:
             outputs = self.record["outputs"]
-            return self.output.name in self.output_names and all(map(self._is_whole, outputs))
+            return bool(self.output_names) and all(map(self._is_whole, outputs))
         except (OSError, *MALFORMED):
             return False
 
@@ -155,7 +155,9 @@ def earlier_output(output: Path) -> EarlierOutput | None:
     except (FileNotFoundError, NotADirectoryError, AssertionError, *MALFORMED):
         return None
     # A report that was copied here from beside another output vouches for nothing.
-    vouched = frozenset(names if output.name in names else ())
+    # The files of a bank's bands are only named after their output.
+    is_about_it = output.name in (*names, Path(result.output.path).name)
+    vouched = frozenset(names if is_about_it else ())
     return EarlierOutput(output, result, result.input, Path(result.output.path), vouched, record)
 
 

@@ -132,8 +132,10 @@ class Resumption:
             objection: str | None = f"from another input, {earlier.input.path}"
         else:
             objection = self._other_recipe(earlier)
-        if objection and not self._settings.output.overwrite and os.path.lexists(self._item.output):
-            raise OutputError(f"{self._item.output} was made {objection}. {_WAY_OUT}")
+        output = self._item.output
+        files = (output, *map(output.with_name, earlier.output_names))
+        if objection and not self._settings.output.overwrite and any(map(os.path.lexists, files)):
+            raise OutputError(f"{output} was made {objection}. {_WAY_OUT}")
         return not objection
 
     def _own_if_reproduced(self, staging: Staging) -> None:

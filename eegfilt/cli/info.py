@@ -29,7 +29,7 @@ from eegfilt.report.survey import details, one_line
 from eegfilt.system.process import available_cpus
 
 _NAMES = (
-    *(n for n in table.names_in(*table.RECORDING_GROUPS) if n != "unmarked"),
+    *(n for n in table.names_in(*table.RECORDING_GROUPS) if n not in ("unmarked", "bridge")),
     "group",
     "recipe",
 )

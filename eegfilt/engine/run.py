@@ -96,6 +96,7 @@ class _Sweep:
         self._tiling, self._sink, self._advance = tiling, sink, advance
         self._watch_for_nan, self._sample_map = watch_for_nan, task.sample_map
         self._resampler = _resampler(task)
+        self._has_envelope = bool(task.filter and task.filter.has_envelope)
         self._row_groups = [
             row_groups(
                 task.spans, [nan_runs.get(index, ()) for index in group], task.filter, tiling
@@ -180,11 +181,16 @@ class _Sweep:
                     for rows in self._tiling.batches(block, alike.rows, len(inputs)):
                         if valid[0] <= inputs.start < valid[1]:
                             values = resampler.read(signal, origin, rows, outputs)
+                            values = self._floored(values, piece)
                         else:
                             values = np.full((len(rows), len(outputs)), np.nan)
                         stored = out[rows.slice, at : at + len(outputs)]
                         self._sink.encode(block.channels[rows.slice], values, stored)
         return first, out
+
+    def _floored(self, values: Floats, piece: Piece) -> Floats:
+        """Keep the ringing of the anti-alias low-pass from making an envelope negative."""
+        return np.maximum(values, 0.0) if self._has_envelope and piece.filtered else values
 
     def _encode(self, block: Block, alike: RowGroup, piece: Piece, start: int, out: Array) -> None:
         signal, length = alike.signal(piece), out.shape[1]

@@ -162,10 +162,13 @@ def _way_out(breaks: Sequence[Finding]) -> str:
     )
 
 
+_BRIDGE = "Give --bridge EVENT BEFORE AFTER in place of --skip-by-annotation"
+
+
 def _of_pulses(pulses: Sequence[Finding], count: int, reach_s: float | None) -> str:
     text = f"What --skip-by-annotation names cuts through {wording.count(count, 'pulse')}"
     if not pulses:
-        return f"{text}. Widen what is skipped with --skip-margin BEFORE AFTER."
+        return f"{text}. {_BRIDGE}, or widen what is skipped with --skip-margin BEFORE AFTER."
     before = max((pulse.boundary_s or 0) - pulse.start_s for pulse in pulses)
     after = max(pulse.stop_s - (pulse.boundary_s or 0) for pulse in pulses)
     more = wording.series(
@@ -175,7 +178,8 @@ def _of_pulses(pulses: Sequence[Finding], count: int, reach_s: float | None) -> 
     )
     return (
         f"{text}{':' if count == 1 else '. The largest is'} {describe(pulses[0])}. "
-        f"{_spread(reach_s)}Skip at least {more}, with --skip-margin BEFORE AFTER."
+        f"{_spread(reach_s)}{_BRIDGE}, which leaves less error. Or skip at least {more}, with "
+        "--skip-margin BEFORE AFTER."
     )
 
 

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 from eegfilt.design.build import design
 from eegfilt.design.filter import Filter
 from eegfilt.design.spec import FilterSpec
-from eegfilt.errors import Notices, UnfitRateError
+from eegfilt.errors import Notices, OptionError, UnfitRateError
 from eegfilt.findings.spectral import Passband
 from eegfilt.io import Channel
-from eegfilt.job.groups import options_used, with_notches
+from eegfilt.job.groups import has_notch, options_used, with_notches
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.limits import MAX_TEXT_FILE_BYTES
 from eegfilt.options.settings import Settings
@@ -129,6 +129,7 @@ class StoredRun(NamedTuple):
             done.filtered_types,
             done.rate_changes,
             done.skipped_s,
+            done.bridges,
         )
         # A run that found the file at its rate already has nothing to tell.
         return (*done.earlier_runs, *([run] if run.filters else []))
@@ -225,6 +226,10 @@ def recipe_for(
     done = earlier.treatment
     assert done is not None
     stated = {"line": tuple(filter(None, [done.line_hz or mains_hz])), "chpi": done.chpi_hz}
+    if done.auto_notch_hz is not None:
+        stated["auto"] = done.auto_notch_hz
+    elif has_notch(settings.specs, "auto"):
+        raise OptionError("The earlier run did not look for mains.")
     used = []
     for index, typed in enumerate(settings.specs):
         spec = with_notches(typed, stated.__getitem__, done.segments_sfreq_hz / 2)

@@ -51,7 +51,8 @@ def stage_sidecars(
     sidecar = (
         metadata.sidecar | _timing(metadata, done, main, sfreq) | _provenance(metadata, result)
     )
-    table = metadata.channels
+    converts = "output_unit" in result.recipe
+    table = metadata.channels and tables.relabelled_table(metadata.channels, done, converts)
     if [c.name for c in done.output_channels] != [c.name for c in done.input_channels]:
         table = table and tables.narrowed_table(table, done.output_channels)
         counts = tables.channel_counts(table, done.output_channels)

@@ -109,6 +109,18 @@ def filtered_table(table: Table, done: Treatment, suffix: str, notices: Notices)
     return Table([*table.columns, *added], rows)
 
 
+def relabelled_table(table: Table, done: Treatment, converts: bool) -> Table:
+    """The table with any new names of the channels and, if the job `converts`, their new unit."""
+    rows = [
+        row | {"name": done.renamed_channels.get(row["name"], row["name"])} for row in table.rows
+    ]
+    units = {c.name: c.unit for c in done.output_channels if converts and io.in_si(c.unit)}
+    for row in rows:
+        if row["name"] in units and "units" in row:
+            row["units"] = units[row["name"]]
+    return replace(table, rows=rows)
+
+
 def narrowed_table(table: Table, output: Sequence[Channel]) -> Table:
     """The rows of the output's channels alone, in their order."""
     places = {channel.name: index for index, channel in reversed(list(enumerate(output)))}

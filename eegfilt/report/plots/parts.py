@@ -37,7 +37,7 @@ def new_figure(height_inches: float, title_lines: Iterable[str]) -> Figure:
 
 
 def filter_title(designed: Filter) -> list[str]:
-    like = designed.stages[0].like
+    like = designed.main_stage.like
     return [
         *(capitalised(stage_line(applied_stage(stage))) for stage in designed.stages),
         f"Sampled at {number(designed.sfreq, 9)} Hz" + (f", as in {like}" if like else ""),

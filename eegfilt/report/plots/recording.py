@@ -334,13 +334,13 @@ def bank_figure(run: Run, filters: Sequence[Filter], bands: Sequence[Trace]) -> 
 
 
 def _name(designed: Filter) -> str:
-    stage = designed.stages[0]
+    stage = designed.main_stage
     hz = [np.mean(stage.band.hz)] if stage.family == GABOR else stage.band.hz
     return f"{'–'.join(number(edge, 4) for edge in hz)} Hz"
 
 
 def _bank_title(run: Run, filters: Sequence[Filter]) -> list[str]:
-    stages = [applied_stage(designed.stages[0]) for designed in filters]
+    stages = [applied_stage(designed.main_stage) for designed in filters]
     designs = series(dict.fromkeys(phrases.design_name(stage) for stage in stages))
     phases = series(dict.fromkeys(stage.delay.phase for stage in stages), "or")
     rate = number(filters[0].sfreq, 9)
@@ -349,7 +349,7 @@ def _bank_title(run: Run, filters: Sequence[Filter]) -> list[str]:
 
 
 def _draw_magnitudes(axes: Axes, filters: Sequence[Filter], colours: Sequence[object]) -> None:
-    edges = [hz for designed in filters for hz in designed.stages[0].band.hz if hz]
+    edges = [hz for designed in filters for hz in designed.main_stage.band.hz if hz]
     nyquist = filters[0].sfreq / 2
     view = View(
         min(edges, default=nyquist) / 4, min(4 * max(edges, default=nyquist), nyquist), True
