@@ -58,6 +58,7 @@ def numbered(kind: str, count: int) -> list[str]:
 
 EEG = Montage(numbered("EEG", 64), 1000)
 SMALL = replace(EEG, sfreq=160)
+SPIKES = Montage(numbered("EEG", 32), 30_000)
 BIOSEMI = Montage([f"{bank}{n}" for bank in "AB" for n in range(1, 33)], 2048, offset=30_000)
 SLEEP = [
     Montage(numbered("EEG", 6) + numbered("EOG", 2), 256),
@@ -101,9 +102,10 @@ def write_array(path: Path, duration_s: int) -> None:
     data = np.ascontiguousarray(data.T) if path.stem == "time-first" else data
     if path.suffix == ".npy":
         np.save(path, data)
-    else:
-        with h5py.File(path, "w") as file:
-            file.create_dataset("data", data=data).attrs["sfreq"] = EEG.sfreq
+        return
+    compression = "gzip" if path.stem == "gzip" else None
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=data, compression=compression).attrs["sfreq"] = EEG.sfreq
 
 
 def write_meg(path: Path, duration_s: int) -> None:
@@ -144,7 +146,9 @@ MAKERS = {
     "biosemi.bdf": (lambda path, seconds: write_edf(path, [BIOSEMI], seconds), 1200),
     "sleep.edf": (lambda path, seconds: write_edf(path, SLEEP, seconds), 8 * 3600),
     "meg_raw.fif": (write_meg, 600),
-    "table.csv": (write_table, 6500),
+    "table.csv": (write_table, 1800),
+    "gzip.h5": (write_array, 1200),
+    "30-khz.edf": (lambda path, seconds: write_edf(path, [SPIKES], seconds), 240),
     "study": (write_folder, 200 * 120),
     **{
         f"{order}-first.{suffix}": (write_array, 3600)

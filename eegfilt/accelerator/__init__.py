@@ -53,6 +53,18 @@ class Kernels(Protocol):
     def transpose(self, source: Array, target: Array, swap: bool, /) -> None: ...
 
 
+class TableKernels(Protocol):
+    """The functions of table.c."""
+
+    def find_cells(self, text: bytes, separator: str, width: int, edges: Array, /) -> bool: ...
+    def read_numbers(
+        self, text: bytes, edges: Array, columns: Array, mark: str, powers: bytes, out: Floats, /
+    ) -> None: ...
+    def join_rows(
+        self, columns: tuple[tuple[Any, ...], ...], separator: str, powers: bytes, /
+    ) -> str | None: ...
+
+
 class Processor(Protocol):
     """The choice of vector instructions, which is the processor's best until it is changed."""
 
@@ -74,6 +86,7 @@ def _load(protocol: type) -> Any:
 
 
 kernels: Kernels | None = _load(Kernels)
+table_kernels: TableKernels | None = _load(TableKernels)
 processor: Processor | None = _load(Processor)
 # "AVX-512", "AVX2" or "SSE2" on x86-64, "NEON" on Arm, "plain C" elsewhere; None without kernels.
 instructions = processor.instructions() if processor else None

@@ -65,4 +65,32 @@ extern const Loops avx2_loops, avx512_loops;
 /* The loops that this processor can run, from the plainest at rank 0. NULL beyond the best. */
 const Loops *runnable_loops(int rank);
 
+/* --- table.c. `powers` holds a Power for each exponent from -MOST_POWER to MOST_POWER. */
+
+#define MOST_POWER 350
+#define POWERS_BYTES ((2 * MOST_POWER + 1) * 3 * 8)
+#define MOST_WRITTEN_DIGITS 15
+
+typedef struct {
+    const char *bytes;
+    ptrdiff_t length;
+} Text;
+
+/* A column to be written. Each row of `cells` is a number, or the two edges of a cell in `text`. */
+typedef struct {
+    Matrix cells;
+    Text text;
+    /* The numbers' significant digits; 0 for cells of text. */
+    int precision;
+    /* The decimal mark, and any characters around each number. */
+    char mark, before, after;
+} Column;
+
+int find_cells(Text text, char separator, ptrdiff_t width, const Matrix *edges);
+int read_numbers(Text text, const Matrix *edges, const int32_t *columns, char mark,
+                 const char *powers, const Matrix *out);
+ptrdiff_t room_for_rows(const Column *columns, ptrdiff_t width, ptrdiff_t n_rows);
+ptrdiff_t join_rows(const Column *columns, ptrdiff_t width, ptrdiff_t n_rows, char separator,
+                    const char *powers, char *out);
+
 #endif

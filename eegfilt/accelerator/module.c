@@ -66,11 +66,15 @@ static int pairs_with(const Matrix *stored, const Matrix *lines, const Matrix *v
     return has_doubles(lines, stored->rows, 2) && has_doubles(values, stored->rows, stored->columns);
 }
 
+static PyObject *misfit(void) {
+    return PyErr_Format(PyExc_ValueError, "the arrays do not fit together");
+}
+
 /* Runs `call` without the GIL if the arrays `fit`, and leaves its value in `result`. */
-#define CALL(fit, call)                                                                 \
-    if (!(fit)) return PyErr_Format(PyExc_ValueError, "the arrays do not fit together"); \
-    PyThreadState *thread = PyEval_SaveThread();                                        \
-    const int result = (call);                                                          \
+#define CALL(fit, call)                          \
+    if (!(fit)) return misfit();                 \
+    PyThreadState *thread = PyEval_SaveThread(); \
+    const int result = (call);                   \
     PyEval_RestoreThread(thread)
 
 /* Returns None, or an error if `call` is 0 because it ran out of memory. */
@@ -234,6 +238,107 @@ static PyObject *py_transpose(PyObject *module, PyObject *arguments) {
         (loops->transpose(&source, &target, swap), 1));
 }
 
+/* Further converters. Bytes stay as they are while the GIL is released. */
+static int text_of(PyObject *object, void *text) {
+    char *bytes;
+    Py_ssize_t length;
+    if (PyBytes_AsStringAndSize(object, &bytes, &length) < 0) return 0;
+    *(Text *)text = (Text){bytes, length};
+    return 1;
+}
+
+static int ascii(PyObject *object, void *character) {
+    Py_ssize_t length;
+    const char *bytes = PyUnicode_AsUTF8AndSize(object, &length);
+    if (!bytes) return 0;
+    if (length != 1) PyErr_SetString(PyExc_ValueError, "expected one character of ASCII");
+    *(char *)character = bytes[0];
+    return length == 1;
+}
+
+static PyObject *py_find_cells(PyObject *module, PyObject *arguments) {
+    Text text;
+    Matrix edges;
+    char separator;
+    int width;
+    if (!PyArg_ParseTuple(arguments, "O&O&iO&", text_of, &text, ascii, &separator, &width, output,
+                          &edges))
+        return NULL;
+    CALL(text.length <= INT32_MAX && width > 0 && edges.type == 'i' && edges.rows == 1,
+         find_cells(text, separator, width, &edges));
+    return PyBool_FromLong(result);
+}
+
+static int columns_fit(const Matrix *columns, const Matrix *edges) {
+    if (columns->type != 'i' || columns->rows != 1 || edges->type != 'i') return 0;
+    const int32_t *index = row_of(columns, 0);
+    for (ptrdiff_t place = 0; place < columns->columns; place++)
+        if (index[place] < 0 || index[place] >= edges->columns - 1) return 0;
+    return 1;
+}
+
+static PyObject *py_read_numbers(PyObject *module, PyObject *arguments) {
+    Text text, powers;
+    Matrix edges, columns, out;
+    char mark;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&", text_of, &text, input, &edges, input, &columns,
+                          ascii, &mark, text_of, &powers, output, &out))
+        return NULL;
+    CALL(columns_fit(&columns, &edges) && has_doubles(&out, edges.rows, columns.columns) &&
+             powers.length == POWERS_BYTES,
+         read_numbers(text, &edges, row_of(&columns, 0), mark, powers.bytes, &out));
+    return result ? Py_NewRef(Py_None) : misfit();
+}
+
+/* Fills `columns` from a tuple of tuples. Returns 0, with an error set, if they do not fit. */
+static int take_columns(PyObject *given, Column *columns) {
+    for (Py_ssize_t index = 0; index < PyTuple_Size(given); index++) {
+        Column *const own = columns + index;
+        if (!PyArg_ParseTuple(PyTuple_GetItem(given, index), "O&O&iO&O&O&", input, &own->cells,
+                              text_of, &own->text, &own->precision, ascii, &own->mark, ascii,
+                              &own->before, ascii, &own->after))
+            return 0;
+        const ptrdiff_t n_rows = columns[0].cells.rows;
+        const int has_numbers = own->precision > 0 && own->precision <= MOST_WRITTEN_DIGITS &&
+                                has_doubles(&own->cells, n_rows, 1) &&
+                                (own->mark == '.' || own->mark == ',');
+        const int has_edges = own->precision == 0 && own->cells.type == 'i' &&
+                              own->cells.rows == n_rows && own->cells.columns == 2;
+        if (!has_numbers && !has_edges) return misfit() != NULL;
+    }
+    return 1;
+}
+
+static PyObject *joined(const Column *columns, ptrdiff_t width, char separator, Text powers) {
+    const ptrdiff_t n_rows = columns[0].cells.rows, room = room_for_rows(columns, width, n_rows);
+    if (room < 0 || powers.length != POWERS_BYTES) return misfit();
+    char *const bytes = malloc(room);
+    if (!bytes) return PyErr_NoMemory();
+    PyThreadState *thread = PyEval_SaveThread();
+    const ptrdiff_t length = join_rows(columns, width, n_rows, separator, powers.bytes, bytes);
+    PyEval_RestoreThread(thread);
+    PyObject *const text =
+        length < 0 ? Py_NewRef(Py_None) : PyUnicode_DecodeUTF8(bytes, length, "surrogatepass");
+    free(bytes);
+    return text;
+}
+
+static PyObject *py_join_rows(PyObject *module, PyObject *arguments) {
+    PyObject *given;
+    Text powers;
+    char separator;
+    if (!PyArg_ParseTuple(arguments, "O!O&O&", &PyTuple_Type, &given, ascii, &separator, text_of,
+                          &powers))
+        return NULL;
+    const Py_ssize_t width = PyTuple_Size(given);
+    if (width == 0) return misfit();
+    Column *const columns = calloc(width, sizeof(Column));
+    if (!columns) return PyErr_NoMemory();
+    PyObject *text = take_columns(given, columns) ? joined(columns, width, separator, powers) : NULL;
+    free(columns);
+    return text;
+}
+
 static PyObject *py_instructions(PyObject *module, PyObject *nothing) {
     return PyUnicode_FromString(loops->instructions);
 }
@@ -265,6 +370,9 @@ static PyMethodDef methods[] = {
     {"narrow", py_narrow, METH_VARARGS, NULL},
     {"quantise", py_quantise, METH_VARARGS, NULL},
     {"transpose", py_transpose, METH_VARARGS, NULL},
+    {"find_cells", py_find_cells, METH_VARARGS, NULL},
+    {"read_numbers", py_read_numbers, METH_VARARGS, NULL},
+    {"join_rows", py_join_rows, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

@@ -68,18 +68,6 @@ def is_filler(text: str) -> bool:
     return text in ("0", "0.0", "-") or is_no_number(text)
 
 
-def numbers_as_cells(values: Floats, digits: int, form: str = "{}", mark: str = ".") -> list[str]:
-    """Each number with so many significant digits, set into `form`."""
-    # One call of % for all is several times as fast as one for each.
-    text = (form.format(f"%.{digits}g") + "\n") * len(values) % tuple(values.tolist())
-    return text.replace(".", mark).split("\n")[:-1]
-
-
-def joined(columns: Sequence[list[str]], separator: str) -> list[str]:
-    """The lines that these columns make."""
-    return list(map(separator.join, zip(*columns, strict=True)))
-
-
 # --- Times that are written as dates, as times of day, or as counts from 1970.
 
 _CLOCK = re.compile(r"(.*?)(\d{1,2}):(\d\d):(\d\d)(?:([.,:])(\d{1,9}))?(\D.{0,9})?", re.ASCII)

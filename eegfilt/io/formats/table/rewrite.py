@@ -20,6 +20,7 @@ from eegfilt.frozen import frozen
 from eegfilt.io.formats.table import cells
 from eegfilt.io.formats.table.cells import clock_seconds, later_clock
 from eegfilt.io.formats.table.columns import STATED_RATE, Column, Role, rate_in
+from eegfilt.io.formats.table.packed import Cells, NumberCells, as_lines, as_strings, joined
 from eegfilt.io.formats.table.reader import TableReader
 from eegfilt.io.formats.table.rows import RowBlock, SampleTable
 from eegfilt.io.model.recording import rate_of
@@ -28,6 +29,7 @@ from eegfilt.io.model.timeline import Source
 from eegfilt.io.requests import OutputPlan
 from eegfilt.io.text.files import LongText
 from eegfilt.io.text.tables import DECLARED_SEPARATOR, bare, quoted, split_leniently
+from eegfilt.system.threads import in_order
 
 
 class Rewrite:
@@ -57,21 +59,9 @@ class Rewrite:
         self._preamble = list(self._lines_above())
 
     def write(self, path: Path, samples: cells.ReadOutput) -> None:
-        table, start = self._source.table, 0
-        with table.text.create_alike(path) as file:
+        with self._source.table.text.create_alike(path) as file:
             file.writelines(line + "\n" for line in self._preamble)
-            for rows in table.blocks():
-                if start + len(rows) > self._source.length:
-                    break
-                for stretch in self._stretches(rows, start):
-                    if lines := self._lines(stretch, samples):
-                        file.write("\n".join(lines) + "\n")
-                start += len(rows)
-        if start != self._source.length:
-            raise RecordingError(
-                f"{self._source.name} changed while it was being read. Run again once nothing "
-                "else is writing to it."
-            )
+            in_order(partial(self._text, samples), self._work(), file.write, self._plan.n_threads)
 
     def as_written(self, path: Path) -> tuple[SampleTable, list[Column]]:
         """The written table, and the column of each channel."""
@@ -167,12 +157,35 @@ class Rewrite:
             beyond[beyond < 1e-6] = 0
             yield Stretch(rows, start, at, held - start, beyond, is_last=at + most >= stop)
 
-    def _lines(self, stretch: Stretch, samples: cells.ReadOutput) -> list[str]:
-        has_work = len(stretch.held) and self.computed_channels
-        computed = self._computed_cells(stretch, samples) if has_work else {}
-        columns = [computed.get(c.index) or self._other_cells(c, stretch) for c in self._columns]
-        lines = cells.joined(columns, self._separator)
-        rows = stretch.rows
+    def _work(self) -> Iterator[tuple[Stretch, dict[int, Cells]]]:
+        """Each stretch with its followers' cells, which only one thread can find, in order."""
+        start = 0
+        for rows in self._source.table.blocks():
+            if start + len(rows) > self._source.length:
+                break
+            for stretch in self._stretches(rows, start):
+                followers = self._followers.items()
+                yield stretch, {n: self._carried_over(follow(stretch)) for n, follow in followers}
+            start += len(rows)
+        if start != self._source.length:
+            raise RecordingError(
+                f"{self._source.name} changed while it was being read. Run again once nothing "
+                "else is writing to it."
+            )
+
+    def _text(self, samples: cells.ReadOutput, work: tuple[Stretch, dict[int, Cells]]) -> str:
+        stretch, found = work
+        rows, columns = stretch.rows, []
+        if len(stretch.held):
+            found |= self._computed_cells(stretch, samples) if self.computed_channels else {}
+            columns = [found.get(c.index) or self._copied(c, rows) for c in self._columns]
+        if columns and not (rows.widths or rows.asides):
+            return joined(columns, self._separator)
+        return "\n".join([*self._irregular_lines(stretch, columns), ""])
+
+    def _irregular_lines(self, stretch: Stretch, columns: list[Cells]) -> list[str]:
+        """The lines of a stretch in which rows end early, or other lines stand among them."""
+        lines, rows = as_lines(columns, self._separator), stretch.rows
         if rows.widths and self._is_whole:
             for place, held in enumerate(stretch.held.tolist()):
                 left_off = self._separator * (len(columns) - rows.widths.get(held, len(columns)))
@@ -187,44 +200,44 @@ class Rewrite:
                 )
         return lines
 
-    def _computed_cells(self, stretch: Stretch, samples: cells.ReadOutput) -> dict[int, list[str]]:
+    def _computed_cells(self, stretch: Stretch, samples: cells.ReadOutput) -> dict[int, Cells]:
         """The new cells by their column's index. An unchanged value keeps its spelling."""
         channels, first = self.computed_channels, stretch.first_output
         values = samples(channels, first, first + len(stretch.held))
         indices = [self._kept[channel] for channel in channels]
         before = self._source.read_stored(indices, stretch.start, stretch.start + len(stretch.rows))
-        before = before[:, stretch.held]
+        if not self._plan.keeps_samples:
+            before = before[:, stretch.held]
         unchanged = (values == before) | (np.isnan(values) & np.isnan(before))
         found = {}
         for channel, row, is_same in zip(channels, values, unchanged, strict=True):
             column = self._channel_columns[channel]
             new = self._as_cells(row, column, stretch.rows, channel in self._plan.changed)
             if is_same.any():
-                old = self._carried_over(stretch.held_cells(column))
+                new, old = as_strings(new), self._carried_over(stretch.held_cells(column))
                 for place in np.flatnonzero(is_same).tolist():
                     new[place] = old[place]
             found[column.index] = new
         return found
 
-    def _as_cells(
-        self, values: Floats, column: Column, rows: RowBlock, filtered: bool
-    ) -> list[str]:
+    def _as_cells(self, values: Floats, column: Column, rows: RowBlock, filtered: bool) -> Cells:
         """Numbers in the style of the column: its quotes, its leading blank, its decimal mark."""
-        model, mark = rows.column(column.index)[0], self._layout.numerals.mark or "."
-        form = '"{}"' if '"' in model or mark == self._separator else "{}"
-        if model.startswith(" ") and form == "{}" and self._separator == self._layout.separator:
-            form = " {}"
+        model, mark = rows.first_cells[column.index], self._layout.numerals.mark or "."
+        before = after = '"' if '"' in model or mark == self._separator else ""
+        if model.startswith(" ") and not before and self._separator == self._layout.separator:
+            before = " "
         digits = cells.FILTERED_DIGITS if filtered else cells.COPIED_DIGITS
-        found = cells.numbers_as_cells(values, digits, form, mark)
+        found = NumberCells(values, digits, mark, before, after)
         tally = self._source.scan.tallies.get(column.index)
         if column.role is Role.MARKER and tally and tally.n_filled < self._source.length:
-            return [cell if value else "" for cell, value in zip(found, values, strict=True)]
+            pairs = zip(as_strings(found), values.tolist(), strict=True)
+            return [cell if value else "" for cell, value in pairs]
         return found
 
-    def _other_cells(self, column: Column, stretch: Stretch) -> list[str]:
-        if column.index in self._followers:
-            return self._carried_over(self._followers[column.index](stretch))
-        return self._carried_over(stretch.rows.column(column.index)) if len(stretch.held) else []
+    def _copied(self, column: Column, rows: RowBlock) -> Cells:
+        if self._separator == self._layout.separator:
+            return rows.cells_of(column.index)
+        return self._carried_over(rows.column(column.index))
 
     def _carried_over(self, written: list[str]) -> list[str]:
         """The input's cells, quoted as the output's separator needs."""

@@ -20,11 +20,13 @@ from eegfilt.io.formats.table import cells
 from eegfilt.io.formats.table.cells import clock_seconds, epoch_unit_s, past_midnight
 from eegfilt.io.formats.table.columns import Column, Role, is_row_despite_comment_sign
 from eegfilt.io.formats.table.layout import TableLayout
+from eegfilt.io.formats.table.packed import Cells, PackedRows, as_strings
 from eegfilt.io.infer.vocabulary import is_infinite, is_no_number, is_time_name, mentions_time
 from eegfilt.io.storage.grids import Spool
 from eegfilt.io.text.files import LongText
 from eegfilt.io.text.numerals import AmbiguousNumberError
 from eegfilt.io.text.tables import BLANKS, OpenQuoteError, bare, split
+from eegfilt.system.threads import in_order
 from eegfilt.wording import count, printable
 
 _MOST_LINES_IN_A_CELL = 50
@@ -43,11 +45,13 @@ class ExtraLine(NamedTuple):
 
 @dataclass
 class RowBlock:
-    """A block of rows. Either `plain` holds them as lines, or `split` holds all their cells."""
+    """A block of rows. Either `plain` holds their lines, or `split` holds all their cells."""
 
     layout: TableLayout
     lines: Sequence[int]
-    plain: list[str] = field(default_factory=list)
+    plain: str = ""
+    # The same lines, if the kernels have found their cells.
+    packed: PackedRows | None = None
     split: list[str] = field(default_factory=list)
     asides: list[ExtraLine] = field(default_factory=list)
     # For the rows that end early, by their place, how many cells they have.
@@ -58,12 +62,25 @@ class RowBlock:
 
     def column(self, index: int) -> list[str]:
         """Its cells as they are written, with any quotes and blanks."""
+        return as_strings(self.cells_of(index))
+
+    def cells_of(self, index: int) -> Cells:
+        """The same, in the form that is quickest to write again."""
+        if self.packed:
+            return self.packed.column(index)
         return self._cells[index :: self.layout.width]
+
+    @cached_property
+    def first_cells(self) -> list[str]:
+        if not self.plain:
+            return self.split[: self.layout.width]
+        end = self.plain.find("\n")
+        return (self.plain if end < 0 else self.plain[:end]).split(self.layout.separator)
 
     @cached_property
     def _cells(self) -> list[str]:
         separator = self.layout.separator
-        return separator.join(self.plain).split(separator) if self.plain else self.split
+        return self.plain.replace("\n", separator).split(separator) if self.plain else self.split
 
 
 @frozen
@@ -77,24 +94,35 @@ class SampleTable:
 
     def blocks(self) -> Iterator[RowBlock]:
         held: list[str] = []
-        blocks = self.text.blocks(len(self.layout.preamble))
-        following = next(blocks, None)
+        texts = self.text.texts(len(self.layout.preamble))
+        following = next(texts, None)
         while following:
-            (first, lines), following = following, next(blocks, None)
-            first, lines = first - len(held), held + lines
-            if plain := self._as_plain(lines):
-                held = []
-                yield RowBlock(self.layout, range(first, first + len(lines)), plain)
-            else:
-                rows, held = self._line_by_line(first, lines, is_last=following is None)
-                yield rows
+            (lines, text), following = following, next(texts, None)
+            if held:
+                lines, text = range(lines.start - len(held), lines.stop), "\n".join([*held, text])
+            rows, held = self._as_plain(lines, text), []
+            if rows is None:
+                rows, held = self._line_by_line(lines.start, text.split("\n"), following is None)
+            yield rows
 
     def numbers(self, rows: RowBlock, columns: Sequence[Column]) -> Floats:
         """The numbers as (rows, columns), with NaN for what is missing. A word is an error."""
+        mark = self.layout.numerals.mark
+        if not (rows.packed and mark):
+            return self._unusual_numbers(rows, columns)
+        numbers = rows.packed.numbers([column.index for column in columns], mark)
+        is_unread = np.isinf(numbers)
+        if is_unread.any():
+            places = np.flatnonzero(is_unread.any(axis=0))
+            numbers[:, places] = self._unusual_numbers(rows, [columns[place] for place in places])
+        return numbers
+
+    def _unusual_numbers(self, rows: RowBlock, columns: Sequence[Column]) -> Floats:
+        """The same without the kernels, which read only the plainest numbers."""
         if rows.plain and columns and self.layout.numerals.mark == ".":
             with suppress(ValueError):
                 return np.loadtxt(
-                    rows.plain,
+                    rows.plain.split("\n"),
                     delimiter=self.layout.separator,
                     comments=None,
                     usecols=[column.index for column in columns],
@@ -135,20 +163,22 @@ class SampleTable:
             return math.nan
         return float(text) if is_infinite(text) else self.layout.numerals.value(text)
 
-    def _as_plain(self, lines: list[str]) -> list[str]:
-        """The lines, if each is simply a whole row, as in nearly every block; else none."""
+    def _as_plain(self, lines: range, text: str) -> RowBlock | None:
+        """The block, if each line is simply a whole row, as in nearly every one."""
         separator, width = self.layout.separator, self.layout.width
         if separator == BLANKS:
-            lines = [" ".join(line.split()) for line in lines]
-        if self.has_event_rows or set(map(str.count, lines, repeat(separator))) != {width - 1}:
-            return []
-        text = "\n".join(lines)
-        has_header = self._header is not None and self._header in text
-        if has_header or any(mark in text for mark in ('"', "#", "%", "//", "`")):
-            return []
-        return [] if any(map(cells.is_blank, lines)) else lines
+            text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+        signs = filter(None, ('"', "#", "%", "//", "`", self._header))
+        if self.has_event_rows or any(_holds(text, sign) for sign in signs):
+            return None
+        if packed := PackedRows.of(text, separator, len(lines), width):
+            return RowBlock(self.layout, lines, text, packed)
+        each = text.split("\n")
+        is_whole = set(map(str.count, each, repeat(separator))) == {width - 1}
+        is_plain = is_whole and not any(map(cells.is_blank, each))
+        return RowBlock(self.layout, lines, text) if is_plain else None
 
-    @property
+    @cached_property
     def _header(self) -> str | None:
         """The header line, if it cannot be mistaken for a row."""
         layout = self.layout
@@ -236,6 +266,11 @@ class SampleTable:
         return ""
 
 
+def _holds(text: str, part: str) -> bool:
+    """`part in text`. A single character is found many times faster, so those are tried first."""
+    return all(character in text for character in set(part)) and part in text
+
+
 # --- One pass over a table, which checks every row and puts its numbers into a scratch file.
 
 # Changes of text, over all columns, that are remembered.
@@ -260,7 +295,9 @@ class ColumnTally:
 class TableScan:
     """The numbers of a table, and what else its rows hold."""
 
-    def __init__(self, table: SampleTable, folder: Path | None, held: ExitStack) -> None:
+    def __init__(
+        self, table: SampleTable, folder: Path | None, held: ExitStack, n_threads: int = 1
+    ) -> None:
         self._table, columns = table, table.columns
         self.time_column, self._counters = _time_column(columns), _counters(columns)
         self.n_counters = len(self._counters)
@@ -281,8 +318,7 @@ class TableScan:
         self.n_missing_times = 0
         self._room = _MOST_RUNS
         self._last_time = math.nan
-        for rows in table.blocks():
-            self._take(rows)
+        in_order(self._parsed, table.blocks(), self._take, n_threads)
 
     def stamps(self, start: int, stop: int) -> Floats:
         return np.asarray(self._ticks.read([0], start, stop)[0])
@@ -290,17 +326,20 @@ class TableScan:
     def counts(self, counter: int, start: int, stop: int) -> Floats:
         return np.asarray(self._ticks.read([1 + counter], start, stop)[0])
 
-    def _take(self, rows: RowBlock) -> None:
+    def _parsed(self, rows: RowBlock) -> tuple[RowBlock, Floats]:
+        return rows, self._table.numbers(rows, self._numeric)
+
+    def _take(self, parsed: tuple[RowBlock, Floats]) -> None:
+        rows, numbers = parsed
         start = self.samples.length
         told = (aside for aside in rows.asides if aside.kind != "comment")
         if len(self.asides) < _MOST_RUNS:
             self.asides += [aside._replace(place=start + aside.place) for aside in told]
         if not len(rows):
             return
-        numbers = np.column_stack(
-            [self._table.numbers(rows, self._numeric)]
-            + [self._tally(rows, column, start) for column in self._loose]
-        )
+        if self._loose:
+            tallied = [self._tally(rows, column, start) for column in self._loose]
+            numbers = np.column_stack([numbers, *tallied])
         ticks = np.zeros((len(rows), 1 + self.n_counters))
         if self.time_column:
             ticks[:, 0] = self._times(rows, self.time_column, numbers)

@@ -16,6 +16,7 @@ from eegfilt.io.formats.arrays import GridSink
 from eegfilt.io.formats.table import cells
 from eegfilt.io.formats.table.columns import Column, Role
 from eegfilt.io.formats.table.layout import TableLayout
+from eegfilt.io.formats.table.packed import Cells, NumberCells, joined
 from eegfilt.io.formats.table.reader import TableReader, event_cell
 from eegfilt.io.formats.table.rewrite import Rewrite
 from eegfilt.io.formats.table.rows import SampleTable
@@ -29,6 +30,7 @@ from eegfilt.io.text.numerals import Numerals
 from eegfilt.io.text.tables import quoted
 from eegfilt.system.files import nameless_file
 from eegfilt.system.staging import Staging
+from eegfilt.system.threads import in_order
 
 
 class TableWriter(Writer):
@@ -134,13 +136,16 @@ class FreshTable:
 
     def write(self, path: Path, samples: cells.ReadOutput) -> None:
         most = max(cells.CELLS_AT_ONCE // self._width, 64)
+
+        def text_from(start: int) -> str:
+            columns = self._columns(samples, start, min(start + most, self._length))
+            return joined(columns, self._separator)
+
         with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             # Without the mark, Excel reads what is not ASCII in the local code page.
             is_ascii = self._header.isascii() and all(map(str.isascii, self._marks.values()))
             file.write(("" if is_ascii else "\ufeff") + self._header + "\n")
-            for start in range(0, self._length, most):
-                columns = self._columns(samples, start, min(start + most, self._length))
-                file.write("\n".join(cells.joined(columns, self._separator)) + "\n")
+            in_order(text_from, range(0, self._length, most), file.write, self._plan.n_threads)
 
     def as_written(self, path: Path) -> tuple[SampleTable, list[Column]]:
         """The written table, and the column of each channel."""
@@ -152,15 +157,15 @@ class FreshTable:
         table = SampleTable(LongText(path, str(self._plan.path)), layout, columns)
         return table, columns[1 : len(self._plan.channels) + 1]
 
-    def _columns(self, samples: cells.ReadOutput, start: int, stop: int) -> list[list[str]]:
+    def _columns(self, samples: cells.ReadOutput, start: int, stop: int) -> list[Cells]:
         rows = np.arange(start, stop)
         trial, within = np.divmod(rows, self._length // self._plan.source.info.n_trials)
         times = within / self._sfreq if self._has_trials else self._onsets(rows)
         decimals = max(math.ceil(math.log10(self._sfreq)), 0) + 6
-        columns = [cells.numbers_as_cells(times.round(decimals), cells.COPIED_DIGITS)]
+        columns: list[Cells] = [NumberCells(times.round(decimals), cells.COPIED_DIGITS)]
         for index, row in enumerate(samples(self.computed_channels, start, stop)):
             digits = cells.FILTERED_DIGITS if index in self._plan.changed else cells.COPIED_DIGITS
-            columns.append(cells.numbers_as_cells(row, digits))
+            columns.append(NumberCells(row, digits))
         if self._has_trials:
             columns.append(list(map(str, trial.tolist())))
         if self._marks:
