@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-import math
-import zlib
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import h5py
@@ -17,9 +12,12 @@ from h5py import h5a, h5d, h5g, h5l, h5o, h5p, h5r, h5s, h5t, h5z
 
 from eegfilt.arrays import Array
 from eegfilt.io.formats.hdf5 import nodes, storage
+from eegfilt.io.formats.hdf5.gzip_chunks import GzipChunks
 from eegfilt.io.formats.hdf5.nodes import Entry, GroupLink, Identity, Node
 from eegfilt.io.formats.hdf5.storage import FileProperties, InputFile
-from eegfilt.io.storage.grids import block_shape, blocks, cells
+from eegfilt.io.model.recording import Key
+from eegfilt.io.storage.grids import block_shape, blocks, cells_within, within
+from eegfilt.system.threads import in_order
 
 _BITSHUFFLE = 32008
 # The others, such as scale-offset, may round the filtered samples.
@@ -27,8 +25,8 @@ _LOSSLESS = {
     *(h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.FILTER_SZIP),
     *(h5z.FILTER_LZF, 307, 32001, 32004, _BITSHUFFLE, 32015, 32026),  # bzip2, Blosc, LZ4, zstd
 }
-# For smaller chunks the library's own loop is quicker than threads.
-_SMALLEST_THREADED_CHUNK_BYTES = 2**13
+# Compressed chunks, each with the place of its first value.
+Packed = list[tuple[tuple[int, ...], bytes]]
 
 
 def lossy_filters(dataset: Node) -> list[int]:
@@ -64,39 +62,27 @@ def fill(dataset: Node, values: Any, check: Callable[[], None], n_threads: int) 
 
     They are stored in order, so that the file's bytes do not depend on which thread was quicker.
     """
-    settings = {number: given for number, _, given, _ in nodes.filters_of(dataset)}
-    chunks, dtype = dataset.chunks, dataset.dtype
-    keys = blocks(dataset.shape, dtype.itemsize, chunks)
-    is_gzip = list(settings) in ([h5z.FILTER_DEFLATE], [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE])
-    if not is_gzip or math.prod(chunks) * dtype.itemsize < _SMALLEST_THREADED_CHUNK_BYTES:
+    keys = blocks(dataset.shape, dataset.dtype.itemsize, dataset.chunks)
+    gzip = GzipChunks.of(dataset)
+    if gzip is None:
         for key in keys:
             check()
             dataset[key] = values[key]
         return
-    pack = partial(_packed, chunks, h5z.FILTER_SHUFFLE in settings, settings[h5z.FILTER_DEFLATE][0])
-    with ThreadPoolExecutor(n_threads) as pool:
-        waiting: deque[tuple[list[int], Future[bytes]]] = deque()
-        for key in keys:
-            check()
-            block = np.asarray(values[key], dtype)
-            for cell in cells(block.shape, chunks):
-                corner = [outer.start + inner.start for outer, inner in zip(key, cell, strict=True)]
-                waiting.append((corner, pool.submit(pack, block[cell])))
-                if len(waiting) > 2 * n_threads:
-                    _write_chunk(dataset, *waiting.popleft())
-        for corner, packed in waiting:
-            _write_chunk(dataset, corner, packed)
 
+    def packed(key: Key) -> Packed:
+        block, chunks = np.asarray(values[key], gzip.dtype), []
+        for chunk in cells_within(key, gzip.shape):
+            corner = tuple(part.start for part in chunk)
+            chunks.append((corner, gzip.pack(block[within(key, chunk)])))
+        return chunks
 
-def _write_chunk(dataset: Node, corner: list[int], packed: Future[bytes]) -> None:
-    dataset.id.write_direct_chunk(tuple(corner), packed.result())
+    def write(chunks: Packed) -> None:
+        check()
+        for corner, chunk in chunks:
+            dataset.id.write_direct_chunk(corner, chunk)
 
-
-def _packed(chunks: tuple[int, ...], shuffle: bool, level: int, values: Array) -> bytes:
-    whole = np.zeros(chunks, values.dtype)
-    whole[tuple(map(slice, values.shape))] = values
-    raw = whole.reshape(-1).view(np.uint8).reshape(-1, values.itemsize)
-    return zlib.compress((raw.T if shuffle else raw).tobytes(), level)
+    in_order(packed, keys, write, n_threads)
 
 
 def _chunk_like(like: Node, shape: tuple[int, ...], properties: Any) -> tuple[int, ...]:

@@ -21,6 +21,7 @@ from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import Grid, ScratchCopy
 from eegfilt.io.formats.hdf5.heaps import HeapCheckedFile
+from eegfilt.io.formats.hdf5.gzip_chunks import GzipChunks
 from eegfilt.io.formats.hdf5.nodes import Entry, Node, filters_of, path_of
 from eegfilt.io.model.recording import Axes, Key
 from eegfilt.io.storage import grids
@@ -73,14 +74,13 @@ class LargeChunks:
             yield from grids.cells_within(chunk, size)
 
     def __getitem__(self, key: Key) -> Array:
-        corner = tuple(at.start - at.start % n for at, n in zip(key, self._chunks, strict=True))
+        corner, inside = _place_in_chunk(key, self._chunks)
         if corner != self._corner:
             stored = self._dataset.id.get_chunk_info_by_coord(corner)
             if stored.byte_offset is None or stored.filter_mask:
                 return np.asarray(self._library[key])
             self._unpack(stored.byte_offset, stored.byte_offset + stored.size)
             self._corner = corner
-        inside = grids.within(tuple(slice(start, None) for start in corner), key)
         if not self._is_shuffled:
             return self._unpacked[inside]
         planes = self._unpacked[(slice(0, self.dtype.itemsize), *inside)]
@@ -165,6 +165,8 @@ class InputFile:
             scratch = self._opened.enter_context(closing(nameless_file(self.scratch_folder)))
             chunks = LargeChunks(dataset, grid, self.bytes, scratch, partial(damage, title))
             return self._unpacked(chunks, dataset.shape, chunks.keys)
+        if is_plain and not has_large_chunks(dataset) and (gzip := GzipChunks.of(dataset)):
+            grid = GzipGrid(dataset, title, gzip)
         is_long = properties.get_nfilters() and _chunk_span(dataset.chunks, axes) > _LONGEST_CHUNK
         if is_long or (properties.get_nfilters() and has_large_chunks(dataset)):
             keys = partial(grids.blocks, grid.shape, grid.dtype.itemsize, grid.chunks)
@@ -212,6 +214,35 @@ class LibraryGrid:
             for piece in pieces:
                 out[grids.within(key, piece)] = self._dataset[piece]
         return out
+
+
+class GzipGrid(LibraryGrid):
+    """A dataset whose chunks are unpacked outside the library, and so outside its one lock."""
+
+    def __init__(self, dataset: Node, title: str, gzip: GzipChunks) -> None:
+        super().__init__(dataset, title)
+        self._gzip = gzip
+
+    def __getitem__(self, key: Key) -> Array:
+        out = np.empty([part.stop - part.start for part in key], self.dtype)
+        for part in grids.cells_within(key, self.chunks):
+            out[grids.within(key, part)] = self._part_of_chunk(part)
+        return out
+
+    def _part_of_chunk(self, key: Key) -> Array:
+        corner, inside = _place_in_chunk(key, self.chunks)
+        # The library deals with a chunk that is unwritten, unfiltered or damaged.
+        with suppress(*LIBRARY_ERRORS):
+            skipped_filters, packed = self._dataset.id.read_direct_chunk(corner)
+            if not skipped_filters:
+                return self._gzip.unpack(packed)[inside]
+        return super().__getitem__(key)
+
+
+def _place_in_chunk(key: Key, chunks: tuple[int, ...]) -> tuple[tuple[int, ...], Key]:
+    """Where the chunk begins that holds these values, and where they are in it."""
+    corner = tuple(at.start - at.start % n for at, n in zip(key, chunks, strict=True))
+    return corner, grids.within(tuple(slice(start, None) for start in corner), key)
 
 
 def check_readable(dataset: Node, title: str, notices: Notices) -> None:
