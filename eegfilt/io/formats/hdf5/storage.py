@@ -20,8 +20,8 @@ from eegfilt.arrays import Array, Floats, ceil_div
 from eegfilt.errors import Notices, RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.arrays import Grid, ScratchCopy
-from eegfilt.io.formats.hdf5.heaps import HeapCheckedFile
 from eegfilt.io.formats.hdf5.gzip_chunks import GzipChunks
+from eegfilt.io.formats.hdf5.heaps import HeapCheckedFile
 from eegfilt.io.formats.hdf5.nodes import Entry, Node, filters_of, path_of
 from eegfilt.io.model.recording import Axes, Key
 from eegfilt.io.storage import grids

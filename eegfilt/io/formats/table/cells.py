@@ -20,6 +20,8 @@ BETWEEN_EVENTS = " | "
 FILTERED_DIGITS, COPIED_DIGITS = 12, 15
 # How many cells are turned into text at a time.
 CELLS_AT_ONCE = 2**17
+# Each thread holds several megabytes of text, and more would mostly wait for Python's one lock.
+MOST_THREADS = 4
 # Gives some channels of the output from one sample up to another.
 ReadOutput = Callable[[Sequence[int], int, int], Floats]
 

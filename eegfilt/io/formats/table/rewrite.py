@@ -59,9 +59,10 @@ class Rewrite:
         self._preamble = list(self._lines_above())
 
     def write(self, path: Path, samples: cells.ReadOutput) -> None:
+        n_threads = min(self._plan.n_threads, cells.MOST_THREADS)
         with self._source.table.text.create_alike(path) as file:
             file.writelines(line + "\n" for line in self._preamble)
-            in_order(partial(self._text, samples), self._work(), file.write, self._plan.n_threads)
+            in_order(partial(self._text, samples), self._work(), file.write, n_threads)
 
     def as_written(self, path: Path) -> tuple[SampleTable, list[Column]]:
         """The written table, and the column of each channel."""

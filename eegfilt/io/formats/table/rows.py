@@ -113,7 +113,7 @@ class SampleTable:
         numbers = rows.packed.numbers([column.index for column in columns], mark)
         is_unread = np.isinf(numbers)
         if is_unread.any():
-            places = np.flatnonzero(is_unread.any(axis=0))
+            places = np.flatnonzero(is_unread.any(axis=0)).tolist()
             numbers[:, places] = self._unusual_numbers(rows, [columns[place] for place in places])
         return numbers
 
@@ -318,7 +318,7 @@ class TableScan:
         self.n_missing_times = 0
         self._room = _MOST_RUNS
         self._last_time = math.nan
-        in_order(self._parsed, table.blocks(), self._take, n_threads)
+        in_order(self._parsed, table.blocks(), self._take, min(n_threads, cells.MOST_THREADS))
 
     def stamps(self, start: int, stop: int) -> Floats:
         return np.asarray(self._ticks.read([0], start, stop)[0])

@@ -136,6 +136,7 @@ class FreshTable:
 
     def write(self, path: Path, samples: cells.ReadOutput) -> None:
         most = max(cells.CELLS_AT_ONCE // self._width, 64)
+        n_threads = min(self._plan.n_threads, cells.MOST_THREADS)
 
         def text_from(start: int) -> str:
             columns = self._columns(samples, start, min(start + most, self._length))
@@ -145,7 +146,7 @@ class FreshTable:
             # Without the mark, Excel reads what is not ASCII in the local code page.
             is_ascii = self._header.isascii() and all(map(str.isascii, self._marks.values()))
             file.write(("" if is_ascii else "\ufeff") + self._header + "\n")
-            in_order(text_from, range(0, self._length, most), file.write, self._plan.n_threads)
+            in_order(text_from, range(0, self._length, most), file.write, n_threads)
 
     def as_written(self, path: Path) -> tuple[SampleTable, list[Column]]:
         """The written table, and the column of each channel."""
