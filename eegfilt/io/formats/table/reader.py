@@ -73,7 +73,7 @@ class TableReader(Reader):
         self.table, maker = _open_table(LongText(path, name), self.notices)
         self.suffix = Path(name.lower().removesuffix(".gz")).suffix
         has_tabs = self.table.layout.separator == "\t" and self.suffix != ".csv"
-        self.scan = TableScan(self.table, options.scratch_folder, held)
+        self.scan = TableScan(self.table, options.scratch_folder, held, options.n_threads)
         self.length = self.scan.samples.length
         self._check_shape(options.time_axis)
         evidence = clock_evidence(self.table, self.scan, maker, options.sfreq, self.notices)
