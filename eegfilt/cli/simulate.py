@@ -13,27 +13,31 @@ from eegfilt.errors import OptionError
 from eegfilt.options import table
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import to_json
-from eegfilt.simulation.request import OPTIONS, Request, request_from, variation_from
+from eegfilt.simulation.request import OPTIONS, Request, grid_from, request_from
 from eegfilt.simulation.run import simulate
 
 _COMPARING = "Comparing filters"
+_FILTER_NAMES = table.names_in(*table.FILTER_GROUPS)
+_VARIABLE = [*(table.OPTIONS[name] for name in ("sfreq", *_FILTER_NAMES)), *OPTIONS]
 _PARAMETERS = [
     GroupedOption(["--sfreq"], "Sampling rate", metavar="HZ", help="The rate to simulate at."),
     *map(options.click_option, OPTIONS),
-    *options.table_options(table.names_in(*table.FILTER_GROUPS)),
+    *options.table_options(_FILTER_NAMES),
     GroupedOption(
         ["--vary"],
         _COMPARING,
         nargs=2,
         multiple=True,
         metavar="FLAG V,V,...",
-        help="One row, and one curve, for each value of a flag, as in l-freq 0.01,0.1,0.3.",
+        help="One row, and one curve, for each value of a flag, as in l-freq 0.01,0.1,0.3. Repeat "
+        "it for a grid.",
     ),
     GroupedOption(
         ["--find"],
         _COMPARING,
         metavar="l-freq",
-        help="Find the highest high-pass whose artifactual peak stays under the limit.",
+        help="Find the highest high-pass whose artifactual peak stays under the limit, "
+        "without baseline correction.",
     ),
     options.format_option("text", "json"),
     *options.table_options(["plot", "overwrite", "strict"]),
@@ -60,13 +64,11 @@ def command(
     Filters a waveform set in zeros, and reports how its peak, its onset and its length
     change, and whether the filter adds a peak of the opposite polarity.
     """
-    if len(vary) > 1:
-        raise OptionError("--vary is given twice. Vary one flag at a time.")
-    variation = variation_from(vary[0]) if vary else None
-    each = variation.flags(flags) if variation else [flags]
+    grid = grid_from(vary, _VARIABLE) if vary else []
+    each = [point.flags(flags) for point in grid] or [flags]
     if find is not None:
         _check_find(find, each[0])
-    simulation = simulate(list(map(_case, each)), variation, find is not None)
+    simulation = simulate(list(map(_case, each)), grid, find is not None)
     click.echo(to_json(simulation.report()) if format == "json" else simulation.summary(), nl=False)
     if not quiet:
         say_notices(simulation.result)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from eegfilt.design.filter import Filter
 from eegfilt.design.steps import convolve
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
-from eegfilt.report.plain import Json
 from eegfilt.report.probe import probe
 from eegfilt.simulation.request import Request
 from eegfilt.wording import number
@@ -26,6 +26,40 @@ RINGING_LEVEL = 0.01
 _REMOVED = 1e-3
 # Differences below this come from the arithmetic.
 ROUNDING = 1e-9
+
+
+class PeakFigures(NamedTuple):
+    """What a filter does to the peak and the onset, under the report's keys."""
+
+    peak_amplitude_change_percent: float | None
+    artifactual_peak_percent: float | None
+    artifactual_peak_latency_ms: float | None
+    within_limit: bool | None
+    peak_latency_shift_ms: float | None
+    onset_shift_ms: float | None
+
+
+class SpreadFigures(NamedTuple):
+    """How far a filter spreads the waveform in time, under the report's keys."""
+
+    activity_before_start_percent: float | None
+    ringing_ms: float | None
+    ringing_before_ms: float | None
+    ringing_after_ms: float | None
+
+
+class Distortion(NamedTuple):
+    """All figures of one waveform under one filter. One without meaning is None."""
+
+    peak: PeakFigures
+    spread: SpreadFigures
+    # With baseline correction: the peak's figures again, and the mean that was subtracted.
+    corrected: PeakFigures | None = None
+    subtracted: float = 0.0
+
+    @property
+    def versions(self) -> list[PeakFigures]:
+        return [self.peak, self.corrected] if self.corrected else [self.peak]
 
 
 @frozen
@@ -149,6 +183,15 @@ _MAINS_SHARE = 0.05
 _LEAST_GAIN = 1e-15
 
 
+class Remainder(NamedTuple):
+    """The size of noise, or of mains at `hz`, before and after filtering."""
+
+    hz: float | None
+    before: float
+    after: float
+    change_db: float
+
+
 class Interference:
     """White noise and a sine, both without beginning or end.
 
@@ -167,13 +210,14 @@ class Interference:
         self._gain = complex(designed.response(self._hz)[0]) if self._hz else 0j
         self._impulse = probe(designed, np.ones(1)) if self._noise else (np.zeros(1), 0)
 
-    def figures(self) -> Json:
-        """The report's `interference`. These are expected values, so no draw of noise decides."""
-        noise_gain = float(np.linalg.norm(self._impulse[0]))
-        return {
-            "noise": self._noise and _change(self._noise, noise_gain),
-            "mains": self._hz and {"hz": self._hz, **_change(self._amplitude, abs(self._gain))},
-        }
+    def remainders(self) -> list[Remainder]:
+        """What is left of each. These are expected values, so no draw of noise decides."""
+        found = []
+        if self._noise:
+            found.append(_remainder(None, self._noise, float(np.linalg.norm(self._impulse[0]))))
+        if self._hz:
+            found.append(_remainder(self._hz, self._amplitude, abs(self._gain)))
+        return found
 
     def samples(self, length: int) -> tuple[Floats, Floats]:
         """So many samples before and after filtering, the same on every run."""
@@ -191,6 +235,6 @@ class Interference:
         return before, after
 
 
-def _change(size: float, gain: float) -> Json:
+def _remainder(hz: float | None, size: float, gain: float) -> Remainder:
     change_db = round(20 * math.log10(max(gain, _LEAST_GAIN)), 2)
-    return {"before": size, "after": size * gain, "change_db": change_db + 0.0}
+    return Remainder(hz, size, size * gain, change_db + 0.0)

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -18,65 +16,55 @@ from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices, OptionError
 from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
-from eegfilt.report.plain import Json, rounded
+from eegfilt.report.plain import rounded
 from eegfilt.report.plots.comparison import Comparison, Version
 from eegfilt.report.probe import probe
 from eegfilt.report.result import Result, design_result
 from eegfilt.simulation import distortion
-from eegfilt.simulation.distortion import Interference, Peaks
+from eegfilt.simulation.distortion import (
+    Distortion,
+    Interference,
+    PeakFigures,
+    Peaks,
+    SpreadFigures,
+)
 from eegfilt.simulation.request import Request
-from eegfilt.simulation.waveform import SHAPES, Waveform, built_in, from_file, polarity
-from eegfilt.wording import number, series
+from eegfilt.simulation.waveform import Waveform, choose_waveform, polarity
+from eegfilt.wording import number
 
 
 @frozen
 class FilteredWaveform:
     """A designed filter, a waveform, and what the one makes of the other."""
 
-    designed: Filter
+    request: Request
     waveform: Waveform
     outcome: SimulationResult
+    figures: Distortion
     interference: Interference | None
     result: Result
-    # The keys that a simulation adds to the design's report.
-    figures: Json
+    # The high-pass that --find found.
+    found_hz: float | None
 
 
 def run_trial(settings: Settings, request: Request, find_l_freq: bool) -> FilteredWaveform:
     spec, notices = settings.specs[0], Notices()
     if not find_l_freq:
         check_has_filter(spec)
-    if (sfreq := settings.input.read.sfreq) is None:
-        raise OptionError("A simulation needs a sampling rate. Give --sfreq HZ.")
-    waveform = choose_waveform(request, sfreq, notices)
-    figures: Json = {"waveform": _described(waveform, request)}
-    if find_l_freq:
-        spec = replace(spec, l_freq=_highest_high_pass(spec, waveform, request))
-        figures["found"] = {"l_freq": spec.l_freq}
-    designed = design(spec, sfreq)
+    waveform = choose_waveform(request, settings.input.read.sfreq, notices)
+    found_hz = _highest_high_pass(spec, waveform, request) if find_l_freq else None
+    if found_hz:
+        spec = replace(spec, l_freq=found_hz)
+    designed = design(spec, waveform.sfreq)
     # Designs are shared, so their own notices stay as they are.
     notices.extend(designed.notices)
     notices.fail_if(settings.strict)
     outcome, interference = SimulationResult(designed, waveform, request), None
-    figures["distortion"] = outcome.figures()
     if request.noise or request.mains:
         interference = Interference(designed, request, float(abs(waveform.values).max()))
-        figures["interference"] = interference.figures()
     result = design_result(designed, notices)
-    return FilteredWaveform(designed, waveform, outcome, interference, result, rounded(figures))
-
-
-def choose_waveform(request: Request, sfreq: float, notices: Notices) -> Waveform:
-    """The built-in waveform of that name, or else the file. ./ before a name reaches the file."""
-    name = request.waveform.lower().replace("_", "-")
-    if name in SHAPES:
-        return built_in(name, request, sfreq)
-    if not os.path.lexists(request.waveform):
-        raise OptionError(
-            f"--waveform {request.waveform[:200]} is neither a file nor a built-in waveform. Give "
-            f"{series(SHAPES, 'or')}, or the name of a text or NPY file."
-        )
-    return from_file(Path(request.waveform), request, sfreq, notices)
+    figures = rounded(outcome.figures())
+    return FilteredWaveform(request, waveform, outcome, figures, interference, result, found_hz)
 
 
 def _highest_high_pass(spec: FilterSpec, waveform: Waveform, request: Request) -> float:
@@ -88,7 +76,7 @@ def _highest_high_pass(spec: FilterSpec, waveform: Waveform, request: Request) -
 
     def passes(l_freq: float | None) -> bool:
         designed = design(replace(spec, l_freq=l_freq), waveform.sfreq)
-        return SimulationResult(designed, waveform, request).is_within_limit
+        return SimulationResult(designed, waveform, request).peak_figures.within_limit is True
 
     if spec.h_freq and not passes(None):
         raise OptionError(
@@ -96,20 +84,6 @@ def _highest_high_pass(spec: FilterSpec, waveform: Waveform, request: Request) -
             "--h-freq, give it a gentler roll-off, or leave it out of the search."
         )
     return highest_passing(passes, spec.h_freq or waveform.sfreq / 2)
-
-
-def _described(waveform: Waveform, request: Request) -> Json:
-    return {
-        "name": waveform.name,
-        "description": waveform.description,
-        "path": waveform.path and str(waveform.path),
-        "unit": waveform.unit,
-        "start_ms": 1e3 * waveform.start_s,
-        "n_samples": len(waveform.values),
-        **waveform.parameters,
-        "baseline_ms": request.baseline and [1e3 * end for end in request.baseline],
-        "pre_stimulus": request.pre_stimulus,
-    }
 
 
 # --- The search for the highest high-pass that leaves a waveform within the limit.
@@ -203,22 +177,21 @@ class SimulationResult:
             ]
 
     @property
-    def is_within_limit(self) -> bool:
-        """Whether the artifactual peak, without baseline correction, is under the limit."""
-        return bool(self._peak_figures(self._versions[0])["within_limit"])
+    def peak_figures(self) -> PeakFigures:
+        """The figures without baseline correction, by which a filter is judged."""
+        return self._peak_figures(self._versions[0])
 
-    def figures(self) -> Json:
-        """The report's `distortion`."""
-        corrected = self._baseline and {
-            **self._peak_figures(self._versions[1]),
-            "subtracted": float(self._filtered[self._baseline].mean()) * self._scale,
-        }
-        return {
-            **self._peak_figures(self._versions[0]),
-            **self._spread_figures(),
-            "limit_percent": distortion.ARTIFACT_LIMIT_PERCENT,
-            "baseline_corrected": corrected,
-        }
+    @property
+    def filtered(self) -> Waveform:
+        """The whole response, without baseline correction."""
+        return replace(self._waveform, values=self._filtered * self._scale)
+
+    def figures(self) -> Distortion:
+        if self._baseline is None:
+            return Distortion(self.peak_figures, self._spread_figures())
+        corrected = self._peak_figures(self._versions[1])
+        subtracted = float(self._filtered[self._baseline].mean()) * self._scale
+        return Distortion(self.peak_figures, self._spread_figures(), corrected, subtracted)
 
     def comparison(self, captions: Sequence[dict[str, str]]) -> Comparison:
         """The curves to draw, with a caption for each version."""
@@ -264,35 +237,30 @@ class SimulationResult:
         onset_shift = distortion.onset_shift(self._original, values, max(start, self._onset_from))
         return _Version(title, values, peaks, onset_shift)
 
-    def _peak_figures(self, version: _Version) -> Json:
+    def _peak_figures(self, version: _Version) -> PeakFigures:
         peaks = version.peaks
         artifact = _percent(peaks.artifact_share)
         is_within = artifact is not None and artifact < distortion.ARTIFACT_LIMIT_PERCENT
-        at = peaks.artifact_at
-        return {
-            "peak_amplitude_change_percent": _percent(
-                None if peaks.height is None else peaks.height - 1
-            ),
-            "artifactual_peak_percent": artifact,
-            "artifactual_peak_latency_ms": self._ms(
-                None if at is None else self._waveform.time_s(at) * self._waveform.sfreq
-            ),
-            "within_limit": None if self._is_flat else is_within,
-            "peak_latency_shift_ms": self._ms(peaks.shift),
-            "onset_shift_ms": self._ms(version.onset_shift),
-        }
+        change = None if peaks.height is None else peaks.height - 1
+        at_s = None if peaks.artifact_at is None else self._waveform.time_s(peaks.artifact_at)
+        return PeakFigures(
+            peak_amplitude_change_percent=_percent(change),
+            artifactual_peak_percent=artifact,
+            artifactual_peak_latency_ms=None if at_s is None else round(1e3 * at_s, 7),
+            within_limit=None if self._is_flat else is_within,
+            peak_latency_shift_ms=self._ms(peaks.shift),
+            onset_shift_ms=self._ms(version.onset_shift),
+        )
 
-    def _spread_figures(self) -> Json:
-        activity, ringing = None, None
-        if not self._is_flat:
-            activity = distortion.activity_before(self._original, self._filtered)
-            ringing = distortion.ringing(self._original, self._filtered, self._delay)
-        return {
-            "activity_before_start_percent": _percent(activity),
-            "ringing_ms": self._ms(ringing and sum(ringing)),
-            "ringing_before_ms": self._ms(ringing and ringing[0]),
-            "ringing_after_ms": self._ms(ringing and ringing[1]),
-        }
+    def _spread_figures(self) -> SpreadFigures:
+        if self._is_flat:
+            return SpreadFigures(None, None, None, None)
+        activity = _percent(distortion.activity_before(self._original, self._filtered))
+        ringing = distortion.ringing(self._original, self._filtered, self._delay)
+        if ringing is None:
+            return SpreadFigures(activity, None, None, None)
+        before, after = ringing
+        return SpreadFigures(activity, self._ms(before + after), self._ms(before), self._ms(after))
 
     def _ms(self, samples: float | None) -> float | None:
         return None if samples is None else round(1e3 * samples / self._waveform.sfreq, 7)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.options import kinds as k
-from eegfilt.options import table
 from eegfilt.options import values as v
 from eegfilt.options.kinds import Form, Option
 from eegfilt.wording import flag, printable
@@ -37,6 +38,12 @@ def _duration(value: Any) -> float:
     return seconds
 
 
+def _skew(value: Any) -> float:
+    if not (seconds := _seconds(value)):
+        raise ValueError("a time other than 0, such as 100ms")
+    return seconds
+
+
 def _interval(value: Any) -> tuple[float, float]:
     start, stop = map(_seconds, value)
     if start >= stop:
@@ -51,21 +58,27 @@ def _amplitude(value: Any) -> float:
     return amplitude
 
 
+INTERVAL = k.Kind(Form.PAIR, _interval, "START STOP")
 # fmt: off
 OPTIONS = (
     Option("waveform", WAVEFORM, k.path("NAME|FILE", v.text),
-           "tanner (the default), morlet, sine-cycle, gaussian or step; or your own ERP, as a text "
-           "or NPY file of values, or of times and values."),
+           "tanner (the default), morlet, sine-cycle, gaussian, ex-gaussian or step; or your own "
+           "ERP, as an evoked FIF file, or a text or NPY file of values, or of times and values."),
     Option("amplitude", WAVEFORM, k.number(_amplitude, "UV"),
            "A built-in waveform's height, which may be negative. Default: 5."),
     Option("frequency", WAVEFORM, k.hertz(), "For morlet (default 40) and sine-cycle (10)."),
     Option("latency", WAVEFORM, k.number(_seconds, "TIME"),
-           "For gaussian: its peak. Default: 100ms."),
+           "For gaussian and ex-gaussian: the Gaussian's peak. Default: 100ms."),
     Option("width", WAVEFORM, k.number(_duration, "TIME"),
-           "For gaussian: its full width at half maximum. Default: 50ms."),
+           "For both: the Gaussian's full width at half maximum. Default: 50ms."),
+    Option("tau", WAVEFORM, k.number(_skew, "TIME"),
+           "For ex-gaussian: the time constant of its tail, which comes first if this is negative. "
+           "Default: 100ms."),
+    Option("channel", WAVEFORM, k.NAMES, "For a FIF file: the channels whose mean is taken."),
+    Option("condition", WAVEFORM, k.text("NAME"), "For a FIF file: which of its averages."),
     Option("start", WAVEFORM, k.number(_seconds, "TIME"),
            "For a file without times: that of its first value. Default: 0."),
-    Option("baseline", WAVEFORM, k.Kind(k.Form.PAIR, _interval, "START STOP"),
+    Option("baseline", WAVEFORM, INTERVAL,
            "Also show the result after subtracting its mean over this period, such as -0.2 0 or "
            "-200ms 0."),
     Option("pre_stimulus", WAVEFORM, k.SWITCH,
@@ -77,6 +90,16 @@ OPTIONS = (
            "Its amplitude. Default: 5 % of the waveform's peak."),
 )
 # fmt: on
+_SHAPE_OPTIONS = (
+    "amplitude",
+    "frequency",
+    "latency",
+    "width",
+    "tau",
+    "start",
+    "channel",
+    "condition",
+)
 
 
 @frozen
@@ -88,17 +111,20 @@ class Request:
     frequency: float | None = None
     latency: float | None = None
     width: float | None = None
+    tau: float | None = None
     start: float | None = None
+    channel: tuple[str, ...] | None = None
+    condition: str | None = None
     baseline: tuple[float, float] | None = None
     pre_stimulus: bool = False
     noise: float | None = None
     mains: float | None = None
     mains_amplitude: float | None = None
 
-    def shape_options(self, defaults: Mapping[str, float], waveform: str) -> dict[str, float]:
+    def shape_options(self, defaults: Mapping[str, Any], waveform: str) -> dict[str, Any]:
         """The values of the options that a waveform has, refusing any others."""
-        names = ("amplitude", "frequency", "latency", "width", "start")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        values = {name: getattr(self, name) for name in _SHAPE_OPTIONS}
+        given = {name: value for name, value in values.items() if value is not None}
         if unused := [name for name in given if name not in defaults]:
             raise OptionError(f"--{unused[0]} does not apply to {waveform}. Leave it out.")
         return {**defaults, **given}
@@ -118,55 +144,89 @@ def request_from(given: Mapping[str, Any]) -> Request:
     return Request(**values)
 
 
-# --- What --vary asks for: one set of options for each value.
+# --- What --vary asks for: one set of options for each point of a grid.
 
-MOST_VALUES = 24
+MOST_VALUES, MOST_POINTS = 24, 200
 _ONE_WORD = (Form.NUMBER, Form.NUMBERS, Form.TEXT)
+_NONE = "none"
+# A number in the option's own unit, a word as typed, or None for a flag that is left out.
+Value = float | str | None
 
 
-class Variation(NamedTuple):
-    """An option, and the values to give it, as they were typed."""
+class Setting(NamedTuple):
+    """One value of a varied option, as it was typed."""
 
     option: Option
-    values: tuple[str, ...]
-
-    def flags(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
-        """The command's flags, once with each value."""
-        name = self.option.name
-        if given.get(name):
-            raise OptionError(f"{flag(name)} is both given and varied. Leave out {flag(name)}.")
-        return [{**given, name: (v,) if self.option.repeats else v} for v in self.values]
+    typed: str
 
     @property
-    def labels(self) -> list[str]:
-        return [f"{flag(self.option.name)} {printable(value)}" for value in self.values]
+    def raw(self) -> Any:
+        """What to give the option. Where it has no `none` of its own, that leaves it out."""
+        raw = (self.typed,) if self.option.repeats else self.typed
+        if self.typed.lower() != _NONE:
+            return raw
+        try:
+            return raw if self.option.kind.convert(self.typed) is None else None
+        except ValueError:
+            return None
 
     @property
-    def reported(self) -> list[float | str]:
-        """The values for the report: numbers in the option's own unit, or else as typed."""
-        converted = [self.option.value_of(value) for value in self.values]
-        single = [c[0] if type(c) is tuple and len(c) == 1 else c for c in converted]
-        return [
-            value if isinstance(value, int | float) else typed
-            for value, typed in zip(single, self.values, strict=True)
-        ]
+    def value(self) -> Value:
+        if self.typed.lower() == _NONE:
+            return None
+        converted = self.option.value_of(self.typed)
+        if isinstance(converted, tuple) and len(converted) == 1:
+            converted = converted[0]
+        return converted if isinstance(converted, int | float | None) else self.typed
 
 
-def variation_from(words: Sequence[str]) -> Variation:
-    """Read the two words that follow --vary."""
-    name = words[0].lstrip("-").lower().replace("-", "_")
-    names = ["sfreq", *table.names_in(*table.FILTER_GROUPS)]
-    options = [*(table.OPTIONS[name] for name in names), *OPTIONS]
+class GridPoint(NamedTuple):
+    """One value for each varied option."""
+
+    settings: tuple[Setting, ...]
+
+    @property
+    def label(self) -> str:
+        return " ".join(f"{flag(s.option.name)} {printable(s.typed)}" for s in self.settings)
+
+    @property
+    def values(self) -> dict[str, Value]:
+        return {setting.option.name: setting.value for setting in self.settings}
+
+    def flags(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The command's flags, with these values."""
+        for name in (setting.option.name for setting in self.settings):
+            if given.get(name):
+                raise OptionError(f"{flag(name)} is both given and varied. Leave out {flag(name)}.")
+        return {**given, **{setting.option.name: setting.raw for setting in self.settings}}
+
+
+def grid_from(varied: Sequence[Sequence[str]], options: Sequence[Option]) -> list[GridPoint]:
+    """Every combination of the values. `varied` holds the two words after each --vary."""
+    axes = [_axis(name, values, options) for name, values in varied]
+    names = [axis[0].option.name for axis in axes]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise OptionError(f"{flag(twice[0])} is varied twice. Give all its values to one --vary.")
+    if (size := math.prod(map(len, axes))) > MOST_POINTS:
+        raise OptionError(
+            f"--vary makes {size} combinations, and the limit is {MOST_POINTS}. Give fewer values."
+        )
+    return [GridPoint(settings) for settings in product(*axes)]
+
+
+def _axis(typed_name: str, typed_values: str, options: Sequence[Option]) -> list[Setting]:
+    name = typed_name.lstrip("-").lower().replace("-", "_")
     option = next((o for o in options if name in (o.name, *o.aliases)), None)
     if option is None or option.kind.form not in _ONE_WORD:
+        subjects = "the filter or the waveform" if OPTIONS[0] in options else "the filter"
         raise OptionError(
-            f"--vary cannot vary {words[0][:60]}. Name a flag of the filter or the waveform that "
-            "takes one value, as in --vary l-freq 0.01,0.1,0.3."
+            f"--vary cannot vary {typed_name[:60]}. Name a flag of {subjects} that takes one "
+            "value, as in --vary l-freq 0.01,0.1,0.3."
         )
-    values = tuple(value.strip() for value in words[1].split(","))
+    values = [value.strip() for value in typed_values.split(",")]
     if not all(values) or len(values) > MOST_VALUES:
         raise OptionError(
             f"--vary takes from 1 to {MOST_VALUES} values with commas between them, as in "
             "--vary l-freq 0.01,0.1,0.3."
         )
-    return Variation(option, values)
+    return [Setting(option, value) for value in values]

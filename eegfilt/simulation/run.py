@@ -5,27 +5,34 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import report_of
-from eegfilt.report.plain import Json
+from eegfilt.report.plain import Json, rounded, to_plain
 from eegfilt.report.plots import check_plot_path, plot_simulation, plot_variation
 from eegfilt.report.plots.comparison import ARTIFACT, PEAK, Comparison
 from eegfilt.report.result import Result
 from eegfilt.report.text import headline
-from eegfilt.simulation.distortion import ARTIFACT_LIMIT_PERCENT
+from eegfilt.simulation.distortion import (
+    ARTIFACT_LIMIT_PERCENT,
+    Distortion,
+    PeakFigures,
+    Remainder,
+    SpreadFigures,
+)
 from eegfilt.simulation.outcome import FilteredWaveform, run_trial
-from eegfilt.simulation.request import Request, Variation
+from eegfilt.simulation.request import MOST_VALUES, GridPoint, Request
 from eegfilt.system.staging import Staging
 from eegfilt.wording import aligned, number
 
 
 @frozen
 class Simulation:
-    """One trial, or one for each value of --vary."""
+    """One trial, or one for each point of the grid that --vary makes."""
 
     trials: Sequence[FilteredWaveform]
-    variation: Variation | None
+    grid: Sequence[GridPoint]
 
     @property
     def result(self) -> Result:
@@ -38,39 +45,51 @@ class Simulation:
         )
 
     def report(self) -> Json:
-        report = report_of(self.result) | self.trials[0].figures
-        if self.variation:
-            report["varied"] = self.variation.option.name
-            report["runs"] = [
-                {"value": value, **trial.figures, **_design_keys(trial.result)}
-                for value, trial in zip(self.variation.reported, self.trials, strict=True)
-            ]
-        return report
+        report = report_of(self.result) | _figure_keys(self.trials[0])
+        if not self.grid:
+            return report
+        runs = [
+            {
+                "value": _one_or_all(list(point.values.values())),
+                "options": point.values,
+                **_figure_keys(trial),
+                **_design_keys(trial.result),
+            }
+            for point, trial in zip(self.grid, self.trials, strict=True)
+        ]
+        return report | {"varied": _one_or_all(list(self.grid[0].values)), "runs": runs}
 
     def summary(self) -> str:
-        runs = [(trial.result, trial.figures) for trial in self.trials]
-        return table(self.variation.labels, runs) if self.variation else summary(*runs[0])
+        if not self.grid:
+            return summary(self.trials[0])
+        rows = table([point.label for point in self.grid], self.trials)
+        return "\n\n".join(filter(None, [rows, "\n".join(_scope(self.trials))])) + "\n"
 
 
 def simulate(
-    cases: Sequence[tuple[Settings, Request]], variation: Variation | None, find_l_freq: bool
+    cases: Sequence[tuple[Settings, Request]], grid: Sequence[GridPoint], find_l_freq: bool
 ) -> Simulation:
     """Filter a known waveform in each case, and draw any plot. The cases share their outputs."""
     settings = cases[0][0]
     plot = settings.output.plot
+    if plot and len(grid) > MOST_VALUES:
+        raise OptionError(
+            f"--plot draws at most {MOST_VALUES} curves, and --vary makes {len(grid)}. Give fewer "
+            "values, or leave --plot out."
+        )
     with Staging(settings.output.overwrite, settings.option_files) as staging:
         if plot:
             check_plot_path(plot)
             staging.check(plot)
         trials = [run_trial(*case, find_l_freq) for case in cases]
         staging.protect(*filter(None, (trial.waveform.path for trial in trials)))
-        if plot and variation:
-            comparisons = list(map(_comparison, trials))
-            plot_variation(plot, staging.add(plot), variation.labels, comparisons)
+        if plot and grid:
+            labels = [point.label for point in grid]
+            plot_variation(plot, staging.add(plot), labels, list(map(_comparison, trials)))
         elif plot:
             plot_simulation(plot, staging.add(plot), _comparison(trials[0]))
         staging.commit()
-    return Simulation(trials, variation)
+    return Simulation(trials, grid)
 
 
 def _comparison(trial: FilteredWaveform) -> Comparison:
@@ -80,8 +99,46 @@ def _comparison(trial: FilteredWaveform) -> Comparison:
     return replace(
         comparison,
         interference=trial.interference.samples(len(comparison.original)),
-        interference_caption=interference(trial.figures),
+        interference_caption=interference(trial),
     )
+
+
+# --- The keys that a simulation adds to the design's report.
+
+
+def _figure_keys(trial: FilteredWaveform) -> Json:
+    figures = trial.figures
+    keys: Json = {"waveform": _waveform_keys(trial)}
+    if trial.found_hz:
+        keys["found"] = {"l_freq": trial.found_hz}
+    corrected = None
+    if figures.corrected:
+        corrected = to_plain(figures.corrected) | {"subtracted": figures.subtracted}
+    keys["distortion"] = {
+        **to_plain(figures.peak),
+        **to_plain(figures.spread),
+        "limit_percent": ARTIFACT_LIMIT_PERCENT,
+        "baseline_corrected": corrected,
+    }
+    if remainders := _remainders(trial):
+        left = {"mains" if each.hz else "noise": to_plain(each) for each in remainders}
+        keys["interference"] = {"noise": None, "mains": None} | left
+    return dict(rounded(keys))
+
+
+def _waveform_keys(trial: FilteredWaveform) -> Json:
+    waveform, request = trial.waveform, trial.request
+    return {
+        "name": waveform.name,
+        "description": waveform.description,
+        "path": waveform.path and str(waveform.path),
+        "unit": waveform.unit,
+        "start_ms": 1e3 * waveform.start_s,
+        "n_samples": len(waveform.values),
+        **waveform.parameters,
+        "baseline_ms": request.baseline and [1e3 * end for end in request.baseline],
+        "pre_stimulus": request.pre_stimulus,
+    }
 
 
 def _design_keys(result: Result) -> Json:
@@ -89,106 +146,123 @@ def _design_keys(result: Result) -> Json:
     return {key: report[key] for key in ("recipe", "filters", "methods")}
 
 
+def _one_or_all(items: Sequence[object]) -> object:
+    return items[0] if len(items) == 1 else items
+
+
+def _remainders(trial: FilteredWaveform) -> list[Remainder]:
+    return trial.interference.remainders() if trial.interference else []
+
+
 # --- A simulation's figures in words, for the terminal and for the plot.
 
 _NO_MEANING = "n/a"
 
 
-def summary(result: Result, report: Json) -> str:
-    waveform, figures = report["waveform"], report["distortion"]
-    rows = [("Waveform", waveform["description"])]
-    rows += [("" if n else "Filter", headline(stage)) for n, stage in enumerate(result.filters)]
-    if found := report.get("found"):
-        words = f"--l-freq {number(found['l_freq'])} is the highest high-pass within the limit"
-        rows.insert(1, ("Found", words))
-    versions = [figures]
-    if corrected := figures["baseline_corrected"]:
-        rows += [("Baseline", _baseline(waveform, corrected)), ("", "")]
+def summary(trial: FilteredWaveform) -> str:
+    figures, stages = trial.figures, trial.result.filters
+    rows = [("Waveform", trial.waveform.description)]
+    if trial.found_hz:
+        words = f"--l-freq {number(trial.found_hz)} is the highest high-pass within the limit"
+        rows.append(("Found", words))
+    rows += [("" if n else "Filter", headline(stage)) for n, stage in enumerate(stages)]
+    if period_s := trial.request.baseline:
+        rows += [("Baseline", _baseline(trial, period_s)), ("", "")]
         rows.append(("", _columns(["without correction", "with correction"])))
-        versions.append(corrected)
     else:
         rows.append(("", ""))
-    rows += [(title, _columns(list(map(cell, versions)))) for title, cell in _CELLS.items()]
-    rows += [("Before the start", _activity(figures)), ("Ringing", _ringing(figures))]
-    rows += interference(report).items()
+    rows += [(title, _columns(list(map(cell, figures.versions)))) for title, cell in _CELLS.items()]
+    rows += [("Before the start", _activity(figures.spread)), ("Ringing", _ringing(figures.spread))]
+    rows += interference(trial).items()
     lines = "\n".join(f"{title:<18}{text}".rstrip() for title, text in rows)
-    return f"{lines}\n\n{verdict(figures)}\n"
+    return "\n".join([lines, "", *_scope([trial]), verdict(figures), ""])
 
 
-def table(labels: Sequence[str], runs: Sequence[tuple[Result, Json]]) -> str:
+def table(labels: Sequence[str], trials: Sequence[FilteredWaveform]) -> str:
     """One row for each run, and a second table for the figures with baseline correction."""
-    reports = [report for _, report in runs]
-    parts = [_aligned(labels, [_row(*run) for run in runs])]
-    if len(descriptions := {report["waveform"]["description"] for report in reports}) == 1:
+    parts = [_aligned(labels, list(map(_row, trials)))]
+    if len(descriptions := {trial.waveform.description for trial in trials}) == 1:
         parts.insert(0, f"Waveform: {descriptions.pop()}")
-    if all(corrected := [report["distortion"]["baseline_corrected"] for report in reports]):
+    if corrected := [trial.figures.corrected for trial in trials if trial.figures.corrected]:
         rows = [_cells(figures) | _judgement(figures) for figures in corrected]
         parts.append(f"With baseline correction:\n{_aligned(labels, rows)}")
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join(parts)
 
 
-def captions(report: Json) -> list[dict[str, str]]:
+def _scope(trials: Sequence[FilteredWaveform]) -> list[str]:
+    """The lines that say what the verdict holds for."""
+    lines = []
+    if trials[0].found_hz:
+        lines.append("--find judged the artifactual peak without baseline correction.")
+    if all(trial.waveform.name == "tanner" for trial in trials):
+        lines += [
+            "The verdict holds only for a component of this width, 400 ms at half maximum.",
+            "Give your own with --waveform gaussian --width TIME, or with --waveform FILE.",
+        ]
+    return lines
+
+
+def captions(figures: Distortion) -> list[dict[str, str]]:
     """The figures to write on the plot, without and then with any baseline correction."""
-    figures = report["distortion"]
-    versions = filter(None, (figures, figures["baseline_corrected"]))
-    found = [_cells(version) | _judgement(version) for version in versions]
-    found[0]["Ringing"] = _ringing_time(figures)
+    found = [_cells(version) | _judgement(version) for version in figures.versions]
+    found[0]["Ringing"] = _ringing_time(figures.spread)
     return found
 
 
-def interference(report: Json) -> dict[str, str]:
+def interference(trial: FilteredWaveform) -> dict[str, str]:
     """What is left of any noise and mains."""
-    unit, told = report["waveform"]["unit"] or "", {}
-    for name, figures in report.get("interference", {}).items():
-        if figures:
-            title = f"Mains at {number(figures['hz'])} Hz" if name == "mains" else "Noise (RMS)"
-            sizes = f"{number(figures['before'], 3)} to {number(figures['after'], 2)} {unit}"
-            told[title] = f"{sizes.strip()} ({figures['change_db']:+.1f} dB)"
+    unit, told = trial.waveform.unit or "", {}
+    for left in _remainders(trial):
+        title = f"Mains at {number(left.hz)} Hz" if left.hz else "Noise (RMS)"
+        sizes = f"{number(left.before, 3)} to {number(left.after, 2)} {unit}"
+        told[title] = f"{sizes.strip()} ({left.change_db:+.1f} dB)"
     return told
 
 
-def _row(result: Result, report: Json) -> dict[str, str]:
-    figures = report["distortion"]
-    row = {"Found l-freq": number(report["found"]["l_freq"])} if "found" in report else {}
-    cutoffs = [number(hz, 3) for hz in result.filters[0].cutoff.hz[:2]]
+def _row(trial: FilteredWaveform) -> dict[str, str]:
+    figures = trial.figures
+    row = {"Found l-freq": number(trial.found_hz)} if trial.found_hz else {}
+    cutoffs = [number(hz, 3) for hz in trial.result.filters[0].cutoff.hz[:2]]
     row["-6 dB (Hz)"] = ", ".join(cutoffs) or _NO_MEANING
-    row |= _cells(figures) | {"Ringing": _ringing_time(figures)}
-    for name, left in report.get("interference", {}).items():
-        if left:
-            row[name.capitalize()] = f"{left['change_db']:+.1f} dB"
-    return row | _judgement(figures)
+    row |= _cells(figures.peak) | {"Ringing": _ringing_time(figures.spread)}
+    for left in _remainders(trial):
+        row["Mains" if left.hz else "Noise"] = f"{left.change_db:+.1f} dB"
+    return row | _judgement(figures.peak)
 
 
 def _aligned(labels: Sequence[str], rows: Sequence[dict[str, str]]) -> str:
-    cells = [["", *rows[0]]]
-    cells += [[label, *row.values()] for label, row in zip(labels, rows, strict=True)]
+    titles = max((list(row) for row in rows), key=len)
+    cells = [["", *titles]]
+    for label, row in zip(labels, rows, strict=True):
+        cells.append([label, *(row.get(title, _NO_MEANING) for title in titles)])
     return aligned(cells)
 
 
-def _cells(figures: Json) -> dict[str, str]:
+def _cells(figures: PeakFigures) -> dict[str, str]:
     return {title: cell(figures) for title, cell in _CELLS.items()}
 
 
-def _judgement(figures: Json) -> dict[str, str]:
-    words = {True: "passes", False: "fails", None: _NO_MEANING}
-    return {f"{number(ARTIFACT_LIMIT_PERCENT)} % limit": words[figures["within_limit"]]}
+def _judgement(figures: PeakFigures) -> dict[str, str]:
+    return {f"{number(ARTIFACT_LIMIT_PERCENT)} % limit": _judged(figures)}
 
 
-def verdict(figures: Json) -> str:
-    if figures["within_limit"] is None:
+def _judged(figures: PeakFigures) -> str:
+    return {True: "passes", False: "fails", None: _NO_MEANING}[figures.within_limit]
+
+
+def verdict(figures: Distortion) -> str:
+    peak = figures.peak
+    if peak.within_limit is None:
         return "The waveform is flat, so there is no peak to judge."
-    limit = f"the usual {number(figures['limit_percent'])} % limit"
-    if figures["artifactual_peak_percent"] is None:
+    limit = f"the usual {number(ARTIFACT_LIMIT_PERCENT)} % limit"
+    if peak.artifactual_peak_percent is None:
         return f"The filter removes the peak, so it fails {limit}."
-
-    def judged(version: Json) -> str:
-        return "passes" if version["within_limit"] else "fails"
-
-    sentence = f"The artifactual peak of {_artifact_size(figures)} {judged(figures)} {limit}"
-    if not figures["artifactual_peak_percent"]:
+    size = _percent(peak.artifactual_peak_percent)
+    sentence = f"The artifactual peak of {size} {_judged(peak)} {limit}"
+    if not peak.artifactual_peak_percent:
         sentence = f"There is no artifactual peak, so the filter passes {limit}"
-    if corrected := figures["baseline_corrected"]:
-        sentence += f"; with baseline correction it {judged(corrected)}"
+    if figures.corrected:
+        sentence += f"; with baseline correction it {_judged(figures.corrected)}"
     return f"{sentence}."
 
 
@@ -196,10 +270,10 @@ def _columns(cells: list[str]) -> str:
     return "".join(f"{cell:<26}" for cell in cells)
 
 
-def _baseline(waveform: Json, corrected: Json) -> str:
-    start, stop = map(number, waveform["baseline_ms"])
-    active = ", with activity" if waveform["pre_stimulus"] else ""
-    mean = f"{number(round(corrected['subtracted'], 9) + 0.0, 3)} {waveform['unit'] or ''}"
+def _baseline(trial: FilteredWaveform, period_s: tuple[float, float]) -> str:
+    start, stop = (number(1e3 * end) for end in period_s)
+    active = ", with activity" if trial.request.pre_stimulus else ""
+    mean = f"{number(round(trial.figures.subtracted, 9) + 0.0, 3)} {trial.waveform.unit or ''}"
     return f"{start} to {stop} ms{active}; its mean after filtering is {mean}"
 
 
@@ -215,38 +289,35 @@ def _shift(ms: float | None) -> str:
     return f"{number(abs(ms), 5)} ms {'later' if ms > 0 else 'earlier'}" if ms else "none"
 
 
-def _artifact_size(figures: Json) -> str:
-    return _percent(figures["artifactual_peak_percent"])
+def _artifact(figures: PeakFigures) -> str:
+    size, latency = _percent(figures.artifactual_peak_percent), figures.artifactual_peak_latency_ms
+    return size if latency is None else f"{size} at {number(latency)} ms"
 
 
-def _artifact(figures: Json) -> str:
-    latency = figures["artifactual_peak_latency_ms"]
-    return _artifact_size(figures) + ("" if latency is None else f" at {number(latency)} ms")
-
-
-def _activity(figures: Json) -> str:
-    share = figures["activity_before_start_percent"]
+def _activity(figures: SpreadFigures) -> str:
+    share = figures.activity_before_start_percent
     if share is None:
         return _NO_MEANING
     return f"activity of up to {number(share, 3)} % of the true peak" if share else "no activity"
 
 
-def _ringing_time(figures: Json) -> str:
-    if not figures["ringing_ms"]:
-        return _NO_MEANING if figures["ringing_ms"] is None else "none"
-    return f"{number(figures['ringing_ms'], 5)} ms"
+def _ringing_time(figures: SpreadFigures) -> str:
+    if not figures.ringing_ms:
+        return _NO_MEANING if figures.ringing_ms is None else "none"
+    return f"{number(figures.ringing_ms, 5)} ms"
 
 
-def _ringing(figures: Json) -> str:
-    if not figures["ringing_ms"]:
+def _ringing(figures: SpreadFigures) -> str:
+    if not figures.ringing_ms:
         return _ringing_time(figures)
-    before, after = (number(figures[f"ringing_{side}_ms"], 5) for side in ("before", "after"))
+    before = number(figures.ringing_before_ms or 0.0, 5)
+    after = number(figures.ringing_after_ms or 0.0, 5)
     return f"{_ringing_time(figures)} ({before} before the waveform and {after} after it)"
 
 
-_CELLS: dict[str, Callable[[Json], str]] = {
-    PEAK: lambda figures: _percent(figures["peak_amplitude_change_percent"], "+"),
+_CELLS: dict[str, Callable[[PeakFigures], str]] = {
+    PEAK: lambda figures: _percent(figures.peak_amplitude_change_percent, "+"),
     ARTIFACT: _artifact,
-    "Peak shift": lambda figures: _shift(figures["peak_latency_shift_ms"]),
-    "Onset shift": lambda figures: _shift(figures["onset_shift_ms"]),
+    "Peak shift": lambda figures: _shift(figures.peak_latency_shift_ms),
+    "Onset shift": lambda figures: _shift(figures.onset_shift_ms),
 }

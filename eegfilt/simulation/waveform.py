@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+import os
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy_format
 
+from eegfilt import io
 from eegfilt.arrays import Floats
 from eegfilt.errors import Notices, OptionError
 from eegfilt.frozen import frozen
-from eegfilt.io import read_number_rows
+from eegfilt.job.named_events import NamedEvents
 from eegfilt.report.phrases import duration
 from eegfilt.report.probe import check_probe_size
+from eegfilt.simulation.channels import find_channels, unit_of
 from eegfilt.simulation.request import Request
-from eegfilt.wording import count, number, printable
+from eegfilt.wording import count, number, printable, series, some
 
 # MNE's tutorial puts two bumps of 2 µV before Tanner's 5 µV.
 _PRE_STIMULUS_SHARE = 0.4
@@ -38,10 +42,7 @@ class Waveform:
     parameters: dict[str, float]
     final: float = 0.0
     path: Path | None = None
-
-    @property
-    def unit(self) -> str | None:
-        return None if self.path else "µV"
+    unit: str | None = "µV"
 
     def time_s(self, sample: float) -> float:
         return self.start_s + sample / self.sfreq
@@ -79,14 +80,39 @@ def polarity(values: Floats) -> int:
     return 1 if values.max() >= -values.min() * (1 - 1e-9) else -1
 
 
+def choose_waveform(request: Request, sfreq: float | None, notices: Notices) -> Waveform:
+    """The built-in waveform of that name, or else the file. ./ before a name reaches the file."""
+    name, path = shape_name(request.waveform), Path(request.waveform)
+    if name not in SHAPES and not os.path.lexists(request.waveform):
+        raise OptionError(
+            f"--waveform {request.waveform[:200]} is neither a file nor a built-in waveform. Give "
+            f"{series(SHAPES, 'or')}, or the name of a FIF, text or NPY file."
+        )
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        return _from_evoked(path, request, sfreq, notices)
+    if sfreq is None:
+        raise OptionError("A simulation needs a sampling rate. Give --sfreq HZ.")
+    if name in SHAPES:
+        return _built_in(name, request, sfreq)
+    return _from_file(path, request, sfreq, notices)
+
+
+def shape_name(typed: str) -> str:
+    return typed.lower().replace("_", "-").replace("exgaussian", "ex-gaussian")
+
+
 # --- The built-in waveforms.
 
 _DEFAULT_AMPLITUDE_UV = 5.0
+WIDTH_IN_SIGMAS = math.sqrt(8 * math.log(2))
+# Time constants after which a tail has fallen as far as a Gaussian has at six sigmas.
+_TAIL_TAUS = 18
 _REPORT_KEYS = {
     "amplitude": ("amplitude_uv", 1.0),
     "frequency": ("frequency_hz", 1.0),
     "latency": ("latency_ms", 1e3),
     "width": ("width_ms", 1e3),
+    "tau": ("tau_ms", 1e3),
 }
 
 
@@ -132,13 +158,40 @@ def _sine_cycle(frequency: float) -> _Shape:
 
 
 def _gaussian(latency: float, width: float) -> _Shape:
-    sigma = width / math.sqrt(8 * math.log(2))
+    sigma = width / WIDTH_IN_SIGMAS
     return _Shape(
         f"a Gaussian at {duration(latency)}, {duration(width)} wide at half maximum",
         lambda t: _bell((t - latency) / sigma),
         *(latency - 6 * sigma, latency + 6 * sigma),
         least_sfreq=2 / width,
     )
+
+
+def _ex_gaussian(latency: float, width: float, tau: float) -> _Shape:
+    sigma = width / WIDTH_IN_SIGMAS
+    return _Shape(
+        f"an ex-Gaussian at {duration(latency)}, {duration(width)} wide before its tail of "
+        f"{duration(tau)}",
+        lambda t: ex_gaussian(t - latency, sigma, tau),
+        latency - 6 * sigma + _TAIL_TAUS * min(tau, 0),
+        latency + 6 * sigma + _TAIL_TAUS * max(tau, 0),
+        least_sfreq=2 / width,
+    )
+
+
+def ex_gaussian(times: Floats, sigma: float, tau: float) -> Floats:
+    """A Gaussian at time zero, convolved with an exponential. Its highest sample is 1.
+
+    A negative `tau` mirrors it, and 0 leaves the Gaussian.
+    """
+    # A shorter tail changes nothing, and would lose the formula its digits.
+    if abs(tau) < 1e-4 * sigma:
+        logarithm = -((times / sigma) ** 2) / 2
+    else:
+        from scipy.special import log_ndtr
+
+        logarithm = log_ndtr(np.sign(tau) * (times / sigma - sigma / tau)) - times / tau
+    return np.asarray(np.exp(logarithm - logarithm.max()))
 
 
 def _step() -> _Shape:
@@ -155,11 +208,12 @@ SHAPES: dict[str, tuple[Callable[..., _Shape], dict[str, float]]] = {
     "morlet": (_morlet, {"frequency": 40.0}),
     "sine-cycle": (_sine_cycle, {"frequency": 10.0}),
     "gaussian": (_gaussian, {"latency": 0.1, "width": 0.05}),
+    "ex-gaussian": (_ex_gaussian, {"latency": 0.1, "width": 0.05, "tau": 0.1}),
     "step": (_step, {}),
 }
 
 
-def built_in(name: str, request: Request, sfreq: float) -> Waveform:
+def _built_in(name: str, request: Request, sfreq: float) -> Waveform:
     make, defaults = SHAPES[name]
     options = request.shape_options(
         {"amplitude": _DEFAULT_AMPLITUDE_UV, **defaults}, f"--waveform {name}"
@@ -191,7 +245,7 @@ _SIZES = (1e-100, 1e100)
 _NOTABLE_END = 0.05
 
 
-def from_file(path: Path, request: Request, sfreq: float, notices: Notices) -> Waveform:
+def _from_file(path: Path, request: Request, sfreq: float, notices: Notices) -> Waveform:
     columns = _columns(path, _npy_table(path, sfreq) if _is_npy(path) else _text_table(path))
     start_s, values = _start_and_values(path, columns, sfreq)
     if start_s is None:
@@ -200,7 +254,60 @@ def from_file(path: Path, request: Request, sfreq: float, notices: Notices) -> W
         request.shape_options({}, f"{path}, which holds its own times and values")
     _warn_of_shape(path, values, notices)
     description = f"{printable(path.name)}, {count(len(values), 'value')}"
-    return Waveform("file", description, values, start_s, sfreq, {}, path=path)
+    return Waveform("file", description, values, start_s, sfreq, {}, path=path, unit=None)
+
+
+def _from_evoked(path: Path, request: Request, sfreq: float | None, notices: Notices) -> Waveform:
+    """The mean of some channels in one average of a FIF file."""
+    request.shape_options({"channel": None, "condition": None}, f"the averages in {path}")
+    with closing(io.open_recording(path, io.ReadOptions())) as recording:
+        info = recording.info
+        own_sfreq = float(info.channels[0].sfreq)
+        if sfreq is not None and not math.isclose(sfreq, own_sfreq, rel_tol=1e-6):
+            raise OptionError(
+                f"The waveform {path} is sampled at {number(own_sfreq, 10)} Hz, not at "
+                f"{number(sfreq, 10)} Hz. Leave --sfreq out, or resample the file."
+            )
+        condition, samples, zero = _average_in(recording, request.condition)
+        indices = sorted(_evoked_channels(recording, request, notices))
+        rows = recording.read(indices, samples.start, samples.stop)
+    channels = [info.channels[index] for index in indices]
+    unit = unit_of(channels[0])
+    factors = [io.factor_between(channel.unit, unit) for channel in channels]
+    (values,) = _columns(path, np.array(factors) @ rows / len(rows))
+    _warn_of_shape(path, values, notices)
+    names = some([channel.name for channel in channels])
+    description = printable(f"{path.name}, {condition} at {names}")
+    start_s = info.trial_start_s if info.trial_shape else (samples.start - zero) / own_sfreq
+    unit = unit.replace("u", "µ")
+    return Waveform("file", description, values, start_s, own_sfreq, {}, path=path, unit=unit)
+
+
+def _average_in(recording: io.Recording, condition: str | None) -> tuple[str, slice, int]:
+    """The name, the samples and the time zero of the average that is meant."""
+    timeline, channel = recording.info.timeline, recording.channels[0]
+    averages = [annotation for annotation in timeline.annotations if annotation.names_trial]
+    if not averages:
+        raise OptionError(
+            f"The waveform {recording.name} holds no average. Give an evoked file (-ave.fif), or "
+            "use `eegfilt choose` for a recording with events."
+        )
+    meant = NamedEvents(recording, timeline).matching([condition]) if condition else averages
+    if len(meant) != 1:
+        names = some([average.text for average in averages], 30)
+        raise OptionError(f"{recording.name} holds {names}. Name one average with --condition.")
+    cuts = [0, *(round(join.position_s * channel.sfreq) for join in timeline.joins)]
+    zero = io.nearest_sample(meant[0].onset_s, float(channel.sfreq))
+    start = max(cut for cut in cuts if cut <= zero)
+    stop = min((cut for cut in cuts if cut > zero), default=channel.n_samples)
+    return meant[0].text, slice(start, stop), zero
+
+
+def _evoked_channels(recording: io.Recording, request: Request, notices: Notices) -> list[int]:
+    data = [index for index, channel in enumerate(recording.channels) if io.is_data(channel.kind)]
+    if request.channel is None and len(data) == 1:
+        return data
+    return find_channels(recording, {"channel": request.channel or ()}, notices)[0]
 
 
 def _is_npy(path: Path) -> bool:
@@ -237,7 +344,7 @@ def _not_numbers(path: Path) -> OptionError:
 
 
 def _text_table(path: Path) -> Floats:
-    table = np.array(read_number_rows(path, "waveform"), float)
+    table = np.array(io.read_number_rows(path, "waveform"), float)
     _check_shape(path, table.shape)
     return table
 

@@ -96,7 +96,7 @@ def test_the_figures_of_the_report_are_on_the_plots(command):
         ("--vary l-freq 0.1,,1", "commas between"),
         ("--vary l-freq 1,fast", "--l-freq cannot be fast"),
         ("--vary l-freq 1,2 --l-freq 3", "both given and varied"),
-        ("--vary l-freq 1,2 --vary order 2,4", "one flag at a time"),
+        ("--vary l-freq 1,2 --vary highpass 3", "varied twice"),
         ("--find h-freq", "Give --find l-freq"),
         ("--find l-freq --l-freq 1", "chooses --l-freq"),
         ("--find l-freq --waveform step", "comes back"),
