@@ -1,0 +1,131 @@
+"""The recordings of a study, whose they are, and the events that a BIDS dataset gives them."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from eegfilt import io
+from eegfilt.batch.bids import files
+from eegfilt.batch.bids.files import SPARE_TEXT_COLUMNS, TEXT_COLUMNS, Table
+from eegfilt.batch.bids.metadata import Metadata, read_metadata
+from eegfilt.batch.provenance import earlier_output
+from eegfilt.batch.search import Search
+from eegfilt.choice.question import Question
+from eegfilt.errors import Notices, OptionError, RecordingError
+from eegfilt.io import Annotation
+from eegfilt.system.filesystem import place_of, resolved
+from eegfilt.wording import count, series
+
+_SUBJECT = re.compile(r"(?<![A-Za-z0-9])sub-[A-Za-z0-9]+")
+# A search leaves out the folder that `batch` writes to, and here there is none.
+_NO_FOLDER = Path(os.devnull)
+
+
+class Runs(NamedTuple):
+    """One participant's recordings."""
+
+    name: str
+    paths: list[Path]
+
+
+def find_participants(question: Question, notices: Notices) -> list[Runs]:
+    paths = _recordings(question, question.tables) or _recordings(question, takes_tables=True)
+    if not paths:
+        raise RecordingError(
+            f"There are no recordings in {series(map(str, question.inputs[:3]))}. Check the path; "
+            "a file with an unusual extension must be named itself."
+        )
+    paths = _without_filtered_copies(paths, notices)
+    by_name: dict[str, list[Path]] = {}
+    for path, short in zip(paths, _short_names(paths), strict=True):
+        by_name.setdefault(_participant(path, short, question.participant), []).append(path)
+    return [Runs(name, sorted(by_name[name])) for name in sorted(by_name, key=_natural_order)]
+
+
+def _recordings(question: Question, takes_tables: bool) -> list[Path]:
+    """What `batch` would take, each once."""
+    found: list[Path] = []
+    for path in question.inputs:
+        if files.is_dataset(path):
+            naming, search = files.Naming(_NO_FOLDER), files.DatasetSearch(_NO_FOLDER)
+            found += (each for each, _ in files.derivative_names(path, naming, search))
+        elif io.is_searchable(path):
+            finder = Search(_NO_FOLDER, question.settings.option_files, takes_tables)
+            within = list(finder.recordings_in(path))
+            found += [each for each in within if not finder.is_secondary(each)] or within
+        elif not io.is_part_of_another(path, set(question.inputs)):
+            found.append(path)
+    return list({resolved(path): path for path in found}.values())
+
+
+def _without_filtered_copies(paths: Sequence[Path], notices: Notices) -> list[Path]:
+    """Leave out what eegfilt made from another input, whose trials would count twice."""
+    places = set(map(place_of, paths))
+
+    def is_copy(path: Path) -> bool:
+        if not (earlier := earlier_output(path)):
+            return False
+        sources = map(place_of, (Path(earlier.input.path), earlier.input_if_moved_along))
+        return any(source in places and source != place_of(path) for source in sources)
+
+    if copies := list(filter(is_copy, paths)):
+        notices.note(
+            "copies-passed-over",
+            f"Passed over {count(len(copies), 'file')} that eegfilt made from these same inputs, "
+            f"such as {copies[0]}.",
+        )
+    return [path for path in paths if path not in copies]
+
+
+def _short_names(paths: Sequence[Path]) -> list[str]:
+    """The paths without the folders that all share."""
+    parts = [path.absolute().parts for path in paths]
+    n_shared = len(os.path.commonprefix([each[:-1] for each in parts]))  # noqa: RUF071
+    return ["/".join(each[n_shared:]) for each in parts]
+
+
+def _participant(path: Path, short: str, pattern: re.Pattern[str] | None) -> str:
+    if pattern is None:
+        return str(next(reversed(_SUBJECT.findall(path.as_posix())), short))
+    match = pattern.search(short) or pattern.search(path.as_posix())
+    if not (name := match and match[(match.lastindex and 1) or 0]):
+        raise OptionError(
+            f"--participant {pattern.pattern[:60]} matches nothing in {path}. Give a regular "
+            "expression that finds the participant in every path."
+        )
+    return name
+
+
+def _natural_order(name: str) -> list[str]:
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+
+
+# --- What a BIDS dataset says of a recording.
+
+
+def metadata_of(path: Path) -> Metadata | None:
+    """The sidecars of a recording that has a BIDS name, from its dataset or else its folder."""
+    path, name = path.absolute(), files.Name.of(path.name)
+    if "sub" not in name.entities or name.suffix not in ("eeg", "ieeg", "meg", "emg", "nirs"):
+        return None
+    root = next(filter(files.is_dataset, path.parents), path.parent)
+    return read_metadata(path, root, files.Naming(_NO_FOLDER))
+
+
+def events_in(table: Table, items: Sequence[str]) -> Iterator[Annotation]:
+    """The rows of events.tsv, under each of their names, and under COLUMN=VALUE as `items` ask."""
+    named = [column for column in table.columns if column.casefold() in TEXT_COLUMNS]
+    named = named or [column for column in table.columns if column.casefold() in SPARE_TEXT_COLUMNS]
+    asked = {item.partition("=")[0] for item in items if "=" in item}.intersection(table.columns)
+    for row in table.rows:
+        if (onset_s := table.number(row, "onset")) is None:
+            continue
+        duration_s = max(table.number(row, "duration") or 0.0, 0.0)
+        precision_s = io.precision_of(io.decimals_of(row["onset"]))
+        texts = {row[column] for column in named} - {files.MISSING, ""}
+        texts |= {f"{column}={row[column]}" for column in asked}
+        yield from (Annotation(onset_s, duration_s, text, precision_s) for text in sorted(texts))
