@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         filter_file,
         filter_mne,
     )
+    from eegfilt.choice.run import choose_filter
     from eegfilt.errors import (
         EegfiltError,
         MissingExtraError,
@@ -31,6 +32,7 @@ __all__ = [
     "OutputError",
     "RecordingError",
     "__version__",
+    "choose_filter",
     "design_filter",
     "filter_array",
     "filter_file",
@@ -43,6 +45,8 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module 'eegfilt' has no attribute {name!r}")
     from importlib import import_module
 
+    if name == "choose_filter":
+        return import_module("eegfilt.choice.run").choose_filter
     return getattr(
         import_module("eegfilt.errors" if name.endswith("Error") else "eegfilt.api.functions"), name
     )

@@ -17,7 +17,7 @@ from eegfilt.system.streams import discard_stdout
 from eegfilt.version import __version__
 from eegfilt.wording import printable
 
-COMMANDS = ("apply", "design", "info", "bank", "simulate", "batch")
+COMMANDS = ("apply", "design", "info", "bank", "simulate", "choose", "batch")
 _EXAMPLES = """\b
 Examples:
   eegfilt info in.edf

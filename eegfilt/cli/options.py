@@ -125,6 +125,17 @@ _COMMON = {
 # Where a command needs other words for one of them, or has no room for it.
 _OWN_WORDS = {
     "simulate": {"notch": "Remove mains at 50 or 60.", "sfreq": "The sampling rate."},
+    "choose": {
+        **dict.fromkeys(("waveform", "l_freq", "h_freq", "notch", "method", "sfreq"), ""),
+        **dict.fromkeys(("tables", "overwrite"), ""),
+        "event": "The trials' annotations or trigger codes.",
+        "minus": "Score the difference from these events.",
+        "channel": "Score the mean of these channels.",
+        "window": "The component's times, as in 300ms 600ms.",
+        "score": "mean, peak, peak-latency or area-latency.",
+        "reject": "Leave out trials with a range over, say, 100uV.",
+        "export": "Write the chosen filter as a recipe.",
+    },
     "design": {"keep": ""},
     "batch": {"band": "", "gabor": ""},
     "info": {"group": ""},
