@@ -8,7 +8,7 @@ import pytest
 
 from tests.batch.datasets import DERIVED, RAW, STUDY, column, read_json, write_json, write_tsv
 from tests.batch.studies import BAND, batch, write_edf
-from tests.support import mne_filter, noise, read_edf, report_of, step_of
+from tests.support import mne_filter, noise, read_edf, report_of, run_here, step_of
 
 pytestmark = pytest.mark.usefixtures("dataset")
 
@@ -161,3 +161,13 @@ def test_other_sample_numbers_follow_a_new_rate_or_are_named():
     assert column(f"{DERIVED}_events.tsv", "rating") == ["3", "5"]
     assert codes == {"sidecar-not-understood"}
     assert "under end_sample too" in report["warnings"][0]["message"]
+
+
+def test_electrodes_that_the_output_calls_otherwise_are_warned_of():
+    write_tsv("ds/sub-01/eeg/sub-01_electrodes.tsv", "name|x|y|z", "LeftAnteriorTemporal|1|2|3")
+    np.savez("a.npz", data=noise(1, 2000), fs=200, unit="uV", ch_names=["LeftAnteriorTemporal"])
+    for stale in Path("ds/sub-01/eeg").glob("*task*"):
+        stale.unlink()
+    run_here("apply", "a.npz", f"{RAW}_eeg.vhdr", "--h-freq", 80, "--report", "a.json")
+    warnings = filtered("--output-format", "edf")[0]["warnings"]
+    assert any(each["message"].startswith("electrodes.tsv") for each in warnings)

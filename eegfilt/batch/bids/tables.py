@@ -196,7 +196,7 @@ def _text(hz: float) -> str:
 # --- events.tsv: the rows that split a recording, and the table of the filtered one.
 
 _OTHER_SAMPLE_COLUMN = re.compile(
-    r"(?i)(^|_|beg|end|start|stop|onset|offset)samples?$|^samples?_?(beg|end|start|stop|o[nf]+set)"
+    r"(?i)(\b|_|beg|end|start|stop|onset|offset)samples?$|^samples?.?(beg|end|start|stop|o[nf]+set)"
 )
 _LEAST_TELLING_SAMPLE = 100
 
@@ -298,7 +298,7 @@ def _columns_of_onset_samples(table: Table, sfreq: Fraction) -> dict[str, int]:
 def _tell_of_other_numbers(table: Table, moved: Collection[str], notices: Notices) -> None:
     """Name the columns of numbers that stay as they are, and warn of those named for samples."""
     others = (name for name in table.columns if name not in ("onset", "duration", *moved))
-    numeric = [name for name in others if any(table.number(row, name) for row in table.rows)]
+    numeric = [name for name in others if any(row[name][:1].isdigit() for row in table.rows)]
     if stale := list(filter(_OTHER_SAMPLE_COLUMN.search, numeric)):
         notices.warn(
             "sidecar-not-understood",

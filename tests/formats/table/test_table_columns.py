@@ -18,7 +18,9 @@ def path(tmp_path):
     return tmp_path / "in.csv"
 
 
-@pytest.mark.parametrize("units", ["s,uV,mmHg", "s,kOhm,uV", "hh,uV,m/s^2", "(s),[uV],[l/min]"])
+@pytest.mark.parametrize(
+    "units", ["s,uV,mmHg", "s,kOhm,uV", "s,raw,mmHg", "hh,uV,m/s^2", "(s),[uV],[l/min]"]
+)
 def test_a_row_of_units_may_have_unusual_ones(path, units):
     found = seen(write(path, ["time,Fz,Aux", units, *lines_of(seconds(), *X)]))
     assert (found.names, found.sfreq) == (["Fz", "Aux"], 250)
@@ -28,6 +30,12 @@ def test_a_row_of_units_may_have_unusual_ones(path, units):
 def test_names_with_units_under_a_line_of_details_are_names(path):
     lines = ["subject,left,right", "time (s),Fz (uV),Cz (uV)", *lines_of(seconds(), *X)]
     assert seen(write(path, lines)).names == ["Fz", "Cz"]
+
+
+@pytest.mark.parametrize("first", ["0.000,0", "0,1"])
+def test_a_first_row_under_names_is_no_numbering_of_the_columns(path, first):
+    found = seen(write(path, ["time,Fz", first, *lines_of(seconds(), X[0])[1:]]))
+    assert (found.names, found.data.shape) == (["Fz"], (1, N))
 
 
 def long_lines(labels, by_time, timed=True):

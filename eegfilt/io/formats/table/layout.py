@@ -11,7 +11,7 @@ from itertools import chain, islice
 from eegfilt.errors import RecordingError
 from eegfilt.frozen import frozen
 from eegfilt.io.formats.table.cells import is_blank, is_comment, is_time_of_day, is_value
-from eegfilt.io.infer.channels import in_si, is_no_unit
+from eegfilt.io.infer.channels import UNKNOWN, classify, in_si, is_no_unit
 from eegfilt.io.infer.vocabulary import is_time_name, seconds_in
 from eegfilt.io.text import tables
 from eegfilt.io.text.files import LongText
@@ -241,7 +241,9 @@ def _first_row(
     if place is None:
         return None
     sound = numeric_cells(min(place + 1, len(content) - 1))
-    if place + 1 < len(content) and _numbers_columns(numeric_cells(place), sound):
+    # Under a line that names most columns, 0,1 is a row and no numbering of them.
+    is_named = place > 0 and 2 * _n_names(numeric_cells(place - 1)) > len(numeric)
+    if place + 1 < len(content) and not is_named and _numbers_columns(numeric_cells(place), sound):
         return content[place + 1]
     while place and is_damaged(place - 1):
         above = numeric_cells(place - 1)
@@ -253,6 +255,8 @@ def _first_row(
 
 def _numbers_columns(cells: list[str], row: list[str]) -> bool:
     """Whether a line only numbers the columns, as pandas does for an array: 0,1,2."""
+    if is_number(cells[0]) and not cells[0].isdigit():
+        return False
     labels = cells if cells[0].isdigit() else cells[1:]
     counts = any(labels == [str(n + base) for n in range(len(labels))] for base in (0, 1))
     are_fractions = [bool(re.search(r"[.,]\d", cell)) for cell in row]
@@ -291,14 +295,22 @@ def _header(above: list[str], separator: str, width: int) -> tuple[int | None, i
 
 
 def _are_units(cells: list[str], above: list[str]) -> bool:
-    """Whether a row holds units. Under a row that could hold the names, most cells decide."""
+    """Whether a row holds units. Under a row that could hold the names, not all need be known."""
     if all(map(_is_unit, cells)):
         return True
     filled = list(filter(None, cells))
+    n_units = sum(map(_is_unit, filled))
+    has_samples = any(is_number(cell) and not cell.isdigit() for cell in filled)
+    if not n_units or has_samples or sum(map(bool, above)) < len(filled):
+        return False
     # No channel is called uV, though one may be called V or T.
     has_sure_unit = any(len(cell) > 1 and in_si(cell) and cell[-1] == "V" for cell in filled)
-    is_mostly_units = 2 * sum(map(_is_unit, filled)) > len(filled)
-    return sum(map(bool, above)) >= len(filled) and (has_sure_unit or is_mostly_units)
+    return has_sure_unit or 2 * n_units > len(filled) or _n_names(above) > _n_names(cells)
+
+
+def _n_names(cells: list[str]) -> int:
+    """How many cells are known as the name of a channel or of times."""
+    return sum(is_time_name(cell) or classify(cell, "") != UNKNOWN for cell in cells)
 
 
 def _is_unit(cell: str) -> bool:
