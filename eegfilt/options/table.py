@@ -168,7 +168,7 @@ _ROWS = (
            "Before filtering, draw a straight line across each such event, as for pulses of TMS: "
            "R128 2ms 10ms. EVENT is a name, a glob or a trigger code.", repeats=True),
     Option("annotations", CHANNELS, k.path(),
-           "Add annotations from a table of onset, duration and description."),
+           "Add annotations from a table of onset, duration and description, or another file."),
     Option("split_at", CHANNELS,
            Kind(Form.NUMBERS, v.several(v.real("times in seconds, 0 or more", 0)), "S[,S...]", "s"),
            "Also split at these times, in seconds from the first sample.", repeats=True),
