@@ -67,7 +67,7 @@ class SpectrumMeter:
             self._stored = read_windows(recording, self.channels, self._windows)
             self._before = spectra_of(self._stored, self._sfreq)
 
-    def tapped(self, sink: Sink, sample_map: SampleMap, for_lines: bool = False) -> Sink:
+    def tapped(self, sink: Sink, sample_map: SampleMap, for_lines: bool) -> Sink:
         """A sink that passes all on to `sink`. The map is that of the meter's channels.
 
         A line may be on one channel alone, so `for_lines` it listens to as many as it can afford.

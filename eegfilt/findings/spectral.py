@@ -136,7 +136,9 @@ def find_outliers(levels: Floats) -> list[Outlier]:
 # --- Narrow peaks.
 
 # A peak is measured against the spectrum this far away.
-_NEIGHBOURS_HZ = (2.0, 5.0)
+_NEIGHBOURS_HZ, _FEWEST_NEIGHBOURS = (2.0, 5.0), 6
+# Nearer to 0 Hz, a window holds too few cycles to tell a line from a slow wave.
+_LOWEST_BIN = 10
 _LINE_DB = 15.0
 # A steady sine has fallen by 30 dB three bins from its peak, and a brain rhythm by a few.
 _SHOULDER_BINS, _OVER_SHOULDERS_DB = (3, 5), 8.0
@@ -162,7 +164,8 @@ def neighbourhood(spectra: Spectra, density: Floats, rows: Array, hz: float) -> 
     """
     away = spectra.hz - hz
     nearest = max(_NEIGHBOURS_HZ[0], 2 * spectra.hz[1])
-    farthest = nearest + _NEIGHBOURS_HZ[1] - _NEIGHBOURS_HZ[0]
+    width = max(_NEIGHBOURS_HZ[1] - _NEIGHBOURS_HZ[0], _FEWEST_NEIGHBOURS * spectra.hz[1])
+    farthest = nearest + width
     sides = [(sign * away >= nearest) & (sign * away <= farthest) for sign in (-1, 1)]
     if not sides[0].any():
         return None
@@ -184,7 +187,7 @@ def find_lines(spectra: Spectra, band: Passband, levels: Floats) -> list[Line]:
     rows, bins = _narrow_peaks(density)
     least_db = levels[rows] + np.where(band.holds(hz[bins]), _NEGLIGIBLE_DB, 0.0)
     counts = np.isfinite(least_db) & (decibels(density[rows, bins]) >= least_db)
-    counts &= ~_ALPHA.holds(hz[bins])
+    counts &= (bins >= _LOWEST_BIN) & ~_ALPHA.holds(hz[bins])
     rows, bins = rows[counts], bins[counts]
     threshold_db = max(_LINE_DB, _beyond_chance_db(spectra.n_windows))
     # By bin, the height on each channel. A peak between two bins is on either.

@@ -178,14 +178,6 @@ class MainsWatch:
         expected = _expected_band(filters, stated_passband(channel, earlier))
         return mains, (*found, *meter.bands_lacking(expected.within(Passband(0, rate / 2))))
 
-    def result(self, groups: Sequence[Group]) -> tuple[Mains | None, Finding | None]:
-        mains = self.meter.mains(self.taken)
-        for designed in self._filters(groups)[:1]:
-            if notch_hz := _notches(designed):
-                missed = self.meter.missed_mains(mains, designed.response, notch_hz)
-                return mains, next(iter(missed), None)
-        return mains, None
-
     def _filters(self, groups: Sequence[Group]) -> list[Filter]:
         """The filter of the meter's channels, or one for each band of a bank."""
         own = (group for group in groups if self.meter.channels[0] in group.channels)
