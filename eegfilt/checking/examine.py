@@ -188,9 +188,8 @@ def _opened(path: Path, given: ReadOptions, reported: ReadOptions) -> Iterator[R
     unset = ReadOptions()
     options = replace(given, **{name: getattr(unset, name) for name in idle})
     if row and row.name == "npy":
-        known = {name: getattr(reported, name) for name in io.options_given(reported)}
-        known["sfreq"] = reported.sfreq or given.sfreq
-        options = replace(options, **known)
+        time_axis = given.time_axis if reported.time_axis is None else reported.time_axis
+        options = replace(options, sfreq=reported.sfreq or given.sfreq, time_axis=time_axis)
     with Staging() as staging, closing(io.open_input(path, options, staging)) as recording:
         yield recording
 

@@ -159,7 +159,7 @@ def _filters(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _responses(stored: StoredRun) -> str:
-    if not stored.result.asked_filters:
+    if not stored.result.asked_filters or stored.result.recipe.get("envelope"):
         return ""
     try:
         filters = _designed_again(stored)

@@ -168,7 +168,8 @@ class MainsWatch:
             return mains, ()
         channel = self._source.recording.channels[meter.channels[0]]
         found: list[Finding] = []
-        if notch_hz := _notches(filters[0]):
+        # An envelope has a spectrum of its own, in which the input's peaks have moved.
+        if (notch_hz := _notches(filters[0])) and not filters[0].has_envelope:
             band = passband_of(map(applied_stage, filters[0].stages))
             missed = meter.missed_mains(mains, filters[0].response, notch_hz)
             lines = meter.lines_left(band, filters[0].response, notch_hz)
