@@ -24,8 +24,9 @@ from tests.batch.studies import (
     write_edf,
     write_study,
 )
-from tests.support import refusal
+from tests.support import posix_only, refusal
 
+pytestmark = posix_only("its clusters are ended by POSIX's process groups")
 STUDY = ("raw", "--out-dir", "out", *BAND)
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
