@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         filter_file,
         filter_mne,
     )
+    from eegfilt.checking.study import check
     from eegfilt.choice.run import choose_filter
     from eegfilt.errors import (
         EegfiltError,
@@ -32,6 +33,7 @@ __all__ = [
     "OutputError",
     "RecordingError",
     "__version__",
+    "check",
     "choose_filter",
     "design_filter",
     "filter_array",
@@ -45,6 +47,8 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module 'eegfilt' has no attribute {name!r}")
     from importlib import import_module
 
+    if name == "check":
+        return import_module("eegfilt.checking.study").check
     if name == "choose_filter":
         return import_module("eegfilt.choice.run").choose_filter
     return getattr(

@@ -5,6 +5,9 @@ from __future__ import annotations
 import csv
 import io
 import json
+import os
+import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -55,7 +58,7 @@ def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -
         outcomes, filters = [outcome for _, outcome in results], paragraph.with_suffix(".csv")
         # An earlier run's table must not stay beside a paragraph that it does not fit.
         if filters_differ(outcomes) or filters.exists():
-            texts[filters] = _csv([FILTER_COLUMNS, *filter_rows(outcomes)])
+            texts[filters] = csv_text([FILTER_COLUMNS, *filter_rows(outcomes)])
     with Staging(overwrite=True, follow_links=False) as staging:
         for path, text in texts.items():
             staging.add(path).write_bytes(text.encode())
@@ -115,13 +118,24 @@ def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[s
     yield f"{count(len(results), 'recording')}: {', '.join(f'{statuses[s]} {s}' for s in shown)}."
     if written:
         yield f"Wrote {series(map(str, written))}."
+    if written and statuses[DONE] + statuses[SKIPPED]:
+        folder = _as_typed(written[0].parent)
+        yield f"To see how it went: eegfilt check {folder} --html study.html"
+
+
+def _as_typed(path: Path) -> str:
+    """The path as one word for this system's shell, which no command takes for a flag."""
+    word = f"./{path}" if str(path).startswith("-") else str(path)
+    if os.name == "nt":
+        return word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"'
+    return shlex.quote(word)
 
 
 def _table(results: Sequence[Row]) -> str:
-    return _csv([_COLUMNS, *(_cells(item, outcome) for item, outcome in results)])
+    return csv_text([_COLUMNS, *(_cells(item, outcome) for item, outcome in results)])
 
 
-def _csv(rows: Iterable[Sequence[str]]) -> str:
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
     writer.writerows(map(_as_text, row) for row in rows)

@@ -17,12 +17,13 @@ from eegfilt.system.streams import discard_stdout
 from eegfilt.version import __version__
 from eegfilt.wording import printable
 
-COMMANDS = ("apply", "design", "info", "bank", "simulate", "choose", "batch")
+COMMANDS = ("apply", "design", "info", "bank", "simulate", "choose", "batch", "check")
 _EXAMPLES = """\b
 Examples:
   eegfilt info in.edf
   eegfilt apply in.edf out.edf --l-freq 0.1 --h-freq 40
   eegfilt batch raw --out-dir filtered --l-freq 0.1 --h-freq 40
+  eegfilt check filtered --html study.html
 
 `eegfilt COMMAND -h` shows the common flags, and `--help` all of them.
 """

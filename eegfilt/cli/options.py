@@ -119,6 +119,7 @@ _COMMON = {
     "tables": "In folders, take CSV and text files too.",
     "format": "What to print, such as json.",
     "plot": "Draw a figure (.png, .svg or .pdf).",
+    "html": "Write one self-contained page.",
     "overwrite": "Replace outputs that exist.",
 }
 
@@ -139,6 +140,7 @@ _OWN_WORDS = {
     "design": {"keep": ""},
     "batch": {"band": "", "gabor": ""},
     "info": {"group": ""},
+    "check": {"keep": "", "picks": "What to check, as in eeg,eog. Default: EEG and MEG."},
 }
 
 
