@@ -190,7 +190,7 @@ class _Folded(Signal):
         return out
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _convolver(step: FirStep) -> Convolver:
     return convolver_for(step.kernel)
 

@@ -53,7 +53,7 @@ class Fused:
 Operation = Step | Fused
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def fuse(steps: tuple[Step, ...]) -> tuple[Operation, ...]:
     """The operations that do the work of these steps."""
     operations: list[Operation] = []

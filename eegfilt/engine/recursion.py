@@ -329,7 +329,7 @@ class _Turn:
         return last * system.steady_state[:n_backward]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _recursion(step: IirStep) -> Recursion:
     if kernels:
         return CompiledRecursion(step.sos, not step.causal, kernels)
