@@ -172,7 +172,7 @@ def tell_of_unread(plan: OutputPlan, copied: Iterable[Unread], notices: Notices)
     if untrue := dict.fromkeys(value.name for value in values if figures.are_in(value)):
         notices.warn(
             "copied-unchanged",
-            f"By their values, these describe the {change} of {plan.source.name}, but they are "
+            f"By their values, these seem to describe the {change} of {plan.source.name}, but are "
             f"copied as they are: {wording.some(list(untrue))}. Do not use them with the output.",
         )
     elif values:
@@ -221,7 +221,7 @@ def numbers_in_lines(lines: Iterable[str]) -> Iterator[Unread]:
     """Each number that stands by itself in lines above a table's rows, and not in a date."""
     for line_number, line in enumerate(lines, 1):
         for found in re.findall(r"(?<![\w./-])(?<!\d:)\d{1,12}(?:\.\d+)?(?![./:-]?\d)", line):
-            yield Unread(f"line {line_number}", (), np.array([float(found)]))
+            yield Unread(f"line {line_number} of the header", (), np.array([float(found)]))
 
 
 # --- Notices when an array's type is too narrow for the channels that should pass unchanged.

@@ -70,7 +70,7 @@ def _doubt_told(row: Format, path: Path, name: str) -> Iterator[None]:
                 "so it was tried as a table of samples. If it is none, export it as EDF or CSV."
             )
         elif row.signature and evident_format(path) is None and name == str(path):
-            doubt = f"{name} is named as {row.title} files are, but does not begin as they do."
+            doubt = f"{name} is named as {path.suffix} files are, but does not begin as they do."
         else:
             raise
         raise type(error)(f"{doubt} If it is one: {error}") from error

@@ -22,6 +22,7 @@ from eegfilt.io.formats import vendors
 from eegfilt.io.formats.vendors import Mark, VendorReader, VendorWriter
 from eegfilt.io.infer.channels import TRIGGER, factor_between
 from eegfilt.io.infer.encoding import decoder_for
+from eegfilt.io.losses import Unread, tell_of_unread
 from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.model.timeline import TRIAL, Annotation, Join, nearest_sample
 from eegfilt.io.requests import History, OutputPlan, ReadOptions, Writer, with_lost_types
@@ -469,6 +470,9 @@ class BrainVisionWriter(VendorWriter):
         self._header_path = self._stage(plan.path)
         self._common = common | {"MarkerFile": marks.name}
         self._warn_of_losses()
+        if self._original and re.search(r"\d", self._original.header.comment):
+            # It tells how the recording was made, so the old figures in it are no error.
+            tell_of_unread(plan, [Unread("the header's comment", (), np.zeros(0))], self.notices)
 
     def finish(self, history: History) -> None:
         super().finish(history)

@@ -54,13 +54,17 @@ def long_lines(labels, by_time, timed=True):
         long_lines(["links", "rechts"], by_time=True),
         long_lines(["links", "rechts"], by_time=True, timed=False),
         long_lines([1, 2, 3], by_time=True),
-        long_lines(["Fz", "Cz", "O1"], by_time=False),
         long_lines(["Fz", "Cz", "O1"], by_time=False, timed=False),
     ],
 )
 def test_long_form_is_refused_whatever_its_columns_are_called(path, lines):
     with pytest.raises(RecordingError, match="long form: its column key"):
         seen(write(path, lines), sfreq=250)
+
+
+def test_stacked_channels_whose_times_begin_again_are_filtered_apart(path):
+    found = seen(write(path, long_lines(["Fz", "Cz", "O1"], by_time=False)))
+    assert (found.breaks, found.warnings) == ([200, 400], set())
 
 
 def test_stacked_labels_that_may_be_conditions_are_doubted_until_they_are_called_so(path):

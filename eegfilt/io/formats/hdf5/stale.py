@@ -162,14 +162,18 @@ def stale_entries(source: Hdf5Reader, remapped: Mapping[int, Channel], edits: Ed
 
 def unread_entries(source: Hdf5Reader, edits: Edits) -> Iterator[Unread]:
     """The numbers that are copied as they are, apart from other signals and their descriptions."""
+    states_rate = any(part.rate_entries for part in source.contents.parts)
     for entry in _copied_entries(source, edits):
         is_own = not entry.attribute and (
             has_own_rate(entry.node) or nodes.identity(entry.node) in edits.replaced
         )
-        if is_own or edits.drops(entry.node) or _OF_STORAGE.match(entry.name):
+        is_of_storage = _OF_STORAGE.match(entry.name) or entry.name == "time_axis"
+        if is_own or is_of_storage or edits.drops(entry.node):
             continue
         if (numbers := entry.numbers()).size and not entry.texts():
-            yield Unread(str(entry), entry.stored.shape, numbers)
+            # Beside a stated rate, an integer that equals it is likelier a subject's number.
+            is_label = states_rate and numbers.size == 1 and entry.stored.dtype.kind in "iu"
+            yield Unread(str(entry), entry.stored.shape, numbers[:0] if is_label else numbers)
 
 
 def _copied_entries(source: Hdf5Reader, edits: Edits) -> Iterator[Entry]:

@@ -334,15 +334,22 @@ def names_the_channels(column: Column, layout: TableLayout) -> bool:
 def check_channels_are_not_stacked(
     name: str, columns: list[Column], runs: Runs, length: int, notices: Notices
 ) -> None:
-    """Refuse long form that is sorted by channel. Warn if its labels may as well be conditions."""
+    """Refuse long form that is sorted by channel, or doubt it if its labels may be conditions.
+
+    Where times or counts begin again with each label, the stretches are filtered apart, rightly.
+    """
     if sum(column.role is Role.SIGNAL and not column.kind for column in columns) != 1:
         return
+    has_times = any(column.role is Role.TIME for column in columns)
+    has_counts = any(column.role is Role.COUNTER and column.name for column in columns)
     for column in (column for column in columns if not column.is_named_as_marker):
         labels = _stacked_labels(runs.get(column.index) or (), length)
-        if labels and _is_named_as_channels(column, set(labels)):
+        are_channels = bool(labels) and _is_named_as_channels(column, set(labels))
+        if are_channels and not (has_times or has_counts):
             raise long_form_error(name, column)
-        if labels and column.role is Role.TEXT:
-            notices.warn(
+        if are_channels or (labels and column.role is Role.TEXT):
+            tell = notices.note if has_times else notices.warn
+            tell(
                 "long-form",
                 f"The {column.title} of {name} parts its one signal into {len(labels)} equal "
                 "stretches. If those are channels, pivot the table, so that each has a column. If "
