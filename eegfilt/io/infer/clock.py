@@ -7,11 +7,16 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
+
+import numpy as np
 
 from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.frozen import frozen
-from eegfilt.io.infer.stamps import NOMINAL_TOLERANCE, CounterSummary, Series, StampSummary
+from eegfilt.io.infer.counters import CounterSummary, Series, is_rhythmic
+from eegfilt.io.infer.jitter import LONGEST_OVERSLEEP
+from eegfilt.io.infer.stamps import NOMINAL_TOLERANCE, USUAL_RATES_HZ, StampSummary
 from eegfilt.io.model.recording import rate_of
 from eegfilt.io.model.timeline import (
     DROPPED,
@@ -32,10 +37,13 @@ Breaks = Mapping[int, tuple[str, float]]
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 # Times are in a unit if it makes them fit the rate to this share. Units lie 1000 times apart.
 _UNIT_TOLERANCE = 0.1
-# A device that is this much slower than its rate, with over so many breaks, may have lost more.
-_SLOWEST_LOSSY_SHARE, _MANY_BREAKS = 0.8, 5
+# Unseen losses may explain stamps that keep this share of a known device's rate, or that share of
+# a usual one. The simulated headset loses up to 4 % of its packets.
+_SLOWEST_DEVICE_SHARE, _SLOWEST_SHARE = 0.8, 0.95
 # No headset samples below this, so such a table holds a summary.
 _SLOWEST_DEVICE_HZ = 20
+# Headsets send at least this often, and trials follow one another more slowly.
+_LONGEST_PACKET_S = 1.05
 
 
 @frozen
@@ -103,6 +111,7 @@ class Clock:
 
 def settle_clock(evidence: ClockEvidence, notices: Notices, marked: Breaks | None = None) -> Clock:
     """Decide the rate and the breaks. `marked` are those that the file shows in other ways."""
+    evidence = _as_packets_or_trials(evidence, notices)
     rate_hz, source = settle_rate(evidence, notices)
     sfreq = rate_of(rate_hz)
     breaks = {**(marked or {}), **_breaks(evidence, float(sfreq), notices)}
@@ -119,6 +128,7 @@ def settle_rate(evidence: ClockEvidence, notices: Notices) -> tuple[float, Sourc
 
     A given rate that only contradicts the file's statement is not taken, and the job refuses it.
     """
+    evidence = _as_packets_or_trials(evidence, notices)
     given, stated, measured = evidence.given_hz, evidence.stated_hz, evidence.measured_hz
     if measured:
         _check_stamps(evidence, measured, notices)
@@ -127,14 +137,18 @@ def settle_rate(evidence: ClockEvidence, notices: Notices) -> tuple[float, Sourc
     elif stated:
         rate_hz, source = stated, Source.STATED
     elif measured:
-        return _rate_of_stamps(evidence, measured, notices), Source.INFERRED
+        rate_hz, source = _rate_of_stamps(evidence, measured, notices), Source.INFERRED
     else:
         return _rate_of_device(evidence, notices), Source.INFERRED
     if measured and not _fits(evidence, rate_hz, measured):
+        is_lossy = measured < rate_hz and evidence.summary and evidence.summary.may_hide_losses
+        cause = " Samples may be lost where jitter hides it, and no split was made." * bool(
+            is_lossy
+        )
         notices.warn(
             "rate-mismatch",
             f"The times in {evidence.name} advance at {number(measured, 5)} Hz, but its samples "
-            f"are filtered as {number(rate_hz)} Hz. Check the rate.",
+            f"are filtered as {number(rate_hz)} Hz.{cause} Check the rate.",
         )
     return rate_hz, source
 
@@ -143,6 +157,33 @@ def fitting_unit_s(step: float, rate_hz: float) -> float | None:
     """The unit in which times with this step follow the rate, if there is one."""
     fitting = (unit for unit in _UNITS_S if abs(rate_hz * step * unit - 1) < _UNIT_TOLERANCE)
     return next(fitting, None)
+
+
+def _as_packets_or_trials(evidence: ClockEvidence, notices: Notices) -> ClockEvidence:
+    """Settle stamps that advance in spurts: packets stamped one by one, or trials with pauses."""
+    stamps, spurts, spurt_hz = evidence.stamps, evidence.summary, evidence.measured_hz
+    if not (stamps and spurts and spurts.as_packets and spurt_hz):
+        return evidence
+    as_trials = replace(evidence, stamps=replace(stamps, summary=replace(spurts, as_packets=None)))
+    as_packets = replace(evidence, stamps=replace(stamps, summary=spurts.as_packets))
+    overall_hz = as_packets.measured_hz or spurt_hz
+    if known_hz := evidence.given_hz or evidence.stated_hz:
+        is_nearer = abs(overall_hz - known_hz) < abs(spurt_hz - known_hz)
+        return as_packets if is_nearer and _fits(as_packets, known_hz, overall_hz) else as_trials
+    rows = np.array(list(spurts.breaks))
+    are_short = np.diff(rows).mean() <= _LONGEST_PACKET_S * overall_hz
+    if overall_hz not in USUAL_RATES_HZ or not are_short:
+        return as_trials
+    if spurt_hz in USUAL_RATES_HZ:
+        if overall_hz == spurt_hz or not is_rhythmic(rows, 2):
+            return as_trials
+        notices.warn(
+            "rate-doubtful",
+            f"The times in {evidence.name} advance in spurts, which were taken for packets at "
+            f"{number(overall_hz)} Hz. They could also be stretches at {number(spurt_hz)} Hz with "
+            f"gaps between them. Give the rate with {flag('sfreq')}.",
+        )
+    return as_packets
 
 
 def _fits(evidence: ClockEvidence, rate_hz: float, measured_hz: float) -> bool:
@@ -177,22 +218,30 @@ def _check_stamps(evidence: ClockEvidence, measured_hz: float, notices: Notices)
 
 
 def _rate_of_stamps(evidence: ClockEvidence, measured_hz: float, notices: Notices) -> float:
-    """The device's rate if the timestamps bear one out, and else their own."""
-    device, summary = evidence.device, evidence.summary
-    nominal = device.rates_hz if device else ()
+    """The device's rate if the timestamps bear one out, or lost samples explain why not."""
+    nominal = evidence.device.rates_hz if evidence.device else ()
     rate_hz = next((hz for hz in nominal if _fits(evidence, hz, measured_hz)), measured_hz)
     if not MIN_SFREQ_HZ <= rate_hz <= MAX_SFREQ_HZ:
         raise _no_rate(evidence)
-    is_slow = any(_SLOWEST_LOSSY_SHARE < rate_hz / hz < 1 for hz in nominal)
-    if device and summary and is_slow and len(summary.breaks) > _MANY_BREAKS:
-        notices.warn(
-            "rate-mismatch",
-            f"The times in {evidence.name} advance at {number(rate_hz, 5)} Hz, which is slower "
-            f"than {device.title} records. It may have lost more samples than could be placed. "
-            f"Unless it was resampled, give the true rate with {flag('sfreq')}.",
-        )
+    summary = _unless_counted(evidence)
+    if summary and summary.may_hide_losses and rate_hz not in nominal:
+        if faster := [hz for hz in nominal if _SLOWEST_DEVICE_SHARE < rate_hz / hz < 1]:
+            return min(faster)
+        is_slow = any(_SLOWEST_SHARE < rate_hz / hz < 1 for hz in USUAL_RATES_HZ)
+        if summary.has_unplaced_losses or (is_slow and rate_hz not in USUAL_RATES_HZ):
+            notices.warn(
+                "rate-doubtful",
+                f"The times in {evidence.name} advance at {number(rate_hz, 5)} Hz, but their "
+                "jitter may hide lost samples, which would make that rate too low and leave "
+                f"breaks unsplit. Give the device's rate with {flag('sfreq')}.",
+            )
     notices.note("rate-inferred", f"The timestamps give a rate of {number(rate_hz, 10)} Hz.")
     return rate_hz
+
+
+def _unless_counted(evidence: ClockEvidence) -> StampSummary | None:
+    """The timestamps' summary, unless a counter that is surely the device's shows every loss."""
+    return None if evidence.counter and evidence.counter.is_the_devices else evidence.summary
 
 
 def _rate_of_device(evidence: ClockEvidence, notices: Notices) -> float:
@@ -227,42 +276,68 @@ def _breaks(evidence: ClockEvidence, rate_hz: float, notices: Notices) -> Breaks
     if counter:
         for at, n_missing in counter.breaks.items():
             breaks[at] = (DROPPED if n_missing else RESET, n_missing / rate_hz)
+    _warn_of_unplaced_breaks(evidence, notices)
     if summary is None:
-        _warn_of_unplaced_breaks(evidence, notices)
         return breaks
-    for at, shift in _beside_counter(summary, counter):
-        cause = PAUSE if shift > 0 and at not in resets else RESET
-        breaks[at] = (cause, max(shift / summary.period, 0.0) / rate_hz)
+    for at, n_missing in _beside_counter(summary, counter):
+        cause = PAUSE if n_missing > 0.5 and at not in resets else RESET
+        breaks[at] = (cause, max(n_missing, 0.0) / rate_hz)
+    _warn_of_doubtful_breaks(evidence, notices)
     return breaks
 
 
 def _beside_counter(
     summary: StampSummary, counter: CounterSummary | None
 ) -> Iterator[tuple[int, float]]:
-    """The timestamps' breaks. Where they jitter, a counter has the exact place."""
-    if not (summary.jitter and counter):
-        yield from summary.breaks.items()
+    """The timestamps' breaks, in samples. Where they jitter, a counter has the exact place."""
+    shifts = ((at, shift / summary.period) for at, shift in summary.breaks.items())
+    if counter is None:
+        yield from shifts
+        return
+    if not (summary.jitter or summary.is_beside_counter):
+        least = LONGEST_OVERSLEEP if counter.is_the_devices else 0
+        yield from ((at, n) for at, n in shifts if not 0 < n < least or at in counter.breaks)
         return
     counted = sorted(counter.breaks)
-    for at, shift in summary.breaks.items():
-        # Within its range, the counter has the exact length too.
-        if 0 < shift / summary.period < counter.modulus / counter.step / 2:
-            continue
-        near = counted[bisect_left(counted, at - summary.window) :][:1]
-        if at not in counter.breaks and near and near[0] < at + summary.window:
-            at = near[0]
-        yield at, shift
+    for stamped_at, n_missing in shifts:
+        after = bisect_left(counted, stamped_at - summary.window)
+        near = counted[after : bisect_left(counted, stamped_at + summary.window)]
+        at = min(near, key=lambda row: abs(row - stamped_at), default=stamped_at)
+        n_counted = counter.breaks.get(at, 0.0) if summary.is_beside_counter else 0.0
+        # A counter can only overlook whole rounds, and stamps cannot disprove what it counted.
+        fewest = -n_counted - summary.jitter / summary.period - LONGEST_OVERSLEEP
+        if not fewest < n_missing < counter.modulus / counter.step / 2:
+            yield at, n_counted + n_missing
+
+
+def _warn_of_doubtful_breaks(evidence: ClockEvidence, notices: Notices) -> None:
+    summary = _unless_counted(evidence)
+    if summary and summary.has_unplaced_losses:
+        notices.warn(
+            "breaks-doubtful",
+            f"The times in {evidence.name} fall behind as if samples were lost, but jitter too "
+            "much to show every place. The filter runs across such losses, and later times are "
+            f"early by their length. Give any that you know with {flag('split_at')}.",
+        )
+    elif summary and summary.n_rough:
+        notices.warn(
+            "breaks-doubtful",
+            f"Late packets leave the exact place of {count(summary.n_rough, 'break')} in "
+            f"{evidence.name} in doubt, so a jump may lie just beside a split. Leave the data "
+            "near the breaks out of any analysis.",
+        )
 
 
 def _warn_of_unplaced_breaks(evidence: ClockEvidence, notices: Notices) -> None:
     """Warn of a counter or of timestamps that are too uneven to show where the samples break."""
-    if evidence.counter and evidence.counter.skips_often:
+    has_even_stamps = evidence.summary and not evidence.summary.jitter
+    if evidence.counter and evidence.counter.skips_often and not has_even_stamps:
         notices.warn(
             "counter-uneven",
             f"The counter of {evidence.name} often advances by more than its usual step. "
             "Unless it was resampled, it has lost samples, too often to be split there.",
         )
-    if evidence.stamps:
+    if evidence.stamps and not evidence.summary:
         notices.warn(
             "irregular-timestamps",
             f"The times in {evidence.name} follow no steady rate. The samples are filtered as "

@@ -308,7 +308,7 @@ def test_frequent_losses_in_the_public_muse_file_are_found_or_warned_of(tmp_path
         assert (found.sfreq, found.warnings) == (256, set())
         assert found.breaks == (12 * (packets - np.arange(n_lost))).tolist()
     else:
-        assert found.warnings == {"irregular-timestamps", "rate-mismatch"}
+        assert (found.sfreq, found.warnings) == (256, {"breaks-doubtful", "rate-mismatch"})
 
 
 @pytest.mark.parametrize(("chunk", "jitter_s"), [(10, 1e-3), (1, 3e-4)])

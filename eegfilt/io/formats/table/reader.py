@@ -47,8 +47,9 @@ from eegfilt.io.infer.clock import (
     settle_clock,
 )
 from eegfilt.io.infer.codes import CODES_CHANGE_BELOW
+from eegfilt.io.infer.counters import CounterSummary, study_counter
 from eegfilt.io.infer.encoding import decoder_for
-from eegfilt.io.infer.stamps import CounterSummary, StampSummary, study_counter, study_stamps
+from eegfilt.io.infer.stamps import StampSummary, study_stamps
 from eegfilt.io.infer.vocabulary import is_time_name, mentions_time, seconds_in
 from eegfilt.io.model.recording import Channel, Info, Reader, Recording
 from eegfilt.io.model.timeline import TRIAL, Annotation, Source
@@ -405,7 +406,8 @@ def clock_evidence(
     """Study the time column and the counter."""
     length, column = scan.samples.length, scan.time_column
     first = float(scan.stamps(0, 1)[0])
-    summary = study_stamps(scan.stamps, length) if column else None
+    counter = _counter(scan)
+    summary = study_stamps(scan.stamps, length, counter) if column else None
     stated_hz = _stated_rate_hz(table, given_hz, summary)
     known_hz, stamps = stated_hz or given_hz, None
     if column and _holds_times(column, first, summary, known_hz):
@@ -416,7 +418,7 @@ def clock_evidence(
     elif column and not mentions_time(column.name):
         column.role = Role.SIGNAL
     device = Device(maker.title, maker.rates_hz, maker.advice_if_slow) if maker else None
-    return ClockEvidence(table.text.name, given_hz, stated_hz, stamps, _counter(scan), device)
+    return ClockEvidence(table.text.name, given_hz, stated_hz, stamps, counter, device)
 
 
 def _holds_times(
