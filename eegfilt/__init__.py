@@ -41,19 +41,28 @@ __all__ = [
     "filter_mne",
 ]
 
+_MODULES = {
+    "EegfiltError": "errors",
+    "FilterDesign": "api.functions",
+    "MissingExtraError": "errors",
+    "OptionError": "errors",
+    "OutputError": "errors",
+    "RecordingError": "errors",
+    "check": "checking.study",
+    "choose_filter": "choice.run",
+    "design_filter": "api.functions",
+    "filter_array": "api.functions",
+    "filter_file": "api.functions",
+    "filter_mne": "api.functions",
+}
+
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'eegfilt' has no attribute {name!r}")
     from importlib import import_module
 
-    if name == "check":
-        return import_module("eegfilt.checking.study").check
-    if name == "choose_filter":
-        return import_module("eegfilt.choice.run").choose_filter
-    return getattr(
-        import_module("eegfilt.errors" if name.endswith("Error") else "eegfilt.api.functions"), name
-    )
+    return getattr(import_module(f"eegfilt.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -12,8 +13,8 @@ import pytest
 from eegfilt.cli.main import COMMANDS, run
 from tests.support import ROOT, SAMPLES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
 @pytest.fixture
@@ -25,10 +26,15 @@ def folder(tmp_path, monkeypatch):
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
-@each_page
+# test_guide.py runs the commands of the guide.
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.parent.name != "guide"], ids=lambda page: page.name
+)
 def test_commands_run_and_print_what_is_shown(page, folder):
     for block in blocks(page, "console"):
         for example in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
@@ -66,25 +72,29 @@ def test_the_other_packages_flags_run(folder):
         )
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
-            titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [
                 re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
             ]
 
 
-def test_the_readme_lists_every_page_and_the_manual_every_command():
-    readme, commands = (
-        (ROOT / "README.md").read_text(),
-        (ROOT / "docs/reference/commands.md").read_text(),
-    )
-    assert all(page.relative_to(ROOT).as_posix() in readme for page in PAGES[1:])
-    assert all(f"`{command}" in commands for command in COMMANDS)
+def test_the_index_lists_every_page_and_the_overview_every_command():
+    index = (DOCS / "README.md").read_text("utf-8")
+    overview = (DOCS / "reference/commands.md").read_text("utf-8")
+    for page in DOCS.rglob("*.md"):
+        assert page.name == "README.md" or f"({page.relative_to(DOCS).as_posix()})" in index
+    assert all(f"`{command}" in overview for command in COMMANDS)
+
+
+def test_the_page_of_flags_is_what_the_options_say():
+    generator = runpy.run_path(str(DOCS / "list_flags.py"))
+    assert generator["PAGE"].read_text("utf-8") == generator["page"](), "Run: make docs"
 
 
 def test_the_architecture_page_names_every_part_and_only_files_that_exist():
