@@ -17,6 +17,7 @@ from eegfilt.frozen import frozen
 from eegfilt.io import Annotation, Channel
 from eegfilt.job.named_events import NamedEvents
 from eegfilt.job.prepare import PreparedInput
+from eegfilt.segments import Span
 from eegfilt.wording import count, flag, number, series
 
 # Why a trial is left out, in the order in which it is judged.
@@ -127,8 +128,8 @@ class RecordingEvents:
 
     def __init__(self, source: PreparedInput, listed: Sequence[Annotation]) -> None:
         self._source, self._listed = source, listed
-        timelines = replace(source.timeline, annotations=tuple(listed)), source.timeline
-        self._in_table, self._in_file = (NamedEvents(source.whole, each) for each in timelines)
+        self._in_table = NamedEvents(source.whole, replace(source.timeline, annotations=(*listed,)))
+        self._in_file = source.events
 
     @property
     def is_epoched(self) -> bool:
@@ -155,31 +156,19 @@ class RecordingEvents:
         starts = np.arange(0, channel.n_samples, channel.n_samples // info.n_trials)
         return starts + round(-start_s * float(channel.sfreq))
 
-    def room_s(self, onsets: Array, channel: Channel) -> Interval:
-        """How far a typical event's segment reaches before and after it."""
-        starts, stops, _ = self._spans_at(onsets, channel)
-        before, after = np.median(starts - onsets), np.median(stops - 1 - onsets)
-        return float(before / channel.sfreq), float(after / channel.sfreq)
-
-    def usable(self, onsets: Array, channel: Channel, timing: Timing) -> Trials:
+    def usable(self, onsets: Array, spans: Sequence[Span], timing: Timing) -> Trials:
         """The trials whose epochs lie within a segment, and meet no bad annotation."""
         before, after = timing.offsets[[0, -1]]
-        starts, stops, is_skipped = self._spans_at(onsets, channel)
+        starts, stops, is_skipped = _spans_at(onsets, spans)
         is_outside = is_skipped | (onsets + before < starts) | (onsets + after >= stops)
         trials = Trials(onsets, Counter()).without(is_outside, OUTSIDE)
         is_bad = np.zeros(len(trials.onsets), bool)
-        for start, stop in self._bad_spans(float(channel.sfreq)):
+        for start, stop in self._bad_spans(timing.sfreq):
             is_bad |= (start < trials.onsets + after + 1) & (stop > trials.onsets + before)
         return trials.without(is_bad, ANNOTATED)
 
     def _holder(self, item: str) -> NamedEvents:
         return self._in_table if self._listed and self._in_table.matching([item]) else self._in_file
-
-    def _spans_at(self, samples: Array, channel: Channel) -> tuple[Array, Array, Array]:
-        """The start and the stop of the span that each sample is in, and whether it is skipped."""
-        spans = np.array([(s.start, s.stop, s.skipped) for s in self._source.spans(channel)])
-        own = spans[np.maximum(np.searchsorted(spans[:, 0], samples, "right") - 1, 0)]
-        return own[:, 0], own[:, 1], own[:, 2].astype(bool)
 
     def _bad_spans(self, sfreq: float) -> list[tuple[float, float]]:
         """Their ends in samples, less the error of arithmetic."""
@@ -193,3 +182,16 @@ class RecordingEvents:
             for mark in (*timeline.annotations, *self._listed)
             if mark.text.lstrip().casefold().startswith("bad") and not mark.names_trial
         ]
+
+
+def room_around(onsets: Array, spans: Sequence[Span], sfreq: float) -> Interval:
+    """How far, in seconds, a typical event's segment reaches before and after it."""
+    starts, stops, _ = _spans_at(onsets, spans)
+    return float(np.median(starts - onsets) / sfreq), float(np.median(stops - 1 - onsets) / sfreq)
+
+
+def _spans_at(samples: Array, spans: Sequence[Span]) -> tuple[Array, Array, Array]:
+    """The start and the stop of the span that each sample is in, and whether it is skipped."""
+    rows = np.array([(span.start, span.stop, span.skipped) for span in spans])
+    own = rows[np.maximum(np.searchsorted(rows[:, 0], samples, "right") - 1, 0)]
+    return own[:, 0], own[:, 1], own[:, 2].astype(bool)

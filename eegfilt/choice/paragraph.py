@@ -81,6 +81,9 @@ def _epochs(choice: Choice) -> Iterator[str]:
         where = "trial by trial, to data that were already epoched"
     elif n_epoched:
         where += f" (but trial by trial in {count(n_epoched, 'epoched recording')})"
+    for rule in choice.question.settings.input.bridges[0]:
+        span = in_ms((0.0 - rule.before_s, rule.after_s))
+        yield f"Samples from {span} around {_events(rule.events)} were replaced by a straight line."
     yield (
         f"Each candidate was applied {where}; epochs then ran from {in_ms(timing.epoch_s)}, with a "
         f"baseline from {in_ms(timing.baseline_s)}."

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegfilt import io
-from eegfilt.design.spec import FREQUENCY_OPTIONS, FilterSpec
+from eegfilt.design.build import has_filter
+from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.options import kinds as k
@@ -20,7 +21,7 @@ from eegfilt.options.merging import settings_from
 from eegfilt.options.settings import Settings, among
 from eegfilt.simulation import request as simulation
 from eegfilt.simulation.distortion import ARTIFACT_LIMIT_PERCENT
-from eegfilt.simulation.request import INTERVAL, GridPoint, Request, grid_from
+from eegfilt.simulation.request import FILTER_NAMES, INTERVAL, GridPoint, Request, grid_from
 from eegfilt.simulation.waveform import shape_name
 from eegfilt.wording import number
 
@@ -91,8 +92,6 @@ OPTIONS = (
 # fmt: on
 _MODEL_NAMES = ("waveform", "amplitude", "frequency", "latency", "width", "tau", "start")
 MODEL_OPTIONS = tuple(o for o in simulation.OPTIONS if o.name in (*_MODEL_NAMES, "condition"))
-# An envelope is not linear, so it cannot be taken of a sum of channels, and has no ERP.
-FILTER_NAMES = tuple(name for name in table.names_in(*table.FILTER_GROUPS) if name != "envelope")
 _OF_CHANNELS = ("picks", "exclude", "keep", "drop", "unmarked")
 TABLE_NAMES = (
     *FILTER_NAMES,
@@ -199,7 +198,7 @@ def _default_grid(flags: Mapping[str, Any]) -> tuple[list[tuple[str, str]], dict
 
 def _candidate(point: GridPoint, settings: Settings) -> Candidate:
     spec = settings.specs[0]
-    if spec.given().keys().isdisjoint((*FREQUENCY_OPTIONS, "time_constant")):
+    if not has_filter(spec):
         return Candidate(point, None)
     if None in point.values.values():
         # Flags for the part that this candidate goes without may lapse. A phase never does.

@@ -14,11 +14,13 @@ import numpy as np
 from eegfilt import io
 from eegfilt.arrays import Array
 from eegfilt.choice import study
-from eegfilt.choice.epochs import RecordingEvents, describe_left_out, timing_for
+from eegfilt.choice.epochs import RecordingEvents, describe_left_out, room_around, timing_for
 from eegfilt.choice.question import Question
 from eegfilt.choice.scores import Tally
 from eegfilt.choice.trials import Measured, ScoredSignal, TrialMeter, finite_and_accepted, pooled
+from eegfilt.design.build import has_filter
 from eegfilt.design.filter import Filter
+from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notice, Notices, OptionError, RecordingError
 from eegfilt.io import Channel, Recording
 from eegfilt.job.earlier import history_of
@@ -123,7 +125,8 @@ class StudyReader:
             if metadata.events:
                 listed = list(study.events_in(metadata.events, (*question.event, *question.minus)))
         with closing(io.open_input(path, options.read, self._staging)) as recording:
-            source = prepare_input(recording, options)
+            # The user names the channels, so no reader's doubt about which are data applies.
+            source = prepare_input(recording, replace(options, picks=("all",)))
             events = RecordingEvents(source, listed)
             if not self._has_events(source, events):
                 self._without_events.append(recording.name)
@@ -131,9 +134,8 @@ class StudyReader:
             lists = {"channel": question.channel}
             lists |= {"reference": question.reference} if question.reference else {}
             scored, *reference = find_channels(source.recording, lists, source.notices)
-            measured = self._measure(path, _Opened(recording, options, events, scored, *reference))
             self._collect(source.notices, recording.name)
-            return measured
+            return self._measure(path, _Opened(recording, options, events, scored, *reference))
 
     def _has_events(self, source: PreparedInput, events: RecordingEvents) -> bool:
         items = (*self._question.event, *self._question.minus)
@@ -152,7 +154,8 @@ class StudyReader:
 
     def _measure(self, path: Path, opened: _Opened) -> list[Measured]:
         question, events = self._question, opened.events
-        source, filters = _designed(opened, question)
+        plan, filters = _designed(opened, question)
+        source = plan.source
         channel = source.recording.channels[opened.scored[0]]
         onsets = self._onsets(events, channel, source.recording.name)
         found = self._found = self._found or self._begun(source, opened, filters, onsets)
@@ -161,8 +164,8 @@ class StudyReader:
             found.epoched.add(path)
         timing = replace(found.tally.timing, sfreq=float(channel.sfreq))
         weights = _weights(source.recording, opened, found.unit)
-        signal = ScoredSignal(source.recording, weights, source.spans(channel))
-        conditions = [events.usable(each, channel, timing) for each in onsets]
+        signal = ScoredSignal(plan.bridged, weights, source.spans(channel))
+        conditions = [events.usable(each, source.spans(channel), timing) for each in onsets]
         conditions = finite_and_accepted(
             signal, filters, conditions, timing, most_range(question, found.unit)
         )
@@ -192,7 +195,7 @@ class StudyReader:
         question, channel = self._question, source.recording.channels[opened.scored[0]]
         sfreq = float(channel.sfreq)
         if opened.events.is_epoched:
-            room_s = opened.events.room_s(np.concatenate(onsets), channel)
+            room_s = room_around(np.concatenate(onsets), source.spans(channel), sfreq)
             timing = timing_for(question, sfreq, room_s)
         else:
             timing = timing_for(question, sfreq)
@@ -223,9 +226,10 @@ class StudyReader:
                 own = Notices(list(designed.notices.warnings))
                 warn_if_short(segment_lengths(source.spans(channel)), designed, own)
                 warnings.update({w.code: w for w in own.warnings if w.code not in warnings})
-                of_candidates.update(own.warnings)
-        others = [warning for warning in source.notices.warnings if warning not in of_candidates]
-        self._collect(Notices(others), source.recording.name)
+                of_candidates.update(own.warnings, designed.notices.notes)
+        warned = [each for each in source.notices.warnings if each not in of_candidates]
+        noted = [each for each in source.notices.notes if each not in of_candidates]
+        self._collect(Notices(warned, noted), source.recording.name)
 
     def _collect(self, notices: Notices, name: str) -> None:
         for is_warning, each in ((True, notices.warnings), (False, notices.notes)):
@@ -314,18 +318,25 @@ class _Opened(NamedTuple):
     reference: Sequence[int] = ()
 
 
-def _designed(opened: _Opened, question: Question) -> tuple[PreparedInput, list[Filter | None]]:
+def _designed(opened: _Opened, question: Question) -> tuple[JobPlan, list[Filter | None]]:
     """Plan the job that `apply` would, with a filter for each candidate as in a bank."""
-    specs = tuple(candidate.spec for candidate in question.candidates if candidate.spec)
+    specs = [candidate.spec for candidate in question.candidates if candidate.spec]
     indices = (*opened.scored, *opened.reference)
     picks = tuple(opened.recording.channels[index].name for index in indices)
     if any(isinstance(spec.notch, str) for spec in specs):
         # The mains frequency is looked for in all the data.
         picks += ("data",)
-    settings = replace(question.settings, specs=specs, input=replace(opened.options, picks=picks))
-    plan = JobPlan(opened.recording, settings)
-    designed = iter(next(group.filters for group in plan.groups if indices[0] in group.channels))
-    return plan.source, [next(designed) if each.spec else None for each in question.candidates]
+    settings = replace(question.settings, input=replace(opened.options, picks=picks))
+    # A lone --notch auto may turn out to be no filter, which a bank cannot hold.
+    lone = [s for s in specs if s.notch == "auto" and not has_filter(replace(s, notch=None))]
+    banks = [*((spec,) for spec in lone), tuple(spec for spec in specs if spec not in lone)]
+    designed: dict[FilterSpec | None, Filter | None] = {}
+    for bank in filter(None, banks):
+        plan = JobPlan(opened.recording, replace(settings, specs=bank))
+        for group in plan.groups:
+            if indices[0] in group.channels:
+                designed.update(zip(bank, group.filters, strict=True))
+    return plan, [designed.get(candidate.spec) for candidate in question.candidates]
 
 
 def _weights(recording: Recording, opened: _Opened, unit: str) -> dict[int, float]:

@@ -6,13 +6,14 @@ import csv
 import io
 import json
 import textwrap
+from dataclasses import replace
 
 from eegfilt.choice.decision import CONFIDENCE, Choice, Judged, why_no_choice
 from eegfilt.choice.model import Model
 from eegfilt.choice.paragraph import model_words, paragraph, score_words, shown_unit, value_words
 from eegfilt.choice.reading import Participant
 from eegfilt.design.spec import FREQUENCY_OPTIONS
-from eegfilt.options.settings import Settings, among, filter_recipe
+from eegfilt.options.settings import InputOptions, among
 from eegfilt.report.document import to_json
 from eegfilt.report.plain import Json, rounded, to_plain
 from eegfilt.version import RECIPE_VERSION, __version__
@@ -20,7 +21,7 @@ from eegfilt.wording import aligned, count, flag, number, printable
 
 _COLUMNS = 100
 # Of the options for a recording, those that change what a filter does to any recording.
-_EXPORTED = ("skip_by_annotation", "skip_margin", "no_split", "bridge")
+_SPLITTING = ("skip_by_annotation", "skip_margin", "no_split")
 
 
 def printed(choice: Choice, format: str) -> str:
@@ -228,10 +229,10 @@ def recipe(choice: Choice, chosen: Judged) -> Json:
     used = {*FREQUENCY_OPTIONS, *(chosen.designed.resolved if chosen.designed else ())}
     given = {k: v for k, v in spec.given().items() if k in used or k not in spec.inherited}
     settings = choice.question.settings
-    usual = Settings(settings.specs, type(settings.input)(), settings.sampling, settings.output)
-    of_recording = among(settings.recording_recipe(), _EXPORTED)
-    changed = {k: v for k, v in of_recording.items() if v != usual.recording_recipe().get(k)}
-    return filter_recipe([given]) | changed
+    usual = replace(settings, input=InputOptions()).recording_recipe()
+    splitting = among(settings.recording_recipe(), _SPLITTING)
+    changed = {name: value for name, value in splitting.items() if value != usual.get(name)}
+    return settings.filter_recipe([given]) | changed
 
 
 def recipe_text(choice: Choice, chosen: Judged) -> str:

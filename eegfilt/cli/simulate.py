@@ -13,16 +13,15 @@ from eegfilt.errors import OptionError
 from eegfilt.options import table
 from eegfilt.options.settings import Settings
 from eegfilt.report.document import to_json
-from eegfilt.simulation.request import OPTIONS, Request, grid_from, request_from
+from eegfilt.simulation.request import FILTER_NAMES, OPTIONS, Request, grid_from, request_from
 from eegfilt.simulation.run import simulate
 
 _COMPARING = "Comparing filters"
-_FILTER_NAMES = table.names_in(*table.FILTER_GROUPS)
-_VARIABLE = [*(table.OPTIONS[name] for name in ("sfreq", *_FILTER_NAMES)), *OPTIONS]
+_VARIABLE = [*(table.OPTIONS[name] for name in ("sfreq", *FILTER_NAMES)), *OPTIONS]
 _PARAMETERS = [
     GroupedOption(["--sfreq"], "Sampling rate", metavar="HZ", help="The rate to simulate at."),
     *map(options.click_option, OPTIONS),
-    *options.table_options(_FILTER_NAMES),
+    *options.table_options(FILTER_NAMES),
     GroupedOption(
         ["--vary"],
         _COMPARING,

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
 from eegfilt.options import kinds as k
+from eegfilt.options import table
 from eegfilt.options import values as v
 from eegfilt.options.kinds import Form, Option
 from eegfilt.wording import flag, printable
 
 WAVEFORM = "Waveform"
+# An envelope is not linear and has no polarity, so the figures of distortion do not hold for it.
+FILTER_NAMES = tuple(name for name in table.names_in(*table.FILTER_GROUPS) if name != "envelope")
 DEFAULT_BASELINE_S = (-0.2, 0.0)
 _TIME = re.compile(r"(.*?)(ms|s)?")
 # A bare number of this size is far more likely to be milliseconds than seconds.
