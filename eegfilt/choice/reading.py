@@ -220,7 +220,7 @@ class StudyReader:
         found.rates[path] = float(channel.sfreq)
         if channel.highpass_hz or history_of(path, source).runs:
             found.filtered_before.add(path)
-        of_candidates = set()
+        of_candidates: set[Notice] = set()
         for designed, warnings in zip(filters, found.warnings, strict=True):
             if designed:
                 own = Notices(list(designed.notices.warnings))
