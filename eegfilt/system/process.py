@@ -23,6 +23,8 @@ _BLAS_THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# The first is the most that glibc allows.
+_KEPT_BUFFER_BYTES, _SMALL_BUFFER_BYTES = 32 * 2**20, 2 * 2**20
 
 # A library may turn Stopped into an error of its own, so what arrived is also kept here.
 received_signals: list[int] = []
@@ -45,12 +47,31 @@ def prepare_for_filtering() -> None:
         _is_own_process = True
         os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     # glibc otherwise returns each block's buffers to the system, and faults them in again.
+    _keep_buffers(_KEPT_BUFFER_BYTES)
+
+
+@contextmanager
+def large_buffers_returned() -> Iterator[None]:
+    """Have malloc keep only small buffers for reuse, which is slower and takes less memory."""
+    if not _is_own_process:
+        yield
+        return
+    _keep_buffers(_SMALL_BUFFER_BYTES)
+    try:
+        yield
+    finally:
+        _keep_buffers(_KEPT_BUFFER_BYTES)
+
+
+def _keep_buffers(largest_bytes: int) -> None:
+    """Have glibc keep freed buffers up to this size, and a few of them, and return all others."""
     with suppress(ImportError, OSError, AttributeError, TypeError):
         import ctypes
 
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        library = ctypes.CDLL(None)
+        library.mallopt(_M_MMAP_THRESHOLD, largest_bytes)
+        library.mallopt(_M_TRIM_THRESHOLD, 4 * largest_bytes)
+        library.malloc_trim(0)
 
 
 def defer_import(name: str) -> None:
