@@ -107,6 +107,22 @@ class TableReader(Reader):
                 row[np.isnan(row)] = 0
         return values
 
+    def texts_in(self, column: Column) -> Iterator[tuple[int, int, str]]:
+        """The first row, the end and the text of each run of a column that is no filler."""
+        runs, above = [*(self.scan.tallies[column.index].runs or ()), (self.length, "")], ""
+        for (start, cell), (stop, _) in pairwise(runs):
+            is_guarded = cell.startswith("'") and _needs_guard(cell[1:], above)
+            if not cells.is_filler(cell):
+                yield start, stop, cell[1:] if is_guarded else cell
+            above = cell
+
+    def segment_edges(self) -> list[int]:
+        """The rows at which the table's own breaks and boundaries begin a segment, and its end."""
+        timeline, sfreq = self.info.timeline, float(self.info.channels[0].sfreq)
+        onsets = (a.onset_s for a in timeline.annotations if a.boundary_prefix)
+        marked = (round(timeline.position(onset) * sfreq) for onset in onsets)
+        return sorted({0, *self.breaks, *marked, self.length})
+
     def close(self) -> None:
         self._held.close()
 
@@ -198,15 +214,10 @@ class TableReader(Reader):
     def _texts_in_columns(self) -> Iterator[tuple[int, int, str]]:
         """The first row, the length and the text of each run. A single row has no length."""
         for column in (c for c in self.table.columns if c.role is Role.TEXT):
-            runs = [*(self.scan.tallies[column.index].runs or ()), (self.length, "")]
             prefix = f"{column.name}: " if column.name and not column.is_named_as_marker else ""
-            above = ""
-            for (start, cell), (stop, _) in pairwise(runs):
-                is_guarded = cell.startswith("'") and _needs_guard(cell[1:], above)
-                text, above = cell[1:] if is_guarded else cell, cell
-                if not cells.is_filler(cell):
-                    for event in column.events_in(prefix + text):
-                        yield start, stop - start if stop - start > 1 else 0, event
+            for start, stop, text in self.texts_in(column):
+                for event in column.events_in(prefix + text):
+                    yield start, stop - start if stop - start > 1 else 0, event
 
     def _texts_in_event_rows(self) -> Iterator[tuple[int, int, str]]:
         for aside in (aside for aside in self.scan.asides if aside.kind == "event"):
@@ -313,10 +324,12 @@ def settle_roles(table: SampleTable, scan: TableScan, notices: Notices) -> None:
     warn_of_mixed_kinds(name, table.layout, table.columns, notices)
     told = [column for column in table.columns if column.name or column not in loose]
     parts = []
-    for role in (Role.TIME, Role.COUNTER, Role.MARKER, Role.TEXT, Role.SLOW):
+    roles = (Role.TIME, Role.COUNTER, Role.MARKER, Role.TEXT, Role.SLOW)
+    for role in roles:
         if found := [column for column in told if column.role is role]:
             parts.append(f"{role.value} in {_titles(found)}")
-    if parts:
+    # That times are not filtered goes without saying.
+    if any(column.role in roles[1:] for column in told):
         notices.note("table-columns", f"These are never filtered: {'; '.join(parts)}.")
 
 
