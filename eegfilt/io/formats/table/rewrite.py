@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,7 @@ from eegfilt.io.formats.table import cells
 from eegfilt.io.formats.table.cells import clock_seconds, later_clock
 from eegfilt.io.formats.table.columns import STATED_RATE, Column, Role, rate_in
 from eegfilt.io.formats.table.packed import Cells, NumberCells, as_lines, as_strings, joined
-from eegfilt.io.formats.table.reader import TableReader
+from eegfilt.io.formats.table.reader import TableReader, event_cell
 from eegfilt.io.formats.table.rows import RowBlock, SampleTable
 from eegfilt.io.model.recording import rate_of
 from eegfilt.io.model.sample_map import SampleMap
@@ -366,18 +365,19 @@ class _Texts:
 
     def __init__(self, column: Column, source: TableReader, sample_map: SampleMap) -> None:
         self._column, self._separator = column, source.table.layout.separator
-        runs = [*(source.scan.tallies[column.index].runs or ()), (source.length, "")]
-        fillers = [text for _, text in runs[:-1] if cells.is_filler(text)]
+        runs = source.scan.tallies[column.index].runs or ()
+        fillers = [text for _, text in runs if cells.is_filler(text)]
         self._filler = quoted(fillers[0] if fillers else "", self._separator)
-        outputs = sample_map.outputs_before(np.array([start for start, _ in runs])).tolist()
+        edges, last = source.segment_edges(), sample_map.outputs_per_trial - 1
         self._events: dict[int, list[str]] = defaultdict(list)
-        self._event_rows = set()
-        for n, ((start, text), (stop, _)) in enumerate(pairwise(runs)):
+        self._event_rows: set[int] = set()
+        self._above = ""
+        for start, stop, text in source.texts_in(column):
+            row, end = (int(sample_map.outputs_before(at)) for at in (start, stop))
             is_point = stop - start == 1 and fillers
-            is_kept = not cells.is_filler(text) and stop > sample_map.first
-            if is_kept and (is_point or outputs[n] == outputs[n + 1]):
-                self._events[min(outputs[n], outputs[-1] - 1)].append(text)
-                self._event_rows.add(start)
+            if stop > sample_map.first and (is_point or row == end):
+                self._events[sample_map.in_its_segment(edges, start, min(row, last))].append(text)
+                self._event_rows.update(range(start, stop))
 
     def __call__(self, stretch: Stretch) -> list[str]:
         found = stretch.held_cells(self._column)
@@ -387,5 +387,8 @@ class _Texts:
             if events := self._events.get(stretch.first_output + place):
                 lasting = bare(found[place])
                 texts = events if cells.is_filler(lasting) else [*events, lasting]
-                found[place] = quoted(cells.BETWEEN_EVENTS.join(texts), self._separator)
+                above = bare(found[place - 1] if place else self._above)
+                cell = event_cell(cells.BETWEEN_EVENTS.join(texts), above)
+                found[place] = quoted(cell, self._separator)
+        self._above = found[-1] if found else self._above
         return found
