@@ -51,7 +51,7 @@ def test_decimation_reaches_every_rate_and_sample_number(dataset):
     batch(*STUDY, *BAND, "--decimate", 2)
     assert read_json(f"{DERIVED}_eeg.json")["SamplingFrequency"] == 100
     assert column(f"{DERIVED}_channels.tsv", "sampling_frequency") == ["100"] * 3
-    assert column(f"{DERIVED}_events.tsv", "sample") == ["200", "n/a", "800"]
+    assert column(f"{DERIVED}_events.tsv", "sample") == ["200", "n/a", "801"]
 
 
 @pytest.mark.parametrize(

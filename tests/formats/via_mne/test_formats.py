@@ -259,6 +259,7 @@ def test_a_nirx_recording_from_aurora_opens_as_in_mne(tmp_path, given):
         "Channel indices=\n0-0, 1-1\n"
     )
     (tmp_path / "a_config.json").write_text("{}")
+    (tmp_path / "a.tri").write_text("2021-10-01T17:27:05.253134;30;1\n")
     (tmp_path / "a_description.json").write_text('{"subject": "", "age": "", "gender": ""}')
     for number in (1, 2):
         np.savetxt(tmp_path / f"a.wl{number}", 1e4 + walk(2, 100, seed=number).T, "%.1f")
