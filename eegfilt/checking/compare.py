@@ -148,7 +148,7 @@ def _off_scale(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
         for place, size_db in odd.items():
             factor, word = 10 ** (abs(size_db) / 20), "larger" if size_db > 0 else "smaller"
             text = (
-                f"its {kind} is {number(float(f'{factor:.2g}'))} times {word} than the study's "
+                f"its {kind} signals are {number(float(f'{factor:.2g}'))} times {word} than the study's "
                 f"({size_db:+.0f} dB): check the unit and the gain"
             )
             yield entries[place], Flag(SCALE, text, size_db=size_db)

@@ -29,6 +29,7 @@ from eegfilt.job.earlier import StoredRun, stated_passband, stored_run
 from eegfilt.job.inspection import scan_all
 from eegfilt.job.prepare import PreparedInput, prepare_input
 from eegfilt.options.settings import InputOptions, among
+from eegfilt.report.phrases import TYPE_NAMES
 from eegfilt.report.plain import Json
 from eegfilt.report.plots.charts import Chart, channel_chart
 from eegfilt.report.result import EarlierRun
@@ -317,11 +318,12 @@ class _Measured:
         level_db = float(np.median(live)) if len(live) else None
         if level_db is not None and not is_derived:
             self._add_impossible(level_db, unit, band)
-        kind = "eeg" if self._first.kind == io.UNKNOWN else self._first.kind
+        kind = _type_name(self._first.kind)
         self.group = Group(kind, unit, level_db)
         if most_curves:
             flags = spectral.row_flags(outliers, lines, len(levels))
-            title = count(len(levels), f"{self._first.kind} channel").replace(f"{io.UNKNOWN} ", "")
+            noun = "channel" if self._first.kind == io.UNKNOWN else f"{kind} channel"
+            title = count(len(levels), noun)
             chart = channel_chart(title, unit, self._names, found, flags)
             self.group = self.group._replace(charts=(_thinned(chart, most_curves),))
 
@@ -384,6 +386,11 @@ class _Measured:
                 f"{'high' if size_db > 0 else 'low'} for a brain's signals: check the unit"
             )
             self.flags.append(Flag(SCALE, text, self._names, size_db))
+
+
+def _type_name(kind: str) -> str:
+    """A type as a sentence has it. Channels of no known type are compared with EEG."""
+    return TYPE_NAMES.get("eeg" if kind == io.UNKNOWN else kind, kind)
 
 
 def _size(size_db: float) -> str:

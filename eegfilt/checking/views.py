@@ -9,8 +9,9 @@ from pathlib import Path
 
 from eegfilt.batch.summary import csv_text
 from eegfilt.checking import compare
-from eegfilt.checking.entry import CODES, Entry
+from eegfilt.checking.entry import CODES, Entry, Flag
 from eegfilt.findings.finding import LINE
+from eegfilt.findings.spectral import DEAD, NOISY
 from eegfilt.report.plain import Json, to_plain
 from eegfilt.report.plots.charts import Chart, Curve
 from eegfilt.wording import count, number, numbers, printable, some
@@ -171,18 +172,26 @@ def charts(entries: Sequence[Entry]) -> list[tuple[Chart, ...]]:
             both = sides.setdefault((group.kind, group.unit), ([], []))
             for curves, chart in zip(reversed(both), reversed(group.charts), strict=False):
                 if chart.median:
-                    flag = ", ".join(entry.codes)
+                    flag = ", ".join(dict.fromkeys(map(_briefly, entry.flags[:3])))
                     curves.append(chart.median._replace(name=names[entry.path], flag=flag))
     rows = []
     for (kind, unit), (before, after) in sorted(sides.items(), key=lambda item: -len(item[1][1])):
         titled = {"Before: ": before, "After: ": after} if before else {"": after}
         rows.append(
             tuple(
-                Chart(f"{side}{kind} of {_n_recordings(curves)}", unit, tuple(curves))
+                Chart(f"{side}{kind}, {_n_recordings(curves)}", unit, tuple(curves))
                 for side, curves in titled.items()
             )
         )
     return rows[:_MOST_CHARTS]
+
+
+def _briefly(flag: Flag) -> str:
+    if flag.hz:
+        return f"{flag.code} {number(flag.hz)} Hz"
+    if flag.code in (DEAD, NOISY):
+        return f"{flag.code} {some(flag.channels, 2)}"
+    return f"{flag.what} differs" if flag.what else flag.code
 
 
 def _n_recordings(curves: Sequence[Curve]) -> str:

@@ -139,7 +139,10 @@ def find_outliers(levels: Floats) -> list[Outlier]:
 _NEIGHBOURS_HZ, _FEWEST_NEIGHBOURS = (2.0, 5.0), 6
 # Nearer to 0 Hz, a window holds too few cycles to tell a line from a slow wave.
 _LOWEST_BIN = 10
-_LINE_DB = 15.0
+# A line is this high on some channel. Mains that is barely in sight in a plot reaches 14 dB.
+_LINE_DB = 16.0
+# If most channels have it within this much of that, all of those are named.
+_SHARED_WITHIN_DB = 7.0
 # A steady sine has fallen by 30 dB three bins from its peak, and a brain rhythm by a few.
 _SHOULDER_BINS, _OVER_SHOULDERS_DB = (3, 5), 8.0
 # Alpha can be as narrow as a line.
@@ -197,10 +200,15 @@ def find_lines(spectra: Spectra, band: Passband, levels: Floats) -> list[Line]:
         if (floor := neighbourhood(spectra, density, own, hz[at])) is None:
             continue
         heights = decibels(density[own, at] / floor)
-        if (is_high := heights >= threshold_db).any():
+        if (is_high := heights >= threshold_db - _SHARED_WITHIN_DB).any():
             found = zip(own[is_high].tolist(), heights[is_high].tolist(), strict=True)
-            peaks.setdefault(at - 1 if at - 1 in peaks else at, {}).update(found)
-    lines = (_line(spectra, at, heights) for at, heights in peaks.items())
+            peaks.setdefault(next((k for k in (at - 2, at - 1) if k in peaks), at), {}).update(
+                found
+            )
+    lines = []
+    for at, by_row in peaks.items():
+        if high := {row: height for row, height in by_row.items() if height >= threshold_db}:
+            lines.append(_line(spectra, at, by_row if 2 * len(by_row) > len(density) else high))
     return sorted(lines, key=lambda line: -line.size_db)[:_MOST_LINES]
 
 
@@ -234,8 +242,8 @@ def _beyond_chance_db(n_windows: int) -> float:
     """The height that noise reaches in about one bin of 10^10, in the median of so many windows."""
     n_above = n_windows // 2 + 1
     power = (math.log(1e10) + math.log(math.comb(n_windows, n_above))) / n_above
-    # The neighbours' own median is uncertain too, by up to a half.
-    return 10 * math.log10(2 * power / median_of_noise(n_windows))
+    # The neighbours' own median is uncertain too, most of all in a single window.
+    return 10 * math.log10(4 * power / median_of_noise(n_windows))
 
 
 def _line(spectra: Spectra, at: int, heights: dict[int, float]) -> Line:
@@ -262,7 +270,7 @@ _HIGH_TOLERANCE, _LOW_TOLERANCE = 1.2, 1.5
 
 
 class Cliff(NamedTuple):
-    """Where the spectrum has fallen by half its amplitude, and how far it falls beyond."""
+    """About where a filter has halved the amplitude, and how far it falls beyond."""
 
     hz: float
     size_db: float
@@ -368,11 +376,12 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
         return None
     # The band begins with the first octave that the next one does not much exceed.
     top = int(rises.argmax())
-    while octaves[top : top + _STEPS_PER_OCTAVE + 1].max() > octaves[top] + 3:
+    while octaves[top : top + _STEPS_PER_OCTAVE + 1].max() > octaves[top] + 1:
         top += 1
     if not _is_broad(hz, density, (hz >= centres[top]) & (hz <= 2 * centres[top])):
         return None
-    edge_hz = _crossing(centres, -levels, 6 - octaves[top])
+    # The spectrum was rising towards 0 Hz, so at the cutoff it lies less than 6 dB below its top.
+    edge_hz = _crossing(centres, -levels, 2 - octaves[top])
     return Cliff(edge_hz, round(max(stopped - float(octaves[top]), FLAT_DB), 1), is_low_pass=False)
 
 
