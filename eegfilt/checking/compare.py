@@ -6,18 +6,15 @@ import json
 import statistics
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import TypeVar
 
 from eegfilt.batch.bids.files import Name
 from eegfilt.batch.summary import study_methods
-from eegfilt.checking.entry import DIFFERS, SCALE, Entry, Flag
+from eegfilt.checking.entry import DIFFERS, SCALE, Entry, Flag, outlier_flag
 from eegfilt.findings.spectral import DEAD
 from eegfilt.report.plain import Json
 from eegfilt.report.prose.account import RecordingFacts
 from eegfilt.report.prose.methods import methods_sentences
 from eegfilt.wording import count, flag, number, numbers, series, some
-
-Value = TypeVar("Value", bound=Hashable)
 
 # Gains that differ by a factor of two make 6 dB, and a factor of ten makes 20. What lies between
 # is left for the differences between people.
@@ -146,10 +143,10 @@ def _off_scale(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
         if len(sizes) < _FEWEST_TO_COMPARE or 2 * len(odd) >= len(sizes):
             continue
         for place, size_db in odd.items():
-            factor, word = 10 ** (abs(size_db) / 20), "larger" if size_db > 0 else "smaller"
+            factor = number(float(f"{10 ** (abs(size_db) / 20):.2g}"))
             text = (
-                f"its {kind} signals are {number(float(f'{factor:.2g}'))} times {word} than the study's "
-                f"({size_db:+.0f} dB): check the unit and the gain"
+                f"its {kind} signals are {factor} times {'larger' if size_db > 0 else 'smaller'} "
+                f"than the study's ({size_db:+.0f} dB): check the unit and the gain"
             )
             yield entries[place], Flag(SCALE, text, size_db=size_db)
 
@@ -163,10 +160,18 @@ def _without_reference(entries: list[Entry]) -> list[Entry]:
     remark = f"{name} is zero in every recording, and was taken for the reference electrode."
     changed = []
     for entry in entries:
-        flags = [f for f in entry.flags if not (f.code == DEAD and f.channels == (name,))]
-        remarks = (*entry.remarks, remark) if len(flags) < len(entry.flags) else entry.remarks
+        flags = [each for found in entry.flags for each in _without_channel(found, name)]
+        remarks = (*entry.remarks, remark) if name in entry.zeros else entry.remarks
         changed.append(entry.with_flags(flags)._replace(remarks=remarks))
     return changed
+
+
+def _without_channel(found: Flag, name: str) -> list[Flag]:
+    if found.code != DEAD:
+        return [found]
+    sizes_db = dict(zip(found.channels, found.sizes_db or (), strict=True))
+    sizes_db.pop(name, None)
+    return [outlier_flag(DEAD, sizes_db)] if sizes_db else []
 
 
 def inventory(entries: Sequence[Entry]) -> dict[str, dict[str, int]]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from eegfilt.batch.task import Outcome
 from eegfilt.errors import Notice
 from eegfilt.findings.finding import BAND, FLAT, LINE, STEP
-from eegfilt.findings.spectral import DEAD, NOISY
-from eegfilt.report.plain import Json
+from eegfilt.findings.spectral import DEAD, FLAT_DB, NOISY
+from eegfilt.report.plain import Json, to_plain
 from eegfilt.report.plots.charts import Chart
+from eegfilt.wording import some
 
 UNREADABLE, SCALE, DIFFERS = "unreadable", "scale", "differs"
 # The worst first: what spoils a whole recording, then a channel, then a moment or a frequency.
@@ -26,6 +28,8 @@ class Flag(NamedTuple):
     channels: tuple[str, ...] = ()
     size_db: float | None = None
     hz: float | None = None
+    # Of dead and noisy channels: each one's size. `size_db` is the first and largest.
+    sizes_db: tuple[float, ...] | None = None
     # Of steps and flat stretches: how many there are, and where the largest begins.
     n_found: int | None = None
     start_s: float | None = None
@@ -33,8 +37,19 @@ class Flag(NamedTuple):
     what: str | None = None
 
     def plain(self) -> Json:
-        fields = self._asdict() | {"channels": list(self.channels)}
-        return {name: value for name, value in fields.items() if value is not None}
+        return {
+            name: to_plain(value) for name, value in self._asdict().items() if value is not None
+        }
+
+
+def outlier_flag(code: str, sizes_db: Mapping[str, float]) -> Flag:
+    """The flag `dead` or `noisy` for these channels, the worst first."""
+    told = [
+        f"{name} (flat or missing)" if size <= FLAT_DB else f"{name} ({size:+.0f} dB)"
+        for name, size in sizes_db.items()
+    ]
+    sizes = tuple(sizes_db.values())
+    return Flag(code, some(told, 6), tuple(sizes_db), sizes[0], sizes_db=sizes)
 
 
 class Group(NamedTuple):
@@ -42,14 +57,14 @@ class Group(NamedTuple):
 
     kind: str
     unit: str
-    # That of the median channel; None if all are flat.
+    # That of the median channel; None if all are flat, and for an envelope.
     level_db: float | None
     # For an output whose input is still there, before and after. Empty if nothing is drawn.
     charts: tuple[Chart, ...] = ()
 
 
 class Entry(NamedTuple):
-    """One recording. Of an unreadable one, only the path and the flag are known."""
+    """One recording. One that was not opened has no `format`."""
 
     path: Path
     flags: tuple[Flag, ...]

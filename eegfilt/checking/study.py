@@ -24,7 +24,6 @@ from eegfilt.report.plain import Json
 from eegfilt.system.files import is_stream
 from eegfilt.system.process import cpus_for
 from eegfilt.system.staging import Staging
-from eegfilt.system.threads import for_each
 from eegfilt.wording import count, series
 
 # Of the options for reading, those that only change what is written have no meaning here.
@@ -92,7 +91,7 @@ def check_study(
 ) -> tuple[list[Entry], list[str]]:
     """Check the recordings and write any figures. Returns them, the worst first, and remarks.
 
-    Threads do the work unless it is to be `in_processes`, which a library must not start unasked.
+    They are taken in turn, unless `in_processes`: a library must not start those unasked.
     """
     found = _Found(options)
     plot, html = settings.output.plot, options.html
@@ -100,7 +99,7 @@ def check_study(
     with Staging(settings.output.overwrite, inputs) as staging:
         _check_destinations(plot, html, staging)
         n_cpus = cpus_for(settings.n_jobs)
-        n_workers = min(n_cpus, len(found.paths))
+        n_workers = min(n_cpus, len(found.paths)) if in_processes else 1
         examiner = Examiner(
             settings.input,
             found.bids_root,
@@ -167,7 +166,8 @@ def _examine_all(
             for path, answer in answers:
                 keep(unreadable(path, answer.cause) if isinstance(answer, NoAnswer) else answer)
     else:
-        for_each(lambda path: keep(examiner(path)), paths, n_workers)
+        for path in paths:
+            keep(examiner(path))
     return [entries[path] for path in paths]
 
 

@@ -258,12 +258,13 @@ def _line(spectra: Spectra, at: int, heights: dict[int, float]) -> Line:
 _STEPS_PER_OCTAVE = 6
 # Over an octave and a half, EEG falls by up to 15 dB. Towards 0 Hz it does not fall at all.
 _HIGH_CLIFF_DB, _LOW_CLIFF_DB = 25.0, 15.0
-_STEEP_DB_PER_OCTAVE = 15.0
+# Of that fall, so much must be so steep.
+_SMALLEST_FALL_DB, _STEEP_DB_PER_OCTAVE = 10.0, 15.0
 # Every amplifier has a low-pass against aliasing. Above these shares of half the rate, a cliff is
 # taken for that one: the first share holds below 100 Hz, and the second above.
 _ANTI_ALIAS_SHARES, _ANTI_ALIAS_FROM_HZ = (0.75, 0.4), 100.0
 # Pure sines leave skirts that fall as steeply as a filter. A true band lies nearer to the peak.
-_BAND_BELOW_PEAK_DB = 45.0
+_BAND_BELOW_PEAK_DB, _FEWEST_BAND_BINS = 45.0, 15
 _LONG_WINDOW_S, _MOST_LONG_WINDOWS, _MOST_LONG_SAMPLES = 32.0, 4, 2**19
 # A cliff within this factor of a filter's cutoff is that filter's. Low ones are less well placed.
 _HIGH_TOLERANCE, _LOW_TOLERANCE = 1.2, 1.5
@@ -287,7 +288,7 @@ class Cliff(NamedTuple):
         return Passband(0.0, self.hz) if self.is_low_pass else Passband(self.hz)
 
 
-def find_cliffs(spectra: Spectra, longer: Callable[[], Spectra | None] | None) -> list[Cliff]:
+def find_cliffs(spectra: Spectra, longer: Callable[[], Spectra | None]) -> list[Cliff]:
     """The cliffs of a low-pass and of a high-pass in the median channel.
 
     A high-pass shows only in the spectra of `longer` windows, which are measured if it seems to.
@@ -295,7 +296,7 @@ def find_cliffs(spectra: Spectra, longer: Callable[[], Spectra | None] | None) -
     if (density := _median_channel(spectra)) is None:
         return []
     found = [_low_pass(spectra.hz, density)]
-    if longer and len(density) > 8 and density[1] < np.median(density[2:9]):
+    if len(density) > 8 and density[1] < np.median(density[2:9]):
         slow = longer() or spectra
         if (density := _median_channel(slow)) is not None:
             found.append(_high_pass(slow.hz, density))
@@ -356,8 +357,9 @@ def _low_pass(hz: Floats, density: Floats) -> Cliff | None:
     while knee > 2 and levels[knee - 2] - levels[knee] > steep_db:
         knee -= 1
     size_db = float(np.median(levels[foot : foot + octave]) - levels[knee])
-    band = (hz >= centres[knee] / 2) & (hz <= centres[knee])
-    if size_db > _LOW_CLIFF_DB - _HIGH_CLIFF_DB or not _is_broad(hz, density, band):
+    lowest_hz = min(centres[knee] / 2, centres[knee] - _FEWEST_BAND_BINS * hz[1])
+    band = (hz >= lowest_hz) & (hz <= centres[knee])
+    if size_db > -_SMALLEST_FALL_DB or lowest_hz < 0 or not _is_broad(hz, density, band):
         return None
     edge_hz = _crossing(centres[knee:], levels[knee:], levels[knee] - 6)
     low_share, high_share = _ANTI_ALIAS_SHARES
@@ -378,7 +380,8 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
     top = int(rises.argmax())
     while octaves[top : top + _STEPS_PER_OCTAVE + 1].max() > octaves[top] + 1:
         top += 1
-    if not _is_broad(hz, density, (hz >= centres[top]) & (hz <= 2 * centres[top])):
+    highest_hz = max(2 * centres[top], centres[top] + _FEWEST_BAND_BINS * hz[1])
+    if not _is_broad(hz, density, (hz >= centres[top]) & (hz <= highest_hz)):
         return None
     # The spectrum was rising towards 0 Hz, so at the cutoff it lies less than 6 dB below its top.
     edge_hz = _crossing(centres, -levels, 2 - octaves[top])
@@ -387,7 +390,7 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
 
 def _is_broad(hz: Floats, density: Floats, band: Array) -> bool:
     """Whether a band holds a signal of its own, and not only the skirts of a peak."""
-    peak = density[hz >= min(1.0, hz[band][0])].max()
+    peak = density[hz >= min(1.0, max(hz[band][0], hz[1]))].max()
     return bool(np.median(density[band]) > peak * 10 ** (-_BAND_BELOW_PEAK_DB / 10))
 
 

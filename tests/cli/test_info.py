@@ -8,7 +8,7 @@ import pytest
 
 from eegfilt.api.functions import filter_file
 from eegfilt.cli.main import run
-from tests.support import EdfFile, EdfSignal, noise, simple_edf
+from tests.support import EdfFile, EdfSignal, noise, simple_edf, tals
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +67,32 @@ def test_tables_in_a_folder_are_listed_on_request(tmp_path, capsys):
     assert "Passed over 1 .csv file. Add --tables" in capsys.readouterr().err
     assert run(["info", "study", "--tables"]) == 0
     assert "study/d.csv: csv, 100 Hz, " in capsys.readouterr().out
+
+
+def test_earlier_filters_and_events_are_shown(tmp_path, capsys):
+    codes = np.tile(np.repeat([0, 1, 0, 2, 0, 1, 0, 0], 50), 5)
+    signals = [
+        EdfSignal("Cz", noise(2000), prefilter="HP:0.1Hz LP:50Hz"),
+        EdfSignal("Status", codes, "", (-32768, 32767)),
+    ]
+    EdfFile(signals, 20, tals=[tals(range(20), [(3, 0, "go"), (5, 0, "go")])]).write(
+        tmp_path / "a.edf"
+    )
+    filter_file("a.edf", "b.edf", h_freq=20)
+    assert run(["info", "b.edf"]) == 0
+    out = capsys.readouterr().out
+    assert "by the header: high-pass 0.1 Hz, on Cz\n" in out
+    assert "low-pass, Hamming-windowed sinc FIR, -6 dB at 22.5 Hz" in out
+    assert "Events: 1 (10), 2 (5) and go (2)\n" in out
+
+
+def test_a_guess_is_shown_and_is_in_the_summary_until_an_option_settles_it(capsys):
+    np.save("a.npy", noise(2, 500))
+    assert run(["info", "a.npy", "--sfreq", "100", "--format", "json"]) == 0
+    described = json.loads(capsys.readouterr().out)
+    assert (described["rate_source"], described["time_axis_source"]) == ("given", "guessed")
+    assert described["channels"][0]["type_source"] == "guessed"
+    command = ["apply", "a.npy", "b.npy", "--sfreq", "100", "--h-freq", "20", "--overwrite"]
+    for more, n_guesses in (([], 2), (["--time-axis", "1", "--picks", "0,1"], 0)):
+        assert run([*command, *more]) == 0
+        assert capsys.readouterr().err.count("Guessed") == n_guesses

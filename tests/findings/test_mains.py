@@ -99,3 +99,40 @@ def test_european_recordings_have_mains_at_50_hz(name, tmp_path):
     mains = json.loads((tmp_path / "out.npy.report.json").read_text())["mains"]
     assert mains["hz"] == 50
     assert mains["before_db"] > mains["after_db"] + 10
+
+
+def spectral(report):
+    return [(finding["code"], finding["hz"]) for finding in report["findings"]]
+
+
+def test_the_peaks_that_a_notch_leaves_in_the_pass_band_are_findings(apply):
+    data = eeg(SFREQ, 120, 20) + hum(50, 20) + hum(60, 30) + hum(100, 10)
+    data[3] += hum(33, 10)
+    report, said = apply(data, "--notch line --h-freq 70 --unmarked fail")
+    assert spectral(report) == [("line", 50), ("line", 33)]
+    assert report["findings"][1]["channels"] == ["ch3"]
+    assert "Warning: The notch leaves a peak at 50 Hz" in said
+    assert apply(data, "--notch 33,50,60 --h-freq 70")[0]["findings"] == []
+
+
+def test_mains_that_a_wrong_rate_has_moved_gives_the_rate_away(apply):
+    _, said = apply(eeg(SFREQ, 120) + hum(60 * SFREQ / 256, 40), "--notch 60")
+    assert f"the true sampling rate is {256 / SFREQ:.3g} times" in said
+
+
+@pytest.mark.parametrize(
+    ("kind", "hz", "lacks", "narrower"),
+    [("low", 20, "above", "--l-freq 0.5 --h-freq 18"), ("high", 3, "below", "--l-freq 8")],
+)
+def test_an_input_that_lacks_part_of_the_pass_band_is_a_finding(apply, kind, hz, lacks, narrower):
+    data = signal.sosfiltfilt(signal.butter(4, hz, kind, fs=SFREQ, output="sos"), eeg(SFREQ, 60, 4))
+    report, said = apply(data, "--l-freq 0.5 --h-freq 40 --unmarked fail")
+    assert spectral(report) == [("band", approx(hz, rel=0.3))]
+    assert f"already fell off {lacks} about {report['findings'][0]['hz']:g} Hz" in report["methods"]
+    assert "filtered already" in said
+    assert apply(data, narrower)[0]["findings"] == []
+
+
+@pytest.mark.parametrize("seconds", [2, 10, 60])
+def test_the_skirts_of_a_pure_sine_are_no_cliff(apply, seconds):
+    assert apply(hum(10.3, 50, seconds)[None], "--h-freq 100")[0]["findings"] == []
