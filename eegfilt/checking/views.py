@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
@@ -20,7 +21,7 @@ _COLUMNS = (
     "path", "flags", "codes", "channels", "text", "format", "sfreq_hz",
     "n_channels", "unit", "duration_s", "input",
 )  # fmt: skip
-_MOST_CHARTS = 4
+_MOST_CHARTS, _MOST_LINES_TOLD, _WIDTH = 4, 2, 100
 
 
 def document(entries: Sequence[Entry]) -> Json:
@@ -79,7 +80,7 @@ def text(entries: Sequence[Entry]) -> Iterator[str]:
         yield from (f"  {code:<8} {words}" for code, words in flag_lines(entry))
     yield from ("", headline(entries), *remarks(entries))
     if paragraph := compare.methods(entries):
-        yield from ("", f"Methods: {paragraph}")
+        yield from ("", *textwrap.wrap(f"Methods: {paragraph}", _WIDTH, break_on_hyphens=False))
     if lines := inventory_lines(entries):
         yield from ("", "Inventory:")
         yield from (f"  {title + ':':<10}{words}" for title, words in lines)
@@ -91,12 +92,16 @@ def verdict(entry: Entry) -> str:
 
 
 def flag_lines(entry: Entry) -> Iterator[tuple[str, str]]:
-    """Each flag's code and text. The lower ones of many lines are told together."""
-    lines = [flag for flag in entry.flags if flag.code == LINE]
-    lower = lines[2:] if len(lines) > 3 else []
-    yield from ((flag.code, flag.text) for flag in entry.flags if flag not in lower)
-    if lower:
-        yield LINE, f"lower ones at {numbers(sorted({flag.hz or 0 for flag in lower}))} Hz"
+    """Each flag's code and text. A frequency is told once, and the lower ones of many together."""
+    yield from ((flag.code, flag.text) for flag in entry.flags if flag.code != LINE)
+    by_hz: dict[float, Flag] = {}
+    lines = (flag for flag in entry.flags if flag.code == LINE)
+    for flag in sorted(lines, key=lambda flag: -(flag.size_db or 0)):
+        by_hz.setdefault(flag.hz or 0, flag)
+    told = list(by_hz)[: _MOST_LINES_TOLD if len(by_hz) > _MOST_LINES_TOLD + 1 else None]
+    yield from ((LINE, by_hz[hz].text) for hz in told)
+    if lower := sorted(by_hz.keys() - told):
+        yield LINE, f"lower ones at {numbers(lower)} Hz"
 
 
 def headline(entries: Sequence[Entry]) -> str:
@@ -136,7 +141,8 @@ def inventory_lines(entries: Sequence[Entry]) -> list[tuple[str, str]]:
         for name, n_files in counts.items():
             by_count.setdefault(n_files, []).append(name)
         for n_files, names in by_count.items():
-            lines.append((title, f"{some(names, 400)} in {count(n_files, 'file')}"))
+            each = " each" if len(names) > 1 else ""
+            lines.append((title, f"{some(names, 400)} in {count(n_files, 'file')}{each}"))
     return lines
 
 

@@ -64,8 +64,8 @@ class SpectrumMeter:
         self._before: Spectra | None = None
         self._tap: _Tap | None = None
         if length:
-            self._stored = read_windows(recording, self.channels, self._windows)
-            self._before = spectra_of(self._stored, self._sfreq)
+            stored = read_windows(recording, self.channels, self._windows)
+            self._before = spectra_of(stored, self._sfreq)
 
     def tapped(self, sink: Sink, sample_map: SampleMap, for_lines: bool) -> Sink:
         """A sink that passes all on to `sink`. The map is that of the meter's channels.
@@ -174,8 +174,9 @@ class SpectrumMeter:
     def _peak_frequencies(self, hz: float) -> Floats:
         """In each window of the input, the centre of the peak near `hz`."""
         assert self._before is not None
+        stored = read_windows(self._recording, self.channels, self._windows)
         with np.errstate(all="ignore"):
-            power: Array = np.nansum(window_power(self._stored).astype(np.float64), 0)
+            power: Array = np.nansum(window_power(stored).astype(np.float64), 0)
         near = np.flatnonzero(_near(self._before, hz))
         bins = near[power[:, near].argmax(1), None] + np.arange(-2, 3)
         bins = np.minimum(bins, power.shape[1] - 1)

@@ -391,7 +391,7 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
 def _is_broad(hz: Floats, density: Floats, band: Array) -> bool:
     """Whether a band holds a signal of its own, and not only the skirts of a peak."""
     peak = density[hz >= min(1.0, max(hz[band][0], hz[1]))].max()
-    return bool(np.median(density[band]) > peak * 10 ** (-_BAND_BELOW_PEAK_DB / 10))
+    return bool(np.percentile(density[band], 25) > peak * 10 ** (-_BAND_BELOW_PEAK_DB / 10))
 
 
 def _crossing(hz: Floats, levels: Floats, level: float) -> float:

@@ -55,7 +55,28 @@ def test_each_planted_fault_is_flagged_and_no_sound_recording(source, tmp_path):
         whole = eeg(SFREQ, 120, 8)
         whole[:2] += ARTIFACTS["blinks"](SFREQ, 120)
         whole[6:] += sine(10, 40, whole)
-    keys = "a b c d e f g h dead weak noisy line scale low high rate lacks unit short step".split()
+    keys = [
+        "a",
+        "b",
+        "c",
+        "d",
+        "e",
+        "f",
+        "g",
+        "h",
+        "dead",
+        "weak",
+        "noisy",
+        "line",
+        "scale",
+        "low",
+        "high",
+        "rate",
+        "lacks",
+        "unit",
+        "short",
+        "step",
+    ]
     gains = np.geomspace(0.7, 1.4, len(keys))
     data = {
         key: whole[:, place * 3 * SFREQ :][:, : 60 * SFREQ] * gains[7 * place % len(keys)]

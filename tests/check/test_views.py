@@ -46,7 +46,7 @@ def test_the_text_lists_the_worst_first_and_ends_with_the_inventory():
     lines = run_here("check", "raw", "-j", 1).stdout.splitlines()
     assert lines[0].endswith("=c&'.edf: dead")
     assert re.fullmatch(r"  dead +<b>&=\$x \(-3\d dB\)", lines[1])
-    assert lines[-1] == "  Channels: Fz, Cz, Pz and <b>&=$x in 3 files"
+    assert lines[-1] == "  Channels: Fz, Cz, Pz and <b>&=$x in 3 files each"
 
 
 def test_the_table_has_a_row_for_each_recording_and_no_formula(monkeypatch):

@@ -82,7 +82,7 @@ def test_earlier_filters_and_events_are_shown(tmp_path, capsys):
     assert run(["info", "b.edf"]) == 0
     out = capsys.readouterr().out
     assert "by the header: high-pass 0.1 Hz, on Cz\n" in out
-    assert "low-pass, Hamming-windowed sinc FIR, -6 dB at 22.5 Hz" in out
+    assert "low-pass, Hamming-windowed sinc FIR, -6 dB at 22.5" in out
     assert "Events: 1 (10), 2 (5) and go (2)\n" in out
 
 
