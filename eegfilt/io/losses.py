@@ -13,7 +13,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices
 from eegfilt.io.formats.arrays import default_name
 from eegfilt.io.infer.channels import classify, is_data
-from eegfilt.io.model.recording import Channel, Recording, Sink
+from eegfilt.io.model.recording import Channel, Sink
 from eegfilt.io.model.timeline import TRIAL, nearest_sample
 from eegfilt.io.registry import FORMATS, WRITABLE, Format, Trait
 from eegfilt.io.requests import OutputPlan, Writer, with_lost_types
@@ -35,8 +35,6 @@ _PART_OF = {
     Trait.OUTSIDE: Trait.ANNOTATIONS,
     Trait.PAUSES: Trait.BOUNDARIES,
 }
-# No electrode gives a volt, even with its offset. So many of a channel's samples are looked at.
-_MOST_VOLTS, _SAMPLES_FOR_UNIT = 1.0, 4096
 
 
 def tell_of_losses(writer: Writer) -> None:
@@ -77,21 +75,15 @@ def _tell_of_missing_unit(plan: OutputPlan, row: Format, notices: Notices) -> No
     if not bare or not row.assumed_unit:
         return
     takes_unit = "unit" in FORMATS.get(source.info.format, row).read_options
-    # A format that can leave the unit blank says nothing untrue, so there the values must tell.
-    is_harmless = row.has_blank_unit and (not takes_unit or _may_be_volts(source, bare[0]))
     advice = f" Give their unit with {flag('unit')}." if takes_unit else ""
-    tell = notices.note if is_harmless else notices.warn
+    # A format that can leave the unit blank says nothing untrue.
+    tell = notices.note if row.has_blank_unit else notices.warn
     tell(
         "unit-assumed",
         f"No unit is known for {wording.some([plan.channels[i].name for i in bare], 4)}. The "
         f"values are written as they are, and readers of {row.title} such as MNE will take them "
         f"for {row.assumed_unit}.{advice}",
     )
-
-
-def _may_be_volts(source: Recording, index: int) -> bool:
-    first = source.read([index], 0, min(source.channels[index].n_samples, _SAMPLES_FOR_UNIT))
-    return not (np.abs(first) > _MOST_VOLTS).any()
 
 
 def _traits(plan: OutputPlan, row: Format) -> dict[Trait, str]:

@@ -154,13 +154,13 @@ def test_a_corrected_mains_frequency_has_the_file_filtered_again():
 
 
 def test_other_sample_numbers_follow_a_new_rate_or_are_named():
-    rows = ("onset|duration|tick|end_sample|rating", "2|0|400|480|3", "8|0|1600|1700|5")
+    rows = ("onset|duration|tick|key_sample|n_samples", "2|0|400|480|3", "8|0|1600|1700|5")
     write_tsv(f"{RAW}_events.tsv", *rows)
     report, codes = filtered("--resample", 50)
     assert column(f"{DERIVED}_events.tsv", "tick") == ["100", "400"]
-    assert column(f"{DERIVED}_events.tsv", "rating") == ["3", "5"]
+    assert column(f"{DERIVED}_events.tsv", "n_samples") == ["3", "5"]
     assert codes == {"sidecar-not-understood"}
-    assert "under end_sample too" in report["warnings"][0]["message"]
+    assert "under key_sample too" in report["warnings"][0]["message"]
 
 
 def test_electrodes_that_the_output_calls_otherwise_are_warned_of():

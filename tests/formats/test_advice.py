@@ -61,7 +61,7 @@ CASES = [
     ("two.csv o.csv", r"(\d+) Hz.*(--sfreq)", r"\2 \1"),
     ("a.edf o.edf --sfreq 200", r"Leave (--sfreq) out", r"-\1"),
     ("a.edf o.edf --time-axis 0", r"(--time-axis) does not apply.*Leave it out", r"-\1"),
-    (f"a.npy o.edf {RATE}", r"unit with (--unit)", r"\1 uV"),
+    (f"a.npy o.set {RATE}", r"unit with (--unit)", r"\1 uV"),
     (f"a.csv o.set {RATE}", r"unit with (--unit)", r"\1 uV"),
     (f"wide.csv o.csv {RATE}", r"add (--time-axis 0)", r"\1"),
     (f"mixed.csv o.csv {RATE}", r"as in (--picks [\d-]+)", r"\1"),
@@ -137,3 +137,10 @@ def test_a_workbook_is_to_be_saved_as_csv_and_an_archive_unpacked():
         with zipfile.ZipFile(name, "w") as archive:
             archive.writestr(member, "")
         assert words in refusal("info", name, status=1, run=run_here)
+
+
+def test_an_edf_without_a_unit_gets_a_note_that_the_unit_removes():
+    INPUTS["a.npy"]()
+    words = ("apply", "a.npy", "o.edf", *RATE.split(), "--h-freq", 20, "--strict", "--overwrite")
+    assert "take them for volts. Give their unit with --unit" in run_here(*words).stderr
+    assert "volts" not in run_here(*words, "--unit", "uV").stderr

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -196,7 +196,7 @@ def _text(hz: float) -> str:
 # --- events.tsv: the rows that split a recording, and the table of the filtered one.
 
 _OTHER_SAMPLE_COLUMN = re.compile(
-    r"(?i)(\b|_|beg|end|start|stop|onset|offset)samples?$|^samples?.?(beg|end|start|stop|o[nf]+set)"
+    r"(?i)(beg|end|start|stop|onset|offset).?samples?|samples?.?(beg|end|start|stop|onset|offset)"
 )
 _LEAST_TELLING_SAMPLE = 100
 
@@ -259,8 +259,7 @@ class Retiming:
 
 def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Notices) -> Table:
     """The events with their onsets and sample numbers in an output of this length."""
-    bases = {"sample": 0} | _columns_of_onset_samples(table, retiming.input_hz)
-    _tell_of_other_numbers(table, bases, notices)
+    bases = _sample_columns(table, retiming.input_hz, notices)
     rows = [dict(row) for row in table.rows]
     for row in rows:
         onset_s = table.number(row, "onset")
@@ -281,25 +280,35 @@ def retimed_table(table: Table, retiming: Retiming, n_samples: int, notices: Not
     return Table(table.columns, rows)
 
 
-def _columns_of_onset_samples(table: Table, sfreq: Fraction) -> dict[str, int]:
-    """The other columns that equal the onset times the rate, and whether from 0 or from 1."""
-    bases = {}
+def _leads(table: Table, sfreq: Fraction) -> dict[str, list[float]]:
+    """For each other column of numbers, how far they lie ahead of their onsets' sample numbers."""
+    leads = {}
     for column in (name for name in table.columns if name not in ("onset", "duration", "sample")):
         pairs = [(table.number(row, column), table.number(row, "onset")) for row in table.rows]
         timed = [(n, s * sfreq) for n, s in pairs if n is not None and s is not None]
         # Near the start, a code or a count could equal a sample number by chance.
         if timed and max(place for _, place in timed) >= _LEAST_TELLING_SAMPLE:
-            leads = [sample - place for sample, place in timed]
-            if max(map(abs, leads)) <= 1.5:
-                bases[column] = int(median(leads) > 0.5)
-    return bases
+            leads[column] = [sample - place for sample, place in timed]
+    return leads
 
 
-def _tell_of_other_numbers(table: Table, moved: Collection[str], notices: Notices) -> None:
-    """Name the columns of numbers that stay as they are, and warn of those named for samples."""
-    others = (name for name in table.columns if name not in ("onset", "duration", *moved))
+def _sample_columns(table: Table, sfreq: Fraction, notices: Notices) -> dict[str, int]:
+    """The columns that hold the onsets' sample numbers, and whether from 0 or from 1.
+
+    The other columns of numbers are named, with a warning if they seem to count samples too.
+    """
+    leads = _leads(table, sfreq)
+    bases = {"sample": 0} | {
+        name: int(median(each) > 0.5) for name, each in leads.items() if max(map(abs, each)) <= 1.5
+    }
+    others = (name for name in table.columns if name not in ("onset", "duration", *bases))
     numeric = [name for name in others if any(row[name][:1].isdigit() for row in table.rows)]
-    if stale := list(filter(_OTHER_SAMPLE_COLUMN.search, numeric)):
+
+    def counts_samples(name: str) -> bool:
+        follows_onsets = name in leads and min(leads[name]) >= 0 and "sample" in name.lower()
+        return follows_onsets or bool(_OTHER_SAMPLE_COLUMN.fullmatch(name))
+
+    if stale := list(filter(counts_samples, numeric)):
         notices.warn(
             "sidecar-not-understood",
             f"events.tsv seems to count samples under {series(stale)} too. Those are copied as "
@@ -311,6 +320,7 @@ def _tell_of_other_numbers(table: Table, moved: Collection[str], notices: Notice
             f"The numbers under {series(unknown)} in events.tsv are copied as they are, and may "
             "depend on the input's rate.",
         )
+    return bases
 
 
 def _columns_among(table: Table, names: tuple[str, ...]) -> list[str]:

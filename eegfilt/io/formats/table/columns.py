@@ -340,12 +340,11 @@ def check_channels_are_not_stacked(
     """
     if sum(column.role is Role.SIGNAL and not column.kind for column in columns) != 1:
         return
-    has_times = any(column.role is Role.TIME for column in columns)
-    has_counts = any(column.role is Role.COUNTER and column.name for column in columns)
+    has_times = any(map(_places_samples, columns))
     for column in (column for column in columns if not column.is_named_as_marker):
         labels = _stacked_labels(runs.get(column.index) or (), length)
         are_channels = bool(labels) and _is_named_as_channels(column, set(labels))
-        if are_channels and not (has_times or has_counts):
+        if are_channels and not has_times:
             raise long_form_error(name, column)
         if are_channels or (labels and column.role is Role.TEXT):
             tell = notices.note if has_times else notices.warn
@@ -355,6 +354,12 @@ def check_channels_are_not_stacked(
                 "stretches. If those are channels, pivot the table, so that each has a column. If "
                 "they are conditions, call that column 'condition'.",
             )
+
+
+def _places_samples(column: Column) -> bool:
+    """Whether it holds times or counts samples, and does not merely label the table's rows."""
+    labels_rows = vocabulary.words_of(column.name) in ("", "index", "row", "unnamed 0")
+    return column.role is Role.TIME or (column.role is Role.COUNTER and not labels_rows)
 
 
 def long_form_error(name: str, column: Column) -> RecordingError:
