@@ -9,6 +9,12 @@
 #define IS_X86_64 0
 #endif
 
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+#define IS_BIG_ENDIAN 1
+#else
+#define IS_BIG_ENDIAN 0
+#endif
+
 /* SIMD and INDEPENDENT promise that a loop's rounds do not depend on one another. A VECTORISED
    function is not inlined, which would lose what `restrict` says of its pointers. */
 #if defined(_MSC_VER) && !defined(__clang__)

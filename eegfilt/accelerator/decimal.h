@@ -71,6 +71,14 @@ INLINE int leading_zeros(uint64_t integer) {
 #endif
 }
 
+INLINE int trailing_zeros(uint64_t integer) {
+#if defined(__GNUC__)
+    return __builtin_ctzll(integer);
+#else
+    return 63 - leading_zeros(integer & (0 - integer));
+#endif
+}
+
 /* --- Reading. What is left to Python is given as infinity, which nothing else is. */
 
 #define UNREAD ((double)INFINITY)
@@ -187,29 +195,23 @@ INLINE uint64_t leading_digits(uint64_t bits, int precision, const char *powers,
     return digits / 10;
 }
 
-#define TEN_PAIRS(tens) tens "0" tens "1" tens "2" tens "3" tens "4" \
-                        tens "5" tens "6" tens "7" tens "8" tens "9"
-static const char PAIRS[] = TEN_PAIRS("0") TEN_PAIRS("1") TEN_PAIRS("2") TEN_PAIRS("3")
-    TEN_PAIRS("4") TEN_PAIRS("5") TEN_PAIRS("6") TEN_PAIRS("7") TEN_PAIRS("8") TEN_PAIRS("9");
-
-INLINE void write_four_digits(char *to, uint32_t number) {
-    memcpy(to, PAIRS + 2 * (number / 100), 2);
-    memcpy(to + 2, PAIRS + 2 * (number % 100), 2);
+/* The eight digits of a number, one in each byte, with the first of them lowest. Each step splits
+   all parts at once: 10486 / 2^20 is a hundredth, and 103 / 2^10 a tenth. */
+INLINE uint64_t eight_digits(uint64_t number) {
+    const uint64_t fours = number / 10000 | number % 10000 << 32;
+    const uint64_t hundreds = fours * 10486 >> 20 & 0x0000007F0000007F;
+    const uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
+    const uint64_t tens = twos * 103 >> 10 & 0x000F000F000F000F;
+    return tens | (twos - 10 * tens) << 8;
 }
 
-/* Writes 16 digits. */
-INLINE void write_digits(char *to, uint64_t number) {
-    const uint32_t high = (uint32_t)(number / TENS[8]), low = (uint32_t)(number % TENS[8]);
-    write_four_digits(to, high / 10000);
-    write_four_digits(to + 4, high % 10000);
-    write_four_digits(to + 8, low / 10000);
-    write_four_digits(to + 12, low % 10000);
-}
-
-/* Drops the zeros that end a fraction, and a mark that nothing follows. */
-INLINE char *trimmed(char *end, char mark) {
-    while (end[-1] == '0') end--;
-    return end - (end[-1] == mark);
+INLINE void write_eight(char *to, uint64_t digits) {
+    const uint64_t text = digits | 0x3030303030303030;
+#if IS_BIG_ENDIAN
+    for (int n = 0; n < 8; n++) to[n] = (char)(text >> 8 * n);
+#else
+    memcpy(to, &text, sizeof text);
+#endif
 }
 
 INLINE char *write_exponent(char *to, int decade) {
@@ -217,8 +219,9 @@ INLINE char *write_exponent(char *to, int decade) {
     *to++ = 'e';
     *to++ = decade < 0 ? '-' : '+';
     if (size >= 100) *to++ = (char)('0' + size / 100);
-    memcpy(to, PAIRS + 2 * (size % 100), 2);
-    return to + 2;
+    *to++ = (char)('0' + size / 10 % 10);
+    *to++ = (char)('0' + size % 10);
+    return to;
 }
 
 INLINE char *write_word(char *to, const char *word) {
@@ -240,21 +243,29 @@ INLINE char *write_number(char *to, double value, int precision, char mark, cons
     const uint64_t digits = leading_digits(bits & ~HALF, precision, powers, &decade);
     if (!digits) return NULL;
 
-    /* Copies of a fixed size are single instructions. */
-    char padded[32] = {0};
-    write_digits(padded, digits);
-    const char *const text = padded + 16 - precision;
+    /* Sixteen digits are always written, and `count` of them are not trailing zeros. */
+    const uint64_t padded = digits * TENS[16 - precision];
+    const uint64_t head = eight_digits(padded / TENS[8]), tail = eight_digits(padded % TENS[8]);
+    const int count = tail ? 16 - leading_zeros(tail) / 8 : 8 - leading_zeros(head) / 8;
     const int has_exponent = decade < -4 || decade >= precision;
     if (decade < 0 && !has_exponent) {
         memcpy(to, "0.000", 5);
         to[1] = mark;
-        memcpy(to + 1 - decade, text, 16);
-        return trimmed(to + 1 - decade + precision, mark);
+        to += 1 - decade;
+        write_eight(to, head);
+        write_eight(to + 8, tail);
+        return to + count;
     }
-    const int whole = has_exponent ? 1 : decade + 1;
-    memcpy(to, text, 16);
+    const int whole = has_exponent ? 1 : decade + 1, skipped = 8 * (whole % 8);
+    write_eight(to, head);
+    write_eight(to + 8, tail);
     to[whole] = mark;
-    memcpy(to + whole + 1, text + whole, 16);
-    to = trimmed(to + precision + 1, mark);
+    if (whole < 8) {
+        write_eight(to + whole + 1, head >> skipped | tail << (64 - skipped));
+        write_eight(to + whole + 9, tail >> skipped);
+    } else {
+        write_eight(to + whole + 1, tail >> skipped);
+    }
+    to += count > whole ? count + 1 : whole;
     return has_exponent ? write_exponent(to, decade) : to;
 }

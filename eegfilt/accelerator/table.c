@@ -11,18 +11,43 @@ static int has_content(const char *at, const char *end) {
     return 0;
 }
 
+/* Eight bytes, with the first of them lowest. */
+INLINE uint64_t word_at(const char *at) {
+    uint64_t word = 0;
+    UNROLLED for (int n = 0; n < 8; n++) word |= (uint64_t)(unsigned char)at[n] << 8 * n;
+    return word;
+}
+
+#define STRETCH 64
+
+/* A bit for each separator and line end among STRETCH bytes. Adds the line ends to `n_lines`. */
+INLINE uint64_t edges_among(const char *bytes, char separator, ptrdiff_t *n_lines) {
+    char is_edge[STRETCH], n_ends = 0;
+    for (int n = 0; n < STRETCH; n++) {
+        is_edge[n] = (bytes[n] == '\n') | (bytes[n] == separator);
+        n_ends += bytes[n] == '\n';
+    }
+    *n_lines += n_ends;
+    uint64_t bits = 0;
+    /* The product gathers the lowest bits of a word's bytes in its highest byte. */
+    UNROLLED for (int n = 0; n < STRETCH; n += 8)
+        bits |= word_at(is_edge + n) * 0x0102040810204080 >> 56 << n;
+    return bits;
+}
+
 /* `edges` is one row. It gets -1, the place of each separator and line end, and the text's length.
    Returns whether those fill it exactly, and each line has `width` cells and some content. */
 int find_cells(Text text, char separator, ptrdiff_t width, const Matrix *edges) {
     int32_t *const edge = row_of(edges, 0);
     const ptrdiff_t last = edges->columns - 1;
-    ptrdiff_t count = 1, n_lines = 1;
-    /* Every place is written, and only those that count are kept: a branch would cost more. */
-    for (ptrdiff_t at = 0; at < text.length && count <= last; at++) {
-        const int is_line_end = text.bytes[at] == '\n';
-        edge[count] = (int32_t)at;
-        count += is_line_end | (text.bytes[at] == separator);
-        n_lines += is_line_end;
+    ptrdiff_t at = 0, count = 1, n_lines = 1;
+    for (; at + STRETCH <= text.length && count + STRETCH <= last; at += STRETCH) {
+        uint64_t bits = edges_among(text.bytes + at, separator, &n_lines);
+        for (; bits; bits &= bits - 1) edge[count++] = (int32_t)at + trailing_zeros(bits);
+    }
+    for (; at < text.length && count <= last; at++) {
+        if (text.bytes[at] == '\n' || text.bytes[at] == separator) edge[count++] = (int32_t)at;
+        n_lines += text.bytes[at] == '\n';
     }
     if (count != last || n_lines * width != last) return 0;
     edge[0] = -1;

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from threading import Lock
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,6 +22,7 @@ FFT_SIZES = sorted(
     for power in range(8 if kernels else 5, 28)
 )
 _LANES = _LEAF = 8
+_TWISTED_AT_ONCE = 2**16
 
 
 class Convolver:
@@ -29,6 +31,7 @@ class Convolver:
     def __init__(self, kernel: Floats) -> None:
         self._kernel = kernel
         self._responses: dict[int, Array] = {}
+        self._transforming = Lock()
 
     def valid(self, n_rows: int, n_out: int, fill: Callable[[Floats], None]) -> Floats:
         """Convolve the (n_rows, n_out + taps - 1) samples that `fill` supplies, to n_out each."""
@@ -50,8 +53,9 @@ class Convolver:
 
     def _response(self, size: int) -> Array:
         """The transformed kernel. Only a few sizes are ever cheapest, so all are kept."""
-        if size not in self._responses:
-            self._responses[size] = self._transform(size)
+        with self._transforming:
+            if size not in self._responses:
+                self._responses[size] = self._transform(size)
         return self._responses[size]
 
     def _convolve_frames(self, frames: Floats) -> None:
@@ -87,17 +91,29 @@ class _CompiledConvolver(Convolver):
 
     def _transform(self, size: int) -> Array:
         """The kernel's transform, laid out as `Response` in convolve.h."""
-        half, padded = size // 2, np.pad(self._kernel, (0, size - len(self._kernel)))
-        # The kernel's value at each zero of z^half - i. Number m lies at (1/4 - m) / half turns.
-        twist = np.exp(1j * np.pi / size * np.arange(half))
-        values = np.fft.fft((padded[:half] + 1j * padded[half:]) * twist, norm="forward")
-        leaves = _turns(half // _LEAF)[half // _LEAF :].reshape(-1, 1, _LANES) / 4
-        zeros = leaves - np.arange(_LEAF)[:, None] / _LEAF
-        own = values[np.rint(0.25 - zeros * half).astype(int) % half]
-        terms = np.hstack([own, np.exp(2j * np.pi * leaves)])
-        response = aligned((len(terms), 2, _LEAF + 1, _LANES))
-        response[:, 0], response[:, 1] = terms.real, terms.imag
-        return response.reshape(len(terms), -1)
+        half = size // 2
+        values = self._values_at_zeros(half)
+        leaves = _turns(half // _LEAF)[half // _LEAF :].reshape(-1, _LANES) / 4
+        response = aligned((len(leaves), 2, _LEAF + 1, _LANES))
+        # One term at a time, since a long kernel's temporaries would be a job's peak of memory.
+        for term in range(_LEAF):
+            zeros = leaves - term / _LEAF
+            own = values[np.rint(0.25 - zeros * half).astype(int) % half]
+            response[:, 0, term], response[:, 1, term] = own.real, own.imag
+        roots = np.exp(2j * np.pi * leaves)
+        response[:, 0, _LEAF], response[:, 1, _LEAF] = roots.real, roots.imag
+        return response.reshape(len(leaves), -1)
+
+    def _values_at_zeros(self, half: int) -> Array:
+        """The kernel's value at each zero of z^half - i. Number m is at (1/4 - m) / half turns."""
+        low, high = self._kernel[:half], self._kernel[half:]
+        values = np.zeros(half, complex)
+        values.real[: len(low)] = low
+        values.imag[: len(high)] = high
+        for start in range(0, len(low), _TWISTED_AT_ONCE):
+            stop = min(start + _TWISTED_AT_ONCE, len(low))
+            values[start:stop] *= np.exp(1j * np.pi / (2 * half) * np.arange(start, stop))
+        return np.fft.fft(values, norm="forward", out=values)
 
 
 def convolver_for(kernel: Floats) -> Convolver:

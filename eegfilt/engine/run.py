@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
 from itertools import pairwise
 from os import environ
@@ -13,6 +13,7 @@ import numpy as np
 
 from eegfilt.arrays import Array, Floats
 from eegfilt.design.filter import Filter, Stage
+from eegfilt.design.measure import gain_curve
 from eegfilt.design.steps import method_of
 from eegfilt.engine.pieces import NanRuns, Piece, RowGroup, row_groups
 from eegfilt.engine.signals import Block, NanFound, Part
@@ -20,6 +21,7 @@ from eegfilt.engine.tiles import Tile, Tiling
 from eegfilt.frozen import frozen
 from eegfilt.io import Recording, SampleMap, Sink
 from eegfilt.segments import Span
+from eegfilt.system.process import large_buffers_returned
 from eegfilt.system.threads import for_each
 
 if TYPE_CHECKING:
@@ -56,7 +58,13 @@ def run(
     tiling = Tiling(recording, task.channels, steps, resampler, sink.stored_dtype.itemsize)
     n_threads = min(n_threads, tiling.most_threads)
     sweep = partial(_Sweep, task, tiling, sink, advance)
-    with _one_blas_thread() if method_of(steps) == "iir" or resampler else nullcontext():
+    with ExitStack() as settings:
+        if method_of(steps) == "iir" or resampler:
+            settings.enter_context(_one_blas_thread())
+        if resampler and tiling.has_long_margins:
+            # The curves by which the filter was measured take four times its taps' memory.
+            gain_curve.cache_clear()
+            settings.enter_context(large_buffers_returned())
         try:
             # Few recordings have NaN, so the search for it waits until some turns up.
             watch = bool(steps or resampler) and recording.samples.stored_dtype.kind == "f"

@@ -19,9 +19,12 @@ if TYPE_CHECKING:
     from eegfilt.engine.resampling import Resampler
 
 SHORTEST_TILE = 2**16
-_BLOCK_BYTES = 24 * 2**20
-# Taking channels in groups means going through an interleaved file once for each.
-_INTERLEAVED_BLOCK_BYTES = 80 * 2**20
+_SMALLEST_BLOCK_BYTES, _BLOCK_BYTES = 8 * 2**20, 24 * 2**20
+# For a block and the work on its rows together. Two threads then keep a job under 200 MiB.
+_THREAD_BYTES = 44 * 2**20
+# Taking channels in groups means going through an interleaved file once for each. To avoid more
+# passes than these, a block may grow to this size.
+_MOST_PASSES, _LARGEST_BLOCK_BYTES = 8, 80 * 2**20
 _LONGEST_IIR_MARGIN = 2**12
 _LONG_KERNEL = 2**17
 # On a machine with many CPUs, memory is what limits the number of threads.
@@ -85,6 +88,10 @@ class Tiling:
     def most_threads(self) -> int:
         return max(_ALL_BLOCKS_BYTES // (len(self.groups[0]) * self._row_bytes), 2)
 
+    @property
+    def has_long_margins(self) -> bool:
+        return sum(self._margins) >= _LONG_KERNEL
+
     def divides(self, start: int, stop: int) -> bool:
         """Whether these samples lie in more than one tile."""
         return start // self.length != (stop - 1) // self.length
@@ -120,9 +127,17 @@ class Tiling:
         own = self._resampler.reach if self._resampler else 0
         return own + sum(reach[0] for reach in reaches), own + sum(reach[1] for reach in reaches)
 
+    def _groups_for_memory(self, n_rows: int) -> int:
+        all_bytes = n_rows * self._row_bytes
+        # A row is worked on in doubles: a frame, and once more for its padding and for resampling.
+        room = max(_THREAD_BYTES - 2 * 8 * self._width, _SMALLEST_BLOCK_BYTES)
+        if not self._recording.samples.interleaved:
+            return ceil_div(all_bytes, min(room, _BLOCK_BYTES))
+        wanted = min(ceil_div(all_bytes, room), _MOST_PASSES)
+        return max(wanted, ceil_div(all_bytes, _LARGEST_BLOCK_BYTES))
+
     def _rows_per_group(self, n_rows: int, n_ranges: int) -> int:
-        budget = _INTERLEAVED_BLOCK_BYTES if self._recording.samples.interleaved else _BLOCK_BYTES
-        for_memory = -(-n_rows * self._row_bytes // budget)
+        for_memory = self._groups_for_memory(n_rows)
         for_threads = min(
             ceil_div(_FEWEST_TILES, n_ranges), n_rows * self._width // _SMALLEST_TILE_SAMPLES
         )

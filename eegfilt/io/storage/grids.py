@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import threading
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -195,6 +196,39 @@ def runs_of(channels: Sequence[int]) -> list[tuple[slice, int]]:
     """The rows that hold neighbouring channels, and the first of those channels."""
     edges = [0, *(np.flatnonzero(np.diff(channels) != 1) + 1).tolist(), len(channels)]
     return [(slice(first, last), channels[first]) for first, last in itertools.pairwise(edges)]
+
+
+# --- Memory for blocks that are too large for malloc to keep.
+
+_LARGEST_KEPT_BYTES = 2**25
+
+
+class Recycler:
+    """Gives out the memory of large arrays again once they are gone.
+
+    Fresh memory has to be cleared by the system, which takes as long as reading samples into it.
+    """
+
+    def __init__(self) -> None:
+        self._spare: list[Array] = []
+
+    def empty(self, shape: tuple[int, int], dtype: np.dtype[Any]) -> Array:
+        count = math.prod(shape)
+        size = count * dtype.itemsize
+        try:
+            # While there is memory to spare, smaller arrays use it too.
+            memory = self._spare.pop()
+        except IndexError:
+            if size < _LARGEST_KEPT_BYTES:
+                return np.empty(shape, dtype)
+            memory = np.empty(0, np.uint8)
+        if len(memory) < size:
+            # Blocks differ a little in size, and what is never touched costs nothing.
+            memory = np.empty(size + size // 2, np.uint8)
+        # Every view of this keeps it alive, and none refers to `memory` directly.
+        flat = np.frombuffer(memory.data, dtype, count)
+        weakref.finalize(flat, self._spare.append, memory)
+        return flat.reshape(shape)
 
 
 # --- Unpacks a zlib stream in bounded memory.

@@ -14,7 +14,7 @@ import numpy as np
 from eegfilt.accelerator import kernels, transpose
 from eegfilt.arrays import Array, Floats
 from eegfilt.io.model.recording import Sink
-from eegfilt.io.storage.grids import WORTH_A_CALL, runs_of
+from eegfilt.io.storage.grids import WORTH_A_CALL, Recycler, runs_of
 from eegfilt.system.files import CHUNK_BYTES, BinaryFile
 from eegfilt.system.threads import for_each
 
@@ -47,9 +47,10 @@ class Pages:
         self.dtype = np.result_type(*{page.dtype for page in pages}).newbyteorder("=")
         self._starts = [0, *accumulate(page.n_samples for page in pages)]
         self.n_samples = self._starts[-1]
+        self._memory = Recycler()
 
     def read_stored(self, channels: Sequence[int], start: int, stop: int) -> Array:
-        out = np.empty((len(channels), stop - start), self.dtype)
+        out = self._memory.empty((len(channels), stop - start), self.dtype)
         read = self._read_frames if self.multiplexed else self._read_rows
         runs = runs_of(channels)
         for page, first, part in self.overlapping(start, stop):
