@@ -14,7 +14,7 @@ typedef struct {
     uint64_t high, low;
 } Wide;
 
-#define HALF ((uint64_t)1 << 63)
+#define SIGN_BIT ((uint64_t)1 << 63)
 #define FRACTION_BITS 52
 #define FRACTION_MASK (((uint64_t)1 << FRACTION_BITS) - 1)
 /* A double is its 53-bit integer times two to the power of its stored exponent less this. */
@@ -229,24 +229,43 @@ INLINE char *write_word(char *to, const char *word) {
     return to + strlen(word);
 }
 
-/* Returns where the text ends, or NULL if the number is left to Python. It may spoil the bytes after
-   its text, up to SPOILED_BYTES. */
-INLINE char *write_number(char *to, double value, int precision, char mark, const char *powers) {
+/* A number on its way to being written. */
+typedef struct {
+    double value;
+    /* Its leading digits, with zeros after them to make sixteen; 0 for zero, NaN and infinity. */
+    uint64_t digits;
+    int decade;
+    /* The first eight of those, and the last eight. */
+    uint64_t head, tail;
+} Decimal;
+
+/* The first step. Returns 0 if the number is left to Python. */
+INLINE int round_to(Decimal *number, double value, int precision, const char *powers) {
+    number->value = value;
+    if (value == 0 || !isfinite(value)) return 1;
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);
-    if (isnan(value)) return write_word(to, "nan");
-    *to = '-';
-    to += bits >> 63;
-    if (isinf(value)) return write_word(to, "inf");
-    if (value == 0) return write_word(to, "0");
-    int decade;
-    const uint64_t digits = leading_digits(bits & ~HALF, precision, powers, &decade);
-    if (!digits) return NULL;
+    const uint64_t digits = leading_digits(bits & ~SIGN_BIT, precision, powers, &number->decade);
+    number->digits = digits * TENS[16 - precision];
+    return digits > 0;
+}
 
-    /* Sixteen digits are always written, and `count` of them are not trailing zeros. */
-    const uint64_t padded = digits * TENS[16 - precision];
-    const uint64_t head = eight_digits(padded / TENS[8]), tail = eight_digits(padded % TENS[8]);
+/* The second step. */
+INLINE void spell(Decimal *number) {
+    number->head = eight_digits(number->digits / TENS[8]);
+    number->tail = eight_digits(number->digits % TENS[8]);
+}
+
+/* The last step. Returns where the text ends. It may spoil up to SPOILED_BYTES after that. */
+INLINE char *write_number(char *to, Decimal number, int precision, char mark) {
+    if (isnan(number.value)) return write_word(to, "nan");
+    *to = '-';
+    to += signbit(number.value) != 0;
+    if (!number.digits) return number.value == 0 ? write_word(to, "0") : write_word(to, "inf");
+    const uint64_t head = number.head, tail = number.tail;
+    /* So many digits come before the trailing zeros. */
     const int count = tail ? 16 - leading_zeros(tail) / 8 : 8 - leading_zeros(head) / 8;
+    const int decade = number.decade;
     const int has_exponent = decade < -4 || decade >= precision;
     if (decade < 0 && !has_exponent) {
         memcpy(to, "0.000", 5);

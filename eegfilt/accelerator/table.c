@@ -101,20 +101,42 @@ ptrdiff_t room_for_rows(const Column *columns, ptrdiff_t width, ptrdiff_t n_rows
     return room;
 }
 
-INLINE char *write_cell(char *to, const Column *column, ptrdiff_t row, const char *powers) {
+INLINE char *write_cell(char *to, const Column *column, ptrdiff_t row, const Decimal *number) {
     if (!column->precision) {
         const int32_t *const edge = row_of(&column->cells, row);
         const ptrdiff_t length = edge[1] - edge[0] - 1;
         memcpy(to, column->text.bytes + edge[0] + 1, length);
         return to + length;
     }
-    *to = column->before;
-    to += column->before != 0;
-    const double value = *(double *)row_of(&column->cells, row);
-    to = write_number(to, value, column->precision, column->mark, powers);
-    if (!to) return NULL;
-    *to = column->after;
-    return to + (column->after != 0);
+    const char before = column->before, after = column->after, mark = column->mark;
+    const int precision = column->precision;
+    const Decimal own = *number;
+    if (before) *to++ = before;
+    to = write_number(to, own, precision, mark);
+    if (after) *to++ = after;
+    return to;
+}
+
+/* Each step is a long chain of results. Taken for several cells in a row, the chains overlap. */
+#define ROUNDED_AT_ONCE 32
+
+/* Writes some of a row's cells, each with a separator. Returns NULL if one is left to Python. */
+INLINE char *write_cells(char *to, const Column *columns, ptrdiff_t count, ptrdiff_t row,
+                         char separator, const char *powers) {
+    Decimal numbers[ROUNDED_AT_ONCE];
+    for (ptrdiff_t index = 0; index < count; index++) {
+        const int precision = columns[index].precision;
+        const void *const value = row_of(&columns[index].cells, row);
+        numbers[index].digits = 0;
+        if (precision && !round_to(numbers + index, *(const double *)value, precision, powers))
+            return NULL;
+    }
+    for (ptrdiff_t index = 0; index < count; index++) spell(numbers + index);
+    for (ptrdiff_t index = 0; index < count; index++) {
+        to = write_cell(to, columns + index, row, numbers + index);
+        *to++ = separator;
+    }
+    return to;
 }
 
 /* Writes whole lines. Returns their length, or -1 if some number is left to Python. */
@@ -122,10 +144,10 @@ ptrdiff_t join_rows(const Column *columns, ptrdiff_t width, ptrdiff_t n_rows, ch
                     const char *powers, char *out) {
     char *to = out;
     for (ptrdiff_t row = 0; row < n_rows; row++) {
-        for (ptrdiff_t index = 0; index < width; index++) {
-            to = write_cell(to, columns + index, row, powers);
+        for (ptrdiff_t first = 0; first < width; first += ROUNDED_AT_ONCE) {
+            const ptrdiff_t count = LESSER(width - first, ROUNDED_AT_ONCE);
+            to = write_cells(to, columns + first, count, row, separator, powers);
             if (!to) return -1;
-            *to++ = separator;
         }
         to[-1] = '\n';
     }
