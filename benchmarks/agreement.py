@@ -28,9 +28,8 @@ def some_channels(path: Path) -> tuple[list[np.ndarray], float]:
             ]
             return [file.readSignal(index) for index in picks], max(steps)
     if path.suffix == ".csv":
-        import pandas as pd
-
-        return list(pd.read_csv(path, usecols=[1, 9], nrows=100_000).to_numpy().T), 1e-4
+        rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=[1, 9], max_rows=100_000)
+        return list(rows.T), 1e-4
     if path.suffix == ".fif":
         import mne
 

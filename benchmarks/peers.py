@@ -57,33 +57,56 @@ def mne_design() -> None:
 def script(source: str, target: str, method: str = "fir") -> None:
     """What someone would write with edfio and SciPy: one channel at a time, MNE's filter."""
     import edfio
-    import numpy as np
     from scipy import signal
 
     edf = edfio.read_edf(source)
-    taps = -signal.firwin(33001, 0.05, fs=1000) + np.pad(signal.firwin(331, 45, fs=1000), 16335)
+    taps = _main_taps()
     sos = signal.butter(4, (L_FREQ, H_FREQ), "bandpass", fs=1000, output="sos")
     for channel in edf.signals:
         if method == "iir":
             channel.update_data(signal.sosfiltfilt(sos, channel.data, padlen=5203))
         else:
-            padded = np.pad(channel.data, 16500, "reflect", reflect_type="odd")
-            channel.update_data(signal.oaconvolve(padded, taps, "valid"))
+            channel.update_data(_convolved(channel.data, taps))
     edf.write(target)
 
 
 def table(source: str, target: str) -> None:
-    """What someone would write with pandas and SciPy, for MNE's filter from 1 to 40 Hz."""
+    """What someone would write with polars and SciPy, for MNE's filter from 1 to 40 Hz."""
     import numpy as np
-    import pandas as pd
+    import polars as pl
     from scipy import signal
 
-    frame = pd.read_csv(source)
+    frame = pl.read_csv(source)
     taps = -signal.firwin(1651, 0.5, fs=500) + np.pad(signal.firwin(165, 45, fs=500), 743)
     for name in frame.columns[1:]:
-        padded = np.pad(frame[name], 825, "reflect", reflect_type="odd")
-        frame[name] = signal.oaconvolve(padded, taps, "valid")
-    frame.to_csv(target, index=False)
+        frame = frame.with_columns(pl.Series(name, _convolved(frame[name].to_numpy(), taps)))
+    frame.write_csv(target)
+
+
+def hdf5(source: str, target: str) -> None:
+    """What someone would write with h5py and SciPy, for the main filter."""
+    import h5py
+
+    with h5py.File(source) as old, h5py.File(target, "w") as new:
+        data, taps = old["data"][...], _main_taps()
+        for channel in data:
+            channel[:] = _convolved(channel, taps)
+        new.create_dataset("data", data=data, compression="gzip")
+
+
+def _main_taps():
+    import numpy as np
+    from scipy import signal
+
+    return -signal.firwin(33001, 0.05, fs=1000) + np.pad(signal.firwin(331, 45, fs=1000), 16335)
+
+
+def _convolved(samples, taps):
+    import numpy as np
+    from scipy import signal
+
+    padded = np.pad(samples, len(taps) // 2, "reflect", reflect_type="odd")
+    return signal.oaconvolve(padded, taps, "valid")
 
 
 PEERS = {
@@ -93,6 +116,7 @@ PEERS = {
     "design": mne_design,
     "script": script,
     "table": table,
+    "hdf5": hdf5,
 }
 
 if __name__ == "__main__":

@@ -148,7 +148,7 @@ MAKERS = {
     "meg_raw.fif": (write_meg, 600),
     "table.csv": (write_table, 1800),
     "gzip.h5": (write_array, 1200),
-    "30-khz.edf": (lambda path, seconds: write_edf(path, [SPIKES], seconds), 240),
+    "30-khz.edf": (lambda path, seconds: write_edf(path, [SPIKES], seconds), 120),
     "study": (write_folder, 200 * 120),
     **{
         f"{order}-first.{suffix}": (write_array, 3600)

@@ -5,21 +5,26 @@ This process imports nothing heavy, because a child's peak memory starts from it
 
 import argparse
 import os
+import platform
+import re
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 from workloads import GROUPS, MNE, OURS, RELEASE, WORKLOADS, Workload
 
 HERE = Path(__file__).absolute().parent
-RELEASE_COMMIT = "783e12d"
-# A slow program stops early, once it has had this many rounds and this much time.
-FEWEST_ROUNDS, ENOUGH_S = 2, 8.0
+RELEASE_COMMIT = "322deb5"
+PAGE = HERE.parent / "docs" / "performance.md"
+# A slow program stops early, once its runs have taken this long.
+ENOUGH_S = 8.0
 
 
 class Run(NamedTuple):
@@ -47,7 +52,7 @@ class Bench:
         for _ in range(self._rounds):
             for title, output in outputs.items():
                 runs = timings[title]
-                if len(runs) < FEWEST_ROUNDS or sum(run.seconds for run in runs) < ENOUGH_S:
+                if sum(run.seconds for run in runs) < ENOUGH_S:
                     runs.append(self._timed(workload.commands[title], workload.source, output))
         if workload.source:
             _check_agreement(workload, outputs)
@@ -139,32 +144,44 @@ def _speed(ours: list[Run], theirs: list[Run]) -> str:
     return f"{_span(their_s / our_s, their_s / our_s)} ({_span(*extremes)})"
 
 
-def _print_table(heads: list[str], n_texts: int, rows: list[list[str]]) -> None:
-    if rows:
-        rule = ["---"] * n_texts + ["--:"] * (len(heads) - n_texts)
-        print(*(f"| {' | '.join(row)} |" for row in (heads, rule, *rows)), "", sep="\n")
-
-
-def print_tables(results: dict[str, Timings]) -> None:
-    beside_mne, beside_release, beside_others = [], [], []
+def _table(results: dict[str, Timings], of_release: bool) -> str:
+    """eegfilt beside the release, or else beside all other programs."""
+    heads = ["workload", "what", "beside"]
+    figures = ["eegfilt s", "its s", "times as fast", "eegfilt MiB", "its MiB"]
+    rows = [heads + figures, ["---"] * len(heads) + ["--:"] * len(figures)]
     for name, timings in results.items():
-        workload, ours = WORKLOADS[name], timings[OURS]
+        ours = timings[OURS]
         for title, theirs in timings.items():
-            figures = [_seconds(ours), _seconds(theirs), _speed(ours, theirs)]
-            figures += [_memory(ours), _memory(theirs)]
-            if title == MNE:
-                beside_mne.append([f"`{name}`", workload.what, *figures])
-            elif title == RELEASE:
-                beside_release.append([f"`{name}`", *figures, str(workload.target or "")])
-            elif title != OURS:
-                beside_others.append([f"`{name}`", workload.what, title, *figures])
+            if title != OURS and (title == RELEASE) == of_release:
+                times = [_seconds(ours), _seconds(theirs), _speed(ours, theirs)]
+                memory = [_memory(ours), _memory(theirs)]
+                rows.append([f"`{name}`", WORKLOADS[name].what, title, *times, *memory])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
-    def heads(other: str) -> list[str]:
-        return ["eegfilt s", f"{other} s", "times as fast", "eegfilt MiB", f"{other} MiB"]
 
-    _print_table(["workload", "what", *heads("MNE")], 2, beside_mne)
-    _print_table(["workload", *heads("0.1.0"), "target"], 1, beside_release)
-    _print_table(["workload", "what", "beside", *heads("its")], 3, beside_others)
+def _circumstances() -> str:
+    """The command, the machine and the libraries, as a paragraph."""
+    listing = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
+    model = re.search(r"model name\s*: (.*)", listing)
+    asking = [sys.executable, "-c", "from eegfilt import accelerator as a; print(a.instructions)"]
+    instructions = subprocess.check_output(asking, cwd=HERE.parent, text=True).strip()
+    libraries = ", ".join(f"{n} {version(n)}" for n in ("NumPy", "SciPy", "MNE", "polars", "h5py"))
+    command = " ".join(["python benchmarks/run.py", *sys.argv[1:]])
+    return textwrap.fill(
+        f"These figures are from `{command}`, on {os.cpu_count()} cores of "
+        f"{model[1] if model else platform.machine()} with {instructions}, under Python "
+        f"{platform.python_version()}, {libraries}.",
+        105,
+        break_on_hyphens=False,
+    )
+
+
+def report(results: dict[str, Timings], writes_page: bool) -> None:
+    for_page = f"{_circumstances()}\n\n{_table(results, of_release=False)}"
+    print(for_page, _table(results, of_release=True), sep="\n")
+    if writes_page:
+        earlier = re.compile(r"These figures are from (.+\n)+\n(\|.*\n)+")
+        PAGE.write_text(earlier.sub(lambda _: for_page, PAGE.read_text("utf-8"), 1), "utf-8")
 
 
 def main() -> None:
@@ -174,6 +191,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="the most runs of each program")
     parser.add_argument("--scale", type=float, default=1.0, help="shortens the files, for a trial")
     parser.add_argument("--folder", help="where the files go; ten-hours needs 15 GB, others 4")
+    parser.add_argument("--write", action="store_true", help=f"put the results into {PAGE.name}")
     options = parser.parse_args()
     names = [name for word in options.workloads for name in GROUPS.get(word, [word])]
     if options.rounds < 1 or not WORKLOADS.keys() >= set(names):
@@ -187,10 +205,13 @@ def main() -> None:
                 done = ", ".join(f"{t} {_seconds(runs)} s" for t, runs in results[name].items())
             except subprocess.CalledProcessError as error:
                 done = str(error)
+            except KeyboardInterrupt:
+                break
             print(f"{name}: {done}", file=sys.stderr)
-    print_tables(results)
+    if results:
+        report(results, options.write)
     if failed := [name for name in names if name not in results]:
-        sys.exit(f"These failed, and are not in the tables: {', '.join(failed)}.")
+        sys.exit(f"These failed or were stopped, and are not in the tables: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

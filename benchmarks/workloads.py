@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 BAND = "--l-freq 0.1 --h-freq 40"
 WIDE = "--l-freq 0.1 --h-freq 200"
+INTRACRANIAL = "--l-freq 0.5 --h-freq 300 --resample 1000"
 SLEEP = (
     "--notch 50 --for eeg,eog --l-freq 0.3 --h-freq 35 --for emg --l-freq 10 --h-freq 100 "
     "--for ecg --l-freq 0.3 --h-freq 70"
@@ -24,23 +25,21 @@ class Workload:
     unchecked: tuple[str, ...] = ()
     # How far a peer that resamples by another method may differ, as a share of the signal's RMS.
     leeway: float = 0.0
-    # How many times as fast as the release eegfilt must be.
-    target: float | None = None
 
 
 def apply(flags: str, program: str = "eegfilt") -> str:
     return f"{program} apply IN OUT -q {flags}"
 
 
-def beside_both(
-    what: str, source: str, flags: str, mne: str, target: float | None = None
-) -> Workload:
-    commands = {
-        OURS: apply(flags),
-        RELEASE: apply(flags, "release"),
-        MNE: f"peers mne IN OUT {mne}",
-    }
-    return Workload(what, source, commands, target=target)
+def beside_release(what: str, source: str, flags: str, peers: dict[str, str], **more) -> Workload:
+    commands = {OURS: apply(flags), RELEASE: apply(flags, "release"), **peers}
+    return Workload(what, source, commands, **more)
+
+
+def beside_both(what: str, source: str, flags: str, mne: str, leeway: float = 0.0) -> Workload:
+    return beside_release(
+        what, source, flags, {MNE: f"peers mne IN OUT {mne}".strip()}, leeway=leeway
+    )
 
 
 def beside_edf(source: str) -> Workload:
@@ -66,50 +65,66 @@ def beside_others(method: str) -> Workload:
 
 
 COMMON = {
-    "main": beside_both("0.1-40 Hz", "main.edf", BAND, "", 0.9),
-    "notches": beside_both(
-        "0.1-200 Hz, three notches",
+    "main": beside_release(
+        "0.1-40 Hz",
         "main.edf",
-        f"{WIDE} --notch 50,100,150",
-        "--h-freq 200 --notch 50 100 150",
-        1.25,
+        BAND,
+        {MNE: "peers mne IN OUT", "cp": "cp IN OUT"},
+        unchecked=("cp",),
     ),
     "iir-notches": beside_both(
         "0.1-200 Hz, four notches, IIR",
         "main.edf",
         f"{WIDE} --method iir --notch 50,100,150,200",
         "--h-freq 200 --method iir --notch 50 100 150 200",
-        2.5,
     ),
-    "verify": beside_both("main, with `--verify`", "main.edf", f"{BAND} --verify", "", 2),
-    "resample": Workload(
-        "main, to 256 Hz (the release only filters)",
-        "main.edf",
-        {
-            OURS: apply(f"{BAND} --resample 256"),
-            RELEASE: apply(BAND, "release"),
-            MNE: "peers mne IN OUT --resample 256",
-        },
-        unchecked=(RELEASE,),
-        leeway=HALF_A_SAMPLE,
-        target=0.7,
+    "resample": beside_both(
+        "main, to 256 Hz", "main.edf", f"{BAND} --resample 256", "--resample 256", HALF_A_SAMPLE
     ),
-    "meg": beside_both("FIF, 306 channels, 10 min", "meg_raw.fif", BAND, "", 1.25),
-    "biosemi": Workload(
-        "BDF, 64 channels, 2048 Hz, 20 min, to 256 Hz",
-        "biosemi.bdf",
-        {OURS: apply(f"{BAND} --resample 256"), MNE: "peers mne IN OUT --resample 256"},
-        leeway=HALF_A_SAMPLE,
+    "csv": beside_release(
+        "CSV of 137 MB, 16 channels, 1-40 Hz",
+        "table.csv",
+        "--l-freq 1 --h-freq 40",
+        {"polars and SciPy": "peers table IN OUT"},
     ),
-    "sleep": Workload(
-        "15 channels of three rates, 8 h, three groups",
-        "sleep.edf",
-        {OURS: apply(SLEEP), MNE: "peers sleep IN OUT"},
-        leeway=0.01,
+    "gzip": beside_release(
+        "HDF5 with gzip, 64 channels, 20 min",
+        "gzip.h5",
+        BAND,
+        {"h5py and SciPy": "peers hdf5 IN OUT"},
+    ),
+    "meg": beside_both("FIF, 306 channels, 10 min", "meg_raw.fif", BAND, ""),
+    "30-khz": beside_both(
+        "32 channels, 30 kHz, 2 min, 0.5-300 Hz, to 1 kHz",
+        "30-khz.edf",
+        INTRACRANIAL,
+        INTRACRANIAL,
+        HALF_A_SAMPLE,
     ),
     "small": beside_both("64 channels, 160 Hz, 2 min", "small.edf", BAND, ""),
 }
 FURTHER = {
+    "notches": beside_both(
+        "0.1-200 Hz, three notches",
+        "main.edf",
+        f"{WIDE} --notch 50,100,150",
+        "--h-freq 200 --notch 50 100 150",
+    ),
+    "verify": beside_both("main, with `--verify`", "main.edf", f"{BAND} --verify", ""),
+    "biosemi": beside_both(
+        "BDF, 64 channels, 2048 Hz, 20 min, to 256 Hz",
+        "biosemi.bdf",
+        f"{BAND} --resample 256",
+        "--resample 256",
+        HALF_A_SAMPLE,
+    ),
+    "sleep": beside_release(
+        "15 channels of three rates, 8 h, three groups",
+        "sleep.edf",
+        SLEEP,
+        {MNE: "peers sleep IN OUT"},
+        leeway=0.01,
+    ),
     "iir": beside_both("main, IIR", "main.edf", f"{BAND} --method iir", "--method iir"),
     "low-high-pass": beside_both(
         "main, from 0.01 Hz", "main.edf", "--l-freq 0.01 --h-freq 40", "--l-freq 0.01"
@@ -118,11 +133,7 @@ FURTHER = {
     "segments": beside_both(
         "main in 1,000 segments, IIR", "segments.edf", f"{BAND} --method iir", "--method iir"
     ),
-    "segments-fir": Workload(
-        "main in 1,000 segments",
-        "segments.edf",
-        {OURS: apply(BAND), RELEASE: apply(BAND, "release")},
-    ),
+    "segments-fir": beside_release("main in 1,000 segments", "segments.edf", BAND, {}),
     "batch": Workload(
         "200 small files",
         "study",
@@ -162,11 +173,6 @@ FURTHER = {
         name: beside_edf(name)
         for name in ("channels-first.npy", "time-first.npy", "channels-first.h5", "time-first.h5")
     },
-    "csv": Workload(
-        "CSV of 500 MB, 16 channels, 1-40 Hz",
-        "table.csv",
-        {OURS: apply("--l-freq 1 --h-freq 40"), "pandas and SciPy": "peers table IN OUT"},
-    ),
 }
 WORKLOADS = COMMON | FURTHER
 GROUPS = {"common": list(COMMON), "further": list(FURTHER), "all": list(WORKLOADS)}
