@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
@@ -16,7 +15,7 @@ from eegfilt.api.keywords import ArrayKeywords, DesignKeywords, File, FileKeywor
 from eegfilt.api.mne_keywords import from_mne, with_names
 from eegfilt.arrays import Array, Complexes, Floats
 from eegfilt.design.filter import Filter
-from eegfilt.errors import EegfiltError, Notices, OptionError, RecordingError
+from eegfilt.errors import Notices, OptionError, RecordingError
 from eegfilt.io import array_recording, require_mne
 from eegfilt.job.designing import for_rate
 from eegfilt.job.files import filter_recording
@@ -35,6 +34,7 @@ Instance = TypeVar("Instance")
 Report = dict[str, Any]
 
 _log = logging.getLogger("eegfilt")
+_naming_keywords = keywords.naming_keywords
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class FilterDesign:
 @keywords.documented(DesignKeywords)
 def design_filter(sfreq: float | None = None, **options: Unpack[DesignKeywords]) -> FilterDesign:
     """Design a filter for the sampling rate `sfreq`, in Hz, as `eegfilt design` does."""
-    with _naming_keywords():
+    with keywords.naming_keywords():
         allowed = (*keywords.option_names(DesignKeywords), "sfreq")
         settings = settings_from({"sfreq": sfreq, **options}, allowed, "design_filter")
         if settings.input.read.sfreq is None:
@@ -135,7 +135,7 @@ def filter_array(
     `ch_names` names the channels for `picks` and for the report. Their types are judged from the
     names, unless `ch_types` gives one for all or one for each. Warnings go to the `eegfilt` logger.
     """
-    with _naming_keywords():
+    with keywords.naming_keywords():
         allowed = (*keywords.option_names(ArrayKeywords), "sfreq")
         given: dict[str, Any] = {"sfreq": sfreq, **options}
         # Only the recording tells how many channels a slice has.
@@ -162,7 +162,7 @@ def filter_file(input: File, output: File, **options: Unpack[FileKeywords]) -> R
         paths = values.path(input), values.path(output)
     except ValueError as error:
         raise OptionError("The input and the output must each be the name of a file.") from error
-    with _naming_keywords():
+    with keywords.naming_keywords():
         settings = settings_from(options, keywords.option_names(FileKeywords), "filter_file")
         return _report(filter_recording(*paths, settings))
 
@@ -179,23 +179,12 @@ def filter_mne(
     require_mne("filter_mne")
     from eegfilt.api.mne_objects import filter_instance
 
-    with _naming_keywords():
+    with keywords.naming_keywords():
         given = with_names(getattr(inst, "ch_names", []), from_mne(frequencies, options))
         settings = settings_from(given, keywords.option_names(MneKeywords), "filter_mne")
         check_has_filters(settings)
         filtered, result = filter_instance(inst, settings)
     return filtered, _report(result)
-
-
-@contextmanager
-def _naming_keywords() -> Iterator[None]:
-    """Make errors name keywords, where the command line's name flags."""
-    try:
-        yield
-    except EegfiltError as error:
-        kind = next(base for base in type(error).__mro__ if base.__module__ == "eegfilt.errors")
-        reworded = kind(keywords.with_keywords(str(error)))
-        raise reworded.with_traceback(error.__traceback__) from error.__cause__
 
 
 def _report(result: Result) -> dict[str, Any]:

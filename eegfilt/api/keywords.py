@@ -5,12 +5,14 @@ from __future__ import annotations
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from typing import Any, Literal, TypedDict, TypeVar
 
 from numpy.typing import ArrayLike
 
+from eegfilt.errors import EegfiltError
 from eegfilt.options.kinds import Form
 from eegfilt.options.table import OPTIONS
 from eegfilt.wording import flag
@@ -164,6 +166,17 @@ def with_keywords(message: str) -> str:
         return f"`{name}`" + ("" if word == kind.placeholder else rest)
 
     return _FLAG_AND_VALUE.sub(keyword, message)
+
+
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Make errors name keywords, where the command line's name flags."""
+    try:
+        yield
+    except EegfiltError as error:
+        kind = next(base for base in type(error).__mro__ if base.__module__ == "eegfilt.errors")
+        reworded = kind(with_keywords(str(error)))
+        raise reworded.with_traceback(error.__traceback__) from error.__cause__
 
 
 def documented(keywords: type) -> Callable[[F], F]:

@@ -32,11 +32,12 @@ _Widths = dict[float, float | None]
 def design_notch(choices: Choices, method: str, others: Sequence[Stage]) -> Stage:
     """The stage of all notches. `others` are the filter's other stages."""
     centres, band = _notches(choices, others)
+    are_crowded = any(note.code == "harmonics-limited" for note in choices.notices.notes)
     if method == "fir":
         return replace(fir_stage(choices, band, is_notch=True), notch_hz=centres)
     from eegfilt.design.iir.families import design_iir_notches
 
-    return replace(design_iir_notches(choices, band), notch_hz=centres)
+    return replace(design_iir_notches(choices, band, are_crowded), notch_hz=centres)
 
 
 def fits_below_nyquist(spec: FilterSpec, hz: float, width_hz: float | None, nyquist: float) -> bool:

@@ -18,6 +18,8 @@ from eegfilt.frozen import frozen
 _SETTLED = 1e-3
 # A window's own ends and the rounding of a length leave up to this many zeros: no padding.
 _ZEROS_OF_A_DESIGN = 4
+# Sections times frequencies, few enough to stay in the processor's cache.
+_VALUES_AT_ONCE = 2**13
 
 
 class Padding(NamedTuple):
@@ -243,9 +245,19 @@ class IirStep(Leaf):
         # Expanding around z = 1 keeps the digits that a low high-pass would cancel away.
         step = np.expm1(-2j * np.pi * cycles_per_sample)
         total = np.ones(len(step), complex)
-        for section in self.sos:
-            total *= _quadratic(section[:3], step) / _quadratic(section[3:], step)
+        # Hundreds of notches are measured at single frequencies, where a loop would cost most.
+        at_once = max(_VALUES_AT_ONCE // max(len(step), 1), 1)
+        for first in range(0, len(self.sos), at_once):
+            upper, lower = self._around_one[:, :, first : first + at_once, None]
+            total *= (_quadratic(upper, step) / _quadratic(lower, step)).prod(axis=0)
         return total if self.causal else total * total.conj()
+
+    @cached_property
+    def _around_one(self) -> Floats:
+        """Each numerator and denominator in powers of 1/z - 1, as (2, 3, sections)."""
+        halves = (self.sos[:, :3].tolist(), self.sos[:, 3:].tolist())
+        powers = [[(math.fsum(c), c[1] + 2 * c[2], c[2]) for c in half] for half in halves]
+        return np.array(powers).swapaxes(1, 2)
 
 
 @frozen(eq=False)
@@ -325,8 +337,8 @@ def convolve(first: Floats, second: Floats) -> Floats:
 
 
 def _quadratic(coefficients: Floats, step: Complexes) -> Complexes:
-    c0, c1, c2 = (float(value) for value in coefficients)
-    return math.fsum((c0, c1, c2)) + step * (c1 + 2 * c2 + c2 * step)
+    constant, linear, square = coefficients
+    return np.asarray(constant + step * (linear + square * step))
 
 
 def _transform(kernel: Floats, advance: int, cycles_per_sample: Floats) -> Complexes:

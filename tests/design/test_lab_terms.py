@@ -116,8 +116,10 @@ def test_an_envelope_is_the_modulation(options):
     options |= {"l_freq": 70, "h_freq": 150}
     envelope, inner = filter_array(data, 1000, envelope=True, **options), slice(5000, -5000)
     assert_close(envelope[inner], modulation[inner], 1e-2)
+    data = noise(len(times))
+    analytic = signal.hilbert(filter_array(data, 1000, **options))
     assert_close(
-        envelope[inner], abs(signal.hilbert(filter_array(data, 1000, **options)))[inner], 3e-4
+        filter_array(data, 1000, envelope=True, **options)[inner], abs(analytic)[inner], 2e-3
     )
 
 

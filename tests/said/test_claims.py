@@ -7,13 +7,15 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from eegfilt.api.functions import filter_file
 from tests.said.claims import rare_checks, response_checks, run_checks  # noqa: F401 (they register)
-from tests.said.claims.cases import RARE_CASES, random_case, rare_case
+from tests.said.claims.cases import RARE_CASES, Case, Channel, Recording, random_case, rare_case
 from tests.said.claims.reader import Reader
-from tests.support import report_of
+from tests.said.claims.short_checks import read_short
+from tests.support import noise, report_of
 
 # Each of the last four brings a clause that the others lack.
 SEEDS = range(int(os.environ.get("EEGFILT_CLAIM_SEEDS", "0"))) or (*range(20), 22, 30, 33, 38)
@@ -36,6 +38,10 @@ def check_paragraph(case, text):
     reader.read(text)
     run_checks.check_nothing_is_left_unsaid(reader)
     run_checks.check_samples(reader)
+    is_gabor = any("gabor" in options for options in case.filters.values())
+    if case.command != "batch" and not is_gabor:
+        print(short := report_of("out/r0.h5")["methods_short"])
+        read_short(reader, short)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -62,6 +68,22 @@ def test_an_earlier_run_is_told_in_the_sentences_that_were_checked(tmp_path, mon
     assert split.startswith("channels were also split at any step")
     assert [text for text in f"T{earlier}".split(". ") if text not in first] == []
     assert earlier.count(". ") == 4
+
+
+def test_an_earlier_bridge_is_told(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    paragraph_of(rare_case("bridge"))
+    second = filter_file("out/r0.h5", "again.h5", h_freq=30)["methods"]
+    assert "In that run, the samples around some events were first replaced" in second
+
+
+def test_a_channel_that_one_band_copies_is_told(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fast, slow = (Channel(name, "eeg", hz, noise(8 * hz)) for name, hz in (("Fz", 200), ("Pz", 32)))
+    bank = {None: {"band": [(4, 8), (40, 60)]}}
+    text = paragraph_of(Case("bank", [Recording("r0", 8, [fast, slow])], bank, {}))
+    assert "not applied to 1 channel in band 2 (EEG: Pz; sampled too slowly)" in text
+    assert [np.array_equal(band, slow.values) for band in slow.output] == [False, True]
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -319,9 +319,12 @@ def choose_butterworth(
 # Beyond this many, the notches are padded and run as one cascade, since each in turn is slow.
 _MOST_IN_TURN = 5
 _MOST_IN_TURN_AS_MNE = 20
+# The engine's work on a cascade grows with the cube of its length, so the hundreds of harmonics of
+# a fast recording are shared among several. Chosen on the time of 199 notches at 20 kHz.
+_MOST_CROWDED_IN_CASCADE = 12
 
 
-def design_iir_notches(choices: Choices, band: Band) -> Stage:
+def design_iir_notches(choices: Choices, band: Band, are_crowded: bool) -> Stage:
     phase = choose_phase(choices)
     # `auto` and --slope belong to the band, and say nothing of a notch.
     is_auto = choices.resolved.get("order") == AUTO
@@ -335,10 +338,15 @@ def design_iir_notches(choices: Choices, band: Band) -> Stage:
     is_exact = phase == "forward"
     as_mne = follows_mne(choices) and not is_exact
     if len(steps) > (_MOST_IN_TURN_AS_MNE if as_mne else _MOST_IN_TURN):
-        cascade = np.vstack([step.sos for step in steps])
-        steps = (replace(max(steps, key=lambda step: step.pad_samples), sos=cascade),)
+        size = _MOST_CROWDED_IN_CASCADE if are_crowded else len(steps)
+        steps = tuple(_cascade(steps[first : first + size]) for first in range(0, len(steps), size))
         if not is_exact:
             choices.depart(EDGE_HANDLING, "the notches were applied together, and not in turn")
     nominal = Nominal(prototype.ripple_db, prototype.attenuation_db)
     band = natural_band(prototype, band, band.hz)
     return iir_stage(choices.sfreq, band, steps, prototype, nominal)
+
+
+def _cascade(steps: Sequence[IirStep]) -> IirStep:
+    sos = np.vstack([step.sos for step in steps])
+    return replace(max(steps, key=lambda step: step.pad_samples), sos=sos)

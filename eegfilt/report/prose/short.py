@@ -14,7 +14,7 @@ from eegfilt.report.prose.account import Setup, facts_of
 from eegfilt.report.prose.filters import action_sentences
 from eegfilt.report.prose.methods import methods_paragraph
 from eegfilt.report.prose.slots import Phrase
-from eegfilt.report.prose.stage import Description, anti_alias, notch_frequencies
+from eegfilt.report.prose.stage import Description, anti_alias, notch_frequencies, transition_widths
 from eegfilt.report.result import Result
 from eegfilt.wording import number
 
@@ -136,11 +136,9 @@ def _rolloff(stage: AppliedStage) -> Iterator[Phrase]:
     widths = stage.rolloff.transition_bandwidth_hz or ()
     if (slope := phrases.slope_db(stage)) is not None:
         yield slots.fill("roll-off {} dB/octave", _figure(slope, 4))
-    elif len(widths) == 2 and number(widths[0], 3) != number(widths[1], 3):
-        figures = [slots.figure(width, digits=3) for width in widths]
-        yield slots.fill("transition width {} Hz", _each(figures))
     elif widths:
-        yield slots.fill("transition width {} Hz", slots.by_band(slots.figure(*widths, digits=3)))
+        rounded = (float(number(width, 3)) for width in widths)
+        yield slots.fill("transition width {} Hz", transition_widths(tuple(rounded)))
     elif not phrases.is_multiband(stage) and (losses := phrases.octave_losses(stage)):
         yield slots.fill("{} dB one octave beyond", _each([_decibels(db) for db in losses]))
     elif knees := phrases.knee_widths(stage):
@@ -149,10 +147,10 @@ def _rolloff(stage: AppliedStage) -> Iterator[Phrase]:
 
 def _ripple(stage: AppliedStage) -> Iterator[Phrase]:
     item = stage.ripple
-    is_smooth = item.monotonic or item.passband_has_ripple is False
-    if is_smooth:
+    db = item.passband_ripple_db
+    if item.monotonic or (db is None and item.passband_has_ripple is False):
         yield ("no pass-band ripple",)
-    elif (db := item.passband_ripple_db) is not None:
+    elif db is not None:
         text = "under 0.001" if db < 0.001 else number(db, 2)
         yield slots.fill("pass-band ripple {} dB", slots.written((db, text)))
     if item.stopband_attenuation_db is not None:

@@ -393,6 +393,10 @@ def _beside_notches(
     return f"lay {slots.span(distances, 3)} Hz to either side of each notch"
 
 
+def transition_widths(widths: tuple[float, ...]) -> Phrase:
+    return slots.by_band(slots.slot(widths, _widths))
+
+
 def _widths(values: Sequence[tuple[float, ...]]) -> str:
     """The width at each edge, or one for all."""
     if len({len(widths) for widths in values}) > 1:
@@ -415,9 +419,7 @@ def _rolloff(stage: AppliedStage, is_bank: bool) -> Iterator[Phrase]:
     elif widths:
         were = "bands were" if len(widths) > 1 else "band was"
         the = _the(len(widths), is_bank)
-        yield slots.fill(
-            "{} transition {} {} Hz wide", the, were, slots.by_band(slots.slot(widths, _widths))
-        )
+        yield slots.fill("{} transition {} {} Hz wide", the, were, transition_widths(widths))
     if (slope := phrases.slope_db(stage)) is not None:
         yield slots.fill("the roll-off was {} dB/octave", slots.by_band(slots.figure(slope)))
     elif widths:

@@ -11,9 +11,11 @@ from eegfilt.cli.main import run
 SLOW_HZ = 32
 NOTCH = ("notch", "notch_width", "notch_harmonics")
 MARGINS_S = (0.25, 0.5)
+BAND = {"l_freq": 20, "h_freq": 40}
 RARE_CASES = (
     "header", "header-of-some", "header-differs", "step", "step-early", "no-step", "codes",
-    "partly-like", "mains", "many-bands",
+    "partly-like", "mains", "many-bands", "bridge", "both-mains", "no-mains", "only-no-mains",
+    "own-notch", "slope", "envelope",
 )  # fmt: skip
 
 
@@ -160,9 +162,31 @@ def rare_case(name):
         design = {"notch": "line"}
     elif name == "many-bands":
         command, design = "bank", {"band": [(n, n + 8) for n in range(8, 44, 4)], "method": "fir"}
+    else:
+        return _lab_case(name, channels)
     case = _case(command, [Recording("r0", 20, channels)], {None: design}, options)
     for channel in channels if name == "mains" else ():
         channel.options = {"notch": 60}
+    return case
+
+
+def _lab_case(name, channels):
+    # The filter as typed, the other options, and the filter that the channels then get.
+    design, options, applied = {
+        "bridge": ({"l_freq": 1}, {"bridge": ("pulse", "20ms", "50ms")}, None),
+        "both-mains": ({"notch": "auto"}, {}, {"notch": "50,60"}),
+        "no-mains": ({"l_freq": 1, "notch": "auto"}, {}, {"l_freq": 1}),
+        "only-no-mains": ({"notch": "auto"}, {}, {}),
+        "own-notch": ({"l_freq": 1, "notch": 40, "notch_width": 3, "like": "eeglab"}, {}, None),
+        "slope": ({"l_freq": 2, "h_freq": 30, "slope": 24, "method": "iir"}, {}, None),
+        "envelope": (BAND | {"envelope": True}, {"resample": 100}, BAND),
+    }[name]
+    marks = [(3, 0, "pulse"), (11, 0, "pulse")] if name == "bridge" else []
+    case = _case("apply", [Recording("r0", 20, channels, marks=marks)], {None: design}, options)
+    for channel in channels:
+        channel.options = design if applied is None else applied
+        for hz in (50, 60) if name == "both-mains" else ():
+            channel.values += 50 * np.sin(2 * np.pi * hz * np.arange(4000) / 200)
     return case
 
 

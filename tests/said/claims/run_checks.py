@@ -341,6 +341,8 @@ def check_nothing_is_left_unsaid(reader):
         "header": any(probe.channel.highpass_hz for probe in reader.probes),
         "unmarked": "unmarked" in reader.case.options,
         "codes": "resample" in reader.case.options and "misc" in {c.type for c in changed(reader)},
+        "bridge": "bridge" in reader.case.options,
+        "envelope": any("envelope" in own for own in reader.case.filters.values()),
         "omitted": len(written(reader)) < len(reader.channels),
         "trimmed": "tmin" in reader.case.options,
         "rate": changed(reader),
@@ -353,7 +355,8 @@ def check_nothing_is_left_unsaid(reader):
 def check_samples(reader):
     """Follow the paragraph from the input, and arrive at the output."""
     for recording, channel in written(reader):
-        if channel.type in CODED and channel in changed(reader):
+        # The check of an envelope's own sentence has compared its samples.
+        if "envelope" in reader.told or (channel.type in CODED and channel in changed(reader)):
             continue
         for band, output in enumerate(channel.output):
             own = stages(reader, channel, band)
