@@ -50,5 +50,5 @@ rm -r eegfilt
 "$work/python" -m eegfilt --version | tee /dev/stderr | grep NEON >/dev/null ||
   fail "The wheel's kernels do not load."
 compare_with_this_system "$work/checkout" "$work/python" -m eegfilt
-[ $# -gt 0 ] || set -- tests/engine/test_accelerator.py
+[ $# -gt 0 ] || set -- tests/engine/test_accelerator.py tests/engine/test_table_kernels.py
 "$work/python" -m pytest -q -p no:cacheprovider "$@"

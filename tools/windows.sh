@@ -60,7 +60,8 @@ install() {
   local wheel
   wheel=$(wheel_for win_amd64)
   # The BIDS validator is a program of its own, which says nothing of eegfilt on Windows.
-  echo "bids-validator-deno; sys_platform == 'never'" >"$work/overrides.txt"
+  # jsonschema needs rpds-py, whose later releases call a library that Wine 8 lacks.
+  printf '%s\n' "bids-validator-deno; sys_platform == 'never'" rpds-py==0.18.0 >"$work/overrides.txt"
   "$host/bin/uv" pip install -q --python "$host" --python-platform windows --python-version 3.12 \
     --only-binary :all: --overrides "$work/overrides.txt" --target "$python/Lib/site-packages" \
     pip "${wheel}[test]"
