@@ -27,7 +27,7 @@ FALSE_ALARMS = 0.01
 _EQUAL_ARTIFACTS = 0.1
 # A participant dominates with this share of all squared SMEs, and this many times the others' SME.
 _DOMINANT_SHARE, _DOMINANT_RATIO = 0.25, 2.0
-# An amplitude within so many standard errors of zero is weak.
+# An amplitude, or a lead, within so many standard errors of zero is weak.
 _WEAK = 2.0
 
 
@@ -101,6 +101,12 @@ class Choice:
     def smes(self) -> Floats:
         """Each participant's SME under the candidate that is shown."""
         return np.sqrt(self.data.tally.squared_smes(self.sign)[:, self.shown.version])
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the score is a mean amplitude that could well be zero."""
+        t_value = self.shown.snr * len(self.data.participants) ** 0.5
+        return self.question.score == MEAN and bool(t_value < _WEAK)
 
     @property
     def dominant(self) -> Dominant | None:
@@ -185,10 +191,13 @@ def _compared(
     passing = [row.version for row in rows if row.passes]
     best = max(passing, key=lambda version: better * values[version])
     chance = better * (resampled - resampled.mean(axis=1, keepdims=True))
+    # Those that might as well have come out best.
+    doubts = _WEAK * (chance - chance[best]).std(axis=1)
+    contenders = [n for n in passing if abs(values[n] - values[best]) <= doubts[n]]
     compared = []
     for row in rows:
         value = float(values[row.version] - values[best])
-        worse, kinder = _margins(chance[passing] - chance[row.version], passing.index(best))
+        worse, kinder = _margins(chance[contenders] - chance[row.version], contenders.index(best))
         low, high = sorted((value - better * worse, value + better * kinder))
         compared.append(row._replace(difference=Difference(value, low, high)))
     return compared, compared[best - 1]
@@ -197,7 +206,7 @@ def _compared(
 def _margins(leads: Floats, best: int) -> tuple[float, float]:
     """How much worse and how much better a candidate may be than it seems beside the best.
 
-    `leads` has the chance part of each passing candidate's lead over it, in each resample. The
+    `leads` has the chance part of each contender's lead over it, in each resample. The
     best was picked for its lead, so the margin in the candidate's favour allows for the luckiest.
     """
     errors = leads.std(axis=1, keepdims=True)
@@ -288,7 +297,7 @@ def why_no_choice(choice: Choice) -> str:
 def _weaknesses(choice: Choice) -> Iterator[str]:
     """What makes the score itself doubtful, although the window holds a component."""
     row, tally, score = choice.shown, choice.data.tally, choice.question.score
-    if score == MEAN and row.snr * np.sqrt(tally.n_participants) < _WEAK:
+    if choice.is_weak:
         yield (
             "The window's mean amplitude is within two standard errors of zero, so the ratios are "
             "mostly noise. Fit --window more closely to the component."

@@ -146,8 +146,14 @@ class RecordingEvents:
         return bool(self._holder(item).matching([item]))
 
     def onsets(self, items: Sequence[str], channel: Channel) -> Array:
-        found = [self._holder(item).samples([item], float(channel.sfreq)) for item in items]
-        return np.unique(np.concatenate(found))
+        """The events' samples. Of a stored trial, only the event at its time zero counts."""
+        each = [self._holder(item).samples([item], float(channel.sfreq)) for item in items]
+        found: Array = np.unique(np.concatenate(each))
+        info = self._source.recording.info
+        if not (info.trial_shape and info.trial_start_s):
+            return found
+        at_time_zero = np.intersect1d(found, self.of_every_trial(channel, None))
+        return at_time_zero if at_time_zero.size else found
 
     def of_every_trial(self, channel: Channel, epoch_s: Interval | None) -> Array:
         """Each stored trial's time zero. If the file states none, the trials begin the epoch."""

@@ -20,11 +20,10 @@ from eegfilt.choice.question import (
 from eegfilt.choice.reading import most_range
 from eegfilt.choice.scores import N_RESAMPLES
 from eegfilt.report import phrases
-from eegfilt.report.items import applied_stage
-from eegfilt.report.text import headline
+from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.simulation.request import GridPoint, Setting
 from eegfilt.version import __version__
-from eegfilt.wording import count, number, printable, series
+from eegfilt.wording import count, noun_for, number, printable, series, some
 
 REFERENCE = "Zhang, Garrett and Luck (2024, Psychophysiology, 61, e14531)"
 _SCORES = {
@@ -33,7 +32,7 @@ _SCORES = {
     PEAK_LATENCY: "{} peak latency",
     AREA_LATENCY: "50 % {} area latency",
 }
-_OPTION_NAMES = {"l_freq": "high-pass", "h_freq": "low-pass"}
+_OPTION_NAMES = {"l_freq": "high-pass", "h_freq": "low-pass", "like": "preset"}
 _UNITS = {"hz": " Hz", "db": " dB", "s": " s"}
 # More channels than this are counted, and not named.
 _MOST_NAMED = 8
@@ -99,8 +98,8 @@ def _noise(choice: Choice) -> Iterator[str]:
     question = choice.question
     how = "analytic" if question.score == MEAN else f"bootstrapped, {N_RESAMPLES} resamples"
     text = (
-        "Noise was the root mean square over participants of its standardized measurement error "
-        f"(SME; {how})"
+        "Noise was the root mean square over participants of the score's standardized measurement "
+        f"error (SME; {how})"
     )
     if not question.is_latency:
         text += (
@@ -147,7 +146,11 @@ def _outcome(choice: Choice) -> Iterator[str]:
                 f"{_told(choice, best)}."
             )
             yield from _rivals(choice, best, chosen, n_passing)
-        yield f"The chosen filter was {filter_words(chosen)}."
+        if chosen.designed is None:
+            yield "That candidate leaves the data unfiltered."
+        else:
+            stages = (_stage_words(applied_stage(stage)) for stage in chosen.designed.stages)
+            yield f"The chosen filter was {', followed by '.join(stages)}."
 
 
 def _rivals(choice: Choice, best: Judged, chosen: Judged, n_passing: int) -> Iterator[str]:
@@ -171,6 +174,8 @@ def _caveats(choice: Choice) -> Iterator[str]:
     if edges := choice.edges:
         names = series(map(option_words, edges))
         yield f"The best candidate lay at the edge of the grid in its {names}."
+    if choice.model and choice.is_weak:
+        yield "The grand average's mean amplitude was within two standard errors of zero."
     if choice.model and (dominant := choice.dominant):
         yield (
             f"One participant ({dominant.name}) accounted for {100 * dominant.share:.0f} % of the "
@@ -194,7 +199,8 @@ def option_words(name: str) -> str:
 
 
 def unit_words(setting: Setting) -> str:
-    return _UNITS.get(setting.option.kind.unit or "", "")
+    unit = _UNITS.get(setting.option.kind.unit or "", "")
+    return f"{unit}/octave" if setting.option.name == "slope" else unit
 
 
 def value_words(setting: Setting) -> str:
@@ -224,12 +230,19 @@ def model_words(model: Model) -> str:
     return f"an ex-Gaussian (a Gaussian {shape}, with a tau of {_ms(request.tau)})"
 
 
-def filter_words(row: Judged) -> str:
-    if row.designed is None:
-        return "none at all"
-    stages = [applied_stage(stage) for stage in row.designed.stages]
-    lines = (filter(None, (headline(stage), phrases.final_slope(stage))) for stage in stages)
-    return " and then ".join(f"a {', '.join(line)}" for line in lines)
+def _stage_words(stage: AppliedStage) -> str:
+    kind = f"{stage.delay.phase}-phase {phrases.band_name(stage)} {phrases.design_name(stage)}"
+    if stage.notch_hz:
+        return f"a {kind} filter at {some([number(hz) for hz in stage.notch_hz], 4)} Hz"
+    details = []
+    if n_cutoffs := len(stage.cutoff.hz):
+        cutoffs = noun_for(
+            n_cutoffs, "a half-amplitude (-6 dB) cutoff", "half-amplitude (-6 dB) cutoffs"
+        )
+        details.append(f"{cutoffs} at {phrases.frequencies(stage)}")
+    if slope := phrases.final_slope(stage):
+        details.append(f"a roll-off of {slope}")
+    return f"a {kind} filter with {' and '.join(details)}" if details else f"a {kind} filter"
 
 
 def _told(choice: Choice, row: Judged, more: str = "") -> str:

@@ -302,9 +302,9 @@ class StudyReader:
             )
         if len(rates := sorted({found.rates[path] for path in paths})) > 1:
             notices.note(
-                "rates-differ",
-                f"The recordings have rates of {numbers(rates)} Hz. Each was filtered at its own, "
-                f"and its trials were interpolated to {numbers([found.tally.timing.sfreq])} Hz.",
+                "trials-interpolated",
+                f"The recordings have rates of {numbers(rates, 9)} Hz. Each was filtered at its "
+                f"own, and its trials were interpolated to {found.tally.timing.sfreq:.9g} Hz.",
             )
 
 

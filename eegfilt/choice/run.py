@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -13,13 +14,15 @@ from eegfilt.api.functions import _naming_keywords as naming_keywords
 from eegfilt.api.keywords import File, with_keywords
 from eegfilt.choice import views
 from eegfilt.choice.decision import Choice, decide, tell_of_doubts
-from eegfilt.choice.question import Question, question_from
+from eegfilt.choice.question import MODEL_OPTIONS, OPTIONS, Question, question_from
 from eegfilt.choice.reading import StudyReader
-from eegfilt.errors import Notices, OptionError
+from eegfilt.errors import EegfiltError, Notices, OptionError
 from eegfilt.options import values
 from eegfilt.report.plain import Json
 from eegfilt.report.plots import canvas, check_plot_path
 from eegfilt.system.staging import Staging
+
+_OWN_FLAGS = re.compile(rf"--(vary|{'|'.join(o.name for o in (*OPTIONS, *MODEL_OPTIONS))})\b")
 
 
 def choose(
@@ -71,10 +74,20 @@ def choose_filter(
         raise OptionError("Each input must be the name of a file or a folder.") from error
     given = {k: v for k, v in options.items() if v is not None and v is not False}
     with naming_keywords():
-        choice = choose(question_from(paths, _as_typed(vary or {}), given, "choose_filter"))
+        try:
+            choice = choose(question_from(paths, _as_typed(vary or {}), given, "choose_filter"))
+        except EegfiltError as error:
+            error.args = _with_own_keywords(error.args[0]), *error.args[1:]
+            raise
     for warning in choice.notices.warnings:
-        logging.getLogger("eegfilt").warning("%s", with_keywords(warning.message))
+        message = with_keywords(_with_own_keywords(warning.message))
+        logging.getLogger("eegfilt").warning("%s", message)
     return views.report(choice)
+
+
+def _with_own_keywords(message: str) -> str:
+    """The message with keywords in place of the flags that only `choose` has."""
+    return _OWN_FLAGS.sub(r"`\1`", message)
 
 
 def _as_typed(vary: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> list[tuple[str, str]]:

@@ -17,7 +17,7 @@ from eegfilt.options.settings import InputOptions, among
 from eegfilt.report.document import to_json
 from eegfilt.report.plain import Json, rounded, to_plain
 from eegfilt.version import RECIPE_VERSION, __version__
-from eegfilt.wording import aligned, count, flag, number, printable
+from eegfilt.wording import aligned, flag, number, printable
 
 _COLUMNS = 100
 # Of the options for a recording, those that change what a filter does to any recording.
@@ -128,7 +128,7 @@ def _csv(choice: Choice) -> str:
 
 def _text(choice: Choice) -> str:
     if choice.model is None:
-        return textwrap.fill(why_no_choice(choice), _COLUMNS) + "\n"
+        return _wrapped(why_no_choice(choice)) + "\n"
     question, model = choice.question, model_words(choice.model)
     events = " minus ".join(",".join(items) for items in question.conditions) or "every trial"
     if choice.model.explained is not None:
@@ -139,9 +139,14 @@ def _text(choice: Choice) -> str:
         _table([_participant_row(choice, index) for index in range(len(choice.smes))]),
         _table([_candidate_row(choice, row) for row in choice.rows]),
         _verdict(choice),
-        textwrap.fill(paragraph(choice), _COLUMNS, break_on_hyphens=False, break_long_words=False),
+        _wrapped(paragraph(choice)),
     ]
     return "\n\n".join(parts) + "\n"
+
+
+def _wrapped(text: str) -> str:
+    """Lines that break only at spaces, since people paste them."""
+    return textwrap.fill(text, _COLUMNS, break_on_hyphens=False, break_long_words=False)
 
 
 def _table(rows: list[dict[str, str]]) -> str:
@@ -173,8 +178,9 @@ def _candidate_row(choice: Choice, row: Judged) -> dict[str, str]:
     interval = ""
     if row.difference and row is not choice.best:
         interval = " to ".join(_signed(end) for end in (row.difference.low, row.difference.high))
-    cells[f"Less the best ({100 * CONFIDENCE:.0f} %)"] = interval
-    cells["Artifact"] = (
+    merit = "SME" if choice.question.is_latency else "SNR"
+    cells[f"{merit} minus best ({100 * CONFIDENCE:.0f} % CI)"] = interval
+    cells["Artifactual peak"] = (
         "no peak" if row.artifact_percent is None else f"{row.artifact_percent:.2f} %"
     )
     cells["Verdict"] = _standing(choice, row)
@@ -188,7 +194,7 @@ def _standing(choice: Choice, row: Judged) -> str:
         return ", ".join(marks)
     if not row.passes:
         return "fails"
-    return "as good" if row.is_rival else "noisier"
+    return "passes, tied" if row.is_rival else "passes, worse"
 
 
 def _figure(value: float) -> str:
@@ -203,7 +209,7 @@ def _signed(value: float) -> str:
 def _verdict(choice: Choice) -> str:
     best, chosen = choice.best, choice.chosen
     if best is None or chosen is None:
-        return textwrap.fill(why_no_choice(choice), _COLUMNS)
+        return _wrapped(why_no_choice(choice))
     n_passing = sum(row.passes for row in choice.rows)
     n_rivals = sum(row.is_rival for row in choice.rows)
     limit = f"the {number(choice.question.limit)} % limit"
@@ -214,7 +220,7 @@ def _verdict(choice: Choice) -> str:
     elif n_rivals == n_passing:
         why = f"The {n_passing} candidates that pass cannot be told apart, so this is the mildest."
     else:
-        why = f"It is the mildest of {count(n_rivals, 'candidate')} that cannot be told apart."
+        why = f"It is the mildest of the {n_rivals} candidates that cannot be told from the best."
     return f"Best    {best.point.label}\nChosen  {chosen.point.label}\n{why}"
 
 
@@ -237,7 +243,7 @@ def recipe(choice: Choice, chosen: Judged) -> Json:
 
 def recipe_text(choice: Choice, chosen: Judged) -> str:
     """TOML, with the paragraph as a comment."""
-    lines = [f"# {line}" for line in textwrap.wrap(paragraph(choice), _COLUMNS - 2)]
+    lines = [f"# {line}" for line in _wrapped(paragraph(choice)).splitlines()]
     for name, value in {"recipe_version": RECIPE_VERSION, **recipe(choice, chosen)}.items():
         lines.append(f"{name} = {json.dumps(value, ensure_ascii=False)}")
     return "\n".join(lines) + "\n"

@@ -82,4 +82,6 @@ def _check_find(name: str, flags: dict[str, Any]) -> None:
 
 def _case(flags: dict[str, Any]) -> tuple[Settings, Request]:
     request = request_from({option.name: flags.pop(option.name) for option in OPTIONS})
+    # A varied value is one word, where click gives all that a repeatable flag was given.
+    flags |= {k: (v,) for k, v in flags.items() if type(v) is str and table.OPTIONS[k].repeats}
     return options.settings_of(flags, "simulate"), request

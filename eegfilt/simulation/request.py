@@ -163,13 +163,12 @@ class Setting(NamedTuple):
     typed: str
 
     @property
-    def raw(self) -> Any:
+    def raw(self) -> str | None:
         """What to give the option. Where it has no `none` of its own, that leaves it out."""
-        raw = (self.typed,) if self.option.repeats else self.typed
         if self.typed.lower() != _NONE:
-            return raw
+            return self.typed
         try:
-            return raw if self.option.kind.convert(self.typed) is None else None
+            return self.typed if self.option.kind.convert(self.typed) is None else None
         except ValueError:
             return None
 

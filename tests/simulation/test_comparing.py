@@ -108,3 +108,20 @@ def test_the_figures_of_the_report_are_on_the_plots(command):
 )
 def test_a_wrong_option_gets_one_line_with_its_cause(refuse, flags, cause):
     assert cause in refuse(flags, 40)
+
+
+def test_a_grid_has_every_combination_and_says_what_its_verdict_holds_for(simulate, command):
+    flags = "--method iir --vary l-freq none,0.5 --vary h-freq 10,20"
+    report = simulate(flags, 100)
+    assert report["varied"] == ["l_freq", "h_freq"]
+    assert [run["value"] for run in report["runs"]] == [
+        [None, 10],
+        [None, 20],
+        [0.5, 10],
+        [0.5, 20],
+    ]
+    alone = simulate("--method iir --l-freq 0.5 --h-freq 10", 100)
+    assert report["runs"][2]["distortion"] == alone["distortion"]
+    assert "holds only for a component of this width" in command(flags, 100).out
+    found = command("--method iir --waveform gaussian --find l-freq", 100).out
+    assert "without baseline correction" in found and "this width" not in found

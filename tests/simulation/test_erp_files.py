@@ -1,9 +1,11 @@
 import os
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 from tests.support import mne_filter, warning_codes
 
@@ -132,3 +134,33 @@ def test_a_file_with_times_takes_no_start(refuse):
 def test_the_plot_never_replaces_the_waveform(refuse):
     np.savetxt("erp.png", ERP)
     assert "input" in refuse(f"{FLAGS} --waveform erp.png --plot erp.png --overwrite")
+
+
+@pytest.mark.parametrize("tau", [0.08, -0.08])
+def test_the_ex_gaussian_is_scipys(figures, tau):
+    times = np.arange(-512, 513) / 256
+    values = stats.exponnorm.pdf(np.sign(tau) * (times - 0.25), 0.08 / 0.03, scale=0.03)
+    np.save("erp.npy", np.c_[times, values])
+    shape = f"--latency 250ms --width {0.03 * np.sqrt(8 * np.log(2))} --tau {tau}"
+    found, expected = (
+        figures(f"{FLAGS} --waveform {w}", 256) for w in (f"ex-gaussian {shape}", "erp.npy")
+    )
+    for key in ("artifactual_peak_percent", "artifactual_peak_latency_ms", "onset_shift_ms"):
+        assert found[key] == approx(expected[key])
+
+
+def test_an_evoked_file_gives_the_figures_of_its_values(simulate, refuse):
+    info = mne.create_info(["Cz", "Pz"], 256, "eeg")
+    waves = {"rare": [0 * ERP, 1e-6 * ERP], "frequent": [ERP[::-1], ERP[::-1]]}
+    averages = [mne.EvokedArray(waves[name], info, SECONDS[0], name) for name in sorted(waves)]
+    mne.write_evokeds("a-ave.fif", averages, verbose="error")
+    np.save("erp.npy", np.c_[SECONDS, ERP])
+    flags = f"{FLAGS} --waveform a-ave.fif"
+    report = simulate(f"{flags} --condition rare --channel Pz", 256)
+    expected = simulate(f"{FLAGS} --waveform erp.npy", 256)["distortion"]
+    for key in ("artifactual_peak_percent", "artifactual_peak_latency_ms"):
+        assert report["distortion"][key] == approx(expected[key], rel=1e-5)
+    assert report["waveform"]["unit"] == "µV"
+    assert "frequent and rare. Name one" in refuse(flags, 256)
+    assert "Choose from Cz and Pz" in refuse(f"{flags} --condition rare", 256)
+    assert "sampled at 256 Hz" in refuse(flags, 250)
