@@ -9,9 +9,10 @@ import pytest
 
 from tests.support import IS_WINDOWS
 
-# Tests outside tests/system and tests/batch that are about POSIX, by name, each with the reason.
+# Tests that are about POSIX and not marked `posix_only`, by name, each with the reason.
 POSIX_ONLY = {
     "test_commands_run_and_print_what_is_shown": "the manual's examples are for a POSIX shell",
+    "test_odd_names_pass_through_a_pipe": "Windows allows no such names",
 }
 
 
@@ -32,19 +33,35 @@ def _can_make_symbolic_links():
         return link.is_symlink()
 
 
-def _skip_if_a_test_calls(function, reason):
-    """eegfilt's own calls go through, since it must manage without."""
+def _in_tests(function, variant):
+    """The function, but its variant where a test calls it. eegfilt must manage as things are."""
 
     def call(*arguments, **options):
-        if sys._getframe(1).f_globals["__name__"].startswith("tests."):
-            pytest.skip(reason)
-        return function(*arguments, **options)
+        is_test = sys._getframe(1).f_globals.get("__name__", "").startswith("tests.")
+        return (variant if is_test else function)(*arguments, **options)
 
     return call
 
 
+def _no_link(*_, **__):
+    pytest.skip("symbolic links cannot be made here")
+
+
+def _read_utf8(path, encoding="utf-8", errors=None):
+    with path.open(encoding=encoding, errors=errors) as file:
+        return file.read()
+
+
+def _write_utf8(path, text, encoding="utf-8", errors=None, newline=""):
+    with path.open("w", encoding=encoding, errors=errors, newline=newline) as file:
+        return file.write(text)
+
+
 def pytest_configure():
     if not _can_make_symbolic_links():
-        reason = "symbolic links cannot be made here"
-        os.symlink = _skip_if_a_test_calls(os.symlink, reason)
-        Path.symlink_to = _skip_if_a_test_calls(Path.symlink_to, reason)
+        os.symlink = _in_tests(os.symlink, _no_link)
+        Path.symlink_to = _in_tests(Path.symlink_to, _no_link)
+    if IS_WINDOWS:
+        # The tests' own text files are the same bytes on every system.
+        Path.read_text = _in_tests(Path.read_text, _read_utf8)
+        Path.write_text = _in_tests(Path.write_text, _write_utf8)

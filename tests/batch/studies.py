@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 import re
 import subprocess
 import time
@@ -38,7 +39,7 @@ def batch(*arguments, status=0):
         found = run_in_process(["batch", *map(str, arguments)])
     assert found == status, err.getvalue()
     assert "eegfilt itself failed" not in err.getvalue()
-    return Run(lines_of(out.getvalue()), err.getvalue())
+    return Run(lines_of(out.getvalue()), with_slashes(err.getvalue()))
 
 
 def refused(*arguments, status=2):
@@ -58,8 +59,16 @@ def start(*arguments, **options):
     )
 
 
+def with_slashes(text):
+    return text.replace(os.sep, "/")
+
+
 def lines_of(stdout):
-    return [json.loads(line) for line in stdout.splitlines()]
+    """The JSON lines, with their paths as POSIX writes them."""
+    lines = [json.loads(line) for line in stdout.splitlines()]
+    for line in lines:
+        line.update({key: with_slashes(line[key]) for key in ("input", "output") if line.get(key)})
+    return lines
 
 
 def write_edf(path, **options):
