@@ -240,6 +240,7 @@ def _limits(entries: Sequence[Entry]) -> Iterator[str]:
     yield (
         "<p>In a large study, a recording's figure leaves some channels out, as its caption then "
         "says. It has the flagged ones first. The flags and the median are those of all channels. "
-        "The level is the median channel's mean log power from 4 to 40 Hz.</p>"
+        "The level is the median channel's mean log power from 4 to 40 Hz. A line along the "
+        "bottom of a figure lies at or below it.</p>"
     )
     yield from (f"<p>{text(line)}</p>" for line in views.remarks(entries))

@@ -197,7 +197,7 @@ def _briefly(flag: Flag) -> str:
         return f"{flag.code} {number(flag.hz)} Hz"
     if flag.code in (DEAD, NOISY):
         return f"{flag.code} {some(flag.channels, 2)}"
-    return f"{flag.what} differs" if flag.what else flag.code
+    return f"other {flag.what}" if flag.what else flag.code
 
 
 def _n_recordings(curves: Sequence[Curve]) -> str:
