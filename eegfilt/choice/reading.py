@@ -119,14 +119,15 @@ class StudyReader:
     def _recording(self, path: Path) -> list[Measured] | None:
         """Each condition's trials, or None if the recording has none of the events."""
         question, options = self._question, self._question.settings.input
-        listed = []
         if metadata := study.metadata_of(path):
             options = replace(options, sidecar=metadata.as_sidecar(options.split))
-            if metadata.events:
-                listed = list(study.events_in(metadata.events, (*question.event, *question.minus)))
         with closing(io.open_input(path, options.read, self._staging)) as recording:
             # The user names the channels, so no reader's doubt about which are data applies.
             source = prepare_input(recording, replace(options, picks=("all",)))
+            listed = []
+            if metadata and metadata.events:
+                items = (*question.event, *question.minus)
+                listed = list(study.events_in(metadata.events, items, source.notices))
             events = RecordingEvents(source, listed)
             if not self._has_events(source, events):
                 self._without_events.append(recording.name)

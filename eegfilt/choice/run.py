@@ -10,8 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from eegfilt.api.functions import _naming_keywords as naming_keywords
-from eegfilt.api.keywords import File, with_keywords
+from eegfilt.api.keywords import File, naming_keywords, with_keywords
 from eegfilt.choice import views
 from eegfilt.choice.decision import Choice, decide, tell_of_doubts
 from eegfilt.choice.question import MODEL_OPTIONS, OPTIONS, Question, question_from
@@ -41,6 +40,11 @@ def choose(
             data = StudyReader(question, staging, notices).read(progress)
             choice = decide(question, data, notices)
         tell_of_doubts(choice)
+        if export and choice.chosen and choice.chosen.designed is None:
+            notices.note(
+                "nothing-to-apply",
+                f"The choice is not to filter, so {export} holds nothing that `apply` could do.",
+            )
         notices.fail_if(settings.strict)
         if choice.model and choice.model.waveform.path:
             staging.protect(choice.model.waveform.path)

@@ -33,7 +33,7 @@ class Runs(NamedTuple):
 
 
 def find_participants(question: Question, notices: Notices) -> list[Runs]:
-    paths = _recordings(question, question.tables) or _recordings(question, takes_tables=True)
+    paths = _recordings(question, notices)
     if not paths:
         raise RecordingError(
             f"There are no recordings in {series(map(str, question.inputs[:3]))}. Check the path; "
@@ -46,7 +46,7 @@ def find_participants(question: Question, notices: Notices) -> list[Runs]:
     return [Runs(name, sorted(by_name[name])) for name in sorted(by_name, key=_natural_order)]
 
 
-def _recordings(question: Question, takes_tables: bool) -> list[Path]:
+def _recordings(question: Question, notices: Notices) -> list[Path]:
     """What `batch` would take, each once."""
     found: list[Path] = []
     for path in question.inputs:
@@ -54,12 +54,24 @@ def _recordings(question: Question, takes_tables: bool) -> list[Path]:
             naming, search = files.Naming(_NO_FOLDER), files.DatasetSearch(_NO_FOLDER)
             found += (each for each, _ in files.derivative_names(path, naming, search))
         elif io.is_searchable(path):
-            finder = Search(_NO_FOLDER, question.settings.option_files, takes_tables)
-            within = list(finder.recordings_in(path))
-            found += [each for each in within if not finder.is_secondary(each)] or within
+            found += _in_folder(path, question, notices)
         elif not io.is_part_of_another(path, set(question.inputs)):
             found.append(path)
     return list({resolved(path): path for path in found}.values())
+
+
+def _in_folder(folder: Path, question: Question, notices: Notices) -> list[Path]:
+    """Tables, and kinds of file that lie about as by-products, count if there is nothing else."""
+    for takes_tables in dict.fromkeys((question.tables, True)):
+        finder = Search(_NO_FOLDER, question.settings.option_files, takes_tables)
+        if found := list(finder.recordings_in(folder)):
+            break
+    main = [path for path in found if not finder.is_secondary(path)] or found
+    for path in set(found).difference(main):
+        finder.pass_over(path)
+    if remark := finder.passed_over():
+        notices.note("passed-over", f"{folder}: {remark.replace('to filter', 'to take')}")
+    return main
 
 
 def _without_filtered_copies(paths: Sequence[Path], notices: Notices) -> list[Path]:
@@ -67,14 +79,14 @@ def _without_filtered_copies(paths: Sequence[Path], notices: Notices) -> list[Pa
     places = set(map(place_of, paths))
 
     def is_copy(path: Path) -> bool:
-        if not (earlier := earlier_output(path)):
+        if not (earlier := earlier_output(path)) or not earlier.output_names:
             return False
         sources = map(place_of, (Path(earlier.input.path), earlier.input_if_moved_along))
         return any(source in places and source != place_of(path) for source in sources)
 
     if copies := list(filter(is_copy, paths)):
         notices.note(
-            "copies-passed-over",
+            "passed-over",
             f"Passed over {count(len(copies), 'file')} that eegfilt made from these same inputs, "
             f"such as {copies[0]}.",
         )
@@ -116,13 +128,18 @@ def metadata_of(path: Path) -> Metadata | None:
     return read_metadata(path, root, files.Naming(_NO_FOLDER))
 
 
-def events_in(table: Table, items: Sequence[str]) -> Iterator[Annotation]:
+def events_in(table: Table, items: Sequence[str], notices: Notices) -> Iterator[Annotation]:
     """The rows of events.tsv, under each of their names, and under COLUMN=VALUE as `items` ask."""
     named = [column for column in table.columns if column.casefold() in TEXT_COLUMNS]
     named = named or [column for column in table.columns if column.casefold() in SPARE_TEXT_COLUMNS]
     asked = {item.partition("=")[0] for item in items if "=" in item}.intersection(table.columns)
-    for row in table.rows:
+    for index, row in enumerate(table.rows, 1):
         if (onset_s := table.number(row, "onset")) is None:
+            notices.warn(
+                "sidecar-not-understood",
+                f"Event {index} in events.tsv has no onset that is clearly a number of seconds. "
+                "Such events were left out. Correct the table.",
+            )
             continue
         duration_s = max(table.number(row, "duration") or 0.0, 0.0)
         precision_s = io.precision_of(io.decimals_of(row["onset"]))

@@ -88,10 +88,11 @@ def test_the_figure_shows_the_table_and_the_csv_holds_it(study, tmp_path):
 def test_a_pattern_pools_runs_and_a_noisy_participant_is_named(tmp_path):
     for seed, name in enumerate(["P1a", "P1b", "P2a", "P10a"]):
         write_edf(tmp_path / f"{name}.edf", *subject(seed, 45, noise=25 if seed == 2 else 4))
+    eegfilt.filter_file(tmp_path / "P1a.edf", tmp_path / "P1a-filtered.edf", h_freq=20)
     result = chosen_for(tmp_path, f"{GRID} --participant P[0-9]+")
     people = [(each["name"], each["n_trials"]) for each in result["participants"]]
     assert people == [("P1", 30), ("P2", 15), ("P10", 15)]
-    assert "noisy-participant" in codes(result) and "(P2)" in result["methods"]
+    assert {"noisy-participant", "passed-over"} <= codes(result) and "(P2)" in result["methods"]
 
 
 @pytest.mark.parametrize(

@@ -152,11 +152,12 @@ def test_a_bids_dataset_gives_its_events(study, tmp_path):
     write_edf(stem.with_name(f"{stem.name}_eeg.edf"), data, [])
     write_edf(stem.with_name("sub-2_task-rest_eeg.edf"), data, [])
     rows = "".join(f"{onset}\tn/a\t{name}\t{name[0]}\n" for onset, _, name in events)
+    rows += "soon\t0\trare\tr\n"
     stem.with_name(f"{stem.name}_events.tsv").write_text(f"onset\tduration\ttrial_type\tk\n{rows}")
     (tmp_path / "dataset_description.json").write_text("{}")
     result = chosen_for(tmp_path, GRID, SCORED.replace("frequent", "k=f"))
     assert result["candidates"] == chosen_for(study / "sub-2.edf", GRID)["candidates"]
-    assert "no-events" in codes(result)
+    assert {"no-events", "sidecar-not-understood"} <= codes(result)
 
 
 def test_the_exported_recipe_makes_apply_use_the_chosen_filter(study, tmp_path):
