@@ -4,9 +4,11 @@ import h5py
 import numpy as np
 import pytest
 
+import eegfilt
 from eegfilt.errors import OptionError, RecordingError
 from eegfilt.io.storage.grids import MOST_UNITS
 from tests.formats.hdf5_support import apply, column, expected, info, load, messages, refused, save
+from tests.formats.table.tables import seen
 from tests.support import assert_close, noise, warning_codes
 
 DATA = noise(2, 3000)
@@ -169,3 +171,22 @@ def test_the_library_is_never_asked_for_many_chunks_at_once(path, monkeypatch):
     monkeypatch.undo()
     assert 0 < max(rows) <= MOST_UNITS
     assert_close(load(output, "data").T, expected(DATA))
+
+
+def test_a_time_vector_counts_only_where_the_shapes_and_the_rate_bear_it_out(tmp_path):
+    path = tmp_path / "a.npz"
+    np.savez(path, x=noise(600, 4), t=[51.0, 151, 251, 501], fs=1000.0)
+    assert seen(path).data.shape == (4, 600)
+    np.savez(path, x=noise(60, 50), t=np.arange(50) / 500)
+    assert (seen(path).sfreq, seen(path).data.shape) == (500, (60, 50))
+
+
+def test_a_series_with_its_electrodes_first_is_read_so_with_a_warning(tmp_path):
+    path = tmp_path / "a.nwb"
+    with h5py.File(path, "w") as file:
+        file["eeg/data"], file["eeg/electrodes"] = noise(8, 500), np.arange(8)
+        file["eeg/timestamps"] = np.arange(500) / 250
+        file["eeg"].attrs["neurodata_type"] = "ElectricalSeries"
+    assert (seen(path).data.shape, seen(path).warnings) == ((8, 500), {"series-transposed"})
+    eegfilt.filter_file(path, tmp_path / "b.nwb", resample=100, time_axis=1, strict=True)
+    assert seen(tmp_path / "b.nwb", time_axis=1).data.shape == (8, 200)

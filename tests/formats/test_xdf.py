@@ -1,7 +1,9 @@
+import errno
 import gzip
 import random
 import struct
 import sys
+from tempfile import NamedTemporaryFile
 
 import numpy as np
 import pytest
@@ -48,7 +50,7 @@ def signal(number=1, name="Amp", stamps=STAMPS, rate=250, data=X):
 
 
 def markers(marks, number=9):
-    texts = [struct.pack("<BB", 1, len(text)) + text.encode() for text in marks.values()]
+    texts = [struct.pack("<BB", 1, len(text.encode())) + text.encode() for text in marks.values()]
     return header(number, "Cues", "Markers", 1, 0, "string") + samples(number, marks, texts)
 
 
@@ -119,7 +121,9 @@ def test_a_rate_that_the_stamps_contradict(tmp_path):
     assert (seen(path, sfreq=250).sfreq, seen(path, sfreq=250).warnings) == (250, set())
 
 
-def test_damage_costs_only_its_chunk_and_invents_no_sample(tmp_path):
+def test_damage_costs_only_its_chunk_and_invents_no_sample(tmp_path, monkeypatch):
+    # This is what a temporary file is on Windows.
+    monkeypatch.setattr("eegfilt.io.formats.xdf.TemporaryFile", NamedTemporaryFile)
     path = xdf(tmp_path, signal())
     raw = bytearray(path.read_bytes()[:-500])
     at = raw.index(BOUNDARY) + len(BOUNDARY)
@@ -180,3 +184,49 @@ def test_codes_at_a_regular_rate_mark_where_they_change(tmp_path):
     stamped = samples(2, 100 + np.arange(250) / 50, [code.tobytes() for code in codes])
     path = xdf(tmp_path, signal(), header(2, "Port", "Markers", 1, 50, "int32"), stamped)
     assert seen(path).marks == [(1, "5"), (3, "7"), (4, "8")]
+
+
+def codes_at(number, name, rate, times, codes):
+    packed = [np.int32(code).tobytes() for code in codes]
+    return header(number, name, "Markers", 1, rate, "int32") + samples(number, times, packed)
+
+
+@pytest.mark.parametrize("rate", [1, 5, 10_000])
+def test_every_repeat_of_a_code_is_an_event(tmp_path, rate):
+    rows = [100, 150, 190, 400, 460, 700, 1000, 1200]
+    found = seen(xdf(tmp_path, signal(), codes_at(2, "Task", rate, STAMPS[rows], [7] * 8)))
+    assert (found.marks, found.warnings) == ([(row / 250, "7") for row in rows], set())
+
+
+def test_streams_that_share_codes_are_named_and_can_be_chosen(tmp_path):
+    shown, pressed = codes_at(2, "Shown", 0, [101], [1]), codes_at(3, "Key", 0, [102, 103], [1, 2])
+    path = xdf(tmp_path, signal(), shown, pressed, markers({104.0: "end"}))
+    assert seen(path).marks == [(1, "Shown/1"), (2, "Key/1"), (3, "Key/2"), (4, "end")]
+    assert seen(path, markers=("key", "9")).marks == [(2, "1"), (3, "2"), (4, "end")]
+    assert seen(path, markers=("none",)).marks == []
+    report = eegfilt.filter_file(path, tmp_path / "b.h5", h_freq=30, markers="Shown")
+    assert (report["recipe"]["markers"], seen(tmp_path / "b.h5").marks) == (["Shown"], [(1, "1")])
+    with pytest.raises(eegfilt.OptionError, match=r"--markers Amp names no stream .*'Shown'"):
+        seen(path, markers=("Amp",))
+
+
+def test_the_order_of_markers_settles_a_time_that_the_clock_showed_twice(tmp_path):
+    stamps = STAMPS - 2 * (np.arange(3000) >= 1500)
+    for rows, warnings in ([200, 1300, 1600, 1800, 2800], set()), ([1300], {"markers-doubtful"}):
+        found = seen(xdf(tmp_path, signal(stamps=stamps), codes_at(2, "T", 0, stamps[rows], rows)))
+        assert (found.marks, found.warnings) == ([(n / 250, str(n)) for n in rows], warnings)
+
+
+def test_markers_follow_a_rate_that_changes(tmp_path):
+    stamps, rows = 100 + np.cumsum(np.repeat([1, 1.008], 1500)) / 250, [100, 1500, 2900]
+    found = seen(xdf(tmp_path, signal(stamps=stamps), codes_at(2, "T", 0, stamps[rows], rows)))
+    assert [onset * 250 for onset, _ in found.marks] == pytest.approx(rows, abs=0.2)
+
+
+def test_a_full_disk_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("eegfilt.io.storage.grids.Spool.append", fail)
+    with pytest.raises(eegfilt.OutputError, match="no room"):
+        seen(xdf(tmp_path, signal()))

@@ -172,11 +172,12 @@ def _as_packets_or_trials(evidence: ClockEvidence, notices: Notices) -> ClockEvi
         return as_packets if is_nearer and _fits(as_packets, known_hz, overall_hz) else as_trials
     rows = np.array(list(spurts.breaks))
     are_short = np.diff(rows).mean() <= _LONGEST_PACKET_S * overall_hz
-    if overall_hz not in USUAL_RATES_HZ or not are_short:
+    # Losses come at random, and packets in a rhythm.
+    is_ambiguous = overall_hz != spurt_hz and is_rhythmic(rows, 2)
+    is_likelier = spurt_hz not in USUAL_RATES_HZ and not spurts.as_packets.has_unplaced_losses
+    if not (overall_hz in USUAL_RATES_HZ and are_short and (is_ambiguous or is_likelier)):
         return as_trials
-    if spurt_hz in USUAL_RATES_HZ:
-        if overall_hz == spurt_hz or not is_rhythmic(rows, 2):
-            return as_trials
+    if not is_likelier:
         notices.warn(
             "rate-doubtful",
             f"The times in {evidence.name} advance in spurts, which were taken for packets at "

@@ -17,31 +17,50 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.frozen import frozen
 from eegfilt.io.infer.counters import is_rhythmic
 
-_WINDOW, _LONGEST_WINDOW = 256, 2**13
-_BURSTS_IN_WINDOW, _BURSTS_IN_SHORT_WINDOW = 16, 6
-LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
+# Each threshold says what it was chosen on. "The headset" is the simulated one of
+# tests/formats/headset.py. Lengths are in samples, unless a name says otherwise.
+
+# A step is odd if it is off by this many periods: just over half, which rounding alone can give.
 _ODD_STEP = 0.51
-_TIMES_JITTER = 3
-_TIMES_NOISE = 20
-_TIMES_NOISE_TO_SUSPECT = 12
-_LEAST_SHIFT, _LONGEST_BEAT = 1.5, 6
-_SLOWEST_CATCHING_UP = 0.01
+# Packets are seldom longer than the one, and trials seldom shorter than the other. Not measured.
+LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
+# The most stamps of an even clock that are wrong in a row without a reset. Not measured.
 _LONGEST_SLIP = 16
+# The floor is taken over so many bursts of packets, within these lengths. With half as many the
+# headset is read worse. The shortest spans the beats of up to 96 samples in the public Muse files.
+_BURSTS_IN_WINDOW, _WINDOW, _LONGEST_WINDOW = 16, 256, 2**13
+# Rounds of finding losses and measuring the floor without them.
+_ROUNDS = 4
+# A rise is a break if it is this many times the floor's noise, or that many times the jitter of
+# single steps. The headset's counts hardly differ from 14 to 30 times the noise. The upper end
+# is the safer for hours of heavy jitter.
+_TIMES_NOISE, _TIMES_JITTER = 24, 3
+# No rise under so many periods is a break, nor one that a beat could give, which is taken to be up
+# to that many. The floor of the public Muse file jumps by up to 1.7 periods without a loss.
+_LEAST_SHIFT, _LONGEST_BEAT = 1.5, 6
+# A stall is made up for by over this share of a period a sample. No clock drifts so fast.
+_SLOWEST_CATCHING_UP = 0.01
+# A sample is stalled if it is this many times later than usual, which exponential delays are for
+# one in thirty. Lateness is rare from that many times the ninth decile of the others.
+_CALM, _TIMES_LATENESS = 5, 2
+# A rise needs so many packets on each side, and within half a window of an end so many times the
+# threshold. Its steps lie at most so many packets apart. Without any one of these, more of the
+# headset's sound recordings are split.
+_PACKETS_TO_PROVE, _TIMES_THRESHOLD, _PACKETS_IN_RISE = 3, 3, 4
+# A loss is of whole packets if it is within this share of one: a Muse's 1.7 samples in 12.
+_WHOLE_PACKETS = 0.15
+# The floor creeps if it strays from a line by this share of the least shift, and by that many times
+# its change from window to window, over at least so many. Noise alone gives 0.7 times. The
+# headset's counts hardly differ between shares of 0.6 and 1.
+_CREEP_SHARE, _CREEP_GROWTH, _LEAST_WINDOWS = 0.8, 1.25, 16
+# A sleeping program is late by less than so many periods. The headset's is late by up to two, and
+# sometimes twice in a row.
 LONGEST_OVERSLEEP = 4
-_WALK_GROWTH = 1.5
-_WALK_LAG = 512
-_LEAST_WALK = 0.2
+# Its errors add up, over this lag, to so many periods, and to so many times those over a sixteenth
+# of it. A random walk gives four times, and the errors of a steady clock give one.
+_WALK_LAG, _LEAST_WALK, _WALK_GROWTH = 512, 0.2, 1.5
+# Its late steps are losses if lateness would give so many whole ones with less than this chance.
 _BY_CHANCE = 1e-3
-_LEAST_CALM = 0.1
-_DRIFT = 0.003
-_PACKETS_TO_PROVE = 3
-_TIMES_THRESHOLD = 3
-_PACKETS_IN_RISE = 4
-_CALM = 5
-_TIMES_LATENESS = 2
-_LEAST_CREEP = 0.7
-_CREEP_GROWTH = 1.4
-_LEAST_WINDOWS = 6
 
 
 @frozen
@@ -51,9 +70,8 @@ class StampPattern:
     period: float
     # The size of the jitter of single steps; 0 if no step is off by half a period.
     jitter: float
-    # The least rise of the floor that is a break, and the least that may be one.
+    # The least rise of the floor that is a break.
     threshold: float
-    suspicious: float
     # The number of samples that are stamped together, and over which the floor is taken.
     packet: int = 1
     window: int = _WINDOW
@@ -70,9 +88,8 @@ class Shift(NamedTuple):
     at: int
     # Negative if the clock goes back.
     size: float
-    # The chance that it lies at another sample; 1 if it is too small to be taken for a break.
+    # The chance that it lies at another sample.
     doubt: float = 0.0
-    is_break: bool = True
 
 
 # --- The pattern.
@@ -101,8 +118,7 @@ def pattern_of(stretches: list[Floats], in_packets: bool = False) -> StampPatter
         packet * period if usual < period / 2 else _size_of_rare_jitter(steps[odd] - period),
         period / 2,
     )
-    threshold = _TIMES_JITTER * jitter
-    return _refined(StampPattern(period, jitter, threshold, threshold, packet), stretches)
+    return _refined(StampPattern(period, jitter, _TIMES_JITTER * jitter, packet), stretches)
 
 
 def _even_pattern(steps: Floats, period: float) -> StampPattern:
@@ -113,7 +129,7 @@ def _even_pattern(steps: Floats, period: float) -> StampPattern:
     """
     excess = steps / period - 1
     errors = excess - np.round(excess)
-    pattern = StampPattern(period, 0.0, _ODD_STEP * period, _ODD_STEP * period)
+    pattern = StampPattern(period, 0.0, _ODD_STEP * period)
     misfits = np.abs(errors[(excess > _ODD_STEP) & (excess < LONGEST_OVERSLEEP)])
     if not misfits.size or not _add_up(errors):
         return pattern
@@ -161,60 +177,64 @@ def _period_over_packets(stretches: list[Floats], packet: int) -> float:
 def _refined(pattern: StampPattern, stretches: list[Floats]) -> StampPattern:
     """The pattern with the period and the thresholds that its floor shows.
 
-    Frequent losses would pass for a slower clock with a noisier floor. So a short window first
-    finds the plain ones, and each round looks at the stamps with the last round's taken out.
+    Frequent losses would pass for a slower clock with a noisier floor. So each round looks at
+    the stamps without the losses that the last round found.
     """
     delays = delays_of(stretches[0], pattern.period)
     lateness = float(np.median(delays - _least_ahead(delays, _WINDOW))) / pattern.period
     # Packets that hold one another up arrive in bursts, whose usual sample is half of one late.
     burst = max(pattern.packet, round(2 * lateness), 2)
-    long = min(max(_WINDOW, _BURSTS_IN_WINDOW * burst), _LONGEST_WINDOW, len(delays) // 8)
-    short = min(_BURSTS_IN_SHORT_WINDOW * burst, long)
-    if long < 3 * pattern.packet:
+    window = min(max(_WINDOW, _BURSTS_IN_WINDOW * burst), _LONGEST_WINDOW, len(delays) // 8)
+    if window < _PACKETS_TO_PROVE * pattern.packet:
         return pattern
     closed = stretches
-    for window in (short, short, long):
-        pattern = _measured(pattern, closed, window)
-        closed = [_closed(stretch, pattern) for stretch in stretches]
-    pattern = _measured(pattern, closed, long)
+    for _ in range(_ROUNDS):
+        pattern = _measured(pattern, closed, window - window % pattern.packet)
+        before, closed = closed, [_closed(stretch, pattern) for stretch in stretches]
+        if all(map(np.array_equal, before, closed)):
+            break
     return replace(pattern, mixes_losses=_creeps(closed, pattern))
 
 
 def _creeps(stretches: list[Floats], pattern: StampPattern) -> bool:
-    """Whether the floor is less steady over longer windows, as where many small losses add up."""
-    windows = pattern.window, 4 * pattern.window
-    if len(stretches[0]) < _LEAST_WINDOWS * windows[1]:
+    """Whether the floor strays from a line and stays there, as where many small losses add up."""
+    strays = []
+    for stretch in stretches:
+        delays = delays_of(stretch, pattern.period)
+        floor = _floor(delays, _next_prompt(delays, pattern.period), pattern)
+        levels = floor[: -pattern.window : pattern.window]
+        if len(levels) >= _LEAST_WINDOWS:
+            places = np.arange(len(levels))
+            strays.append(levels - np.polyval(np.polyfit(places, levels, 1), places))
+    if not strays:
         return False
-    near, far = (_floor_noise(stretches, pattern.period, window)[1] for window in windows)
-    return far > max(_CREEP_GROWTH * near, _LEAST_CREEP * pattern.period)
+    stray = np.concatenate(strays)
+    least = max(_CREEP_SHARE * _least_shift(pattern), _CREEP_GROWTH * np.abs(np.diff(stray)).mean())
+    return bool(np.abs(stray).mean() > least)
+
+
+def _least_shift(pattern: StampPattern) -> float:
+    """The most by which the floor jumps where packets beat against a port that is polled."""
+    beat = min(pattern.packet / 2, pattern.jitter / pattern.period, _LONGEST_BEAT)
+    return max(beat, _LEAST_SHIFT) * pattern.period
 
 
 def _floor_noise(stretches: list[Floats], period: float, window: int) -> tuple[float, float]:
     """The floor's usual shift over a window, and its noise. Losses only raise it, so falls tell."""
-    shifts, is_calm = [], []
-    for stretch in stretches:
-        delays = delays_of(stretch, period)
-        least = _least_ahead(delays, window)[:-window]
-        is_prompt = (_next_prompt(delays, period) - np.arange(len(delays)))[:-window] < window
-        shifts.append(least[window:] - least[:-window])
-        is_calm.append(is_prompt[window:] & is_prompt[:-window])
-    every, calm = np.concatenate(shifts), np.concatenate(is_calm)
-    low, usual = np.quantile(every[calm] if calm.mean() > _LEAST_CALM else every, [0.25, 0.5])
+    inner = slice(window, -window)
+    shifts = np.concatenate([_shifts(delays_of(s, period), window)[inner] for s in stretches])
+    low, usual = np.quantile(shifts, [0.25, 0.5])
     return float(usual), float(usual - low)
 
 
 def _measured(pattern: StampPattern, stretches: list[Floats], window: int) -> StampPattern:
-    window -= window % pattern.packet
     drift, _ = _floor_noise(stretches, pattern.period, window)
     period = max(pattern.period + drift / window, pattern.period / 2)
     _, noise = _floor_noise(stretches, period, window)
-    beat = min(pattern.packet * period / 2, pattern.jitter, _LONGEST_BEAT * period)
-    least = max(beat, _LEAST_SHIFT * period)
-    threshold = max(min(_TIMES_NOISE * noise, _TIMES_JITTER * pattern.jitter), least)
-    suspicious = max(min(_TIMES_NOISE_TO_SUSPECT * noise, threshold), least)
-    return replace(
-        pattern, period=period, threshold=threshold, suspicious=suspicious, window=window
+    threshold = max(
+        min(_TIMES_NOISE * noise, _TIMES_JITTER * pattern.jitter), _least_shift(pattern)
     )
+    return replace(pattern, period=period, threshold=threshold, window=window)
 
 
 def _closed(times: Floats, pattern: StampPattern) -> Floats:
@@ -297,7 +317,7 @@ def shifts_in(times: Floats, pattern: StampPattern) -> list[Shift]:
     resets = (np.flatnonzero(_resets(delays, pattern)) + 1).tolist()
     found = [Shift(at, float(excess[at - 1])) for at in resets]
     for start, stop in pairwise([0, *resets, len(times)]):
-        if (excess[start : stop - 1] > pattern.suspicious / 2).any():
+        if (excess[start : stop - 1] > pattern.threshold / 2).any():
             rises = _rises(delays[start:stop], pattern)
             found += (rise._replace(at=start + rise.at) for rise in rises)
     return sorted(found)
@@ -317,7 +337,7 @@ def _resets(delays: Floats, pattern: StampPattern) -> Array:
     lengths = np.diff(odd, prepend=-1)
     is_by_a_packet = (-excess[odd] < (lengths + 1) * pattern.period) & (lengths <= LONGEST_PACKET)
     earlier_floor = _least_ahead(delays[::-1], _LONGEST_WINDOW)[::-1]
-    is_still_late = delays[odd + 1] > earlier_floor[odd] - lengths * pattern.period / 2
+    is_still_late = delays[odd + 1] > earlier_floor[odd] - max(pattern.threshold, pattern.jitter)
     is_reset[odd[is_by_a_packet & is_still_late]] = False
     return is_reset
 
@@ -333,36 +353,36 @@ def _rises(delays: Floats, pattern: StampPattern) -> list[Shift]:
     for first, at in _candidates(delays, floor, rare, pattern):
         size = float(floor[at] - delays[max(first - pattern.window, since) : first].min())
         is_in_burst = lateness[at] > max(rare, pattern.packet * pattern.period)
-        # Within a stall, the floor is only seen some way ahead.
-        proven = size - _DRIFT * pattern.period * (prompt[at] - at)
         n_seen = min(at, len(delays) - prompt[at])
-        is_too_near_end = _is_too_near_end(n_seen, size, pattern)
-        if proven <= pattern.suspicious or (is_too_near_end and (pattern.jitter or is_in_burst)):
+        if not (pattern.jitter or is_in_burst):
+            size = float(delays[at] - delays[at - 1])
+        elif not _lasts(floor[at:], size, n_seen, pattern):
             continue
-        step = float(delays[at] - delays[at - 1])
-        if not pattern.jitter and abs(step - size) < pattern.period:
-            size = step
         # One packet between two rises may only have been late, unless both are whole packets.
         packets = size / pattern.period / pattern.packet
-        is_crowded = 1 < at - since <= pattern.packet and abs(packets - round(packets)) > 0.15
+        is_crowded = (
+            1 < at - since <= pattern.packet and abs(packets - round(packets)) > _WHOLE_PACKETS
+        )
         doubt = 1.0 if is_in_burst or is_crowded else _share_as_late(lateness, size, pattern)
-        found.append(Shift(at, size, doubt, is_break=bool(proven > pattern.threshold)))
+        found.append(Shift(at, size, doubt))
         since = at
     return found
 
 
-def _is_too_near_end(n_seen: int, size: float, pattern: StampPattern) -> bool:
-    """Whether so few stamps on one side of a rise could all be late."""
+def _lasts(floor: Floats, size: float, n_seen: int, pattern: StampPattern) -> bool:
+    """Whether the floor stays up, with more stamps on each side than could all be late."""
     if n_seen <= _PACKETS_TO_PROVE * pattern.packet:
-        return True
-    return size < _TIMES_THRESHOLD * pattern.threshold and n_seen < pattern.window // 2
+        return False
+    if n_seen < pattern.window // 2:
+        return size > _TIMES_THRESHOLD * pattern.threshold
+    return bool(size - (floor[0] - floor[: pattern.window + 1].min()) > pattern.threshold)
 
 
 def _share_as_late(lateness: Floats, size: float, pattern: StampPattern) -> float:
     """The share of packets that come so late that they would pass for the first after a loss."""
     if not pattern.jitter:
         return 0.0
-    as_late = lateness > size - pattern.suspicious / 2
+    as_late = lateness > size - pattern.threshold / 2
     return float(np.mean(as_late[1:] & ~as_late[:-1])) * pattern.packet
 
 
@@ -374,7 +394,8 @@ def _candidates(
     excess = np.diff(delays) / pattern.period
     is_long = excess > (0 if pattern.jitter else _ODD_STEP)
     is_late = (excess < LONGEST_OVERSLEEP) & (np.abs(excess - np.round(excess)) >= pattern.misfit)
-    steps = np.flatnonzero(is_long & ~is_late & (jumps > pattern.suspicious / 2))
+    is_high = jumps > pattern.threshold / (2 if pattern.jitter else 1)
+    steps = np.flatnonzero(is_long & is_high & ~is_late)
     if not steps.size:
         return []
     near = _PACKETS_IN_RISE * pattern.packet if pattern.jitter else 0

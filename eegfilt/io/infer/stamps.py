@@ -22,9 +22,14 @@ from eegfilt.io.infer.jitter import (
 
 # The most samples that arrive in one late burst.
 _LONGEST_BURST = 2**14
+# The period is fitted to the promptest stamp in each of so many parts.
 _PARTS = 32
+# A wait was spread over a packet if so many steps in a row are long and alike, which losses of
+# single samples hardly ever are. Longer runs are a change of rate.
 _SHORTEST_SPREAD, _LONGEST_SPREAD = 4, 256
+# A lost packet may go unseen if the threshold is over this share of its length. Not measured.
 _HIDES = 0.8
+# The breaks are in doubt if the chance that any is misplaced exceeds this: one recording in fifty.
 _MISPLACED = 0.02
 USUAL_RATES_HZ = (
     *(2**power for power in range(6, 15)),
@@ -58,7 +63,7 @@ class StampSummary:
     hides_a_packet: bool = False
     # The breaks are only what is missing beyond the losses that a counter shows.
     is_beside_counter: bool = False
-    # If the breaks come in a rhythm, how the stamps read as those of packets that lost nothing.
+    # If they break often, how they read as the stamps of packets, where that leaves few breaks.
     as_packets: StampSummary | None = None
 
     @property
@@ -97,8 +102,7 @@ def study_stamps(
             summary = replace(closed, is_beside_counter=True) if closed else summary
     elif not summary.jitter and len(summary.breaks) >= max(length / LONGEST_PACKET, 8):
         packets = _summary(times, length, in_packets=True)
-        is_simpler = packets and 4 * len(packets.breaks) < len(summary.breaks)
-        if packets and is_simpler and not (packets.has_unplaced_losses or packets.stray):
+        if packets and 4 * len(packets.breaks) < len(summary.breaks):
             return replace(summary, as_packets=packets)
     return summary
 
@@ -135,9 +139,8 @@ def _unspread(times: Series, length: int) -> Series:
             last = end + 1
             is_evident = last - before >= _SHORTEST_SPREAD or steps[before] > 5 * usual
             if is_evident and last - before <= _LONGEST_SPREAD:
-                stamps[before + 1 : last] = stamps[last] - usual * np.arange(
-                    last - before - 1, 0, -1
-                )
+                n_ahead = last - np.arange(before + 1, last)
+                stamps[before + 1 : last] = stamps[last] - usual * n_ahead
         return stamps[start - first : stop - first]
 
     return unspread if usual > 0 else times
@@ -148,7 +151,7 @@ def _summary(times: Series, length: int, in_packets: bool = False) -> StampSumma
     shifts = _all_shifts(times, length, pattern) if pattern else None
     if pattern is None or shifts is None:
         return None
-    breaks = {shift.at: shift.size for shift in shifts if shift.is_break}
+    breaks = {shift.at: shift.size for shift in shifts}
     edges = np.array([0, *breaks, length])
     firsts, lasts = (
         np.array([times(n, n + 1)[0] for n in at]) for at in (edges[:-1], edges[1:] - 1)
@@ -159,7 +162,7 @@ def _summary(times: Series, length: int, in_packets: bool = False) -> StampSumma
     fitted = _fit_least_delays(times, edges, pattern) if pattern.jitter else None
     period, stray = fitted or _fit(times, edges, firsts, total / n_steps)
     is_uneven = stray > max(2 * period, 4 * pattern.jitter, 0.02 * float((lasts - firsts).max()))
-    doubts = [shift.doubt for shift in shifts if shift.is_break]
+    doubts = [shift.doubt for shift in shifts]
     return StampSummary(
         period,
         2 * max(stray, pattern.jitter) * math.sqrt(len(firsts)) / total + 1e-12,
@@ -168,8 +171,8 @@ def _summary(times: Series, length: int, in_packets: bool = False) -> StampSumma
         stray if is_uneven else 0.0,
         pattern.window,
         n_rough=sum(map(bool, doubts)) if sum(doubts) > _MISPLACED else 0,
-        hides_a_packet=pattern.suspicious > _HIDES * pattern.packet * period,
-        has_unplaced_losses=len(breaks) < len(shifts) or pattern.mixes_losses,
+        hides_a_packet=pattern.threshold > _HIDES * pattern.packet * period,
+        has_unplaced_losses=pattern.mixes_losses,
     )
 
 
