@@ -33,6 +33,8 @@ _RESTING_SHARE, _FALLING_SHARE = 0.4, 0.01
 # A leap is this share of a channel's range, so that a low-pass would overshoot by 2 % of that. In
 # a reading that is no faster than this, and never rests, it is so many times the usual change.
 _LEAP_SHARE, _FASTEST_READING_HZ, _TIMES_USUAL_CHANGE = 0.2, 10, 10
+# Monitors renew a reading about once a second. What changes more often is a waveform.
+_MOST_CHANGES_A_SECOND = 2
 
 
 def are_codes(numbers: Floats) -> bool:
@@ -74,7 +76,8 @@ def _is_stepwise_reading(recording: Recording, index: int, step: Fraction) -> bo
     is_slow = step < 1 and channel.sfreq <= _FASTEST_READING_HZ
     if not is_slow and _is_analogue(_excerpts(recording, index)):
         return False
-    most = channel.n_samples if is_slow else channel.n_samples // 2
+    duration_s = channel.n_samples / channel.sfreq
+    most = channel.n_samples if is_slow else int(_MOST_CHANGES_A_SECOND * duration_s) + 1
     onsets, stored = value_runs(recording, index, most)
     values = stored[np.isfinite(stored)].astype(np.float64)
     # Holding would lose a value that lasts for less than an output sample.
