@@ -34,8 +34,8 @@ def guarded(signals: tuple[int, ...]) -> Iterator[None]:
         theirs, ours = os.pipe()
         wait = _start(theirs, ours, signals)
         os.close(theirs)
-        signal.set_wakeup_fd(ours, warn_on_full_buffer=False)
         _pipe = ours
+        signal.set_wakeup_fd(ours, warn_on_full_buffer=False)
     try:
         yield
     finally:
