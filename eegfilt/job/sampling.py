@@ -208,8 +208,8 @@ def _say_what_resampling_does(
     if held := source.names(i for i, route in enumerate(routes) if route.method == io.HELD):
         source.notices.note(
             "values-held",
-            f"The values of {wording.some(held)} are taken for codes, so each output sample "
-            "repeats the latest input sample, without a low-pass.",
+            f"The values of {wording.some(held)} are taken for codes or stepwise readings, so each "
+            "output sample repeats the latest input sample, without a low-pass.",
         )
     channels = source.recording.channels
     unpicked = (i for i in source.selection.left_alone if channels[i].kind == io.TRIGGER)
