@@ -157,7 +157,7 @@ def test_split_files_are_read_and_written_as_one_recording(tmp_path, split, monk
     assert (found.first_samp, marks_of(found)) == (50, [(2400, 0, "EDGE boundary")])
     assert_same_samples(found.get_data(), read(split).filter(None, 20).get_data())
     with pytest.raises(eegfilt.EegfiltError, match="3 files, which cannot share a pipe"):
-        eegfilt.filter_file(split, "/dev/null", h_freq=20)
+        eegfilt.filter_file(split, "/dev/stdout", h_freq=20)
 
 
 def test_a_part_of_a_split_file_is_neither_replaced_nor_passed_over(tmp_path, split, out):
