@@ -86,7 +86,8 @@ class EdfWriter(Writer, Sink):
     @property
     def units(self) -> Sequence[str]:
         signals = dict(enumerate(self._header.signals[column] for column in self._layout.columns))
-        return [signal.unit.strip() for signal in (signals | self._quantiser.signals).values()]
+        signals |= {i: each for i, each in self._quantiser.signals.items() if i not in self._status}
+        return [signal.unit.strip() for signal in signals.values()]
 
     def sink(self, band: int = 0) -> Sink:
         return self

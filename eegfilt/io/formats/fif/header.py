@@ -35,6 +35,8 @@ def picked_info(source: Recording, whole: Any) -> Any:
         return info
     if source.new_names:
         mne.rename_channels(info, dict(source.new_names), verbose="error")
+        for vectors in (projector["data"] for projector in info["projs"]):
+            vectors["col_names"] = [source.new_names.get(n, n) for n in vectors["col_names"]]
     names, bads = {channel.name for channel in source.channels}, set(info["bads"])
     needed = set(info["ch_names"]) - bads
     projectors = [p for p in info["projs"] if needed.intersection(p["data"]["col_names"]) <= names]
