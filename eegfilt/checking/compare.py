@@ -96,8 +96,20 @@ def unit_names(units: Sequence[str]) -> str:
     return series(unit or "none" for unit in units or [""])
 
 
+_DEFAULTS = {
+    "method": "fir", "cutoff": "edge", "phase": "zero", "fir_design": "firwin",
+    "fir_window": "hamming", "iir_type": "butter",
+}  # fmt: skip
+
+
 def recipe_key(entry: Entry) -> str:
-    return json.dumps(entry.recipe, sort_keys=True)
+    """The recipe without the defaults, which it lacks where a rate went without part of it."""
+    recipe = entry.recipe and {
+        name: value
+        for name, value in entry.recipe.items()
+        if value not in ("auto", False, _DEFAULTS.get(name)) or name in ("notch", "order")
+    }
+    return json.dumps(recipe, sort_keys=True)
 
 
 def _recipe_difference(own: Json | None, usual: Json | None) -> str:

@@ -16,6 +16,7 @@ from eegfilt.batch.bids.metadata import Metadata, read_metadata
 from eegfilt.batch.task import DONE, outcome_of
 from eegfilt.checking.entry import UNREADABLE, Entry, Flag, Group
 from eegfilt.checking.judge import Judge, Verdict
+from eegfilt.design.spec import NOTCH_DETAILS
 from eegfilt.errors import EegfiltError, Notices, explain
 from eegfilt.findings import spectral
 from eegfilt.findings.finding import FLAT, STEP, counted, describe
@@ -249,6 +250,9 @@ def _shared_recipe(stored: StoredRun) -> Json:
     recipe = {name: value for name, value in stored.result.recipe.items() if name not in own}
     if stored.treatment.line_hz and "notch" in recipe:
         recipe["notch"] = "line"
+    if stored.treatment.auto_notch_hz is not None and "group" not in recipe:
+        # A recording without mains has no notch, and so none of a notch's options.
+        recipe = among(recipe, recipe.keys() - set(NOTCH_DETAILS)) | {"notch": "auto"}
     return recipe
 
 
