@@ -34,7 +34,6 @@ Instance = TypeVar("Instance")
 Report = dict[str, Any]
 
 _log = logging.getLogger("eegfilt")
-_naming_keywords = keywords.naming_keywords
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import mne
@@ -27,7 +28,7 @@ def filter_instance(inst: Any, settings: Settings) -> tuple[Any, Result]:
             names = [copy.ch_names[place] for place in plan.source.places]
             copy.pick(list(plan.source.places)).reorder_channels(names)
         if plan.source.new_names:
-            copy.rename_channels(dict(plan.source.new_names))
+            _rename(copy, plan.source.new_names)
         _update_info(copy.info, plan)
         data = data[0] if isinstance(copy, mne.Evoked) else data
         if plan.keeps_samples:
@@ -51,6 +52,14 @@ def _check_fits(inst: Any, settings: Settings) -> None:
         raise OptionError(
             "MNE's objects hold volts. Leave --output-unit out, and ask their get_data for units."
         )
+
+
+def _rename(copy: Any, new_names: Mapping[str, str]) -> None:
+    # MNE's copy shares its projectors' lists of names with the original, and renames in place.
+    for projector in copy.info["projs"]:
+        vectors = projector["data"]
+        projector["data"] = vectors | {"col_names": list(vectors["col_names"])}
+    copy.rename_channels(dict(new_names))
 
 
 def _update_info(info: Any, plan: OutputPlan) -> None:

@@ -48,7 +48,9 @@ def design_only(settings: Settings, input_path: Path | None, export_path: Path |
             from eegfilt.report.plots import check_plot_path, plot_design
 
             check_plot_path(plot)
-            plot_design(plot, staging.add(plot), designed)
+            # An envelope is not linear, so the responses are those of the filter before it.
+            linear = designed.stages[:-1] if designed.has_envelope else designed.stages
+            plot_design(plot, staging.add(plot), replace(designed, stages=linear))
         staging.commit()
     return result
 

@@ -61,6 +61,8 @@ class JobPlan:
             check_has_work(source, settings.input)
         # What the filters read: the recording, after any --bridge.
         self.bridged, self._bridges = _bridged(source, settings)
+        bridged_groups = {rule.group_index or 0 for rule in self._bridges if rule.n_events}
+        self._bridged_channels = {i for n in bridged_groups for i in source.selection.groups[n]}
         self._mains = MainsWatch(self._bridged_source, _channels_for_mains(source, settings))
         self._mains_hz = self._mains_for_notches()
         self._specs = groups.completed_specs(source, settings.specs, self._mains_hz)
@@ -121,7 +123,8 @@ class JobPlan:
     def _cutoffs(self, bands: Sequence[int]) -> dict[int, HeaderCutoffs]:
         """For each channel whose values change, what headers record of the first of these bands."""
         stages = {i: (route.resampler,) for i, route in enumerate(self.routes) if route.resampler}
-        cutoffs = {index: groups.header_cutoffs(own) for index, own in stages.items()}
+        cutoffs = dict.fromkeys(self._bridged_channels, groups.header_cutoffs(()))
+        cutoffs |= {index: groups.header_cutoffs(own) for index, own in stages.items()}
         for group in self.groups:
             if designed := next(filter(None, (group.filters[band] for band in bands)), None):
                 both = (*designed.stages, *stages.get(group.channels[0], ()))
@@ -332,16 +335,22 @@ class FilterJob(JobPlan):
             whole = Span(0, self._triggers[index].channels[index].n_samples)
             tasks.append((self._triggers[index], FilterTask([index], [whole], None)))
         for indices in by_grid(recording.channels, sorted(remaining.difference(self._triggers))):
-            if resampled := [index for index in indices if self.routes[index].resampler]:
-                tasks += self._filter_tasks(resampled, None)
-            if copied := [index for index in indices if not self.routes[index].resampler]:
-                whole = Span(0, recording.channels[copied[0]].n_samples)
-                tasks.append(
-                    (
-                        recording,
-                        FilterTask(copied, [whole], None, self.routes[copied[0]].sample_map),
-                    )
-                )
+            tasks += self._tasks_without_filter(indices)
+        return tasks
+
+    def _tasks_without_filter(self, channels: list[int]) -> list[tuple[Recording, FilterTask]]:
+        """Resample or copy channels of one grid, after any --bridge."""
+        resampled = [index for index in channels if self.routes[index].resampler]
+        tasks = self._filter_tasks(resampled, None) if resampled else []
+        copied = set(channels).difference(resampled)
+        whole = Span(0, self.source.recording.channels[channels[0]].n_samples)
+        for recording, alike in (
+            (self.bridged, sorted(copied & self._bridged_channels)),
+            (self.source.recording, sorted(copied - self._bridged_channels)),
+        ):
+            if alike:
+                task = FilterTask(alike, [whole], None, self.routes[alike[0]].sample_map)
+                tasks.append((recording, task))
         return tasks
 
     def _filter_tasks(

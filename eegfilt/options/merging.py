@@ -57,6 +57,8 @@ def settings_from(given: Mapping[str, Any], allowed: Collection[str], user: str)
         option_files=tuple(Path(file) for file in dict.fromkeys(files) if file),
         **among(values, (f.name for f in fields(Settings))),
     )
+    if settings.only_resamples and settings.sampling.decimate > 1:
+        raise OptionError("--decimate needs a low-pass. Give --h-freq, or use --resample.")
     is_picked = settings.input.picks != ("data",) or settings.input.exclude
     if settings.only_resamples and is_picked and not any(settings.input.bridges):
         raise OptionError(

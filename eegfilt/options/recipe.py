@@ -194,6 +194,6 @@ def _without_old_defaults(resolved: dict[str, Any], flags: dict[str, Any]) -> di
     if "slope" in changed and "slope" not in resolved:
         return among(resolved, resolved.keys() - {"method", "iir_type", "cutoff", "order"})
     if changed & {"method", "iir_type", "fir_design"}:
-        defaults = (("cutoff", "edge"), ("phase", "zero"))
+        defaults = (("cutoff", "edge"), ("phase", "zero"), ("slope", resolved.get("slope")))
         return dict(item for item in resolved.items() if item not in defaults)
     return resolved

@@ -80,7 +80,9 @@ class Settings:
 
     @property
     def only_resamples(self) -> bool:
-        return bool(self.sampling.resample and not self.input.groups and not self.specs[0].given())
+        """Whether there is no filter, but only --resample or --bridge."""
+        has_work = self.sampling.resample or any(self.input.bridges)
+        return bool(has_work and not self.input.groups and not self.specs[0].given())
 
     def filter_recipe(self, resolved: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """The filter's part of a recipe, from the options that the design of each spec used."""

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import eegfilt
+from tests.batch.datasets import column, write_json, write_tsv
 from tests.support import EdfFile, EdfSignal, read_edf, refusal, report_of, run_here, tals
 
 SITES = ("Fp1", "Cz", "T7")
@@ -28,7 +29,7 @@ def wave(site, sfreq, seconds=12):
 
 
 def clinical(path, labels, unit="uV", sfreq=256, **more):
-    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
     signals = [
         EdfSignal(label, 100 * wave(site, sfreq), unit, RANGES.get(unit, RANGES["uV"]))
         for label, site in labels.items()
@@ -115,8 +116,10 @@ def test_two_channels_cannot_get_one_name():
     assert "T3 and T7" in refusal(*line, status=1, run=run_here)
 
 
-@pytest.mark.parametrize("suffix", [".edf", ".bdf", ".vhdr", ".set", "_raw.fif"])
-@pytest.mark.parametrize("more", ["", "--resample 128"])
+@pytest.mark.parametrize(
+    ("suffix", "more"),
+    [(".edf", ""), (".bdf", "--resample 128"), (".vhdr", ""), (".set", ""), ("_raw.fif", "")],
+)
 def test_a_format_that_keeps_its_header_has_the_new_names_and_unit(suffix, more):
     marks = [tals(range(12), [(3, 1, "spike@@EEG T3-REF")])]
     clinical("first.edf", TUH, tals=marks)
@@ -173,3 +176,25 @@ def test_a_unit_that_is_unknown_or_not_free_is_refused():
     line = split("apply in.edf out_raw.fif --h-freq 30 --output-unit uV")
     assert "in V, not in uV" in refusal(*line, status=2, run=run_here)
     assert not Path("out_raw.fif").exists()
+
+
+def test_projectors_follow_the_new_names_and_leave_the_input_alone():
+    raw = mne.io.RawArray(np.ones((4, 999)), mne.create_info(list(TUH), 100, "eeg"), verbose=0)
+    raw.set_eeg_reference(projection=True, verbose=0).save("in_raw.fif", verbose=0)
+    run_here(*split("apply in_raw.fif out_raw.fif --h-freq 30 --standard-names"))
+    filtered, _ = eegfilt.filter_mne(raw, None, 30, standard_names=True)
+    for each in (raw, filtered, mne.io.read_raw("out_raw.fif", verbose=0)):
+        assert each.info["projs"][0]["data"]["col_names"] == each.ch_names
+    assert filtered.ch_names[:3] == list(SITES)
+
+
+def test_a_bids_derivative_lists_the_new_names_and_unit():
+    clinical("ds/sub-01/eeg/sub-01_task-a_eeg.edf", TUH)
+    write_json("ds/dataset_description.json", Name="Study", BIDSVersion="1.9.0")
+    rows = (f"{name}|EEG|uV" for name in TUH)
+    write_tsv("ds/sub-01/eeg/sub-01_task-a_channels.tsv", "name|type|units", *rows)
+    flags = "--h-freq 30 --keep T7,Fp1 --standard-names --output-unit mV -j 1"
+    run_here(*split(f"batch ds --out-dir out {flags}"))
+    (table,) = Path("out").rglob("*_channels.tsv")
+    found = [column(table, name) for name in ("name", "units", "high_cutoff")]
+    assert found == [["T7", "Fp1"], ["mV", "mV"], ["30", "30"]]

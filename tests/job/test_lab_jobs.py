@@ -38,7 +38,9 @@ def stimulated(events, length=3000):
     return data, {"ch_names": ["Cz", "APB", "STI"], "ch_types": ["eeg", "emg", "stim"]}
 
 
-@pytest.mark.parametrize("options", [{"l_freq": 2}, {"l_freq": 2, "slope": 12, "resample": 250}])
+@pytest.mark.parametrize(
+    "options", [{"l_freq": 2}, {"l_freq": 2, "slope": 12, "resample": 250}, {"resample": 1000}]
+)
 def test_bridging_is_interpolating_beforehand(options):
     events = [1, 500, 508, 521, 995, 1001, 2995]
     data, channels = stimulated(events)
@@ -46,10 +48,20 @@ def test_bridging_is_interpolating_beforehand(options):
     out, report = filter_array(
         data, 1000, bridge=(128, "2ms", "10ms"), return_report=True, **options
     )
+    assert data[0, 500] > 4000
     data[:1] = interpolated(data[:1], events, 2, 10, cuts=[1000])
     assert_close(out, filter_array(data, 1000, **options))
     assert report["bridges"][0]["n_events"] == len(events)
     assert report["findings"] == []
+
+
+def test_a_bridge_needs_no_filter():
+    simple_edf(annotations=[(5, 0, "TMS")]).write(Path("in.edf"))
+    run_here(*split("apply in.edf out.edf --bridge TMS 20ms 50ms --picks Cz --verify"))
+    before, after = (np.array(read_edf(name)[0]) for name in ("in.edf", "out.edf"))
+    np.testing.assert_array_equal(after[0], before[0])
+    np.testing.assert_allclose(after[1:], interpolated(before[1:], [500], 2, 5), atol=0.051)
+    assert "from 20 ms before to 50 ms after 1 event (TMS)" in report_of("out.edf")["methods"]
 
 
 def test_a_bridge_is_the_same_in_any_block():

@@ -37,13 +37,14 @@ def methods_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
         done = [*bridging, *filtering, *notches, *segments, *channels, *changes]
     elif changes:
         done = [*bridging, *notches, *changes, *splitting, *segments, *channels]
+    elif bridging:
+        done = [*bridging, *notches, *channels]
     elif notches:
         done = [*notches, "The data were not changed.", *channels]
     else:
-        done = [
-            "The data already had the sampling rate asked for, and were not changed.",
-            *channels,
-        ]
+        has_rules = any(setup.bridges for setup in setups)
+        cause = "had no event to bridge" if has_rules else "already had the sampling rate asked for"
+        done = [f"The data {cause}, and were not changed.", *channels]
     if any(setup.earlier for setup in distinct):
         done[0] = f"In the last run, {continuing(done[0])}"
     done += lacking_sentences(recordings)
@@ -117,6 +118,8 @@ def software_sentence(recordings: Sequence[RecordingFacts]) -> str:
     work = "Filtering" if any(run.asked for run in runs) else "Resampling"
     if all(run.auto_notch_hz == () and not run.stages for run in runs):
         work = "The search for mains"
+    if all(run.bridges and not run.stages for run in runs):
+        work = "This"
     text = f"{work} was done with eegfilt {series(sorted({run.version for run in runs}))}"
     if claims := _claims(setups):
         text += f", {', and '.join(claims)}{_limits_of_claims(recordings, setups)}"
