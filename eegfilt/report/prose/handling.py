@@ -53,7 +53,8 @@ def bridging_sentences(setups: Sequence[Setup]) -> Iterator[str]:
         events = f"each of {sum(counts)} events" if sum(counts) > 1 else "1 event"
         yield Scope(len(setups)).of(
             counts,
-            f"{when}{samples} from {number(1e3 * rule.before_s)} ms before to {number(1e3 * rule.after_s)} ms after "
+            f"{when}{samples} from {number(1e3 * rule.before_s)} ms before to "
+            f"{number(1e3 * rule.after_s)} ms after "
             f"{events}{_in_all(counts)} ({series(rule.events, 'or')}) were replaced by linear "
             "interpolation between the neighbouring samples of the same segment",
         )

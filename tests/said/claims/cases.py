@@ -15,7 +15,7 @@ BAND = {"l_freq": 20, "h_freq": 40}
 RARE_CASES = (
     "header", "header-of-some", "header-differs", "step", "step-early", "no-step", "codes",
     "partly-like", "mains", "many-bands", "bridge", "both-mains", "no-mains", "only-no-mains",
-    "own-notch", "slope", "envelope",
+    "own-notch", "slope", "envelope", "only-bridge",
 )  # fmt: skip
 
 
@@ -174,6 +174,7 @@ def _lab_case(name, channels):
     # The filter as typed, the other options, and the filter that the channels then get.
     design, options, applied = {
         "bridge": ({"l_freq": 1}, {"bridge": ("pulse", "20ms", "50ms")}, None),
+        "only-bridge": ({}, {"bridge": ("pulse", "20ms", "50ms")}, None),
         "both-mains": ({"notch": "auto"}, {}, {"notch": "50,60"}),
         "no-mains": ({"l_freq": 1, "notch": "auto"}, {}, {"l_freq": 1}),
         "only-no-mains": ({"notch": "auto"}, {}, {}),
@@ -181,7 +182,7 @@ def _lab_case(name, channels):
         "slope": ({"l_freq": 2, "h_freq": 30, "slope": 24, "method": "iir"}, {}, None),
         "envelope": (BAND | {"envelope": True}, {"resample": 100}, BAND),
     }[name]
-    marks = [(3, 0, "pulse"), (11, 0, "pulse")] if name == "bridge" else []
+    marks = [(3, 0, "pulse"), (11, 0, "pulse")] if "bridge" in name else []
     case = _case("apply", [Recording("r0", 20, channels, marks=marks)], {None: design}, options)
     for channel in channels:
         channel.options = design if applied is None else applied

@@ -69,8 +69,9 @@ def _partly_like(reader):
 
 
 @check(
-    r"before filtering, the samples from # ms before to # ms after each of (\d+) events \((\w+)\) "
-    r"were replaced by linear interpolation between the neighbouring samples of the same segment"
+    r"(?:before filtering, )?the samples from # ms before to # ms after each of (\d+) events "
+    r"\((\w+)\) were replaced by linear interpolation between the neighbouring samples of the "
+    r"same segment"
 )
 def _bridged(reader, before, after, n_events, name):
     """Does as it says, so that `check_samples` bears it out."""

@@ -99,7 +99,10 @@ def _only_resampled(reader, text):
 )
 def _closing(reader, before, after, which, how, rates):
     options = reader.case.options
-    assert options.get("bridge", (None,))[1:] == ((f"{before}ms", f"{after}ms") if before else ())
+    reader.told.add("software")
+    # Without a filter, the sentence before has told of any bridge.
+    times = options.get("bridge", ())[1:] if reader.probes else ()
+    assert times == ((f"{before}ms", f"{after}ms") if before else ())
     assert bool(how) == bool(changed(reader) and reader.probes)
     if how:
         assert how.removesuffix("d") in options
