@@ -83,6 +83,9 @@ class Tiling:
             for group in range(len(self.groups))
             for start in starts
         ]
+        if recording.samples.interleaved:
+            # All groups read the same bytes, which are then still in the caches.
+            self.tiles.sort(key=lambda tile: tile.start)
 
     @property
     def most_threads(self) -> int:
