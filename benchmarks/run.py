@@ -159,14 +159,16 @@ def _table(results: dict[str, Timings], of_release: bool) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def _circumstances() -> str:
+def _circumstances(options: argparse.Namespace) -> str:
     """The command, the machine and the libraries, as a paragraph."""
     listing = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
     model = re.search(r"model name\s*: (.*)", listing)
     asking = [sys.executable, "-c", "from eegfilt import accelerator as a; print(a.instructions)"]
     instructions = subprocess.check_output(asking, cwd=HERE.parent, text=True).strip()
     libraries = ", ".join(f"{n} {version(n)}" for n in ("NumPy", "SciPy", "MNE", "polars", "h5py"))
-    command = " ".join(["python benchmarks/run.py", *sys.argv[1:]])
+    command = f"python benchmarks/run.py {' '.join(options.workloads)} --rounds {options.rounds}"
+    if options.scale != 1:
+        command += f" --scale {options.scale}"
     return textwrap.fill(
         f"These figures are from `{command}`, on {os.cpu_count()} cores of "
         f"{model[1] if model else platform.machine()} with {instructions}, under Python "
@@ -176,10 +178,10 @@ def _circumstances() -> str:
     )
 
 
-def report(results: dict[str, Timings], writes_page: bool) -> None:
-    for_page = f"{_circumstances()}\n\n{_table(results, of_release=False)}"
+def report(results: dict[str, Timings], options: argparse.Namespace) -> None:
+    for_page = f"{_circumstances(options)}\n\n{_table(results, of_release=False)}"
     print(for_page, _table(results, of_release=True), sep="\n")
-    if writes_page:
+    if options.write:
         earlier = re.compile(r"These figures are from (.+\n)+\n(\|.*\n)+")
         PAGE.write_text(earlier.sub(lambda _: for_page, PAGE.read_text("utf-8"), 1), "utf-8")
 
@@ -209,7 +211,7 @@ def main() -> None:
                 break
             print(f"{name}: {done}", file=sys.stderr)
     if results:
-        report(results, options.write)
+        report(results, options)
     if failed := [name for name in names if name not in results]:
         sys.exit(f"These failed or were stopped, and are not in the tables: {', '.join(failed)}.")
 
