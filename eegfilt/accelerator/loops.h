@@ -1,4 +1,4 @@
-/* All the vector loops. baseline.c, avx2.c and avx512.c each compile them for their instructions. */
+/* All vector loops. baseline.c, avx2.c and avx512.c each compile them for their instructions. */
 
 #include "convolve.h"
 #include "recurse.h"

@@ -334,7 +334,8 @@ static PyObject *py_join_rows(PyObject *module, PyObject *arguments) {
     if (width == 0) return misfit();
     Column *const columns = calloc(width, sizeof(Column));
     if (!columns) return PyErr_NoMemory();
-    PyObject *text = take_columns(given, columns) ? joined(columns, width, separator, powers) : NULL;
+    PyObject *const text =
+        take_columns(given, columns) ? joined(columns, width, separator, powers) : NULL;
     free(columns);
     return text;
 }
