@@ -10,7 +10,7 @@ import run
 from workloads import BAND, Workload, apply
 
 run.RELEASE_COMMIT = "322deb5"
-NOTCHED = "--l-freq 0.1 --h-freq 100 --notch 50"
+NOTCHED = "--l-freq 0.1 --h-freq 60 --notch 50"
 
 
 def beside_release(source: str, flags: str) -> Workload:
