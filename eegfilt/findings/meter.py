@@ -119,7 +119,9 @@ class SpectrumMeter:
         self, band: Passband, response: Response, notch_hz: Sequence[float]
     ) -> list[Finding]:
         """The finding `line` for each peak that remains in the output's pass band."""
-        if (tap := self._tap) is None:
+        tap = self._tap
+        # Of a flat input, only the error of arithmetic is left.
+        if tap is None or self._before is None or not (self._before.median > 0).any():
             return []
         after = tap.spectra()
         lines = spectral.find_lines(after, band, spectral.levels_db(after, band))

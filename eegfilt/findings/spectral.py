@@ -149,7 +149,7 @@ _SHOULDER_BINS, _OVER_SHOULDERS_DB = (3, 5), 8.0
 _ALPHA = Passband(7.0, 13.5)
 # A peak that lies this far below its channel's level does no harm, however it stands out.
 _NEGLIGIBLE_DB = -20.0
-_MOST_LINES = 12
+_MOST_LINES, _SAME_LINE_HZ = 12, 1.0
 
 
 class Line(NamedTuple):
@@ -209,7 +209,16 @@ def find_lines(spectra: Spectra, band: Passband, levels: Floats) -> list[Line]:
     for at, by_row in peaks.items():
         if high := {row: height for row, height in by_row.items() if height >= threshold_db}:
             lines.append(_line(spectra, at, by_row if 2 * len(by_row) > len(density) else high))
-    return sorted(lines, key=lambda line: -line.size_db)[:_MOST_LINES]
+    return _distinct(lines)
+
+
+def _distinct(lines: Sequence[Line]) -> list[Line]:
+    """The highest lines. What a notch leaves on either side of itself counts as one."""
+    kept: list[Line] = []
+    for line in sorted(lines, key=lambda line: -line.size_db):
+        if len(kept) < _MOST_LINES and all(abs(line.hz - k.hz) > _SAME_LINE_HZ for k in kept):
+            kept.append(line)
+    return kept
 
 
 def row_flags(codes: Mapping[int, str], lines: Sequence[Line], n_rows: int) -> dict[int, str]:

@@ -132,7 +132,13 @@ def _alike(run: Run) -> list[list[int]]:
 
 def _kind(run: Run, pair: Pair, channels: list[int]) -> Kind:
     first = run.recording.channels[channels[0]]
-    windows = spectral.windows_for_all(run.spans(channels[0]), float(first.sfreq), len(channels))
+    spans, sfreq = run.spans(channels[0]), float(first.sfreq)
+    windows = spectral.windows_for_all(spans, sfreq, len(channels))
+    # A very slow output needs longer windows.
+    needed = 2 * spectra.FEWEST_SAMPLES * float(run.sample_maps[channels[0]].step)
+    if 0 < windows.length < needed:
+        length = spectra.window_length(spans, sfreq, needed / sfreq)
+        windows = spectra.spread_windows(spans, length, len(windows.starts))
     if not (sides := _measured(pair, channels, windows)):
         return Kind(channels, [], {}, [])
     levels = spectral.levels_db(sides[0], spectral.Passband())
