@@ -17,7 +17,7 @@ from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
 from eegfilt.simulation.outcome import SimulationResult
 from eegfilt.simulation.request import GridPoint
-from eegfilt.wording import flag, number
+from eegfilt.wording import flag, number, some
 
 CONFIDENCE = 0.95
 # How often pure noise may pass for a component.
@@ -29,6 +29,8 @@ _EQUAL_ARTIFACTS = 0.1
 _DOMINANT_SHARE, _DOMINANT_RATIO = 0.25, 2.0
 # An amplitude, or a lead, within so many standard errors of zero is weak.
 _WEAK = 2.0
+# Noise that is so many times smaller than a signal, or than other noise, is only rounding.
+_NOISE_FREE = 1e10
 
 
 class Difference(NamedTuple):
@@ -126,8 +128,9 @@ def decide(question: Question, data: Measurements, notices: Notices) -> Choice:
     signals, resampled_signals = tally.signals(sign)
     smes, resampled_smes = tally.sme_rms(sign)
     snrs, resampled_snrs = _ratio(signals, smes), _ratio(resampled_signals, resampled_smes)
+    told = np.where(snrs < _NOISE_FREE, snrs, np.inf)
     rows = [
-        Judged(n, candidate.point, designed, float(signals[n]), float(smes[n]), float(snrs[n]))
+        Judged(n, candidate.point, designed, float(signals[n]), float(smes[n]), float(told[n]))
         for n, (candidate, designed) in enumerate(
             zip(question.candidates, data.filters, strict=True), 1
         )
@@ -157,8 +160,8 @@ def _sign_of(tally: Tally) -> int:
 
 
 def _ratio(signals: Floats, smes: Floats) -> Floats:
-    # Noise-free data have no finite ratio, and JSON has no infinity.
-    return np.asarray(np.abs(signals) / np.maximum(smes, 1e-12 * np.abs(signals) + 1e-300))
+    """The signal-to-noise ratios, kept finite without noise so that they can be subtracted."""
+    return np.asarray(np.minimum(np.abs(signals) / (smes + 1e-150), _NOISE_FREE))
 
 
 def _has_component(tally: Tally, asked: int | None, sign: int, rows: Sequence[Judged]) -> bool:
@@ -301,6 +304,15 @@ def _weaknesses(choice: Choice) -> Iterator[str]:
         yield (
             "The window's mean amplitude is within two standard errors of zero, so the ratios are "
             "mostly noise. Fit --window more closely to the component."
+        )
+    smes = np.sqrt(tally.squared_smes(choice.sign)[:, 0])
+    flat = [
+        choice.data.participants[n].name for n in np.flatnonzero(smes * _NOISE_FREE <= smes.max())
+    ]
+    if flat and not choice.question.is_latency:
+        yield (
+            f"The trials of {some(flat)} do not vary at all, which lowers the study's noise. Check "
+            "for a dead channel."
         )
     window = choice.sign * tally.grand_averages[row.version, tally.timing.window]
     if score in (PEAK, PEAK_LATENCY) and window.argmax() in (0, len(window) - 1):

@@ -24,12 +24,15 @@ _CHOSEN: dict[str, Any] = {"marker": "o", "markersize": 13, "label": "Chosen"}
 _RING: dict[str, Any] = {"linestyle": "", "fillstyle": "none", "color": "black", "zorder": 4}
 # The share of a step along the grid over which its lines are moved apart.
 _SPREAD = 0.45
-_LEGEND_COLUMNS = 4
+# The most columns of the legend, the letters that fit across it, and its entries beside the lines.
+_LEGEND_COLUMNS, _LEGEND_LETTERS, _OTHER_ENTRIES = 4, 100, 8
 
 
 def choice_figure(choice: Choice, model: Model) -> Figure:
     grid = _Grid(choice)
-    n_legend_rows = math.ceil((len(grid.lines) + 8) / _LEGEND_COLUMNS)
+    longest = max(len(paragraph.point_words(line)) for line in grid.lines)
+    n_columns = min(max(_LEGEND_LETTERS // (longest + 6), 1), _LEGEND_COLUMNS)
+    n_legend_rows = math.ceil((len(grid.lines) + _OTHER_ENTRIES) / n_columns)
     figure = parts.new_figure(5.6 + 0.18 * n_legend_rows, _title(choice, model))
     (merit, artifact), (before, after) = figure.subplots(2, 2)
     after.sharey(before)
@@ -42,7 +45,7 @@ def choice_figure(choice: Choice, model: Model) -> Figure:
     _draw_average(after, choice, row.version, filtered)
     before.set_title("C  Grand average, unfiltered")
     after.set_title(f"D  After the {'chosen' if choice.chosen else 'least distorting'} filter")
-    parts.legend_below(figure, _LEGEND_COLUMNS)
+    parts.legend_below(figure, n_columns)
     return figure
 
 

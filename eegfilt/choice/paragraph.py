@@ -68,6 +68,9 @@ def _data(choice: Choice) -> Iterator[str]:
         most = most_range(question, data.unit)
         limit = amount(most, data.unit, 6) if most else ""
         yield f"Left out, for all candidates alike, were {describe_left_out(left_out, limit)}."
+    if data.too_few:
+        others = count(len(data.too_few), "further participant")
+        yield f"Too few usable trials excluded {others}."
     if n_filtered := len(data.filtered_before.intersection(data.paths)):
         yield f"An earlier filter was stated for {count(n_filtered, 'recording')}."
 

@@ -62,6 +62,8 @@ class Measurements:
     # For each candidate, the first warning of each kind.
     warnings: list[dict[str, Notice]]
     participants: list[Participant] = field(default_factory=list)
+    # Those who have too few trials to count.
+    too_few: list[Participant] = field(default_factory=list)
     # By path: the rate of each recording, and those that are epoched or were filtered before.
     rates: dict[Path, float] = field(default_factory=dict)
     epoched: set[Path] = field(default_factory=set)
@@ -83,7 +85,6 @@ class StudyReader:
         self._present: Counter[str] = Counter()
         self._matched: set[str] = set()
         self._without_events: list[str] = []
-        self._too_few: list[Participant] = []
         # By kind and code: the first such notice of any recording, and which recordings have one.
         self._told: dict[tuple[bool, str], tuple[Notice, dict[str, None]]] = {}
 
@@ -109,7 +110,7 @@ class StudyReader:
         left_out = sum((each.left_out for each in conditions), Counter[str]())
         participant = Participant(name, paths, [each.n_trials for each in conditions], left_out)
         if min(participant.n_trials) < _FEWEST_EACH:
-            self._too_few.append(participant)
+            self._found.too_few.append(participant)
         else:
             self._found.tally.add(conditions)
             self._found.participants.append(participant)
@@ -226,7 +227,8 @@ class StudyReader:
             if designed:
                 own = Notices(list(designed.notices.warnings))
                 warn_if_short(segment_lengths(source.spans(channel)), designed, own)
-                warnings.update({w.code: w for w in own.warnings if w.code not in warnings})
+                for code, message in own.warnings:
+                    warnings.setdefault(code, Notice(code, f"{source.recording.name}: {message}"))
                 of_candidates.update(own.warnings, designed.notices.notes)
         warned = [each for each in source.notices.warnings if each not in of_candidates]
         noted = [each for each in source.notices.notes if each not in of_candidates]
@@ -253,7 +255,7 @@ class StudyReader:
         usable = np.sum([each.n_trials for each in found.participants], axis=0)
         if np.min(usable) >= _FEWEST_IN_ALL:
             return found
-        everyone = [*found.participants, *self._too_few]
+        everyone = [*found.participants, *found.too_few]
         kept = numbers(np.sum([each.n_trials for each in everyone], axis=0))
         left_out = sum((each.left_out for each in everyone), Counter[str]())
         causes = f" Left out were {describe_left_out(left_out)}." if left_out else ""
@@ -270,7 +272,7 @@ class StudyReader:
                 "no-events",
                 f"{some(self._without_events, 3)} had none of the events, and played no part.",
             )
-        if names := [each.name for each in self._too_few]:
+        if names := [each.name for each in found.too_few]:
             notices.warn(
                 "few-trials",
                 f"{some(names)} had under {_FEWEST_EACH} usable trials of an event, and played no "

@@ -120,6 +120,12 @@ def test_what_cannot_be_asked_gets_one_line(study, flags, status, cause):
     assert cause in refusal("choose", study / "sub-1.edf", *words, status=status, run=run_here)
 
 
+def test_a_dead_channel_is_warned_of(study, tmp_path):
+    dead = write_edf(tmp_path / "sub-9.edf", *subject(0, 30, height=0, noise=0))
+    printed = run_here("choose", study / "sub-1.edf", dead, *f"{SCORED} {GRID}".split())
+    assert "The trials of sub-9 do not vary" in printed.stderr
+
+
 def test_a_notch_that_finds_no_mains_is_no_filter(study):
     result = chosen_for(study / "sub-1.edf", "--vary notch auto,none --vary h-freq none,5")
     signals = [row["signal"] for row in result["candidates"]]

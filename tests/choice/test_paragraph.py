@@ -225,6 +225,11 @@ def _(result):
     assert abs(row["signal"]) < 2 * row["sme_rms"] / np.sqrt(len(result["participants"]))
 
 
+@check(r"Too few usable trials excluded # further participant")
+def _(result, n_excluded):
+    assert int(n_excluded) == 3 - len(result["participants"])
+
+
 CASES = [
     "--vary l-freq 0.02,0.1,0.5 --vary h-freq none,10 --minus frequent --reject 500uV",
     "--vary l-freq 0.02,0.1 --reject 500uV --tau 50ms --limit 9",
@@ -242,6 +247,7 @@ def test_every_claim_is_true_and_every_check_is_used(tmp_path):
         data, events = subject(seed, 60, height=15, drift=60, noise=16 if seed == 2 else 4)
         data[0, round(events[3][0] * SFREQ) + 5] = 3000
         write_edf(tmp_path / f"{name}.edf", data, [*events, (events[0][0], 0.1, "bad")])
+    write_edf(tmp_path / "sub-3.edf", *subject(3, 3))
     used = set()
     for flags in CASES:
         result = chosen_for(

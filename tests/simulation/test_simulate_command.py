@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 
 import pytest
@@ -84,5 +85,5 @@ def test_the_page_on_choosing_a_filter_is_current(capsys, tmp_path, monkeypatch)
     assert len(script["TABLE"].findall(page)) == page.count("| Flags |") > 0
     assert script["refreshed"](page, printed) == page, "Run `make docs`."
     drawn = {path.name for path in tmp_path.iterdir()}
-    assert drawn == {path.name for path in script["FIGURES"].iterdir()}
-    assert all(f"(../figures/{name})" in page for name in drawn)
+    assert drawn <= {path.name for path in script["FIGURES"].iterdir()}
+    assert drawn == set(re.findall(r"\(\.\./figures/(.+?)\)", page))
