@@ -67,10 +67,28 @@ def test_stacked_channels_whose_times_begin_again_are_filtered_apart(path):
     assert (found.breaks, found.warnings) == ([200, 400], set())
 
 
-def test_stacked_labels_that_may_be_conditions_are_doubted_until_they_are_called_so(path):
-    header, *rows = long_lines(["open", "shut"], by_time=False, timed=False)
-    assert seen(write(path, [header, *rows]), sfreq=250).warnings == {"long-form"}
-    assert seen(write(path, ["condition,value", *rows]), sfreq=250).warnings == set()
+@pytest.mark.parametrize(
+    ("header", "labels", "n_first", "codes"),
+    [
+        ("eyes,value", ["open", "shut"], N // 2, set()),
+        ("electrode,Fp1", ["dry", "gel"], N // 2, set()),
+        ("condition,value", ["C3", "C4"], N // 2, set()),
+        ("key,value", ["C3", "C4"], N // 2, {"long-form"}),
+        ("key,EEG", ["ch1", "ch2"], N // 2, {"long-form"}),
+        ("channel,value", ["Fz", "Cz"], N // 3, {"long-form"}),
+    ],
+)
+def test_stacked_labels_are_doubted_only_if_they_may_name_channels(
+    path, header, labels, n_first, codes
+):
+    write(path, [header, *lines_of(np.where(n_first > ROWS, *labels), X[0])])
+    assert seen(path, sfreq=250).warnings == codes
+
+
+@pytest.mark.parametrize("header", ["packet,place,Fp1", "packet,sample_in_packet,EEG"])
+def test_the_places_within_packets_of_one_signal_are_no_channels(path, header):
+    write(path, [header, *lines_of(ROWS // 12, ROWS % 12, X[0])])
+    np.testing.assert_array_equal(seen(path, sfreq=250).data[-1], X[0])
 
 
 def test_a_column_that_alternates_beside_running_times_is_no_long_form(path):

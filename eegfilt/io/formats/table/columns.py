@@ -297,6 +297,8 @@ def _is_even(steps: Floats, is_whole: bool) -> bool:
 # --- Tables that are not what they seem: in long form, or with nameless columns of several kinds.
 
 _CHANNEL_COLUMN = re.compile(r"(ch|chan|channel|electrode|sensor|variable)( ?(name|id))?")
+# Numbers that take turns under such a name count the samples of a packet or of a second.
+_OF_SAMPLES = re.compile(r"\b(sample|tick|frame)")
 # Labels take turns if this share of the rows follows their order, which allows for dropped rows.
 _IN_TURN_SHARE = 0.9
 # Signals of one kind are not this many times as large as each other. This is set wide of what
@@ -317,7 +319,7 @@ def names_the_channels(column: Column, layout: TableLayout) -> bool:
     if _is_named_as_channels(column, labels):
         return True
     in_turn = sum(n for _, n in Counter(pairwise(cells)).most_common(len(labels)))
-    if in_turn < _IN_TURN_SHARE * len(cells):
+    if in_turn < _IN_TURN_SHARE * len(cells) or any(map(_is_electrode, layout.names)):
         return False
     others = [list(each) for each in zip(*layout.first_rows, strict=True)]
     del others[column.index]
@@ -327,7 +329,8 @@ def names_the_channels(column: Column, layout: TableLayout) -> bool:
     has_one_value = sum(per_round > 1.5 for per_round in changes) == 1
     if not any(map(is_value, labels)):
         return is_timed or has_one_value
-    is_counter = column.is_anonymous or _COUNTER_NAME.fullmatch(vocabulary.words_of(column.name))
+    words = vocabulary.words_of(column.name)
+    is_counter = column.is_anonymous or _COUNTER_NAME.fullmatch(words) or _OF_SAMPLES.search(words)
     return is_timed and has_one_value and all(map(str.isdecimal, labels)) and not is_counter
 
 
@@ -338,22 +341,39 @@ def check_channels_are_not_stacked(
 
     Where times or counts begin again with each label, the stretches are filtered apart, rightly.
     """
-    if sum(column.role is Role.SIGNAL and not column.kind for column in columns) != 1:
+    signals = [column for column in columns if column.role is Role.SIGNAL and not column.kind]
+    if len(signals) != 1 or _is_electrode(signals[0].name):
         return
     has_times = any(map(_places_samples, columns))
     for column in (column for column in columns if not column.is_named_as_marker):
-        labels = _stacked_labels(runs.get(column.index) or (), length)
-        are_channels = bool(labels) and _is_named_as_channels(column, set(labels))
-        if are_channels and not has_times:
+        stretches = runs.get(column.index) or ()
+        labels = [text for _, text in stretches]
+        if not (all(labels) and 1 < len(labels) == len(set(labels)) < length / 3):
+            continue
+        are_equal = len(set(np.diff([*(start for start, _ in stretches), length]))) == 1
+        are_channels = _is_named_as_channels(column, set(labels))
+        if are_equal and are_channels and not has_times:
             raise long_form_error(name, column)
-        if are_channels or (labels and column.role is Role.TEXT):
-            tell = notices.note if has_times else notices.warn
+        are_suspect = all(map(_may_name_a_channel, labels))
+        if are_suspect or are_channels or (are_equal and column.role is Role.TEXT):
+            tell = notices.warn if are_suspect and not has_times else notices.note
             tell(
                 "long-form",
-                f"The {column.title} of {name} parts its one signal into {len(labels)} equal "
-                "stretches. If those are channels, pivot the table, so that each has a column. If "
-                "they are conditions, call that column 'condition'.",
+                f"The {column.title} of {name} parts its one signal into {len(labels)} stretches. "
+                "If those are channels, pivot the table, so that each has a column. If they are "
+                "conditions, call that column 'condition'.",
             )
+
+
+def _is_electrode(name: str) -> bool:
+    """Whether it names one electrode, as Fp1 does and EEG does not."""
+    names_a_type = any(map(known_type, vocabulary.words_of(name).split()))
+    return classify(name, "") in BRAIN_TYPES and not names_a_type
+
+
+def _may_name_a_channel(label: str) -> bool:
+    is_numbered = re.fullmatch(r"(ch|chan|channel|electrode) ?\d+", vocabulary.words_of(label))
+    return bool(is_numbered) or classify(label, "") in BRAIN_TYPES
 
 
 def _places_samples(column: Column) -> bool:
@@ -367,14 +387,6 @@ def long_form_error(name: str, column: Column) -> RecordingError:
         f"{name} is in long form: its {column.title} names a channel on each row. Pivot it, so "
         "that each channel has a column."
     )
-
-
-def _stacked_labels(runs: Sequence[tuple[int, str]], length: int) -> list[str]:
-    """The runs' labels, if each comes once and all are equally long; else none."""
-    labels = [text for _, text in runs]
-    lengths = set(np.diff([*(start for start, _ in runs), length]).tolist())
-    is_stacked = len(lengths) == 1 and 1 < len(labels) == len(set(labels)) < length / 3
-    return labels if is_stacked and all(labels) else []
 
 
 def _is_named_as_channels(column: Column, labels: set[str]) -> bool:
