@@ -13,6 +13,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.errors import Notices
 from eegfilt.io.formats.arrays import default_name
 from eegfilt.io.infer.channels import classify, is_data
+from eegfilt.io.infer.vocabulary import words_of
 from eegfilt.io.model.recording import Channel, Sink
 from eegfilt.io.model.timeline import TRIAL, nearest_sample
 from eegfilt.io.registry import FORMATS, WRITABLE, Format, Trait
@@ -141,6 +142,12 @@ def _has_annotations_outside(plan: OutputPlan) -> bool:
 _FEWEST_TELLING_CHANNELS = 8
 # Events lie at least so many samples apart as a rule, unlike the items of a list.
 _LEAST_EVENT_SPACING = 20
+# A number that stands by itself, and not in a date.
+_BARE_NUMBER = re.compile(r"(?<![\w./-])(?<!\d:)\d{1,12}(?:\.\d+)?(?![./:-]?\d)")
+# A number with such a label, or with such a unit, is neither a rate nor a count of samples.
+_OTHER_LABEL = r"(?i)\b(gain|subject|participant|patient|session|id|(low|high)?pass)"
+_OTHER_UNIT = r"(%|([munµμ]?V|m?s|sec|seconds|k?ohms?)\b)"
+_OTHER_QUANTITY = re.compile(rf"{_OTHER_LABEL}\W{{1,9}}[\d.]+|\b[\d.]{{1,20}} ?{_OTHER_UNIT}")
 
 
 class Unread(NamedTuple):
@@ -150,6 +157,11 @@ class Unread(NamedTuple):
     shape: tuple[int, ...]
     # Flat, and perhaps empty if there are many.
     numbers: Floats
+
+
+def is_named_as_milliseconds(name: str) -> bool:
+    """Whether numbers of this name are times, however like the numbers of samples they are."""
+    return bool(re.search(r"(?i:(?<![a-z])ms(ec)?|millis\w*)(?![a-z])|[a-z]Ms(ec)?\b", name))
 
 
 def tell_of_unread(plan: OutputPlan, copied: Iterable[Unread], notices: Notices) -> None:
@@ -191,6 +203,9 @@ class _OldFigures:
             self._axes.add(n_channels)
 
     def are_in(self, value: Unread) -> bool:
+        has_other_label = re.search(_OTHER_LABEL + "$", words_of(value.name))
+        if has_other_label or is_named_as_milliseconds(value.name):
+            return bool(self._axes.intersection(value.shape))
         if value.numbers.size == 1:
             return bool(np.isclose(value.numbers, self._scalars, rtol=1e-6, atol=0).any())
         has_places = any(look_like_places(value.numbers, length) for length in self._lengths)
@@ -210,9 +225,9 @@ def look_like_places(numbers: Floats, n_samples: int) -> bool:
 
 
 def numbers_in_lines(lines: Iterable[str]) -> Iterator[Unread]:
-    """Each number that stands by itself in lines above a table's rows, and not in a date."""
+    """Each number in lines above a table's rows that could be a rate or a length."""
     for line_number, line in enumerate(lines, 1):
-        for found in re.findall(r"(?<![\w./-])(?<!\d:)\d{1,12}(?:\.\d+)?(?![./:-]?\d)", line):
+        for found in _BARE_NUMBER.findall(_OTHER_QUANTITY.sub("", line)):
             yield Unread(f"line {line_number} of the header", (), np.array([float(found)]))
 
 

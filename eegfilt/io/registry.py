@@ -295,7 +295,7 @@ FORMATS = {row.name: row for row in ROWS}
 VENDORS = {row.name: row.vendor for row in ROWS if row.vendor}
 # For a file that no row claims.
 LEFT_TO_MNE = Format("other", "another vendor's", ())
-# For text with many numbers that no row claims.
+# For text with many numbers that no row claims. It is a copy, so that `is` tells it from CSV.
 LAST_RESORT = replace(FORMATS["csv"])
 WRITABLE = {row.name: row for row in ROWS if row.writer}
 

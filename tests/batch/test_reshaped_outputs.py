@@ -70,6 +70,18 @@ def test_events_count_samples_at_the_sidecars_rate(dataset, arguments, rates, sa
     assert column(f"{DERIVED}_events.tsv", "sample")[0] == sample
 
 
+def test_other_columns_of_samples_follow_or_are_warned_of_but_milliseconds_stay(dataset):
+    EdfFile([EdfSignal("Fz", np.rint(noise(8000)))], 8).write(Path(f"{RAW}_eeg.edf"))
+    write_tsv(f"{RAW}_channels.tsv", "name|type", "Fz|EEG")
+    write_json(f"{RAW}_eeg.json", SamplingFrequency=1000)
+    header = "onset|duration|event_sample|onset_ms|cue_sample"
+    write_tsv(f"{RAW}_events.tsv", header, "2.00|0|2000|2000|1996", "6.00|0|6000|6000|6004")
+    batch(*STUDY, "--resample", 250)
+    assert column(f"{DERIVED}_events.tsv", "event_sample") == ["500", "1500"]
+    assert column(f"{DERIVED}_events.tsv", "onset_ms") == ["2000", "6000"]
+    assert "under cue_sample too" in str(read_json(f"{DERIVED}_eeg.edf.report.json")["warnings"])
+
+
 def test_events_stay_in_their_trials_when_those_change_their_length(dataset):
     Path(f"{RAW}_eeg.edf").unlink()
     info = mne.create_info(["Fz", "Cz", "X1"], 200.0, "eeg")

@@ -32,6 +32,7 @@ def test_an_unknown_entry_is_named_and_kept(tmp_path, value, kind):
         ("samplerate..= 200.000", "samplerate..= 100", set()),
         ("Abtastrate: 200Hz", "Abtastrate: 200Hz", {"copied-unchanged"}),
         ("Recorded 2000-01-31, gain 24", "Recorded 2000-01-31, gain 24", set()),
+        ("Gain: 200, range 2000 uV", "Gain: 200, range 2000 uV", set()),
     ],
 )
 def test_a_line_above_a_table_follows_or_is_named(tmp_path, line, written, codes):
@@ -64,6 +65,21 @@ def test_columns_that_repeat_eeglabs_latencies_follow_them(tmp_path):
     assert [row["point"] for row in written["event"]] == [101, 401, 801]
     assert not report["warnings"]
     assert "EVENTLIST.eventinfo" in messages(report, "notes")
+
+
+def test_flags_and_milliseconds_that_equal_latencies_do_not_follow_them(tmp_path):
+    late = [1.0, 801.0, 1201.0, 1601.0]
+    events = table(type=["go"] * 5, latency=[0.5, *late], correct=[0.0, 1, 0, 1, 0])
+    source = eeglab(tmp_path / "in.set", event=events, log=table(onset_ms=late))
+    output, report = apply(source, "out.set", resample=100)
+    written = loadmat(output, simplify_cells=True, appendmat=False)["EEG"]
+    assert [row["correct"] for row in written["event"]] == [0, 1, 0, 1, 0]
+    assert ([row["onset_ms"] for row in written["log"]], report["warnings"]) == (late, [])
+
+
+def test_a_gain_that_equals_the_rate_is_no_stale_rate(tmp_path):
+    source = save_mat(tmp_path / "in.mat", {"data": DATA, "fs": 200.0, "amp_gain": 200.0})
+    assert not apply(source, "out.mat", resample=100)[1]["warnings"]
 
 
 def test_a_mask_of_the_old_length_is_warned_of(tmp_path):

@@ -198,7 +198,12 @@ def _text(hz: float) -> str:
 _OTHER_SAMPLE_COLUMN = re.compile(
     r"(?i)(beg|end|start|stop|onset|offset).?samples?|samples?.?(beg|end|start|stop|onset|offset)"
 )
+# Nearer the start, a code or a count could equal a sample number by chance.
 _LEAST_TELLING_SAMPLE = 100
+# A sample's number may lag behind an onset that is rounded to two decimals by up to this.
+_ONSET_ROUNDING_S = 0.005
+# It may be off by this many samples besides, being rounded and perhaps counted from 1.
+_SAMPLE_SLACK = 1.5
 
 
 def marks_in(
@@ -286,7 +291,6 @@ def _leads(table: Table, sfreq: Fraction) -> dict[str, list[float]]:
     for column in (name for name in table.columns if name not in ("onset", "duration", "sample")):
         pairs = [(table.number(row, column), table.number(row, "onset")) for row in table.rows]
         timed = [(n, s * sfreq) for n, s in pairs if n is not None and s is not None]
-        # Near the start, a code or a count could equal a sample number by chance.
         if timed and max(place for _, place in timed) >= _LEAST_TELLING_SAMPLE:
             leads[column] = [sample - place for sample, place in timed]
     return leads
@@ -298,15 +302,20 @@ def _sample_columns(table: Table, sfreq: Fraction, notices: Notices) -> dict[str
     The other columns of numbers are named, with a warning if they seem to count samples too.
     """
     leads = _leads(table, sfreq)
-    bases = {"sample": 0} | {
-        name: int(median(each) > 0.5) for name, each in leads.items() if max(map(abs, each)) <= 1.5
-    }
+    bases = {"sample": 0}
+    for name, each in leads.items():
+        # At 1000 Hz, only its name tells a column of samples from one of milliseconds.
+        may_be_times = sfreq == 1000 and "sample" not in name.lower()
+        if max(map(abs, each)) <= _SAMPLE_SLACK and not may_be_times:
+            bases[name] = int(median(each) > 0.5)
+    least_lead = -_SAMPLE_SLACK - _ONSET_ROUNDING_S * sfreq
     others = (name for name in table.columns if name not in ("onset", "duration", *bases))
     numeric = [name for name in others if any(row[name][:1].isdigit() for row in table.rows)]
 
     def counts_samples(name: str) -> bool:
-        follows_onsets = name in leads and min(leads[name]) >= 0 and "sample" in name.lower()
-        return follows_onsets or bool(_OTHER_SAMPLE_COLUMN.fullmatch(name))
+        follows_onsets = name in leads and min(leads[name]) >= least_lead
+        is_named_so = _OTHER_SAMPLE_COLUMN.fullmatch(name)
+        return bool(is_named_so or (follows_onsets and "sample" in name.lower()))
 
     if stale := list(filter(counts_samples, numeric)):
         notices.warn(

@@ -16,7 +16,7 @@ from eegfilt.io.formats.matlab import mat5
 from eegfilt.io.formats.matlab.mat5 import Record
 from eegfilt.io.formats.vendors import Mark, VendorWriter
 from eegfilt.io.infer.channels import TRIGGER, UNKNOWN
-from eegfilt.io.losses import Unread, tell_of_unread
+from eegfilt.io.losses import Unread, is_named_as_milliseconds, tell_of_unread
 from eegfilt.io.model.recording import Channel, Recording
 from eegfilt.io.model.timeline import Annotation, nearest_sample
 from eegfilt.io.requests import History, OutputPlan, Writer
@@ -328,6 +328,8 @@ _OWN_FIELDS = {
     *_TEXT_FIELDS, *_EMPTY_FIELDS, *reader.DERIVED_FIELDS, "nbchan", "trials", "pnts", "srate",
     "xmin", "xmax", "chanlocs", "chaninfo", "ref", "event", "epoch", "run",
 } - {"etc"}  # fmt: skip
+# Smaller numbers may be codes or flags that equal the first latencies by chance.
+_LEAST_LATENCY = 100
 
 
 def _with_latencies_moved(plan: OutputPlan, fields: Record, original: EeglabReader) -> Record:
@@ -340,11 +342,14 @@ def _with_latencies_moved(plan: OutputPlan, fields: Record, original: EeglabRead
         moved[old] = _event(mark, plan, original)["latency"]
         moved.setdefault(round(old), round(mark.onset_s * sfreq) + 1.0)
 
+    def repeats_latencies(numbers: set[float]) -> bool:
+        return len(numbers) > 1 and numbers <= moved.keys() and max(numbers) >= _LEAST_LATENCY
+
     def followed(value: Any, untouched: tuple[str, ...] = ()) -> Any:
         rows = mat5.records(value)
         for name in (name for row in rows[:1] for name in row if name not in untouched):
             column = [mat5.number(row[name]) for row in rows]
-            is_latency = len(set(column)) > 1 and moved.keys() >= set(column)
+            is_latency = repeats_latencies(set(column)) and not is_named_as_milliseconds(name)
             for row, number in zip(rows, column, strict=True):
                 row[name] = moved[number] if is_latency else followed(row[name])
         return mat5.struct_array(rows).reshape(value.shape, order="F") if rows else value
@@ -369,7 +374,8 @@ def _numbers_in(name: str, value: Any) -> Iterator[Unread]:
                 yield from _numbers_in(f"{name}.{field}", inner)
     elif rows:
         for field in rows[0]:
-            yield Unread(name, (), np.array([mat5.number(row[field]) for row in rows]))
+            column = np.array([mat5.number(row[field]) for row in rows])
+            yield Unread(f"{name}.{field}", (), column)
     elif array.size and array.dtype.kind in "biuf":
         yield Unread(name, array.shape, array.ravel("F").astype(float))
 
