@@ -20,6 +20,8 @@ export WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml=;winemenubuilder.exe,winedb
 WINEPATH="$(dos_path "$python");$(dos_path "$python/Library/bin");$(dos_path "$python/Scripts")"
 export WINEPATH
 unset PYTHONUNBUFFERED PYTHONUTF8 PYTHONIOENCODING DISPLAY
+# NumPy for Windows can crash if its BLAS is told to take this processor for another.
+unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE
 if [ -n "${EEGFILT_RECORDINGS:-}" ]; then
   EEGFILT_RECORDINGS=$(dos_path "$(realpath "$EEGFILT_RECORDINGS")")
 fi
