@@ -11,7 +11,7 @@ from eegfilt.arrays import Floats
 from eegfilt.choice.model import ComponentFitter, Model
 from eegfilt.choice.question import MEAN, PEAK, PEAK_LATENCY, Question, in_ms
 from eegfilt.choice.reading import Measurements
-from eegfilt.choice.scores import Tally
+from eegfilt.choice.scores import ScoreTally
 from eegfilt.design.filter import Filter
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
@@ -154,7 +154,7 @@ def decide(question: Question, data: Measurements, notices: Notices) -> Choice:
     return Choice(question, data, notices, sign, rows, model, best, chosen)
 
 
-def _sign_of(tally: Tally) -> int:
+def _sign_of(tally: ScoreTally) -> int:
     """The sign of the window's mean in most versions, since drift can turn the unfiltered one."""
     return -1 if np.median(tally.grand_averages[:, tally.timing.window].mean(axis=1)) < 0 else 1
 
@@ -164,7 +164,7 @@ def _ratio(signals: Floats, smes: Floats) -> Floats:
     return np.asarray(np.minimum(np.abs(signals) / (smes + 1e-150), _NOISE_FREE))
 
 
-def _has_component(tally: Tally, asked: int | None, sign: int, rows: Sequence[Judged]) -> bool:
+def _has_component(tally: ScoreTally, asked: int | None, sign: int, rows: Sequence[Judged]) -> bool:
     """Whether the window holds more than noise would, unfiltered or under any of these filters.
 
     Where the data chose the sign, noise of either sign counts.
@@ -220,7 +220,7 @@ def _margins(leads: Floats, best: int) -> tuple[float, float]:
     return float(max(worse, 0) * errors[best, 0]), float(max(kinder, 0) * errors[best, 0])
 
 
-def mildest(rows: Sequence[Judged], tally: Tally) -> Judged:
+def mildest(rows: Sequence[Judged], tally: ScoreTally) -> Judged:
     """That with the least artifactual peak; of equals, that which changes the average least."""
     artifacts = [np.inf if row.artifact_percent is None else row.artifact_percent for row in rows]
     most = min(artifacts) + _EQUAL_ARTIFACTS

@@ -10,7 +10,7 @@ import numpy as np
 from eegfilt.arrays import Array, Floats
 from eegfilt.choice.epochs import Timing
 from eegfilt.choice.question import EX_GAUSSIAN, GAUSSIAN, Interval, Question
-from eegfilt.choice.scores import Tally
+from eegfilt.choice.scores import ScoreTally
 from eegfilt.choice.trials import binned
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
@@ -66,7 +66,7 @@ class ComponentFitter:
     It begins at the hill in that version of the grand average in which the component is clearest.
     """
 
-    def __init__(self, tally: Tally, sign: int) -> None:
+    def __init__(self, tally: ScoreTally, sign: int) -> None:
         timing, average, covariance = tally.timing, tally.grand_averages[0], tally.covariance
         clearest = tally.grand_averages[tally.evidence(sign)[:, 0].argmax()]
         self._sign, self._timing = sign, timing

@@ -16,7 +16,7 @@ from eegfilt.arrays import Array
 from eegfilt.choice import study
 from eegfilt.choice.epochs import RecordingEvents, describe_left_out, room_around, timing_for
 from eegfilt.choice.question import Question
-from eegfilt.choice.scores import Tally
+from eegfilt.choice.scores import ScoreTally
 from eegfilt.choice.trials import Measured, ScoredSignal, TrialMeter, finite_and_accepted, pooled
 from eegfilt.design.build import has_filter
 from eegfilt.design.filter import Filter
@@ -54,7 +54,7 @@ class Participant(NamedTuple):
 class Measurements:
     """What a study's recordings gave. Its filters, names and unit are the first recording's."""
 
-    tally: Tally
+    tally: ScoreTally
     filters: list[Filter | None]
     channels: tuple[str, ...]
     reference: tuple[str, ...]
@@ -202,7 +202,7 @@ class StudyReader:
         else:
             timing = timing_for(question, sfreq)
         return Measurements(
-            Tally(question.score, question.sign, timing),
+            ScoreTally(question.score, question.sign, timing),
             filters,
             source.names(opened.scored),
             source.names(opened.reference),

@@ -48,7 +48,7 @@ class Noise(NamedTuple):
     resampled: Floats
 
 
-class Tally:
+class ScoreTally:
     """Sums over participants, which weigh the same. Its size does not grow with their trials.
 
     Without a `sign` it scores for both polarities, since only the grand average can tell.

@@ -11,7 +11,7 @@ from pytest import approx
 import eegfilt
 from eegfilt.choice import decision
 from eegfilt.choice.epochs import Timing
-from eegfilt.choice.scores import Tally
+from eegfilt.choice.scores import ScoreTally
 from eegfilt.choice.trials import Measured
 from eegfilt.report.plots import canvas
 from tests.choice.studies import SCORED, chosen_for, codes, subject, write_edf, write_study
@@ -58,7 +58,7 @@ def test_the_intervals_cover_about_as_often_as_they_claim():
     for _ in range(150):
         noise = rng.normal(size=n_trials) + own_noise[:, None] * rng.normal(size=(5, n_trials))
         means = (signals[:, None] + noise)[..., None]
-        tally = Tally("mean", 1, Timing(100, (0, 1), (0, 1), (0, 1)))
+        tally = ScoreTally("mean", 1, Timing(100, (0, 1), (0, 1), (0, 1)))
         tally.add([Measured(means, means, means[..., 0] ** 2, means[:, 0], means[0], Counter())])
         snrs = [
             signal / sme for signal, sme in zip(tally.signals(1), tally.sme_rms(1), strict=True)
