@@ -45,6 +45,11 @@ class Passband(NamedTuple):
         return Passband(max(self.low_hz, other.low_hz), min(self.high_hz, other.high_hz))
 
 
+def _quantile(values: Floats, share: float) -> float:
+    """NumPy's own imports its masked arrays, which would slow a small job."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+
+
 def decibels(power: Floats) -> Floats:
     return np.asarray(10 * np.log10(np.maximum(power, _TINY)))
 
@@ -110,7 +115,7 @@ def levels_db(spectra: Spectra, band: Passband) -> Floats:
     levels = decibels(density).mean(1)
     levels[~(density > 0).any(1)] = -np.inf
     if np.isfinite(levels).any():
-        levels[levels < np.percentile(levels[np.isfinite(levels)], 90) + FLAT_DB] = -np.inf
+        levels[levels < _quantile(levels[np.isfinite(levels)], 0.9) + FLAT_DB] = -np.inf
     return np.asarray(levels)
 
 
@@ -118,7 +123,7 @@ def find_outliers(levels: Floats) -> list[Outlier]:
     """The channels that are flat, or far from the others, the farthest first."""
     live = levels[np.isfinite(levels)]
     if len(live) > 2:
-        usual = float(np.median(live))
+        usual = _quantile(live, 0.5)
         limit = 0.0
         if len(live) >= _FEWEST_FOR_DEVIATION:
             limit = _DEVIATIONS * 1.4826 * float(median(abs(live - usual)))
@@ -195,7 +200,7 @@ def find_lines(spectra: Spectra, band: Passband, levels: Floats) -> list[Line]:
     threshold_db = max(_LINE_DB, _beyond_chance_db(spectra.n_windows))
     # By bin, the height on each channel. A peak between two bins is on either.
     peaks: dict[int, dict[int, float]] = {}
-    for at in np.unique(bins).tolist():
+    for at in sorted(set(bins.tolist())):
         own = rows[bins == at]
         if (floor := neighbourhood(spectra, density, own, hz[at])) is None:
             continue
@@ -305,7 +310,7 @@ def find_cliffs(spectra: Spectra, longer: Callable[[], Spectra | None]) -> list[
     if (density := _median_channel(spectra)) is None:
         return []
     found = [_low_pass(spectra.hz, density)]
-    if len(density) > 8 and density[1] < np.median(density[2:9]):
+    if len(density) > 8 and density[1] < median(density[2:9]):
         slow = longer() or spectra
         if (density := _median_channel(slow)) is not None:
             found.append(_high_pass(slow.hz, density))
@@ -365,7 +370,7 @@ def _low_pass(hz: Floats, density: Floats) -> Cliff | None:
     steep_db = 2 * _STEEP_DB_PER_OCTAVE / octave
     while knee > 2 and levels[knee - 2] - levels[knee] > steep_db:
         knee -= 1
-    size_db = float(np.median(levels[foot : foot + octave]) - levels[knee])
+    size_db = float(median(levels[foot : foot + octave]) - levels[knee])
     lowest_hz = min(centres[knee] / 2, centres[knee] - _FEWEST_BAND_BINS * hz[1])
     band = (hz >= lowest_hz) & (hz <= centres[knee])
     if size_db > -_SMALLEST_FALL_DB or lowest_hz < 0 or not _is_broad(hz, density, band):
@@ -382,7 +387,7 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
     if len(levels) <= 2 * _STEPS_PER_OCTAVE:
         return None
     octaves = _octave_medians(levels)
-    stopped = float(np.median(levels[: _STEPS_PER_OCTAVE // 2]))
+    stopped = float(median(levels[: _STEPS_PER_OCTAVE // 2]))
     if not (rises := octaves - stopped >= _LOW_CLIFF_DB).any():
         return None
     # The band begins with the first octave that the next one does not much exceed.
@@ -400,7 +405,7 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
 def _is_broad(hz: Floats, density: Floats, band: Array) -> bool:
     """Whether a band holds a signal of its own, and not only the skirts of a peak."""
     peak = density[hz >= min(1.0, max(hz[band][0], hz[1]))].max()
-    return bool(np.percentile(density[band], 25) > peak * 10 ** (-_BAND_BELOW_PEAK_DB / 10))
+    return bool(_quantile(density[band], 0.25) > peak * 10 ** (-_BAND_BELOW_PEAK_DB / 10))
 
 
 def _crossing(hz: Floats, levels: Floats, level: float) -> float:
