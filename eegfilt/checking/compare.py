@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from eegfilt.batch.bids.files import Name
 from eegfilt.batch.summary import study_methods
-from eegfilt.checking.entry import DIFFERS, SCALE, Entry, Flag, outlier_flag
+from eegfilt.checking.entry import DIFFERS, SCALE, Checked, Flag, outlier_flag
 from eegfilt.findings.spectral import DEAD
 from eegfilt.report.plain import Json
 from eegfilt.report.prose.account import RecordingFacts
@@ -24,7 +24,7 @@ _LENGTH_FACTOR = 1.5
 _FEWEST_TO_COMPARE = 3
 
 
-def compared(entries: Sequence[Entry], is_bids: bool) -> list[Entry]:
+def compared(entries: Sequence[Checked], is_bids: bool) -> list[Checked]:
     """The entries with the flags that only the others can show, the worst first."""
     flags = {entry.path: list(entry.flags) for entry in entries}
     readable = [entry for entry in entries if entry.format]
@@ -37,32 +37,32 @@ def compared(entries: Sequence[Entry], is_bids: bool) -> list[Entry]:
         for entry, found in _odd_lengths(peers):
             flags[entry.path].append(found)
     entries = _without_reference([entry.with_flags(flags[entry.path]) for entry in entries])
-    return sorted(entries, key=Entry.badness, reverse=True)
+    return sorted(entries, key=Checked.badness, reverse=True)
 
 
-def _task_of(entry: Entry) -> tuple[str, str | None]:
+def _task_of(entry: Checked) -> tuple[str, str | None]:
     name = Name.of(entry.path.name)
     return name.suffix, name.entities.get("task")
 
 
-def _grouped(entries: Sequence[Entry], key: Callable[[Entry], Hashable]) -> list[list[Entry]]:
+def _grouped(entries: Sequence[Checked], key: Callable[[Checked], Hashable]) -> list[list[Checked]]:
     """The entries in groups with equal keys, the largest first."""
-    groups: dict[Hashable, list[Entry]] = {}
+    groups: dict[Hashable, list[Checked]] = {}
     for entry in entries:
         groups.setdefault(key(entry), []).append(entry)
     return sorted(groups.values(), key=len, reverse=True)
 
 
 def _odd_ones(
-    entries: Sequence[Entry], key: Callable[[Entry], Hashable]
-) -> Iterator[tuple[Entry, Entry]]:
+    entries: Sequence[Checked], key: Callable[[Checked], Hashable]
+) -> Iterator[tuple[Checked, Checked]]:
     """Each entry that is unlike more than half of them, with one of those."""
     usual, *others = _grouped(entries, key) or [[]]
     if 2 * len(usual) > len(entries):
         yield from ((entry, usual[0]) for group in others for entry in group)
 
 
-def _differences(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
+def _differences(entries: Sequence[Checked]) -> Iterator[tuple[Checked, Flag]]:
     for entry, usual in _odd_ones(entries, lambda e: tuple(f"{hz:.4g}" for hz in e.rates_hz)):
         text = (
             f"its rate is {numbers(entry.rates_hz)} Hz, where most have {numbers(usual.rates_hz)}"
@@ -76,7 +76,7 @@ def _differences(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
     yield from _odd_channels(entries)
 
 
-def _odd_channels(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
+def _odd_channels(entries: Sequence[Checked]) -> Iterator[tuple[Checked, Flag]]:
     """Each name is judged by itself, since no one list need be that of most recordings."""
     counts = Counter(name for entry in entries for name in set(entry.names))
     usual = [name for name, n in counts.items() if 2 * n > len(entries)]
@@ -102,7 +102,7 @@ _DEFAULTS = {
 }  # fmt: skip
 
 
-def recipe_key(entry: Entry) -> str:
+def recipe_key(entry: Checked) -> str:
     """The recipe without the defaults, which it lacks where a rate went without part of it."""
     recipe = entry.recipe and {
         name: value
@@ -129,7 +129,7 @@ def _recipe_difference(own: Json | None, usual: Json | None) -> str:
     return f"its recipe has {some(told, 3)}"
 
 
-def _odd_lengths(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
+def _odd_lengths(entries: Sequence[Checked]) -> Iterator[tuple[Checked, Flag]]:
     usual_s = statistics.median_low(entry.duration_s or 0.0 for entry in entries)
     odd = [
         entry
@@ -142,7 +142,7 @@ def _odd_lengths(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
         yield entry, Flag(DIFFERS, text, what="length")
 
 
-def _off_scale(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
+def _off_scale(entries: Sequence[Checked]) -> Iterator[tuple[Checked, Flag]]:
     levels: dict[tuple[str, str], dict[int, float]] = {}
     for place, entry in enumerate(entries):
         for group in entry.groups:
@@ -163,7 +163,7 @@ def _off_scale(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Flag]]:
             yield entries[place], Flag(SCALE, text, size_db=size_db)
 
 
-def _without_reference(entries: list[Entry]) -> list[Entry]:
+def _without_reference(entries: list[Checked]) -> list[Checked]:
     """Take the one channel that is zero in every recording for the reference, and say so."""
     zeros = [set(entry.zeros) for entry in entries if entry.groups]
     if len(zeros) < _FEWEST_TO_COMPARE or len(shared := set.intersection(*zeros)) != 1:
@@ -186,7 +186,7 @@ def _without_channel(found: Flag, name: str) -> list[Flag]:
     return [outlier_flag(DEAD, sizes_db)] if sizes_db else []
 
 
-def inventory(entries: Sequence[Entry]) -> dict[str, dict[str, int]]:
+def inventory(entries: Sequence[Checked]) -> dict[str, dict[str, int]]:
     """In how many files each channel's name, each unit and each rate occurs."""
     names = (name for entry in entries for name in dict.fromkeys(entry.names))
     units = (unit for entry in entries for unit in entry.units)
@@ -195,13 +195,13 @@ def inventory(entries: Sequence[Entry]) -> dict[str, dict[str, int]]:
     return {key: dict(Counter(values).most_common()) for key, values in found.items()}
 
 
-def by_recipe(entries: Sequence[Entry]) -> list[list[Entry]]:
+def by_recipe(entries: Sequence[Checked]) -> list[list[Checked]]:
     """One entry for each report, in groups that share a recipe, the largest first."""
     reported = {entry.report: entry for entry in entries if entry.report}
     return _grouped(sorted(reported.values(), key=lambda entry: entry.path), recipe_key)
 
 
-def methods(entries: Sequence[Entry]) -> str | None:
+def methods(entries: Sequence[Checked]) -> str | None:
     """One paragraph for all the reports, which tells each recipe in turn."""
     groups = [[e.outcome for e in group if e.outcome] for group in by_recipe(entries)]
     if len(groups) < 2:

@@ -52,7 +52,7 @@ def outlier_flag(code: str, sizes_db: Mapping[str, float]) -> Flag:
     return Flag(code, some(told, 6), tuple(sizes_db), sizes[0], sizes_db=sizes)
 
 
-class Group(NamedTuple):
+class ChannelSet(NamedTuple):
     """A recording's channels of one type, unit and rate."""
 
     kind: str
@@ -63,7 +63,7 @@ class Group(NamedTuple):
     charts: tuple[Chart, ...] = ()
 
 
-class Entry(NamedTuple):
+class Checked(NamedTuple):
     """One recording. One that was not opened has no `format`."""
 
     path: Path
@@ -74,7 +74,7 @@ class Entry(NamedTuple):
     names: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     rates_hz: tuple[float, ...] = ()
-    groups: tuple[Group, ...] = ()
+    groups: tuple[ChannelSet, ...] = ()
     # The channels that hold nothing but zero, as a reference electrode may.
     zeros: tuple[str, ...] = ()
     # Those of its reader and of its report, and what the check left out.
@@ -92,7 +92,7 @@ class Entry(NamedTuple):
     def codes(self) -> list[str]:
         return list(dict.fromkeys(flag.code for flag in self.flags))
 
-    def with_flags(self, flags: list[Flag]) -> Entry:
+    def with_flags(self, flags: list[Flag]) -> Checked:
         """The entry with these flags in place of its own, the worst first."""
         return self._replace(flags=tuple(sorted(flags, key=lambda flag: CODES.index(flag.code))))
 

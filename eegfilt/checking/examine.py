@@ -14,7 +14,7 @@ from eegfilt import io
 from eegfilt.batch.bids.files import Naming, number_in, present
 from eegfilt.batch.bids.metadata import Metadata, read_metadata
 from eegfilt.batch.task import DONE, outcome_of
-from eegfilt.checking.entry import UNREADABLE, Entry, Flag, Group
+from eegfilt.checking.entry import UNREADABLE, ChannelSet, Checked, Flag
 from eegfilt.checking.judge import Judge, Verdict
 from eegfilt.design.spec import NOTCH_DETAILS
 from eegfilt.errors import EegfiltError, Notices, explain
@@ -44,7 +44,7 @@ class Examiner:
     # How many channels of a recording are drawn; 0 for no figures.
     most_curves: int = 0
 
-    def __call__(self, path: Path) -> Entry:
+    def __call__(self, path: Path) -> Checked:
         """Check one recording. Whatever keeps it from being read becomes its flag."""
         try:
             return self._examined(path)
@@ -53,12 +53,12 @@ class Examiner:
                 raise
             return unreadable(path, explain(error))
 
-    def _examined(self, path: Path) -> Entry:
+    def _examined(self, path: Path) -> Checked:
         notices, root = Notices(), self.bids_root
         stored = stored_run([present(path)], notices)
         if stored and _has_axis_of_bands(stored):
             remark = "It holds a bank's bands in one array, which cannot be checked."
-            return self._with_report(Entry(path, (), remarks=(remark,)), stored, ())
+            return self._with_report(Checked(path, (), remarks=(remark,)), stored, ())
         metadata = read_metadata(path, root, Naming(root)) if root else None
         options = _options_for(self.options, stored, metadata)
         with _opened(path, options.read, _as_written(stored)) as recording:
@@ -69,7 +69,7 @@ class Examiner:
             scan = scan_all(source, self.scan_threads) if self.scan_threads else _reported(stored)
             picked = [source.recording.channels[index] for index in source.selection.picked]
             flags = [flag for each in measured for flag in each.flags]
-            entry = Entry(
+            entry = Checked(
                 path,
                 (),
                 recording.info.format,
@@ -108,7 +108,7 @@ class Examiner:
                 measured.append(judge.verdict(None if is_envelope else band, self.most_curves))
         return measured, remarks
 
-    def _with_report(self, entry: Entry, stored: StoredRun, checked: Collection[str]) -> Entry:
+    def _with_report(self, entry: Checked, stored: StoredRun, checked: Collection[str]) -> Checked:
         entry = entry._replace(
             report=stored.report_path,
             input=_input_of(entry.path, stored),
@@ -125,8 +125,8 @@ class Examiner:
         return entry._replace(remarks=(*entry.remarks, remark))
 
     def _with_before(
-        self, entry: Entry, path: Path, stored: StoredRun, checked: Collection[str]
-    ) -> tuple[Group, ...]:
+        self, entry: Checked, path: Path, stored: StoredRun, checked: Collection[str]
+    ) -> tuple[ChannelSet, ...]:
         """The entry's groups, each with the chart of its channels in the input before its own."""
         recipe = stored.result.recipe
         read = ReadOptions(**among(recipe, vars(ReadOptions())))
@@ -151,8 +151,8 @@ class Examiner:
         return tuple(groups)
 
 
-def unreadable(path: Path, cause: str) -> Entry:
-    return Entry(path, (Flag(UNREADABLE, cause),))
+def unreadable(path: Path, cause: str) -> Checked:
+    return Checked(path, (Flag(UNREADABLE, cause),))
 
 
 # --- Opening a recording, with what its report and its dataset know of it.

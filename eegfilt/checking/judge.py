@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt import io
-from eegfilt.checking.entry import SCALE, Flag, Group, outlier_flag
+from eegfilt.checking.entry import SCALE, ChannelSet, Flag, outlier_flag
 from eegfilt.findings import spectra, spectral
 from eegfilt.findings.finding import BAND, LINE
 from eegfilt.findings.spectral import DEAD, FLAT_DB, NOISY, Cliff, Line, Outlier, Passband
@@ -32,7 +32,7 @@ _SEEN_IN_SHORT_WINDOWS_HZ = 0.4
 
 
 class Verdict(NamedTuple):
-    group: Group
+    group: ChannelSet
     flags: list[Flag]
     # The channels that hold nothing but zero.
     zeros: list[str]
@@ -68,7 +68,7 @@ class Judge:
             *map(self._line_flag, lines),
         ]
         kind = TYPE_NAMES.get("eeg" if self._first.kind == io.UNKNOWN else self._first.kind)
-        group = Group(kind or self._first.kind, self._unit, level_db)
+        group = ChannelSet(kind or self._first.kind, self._unit, level_db)
         if most_curves:
             chart = self._chart(group.kind, outliers, lines)
             group = group._replace(charts=(_thinned(chart, most_curves),))

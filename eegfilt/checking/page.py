@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from eegfilt.checking import compare, svg, views
-from eegfilt.checking.entry import Entry
+from eegfilt.checking.entry import Checked
 from eegfilt.checking.svg import Axis, Stroke, text
 from eegfilt.design.filter import Filter
 from eegfilt.design.measure import measure
@@ -37,7 +37,7 @@ _LEFT_OUT = (
 )
 
 
-def page(entries: Sequence[Entry]) -> Iterator[str]:
+def page(entries: Sequence[Checked]) -> Iterator[str]:
     """The page, in pieces."""
     folder = resources.files("eegfilt.checking")
     style, script = (folder.joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js"))
@@ -76,7 +76,7 @@ def _anchor(title: str) -> str:
     return title.lower().replace(" ", "-")
 
 
-def _table(entries: Sequence[Entry], names: dict[Path, str]) -> Iterator[str]:
+def _table(entries: Sequence[Checked], names: dict[Path, str]) -> Iterator[str]:
     yield (
         '<p class="tools">The worst come first. Click a heading to sort, and a name for its figure.'
         '<input id="search" type="search" placeholder="Find a name or a flag" aria-label="Find">'
@@ -106,7 +106,7 @@ def _cell(value: float | None, shown: str) -> str:
     return f'<td class="number" data-value="{value:.6g}">{shown}</td>'
 
 
-def _flags(entry: Entry) -> str:
+def _flags(entry: Checked) -> str:
     lines = (f"<div>{_badge(code)} {text(words)}</div>" for code, words in views.flag_lines(entry))
     return "".join(lines) or f'<span class="quiet">{views.verdict(entry)}</span>'
 
@@ -115,12 +115,12 @@ def _badge(code: str) -> str:
     return f'<b class="badge {code}">{code}</b>'
 
 
-def _study_spectra(entries: Sequence[Entry]) -> Iterator[str]:
+def _study_spectra(entries: Sequence[Checked]) -> Iterator[str]:
     yield f"<p>{text(' '.join(views.title_lines(entries)[1:]))} Point at a line for its name.</p>"
     yield from map(svg.spectra, views.charts(entries))
 
 
-def _recordings(entries: Sequence[Entry], names: dict[Path, str]) -> Iterator[str]:
+def _recordings(entries: Sequence[Checked], names: dict[Path, str]) -> Iterator[str]:
     if len(entries) > 1:
         yield (
             '<p class="tools">Only the figures that are open are printed.'
@@ -140,9 +140,9 @@ def _recordings(entries: Sequence[Entry], names: dict[Path, str]) -> Iterator[st
         )
 
 
-def _filters(entries: Sequence[Entry]) -> Iterator[str]:
+def _filters(entries: Sequence[Checked]) -> Iterator[str]:
     """The responses and the seven parameters, for each recipe at each sampling rate."""
-    groups: dict[object, list[Entry]] = {}
+    groups: dict[object, list[Checked]] = {}
     for entry in (entry for group in compare.by_recipe(entries) for entry in group):
         setup = entry.outcome.setup if entry.outcome else None
         key = compare.recipe_key(entry), setup and setup.rates_hz, setup and setup.line_hz
@@ -225,17 +225,17 @@ def _in_time(designed: Filter) -> str:
     return figures
 
 
-def _methods(entries: Sequence[Entry]) -> Iterator[str]:
+def _methods(entries: Sequence[Checked]) -> Iterator[str]:
     yield f'<p id="paragraph">{text(compare.methods(entries))}</p>'
     yield '<p class="tools"><button id="copy">Copy the paragraph</button></p>'
 
 
-def _inventory(entries: Sequence[Entry]) -> Iterator[str]:
+def _inventory(entries: Sequence[Checked]) -> Iterator[str]:
     lines = views.inventory_lines(entries)
     yield f"<dl>{''.join(f'<dt>{title}</dt><dd>{text(words)}</dd>' for title, words in lines)}</dl>"
 
 
-def _limits(entries: Sequence[Entry]) -> Iterator[str]:
+def _limits(entries: Sequence[Checked]) -> Iterator[str]:
     yield f"<p>{_LEFT_OUT}</p>"
     yield (
         "<p>In a large study, a recording's figure leaves some channels out, as its caption then "

@@ -13,7 +13,7 @@ from eegfilt import io
 from eegfilt.batch import search
 from eegfilt.batch.bids import files
 from eegfilt.checking import compare, views
-from eegfilt.checking.entry import UNREADABLE, Entry
+from eegfilt.checking.entry import UNREADABLE, Checked
 from eegfilt.checking.examine import Examiner, unreadable
 from eegfilt.errors import EegfiltError, OptionError, RecordingError
 from eegfilt.options import table, values
@@ -88,7 +88,7 @@ def check_study(
     settings: Settings,
     progress: Callable[[int, int], object] | None = None,
     in_processes: bool = False,
-) -> tuple[list[Entry], list[str]]:
+) -> tuple[list[Checked], list[str]]:
     """Check the recordings and write any figures. Returns them, the worst first, and remarks.
 
     They are taken in turn, unless `in_processes`: a library must not start those unasked.
@@ -127,7 +127,9 @@ def _check_destinations(plot: Path | None, html: Path | None, staging: Staging) 
         staging.check(path)
 
 
-def _draw(entries: Sequence[Entry], plot: Path | None, html: Path | None, staging: Staging) -> None:
+def _draw(
+    entries: Sequence[Checked], plot: Path | None, html: Path | None, staging: Staging
+) -> None:
     if plot:
         from eegfilt.report.plots import plot_spectra
 
@@ -145,13 +147,13 @@ def _examine_all(
     n_workers: int,
     in_processes: bool,
     progress: Callable[[int, int], object] | None,
-) -> list[Entry]:
-    entries: dict[Path, Entry] = {}
+) -> list[Checked]:
+    entries: dict[Path, Checked] = {}
     # One copy of what recordings have in common keeps a large study's memory level.
     known: dict[Any, Any] = {}
     advance = progress or (lambda done, to_do: None)
 
-    def keep(entry: Entry) -> None:
+    def keep(entry: Checked) -> None:
         if outcome := entry.outcome:
             setup = known.setdefault(outcome.setup, outcome.setup)
             entry = entry._replace(outcome=replace(outcome, setup=setup))
@@ -213,7 +215,7 @@ class _Found:
                 f"There are no recordings in {series(map(str, named[:3]))}. {advice}"
             )
 
-    def without_strays(self, entries: list[Entry]) -> list[Entry]:
+    def without_strays(self, entries: list[Checked]) -> list[Checked]:
         """Pass over files that cannot be read and are of a kind that lies about as a by-product."""
         strays = {e.path: e for e in entries if e.path in self._secondary and UNREADABLE in e.codes}
         if len(strays) == len(entries):

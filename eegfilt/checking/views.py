@@ -10,7 +10,7 @@ from pathlib import Path
 
 from eegfilt.batch.summary import csv_text
 from eegfilt.checking import compare
-from eegfilt.checking.entry import CODES, Entry, Flag
+from eegfilt.checking.entry import CODES, Checked, Flag
 from eegfilt.findings.finding import LINE
 from eegfilt.findings.spectral import DEAD, NOISY
 from eegfilt.report.plain import Json, to_plain
@@ -24,7 +24,7 @@ _COLUMNS = (
 _MOST_CHARTS, _MOST_LINES_TOLD, _WIDTH = 4, 2, 100
 
 
-def document(entries: Sequence[Entry]) -> Json:
+def document(entries: Sequence[Checked]) -> Json:
     return {
         "recordings": [_plain(entry) for entry in entries],
         "inventory": compare.inventory(entries),
@@ -32,7 +32,7 @@ def document(entries: Sequence[Entry]) -> Json:
     }
 
 
-def _plain(entry: Entry) -> Json:
+def _plain(entry: Checked) -> Json:
     return {
         "path": str(entry.path),
         "flags": [flag.plain() for flag in entry.flags],
@@ -48,10 +48,10 @@ def _plain(entry: Entry) -> Json:
     }
 
 
-def table(entries: Sequence[Entry]) -> str:
+def table(entries: Sequence[Checked]) -> str:
     """One row for each recording. The cells about flags have one item for each, parted by `; `."""
 
-    def row(entry: Entry) -> list[str]:
+    def row(entry: Checked) -> list[str]:
         def cell(items: Sequence[str]) -> str:
             return "; ".join(items) if any(items) else ""
 
@@ -73,7 +73,7 @@ def table(entries: Sequence[Entry]) -> str:
     return csv_text([_COLUMNS, *map(row, entries)])
 
 
-def text(entries: Sequence[Entry]) -> Iterator[str]:
+def text(entries: Sequence[Checked]) -> Iterator[str]:
     """The lines for a terminal."""
     for entry in entries:
         yield f"{entry.path}: {', '.join(entry.codes) or verdict(entry)}"
@@ -86,12 +86,12 @@ def text(entries: Sequence[Entry]) -> Iterator[str]:
         yield from (f"  {title + ':':<10}{words}" for title, words in lines)
 
 
-def verdict(entry: Entry) -> str:
+def verdict(entry: Checked) -> str:
     """What to say of a recording without flags, which is not sound if nothing was measured."""
     return "no flags" if entry.groups else "not checked"
 
 
-def flag_lines(entry: Entry) -> Iterator[tuple[str, str]]:
+def flag_lines(entry: Checked) -> Iterator[tuple[str, str]]:
     """Each flag's code and text. A frequency is told once, and the lower ones of many together."""
     yield from ((flag.code, flag.text) for flag in entry.flags if flag.code != LINE)
     by_hz: dict[float, Flag] = {}
@@ -104,7 +104,7 @@ def flag_lines(entry: Entry) -> Iterator[tuple[str, str]]:
         yield LINE, f"lower ones at {numbers(lower)} Hz"
 
 
-def headline(entries: Sequence[Entry]) -> str:
+def headline(entries: Sequence[Checked]) -> str:
     counts = Counter(code for entry in entries for code in entry.codes)
     n_flagged = sum(bool(entry.flags) for entry in entries)
     kinds = ", ".join(f"{counts[code]} {code}" for code in CODES if counts[code])
@@ -114,7 +114,7 @@ def headline(entries: Sequence[Entry]) -> str:
     return f"{count(len(entries), 'recording')}, {flagged}."
 
 
-def remarks(entries: Sequence[Entry]) -> Iterator[str]:
+def remarks(entries: Sequence[Checked]) -> Iterator[str]:
     """Each remark, and each kind of warning, once: in the words of the first file that has it."""
     told: dict[str, list[tuple[Path, str]]] = {}
     for entry in entries:
@@ -127,7 +127,7 @@ def remarks(entries: Sequence[Entry]) -> Iterator[str]:
         yield line.replace("{}", str(path), 1) + more
 
 
-def inventory_lines(entries: Sequence[Entry]) -> list[tuple[str, str]]:
+def inventory_lines(entries: Sequence[Checked]) -> list[tuple[str, str]]:
     """For the rates, the units and the channels: those that as many files have, and how many."""
     found = compare.inventory(entries)
     kinds = {
@@ -146,7 +146,7 @@ def inventory_lines(entries: Sequence[Entry]) -> list[tuple[str, str]]:
     return lines
 
 
-def short_names(entries: Sequence[Entry]) -> dict[Path, str]:
+def short_names(entries: Sequence[Checked]) -> dict[Path, str]:
     """Each recording's path from the folder that holds them all."""
     places = {entry.path: entry.path.absolute().parts for entry in entries}
     levels = zip(*(parts[:-1] for parts in places.values()), strict=False)
@@ -154,7 +154,7 @@ def short_names(entries: Sequence[Entry]) -> dict[Path, str]:
     return {path: printable(str(Path(*parts[n_shared:]))) for path, parts in places.items()}
 
 
-def title_lines(entries: Sequence[Entry]) -> list[str]:
+def title_lines(entries: Sequence[Checked]) -> list[str]:
     if len(entries) > 1:
         lines = [headline(entries), "Each line is the median channel of one recording."]
     else:
@@ -166,7 +166,7 @@ def title_lines(entries: Sequence[Entry]) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def charts(entries: Sequence[Entry]) -> list[tuple[Chart, ...]]:
+def charts(entries: Sequence[Checked]) -> list[tuple[Chart, ...]]:
     """Rows of charts: of every channel if there is one recording, and else of every recording."""
     if len(entries) == 1:
         return [group.charts for group in entries[0].groups[:_MOST_CHARTS]]

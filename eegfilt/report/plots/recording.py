@@ -86,7 +86,7 @@ _RELATIVE_BIN = 1 / 400
 _MOST_RANGES_SHOWN = 12
 
 
-class Kind(NamedTuple):
+class _Kind(NamedTuple):
     """Channels of one filter, type and unit, and their spectra if they have any."""
 
     channels: list[int]
@@ -118,7 +118,7 @@ def recording_figure(run: Run, pair: Pair) -> Figure:
     return figure
 
 
-def _has_charts(kind: Kind) -> bool:
+def _has_charts(kind: _Kind) -> bool:
     return len(kind.channels) > 1 and bool(kind.sound)
 
 
@@ -130,7 +130,7 @@ def _alike(run: Run) -> list[list[int]]:
     return found
 
 
-def _kind(run: Run, pair: Pair, channels: list[int]) -> Kind:
+def _kind(run: Run, pair: Pair, channels: list[int]) -> _Kind:
     first = run.recording.channels[channels[0]]
     spans, sfreq = run.spans(channels[0]), float(first.sfreq)
     windows = spectral.windows_for_all(spans, sfreq, len(channels))
@@ -140,7 +140,7 @@ def _kind(run: Run, pair: Pair, channels: list[int]) -> Kind:
         length = spectra.window_length(spans, sfreq, needed / sfreq)
         windows = spectra.spread_windows(spans, length, len(windows.starts))
     if not (sides := _measured(pair, channels, windows)):
-        return Kind(channels, [], {}, [])
+        return _Kind(channels, [], {}, [])
     levels = spectral.levels_db(sides[0], spectral.Passband())
     flags = {outlier.row: outlier.code for outlier in spectral.find_outliers(levels)}
     sound = [index for row, index in enumerate(channels) if row not in flags]
@@ -151,7 +151,7 @@ def _kind(run: Run, pair: Pair, channels: list[int]) -> Kind:
         own = spectral.row_flags(flags, lines, len(channels))
         title = f"Every channel, {side.lower()}"
         drawn.append(charts.channel_chart(title, shown_unit(first), names, measured, own))
-    return Kind(channels, drawn, {channels[row]: flag for row, flag in own.items()}, sound)
+    return _Kind(channels, drawn, {channels[row]: flag for row, flag in own.items()}, sound)
 
 
 def _measured(pair: Pair, channels: list[int], windows: Windows) -> list[spectra.Spectra]:
@@ -163,7 +163,7 @@ def _measured(pair: Pair, channels: list[int], windows: Windows) -> list[spectra
     return [before, spectra.measure(pair.after, channels, later)]
 
 
-def _traced_channels(run: Run, kinds: Sequence[Kind]) -> list[int]:
+def _traced_channels(run: Run, kinds: Sequence[_Kind]) -> list[int]:
     """The largest finding's channel, the worst ones, and sound ones of each kind."""
     worst = [run.lead] if run.finding else []
     worst += [index for kind in kinds for index in kind.flags]
@@ -200,7 +200,7 @@ def _names(names: Sequence[str]) -> str:
     return some([parts.label(name, 12) for name in names], 2)
 
 
-def _long_windows(run: Run, kind: Kind) -> tuple[list[int], Windows]:
+def _long_windows(run: Run, kind: _Kind) -> tuple[list[int], Windows]:
     """A few sound channels, and windows that are long enough to show a high-pass."""
     first = kind.channels[0]
     spans, sfreq = run.spans(first), float(run.recording.channels[first].sfreq)
@@ -211,7 +211,7 @@ def _long_windows(run: Run, kind: Kind) -> tuple[list[int], Windows]:
     return chosen, spectra.spread_windows(spans, length, most, avoid_edges=False)
 
 
-def _draw_mean_spectra(axes: Axes, run: Run, pair: Pair, kind: Kind) -> None:
+def _draw_mean_spectra(axes: Axes, run: Run, pair: Pair, kind: _Kind) -> None:
     if not kind.sound:
         text = "No spectrum: the data are flat, missing or in very short segments."
         axes.text(0.5, 0.5, text, horizontalalignment="center", transform=axes.transAxes)
@@ -236,12 +236,12 @@ def _draw_mean_spectra(axes: Axes, run: Run, pair: Pair, kind: Kind) -> None:
 
 
 def _draw_traces(
-    rows: Sequence[Sequence[Axes]], run: Run, pair: Pair, shown: list[int], kinds: Sequence[Kind]
+    rows: Sequence[Sequence[Axes]], run: Run, pair: Pair, shown: list[int], kinds: Sequence[_Kind]
 ) -> None:
     stretch = run.stretch()
     for row, index in zip(rows, shown, strict=True):
         trace = pair.trace(index, run.spans(index), stretch)
-        kind = next((kind for kind in kinds if index in kind.channels), Kind([], [], {}, []))
+        kind = next((kind for kind in kinds if index in kind.channels), _Kind([], [], {}, []))
         flag = kind.flags.get(index, "")
         # On a scale of its own, a dead channel's noise would pass for a signal.
         is_dead = flag.startswith(spectral.DEAD) and kind.sound
