@@ -19,7 +19,15 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "units", ["s,uV,mmHg", "s,kOhm,uV", "s,raw,mmHg", "hh,uV,m/s^2", "(s),[uV],[l/min]"]
+    "units",
+    [
+        "s,uV,mmHg",
+        "s,kOhm,uV",
+        "s,raw,mmHg",
+        "hh,uV,m/s^2",
+        "(s),[uV],[l/min]",
+        "Sek,Mikrovolt,bar",
+    ],
 )
 def test_a_row_of_units_may_have_unusual_ones(path, units):
     found = seen(write(path, ["time,Fz,Aux", units, *lines_of(seconds(), *X)]))
@@ -27,9 +35,17 @@ def test_a_row_of_units_may_have_unusual_ones(path, units):
     assert found.units == [unit.strip("[]") for unit in units.split(",")[1:]]
 
 
-def test_names_with_units_under_a_line_of_details_are_names(path):
-    lines = ["subject,left,right", "time (s),Fz (uV),Cz (uV)", *lines_of(seconds(), *X)]
-    assert seen(write(path, lines)).names == ["Fz", "Cz"]
+@pytest.mark.parametrize(
+    "above", [("subject,left,right", "time (s),Fz (uV),Cz (uV)"), ("Time,EEG,EEG", "s,Fz,Cz")]
+)
+def test_names_with_units_under_a_line_of_details_are_names(path, above):
+    assert seen(write(path, [*above, *lines_of(seconds(), *X)])).names == ["Fz", "Cz"]
+
+
+@pytest.mark.parametrize("stated", ["0.25 kS/s", "0.25k", "250 S/s", "4 ms", "1/250 s"])
+def test_a_stated_rate_is_read_with_its_unit_or_not_at_all(path, stated):
+    write(path, [f"# Sampling rate: {stated}", "Fz,Cz", *lines_of(*X)])
+    assert seen(path, sfreq=250).sfreq == 250
 
 
 @pytest.mark.parametrize("first", ["0.000,0", "0,1"])
@@ -89,6 +105,16 @@ def test_stacked_labels_are_doubted_only_if_they_may_name_channels(
 def test_the_places_within_packets_of_one_signal_are_no_channels(path, header):
     write(path, [header, *lines_of(ROWS // 12, ROWS % 12, X[0])])
     np.testing.assert_array_equal(seen(path, sfreq=250).data[-1], X[0])
+
+
+def test_stacked_electrodes_with_several_values_are_doubted(path):
+    write(path, ["name,raw,clean", *lines_of(np.repeat(["Fz", "Cz"], N // 2), *X)])
+    assert seen(path, sfreq=250).warnings == {"long-form"}
+
+
+def test_a_list_of_references_in_json_does_not_choose_the_signals(path):
+    write(path, ['# {"channels": ["Fz", "Cz"], "reference": ["Cz"]}', *lines_of(*X)])
+    assert seen(path, sfreq=250).kinds == ["eeg", "eeg"]
 
 
 def test_a_column_that_alternates_beside_running_times_is_no_long_form(path):

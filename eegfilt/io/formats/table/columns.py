@@ -342,7 +342,7 @@ def check_channels_are_not_stacked(
     Where times or counts begin again with each label, the stretches are filtered apart, rightly.
     """
     signals = [column for column in columns if column.role is Role.SIGNAL and not column.kind]
-    if len(signals) != 1 or _is_electrode(signals[0].name):
+    if any(_is_electrode(signal.name) for signal in signals):
         return
     has_times = any(map(_places_samples, columns))
     for column in (column for column in columns if not column.is_named_as_marker):
@@ -350,16 +350,17 @@ def check_channels_are_not_stacked(
         labels = [text for _, text in stretches]
         if not (all(labels) and 1 < len(labels) == len(set(labels)) < length / 3):
             continue
-        are_equal = len(set(np.diff([*(start for start, _ in stretches), length]))) == 1
+        lengths = set(np.diff([*(start for start, _ in stretches), length]))
+        is_stacked = len(lengths) == len(signals) == 1
         are_channels = _is_named_as_channels(column, set(labels))
-        if are_equal and are_channels and not has_times:
+        if is_stacked and are_channels and not has_times:
             raise long_form_error(name, column)
         are_suspect = all(map(_may_name_a_channel, labels))
-        if are_suspect or are_channels or (are_equal and column.role is Role.TEXT):
+        if are_suspect or are_channels or (is_stacked and column.role is Role.TEXT):
             tell = notices.warn if are_suspect and not has_times else notices.note
             tell(
                 "long-form",
-                f"The {column.title} of {name} parts its one signal into {len(labels)} stretches. "
+                f"The {column.title} of {name} parts its rows into {len(labels)} stretches. "
                 "If those are channels, pivot the table, so that each has a column. If they are "
                 "conditions, call that column 'condition'.",
             )
@@ -445,9 +446,14 @@ STATED_RATE = re.compile(
     r"(?P<hz>(?:\d{1,3}(?:['\u2019\u00a0\u202f]\d{3}| \d{3}(?=[.,\d]* ?hz))+|\d{1,9})"
     r"(?:\.\d+|,\d{1,2}(?!\d))?(?:e[+-]?\d{1,2})?)"
     # A number that goes on in a way that is not understood is not read at all.
-    r"(?!\d|[.,'_]\d|\.?e[+-]?\d| \d{3}\b| ?[x*\u00d7] ?10) ?(?P<kilo>k(?=hz))?",
+    r"(?!\d|[.,'_]\d|\.?e[+-]?\d| \d{3}\b| ?[x*\u00d7] ?10)"
+    # Nor is a period, or a rate in millihertz or megahertz.
+    r"(?!(?<=\b1)/\d| ?(?:[mu\u00b5]s(?:ec)?|mhz)\b(?!/))"
+    r" ?(?P<kilo>k(?=hz|s(?:ps|a?/s|amples)|\b))?",
     re.IGNORECASE,
 )
+# Lists under other keys, such as those of references or bad channels, do not choose the signals.
+_LIST_OF_SIGNALS = re.compile(r"(eeg.?)?(label|signal|channel|electrode)s?", re.IGNORECASE)
 _MICROVOLTS = "uV"
 _EXG = "EXG Channel"
 _MUSE_ELECTRODES = ["TP9", "AF7", "AF8", "TP10"]
@@ -520,8 +526,9 @@ def _lists_in_json(lines: list[str]) -> dict[str, list[str]]:
 
 
 def _by_lists(lists: dict[str, list[str]], layout: TableLayout, columns: list[Column]) -> None:
-    """A list of some of the names tells the signals, and one as long may tell their types."""
-    shorter = (each for each in lists.values() if set(each) < set(filter(None, layout.names)))
+    """A list of signals among the names sets the rest apart. One as long may tell their types."""
+    of_signals = (each for key, each in lists.items() if _LIST_OF_SIGNALS.fullmatch(key))
+    shorter = (each for each in of_signals if set(each) < set(filter(None, layout.names)))
     listed = max(shorter, key=len, default=layout.names)
     signals = [column for column in columns if column.name in listed]
     for column in columns:

@@ -299,13 +299,17 @@ def _are_units(cells: list[str], above: list[str]) -> bool:
     if all(map(_is_unit, cells)):
         return True
     filled = list(filter(None, cells))
-    n_units = sum(map(_is_unit, filled))
+    others = [cell for cell in filled if not _is_unit(cell)]
     has_samples = any(is_number(cell) and not cell.isdigit() for cell in filled)
-    if not n_units or has_samples or sum(map(bool, above)) < len(filled):
+    if has_samples or sum(map(bool, above)) < len(filled):
         return False
     # No channel is called uV, though one may be called V or T.
     has_sure_unit = any(len(cell) > 1 and in_si(cell) and cell[-1] == "V" for cell in filled)
-    return has_sure_unit or 2 * n_units > len(filled) or _n_names(above) > _n_names(cells)
+    if has_sure_unit or 2 * len(others) < len(filled):
+        return True
+    is_under_header = any(map(is_time_name, above)) and _n_names(above) == len(set(above))
+    is_likelier = _n_names(above) > _n_names(cells) and not _n_names(others)
+    return is_likelier and (is_under_header or others != filled)
 
 
 def _n_names(cells: list[str]) -> int:
