@@ -106,7 +106,7 @@ def _carry_out(task: Task, item: Item) -> Outcome:
     except OSError as error:
         raise write_error(item.output, error) from error
     if metadata:
-        sidecar = metadata.as_sidecar(settings.input.split)
+        sidecar = metadata.as_sidecar(settings.input.split, settings.input.bridged_events or None)
         settings = replace(settings, input=replace(settings.input, sidecar=sidecar))
     # The resumption, not the staging, knows which files may be replaced.
     with Staging(overwrite=True, follow_links=False) as staging:

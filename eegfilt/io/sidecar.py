@@ -34,6 +34,8 @@ class Sidecar:
     epoch_length_s: float | None
     # What was doubtful in those files.
     notices: Notices
+    # All events of events.tsv, if an option names some. They are no part of the output.
+    events: tuple[Annotation, ...] = ()
 
     def applied_to(self, info: Info, notices: Notices) -> Info:
         """The description with the stated types and mains frequency."""

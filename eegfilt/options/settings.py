@@ -37,6 +37,10 @@ class InputOptions:
     # What the recording's dataset says about it.
     sidecar: Sidecar | None = None
 
+    @property
+    def bridged_events(self) -> list[str]:
+        return [name for rules in self.bridges for rule in rules for name in rule.events]
+
 
 class Sampling(NamedTuple):
     """At which times the filtered signal is sampled for the output."""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from eegfilt.batch.bids import files
 from eegfilt.batch.bids.files import Name, Naming, Table
-from eegfilt.batch.bids.tables import foreign_types, kinds_by_name, marks_in
+from eegfilt.batch.bids.tables import events_in, foreign_types, kinds_by_name, marks_in
 from eegfilt.batch.provenance import digest
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
@@ -56,9 +57,12 @@ class Metadata:
         hz = files.number_in(self.sidecar.get("PowerLineFrequency"))
         return hz if hz and hz > 0 else None
 
-    def as_sidecar(self, rules: SplitRules) -> Sidecar:
-        """What all this states about the recording itself."""
+    def as_sidecar(self, rules: SplitRules, event_names: Sequence[str] | None = None) -> Sidecar:
+        """What all this states about the recording itself. `event_names` asks for its events."""
         notices = Notices()
+        events: tuple[Annotation, ...] = ()
+        if self.events and event_names is not None:
+            events = tuple(events_in(self.events, event_names, notices))
         kinds = kinds_by_name(self.channels, notices) if self.channels else {}
         marks: tuple[Annotation, ...] = ()
         if self.events and rules.enabled:
@@ -68,6 +72,7 @@ class Metadata:
             kinds,
             sfreq_hz=files.number_in(self.sidecar.get("SamplingFrequency")),
             mains_hz=self.mains_hz,
+            events=events,
             marks=marks,
             marks_name=f"events.tsv of {self.place}",
             break_kind=self._recording_type if breaks else None,

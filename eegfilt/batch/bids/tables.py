@@ -206,6 +206,25 @@ _ONSET_ROUNDING_S = 0.005
 _SAMPLE_SLACK = 1.5
 
 
+def events_in(table: Table, names: Sequence[str], notices: Notices) -> Iterator[Annotation]:
+    """The rows of events.tsv, under each of their names, and under COLUMN=VALUE as `names` ask."""
+    named = _columns_among(table, TEXT_COLUMNS) or _columns_among(table, SPARE_TEXT_COLUMNS)
+    asked = {name.partition("=")[0] for name in names if "=" in name}.intersection(table.columns)
+    for index, row in enumerate(table.rows, 1):
+        if (onset_s := table.number(row, "onset")) is None:
+            notices.warn(
+                "sidecar-not-understood",
+                f"Event {index} in events.tsv has no onset that is clearly a number of seconds. "
+                "Such events were left out. Correct the table.",
+            )
+            continue
+        duration_s = max(table.number(row, "duration") or 0.0, 0.0)
+        precision_s = io.precision_of(io.decimals_of(row["onset"]))
+        texts = {row[column] for column in named} - {MISSING, ""}
+        texts |= {f"{column}={row[column]}" for column in asked}
+        yield from (Annotation(onset_s, duration_s, text, precision_s) for text in sorted(texts))
+
+
 def marks_in(
     table: Table, rules: SplitRules, place: Path, notices: Notices
 ) -> Iterator[Annotation]:
