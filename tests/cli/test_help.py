@@ -14,7 +14,7 @@ def test_the_short_help_fits_one_screen_and_the_long_one_has_more(command, capsy
     assert len(brief.splitlines()) <= 24 < len(whole.splitlines())
     assert max(map(len, brief.splitlines())) <= 80
     assert all("eegfilt " in line for line in whole.split("Examples:\n")[1].splitlines())
-    assert "Examples:" in brief and "--recipe" not in brief and "--recipe" in whole
+    assert "Examples:" in brief and "--quiet" not in brief and "--quiet" in whole
 
 
 def test_the_version_tells_of_the_kernels(capsys):

@@ -4,14 +4,15 @@ import ast
 import re
 from functools import cache
 
-import pytest
-
 from eegfilt.findings import finding
 from eegfilt.io.formats.via_mne import bridge
 from tests.support import ROOT
 
-# By the name that is called. `say` stands for either of the two methods.
-KINDS = {"warn": {"Warnings"}, "note": {"Notes"}, "say": {"Warnings", "Notes"}}
+# By the name that is called. `say` and `tell` stand for either of the two methods.
+BOTH = {"Warnings", "Notes"}
+KINDS = {"warn": {"Warnings"}, "note": {"Notes"}, "say": BOTH, "tell": BOTH}
+# These pass on codes that are written elsewhere.
+PASSING_ON = ("bridge.py", "marks.py")
 
 
 def listed(title):
@@ -33,14 +34,24 @@ def calls():
                 titles = {title for name in names for title in KINDS.get(name, ())}
                 if isinstance(code := call.args[0], ast.Constant):
                     found |= {(title, code.value) for title in titles}
-                elif titles and "warnings" not in names:
-                    assert path.name == "bridge.py", f"Which code is in {path}:{call.lineno}?"
+                elif titles and not {"warnings", "tell"} & set(names):
+                    assert path.name in PASSING_ON, f"Which code is at {path}:{call.lineno}?"
     return found
 
 
-@pytest.mark.parametrize("title", ["Warnings", "Notes"])
-def test_every_notice_is_listed_once(title):
-    assert listed(title) == sorted(code for own, code in calls() if own == title)
+def codes(title):
+    return {code for own, code in calls() if own == title}
+
+
+def test_every_warning_is_listed_once():
+    assert listed("Warnings") == sorted(codes("Warnings"))
+
+
+def test_every_note_is_listed_once_or_told_in_the_row_of_its_warning():
+    page = (ROOT / "docs/reference/warnings.md").read_text("utf-8")
+    told = set(re.findall(r"^\| `([a-z-]+)` \|.* a note\b", page, re.MULTILINE))
+    assert listed("Notes") == sorted(codes("Notes") - told)
+    assert told <= codes("Notes")
 
 
 def test_every_finding_is_listed():
