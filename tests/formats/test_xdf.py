@@ -230,3 +230,9 @@ def test_a_full_disk_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("eegfilt.io.storage.grids.Spool.append", fail)
     with pytest.raises(eegfilt.OutputError, match="no room"):
         seen(xdf(tmp_path, signal()))
+
+
+@pytest.mark.parametrize("codes", [[1, 1, 1, 2, 1, 1, 1, 1, 2, 1], [0, 1, 1, 0, 0, 0, 1, 1, 0, 1]])
+def test_trials_that_keep_the_declared_rate_are_all_events(tmp_path, codes):
+    path = xdf(tmp_path, signal(), codes_at(2, "Task", 1, 101.0 + np.arange(10), codes))
+    assert seen(path).marks == [(n, str(code)) for n, code in enumerate(codes, 1)]

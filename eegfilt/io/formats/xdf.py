@@ -204,7 +204,8 @@ def _are_events(times: Floats, codes: Array, rate_hz: float) -> Array:
     spans = (times[lag:] - times[:-lag]) * rate_hz
     keeps_rate = spans.size and 0.5 < np.median(spans) / lag < 2
     is_fast = rate_hz >= _LEAST_PORT_HZ
-    if keeps_rate and (is_fast or not is_set.all() or np.median(np.abs(steps - 1)) < 0.01):
+    # A slow stream may also be a task with evenly spaced trials, unless it mostly rests.
+    if keeps_rate and (is_fast or (is_set.mean() < 0.5 and np.median(np.abs(steps - 1)) < 0.01)):
         follows_dropout = steps > max(10, rate_hz / 2)
         return np.asarray((changes | follows_dropout) & is_set)
     return np.asarray(changes | (np.abs(steps - 1) > 0.5) | (not is_fast))
