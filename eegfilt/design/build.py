@@ -236,7 +236,8 @@ def _default_notch(choices: Choices, others: Sequence[Stage]) -> Stage:
 def _refuse_unused(choices: Choices, stages: list[Stage]) -> None:
     spec = choices.spec
     unused = choices.unused()
-    if lapsed := [flag(name) for name in unused if name in spec.inherited]:
+    lapsed = [flag(name) for name in unused if name in spec.inherited]
+    if lapsed and not spec.is_reduced:
         choices.notices.note(
             "recipe-options-dropped",
             f"The earlier run's {series(lapsed)} did not apply to the changed filter.",

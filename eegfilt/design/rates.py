@@ -28,7 +28,8 @@ def design_for_slower_rate(spec: FilterSpec, sfreq: float) -> tuple[Filter | Non
     if spec.time_constant and any(getattr(spec, name) for name in FREQUENCY_OPTIONS):
         spec = replace(spec, time_constant_phase=spec.coupling_phase)
     # The fastest rate has vouched for every option; here some lose their purpose.
-    spec, notches = _without_high_notches(replace(spec, inherited=frozenset(spec.given())), sfreq)
+    spec = replace(spec, inherited=frozenset(spec.given()), is_reduced=True)
+    spec, notches = _without_high_notches(spec, sfreq)
     for reduced, part in ((spec, []), _without_upper_edge(spec)):
         with suppress(OptionError):
             return design(reduced, sfreq), [*part, *notches]

@@ -40,7 +40,7 @@ PRESETS = {
 
 T = TypeVar("T")
 AUTO = "auto"
-_NO_OPTIONS = ("inherited", "on_trials", "new_sfreq")
+_NO_OPTIONS = ("inherited", "on_trials", "new_sfreq", "is_reduced")
 TWO_PASS_PHASES = ("zero", "zero-double")
 # The FIR designs that are defined by their shape in time, and their names in a report.
 SHAPES = {
@@ -143,6 +143,8 @@ class FilterSpec:
     on_trials: bool = False
     # The rate of any --resample, which removes what lies above half of it.
     new_sfreq: float | None = None
+    # Part of it was left out for this recording, so options lapse without a note.
+    is_reduced: bool = False
 
     @property
     def band_hz(self) -> tuple[float, ...]:

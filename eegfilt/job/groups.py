@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eegfilt import wording
 from eegfilt.design.bands import BANDSTOP
-from eegfilt.design.build import check_has_filter, design
+from eegfilt.design.build import check_has_filter, design, has_filter
 from eegfilt.design.filter import ENVELOPE, Filter, Stage
 from eegfilt.design.measure import measure
 from eegfilt.design.notch import fits_below_nyquist
@@ -36,17 +36,21 @@ _ANY_NOTCH_HZ = {"line": (50.0,), "auto": (50.0,), "chpi": (83.0,)}
 
 def check_has_filters(settings: Settings) -> None:
     """Refuse settings, or a group in them, that ask for no filter."""
-    for picks, spec in zip(settings.input.groups, settings.specs, strict=False):
+    given = settings.input
+    for picks, spec, bridges in zip(given.groups, settings.specs, given.bridges, strict=False):
+        if bridges and not spec.given():
+            continue
         try:
             check_has_filter(spec)
         except OptionError as error:
             raise OptionError(f"--for {','.join(picks)}: {error}") from None
-    if not settings.only_resamples:
+    if not (settings.only_resamples or given.groups):
         check_has_filter(settings.specs[0])
 
 
 def check_at_any_rate(spec: FilterSpec) -> None:
-    check_spec(with_stand_ins(spec))
+    if has_filter(spec):
+        check_spec(with_stand_ins(spec))
 
 
 def with_stand_ins(spec: FilterSpec) -> FilterSpec:
@@ -96,7 +100,7 @@ def with_notches(
     # Other options, too, may have been meant for the notch alone.
     unused: dict[str, Any] = dict.fromkeys(("notch", *NOTCH_DETAILS))
     lapsing = frozenset(spec.given()) - {"phase", "time_constant_phase"}
-    return replace(spec, **unused, inherited=lapsing)
+    return replace(spec, **unused, inherited=lapsing, is_reduced=True)
 
 
 def _harmonics(spec: FilterSpec, notch: Sequence[float], nyquist: float) -> tuple[float, ...]:

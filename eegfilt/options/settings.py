@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eegfilt.design.spec import Coefficients, FilterSpec
+from eegfilt.design.spec import FREQUENCY_OPTIONS, Coefficients, FilterSpec
 from eegfilt.frozen import frozen
 from eegfilt.io import ReadOptions, Sidecar
 from eegfilt.options.table import OPTIONS
@@ -90,6 +90,13 @@ class Settings:
 
     def filter_recipe(self, resolved: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """The filter's part of a recipe, from the options that the design of each spec used."""
+        # Where --notch auto found nothing, and was all that was asked for, it stays as typed.
+        resolved = [
+            spec.given()
+            if spec.notch and not used.keys() & {"time_constant", *FREQUENCY_OPTIONS}
+            else used
+            for spec, used in zip(self.specs, resolved, strict=True)
+        ]
         bridges = [
             {"bridge": [rule.as_typed() for rule in rules]} if rules else {}
             for rules in self.input.bridges

@@ -92,6 +92,17 @@ def test_a_group_has_its_own_bridge_and_a_report_repeats_it():
     assert "matches no event of in.edf, which has Response/R128 (1) and other (1)" in said
 
 
+def test_a_group_may_only_bridge_and_a_notch_that_found_nothing_repeats():
+    simple_edf(annotations=[(5, 0, "TMS")], sfreq=200).write(Path("in.edf"))
+    run_here(*split("apply in.edf a.npy --for Fz --bridge TMS 10ms 20ms --for Cz --notch auto"))
+    run_here(*split("apply in.edf b.npy --recipe a.npy.report.json"))
+    data = np.array(read_edf("in.edf")[0])
+    data[:1] = interpolated(data[:1], [1000], 2, 4)
+    assert_close(np.load("b.npy"), data)
+    slow = "apply in.edf c.npy --h-freq 120 --slope 24 --notch 30 --resample 250"
+    assert "earlier run" not in run_here(*split(slow)).stderr
+
+
 def test_a_trigger_code_marks_spans_to_skip():
     data, channels = stimulated([500, 1500])
     options = {"skip_by_annotation": 128, "skip_margin": "2ms 10ms", "return_report": True}

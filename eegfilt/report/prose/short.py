@@ -11,12 +11,12 @@ from eegfilt.report import phrases
 from eegfilt.report.items import AppliedStage
 from eegfilt.report.prose import slots
 from eegfilt.report.prose.account import Setup, facts_of
-from eegfilt.report.prose.filters import action_sentences
+from eegfilt.report.prose.filters import action_sentences, subject_of
 from eegfilt.report.prose.methods import methods_paragraph
 from eegfilt.report.prose.slots import Phrase
 from eegfilt.report.prose.stage import Description, anti_alias, notch_frequencies, transition_widths
-from eegfilt.report.result import Result
-from eegfilt.wording import number
+from eegfilt.report.result import Bridged, Result
+from eegfilt.wording import number, series
 
 _MOST_CUTOFFS_LISTED = 4
 # A cutoff loses its third digit if that moves it by less than this share, as 0.0502 Hz does.
@@ -38,10 +38,8 @@ def methods_short(result: Result) -> str:
 def _closing(setup: Setup) -> str:
     """The software, and what else changed the samples."""
     text = f"This was done with eegfilt {setup.version}"
-    if bridges := [rule for rule in setup.bridges if rule.n_events]:
-        before = slots.listed(1e3 * rule.before_s for rule in bridges)
-        after = slots.listed(1e3 * rule.after_s for rule in bridges)
-        text += f", after linear interpolation from {before} ms before to {after} ms after events"
+    if bridges := [_bridge(setup, rule) for rule in setup.bridges if rule.n_events]:
+        text += f", after linear interpolation {series(bridges)}"
     decimated = [rate.output_hz for rate in setup.rates if rate.method == DECIMATED]
     some = "some channels" if any(rate.method == UNCHANGED for rate in setup.rates) else "the data"
     if setup.asked and len(setup.stages) > len(setup.asked):
@@ -49,6 +47,13 @@ def _closing(setup: Setup) -> str:
     elif decimated:
         text += f", and {some} were then decimated to {slots.listed(decimated)} Hz"
     return f"{text}."
+
+
+def _bridge(setup: Setup, rule: Bridged) -> str:
+    before, after = number(1e3 * rule.before_s), number(1e3 * rule.after_s)
+    text = f"from {before} ms before to {after} ms after events ({series(rule.events, 'or')})"
+    subject = subject_of([setup], rule.group_index or 0)
+    return text if subject == "data" else f"{text} in the {subject}"
 
 
 def _new_rate(setup: Setup) -> str:

@@ -94,7 +94,7 @@ def _only_resampled(reader, text):
 
 @check(
     rf"this was done with eegfilt {re.escape(__version__)}"
-    r"(?:, after linear interpolation from # ms before to # ms after events)?"
+    r"(?:, after linear interpolation from # ms before to # ms after events \(pulse\))?"
     r"(?:, and (the data|some channels) were then (resampled|decimated) to # Hz)?"
 )
 def _closing(reader, before, after, which, how, rates):
