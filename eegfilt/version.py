@@ -1,6 +1,6 @@
 """The versions of eegfilt and of what it stores."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The versions of what eegfilt stores. Every later release must read all earlier ones.
 REPORT_VERSION = 1
