@@ -5,12 +5,19 @@ from __future__ import annotations
 import os
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from eegfilt.errors import OptionError
-from eegfilt.io import extension_of, format_of_name, is_incidental, is_searchable, what_is
+from eegfilt.io import (
+    extension_of,
+    format_of_name,
+    is_incidental,
+    is_part_of_another,
+    is_searchable,
+    what_is,
+)
 from eegfilt.report.document import REPORT_SUFFIX
 from eegfilt.system.files import STANDARD_STREAM
 from eegfilt.system.filesystem import place_of, resolved
@@ -51,6 +58,25 @@ class Search:
                 yield from self.recordings_in(path, (*above, place))
             elif place / path.name not in self._option_files and self._takes(path, extensions):
                 yield path
+
+    def recordings_among(self, named: Sequence[Path]) -> list[Path]:
+        """The named files, and the recordings in the named folders."""
+        found: list[Path] = []
+        all_named = set(named)
+        for path in named:
+            if is_searchable(path):
+                found += self.recordings_in(path)
+            elif not is_part_of_another(path, all_named):
+                found.append(path)
+        return found
+
+    def recordings_or_tables(self, named: Sequence[Path]) -> list[Path]:
+        """The recordings among these, or their tables if they hold nothing else."""
+        if found := self.recordings_among(named):
+            return found
+        self._takes_tables, self._has_seen_tables = True, False
+        self._passed_over.clear()
+        return self.recordings_among(named)
 
     def pass_over(self, path: Path) -> None:
         self._passed_over.append(path)

@@ -62,10 +62,8 @@ def _recordings(question: Question, notices: Notices) -> list[Path]:
 
 def _in_folder(folder: Path, question: Question, notices: Notices) -> list[Path]:
     """Tables, and kinds of file that lie about as by-products, count if there is nothing else."""
-    for takes_tables in dict.fromkeys((question.tables, True)):
-        finder = Search(_NO_FOLDER, question.settings.option_files, takes_tables)
-        if found := list(finder.recordings_in(folder)):
-            break
+    finder = Search(_NO_FOLDER, question.settings.option_files, question.tables)
+    found = finder.recordings_or_tables([folder])
     main = [path for path in found if not finder.is_secondary(path)] or found
     for path in set(found).difference(main):
         finder.pass_over(path)
