@@ -13,6 +13,7 @@ from eegfilt.choice.question import MEAN, PEAK, PEAK_LATENCY, Question, in_ms
 from eegfilt.choice.reading import Measurements
 from eegfilt.choice.scores import ScoreTally
 from eegfilt.design.filter import Filter
+from eegfilt.design.spec import FilterSpec
 from eegfilt.errors import Notices
 from eegfilt.frozen import frozen
 from eegfilt.simulation.outcome import SimulationResult
@@ -85,6 +86,10 @@ class Choice:
     model: Model | None = None
     best: Judged | None = None
     chosen: Judged | None = None
+
+    def spec_of(self, row: Judged) -> FilterSpec | None:
+        """The candidate's options; None if it has no filter in any recording."""
+        return self.question.candidates[row.version - 1].spec
 
     @property
     def shown(self) -> Judged:

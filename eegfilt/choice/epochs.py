@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,7 @@ from eegfilt.arrays import Array, Floats
 from eegfilt.choice.question import DEFAULT_EPOCH_S, Interval, Question, in_ms
 from eegfilt.errors import OptionError
 from eegfilt.frozen import frozen
-from eegfilt.io import Annotation, Channel
-from eegfilt.job.named_events import NamedEvents
+from eegfilt.io import Channel
 from eegfilt.job.prepare import PreparedInput
 from eegfilt.segments import Span
 from eegfilt.wording import count, flag, number, series
@@ -124,12 +122,10 @@ def describe_left_out(left_out: Counter[str], most_range: str = "") -> str:
 
 
 class RecordingEvents:
-    """The events of one recording. `listed` are those of its events.tsv, which come first."""
+    """The events of one recording, as the onsets of trials."""
 
-    def __init__(self, source: PreparedInput, listed: Sequence[Annotation]) -> None:
-        self._source, self._listed = source, listed
-        self._in_table = NamedEvents(source.whole, replace(source.timeline, annotations=(*listed,)))
-        self._in_file = source.events
+    def __init__(self, source: PreparedInput) -> None:
+        self._source = source
 
     @property
     def is_epoched(self) -> bool:
@@ -139,16 +135,9 @@ class RecordingEvents:
         zero = source.recording.info.time_zero_mark
         return has_trials or bool(zero and sum(text.startswith(zero) for text in marks) > 1)
 
-    def counts(self) -> Counter[str]:
-        return Counter(annotation.text for annotation in self._listed) or self._in_file.counts()
-
-    def has(self, item: str) -> bool:
-        return bool(self._holder(item).matching([item]))
-
     def onsets(self, items: Sequence[str], channel: Channel) -> Array:
         """The events' samples. Of a stored trial, only the event at its time zero counts."""
-        each = [self._holder(item).samples([item], float(channel.sfreq)) for item in items]
-        found: Array = np.unique(np.concatenate(each))
+        found = self._source.events.samples(items, float(channel.sfreq))
         info = self._source.recording.info
         if not (info.trial_shape and info.trial_start_s):
             return found
@@ -173,9 +162,6 @@ class RecordingEvents:
             is_bad |= (start < trials.onsets + after + 1) & (stop > trials.onsets + before)
         return trials.without(is_bad, ANNOTATED)
 
-    def _holder(self, item: str) -> NamedEvents:
-        return self._in_table if self._listed and self._in_table.matching([item]) else self._in_file
-
     def _bad_spans(self, sfreq: float) -> list[tuple[float, float]]:
         """Their ends in samples, less the error of arithmetic."""
         timeline = self._source.timeline
@@ -185,7 +171,7 @@ class RecordingEvents:
 
         return [
             (place(mark.onset_s), place(mark.onset_s + mark.duration_s))
-            for mark in (*timeline.annotations, *self._listed)
+            for mark in (*timeline.annotations, *self._source.events.listed)
             if mark.text.lstrip().casefold().startswith("bad") and not mark.names_trial
         ]
 

@@ -83,9 +83,12 @@ def _epochs(choice: Choice) -> Iterator[str]:
         where = "trial by trial, to data that were already epoched"
     elif n_epoched:
         where += f" (but trial by trial in {count(n_epoched, 'epoched recording')})"
-    for rule in choice.question.settings.input.bridges[0]:
-        span = in_ms((0.0 - rule.before_s, rule.after_s))
-        yield f"Samples from {span} around {_events(rule.events)} were replaced by a straight line."
+    for uses in zip(*(data.bridges[path] for path in data.paths), strict=True):
+        if n_events := sum(use.n_events for use in uses):
+            yield (
+                f"Samples from {uses[0].extent} {_events(uses[0].events)} were replaced by a "
+                f"straight line ({count(n_events, 'time')})."
+            )
     yield (
         f"Each candidate was applied {where}; epochs then ran from {in_ms(timing.epoch_s)}, with a "
         f"baseline from {in_ms(timing.baseline_s)}."
@@ -149,9 +152,9 @@ def _outcome(choice: Choice) -> Iterator[str]:
                 f"{_told(choice, best)}."
             )
             yield from _rivals(choice, best, chosen, n_passing)
-        if chosen.designed is None:
+        if choice.spec_of(chosen) is None:
             yield "That candidate leaves the data unfiltered."
-        else:
+        elif chosen.designed:
             stages = (_stage_words(applied_stage(stage)) for stage in chosen.designed.stages)
             yield f"The chosen filter was {', followed by '.join(stages)}."
 

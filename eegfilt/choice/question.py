@@ -204,6 +204,8 @@ def _candidate(point: GridPoint, settings: Settings) -> Candidate:
         # Flags for the part that this candidate goes without may lapse. A phase never does.
         lapsing = spec.given().keys() - {"phase", "time_constant_phase"}
         spec = replace(spec, inherited=spec.inherited | lapsing)
+        if spec.slope and not (spec.l_freq and spec.h_freq):
+            spec = replace(spec, slope=spec.slope[:1] if spec.l_freq else spec.slope[-1:])
     return Candidate(point, spec)
 
 

@@ -29,6 +29,7 @@ from eegfilt.job.groups import segment_lengths, warn_if_short
 from eegfilt.job.named_events import describe_events
 from eegfilt.job.prepare import PreparedInput, prepare_input
 from eegfilt.options.settings import InputOptions
+from eegfilt.report.result import Bridged
 from eegfilt.simulation.channels import find_channels, unit_of
 from eegfilt.system.process import cpus_for
 from eegfilt.system.staging import Staging
@@ -68,6 +69,7 @@ class Measurements:
     rates: dict[Path, float] = field(default_factory=dict)
     epoched: set[Path] = field(default_factory=set)
     filtered_before: set[Path] = field(default_factory=set)
+    bridges: dict[Path, tuple[Bridged, ...]] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[Path]:
@@ -121,26 +123,23 @@ class StudyReader:
         """Each condition's trials, or None if the recording has none of the events."""
         question, options = self._question, self._question.settings.input
         if metadata := study.metadata_of(path):
-            options = replace(options, sidecar=metadata.as_sidecar(options.split))
+            names = (*question.event, *question.minus, *options.bridged_events)
+            options = replace(options, sidecar=metadata.as_sidecar(options.split, names))
         with closing(io.open_input(path, options.read, self._staging)) as recording:
             # The user names the channels, so no reader's doubt about which are data applies.
             source = prepare_input(recording, replace(options, picks=("all",)))
-            listed = []
-            if metadata and metadata.events:
-                items = (*question.event, *question.minus)
-                listed = list(study.events_in(metadata.events, items, source.notices))
-            events = RecordingEvents(source, listed)
-            if not self._has_events(source, events):
+            if not self._has_events(source):
                 self._without_events.append(recording.name)
                 return None
             lists = {"channel": question.channel}
             lists |= {"reference": question.reference} if question.reference else {}
             scored, *reference = find_channels(source.recording, lists, source.notices)
             self._collect(source.notices, recording.name)
-            return self._measure(path, _Opened(recording, options, events, scored, *reference))
+            opened = _Opened(recording, options, RecordingEvents(source), scored, *reference)
+            return self._measure(path, opened)
 
-    def _has_events(self, source: PreparedInput, events: RecordingEvents) -> bool:
-        items = (*self._question.event, *self._question.minus)
+    def _has_events(self, source: PreparedInput) -> bool:
+        events, items = source.events, (*self._question.event, *self._question.minus)
         if not items and source.recording.info.trial_shape:
             return True
         if not items:
@@ -148,7 +147,7 @@ class StudyReader:
                 f"Name the trials' events with --event. {source.recording.name} has "
                 f"{describe_events(events.counts())}."
             )
-        matched = set(filter(events.has, items))
+        matched = {item for item in items if events.matching([item])}
         self._matched |= matched
         if not self._matched.issuperset(items):
             self._present += events.counts()
@@ -162,6 +161,7 @@ class StudyReader:
         onsets = self._onsets(events, channel, source.recording.name)
         found = self._found = self._found or self._begun(source, opened, filters, onsets)
         self._note_facts(found, path, source, channel, filters)
+        found.bridges[path] = plan.bridges
         if events.is_epoched:
             found.epoched.add(path)
         timing = replace(found.tally.timing, sfreq=float(channel.sfreq))
@@ -220,7 +220,7 @@ class StudyReader:
     ) -> None:
         """Keep what the paragraph tells of a recording, and each candidate's own warnings."""
         found.rates[path] = float(channel.sfreq)
-        if channel.highpass_hz or history_of(path, source).runs:
+        if channel.highpass_hz or any(run.filters for run in history_of(path, source).runs):
             found.filtered_before.add(path)
         of_candidates: set[Notice] = set()
         for designed, warnings in zip(filters, found.warnings, strict=True):

@@ -40,7 +40,7 @@ def choose(
             data = StudyReader(question, staging, notices).read(progress)
             choice = decide(question, data, notices)
         tell_of_doubts(choice)
-        if export and choice.chosen and choice.chosen.designed is None:
+        if export and choice.chosen and choice.spec_of(choice.chosen) is None:
             notices.note(
                 "nothing-to-apply",
                 f"The choice is not to filter, so {export} holds nothing that `apply` could do.",

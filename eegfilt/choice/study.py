@@ -1,22 +1,20 @@
-"""The recordings of a study, whose they are, and the events that a BIDS dataset gives them."""
+"""The recordings of a study, whose they are, and what a BIDS dataset says of them."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from eegfilt import io
 from eegfilt.batch.bids import files
-from eegfilt.batch.bids.files import SPARE_TEXT_COLUMNS, TEXT_COLUMNS, Table
 from eegfilt.batch.bids.metadata import Metadata, read_metadata
 from eegfilt.batch.provenance import earlier_output
 from eegfilt.batch.search import Search
 from eegfilt.choice.question import Question
 from eegfilt.errors import Notices, OptionError, RecordingError
-from eegfilt.io import Annotation
 from eegfilt.system.filesystem import place_of, resolved
 from eegfilt.wording import count, series
 
@@ -124,23 +122,3 @@ def metadata_of(path: Path) -> Metadata | None:
         return None
     root = next(filter(files.is_dataset, path.parents), path.parent)
     return read_metadata(path, root, files.Naming(_NO_FOLDER))
-
-
-def events_in(table: Table, items: Sequence[str], notices: Notices) -> Iterator[Annotation]:
-    """The rows of events.tsv, under each of their names, and under COLUMN=VALUE as `items` ask."""
-    named = [column for column in table.columns if column.casefold() in TEXT_COLUMNS]
-    named = named or [column for column in table.columns if column.casefold() in SPARE_TEXT_COLUMNS]
-    asked = {item.partition("=")[0] for item in items if "=" in item}.intersection(table.columns)
-    for index, row in enumerate(table.rows, 1):
-        if (onset_s := table.number(row, "onset")) is None:
-            notices.warn(
-                "sidecar-not-understood",
-                f"Event {index} in events.tsv has no onset that is clearly a number of seconds. "
-                "Such events were left out. Correct the table.",
-            )
-            continue
-        duration_s = max(table.number(row, "duration") or 0.0, 0.0)
-        precision_s = io.precision_of(io.decimals_of(row["onset"]))
-        texts = {row[column] for column in named} - {files.MISSING, ""}
-        texts |= {f"{column}={row[column]}" for column in asked}
-        yield from (Annotation(onset_s, duration_s, text, precision_s) for text in sorted(texts))

@@ -229,7 +229,7 @@ def _verdict(choice: Choice) -> str:
 
 def recipe(choice: Choice, chosen: Judged) -> Json:
     """The options that were given and used. Defaults and words such as `line` stay open."""
-    spec = choice.question.candidates[chosen.version - 1].spec
+    spec = choice.spec_of(chosen)
     if spec is None:
         return {"l_freq": "none", "h_freq": "none"}
     used = {*FREQUENCY_OPTIONS, *(chosen.designed.resolved if chosen.designed else ())}

@@ -114,7 +114,9 @@ def _for_recording(path: Path, settings: Settings, staging: Staging) -> tuple[Re
         *(Filter(stage.sfreq, (stage,), {}, Notices()) for stage in low_passes),
     ]
     if not filters:
-        raise OptionError(f"--resample is the rate of {path}, so there is nothing to design.")
+        raise OptionError(
+            f"There is nothing to design: these options leave {path} unfiltered, at its own rate."
+        )
     of_recording = settings.recording_recipe().keys() - {"resample"}
     recipe = {name: value for name, value in result.recipe.items() if name not in of_recording}
     stages = tuple(stage._replace(channels=()) for stage in result.filters)

@@ -60,8 +60,8 @@ class JobPlan:
         if not settings.only_resamples:
             check_has_work(source, settings.input)
         # What the filters read: the recording, after any --bridge.
-        self.bridged, self._bridges = _bridged(source, settings)
-        bridged_groups = {rule.group_index or 0 for rule in self._bridges if rule.n_events}
+        self.bridged, self.bridges = _bridged(source, settings)
+        bridged_groups = {rule.group_index or 0 for rule in self.bridges if rule.n_events}
         self._bridged_channels = {i for n in bridged_groups for i in source.selection.groups[n]}
         self._mains = MainsWatch(self._bridged_source, _channels_for_mains(source, settings))
         self._mains_hz = self._mains_for_notches()
@@ -304,7 +304,7 @@ class FilterJob(JobPlan):
             earlier_runs=self._earlier.runs,
             header_filters=self._earlier.header_filters,
             filtered_types=describe.filtered_types(source, self.groups),
-            bridges=self._bridges,
+            bridges=self.bridges,
             line_hz=next(iter(self._mains_hz.get("line", ())), None),
             auto_notch_hz=self._mains_hz.get("auto"),
             chpi_hz=recording.info.chpi_hz if groups.has_notch(settings.specs, "chpi") else (),

@@ -20,10 +20,15 @@ _MOST_LISTED = 30
 
 
 class NamedEvents:
-    """A recording's annotations and trigger pulses. Triggers are read only if they are needed."""
+    """A recording's annotations and trigger pulses. Triggers are read only if they are needed.
 
-    def __init__(self, recording: Recording, timeline: Timeline) -> None:
-        self._recording, self._timeline = recording, timeline
+    `listed` are the events of its events.tsv, which come before its own.
+    """
+
+    def __init__(
+        self, recording: Recording, timeline: Timeline, listed: Sequence[Annotation] = ()
+    ) -> None:
+        self._recording, self._timeline, self.listed = recording, timeline, listed
 
     @cached_property
     def pulses(self) -> list[Annotation]:
@@ -61,14 +66,17 @@ class NamedEvents:
 
     def counts(self) -> Counter[str]:
         """How often each name or code occurs. A code that annotations repeat counts once."""
+        if self.listed:
+            return Counter(event.text for event in self.listed)
         annotated = Counter(annotation.text for annotation in self._timeline.annotations)
         return annotated | Counter(pulse.text for pulse in self.pulses)
 
     def _named(self, item: str) -> list[Annotation]:
         """Annotations by their exact name, else by a part of it, else by a glob; else pulses."""
-        for is_named in (str.__eq__, _is_part, _fits_glob):
-            if found := _having(self._timeline.annotations, item, is_named):
-                return found
+        for events in (self.listed, self._timeline.annotations):
+            for is_named in (str.__eq__, _is_part, _fits_glob):
+                if found := _having(events, item, is_named):
+                    return found
         return _having(self.pulses, item, _fits_glob)
 
     def _pulses_of(self, index: int) -> list[Annotation]:

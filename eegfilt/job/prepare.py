@@ -72,7 +72,7 @@ def prepare_input(recording: Recording, options: InputOptions) -> PreparedInput:
     if options.sidecar:
         recording = replace(recording, info=options.sidecar.applied_to(recording.info, notices))
     timeline = _marked_timeline(recording.info, options, notices)
-    events = NamedEvents(recording, timeline)
+    events = NamedEvents(recording, timeline, options.sidecar.events if options.sidecar else ())
     pulses = _pulses_to_skip(events, timeline, options.split)
     picker = Picker(recording.channels, recording.name, notices)
     if options.groups:

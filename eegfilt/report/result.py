@@ -14,6 +14,7 @@ from eegfilt.io import TRIAL, Channel, HeaderCutoffs, SampleMap
 from eegfilt.options.settings import filter_recipe
 from eegfilt.report.items import AppliedStage, applied_stage
 from eegfilt.version import __version__
+from eegfilt.wording import number
 
 # The role of the stage that --resample brings.
 ANTI_ALIAS = "anti-alias"
@@ -96,6 +97,10 @@ class Bridged(NamedTuple):
     after_s: float
     n_events: int
     group_index: int | None = None
+
+    @property
+    def extent(self) -> str:
+        return f"{number(1e3 * self.before_s)} ms before to {number(1e3 * self.after_s)} ms after"
 
 
 class RateChange(NamedTuple):

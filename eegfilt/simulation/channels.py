@@ -6,18 +6,17 @@ from collections.abc import Mapping, Sequence
 
 from eegfilt import io
 from eegfilt.errors import Notices, OptionError
+from eegfilt.findings.spectra import shown_unit
 from eegfilt.io import Channel, Recording
 from eegfilt.picks import Picker
 from eegfilt.wording import flag, some
 
-_USUAL_UNITS = {"V": "uV", "T": "fT", "T/m": "fT/cm"}
 _MOST_LISTED = 150
 
 
 def unit_of(channel: Channel) -> str:
     """The unit that papers use for what the channel measures, or else its own."""
-    known = io.in_si(channel.unit)
-    return _USUAL_UNITS.get(known[1], channel.unit) if known else channel.unit
+    return shown_unit(channel).replace("µV", "uV")
 
 
 def find_channels(

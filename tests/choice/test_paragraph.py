@@ -193,7 +193,8 @@ def _(result, text):
     r"\(-6 dB\) cutoffs? at (.*) Hz and a roll-off of # dB/octave"
 )
 def _(result, band, cutoffs, slope):
-    design, hz = eegfilt.design_filter(SFREQ, **result["recipe"]), cutoffs.split(" and ")
+    options = {name: value for name, value in result["recipe"].items() if name != "bridge"}
+    design, hz = eegfilt.design_filter(SFREQ, **options), cutoffs.split(" and ")
     assert design.response(list(map(float, hz))) == pytest.approx(0.5, abs=0.01)
     assert band == ("band-pass" if len(hz) == 2 else "high-pass")
     octave = np.abs(design.response(np.array([0.05, 0.1]) * float(hz[0])))
@@ -230,11 +231,22 @@ def _(result, n_excluded):
     assert int(n_excluded) == 3 - len(result["participants"])
 
 
+@check(
+    r'Samples from 0 ms before to 10 ms after the event "(\w+)" were replaced by a straight line '
+    r"\(# times\)"
+)
+def _(result, name, n_events):
+    assert (name, int(n_events)) == (
+        "rare",
+        total(result, "n_trials") + total(result, "n_left_out"),
+    )
+
+
 CASES = [
     "--vary l-freq 0.02,0.1,0.5 --vary h-freq none,10 --minus frequent --reject 500uV",
     "--vary l-freq 0.02,0.1 --reject 500uV --tau 50ms --limit 9",
     "--vary l-freq none,0.02 --vary h-freq none,30 --score area-latency",
-    "--vary l-freq 0.02,0.03 --score peak --reference M1",
+    "--vary l-freq 0.02,0.03 --score peak --reference M1 --bridge rare 0 10ms --bridge no 0 10ms",
     "--vary l-freq 0.02,2 --window 330ms 2s --epoch -0.2 2 --width 100ms",
     "--vary h-freq none,5 --l-freq 0.3 --limit 50 --score peak-latency",
     "--vary l-freq 1,2",

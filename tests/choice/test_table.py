@@ -168,3 +168,10 @@ def test_the_exported_recipe_makes_apply_use_the_chosen_filter(study, tmp_path):
     run_here("apply", study / "sub-2.edf", output, "--recipe", recipe)
     used = report_of(output)["recipe"]
     assert (used.get("l_freq"), used["h_freq"], used["bridge"][0][0]) == (None, 20, "rare")
+
+
+def test_a_candidate_with_one_edge_keeps_that_edges_slope(study):
+    both = chosen_for(study, "--slope 12,48 --vary l-freq none,0.1 --vary h-freq none,20")
+    low_pass = chosen_for(study, "--slope 48 --vary h-freq 20")["candidates"][0]
+    high_pass = chosen_for(study, "--slope 12 --vary l-freq 0.1")["candidates"][0]
+    assert [c["snr"] for c in both["candidates"][1:3]] == [low_pass["snr"], high_pass["snr"]]

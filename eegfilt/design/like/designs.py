@@ -206,10 +206,8 @@ def design_fieldtrip(choices: Choices, band: Band) -> Stage:
     phase = choices.take_one_of("phase", ("zero", "forward"), "--like fieldtrip")
     if phase == "zero":
         choices.take_one_of("cutoff", ("half-amplitude",), "--like fieldtrip")
-    default_order, of_slope = (
-        6 if len(band.edges) == 1 else 4,
-        order_for_slope(choices, band, phase),
-    )
+    default_order = 6 if len(band.edges) == 1 else 4
+    of_slope = order_for_slope(choices, band, phase)
     prototype = choose_butterworth(choices, default_order, "--like fieldtrip", of_slope)
     sos = well_ordered(prototype.sections(band.kind, band.hz, choices.sfreq))
     step = IirStep(sos, phase, pad_samples=3 * prototype.order * len(band.edges))

@@ -164,7 +164,7 @@ def facts_of(result: Result) -> RecordingFacts:
         left_out=_left_out(done.unfiltered_channels) if filtered else (),
         n_dropped=len(done.dropped_channels),
         dropped_names=_if_few(done.dropped_channels),
-        earlier=tuple(run for run in earlier if run.stages),
+        earlier=tuple(run for run in earlier if run.stages or run.has_bridged),
         stated=_stated(done, changed),
         line_hz=done.line_hz,
         auto_notch_hz=done.auto_notch_hz,
@@ -279,6 +279,7 @@ def _earlier(
         left_out = tuple(channel for channel in left_out if channel.name in changed)
         own_types = tuple(tuple(t for t in own if not types or t in types) for own in own_types)
     rates_hz = tuple(sorted({s.sfreq_hz for s in stages if s.role is None}, reverse=True))
+    are_channels_gone = run.filters and not stages
     return Setup(
         run.version,
         _nameless(stages),
@@ -288,7 +289,7 @@ def _earlier(
         _left_out(left_out) if rates_hz else (),
         was_split=not run.recipe.get("no_split"),
         has_skipped=bool(rates_hz and run.skipped_s),
-        has_bridged=any(each.n_events for each in run.bridges),
+        has_bridged=not are_channels_gone and any(each.n_events for each in run.bridges),
         splits_unmarked=run.recipe.get("unmarked") == "split",
     )
 

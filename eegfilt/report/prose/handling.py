@@ -44,19 +44,18 @@ def bridging_sentences(setups: Sequence[Setup]) -> Iterator[str]:
     for setup in setups:
         for rule in (rule for rule in setup.bridges if rule.n_events):
             by_rule.setdefault(rule._replace(n_events=0), []).append(rule.n_events)
-    when = (
-        f"before {'filtering' if setups[0].asked else 'resampling'}, " if setups[0].stages else ""
-    )
+    when = ""
+    if any(setup.stages for setup in setups):
+        when = f"before {'filtering' if any(setup.asked for setup in setups) else 'resampling'}, "
     for rule, counts in by_rule.items():
         subject = subject_of(setups, rule.group_index or 0)
         samples = "the samples" if subject == "data" else f"the samples of the {subject}"
         events = f"each of {sum(counts)} events" if sum(counts) > 1 else "1 event"
         yield Scope(len(setups)).of(
             counts,
-            f"{when}{samples} from {number(1e3 * rule.before_s)} ms before to "
-            f"{number(1e3 * rule.after_s)} ms after "
-            f"{events}{_in_all(counts)} ({series(rule.events, 'or')}) were replaced by linear "
-            "interpolation between the neighbouring samples of the same segment",
+            f"{when}{samples} from {rule.extent} {events}{_in_all(counts)} "
+            f"({series(rule.events, 'or')}) were replaced by linear interpolation between the "
+            "neighbouring samples of the same segment",
         )
 
 

@@ -27,10 +27,11 @@ def methods_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
     """What was done to these recordings, in the order in which it was done."""
     setups = [recording.setup for recording in recordings]
     distinct = Counter(setups)
-    splitting = handling.splitting_sentences(recordings)
-    filtering = filter_sentences(distinct, splitting, handling.padded_piece(recordings))
+    treated = _treated(recordings)
+    splitting = handling.splitting_sentences(treated)
+    filtering = filter_sentences(distinct, splitting, handling.padded_piece(treated))
     changes = [*trimming_sentences(recordings), *rate_sentences(distinct)]
-    segments = list(handling.segment_sentences(recordings))
+    segments = list(handling.segment_sentences(treated))
     channels = list(handling.channel_sentences(setups))
     bridging, notches = list(handling.bridging_sentences(setups)), list(notch_sentences(setups))
     if filtering:
@@ -51,6 +52,12 @@ def methods_sentences(recordings: Sequence[RecordingFacts]) -> list[str]:
     return [*earlier_sentences(setups), *done, software_sentence(recordings)]
 
 
+def _treated(recordings: Sequence[RecordingFacts]) -> Sequence[RecordingFacts]:
+    """Those with segments to tell of. The filtered ones come first, and so give the verb."""
+    with_stages = (recording for recording in recordings if recording.setup.stages)
+    return sorted(with_stages, key=lambda recording: not recording.setup.asked) or recordings
+
+
 # --- The sentences on earlier filtering, on where the notches came from, and on the software.
 
 
@@ -61,10 +68,13 @@ def earlier_sentences(setups: Sequence[Setup]) -> Iterator[str]:
     for index in range(n_runs):
         runs = Counter(setup.earlier[index] for setup in setups if index < len(setup.earlier))
         which = "" if runs.total() == len(setups) else f" on {count(runs.total(), 'recording')}"
-        first, *rest = *filter_sentences(runs), *rate_sentences(runs)
+        stages = [*filter_sentences(runs), *rate_sentences(runs)]
+        details = [*channel_sentences(list(runs.elements())), *_handling(runs)]
+        # A run without a stage only bridged.
+        first, *rest = stages or [details.pop(0)]
         yield f"In {'a further' if index else 'an'} earlier run{which}, {continuing(first)}"
         yield from rest
-        for text in (*channel_sentences(list(runs.elements())), *_handling(runs)):
+        for text in details:
             yield f"In that run, {continuing(text)}"
 
 
@@ -118,7 +128,7 @@ def software_sentence(recordings: Sequence[RecordingFacts]) -> str:
     work = "Filtering" if any(run.asked for run in runs) else "Resampling"
     if all(run.auto_notch_hz == () and not run.stages for run in runs):
         work = "The search for mains"
-    if all(run.bridges and not run.stages for run in runs):
+    if all((run.bridges or run.has_bridged) and not run.stages for run in runs):
         work = "This"
     text = f"{work} was done with eegfilt {series(sorted({run.version for run in runs}))}"
     if claims := _claims(setups):

@@ -50,8 +50,7 @@ def _closing(setup: Setup) -> str:
 
 
 def _bridge(setup: Setup, rule: Bridged) -> str:
-    before, after = number(1e3 * rule.before_s), number(1e3 * rule.after_s)
-    text = f"from {before} ms before to {after} ms after events ({series(rule.events, 'or')})"
+    text = f"from {rule.extent} events ({series(rule.events, 'or')})"
     subject = subject_of([setup], rule.group_index or 0)
     return text if subject == "data" else f"{text} in the {subject}"
 
