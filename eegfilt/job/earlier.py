@@ -132,7 +132,9 @@ class StoredRun(NamedTuple):
             done.bridges,
         )
         # A run that found the file at its rate already has nothing to tell.
-        return (*done.earlier_runs, *([run] if run.filters else []))
+        if run.filters or any(rule.n_events for rule in run.bridges):
+            return (*done.earlier_runs, run)
+        return done.earlier_runs
 
 
 def stored_run(paths: Sequence[Path], notices: Notices) -> StoredRun | None:

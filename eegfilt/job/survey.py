@@ -84,6 +84,7 @@ def _earlier_filters(path: Path, source: PreparedInput) -> Json:
     runs = [
         {"version": run.version, "filters": list(dict.fromkeys(map(headline, run.filters)))}
         for run in earlier.runs
+        if run.filters
     ]
     return {"header_filters": to_plain(earlier.header_filters), "earlier_runs": runs}
 

@@ -6,7 +6,7 @@ from shlex import split
 import numpy as np
 import pytest
 
-from tests.support import noise, read_edf, run_here, simple_edf
+from tests.support import noise, read_edf, report_of, run_here, simple_edf
 
 
 @pytest.fixture(autouse=True)
@@ -25,6 +25,16 @@ def test_a_bridge_finds_the_events_of_a_bids_table():
     expected = np.array(read_edf(folder / "sub-1_task-a_eeg.edf")[0])
     expected[:, 497:506] = np.linspace(expected[:, 497], expected[:, 505], 9).T
     np.testing.assert_allclose(read_edf(output)[0], expected, atol=0.1)
+
+
+def test_a_later_run_tells_of_a_run_that_only_bridged():
+    simple_edf(annotations=[(5, 0, "TMS")]).write(Path("in.edf"))
+    run_here(*split("apply in.edf a.edf --bridge TMS 10ms 20ms"))
+    run_here(*split("apply a.edf b.edf --h-freq 30"))
+    first, second = report_of("b.edf")["methods"].split(". ")[:2]
+    assert first.startswith("In an earlier run, the samples around some events were")
+    assert second.startswith("In the last run")
+    assert "Earlier filters: none stated" in run_here("info", "a.edf").stdout
 
 
 def test_a_study_counts_only_the_segments_that_were_filtered():
