@@ -142,6 +142,7 @@ def test_mne_bids_reads_the_derivative(format, kind):
     np.testing.assert_allclose(after.info["chs"][0]["loc"], before.info["chs"][0]["loc"])
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_split_recording_is_one_recording_with_parts_named_as_bids_has_them(monkeypatch):
     source = write_with_mne_bids("01", "FIF", "mag")
     info = mne.io.read_info(source.fpath, verbose="error")
