@@ -116,7 +116,19 @@ class Picker:
                     f"--exclude holds for every group, and leaves no channel for {title}. To keep "
                     "a channel out of only one group, name that group's channels without it.",
                 )
+        self._tell_of_ungrouped_data(selection)
         return selection
+
+    def _tell_of_ungrouped_data(self, selection: Selection) -> None:
+        """Flags before the first --for look like a filter for all other channels, and are none."""
+        data = [index for index, channel in enumerate(self._channels) if is_data(channel.kind)]
+        if data and all(selection.left_alone.get(index) == NOT_PICKED for index in data):
+            kind = self._channels[data[0]].kind
+            self._notices.note(
+                "data-in-no-group",
+                f"No --for names the data channels of {self._source}, so they stay unfiltered. To "
+                f"filter them too, add --for {'data' if kind == UNKNOWN else kind}.",
+            )
 
     def kept(self, keep: Sequence[str], drop: Sequence[str]) -> list[int]:
         """The channels of the output, in its order."""

@@ -86,6 +86,8 @@ class Choice:
     model: Model | None = None
     best: Judged | None = None
     chosen: Judged | None = None
+    # The tied candidates that were passed over for their length, if the mildest was among them.
+    n_too_long: int = 0
 
     def spec_of(self, row: Judged) -> FilterSpec | None:
         """The candidate's options; None if it has no filter in any recording."""
@@ -155,8 +157,13 @@ def decide(question: Question, data: Measurements, notices: Notices) -> Choice:
         rows, best = _compared(rows, smes, resampled_smes, better=-1)
     else:
         rows, best = _compared(rows, snrs, resampled_snrs, better=1)
-    chosen = mildest([row for row in rows if row.is_rival], tally)
-    return Choice(question, data, notices, sign, rows, model, best, chosen)
+    rivals = [row for row in rows if row.is_rival]
+    fitting = [row for row in rivals if row.version - 1 not in data.too_long] or rivals
+    chosen = mildest(rivals, tally)
+    if any(row is chosen for row in fitting):
+        return Choice(question, data, notices, sign, rows, model, best, chosen)
+    chosen, n_too_long = mildest(fitting, tally), len(rivals) - len(fitting)
+    return Choice(question, data, notices, sign, rows, model, best, chosen, n_too_long)
 
 
 def _sign_of(tally: ScoreTally) -> int:
@@ -282,17 +289,7 @@ def tell_of_doubts(choice: Choice) -> None:
 def why_no_choice(choice: Choice) -> str:
     question = choice.question
     if choice.model is None:
-        polarity = "positive" if choice.sign > 0 else "negative"
-        tally = choice.data.tally
-        if _has_component(tally, None, -choice.sign, []):
-            return (
-                f"There is no {polarity} component from {in_ms(question.window)}, but one of the "
-                "other sign, so no filter is recommended. Check --polarity and --window."
-            )
-        return (
-            f"No component stands out from the noise from {in_ms(question.window)}, so no filter "
-            "is recommended. Check the events, channels and window, or give more or cleaner data."
-        )
+        return f"{_why_no_component(choice)} {_nearest_peak(choice)}"
     least = choice.shown.artifact_percent
     mildest_has = "" if least is None else f" (the least is {least:.2f} %)"
     return (
@@ -300,6 +297,36 @@ def why_no_choice(choice: Choice) -> str:
         f"{mildest_has}, so none is recommended. Try a lower high-pass, or a higher or gentler "
         "low-pass."
     )
+
+
+def _why_no_component(choice: Choice) -> str:
+    window = in_ms(choice.question.window)
+    if not _has_component(choice.data.tally, None, -choice.sign, []):
+        return (
+            f"No component stands out from the noise from {window}, so no filter is recommended. "
+            "Check the events, channels and window, or give more or cleaner data."
+        )
+    own, other = ("positive", "negative") if choice.sign > 0 else ("negative", "positive")
+    if choice.question.sign:
+        return (
+            f"There is no {own} component from {window}, but one of the other sign, so no filter "
+            "is recommended. Check --polarity and --window."
+        )
+    return (
+        f"The mean from {window} is {own}, but what stands out there is {other}, so no filter is "
+        "recommended. Fit --window more closely to the component."
+    )
+
+
+def _nearest_peak(choice: Choice) -> str:
+    """The largest deflection of the candidates' median, within a window's length of the window."""
+    tally = choice.data.tally
+    times_s, (start, stop) = tally.timing.times_s, tally.timing.window_s
+    is_near = np.abs(times_s - (start + stop) / 2) <= 1.5 * (stop - start) + 1 / tally.timing.sfreq
+    average = np.median(tally.grand_averages[1:, is_near], axis=0)
+    peak = np.abs(average).argmax()
+    sign, at_ms = "positive" if average[peak] > 0 else "negative", 1e3 * times_s[is_near][peak]
+    return f"The largest deflection in or near the window is a {sign} one at {at_ms:.0f} ms."
 
 
 def _weaknesses(choice: Choice) -> Iterator[str]:

@@ -21,6 +21,7 @@ from eegfilt.choice.trials import Measured, ScoredSignal, TrialMeter, finite_and
 from eegfilt.design.build import has_filter
 from eegfilt.design.filter import Filter
 from eegfilt.design.spec import FilterSpec
+from eegfilt.design.steps import leaves
 from eegfilt.errors import Notice, Notices, OptionError, RecordingError
 from eegfilt.io import Channel, Recording
 from eegfilt.job.earlier import history_of
@@ -69,6 +70,8 @@ class Measurements:
     rates: dict[Path, float] = field(default_factory=dict)
     epoched: set[Path] = field(default_factory=set)
     filtered_before: set[Path] = field(default_factory=set)
+    # The places of the FIR candidates that are longer than every segment of some recording.
+    too_long: set[int] = field(default_factory=set)
     bridges: dict[Path, tuple[Bridged, ...]] = field(default_factory=dict)
 
     @property
@@ -223,10 +226,14 @@ class StudyReader:
         if channel.highpass_hz or any(run.filters for run in history_of(path, source).runs):
             found.filtered_before.add(path)
         of_candidates: set[Notice] = set()
-        for designed, warnings in zip(filters, found.warnings, strict=True):
+        lengths = segment_lengths(source.spans(channel))
+        for place, (designed, warnings) in enumerate(zip(filters, found.warnings, strict=True)):
             if designed:
+                n_taps = max(leaf.n_taps or 0 for leaf in leaves(designed.steps))
+                if n_taps > max(lengths, default=0):
+                    found.too_long.add(place)
                 own = Notices(list(designed.notices.warnings))
-                warn_if_short(segment_lengths(source.spans(channel)), designed, own)
+                warn_if_short(lengths, designed, own)
                 for code, message in own.warnings:
                     warnings.setdefault(code, Notice(code, f"{source.recording.name}: {message}"))
                 of_candidates.update(own.warnings, designed.notices.notes)
@@ -258,7 +265,7 @@ class StudyReader:
         everyone = [*found.participants, *found.too_few]
         kept = numbers(np.sum([each.n_trials for each in everyone], axis=0))
         left_out = sum((each.left_out for each in everyone), Counter[str]())
-        causes = f" Left out were {describe_left_out(left_out)}." if left_out else ""
+        causes = f" That is without {describe_left_out(left_out)}." if left_out else ""
         raise RecordingError(
             f"There are too few trials ({kept}) to measure the noise: each average needs "
             f"{_FEWEST_IN_ALL}, and {_FEWEST_EACH} from every participant who counts.{causes} Give "

@@ -33,6 +33,8 @@ def choose(
     with Staging(settings.output.overwrite, settings.option_files) as staging:
         if plot:
             check_plot_path(plot)
+        if export and export.suffix.lower() == ".json":
+            raise OptionError(f"--export writes TOML. Name it {export.with_suffix('.toml')}.")
         for path in filter(None, (plot, export)):
             staging.check(path)
         # More threads in BLAS would compete with those that filter, and change the rounding.

@@ -135,10 +135,10 @@ def _text(choice: Choice) -> str:
         model += f"; it explains {100 * choice.model.explained:.0f} %"
     head = [["Score", f"{score_words(choice)}, {events}"], ["Model", model]]
     parts = [
+        _verdict(choice),
         aligned([list(map(printable, row)) for row in head]),
         _table([_participant_row(choice, index) for index in range(len(choice.smes))]),
         _table([_candidate_row(choice, row) for row in choice.rows]),
-        _verdict(choice),
         _wrapped(paragraph(choice)),
     ]
     return "\n\n".join(parts) + "\n"
@@ -215,6 +215,8 @@ def _verdict(choice: Choice) -> str:
     limit = f"the {number(choice.question.limit)} % limit"
     if n_passing == 1:
         why = f"No other candidate passes {limit}."
+    elif choice.n_too_long:
+        why = f"Of the {n_rivals} tied candidates, it is the mildest that fits into each recording."
     elif n_rivals == 1:
         why = f"It is clearly the best of the {n_passing} candidates that pass {limit}."
     elif n_rivals == n_passing:

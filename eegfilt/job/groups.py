@@ -399,8 +399,13 @@ def _remedy(designed: Filter, needed: int, shortest: int) -> str:
     width = math.ceil(width / scale) * scale
     if width > designed.sfreq / 4:
         return "That is too short for any such filter, so leave it out of the analysis."
-    if owners[narrowest].notch_hz:
-        return f"A notch with --notch-trans-bandwidth {wording.number(2 * width)} would fit."
-    needs_room = narrowest.rising and width > narrowest.hz
-    condition = ", which needs a high-pass edge at least that high" if needs_room else ""
-    return f"A transition width of {wording.number(width)} Hz would fit{condition}."
+    too_narrow = [edge for edge in edges if edge.width_hz < width]
+    remedies = []
+    if of_band := [edge for edge in too_narrow if not owners[edge].notch_hz]:
+        needs_room = any(edge.rising and width > edge.hz for edge in of_band)
+        condition = ", which needs a high-pass edge at least that high" if needs_room else ""
+        remedies.append(f"A transition width of {wording.number(width)} Hz would fit{condition}.")
+    if len(of_band) < len(too_narrow):
+        notch = "The notch also needs" if of_band else "The notch would fit with"
+        remedies.append(f"{notch} --notch-trans-bandwidth {wording.number(2 * width)}.")
+    return " ".join(remedies)

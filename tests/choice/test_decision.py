@@ -49,6 +49,20 @@ def test_pure_noise_gets_no_recommendation_no_figure_and_no_recipe(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["study"]
 
 
+def test_a_missed_component_is_pointed_to(tmp_path):
+    study = write_study(tmp_path, 1, height=30, width=0.04)
+    flags = f"{SCORED.replace('300ms 500ms', '500ms 700ms')} {GRID}"
+    printed = " ".join(run_here("choose", study, *flags.split()).stdout.split())
+    assert "is a positive one at 400 ms" in printed
+
+
+def test_a_tied_filter_that_is_longer_than_a_recording_is_not_chosen(tmp_path):
+    result = chosen_for(write_study(tmp_path, 1), "--vary l-freq 0.01,0.05")
+    assert [row["warnings"] for row in result["candidates"]] == [["short-segment"], []]
+    assert result["chosen"] == {"l_freq": 0.05}
+    assert "In 1 of these, the filter was longer than a recording's segments." in result["methods"]
+
+
 def test_the_intervals_cover_about_as_often_as_they_claim():
     """Four candidates share most of their noise, and their true ratios are known."""
     rng, n_trials, covered = np.random.default_rng(0), 40, []

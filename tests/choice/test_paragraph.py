@@ -74,7 +74,7 @@ def _(result, *counts):
 
 
 @check(
-    r"Left out, for all candidates alike, were # trials marked as bad(?: and # trials? whose "
+    r"All candidates alike were judged without # trials marked as bad(?: and # trials? whose "
     r"unfiltered peak-to-peak range exceeded 500 µV)?"
 )
 def _(result, n_bad, n_rejected):

@@ -200,3 +200,21 @@ def test_a_slice_picks_the_rows_of_an_array():
     data, names = noise(3, 999), ["1", "2", "3"]
     out = filter_array(data, 250, h_freq=30, ch_names=names, picks=slice(1, None))
     assert_close(out, np.vstack([data[0], filter_array(data[1:], 250, h_freq=30)]))
+
+
+def test_data_channels_in_no_group_get_a_note():
+    data, channels = stimulated([500])
+    groups = [{"picks": "emg", "l_freq": 10}]
+    _, report = filter_array(data, 1000, h_freq=35, groups=groups, return_report=True, **channels)
+    assert "add --for eeg" in {n["code"]: n["message"] for n in report["notes"]}["data-in-no-group"]
+
+
+def test_the_advice_on_a_short_segment_makes_both_stages_fit():
+    def warnings(**options):
+        _, report = filter_array(noise(1, 500), 500, notch=50, return_report=True, **options)
+        return [each["message"] for each in report["warnings"]]
+
+    (advice,) = warnings(l_freq=4)
+    assert "width of 3.4 Hz would fit" in advice
+    assert "--notch-trans-bandwidth 6.8" in advice
+    assert not warnings(l_freq=4, l_trans_bandwidth=3.4, notch_trans_bandwidth=6.8)
