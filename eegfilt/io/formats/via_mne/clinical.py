@@ -79,6 +79,11 @@ def _is_utf_8(stored: bytes) -> bool:
     return stored.decode(errors="ignore").encode() == stored
 
 
+def _unescaped(text: str) -> str:
+    """The text with its letters in place of references such as `&#1043;`."""
+    return re.sub(r"&#([0-9]{3,6});", lambda match: chr(int(match[1])), text)
+
+
 class Persyst(RawReader):
     """A .lay file, with the .dat file that it names."""
 
@@ -98,8 +103,15 @@ class Persyst(RawReader):
             return self._path.absolute()
         copy = self._linked({".dat": samples}).with_suffix(".lay")
         layout = re.sub(r"(?im)^\s*File=.*", f"File={copy.stem}.dat", self._layout)
-        copy.write_text(layout, errors="replace")
+        # MNE reads it in the system's code page, which may lack some of its letters.
+        copy.write_text(layout, errors="xmlcharrefreplace")
         return copy
+
+    def _amended(self, channels: list[Channel]) -> list[Channel]:
+        return [replace(channel, name=_unescaped(channel.name)) for channel in channels]
+
+    def _amended_marks(self, marks: list[Annotation]) -> list[Annotation]:
+        return [replace(mark, text=_unescaped(mark.text)) for mark in marks]
 
     def _section(self, title: str) -> list[tuple[str, str]]:
         found = re.search(rf"(?ims)^\s*\[{title}\]\s*$(.*?)(?=^\s*\[|\Z)", self._layout)
