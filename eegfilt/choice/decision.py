@@ -86,8 +86,6 @@ class Choice:
     model: Model | None = None
     best: Judged | None = None
     chosen: Judged | None = None
-    # The tied candidates that were passed over for their length, if the mildest was among them.
-    n_too_long: int = 0
 
     def spec_of(self, row: Judged) -> FilterSpec | None:
         """The candidate's options; None if it has no filter in any recording."""
@@ -157,13 +155,8 @@ def decide(question: Question, data: Measurements, notices: Notices) -> Choice:
         rows, best = _compared(rows, smes, resampled_smes, better=-1)
     else:
         rows, best = _compared(rows, snrs, resampled_snrs, better=1)
-    rivals = [row for row in rows if row.is_rival]
-    fitting = [row for row in rivals if row.version - 1 not in data.too_long] or rivals
-    chosen = mildest(rivals, tally)
-    if any(row is chosen for row in fitting):
-        return Choice(question, data, notices, sign, rows, model, best, chosen)
-    chosen, n_too_long = mildest(fitting, tally), len(rivals) - len(fitting)
-    return Choice(question, data, notices, sign, rows, model, best, chosen, n_too_long)
+    chosen = mildest([row for row in rows if row.is_rival], tally)
+    return Choice(question, data, notices, sign, rows, model, best, chosen)
 
 
 def _sign_of(tally: ScoreTally) -> int:

@@ -167,17 +167,13 @@ def _rivals(choice: Choice, best: Judged, chosen: Judged, n_passing: int) -> Ite
         return
     which = "any" if n_rivals == n_passing - 1 else str(n_rivals)
     yield f"{test} could not tell {which} of the others from it."
-    these = "the rest" if choice.n_too_long else "these"
-    if choice.n_too_long:
-        yield f"In {choice.n_too_long} of these, the filter was longer than a recording's segments."
     if chosen is best or chosen.difference is None:
-        which = "The best" if choice.n_too_long else "It"
-        yield f"{which} was also the least distorting of {these}, and was chosen."
+        yield "It was also the least distorting of these, and was chosen."
         return
     value, low, high = (number(each, 2) for each in chosen.difference)
     unit = " ms" if choice.question.is_latency else ""
     difference = f"; difference from the best {value}{unit}, interval {low} to {high}"
-    yield f"The least distorting of {these} was chosen: {_told(choice, chosen, difference)}."
+    yield f"The least distorting of these was chosen: {_told(choice, chosen, difference)}."
 
 
 def _caveats(choice: Choice) -> Iterator[str]:

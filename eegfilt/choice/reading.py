@@ -21,7 +21,6 @@ from eegfilt.choice.trials import Measured, ScoredSignal, TrialMeter, finite_and
 from eegfilt.design.build import has_filter
 from eegfilt.design.filter import Filter
 from eegfilt.design.spec import FilterSpec
-from eegfilt.design.steps import leaves
 from eegfilt.errors import Notice, Notices, OptionError, RecordingError
 from eegfilt.io import Channel, Recording
 from eegfilt.job.earlier import history_of
@@ -70,8 +69,6 @@ class Measurements:
     rates: dict[Path, float] = field(default_factory=dict)
     epoched: set[Path] = field(default_factory=set)
     filtered_before: set[Path] = field(default_factory=set)
-    # The places of the FIR candidates that are longer than every segment of some recording.
-    too_long: set[int] = field(default_factory=set)
     bridges: dict[Path, tuple[Bridged, ...]] = field(default_factory=dict)
 
     @property
@@ -227,11 +224,8 @@ class StudyReader:
             found.filtered_before.add(path)
         of_candidates: set[Notice] = set()
         lengths = segment_lengths(source.spans(channel))
-        for place, (designed, warnings) in enumerate(zip(filters, found.warnings, strict=True)):
+        for designed, warnings in zip(filters, found.warnings, strict=True):
             if designed:
-                n_taps = max(leaf.n_taps or 0 for leaf in leaves(designed.steps))
-                if n_taps > max(lengths, default=0):
-                    found.too_long.add(place)
                 own = Notices(list(designed.notices.warnings))
                 warn_if_short(lengths, designed, own)
                 for code, message in own.warnings:

@@ -215,8 +215,6 @@ def _verdict(choice: Choice) -> str:
     limit = f"the {number(choice.question.limit)} % limit"
     if n_passing == 1:
         why = f"No other candidate passes {limit}."
-    elif choice.n_too_long:
-        why = f"Of the {n_rivals} tied candidates, it is the mildest that fits into each recording."
     elif n_rivals == 1:
         why = f"It is clearly the best of the {n_passing} candidates that pass {limit}."
     elif n_rivals == n_passing:

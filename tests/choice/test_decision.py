@@ -56,11 +56,11 @@ def test_a_missed_component_is_pointed_to(tmp_path):
     assert "is a positive one at 400 ms" in printed
 
 
-def test_a_tied_filter_that_is_longer_than_a_recording_is_not_chosen(tmp_path):
+def test_a_tied_filter_that_is_longer_than_a_recording_gets_a_warning(tmp_path):
     result = chosen_for(write_study(tmp_path, 1), "--vary l-freq 0.01,0.05")
     assert [row["warnings"] for row in result["candidates"]] == [["short-segment"], []]
-    assert result["chosen"] == {"l_freq": 0.05}
-    assert "In 1 of these, the filter was longer than a recording's segments." in result["methods"]
+    assert result["chosen"] == {"l_freq": 0.01}
+    assert "short-segment" in [warning["code"] for warning in result["warnings"]]
 
 
 def test_the_intervals_cover_about_as_often_as_they_claim():
