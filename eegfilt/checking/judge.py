@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegfilt import io
+from eegfilt.arrays import Floats
 from eegfilt.checking.entry import SCALE, ChannelSet, Flag, outlier_flag
 from eegfilt.findings import spectra, spectral
 from eegfilt.findings.finding import BAND, LINE
@@ -23,8 +24,6 @@ from eegfilt.wording import count, number, some
 # lie at least 20 dB inside, and a unit that is wrong by 1000 moves them by 60 dB.
 _POSSIBLE_DB = {"µV": (-32.0, 48.0), "fT": (-10.0, 75.0), "fT/cm": (-25.0, 60.0)}
 _REFERENCE_NAMES = ("ref", "eegref", "vref", "reference", "vertexreference")
-# The reference sensors of MEG are of several builds, and so have no common level.
-_UNCOMPARED_TYPES = ("ref_meg",)
 # An envelope has none of the frequencies of the band that it comes from, but slow ones.
 _ENVELOPE_BAND = Passband(0.0, 4.0)
 # Beside a stated high-pass of this or more, a higher one shows without longer windows.
@@ -57,10 +56,10 @@ class Judge:
         for cliff in cliffs:
             band = band.within(cliff.band)
         levels = spectral.levels_db(self._spectra, band)
-        outliers = list(filter(self._is_fault, spectral.find_outliers(levels)))
+        outliers = spectral.find_outliers(levels, self._first.kind)
+        outliers = [outlier for outlier in outliers if not self._is_reference(outlier)]
         lines = spectral.find_lines(self._spectra, band, levels) if stated else []
-        live = levels[np.isfinite(levels)]
-        level_db = float(np.median(live)) if stated and len(live) else None
+        level_db = self._median_level_db(levels) if stated else None
         flags = [
             *self._impossible(level_db, band),
             *map(self._band_flag, cliffs),
@@ -74,17 +73,20 @@ class Judge:
             group = group._replace(charts=(_thinned(chart, most_curves),))
         return Verdict(group, flags, [self._names[o.row] for o in outliers if self._is_zero(o)])
 
+    def _median_level_db(self, levels: Floats) -> float | None:
+        """Of the channels that have one. Beside a pure sine lies only arithmetic's rounding."""
+        peaks_db = spectral.decibels(self._spectra.median[:, 1:].max(1))
+        live = levels[levels > peaks_db + FLAT_DB]
+        return float(np.median(live)) if len(live) else None
+
     def _unexplained_cliffs(self, stated: Passband) -> list[Cliff]:
         spans = self._source.spans(self._first)
         longer = partial(spectral.measure_longer, self._source.recording, self._channels, spans)
         needs_longer = stated.low_hz < _SEEN_IN_SHORT_WINDOWS_HZ
-        cliffs = spectral.find_cliffs(self._spectra, longer if needs_longer else lambda: None)
-        return [cliff for cliff in cliffs if cliff.cuts_into(stated)]
+        return spectral.find_cliffs(self._spectra, stated, longer if needs_longer else lambda: None)
 
-    def _is_fault(self, outlier: Outlier) -> bool:
-        if outlier.code == DEAD and io.folded(self._names[outlier.row]) in self._references:
-            return False
-        return self._first.kind not in _UNCOMPARED_TYPES or outlier.size_db <= FLAT_DB
+    def _is_reference(self, outlier: Outlier) -> bool:
+        return outlier.code == DEAD and io.folded(self._names[outlier.row]) in self._references
 
     def _is_zero(self, outlier: Outlier) -> bool:
         """Whether a channel is flat, at zero or as near to it as it can be stored."""
@@ -99,8 +101,9 @@ class Judge:
     def _impossible(self, level_db: float | None, band: Passband) -> Iterator[Flag]:
         lowest, highest = _POSSIBLE_DB.get(self._unit, (-math.inf, math.inf))
         compared = spectral.COMPARED.within(band)
-        is_judged = compared.low_hz < compared.high_hz and self._first.kind not in _UNCOMPARED_TYPES
-        if level_db is not None and is_judged and not lowest <= level_db <= highest:
+        if compared.low_hz >= compared.high_hz or self._first.kind in spectral.UNCOMPARED_TYPES:
+            return
+        if level_db is not None and not lowest <= level_db <= highest:
             text = (
                 f"its level, {number(10 ** (level_db / 20), 2)} {self._unit} per root Hz, is too "
                 f"{'high' if level_db > highest else 'low'} for a brain's signals: check the unit"

@@ -144,8 +144,7 @@ class SpectrumMeter:
             self._finding(BAND, self.channels, cliff.size_db, cliff.hz)._replace(
                 lacks="above" if cliff.is_low_pass else "below"
             )
-            for cliff in spectral.find_cliffs(self._before, longer)
-            if cliff.cuts_into(asked)
+            for cliff in spectral.find_cliffs(self._before, asked, longer)
         ]
 
     def _finding(self, code: str, channels: Sequence[int], size_db: float, hz: float) -> Finding:

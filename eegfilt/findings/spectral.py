@@ -94,6 +94,8 @@ _DEVIATIONS, _FEWEST_FOR_DEVIATION = 3.5, 8
 _DEAD_OF_TWO_DB = -40.0
 # A channel this far below the strongest holds only the rounding of arithmetic.
 FLAT_DB = -120.0
+# The reference sensors of MEG are of several builds, and so have no common level.
+UNCOMPARED_TYPES = ("ref_meg",)
 
 
 class Outlier(NamedTuple):
@@ -119,10 +121,12 @@ def levels_db(spectra: Spectra, band: Passband) -> Floats:
     return np.asarray(levels)
 
 
-def find_outliers(levels: Floats) -> list[Outlier]:
-    """The channels that are flat, or far from the others, the farthest first."""
+def find_outliers(levels: Floats, kind: str) -> list[Outlier]:
+    """The channels of this type that are flat, or far from the others, the farthest first."""
     live = levels[np.isfinite(levels)]
-    if len(live) > 2:
+    if kind in UNCOMPARED_TYPES:
+        usual, lowest, highest = max(live, default=0.0), FLAT_DB, math.inf
+    elif len(live) > 2:
         usual = _quantile(live, 0.5)
         limit = 0.0
         if len(live) >= _FEWEST_FOR_DEVIATION:
@@ -302,8 +306,10 @@ class Cliff(NamedTuple):
         return Passband(0.0, self.hz) if self.is_low_pass else Passband(self.hz)
 
 
-def find_cliffs(spectra: Spectra, longer: Callable[[], Spectra | None]) -> list[Cliff]:
-    """The cliffs of a low-pass and of a high-pass in the median channel.
+def find_cliffs(
+    spectra: Spectra, band: Passband, longer: Callable[[], Spectra | None]
+) -> list[Cliff]:
+    """The cliffs in the median channel that cut into `band`: a low-pass's and a high-pass's.
 
     A high-pass shows only in the spectra of `longer` windows, which are measured if it seems to.
     """
@@ -313,8 +319,8 @@ def find_cliffs(spectra: Spectra, longer: Callable[[], Spectra | None]) -> list[
     if len(density) > 8 and density[1] < median(density[2:9]):
         slow = longer() or spectra
         if (density := _median_channel(slow)) is not None:
-            found.append(_high_pass(slow.hz, density))
-    return [cliff for cliff in found if cliff]
+            found.append(_high_pass(slow.hz, density, band.low_hz))
+    return [cliff for cliff in found if cliff and cliff.cuts_into(band)]
 
 
 def measure_longer(
@@ -382,7 +388,8 @@ def _low_pass(hz: Floats, density: Floats) -> Cliff | None:
     return Cliff(edge_hz, round(max(size_db, FLAT_DB), 1), is_low_pass=True)
 
 
-def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
+def _high_pass(hz: Floats, density: Floats, cutoff_hz: float) -> Cliff | None:
+    """The cliff towards 0 Hz, unless a high-pass at `cutoff_hz` would account for it."""
     centres, levels = _in_octaves(hz, density)
     if len(levels) <= 2 * _STEPS_PER_OCTAVE:
         return None
@@ -394,6 +401,10 @@ def _high_pass(hz: Floats, density: Floats) -> Cliff | None:
     top = int(rises.argmax())
     while octaves[top : top + _STEPS_PER_OCTAVE + 1].max() > octaves[top] + 1:
         top += 1
+    # A gentle filter still rises far above its cutoff, but by only 6 dB in all.
+    above_cutoff = levels[centres >= cutoff_hz][: _STEPS_PER_OCTAVE // 2]
+    if not len(above_cutoff) or octaves[top] - median(above_cutoff) < _LOW_CLIFF_DB:
+        return None
     highest_hz = max(2 * centres[top], centres[top] + _FEWEST_BAND_BINS * hz[1])
     if not _is_broad(hz, density, (hz >= centres[top]) & (hz <= highest_hz)):
         return None

@@ -171,3 +171,14 @@ def test_a_huge_recording_is_only_sampled_and_another_unit_is_converted():
     assert windows.starts[-1] > 5000 * 80000
     np.testing.assert_allclose(first.median, second.median)
     assert (first.mean.mean(), first.median.mean()) == approx([2 * 100 / 5000] * 2, rel=0.01)
+
+
+def test_the_traces_of_meg_are_head_sensors_though_reference_sensors_differ_much():
+    import mne
+
+    names = ["MLC11", "MLC12", "R1", "R2", "R3", "R4", "R5"]
+    info = mne.create_info(names, 200, ["mag"] * 2 + ["ref_meg"] * 5)
+    data = 1e-14 * noise(7, 2000) * np.array([1, 1, 1, 1, 1, 100, 100])[:, None]
+    mne.io.RawArray(data, info, verbose="error").save("in_raw.fif", verbose="error")
+    figure = figure_of("apply in_raw.fif out_raw.fif --h-freq 40 --plot a.png")
+    assert [before.get_ylabel().split()[0] for before, _ in traces(figure)] == names[:2]

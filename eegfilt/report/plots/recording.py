@@ -142,7 +142,7 @@ def _kind(run: Run, pair: Pair, channels: list[int]) -> _Kind:
     if not (sides := _measured(pair, channels, windows)):
         return _Kind(channels, [], {}, [])
     levels = spectral.levels_db(sides[0], spectral.Passband())
-    flags = {outlier.row: outlier.code for outlier in spectral.find_outliers(levels)}
+    flags = {outlier.row: outlier.code for outlier in spectral.find_outliers(levels, first.kind)}
     sound = [index for row, index in enumerate(channels) if row not in flags]
     names = [run.recording.channels[index].name for index in channels]
     drawn = []
@@ -164,7 +164,10 @@ def _measured(pair: Pair, channels: list[int], windows: Windows) -> list[spectra
 
 
 def _traced_channels(run: Run, kinds: Sequence[_Kind]) -> list[int]:
-    """The largest finding's channel, the worst ones, and sound ones of each kind."""
+    """The largest finding's channel, the worst ones, and sound ones of each kind on the head."""
+    types = [run.recording.channels[kind.channels[0]].kind for kind in kinds]
+    on_head = [k for k, own in zip(kinds, types, strict=True) if own != "ref_meg"]
+    kinds = on_head or kinds
     worst = [run.lead] if run.finding else []
     worst += [index for kind in kinds for index in kind.flags]
     worst = list(dict.fromkeys(worst))[: _MOST_TRACES - 1]
