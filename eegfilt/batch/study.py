@@ -57,7 +57,8 @@ def run_study(options: BatchOptions, settings: Settings, callbacks: Callbacks) -
         methods = study_methods([outcome for _, outcome in results])
         written = summary.write_summary(results, methods, options)
     disagreements = summary.disagreements(results, bool(settings.input.keep))
-    for line in (*plan.remarks, *disagreements, *summary.closing_lines(results, written)):
+    closing_lines = summary.closing_lines(results, written, options.dry_run)
+    for line in (*plan.remarks, *disagreements, *closing_lines):
         callbacks.remark(line)
     return all(outcome.status != FAILED for _, outcome in results)
 

@@ -30,6 +30,7 @@ _COLUMNS = (
 )  # fmt: skip
 _FORMULA_OPENINGS = ("=", "+", "-", "@")
 _MOST_VARIANTS_TOLD = 4
+_NONE_FILTERED = "No recording was filtered."
 
 
 def json_line(item: Item, outcome: Outcome) -> str:
@@ -48,22 +49,31 @@ def json_line(item: Item, outcome: Outcome) -> str:
 
 
 def write_summary(results: Sequence[Row], methods: str, options: BatchOptions) -> list[Path]:
+    """Write the summary and the paragraph, and return their paths; none if earlier ones stay."""
     shard = options.shard
     part = f".shard-{shard.index}-of-{shard.count}" if shard else ""
-    texts = {options.out_dir / f"eegfilt-summary{part}.csv": _table(results)}
+    summary = options.out_dir / f"eegfilt-summary{part}.csv"
     paragraph = options.out_dir / f"eegfilt-methods{part}.txt"
-    # A run in which every file failed has left the earlier outputs, and so their paragraph, true.
-    if any(outcome.setup for _, outcome in results) or not paragraph.exists():
-        texts[paragraph] = methods + "\n"
-        outcomes, filters = [outcome for _, outcome in results], paragraph.with_suffix(".csv")
-        # An earlier run's table must not stay beside a paragraph that it does not fit.
-        if filters_differ(outcomes) or filters.exists():
-            texts[filters] = csv_text([FILTER_COLUMNS, *filter_rows(outcomes)])
+    outcomes, filters = [outcome for _, outcome in results], paragraph.with_suffix(".csv")
+    # A run in which every file failed has left the earlier outputs, and what tells of them, true.
+    if methods == _NONE_FILTERED and _tells_of_outputs(paragraph):
+        return []
+    texts = {summary: _table(results), paragraph: methods + "\n"}
+    # An earlier run's table must not stay beside a paragraph that it does not fit.
+    if filters_differ(outcomes) or filters.exists():
+        texts[filters] = csv_text([FILTER_COLUMNS, *filter_rows(outcomes)])
     with Staging(overwrite=True, follow_links=False) as staging:
         for path, text in texts.items():
             staging.add(path).write_bytes(text.encode())
         staging.commit()
     return list(texts)
+
+
+def _tells_of_outputs(paragraph: Path) -> bool:
+    try:
+        return paragraph.is_file() and paragraph.read_bytes().strip() != _NONE_FILTERED.encode()
+    except OSError:
+        return True
 
 
 def disagreements(results: Sequence[Row], keeps_channels: bool) -> Iterator[str]:
@@ -100,7 +110,7 @@ def _variants(items_by_words: Mapping[tuple[str, ...], Sequence[Item]]) -> str:
     return "; ".join(texts)
 
 
-def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[str]:
+def closing_lines(results: Sequence[Row], written: Sequence[Path], dry_run: bool) -> Iterator[str]:
     """Each kind of warning is told once, in the words of the first file that had it."""
     first: dict[str, str] = {}
     for item, outcome in results:
@@ -114,10 +124,12 @@ def closing_lines(results: Sequence[Row], written: Sequence[Path]) -> Iterator[s
         more = f" ({count(len(found) - 1, 'more file')} with findings)" if len(found) > 1 else ""
         yield f"Warning: {found[0][0].input}: {found[0][1]}{more}"
     statuses = Counter(outcome.status for _, outcome in results)
-    shown = (DONE if written else PLANNED, SKIPPED, FAILED)
+    shown = (PLANNED if dry_run else DONE, SKIPPED, FAILED)
     yield f"{count(len(results), 'recording')}: {', '.join(f'{statuses[s]} {s}' for s in shown)}."
     if written:
         yield f"Wrote {series(map(str, written))}."
+    elif not dry_run:
+        yield "The summary and the methods paragraph are still those of the earlier run."
     if written and statuses[DONE] + statuses[SKIPPED]:
         folder = _as_typed(written[0].parent)
         yield f"To see how it went: eegfilt check {folder} --html study.html"
@@ -182,7 +194,7 @@ FILTER_COLUMNS = (
 def study_methods(outcomes: Sequence[Outcome]) -> str:
     accounts = [RecordingFacts(o.setup, o.segmentation) for o in outcomes if o.setup]
     if not accounts:
-        return "No recording was filtered."
+        return _NONE_FILTERED
     *sentences, software = methods_sentences(accounts)
     if filters_differ(outcomes):
         opening = [
