@@ -11,6 +11,7 @@ from eegfilt.batch.bids.files import Name
 from eegfilt.batch.summary import study_methods
 from eegfilt.checking.entry import DIFFERS, SCALE, Checked, Flag, outlier_flag
 from eegfilt.findings.spectral import DEAD
+from eegfilt.io import in_si
 from eegfilt.report.plain import Json
 from eegfilt.report.prose.account import RecordingFacts
 from eegfilt.report.prose.methods import methods_sentences
@@ -70,6 +71,8 @@ def _differences(entries: Sequence[Checked]) -> Iterator[tuple[Checked, Flag]]:
         yield entry, Flag(DIFFERS, text, what="rate")
     for entry, usual in _odd_ones([e for e in entries if e.units], lambda entry: entry.units):
         text = f"its unit is {unit_names(entry.units)}, where most have {unit_names(usual.units)}"
+        if all(map(_is_voltage, (*entry.units, *usual.units))):
+            text += ": filter them all with one --output-unit"
         yield entry, Flag(DIFFERS, text, what="unit")
     for entry, usual in _odd_ones(entries, recipe_key):
         yield entry, Flag(DIFFERS, _recipe_difference(entry.recipe, usual.recipe), what="recipe")
@@ -90,6 +93,11 @@ def _odd_channels(entries: Sequence[Checked]) -> Iterator[tuple[Checked, Flag]]:
         if parts or entry.path in in_another_order:
             text = f"unlike most, its channels {series(parts) or 'are in another order'}"
             yield entry, Flag(DIFFERS, text, (*lacking, *extra), what="channels")
+
+
+def _is_voltage(unit: str) -> bool:
+    si = in_si(unit)
+    return si is not None and si[1] == "V"
 
 
 def unit_names(units: Sequence[str]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -178,11 +178,15 @@ class _Search(search.Search):
 
     def __init__(self, folder: Path, takes_tables: bool) -> None:
         super().__init__(folder, (), takes_tables)
-        self.outputs: list[Path] = []
+        self._outputs: list[Path] = []
+
+    def recordings_among(self, named: Sequence[Path]) -> list[Path]:
+        found = super().recordings_among(named)
+        return found + self._outputs
 
     def pass_over(self, path: Path) -> None:
         if io.writable_format_of(path) and report_beside(path).is_file():
-            self.outputs.append(path)
+            self._outputs.append(path)
         else:
             super().pass_over(path)
 
@@ -195,6 +199,8 @@ class _Found:
         named = list(dict.fromkeys([*options.inputs, *listed]))
         if not named:
             raise OptionError("There is nothing to check. Name recordings, or a folder of them.")
+        if pipe := next(filter(is_stream, named), None):
+            raise OptionError(f"{pipe} is a pipe or a device. Save the recording as a file first.")
         self.bids_root = next(filter(files.is_dataset, named), None)
         if self.bids_root and len(named) > 1:
             raise OptionError(f"{self.bids_root} is a BIDS dataset. Give it as the only input.")
@@ -204,7 +210,7 @@ class _Found:
             paths = [path for path, _ in files.derivative_names(root, files.Naming(root), finder)]
         else:
             finder = _Search(named[0], options.tables)
-            paths = [*_recordings(named, finder), *finder.outputs]
+            paths = finder.recordings_or_tables(named)
         self.paths = list({os.path.abspath(path): path for path in paths}.values())  # noqa: PTH100
         self._secondary = set(filter(finder.is_secondary, set(self.paths).difference(named)))
         passed_over = finder.passed_over().replace("to filter tables", "to check tables")
@@ -222,14 +228,3 @@ class _Found:
             return entries
         self.remarks += (f"Passed over {path}: {e.flags[0].text}" for path, e in strays.items())
         return [entry for entry in entries if entry.path not in strays]
-
-
-def _recordings(named: Sequence[Path], finder: search.Search) -> Iterator[Path]:
-    all_named = set(named)
-    for path in named:
-        if is_stream(path):
-            raise OptionError(f"{path} is a pipe or a device. Save the recording as a file first.")
-        if io.is_searchable(path):
-            yield from finder.recordings_in(path)
-        elif not io.is_part_of_another(path, all_named):
-            yield path

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,12 @@ from eegfilt.cli.options import (
     table_options,
 )
 from eegfilt.errors import RecordingError, explain
-from eegfilt.io import is_part_of_another, is_searchable
+from eegfilt.io import is_searchable
 from eegfilt.job.survey import survey
 from eegfilt.options import table
 from eegfilt.options.settings import InputOptions
 from eegfilt.report.document import to_json
-from eegfilt.report.survey import details, one_line
+from eegfilt.report.survey import RATE_NOTE, details, one_line
 from eegfilt.system.process import available_cpus
 
 _NAMES = (
@@ -66,7 +66,7 @@ def command(
     scan_threads = available_cpus() if scan else 0
     if len(paths) > 1 or is_searchable(paths[0]):
         finder = search.Search(paths[0], (), tables)
-        recordings = list(_recordings(paths, finder))
+        recordings = finder.recordings_among(paths)
         if not recordings:
             advice = finder.passed_over() or "Check the path, or name files."
             raise RecordingError(f"There are no recordings in {paths[0]}. {advice}")
@@ -75,6 +75,9 @@ def command(
         return _list_all(recordings, options, scan_threads, format)
     described, found, notices = survey(paths[0], options, scan_threads)
     click.echo(to_json(described) if format == "json" else details(described, found), nl=False)
+    if format == "text":
+        # The description has a line on the rate and its source.
+        notices.notes = [note for note in notices.notes if note.code != RATE_NOTE]
     if not quiet:
         say_notices(notices)
     return 0
@@ -98,12 +101,3 @@ def _list_all(paths: Sequence[Path], options: InputOptions, scan_threads: int, f
     if format == "json":
         click.echo("[\n" + ",\n".join(listed) + "\n]")
     return 1 if n_failed else 0
-
-
-def _recordings(paths: Sequence[Path], finder: search.Search) -> Iterator[Path]:
-    named = set(paths)
-    for path in paths:
-        if is_searchable(path):
-            yield from finder.recordings_in(path)
-        elif not is_part_of_another(path, named):
-            yield path

@@ -143,7 +143,8 @@ def amount(value: float, unit: str) -> str:
     if si and si[0] == 1 and si[1] in _READABLE:
         factor, unit = _READABLE[si[1]]
         value *= factor
-    return f"{number(value, 3)} {unit}".strip()
+    rounded = float(f"{value:.3g}")
+    return f"{number(rounded, 3)} {unit}".strip()
 
 
 def _spread(reach_s: float | None) -> str:
@@ -225,6 +226,7 @@ def _of_band(finding: Finding) -> str:
 
 
 def _seconds(time_s: float) -> str:
+    """A time that names its sample at any rate, so that it can be given to --split-at."""
     return number(round(time_s, 6), 11)
 
 

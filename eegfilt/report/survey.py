@@ -9,6 +9,8 @@ from eegfilt.findings.scan import Scan
 from eegfilt.report.plain import Json
 from eegfilt.wording import aligned, count, number, numbers, printable, some
 
+# The code of the note that says what the rate was inferred from.
+RATE_NOTE = "rate-inferred"
 _MOST_EVENTS = 30
 _SOURCES = {
     "given": "given by you",
@@ -24,7 +26,7 @@ def one_line(described: Json) -> str:
         described["input"]["format"],
         f"{'/'.join(number(hz, 9) for hz in rates)} Hz",
         count(len(described["channels"]), "channel"),
-        f"{number(described['duration_s'], 9)} s",
+        f"{number(described['duration_s'], 4)} s",
         count(len(described["segments"]), "segment"),
     ]
     for key, noun in (("findings_count", "finding"), ("warnings", "warning")):
@@ -48,7 +50,9 @@ def _earlier_filters(described: Json) -> Iterator[str]:
 
 
 def _remarks(described: Json, scan: Scan) -> Iterator[str]:
-    yield f"Sampling rate: {_SOURCES[described['rate_source']]}"
+    how = " ".join(note["message"] for note in described["notes"] if note["code"] == RATE_NOTE)
+    source = f"inferred. {how}" if how else _SOURCES[described["rate_source"]]
+    yield f"Sampling rate: {source}"
     if described["time_axis"] is not None:
         yield f"Time axis: {described['time_axis']}, {_SOURCES[described['time_axis_source']]}"
     yield from _earlier_filters(described)
@@ -76,7 +80,7 @@ def details(described: Json, scan: Scan) -> str:
     facts = [
         described["input"]["format"],
         count(len(described["channels"]), "channel"),
-        f"{number(described['duration_s'], 9)} s",
+        f"{number(described['duration_s'], 4)} s",
         *([count(described["n_trials"], "trial")] if described["n_trials"] else []),
         count(described["n_annotations"], "annotation"),
     ]

@@ -95,6 +95,8 @@ def _rate_changes(result: Result, done: Treatment) -> Iterator[str]:
     for change in done.rate_changes:
         if form := _RATE_CHANGES.get(change.method):
             channels = count(len(change.channels), "channel")
+            if change.method in (PULSES, HELD):
+                channels = some(change.channels, 4)
             rates = f"from {number(change.input_hz, 7)} to {number(change.output_hz, 7)} Hz"
             yield form.format(f"{channels} {rates}", cutoff=cutoffs.get(change.input_hz))
 

@@ -222,3 +222,64 @@ def test_a_bids_dataset_gives_its_channels_types(tmp_path):
     (folder / "sub-01_task-a_channels.tsv").write_text("name\ttype\tunits\n" + "".join(rows))
     (found,) = eegfilt.check("ds")["recordings"]
     assert [flag["channels"] for flag in found["flags"]] == [["Fp2"]]
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "seconds", "design"),
+    [
+        (100, 60, {"l_freq": 2, "method": "iir", "order": 1}),
+        (100, 60, {"l_freq": 2, "phase": "minimum"}),
+        (100, 60, {"l_freq": 1}),
+        (64, 12, {"l_freq": 0.5, "method": "iir", "order": 4}),
+    ],
+)
+def test_a_reported_high_pass_is_no_cliff_however_far_its_slope_reaches(
+    sfreq, seconds, design, tmp_path
+):
+    np.save("in.npy", np.random.default_rng(0).normal(0, 10, (4, seconds * sfreq)))
+    for source, output in (("in.npy", "once.npy"), ("once.npy", "twice.npy")):
+        eegfilt.filter_file(source, output, sfreq=sfreq, time_axis=1, **design)
+    assert eegfilt.check("once.npy")["recordings"][0]["flags"] == []
+    assert json.loads((tmp_path / "twice.npy.report.json").read_text())["findings"] == []
+
+
+def test_a_higher_high_pass_is_found_behind_a_reported_one():
+    np.save("in.npy", butter(eeg(SFREQ, 60, 4), 2, "high"))
+    eegfilt.filter_file("in.npy", "out.npy", sfreq=SFREQ, time_axis=1, l_freq=0.5)
+    (found,) = eegfilt.check("out.npy")["recordings"][0]["flags"]
+    assert (found["code"], found["hz"]) == ("band", approx(2, rel=0.4))
+
+
+def test_a_pure_sine_of_a_sound_size_is_not_off_scale():
+    data = np.tile(sine(2.5, 100, np.empty(2 * SFREQ)), (1, 15))
+    assert [flag["code"] for flag in flags_of(data, unit="uV")] == ["line"]
+
+
+def test_a_folder_gives_its_tables_only_if_it_has_nothing_else(tmp_path):
+    data = eeg(SFREQ, 5, 8)
+    rows = np.column_stack([np.arange(data.shape[1]) / SFREQ, data.T])
+    np.savetxt("raw/a.csv", rows, delimiter=",", header=",".join(["time", *NAMES]), comments="")
+    alone = run_here("check", "raw")
+    assert "a.csv: no flags" in alone.stdout and "Passed over" not in alone.stderr
+    write(tmp_path / "raw" / "b.edf", data)
+    assert [each["path"][4:] for each in eegfilt.check("raw")["recordings"]] == ["b.edf"]
+
+
+def test_units_that_differ_come_with_their_remedy(tmp_path):
+    for name, unit, factor in (("a", "uV", 1), ("b", "uV", 1), ("c", "mV", 1e-3)):
+        write(tmp_path / "raw" / f"{name}.edf", factor * eeg(SFREQ, 5, 8), unit=unit)
+    assert "--output-unit" in eegfilt.check("raw")["recordings"][0]["flags"][0]["text"]
+
+
+def test_a_batch_that_is_refused_whole_leaves_the_earlier_summary(tmp_path):
+    batch, summary = ["batch", "raw", "--out-dir", "out", "-j", 1], tmp_path / "out"
+    summary /= "eegfilt-summary.csv"
+    write(tmp_path / "raw" / "a.edf", eeg(SFREQ, 5, 8))
+    for h_freq in (100, 200):
+        run_here(*batch, "--h-freq", h_freq, status=1)
+        assert str(h_freq) in summary.read_text()
+    run_here(*batch, "--h-freq", 30)
+    good = summary.read_text()
+    said = run_here(*batch, "--h-freq", 20, status=1).stderr
+    assert summary.read_text() == good and '"done"' in good
+    assert "0 done, 0 skipped, 1 failed" in said and "the earlier run" in said

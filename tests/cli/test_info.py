@@ -96,3 +96,13 @@ def test_a_guess_is_shown_and_is_in_the_summary_until_an_option_settles_it(capsy
     for more, n_guesses in (([], 2), (["--time-axis", "1", "--picks", "0,1"], 0)):
         assert run([*command, *more]) == 0
         assert capsys.readouterr().err.count("Guessed") == n_guesses
+
+
+def test_a_tables_length_is_rounded_and_its_rate_is_told_once(capsys):
+    rows = np.column_stack([np.arange(3076) / 256, noise(3076)])
+    np.savetxt("table.csv", rows, delimiter=",", header="time,Cz", comments="")
+    assert run(["info", "table.csv"]) == 0
+    out, errors = capsys.readouterr()
+    assert ", 12.02 s," in out and "12.015625" in out
+    assert "Sampling rate: inferred. The timestamps give a rate of 256 Hz." in out
+    assert "timestamps give" not in errors
