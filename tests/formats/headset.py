@@ -3,6 +3,7 @@
 `python -m tests.formats.headset 6000` counts the verdicts on so many seeds.
 """
 
+import re
 import struct
 import sys
 from collections import Counter
@@ -241,7 +242,22 @@ def trial(seed, folder):
     wrong = faults(session, timeline, sfreq)
     if container == "xdf" and not _has_right_markers(session, timeline, sfreq):
         wrong.add("markers")
-    return session, verdict(session, wrong, doubts_in(recording.notices))
+    outcome = verdict(session, wrong, doubts_in(recording.notices))
+    longest = max(missed_losses(session, timeline, sfreq), default=0)
+    if outcome.endswith("within the jitter") and longest <= noted_loss(recording.notices):
+        outcome = "a loss within the jitter, with only a note that it could hide"
+    return session, outcome
+
+
+def noted_loss(notices):
+    """The number of samples whose loss a note says that the stamps could not show."""
+    notes = (each.message for each in notices.notes if each.code == "losses-unseen")
+    return max((int(re.search(r"about (\d+)", note)[1]) for note in notes), default=0)
+
+
+def missed_losses(session, timeline, sfreq):
+    rows = {round(join.position_s * sfreq) for join in timeline.joins}
+    return [n_lost for row, n_lost in session.breaks.items() if row not in rows]
 
 
 def doubts_in(notices):
@@ -255,7 +271,7 @@ def faults(session, timeline, sfreq):
     if min(abs(sfreq / hz - 1) for hz in (session.nominal_hz, session.true_hz)) > 2e-3:
         wrong.add("rate")
     rows = {round(join.position_s * sfreq) for join in timeline.joins}
-    missed = [n_lost for row, n_lost in session.breaks.items() if row not in rows]
+    missed = missed_losses(session, timeline, sfreq)
     # No stamps could show a loss that is no longer than the lateness of many packets.
     can_hide = all(0 < n_lost <= max(3, 3 * session.jitter_s * sfreq) for n_lost in missed)
     if rows - session.breaks.keys() or not can_hide:

@@ -21,6 +21,28 @@ def test_the_simulated_headset_is_read_right_or_doubted(tmp_path):
     assert verdicts["right"] >= 20
 
 
+@pytest.mark.parametrize(
+    ("seed", "expected"),
+    [
+        pytest.param(10017, "right", id="a stall at the end is no creep"),
+        pytest.param(10573, "warned", id="a floor that sinks to the end still creeps"),
+        pytest.param(10773, "right", id="two stalls at the end are no break"),
+        pytest.param(10531, "right", id="few packets show their length"),
+        pytest.param(10987, "right", id="a pause is spread over a packet"),
+        pytest.param(10453, "warned", id="a polled port steps back seldom"),
+        pytest.param(11230, "warned", id="a counter does not vouch for another break"),
+        pytest.param(11348, "warned", id="rounding mixes losses with lateness"),
+    ],
+)
+def test_hard_sessions_of_the_headset(tmp_path, seed, expected):
+    assert trial(seed, tmp_path)[1] == expected
+
+
+@pytest.mark.parametrize("seed", [10237, 10247])
+def test_a_note_says_how_long_a_loss_could_hide(tmp_path, seed):
+    assert "only a note" in trial(seed, tmp_path)[1]
+
+
 def test_packets_that_are_stamped_a_millisecond_apart(tmp_path):
     rows = np.arange(3000)
     times = rows // 50 / 5 + rows % 50 / 1000

@@ -5,6 +5,7 @@ The order of trust is the user, the file's statement, a known device, a counter,
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -283,7 +284,8 @@ def _breaks(evidence: ClockEvidence, rate_hz: float, notices: Notices) -> Breaks
     for at, n_missing in _beside_counter(summary, counter):
         cause = PAUSE if n_missing > 0.5 and at not in resets else RESET
         breaks[at] = (cause, max(n_missing, 0.0) / rate_hz)
-    _warn_of_doubtful_breaks(evidence, notices)
+    _warn_of_doubtful_breaks(evidence, breaks, notices)
+    _note_unseen_losses(evidence, notices)
     return breaks
 
 
@@ -311,8 +313,11 @@ def _beside_counter(
             yield at, n_counted + n_missing
 
 
-def _warn_of_doubtful_breaks(evidence: ClockEvidence, notices: Notices) -> None:
+def _warn_of_doubtful_breaks(evidence: ClockEvidence, breaks: Breaks, notices: Notices) -> None:
     summary = _unless_counted(evidence)
+    # A counter vouches only for the places of the breaks that it shows itself.
+    has_uncounted = evidence.counter and breaks.keys() - evidence.counter.breaks.keys()
+    placed_by = evidence.summary if has_uncounted else summary
     if summary and summary.has_unplaced_losses:
         notices.warn(
             "breaks-doubtful",
@@ -320,12 +325,23 @@ def _warn_of_doubtful_breaks(evidence: ClockEvidence, notices: Notices) -> None:
             "much to show every place. The filter runs across such losses, and later times are "
             f"early by their length. Give any that you know with {flag('split_at')}.",
         )
-    elif summary and summary.n_rough:
+    elif placed_by and placed_by.n_rough:
         notices.warn(
             "breaks-doubtful",
-            f"Late packets leave the exact place of {count(summary.n_rough, 'break')} in "
+            f"Late packets leave the exact place of {count(placed_by.n_rough, 'break')} in "
             f"{evidence.name} in doubt, so a jump may lie just beside a split. Leave the data "
             "near the breaks out of any analysis.",
+        )
+
+
+def _note_unseen_losses(evidence: ClockEvidence, notices: Notices) -> None:
+    summary = _unless_counted(evidence)
+    if summary and summary.longest_unseen:
+        n_unseen = math.ceil(summary.longest_unseen / summary.period)
+        notices.note(
+            "losses-unseen",
+            f"The times in {evidence.name} are too uneven to show a loss of up to about "
+            f"{count(n_unseen, 'sample')}. The filter would run across such a loss.",
         )
 
 
@@ -375,4 +391,8 @@ def _exact_onset_s(stamps: Stamps | None, sample: int) -> Fraction | None:
     """A sample's time from the first, if its timestamp can be taken at its word."""
     if not (stamps and stamps.exact and stamps.summary) or stamps.summary.jitter:
         return None
-    return Fraction(f"{stamps.exact(sample, sample + 1)[0] - stamps.first:.9f}")
+    before, after = stamps.exact(sample - 1, sample + 1)
+    # A pause that was spread over the stamps of a packet has not passed by its first one.
+    if after - before < stamps.summary.breaks.get(sample, 0.0):
+        return None
+    return Fraction(f"{after - stamps.first:.9f}")

@@ -22,6 +22,9 @@ from eegfilt.io.infer.counters import is_rhythmic
 
 # A step is odd if it is off by this many periods: just over half, which rounding alone can give.
 _ODD_STEP = 0.51
+# Odd steps go both ways if this share go the rarer way. Where the headset's port is polled, one
+# step back makes up for four or five long ones.
+_BOTH_WAYS = 0.1
 # Packets are seldom longer than the one, and trials seldom shorter than the other. Not measured.
 LONGEST_PACKET, _SHORTEST_TRIAL = 1024, 32
 # The most stamps of an even clock that are wrong in a row without a reset. Not measured.
@@ -79,6 +82,13 @@ class StampPattern:
     mixes_losses: bool = False
     # A short gap in even stamps is a loss if it is nearer than this to a whole number of periods.
     misfit: float = 1.0
+
+    @property
+    def longest_unseen(self) -> float:
+        """The length of a loss that would pass for lateness; 0 if every loss shows."""
+        if self.misfit == 0:
+            return LONGEST_OVERSLEEP * self.period
+        return self.threshold if self.jitter else 0.0
 
 
 class Shift(NamedTuple):
@@ -138,7 +148,9 @@ def _even_pattern(steps: Floats, period: float) -> StampPattern:
     are_losses = n_whole > misfits.size / 2 and (2 * tolerance) ** n_whole < _BY_CHANCE
     if not are_losses:
         return replace(pattern, misfit=0.0)
-    return replace(pattern, misfit=tolerance, mixes_losses=n_whole < misfits.size)
+    # With a wide tolerance, most late steps would pass for losses too.
+    is_mixed = n_whole < misfits.size or 2 * tolerance > 0.5
+    return replace(pattern, misfit=tolerance, mixes_losses=is_mixed)
 
 
 def _add_up(errors: Floats) -> bool:
@@ -156,13 +168,18 @@ def _spread(values: Floats) -> float:
 
 
 def _packet(steps: Floats, odd: Array) -> int:
-    """The commonest number of samples from one odd step, or one change of step, to the next."""
+    """The number of samples from one odd step, or one change of step, to the next.
+
+    Where few packets show, the commonest distance is one of several, and their divisor tells.
+    """
     rises = np.flatnonzero(np.diff(steps) > np.abs(np.median(steps)) / 3)
     sizes = [1]
     for places in (odd, rises):
         distances, times = np.unique(np.diff(places), return_counts=True)
         if times.size and times.max() > 1:
-            sizes.append(int(distances[times.argmax()]))
+            divisor = int(np.gcd.reduce(distances))
+            is_usual = times.max() > times.sum() / 2
+            sizes.append(int(distances[times.argmax()]) if is_usual or divisor == 1 else divisor)
     return max(sizes)
 
 
@@ -201,8 +218,13 @@ def _creeps(stretches: list[Floats], pattern: StampPattern) -> bool:
     strays = []
     for stretch in stretches:
         delays = delays_of(stretch, pattern.period)
-        floor = _floor(delays, _next_prompt(delays, pattern.period), pattern)
-        levels = floor[: -pattern.window : pattern.window]
+        prompt = _next_prompt(delays, pattern.period)
+        floor = _floor(delays, prompt, pattern)
+        # A stall that lasts to the end has no floor.
+        is_stalled = delays - floor > pattern.threshold
+        is_cut_off = is_stalled & (prompt >= len(delays) - pattern.packet)
+        starts = np.arange(0, len(delays) - pattern.window, pattern.window)
+        levels = floor[starts[~is_cut_off[starts]]]
         if len(levels) >= _LEAST_WINDOWS:
             places = np.arange(len(levels))
             strays.append(levels - np.polyval(np.polyfit(places, levels, 1), places))
@@ -271,7 +293,7 @@ def _jitters(steps: Floats, usual: float, odd: Array) -> bool:
     is_rounded = len(doubled) > 0.015 * len(steps) and is_rhythmic(doubled, 3)
     # Where only the first sample of each long packet is stamped, those err to both sides.
     is_regular = len(odd) > 2 and np.gcd.reduce(np.diff(odd)) > _SHORTEST_TRIAL
-    is_balanced = min(n_short, n_long) >= (1 if is_regular else max(0.2 * len(odd), 3))
+    is_balanced = min(n_short, n_long) >= (1 if is_regular else max(_BOTH_WAYS * len(odd), 3))
     return bool(
         is_often_short
         or is_rounded
@@ -349,11 +371,13 @@ def _rises(delays: Floats, pattern: StampPattern) -> list[Shift]:
     lateness = _least_ahead(delays, pattern.packet) - floor
     unstalled = lateness[lateness <= _CALM * np.median(lateness)]
     rare = max(_TIMES_LATENESS * float(np.quantile(unstalled, 0.9)), pattern.threshold)
+    # Only packets that are not stalled can prove a new floor.
+    n_calm_ahead = np.cumsum(lateness[::-1] <= rare)[::-1]
     found, since = [], 0
     for first, at in _candidates(delays, floor, rare, pattern):
         size = float(floor[at] - delays[max(first - pattern.window, since) : first].min())
         is_in_burst = lateness[at] > max(rare, pattern.packet * pattern.period)
-        n_seen = min(at, len(delays) - prompt[at])
+        n_seen = min(at, n_calm_ahead[prompt[at]])
         if not (pattern.jitter or is_in_burst):
             size = float(delays[at] - delays[at - 1])
         elif not _lasts(floor[at:], size, n_seen, pattern):

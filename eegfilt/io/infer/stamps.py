@@ -61,6 +61,8 @@ class StampSummary:
     has_unplaced_losses: bool = False
     # The jitter is large enough to hide the loss of a packet.
     hides_a_packet: bool = False
+    # The length of a loss that would pass for lateness; 0 if every loss shows.
+    longest_unseen: float = 0.0
     # The breaks are only what is missing beyond the losses that a counter shows.
     is_beside_counter: bool = False
     # If they break often, how they read as the stamps of packets, where that leaves few breaks.
@@ -172,6 +174,7 @@ def _summary(times: Series, length: int, in_packets: bool = False) -> StampSumma
         pattern.window,
         n_rough=sum(map(bool, doubts)) if sum(doubts) > _MISPLACED else 0,
         hides_a_packet=pattern.threshold > _HIDES * pattern.packet * period,
+        longest_unseen=pattern.longest_unseen,
         has_unplaced_losses=pattern.mixes_losses,
     )
 
