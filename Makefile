@@ -39,7 +39,7 @@ test-wheel: wheel
 	for python in $(PYTHONS); do PYTHON=$$python bash tests/install.sh dist/*.whl || exit 1; done
 
 # The source package, and wheels for Windows, both Macs and Linux on x86-64 and Arm, in dist/.
-# This and the next two need Linux on x86-64 and micromamba. docs/reference/limits.md has their times.
+# This and the next two need Linux on x86-64 and micromamba: see docs/reference/limits.md.
 wheels:
 	PYTHON=$(PYTHON) tools/wheels.sh
 
