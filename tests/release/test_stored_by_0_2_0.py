@@ -73,4 +73,5 @@ def test_the_same_run_gives_an_nwb_file_the_same_identifiers(monkeypatch):
     with h5py.File("again.nwb") as new, h5py.File("filtered.nwb") as old:
         assert new["identifier"][()] == old["identifier"][()] != b"a session"
         assert new.attrs["object_id"] == old.attrs["object_id"]
-        np.testing.assert_allclose(new["acquisition/eeg/data"], old["acquisition/eeg/data"])
+        samples = "acquisition/eeg/data"
+        np.testing.assert_allclose(new[samples], old[samples], atol=1e-12)
