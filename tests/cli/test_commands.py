@@ -141,7 +141,7 @@ def test_a_wrong_command_line_gets_one_line_and_status_2(tmp_path, flags, cause)
 
 def test_inputs_that_cannot_be_read(tmp_path):
     flags = (tmp_path / "out.edf", "--l-freq", 1)
-    assert "No such file" in refusal("apply", tmp_path / "missing\n.edf", *flags, status=1)
+    assert "No such file" in refusal("apply", tmp_path / "missing\u2028.edf", *flags, status=1)
     (tmp_path / "empty.edf").touch()
     assert "empty" in refusal("apply", tmp_path / "empty.edf", *flags, status=1)
     (tmp_path / "text.edf").write_text("not a recording\n" * 50)

@@ -71,4 +71,4 @@ def test_a_run_is_described_in_these_words(name, tmp_path, monkeypatch, capsys):
         assert_fits(report)
         assert report_of(result_of(report)) == report
         parts = [report["methods"], "\n".join(flattened(report)).replace(f"{tmp_path}/", "")]
-    assert_says(name, summary, *parts)
+    assert_says(name, summary.replace("out\\", "out/"), *parts)
