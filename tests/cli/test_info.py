@@ -26,6 +26,7 @@ def test_a_folder_gets_one_line_for_each_recording(tmp_path, capsys):
     (tmp_path / "study" / "bad.edf").write_bytes(b"0       cut short")
     assert run(["info", "study"]) == 1
     out, errors = capsys.readouterr()
+    out, errors = out.replace("\\", "/"), errors.replace("\\", "/")
     assert out.splitlines() == [
         "study/a.edf: edf, 100 Hz, 2 channels, 20 s, 2 segments",
         "study/b/c.edf: edf, 250/1 Hz, 2 channels, 20 s, 1 segment",
@@ -66,7 +67,7 @@ def test_tables_in_a_folder_are_listed_on_request(tmp_path, capsys):
     assert run(["info", "study"]) == 0
     assert "Passed over 1 .csv file. Add --tables" in capsys.readouterr().err
     assert run(["info", "study", "--tables"]) == 0
-    assert "study/d.csv: csv, 100 Hz, " in capsys.readouterr().out
+    assert "study/d.csv: csv, 100 Hz, " in capsys.readouterr().out.replace("\\", "/")
 
 
 def test_earlier_filters_and_events_are_shown(tmp_path, capsys):

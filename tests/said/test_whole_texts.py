@@ -70,5 +70,6 @@ def test_a_run_is_described_in_these_words(name, tmp_path, monkeypatch, capsys):
         report = json.loads(Path(f"{command[2]}.report.json").read_text())
         assert_fits(report)
         assert report_of(result_of(report)) == report
-        parts = [report["methods"], "\n".join(flattened(report)).replace(f"{tmp_path}/", "")]
+        keys = "\n".join(flattened(report)).replace("\\\\", "/")
+        parts = [report["methods"], keys.replace(f"{tmp_path.as_posix()}/", "")]
     assert_says(name, summary.replace("out\\", "out/"), *parts)
