@@ -74,6 +74,7 @@ bench: $(DEV)/.installed
 	$(DEV)/bin/python benchmarks/run.py $(WORKLOADS) $(if $(ROUNDS),--rounds $(ROUNDS))
 
 docs: $(DEV)/.installed
+	$(IN_DEV) python docs/list_flags.py
 	$(IN_DEV) python docs/regenerate.py
 
 clean:

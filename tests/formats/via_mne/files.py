@@ -194,9 +194,10 @@ def write_neuralynx(folder, stored, lost_after=None, rate=2000, prefix="CSC"):
     folder.mkdir(exist_ok=True)
     for number, row in enumerate(stored, 1):
         lines = ["######## Neuralynx Data File Header", "-TimeCreated 2020/03/02 10:11:12"]
-        lines += ["-CheetahRev 5.6.3", "-HardwareSubSystemType DigitalLynxSX", "-InputRange 1000"]
+        lines += ["-CheetahRev 6.3.2", "-HardwareSubSystemType DigitalLynxSX", "-InputRange 1000"]
         lines += [f"-AcqEntName {prefix}{number}", f"-ADChannel {number}", "-InputInverted True"]
         lines += [f"-SamplingFrequency {rate}", "-ADBitVolts 0.00000003", "-ADMaxValue 32767"]
+        lines += ["-TimeClosed 2020/03/02 10:11:14"]
         lines += ["-DSPLowCutFilterEnabled True", "-DspLowCutFrequency 0.1"]
         lines += ["-DSPHighCutFilterEnabled True", "-DspHighCutFrequency 500"]
         out = "\r\n".join(lines).encode().ljust(16384, b"\0")
