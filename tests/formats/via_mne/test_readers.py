@@ -26,7 +26,7 @@ from tests.formats.vendor_files import (
 )
 from tests.formats.via_mne import files
 from tests.formats.via_mne.files import walk
-from tests.support import assert_close, mne_filter, recording
+from tests.support import assert_close, mne_filter, posix_only, recording
 
 pytestmark = IGNORE_MNE
 X = walk(2, 2000)
@@ -203,6 +203,7 @@ def test_a_missing_package_is_named(tmp_path, monkeypatch, name, package):
         low_pass(source, tmp_path / "out.npy")
 
 
+@posix_only("it changes the time zone with tzset")
 @pytest.mark.parametrize("name", ["a.cnt", "k"])
 def test_the_start_does_not_depend_on_the_time_zone(tmp_path, monkeypatch, name):
     source = written(tmp_path, name)
