@@ -29,8 +29,9 @@ def follow(tmp_path, monkeypatch):
                 continue
             result = run_here(*arguments)
             assert "Warning" not in result.stderr
+            printed = (result.stdout + result.stderr).replace("\\", "/")
             for part in "...".join(shown).split("..."):
-                assert part.strip() in result.stdout + result.stderr
+                assert part.strip() in printed
 
     return run_page
 
